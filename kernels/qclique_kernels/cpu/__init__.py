@@ -1,0 +1,37 @@
+"""The CPU backend: Numba kernels, and Lightning for dense gates."""
+
+from typing import Any
+
+import numpy as np
+
+from qclique_kernels.backend import HostArray, StateVector
+from qclique_kernels.cpu import minplus, routing, search
+
+
+class CpuBackend:
+    """Implements `Backend` on NumPy arrays."""
+
+    name = "cpu"
+    xp: Any = np
+
+    min_plus = staticmethod(minplus.min_plus)
+    min_plus_witness = staticmethod(minplus.min_plus_witness)
+    block_minima = staticmethod(minplus.block_minima)
+    floyd_warshall = staticmethod(minplus.floyd_warshall)
+    threshold_test = staticmethod(search.threshold_test)
+    count_solutions = staticmethod(search.count_solutions)
+    tally = staticmethod(search.tally)
+    draw = staticmethod(search.draw)
+    histogram = staticmethod(routing.histogram)
+    scatter_bits = staticmethod(routing.scatter_bits)
+
+    def to_device(self, array: HostArray) -> HostArray:
+        return array
+
+    def to_host(self, array: HostArray) -> HostArray:
+        return array
+
+    def statevector(self, amplitudes: HostArray) -> StateVector:
+        from qclique_kernels.cpu.statevector import CpuStateVector  # only circuits need Lightning
+
+        return CpuStateVector(amplitudes)

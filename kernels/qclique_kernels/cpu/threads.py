@@ -1,0 +1,45 @@
+"""Compilation and threads for the CPU kernels.
+
+Kernels release the GIL and run on a plain thread pool. Unlike Numba's own parallel loops, that compiles
+quickly, survives a fork, and is safe when the caller has threads too.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+#: All the cores that this process may use, unless NUMBA_NUM_THREADS says otherwise.
+THREADS: int = numba.config.NUMBA_NUM_THREADS
+#: Waking a thread takes about as long as this many simple operations.
+_WORTH_A_THREAD = 200_000
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and keep the machine code on disk where some cache folder is writable."""
+    try:
+        return cast(Function, numba.njit(nogil=True, cache=True)(function))
+    except RuntimeError:
+        return cast(Function, numba.njit(nogil=True)(function))
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(THREADS - 1, thread_name_prefix="qclique")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def spread(function: Callable[..., Any], count: int, work: int, *arguments: Any) -> list[Any]:
+    """Call function(start, stop, *arguments) on slices of range(count), which is `work` operations in all."""
+    shares = max(1, min(THREADS, count, work // _WORTH_A_THREAD))
+    cuts = [count * share // shares for share in range(shares + 1)]
+    others = [_pool().submit(function, cuts[i], cuts[i + 1], *arguments) for i in range(1, shares)]
+    return [function(cuts[0], cuts[1], *arguments), *(other.result() for other in others)]

@@ -1,0 +1,151 @@
+"""The register tile of the min-plus product, written in LLVM vector types.
+
+Left to itself, LLVM keeps a min-plus loop's accumulators in memory. Here a tile of ROWS × VECTORS
+accumulators stays in registers for a whole run of k, and each step loads only its operands.
+"""
+
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import config, types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+
+def _vector_unit() -> tuple[int, int]:
+    """The bytes in a vector register, and how many registers there are."""
+    features = config.CPU_FEATURES
+    if features is None:
+        features = binding.get_host_cpu_features().flatten()
+    present = features.split(",")
+    if "+avx512bw" in present:
+        return 64, 32
+    if "+avx2" in present:
+        return 32, 16
+    return 16, 32 if binding.get_process_triple().startswith(("aarch64", "arm64")) else 16
+
+
+VECTOR_BYTES, _REGISTERS = _vector_unit()
+ROWS = 6
+VECTORS = _REGISTERS // 8
+#: The bytes in one row of a tile.
+ROW_BYTES = VECTORS * VECTOR_BYTES
+
+
+class _Vectors:
+    """Emits vector instructions for one element type."""
+
+    def __init__(self, context: Any, builder: Any, dtype: Any) -> None:
+        self.builder = builder
+        self.real = isinstance(dtype, types.Float)
+        self.size = dtype.bitwidth // 8
+        self.lanes = VECTOR_BYTES // self.size
+        self.type = ir.VectorType(context.get_value_type(dtype), self.lanes)
+
+    def offset(self, pointer: Any, count: Any) -> Any:
+        return self.builder.gep(pointer, [ir.IntType(64)(count) if isinstance(count, int) else count])
+
+    def _slot(self, pointer: Any, vector: int) -> Any:
+        return self.builder.bitcast(self.offset(pointer, vector * self.lanes), self.type.as_pointer())
+
+    def load(self, pointer: Any, vector: int) -> Any:
+        return self.builder.load(self._slot(pointer, vector), align=self.size)
+
+    def store(self, value: Any, pointer: Any, vector: int) -> None:
+        self.builder.store(value, self._slot(pointer, vector), align=self.size)
+
+    def splat(self, scalar: Any) -> Any:
+        first = self.builder.insert_element(self.type(ir.Undefined), scalar, ir.IntType(32)(0))
+        return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), self.lanes)(None))
+
+    def add(self, a: Any, b: Any) -> Any:
+        return self.builder.fadd(a, b) if self.real else self.builder.add(a, b)
+
+    def less(self, a: Any, b: Any) -> Any:
+        return (self.builder.fcmp_ordered if self.real else self.builder.icmp_signed)("<", a, b)
+
+    def minimum(self, a: Any, b: Any) -> Any:
+        return self.builder.select(self.less(a, b), a, b)
+
+    def saturate(self, value: Any, infinity: Any) -> Any:
+        """Restore ∞ where a negative term has lowered it."""
+        if self.real:
+            return value
+        half = self.builder.ashr(infinity, self.type([1] * self.lanes))
+        return self.builder.select(self.less(half, value), infinity, value)
+
+    def terms(self, a: Any, b: Any, k: Any, rows: range) -> Any:
+        """Yield (row, vector, a[k, row] + b[k, vector]) from the packed panels."""
+        a = self.offset(a, self.builder.mul(k, k.type(ROWS)))
+        b = self.offset(b, self.builder.mul(k, k.type(VECTORS * self.lanes)))
+        right = [self.load(b, vector) for vector in range(VECTORS)]
+        for row in rows:
+            left = self.splat(self.builder.load(self.offset(a, row)))
+            for vector in range(VECTORS):
+                yield row, vector, self.add(left, right[vector])
+
+
+def _addresses(context: Any, builder: Any, signature: Any, arguments: Any, count: int) -> list[Any]:
+    """The pointers named by the first `count` (array, offset) pairs of arguments."""
+    starts = (
+        context.make_array(signature.args[2 * i])(context, builder, arguments[2 * i]).data
+        for i in range(count)
+    )
+    return [builder.gep(start, [arguments[2 * i + 1]]) for i, start in enumerate(starts)]
+
+
+def _tile(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, c: Any, c_at: Any, options: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        emit = _Vectors(context, builder, c.dtype)
+        left, right, out = _addresses(context, builder, signature, arguments, 3)
+        stride, depth, merge, infinity = cgutils.unpack_tuple(builder, arguments[6])
+        infinity = emit.splat(infinity)
+        rows = [emit.offset(out, builder.mul(stride, stride.type(row))) for row in range(ROWS)]
+        best = {
+            (r, v): cgutils.alloca_once_value(builder, infinity) for r in range(ROWS) for v in range(VECTORS)
+        }
+        with builder.if_then(merge):
+            for (row, vector), slot in best.items():
+                builder.store(emit.load(rows[row], vector), slot)
+        with cgutils.for_range(builder, depth) as loop:
+            for row, vector, term in emit.terms(left, right, loop.index, range(ROWS)):
+                builder.store(emit.minimum(builder.load(best[row, vector]), term), best[row, vector])
+        for (row, vector), slot in best.items():
+            emit.store(emit.saturate(builder.load(slot), infinity), rows[row], vector)
+
+    options = types.Tuple((types.intp, types.intp, types.boolean, c.dtype))
+    return types.void(a, types.intp, b, types.intp, c, types.intp, options), generate
+
+
+def _witness_tile(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, c: Any, c_at: Any, options: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        emit = _Vectors(context, builder, c.dtype)
+        left, right, out = _addresses(context, builder, signature, arguments, 3)
+        depth, infinity = cgutils.unpack_tuple(builder, arguments[6])
+        infinity = emit.splat(infinity)
+        # Each accumulator needs a second register for its witness, so take the rows two at a time.
+        for rows in (range(first, first + 2) for first in range(0, ROWS, 2)):
+            places = [(row, vector) for row in rows for vector in range(VECTORS)]
+            best = {place: cgutils.alloca_once_value(builder, infinity) for place in places}
+            where = {place: cgutils.alloca_once_value(builder, infinity) for place in places}
+            with cgutils.for_range(builder, depth) as loop:
+                k = emit.splat(context.cast(builder, loop.index, types.intp, c.dtype))
+                for row, vector, term in emit.terms(left, right, loop.index, rows):
+                    value, witness = best[row, vector], where[row, vector]
+                    better = emit.less(term, builder.load(value))
+                    builder.store(builder.select(better, k, builder.load(witness)), witness)
+                    builder.store(emit.minimum(builder.load(value), term), value)
+            for row, vector in places:
+                value = emit.saturate(builder.load(best[row, vector]), infinity)
+                emit.store(value, out, row * VECTORS + vector)
+                emit.store(builder.load(where[row, vector]), out, (ROWS + row) * VECTORS + vector)
+
+    options = types.Tuple((types.intp, c.dtype))
+    return types.void(a, types.intp, b, types.intp, c, types.intp, options), generate
+
+
+#: tile(a, a_at, b, b_at, c, c_at, (stride, depth, merge, ∞)) multiplies two packed panels into c, taking
+#: the minimum with what c holds if `merge`. Offsets count elements.
+tile: Any = intrinsic(_tile)
+#: witness_tile(a, a_at, b, b_at, c, c_at, (depth, ∞)) writes a tile of minima, then a tile of their k.
+witness_tile: Any = intrinsic(_witness_tile)
