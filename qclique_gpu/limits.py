@@ -1,0 +1,56 @@
+"""Refusing work that cannot fit, and arguments that make no sense, before anything starts."""
+
+import math
+from collections.abc import Collection
+from contextlib import suppress
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from qclique_gpu.errors import LimitError
+
+#: Requests below this many bytes are granted without asking the system.
+SMALL = 2**24
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def available_memory() -> int:
+    """The bytes that this process can still take, inside a container too."""
+    import psutil
+
+    available = int(psutil.virtual_memory().available)
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            available = min(available, int(Path(path).read_text()) - psutil.Process().memory_info().rss)
+    return max(available, 0)
+
+
+def describe_size(size: int) -> str:
+    units = ("bytes", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB")
+    step = max(size.bit_length() - 1, 0) // 10
+    if step >= len(units):
+        return f"2^{math.log2(size):.0f} bytes"
+    return f"{size / 1024**step:.4g} {units[step]}"
+
+
+def require_memory(size: int, what: str, advice: str = "") -> None:
+    """Raise `LimitError` unless `size` more bytes fit."""
+    if size > SMALL and size > (available := available_memory()):
+        message = (
+            f"{what} needs about {describe_size(size)} of memory, and {describe_size(available)} is free"
+        )
+        raise LimitError(f"{message}; {advice}" if advice else message)
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """The argument as an int, or the error that says what is wrong with it."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return int(value)
+
+
+def require_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")

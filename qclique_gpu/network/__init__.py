@@ -1,0 +1,1 @@
+"""The CONGEST-CLIQUE network: who owns what, and what an exchange costs."""

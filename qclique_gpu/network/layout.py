@@ -1,0 +1,73 @@
+"""Partitions of the vertices, and the labelling of nodes by triples of blocks (Section 5.1)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+def ceil_div(a: Any, b: Any) -> Any:
+    return -(-a // b)
+
+
+@dataclass(frozen=True)
+class Partition:
+    """range(size), cut into consecutive blocks whose lengths differ by at most one.
+
+    The methods take ints of any size, or arrays.
+    """
+
+    size: int
+    blocks: int
+
+    @property
+    def largest(self) -> int:
+        return int(ceil_div(self.size, self.blocks))
+
+    def start(self, block: Any) -> Any:
+        return block * self.size // self.blocks
+
+    def length(self, block: Any) -> Any:
+        return self.start(block + 1) - self.start(block)
+
+    def block_of(self, index: Any) -> Any:
+        return ((index + 1) * self.blocks - 1) // self.size
+
+    def window(self, offset: int, length: int) -> tuple[int, list[int]]:
+        """The first block that meets [offset, offset + length), and the blocks' bounds within that range."""
+        first, last = self.block_of(offset), self.block_of(offset + length - 1)
+        return first, [0, *(self.start(block) - offset for block in range(first + 1, last + 1)), length]
+
+
+def singles(size: int) -> Partition:
+    return Partition(size, size)
+
+
+def whole(size: int) -> Partition:
+    return Partition(size, 1)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Labels (u, v, x) on the nodes: a group of `seats` labels for each pair (u, v) of coarse blocks.
+
+    The first `fine.blocks` seats of a group are also its workers (u, v, w), one for each fine block w.
+    Vertices and labels alike are played by the real node with their number modulo n.
+    """
+
+    coarse: Partition
+    fine: Partition
+    seats: int
+
+    @property
+    def vertices(self) -> int:
+        return self.coarse.size
+
+    @property
+    def groups(self) -> int:
+        return self.coarse.blocks**2
+
+    @property
+    def labels(self) -> int:
+        return self.groups * self.seats
+
+    def label(self, u: Any, v: Any, seat: Any) -> Any:
+        return (u * self.coarse.blocks + v) * self.seats + seat

@@ -1,0 +1,32 @@
+"""What a protocol cost, phase by phase."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Rounds, and the bits and qubits that went from one node to another (once each, even if relayed)."""
+
+    rounds: int = 0
+    bits: int = 0
+    qubits: int = 0
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """The cost of each named phase, in order of first use. Phases never overlap, so totals are sums."""
+
+    phases: Mapping[str, Cost] = field(default_factory=dict)
+
+    @property
+    def rounds(self) -> int:
+        return sum(cost.rounds for cost in self.phases.values())
+
+    @property
+    def bits(self) -> int:
+        return sum(cost.bits for cost in self.phases.values())
+
+    @property
+    def qubits(self) -> int:
+        return sum(cost.qubits for cost in self.phases.values())

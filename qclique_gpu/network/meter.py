@@ -1,0 +1,54 @@
+"""Charging exchanges to a ledger. Runs and estimates share this, so they share one set of rules."""
+
+from typing import Any
+
+import numpy as np
+
+from qclique_gpu.network.exchange import Exchange, direct_rounds, relay_rounds
+from qclique_gpu.network.ledger import Cost, Ledger
+from qclique_gpu.network.patterns import Load, Pattern
+
+
+class Meter:
+    """Charges each exchange by its pattern's closed-form ceiling, for any n."""
+
+    def __init__(self, n: int, bandwidth: int) -> None:
+        self.n = n
+        self.bandwidth = bandwidth
+        self._phases: dict[str, list[int]] = {}
+
+    def load(self, pattern: Pattern) -> Load:
+        return pattern.ceiling
+
+    def charge(self, exchange: Exchange, times: int = 1) -> int:
+        """Charge the cheaper of the two routes, and return its rounds."""
+        load, width = self.load(exchange.pattern), exchange.width
+        rounds = min(
+            direct_rounds(load, width, self.bandwidth), relay_rounds(load, width, self.bandwidth, self.n)
+        )
+        if rounds and times:
+            totals = self._phases.setdefault(exchange.phase, [0, 0, 0])
+            totals[0] += times * rounds
+            totals[2 if exchange.quantum else 1] += times * load.total * width
+        return rounds
+
+    @property
+    def ledger(self) -> Ledger:
+        return Ledger({phase: Cost(*totals) for phase, totals in self._phases.items()})
+
+
+class CountingMeter(Meter):
+    """Charges each exchange by counting its traffic, link by link."""
+
+    def __init__(self, n: int, bandwidth: int) -> None:
+        super().__init__(n, bandwidth)
+        self._loads: dict[Pattern, Load] = {}
+
+    def load(self, pattern: Pattern) -> Load:
+        if pattern not in self._loads:
+            self._loads[pattern] = pattern.count(self._histogram)
+        return self._loads[pattern]
+
+    def _histogram(self, keys: Any, amounts: Any, size: int) -> Any:
+        # NumPy, so that an estimate waits for no compiler. Its float sums are exact below 2^53.
+        return np.bincount(keys, amounts, size)

@@ -1,0 +1,72 @@
+"""The network that a protocol talks to."""
+
+from collections.abc import Callable
+from typing import Any
+
+from qclique_gpu.network.audit import Audit
+from qclique_gpu.network.exchange import Exchange
+from qclique_gpu.network.meter import CountingMeter
+from qclique_kernels.backend import Array, Backend
+
+
+class Network(CountingMeter):
+    """Charges each exchange, and delivers it: as a view when only counting, word by word under audit."""
+
+    def __init__(self, n: int, bandwidth: int, backend: Backend, audit: bool = False) -> None:
+        super().__init__(n, bandwidth)
+        self.backend = backend
+        self.audited = audit
+        self._audit = Audit(n, bandwidth, backend) if audit else None
+
+    def send(
+        self,
+        exchange: Exchange,
+        cells: Array,
+        at: tuple[int, ...] | None = None,
+        keep: Callable[[], Array] | None = None,
+    ) -> Array:
+        """Return the cells as their receivers get them.
+
+        `cells` may be a window of the pattern's array that starts `at` some place; the rest is padding.
+        Where the pattern limits what travels, `keep` gives the mask of the cells that must.
+        """
+        rounds = self.charge(exchange)
+        if self._audit is None:
+            return cells
+        host = self.backend.to_host
+        arrived = self._audit.carry(exchange, rounds, host(cells), at, None if keep is None else host(keep()))
+        return self.backend.to_device(arrived)
+
+    def share(
+        self,
+        exchange: Exchange,
+        values: Array,
+        at: tuple[int, ...] = (0, 0),
+        keep: Callable[[], Array] | None = None,
+    ) -> Array:
+        """Send a copy of the same values for each place on the pattern's first axis, and return the copies."""
+        copies = self.backend.xp.broadcast_to(values, (exchange.pattern.axes[0].size, *values.shape))
+        return self.send(exchange, copies, (0, *at), keep)
+
+    def send_buffers(self, exchange: Exchange, times: int = 1) -> None:
+        """Send buffers at their full padded size, whatever they hold: the cost of a query in superposition."""
+        rounds = self.charge(exchange, times)
+        if self._audit is not None and times:
+            self._audit.carry_buffers(exchange, rounds)
+
+    def _histogram(self, keys: Any, amounts: Any, size: int) -> Any:
+        return self.backend.histogram(self.backend.to_device(keys), self.backend.to_device(amounts), size)
+
+
+def are_views(copies: Array) -> bool:
+    """Whether these copies are one array seen several times, so that work on one serves for all."""
+    return len(copies) == 1 or copies.strides[0] == 0
+
+
+def least_copy(copies: Array) -> Array:
+    """Each cell's value at the receivers that got it; the others hold ∞."""
+    return copies[0] if are_views(copies) else copies.min(axis=0)
+
+
+def any_copy(copies: Array) -> Array:
+    return copies[0] if are_views(copies) else copies.any(axis=0)

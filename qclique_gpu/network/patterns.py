@@ -1,0 +1,231 @@
+"""Who sends what to whom, in terms that every node knows beforehand.
+
+A pattern describes an array of cells, each a value on its way from one vertex or label to another. Its axes
+are cut into blocks, and all the cells of a block share one route. From that one description come the exact
+load (`count`) and the audit's word-by-word schedule. `ceiling` bounds the load for an n too large to count.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from qclique_gpu.network.layout import Grid, Partition, ceil_div, singles, whole
+
+Route = tuple[Any, Any]
+
+
+class Load(NamedTuple):
+    """Values that leave their node: on the heaviest link, at the heaviest sender or receiver, and in all."""
+
+    link: int
+    node: int
+    total: int
+
+
+@dataclass(frozen=True)
+class Pattern(ABC):
+    n: int
+
+    @property
+    @abstractmethod
+    def axes(self) -> tuple[Partition, ...]: ...
+
+    @abstractmethod
+    def route(self, *blocks: Any) -> Route:
+        """The sender and the receiver of the cells in these blocks."""
+
+    @abstractmethod
+    def _ceiling(self) -> Load: ...
+
+    @cached_property
+    def ceiling(self) -> Load:
+        """A closed-form bound on the load, which overlooks that messages to oneself are free."""
+        return self._ceiling()
+
+    def words(self, *blocks: Any) -> Any:
+        """How many values travel for these blocks."""
+        return prod(axis.length(block) for axis, block in zip(self.axes, blocks, strict=True))
+
+    def flows(self) -> tuple[Any, ...]:
+        """The real sender, the real receiver and the words of every block, as arrays that broadcast."""
+        blocks = np.ix_(*(np.arange(axis.blocks) for axis in self.axes))
+        sender, receiver = self.route(*blocks)
+        return sender % self.n, receiver % self.n, self.words(*blocks)
+
+    def count(self, histogram: Callable[[Any, Any, int], Any]) -> Load:
+        """The exact load, given a function that sums amounts under keys."""
+        sender, receiver, words = self.flows()
+        links = sender * self.n + receiver
+        links, words = np.broadcast_arrays(links, np.where(sender == receiver, 0, words))
+        traffic = histogram(links.ravel(), words.ravel(), self.n**2).reshape(self.n, self.n)
+        sent, received = traffic.sum(axis=1), traffic.sum(axis=0)
+        return Load(int(traffic.max()), max(int(sent.max()), int(received.max())), int(sent.sum()))
+
+    def _hosted(self, players: int) -> int:
+        """The most of these vertices or labels that one real node plays."""
+        return int(ceil_div(players, self.n))
+
+
+@dataclass(frozen=True)
+class Broadcast(Pattern):
+    """Cells (listener, speaker, i): each speaker tells every node `length` values, or `limit` of them."""
+
+    speakers: int
+    length: int = 1
+    limit: int | None = None
+
+    @property
+    def axes(self) -> tuple[Partition, ...]:
+        return singles(self.n), singles(self.speakers), whole(self.length)
+
+    def route(self, *blocks: Any) -> Route:
+        return blocks[1], blocks[0]
+
+    def words(self, *blocks: Any) -> Any:
+        return self.length if self.limit is None else min(self.length, self.limit)
+
+    def _ceiling(self) -> Load:
+        link = self._hosted(self.speakers) * self.words()
+        return Load(link, link * (self.n - 1), self.speakers * self.words() * (self.n - 1))
+
+
+@dataclass(frozen=True)
+class Transpose(Pattern):
+    """Cells (u, v): node u tells node v one value."""
+
+    @property
+    def axes(self) -> tuple[Partition, ...]:
+        return singles(self.n), singles(self.n)
+
+    def route(self, *blocks: Any) -> Route:
+        return blocks[0], blocks[1]
+
+    def _ceiling(self) -> Load:
+        return Load(1, self.n - 1, self.n * (self.n - 1))
+
+
+@dataclass(frozen=True)
+class Legs(Pattern):
+    """Cells (copy, row, column): each row's owner gives the workers (u, v, w) one leg of their triangles.
+
+    The left leg is f(u, w), with a copy for each v. The right leg is f(w, v), with a copy for each u.
+    """
+
+    grid: Grid
+    side: Literal["left", "right"]
+
+    @property
+    def axes(self) -> tuple[Partition, ...]:
+        grid = self.grid
+        columns = grid.fine if self.side == "left" else grid.coarse
+        return singles(grid.coarse.blocks), singles(grid.vertices), columns
+
+    def route(self, *blocks: Any) -> Route:
+        copy, row, columns = blocks
+        if self.side == "left":
+            return row, self.grid.label(self.grid.coarse.block_of(row), copy, columns)
+        return row, self.grid.label(copy, columns, self.grid.fine.block_of(row))
+
+    def _ceiling(self) -> Load:
+        grid = self.grid
+        rows, labels = self._hosted(grid.vertices), self._hosted(grid.labels)
+        per_row = grid.coarse.blocks * grid.vertices
+        node = max(rows * per_row, labels * grid.coarse.largest * grid.fine.largest)
+        return Load(rows * labels * self.axes[2].largest, node, grid.vertices * per_row)
+
+
+@dataclass(frozen=True)
+class Pairs(Pattern):
+    """Cells (x, u, v): the owner of row u gives each searcher (u, v, x) at most `limit` of its pairs."""
+
+    grid: Grid
+    limit: int
+
+    @property
+    def axes(self) -> tuple[Partition, ...]:
+        return singles(self.grid.seats), singles(self.grid.vertices), self.grid.coarse
+
+    def route(self, *blocks: Any) -> Route:
+        seat, row, columns = blocks
+        return row, self.grid.label(self.grid.coarse.block_of(row), columns, seat)
+
+    def words(self, *blocks: Any) -> Any:
+        return np.minimum(self.grid.coarse.length(blocks[2]), self.limit)
+
+    def _ceiling(self) -> Load:
+        grid = self.grid
+        rows, labels = self._hosted(grid.vertices), self._hosted(grid.labels)
+        per_row = grid.seats * min(grid.vertices, grid.coarse.blocks * self.limit)
+        node = max(rows * per_row, labels * grid.coarse.largest * self.limit)
+        return Load(rows * labels * self.limit, node, grid.vertices * per_row)
+
+
+@dataclass(frozen=True)
+class Lists(Pattern):
+    """Cells (copy, u, v) of pairs that are dealt row by row: searcher (u, v, x) has the rows ≡ x mod seats.
+
+    They go from the row's owner to that searcher or, if `onward`, from the searcher to all its workers.
+    """
+
+    grid: Grid
+    onward: bool
+
+    @property
+    def axes(self) -> tuple[Partition, ...]:
+        return singles(self.grid.seats if self.onward else 1), singles(self.grid.vertices), self.grid.coarse
+
+    def route(self, *blocks: Any) -> Route:
+        worker, row, columns = blocks
+        rows = self.grid.coarse.block_of(row)
+        searcher = self.grid.label(rows, columns, row % self.grid.seats)
+        return (searcher, self.grid.label(rows, columns, worker)) if self.onward else (row, searcher)
+
+    def _ceiling(self) -> Load:
+        grid, side = self.grid, self.grid.coarse.largest
+        length = side * ceil_div(side, grid.seats)
+        if self.onward:
+            return Groups(self.n, grid, grid.seats, length).ceiling
+        rows, labels = self._hosted(grid.vertices), self._hosted(grid.labels)
+        return Load(rows * labels * side, max(rows * grid.vertices, labels * length), grid.vertices**2)
+
+
+@dataclass(frozen=True)
+class Groups(Pattern):
+    """Cells (group, x, y, i): in each group, every seat x sends `length` values to the first `receivers` seats.
+
+    `active`, if given, has a byte for each group and receiver, and 0 there leaves that receiver out.
+    """
+
+    grid: Grid
+    receivers: int
+    length: int
+    active: bytes | None = None
+
+    @property
+    def axes(self) -> tuple[Partition, ...]:
+        return (
+            singles(self.grid.groups),
+            singles(self.grid.seats),
+            singles(self.receivers),
+            whole(self.length),
+        )
+
+    def route(self, *blocks: Any) -> Route:
+        group, sender, receiver, _ = blocks
+        return group * self.grid.seats + sender, group * self.grid.seats + receiver
+
+    def words(self, *blocks: Any) -> Any:
+        if self.active is None:
+            return self.length
+        active = np.frombuffer(self.active, np.bool_).reshape(-1, self.receivers)
+        return self.length * active[blocks[0], blocks[2]]
+
+    def _ceiling(self) -> Load:
+        grid, labels = self.grid, self._hosted(self.grid.labels)
+        link = labels * self._hosted(grid.seats) * self.length
+        return Load(link, labels * grid.seats * self.length, grid.labels * self.receivers * self.length)
