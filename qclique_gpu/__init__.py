@@ -1,0 +1,74 @@
+"""Quantum protocols on a simulated CONGEST-CLIQUE network, with the rounds that they cost."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from qclique_gpu.errors import (
+    BackendError,
+    GraphFormatError,
+    LimitError,
+    LocalityError,
+    NegativeCycleError,
+    QCliqueError,
+)
+
+if TYPE_CHECKING:
+    from qclique_gpu.algorithms.estimator import estimate
+    from qclique_gpu.api import apsp, distance_product, negative_triangles
+    from qclique_gpu.graphs.reading import read_graph
+    from qclique_gpu.network.clique import Clique
+    from qclique_gpu.network.ledger import Cost, Ledger
+    from qclique_gpu.quantum.rounds import cost
+    from qclique_gpu.quantum.search import DistributedSearch
+    from qclique_gpu.quantum.send import Send
+    from qclique_gpu.results import ApspResult, ProductResult, TrianglesResult
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ApspResult",
+    "BackendError",
+    "Clique",
+    "Cost",
+    "DistributedSearch",
+    "GraphFormatError",
+    "Ledger",
+    "LimitError",
+    "LocalityError",
+    "NegativeCycleError",
+    "ProductResult",
+    "QCliqueError",
+    "Send",
+    "TrianglesResult",
+    "apsp",
+    "cost",
+    "distance_product",
+    "estimate",
+    "negative_triangles",
+    "read_graph",
+]
+
+# Loaded on first use: PennyLane takes seconds to import, and Numba a good part of one.
+_HOMES = {
+    "algorithms.estimator": ["estimate"],
+    "api": ["apsp", "distance_product", "negative_triangles"],
+    "graphs.reading": ["read_graph"],
+    "network.clique": ["Clique"],
+    "network.ledger": ["Cost", "Ledger"],
+    "quantum.rounds": ["cost"],
+    "quantum.search": ["DistributedSearch"],
+    "quantum.send": ["Send"],
+    "results": ["ApspResult", "ProductResult", "TrianglesResult"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

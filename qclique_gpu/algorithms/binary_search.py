@@ -1,0 +1,34 @@
+"""Proposition 2: a distance product by a binary search on every entry at once."""
+
+from qclique_gpu.algorithms.finder import Finder, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.run import Run
+from qclique_gpu.algorithms.terms import search_steps
+from qclique_gpu.network.meter import Meter
+from qclique_kernels.backend import Array
+from qclique_kernels.semiring import infinity
+
+
+class BinarySearchProduct:
+    """With f(i, j) = −D[i, j], the pair (i, j) lies on a negative triangle exactly if (a ⋆ b)[i, j] < D[i, j].
+
+    An entry stays low only when a triangle was really found, so a missed one can only leave it too high.
+    """
+
+    def __init__(self, finder: Finder) -> None:
+        self.finder = finder
+        self.matrices = finder.matrices
+        self.steps = search_steps(finder.problem.bound)
+
+    def multiply(self, run: Run, a: Array, b: Array) -> Array:
+        xp, problem = run.xp, self.finder.problem
+        oracle = self.finder.start(run, TriangleLegs(a, b))
+        beyond = 2 * problem.bound + 1
+        low = xp.full(a.shape, -2 * problem.bound, a.dtype)
+        for step in reversed(range(self.steps)):
+            threshold = xp.minimum(low + 2**step, beyond)
+            low = xp.where(oracle.find_edges(-threshold), low, threshold)
+            run.tick(1 / self.steps)
+        return oracle.collect(xp.where(low < beyond, low, infinity(a.dtype)), problem.sum_span)
+
+    def charge(self, meter: Meter, recorded: RecordedClasses = None) -> None:
+        self.finder.charge(meter, self.steps, recorded)

@@ -1,0 +1,50 @@
+"""Step 2 of ComputePairs: the searchers (u, v, x) cover the pairs with random sets Λ_x."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from qclique_gpu.algorithms.paper_plan import PaperPlan, tries
+from qclique_gpu.algorithms.run import Run
+from qclique_gpu.network.network import any_copy, least_copy
+from qclique_kernels.backend import Array
+
+
+@dataclass(frozen=True)
+class Searchers:
+    #: f(u, v) as the searchers have it, with ∞ for a pair that is not wanted.
+    closing: Array
+    #: How many searchers have each pair.
+    holders: Array | int
+    #: cover[x, u, v] says whether Λ_x has the pair. None means that every Λ_x has every pair.
+    cover: Array | None
+
+
+def deal_pairs(run: Run, plan: PaperPlan, closing: Array) -> Searchers:
+    at = plan.workers.u, plan.workers.v
+    if plan.cover_chance == 1:
+        return Searchers(least_copy(run.network.share(plan.deal, closing, at)), plan.grid.seats, None)
+    for _ in tries("the cover"):
+        cover = run.flip_coins((plan.grid.seats, *closing.shape), plan.cover_chance)
+        if not (
+            plan.cover_may_abort and run.announce(plan.cover_abort, _unbalanced_rows(run, plan, cover)).any()
+        ):
+            break
+    dealt = run.network.share(plan.deal, closing, at, keep=lambda: cover)
+    holders = cover.sum(axis=0, dtype=np.int32)
+    # A pair with no holder is never found. It keeps its weight so that the failure bound counts its loss.
+    return Searchers(run.xp.where(holders > 0, least_copy(dealt), closing), holders, cover)
+
+
+def _unbalanced_rows(run: Run, plan: PaperPlan, cover: Array) -> Array:
+    """The cover comes from the public seed, so each row's owner can tell whether its row is too long in some Λ_x."""
+    _, bounds = plan.grid.coarse.window(plan.workers.v, plan.workers.n)
+    lengths = run.xp.concatenate([cover[:, :, low:high].sum(axis=2) for low, high in pairwise(bounds)])
+    return (lengths > plan.row_limit).any(axis=0)
+
+
+def report_pairs(run: Run, plan: PaperPlan, searchers: Searchers, found: Array) -> Array:
+    """Each searcher tells the rows' owners which of its pairs it found."""
+    keep = None if searchers.cover is None else lambda: searchers.cover
+    return any_copy(run.network.share(plan.report, found, (plan.workers.u, plan.workers.v), keep))

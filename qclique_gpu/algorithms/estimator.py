@@ -1,0 +1,118 @@
+"""Worst-case ledgers with nothing simulated, from the protocols' own `charge` functions."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cache
+from itertools import combinations, pairwise
+from numbers import Integral, Real
+from typing import Any
+
+from qclique_gpu.algorithms.options import Options
+from qclique_gpu.algorithms.squaring import charge_apsp, squaring_bounds
+from qclique_gpu.errors import LimitError
+from qclique_gpu.limits import whole_number
+from qclique_gpu.names import CONTENDERS, DEFAULT_FAILURE
+from qclique_gpu.network.ledger import Ledger
+from qclique_gpu.network.meter import CountingMeter, Meter
+
+LARGEST_EXPONENT = 100
+#: Up to here loads are counted link by link, as in a run. Beyond, the patterns' closed forms bound them.
+_LARGEST_COUNTED = 1024
+#: Where crossings are first looked for, as powers of ten.
+_SCANNED_EXPONENTS = (
+    *(half / 2 for half in range(2, 20)),
+    *range(10, 30, 2),
+    *range(30, LARGEST_EXPONENT + 1, 10),
+)
+#: Crossings are then narrowed to this many decades, about 5%.
+_PRECISION = 0.02
+#: A curve charges this many evenly spaced squarings, and scales up.
+_CURVE_SQUARINGS = 4
+
+
+def estimate(
+    n: int | float,
+    max_weight: int | float = 100,
+    method: str = "quantum",
+    constants: str = "paper",
+    *,
+    failure: float = DEFAULT_FAILURE,
+    bandwidth: int | None = None,
+    paths: bool = False,
+) -> Ledger:
+    """The worst-case ledger of `apsp` on n vertices with integer weights in [-max_weight, max_weight].
+
+    Every squaring is needed, no class of workers is empty, and nothing aborts. n may reach 10^100.
+
+    >>> estimate(10**6, method="broadcast").rounds
+    400002
+    """
+    options = Options(method, constants, failure, bandwidth=bandwidth, backend="cpu")
+    size, bound = _integer("n", n), _integer("max_weight", max_weight)
+    if size > 10**LARGEST_EXPONENT:
+        raise LimitError(
+            f"estimates reach n = 10^{LARGEST_EXPONENT}, and n is about 10^{math.log10(size):.0f}"
+        )
+    meter = (CountingMeter if size <= _LARGEST_COUNTED else Meter)(size, options.link_bits(size))
+    if method != "direct" and size:
+        charge_apsp(meter, options, bound, paths)
+    return meter.ledger
+
+
+def _integer(name: str, value: Any) -> int:
+    """Floats such as 1e100 are welcome, and mean what they say."""
+    if isinstance(value, Real) and not isinstance(value, Integral):
+        if not float(value).is_integer():
+            raise ValueError(f"{name} must be a whole number, not {value}")
+        value = int(Decimal(repr(float(value))))
+    return whole_number(name, value, 0)
+
+
+def curve(
+    name: str, max_weight: int, failure: float = DEFAULT_FAILURE, bandwidth: int | None = None
+) -> Callable[[float], float]:
+    """A contender's worst-case rounds against log₁₀ n: `estimate`, approximated so that it is quick to scan."""
+    options = Options(*CONTENDERS[name], failure, bandwidth=bandwidth, backend="cpu")
+
+    @cache
+    def rounds(exponent: float) -> float:
+        n = round(10**exponent)
+        meter, total = Meter(n, options.link_bits(n)), len(squaring_bounds(n, max_weight, False))
+        count = total if total <= 4 * _CURVE_SQUARINGS else _CURVE_SQUARINGS
+        charge_apsp(
+            meter, options, max_weight, squarings=[(2 * i + 1) * total // (2 * count) for i in range(count)]
+        )
+        return meter.ledger.rounds * (1 if name == "broadcast" else total / count)
+
+    return rounds
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """From `n` on, `winner` needs fewer rounds than `loser`. An `n` of None means at every size scanned."""
+
+    winner: str
+    loser: str
+    n: float | None
+
+
+def crossings(curves: dict[str, Callable[[float], float]]) -> list[Crossing]:
+    """For each pair of curves, the last place from n = 10 to 10^100 where they change order."""
+    return [_last_crossing(pair, curves) for pair in combinations(curves, 2)]
+
+
+def _last_crossing(pair: Iterable[str], curves: dict[str, Callable[[float], float]]) -> Crossing:
+    winner, loser = sorted(pair, key=lambda name: curves[name](LARGEST_EXPONENT))
+
+    def wins(exponent: float) -> bool:
+        return curves[winner](exponent) <= curves[loser](exponent)
+
+    for high, low in pairwise(reversed(_SCANNED_EXPONENTS)):
+        if not wins(low):
+            while high - low > _PRECISION:
+                middle = (low + high) / 2
+                low, high = (low, middle) if wins(middle) else (middle, high)
+            return Crossing(winner, loser, float(f"{10**high:.2g}"))
+    return Crossing(winner, loser, None)

@@ -1,0 +1,134 @@
+"""Step 3.2 of ComputePairs (Figure 3): the searches of one class, with the evaluations of Figures 4 and 5."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from qclique_gpu.algorithms.cover import Searchers
+from qclique_gpu.algorithms.outcomes import measure_searches
+from qclique_gpu.algorithms.paper_plan import PaperPlan
+from qclique_gpu.algorithms.queries import Repeated, evaluations, stripes
+from qclique_gpu.algorithms.run import Run
+from qclique_gpu.algorithms.search_schedule import SearchSchedule, most_evaluations, plan_searches, wires_for
+from qclique_gpu.algorithms.terms import PaperConstants, Problem, Terms
+from qclique_gpu.algorithms.truncation import query_loads, tail_bound, truncation_bound
+from qclique_gpu.network.layout import ceil_div
+from qclique_gpu.network.patterns import Groups
+from qclique_kernels.backend import Array, HostArray
+from qclique_kernels.semiring import infinity
+
+
+@dataclass(frozen=True)
+class LoadClass:
+    """T_α, and the links that its searches use."""
+
+    #: members[group, w], or None in the worst case, where any worker may belong.
+    members: HostArray | None
+    wires: int
+    #: The longest list that is evaluated: β, unless the whole list is shorter.
+    capacity: int
+    #: 1 in Figure 4, more in Figure 5.
+    copies: int
+    lists: Groups
+    iterations: int
+    checks: int
+    #: An estimate merges classes that use the same links.
+    merged: int = 1
+
+
+def load_class(plan: PaperPlan, alpha: int, members: HostArray | None = None) -> LoadClass:
+    grid, constants = plan.grid, plan.constants
+    ideal_copies = 2**alpha / (constants.copies * plan.log)
+    if members is None:
+        domain = max(1, min(grid.seats, int(grid.seats / ideal_copies)))  # Lemma 4
+    else:
+        domain = int(members.sum(axis=1).max())
+    copies = max(1, min(int(ideal_copies), grid.seats // domain))
+    beta = int(constants.beta * 2**alpha * math.sqrt(grid.vertices) * plan.log)
+    capacity, wires = max(1, min(beta, plan.list_length)), wires_for(domain)
+    length = ceil_div(capacity, copies)
+    if members is None:
+        active, counts = None, most_evaluations(wires, plan.log_miss)
+        # Rounded up by at most 0.1%, so that the many classes of a huge n fall into few kinds.
+        grain = 2 ** max(0, length.bit_length() - 11) if copies > 1 else 1
+        length = ceil_div(length, grain) * grain
+    else:
+        # Copies take a group's first seats.
+        seats = (
+            members if copies == 1 else np.arange(grid.seats) < copies * members.sum(axis=1, keepdims=True)
+        )
+        schedule = plan_searches(wires, plan.log_miss, plan.problem.terms.attempts)
+        active, counts = seats.tobytes(), (schedule.iterations, schedule.checks)
+    lists = Groups(plan.problem.n, grid, grid.seats, length, active)
+    return LoadClass(members, wires, capacity, copies, lists, *counts)
+
+
+def load_classes(plan: PaperPlan, classes: HostArray) -> list[LoadClass]:
+    """The classes that are not empty."""
+    return [load_class(plan, int(alpha), classes == alpha) for alpha in np.unique(classes)]
+
+
+@lru_cache(maxsize=8)
+def worst_classes(terms: Terms, constants: PaperConstants, tripartite: bool) -> list[LoadClass]:
+    """Every class, as large as Lemma 4 allows. They do not depend on W, so all products share them."""
+    plan = PaperPlan(Problem(terms, terms.widest, tripartite), constants)
+    kinds: dict[tuple[int, bool], LoadClass] = {}
+    for alpha in range(plan.top_class + 1):
+        kind = load_class(plan, alpha)
+        if same := kinds.get(key := (kind.lists.length, kind.copies > 1)):
+            iterations, checks = same.iterations + kind.iterations, same.checks + kind.checks
+            kind = replace(same, iterations=iterations, checks=checks, merged=same.merged + 1)
+        kinds[key] = kind
+    return list(kinds.values())
+
+
+def class_exchanges(plan: PaperPlan, kind: LoadClass) -> Iterator[Repeated]:
+    problem, grid = plan.problem, plan.grid
+    if kind.copies > 1:  # Step 0 of Figure 5, once for the class
+        members = None if kind.members is None else kind.members.tobytes()
+        yield stripes(problem, grid, grid.seats, members)._replace(backwards=True), kind.merged
+        yield stripes(problem, grid, grid.seats, kind.lists.active), kind.merged
+    yield from evaluations(problem, kind.lists, plan.query_tag, kind.iterations, kind.checks)
+
+
+def search_class(
+    run: Run, plan: PaperPlan, searchers: Searchers, solutions: Array, groups: Array, kind: LoadClass
+) -> Array:
+    """Every searcher looks, for each of its pairs at once, for a worker of the class that closes a triangle."""
+    assert kind.members is not None
+    for exchange, times in class_exchanges(plan, kind):
+        run.network.send_buffers(exchange, times)
+    domains = run.backend.to_device(plan.workers.domain_masks(kind.members))
+    counts = run.backend.count_solutions(solutions, domains, groups)
+    schedule = plan_searches(kind.wires, plan.log_miss, plan.problem.terms.attempts)
+    if kind.capacity < plan.list_length:
+        _risk_truncation(run, plan, searchers, solutions, groups, counts, kind, schedule)
+    return measure_searches(run, schedule, counts, searchers.holders)
+
+
+def _risk_truncation(
+    run: Run,
+    plan: PaperPlan,
+    searchers: Searchers,
+    solutions: Array,
+    groups: Array,
+    counts: Array,
+    kind: LoadClass,
+    schedule: SearchSchedule,
+) -> None:
+    wanted = searchers.closing < infinity(searchers.closing.dtype)
+
+    def overflow(listed: Array) -> float:
+        loads = query_loads(
+            run, plan.workers, solutions, counts, kind.wires, listed, groups, plan.grid.groups
+        )
+        return float(tail_bound(loads[kind.members & (loads > 0)], kind.capacity).sum())
+
+    if searchers.cover is None:
+        total = plan.grid.seats * overflow(wanted)
+    else:
+        total = sum(overflow(wanted & searchers.cover[x]) for x in range(plan.grid.seats))
+    run.risk(truncation_bound(schedule, total))

@@ -1,0 +1,44 @@
+"""The memory that a run will take, worked out before it starts."""
+
+from math import prod
+
+from qclique_gpu.algorithms.methods import plan_product
+from qclique_gpu.algorithms.options import Options
+from qclique_gpu.algorithms.terms import Problem
+from qclique_gpu.limits import require_memory
+from qclique_gpu.network.audit import BYTES_PER_CELL
+from qclique_gpu.network.meter import Meter
+from qclique_gpu.network.patterns import Load, Pattern
+
+#: Bytes for each pair of vertices: the input, the working copies and the result.
+_DIRECT_BYTES = 28
+_PATH_BYTES = 40
+#: On a network, also the traffic tables and the searches' masks and counts.
+_NETWORK_BYTES = 200
+
+
+class _LargestExchange(Meter):
+    cells = 0
+
+    def load(self, pattern: Pattern) -> Load:
+        self.cells = max(self.cells, prod(axis.size for axis in pattern.axes))
+        return super().load(pattern)
+
+
+def require_room(
+    options: Options, n: int, *, itemsize: int = 2, paths: bool = False, tripartite: bool = True
+) -> None:
+    """Raise `LimitError` unless a run on n vertices fits, with weights of `itemsize` bytes."""
+    what, extra = f"the method {options.method!r} on {n:,} vertices", _PATH_BYTES * paths
+    if options.method == "direct" or n == 0:
+        require_memory((_DIRECT_BYTES + extra) * n**2, what)
+        return
+    product = plan_product(options.method, Problem(options.terms(n, [1]), 1, tripartite))
+    size = (_NETWORK_BYTES + extra + product.matrices * itemsize) * n**2
+    require_memory(size, what, "the method 'direct' needs far less, and `estimate` gives rounds for any size")
+    if options.audit:
+        meter = _LargestExchange(n, options.link_bits(n))
+        product.charge(meter)
+        require_memory(
+            size + BYTES_PER_CELL * meter.cells, f"an audit of {what}", "the ledger is the same without it"
+        )

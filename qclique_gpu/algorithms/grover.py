@@ -1,0 +1,66 @@
+"""The search circuits, and the chances that a PennyLane device gives them (Section 4.1).
+
+With an exact oracle, a search's outcome depends only on the domain's size, its number of solutions and the
+iteration count. So each distinct circuit runs once, and every search draws from what the device returned.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from qclique_gpu.algorithms.search_schedule import SearchSchedule
+from qclique_gpu.errors import BackendError
+from qclique_kernels.backend import HostArray
+
+
+def marked_items(wires: int, solutions: int) -> HostArray:
+    """Items 1 … t. Not item 0, or a device that never leaves |0…0⟩ would seem to succeed."""
+    return np.roll(np.arange(2**wires) < solutions, 1)
+
+
+def search_circuit(wires: list[Any], solutions: int, iterations: int, shots: Any = None) -> Any:
+    import pennylane as qp
+
+    with qp.QueuingManager.stop_recording():
+        oracle = qp.DiagonalQubitUnitary(np.where(marked_items(len(wires), solutions), -1.0, 1.0), wires)
+        steps = [*map(qp.Hadamard, wires), *[oracle, qp.GroverOperator(wires)] * iterations]
+        return qp.tape.QuantumScript(steps, [qp.probs(wires)], shots=shots, trainable_params=[])
+
+
+class Circuits:
+    """Runs the searches' circuits on the caller's device, or on `qclique.gpu`, and remembers the results."""
+
+    def __init__(self, device: Any, backend: str) -> None:
+        self._device, self._backend = device, backend
+        self._misses: dict[tuple[int, int, int], float] = {}
+
+    def miss_chances(self, schedule: SearchSchedule, most_solutions: int) -> HostArray:
+        """For t = 0 … most_solutions, the device's chance that no attempt measures one of t solutions."""
+        solutions = range(1, most_solutions + 1)
+        wanted = [(schedule.wires, t, j) for t in solutions for j, _ in schedule.attempts]
+        if new := [circuit for circuit in wanted if circuit not in self._misses]:
+            self._execute(new)
+        misses = [
+            [self._misses[schedule.wires, t, j] ** times for j, times in schedule.attempts] for t in solutions
+        ]
+        return np.array([1.0, *map(np.prod, misses)])
+
+    def _execute(self, circuits: list[tuple[int, int, int]]) -> None:
+        import pennylane as qp
+
+        if self._device is None:
+            self._device = qp.device("qclique.gpu", backend=self._backend, seed=0)
+        width = circuits[0][0]
+        wires = list(self._device.wires or range(width))[:width]
+        if len(wires) < width:
+            raise ValueError(f"the searches need {width} wires, and the device has {len(wires)}")
+        shots = getattr(self._device.shots, "total_shots", self._device.shots)
+        tapes = [search_circuit(wires, t, j, shots) for _, t, j in circuits]
+        for circuit, result in zip(circuits, qp.execute(tapes, self._device, diff_method=None), strict=True):
+            chances = np.asarray(result, np.float64)
+            if chances.shape != (2**width,) or not (chances.min() > -1e-6 and abs(chances.sum() - 1) < 1e-3):
+                raise BackendError(
+                    f"the device returned {result!r}, which is no distribution over {2**width} items"
+                )
+            chances = chances.clip(0)
+            self._misses[circuit] = chances[~marked_items(width, circuit[1])].sum() / chances.sum()

@@ -1,0 +1,39 @@
+"""`listing`: FindEdges by Dolev, Lenzen and Peled's triangle listing, in Õ(n^⅓) rounds.
+
+Node (u, v, w) gathers all three sides of its triangles. Listing needs no promise, only triples with one vertex
+in each of I, J and K are handed out, and the legs stay in place for the whole binary search.
+"""
+
+from qclique_gpu.algorithms.finder import Finder, Oracle, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.load_blocks import Workers, load_blocks
+from qclique_gpu.algorithms.run import Run
+from qclique_gpu.algorithms.semiring import cube_grid
+from qclique_gpu.algorithms.terms import Problem
+from qclique_gpu.network.exchange import BIT, Exchange
+from qclique_gpu.network.meter import Meter
+from qclique_gpu.network.patterns import Pairs
+from qclique_kernels.backend import Array
+
+
+class ListingFinder(Finder):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        grid = cube_grid(problem.n)
+        self.workers = Workers(problem, grid)
+        self.deal = Exchange("deal pairs", Pairs(problem.n, grid, grid.coarse.largest), problem.closing_span)
+        self.report = self.deal.reply("report pairs", BIT)
+        self.matrices = 3 * grid.seats
+
+    def start(self, run: Run, legs: TriangleLegs) -> Oracle:
+        minima = load_blocks(run, self.workers, legs)
+
+        def find_edges(closing: Array) -> Array:
+            dealt = run.network.share(self.deal, closing)
+            return run.network.send(self.report, minima + dealt < 0).any(axis=0)
+
+        return Oracle(find_edges)
+
+    def charge(self, meter: Meter, calls: int, recorded: RecordedClasses = None) -> None:
+        self.workers.charge(meter)
+        meter.charge(self.deal, calls)
+        meter.charge(self.report, calls)

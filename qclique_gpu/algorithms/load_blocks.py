@@ -1,0 +1,85 @@
+"""Step 1 of ComputePairs: each worker (u, v, w) loads the legs f(u, w) and f(w, v) of its triangles."""
+
+from functools import cached_property
+from itertools import pairwise
+from math import isqrt
+
+import numpy as np
+
+from qclique_gpu.algorithms.finder import TriangleLegs
+from qclique_gpu.algorithms.run import Run
+from qclique_gpu.algorithms.terms import Problem
+from qclique_gpu.network.exchange import Exchange
+from qclique_gpu.network.layout import Grid, Partition, ceil_div
+from qclique_gpu.network.meter import Meter
+from qclique_gpu.network.network import are_views
+from qclique_gpu.network.patterns import Legs
+from qclique_kernels.backend import Array, HostArray
+
+
+def paper_grid(vertices: int) -> Grid:
+    """⌊N^¼⌋ coarse blocks and ⌊√N⌋ fine ones, so there are at most N labels."""
+    root = isqrt(vertices)
+    return Grid(Partition(vertices, isqrt(root)), Partition(vertices, root), root)
+
+
+class Workers:
+    """Which worker has which triangles, and the exchanges that load them.
+
+    The simulator stores only the n × n pairs that can be wanted, and the fine blocks that can hold their
+    third vertex: its *layers*. The other workers are charged for all the same, and hold ∞.
+    """
+
+    def __init__(self, problem: Problem, grid: Grid, offsets: tuple[int, int, int] = (0, 0, 0)) -> None:
+        self.n, self.grid = problem.n, grid
+        self.u, self.v, self.w = offsets
+        self.left = Exchange("load blocks", Legs(problem.n, grid, "left"), problem.leg_span)
+        self.right = Exchange("load blocks", Legs(problem.n, grid, "right"), problem.leg_span)
+        self.first_layer: int = grid.fine.block_of(self.w)
+        self.layers: int = grid.fine.block_of(self.w + self.n - 1) + 1 - self.first_layer
+
+    @cached_property
+    def groups(self) -> HostArray:
+        """The group (u, v) of each pair."""
+        coarse, index = self.grid.coarse, np.arange(self.n)
+        rows, columns = coarse.block_of(self.u + index), coarse.block_of(self.v + index)
+        return np.asarray(rows[:, None] * coarse.blocks + columns, np.int32)
+
+    def spread(self, by_layer: HostArray) -> HostArray:
+        """A table over the layers as a table over all fine blocks."""
+        table = np.zeros((len(by_layer), self.grid.fine.blocks), by_layer.dtype)
+        table[:, self.first_layer : self.first_layer + self.layers] = by_layer[:, : self.layers]
+        return table
+
+    def domain_masks(self, members: HostArray) -> HostArray:
+        """members[group, fine block] in the packed form of `Backend.threshold_test`."""
+        bits = np.zeros((len(members), 32 * ceil_div(self.layers, 32)), np.bool_)
+        bits[:, : self.layers] = members[:, self.first_layer : self.first_layer + self.layers]
+        return np.ascontiguousarray(np.packbits(bits, axis=1, bitorder="little").view("<u4").T)
+
+    def charge(self, meter: Meter, times: int = 1) -> None:
+        meter.charge(self.left, times)
+        meter.charge(self.right, times)
+
+
+def load_blocks(run: Run, workers: Workers, legs: TriangleLegs) -> Array:
+    """Return minima[layer, u, v]: the least f(u, w) + f(w, v) over the layer's w, as its worker computes it."""
+    left = run.network.share(workers.left, legs.left, at=(workers.u, workers.w))
+    right = run.network.share(workers.right, legs.right, at=(workers.w, workers.v))
+    if legs.minima is None or run.network.audited:
+        legs.minima = _block_minima(run, workers, left, right)
+    return legs.minima
+
+
+def _block_minima(run: Run, workers: Workers, left: Array, right: Array) -> Array:
+    n, coarse = workers.n, workers.grid.coarse
+    _, bounds = workers.grid.fine.window(workers.w, n)
+    if are_views(left) and are_views(right):
+        return run.backend.block_minima(left[0], right[0], bounds)
+    minima = run.xp.empty((workers.layers, n, n), left.dtype)
+    (first_u, row_bounds), (first_v, column_bounds) = coarse.window(workers.u, n), coarse.window(workers.v, n)
+    for u, (top, bottom) in enumerate(pairwise(row_bounds), first_u):
+        for v, (low, high) in enumerate(pairwise(column_bounds), first_v):
+            inbox = left[v, top:bottom], right[u, :, low:high]
+            minima[:, top:bottom, low:high] = run.backend.block_minima(*inbox, bounds)
+    return minima

@@ -1,0 +1,67 @@
+"""The options that the entry points share, checked once."""
+
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+from qclique_gpu.algorithms.terms import Constants, PaperConstants, Terms, TunedConstants, log_risk
+from qclique_gpu.backends import requested_backend
+from qclique_gpu.limits import require_choice, whole_number
+from qclique_gpu.names import CONSTANTS, DEFAULT_FAILURE, METHODS
+from qclique_gpu.network.clique import default_bandwidth
+
+#: True shows a bar on standard error. A function is called with the share of the work done, up to 1.
+Progress = bool | Callable[[float], None]
+_MOST_ATTEMPTS = 100_000
+
+
+@dataclass
+class Options:
+    method: str = "quantum"
+    constants: str | Constants = "paper"
+    failure: float = DEFAULT_FAILURE
+    attempts: int | None = None
+    bandwidth: int | None = None
+    device: Any = None
+    backend: str | None = None
+    audit: bool = False
+    decimals: int | None = None
+    seed: int | None = None
+    progress: Progress = False
+    chosen_seed: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, METHODS)
+        if not isinstance(self.constants, Constants):
+            require_choice("constants", self.constants, CONSTANTS)
+        if not isinstance(self.failure, Real):
+            raise TypeError(f"failure must be a probability, not {self.failure!r}")
+        if not 0 < float(self.failure) < 1:
+            raise ValueError(f"failure must lie strictly between 0 and 1, not {self.failure}")
+        for name, least in (("attempts", 1), ("bandwidth", 1), ("decimals", 0), ("seed", 0)):
+            if getattr(self, name) is not None:
+                setattr(self, name, whole_number(name, getattr(self, name), least))
+        if self.attempts is not None and self.attempts > _MOST_ATTEMPTS:
+            raise ValueError(f"attempts must be at most {_MOST_ATTEMPTS:,}, not {self.attempts:,}")
+        if self.device is not None and not (
+            hasattr(self.device, "execute") and hasattr(self.device, "wires")
+        ):
+            raise TypeError(
+                f"device must be a PennyLane device, such as qp.device('default.qubit'), not {self.device!r}"
+            )
+        requested_backend(self.backend)
+        self.chosen_seed = secrets.randbits(32) if self.seed is None else self.seed
+
+    def link_bits(self, n: int) -> int:
+        return self.bandwidth or default_bandwidth(n)
+
+    def terms(self, n: int, bounds: list[int]) -> Terms:
+        """The public terms of a run that may need products with these bounds."""
+        constants = self.constants
+        if isinstance(constants, str):
+            constants = PaperConstants() if constants == "paper" else TunedConstants()
+        return Terms(
+            n, self.link_bits(n), constants, log_risk(self.failure, bounds), self.attempts, max(bounds)
+        )

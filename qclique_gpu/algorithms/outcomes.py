@@ -1,0 +1,29 @@
+"""Measuring many searches at once."""
+
+import numpy as np
+
+from qclique_gpu.algorithms.run import Run
+from qclique_gpu.algorithms.search_schedule import SearchSchedule, ideal_miss
+from qclique_kernels.backend import Array
+
+
+def measure_searches(run: Run, schedule: SearchSchedule, counts: Array, holders: Array | int = 1) -> Array:
+    """Which pairs some attempt of some searcher finds, when a pair has `counts` solutions and `holders` searchers.
+
+    A worker checks each outcome, so a pair with no solution is never found, and one draw serves for all attempts.
+    """
+    most = int(counts.max())
+    measured = run.circuits.miss_chances(schedule, most)
+    ideal = np.prod(
+        [ideal_miss(schedule.wires, j, np.arange(most + 1)) ** k for j, k in schedule.attempts], axis=0
+    )
+    if isinstance(holders, int):
+        powers, kinds = np.array([[holders]]), counts
+    else:
+        powers, kinds = np.arange(int(holders.max()) + 1)[:, None], holders * (most + 1) + counts
+    chances = measured**powers
+    if most:
+        pairs = run.backend.to_host(run.backend.histogram(kinds, None, chances.size)).reshape(chances.shape)
+        # The proof needs the closed form, and a device that does worse than it counts against the run.
+        run.risk(float((pairs * np.maximum(measured, ideal) ** powers)[:, 1:].sum()))
+    return ~run.draw(chances.ravel(), kinds)

@@ -1,0 +1,61 @@
+"""The sizes and probabilities of Section 5, and the exchanges that they give."""
+
+import math
+from collections.abc import Iterator
+from itertools import count, takewhile
+
+from qclique_gpu.algorithms.load_blocks import Workers, paper_grid
+from qclique_gpu.algorithms.run import announcement
+from qclique_gpu.algorithms.terms import PaperConstants, Problem
+from qclique_gpu.errors import LimitError
+from qclique_gpu.network.exchange import BIT, Exchange, Span, index_width
+from qclique_gpu.network.patterns import Broadcast, Pairs
+
+_MOST_RETRIES = 1000
+
+
+class PaperPlan:
+    def __init__(self, problem: Problem, constants: PaperConstants) -> None:
+        n, size = problem.n, problem.vertices
+        self.problem, self.constants = problem, constants
+        self.grid = grid = paper_grid(size)
+        self.workers = Workers(problem, grid, problem.offsets)
+        self.log = log = max(1.0, math.log2(size))
+        side = grid.coarse.largest
+
+        # Proposition 1: the chance that a leg is kept, in each sampled call.
+        shares = takewhile(lambda share: share <= 1, (constants.promise * 2**i * log / size for i in count()))
+        self.leg_chances = [math.sqrt(share) for share in shares]
+
+        # Step 2. Where the chance is clamped to 1, every searcher of a group has all its pairs.
+        self.cover_chance = min(1.0, constants.cover * log / math.sqrt(size))
+        balanced = max(1, int(constants.balance * size**0.25 * log))
+        self.row_limit = side if self.cover_chance == 1 else min(side, balanced)
+        self.list_length = side * self.row_limit
+        self.cover_may_abort = self.row_limit < side
+        self.cover_abort = announcement("deal pairs", n)
+        self.deal = Exchange("deal pairs", Pairs(n, grid, self.row_limit), problem.closing_span)
+        self.report = self.deal.reply("report pairs", BIT)
+
+        # IdentifyClass.
+        self.sample_chance = min(1.0, constants.sample * log / size)
+        self.sample_limit = min(size, max(1, int(constants.sample_limit * log)))
+        self.sample_may_abort = self.sample_limit < size
+        self.sample_abort = announcement("identify classes", n)
+        samples = Broadcast(n, size, size, self.sample_limit)
+        self.sample = Exchange("identify classes", samples, problem.closing_span, tag=index_width(size))
+        self.class_unit = constants.class_unit * log
+        self.top_class = int(side * min(side, self.sample_limit) / self.class_unit).bit_length()
+        self.classes = Exchange("identify classes", Broadcast(n, grid.labels), Span(0, self.top_class))
+
+        # Half the risk goes to missed solutions, over every call, class and pair; half is left for Theorem 3.
+        searches = (len(self.leg_chances) + 1) * (self.top_class + 1) * n**2
+        self.log_miss = problem.terms.log_risk - math.log(2 * searches)
+        # A query names its pair, carries f(u, v), and has room for the answer.
+        self.query_tag = index_width(side**2) + 1
+
+
+def tries(step: str) -> Iterator[int]:
+    """Count the tries of a step that may abort."""
+    yield from range(_MOST_RETRIES)
+    raise LimitError(f"{step} aborted {_MOST_RETRIES} times in a row: its constants are too small")

@@ -1,0 +1,67 @@
+"""Shortest paths themselves, as each vertex's next step towards each target."""
+
+from typing import Any
+
+import numpy as np
+
+from qclique_kernels.backend import Array, Backend, HostArray
+from qclique_kernels.semiring import infinity
+
+
+def bound_with_hops(n: int, bound: int) -> int:
+    return bound * (n + 1) + 1
+
+
+def with_hops(xp: Any, adjacency: Array) -> Array:
+    """Weights (n + 1)·w + 1. Ties now go to the fewest hops, so following successors can never loop."""
+    top = infinity(adjacency.dtype)
+    edge = adjacency < top
+    hops = xp.where(edge, adjacency, 0) * (len(adjacency) + 1) + 1
+    hops = xp.where(xp.eye(len(adjacency), dtype=np.bool_), xp.minimum(hops, 0), hops)
+    return xp.where(edge, hops, top)
+
+
+def without_hops(xp: Any, distances: Array) -> Array:
+    top = infinity(distances.dtype)
+    return xp.where(distances < top, distances // (len(distances) + 1), top)
+
+
+def first_steps(xp: Any, adjacency: Array) -> Array:
+    """The edges proper: staying put is no step."""
+    return xp.where(xp.eye(len(adjacency), dtype=np.bool_), infinity(adjacency.dtype), adjacency)
+
+
+def witness_operands(xp: Any, adjacency: Array, distances: Array) -> tuple[Array, Array]:
+    """Two matrices whose product holds, modulo n, the k that minimises w(i, k) + d(k, j)."""
+    n, top = len(adjacency), infinity(adjacency.dtype)
+
+    def shifted(matrix: Array, low_digit: Array) -> Array:
+        return xp.where(matrix < top, xp.where(matrix < top, matrix, 0) * n + low_digit, top)
+
+    return shifted(first_steps(xp, adjacency), xp.arange(n, dtype=adjacency.dtype)), shifted(distances, 0)
+
+
+def repair_loops(backend: Backend, adjacency: HostArray, distances: HostArray) -> HostArray:
+    """Successors for float64 weights, which leave no room for a hop count.
+
+    Witnesses serve unless they circle a cycle of weight zero. A target where they do gets a Dijkstra tree.
+    """
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    n, steps = len(adjacency), first_steps(np, adjacency)
+    witness = backend.min_plus_witness(backend.to_device(steps), backend.to_device(distances))[1]
+    successors, targets = backend.to_host(witness), np.arange(n, dtype=np.int32)
+    ends = np.where((successors < 0) | np.eye(n, dtype=np.bool_), targets, successors)
+    for _ in range(n.bit_length()):
+        ends = np.take_along_axis(ends, ends, axis=0)
+    tails, heads = np.nonzero(np.isfinite(steps))
+    for target in np.flatnonzero((ends != targets).any(axis=0)):
+        remaining = distances[:, target]
+        u, v = tails[useful := np.isfinite(remaining[heads])], heads[useful]
+        detours = np.maximum(steps[u, v] + remaining[v] - remaining[u], 0)
+        _, tree = dijkstra(
+            csr_array((detours, (v, u)), shape=(n, n)), indices=target, return_predecessors=True
+        )
+        successors[:, target] = np.maximum(tree, -1)
+    return successors

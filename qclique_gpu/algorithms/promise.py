@@ -1,0 +1,45 @@
+"""Proposition 1: FindEdges from a few calls of FindEdgesWithPromise, on ever larger samples of the legs."""
+
+from functools import partial
+
+import numpy as np
+
+from qclique_gpu.algorithms.compute_pairs import charge_compute_pairs, compute_pairs
+from qclique_gpu.algorithms.finder import Finder, Oracle, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.paper_plan import PaperPlan
+from qclique_gpu.algorithms.run import Run
+from qclique_gpu.algorithms.terms import PaperConstants, Problem
+from qclique_gpu.network.meter import Meter
+from qclique_kernels.backend import Array
+from qclique_kernels.semiring import infinity
+
+
+def find_edges(run: Run, plan: PaperPlan, legs: TriangleLegs, groups: Array, closing: Array) -> Array:
+    """Pairs on many triangles show up in a sparse sample and leave S, so the promise holds for the rest."""
+    xp, top = run.xp, infinity(closing.dtype)
+    found = xp.zeros(closing.shape, np.bool_)
+    for chance in plan.leg_chances:
+        # Only the legs are sampled: a pair whose own edge were dropped would never be examined.
+        left, right = (
+            xp.where(run.flip_coins(leg.shape, chance), leg, top) for leg in (legs.left, legs.right)
+        )
+        found |= compute_pairs(run, plan, TriangleLegs(left, right), closing, groups)
+        closing = xp.where(found, top, closing)
+    return found | compute_pairs(run, plan, legs, closing, groups)
+
+
+class PaperFinder(Finder):
+    """FindEdges as the paper has it."""
+
+    def __init__(self, problem: Problem, constants: PaperConstants) -> None:
+        super().__init__(problem)
+        self.plan = plan = PaperPlan(problem, constants)
+        self.matrices = 2 * plan.workers.layers + (0 if plan.cover_chance == 1 else 3 * plan.grid.seats)
+
+    def start(self, run: Run, legs: TriangleLegs) -> Oracle:
+        return Oracle(
+            partial(find_edges, run, self.plan, legs, run.backend.to_device(self.plan.workers.groups))
+        )
+
+    def charge(self, meter: Meter, calls: int, recorded: RecordedClasses = None) -> None:
+        charge_compute_pairs(meter, self.plan, calls * (len(self.plan.leg_chances) + 1), recorded)

@@ -1,0 +1,31 @@
+"""The exchanges of lock-step searches, which the paper's constants and the tuned ones share."""
+
+from collections.abc import Iterator
+
+from qclique_gpu.algorithms.terms import Problem
+from qclique_gpu.network.exchange import Exchange
+from qclique_gpu.network.layout import Grid, ceil_div
+from qclique_gpu.network.patterns import Groups
+
+#: An exchange, and how often it happens.
+Repeated = tuple[Exchange, int]
+
+
+def evaluations(
+    problem: Problem, lists: Groups, tag: int, iterations: int, checks: int
+) -> Iterator[Repeated]:
+    """Full buffers go out and come back, in each Grover iteration and in the check after each measurement."""
+    span = problem.closing_span
+    for backwards in (False, True):
+        yield Exchange("grover iterations", lists, span, tag, True, backwards), iterations
+        yield Exchange("check outcomes", lists, span, tag, False, backwards), checks
+
+
+def stripes(problem: Problem, grid: Grid, receivers: int, active: bytes | None = None) -> Exchange:
+    """Each seat sends one stripe of a worker's legs to each receiver.
+
+    A worker with many copies cannot send them all itself. It stripes its legs over its group (this exchange,
+    backwards), and the group rebuilds them at the copies.
+    """
+    length = ceil_div(2 * grid.coarse.largest * grid.fine.largest, grid.seats)
+    return Exchange("copy workers", Groups(problem.n, grid, receivers, length, active), problem.leg_span)

@@ -1,0 +1,44 @@
+"""`scan`: ComputePairs with Step 3 done classically, in Õ(√n) rounds.
+
+The promise, the classes and the cover exist to keep quantum queries apart. A scan asks every worker about
+every pair, which is balanced by itself, so it goes without them and is exact.
+"""
+
+from qclique_gpu.algorithms.finder import Finder, Oracle, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.load_blocks import Workers, load_blocks, paper_grid
+from qclique_gpu.algorithms.run import Run
+from qclique_gpu.algorithms.terms import Problem
+from qclique_gpu.network.exchange import BIT, Exchange
+from qclique_gpu.network.meter import Meter
+from qclique_gpu.network.patterns import Lists
+from qclique_kernels.backend import Array
+
+
+class ScanFinder(Finder):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        grid = paper_grid(problem.vertices)
+        self.workers = Workers(problem, grid, problem.offsets)
+        self.deal = Exchange("deal pairs", Lists(problem.n, grid, onward=False), problem.closing_span)
+        self.ask = Exchange("scan blocks", Lists(problem.n, grid, onward=True), problem.closing_span)
+        self.answer = self.ask.reply("scan blocks", BIT)
+        self.report = self.deal.reply("report pairs", BIT)
+        self.matrices = 3 * self.workers.layers
+
+    def start(self, run: Run, legs: TriangleLegs) -> Oracle:
+        network, workers = run.network, self.workers
+        minima = load_blocks(run, workers, legs)
+        at, first = (workers.u, workers.v), workers.first_layer
+
+        def find_edges(closing: Array) -> Array:
+            dealt = network.share(self.deal, closing, at)[0]
+            asked = network.share(self.ask, dealt, at)[first : first + workers.layers]
+            answers = network.send(self.answer, minima + asked < 0, (first, *at))
+            return network.share(self.report, answers.any(axis=0), at)[0]
+
+        return Oracle(find_edges)
+
+    def charge(self, meter: Meter, calls: int, recorded: RecordedClasses = None) -> None:
+        self.workers.charge(meter)
+        for exchange in (self.deal, self.ask, self.answer, self.report):
+            meter.charge(exchange, calls)

@@ -1,0 +1,40 @@
+"""`semiring`: the three-dimensional min-plus product of Censor-Hillel et al., in Õ(n^⅓) rounds."""
+
+from qclique_gpu.algorithms.finder import RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.load_blocks import Workers, load_blocks
+from qclique_gpu.algorithms.run import Run
+from qclique_gpu.algorithms.terms import Problem
+from qclique_gpu.network.exchange import Exchange
+from qclique_gpu.network.layout import Grid, Partition
+from qclique_gpu.network.meter import Meter
+from qclique_gpu.network.network import least_copy
+from qclique_gpu.network.patterns import Pairs
+from qclique_kernels.backend import Array
+
+
+def cube_grid(n: int) -> Grid:
+    """About n^⅓ blocks along each axis: of the nearby shapes, the one that loads a node least."""
+    root = round(n ** (1 / 3))
+    sides = [side for side in (root - 1, root, root + 1) if 1 <= side * side <= n and side > 0]
+    grids = (Grid(Partition(n, side), Partition(n, n // side**2), n // side**2) for side in sides)
+    return min(grids, key=lambda grid: grid.coarse.largest * (2 * grid.fine.largest + grid.coarse.largest))
+
+
+class SemiringProduct:
+    """Node (u, v, w) multiplies two blocks, and each row's owner takes the least of the partial products."""
+
+    def __init__(self, problem: Problem) -> None:
+        grid = cube_grid(problem.n)
+        self.workers = Workers(problem, grid)
+        pairs = Pairs(problem.n, grid, grid.coarse.largest)
+        self.partial_products = Exchange("partial products", pairs, problem.sum_span, backwards=True)
+        self.matrices = grid.seats
+
+    def multiply(self, run: Run, a: Array, b: Array) -> Array:
+        minima = load_blocks(run, self.workers, TriangleLegs(a, b))
+        run.tick(1)
+        return least_copy(run.network.send(self.partial_products, minima))
+
+    def charge(self, meter: Meter, recorded: RecordedClasses = None) -> None:
+        self.workers.charge(meter)
+        meter.charge(self.partial_products)

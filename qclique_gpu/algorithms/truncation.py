@@ -1,0 +1,55 @@
+"""Theorem 3: how far dropping the lists longer than β moves the searches from independent ones."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from qclique_gpu.algorithms.load_blocks import Workers
+from qclique_gpu.algorithms.run import Run
+from qclique_gpu.algorithms.search_schedule import SearchSchedule
+from qclique_gpu.network.layout import ceil_div
+from qclique_kernels.backend import Array, HostArray
+
+#: Chances are summed as whole multiples of 1 / UNIT, rounded up, so every backend gets the same sum.
+UNIT = 2**32
+
+
+def tail_bound(mean: Any, limit: Any) -> Any:
+    """Bernstein's bound on the chance that a sum of independent coins with this mean exceeds `limit`."""
+    excess = np.maximum(limit + 1 - mean, 0)
+    return np.exp(-(excess**2) / (2 * mean + 2 * excess / 3))
+
+
+def tail_limit(mean: float, log_chance: float) -> int:
+    """A limit whose `tail_bound` is at most e^log_chance."""
+    return math.ceil(mean - log_chance / 3 + math.sqrt(log_chance**2 / 9 - 2 * mean * log_chance))
+
+
+def query_loads(
+    run: Run,
+    workers: Workers,
+    solutions: Array,
+    counts: Array,
+    wires: int,
+    listed: Array,
+    lists: Array,
+    size: int,
+) -> HostArray:
+    """loads[l, w] bounds the mean number of queries to block w from the `listed` pairs of list l, in any iteration.
+
+    Grover's state is uniform over a pair's t solutions and over its M − t other items, so it asks for each
+    with probability at most 1/t or 1/(M − t).
+    """
+    backend, t = run.backend, np.arange(2**wires + 1)
+    on_solution, on_other = (
+        backend.to_device(np.where(items > 0, ceil_div(UNIT, np.maximum(items, 1)), 0))[counts] * listed
+        for items in (t, 2**wires - t)
+    )
+    extra = workers.spread(backend.to_host(backend.tally(solutions, lists, on_solution - on_other, size)))
+    return np.asarray((extra + backend.to_host(backend.histogram(lists, on_other, size))[:, None]) / UNIT)
+
+
+def truncation_bound(schedule: SearchSchedule, overflow: float) -> float:
+    """2 Σₖ ‖ΠΦₖ‖ over all evaluations, when each overflows some list with probability at most `overflow`."""
+    return min(1.0, 2 * (schedule.iterations + schedule.checks) * math.sqrt(overflow))

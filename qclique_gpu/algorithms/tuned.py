@@ -1,0 +1,103 @@
+"""FindEdges with `constants="tuned"`: the paper's Grover searches, with no promise, no cover and no classes."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from qclique_gpu.algorithms.finder import Finder, Oracle, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.load_blocks import load_blocks
+from qclique_gpu.algorithms.outcomes import measure_searches
+from qclique_gpu.algorithms.run import Run
+from qclique_gpu.algorithms.terms import Problem, TunedConstants
+from qclique_gpu.algorithms.truncation import query_loads, tail_bound, truncation_bound
+from qclique_gpu.algorithms.tuned_plan import TunedPlan, cheapest_grid
+from qclique_gpu.network.exchange import Exchange, Span
+from qclique_gpu.network.meter import Meter
+from qclique_gpu.network.network import any_copy, least_copy
+from qclique_kernels.backend import Array, HostArray
+from qclique_kernels.semiring import infinity
+
+
+@dataclass(frozen=True)
+class _Product:
+    """What stays in place for a whole product."""
+
+    minima: Array
+    #: For each pair, its group, and the label of its one searcher.
+    groups: Array
+    searchers: Array
+    domains: Array
+
+
+def partition_pairs(run: Run, plan: TunedPlan) -> HostArray:
+    """Each pair's seat. Every run of `seats` pairs in a row is dealt round the table from a random seat."""
+    n, coarse, seats = plan.problem.n, plan.grid.coarse, plan.grid.seats
+    block = coarse.block_of(np.arange(n))
+    chunk, place = np.divmod(np.arange(n) - coarse.start(block), seats)
+    shifts = run.random.integers(seats, size=(n, coarse.blocks * plan.row_limit), dtype=np.int32)
+    return np.asarray((shifts[:, block * plan.row_limit + chunk] + place) % seats, np.int32)
+
+
+def find_edges(run: Run, plan: TunedPlan, product: _Product, closing: Array) -> Array:
+    solutions = run.backend.threshold_test(product.minima, closing)
+    counts = run.backend.count_solutions(solutions, product.domains, product.groups)
+    if plan.balanced:
+        wanted = closing < infinity(closing.dtype)
+        loads = partial(query_loads, run, plan.workers, solutions, counts, plan.schedule.wires)
+        sample = _sample_pairs(run, plan, product) & wanted
+        copies = share_seats(loads(sample, product.groups, plan.grid.groups), plan.grid.seats)
+        # The true loads, which no node knows, serve only to bound the failure.
+        means = loads(wanted, product.searchers, plan.grid.labels)
+        room = np.repeat(copies, plan.grid.seats, axis=0) * plan.capacity
+        run.risk(truncation_bound(plan.schedule, tail_bound(means, room)[room < plan.list_length].sum()))
+    for exchange, times in plan.search_exchanges():
+        run.network.send_buffers(exchange, times)
+    return measure_searches(run, plan.schedule, counts)
+
+
+def _sample_pairs(run: Run, plan: TunedPlan, product: _Product) -> Array:
+    """A public sample, which all the workers of a group evaluate."""
+    sample = run.flip_coins(product.groups.shape, plan.sample_chance)
+    longest = int(run.backend.histogram(product.searchers, sample, plan.grid.labels).max())
+    for exchange, times in plan.balancing_exchanges(longest):
+        run.network.send_buffers(exchange, times)
+    return sample
+
+
+def share_seats(loads: HostArray, seats: int) -> HostArray:
+    """copies[group, w]: a seat for every block, and the spare seats in proportion to the sampled loads."""
+    totals = np.maximum(loads.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    return np.asarray(1 + (seats - loads.shape[1]) * (loads / totals), np.int64)
+
+
+class TunedFinder(Finder):
+    """The searchers keep the binary search's state, so thresholds never travel except in queries."""
+
+    def __init__(self, problem: Problem, constants: TunedConstants) -> None:
+        super().__init__(problem)
+        self.plan = TunedPlan(problem, constants.grid or cheapest_grid(problem.terms))
+        self.matrices = self.plan.workers.layers + 4
+
+    def start(self, run: Run, legs: TriangleLegs) -> Oracle:
+        plan, grid, upload = self.plan, self.plan.grid, run.backend.to_device
+        minima = load_blocks(run, plan.workers, legs)
+        for exchange, times in plan.start_exchanges():
+            run.network.send_buffers(exchange, times)
+        seats, groups = upload(partition_pairs(run, plan)), upload(plan.workers.groups)
+        domains = plan.workers.domain_masks(np.ones((grid.groups, grid.fine.blocks), np.bool_))
+        product = _Product(minima, groups, groups * grid.seats + seats, upload(domains))
+
+        def move(exchange: Exchange, values: Array) -> Array:
+            copies = run.network.share(
+                exchange, values, keep=lambda: seats == run.xp.arange(grid.seats)[:, None, None]
+            )
+            return least_copy(copies) if exchange.span.infinite else any_copy(copies)
+
+        def collect(values: Array, span: Span) -> Array:
+            return move(plan.deal.reply("report pairs", span), values)
+
+        return Oracle(partial(find_edges, run, plan, product), partial(move, plan.deal), collect)
+
+    def charge(self, meter: Meter, calls: int, recorded: RecordedClasses = None) -> None:
+        self.plan.charge(meter, calls)

@@ -1,0 +1,112 @@
+"""The sizes of the tuned algorithm, and the cost model that chooses them. docs/tuned.md has the argument."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+
+from qclique_gpu.algorithms.load_blocks import Workers
+from qclique_gpu.algorithms.queries import Repeated, evaluations, stripes
+from qclique_gpu.algorithms.search_schedule import plan_searches, wires_for
+from qclique_gpu.algorithms.terms import Problem, Terms, search_steps
+from qclique_gpu.algorithms.truncation import tail_limit
+from qclique_gpu.network.exchange import BIT, Exchange, Span, index_width
+from qclique_gpu.network.layout import Grid, Partition, ceil_div
+from qclique_gpu.network.meter import Meter
+from qclique_gpu.network.patterns import Groups, Pairs
+
+#: A heavy block's sampled load may fall this far short of its expectation.
+_SAMPLING_SLACK = 1 / 8
+#: Covers the rounding of the loads to fixed point.
+_ROUNDING = 1.001
+_FIXED_POINT_BITS = 32
+
+
+class TunedPlan:
+    """Each group searches its pairs over M blocks, with seats to spare for copies of the busiest blocks."""
+
+    def __init__(self, problem: Problem, grid: Grid) -> None:
+        n, blocks, seats = problem.n, grid.fine.blocks, grid.seats
+        self.problem, self.grid = problem, grid
+        self.workers = Workers(problem, grid)
+        self.row_limit = ceil_div(grid.coarse.largest, seats)
+        self.list_length = length = grid.coarse.largest * self.row_limit
+        self.deal = Exchange("deal pairs", Pairs(n, grid, self.row_limit), problem.closing_span)
+
+        # Half the risk goes to missed solutions, and half to Theorem 3.
+        log_half = problem.terms.log_risk - math.log(2)
+        self.schedule = plan_searches(wires_for(blocks), log_half - 2 * math.log(n), problem.terms.attempts)
+        self._evaluations = self.schedule.iterations, self.schedule.checks
+        log_tail = 2 * (log_half - math.log(2 * sum(self._evaluations))) - math.log(grid.labels * seats)
+
+        self.sample_chance = min(1.0, -log_tail / (_SAMPLING_SLACK**2 * length))
+        self.sample_limit = min(length, tail_limit(self.sample_chance * length, log_tail))
+        self.capacity = length
+        if seats > blocks:
+            listed = (
+                length
+                if self.sample_chance == 1
+                else self.sample_limit / self.sample_chance / (1 - _SAMPLING_SLACK)
+            )
+            mean = _ROUNDING * 2 * listed / (seats - blocks)
+            # Once for the random partition of the pairs, and once for the superposition.
+            beta = tail_limit(tail_limit(mean, log_tail), log_tail)
+            if beta * seats < length * blocks:
+                self.capacity = beta
+        #: Otherwise whole lists go to the workers themselves: nothing is sampled, copied or dropped.
+        self.balanced = self.capacity < length
+
+    def start_exchanges(self) -> Iterator[Repeated]:
+        if self.balanced:
+            yield stripes(self.problem, self.grid, self.grid.fine.blocks)._replace(backwards=True), 1
+
+    def balancing_exchanges(self, longest_sample: int) -> Iterator[Repeated]:
+        """Sampled pairs out; answers back; solution counts out; loads to the whole group; legs to the copies."""
+        n, grid, phase = self.problem.n, self.grid, "weigh blocks"
+        samples = Groups(n, grid, grid.fine.blocks, max(1, longest_sample))
+        asked = Exchange(phase, samples, self.problem.closing_span, index_width(self.list_length))
+        yield asked, 1
+        yield asked.reply(phase, BIT), 1
+        yield Exchange(phase, samples, Span(0, grid.fine.blocks)), 1
+        load = Span(0, grid.seats * self.list_length)
+        fraction = max(_FIXED_POINT_BITS, self.schedule.wires + 12)
+        yield Exchange(phase, Groups(n, grid, grid.fine.blocks, 1), load, fraction, backwards=True), 1
+        yield stripes(self.problem, grid, grid.seats), 1
+
+    def search_exchanges(self) -> Iterator[Repeated]:
+        grid = self.grid
+        # In a whole list, a pair's place names it.
+        receivers, tag = (
+            (grid.seats, index_width(self.list_length)) if self.balanced else (grid.fine.blocks, 0)
+        )
+        lists = Groups(self.problem.n, grid, receivers, self.capacity)
+        return evaluations(self.problem, lists, tag, *self._evaluations)
+
+    def charge(self, meter: Meter, calls: int) -> None:
+        self.workers.charge(meter)
+        for exchange, times in self.start_exchanges():
+            meter.charge(exchange, times)
+        balancing = self.balancing_exchanges(self.sample_limit) if self.balanced else ()
+        for exchange, times in (*balancing, *self.search_exchanges()):
+            meter.charge(exchange, times * calls)
+        meter.charge(self.deal.reply("report pairs", self.problem.sum_span))
+
+
+def tuned_grid(n: int, blocks: int, seats_per_block: int) -> Grid:
+    coarse = max(1, math.isqrt(n // (blocks * seats_per_block)))
+    return Grid(Partition(n, coarse), Partition(n, blocks), n // coarse**2)
+
+
+@lru_cache(maxsize=256)
+def cheapest_grid(terms: Terms) -> Grid:
+    """The grid on which the run's widest product costs least. The search always has four blocks or more."""
+
+    def rounds(grid: Grid) -> int:
+        meter = Meter(terms.n, terms.bandwidth)
+        TunedPlan(Problem(terms, terms.widest), grid).charge(meter, search_steps(terms.widest))
+        return meter.ledger.rounds
+
+    # Loading costs √(n/M) and searching √M · polylog n, so the best M lies a little below √n.
+    top = terms.n.bit_length() // 2
+    exponents = {2, 3, 4, 5} | set(range(max(2, top - 13), top + 1))
+    grids = [tuned_grid(terms.n, min(terms.n, 2**k), spare) for k in sorted(exponents) for spare in (1, 3, 6)]
+    return min(grids, key=rounds)

@@ -1,0 +1,61 @@
+"""Running a protocol for an entry point: the backend, the progress report, and what every result records."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from qclique_gpu.algorithms.options import Options, Progress
+from qclique_gpu.algorithms.run import Run
+from qclique_gpu.backends import run_on_backend
+from qclique_kernels.backend import Backend
+
+Outcome = TypeVar("Outcome")
+
+
+def execute(
+    options: Options, n: int, products: int, protocol: Callable[[Run], Outcome]
+) -> tuple[Outcome, dict[str, Any]]:
+    """The protocol's outcome, and the fields of `Result`. It may need up to so many products."""
+    with _reporter(options.progress, options.method) as report:
+
+        def attempt(backend: Backend) -> tuple[Outcome, Run]:
+            done = 0.0
+
+            def tick(share: float) -> None:
+                nonlocal done
+                done += share
+                report(min(done / products, 1.0))
+
+            run = Run(
+                n,
+                options.link_bits(n),
+                backend,
+                options.chosen_seed,
+                audit=options.audit,
+                device=options.device,
+                tick=tick,
+            )
+            return protocol(run), run
+
+        outcome, run = run_on_backend(options.backend, attempt)
+        report(1.0)
+    return outcome, {
+        "method": options.method,
+        "ledger": run.network.ledger,
+        "failure_bound": run.failure_bound,
+        "backend": run.backend.name,
+        "seed": options.chosen_seed,
+    }
+
+
+@contextmanager
+def _reporter(progress: Progress, label: str) -> Iterator[Callable[[float], None]]:
+    if callable(progress) or not progress:
+        yield progress if callable(progress) else lambda share: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress as Bar
+
+    with Bar(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=1)
+        yield lambda share: bar.update(task, completed=share)

@@ -1,0 +1,1 @@
+"""Files and Python objects in, weight matrices out; and the result writers."""

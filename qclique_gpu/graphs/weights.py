@@ -1,0 +1,128 @@
+"""Weight matrices, checked, and scaled to integers exactly where that can be done."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from qclique_gpu.errors import GraphFormatError, LimitError
+from qclique_gpu.graphs.matrices import from_matrix, from_networkx, is_networkx
+from qclique_kernels.backend import HostArray
+from qclique_kernels.cpu import convert
+from qclique_kernels.semiring import integer_type
+
+#: A float64 holds every integer below this, and every power of ten up to 10^22.
+EXACT_INTEGERS = 2**53
+MOST_DECIMALS = 22
+
+
+@dataclass(frozen=True)
+class Weights:
+    #: float64, with ∞ for no edge. It may be the caller's array, so it is never written to.
+    matrix: HostArray
+    #: The decimal places that make every weight an integer, or None if no exact scale exists.
+    places: int | None
+    largest: float
+    finite_entries: int
+    has_negative: bool
+    has_minus_infinity: bool
+
+    @property
+    def scale(self) -> float:
+        return 10.0 ** (self.places or 0)
+
+    @property
+    def bound(self) -> int:
+        """W: the largest magnitude among the scaled weights."""
+        return round(self.largest * self.scale)
+
+    def with_places(self, places: int | None) -> "Weights":
+        """The same weights on a finer scale, or on none if they would outgrow exact integers."""
+        fits = places is not None and places <= MOST_DECIMALS and self.largest * 10**places < EXACT_INTEGERS
+        return replace(self, places=places if fits else None)
+
+    def integer_type(self, bound: int, method: str) -> np.dtype[Any]:
+        """The type for a network method whose numbers reach `bound`."""
+        if self.places is None:
+            cause = f"the weights (up to {self.largest:.6g}) have too many digits to become exact integers"
+        else:
+            try:
+                return integer_type(bound)
+            except OverflowError:
+                cause = f"scaled by 10^{self.places}, its sums reach {bound:.3g}, and the limit is 2^60"
+        raise LimitError(
+            f"the method {method!r} works on integers, but {cause}; round the weights with --decimals "
+            "(decimals= in Python), or use --method direct"
+        )
+
+    def encode(self, dtype: Any) -> HostArray:
+        """A new matrix of the scaled weights; of the weights themselves if there is no scale."""
+        return self.matrix.copy() if self.places is None else convert.encode(self.matrix, self.scale, dtype)
+
+    def decode(self, codes: HostArray) -> HostArray:
+        return convert.decode(codes, self.scale)
+
+
+@dataclass(frozen=True)
+class WeightedGraph:
+    nodes: tuple[Hashable, ...]
+    weights: Weights
+
+    def adjacency(self, dtype: Any) -> HostArray:
+        """The paper's A_G. Only a negative loop beats staying put."""
+        matrix = self.weights.encode(dtype)
+        np.fill_diagonal(matrix, np.minimum(matrix.diagonal(), 0))
+        return matrix
+
+
+def weighted_graph(graph: Any, weight: Hashable | None, decimals: int | None) -> WeightedGraph:
+    matrix = from_networkx(graph, weight) if is_networkx(graph) else from_matrix(graph, "the graph")
+    nodes: Sequence[Hashable] = tuple(graph) if is_networkx(graph) else range(len(matrix))
+
+    def describe(u: int, v: int) -> str:
+        return f"the weight of the edge ({nodes[u]!r}, {nodes[v]!r})"
+
+    return WeightedGraph(tuple(nodes), _weights(matrix, decimals, describe, operand=False))
+
+
+def operands(a: Any, b: Any, decimals: int | None) -> tuple[Weights, Weights]:
+    """The two matrices of a distance product, on one scale. Here −∞ and the diagonal are ordinary entries."""
+    left = _weights(from_matrix(a, "a"), decimals, "a[{}, {}]".format, operand=True)
+    right = left if b is a else _weights(from_matrix(b, "b"), decimals, "b[{}, {}]".format, operand=True)
+    places = None if left.places is None or right.places is None else max(left.places, right.places)
+    if left.with_places(places).places is None or right.with_places(places).places is None:
+        places = None
+    return left.with_places(places), right.with_places(places)
+
+
+def _weights(
+    matrix: HostArray, decimals: int | None, describe: Callable[[int, int], str], operand: bool
+) -> Weights:
+    if decimals is not None:
+        with np.errstate(over="ignore", invalid="ignore"):
+            rounded = matrix.round(decimals)
+        matrix = np.where(np.isfinite(rounded), rounded, matrix)
+    survey = convert.survey(matrix, 1.0, loops=operand)
+    if survey.invalid:
+        for u, v in np.argwhere(np.isnan(matrix) if operand else ~(matrix > -np.inf))[:1]:
+            raise GraphFormatError(
+                f"{describe(u, v)} is {matrix[u, v]}; use a finite number, or inf for no edge"
+            )
+    weights = Weights(matrix, 0, survey.largest, survey.finite, survey.negative > 0, survey.invalid > 0)
+    weights = weights.with_places(0)
+    while weights.places is not None and survey.fractional_row >= 0:
+        row = matrix[survey.fractional_row].tolist()
+        if not operand and row[survey.fractional_row] >= 0:
+            del row[survey.fractional_row]
+        needed = max(_decimal_places(value) for value in set(row) - {np.inf, -np.inf})
+        weights = weights.with_places(needed if needed > weights.places else None)
+        if weights.places is not None:
+            survey = convert.survey(matrix, weights.scale, loops=operand)
+    return weights
+
+
+def _decimal_places(value: float) -> int:
+    """The places in the shortest decimal that reads back as this float."""
+    return 0 if value.is_integer() else -int(Decimal(repr(value)).as_tuple().exponent)

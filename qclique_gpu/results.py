@@ -1,0 +1,69 @@
+"""What the entry points return."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from qclique_gpu.errors import QCliqueError
+from qclique_gpu.network.ledger import Ledger
+from qclique_kernels.backend import HostArray
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    method: str
+    ledger: Ledger
+    #: A proven bound on the chance that this run is wrong; 0 for the exact methods.
+    failure_bound: float
+    backend: str
+    #: Pass this as `seed` to repeat the run.
+    seed: int
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ProductResult(Result):
+    matrix: HostArray
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TrianglesResult(Result):
+    #: Each edge that lies on a negative triangle, once, as (u, v) with u before v in the graph's order.
+    edges: list[tuple[Hashable, Hashable]]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ApspResult(Result):
+    nodes: list[Hashable] = field(repr=False)
+    #: float64, in the order of `nodes`, with inf where there is no path.
+    distances: HostArray = field(repr=False)
+    #: With `paths=True`, the index of the vertex after u on a shortest path to v; -1 if there is none.
+    successors: HostArray | None = field(repr=False)
+    #: How many times the matrix was squared before it settled.
+    squarings: int
+
+    def distance(self, u: Hashable, v: Hashable) -> float:
+        return float(self.distances[self._position(u), self._position(v)])
+
+    def path(self, u: Hashable, v: Hashable) -> list[Hashable] | None:
+        """The vertices of a shortest path from u to v, both included, or None if there is no path."""
+        if self.successors is None:
+            raise ValueError("paths were not computed; call apsp with paths=True")
+        if self.distance(u, v) == float("inf"):
+            return None
+        path, target = [self._position(u)], self._position(v)
+        while path[-1] != target:
+            path.append(int(self.successors[path[-1], target]))
+            if path[-1] < 0 or len(path) > len(self.nodes):
+                raise QCliqueError(
+                    f"a search missed its solution, so this run has no route from {u!r} to {v!r}"
+                )
+        return [self.nodes[position] for position in path]
+
+    @cached_property
+    def _positions(self) -> dict[Hashable, int]:
+        return {node: position for position, node in enumerate(self.nodes)}
+
+    def _position(self, node: Hashable) -> int:
+        if node not in self._positions:
+            raise ValueError(f"{node!r} is not a vertex of the graph")
+        return self._positions[node]
