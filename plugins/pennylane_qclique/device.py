@@ -1,0 +1,153 @@
+"""The device: a thin adapter over `qclique_gpu.quantum`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+from pennylane import measurements as kinds
+from pennylane.devices import Device, ExecutionConfig, preprocess
+from pennylane.devices.modifiers import simulator_tracking, single_tape_support
+
+from pennylane_qclique.transforms import adjoint_obstacle, expand_for_adjoint, validate
+from qclique_gpu import Clique, Cost
+from qclique_gpu.backends import choose_backend, requested_backend, run_on_backend
+from qclique_gpu.quantum.adjoint import jacobian
+from qclique_gpu.quantum.locality import as_written
+from qclique_gpu.quantum.rounds import check_wires, schedule
+from qclique_gpu.quantum.simulate import Simulator
+from qclique_kernels.backend import Backend
+
+_SAMPLED = (kinds.SampleMeasurement, kinds.ClassicalShadowMP, kinds.ShadowExpvalMP)
+
+
+@simulator_tracking
+@single_tape_support
+class CliqueDevice(Device):
+    """An exact simulator that holds circuits to the CONGEST-CLIQUE model, and counts their rounds.
+
+    Args:
+        wires: as for any device. With a network, they are the network's.
+        shots: the default shots. PennyLane now prefers `qp.set_shots` on the QNode.
+        network: a `Clique`. Without one, the device is a single node: an ordinary simulator.
+        backend: "auto", "cpu" or "cuda"; by default the variable QCLIQUE_BACKEND, or "auto".
+        seed: anything that `np.random.default_rng` takes, or "global" to draw one from NumPy's global state.
+
+    Under `qp.Tracker`, each simulated circuit adds its `rounds`, `qubits_sent` and `bits_sent`.
+    """
+
+    name = "qclique.gpu"
+
+    def __init__(
+        self,
+        wires: Any = None,
+        shots: Any = None,
+        *,
+        network: Clique | None = None,
+        backend: str | None = None,
+        seed: Any = "global",
+    ) -> None:
+        if not isinstance(network, Clique | None):
+            raise TypeError(f"network must be a Clique, not {type(network).__name__}; try qc.Clique(...)")
+        super().__init__(wires=network.wires if wires is None and network else wires, shots=shots)
+        if network and self.wires.labels != network.wires:
+            raise ValueError(f"wires must be left out, or be those of {network}")
+        self.network = network
+        self._requested_backend = requested_backend(backend)
+        choose_backend(self._requested_backend)
+        if isinstance(seed, str) and seed == "global":
+            seed = np.random.randint(2**31)  # noqa: NPY002 - PennyLane's convention
+        self._random = np.random.default_rng(seed)
+        self._debugger: Any = None
+
+    @property
+    def backend(self) -> str:
+        """Where dense states live: "cuda" or "cpu"."""
+        return choose_backend(self._requested_backend).name
+
+    def supports_derivatives(self, execution_config: Any = None, circuit: Any = None) -> bool:
+        """The adjoint method needs a dense state, so "best" stays with parameter-shift, which suits any."""
+        if execution_config is None:
+            return True
+        return execution_config.gradient_method == "adjoint" and (
+            circuit is None or not adjoint_obstacle(circuit)
+        )
+
+    def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
+        config = config or ExecutionConfig()
+        adjoint = config.gradient_method == "adjoint"
+        defaults = {
+            "use_device_gradient": adjoint,
+            "grad_on_execution": False,
+            "use_device_jacobian_product": False,
+        }
+        return replace(
+            config, **{name: value for name, value in defaults.items() if getattr(config, name) is None}
+        )
+
+    def preprocess_transforms(self, execution_config: Any = None) -> Any:
+        pipeline = qp.CompilePipeline()
+        pipeline.add_transform(validate, self.network, self.wires)
+        pipeline.add_transform(
+            preprocess.validate_measurements,
+            sample_measurements=lambda each: isinstance(each, _SAMPLED),
+            name=self.name,
+        )
+        if execution_config is not None and execution_config.gradient_method == "adjoint":
+            pipeline.add_transform(expand_for_adjoint, self.network)
+            pipeline.add_transform(preprocess.validate_adjoint_trainable_params)
+        pipeline.add_transform(qp.transforms.broadcast_expand)
+        return pipeline
+
+    def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
+        fill_shots = (
+            execution_config is not None and execution_config.mcm_config.postselect_mode == "fill-shots"
+        )
+        with qp.QueuingManager.stop_recording():
+            return tuple(self._execute(tape, fill_shots) for tape in circuits)
+
+    def _execute(self, tape: Any, fill_shots: bool) -> Any:
+        operations, cost = tape.operations, Cost()
+        if self.network is not None:
+            check_wires(tape, self.network)
+            operations = list(as_written(operations))
+            cost = schedule(operations, self.network)
+        wires = (self.wires or _standard_order(tape)).labels
+        snapshot = self._keep_snapshot if self._debugger and self._debugger.active else None
+
+        def simulate(backend: Backend) -> Any:
+            return Simulator(backend, wires, self._random, fill_shots).run(
+                operations, tape.measurements, tape.shots, snapshot
+            )
+
+        results = run_on_backend(self._requested_backend, simulate)
+        if self.tracker.active:
+            self.tracker.update(rounds=cost.rounds, qubits_sent=cost.qubits, bits_sent=cost.bits)
+        return results
+
+    def _keep_snapshot(self, tag: Any, result: Any) -> None:
+        snapshots = self._debugger.snapshots
+        if tag in snapshots:
+            result = (
+                [*snapshots[tag], result] if isinstance(snapshots[tag], list) else [snapshots[tag], result]
+            )
+        snapshots[len(snapshots) if tag is None else tag] = result
+
+    def compute_derivatives(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
+        with qp.QueuingManager.stop_recording():
+            tables = [run_on_backend(self._requested_backend, partial(jacobian, tape)) for tape in circuits]
+        return tuple(_nested([_nested(list(map(np.array, row))) for row in table]) for table in tables)
+
+
+def _nested(items: list[Any]) -> Any:
+    return items[0] if len(items) == 1 else tuple(items)
+
+
+def _standard_order(tape: Any) -> Any:
+    """As on `default.qubit`: sorted if the gates use wires 0 … k and only later ones are added, else by first use."""
+    gates = qp.wires.Wires.all_wires([op.wires for op in tape.operations])
+    if all(wires.toset() == set(range(len(wires))) for wires in (gates, tape.wires)):
+        return qp.wires.Wires(range(len(tape.wires)))
+    return tape.wires
