@@ -1,0 +1,75 @@
+"""Finding out whether CUDA works here. Only compiling, launching and checking the answers can tell."""
+
+import ctypes
+import sys
+from typing import Any
+
+from qclique_kernels.backend import Backend
+
+_INSTALL = "install the extra that fits the driver: pip install '.[cuda13]' or '.[cuda12]' in the checkout"
+
+
+class CudaUnavailable(Exception):
+    """Says why, and what to do about it."""
+
+    def __init__(self, reason: str, gpu_present: bool) -> None:
+        super().__init__(reason)
+        self.gpu_present = gpu_present
+
+
+def driver_sees_gpu() -> bool:
+    try:
+        driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return False
+    count = ctypes.c_int()
+    return driver.cuInit(0) == 0 and driver.cuDeviceGetCount(ctypes.byref(count)) == 0 and count.value > 0
+
+
+def _summary(error: Exception) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
+
+
+def _find_gpu() -> Any:
+    try:
+        import cupy
+    except Exception as error:  # a broken install fails in many ways
+        missing = isinstance(error, ModuleNotFoundError) and error.name == "cupy"
+        cause = "CuPy is not installed" if missing else f"CuPy does not import ({_summary(error)})"
+        raise CudaUnavailable(f"{cause}; {_INSTALL}", driver_sees_gpu()) from None
+    advice = "it needs an NVIDIA GPU, and a driver at least as new as CuPy's CUDA version"
+    try:
+        count = cupy.cuda.runtime.getDeviceCount()
+    except Exception as error:
+        raise CudaUnavailable(
+            f"CuPy finds no usable driver ({_summary(error)}); {advice}", driver_sees_gpu()
+        ) from None
+    if not count:
+        raise CudaUnavailable(f"CuPy finds no GPU; {advice}", gpu_present=False)
+    return cupy
+
+
+def open_cuda() -> tuple[Backend, str]:
+    """A backend that has matched the CPU, and the GPU's name."""
+    cupy = _find_gpu()
+    from qclique_kernels.cpu import CpuBackend
+    from qclique_kernels.cuda.backend import CudaBackend
+    from qclique_kernels.selftest import disagreements
+
+    try:
+        backend = CudaBackend(cupy)
+        wrong = disagreements(backend, CpuBackend())
+        name = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())["name"].decode()
+    except MemoryError as error:
+        raise CudaUnavailable(
+            f"the GPU has no memory free ({_summary(error)}); stop what is using it", True
+        ) from None
+    except Exception as error:
+        cause = f"the kernels failed to compile or launch ({_summary(error)})"
+        raise CudaUnavailable(f"{cause}; they need NVRTC and the CUDA headers, so {_INSTALL}", True) from None
+    if wrong:
+        cause = f"the self-test disagrees with the CPU on {', '.join(wrong)}"
+        raise CudaUnavailable(
+            f"{cause}; update the driver and CuPy, and report it if that does not help", True
+        )
+    return backend, name

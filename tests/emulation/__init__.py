@@ -1,0 +1,1 @@
+"""Runs the real CUDA host code, and the unchanged .cu sources, on the CPU."""

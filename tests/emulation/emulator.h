@@ -1,0 +1,135 @@
+// Lets g++ compile a .cu source unchanged. Blocks run in turn; a thread is a fiber, and a barrier or a
+// shuffle is a yield. Races that need true parallelism, such as a missing atomic, cannot show here.
+
+#include <csetjmp>
+#include <csignal>
+#include <cstddef>
+#include <type_traits>
+#include <ucontext.h>
+#include <utility>
+
+#define __global__
+#define __device__
+#define __launch_bounds__(threads)
+#define __shared__ static
+#define __align__(bytes) __attribute__((aligned(bytes)))
+
+static struct { unsigned x, y, z; } threadIdx, blockIdx, gridDim;
+
+namespace emulator {
+
+enum Status { OK, OUT_OF_BOUNDS, DIVERGENT_BARRIER };
+enum Wait { RUNNABLE, BARRIER, DONE };
+constexpr int MOST_THREADS = 1024, WARP = 32;
+
+static ucontext_t scheduler, fibers[MOST_THREADS];
+static char stacks[MOST_THREADS][32768];
+static Wait waits[MOST_THREADS];
+static double lanes[MOST_THREADS];
+static bool in_fiber;
+static sigjmp_buf escape;
+static void (*body)(void**);
+static void** arguments;
+
+static void yield(Wait wait) {
+    if (!in_fiber) siglongjmp(escape, DIVERGENT_BARRIER);
+    waits[threadIdx.x] = wait;
+    swapcontext(&fibers[threadIdx.x], &scheduler);
+}
+
+static void fiber_main() {
+    body(arguments);
+    waits[threadIdx.x] = DONE;
+}
+
+static void start(int thread) {
+    getcontext(&fibers[thread]);
+    fibers[thread].uc_stack = {};
+    fibers[thread].uc_stack.ss_sp = stacks[thread];
+    fibers[thread].uc_stack.ss_size = sizeof stacks[thread];
+    fibers[thread].uc_link = &scheduler;
+    makecontext(&fibers[thread], fiber_main, 0);
+    waits[thread] = RUNNABLE;
+}
+
+static void resume(int thread) {
+    threadIdx.x = thread;
+    swapcontext(&scheduler, &fibers[thread]);
+}
+
+static void run_block(int threads, bool backwards) {
+    auto nth = [&](int i) { return backwards ? threads - 1 - i : i; };
+    in_fiber = true;
+    start(nth(0));
+    resume(nth(0));
+    if (waits[nth(0)] == DONE) {  // no barrier, so plain calls will do
+        in_fiber = false;
+        for (int i = 1; i < threads; ++i) threadIdx.x = nth(i), body(arguments);
+        return;
+    }
+    for (int i = 1; i < threads; ++i) start(nth(i));
+    for (int head_start = 1;; head_start = 0) {
+        // Each warp runs as far as it can before the next starts, which is what exposes a missing barrier.
+        for (int first = 0; first < threads; first += WARP)
+            for (int skip = first ? 0 : head_start, ran = 1; ran || skip; skip = 0) {
+                ran = skip;
+                for (int i = first + skip; i < first + WARP; ++i)
+                    if (waits[nth(i)] == RUNNABLE) resume(nth(i)), ran = 1;
+            }
+        int done = 0;
+        for (int i = 0; i < threads; ++i) done += waits[i] == DONE, waits[i] = RUNNABLE;
+        if (done == threads) return;
+        if (done) siglongjmp(escape, DIVERGENT_BARRIER);
+    }
+}
+
+// As in CUDA, each argument arrives as a pointer to its bytes, whatever their type.
+template <typename... Parameters, std::size_t... I>
+void unpack(void (*kernel)(Parameters...), void** values, std::index_sequence<I...>) {
+    kernel(*static_cast<Parameters*>(values[I])...);
+}
+template <typename... Parameters>
+void call(void (*kernel)(Parameters...), void** values) {
+    unpack(kernel, values, std::index_sequence_for<Parameters...>{});
+}
+
+static int launch(void (*kernel)(void**), void** values, unsigned x, unsigned y, int threads, bool backwards) {
+    struct sigaction ours = {}, theirs;
+    ours.sa_handler = [](int) { siglongjmp(escape, OUT_OF_BOUNDS); };
+    sigaction(SIGSEGV, &ours, &theirs);
+    const int status = sigsetjmp(escape, 1);
+    if (status == OK) {
+        body = kernel, arguments = values, gridDim = {x, y, 1};
+        for (unsigned i = 0; i < x * y; ++i) {
+            const unsigned block = backwards ? x * y - 1 - i : i;
+            blockIdx = {block % x, block / x, 0};
+            run_block(threads, backwards);
+        }
+    }
+    sigaction(SIGSEGV, &theirs, nullptr);
+    return status;
+}
+
+}  // namespace emulator
+
+inline void __syncthreads() { emulator::yield(emulator::BARRIER); }
+
+inline double __shfl_down_sync(unsigned, double value, int distance) {
+    using namespace emulator;
+    lanes[threadIdx.x] = value;
+    yield(RUNNABLE);
+    if (threadIdx.x % WARP + distance < WARP) value = lanes[threadIdx.x + distance];
+    yield(RUNNABLE);
+    return value;
+}
+
+inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
+inline int __popcll(unsigned long long bits) { return __builtin_popcountll(bits); }
+inline int __ffs(int bits) { return __builtin_ffs(bits); }
+inline void atomicAdd(unsigned long long* at, unsigned long long value) { *at += value; }
+inline void atomicOr(unsigned long long* at, unsigned long long value) { *at |= value; }
+
+#define EXPORT(symbol, ...)                                                                            \
+    extern "C" int symbol(void** values, unsigned x, unsigned y, int threads, bool backwards) {        \
+        return emulator::launch([](void** v) { emulator::call(__VA_ARGS__, v); }, values, x, y, threads, backwards); \
+    }
