@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
+from qclique_gpu.graphs.graph_file import GraphFile
 from qclique_kernels.backend import HostArray
 
 #: A float32 prints any decimal of this many digits back unchanged.
@@ -44,8 +45,8 @@ def shape_of(matrix: Any, name: str) -> tuple[int, int]:
 
 
 def vertex_count(graph: Any) -> int:
-    if is_networkx(graph):
-        return len(graph)
+    if is_networkx(graph) or isinstance(graph, GraphFile):
+        return len(graph.nodes)
     rows, columns = shape_of(graph, "the graph")
     if rows != columns:
         raise GraphFormatError(f"a graph's matrix must be square, not {rows} × {columns}")
@@ -60,11 +61,18 @@ def from_edges(shape: tuple[int, int], tails: Any, heads: Any, weights: Any) -> 
     return matrix
 
 
+def from_file(graph: GraphFile) -> HostArray:
+    matrix = from_edges((len(graph.nodes),) * 2, graph.tails, graph.heads, graph.weights)
+    if not graph.directed:
+        matrix[graph.heads, graph.tails] = graph.weights
+    return matrix
+
+
 def from_matrix(matrix: Any, name: str) -> HostArray:
     """A contiguous float64 matrix, which may be the caller's own and so must not be written to."""
     shape = shape_of(matrix, name)
     if _is_sparse(matrix):
-        stored = _stored_entries(matrix)
+        stored = stored_entries(matrix)
         places = (f"{name}'s entry [{i}, {j}]" for i, j in zip(stored.row, stored.col, strict=True))
         return from_edges(shape, stored.row, stored.col, _reals(stored.data, places))
     values = np.asarray(matrix).reshape(shape)
@@ -78,7 +86,7 @@ def from_matrix(matrix: Any, name: str) -> HostArray:
     return np.ascontiguousarray(reals if hidden is None else np.where(hidden, np.inf, reals))
 
 
-def _stored_entries(matrix: Any) -> Any:
+def stored_entries(matrix: Any) -> Any:
     if matrix.format != "dia":
         return matrix.tocoo()
     # SciPy drops a DIA matrix's stored zeros when it converts, so convert the entries' numbers.

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.errors import GraphFormatError, LimitError
-from qclique_gpu.graphs.matrices import from_matrix, from_networkx, is_networkx
+from qclique_gpu.graphs.graph_file import GraphFile
+from qclique_gpu.graphs.matrices import from_file, from_matrix, from_networkx, is_networkx
 from qclique_kernels.backend import HostArray
 from qclique_kernels.cpu import convert
 from qclique_kernels.semiring import integer_type
@@ -78,8 +79,14 @@ class WeightedGraph:
 
 
 def weighted_graph(graph: Any, weight: Hashable | None, decimals: int | None) -> WeightedGraph:
-    matrix = from_networkx(graph, weight) if is_networkx(graph) else from_matrix(graph, "the graph")
-    nodes: Sequence[Hashable] = tuple(graph) if is_networkx(graph) else range(len(matrix))
+    nodes: Sequence[Hashable]
+    if isinstance(graph, GraphFile):
+        matrix, nodes = from_file(graph), graph.nodes
+    elif is_networkx(graph):
+        matrix, nodes = from_networkx(graph, weight), tuple(graph)
+    else:
+        matrix = from_matrix(graph, "the graph")
+        nodes = range(len(matrix))
 
     def describe(u: int, v: int) -> str:
         return f"the weight of the edge ({nodes[u]!r}, {nodes[v]!r})"

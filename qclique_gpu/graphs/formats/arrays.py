@@ -1,0 +1,137 @@
+"""NumPy's .npy and .npz, dense or as SciPy saves sparse matrices. Nothing is ever unpickled."""
+
+import io
+import math
+import zipfile
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from qclique_gpu.errors import GraphFormatError, QCliqueError
+from qclique_gpu.graphs.matrices import from_matrix, stored_entries
+from qclique_gpu.graphs.source import require_expansion
+from qclique_gpu.graphs.table import EdgeTable, Reading, matrix_edges, require_vertices
+from qclique_kernels.backend import HostArray
+
+
+@contextmanager
+def _damage_reported(kind: str) -> Iterator[None]:
+    try:
+        yield
+    except QCliqueError:
+        raise
+    except Exception as error:  # zipfile, NumPy and SciPy each fail in many ways
+        raise GraphFormatError(f"the {kind} file is damaged or truncated ({error})") from None
+
+
+def _load(data: bytes) -> HostArray:
+    stream = io.BytesIO(data)
+    version = np.lib.format.read_magic(stream)
+    read_header = (
+        np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
+    )
+    shape, _, dtype = read_header(stream)
+    if dtype.hasobject:
+        raise GraphFormatError(
+            "the array holds pickled Python objects, which are never loaded; save it as numbers"
+        )
+    if len(shape) == 2:
+        require_vertices(max(shape))
+    if math.prod(shape) * max(1, dtype.itemsize) > len(data) - stream.tell():
+        raise GraphFormatError(f"the file is truncated: it is too short for an array of shape {shape}")
+    return np.asarray(np.load(io.BytesIO(data), allow_pickle=False))
+
+
+def _require_valid(table: EdgeTable) -> EdgeTable:
+    assert table.weights is not None
+    for edge in np.flatnonzero(~(table.weights > -np.inf))[:1]:
+        raise GraphFormatError(f"entry [{table.tails[edge]}, {table.heads[edge]}] is {table.weights[edge]}")
+    return table
+
+
+def _dense(array: HostArray, nodes: Sequence[Hashable] | None, reading: Reading) -> EdgeTable:
+    if array.ndim != 2 or array.shape[0] != array.shape[1]:
+        raise GraphFormatError(f"a graph's matrix must be square, and the array's shape is {array.shape}")
+    matrix = from_matrix(array, "the array")
+    for row, column in np.argwhere(np.isnan(matrix))[:1]:
+        raise GraphFormatError(f"entry [{row}, {column}] is nan")
+    zeros = np.count_nonzero(matrix == 0) - np.count_nonzero(matrix.diagonal() == 0)
+    zero_is_edge = array.dtype != np.bool_ if reading.zero_is_edge is None else reading.zero_is_edge
+    if (
+        zeros
+        and reading.zero_is_edge is None
+        and zero_is_edge
+        and nodes is None
+        and np.isfinite(matrix).all()
+    ):
+        reading.warn(
+            "the array's zeros were read as edges of weight 0; if they mean no edge, use --zero-is-no-edge"
+        )
+    return _require_valid(matrix_edges(nodes or range(len(matrix)), matrix, zero_is_edge))
+
+
+def read_npy(data: bytes, reading: Reading) -> EdgeTable:
+    reading.refuse_named_weight("a .npy file")
+    with _damage_reported(".npy"):
+        array = _load(data)
+    return _dense(array, None, reading)
+
+
+def read_npz(data: bytes, reading: Reading) -> EdgeTable:
+    with _damage_reported(".npz"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = archive.infolist()
+        if not members or not all(member.filename.endswith(".npy") for member in members):
+            raise GraphFormatError(
+                "this zip archive is no .npz file; unpack it, or save a spreadsheet as CSV"
+            )
+        require_expansion(len(data), sum(member.file_size for member in members))
+        # Reading the declared size, and no more, is what makes the check above binding.
+        arrays = {m.filename[:-4]: _load(archive.open(m).read(m.file_size)) for m in members}
+    if {"format", "shape", "data"} <= arrays.keys():
+        reading.refuse_named_weight("a sparse matrix")
+        with _damage_reported(".npz"):
+            return _require_valid(_sparse(arrays))
+    matrices = [name for name, array in arrays.items() if array.ndim == 2 and name != "successors"]
+    chosen = [name for name in matrices if name == reading.weight] if reading.weight else matrices
+    if len(chosen) != 1:
+        raise GraphFormatError(
+            f"choose one of the file's matrices with --weight; they are: {', '.join(matrices) or 'none'}"
+        )
+    matrix, labels = arrays[chosen[0]], arrays.get("nodes")
+    if labels is not None and (labels.shape != (len(matrix),) or len(set(labels.tolist())) < len(matrix)):
+        raise GraphFormatError("the array 'nodes' must have one distinct label for each row")
+    return _dense(matrix, None if labels is None else labels.tolist(), reading)
+
+
+def _sparse(arrays: dict[str, Any]) -> EdgeTable:
+    from scipy import sparse
+
+    shape = tuple(arrays["shape"].tolist())
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise GraphFormatError(f"a graph's matrix must be square, and this one's shape is {shape}")
+    require_vertices(shape[0])
+    kind = str(arrays["format"].astype(str))
+    if kind == "coo":
+        matrix = sparse.coo_array(
+            (arrays["data"], tuple(arrays.get("coords", (arrays.get("row"), arrays.get("col"))))), shape=shape
+        )
+    elif kind == "dia":
+        matrix = sparse.dia_array((arrays["data"], arrays["offsets"]), shape=shape)
+    else:
+        build = {"csr": sparse.csr_array, "csc": sparse.csc_array, "bsr": sparse.bsr_array}[kind]
+        if np.any(np.diff(arrays["indptr"]) < 0):
+            raise ValueError("its row pointers decrease")
+        matrix = build((arrays["data"], arrays["indices"], arrays["indptr"]), shape=shape)
+        matrix.check_format(full_check=True)  # SciPy's own loader would index with them unchecked
+    stored = stored_entries(matrix)
+    weights = from_matrix(stored.data[None], "the stored data")[0]
+    return EdgeTable(
+        range(shape[0]),
+        stored.row.astype(np.int64),
+        stored.col.astype(np.int64),
+        weights,
+        "the matrix's entries",
+        False,
+    )

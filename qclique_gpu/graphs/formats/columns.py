@@ -1,0 +1,113 @@
+"""Which columns of an edge list hold the ends, the weight and the direction."""
+
+import re
+from collections.abc import Sequence
+
+from qclique_gpu.errors import GraphFormatError
+from qclique_gpu.graphs.numerals import is_number
+from qclique_gpu.graphs.table import Reading, is_count, quoted
+
+_SUFFIX = "(node|vertex|airport|station|city)?(id|name|label)?"
+_TAIL = re.compile(
+    rf"(source|src|from|origin|orig|start|tail|sender){_SUFFIX}|(node|vertex|station|id|v|n)[1a]"
+)
+_HEAD = re.compile(
+    rf"(target|tgt|trg|dst|dest|destination|to|end|head|receiver){_SUFFIX}|(node|vertex|station|id|v|n)[2b]"
+)
+#: Names that mean a weight even if every value under them is wrong.
+_WEIGHTY = {"weight", "w", "cost", "distance", "dist", "length", "value"}
+_IDENTIFIERS = {"id", "key", "index", "edgeid"}
+_SAMPLE = 200
+
+
+def plain(name: str) -> str:
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def named_ends(header: Sequence[str]) -> tuple[int, int] | None:
+    tails, heads = (
+        [i for i, name in enumerate(header) if pattern.fullmatch(plain(name))] for pattern in (_TAIL, _HEAD)
+    )
+    return (tails[0], heads[0]) if tails and heads else None
+
+
+def names_columns(row: Sequence[str]) -> bool:
+    """Whether a row has the words of an edge list's header."""
+    return named_ends(row) is not None or "weight" in map(plain, row[2:])
+
+
+def end_columns(header: Sequence[str] | None) -> tuple[int, int]:
+    if header is None:
+        return 0, 1
+    # A data frame's index comes first, with no name.
+    return named_ends(header) or ((1, 2) if len(header) > 2 and not header[0] else (0, 1))
+
+
+def _mostly_numbers(column: Sequence[str]) -> bool:
+    cells = [cell for cell in column[:: max(1, len(column) // _SAMPLE)] if cell]
+    return bool(cells) and 2 * sum(is_number(cell) or cell.lower() == "nan" for cell in cells) >= len(cells)
+
+
+def column_name(header: Sequence[str] | None, index: int) -> str:
+    return f"column {quoted(header[index])}" if header and header[index] else f"column {index + 1}"
+
+
+def weight_column(
+    header: Sequence[str] | None, columns: Sequence[Sequence[str]], ends: tuple[int, int], reading: Reading
+) -> int | None:
+    others = [i for i in range(len(columns)) if i not in ends]
+    names = {i: header[i] if header else "" for i in others}
+    if reading.weight is False:
+        return None
+    if wanted := reading.weight:
+        matches = [i for i in others if names[i] == wanted] or [
+            i for i in others if names[i].casefold() == wanted.casefold()
+        ]
+        if not matches and is_count(wanted):
+            matches = [i for i in others if i + 1 == int(wanted)]
+        if len(matches) == 1:
+            return matches[0]
+        if not (header is None and wanted == "weight" and len(others) == 1):
+            present = ", ".join(column_name(header, i) for i in others) or "none"
+            problem = "several columns are" if matches else "no edge has a weight"
+            raise GraphFormatError(
+                f"{problem} named {wanted!r}; --weight takes a name or a number, from: {present}"
+            )
+    if header is None and len(others) == 1:
+        return others[0]
+    numeric = [i for i in others if _mostly_numbers(columns[i])]
+    candidates = [i for i in others if plain(names[i]) == "weight"] or [
+        i
+        for i in others
+        if (i in numeric and i > min(ends) and plain(names[i]) not in _IDENTIFIERS)
+        or plain(names[i]) in _WEIGHTY
+    ]
+    if len(candidates) > 1:
+        listed = ", ".join(column_name(header, i) for i in candidates[:12])
+        raise GraphFormatError(
+            f"several columns could be the weight: {listed}; choose one with --weight, or use --unweighted"
+        )
+    if not candidates and (
+        ignored := [
+            i
+            for i in others
+            if (names[i] or header is None) and any(re.search(r"\d", cell) for cell in columns[i][:_SAMPLE])
+        ]
+    ):
+        listed = ", ".join(column_name(header, i) for i in ignored[:12])
+        reading.warn(
+            f"every edge weighs 1, and the numbers in {listed} were ignored; choose a weight with --weight"
+        )
+    return candidates[0] if candidates else None
+
+
+def declared_directions(header: Sequence[str] | None, columns: Sequence[Sequence[str]]) -> list[bool] | None:
+    """Gephi's Type column: whether each edge runs both ways."""
+    for name, column in zip(header or (), columns, strict=False):
+        if (
+            plain(name) == "type"
+            and column
+            and {cell.lower() for cell in set(column)} <= {"directed", "undirected"}
+        ):
+            return [cell.lower() == "undirected" for cell in column]
+    return None

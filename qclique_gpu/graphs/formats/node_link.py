@@ -1,0 +1,81 @@
+"""Node-link JSON, as NetworkX and D3 write it."""
+
+import json
+import re
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from qclique_gpu.errors import GraphFormatError
+from qclique_gpu.graphs.formats.attributes import Edge, attributed_edges
+from qclique_gpu.graphs.table import MOST_NESTING, EdgeTable, Reading, fault, quoted, require_nesting
+
+_END_KEYS = (("source", "target"), ("from", "to"))
+
+
+def _load(text: str) -> Any:
+    # The parser recurses, so the depth is checked first, with the strings' brackets taken out.
+    bare = re.sub(r'"[^"\n]*"', "", re.sub(r"\\.", "", text)).encode("utf-8", "replace")
+    marks = np.frombuffer(bare.translate(None, bytes(set(range(256)) - set(b"[]{}\n"))), np.uint8)
+    depths = np.cumsum(
+        np.isin(marks, list(b"[{")).astype(np.int8) - np.isin(marks, list(b"]}")), dtype=np.int32
+    )
+    if len(depths) and depths.max() > MOST_NESTING:
+        require_nesting(
+            int(depths.max()), int((marks[: (depths > MOST_NESTING).argmax()] == ord("\n")).sum()) + 1
+        )
+    try:
+        # A number beyond a float stays text, so that the error can name it and it does not pass for ∞.
+        return json.loads(
+            text, parse_float=lambda digits: digits if np.isinf(value := float(digits)) else value
+        )
+    except json.JSONDecodeError as error:
+        raise fault(error.lineno, f"the JSON is malformed or truncated ({error.msg})") from None
+    except ValueError:
+        raise GraphFormatError("the JSON has an integer with thousands of digits") from None
+
+
+def _label(value: Any, place: str) -> Hashable:
+    if isinstance(value, list):
+        return tuple(_label(part, place) for part in value)
+    if not isinstance(value, str | int | float) or value != value:
+        raise GraphFormatError(f"{place}: {quoted(value)} cannot name a vertex")
+    return value
+
+
+def read_node_link(text: str, reading: Reading) -> EdgeTable:
+    data = _load(text)
+    links = data.get("links", data.get("edges")) if isinstance(data, dict) else None
+    if not isinstance(links, list) or not isinstance(records := data.get("nodes", []), list):
+        raise fault(1, 'node-link JSON is an object with the lists "nodes", and "links" or "edges"')
+    if not isinstance(directed := data.get("directed", False), int):
+        raise fault(1, f'"directed" must be true or false, not {quoted(directed)}')
+    nodes = [
+        _label(
+            record.get("id", record.get("name", i)) if isinstance(record, dict) else record, f"node {i + 1}"
+        )
+        for i, record in enumerate(records)
+    ]
+    edges = []
+    for i, link in enumerate(links):
+        keys = next((keys for keys in _END_KEYS if isinstance(link, dict) and link.keys() >= set(keys)), None)
+        if keys is None:
+            raise GraphFormatError(f'edge {i + 1}: {quoted(link)} has no "source" and "target"')
+        tail, head = (_label(link.pop(key), f"edge {i + 1}") for key in keys)
+        edges.append(Edge(tail, head, not directed, link, f"edge {i + 1} ({quoted(tail)} to {quoted(head)})"))
+    ends = {end for edge in edges for end in edge[:2]}
+    unnamed = not any(isinstance(record, dict) and "id" in record for record in records)
+    if (
+        (unnamed or ends.isdisjoint(nodes))
+        and nodes
+        and ends
+        and all(type(end) is int and 0 <= end < len(nodes) for end in ends)
+    ):
+        if all(isinstance(record, dict) for record in records):
+            # Older D3 files give an edge's ends as positions in the list of nodes.
+            nodes = nodes if len(set(nodes)) == len(nodes) else list(range(len(nodes)))
+            edges = [edge._replace(tail=nodes[edge.tail], head=nodes[edge.head]) for edge in edges]  # type: ignore[call-overload]
+    if len(set(nodes)) < len(nodes):
+        raise GraphFormatError("two nodes have the same id")
+    return attributed_edges(nodes, edges, not directed, reading)

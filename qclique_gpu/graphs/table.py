@@ -1,0 +1,140 @@
+"""What every reader is given, and what it produces."""
+
+import math
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Any, Literal
+
+import numpy as np
+
+from qclique_gpu.errors import GraphFormatError, LimitError
+from qclique_kernels.backend import HostArray
+
+MOST_VERTICES = 2_000_000
+MOST_NESTING = 100
+_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
+
+
+def fault(line: int, message: str) -> GraphFormatError:
+    return GraphFormatError(f"line {line}: {message}")
+
+
+def quoted(value: Any) -> str:
+    """A value from a file, short and safe to print."""
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def require_vertices(count: int, line: int | None = None) -> None:
+    if count > MOST_VERTICES:
+        where = "" if line is None else f"line {line}: "
+        raise LimitError(
+            f"{where}the graph has {count:,} vertices, and the limit for files is {MOST_VERTICES:,}"
+        )
+
+
+def require_nesting(depth: int, line: int) -> None:
+    if depth > MOST_NESTING:
+        raise LimitError(f"line {line}: the nesting is deeper than the limit of {MOST_NESTING}")
+
+
+def is_count(text: str) -> bool:
+    return text.isascii() and text.isdigit() and len(text) < 19
+
+
+@dataclass
+class Reading:
+    """The user's choices, and what the reader had to assume."""
+
+    weight: str | Literal[False] | None = None
+    directed: bool | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    decimal_mark: str | None = None
+    zero_is_edge: bool | None = None
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+
+    def refuse_named_weight(self, kind: str) -> None:
+        if self.weight and self.weight.lower() != "weight":
+            raise GraphFormatError(f"no edge has a weight named {self.weight!r}: {kind} has no named weights")
+
+
+@dataclass
+class EdgeTable:
+    nodes: Sequence[Hashable]
+    #: Positions in `nodes`.
+    tails: HostArray
+    heads: HostArray
+    #: float64, with ∞ for no edge; or None if all are 1.
+    weights: HostArray | None
+    #: Where the weights came from.
+    weight_source: str | None
+    #: Whether the file says that edges run both ways: for all, for each, or None if it does not say.
+    both_ways: bool | HostArray | None
+    #: Whether each edge is listed in both directions already, as in a symmetric matrix.
+    mirrored: bool = False
+
+
+def natural_labels(names: Sequence[str]) -> list[Any]:
+    """Integers if every name is written as one, so that 7 and 007 stay apart; else the names."""
+    return list(map(int, names)) if all(map(_WHOLE.fullmatch, names)) else list(names)
+
+
+def index_labels(
+    tails: Sequence[Any], heads: Sequence[Any], declared: Sequence[Any] = ()
+) -> tuple[list[Any], HostArray, HostArray]:
+    """The distinct labels, in order of first appearance, and the edges' ends as positions among them."""
+    ends = list(chain.from_iterable(zip(tails, heads, strict=True)))
+    first_places: dict[Any, int] = {}
+    places = np.fromiter(
+        map(first_places.setdefault, chain(declared, ends), range(len(declared) + len(ends))), np.int64
+    )
+    require_vertices(len(first_places))
+    positions = (np.cumsum(places == np.arange(len(places))) - 1)[places[len(declared) :]]
+    return list(first_places), positions[::2], positions[1::2]
+
+
+def numbered_vertices(
+    count: int,
+    tails: Sequence[str],
+    heads: Sequence[str],
+    lines: Sequence[int],
+    reading: Reading | None = None,
+) -> tuple[range, HostArray, HostArray]:
+    """Ends that number `count` vertices from 1; or from 0, where `reading` allows it and a 0 appears."""
+    names, *ends = index_labels(tails, heads)
+    numbers = np.array([int(name) if is_count(name) else -1 for name in names], np.int64)
+    first = 0 if reading is not None and 0 in numbers else 1
+    wrong = (numbers < first) | (numbers >= first + count)
+    if wrong.any():
+        edge = int((wrong[ends[0]] | wrong[ends[1]]).argmax())
+        name = tails[edge] if wrong[ends[0][edge]] else heads[edge]
+        raise fault(lines[edge], f"{quoted(name)} is not one of the vertices {first} to {first + count - 1}")
+    if reading is not None and first == 0:
+        reading.notes.append("vertices numbered from 0")
+    return range(first, first + count), numbers[ends[0]] - first, numbers[ends[1]] - first
+
+
+def require_count(announced: int, found: int, line: int, last_line: int) -> None:
+    if found != announced:
+        verdict = (
+            f"the file seems truncated after line {last_line}" if found < announced else "correct the count"
+        )
+        raise fault(line, f"{announced:,} entries are announced, but {found:,} follow; {verdict}")
+
+
+def matrix_edges(nodes: Sequence[Hashable], matrix: HostArray, zero_is_edge: bool) -> EdgeTable:
+    present = (matrix < math.inf) & (
+        matrix != 0 if not zero_is_edge else (matrix != 0) | ~np.eye(len(matrix), dtype=np.bool_)
+    )
+    tails, heads = np.nonzero(present)
+    symmetric = bool(np.array_equal(matrix, matrix.T))
+    return EdgeTable(
+        nodes, tails, heads, matrix[tails, heads], "the matrix's entries", symmetric, mirrored=symmetric
+    )

@@ -1,0 +1,127 @@
+"""Result files. Each is written beside its target and then renamed, so an interrupted run leaves the old one whole."""
+
+import csv
+import io
+import json
+import math
+import os
+import secrets
+import shutil
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from qclique_kernels.backend import HostArray
+
+FORMAT_VERSION = 1
+#: The corner cell of a result CSV. It tells the reader that a 0 there is a distance, and not a missing edge.
+DISTANCE_CORNER = "distance"
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+class Distances(NamedTuple):
+    nodes: Sequence[Hashable]
+    matrix: HostArray
+    successors: HostArray | None
+    summary: Mapping[str, Any]
+
+
+def guarded(label: Hashable) -> str:
+    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    return (
+        f"'{label}"
+        if isinstance(label, str) and label.lstrip(" ").startswith(_FORMULA_STARTS)
+        else str(label)
+    )
+
+
+def unguarded(cell: str) -> str:
+    return cell.removeprefix("'")
+
+
+def plain_number(value: float) -> int | float:
+    return int(value) if value.is_integer() and abs(value) < 2**63 else value
+
+
+def require_writable(path: Path, extensions: Collection[str]) -> None:
+    """Fail before a long run, and not after it."""
+    if path.suffix.lower() not in extensions:
+        raise ValueError(f"{path} must end in {' or '.join(extensions)}")
+    folder = path.resolve().parent
+    if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+        cause = "it is a folder" if path.is_dir() else f"the folder {folder} is missing or read-only"
+        raise ValueError(f"{path} cannot be written: {cause}")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    target = path.resolve()
+    temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    try:
+        with temporary.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        with suppress(FileNotFoundError):
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _write_csv(file: IO[bytes], result: Distances) -> None:
+    labels = list(map(guarded, result.nodes))
+    # Excel reads UTF-8 as such only after a byte-order mark.
+    text = io.TextIOWrapper(
+        file, "utf-8" if "".join(labels).isascii() else "utf-8-sig", "backslashreplace", newline=""
+    )
+    writer = csv.writer(text)
+    writer.writerow([DISTANCE_CORNER, *labels])
+    writer.writerows(
+        [label, *map(plain_number, row.tolist())] for label, row in zip(labels, result.matrix, strict=True)
+    )
+    text.detach()
+
+
+def _write_npz(file: IO[bytes], result: Distances) -> None:
+    numbered = all(type(node) is int and abs(node) < 2**63 for node in result.nodes)
+    arrays: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "nodes": np.array(result.nodes, np.int64)
+        if numbered
+        else np.array([str(node) for node in result.nodes]),
+        "distances": result.matrix,
+        "summary": json.dumps(result.summary),
+    }
+    np.savez(file, **arrays, **({} if result.successors is None else {"successors": result.successors}))
+
+
+def _write_json(file: IO[bytes], result: Distances) -> None:
+    head = {"format_version": FORMAT_VERSION, "summary": result.summary, "nodes": list(result.nodes)}
+    file.write(json.dumps(head)[:-1].encode())
+    # Row by row, since the whole as Python objects would take several times the matrix's memory.
+    for name, matrix in (("distances", result.matrix), ("successors", result.successors)):
+        if matrix is not None:
+            file.write(f',\n"{name}": ['.encode())
+            for i, row in enumerate(matrix):
+                values = [
+                    None if value == math.inf else plain_number(value) for value in row.astype(float).tolist()
+                ]
+                file.write(f"{',' if i else ''}\n{json.dumps(values)}".encode())
+            file.write(b"]")
+    file.write(b"}\n")
+
+
+WRITERS: dict[str, Callable[[IO[bytes], Distances], None]] = {
+    ".csv": _write_csv,
+    ".npz": _write_npz,
+    ".json": _write_json,
+}
+
+
+def write_distances(path: Path, result: Distances) -> None:
+    with replacing(path) as file:
+        WRITERS[path.suffix.lower()](file, result)
