@@ -1,0 +1,102 @@
+"""NetworkX's functions on the `direct` method, with NetworkX's return types and exceptions."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+import qclique_gpu as qc
+from nx_qclique.graph import EdgeWeights, unwrapped
+
+Lengths = Iterator[tuple[Any, dict[Any, Any]]]
+
+
+def _solve(graph: Any, weight: Hashable | None, paths: bool = False) -> "tuple[qc.ApspResult, EdgeWeights]":
+    weights = EdgeWeights(graph, weight)
+    try:
+        return qc.apsp(
+            graph, method="direct", weight=weight if weights.values else None, paths=paths
+        ), weights
+    except qc.NegativeCycleError as error:
+        raise nx.NetworkXUnbounded("Negative cycle detected.") from error
+
+
+def _lengths(graph: Any, weight: Hashable | None, cutoff: float | None = None) -> Lengths:
+    """Each source's reachable vertices, nearest first."""
+    result, weights = _solve(unwrapped(graph), weight)
+    nodes = np.fromiter(result.nodes, object, len(result.nodes))
+    for position, (source, row) in enumerate(zip(result.nodes, result.distances, strict=True)):
+        reached = np.flatnonzero(row < math.inf if cutoff is None else (row <= cutoff) & (row < math.inf))
+        reached = reached[reached != position]
+        reached = reached[np.argsort(row[reached], kind="stable")]
+        lengths: dict[Any, Any] = {source: 0}
+        values = row[reached].astype(np.int64) if weights.integral else row[reached]
+        lengths.update(zip(nodes[reached].tolist(), values.tolist(), strict=True))
+        yield source, lengths
+
+
+def all_pairs_dijkstra_path_length(G: Any, cutoff: float | None = None, weight: Any = "weight") -> Lengths:
+    return _lengths(G, weight, cutoff)
+
+
+def all_pairs_bellman_ford_path_length(G: Any, weight: Any = "weight") -> Lengths:
+    return _lengths(G, weight)
+
+
+def all_pairs_shortest_path_length(G: Any, cutoff: float | None = None) -> Lengths:
+    # NetworkX's search goes on while its level is below the cutoff.
+    return _lengths(G, None, None if cutoff is None else float(np.ceil(cutoff)))
+
+
+def negative_edge_cycle(G: Any, weight: Any = "weight", heuristic: bool = True) -> bool:
+    try:
+        _solve(unwrapped(G), weight)
+    except nx.NetworkXUnbounded:
+        return True
+    return False
+
+
+def floyd_warshall_numpy(G: Any, nodelist: Any = None, weight: Any = "weight") -> Any:
+    graph = unwrapped(G)
+    if nodelist is not None and not (len(nodelist) == len(graph) and set(nodelist) == set(graph)):
+        raise nx.NetworkXError("nodelist must contain every node in G with no repeats.")
+    distances = _solve(graph, weight)[0].distances
+    if nodelist is None:
+        return distances
+    positions = {node: position for position, node in enumerate(graph)}
+    order = [positions[node] for node in nodelist]
+    return distances[np.ix_(order, order)]
+
+
+def _table(nodes: list[Any], distances: Any, weights: EdgeWeights) -> dict[Any, Any]:
+    table = {}
+    for source, row in zip(nodes, distances, strict=True):
+        values = row.tolist()
+        # NetworkX's Floyd–Warshall gives a missing weight the float 1.0.
+        if weights.integral and weights.complete:
+            values = [value if value == math.inf else int(value) for value in values]
+        table[source] = defaultdict(lambda: math.inf, zip(nodes, values, strict=True))
+        table[source][source] = 0
+    return table
+
+
+def floyd_warshall(G: Any, weight: Any = "weight") -> dict[Any, Any]:
+    result, weights = _solve(unwrapped(G), weight)
+    return _table(result.nodes, result.distances, weights)
+
+
+def floyd_warshall_predecessor_and_distance(
+    G: Any, weight: Any = "weight"
+) -> tuple[dict[Any, Any], dict[Any, Any]]:
+    graph = unwrapped(G)
+    # A successor in the reversed graph is a predecessor in this one.
+    result, weights = _solve(graph.reverse(copy=False) if graph.is_directed() else graph, weight, paths=True)
+    assert result.successors is not None
+    nodes, predecessors = result.nodes, {}
+    for source, column in zip(nodes, result.successors.T, strict=True):
+        if before := {node: nodes[i] for node, i in zip(nodes, column.tolist(), strict=True) if i >= 0}:
+            predecessors[source] = before
+    return predecessors, _table(nodes, result.distances.T, weights)

@@ -1,0 +1,85 @@
+"""What NetworkX's dispatcher asks of a backend."""
+
+import inspect
+from typing import Any
+
+import networkx as nx
+
+from nx_qclique import FUNCTIONS, algorithms
+from nx_qclique.graph import EdgeWeights, Graph, unwrapped
+from qclique_gpu import LimitError
+
+# Rough seconds, of which only the ratios matter.
+_OUR_CALL, _OUR_EDGE, _OUR_TRIPLE, _OUR_RESULT = 1e-3, 1e-6, 6e-11, 1.5e-7
+#: NetworkX's cost for each triple of vertices, and for each vertex or edge that a search scans.
+_THEIR_TRIPLE = {
+    "floyd_warshall_numpy": 1e-9,
+    "floyd_warshall": 8e-8,
+    "floyd_warshall_predecessor_and_distance": 8e-8,
+}
+_THEIR_SCAN = {
+    "all_pairs_dijkstra_path_length": 1.5e-7,
+    "all_pairs_bellman_ford_path_length": 3e-7,
+    "all_pairs_shortest_path_length": 1.5e-8,
+}
+_PROBES = 4
+
+
+def _arguments(name: str, args: Any, kwargs: Any) -> dict[str, Any]:
+    bound = inspect.signature(getattr(algorithms, name)).bind(*args, **kwargs)
+    bound.apply_defaults()
+    return bound.arguments
+
+
+def _scanned_per_search(graph: Any) -> float:
+    """The vertices and edges that a search meets, on average over a few sources."""
+    sources = list(graph)[:: max(1, len(graph) // _PROBES)]
+    reached = (nx.single_source_shortest_path_length(graph, source, backend="networkx") for source in sources)
+    return sum(1 + len(graph[node]) for nodes in reached for node in nodes) / max(1, len(sources))
+
+
+class BackendInterface:
+    @staticmethod
+    def convert_from_nx(graph: Any, *args: Any, **kwargs: Any) -> Graph:
+        return Graph(unwrapped(graph))
+
+    @staticmethod
+    def convert_to_nx(result: Any, *, name: str | None = None) -> Any:
+        return unwrapped(result)
+
+    @staticmethod
+    def can_run(name: str, args: Any, kwargs: Any) -> bool | str:
+        """True, or the reason why not."""
+        from qclique_gpu.algorithms.footprint import require_room
+        from qclique_gpu.algorithms.options import Options
+
+        if name not in FUNCTIONS:
+            return "it is not implemented"
+        arguments = _arguments(name, args, kwargs)
+        graph, weight = unwrapped(arguments["G"]), arguments.get("weight")
+        if callable(weight):
+            return "weight functions are not supported"
+        try:
+            require_room(Options("direct"), len(graph), paths="predecessor" in name)
+        except LimitError as error:
+            return str(error)
+        return EdgeWeights(graph, weight).obstacle(allow_negative="dijkstra" not in name) or True
+
+    @staticmethod
+    def should_run(name: str, args: Any, kwargs: Any) -> bool | str:
+        """True, or the reason why NetworkX is likely to be faster."""
+        arguments = _arguments(name, args, kwargs)
+        graph = unwrapped(arguments["G"])
+        if name == "negative_edge_cycle" or arguments.get("cutoff") is not None:
+            return "NetworkX can stop early, and a matrix method cannot"
+        n = len(graph)
+        ours = _OUR_CALL + _OUR_EDGE * graph.number_of_edges() + _OUR_TRIPLE * n**3
+        if name in _THEIR_TRIPLE:
+            faster = ours < _THEIR_TRIPLE[name] * n**3
+        else:
+            faster = ours + _OUR_RESULT * n**2 < _THEIR_SCAN[name] * n * _scanned_per_search(graph)
+        return faster or "the graph is too small or too sparse to gain from a matrix method"
+
+
+for _name in FUNCTIONS:
+    setattr(BackendInterface, _name, staticmethod(getattr(algorithms, _name)))
