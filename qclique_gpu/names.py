@@ -12,5 +12,7 @@ CONTENDERS = {
     "tuned": ("quantum", "tuned"),
     **{method: (method, "paper") for method in NETWORK_METHODS[1:]},
 }
+#: What `compare` and `sweep` can run.
+RUNNABLE = CONTENDERS | {"direct": ("direct", "paper")}
 
 FORMATS = ("edgelist", "matrix", "dimacs", "mtx", "graphml", "gml", "gexf", "pajek", "json", "npy", "npz")

@@ -1,7 +1,7 @@
 """Worst-case ledgers with nothing simulated, from the protocols' own `charge` functions."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache
@@ -16,6 +16,8 @@ from qclique_gpu.limits import whole_number
 from qclique_gpu.names import CONTENDERS, DEFAULT_FAILURE
 from qclique_gpu.network.ledger import Ledger
 from qclique_gpu.network.meter import CountingMeter, Meter
+
+Curve = Callable[[float], float]
 
 LARGEST_EXPONENT = 100
 #: Up to here loads are counted link by link, as in a run. Beyond, the patterns' closed forms bound them.
@@ -70,9 +72,7 @@ def _integer(name: str, value: Any) -> int:
     return whole_number(name, value, 0)
 
 
-def curve(
-    name: str, max_weight: int, failure: float = DEFAULT_FAILURE, bandwidth: int | None = None
-) -> Callable[[float], float]:
+def _curve(name: str, max_weight: int, failure: float, bandwidth: int | None) -> Curve:
     """A contender's worst-case rounds against log₁₀ n: `estimate`, approximated so that it is quick to scan."""
     options = Options(*CONTENDERS[name], failure, bandwidth=bandwidth, backend="cpu")
 
@@ -89,6 +89,12 @@ def curve(
     return rounds
 
 
+def curves(
+    max_weight: int, failure: float = DEFAULT_FAILURE, bandwidth: int | None = None
+) -> dict[str, Curve]:
+    return {name: _curve(name, max_weight, failure, bandwidth) for name in CONTENDERS}
+
+
 @dataclass(frozen=True)
 class Crossing:
     """From `n` on, `winner` needs fewer rounds than `loser`. An `n` of None means at every size scanned."""
@@ -98,12 +104,12 @@ class Crossing:
     n: float | None
 
 
-def crossings(curves: dict[str, Callable[[float], float]]) -> list[Crossing]:
+def crossings(curves: Mapping[str, Curve]) -> list[Crossing]:
     """For each pair of curves, the last place from n = 10 to 10^100 where they change order."""
     return [_last_crossing(pair, curves) for pair in combinations(curves, 2)]
 
 
-def _last_crossing(pair: Iterable[str], curves: dict[str, Callable[[float], float]]) -> Crossing:
+def _last_crossing(pair: Iterable[str], curves: Mapping[str, Curve]) -> Crossing:
     winner, loser = sorted(pair, key=lambda name: curves[name](LARGEST_EXPONENT))
 
     def wins(exponent: float) -> bool:

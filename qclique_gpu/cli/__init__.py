@@ -1,0 +1,37 @@
+"""The `qclique` command. Commands import what they need when they run, so that `--help` is quick."""
+
+import os
+import sys
+from typing import Any, NoReturn
+
+_INTERRUPTED = 130
+
+
+def _stop() -> NoReturn:
+    """Leave at once, without waiting for a kernel's threads. Files were closed on the way here."""
+    print("qclique: interrupted", file=sys.stderr, flush=True)
+    os._exit(_INTERRUPTED)
+
+
+def _unraisable(event: Any) -> None:
+    # Ctrl-C inside a compiler's callback would otherwise be printed and forgotten.
+    if isinstance(event.exc_value, KeyboardInterrupt):
+        _stop()
+    sys.__unraisablehook__(event)
+
+
+def main() -> None:
+    sys.unraisablehook = _unraisable
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        from qclique_gpu.cli.app import app
+
+        app(prog_name="qclique")
+    except KeyboardInterrupt:
+        _stop()
+    except SystemExit as leaving:
+        if leaving.code == _INTERRUPTED:
+            _stop()
+        raise

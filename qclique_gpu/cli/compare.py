@@ -1,0 +1,108 @@
+"""`qclique compare`."""
+
+import sys
+import time
+from typing import Any
+
+import typer
+
+import qclique_gpu as qc
+from qclique_gpu.cli import flags
+from qclique_gpu.cli.terminal import complain, count, print_json, print_table
+from qclique_gpu.names import DEFAULT_FAILURE, RUNNABLE
+
+
+def compare(
+    file: flags.File,
+    methods: flags.Methods = ",".join(RUNNABLE),
+    plot: flags.Plot = None,
+    json: flags.Json = False,
+    weight: flags.Weight = None,
+    unweighted: flags.Unweighted = False,
+    directed: flags.Directed = None,
+    kind: flags.Format = None,
+    encoding: flags.Encoding = None,
+    header: flags.Header = None,
+    decimal_mark: flags.DecimalMark = None,
+    zero_is_edge: flags.ZeroIsEdge = None,
+    decimals: flags.Decimals = None,
+    failure: flags.Failure = DEFAULT_FAILURE,
+    bandwidth: flags.Bandwidth = None,
+    backend: flags.Backend = None,
+    audit: flags.Audit = False,
+    seed: flags.Seed = None,
+) -> None:
+    """Run every method on one graph, side by side."""
+    import numpy as np
+
+    from qclique_gpu.cli import plots, summary
+
+    names = flags.name_list(methods, RUNNABLE)
+    if plot is not None:
+        plots.require_plottable(plot)
+    graph = flags.load_file(
+        file, kind, weight, unweighted, directed, encoding, header, decimal_mark, zero_is_edge
+    )
+    shared: dict[str, Any] = {
+        "decimals": decimals,
+        "failure": failure,
+        "bandwidth": bandwidth,
+        "backend": backend,
+    }
+    reference = qc.apsp(graph, method="direct", seed=seed, **shared)
+    rows: dict[str, dict[str, Any]] = {}
+    ledgers = {}
+    for name in names:
+        method, constants = RUNNABLE[name]
+        start = time.perf_counter()
+        try:
+            result = qc.apsp(
+                graph,
+                method=method,
+                constants=constants,
+                audit=audit,
+                seed=reference.seed,
+                progress=sys.stderr.isatty(),
+                **shared,
+            )
+        except qc.LimitError as error:
+            complain("warning", f"{name} was not run: {error}")
+            rows[name] = {"error": str(error)}
+            continue
+        seconds, agrees = time.perf_counter() - start, np.array_equal(result.distances, reference.distances)
+        rows[name] = summary.result_fields(result, constants) | {"seconds": seconds, "agrees": bool(agrees)}
+        ledgers[name] = result.ledger
+
+    fields = summary.graph_fields(graph)
+    if json:
+        print_json(fields | {"seed": reference.seed, "methods": rows})
+    else:
+        summary.print_graph(fields)
+        print_table(
+            ("method", "rounds", "bits", "qubits", "failure bound", "seconds", "agrees"),
+            map(_cells, rows.items()),
+        )
+    if plot is not None:
+        from qclique_gpu.algorithms.estimator import curves
+        from qclique_gpu.graphs.weights import weighted_graph
+
+        bound = weighted_graph(graph, None, decimals).weights.bound
+        runs = {name: [(len(graph.nodes), ledger.rounds)] for name, ledger in ledgers.items()}
+        title = f"Rounds by phase, executed on {len(graph.nodes):,} vertices"
+        plots.draw(plot, curves(bound, failure, bandwidth), bound, runs, ledgers, title)
+    if not all(row.get("agrees", True) for row in rows.values()):
+        raise typer.Exit(1)
+
+
+def _cells(item: tuple[str, dict[str, Any]]) -> list[str]:
+    name, row = item
+    if "error" in row:
+        return [name, "not run"]
+    figures = [count(row[key]) for key in ("rounds", "bits", "qubits")]
+    return [
+        name,
+        *figures,
+        f"{row['failure_bound']:.2g}",
+        f"{row['seconds']:.2f}",
+        "yes" if row["agrees"] else "NO",
+    ]

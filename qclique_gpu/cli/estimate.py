@@ -1,0 +1,98 @@
+"""`qclique estimate`."""
+
+from contextlib import suppress
+from dataclasses import asdict
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import qclique_gpu as qc
+from qclique_gpu.cli import flags
+from qclique_gpu.cli.terminal import count, ledger_fields, print_json, print_ledger, print_table
+from qclique_gpu.names import CONTENDERS, DEFAULT_FAILURE
+
+#: The sizes that a plot executes, to set real runs beside the curves.
+_PLOTTED_SIZES = (16, 64, 256)
+
+
+def estimate(
+    n: Annotated[str, Argument(metavar="N", help="The number of vertices, such as 1000, 1e12 or 10^100.")],
+    method: flags.Method = "quantum",
+    constants: flags.Constants = "paper",
+    max_weight: flags.MaxWeight = "100",
+    failure: flags.Failure = DEFAULT_FAILURE,
+    bandwidth: flags.Bandwidth = None,
+    paths: Annotated[
+        bool, Option("--paths", help="Charge for paths too. The crossings are for distances.")
+    ] = False,
+    plot: flags.Plot = None,
+    json: flags.Json = False,
+) -> None:
+    """Give the worst-case rounds for any size, with nothing simulated, and where the methods cross."""
+    from qclique_gpu.algorithms.estimator import crossings, curves
+
+    size, bound = flags.big_integer("N", n), flags.big_integer("--max-weight", max_weight)
+    if plot is not None:
+        from qclique_gpu.cli import plots
+
+        plots.require_plottable(plot)
+    shared: dict[str, Any] = {"failure": failure, "bandwidth": bandwidth}
+    chosen = qc.estimate(size, bound, method, constants, paths=paths, **shared)
+    ledgers = {
+        name: chosen
+        if choice == (method, constants)
+        else qc.estimate(size, bound, *choice, paths=paths, **shared)
+        for name, choice in CONTENDERS.items()
+    }
+    lines = curves(bound, **shared)
+    found = crossings(lines)
+    if json:
+        fields = {
+            "n": size,
+            "max_weight": bound,
+            "method": method,
+            "constants": constants,
+            **ledger_fields(chosen),
+        }
+        others = {name: ledger_fields(ledger) for name, ledger in ledgers.items()}
+        print_json(fields | {"methods": others, "crossings": list(map(asdict, found))})
+    else:
+        label = f"{method} with the {constants} constants" if method == "quantum" else method
+        print(f"Worst case for n = {count(size)} and weights up to {count(bound)}: {label}")
+        print_ledger(chosen)
+        rows = (
+            (name, *map(count, (ledger.rounds, ledger.bits, ledger.qubits)))
+            for name, ledger in ledgers.items()
+        )
+        print_table(("method", "rounds", "bits", "qubits"), rows)
+        for crossing in found:
+            where = (
+                "at every n from 10 to 1e100: they do not cross"
+                if crossing.n is None
+                else f"from n = {crossing.n:.2g}"
+            )
+            print(f"{crossing.winner} beats {crossing.loser} {where.replace('e+', 'e')}")
+    if plot is not None:
+        plots.draw(
+            plot,
+            lines,
+            bound,
+            _path_runs(bound, shared),
+            ledgers,
+            f"Rounds by phase, worst case for n = {count(size)}",
+        )
+
+
+def _path_runs(bound: int, shared: dict[str, Any]) -> dict[str, list[tuple[int, int]]]:
+    """Executed runs on a directed path, which needs every squaring."""
+    from qclique_gpu.graphs.families import directed_path
+
+    runs: dict[str, list[tuple[int, int]]] = {name: [] for name in CONTENDERS}
+    for name, (method, constants) in CONTENDERS.items():
+        with suppress(qc.LimitError, OverflowError):
+            for size in _PLOTTED_SIZES:
+                result = qc.apsp(
+                    directed_path(size, bound), method=method, constants=constants, seed=0, **shared
+                )
+                runs[name].append((size, result.ledger.rounds))
+    return runs

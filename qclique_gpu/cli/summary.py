@@ -1,0 +1,80 @@
+"""What the commands say about a graph and about a run on it."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qclique_gpu.cli.terminal import ledger_fields, print_facts, print_ledger
+from qclique_gpu.graphs.graph_file import GraphFile
+from qclique_gpu.graphs.writers import plain_number
+
+if TYPE_CHECKING:
+    from qclique_gpu.results import ApspResult
+
+
+def graph_fields(graph: GraphFile) -> dict[str, Any]:
+    return {
+        "nodes": len(graph.nodes),
+        "edges": len(graph.tails),
+        "directed": graph.directed,
+        "assumed": graph.assumed,
+    }
+
+
+def result_fields(result: "ApspResult", constants: str) -> dict[str, Any]:
+    """The statistics are over reachable ordered pairs of distinct vertices."""
+    reachable = np.isfinite(result.distances)
+    np.fill_diagonal(reachable, False)
+    pairs = int(reachable.sum())
+    total = (
+        sum(math.fsum(row[mask].tolist()) for row, mask in zip(result.distances, reachable, strict=True))
+        + 0.0
+    )
+    return {
+        "reachable_pairs": pairs,
+        # Fifteen digits hide the rounding of a sum of decimals.
+        "distance_sum": plain_number(total if total.is_integer() else float(f"{total:.15g}"))
+        if math.isfinite(total)
+        else None,
+        "max_distance": plain_number(float(result.distances.max(where=reachable, initial=-math.inf)))
+        if pairs
+        else None,
+        "method": result.method,
+        "constants": constants if result.method == "quantum" else None,
+        "backend": result.backend,
+        "seed": result.seed,
+        "squarings": result.squarings,
+        "failure_bound": result.failure_bound,
+        **ledger_fields(result.ledger),
+    }
+
+
+def print_graph(fields: dict[str, Any]) -> None:
+    print_facts([("graph", f"{fields['nodes']:,} vertices, {fields['edges']:,} edges")])
+    if assumed := fields.get("assumed"):
+        print_facts((name, assumed[name]) for name in ("format", "direction", "weight"))
+        print_facts(
+            [("parallel edges", f"{assumed['parallel_edges_merged']:,} merged, keeping the lightest")]
+        )
+        print_facts(("note", note) for note in assumed["notes"])
+
+
+def print_result(result: "ApspResult", fields: dict[str, Any]) -> None:
+    method = fields["method"] + (f", {fields['constants']} constants" if fields["constants"] else "")
+    distances = f"{fields['reachable_pairs']:,} reachable pairs"
+    if fields["reachable_pairs"]:
+        distances += f", sum {fields['distance_sum'] or 0:,}, largest {fields['max_distance']:,}"
+    print_facts(
+        [
+            ("method", f"{method} (backend {fields['backend']}, seed {fields['seed']})"),
+            ("distances", distances),
+            ("failure bound", f"{fields['failure_bound']:.3g}"),
+            (
+                "rounds",
+                f"{fields['rounds']:,}" + (f", in {result.squarings} squarings" if result.squarings else ""),
+            ),
+        ]
+    )
+    if result.ledger.phases:
+        print_ledger(result.ledger)

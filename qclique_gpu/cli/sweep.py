@@ -1,0 +1,81 @@
+"""`qclique sweep`."""
+
+import re
+import sys
+from itertools import product
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from qclique_gpu.cli import flags
+from qclique_gpu.cli.terminal import complain
+from qclique_gpu.limits import require_choice, whole_number
+from qclique_gpu.names import CONTENDERS, DEFAULT_FAILURE, RUNNABLE
+
+_MOST_RUNS = 1_000_000
+
+
+def sweep(
+    out: Annotated[Path, Option(help="The CSV file. If it exists, the sweep resumes.")] = Path("sweep.csv"),
+    sizes: Annotated[str, Option(help="Numbers of vertices, such as 16,32,64.")] = "16,32,64",
+    seeds: Annotated[str, Option(help="Seeds and ranges of seeds, such as 0-9,42.")] = "0",
+    methods: flags.Methods = ",".join(CONTENDERS),
+    family: Annotated[str, Option(help="The graphs: random or path.")] = "random",
+    max_weight: Annotated[str, Option(metavar="W", help="Weights are integers from 0 to W.")] = "100",
+    failure: flags.Failure = DEFAULT_FAILURE,
+    bandwidth: flags.Bandwidth = None,
+    backend: flags.Backend = None,
+    workers: Annotated[int | None, Option(help="Local processes. By default, one for each core.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+    ] = None,
+) -> None:
+    """Run sizes x seeds x methods into one CSV, a row as each run ends."""
+    from qclique_gpu.algorithms.options import Options
+    from qclique_gpu.cli.sweep_file import SweepFile
+    from qclique_gpu.cli.sweep_runs import Task, run_on_cluster, run_on_processes
+    from qclique_gpu.graphs.families import FAMILIES
+
+    require_choice("family", family, FAMILIES)
+    Options(failure=failure, bandwidth=bandwidth, backend=backend)
+    if workers is not None:
+        whole_number("--workers", workers, 1)
+    bound, names = flags.big_integer("--max-weight", max_weight), flags.name_list(methods, RUNNABLE)
+    all_sizes, all_seeds = _numbers("--sizes", sizes), _numbers("--seeds", seeds)
+    if len(all_sizes) * len(all_seeds) * len(names) > _MOST_RUNS:
+        raise ValueError(f"a sweep may have at most {_MOST_RUNS:,} runs")
+    tasks = [
+        Task(family, n, bound, seed, *RUNNABLE[name], failure, bandwidth)
+        for n, seed, name in product(all_sizes, all_seeds, names)
+    ]
+    with SweepFile(out) as file:
+        waiting = [task for task in tasks if task not in file]
+        rows = (
+            run_on_processes(waiting, backend, workers)
+            if scheduler is None
+            else run_on_cluster(waiting, backend, scheduler)
+        )
+        for done, row in enumerate(rows, 1):
+            file.append(row)
+            run = f"n={row['n']} seed={row['seed']} {row['method']} ({row['constants']})"
+            if row["status"] != "ok":
+                complain("warning", f"{run} failed: {row['error']}")
+            elif sys.stderr.isatty():
+                print(f"[{done}/{len(waiting)}] {run}: {row['rounds']:,} rounds", file=sys.stderr)
+        failed = sum(file.failed(task) for task in tasks)
+    print(f"{out}: {len(waiting):,} new rows, {len(tasks) - len(waiting):,} already there, {failed:,} failed")
+    if failed:
+        raise typer.Exit(1)
+
+
+def _numbers(flag: str, text: str) -> list[int]:
+    numbers: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d{1,18})(?:-(\d{1,18}))?\s*", part)
+        span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
+        if not 0 < len(span) <= _MOST_RUNS:
+            raise ValueError(f"{flag} takes whole numbers and ranges, such as 1,2,10-20; not {part!r}")
+        numbers += span
+    return list(dict.fromkeys(numbers))

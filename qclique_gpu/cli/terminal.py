@@ -1,0 +1,64 @@
+"""Printing. Everything is plain text, so a label such as [red] or an escape code stays what it is."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from qclique_gpu.network.ledger import Ledger
+
+
+def printable(text: Any) -> str:
+    return "".join(
+        char if char.isprintable() else char.encode("unicode_escape").decode() for char in str(text)
+    )
+
+
+def complain(kind: str, message: str) -> None:
+    print(f"qclique: {kind}: {printable(message)}", file=sys.stderr)
+
+
+def count(value: int) -> str:
+    return f"{value:,}" if value < 10**12 else f"{Decimal(value):.3e}".replace("e+", "e")
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(document, allow_nan=False))
+
+
+def print_facts(facts: Iterable[tuple[str, Any]]) -> None:
+    for name, value in facts:
+        print(f"{name:<15}{printable(value)}")
+
+
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[str]], total: Sequence[str] | None = None
+) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE, pad_edge=False, show_footer=total is not None)
+    for column, heading in enumerate(headings):
+        table.add_column(heading, total[column] if total else "", justify="right" if column else "left")
+    for row in rows:
+        table.add_row(*map(printable, row))
+    # Wide enough that no figure is ever cut short.
+    Console(markup=False, emoji=False, highlight=False, width=200).print(table)
+
+
+def print_ledger(ledger: "Ledger") -> None:
+    rows = [
+        (name, count(cost.rounds), f"{cost.rounds / ledger.rounds:.1%}", count(cost.bits), count(cost.qubits))
+        for name, cost in ledger.phases.items()
+    ]
+    total = "total", count(ledger.rounds), "", count(ledger.bits), count(ledger.qubits)
+    print_table(("phase", "rounds", "share", "bits", "qubits"), rows, total)
+
+
+def ledger_fields(ledger: "Ledger") -> dict[str, Any]:
+    phases = {name: asdict(cost) for name, cost in ledger.phases.items()}
+    return {"rounds": ledger.rounds, "bits": ledger.bits, "qubits": ledger.qubits, "phases": phases}
