@@ -1,0 +1,69 @@
+"""Timing beside a peer: both are warmed up, then run in turn, and each keeps its best time."""
+
+import importlib
+import os
+import platform
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+GRAPHS = Path(os.environ.get("QCLIQUE_GRAPHS", Path(__file__).resolve().parents[2] / "shared" / "graphs"))
+
+
+def describe_machine():
+    from qclique_kernels.cpu.threads import THREADS
+    from qclique_kernels.cpu.tile import VECTOR_BYTES
+
+    print(f"{platform.machine()}, {THREADS} threads, {8 * VECTOR_BYTES}-bit vectors, Python {platform.python_version()}")
+
+
+def optional(module, work):
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        print(f"{work}: skipped, since {module} is not installed")
+        return None
+
+
+def public_graph(name, work):
+    if (GRAPHS / name).exists():
+        return GRAPHS / name
+    print(f"{work}: skipped, since {name} is not in {GRAPHS}; set QCLIQUE_GRAPHS")
+    return None
+
+
+def race(*functions, repeats=5, warm_up=True):
+    """Each function's best time in seconds, and each one's last result."""
+    results = [function() if warm_up else None for function in functions]
+    times = [float("inf")] * len(functions)
+    for _ in range(repeats):
+        for i, function in enumerate(functions):
+            results[i] = None
+            start = time.perf_counter()
+            results[i] = function()
+            times[i] = min(times[i], time.perf_counter() - start)
+    return times, results
+
+
+def report(work, ours, peer_name, peer, *, faster=None, at_most=None):
+    """The goal is to be `faster` times as fast as the peer, or to take `at_most` so many times its time."""
+    line = f"{work}: {ours:.4g} s, {peer_name} {peer:.4g} s: "
+    if at_most is not None:
+        line += f"{ours / peer:.2f}× its time (goal: at most {at_most}×, {verdict(ours / peer <= at_most)})"
+    else:
+        line += f"{peer / ours:.1f}× as fast" + (f" (goal: {faster}×, {verdict(peer / ours >= faster)})" if faster else "")
+    print(line, flush=True)
+
+
+def verdict(met):
+    return "met" if met else "MISSED"
+
+
+def report_memory(code, limit_gb):
+    """The peak resident memory of a fresh process that runs this code. Linux only."""
+    probe = "print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
+    command = [sys.executable, "-c", f"{code}\n{probe}"]
+    output = subprocess.run(command, cwd=Path(__file__).parent, check=True, capture_output=True, text=True).stdout
+    peak = int(output.split()[-1]) * 1024 / 1e9
+    print(f"    peak memory {peak:.2f} GB (goal: under {limit_gb} GB, {verdict(peak < limit_gb)})", flush=True)
