@@ -4,10 +4,10 @@ import time
 
 import networkx as nx
 import numpy as np
-from harness import describe_machine, optional, public_graph, race, report, report_memory
 from scipy.sparse import csgraph
 
 import qclique_gpu as qc
+from harness import describe_machine, optional, public_graph, race, report, report_memory
 
 
 def direct(graph):

@@ -4,9 +4,9 @@ import copy
 
 import numpy as np
 import pennylane as qp
-from harness import describe_machine, optional, race, report, report_memory
 
 import qclique_gpu as qc
+from harness import describe_machine, optional, race, report, report_memory
 
 MARKED = 5
 
@@ -18,7 +18,9 @@ def searches(workers, leaders=1):
     steps, addresses = [], []
     for leader in range(leaders):
         register = network.register(leader)
-        search = qc.DistributedSearch(register[:width], register[width:], leader=leader, workers=network.nodes, marked=[MARKED])
+        search = qc.DistributedSearch(
+            register[:width], register[width:], leader=leader, workers=network.nodes, marked=[MARKED]
+        )
         # Distinct objects, as a quantum function with a loop would make.
         steps += map(copy.copy, search.decomposition())
         addresses.append(qp.probs(register[:width]))

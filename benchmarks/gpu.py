@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 import pennylane as qp
-from device import grover_tape, random_tape, runner
-from harness import describe_machine, optional, race
 
 import qclique_gpu as qc
+from device import grover_tape, random_tape, runner
+from harness import describe_machine, optional, race
 from qclique_gpu.backends import cuda_status
 from qclique_gpu.graphs.families import random_digraph
 
@@ -49,7 +49,11 @@ def main():
 
     for method, size in (("direct", n), ("quantum", n // 4)):
         solve = partial(qc.apsp, random_digraph(size, 100, 0), method=method, seed=0)
-        show(f"{method} APSP, n = {size:,}", ours(lambda backend, solve=solve: solve(backend=backend).distances), synchronise)
+        show(
+            f"{method} APSP, n = {size:,}",
+            ours(lambda backend, solve=solve: solve(backend=backend).distances),
+            synchronise,
+        )
 
     wires = 24 if on_gpu else 20
     devices = {f"qclique {backend}": qp.device("qclique.gpu", backend=backend) for backend in backends}

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
-from harness import describe_machine, public_graph, race, report, verdict
 
 import qclique_gpu as qc
+from harness import describe_machine, public_graph, race, report, verdict
 
 
 def write_edges(folder, edges, prefix):
     random, path = np.random.default_rng(0), Path(folder) / f"{prefix}{edges}.csv"
-    ends, weights = random.integers(edges // 20, size=(edges, 2)).tolist(), random.integers(1, 1000, edges).tolist()
+    ends, weights = (random.integers(edges // 20, size=(edges, 2)).tolist(), random.integers(1, 1000, edges).tolist())
     path.write_text("".join(f"{prefix}{u},{prefix}{v},{w}\n" for (u, v), w in zip(ends, weights, strict=True)))
     return path
 
@@ -25,11 +25,15 @@ def reading():
             path = write_edges(folder, 10**6, prefix)
             (ours, theirs), sizes = race(
                 lambda path=path: qc.read_graph(path).number_of_edges(),
-                lambda path=path: nx.read_weighted_edgelist(path, delimiter=",", create_using=nx.DiGraph).number_of_edges(),
+                lambda path=path: nx.read_weighted_edgelist(
+                    path, delimiter=",", create_using=nx.DiGraph
+                ).number_of_edges(),
                 repeats=2,
             )
             assert sizes[0] == sizes[1]
-            report(f"read_graph, a million edges, {labels} vertices", ours, "nx.read_weighted_edgelist", theirs, faster=2)
+            report(
+                f"read_graph, a million edges, {labels} vertices", ours, "nx.read_weighted_edgelist", theirs, faster=2
+            )
         for edges in (250_000, 500_000, 1_000_000, 2_000_000):
             path = write_edges(folder, edges, "")
             (seconds,), _ = race(lambda path=path: len(qc.read_graph(path)), repeats=2, warm_up=False)
@@ -41,7 +45,10 @@ def networkx_backend():
     if path := public_graph("g3.txt", work):
         graph = qc.read_graph(path)
         nx.config.cache_converted_graphs = False
-        calls = (lambda backend=backend: nx.floyd_warshall_numpy(graph, backend=backend) for backend in ("qclique", "networkx"))
+        calls = (
+            lambda backend=backend: nx.floyd_warshall_numpy(graph, backend=backend)
+            for backend in ("qclique", "networkx")
+        )
         (ours, theirs), results = race(*calls, repeats=3)
         assert np.array_equal(*results)
         report(work, ours, "NetworkX", theirs, faster=10)

@@ -15,7 +15,9 @@ def describe_machine():
     from qclique_kernels.cpu.threads import THREADS
     from qclique_kernels.cpu.tile import VECTOR_BYTES
 
-    print(f"{platform.machine()}, {THREADS} threads, {8 * VECTOR_BYTES}-bit vectors, Python {platform.python_version()}")
+    print(
+        f"{platform.machine()}, {THREADS} threads, {8 * VECTOR_BYTES}-bit vectors, Python {platform.python_version()}"
+    )
 
 
 def optional(module, work):
@@ -52,7 +54,9 @@ def report(work, ours, peer_name, peer, *, faster=None, at_most=None):
     if at_most is not None:
         line += f"{ours / peer:.2f}× its time (goal: at most {at_most}×, {verdict(ours / peer <= at_most)})"
     else:
-        line += f"{peer / ours:.1f}× as fast" + (f" (goal: {faster}×, {verdict(peer / ours >= faster)})" if faster else "")
+        line += f"{peer / ours:.1f}× as fast" + (
+            f" (goal: {faster}×, {verdict(peer / ours >= faster)})" if faster else ""
+        )
     print(line, flush=True)
 
 

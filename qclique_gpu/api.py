@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.algorithms.cycles import CycleDetected, bellman_ford
+from qclique_gpu.algorithms.cycles import bellman_ford
 from qclique_gpu.algorithms.direct import direct_apsp, fastest_type
 from qclique_gpu.algorithms.footprint import require_room
+from qclique_gpu.algorithms.local import CycleDetected
 from qclique_gpu.algorithms.methods import begin, multiply
 from qclique_gpu.algorithms.options import Options, Progress
 from qclique_gpu.algorithms.run import Run
@@ -70,9 +71,7 @@ def apsp(
     >>> result.distance(0, 2), result.path(0, 2)
     (1.0, [0, 1, 2])
     """
-    options = Options(
-        method, constants, failure, attempts, bandwidth, device, backend, audit, decimals, seed, progress
-    )
+    options = Options(method, constants, failure, attempts, bandwidth, device, backend, audit, decimals, seed, progress)
     n = vertex_count(graph)
     require_room(options, n, paths=paths)
     checked = weighted_graph(graph, weight, options.decimals)
@@ -86,14 +85,8 @@ def apsp(
         if not on_network:
             return *direct_apsp(run.backend, checked, paths), 0
         host = run.backend.to_host
-        distances, successors = network_apsp(
-            run, options, run.backend.to_device(checked.adjacency(dtype)), paths
-        )
-        return (
-            weights.decode(host(distances)),
-            None if successors is None else host(successors),
-            run.squarings,
-        )
+        distances, successors = network_apsp(run, options, run.backend.to_device(checked.adjacency(dtype)), paths)
+        return (weights.decode(host(distances)), None if successors is None else host(successors), run.squarings)
 
     try:
         (distances, successors, squarings), record = execute(options, n, len(bounds), protocol)
@@ -104,11 +97,7 @@ def apsp(
             successors = successors.astype(np.int32)
             np.fill_diagonal(successors, -1)
         return ApspResult(
-            nodes=list(checked.nodes),
-            distances=distances,
-            successors=successors,
-            squarings=squarings,
-            **record,
+            nodes=list(checked.nodes), distances=distances, successors=successors, squarings=squarings, **record
         )
     bellman_ford(checked)
     raise AssertionError("a negative cycle was detected, but the graph has none")
@@ -138,9 +127,7 @@ def distance_product(
     >>> distance_product([[0, 5]], [[4], [-3]], seed=1).matrix
     array([[2.]])
     """
-    options = Options(
-        method, constants, failure, attempts, bandwidth, device, backend, audit, decimals, seed, progress
-    )
+    options = Options(method, constants, failure, attempts, bandwidth, device, backend, audit, decimals, seed, progress)
     (rows, inner), (depth, columns) = shape_of(a, "a"), shape_of(b, "b")
     if inner != depth:
         raise ValueError(f"a is {rows} × {inner} and b is {depth} × {columns}, so they cannot be multiplied")
@@ -204,9 +191,7 @@ def negative_triangles(
     >>> negative_triangles([[0, 1, 1], [1, 0, -3], [1, -3, 0]], seed=1).edges
     [(0, 1), (0, 2), (1, 2)]
     """
-    options = Options(
-        method, constants, failure, attempts, bandwidth, device, backend, audit, decimals, seed, progress
-    )
+    options = Options(method, constants, failure, attempts, bandwidth, device, backend, audit, decimals, seed, progress)
     n = vertex_count(graph)
     require_room(options, n, tripartite=False)
     checked = weighted_graph(graph, weight, options.decimals)

@@ -52,9 +52,7 @@ def cuda_status() -> CudaStatus:
 def _automatic_backend() -> Backend:
     status = cuda_status()
     if status.backend is None and status.gpu_present:
-        warnings.warn(
-            f"using the CPU, since the GPU cannot be used: {status.reason}", RuntimeWarning, stacklevel=2
-        )
+        warnings.warn(f"using the CPU, since the GPU cannot be used: {status.reason}", RuntimeWarning, stacklevel=2)
     return status.backend or cpu_backend()
 
 

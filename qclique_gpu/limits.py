@@ -36,9 +36,7 @@ def describe_size(size: int) -> str:
 def require_memory(size: int, what: str, advice: str = "") -> None:
     """Raise `LimitError` unless `size` more bytes fit."""
     if size > SMALL and size > (available := available_memory()):
-        message = (
-            f"{what} needs about {describe_size(size)} of memory, and {describe_size(available)} is free"
-        )
+        message = f"{what} needs about {describe_size(size)} of memory, and {describe_size(available)} is free"
         raise LimitError(f"{message}; {advice}" if advice else message)
 
 

@@ -54,9 +54,7 @@ class ApspResult(Result):
         while path[-1] != target:
             path.append(int(self.successors[path[-1], target]))
             if path[-1] < 0 or len(path) > len(self.nodes):
-                raise QCliqueError(
-                    f"a search missed its solution, so this run has no route from {u!r} to {v!r}"
-                )
+                raise QCliqueError(f"a search missed its solution, so this run has no route from {u!r} to {v!r}")
         return [self.nodes[position] for position in path]
 
     @cached_property

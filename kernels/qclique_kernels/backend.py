@@ -83,6 +83,14 @@ class Backend(Protocol):
         and one that weighs more than ∞/2 may be taken for ∞.
         """
 
+    def sparse_distances(
+        self, n: int, tails: HostArray, heads: HostArray, lengths: HostArray, itemsize: int
+    ) -> HostArray | None:
+        """All distances, if searching from each source beats `floyd_warshall` on numbers of `itemsize` bytes.
+
+        Edges are sorted by tail. Negative lengths must be integers, and a negative cycle gives None.
+        """
+
     def threshold_test(self, minima: Array, closing: Array) -> Array:
         """Pack minima[w] + closing < 0 into bit w % 32 of layer w // 32 (uint32)."""
 

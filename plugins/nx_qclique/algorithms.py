@@ -17,9 +17,7 @@ Lengths = Iterator[tuple[Any, dict[Any, Any]]]
 def _solve(graph: Any, weight: Hashable | None, paths: bool = False) -> "tuple[qc.ApspResult, EdgeWeights]":
     weights = EdgeWeights(graph, weight)
     try:
-        return qc.apsp(
-            graph, method="direct", weight=weight if weights.values else None, paths=paths
-        ), weights
+        return qc.apsp(graph, method="direct", weight=weight if weights.values else None, paths=paths), weights
     except qc.NegativeCycleError as error:
         raise nx.NetworkXUnbounded("Negative cycle detected.") from error
 
@@ -88,9 +86,7 @@ def floyd_warshall(G: Any, weight: Any = "weight") -> dict[Any, Any]:
     return _table(result.nodes, result.distances, weights)
 
 
-def floyd_warshall_predecessor_and_distance(
-    G: Any, weight: Any = "weight"
-) -> tuple[dict[Any, Any], dict[Any, Any]]:
+def floyd_warshall_predecessor_and_distance(G: Any, weight: Any = "weight") -> tuple[dict[Any, Any], dict[Any, Any]]:
     graph = unwrapped(G)
     # A successor in the reversed graph is a predecessor in this one.
     result, weights = _solve(graph.reverse(copy=False) if graph.is_directed() else graph, weight, paths=True)

@@ -45,9 +45,7 @@ class EdgeWeights:
     def obstacle(self, allow_negative: bool) -> str | None:
         if not all(issubclass(kind, Integral | float | np.floating) for kind in self._kinds):
             return "weights must be ints or floats"
-        if self.values and not max(map(abs, self.values)) * self._vertices < (
-            _EXACT if self.integral else 1e300
-        ):
+        if self.values and not max(map(abs, self.values)) * self._vertices < (_EXACT if self.integral else 1e300):
             return "weights are infinite, or too large to add exactly"
         values = np.array(self.values, np.float64)
         if np.isnan(values).any():

@@ -12,11 +12,7 @@ from qclique_gpu import LimitError
 # Rough seconds, of which only the ratios matter.
 _OUR_CALL, _OUR_EDGE, _OUR_TRIPLE, _OUR_RESULT = 1e-3, 1e-6, 6e-11, 1.5e-7
 #: NetworkX's cost for each triple of vertices, and for each vertex or edge that a search scans.
-_THEIR_TRIPLE = {
-    "floyd_warshall_numpy": 1e-9,
-    "floyd_warshall": 8e-8,
-    "floyd_warshall_predecessor_and_distance": 8e-8,
-}
+_THEIR_TRIPLE = {"floyd_warshall_numpy": 1e-9, "floyd_warshall": 8e-8, "floyd_warshall_predecessor_and_distance": 8e-8}
 _THEIR_SCAN = {
     "all_pairs_dijkstra_path_length": 1.5e-7,
     "all_pairs_bellman_ford_path_length": 3e-7,

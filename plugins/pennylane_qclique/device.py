@@ -71,21 +71,13 @@ class CliqueDevice(Device):
         """The adjoint method needs a dense state, so "best" stays with parameter-shift, which suits any."""
         if execution_config is None:
             return True
-        return execution_config.gradient_method == "adjoint" and (
-            circuit is None or not adjoint_obstacle(circuit)
-        )
+        return execution_config.gradient_method == "adjoint" and (circuit is None or not adjoint_obstacle(circuit))
 
     def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
         config = config or ExecutionConfig()
         adjoint = config.gradient_method == "adjoint"
-        defaults = {
-            "use_device_gradient": adjoint,
-            "grad_on_execution": False,
-            "use_device_jacobian_product": False,
-        }
-        return replace(
-            config, **{name: value for name, value in defaults.items() if getattr(config, name) is None}
-        )
+        defaults = {"use_device_gradient": adjoint, "grad_on_execution": False, "use_device_jacobian_product": False}
+        return replace(config, **{name: value for name, value in defaults.items() if getattr(config, name) is None})
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
         pipeline = qp.CompilePipeline()
@@ -102,9 +94,7 @@ class CliqueDevice(Device):
         return pipeline
 
     def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
-        fill_shots = (
-            execution_config is not None and execution_config.mcm_config.postselect_mode == "fill-shots"
-        )
+        fill_shots = execution_config is not None and execution_config.mcm_config.postselect_mode == "fill-shots"
         with qp.QueuingManager.stop_recording():
             return tuple(self._execute(tape, fill_shots) for tape in circuits)
 
@@ -130,9 +120,7 @@ class CliqueDevice(Device):
     def _keep_snapshot(self, tag: Any, result: Any) -> None:
         snapshots = self._debugger.snapshots
         if tag in snapshots:
-            result = (
-                [*snapshots[tag], result] if isinstance(snapshots[tag], list) else [snapshots[tag], result]
-            )
+            result = [*snapshots[tag], result] if isinstance(snapshots[tag], list) else [snapshots[tag], result]
         snapshots[len(snapshots) if tag is None else tag] = result
 
     def compute_derivatives(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:

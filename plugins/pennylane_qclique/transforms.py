@@ -29,9 +29,7 @@ def adjoint_obstacle(tape: Any) -> str | None:
     """Why the adjoint method does not apply, if it does not."""
     if tape.shots:
         return "shots"
-    if not all(
-        isinstance(each, qp.measurements.ExpectationMP) and each.obs is not None for each in tape.measurements
-    ):
+    if not all(isinstance(each, qp.measurements.ExpectationMP) and each.obs is not None for each in tape.measurements):
         return "measurements other than expectation values"
     if any(isinstance(op, qp.ops.MidMeasure) for op in tape.operations):
         return "mid-circuit measurements"

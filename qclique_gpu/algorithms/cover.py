@@ -27,9 +27,7 @@ def deal_pairs(run: Run, plan: PaperPlan, closing: Array) -> Searchers:
         return Searchers(least_copy(run.network.share(plan.deal, closing, at)), plan.grid.seats, None)
     for _ in tries("the cover"):
         cover = run.flip_coins((plan.grid.seats, *closing.shape), plan.cover_chance)
-        if not (
-            plan.cover_may_abort and run.announce(plan.cover_abort, _unbalanced_rows(run, plan, cover)).any()
-        ):
+        if not (plan.cover_may_abort and run.announce(plan.cover_abort, _unbalanced_rows(run, plan, cover)).any()):
             break
     dealt = run.network.share(plan.deal, closing, at, keep=lambda: cover)
     holders = cover.sum(axis=0, dtype=np.int32)

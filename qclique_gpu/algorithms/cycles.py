@@ -13,10 +13,6 @@ from qclique_kernels.semiring import infinity, largest_operand
 _ROUNDING = 2.0**-46
 
 
-class CycleDetected(Exception):
-    """Some vertex is at a negative distance from itself."""
-
-
 def bellman_ford(graph: WeightedGraph) -> HostArray:
     """Raise `NegativeCycleError`, or return each vertex's least distance from any vertex."""
     n, weights = len(graph.nodes), graph.weights

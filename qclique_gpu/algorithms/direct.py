@@ -5,85 +5,76 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.algorithms.cycles import CycleDetected, bellman_ford
-from qclique_gpu.algorithms.paths import bound_with_hops, first_steps, repair_loops, with_hops, without_hops
+from qclique_gpu.algorithms.cycles import bellman_ford
+from qclique_gpu.algorithms.local import CycleDetected, close, close_with_paths
+from qclique_gpu.algorithms.paths import bound_with_hops, repair_loops
 from qclique_gpu.errors import LimitError
 from qclique_gpu.graphs.weights import EXACT_INTEGERS, WeightedGraph, Weights
-from qclique_kernels.backend import Array, Backend, HostArray
+from qclique_kernels.backend import Backend, HostArray
 from qclique_kernels.semiring import infinity, integer_type, largest_operand
 
 #: A narrow type is worth a try if it has room for this many of the heaviest edge in a row.
 _LIKELY_HOPS = 8
+#: With fewer than n² / this many edges, a search from each source may be quicker.
+_SPARSENESS = 50
 
 
 def fastest_type(weights: Weights, terms: int) -> np.dtype[Any]:
     """The fastest type that adds up so many weights exactly, or float64 if none does."""
     if weights.largest * terms > sys.float_info.max / 4:
-        raise LimitError(
-            f"sums of weights as large as {weights.largest:.3g} would overflow a float; scale them down"
-        )
+        raise LimitError(f"sums of weights as large as {weights.largest:.3g} would overflow a float; scale them down")
     bound = terms * weights.bound
     if weights.places is None or bound > largest_operand(np.int64):
         return np.dtype(np.float64)
     # Few processors have a vector minimum for int64.
-    return (
-        np.dtype(np.float64)
-        if largest_operand(np.int32) < bound < EXACT_INTEGERS // 2
-        else integer_type(bound)
-    )
-
-
-def close(backend: Backend, adjacency: Array) -> Array:
-    """Floyd–Warshall, in place."""
-    if not backend.floyd_warshall(adjacency):
-        raise CycleDetected
-    return adjacency
-
-
-def close_with_paths(backend: Backend, adjacency: Array) -> tuple[Array, Array]:
-    """Distances and successors, in an integer type with room for n × `bound_with_hops`."""
-    weights = with_hops(backend.xp, adjacency)
-    steps = first_steps(backend.xp, weights)
-    distances = close(backend, weights)
-    return without_hops(backend.xp, distances), backend.min_plus_witness(steps, distances)[1]
+    return np.dtype(np.float64) if largest_operand(np.int32) < bound < EXACT_INTEGERS // 2 else integer_type(bound)
 
 
 def direct_apsp(backend: Backend, graph: WeightedGraph, paths: bool) -> tuple[HostArray, HostArray | None]:
     n, weights = len(graph.nodes), graph.weights
-    dtype = fastest_type(weights, n)
-    if (
-        paths
-        and weights.places is not None
-        and (room := n * bound_with_hops(n, weights.bound)) <= largest_operand(np.int64)
-    ):
-        distances, successors = close_with_paths(
-            backend, backend.to_device(graph.adjacency(integer_type(room)))
-        )
-        return weights.decode(backend.to_host(distances)), backend.to_host(successors)
-    codes = _in_narrow_type(backend, graph, dtype)
-    distances = weights.decode(_in_safe_type(backend, graph, dtype) if codes is None else codes)
+    safe, room = fastest_type(weights, n), n * bound_with_hops(n, weights.bound)
+    if paths and weights.places is not None and room <= largest_operand(np.int64):
+        codes, successors = close_with_paths(backend, backend.to_device(graph.adjacency(integer_type(room))))
+        return weights.decode(backend.to_host(codes)), backend.to_host(successors)
+    narrow = next((np.dtype(kind) for kind in (np.int16, np.int32) if _is_promising(weights, kind)), safe)
+    narrow = min(safe, narrow, key=lambda dtype: dtype.itemsize)
+    distances = _by_searches(backend, graph, narrow)
+    if distances is None:
+        codes = None if narrow == safe else _in_narrow_type(backend, graph, narrow)
+        distances = weights.decode(_in_safe_type(backend, graph, safe) if codes is None else codes)
     return distances, repair_loops(backend, weights.matrix, distances) if paths else None
 
 
-def _in_narrow_type(backend: Backend, graph: WeightedGraph, safe: np.dtype[Any]) -> HostArray | None:
+def _is_promising(weights: Weights, dtype: Any) -> bool:
+    return weights.places is not None and _LIKELY_HOPS * weights.bound <= largest_operand(dtype)
+
+
+def _by_searches(backend: Backend, graph: WeightedGraph, rival: np.dtype[Any]) -> HostArray | None:
+    n, weights = len(graph.nodes), graph.weights
+    exact = weights.places is not None and 4 * n * weights.bound < EXACT_INTEGERS
+    if not 0 < _SPARSENESS * weights.finite_entries < n**2 or not (exact or weights.places is None):
+        return None
+    if weights.has_negative and not exact:
+        return None
+    tails, heads, values = weights.edges()
+    distances = backend.sparse_distances(
+        n, tails, heads, np.rint(values * weights.scale) if exact else values, rival.itemsize
+    )
+    return distances if distances is None or not weights.places else np.divide(distances, weights.scale, out=distances)
+
+
+def _in_narrow_type(backend: Backend, graph: WeightedGraph, dtype: np.dtype[Any]) -> HostArray | None:
     """Real distances are far below n·W, so try a type half as wide, which is twice as fast.
 
     Of the pairs that come out wrong, the one with the fewest hops is one edge beyond a right one. So if
     every distance found leaves room for one more edge, none is wrong.
     """
     weights, xp = graph.weights, backend.xp
-    fitting = [
-        np.dtype(kind)
-        for kind in (np.int16, np.int32)
-        if _LIKELY_HOPS * weights.bound <= largest_operand(kind)
-    ]
-    if weights.places is None or not fitting or fitting[0] == safe:
-        return None
-    adjacency, room = graph.adjacency(fitting[0]), largest_operand(fitting[0])
+    adjacency, room = graph.adjacency(dtype), largest_operand(dtype)
     if weights.has_negative and adjacency.min(axis=1).sum(dtype=np.int64) < -room:
         return None
     distances = close(backend, backend.to_device(adjacency))
-    if xp.any((distances > room - weights.bound) & (distances < infinity(distances.dtype))):
+    if xp.any((distances > infinity(dtype) // 2 - weights.bound) & (distances < infinity(dtype))):
         return None
     return backend.to_host(distances)
 

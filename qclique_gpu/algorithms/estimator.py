@@ -23,15 +23,11 @@ LARGEST_EXPONENT = 100
 #: Up to here loads are counted link by link, as in a run. Beyond, the patterns' closed forms bound them.
 _LARGEST_COUNTED = 1024
 #: Where crossings are first looked for, as powers of ten.
-_SCANNED_EXPONENTS = (
-    *(half / 2 for half in range(2, 20)),
-    *range(10, 30, 2),
-    *range(30, LARGEST_EXPONENT + 1, 10),
-)
+_SCANNED_EXPONENTS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50, 64, 80, LARGEST_EXPONENT)
 #: Crossings are then narrowed to this many decades, about 5%.
 _PRECISION = 0.02
 #: A curve charges this many evenly spaced squarings, and scales up.
-_CURVE_SQUARINGS = 4
+_CURVE_SQUARINGS = 3
 
 
 def estimate(
@@ -54,9 +50,7 @@ def estimate(
     options = Options(method, constants, failure, bandwidth=bandwidth, backend="cpu")
     size, bound = _integer("n", n), _integer("max_weight", max_weight)
     if size > 10**LARGEST_EXPONENT:
-        raise LimitError(
-            f"estimates reach n = 10^{LARGEST_EXPONENT}, and n is about 10^{math.log10(size):.0f}"
-        )
+        raise LimitError(f"estimates reach n = 10^{LARGEST_EXPONENT}, and n is about 10^{math.log10(size):.0f}")
     meter = (CountingMeter if size <= _LARGEST_COUNTED else Meter)(size, options.link_bits(size))
     if method != "direct" and size:
         charge_apsp(meter, options, bound, paths)
@@ -81,17 +75,13 @@ def _curve(name: str, max_weight: int, failure: float, bandwidth: int | None) ->
         n = round(10**exponent)
         meter, total = Meter(n, options.link_bits(n)), len(squaring_bounds(n, max_weight, False))
         count = total if total <= 4 * _CURVE_SQUARINGS else _CURVE_SQUARINGS
-        charge_apsp(
-            meter, options, max_weight, squarings=[(2 * i + 1) * total // (2 * count) for i in range(count)]
-        )
+        charge_apsp(meter, options, max_weight, squarings=[(2 * i + 1) * total // (2 * count) for i in range(count)])
         return meter.ledger.rounds * (1 if name == "broadcast" else total / count)
 
     return rounds
 
 
-def curves(
-    max_weight: int, failure: float = DEFAULT_FAILURE, bandwidth: int | None = None
-) -> dict[str, Curve]:
+def curves(max_weight: int, failure: float = DEFAULT_FAILURE, bandwidth: int | None = None) -> dict[str, Curve]:
     return {name: _curve(name, max_weight, failure, bandwidth) for name in CONTENDERS}
 
 

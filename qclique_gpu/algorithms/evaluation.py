@@ -35,8 +35,8 @@ class LoadClass:
     lists: Groups
     iterations: int
     checks: int
-    #: An estimate merges classes that use the same links.
-    merged: int = 1
+    #: How often Step 0 of Figure 5 runs: once if there are copies, and more where an estimate merges classes.
+    copyings: int
 
 
 def load_class(plan: PaperPlan, alpha: int, members: HostArray | None = None) -> LoadClass:
@@ -52,18 +52,13 @@ def load_class(plan: PaperPlan, alpha: int, members: HostArray | None = None) ->
     length = ceil_div(capacity, copies)
     if members is None:
         active, counts = None, most_evaluations(wires, plan.log_miss)
-        # Rounded up by at most 0.1%, so that the many classes of a huge n fall into few kinds.
-        grain = 2 ** max(0, length.bit_length() - 11) if copies > 1 else 1
-        length = ceil_div(length, grain) * grain
     else:
         # Copies take a group's first seats.
-        seats = (
-            members if copies == 1 else np.arange(grid.seats) < copies * members.sum(axis=1, keepdims=True)
-        )
+        seats = members if copies == 1 else np.arange(grid.seats) < copies * members.sum(axis=1, keepdims=True)
         schedule = plan_searches(wires, plan.log_miss, plan.problem.terms.attempts)
         active, counts = seats.tobytes(), (schedule.iterations, schedule.checks)
     lists = Groups(plan.problem.n, grid, grid.seats, length, active)
-    return LoadClass(members, wires, capacity, copies, lists, *counts)
+    return LoadClass(members, wires, capacity, copies, lists, *counts, copyings=int(copies > 1))
 
 
 def load_classes(plan: PaperPlan, classes: HostArray) -> list[LoadClass]:
@@ -73,24 +68,34 @@ def load_classes(plan: PaperPlan, classes: HostArray) -> list[LoadClass]:
 
 @lru_cache(maxsize=8)
 def worst_classes(terms: Terms, constants: PaperConstants, tripartite: bool) -> list[LoadClass]:
-    """Every class, as large as Lemma 4 allows. They do not depend on W, so all products share them."""
+    """Every class, as large as Lemma 4 allows. They do not depend on W, so all products share them.
+
+    A huge n has hundreds, so they are billed as two: all their iterations, and all their checks.
+    """
     plan = PaperPlan(Problem(terms, terms.widest, tripartite), constants)
-    kinds: dict[tuple[int, bool], LoadClass] = {}
-    for alpha in range(plan.top_class + 1):
-        kind = load_class(plan, alpha)
-        if same := kinds.get(key := (kind.lists.length, kind.copies > 1)):
-            iterations, checks = same.iterations + kind.iterations, same.checks + kind.checks
-            kind = replace(same, iterations=iterations, checks=checks, merged=same.merged + 1)
-        kinds[key] = kind
-    return list(kinds.values())
+    kinds = [load_class(plan, alpha) for alpha in range(plan.likely_top_class + 1)]
+    lengths = [kind.lists.length for kind in kinds]
+    # Lists of the mean length cost the same, but for rounding up to whole rounds, which this makes up for.
+    slack = ceil_div(terms.n * terms.bandwidth, plan.grid.seats * plan.query_tag) * (len(set(lengths)) > 1)
+
+    def mean_lists(counts: list[int]) -> Groups:
+        total = sum(count * length for count, length in zip(counts, lengths, strict=True))
+        return replace(kinds[0].lists, length=ceil_div(total, max(1, sum(counts))) + slack)
+
+    iterations, checks = [kind.iterations for kind in kinds], [kind.checks for kind in kinds]
+    copyings = sum(kind.copyings for kind in kinds)
+    return [
+        replace(kinds[0], lists=mean_lists(iterations), iterations=sum(iterations), checks=0, copyings=copyings),
+        replace(kinds[0], lists=mean_lists(checks), iterations=0, checks=sum(checks), copyings=0),
+    ]
 
 
 def class_exchanges(plan: PaperPlan, kind: LoadClass) -> Iterator[Repeated]:
     problem, grid = plan.problem, plan.grid
-    if kind.copies > 1:  # Step 0 of Figure 5, once for the class
+    if kind.copyings:
         members = None if kind.members is None else kind.members.tobytes()
-        yield stripes(problem, grid, grid.seats, members)._replace(backwards=True), kind.merged
-        yield stripes(problem, grid, grid.seats, kind.lists.active), kind.merged
+        yield stripes(problem, grid, grid.seats, members)._replace(backwards=True), kind.copyings
+        yield stripes(problem, grid, grid.seats, kind.lists.active), kind.copyings
     yield from evaluations(problem, kind.lists, plan.query_tag, kind.iterations, kind.checks)
 
 
@@ -119,13 +124,12 @@ def _risk_truncation(
     kind: LoadClass,
     schedule: SearchSchedule,
 ) -> None:
+    members: Array = kind.members
     wanted = searchers.closing < infinity(searchers.closing.dtype)
 
     def overflow(listed: Array) -> float:
-        loads = query_loads(
-            run, plan.workers, solutions, counts, kind.wires, listed, groups, plan.grid.groups
-        )
-        return float(tail_bound(loads[kind.members & (loads > 0)], kind.capacity).sum())
+        loads = query_loads(run, plan.workers, solutions, counts, kind.wires, listed, groups, plan.grid.groups)
+        return float(tail_bound(loads[(loads > 0) & members], kind.capacity).sum())
 
     if searchers.cover is None:
         total = plan.grid.seats * overflow(wanted)

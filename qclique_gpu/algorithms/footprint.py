@@ -25,9 +25,7 @@ class _LargestExchange(Meter):
         return super().load(pattern)
 
 
-def require_room(
-    options: Options, n: int, *, itemsize: int = 2, paths: bool = False, tripartite: bool = True
-) -> None:
+def require_room(options: Options, n: int, *, itemsize: int = 2, paths: bool = False, tripartite: bool = True) -> None:
     """Raise `LimitError` unless a run on n vertices fits, with weights of `itemsize` bytes."""
     what, extra = f"the method {options.method!r} on {n:,} vertices", _PATH_BYTES * paths
     if options.method == "direct" or n == 0:
@@ -39,6 +37,4 @@ def require_room(
     if options.audit:
         meter = _LargestExchange(n, options.link_bits(n))
         product.charge(meter)
-        require_memory(
-            size + BYTES_PER_CELL * meter.cells, f"an audit of {what}", "the ledger is the same without it"
-        )
+        require_memory(size + BYTES_PER_CELL * meter.cells, f"an audit of {what}", "the ledger is the same without it")

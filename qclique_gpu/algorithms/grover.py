@@ -40,9 +40,7 @@ class Circuits:
         wanted = [(schedule.wires, t, j) for t in solutions for j, _ in schedule.attempts]
         if new := [circuit for circuit in wanted if circuit not in self._misses]:
             self._execute(new)
-        misses = [
-            [self._misses[schedule.wires, t, j] ** times for j, times in schedule.attempts] for t in solutions
-        ]
+        misses = [[self._misses[schedule.wires, t, j] ** times for j, times in schedule.attempts] for t in solutions]
         return np.array([1.0, *map(np.prod, misses)])
 
     def _execute(self, circuits: list[tuple[int, int, int]]) -> None:
@@ -59,8 +57,6 @@ class Circuits:
         for circuit, result in zip(circuits, qp.execute(tapes, self._device, diff_method=None), strict=True):
             chances = np.asarray(result, np.float64)
             if chances.shape != (2**width,) or not (chances.min() > -1e-6 and abs(chances.sum() - 1) < 1e-3):
-                raise BackendError(
-                    f"the device returned {result!r}, which is no distribution over {2**width} items"
-                )
+                raise BackendError(f"the device returned {result!r}, which is no distribution over {2**width} items")
             chances = chances.clip(0)
             self._misses[circuit] = chances[~marked_items(width, circuit[1])].sum() / chances.sum()

@@ -14,8 +14,7 @@ def identify_classes(run: Run, plan: PaperPlan, minima: Array, closing: Array, g
     for _ in tries("IdentifyClass"):
         sample = run.flip_coins(closing.shape, plan.sample_chance) & (closing < top)
         if not (
-            plan.sample_may_abort
-            and run.announce(plan.sample_abort, sample.sum(axis=1) > plan.sample_limit).any()
+            plan.sample_may_abort and run.announce(plan.sample_abort, sample.sum(axis=1) > plan.sample_limit).any()
         ):
             break
     sampled = run.xp.where(sample, closing, top)

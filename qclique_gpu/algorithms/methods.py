@@ -40,11 +40,7 @@ def plan_finder(method: str, problem: Problem) -> Finder | None:
             if isinstance(constants, PaperConstants)
             else TunedFinder(problem, constants)
         )
-    return (
-        {"scan": ScanFinder, "listing": ListingFinder}[method](problem)
-        if method in ("scan", "listing")
-        else None
-    )
+    return {"scan": ScanFinder, "listing": ListingFinder}[method](problem) if method in ("scan", "listing") else None
 
 
 def plan_product(method: str, problem: Problem) -> Product:
@@ -71,9 +67,7 @@ def multiply(run: Run, method: str, problem: Problem, a: Array, b: Array) -> Arr
 
 def _bound_exchanges(n: int, digits: int) -> tuple[Exchange, Exchange]:
     """No range is known yet, so each node first says how many bits its largest weight has."""
-    return announcement("learn W", n, Span(0, max(63, digits))), announcement(
-        "learn W", n, Span(0, 2**digits - 1)
-    )
+    return announcement("learn W", n, Span(0, max(63, digits))), announcement("learn W", n, Span(0, 2**digits - 1))
 
 
 def begin(run: Run, method: str, *matrices: Array) -> int:

@@ -45,9 +45,7 @@ class Options:
                 setattr(self, name, whole_number(name, getattr(self, name), least))
         if self.attempts is not None and self.attempts > _MOST_ATTEMPTS:
             raise ValueError(f"attempts must be at most {_MOST_ATTEMPTS:,}, not {self.attempts:,}")
-        if self.device is not None and not (
-            hasattr(self.device, "execute") and hasattr(self.device, "wires")
-        ):
+        if self.device is not None and not (hasattr(self.device, "execute") and hasattr(self.device, "wires")):
             raise TypeError(
                 f"device must be a PennyLane device, such as qp.device('default.qubit'), not {self.device!r}"
             )
@@ -62,6 +60,4 @@ class Options:
         constants = self.constants
         if isinstance(constants, str):
             constants = PaperConstants() if constants == "paper" else TunedConstants()
-        return Terms(
-            n, self.link_bits(n), constants, log_risk(self.failure, bounds), self.attempts, max(bounds)
-        )
+        return Terms(n, self.link_bits(n), constants, log_risk(self.failure, bounds), self.attempts, max(bounds))

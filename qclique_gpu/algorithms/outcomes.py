@@ -14,9 +14,7 @@ def measure_searches(run: Run, schedule: SearchSchedule, counts: Array, holders:
     """
     most = int(counts.max())
     measured = run.circuits.miss_chances(schedule, most)
-    ideal = np.prod(
-        [ideal_miss(schedule.wires, j, np.arange(most + 1)) ** k for j, k in schedule.attempts], axis=0
-    )
+    ideal = np.prod([ideal_miss(schedule.wires, j, np.arange(most + 1)) ** k for j, k in schedule.attempts], axis=0)
     if isinstance(holders, int):
         powers, kinds = np.array([[holders]]), counts
     else:

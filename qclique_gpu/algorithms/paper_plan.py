@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from itertools import count, takewhile
 
 from qclique_gpu.algorithms.load_blocks import Workers, paper_grid
 from qclique_gpu.algorithms.run import announcement
@@ -23,9 +22,8 @@ class PaperPlan:
         self.log = log = max(1.0, math.log2(size))
         side = grid.coarse.largest
 
-        # Proposition 1: the chance that a leg is kept, in each sampled call.
-        shares = takewhile(lambda share: share <= 1, (constants.promise * 2**i * log / size for i in count()))
-        self.leg_chances = [math.sqrt(share) for share in shares]
+        # Proposition 1 makes a sampled call for each i with 2^i ≤ N / (promise · log N).
+        self.sampled_calls = int(size / (constants.promise * log)).bit_length()
 
         # Step 2. Where the chance is clamped to 1, every searcher of a group has all its pairs.
         self.cover_chance = min(1.0, constants.cover * log / math.sqrt(size))
@@ -46,13 +44,20 @@ class PaperPlan:
         self.sample = Exchange("identify classes", samples, problem.closing_span, tag=index_width(size))
         self.class_unit = constants.class_unit * log
         self.top_class = int(side * min(side, self.sample_limit) / self.class_unit).bit_length()
+        # A higher class would need a sample of over four times its greatest mean.
+        likely = int(4 * side**2 * self.sample_chance / self.class_unit).bit_length()
+        self.likely_top_class = min(self.top_class, likely)
         self.classes = Exchange("identify classes", Broadcast(n, grid.labels), Span(0, self.top_class))
 
         # Half the risk goes to missed solutions, over every call, class and pair; half is left for Theorem 3.
-        searches = (len(self.leg_chances) + 1) * (self.top_class + 1) * n**2
+        searches = (self.sampled_calls + 1) * (self.top_class + 1) * n**2
         self.log_miss = problem.terms.log_risk - math.log(2 * searches)
         # A query names its pair, carries f(u, v), and has room for the answer.
         self.query_tag = index_width(side**2) + 1
+
+    def leg_chance(self, i: int) -> float:
+        """The chance that a leg is kept in Proposition 1's i-th sampled call."""
+        return math.sqrt(self.constants.promise * 2**i * self.log / self.problem.vertices)
 
 
 def tries(step: str) -> Iterator[int]:

@@ -60,8 +60,6 @@ def repair_loops(backend: Backend, adjacency: HostArray, distances: HostArray) -
         remaining = distances[:, target]
         u, v = tails[useful := np.isfinite(remaining[heads])], heads[useful]
         detours = np.maximum(steps[u, v] + remaining[v] - remaining[u], 0)
-        _, tree = dijkstra(
-            csr_array((detours, (v, u)), shape=(n, n)), indices=target, return_predecessors=True
-        )
+        _, tree = dijkstra(csr_array((detours, (v, u)), shape=(n, n)), indices=target, return_predecessors=True)
         successors[:, target] = np.maximum(tree, -1)
     return successors

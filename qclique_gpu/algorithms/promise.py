@@ -18,11 +18,9 @@ def find_edges(run: Run, plan: PaperPlan, legs: TriangleLegs, groups: Array, clo
     """Pairs on many triangles show up in a sparse sample and leave S, so the promise holds for the rest."""
     xp, top = run.xp, infinity(closing.dtype)
     found = xp.zeros(closing.shape, np.bool_)
-    for chance in plan.leg_chances:
+    for chance in map(plan.leg_chance, range(plan.sampled_calls)):
         # Only the legs are sampled: a pair whose own edge were dropped would never be examined.
-        left, right = (
-            xp.where(run.flip_coins(leg.shape, chance), leg, top) for leg in (legs.left, legs.right)
-        )
+        left, right = (xp.where(run.flip_coins(leg.shape, chance), leg, top) for leg in (legs.left, legs.right))
         found |= compute_pairs(run, plan, TriangleLegs(left, right), closing, groups)
         closing = xp.where(found, top, closing)
     return found | compute_pairs(run, plan, legs, closing, groups)
@@ -37,9 +35,7 @@ class PaperFinder(Finder):
         self.matrices = 2 * plan.workers.layers + (0 if plan.cover_chance == 1 else 3 * plan.grid.seats)
 
     def start(self, run: Run, legs: TriangleLegs) -> Oracle:
-        return Oracle(
-            partial(find_edges, run, self.plan, legs, run.backend.to_device(self.plan.workers.groups))
-        )
+        return Oracle(partial(find_edges, run, self.plan, legs, run.backend.to_device(self.plan.workers.groups)))
 
     def charge(self, meter: Meter, calls: int, recorded: RecordedClasses = None) -> None:
-        charge_compute_pairs(meter, self.plan, calls * (len(self.plan.leg_chances) + 1), recorded)
+        charge_compute_pairs(meter, self.plan, calls * (self.plan.sampled_calls + 1), recorded)

@@ -11,9 +11,7 @@ from qclique_gpu.network.patterns import Groups
 Repeated = tuple[Exchange, int]
 
 
-def evaluations(
-    problem: Problem, lists: Groups, tag: int, iterations: int, checks: int
-) -> Iterator[Repeated]:
+def evaluations(problem: Problem, lists: Groups, tag: int, iterations: int, checks: int) -> Iterator[Repeated]:
     """Full buffers go out and come back, in each Grover iteration and in the check after each measurement."""
     span = problem.closing_span
     for backwards in (False, True):

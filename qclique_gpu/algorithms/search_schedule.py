@@ -28,16 +28,23 @@ class SearchSchedule(NamedTuple):
     """Attempts on 2^wires items. Each attempt is j Grover iterations, a measurement and a check."""
 
     wires: int
-    #: (j, how many attempts make j iterations)
-    attempts: tuple[tuple[int, int], ...]
+    #: (j, how many attempts of one pass make j iterations)
+    one_pass: tuple[tuple[int, int], ...]
+    passes: int
+    iterations: int
+    checks: int
+
+    @classmethod
+    def of(cls, wires: int, counts: Counter[int]) -> "SearchSchedule":
+        return cls(wires, tuple(sorted(counts.items())), 1, sum(j * k for j, k in counts.items()), counts.total())
+
+    def repeated(self, passes: int) -> "SearchSchedule":
+        return SearchSchedule(self.wires, self.one_pass, passes, passes * self.iterations, passes * self.checks)
 
     @property
-    def iterations(self) -> int:
-        return sum(j * times for j, times in self.attempts)
-
-    @property
-    def checks(self) -> int:
-        return sum(times for _, times in self.attempts)
+    def attempts(self) -> list[tuple[int, int]]:
+        """(j, how many attempts make j iterations)."""
+        return [(j, times * self.passes) for j, times in self.one_pass]
 
 
 def wires_for(domain: int) -> int:
@@ -53,21 +60,18 @@ def ideal_miss(wires: int, iterations: int, solutions: HostArray) -> HostArray:
 def plan_searches(wires: int, log_miss: float, attempts: int | None = None) -> SearchSchedule:
     """A schedule that misses with probability at most e^log_miss, or the best one of so many attempts."""
     if attempts is not None:
-        counts = Counter(islice(_minimax_attempts(wires), attempts))
-    elif wires > _MOST_GREEDY_WIRES:
-        passes = math.ceil(log_miss / math.log(1 / 4))
-        return SearchSchedule(wires, tuple((j, times * passes) for j, times in _ladder(wires)))
-    else:
-        # Whole bits, so that nearby targets share one plan.
-        counts = _greedy_attempts(wires, math.ceil(-log_miss / math.log(2)))
-    return SearchSchedule(wires, tuple(sorted(counts.items())))
+        return SearchSchedule.of(wires, Counter(islice(_minimax_attempts(wires), attempts)))
+    if wires > _MOST_GREEDY_WIRES:
+        return _ladder(wires).repeated(math.ceil(log_miss / math.log(1 / 4)))
+    return SearchSchedule.of(wires, _greedy_attempts(wires, math.ceil(-log_miss / math.log(2))))
 
 
 @lru_cache(maxsize=4096)
 def most_evaluations(wires: int, log_miss: float) -> tuple[int, int]:
     """The most iterations, and the most checks, of any schedule on at most this many wires."""
-    smaller = range(_FEWEST_WIRES, min(wires, _MOST_GREEDY_WIRES + 1))
-    schedules = [plan_searches(size, log_miss) for size in (*smaller, wires)]
+    # A ladder outgrows every smaller schedule, but greedy ones are not quite in order.
+    sizes = [wires] if wires > _MOST_GREEDY_WIRES else range(_FEWEST_WIRES, wires + 1)
+    schedules = [plan_searches(size, log_miss) for size in sizes]
     return max(plan.iterations for plan in schedules), max(plan.checks for plan in schedules)
 
 
@@ -109,15 +113,15 @@ def _minimax_attempts(wires: int) -> Iterator[int]:
 
 
 @cache
-def _ladder(wires: int) -> tuple[tuple[int, int], ...]:
+def _ladder(wires: int) -> SearchSchedule:
     """One pass that misses with probability at most ¼ for every θ.
 
     The odd multiplier k = 2j + 1 serves the angles with π/3 ≤ kθ ≤ 2π/3, so halving k from the top covers
     every θ up to 2π/9. Three plain guesses cover the rest, since cos⁶(2π/9) < ¼.
     """
     k = math.ceil(math.pi / 3 / math.asin(2 ** (-wires / 2))) | 1
-    rungs = [(0, 3), (1, 1)]
+    rungs = Counter({0: 3, 1: 1})
     while k > 3:
-        rungs.append((k // 2, 1))
+        rungs[k // 2] = 1
         k = (k + 1) // 2 | 1
-    return tuple(rungs)
+    return SearchSchedule.of(wires, rungs)

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.algorithms.broadcast import BroadcastProduct
-from qclique_gpu.algorithms.cycles import CycleDetected
-from qclique_gpu.algorithms.direct import close, close_with_paths
 from qclique_gpu.algorithms.finder import RecordedClasses
+from qclique_gpu.algorithms.local import CycleDetected, close, close_with_paths
 from qclique_gpu.algorithms.methods import begin, charge_beginning, multiply, plan_product, retype
 from qclique_gpu.algorithms.options import Options
 from qclique_gpu.algorithms.paths import bound_with_hops, with_hops, without_hops, witness_operands
@@ -52,9 +51,7 @@ def network_apsp(run: Run, options: Options, adjacency: Array, paths: bool) -> t
 
     distances = weights = with_hops(xp, adjacency) if paths else adjacency
     for entries in squaring_bounds(n, bound, paths):
-        square = retype(
-            run, multiply(run, method, Problem(terms, entries), distances, distances), adjacency.dtype
-        )
+        square = retype(run, multiply(run, method, Problem(terms, entries), distances, distances), adjacency.dtype)
         # A walk that is already known stays known, even if a search has just missed it.
         square = xp.minimum(square, distances)
         changed = (square < distances).any(axis=1).astype(np.int32)
@@ -75,9 +72,7 @@ def network_apsp(run: Run, options: Options, adjacency: Array, paths: bool) -> t
 
 def _broadcast_apsp(run: Run, problem: Problem, adjacency: Array, paths: bool) -> tuple[Array, Any]:
     def solve(copy: Array) -> Array:
-        return run.xp.stack(
-            close_with_paths(run.backend, copy) if paths else [close(run.backend, copy.copy())]
-        )
+        return run.xp.stack(close_with_paths(run.backend, copy) if paths else [close(run.backend, copy.copy())])
 
     solved = BroadcastProduct(problem).solve_locally(run, adjacency, solve)
     return solved[0].astype(adjacency.dtype), solved[1] if paths else None

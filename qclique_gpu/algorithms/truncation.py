@@ -27,14 +27,7 @@ def tail_limit(mean: float, log_chance: float) -> int:
 
 
 def query_loads(
-    run: Run,
-    workers: Workers,
-    solutions: Array,
-    counts: Array,
-    wires: int,
-    listed: Array,
-    lists: Array,
-    size: int,
+    run: Run, workers: Workers, solutions: Array, counts: Array, wires: int, listed: Array, lists: Array, size: int
 ) -> HostArray:
     """loads[l, w] bounds the mean number of queries to block w from the `listed` pairs of list l, in any iteration.
 

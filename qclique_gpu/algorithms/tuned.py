@@ -89,9 +89,7 @@ class TunedFinder(Finder):
         product = _Product(minima, groups, groups * grid.seats + seats, upload(domains))
 
         def move(exchange: Exchange, values: Array) -> Array:
-            copies = run.network.share(
-                exchange, values, keep=lambda: seats == run.xp.arange(grid.seats)[:, None, None]
-            )
+            copies = run.network.share(exchange, values, keep=lambda: seats == run.xp.arange(grid.seats)[:, None, None])
             return least_copy(copies) if exchange.span.infinite else any_copy(copies)
 
         def collect(values: Array, span: Span) -> Array:

@@ -43,9 +43,7 @@ class TunedPlan:
         self.capacity = length
         if seats > blocks:
             listed = (
-                length
-                if self.sample_chance == 1
-                else self.sample_limit / self.sample_chance / (1 - _SAMPLING_SLACK)
+                length if self.sample_chance == 1 else self.sample_limit / self.sample_chance / (1 - _SAMPLING_SLACK)
             )
             mean = _ROUNDING * 2 * listed / (seats - blocks)
             # Once for the random partition of the pairs, and once for the superposition.
@@ -75,9 +73,7 @@ class TunedPlan:
     def search_exchanges(self) -> Iterator[Repeated]:
         grid = self.grid
         # In a whole list, a pair's place names it.
-        receivers, tag = (
-            (grid.seats, index_width(self.list_length)) if self.balanced else (grid.fine.blocks, 0)
-        )
+        receivers, tag = (grid.seats, index_width(self.list_length)) if self.balanced else (grid.fine.blocks, 0)
         lists = Groups(self.problem.n, grid, receivers, self.capacity)
         return evaluations(self.problem, lists, tag, *self._evaluations)
 
@@ -105,8 +101,10 @@ def cheapest_grid(terms: Terms) -> Grid:
         TunedPlan(Problem(terms, terms.widest), grid).charge(meter, search_steps(terms.widest))
         return meter.ledger.rounds
 
-    # Loading costs √(n/M) and searching √M · polylog n, so the best M lies a little below √n.
-    top = terms.n.bit_length() // 2
-    exponents = {2, 3, 4, 5} | set(range(max(2, top - 13), top + 1))
-    grids = [tuned_grid(terms.n, min(terms.n, 2**k), spare) for k in sorted(exponents) for spare in (1, 3, 6)]
+    # Loading costs √(n/M). Searching costs M^1.5 · polylog n with whole lists, and √M · polylog n with balanced
+    # ones. So the best M lies somewhat below n^¼ or √n, and whole lists never win beyond 2^100.
+    n, digits = terms.n, terms.n.bit_length()
+    whole = {max(2, digits // 4 - below) for below in range(5, 9)} if digits < 100 else ()
+    grids = [tuned_grid(n, min(n, 2**k), 1) for k in sorted(whole)]
+    grids += [tuned_grid(n, 2**k, 3) for k in range(max(2, digits // 2 - 12), digits // 2 - 6)]
     return min(grids, key=rounds)

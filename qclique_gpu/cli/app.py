@@ -13,9 +13,7 @@ from qclique_gpu.cli.terminal import complain
 
 BAD_INPUT, NEGATIVE_CYCLE, INTERRUPTED = 2, 3, 130
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
 def _show_version(asked: bool) -> None:
@@ -33,6 +31,12 @@ def _about(
     """Run shortest-path protocols on a simulated CONGEST-CLIQUE network, and count their rounds."""
 
 
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return str(error) or "out of memory"
+
+
 def _reported(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(**arguments: Any) -> None:
@@ -45,10 +49,7 @@ def _reported(command: Callable[..., None]) -> Callable[..., None]:
         except BrokenPipeError:
             raise
         except (QCliqueError, ValueError, OSError, MemoryError) as error:
-            named = isinstance(error, OSError) and error.filename
-            complain(
-                "error", f"{error.filename}: {error.strerror}" if named else str(error) or "out of memory"
-            )  # type: ignore[union-attr]
+            complain("error", _describe(error))
             raise typer.Exit(NEGATIVE_CYCLE if isinstance(error, NegativeCycleError) else BAD_INPUT) from None
 
     return run

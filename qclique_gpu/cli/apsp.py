@@ -22,9 +22,7 @@ def apsp(
     path: Annotated[
         tuple[str, str] | None, Option(metavar="U V", help="Also find a shortest path from U to V.")
     ] = None,
-    paths: Annotated[
-        bool, Option("--paths", help="Compute all paths, for --out, and charge for them.")
-    ] = False,
+    paths: Annotated[bool, Option("--paths", help="Compute all paths, for --out, and charge for them.")] = False,
     out: Annotated[Path | None, Option(help="Write the distances to a .csv, .npz or .json file.")] = None,
     json: flags.Json = False,
     weight: flags.Weight = None,
@@ -59,9 +57,7 @@ def apsp(
         require_writable(out, WRITERS)
         if file != "-" and out.exists() and out.samefile(file):
             raise ValueError(f"--out would overwrite the graph itself, {file}")
-    graph = flags.load_file(
-        file, kind, weight, unweighted, directed, encoding, header, decimal_mark, zero_is_edge
-    )
+    graph = flags.load_file(file, kind, weight, unweighted, directed, encoding, header, decimal_mark, zero_is_edge)
     ends = [_vertex(graph.nodes, name) for name in path or ()]
     result = qc.apsp(
         graph,
@@ -90,10 +86,7 @@ def apsp(
     summary.print_graph(fields)
     summary.print_result(result, fields)
     if ends:
-        route = (
-            fields["path"]
-            and f"{' -> '.join(map(str, fields['path']))} (distance {fields['path_distance']:,})"
-        )
+        route = fields["path"] and f"{' -> '.join(map(str, fields['path']))} (distance {fields['path_distance']:,})"
         print_facts([("path", route or f"none: {ends[1]} is unreachable from {ends[0]}")])
 
 
@@ -103,9 +96,7 @@ def _vertex(nodes: Sequence[Hashable], name: str) -> Hashable:
     names = {str(node): node for node in nodes}
     if name not in names:
         similar = get_close_matches(name, list(names)[:10_000], 3) or list(names)[:3]
-        raise ValueError(
-            f"--path: {name!r} is not a vertex; some that are: {', '.join(map(repr, similar)) or 'none'}"
-        )
+        raise ValueError(f"--path: {name!r} is not a vertex; some that are: {', '.join(map(repr, similar)) or 'none'}")
     return names[name]
 
 

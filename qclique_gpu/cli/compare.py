@@ -11,10 +11,12 @@ from qclique_gpu.cli import flags
 from qclique_gpu.cli.terminal import complain, count, print_json, print_table
 from qclique_gpu.names import DEFAULT_FAILURE, RUNNABLE
 
+_ALL = ",".join(RUNNABLE)
+
 
 def compare(
     file: flags.File,
-    methods: flags.Methods = ",".join(RUNNABLE),
+    methods: flags.Methods = _ALL,
     plot: flags.Plot = None,
     json: flags.Json = False,
     weight: flags.Weight = None,
@@ -40,15 +42,8 @@ def compare(
     names = flags.name_list(methods, RUNNABLE)
     if plot is not None:
         plots.require_plottable(plot)
-    graph = flags.load_file(
-        file, kind, weight, unweighted, directed, encoding, header, decimal_mark, zero_is_edge
-    )
-    shared: dict[str, Any] = {
-        "decimals": decimals,
-        "failure": failure,
-        "bandwidth": bandwidth,
-        "backend": backend,
-    }
+    graph = flags.load_file(file, kind, weight, unweighted, directed, encoding, header, decimal_mark, zero_is_edge)
+    shared: dict[str, Any] = {"decimals": decimals, "failure": failure, "bandwidth": bandwidth, "backend": backend}
     reference = qc.apsp(graph, method="direct", seed=seed, **shared)
     rows: dict[str, dict[str, Any]] = {}
     ledgers = {}
@@ -79,8 +74,7 @@ def compare(
     else:
         summary.print_graph(fields)
         print_table(
-            ("method", "rounds", "bits", "qubits", "failure bound", "seconds", "agrees"),
-            map(_cells, rows.items()),
+            ("method", "rounds", "bits", "qubits", "failure bound", "seconds", "agrees"), map(_cells, rows.items())
         )
     if plot is not None:
         from qclique_gpu.algorithms.estimator import curves
@@ -99,10 +93,4 @@ def _cells(item: tuple[str, dict[str, Any]]) -> list[str]:
     if "error" in row:
         return [name, "not run"]
     figures = [count(row[key]) for key in ("rounds", "bits", "qubits")]
-    return [
-        name,
-        *figures,
-        f"{row['failure_bound']:.2g}",
-        f"{row['seconds']:.2f}",
-        "yes" if row["agrees"] else "NO",
-    ]
+    return [name, *figures, f"{row['failure_bound']:.2g}", f"{row['seconds']:.2f}", "yes" if row["agrees"] else "NO"]

@@ -1,6 +1,7 @@
 """`qclique doctor`."""
 
 import platform
+from contextlib import suppress
 from importlib import metadata
 from typing import Any
 
@@ -23,7 +24,8 @@ def doctor(backend: flags.Backend = None, json: flags.Json = False) -> None:
 
     versions = {"qclique-gpu": qc.__version__, "python": platform.python_version()}
     for package in (*_PACKAGES, *_EXTRAS):
-        versions |= {package: found.version for found in metadata.distributions(name=package)}
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
     requested, status = requested_backend(backend), cuda_status()
     usable = requested != "cuda" or status.backend is not None
     report: dict[str, Any] = {
@@ -41,8 +43,7 @@ def doctor(backend: flags.Backend = None, json: flags.Json = False) -> None:
         print_facts((name, report[name]) for name in ("cpu", "cuda"))
         print_facts([("backend", f"{report['backend'] or 'none'} (requested: {requested})")])
         print_facts(
-            ("self-test", f"{name}: {'ok' if passed else 'FAILED'}")
-            for name, passed in report["self_test"].items()
+            ("self-test", f"{name}: {'ok' if passed else 'FAILED'}") for name, passed in report["self_test"].items()
         )
     choose_backend(requested)  # says why, if `cuda` was demanded in vain
     if not all(report["self_test"].values()):

@@ -22,9 +22,7 @@ def estimate(
     max_weight: flags.MaxWeight = "100",
     failure: flags.Failure = DEFAULT_FAILURE,
     bandwidth: flags.Bandwidth = None,
-    paths: Annotated[
-        bool, Option("--paths", help="Charge for paths too. The crossings are for distances.")
-    ] = False,
+    paths: Annotated[bool, Option("--paths", help="Charge for paths too. The crossings are for distances.")] = False,
     plot: flags.Plot = None,
     json: flags.Json = False,
 ) -> None:
@@ -39,47 +37,29 @@ def estimate(
     shared: dict[str, Any] = {"failure": failure, "bandwidth": bandwidth}
     chosen = qc.estimate(size, bound, method, constants, paths=paths, **shared)
     ledgers = {
-        name: chosen
-        if choice == (method, constants)
-        else qc.estimate(size, bound, *choice, paths=paths, **shared)
+        name: chosen if choice == (method, constants) else qc.estimate(size, bound, *choice, paths=paths, **shared)
         for name, choice in CONTENDERS.items()
     }
     lines = curves(bound, **shared)
     found = crossings(lines)
     if json:
-        fields = {
-            "n": size,
-            "max_weight": bound,
-            "method": method,
-            "constants": constants,
-            **ledger_fields(chosen),
-        }
+        fields = {"n": size, "max_weight": bound, "method": method, "constants": constants, **ledger_fields(chosen)}
         others = {name: ledger_fields(ledger) for name, ledger in ledgers.items()}
         print_json(fields | {"methods": others, "crossings": list(map(asdict, found))})
     else:
         label = f"{method} with the {constants} constants" if method == "quantum" else method
         print(f"Worst case for n = {count(size)} and weights up to {count(bound)}: {label}")
         print_ledger(chosen)
-        rows = (
-            (name, *map(count, (ledger.rounds, ledger.bits, ledger.qubits)))
-            for name, ledger in ledgers.items()
-        )
+        rows = ((name, *map(count, (ledger.rounds, ledger.bits, ledger.qubits))) for name, ledger in ledgers.items())
         print_table(("method", "rounds", "bits", "qubits"), rows)
         for crossing in found:
             where = (
-                "at every n from 10 to 1e100: they do not cross"
-                if crossing.n is None
-                else f"from n = {crossing.n:.2g}"
+                "at every n from 10 to 1e100: they do not cross" if crossing.n is None else f"from n = {crossing.n:.2g}"
             )
             print(f"{crossing.winner} beats {crossing.loser} {where.replace('e+', 'e')}")
     if plot is not None:
         plots.draw(
-            plot,
-            lines,
-            bound,
-            _path_runs(bound, shared),
-            ledgers,
-            f"Rounds by phase, worst case for n = {count(size)}",
+            plot, lines, bound, _path_runs(bound, shared), ledgers, f"Rounds by phase, worst case for n = {count(size)}"
         )
 
 
@@ -91,8 +71,6 @@ def _path_runs(bound: int, shared: dict[str, Any]) -> dict[str, list[tuple[int, 
     for name, (method, constants) in CONTENDERS.items():
         with suppress(qc.LimitError, OverflowError):
             for size in _PLOTTED_SIZES:
-                result = qc.apsp(
-                    directed_path(size, bound), method=method, constants=constants, seed=0, **shared
-                )
+                result = qc.apsp(directed_path(size, bound), method=method, constants=constants, seed=0, **shared)
                 runs[name].append((size, result.ledger.rounds))
     return runs

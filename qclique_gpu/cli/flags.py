@@ -12,14 +12,11 @@ from qclique_gpu.names import BACKENDS, CONSTANTS, FORMATS, METHODS
 if TYPE_CHECKING:
     from qclique_gpu.graphs.graph_file import GraphFile
 
-File = Annotated[
-    str, Argument(metavar="FILE", help="A graph file, which may be gzipped, or - for standard input.")
-]
+File = Annotated[str, Argument(metavar="FILE", help="A graph file, which may be gzipped, or - for standard input.")]
 Weight = Annotated[str | None, Option(help="The weight's column or attribute, by name or by column number.")]
 Unweighted = Annotated[bool, Option("--unweighted", help="Give every edge the weight 1.")]
 Directed = Annotated[
-    bool | None,
-    Option("--directed/--undirected", help="Override the file. Edge lists are directed unless they say."),
+    bool | None, Option("--directed/--undirected", help="Override the file. Edge lists are directed unless they say.")
 ]
 Format = Annotated[
     str | None, Option("--format", help=f"One of {', '.join(FORMATS)}. By default, told from the content.")
@@ -29,24 +26,16 @@ Header = Annotated[
     bool | None, Option("--header/--no-header", help="Whether the first row is a header or a size line.")
 ]
 DecimalMark = Annotated[str | None, Option(help="'.' or ','.")]
-ZeroIsEdge = Annotated[
-    bool | None, Option("--zero-is-edge/--zero-is-no-edge", help="What 0 means in a dense matrix.")
-]
+ZeroIsEdge = Annotated[bool | None, Option("--zero-is-edge/--zero-is-no-edge", help="What 0 means in a dense matrix.")]
 
 Method = Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")]
 Methods = Annotated[str, Option(help="Separated by commas. 'tuned' is quantum with the tuned constants.")]
 Constants = Annotated[str, Option(help=f"For the quantum method: {' or '.join(CONSTANTS)}.")]
 Failure = Annotated[float, Option(help="The failure probability to aim for.")]
 Attempts = Annotated[int | None, Option(help="A fixed number of Grover attempts, in place of --failure.")]
-Bandwidth = Annotated[
-    int | None, Option(help="Bits or qubits on each link in a round. By default, log2 n rounded up.")
-]
-Backend = Annotated[
-    str | None, Option(help=f"One of {', '.join(BACKENDS)}. By default, $QCLIQUE_BACKEND or auto.")
-]
-Audit = Annotated[
-    bool, Option("--audit", help="Carry every classical word over the links, and check every round.")
-]
+Bandwidth = Annotated[int | None, Option(help="Bits or qubits on each link in a round. By default, log2 n rounded up.")]
+Backend = Annotated[str | None, Option(help=f"One of {', '.join(BACKENDS)}. By default, $QCLIQUE_BACKEND or auto.")]
+Audit = Annotated[bool, Option("--audit", help="Carry every classical word over the links, and check every round.")]
 Decimals = Annotated[int | None, Option(help="Round the weights to this many places first.")]
 Seed = Annotated[int | None, Option(help="The same seed repeats a run.")]
 MaxWeight = Annotated[str, Option(metavar="W", help="Weights are integers from -W to W.")]
@@ -72,9 +61,7 @@ def load_file(
     if weight and unweighted:
         raise ValueError("--weight and --unweighted contradict each other")
     return load_graph(
-        file,
-        kind,
-        Reading(False if unweighted else weight, directed, encoding, header, decimal_mark, zero_is_edge),
+        file, kind, Reading(False if unweighted else weight, directed, encoding, header, decimal_mark, zero_is_edge)
     )
 
 
@@ -93,10 +80,6 @@ def big_integer(name: str, text: str) -> int:
     digits = re.sub(r"_|,(?=\d{3}(?!\d))", "", text.strip())
     if power := re.fullmatch(r"(\d{1,4})(?:\^|\*\*)(\d{1,4})", digits):
         return int(int(power[1]) ** int(power[2]))
-    if re.fullmatch(r"\d{1,4000}(\.\d*)?([eE]\+?\d{1,4})?", digits) and (value := Decimal(digits)) == int(
-        value
-    ):
+    if re.fullmatch(r"\d{1,4000}(\.\d*)?([eE]\+?\d{1,4})?", digits) and (value := Decimal(digits)) == int(value):
         return int(value)
-    raise ValueError(
-        f"{name} must be a whole number of 0 or more, such as 1000, 1e12 or 10^100, not {text!r}"
-    )
+    raise ValueError(f"{name} must be a whole number of 0 or more, such as 1000, 1e12 or 10^100, not {text!r}")

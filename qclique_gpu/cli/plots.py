@@ -32,14 +32,10 @@ _NEAR_EXPONENT = 12
 def require_plottable(path: Path) -> None:
     require_writable(path, (".png", ".svg", ".pdf"))
     if find_spec("matplotlib") is None:
-        raise ValueError(
-            "--plot needs Matplotlib; install the extra with pip install '.[plot]' in the checkout"
-        )
+        raise ValueError("--plot needs Matplotlib; install the extra with pip install '.[plot]' in the checkout")
 
 
-def draw(
-    path: Path, curves: Curves, bound: int, runs: Runs, ledgers: Mapping[str, Ledger], title: str
-) -> None:
+def draw(path: Path, curves: Curves, bound: int, runs: Runs, ledgers: Mapping[str, Ledger], title: str) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(12, 8.6), layout="constrained")
@@ -59,27 +55,18 @@ def draw(
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=110)
 
 
-def _draw_growth(
-    axes: Any, curves: Curves, runs: Runs, found: list[Crossing], shown_from: int, top: int
-) -> None:
+def _draw_growth(axes: Any, curves: Curves, runs: Runs, found: list[Crossing], shown_from: int, top: int) -> None:
     """Both axes are logarithms, drawn as such by hand since the numbers can outgrow Matplotlib's log scale."""
     exponents = np.linspace(1, top, 45).tolist()
     for name, curve in curves.items():
         style = {"color": _COLOURS[name], "linestyle": "-" if name in _LABELS else "--"}
         axes.plot(
-            exponents,
-            [math.log10(curve(exponent)) for exponent in exponents],
-            label=_LABELS.get(name, name),
-            **style,
+            exponents, [math.log10(curve(exponent)) for exponent in exponents], label=_LABELS.get(name, name), **style
         )
         if points := [(math.log10(n), math.log10(rounds)) for n, rounds in runs.get(name, ()) if rounds]:
-            axes.plot(
-                *zip(*points, strict=True), "o", color=_COLOURS[name], markersize=6 if shown_from == 1 else 3
-            )
+            axes.plot(*zip(*points, strict=True), "o", color=_COLOURS[name], markersize=6 if shown_from == 1 else 3)
     ceiling = 1.22 * max(math.log10(curves[name](top)) for name in curves if name != "broadcast")
-    marked = sorted(
-        (math.log10(c.n), c.winner, c.loser) for c in found if c.n and shown_from < math.log10(c.n) <= top
-    )
+    marked = sorted((math.log10(c.n), c.winner, c.loser) for c in found if c.n and shown_from < math.log10(c.n) <= top)
     for rank, (x, winner, loser) in enumerate(marked):
         y = math.log10(curves[winner](x))
         axes.plot(x, y, "D", color="black", markerfacecolor="white", markersize=5, zorder=3)
@@ -104,17 +91,14 @@ def _draw_phases(axes: Any, ledgers: Mapping[str, Ledger], title: str) -> None:
     from matplotlib import colormaps
 
     shares = [
-        {phase: cost.rounds / ledger.rounds for phase, cost in ledger.phases.items()}
-        for ledger in ledgers.values()
+        {phase: cost.rounds / ledger.rounds for phase, cost in ledger.phases.items()} for ledger in ledgers.values()
     ]
     phases = list(dict.fromkeys(phase for row in shares for phase, share in row.items() if share >= 0.005))
     labels = [f"{_LABELS.get(name, name)}\n{count(ledger.rounds)}" for name, ledger in ledgers.items()]
     done = np.zeros(len(shares))
     for index, phase in enumerate(phases):
         widths = np.array([100 * row.get(phase, 0) for row in shares])
-        axes.barh(
-            labels, widths, left=done, label=phase, color=colormaps["Set3"](index % 12), edgecolor="white"
-        )
+        axes.barh(labels, widths, left=done, label=phase, color=colormaps["Set3"](index % 12), edgecolor="white")
         for row in np.flatnonzero(widths > 12):
             axes.text(done[row] + widths[row] / 2, row, phase, ha="center", va="center", fontsize=8)
         done += widths

@@ -14,12 +14,7 @@ if TYPE_CHECKING:
 
 
 def graph_fields(graph: GraphFile) -> dict[str, Any]:
-    return {
-        "nodes": len(graph.nodes),
-        "edges": len(graph.tails),
-        "directed": graph.directed,
-        "assumed": graph.assumed,
-    }
+    return {"nodes": len(graph.nodes), "edges": len(graph.tails), "directed": graph.directed, "assumed": graph.assumed}
 
 
 def result_fields(result: "ApspResult", constants: str) -> dict[str, Any]:
@@ -27,10 +22,7 @@ def result_fields(result: "ApspResult", constants: str) -> dict[str, Any]:
     reachable = np.isfinite(result.distances)
     np.fill_diagonal(reachable, False)
     pairs = int(reachable.sum())
-    total = (
-        sum(math.fsum(row[mask].tolist()) for row, mask in zip(result.distances, reachable, strict=True))
-        + 0.0
-    )
+    total = sum(math.fsum(row[mask].tolist()) for row, mask in zip(result.distances, reachable, strict=True)) + 0.0
     return {
         "reachable_pairs": pairs,
         # Fifteen digits hide the rounding of a sum of decimals.
@@ -54,9 +46,7 @@ def print_graph(fields: dict[str, Any]) -> None:
     print_facts([("graph", f"{fields['nodes']:,} vertices, {fields['edges']:,} edges")])
     if assumed := fields.get("assumed"):
         print_facts((name, assumed[name]) for name in ("format", "direction", "weight"))
-        print_facts(
-            [("parallel edges", f"{assumed['parallel_edges_merged']:,} merged, keeping the lightest")]
-        )
+        print_facts([("parallel edges", f"{assumed['parallel_edges_merged']:,} merged, keeping the lightest")])
         print_facts(("note", note) for note in assumed["notes"])
 
 
@@ -70,10 +60,7 @@ def print_result(result: "ApspResult", fields: dict[str, Any]) -> None:
             ("method", f"{method} (backend {fields['backend']}, seed {fields['seed']})"),
             ("distances", distances),
             ("failure bound", f"{fields['failure_bound']:.3g}"),
-            (
-                "rounds",
-                f"{fields['rounds']:,}" + (f", in {result.squarings} squarings" if result.squarings else ""),
-            ),
+            ("rounds", f"{fields['rounds']:,}" + (f", in {result.squarings} squarings" if result.squarings else "")),
         ]
     )
     if result.ledger.phases:

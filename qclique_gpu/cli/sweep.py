@@ -14,6 +14,7 @@ from qclique_gpu.cli.terminal import complain
 from qclique_gpu.limits import require_choice, whole_number
 from qclique_gpu.names import CONTENDERS, DEFAULT_FAILURE, RUNNABLE
 
+_ALL = ",".join(CONTENDERS)
 _MOST_RUNS = 1_000_000
 
 
@@ -21,16 +22,14 @@ def sweep(
     out: Annotated[Path, Option(help="The CSV file. If it exists, the sweep resumes.")] = Path("sweep.csv"),
     sizes: Annotated[str, Option(help="Numbers of vertices, such as 16,32,64.")] = "16,32,64",
     seeds: Annotated[str, Option(help="Seeds and ranges of seeds, such as 0-9,42.")] = "0",
-    methods: flags.Methods = ",".join(CONTENDERS),
+    methods: flags.Methods = _ALL,
     family: Annotated[str, Option(help="The graphs: random or path.")] = "random",
     max_weight: Annotated[str, Option(metavar="W", help="Weights are integers from 0 to W.")] = "100",
     failure: flags.Failure = DEFAULT_FAILURE,
     bandwidth: flags.Bandwidth = None,
     backend: flags.Backend = None,
     workers: Annotated[int | None, Option(help="Local processes. By default, one for each core.")] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
-    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
 ) -> None:
     """Run sizes x seeds x methods into one CSV, a row as each run ends."""
     from qclique_gpu.algorithms.options import Options
@@ -47,7 +46,7 @@ def sweep(
     if len(all_sizes) * len(all_seeds) * len(names) > _MOST_RUNS:
         raise ValueError(f"a sweep may have at most {_MOST_RUNS:,} runs")
     tasks = [
-        Task(family, n, bound, seed, *RUNNABLE[name], failure, bandwidth)
+        Task(family, n, bound, seed, RUNNABLE[name][0], RUNNABLE[name][1], failure, bandwidth)
         for n, seed, name in product(all_sizes, all_seeds, names)
     ]
     with SweepFile(out) as file:

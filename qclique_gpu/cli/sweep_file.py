@@ -12,18 +12,7 @@ from qclique_gpu.cli.sweep_runs import Row, Task
 FORMAT_VERSION = 1
 COLUMNS = (
     *Task._fields,
-    *(
-        "status",
-        "rounds",
-        "bits",
-        "qubits",
-        "squarings",
-        "failure_bound",
-        "correct",
-        "seconds",
-        "backend",
-        "error",
-    ),
+    *("status", "rounds", "bits", "qubits", "squarings", "failure_bound", "correct", "seconds", "backend", "error"),
     "format_version",
 )
 
@@ -35,9 +24,9 @@ def _line(cells: Any) -> bytes:
 
 
 def _task(row: dict[str, str]) -> Task:
-    numbers = (int(row[name]) for name in ("n", "max_weight", "seed"))
+    n, max_weight, seed = (int(row[name]) for name in ("n", "max_weight", "seed"))
     bandwidth = int(row["bandwidth"]) if row["bandwidth"] else None
-    return Task(row["family"], *numbers, row["method"], row["constants"], float(row["failure"]), bandwidth)  # type: ignore[arg-type, call-arg]
+    return Task(row["family"], n, max_weight, seed, row["method"], row["constants"], float(row["failure"]), bandwidth)
 
 
 class SweepFile:
@@ -77,9 +66,7 @@ class SweepFile:
             return
         lines = content.decode("utf-8-sig", "replace").split("\n")
         if lines[0].strip() != header.decode().strip():
-            raise ValueError(
-                f"{self._path} exists and is not a sweep file, so it was left alone; choose another --out"
-            )
+            raise ValueError(f"{self._path} exists and is not a sweep file, so it was left alone; choose another --out")
         for number, line in enumerate(lines[1:], 2):
             try:
                 row = dict(zip(COLUMNS, next(csv.reader([line])), strict=True))

@@ -7,14 +7,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from concurrent.futures import (
-    FIRST_COMPLETED,
-    BrokenExecutor,
-    CancelledError,
-    Future,
-    ProcessPoolExecutor,
-    wait,
-)
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, ProcessPoolExecutor, wait
 from multiprocessing import connection
 from typing import Any, NamedTuple
 
@@ -135,9 +128,7 @@ def run_on_cluster(tasks: list[Task], backend: str | None, address: str) -> Iter
                 row = future.result()
             except (CancelledError, OSError):
                 # No run is at fault, so none is recorded as failed.
-                raise ConnectionError(
-                    f"the scheduler at {address} was lost; run the command again to resume"
-                ) from None
+                raise ConnectionError(f"the scheduler at {address} was lost; run the command again to resume") from None
             except Exception as error:  # its workers died, or lack this package
                 row = _failed(futures[future], f"{type(error).__name__}: {error}")
             yield row

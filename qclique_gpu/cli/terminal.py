@@ -12,9 +12,7 @@ if TYPE_CHECKING:
 
 
 def printable(text: Any) -> str:
-    return "".join(
-        char if char.isprintable() else char.encode("unicode_escape").decode() for char in str(text)
-    )
+    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in str(text))
 
 
 def complain(kind: str, message: str) -> None:
@@ -34,9 +32,7 @@ def print_facts(facts: Iterable[tuple[str, Any]]) -> None:
         print(f"{name:<15}{printable(value)}")
 
 
-def print_table(
-    headings: Sequence[str], rows: Iterable[Sequence[str]], total: Sequence[str] | None = None
-) -> None:
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], total: Sequence[str] | None = None) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from qclique_gpu.graphs.edges import Edges
 from qclique_gpu.graphs.table import EdgeTable, Reading
 from qclique_kernels.backend import HostArray
 
@@ -28,9 +29,7 @@ class GraphFile:
         unweighted = table.weights is None or reading.weight is False
         weights = np.ones(len(tails)) if table.weights is None else table.weights
         keep = weights < np.inf
-        both_ways = np.broadcast_to(
-            False if table.both_ways is None or table.mirrored else table.both_ways, len(tails)
-        )
+        both_ways = np.broadcast_to(False if table.both_ways is None or table.mirrored else table.both_ways, len(tails))
         if reading.directed is not None:
             directed, why = reading.directed, "as asked"
         elif table.both_ways is None:
@@ -52,20 +51,15 @@ class GraphFile:
             )
             why += ", with its undirected edges both ways"
 
-        keys = tails * len(table.nodes) + heads
-        order = np.argsort(keys)
-        firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-        lightest = np.ones(len(firsts)) if unweighted else np.minimum.reduceat(weights[order], firsts)
+        merged = Edges.lightest(tails, heads, np.ones(len(tails)) if unweighted else weights)
         assumed = {
             "format": kind,
             "direction": f"{'directed' if directed else 'undirected'} ({why})",
-            "weight": "none, so every edge weighs 1"
-            if unweighted or not table.weight_source
-            else table.weight_source,
-            "parallel_edges_merged": len(keys) - len(firsts),
+            "weight": "none, so every edge weighs 1" if unweighted or not table.weight_source else table.weight_source,
+            "parallel_edges_merged": len(tails) - len(merged.tails),
             "notes": reading.notes,
         }
-        return cls(table.nodes, tails[order[firsts]], heads[order[firsts]], lightest, bool(directed), assumed)
+        return cls(table.nodes, *merged, bool(directed), assumed)
 
     def to_networkx(self, alias: str | None) -> Any:
         """A graph with the weights under "weight", and under `alias` too.
@@ -76,14 +70,10 @@ class GraphFile:
 
         graph = (nx.DiGraph if self.directed else nx.Graph)(assumed=self.assumed)
         graph.add_nodes_from(self.nodes)
-        whole = (
-            np.array_equal(np.rint(self.weights), self.weights) and abs(self.weights).max(initial=0) < 2**53
-        )
+        whole = np.array_equal(np.rint(self.weights), self.weights) and abs(self.weights).max(initial=0) < 2**53
         values = (self.weights.astype(np.int64) if whole else self.weights).tolist()
         records = (
-            [{"weight": value, alias: value} for value in values]
-            if alias
-            else [{"weight": value} for value in values]
+            [{"weight": value, alias: value} for value in values] if alias else [{"weight": value} for value in values]
         )
         labels = np.fromiter(self.nodes, object, len(self.nodes))
         data = np.fromiter(records, object, len(records))

@@ -1,4 +1,4 @@
-"""NetworkX graphs, arrays and sparse matrices as dense float64 matrices, with ∞ for no edge."""
+"""NetworkX graphs, arrays and sparse matrices as float64 entries: listed, or dense with ∞ for no edge."""
 
 import sys
 from collections.abc import Hashable, Iterable, Sequence
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
+from qclique_gpu.graphs.edges import Edges
 from qclique_gpu.graphs.graph_file import GraphFile
 from qclique_kernels.backend import HostArray
 
@@ -30,9 +31,7 @@ def shape_of(matrix: Any, name: str) -> tuple[int, int]:
     if isinstance(matrix, str | bytes) or hasattr(matrix, "__fspath__"):
         raise TypeError(f"{name} is a file name; read the file with read_graph({str(matrix)!r}) first")
     if not (isinstance(matrix, Sequence) or hasattr(matrix, "shape") or hasattr(matrix, "__array__")):
-        raise TypeError(
-            f"{name} must be a NetworkX graph, an array or a sparse matrix, not {type(matrix).__name__}"
-        )
+        raise TypeError(f"{name} must be a NetworkX graph, an array or a sparse matrix, not {type(matrix).__name__}")
     try:
         shape = np.shape(matrix)
     except ValueError:
@@ -53,28 +52,29 @@ def vertex_count(graph: Any) -> int:
     return rows
 
 
-def from_edges(shape: tuple[int, int], tails: Any, heads: Any, weights: Any) -> HostArray:
-    """The lightest of each set of parallel edges. A NaN stays, for the caller to report."""
-    matrix = np.full(shape, np.inf)
-    with np.errstate(invalid="ignore"):
-        np.minimum.at(matrix.ravel(), np.asarray(tails, np.int64) * shape[1] + heads, weights)
-    return matrix
+def edges_of(graph: Any, weight: Hashable | None) -> Edges | None:
+    """The edges of a graph that lists them, and None for a dense matrix."""
+    if isinstance(graph, GraphFile):
+        ends = graph.tails, graph.heads, graph.weights
+        return (
+            Edges(*ends) if graph.directed else Edges.lightest(np.r_[ends[:2]], np.r_[ends[1::-1]], np.tile(ends[2], 2))
+        )
+    if is_networkx(graph):
+        return _networkx_edges(graph, weight)
+    return _sparse_edges(graph, "the graph") if _is_sparse(graph) else None
 
 
-def from_file(graph: GraphFile) -> HostArray:
-    matrix = from_edges((len(graph.nodes),) * 2, graph.tails, graph.heads, graph.weights)
-    if not graph.directed:
-        matrix[graph.heads, graph.tails] = graph.weights
-    return matrix
+def _sparse_edges(matrix: Any, name: str) -> Edges:
+    stored = stored_entries(matrix)
+    places = (f"{name}'s entry [{i}, {j}]" for i, j in zip(stored.row, stored.col, strict=True))
+    return Edges.lightest(stored.row, stored.col, _reals(stored.data, places))
 
 
 def from_matrix(matrix: Any, name: str) -> HostArray:
     """A contiguous float64 matrix, which may be the caller's own and so must not be written to."""
     shape = shape_of(matrix, name)
     if _is_sparse(matrix):
-        stored = stored_entries(matrix)
-        places = (f"{name}'s entry [{i}, {j}]" for i, j in zip(stored.row, stored.col, strict=True))
-        return from_edges(shape, stored.row, stored.col, _reals(stored.data, places))
+        return _sparse_edges(matrix, name).dense(shape)
     values = np.asarray(matrix).reshape(shape)
     if values.dtype.kind in "US" and isinstance(matrix, Sequence):
         values = np.array(matrix, dtype=object)  # so that the error names the text, and no number beside it
@@ -96,15 +96,13 @@ def stored_entries(matrix: Any) -> Any:
     return stored
 
 
-def from_networkx(graph: Any, weight: Hashable | None) -> HostArray:
+def _networkx_edges(graph: Any, weight: Hashable | None) -> Edges:
     """As in NetworkX, an edge without the attribute weighs 1, and so does every edge if `weight` is None."""
     if callable(weight):
         raise TypeError("weight must name an edge attribute; a function is not supported")
     index = {node: i for i, node in enumerate(graph)}
     rows = [row for _, row in graph.adjacency()]
-    tails = np.repeat([index[node] for node, _ in graph.adjacency()], [len(row) for row in rows]).astype(
-        np.int64
-    )
+    tails = np.repeat([index[node] for node, _ in graph.adjacency()], [len(row) for row in rows]).astype(np.int64)
     heads = np.fromiter(map(index.__getitem__, chain.from_iterable(rows)), np.int64, len(tails))
     edges = list(chain.from_iterable(row.values() for row in rows))
     if graph.is_multigraph():
@@ -116,21 +114,17 @@ def from_networkx(graph: Any, weight: Hashable | None) -> HostArray:
         raise GraphFormatError(f"no edge has the attribute {weight!r}; the attributes present are: {present}")
     values = [data.get(weight, 1) for data in edges]
     nodes = list(graph)
-    places = (
-        f"the weight of the edge ({nodes[u]!r}, {nodes[v]!r})" for u, v in zip(tails, heads, strict=True)
-    )
+    places = (f"the weight of the edge ({nodes[u]!r}, {nodes[v]!r})" for u, v in zip(tails, heads, strict=True))
     kinds = set(map(type, values))
     dtype = kinds.pop() if len(kinds) == 1 and kinds < {np.float32, np.float16} else object
-    return from_edges(
-        (len(nodes),) * 2, tails, heads, _reals(np.fromiter(values, dtype, len(values)), places)
-    )
+    return Edges.lightest(tails, heads, _reals(np.fromiter(values, dtype, len(values)), places))
 
 
 def _reals(values: HostArray, places: Iterable[str]) -> HostArray:
     """The values as float64. `places` describes each in turn, and is read only to report a fault."""
     if values.dtype in (np.float32, np.float16):
         return _widen(values)
-    numbers = Real | Decimal | np.bool_
+    numbers: Any = Real | Decimal | np.bool_
     if values.dtype.kind in "biuf" or all(issubclass(kind, numbers) for kind in set(map(type, values.flat))):
         try:
             return values.astype(np.float64, copy=False)

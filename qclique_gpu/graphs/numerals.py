@@ -16,9 +16,7 @@ _BLANKS = " '’\xa0\u202f\u2009"
 
 def _spelling(point: str, group: str) -> re.Pattern[str]:
     digits = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}{_BLANKS}][0-9]{{3}})+)"
-    return re.compile(
-        rf"[+\-−]?(?:(?:{digits}(?:[{point}][0-9]*)?|[{point}][0-9]+){_EXPONENT}|(?i:inf|infinity)|∞)"
-    )
+    return re.compile(rf"[+\-−]?(?:(?:{digits}(?:[{point}][0-9]*)?|[{point}][0-9]+){_EXPONENT}|(?i:inf|infinity)|∞)")
 
 
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
@@ -43,9 +41,7 @@ def parse_weights(
     and is taken for a decimal only if its mark is a point and the `likely` one.
     """
     joined = "".join(texts)
-    if not joined.encode("utf-8", "replace").translate(None, _PLAIN) and (
-        "." not in joined or (mark or likely) == "."
-    ):
+    if not joined.encode("utf-8", "replace").translate(None, _PLAIN) and ("." not in joined or (mark or likely) == "."):
         with suppress(ValueError):
             values = np.fromiter(map(float, texts), np.float64, len(texts))
             if np.isfinite(values).all():
@@ -55,10 +51,7 @@ def parse_weights(
         return GraphFormatError(f"{place(texts.index(text))}: the weight {problem}")
 
     distinct = list(dict.fromkeys(texts))
-    fits = {
-        text: [point for point, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
-        for text in distinct
-    }
+    fits = {text: [point for point, spelling in _SPELLINGS.items() if spelling.fullmatch(text)] for text in distinct}
     if mark is None:
         mark = next((marks[0] for marks in fits.values() if len(marks) == 1), None)
     for text, marks in fits.items():
@@ -66,8 +59,7 @@ def parse_weights(
             raise error(text, f"{quoted(text)} is not a number" if text else "is empty")
         if mark is None and ("," in text or ("." in text and likely != ".")):
             raise error(
-                text,
-                f"{text!r} may have a decimal mark or a thousands separator; say which with --decimal-mark",
+                text, f"{text!r} may have a decimal mark or a thousands separator; say which with --decimal-mark"
             )
         if mark is not None and mark not in marks:
             raise error(text, f"{text!r} is not a number with the decimal mark {mark!r}")
@@ -75,8 +67,7 @@ def parse_weights(
     for text, value in known.items():
         if value == -np.inf or (value == np.inf and text[-1].isdigit()):
             raise error(
-                text,
-                f"{quoted(text)} is {'too large for a float' if text[-1].isdigit() else 'minus infinity'}",
+                text, f"{quoted(text)} is {'too large for a float' if text[-1].isdigit() else 'minus infinity'}"
             )
     return np.fromiter(map(known.__getitem__, texts), np.float64, len(texts))
 

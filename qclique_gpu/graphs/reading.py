@@ -10,17 +10,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from qclique_gpu.errors import GraphFormatError, LimitError
-from qclique_gpu.graphs.formats import (
-    arrays,
-    dimacs,
-    edgelist,
-    gml,
-    matrix,
-    matrix_market,
-    node_link,
-    pajek,
-    xml,
-)
+from qclique_gpu.graphs.formats import arrays, dimacs, edgelist, gml, matrix, matrix_market, node_link, pajek, xml
 from qclique_gpu.graphs.formats.rows import split_rows
 from qclique_gpu.graphs.graph_file import GraphFile
 from qclique_gpu.graphs.source import decode, read_bytes
@@ -111,9 +101,7 @@ def load_graph(path: str | os.PathLike[str], kind: str | None, reading: Reading)
     extension = Path(name.lower().removesuffix(".gz")).suffix[1:]
     try:
         with _collector_paused():
-            loaded = GraphFile.of(
-                *_read_table(read_bytes(path), kind, _EXTENSIONS.get(extension), reading), reading
-            )
+            loaded = GraphFile.of(*_read_table(read_bytes(path), kind, _EXTENSIONS.get(extension), reading), reading)
     except (GraphFormatError, LimitError) as error:
         raise type(error)(f"{name}: {error}") from None
     if not len(loaded.tails):

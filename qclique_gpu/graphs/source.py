@@ -73,10 +73,7 @@ def _evident_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     head = data[:400]
-    for zeros, others, encoding in (
-        (head[1::2], head[::2], "utf-16-le"),
-        (head[::2], head[1::2], "utf-16-be"),
-    ):
+    for zeros, others, encoding in ((head[1::2], head[::2], "utf-16-le"), (head[::2], head[1::2], "utf-16-be")):
         if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 8:
             return encoding
     declared = re.match(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)", head)
@@ -92,20 +89,14 @@ def decode(data: bytes, reading: Reading) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except LookupError:
-        raise GraphFormatError(
-            f"the encoding {encoding!r} is unknown; name another with --encoding"
-        ) from None
+        raise GraphFormatError(f"the encoding {encoding!r} is unknown; name another with --encoding") from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         if encoding:
-            raise fault(
-                line, f"the text is not valid {encoding}; name its encoding with --encoding"
-            ) from None
+            raise fault(line, f"the text is not valid {encoding}; name its encoding with --encoding") from None
         text = data.decode("cp1252", "surrogateescape")
         text = re.sub("[\udc80-\udcff]", lambda match: chr(ord(match[0]) - 0xDC00), text)
-        reading.warn(
-            f"line {line} is not UTF-8, so the file was read as Windows-1252; --encoding names another"
-        )
+        reading.warn(f"line {line} is not UTF-8, so the file was read as Windows-1252; --encoding names another")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     plain = text.encode("utf-8", "replace")
     if len(plain.translate(None, _CONTROLS)) < len(plain):

@@ -30,9 +30,7 @@ def quoted(value: Any) -> str:
 def require_vertices(count: int, line: int | None = None) -> None:
     if count > MOST_VERTICES:
         where = "" if line is None else f"line {line}: "
-        raise LimitError(
-            f"{where}the graph has {count:,} vertices, and the limit for files is {MOST_VERTICES:,}"
-        )
+        raise LimitError(f"{where}the graph has {count:,} vertices, and the limit for files is {MOST_VERTICES:,}")
 
 
 def require_nesting(depth: int, line: int) -> None:
@@ -101,11 +99,7 @@ def index_labels(
 
 
 def numbered_vertices(
-    count: int,
-    tails: Sequence[str],
-    heads: Sequence[str],
-    lines: Sequence[int],
-    reading: Reading | None = None,
+    count: int, tails: Sequence[str], heads: Sequence[str], lines: Sequence[int], reading: Reading | None = None
 ) -> tuple[range, HostArray, HostArray]:
     """Ends that number `count` vertices from 1; or from 0, where `reading` allows it and a 0 appears."""
     names, *ends = index_labels(tails, heads)
@@ -123,9 +117,7 @@ def numbered_vertices(
 
 def require_count(announced: int, found: int, line: int, last_line: int) -> None:
     if found != announced:
-        verdict = (
-            f"the file seems truncated after line {last_line}" if found < announced else "correct the count"
-        )
+        verdict = f"the file seems truncated after line {last_line}" if found < announced else "correct the count"
         raise fault(line, f"{announced:,} entries are announced, but {found:,} follow; {verdict}")
 
 
@@ -135,6 +127,4 @@ def matrix_edges(nodes: Sequence[Hashable], matrix: HostArray, zero_is_edge: boo
     )
     tails, heads = np.nonzero(present)
     symmetric = bool(np.array_equal(matrix, matrix.T))
-    return EdgeTable(
-        nodes, tails, heads, matrix[tails, heads], "the matrix's entries", symmetric, mirrored=symmetric
-    )
+    return EdgeTable(nodes, tails, heads, matrix[tails, heads], "the matrix's entries", symmetric, mirrored=symmetric)

@@ -1,15 +1,16 @@
 """Weight matrices, checked, and scaled to integers exactly where that can be done."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from qclique_gpu.errors import GraphFormatError, LimitError
-from qclique_gpu.graphs.graph_file import GraphFile
-from qclique_gpu.graphs.matrices import from_file, from_matrix, from_networkx, is_networkx
+from qclique_gpu.graphs.edges import Edges
+from qclique_gpu.graphs.matrices import edges_of, from_matrix, vertex_count
 from qclique_kernels.backend import HostArray
 from qclique_kernels.cpu import convert
 from qclique_kernels.semiring import integer_type
@@ -21,14 +22,25 @@ MOST_DECIMALS = 22
 
 @dataclass(frozen=True)
 class Weights:
-    #: float64, with ∞ for no edge. It may be the caller's array, so it is never written to.
-    matrix: HostArray
+    #: A dense matrix, which may be the caller's own and so is never written to; or n, and the edges.
+    source: HostArray | tuple[int, Edges]
     #: The decimal places that make every weight an integer, or None if no exact scale exists.
     places: int | None
     largest: float
     finite_entries: int
     has_negative: bool
     has_minus_infinity: bool
+
+    @cached_property
+    def matrix(self) -> HostArray:
+        """float64, with ∞ for no edge."""
+        return self.source[1].dense((self.source[0],) * 2) if isinstance(self.source, tuple) else self.source
+
+    def edges(self) -> Edges:
+        if isinstance(self.source, tuple):
+            return self.source[1]
+        tails, heads = np.divmod(np.flatnonzero(self.source < np.inf), len(self.source))
+        return Edges(tails, heads, self.source[tails, heads])
 
     @property
     def scale(self) -> float:
@@ -79,25 +91,26 @@ class WeightedGraph:
 
 
 def weighted_graph(graph: Any, weight: Hashable | None, decimals: int | None) -> WeightedGraph:
-    nodes: Sequence[Hashable]
-    if isinstance(graph, GraphFile):
-        matrix, nodes = from_file(graph), graph.nodes
-    elif is_networkx(graph):
-        matrix, nodes = from_networkx(graph, weight), tuple(graph)
-    else:
-        matrix = from_matrix(graph, "the graph")
-        nodes = range(len(matrix))
+    nodes, edges = tuple(getattr(graph, "nodes", range(vertex_count(graph)))), edges_of(graph, weight)
 
     def describe(u: int, v: int) -> str:
         return f"the weight of the edge ({nodes[u]!r}, {nodes[v]!r})"
 
-    return WeightedGraph(tuple(nodes), _weights(matrix, decimals, describe, operand=False))
+    if edges is None:
+        return WeightedGraph(nodes, _weights(from_matrix(graph, "the graph"), decimals, describe, loops=False))
+    # Listed edges are checked as one row, and stay a list until a method needs the matrix.
+    useless = (edges.tails == edges.heads) & (edges.values >= 0)
+    tails, heads, values = (part[~useless] for part in edges)
+    row = _weights(values[None], decimals, lambda _, edge: describe(tails[edge], heads[edge]), loops=True)
+    return WeightedGraph(nodes, replace(row, source=(len(nodes), Edges(tails, heads, row.matrix[0]))))
 
 
 def operands(a: Any, b: Any, decimals: int | None) -> tuple[Weights, Weights]:
     """The two matrices of a distance product, on one scale. Here −∞ and the diagonal are ordinary entries."""
-    left = _weights(from_matrix(a, "a"), decimals, "a[{}, {}]".format, operand=True)
-    right = left if b is a else _weights(from_matrix(b, "b"), decimals, "b[{}, {}]".format, operand=True)
+    left = _weights(from_matrix(a, "a"), decimals, "a[{}, {}]".format, loops=True, minus_infinity=True)
+    right = (
+        left if b is a else _weights(from_matrix(b, "b"), decimals, "b[{}, {}]".format, loops=True, minus_infinity=True)
+    )
     places = None if left.places is None or right.places is None else max(left.places, right.places)
     if left.with_places(places).places is None or right.with_places(places).places is None:
         places = None
@@ -105,28 +118,31 @@ def operands(a: Any, b: Any, decimals: int | None) -> tuple[Weights, Weights]:
 
 
 def _weights(
-    matrix: HostArray, decimals: int | None, describe: Callable[[int, int], str], operand: bool
+    matrix: HostArray,
+    decimals: int | None,
+    describe: Callable[[int, int], str],
+    loops: bool,
+    minus_infinity: bool = False,
 ) -> Weights:
     if decimals is not None:
         with np.errstate(over="ignore", invalid="ignore"):
             rounded = matrix.round(decimals)
         matrix = np.where(np.isfinite(rounded), rounded, matrix)
-    survey = convert.survey(matrix, 1.0, loops=operand)
+    survey = convert.survey(matrix, 1.0, loops)
     if survey.invalid:
-        for u, v in np.argwhere(np.isnan(matrix) if operand else ~(matrix > -np.inf))[:1]:
-            raise GraphFormatError(
-                f"{describe(u, v)} is {matrix[u, v]}; use a finite number, or inf for no edge"
-            )
+        for u, v in np.argwhere(np.isnan(matrix) if minus_infinity else ~(matrix > -np.inf))[:1]:
+            raise GraphFormatError(f"{describe(u, v)} is {matrix[u, v]}; use a finite number, or inf for no edge")
     weights = Weights(matrix, 0, survey.largest, survey.finite, survey.negative > 0, survey.invalid > 0)
     weights = weights.with_places(0)
     while weights.places is not None and survey.fractional_row >= 0:
-        row = matrix[survey.fractional_row].tolist()
-        if not operand and row[survey.fractional_row] >= 0:
-            del row[survey.fractional_row]
-        needed = max(_decimal_places(value) for value in set(row) - {np.inf, -np.inf})
+        row = matrix[survey.fractional_row]
+        if not loops and row[survey.fractional_row] >= 0:
+            row = np.delete(row, survey.fractional_row)
+        fractional = row[np.rint(row * weights.scale) / weights.scale != row]
+        needed = max(map(_decimal_places, fractional[:16].tolist()))
         weights = weights.with_places(needed if needed > weights.places else None)
         if weights.places is not None:
-            survey = convert.survey(matrix, weights.scale, loops=operand)
+            survey = convert.survey(matrix, weights.scale, loops)
     return weights
 
 

@@ -31,11 +31,7 @@ class Distances(NamedTuple):
 
 def guarded(label: Hashable) -> str:
     """An apostrophe keeps a spreadsheet from running text as a formula."""
-    return (
-        f"'{label}"
-        if isinstance(label, str) and label.lstrip(" ").startswith(_FORMULA_STARTS)
-        else str(label)
-    )
+    return f"'{label}" if isinstance(label, str) and label.lstrip(" ").startswith(_FORMULA_STARTS) else str(label)
 
 
 def unguarded(cell: str) -> str:
@@ -75,9 +71,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 def _write_csv(file: IO[bytes], result: Distances) -> None:
     labels = list(map(guarded, result.nodes))
     # Excel reads UTF-8 as such only after a byte-order mark.
-    text = io.TextIOWrapper(
-        file, "utf-8" if "".join(labels).isascii() else "utf-8-sig", "backslashreplace", newline=""
-    )
+    text = io.TextIOWrapper(file, "utf-8" if "".join(labels).isascii() else "utf-8-sig", "backslashreplace", newline="")
     writer = csv.writer(text)
     writer.writerow([DISTANCE_CORNER, *labels])
     writer.writerows(
@@ -90,13 +84,13 @@ def _write_npz(file: IO[bytes], result: Distances) -> None:
     numbered = all(type(node) is int and abs(node) < 2**63 for node in result.nodes)
     arrays: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
-        "nodes": np.array(result.nodes, np.int64)
-        if numbered
-        else np.array([str(node) for node in result.nodes]),
+        "nodes": np.array(result.nodes, np.int64) if numbered else np.array([str(node) for node in result.nodes]),
         "distances": result.matrix,
         "summary": json.dumps(result.summary),
     }
-    np.savez(file, **arrays, **({} if result.successors is None else {"successors": result.successors}))
+    if result.successors is not None:
+        arrays["successors"] = result.successors
+    np.savez(file, **arrays)
 
 
 def _write_json(file: IO[bytes], result: Distances) -> None:
@@ -107,9 +101,7 @@ def _write_json(file: IO[bytes], result: Distances) -> None:
         if matrix is not None:
             file.write(f',\n"{name}": ['.encode())
             for i, row in enumerate(matrix):
-                values = [
-                    None if value == math.inf else plain_number(value) for value in row.astype(float).tolist()
-                ]
+                values = [None if value == math.inf else plain_number(value) for value in row.astype(float).tolist()]
                 file.write(f"{',' if i else ''}\n{json.dumps(values)}".encode())
             file.write(b"]")
     file.write(b"}\n")

@@ -49,16 +49,12 @@ class Audit:
         """The cells, rebuilt from what reached the inboxes. See `Network.send`."""
         pattern, span = exchange.pattern, exchange.span
         shape = tuple(axis.size for axis in pattern.axes)
-        window = tuple(
-            slice(a, a + size) for a, size in zip(at or (0,) * len(shape), cells.shape, strict=True)
-        )
+        window = tuple(slice(a, a + size) for a, size in zip(at or (0,) * len(shape), cells.shape, strict=True))
         # Codes count up from the span's lowest value, and ∞ comes after its highest.
         blank = span.high - span.low + 1 if span.infinite else 0
         finite = cells < infinity(cells.dtype) if span.infinite else np.ones(cells.shape, np.bool_)
         if np.any(finite & ((cells < span.low) | (cells > span.high))):
-            raise AuditError(
-                f"{exchange.phase}: a value is outside its announced range {span.low} … {span.high}"
-            )
+            raise AuditError(f"{exchange.phase}: a value is outside its announced range {span.low} … {span.high}")
         codes = np.full(shape, blank, np.int64)
         codes[window] = np.where(finite, cells.astype(np.int64) - span.low, blank)
 
@@ -111,9 +107,7 @@ class Audit:
         if not np.array_equal(sent, arrived):
             word = np.flatnonzero((sent != arrived).any(axis=1))[0]
             sender, receiver = divmod(np.searchsorted(_traffic(exchange).cumsum(), word, "right"), self.n)
-            raise AuditError(
-                f"{exchange.phase}: a word from node {sender} to node {receiver} did not arrive whole"
-            )
+            raise AuditError(f"{exchange.phase}: a word from node {sender} to node {receiver} did not arrive whole")
 
     def _schedule(self, exchange: Exchange, rounds: int) -> Schedule:
         traffic = _traffic(exchange)
@@ -137,9 +131,7 @@ class Audit:
             if faulty.any():
                 piece = faulty.argmax()
                 sender, receiver = divmod(links[piece], self.n)
-                when = hop * schedule.rounds_per_hop + min(
-                    firsts[piece] // self.bandwidth + 1, schedule.rounds_per_hop
-                )
+                when = hop * schedule.rounds_per_hop + min(firsts[piece] // self.bandwidth + 1, schedule.rounds_per_hop)
                 raise AuditError(
                     f"{exchange.phase}: the link from node {sender} to node {receiver} is overloaded in round {when}"
                 )

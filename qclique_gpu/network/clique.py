@@ -33,21 +33,14 @@ class Clique:
     """
 
     def __init__(
-        self,
-        nodes: int | Iterable[Hashable],
-        qubits: int | Mapping[Any, int] = 1,
-        bandwidth: int | None = None,
+        self, nodes: int | Iterable[Hashable], qubits: int | Mapping[Any, int] = 1, bandwidth: int | None = None
     ) -> None:
         self.nodes = _labels(nodes)
         self.bandwidth = (
-            default_bandwidth(len(self.nodes))
-            if bandwidth is None
-            else whole_number("bandwidth", bandwidth, 1)
+            default_bandwidth(len(self.nodes)) if bandwidth is None else whole_number("bandwidth", bandwidth, 1)
         )
         sizes = dict.fromkeys(self.nodes, 0)
-        for node, size in (
-            qubits if isinstance(qubits, Mapping) else dict.fromkeys(self.nodes, qubits)
-        ).items():
+        for node, size in (qubits if isinstance(qubits, Mapping) else dict.fromkeys(self.nodes, qubits)).items():
             if node not in sizes:
                 raise ValueError(f"qubits names {node!r}, which is not a node of the network")
             sizes[node] = whole_number(f"qubits (of node {node!r})", size, 0)

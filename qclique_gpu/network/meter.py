@@ -23,9 +23,7 @@ class Meter:
     def charge(self, exchange: Exchange, times: int = 1) -> int:
         """Charge the cheaper of the two routes, and return its rounds."""
         load, width = self.load(exchange.pattern), exchange.width
-        rounds = min(
-            direct_rounds(load, width, self.bandwidth), relay_rounds(load, width, self.bandwidth, self.n)
-        )
+        rounds = min(direct_rounds(load, width, self.bandwidth), relay_rounds(load, width, self.bandwidth, self.n))
         if rounds and times:
             totals = self._phases.setdefault(exchange.phase, [0, 0, 0])
             totals[0] += times * rounds

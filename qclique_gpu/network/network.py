@@ -38,11 +38,7 @@ class Network(CountingMeter):
         return self.backend.to_device(arrived)
 
     def share(
-        self,
-        exchange: Exchange,
-        values: Array,
-        at: tuple[int, ...] = (0, 0),
-        keep: Callable[[], Array] | None = None,
+        self, exchange: Exchange, values: Array, at: tuple[int, ...] = (0, 0), keep: Callable[[], Array] | None = None
     ) -> Array:
         """Send a copy of the same values for each place on the pattern's first axis, and return the copies."""
         copies = self.backend.xp.broadcast_to(values, (exchange.pattern.axes[0].size, *values.shape))

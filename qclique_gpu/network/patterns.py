@@ -208,12 +208,7 @@ class Groups(Pattern):
 
     @property
     def axes(self) -> tuple[Partition, ...]:
-        return (
-            singles(self.grid.groups),
-            singles(self.grid.seats),
-            singles(self.receivers),
-            whole(self.length),
-        )
+        return (singles(self.grid.groups), singles(self.grid.seats), singles(self.receivers), whole(self.length))
 
     def route(self, *blocks: Any) -> Route:
         group, sender, receiver, _ = blocks

@@ -9,7 +9,6 @@ import numpy as np
 
 from qclique_gpu.network.layout import ceil_div
 from qclique_kernels.backend import HostArray
-from qclique_kernels.cpu.colouring import colour_edges
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Schedule:
 
 def _ranks(counts: HostArray) -> HostArray:
     """0 … count − 1 for each count in turn."""
-    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    return np.asarray(np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts))
 
 
 def _fields(slots: HostArray, widths: tuple[int, ...]) -> tuple[HostArray, HostArray]:
@@ -45,6 +44,8 @@ def direct_schedule(traffic: HostArray, widths: tuple[int, ...], rounds: int) ->
 
 def relay_schedule(traffic: HostArray, widths: tuple[int, ...], rounds: int) -> Schedule:
     """Lemma 1. Words of one colour share no sender and no receiver, so they can share a relay and a time."""
+    from qclique_kernels.cpu.colouring import colour_edges  # an estimate should not wait for Numba
+
     n, colours = len(traffic), colour_edges(traffic)
     firsts, lengths = _fields(colours, widths)
     share = ceil_div((int(colours.max()) + 1) * sum(widths), n)

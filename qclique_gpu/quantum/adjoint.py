@@ -36,9 +36,7 @@ def _acted_on(operator: Any, ket: DenseFactor) -> DenseFactor:
         small = operator.has_matrix and len(operator.wires) == 1
         ket.apply(
             matrix_gate(
-                np.asarray(operator.matrix()) if small else observable_matrix(operator),
-                operator.wires.labels,
-                {},
+                np.asarray(operator.matrix()) if small else observable_matrix(operator), operator.wires.labels, {}
             )
         )
     return ket
@@ -62,9 +60,7 @@ def jacobian(tape: Any, backend: Backend) -> Any:
     """table[measurement, trainable parameter]. A trainable gate must have one parameter and a generator."""
     copies = len(tape.measurements) + 3
     advice = "use diff_method='parameter-shift', which follows the state's structure"
-    require_memory(
-        copies * dense_bytes(len(tape.wires)), f"the adjoint method on {len(tape.wires):,} wires", advice
-    )
+    require_memory(copies * dense_bytes(len(tape.wires)), f"the adjoint method on {len(tape.wires):,} wires", advice)
     ket = _final_state(tape, backend)
     bras = [_acted_on(measurement.obs, ket) for measurement in tape.measurements]
     columns = {parameter: column for column, parameter in enumerate(tape.trainable_params)}

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from qclique_gpu.errors import LimitError
 from qclique_gpu.quantum.forecast import refuse_hopeless
 from qclique_gpu.quantum.gates import FLOOR, Gate, Kind, Wire
-from qclique_gpu.quantum.lowering import Conditioned
+from qclique_gpu.quantum.lowering import Conditioned, wires_used
 from qclique_gpu.quantum.state import State
 from qclique_kernels.backend import Backend
 
@@ -37,12 +36,7 @@ class _Lifetimes:
         self.now = 0
         self._last: dict[Any, int] = {}
         for index, step in enumerate(steps):
-            if isinstance(step, Gate | Conditioned):
-                gates = [step] if isinstance(step, Gate) else step.gates
-                used = [wire for gate in gates for wire in (*gate.targets, *gate.controls)]
-                used += [] if isinstance(step, Gate) else step.condition.measurements
-            else:
-                used = step.wires.labels
+            used = wires_used(step) + (step.condition.measurements if isinstance(step, Conditioned) else [])
             self._last.update(dict.fromkeys(used, index))
         self._last.update(dict.fromkeys(kept, len(steps)))
 
@@ -89,18 +83,14 @@ class Tree:
         state.apply(gate)
         if state.peak >= self._forecast_at:
             self._forecast_at = 4 * state.peak
-            refuse_hopeless(state, islice(self._steps, index + 1, None))
+            refuse_hopeless(state, self._steps[index + 1 :])
 
     def _measure(self, branch: Branch, measurement: Any) -> Iterator[Branch]:
         wire: Wire = measurement.wires[0]
         chances = branch.state.chances(wire)
         # Rounding leaves an impossible outcome with a chance near FLOOR².
         shares = np.where(chances > (64 * FLOOR) ** 2, chances, 0) / chances.sum()
-        weights = (
-            branch.weight * shares
-            if self._random is None
-            else self._random.multinomial(branch.weight, shares)
-        )
+        weights = branch.weight * shares if self._random is None else self._random.multinomial(branch.weight, shares)
         bits = [bit for bit in (0, 1) if weights[bit] and measurement.postselect in (None, bit)]
         for bit in bits:
             state = branch.state if bit == bits[-1] else branch.state.copy()
@@ -125,6 +115,6 @@ class Tree:
             distinct = list(merged.values())
         if self._random is None and len(distinct) > MOST_BRANCHES:
             raise LimitError(
-                f"an exact run would follow more than {MOST_BRANCHES:,} histories of mid-circuit measurements; use shots"
+                f"an exact run would follow over {MOST_BRANCHES:,} histories of mid-circuit measurements; use shots"
             )
         return distinct

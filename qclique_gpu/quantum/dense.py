@@ -91,9 +91,7 @@ class DenseFactor:
     def _apply_sparse_matrix(self, matrix: Any, targets: list[int], controls: dict[int, int]) -> None:
         amplitudes = self.vector.amplitudes()
         front = [*controls, *targets]
-        view = np.moveaxis(amplitudes.reshape((2,) * self.width), front, range(len(front)))[
-            (*controls.values(),)
-        ]
+        view = np.moveaxis(amplitudes.reshape((2,) * self.width), front, range(len(front)))[(*controls.values(),)]
         view[...] = (matrix @ view.reshape(matrix.shape[0], -1)).reshape(view.shape)
         self.vector = self._backend.statevector(amplitudes)
 
@@ -101,9 +99,7 @@ class DenseFactor:
         return self.vector.probabilities(self._places(wires))
 
     def expectation(self, flips: Sequence[Wire], signs: Sequence[Wire]) -> complex:
-        masks = (
-            sum(1 << (self.width - 1 - place) for place in self._places(wires)) for wires in (flips, signs)
-        )
+        masks = (sum(1 << (self.width - 1 - place) for place in self._places(wires)) for wires in (flips, signs))
         return self.vector.expectation(*masks)
 
     def sample(self, wires: Sequence[Wire], uniforms: HostArray) -> dict[Wire, HostArray]:

@@ -25,17 +25,13 @@ class Statistic(NamedTuple):
     needs_pure_state: bool = False
 
 
-def measure_exactly(
-    measurements: Sequence[Any], wires: Sequence[Wire], branches: Iterable[Branch]
-) -> list[Any]:
+def measure_exactly(measurements: Sequence[Any], wires: Sequence[Wire], branches: Iterable[Branch]) -> list[Any]:
     statistics = [statistic(measurement, wires) for measurement in measurements]
     sums: list[Any] = []
     total = 0.0
     for branch in branches:
         if total and any(each.needs_pure_state for each in statistics):
-            raise qp.exceptions.DeviceError(
-                "mid-circuit measurements left a mixed state; ask for qp.density_matrix"
-            )
+            raise qp.exceptions.DeviceError("mid-circuit measurements left a mixed state; ask for qp.density_matrix")
         values = [each.of_branch(branch) for each in statistics]
         if total:
             share = branch.weight / (total + branch.weight)
@@ -48,13 +44,7 @@ def measure_exactly(
 
 def measured_bits(measurement: Any) -> list[Any]:
     """The mid-circuit measurements whose statistics this asks for."""
-    values = (
-        measurement.mv
-        if isinstance(measurement.mv, list)
-        else []
-        if measurement.mv is None
-        else [measurement.mv]
-    )
+    values = measurement.mv if isinstance(measurement.mv, list) else [] if measurement.mv is None else [measurement.mv]
     return [bit for value in values for bit in value.measurements]
 
 
@@ -67,9 +57,7 @@ def rotated(state: State, operations: Iterable[Any]) -> State:
 
 
 def require_table(measurement: Any, count: int, entry_bytes: int = 32) -> None:
-    require_memory(
-        entry_bytes << count, f"{type(measurement).__name__.removesuffix('MP')} on {count:,} wires"
-    )
+    require_memory(entry_bytes << count, f"{type(measurement).__name__.removesuffix('MP')} on {count:,} wires")
 
 
 @singledispatch
@@ -105,9 +93,7 @@ def _expectation(measurement: Any, wires: Sequence[Wire]) -> Statistic:
 @statistic.register(kinds.VarianceMP)
 def _variance(measurement: Any, wires: Sequence[Wire]) -> Statistic:
     first, second = _moment(measurement, 1), _moment(measurement, 2)
-    return Statistic(
-        lambda branch: np.array([first(branch), second(branch)]), lambda mean: mean[1] - mean[0] ** 2
-    )
+    return Statistic(lambda branch: np.array([first(branch), second(branch)]), lambda mean: mean[1] - mean[0] ** 2)
 
 
 def _moment(measurement: Any, power: int) -> Callable[[Branch], float]:
@@ -124,9 +110,7 @@ def observe(state: State, observable: Any, power: int) -> complex:
     wires = observable.wires.labels
     if (sentence := observable.pauli_rep) is not None:
         terms = (sentence if power == 1 else sentence @ sentence).items()
-        return complex(
-            sum(complex(weight) * readout.pauli_expectation(state, word) for word, weight in terms)
-        )
+        return complex(sum(complex(weight) * readout.pauli_expectation(state, word) for word, weight in terms))
     if isinstance(observable, SProd):
         return complex(observable.scalar) ** power * observe(state, observable.base, power)
     if isinstance(observable, Sum) and power == 1:
@@ -145,9 +129,7 @@ def observe(state: State, observable: Any, power: int) -> complex:
 def observable_matrix(observable: Any) -> Any:
     if observable.has_sparse_matrix:
         return observable.sparse_matrix()
-    require_memory(
-        48 * 4 ** len(observable.wires), f"the matrix of {observable.name} on {len(observable.wires)} wires"
-    )
+    require_memory(48 * 4 ** len(observable.wires), f"the matrix of {observable.name} on {len(observable.wires)} wires")
     return np.asarray(qp.matrix(observable))
 
 

@@ -1,6 +1,6 @@
 """Seeing early that a state will outgrow memory, instead of filling the memory first."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import log2
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 from qclique_gpu.limits import available_memory
 from qclique_gpu.quantum.dense import dense_bytes
 from qclique_gpu.quantum.gates import Gate, Kind, Wire
+from qclique_gpu.quantum.lowering import wires_used
 from qclique_gpu.quantum.sparse import require_rows
 from qclique_gpu.quantum.state import State
 
@@ -24,17 +25,18 @@ class _Group:
     bits: float
 
 
-def refuse_hopeless(state: State, steps: Iterable[Any]) -> None:
+def refuse_hopeless(state: State, steps: Sequence[Any]) -> None:
     """Raise `LimitError` if the gates up to the next measurement will join factors that cannot fit together.
 
     Joining multiplies the numbers of basis states. A wire that is now in a basis state doubles them while
     its own one-wire gates, taken together, leave it in superposition.
     """
+    room = _MARGIN * available_memory()
+    if dense_bytes(len({*state.factors, *(wire for step in steps for wire in wires_used(step))})) <= room:
+        return
     groups: dict[Wire, _Group] = {}
     for factor in state.distinct_factors():
-        groups.update(
-            dict.fromkeys(factor.wires, _Group(factor.wires.copy(), log2(max(1, factor.support()))))
-        )
+        groups.update(dict.fromkeys(factor.wires, _Group(factor.wires.copy(), log2(max(1, factor.support())))))
     ones, turns = set(state.ones), dict[Wire, Any]()
     width, bits = 0, 0.0
     for gate in steps:
@@ -52,9 +54,7 @@ def refuse_hopeless(state: State, steps: Iterable[Any]) -> None:
                 wires.append(wire)
         if not wires:
             continue
-        joined, *others = sorted(
-            dict.fromkeys(groups[wire] for wire in wires), key=lambda group: -len(group.wires)
-        )
+        joined, *others = sorted(dict.fromkeys(groups[wire] for wire in wires), key=lambda group: -len(group.wires))
         for other in others:
             joined.wires += other.wires
             joined.bits += other.bits
@@ -64,7 +64,7 @@ def refuse_hopeless(state: State, steps: Iterable[Any]) -> None:
             joined.bits += _superposes(turns[wire]) - _superposes(before)
         if joined.bits > bits:
             width, bits = len(joined.wires), joined.bits
-    if dense_bytes(int(bits)) > _MARGIN * available_memory():
+    if dense_bytes(int(bits)) > room:
         require_rows(width, 1 << int(bits))
 
 

@@ -1,7 +1,7 @@
 """Who holds each wire, and whether an operation may act where it does."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 import pennylane as qp
@@ -21,9 +21,7 @@ def _sends(op: Any) -> bool:
     if isinstance(op, Send):
         return True
     if type(op).__module__.startswith("pennylane.") and not isinstance(op, SubroutineOp):
-        parts = (
-            [op.base] if isinstance(op, SymbolicOp) else op.operands if isinstance(op, CompositeOp) else []
-        )
+        parts = [op.base] if isinstance(op, SymbolicOp) else op.operands if isinstance(op, CompositeOp) else []
     else:
         parts = op.decomposition() if op.has_decomposition else []
     return any(map(_sends, parts))
@@ -43,16 +41,22 @@ def _steps(op: Any) -> list[Any]:
         return [step.base if isinstance(step, Adjoint) else Adjoint(step) for step in reversed(inner)]
     if isinstance(op, Controlled):
         # A qubit travels whatever the controls hold.
-        return [
-            step if is_send(step) else Controlled(step, op.control_wires, op.control_values) for step in inner
-        ]
+        return [step if is_send(step) else Controlled(step, op.control_wires, op.control_values) for step in inner]
     if isinstance(op, Pow) and int(op.z) == op.z:
         return [op.base if op.z > 0 else Adjoint(op.base)] * abs(int(op.z))
     raise LocalityError(f"{op.name} has a Send inside it, and no meaning as a sequence of steps")
 
 
+def wires_of(op: Any) -> tuple[Any, ...]:
+    """`op.wires`, which a controlled operation is slow to build, and builds again at every call."""
+    if type(op) is qp.MultiControlledX:
+        return (*op.control_wires.labels, *op.base.wires.labels)
+    return tuple(op.wires.labels)
+
+
 def is_send(op: Any) -> bool:
-    return isinstance(op, Send) or (isinstance(op, Adjoint) and isinstance(op.base, Send))
+    kind = type(op)
+    return kind is Send if kind in _COMMON else isinstance(op.base if isinstance(op, Adjoint) else op, Send)
 
 
 def as_written(operations: Iterable[Any]) -> Iterator[Any]:
@@ -69,7 +73,7 @@ class Holders:
 
     def __init__(self, network: Clique) -> None:
         self._network = network
-        self.current: dict[Any, Hashable] = {wire: network.owner(wire) for wire in network.wires}
+        self.current: dict[Any, Hashable] = {wire: node for node in network.nodes for wire in network.register(node)}
         self._earlier: dict[Any, list[Hashable]] = defaultdict(list)
 
     def move(self, op: Any) -> Iterator[tuple[Any, Hashable, Hashable]]:
@@ -86,17 +90,17 @@ class Holders:
             self.current[wire] = earlier.pop() if back else to
             yield wire, sender, self.current[wire]
 
-    def place(self, op: Any) -> Hashable:
+    def place(self, op: Any, wires: Sequence[Any]) -> Hashable:
         """The one node that holds all the operation's wires."""
-        nodes = set(map(self.current.__getitem__, op.wires.labels))
+        nodes = set(map(self.current.__getitem__, wires))
         if len(nodes) == 1:
             return nodes.pop()
         held: dict[Hashable, list[Any]] = defaultdict(list)
-        for wire in op.wires.labels:
+        for wire in wires:
             held[self.current[wire]].append(wire)
         host = max(reversed(held), key=lambda node: len(held[node]))
-        away = [wire for wire in op.wires.labels if self.current[wire] != host]
-        spread = _brief([f"{node!r} holds [{_brief(wires)}]" for node, wires in held.items()])
+        away = [wire for wire in wires if self.current[wire] != host]
+        spread = _brief([f"{node!r} holds [{_brief(own)}]" for node, own in held.items()])
         raise LocalityError(
             f"{op.name} acts on wires at different nodes: {spread}. Bring them together first, "
             f"with qc.Send({away[0] if len(away) == 1 else f'[{_brief(away)}]'}, to={host!r})"

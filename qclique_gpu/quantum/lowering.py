@@ -54,27 +54,37 @@ class Conditioned(NamedTuple):
 def compile_steps(operations: Iterable[Any]) -> list[Any]:
     """A program of `Gate` and `Conditioned` steps, with PennyLane's `MidMeasure` and `Snapshot` left in."""
     steps: list[Any] = []
-    touched: set[Wire] = set()
     # Loops repeat the same objects. Holding each keeps its id from being reused.
     seen: dict[int, tuple[Any, list[Any]]] = {}
+    touched: set[Wire] = set()
+    checked = 0
     for op in operations:
-        if isinstance(op, qp.StatePrep) and touched.isdisjoint(op.wires.labels):
-            steps.append(Gate(Kind.PREPARE, op.wires.labels, {}, _numbers(op.data[0])))
-        else:
-            if id(op) not in seen:
-                seen[id(op)] = op, gates_of(op)
-            steps += seen[id(op)][1]
-        if not isinstance(op, Send):
-            touched.update(op.wires.labels)
+        if type(op) is Send:
+            continue
+        if qp.StatePrep in type(op).__mro__:
+            touched.update(wire for step in steps[checked:] for wire in wires_used(step))
+            checked = len(steps)
+            if touched.isdisjoint(op.wires.labels):
+                steps.append(Gate(Kind.PREPARE, op.wires.labels, {}, _numbers(op.data[0])))
+                continue
+        if id(op) not in seen:
+            seen[id(op)] = op, gates_of(op)
+        steps += seen[id(op)][1]
     return steps
 
 
+def wires_used(step: Any) -> list[Wire]:
+    if isinstance(step, Conditioned):
+        return [wire for gate in step.gates for wire in wires_used(gate)]
+    return [*step.targets, *step.controls] if isinstance(step, Gate) else list(step.wires.labels)
+
+
 def gates_of(op: Any) -> list[Any]:
+    if type(op) is qp.MultiControlledX:  # most of a large protocol, so it skips the dispatch
+        return [Gate(Kind.FLIP, op.base.wires.labels, _own_controls(op))]
     gates = list(lower(op, {}))
     if type(op) in _STANDARD and len(gates) == 1:
-        return [
-            gates[0]._replace(named=(op.name, [float(np.real(value)) for value in op.data], op.wires.labels))
-        ]
+        return [gates[0]._replace(named=(op.name, [float(np.real(value)) for value in op.data], op.wires.labels))]
     return gates
 
 
@@ -139,8 +149,11 @@ def _conditional(op: Any, controls: Controls) -> Iterator[Any]:
 
 @lower.register(Controlled)
 def _controlled(op: Any, controls: Controls) -> Iterator[Any]:
-    own = zip(op.control_wires.labels, map(int, op.control_values), strict=True)
-    return lower(op.base, {**controls, **dict(own)})
+    return lower(op.base, {**controls, **_own_controls(op)})
+
+
+def _own_controls(op: Any) -> dict[Wire, int]:
+    return dict(zip(op.control_wires.labels, map(int, op.control_values), strict=True))
 
 
 @lower.register(Adjoint)

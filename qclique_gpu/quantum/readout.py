@@ -25,9 +25,9 @@ def _assemble(
 
 def probabilities(state: State, wires: Sequence[Wire]) -> HostArray:
     parts, plain = state.split(wires)
-    return _assemble(
-        state, wires, [(own, factor.probabilities(own)[:, None]) for factor, own in parts.items()], plain
-    )[:, 0]
+    return _assemble(state, wires, [(own, factor.probabilities(own)[:, None]) for factor, own in parts.items()], plain)[
+        :, 0
+    ]
 
 
 def purification(state: State, wires: Sequence[Wire]) -> HostArray:
@@ -37,7 +37,9 @@ def purification(state: State, wires: Sequence[Wire]) -> HostArray:
     for factor, own in parts.items():
         matrix = factor.purification(own)
         # A square matrix serves as well as a wide one.
-        pieces.append((own, np.linalg.qr(matrix.T, mode="r").T if matrix.shape[1] > len(matrix) else matrix))
+        pieces.append(
+            (own, np.transpose(np.linalg.qr(matrix.T, mode="r")) if matrix.shape[1] > len(matrix) else matrix)
+        )
     columns = int(np.prod([matrix.shape[1] for _, matrix in pieces], dtype=object))
     require_memory(48 * columns << len(wires), f"the state of {len(wires):,} wires")
     return _assemble(state, wires, pieces, plain) * state.phase

@@ -1,6 +1,5 @@
 """The rounds of a circuit: everything leaves as soon as what it depends on has arrived and its link has room."""
 
-from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from functools import wraps
 from typing import Any
@@ -10,7 +9,7 @@ from pennylane.ops.op_math import Conditional
 
 from qclique_gpu.network.clique import Clique
 from qclique_gpu.network.ledger import Cost
-from qclique_gpu.quantum.locality import Holders, as_written, is_send
+from qclique_gpu.quantum.locality import Holders, as_written, is_send, wires_of
 
 #: These do nothing to the state that any node could notice, so they may span nodes.
 _UNPHYSICAL = frozenset({qp.Barrier, qp.Snapshot, qp.WireCut, qp.GlobalPhase})
@@ -22,7 +21,7 @@ class _Links:
     def __init__(self, bandwidth: int) -> None:
         self.rounds = 0
         self._bandwidth = bandwidth
-        self._loads: Counter[tuple[Hashable, Hashable, int]] = Counter()
+        self._loads: dict[tuple[Hashable, Hashable, int], int] = {}
         #: For a full round, a later round to try next.
         self._skips: dict[tuple[Hashable, Hashable, int], int] = {}
 
@@ -34,8 +33,8 @@ class _Links:
             slot = sender, receiver, self._skips[slot]
         for passed in full:
             self._skips[passed] = slot[2]
-        self._loads[slot] += 1
-        if self._loads[slot] == self._bandwidth:
+        load = self._loads[slot] = self._loads.get(slot, 0) + 1
+        if load == self._bandwidth:
             self._skips[slot] = slot[2] + 1
         self.rounds = max(self.rounds, slot[2])
         return slot[2]
@@ -49,7 +48,6 @@ def schedule(operations: Iterable[Any], network: Clique) -> Cost:
     known: dict[Any, dict[Hashable, int]] = {}
     bits = qubits = 0
     for op in operations:
-        wires = op.wires.labels
         if is_send(op):
             for wire, sender, receiver in holders.move(op):
                 if sender != receiver:
@@ -57,9 +55,10 @@ def schedule(operations: Iterable[Any], network: Clique) -> Cost:
                     qubits += 1
             continue
         gate = op.base if type(op) is Conditional else op
+        wires = wires_of(gate)
         if not wires or (type(gate) in _UNPHYSICAL and not _is_local_barrier(gate, holders)):
             continue
-        node, start = holders.place(op), max(map(ready.__getitem__, wires))
+        node, start = holders.place(gate, wires), max(map(ready.__getitem__, wires))
         if gate is not op:
             for measurement in op.meas_val.measurements:
                 if measurement not in known:
@@ -79,11 +78,7 @@ def schedule(operations: Iterable[Any], network: Clique) -> Cost:
 
 def _is_local_barrier(op: Any, holders: Holders) -> bool:
     """A node's own barrier makes its wires wait for each other."""
-    return (
-        type(op) is qp.Barrier
-        and not op.only_visual
-        and len({holders.current[wire] for wire in op.wires}) == 1
-    )
+    return type(op) is qp.Barrier and not op.only_visual and len({holders.current[wire] for wire in op.wires}) == 1
 
 
 def check_wires(tape: Any, network: Clique) -> None:

@@ -37,7 +37,7 @@ class _Setting:
 
     def read(self, wires: Sequence[Wire], shots: HostArray) -> HostArray:
         places = {wire: place for place, wire in enumerate(self.bases)}
-        return self.bits[np.ix_(shots, [places[wire] for wire in wires])].astype(np.int64)
+        return self.bits[shots[:, None], np.array([places[wire] for wire in wires], np.intp)].astype(np.int64)
 
 
 class Sampler:
@@ -103,18 +103,14 @@ class Sampler:
             if isinstance(measurement, kinds.ExpectationMP) and isinstance(observable, Sum | SProd):
                 weights, terms = observable.terms()
                 readers = [self._plan(kinds.ExpectationMP(obs=term)) for term in terms]
-                return lambda shots: np.real(
-                    sum(w * read(shots) for w, read in zip(weights, readers, strict=True))
-                )
+                return lambda shots: np.real(sum(w * read(shots) for w, read in zip(weights, readers, strict=True)))
         if observable is None:
             setting = self._setting(dict.fromkeys(wires, "Z"))
         elif observable.has_diagonalizing_gates:
             require_table(measurement, len(wires))
             setting = self._setting(dict.fromkeys(wires, object()), observable.diagonalizing_gates())
         else:
-            raise qp.exceptions.DeviceError(
-                f"{observable.name} has no known eigenbasis, so it cannot be sampled"
-            )
+            raise qp.exceptions.DeviceError(f"{observable.name} has no known eigenbasis, so it cannot be sampled")
         return lambda shots: measurement.process_samples(setting.read(wires, shots), qp.wires.Wires(wires))
 
     def _plan_pauli(self, observable: Any) -> Reader | None:
@@ -145,17 +141,13 @@ class Sampler:
         if isinstance(measurement.mv, list) or isinstance(measurement, kinds.ProbabilityMP):
             # As if each bit had a wire of its own.
             wires = qp.wires.Wires(range(len(bits)))
-            options = (
-                {"all_outcomes": measurement.all_outcomes} if isinstance(measurement, kinds.CountsMP) else {}
-            )
+            options = {"all_outcomes": measurement.all_outcomes} if isinstance(measurement, kinds.CountsMP) else {}
             plain = type(measurement)(wires=wires, **options)
             return lambda shots: plain.process_samples(table[shots].astype(np.int64), wires)
 
         def read(shots: HostArray) -> Any:
             histories, which = np.unique(table[shots], axis=0, return_inverse=True)
-            values = [
-                measurement.mv.concretize(dict(zip(bits, row, strict=True))) for row in histories.tolist()
-            ]
+            values = [measurement.mv.concretize(dict(zip(bits, row, strict=True))) for row in histories.tolist()]
             return _SUMMARIES[type(measurement)](measurement, np.array(values)[which.ravel()])
 
         return read
@@ -171,17 +163,13 @@ class Sampler:
             distinct, which = np.unique(recipes[shots], axis=0, return_inverse=True)
             for index, recipe in enumerate(distinct):
                 chosen = shots[which.ravel() == index]
-                state = rotated(
-                    branch.state, _into_basis(zip(wires, ("XYZ"[i] for i in recipe), strict=True))
-                )
+                state = rotated(branch.state, _into_basis(zip(wires, ("XYZ"[i] for i in recipe), strict=True)))
                 table[chosen] = readout.sample(state, wires, len(chosen), self._random)
 
         def read(shots: HostArray) -> Any:
             if isinstance(measurement, kinds.ClassicalShadowMP):
                 return np.stack([table[shots], recipes[shots]])
-            return qp.ClassicalShadow(table[shots], recipes[shots], list(wires)).expval(
-                measurement.H, measurement.k
-            )
+            return qp.ClassicalShadow(table[shots], recipes[shots], list(wires)).expval(measurement.H, measurement.k)
 
         self._recorders.append(record)
         return read

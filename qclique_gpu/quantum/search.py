@@ -63,11 +63,7 @@ class DistributedSearch(qp.operation.Operation):
 
     @staticmethod
     def compute_decomposition(
-        wires: Any,
-        leader: Hashable,
-        workers: tuple[Hashable, ...],
-        marked: tuple[Hashable, ...],
-        iterations: int,
+        wires: Any, leader: Hashable, workers: tuple[Hashable, ...], marked: tuple[Hashable, ...], iterations: int
     ) -> list[Any]:
         split = len(wires) - len(workers)
         address, queries = list(wires[:split]), list(wires[split:])
@@ -78,13 +74,6 @@ class DistributedSearch(qp.operation.Operation):
             ]
             out = [Send(query, to=worker) for query, worker in zip(queries, workers, strict=True)]
             answer = [qp.Z(query) for query, worker in zip(queries, workers, strict=True) if worker in marked]
-            iteration = [
-                *select,
-                *out,
-                *answer,
-                Send(queries, to=leader),
-                *select,
-                qp.GroverOperator(address),
-            ]
+            iteration = [*select, *out, *answer, Send(queries, to=leader), *select, qp.GroverOperator(address)]
             steps = [*map(qp.Hadamard, address), *iteration * iterations]
         return [qp.apply(step) for step in steps] if qp.QueuingManager.recording() else steps

@@ -47,9 +47,7 @@ class Simulator:
     def _results(self, steps: list[Any], measurements: Sequence[Any], shots: Any) -> Any:
         kept = [item for measurement in measurements for item in self._looked_at(measurement, bool(shots))]
         if not shots:
-            return _shaped(
-                measure_exactly(measurements, self.wires, Tree(steps, kept, None).leaves(self.backend, 1.0))
-            )
+            return _shaped(measure_exactly(measurements, self.wires, Tree(steps, kept, None).leaves(self.backend, 1.0)))
         total = shots.total_shots
         require_memory(32 * total, f"{total:,} shots")
         sampler = Sampler(measurements, self.wires, total, self.random)
@@ -65,8 +63,7 @@ class Simulator:
             return measured_bits(measurement)
         # PennyLane's own measurements need only their wires. Any other is given the whole state.
         own = sampled or (
-            type(measurement).__module__.startswith("pennylane.")
-            and type(measurement) is not qp.measurements.StateMP
+            type(measurement).__module__.startswith("pennylane.") and type(measurement) is not qp.measurements.StateMP
         )
         return (own and measurement.wires.labels) or self.wires
 
@@ -74,9 +71,7 @@ class Simulator:
         """Shots drawn from the exact distribution that postselection leaves."""
         weights = np.array([branch.weight for branch in branches])
         counts = self.random.multinomial(shots, weights / weights.sum()) if branches else ()
-        return [
-            Branch(b.state, count, b.outcomes) for b, count in zip(branches, counts, strict=True) if count
-        ]
+        return [Branch(b.state, count, b.outcomes) for b, count in zip(branches, counts, strict=True) if count]
 
 
 def _shaped(results: list[Any]) -> Any:

@@ -17,9 +17,7 @@ def sparse_bytes(width: int, rows: int) -> int:
 
 def require_rows(width: int, rows: int) -> None:
     count = f"{rows:,}" if rows < 10**15 else f"2^{rows.bit_length() - 1}"
-    require_memory(
-        sparse_bytes(width, rows), f"a state of {width:,} entangled wires with {count} basis states"
-    )
+    require_memory(sparse_bytes(width, rows), f"a state of {width:,} entangled wires with {count} basis states")
 
 
 def bit_columns(wires: Sequence[Wire], indices: HostArray) -> dict[Wire, HostArray]:
@@ -97,10 +95,8 @@ class SparseFactor:
 
     def detach_constants(self, keep: Sequence[Wire] = ()) -> dict[Wire, bool]:
         """Remove the wires that hold the same bit in every basis state, and return those bits."""
-        ones = {wire: np.count_nonzero(column) for wire, column in self.columns.items()}
-        constant = {
-            wire: count > 0 for wire, count in ones.items() if count in (0, self.size) and wire not in keep
-        }
+        ones = {wire: int(np.count_nonzero(column)) for wire, column in self.columns.items()}
+        constant = {wire: count > 0 for wire, count in ones.items() if count in (0, self.size) and wire not in keep}
         for wire in constant:
             del self.columns[wire]
         return constant
@@ -112,8 +108,11 @@ class SparseFactor:
         return indices
 
     def _matching(self, controls: Mapping[Wire, int]) -> Any:
-        rows: Any = True
-        for wire, bit in controls.items():
+        if not controls:
+            return True
+        (wire, bit), *others = controls.items()
+        rows = self.columns[wire] if bit else ~self.columns[wire]
+        for wire, bit in others:
             rows = rows & self.columns[wire] if bit else rows > self.columns[wire]
         return rows
 
@@ -149,9 +148,7 @@ class SparseFactor:
             counts = np.diff(matrix.indptr)[old[sources]].astype(np.int64)
             require_rows(self.width, int(counts.sum()))
             rows = sources.repeat(counts)
-            entries = np.arange(len(rows)) + (matrix.indptr[old[sources]] - counts.cumsum() + counts).repeat(
-                counts
-            )
+            entries = np.arange(len(rows)) + (matrix.indptr[old[sources]] - counts.cumsum() + counts).repeat(counts)
             bits, terms = matrix.indices[entries], matrix.data[entries] * self.amplitudes[rows]
         rows, bits = np.concatenate([rows, kept]), np.concatenate([bits, old[kept]])
         _, first, labels = np.unique(groups[rows] * span + bits, return_index=True, return_inverse=True)
@@ -208,8 +205,4 @@ class SparseFactor:
         amplitudes = self.amplitudes[order]
         anchor = amplitudes[np.argmax(abs(amplitudes) > 0.49 * abs(amplitudes).max())]
         rounded = (amplitudes * abs(anchor) / anchor).round(13) + 0.0
-        return (
-            tuple(wires),
-            np.array([self.columns[wire][order] for wire in wires]).tobytes(),
-            rounded.tobytes(),
-        )
+        return (tuple(wires), np.array([self.columns[wire][order] for wire in wires]).tobytes(), rounded.tobytes())

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Sequence
-from functools import reduce
 from math import prod
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -18,12 +17,23 @@ Factor = SparseFactor | DenseFactor
 
 #: A basis state costs the sparse engine about this many times what an amplitude costs the dense one.
 _SPARSE_OVERHEAD = 32
+#: Up to this width, changing engine costs about as much as one gate.
+_WIDEST_CHEAP_SWITCH = 12
 #: Factors that several states share. They never change, so their fingerprints can be kept.
 _shared: WeakKeyDictionary[Factor, Any] = WeakKeyDictionary()
 
 
-def prefers_dense(width: int, support: int) -> bool:
+def prefers_dense(width: int, support: int, routing: bool) -> bool:
+    """`routing` is a flip onto a new wire. It adds no basis state and seldom comes alone, so it leans to sparse."""
+    if routing:
+        return _WIDEST_CHEAP_SWITCH < width < 64 and 1 << width <= 4 * support
     return width < 64 and 1 << width <= _SPARSE_OVERHEAD * support
+
+
+def _product(factors: list[DenseFactor]) -> DenseFactor:
+    """By halves, so that only the last step is large."""
+    half = len(factors) // 2
+    return _product(factors[:half]).kron(_product(factors[half:])) if half else factors[0]
 
 
 class State:
@@ -40,12 +50,7 @@ class State:
     def copy(self) -> "State":
         """A copy that shares each factor until either side changes it."""
         twin = State(self.backend)
-        twin.factors, twin.ones, twin.phase, twin.peak = (
-            dict(self.factors),
-            set(self.ones),
-            self.phase,
-            self.peak,
-        )
+        twin.factors, twin.ones, twin.phase, twin.peak = (dict(self.factors), set(self.ones), self.phase, self.peak)
         for factor in self.distinct_factors():
             _shared.setdefault(factor, None)
         return twin
@@ -62,6 +67,8 @@ class State:
         return parts, plain
 
     def apply(self, gate: Gate) -> None:
+        if gate.kind is Kind.FLIP and self._route(gate):
+            return
         if gate.kind is Kind.SWAP:
             self._swap(*gate.targets)
         elif gate.kind is Kind.PREPARE:
@@ -81,27 +88,36 @@ class State:
         else:
             self.phase *= reduced.data[0]
 
+    def _route(self, flip: Gate) -> bool:
+        """The step that large protocols repeat most: a flip whose controls all lie in one sparse factor."""
+        owners, target = set(map(self.factors.get, flip.controls)), flip.targets[0]
+        factor = owners.pop() if len(owners) == 1 else None
+        if type(factor) is not SparseFactor or self.factors.get(target, factor) is not factor or factor in _shared:
+            return False
+        if target not in self.factors:
+            self._attach(factor, target)
+        factor.apply(flip)
+        return True
+
+    def _attach(self, factor: SparseFactor, wire: Wire) -> None:
+        factor.attach(wire, wire in self.ones)
+        self.ones.discard(wire)
+        self.factors[wire] = factor
+
     def _without_known_bits(self, gate: Gate) -> Gate | None:
         """A wire in a basis state decides a control or a diagonal at once, and entangles nothing."""
         if not gate.controls.keys() <= self.factors.keys():
-            if any(
-                wire not in self.factors and bit != (wire in self.ones) for wire, bit in gate.controls.items()
-            ):
+            if any(wire not in self.factors and bit != (wire in self.ones) for wire, bit in gate.controls.items()):
                 return None
             controls = {wire: bit for wire, bit in gate.controls.items() if wire in self.factors}
             gate = Gate(gate.kind, gate.targets, controls, gate.data)
         if gate.kind is Kind.DIAGONAL and not self.factors.keys() >= set(gate.targets):
-            index = tuple(
-                slice(None) if wire in self.factors else int(wire in self.ones) for wire in gate.targets
-            )
+            index = tuple(slice(None) if wire in self.factors else int(wire in self.ones) for wire in gate.targets)
             diagonal = gate.data.reshape((2,) * len(index))[(*index, ...)].ravel()
             if (diagonal == 1).all():
                 return None
             gate = Gate(
-                gate.kind,
-                tuple(wire for wire in gate.targets if wire in self.factors),
-                gate.controls,
-                diagonal,
+                gate.kind, tuple(wire for wire in gate.targets if wire in self.factors), gate.controls, diagonal
             )
         return gate
 
@@ -131,11 +147,9 @@ class State:
         for part in parts:
             if branching and isinstance(part, SparseFactor):
                 self._release(part, keep=wires)
-        width, support = (
-            len(fresh) + sum(part.width for part in parts),
-            prod(part.support() for part in parts),
-        )
-        if prefers_dense(width, min(support * gate.spread, 1 << width)):
+        width = len(fresh) + sum(part.width for part in parts)
+        support = prod(part.support() for part in parts)
+        if prefers_dense(width, min(support * gate.spread, 1 << width), routing=bool(fresh) and not branching):
             require_dense(width)
             return self._join_densely(parts, fresh)
         if len(parts) > 1:
@@ -144,18 +158,11 @@ class State:
 
     def _join_densely(self, parts: list[Factor], fresh: list[Wire]) -> Factor:
         if fresh:
-            parts = [
-                *parts,
-                SparseFactor({wire: np.array([wire in self.ones]) for wire in fresh}, np.ones(1, complex)),
-            ]
+            parts = [*parts, SparseFactor({wire: np.array([wire in self.ones]) for wire in fresh}, np.ones(1, complex))]
             self.ones.difference_update(fresh)
         # The widest goes last, so that the product's inner loop is long.
-        dense = (DenseFactor.of(part, self.backend) for part in sorted(parts, key=lambda part: part.width))
-        return self._adopt(
-            reduce(
-                lambda left, right: left.kron(right) if left.width <= right.width else right.kron(left), dense
-            )
-        )
+        parts = sorted(parts, key=lambda part: part.width)
+        return self._adopt(_product([DenseFactor.of(part, self.backend) for part in parts]))
 
     def _join_sparsely(self, parts: list[Factor], fresh: list[Wire]) -> Factor:
         widest = max(parts, key=lambda part: part.width, default=SparseFactor({}, np.ones(1, complex)))
@@ -167,14 +174,12 @@ class State:
                 joined.absorb(part.sparse())
                 self.factors.update(dict.fromkeys(part.wires, joined))
         for wire in fresh:
-            joined.attach(wire, wire in self.ones)
-            self.ones.discard(wire)
-            self.factors[wire] = joined
+            self._attach(joined, wire)
         return joined
 
     def _prepare(self, gate: Gate) -> None:
         width, vector = len(gate.targets), gate.data
-        if isinstance(vector, np.ndarray) and prefers_dense(width, int(np.count_nonzero(vector))):
+        if isinstance(vector, np.ndarray) and prefers_dense(width, int(np.count_nonzero(vector)), routing=False):
             self._adopt(DenseFactor(gate.targets, self.backend.statevector(vector.copy()), self.backend))
         else:
             self._adopt(SparseFactor.of_vector(gate.targets, vector))

@@ -36,21 +36,8 @@ def _build_folder():
 def compile_source(code, names):
     exports = "".join(f"EXPORT(kernel_{i}, {name})\n" for i, name in enumerate(names))
     library = _build_folder() / f"{hashlib.sha1((code + exports).encode()).hexdigest()}.so"
-    command = [
-        "g++",
-        "-std=c++17",
-        "-O1",
-        "-U_FORTIFY_SOURCE",
-        "-shared",
-        "-fPIC",
-        "-include",
-        HEADER,
-        "-xc++",
-        "-",
-    ]
-    done = subprocess.run(
-        [*command, "-o", library], input=f"{code}\n{exports}", text=True, capture_output=True
-    )
+    command = ["g++", "-std=c++17", "-O1", "-U_FORTIFY_SOURCE", "-shared", "-fPIC", "-include", HEADER, "-xc++", "-"]
+    done = subprocess.run([*command, "-o", library], input=f"{code}\n{exports}", text=True, capture_output=True)
     if done.returncode:
         raise CompileException(done.stderr)
     return ctypes.CDLL(str(library))
@@ -64,9 +51,7 @@ class GuardedCopy:
         self._memory = mmap.mmap(-1, room + 2 * GUARD)
         whole = np.frombuffer(self._memory, np.uint8)
         for guard in (0, GUARD + room):
-            assert not ctypes.CDLL(None).mprotect(
-                ctypes.c_void_p(whole.ctypes.data + guard), ctypes.c_size_t(GUARD), 0
-            )
+            assert not ctypes.CDLL(None).mprotect(ctypes.c_void_p(whole.ctypes.data + guard), ctypes.c_size_t(GUARD), 0)
         start = GUARD if low else GUARD + room - array.nbytes
         self.address = whole.ctypes.data + start
         self._copy = whole[start : start + array.nbytes]

@@ -37,14 +37,10 @@ def compile_unit(code, instances, architecture):
     resources = {}
     for instance in instances:
         report = reports[checked(nvrtc.nvrtcGetLoweredName(program, instance.encode())).decode()]
-        local = re.search(
-            r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", report
-        )
+        local = re.search(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", report)
         shared = re.search(r"(\d+) bytes smem", report)
         registers = int(re.search(r"Used (\d+) registers", report)[1])
-        resources[instance] = Resources(
-            registers, int(shared[1]) if shared else 0, sum(map(int, local.groups()))
-        )
+        resources[instance] = Resources(registers, int(shared[1]) if shared else 0, sum(map(int, local.groups())))
     return resources
 
 

@@ -125,9 +125,7 @@ class StandIn:
         #: The sizes of the arrays that went to the host.
         self.downloads = []
         runtime = SimpleNamespace(
-            getDeviceCount=lambda: 1,
-            getDevice=lambda: 0,
-            getDeviceProperties=lambda device: {"name": b"Emulated GPU"},
+            getDeviceCount=lambda: 1, getDevice=lambda: 0, getDeviceProperties=lambda device: {"name": b"Emulated GPU"}
         )
         self.cuda = SimpleNamespace(runtime=runtime)
 
@@ -147,10 +145,7 @@ class StandIn:
             if name in ("concatenate", "stack"):
                 args = ([array._data for array in args[0]], *args[1:])
             elif name in ("where", "minimum", *ARRAY_ARGUMENTS):
-                args = [
-                    arg if name == "broadcast_to" and isinstance(arg, tuple) else _operand(arg)
-                    for arg in args
-                ]
+                args = [arg if name == "broadcast_to" and isinstance(arg, tuple) else _operand(arg) for arg in args]
             data = np.asarray(getattr(np, name)(*args, **kwargs))
             if name == "empty":
                 data.reshape(-1).view(np.uint8)[:] = 0xA5  # nothing may count on fresh memory being zero
@@ -178,9 +173,7 @@ class StandIn:
         def get_function(name):
             calls.add(("RawModule.get_function", 1, ()))
             # As in CuPy, nothing is compiled until a function is asked for.
-            function = getattr(
-                compile_source(self.edit(options["code"]), names), f"kernel_{names.index(name)}"
-            )
+            function = getattr(compile_source(self.edit(options["code"]), names), f"kernel_{names.index(name)}")
 
             def kernel(grid, block, arguments):
                 calls.add(("RawKernel.__call__", 3, ()))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from qclique_kernels.backend import HostArray, StateVector
-from qclique_kernels.cpu import minplus, routing, search
+from qclique_kernels.cpu import dijkstra, minplus, routing, search
 
 
 class CpuBackend:
@@ -18,6 +18,7 @@ class CpuBackend:
     min_plus_witness = staticmethod(minplus.min_plus_witness)
     block_minima = staticmethod(minplus.block_minima)
     floyd_warshall = staticmethod(minplus.floyd_warshall)
+    sparse_distances = staticmethod(dijkstra.sparse_distances)
     threshold_test = staticmethod(search.threshold_test)
     count_solutions = staticmethod(search.count_solutions)
     tally = staticmethod(search.tally)

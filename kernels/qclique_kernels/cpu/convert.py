@@ -85,13 +85,5 @@ def encode(matrix: HostArray, scale: float, dtype: Any) -> HostArray:
 
 def decode(codes: HostArray, scale: float) -> HostArray:
     out = np.empty(codes.shape)
-    spread(
-        _decode,
-        out.size,
-        out.size,
-        out.ravel(),
-        codes.ravel(),
-        scale,
-        codes.dtype.type(infinity(codes.dtype)),
-    )
+    spread(_decode, out.size, out.size, out.ravel(), codes.ravel(), scale, codes.dtype.type(infinity(codes.dtype)))
     return out

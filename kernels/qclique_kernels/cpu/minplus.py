@@ -42,9 +42,7 @@ def _pack_columns(start: int, stop: int, packed: HostArray, b: HostArray, top: A
 
 
 @kernel
-def _multiply(
-    start: int, stop: int, out: HostArray, a: HostArray, b: HostArray, runs: HostArray, top: Any
-) -> None:
+def _multiply(start: int, stop: int, out: HostArray, a: HostArray, b: HostArray, runs: HostArray, top: Any) -> None:
     """Fill the panels of rows in [start, stop). Each run is (first k, last k + 1, layer, merge)."""
     _, rows, columns = out.shape
     depth, width = b.shape[1:]
@@ -120,9 +118,7 @@ def _pack(a: HostArray, b: HostArray, first_k: int = 0) -> tuple[HostArray, Host
     return left, right
 
 
-def _accumulate(
-    out: HostArray, left: HostArray, right: HostArray, bounds: Sequence[int], merge: bool = False
-) -> None:
+def _accumulate(out: HostArray, left: HostArray, right: HostArray, bounds: Sequence[int], merge: bool = False) -> None:
     runs = [
         (k, min(k + _DEPTH, high), layer, merge or k > low)
         for layer, (low, high) in enumerate(pairwise(bounds))

@@ -19,9 +19,7 @@ def histogram(keys: HostArray, amounts: HostArray | None, size: int) -> HostArra
 
 
 @kernel
-def scatter_bits(
-    source: HostArray, starts: HostArray, target: HostArray, ends: HostArray, lengths: HostArray
-) -> None:
+def scatter_bits(source: HostArray, starts: HostArray, target: HostArray, ends: HostArray, lengths: HostArray) -> None:
     for i in range(len(lengths)):
         length, word, shift = lengths[i], starts[i] >> 6, starts[i] & 63
         bits = source[word] >> np.uint64(shift)

@@ -44,9 +44,7 @@ def _count_solutions(
 
 
 @kernel
-def _tally(
-    start: int, stop: int, solutions: HostArray, bins: HostArray, amounts: HostArray, size: int
-) -> HostArray:
+def _tally(start: int, stop: int, solutions: HostArray, bins: HostArray, amounts: HostArray, size: int) -> HostArray:
     totals = np.zeros((size, 32 * len(solutions)), np.int64)
     for layer in range(len(solutions)):
         for i in range(start, stop):
@@ -80,16 +78,12 @@ def threshold_test(minima: HostArray, closing: HostArray) -> HostArray:
 
 def count_solutions(solutions: HostArray, domains: HostArray, groups: HostArray) -> HostArray:
     out = np.zeros(groups.shape, np.int32)
-    spread(
-        _count_solutions, out.size, solutions.size, out.ravel(), _layers(solutions), domains, groups.ravel()
-    )
+    spread(_count_solutions, out.size, solutions.size, out.ravel(), _layers(solutions), domains, groups.ravel())
     return out
 
 
 def tally(solutions: HostArray, bins: HostArray, amounts: HostArray, size: int) -> HostArray:
-    shares = spread(
-        _tally, bins.size, solutions.size, _layers(solutions), bins.ravel(), amounts.ravel(), size
-    )
+    shares = spread(_tally, bins.size, solutions.size, _layers(solutions), bins.ravel(), amounts.ravel(), size)
     return np.asarray(np.sum(shares, axis=0))
 
 

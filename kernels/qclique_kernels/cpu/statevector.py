@@ -26,6 +26,13 @@ def _expectation(amplitudes: HostArray, flips: int, signs: int) -> complex:
     return total
 
 
+@kernel
+def _squared_magnitudes(amplitudes: HostArray, out: HostArray) -> HostArray:
+    for i in range(len(out)):
+        out[i] = amplitudes[i].real ** 2 + amplitudes[i].imag ** 2
+    return out
+
+
 class CpuStateVector:
     """Implements `StateVector`.
 
@@ -56,7 +63,7 @@ class CpuStateVector:
         """A view, for changing, with an axis for each wire. A control's axis has length 1."""
         tensor = self.amplitudes().reshape((2,) * self.width)
         self._engine_is_current = False
-        index = [slice(None)] * self.width
+        index: list[Any] = [slice(None)] * self.width
         for wire, bit in controls.items():
             index[wire] = slice(bit, bit + 1)
         return tensor[(*index, ...)]
@@ -94,10 +101,7 @@ class CpuStateVector:
         np.subtract(2 * view.mean(axis=tuple(targets), keepdims=True), view, out=view)
 
     def _weights(self) -> HostArray:
-        amplitudes = self.amplitudes()
-        weights = np.square(amplitudes.real)
-        weights += np.square(amplitudes.imag)
-        return weights
+        return _squared_magnitudes(self.amplitudes(), np.empty(1 << self.width))
 
     def probabilities(self, wires: Sequence[int]) -> HostArray:
         others = tuple(wire for wire in range(self.width) if wire not in wires)

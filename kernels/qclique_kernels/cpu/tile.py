@@ -87,10 +87,7 @@ class _Vectors:
 
 def _addresses(context: Any, builder: Any, signature: Any, arguments: Any, count: int) -> list[Any]:
     """The pointers named by the first `count` (array, offset) pairs of arguments."""
-    starts = (
-        context.make_array(signature.args[2 * i])(context, builder, arguments[2 * i]).data
-        for i in range(count)
-    )
+    starts = (context.make_array(signature.args[2 * i])(context, builder, arguments[2 * i]).data for i in range(count))
     return [builder.gep(start, [arguments[2 * i + 1]]) for i, start in enumerate(starts)]
 
 
@@ -101,9 +98,7 @@ def _tile(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, c: Any, c_at: Any, optio
         stride, depth, merge, infinity = cgutils.unpack_tuple(builder, arguments[6])
         infinity = emit.splat(infinity)
         rows = [emit.offset(out, builder.mul(stride, stride.type(row))) for row in range(ROWS)]
-        best = {
-            (r, v): cgutils.alloca_once_value(builder, infinity) for r in range(ROWS) for v in range(VECTORS)
-        }
+        best = {(r, v): cgutils.alloca_once_value(builder, infinity) for r in range(ROWS) for v in range(VECTORS)}
         with builder.if_then(merge):
             for (row, vector), slot in best.items():
                 builder.store(emit.load(rows[row], vector), slot)

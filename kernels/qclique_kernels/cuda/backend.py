@@ -40,17 +40,7 @@ class CudaBackend:
         witness = self.xp.empty(0, np.int32) if witness is None else witness
         grid = -(-rows // _TILE) * -(-columns // _TILE), len(bounds) - 1
         self.launch(
-            instance,
-            grid,
-            *self._packed(a, b),
-            out,
-            witness,
-            bounds,
-            rows,
-            depth,
-            columns,
-            infinity(a.dtype),
-            merge,
+            instance, grid, *self._packed(a, b), out, witness, bounds, rows, depth, columns, infinity(a.dtype), merge
         )
         return out
 
@@ -75,13 +65,17 @@ class CudaBackend:
         for first in range(0, n, _TILE):
             size = min(_TILE, n - first)
             block, pivots = xp.empty((size, size), dtype), slice(first, first + size)
-            self.launch(
-                f"close_pivots<{c_type(dtype)}>", 1, matrix, block, negative, n, first, size, infinity(dtype)
-            )
+            self.launch(f"close_pivots<{c_type(dtype)}>", 1, matrix, block, negative, n, first, size, infinity(dtype))
             rows = self._multiply(block, matrix[pivots], xp.empty((size, n), dtype), bounds[size])
             # The pivots' columns are copied, since this product overwrites them.
             self._multiply(matrix[:, pivots].copy(), rows, matrix, bounds[size], merge=True)
         return not int(negative[0])
+
+    def sparse_distances(
+        self, n: int, tails: HostArray, heads: HostArray, lengths: HostArray, itemsize: int
+    ) -> HostArray | None:
+        # Heaps do not suit a GPU.
+        return None
 
     def threshold_test(self, minima: Array, closing: Array) -> Array:
         out = self.xp.empty((-(-len(minima) // 32), *closing.shape), np.uint32)
@@ -114,11 +108,7 @@ class CudaBackend:
         return totals
 
     def scatter_bits(self, source: Array, starts: Array, target: Array, ends: Array, lengths: Array) -> None:
-        self.launch(
-            "scatter_bits", blocks_for(len(lengths)), source, starts, target, ends, lengths, len(lengths)
-        )
+        self.launch("scatter_bits", blocks_for(len(lengths)), source, starts, target, ends, lengths, len(lengths))
 
     def statevector(self, amplitudes: HostArray) -> StateVector:
-        return CudaStateVector(
-            self.xp.asarray(np.ascontiguousarray(amplitudes, np.complex128)), self.xp, self.launch
-        )
+        return CudaStateVector(self.xp.asarray(np.ascontiguousarray(amplitudes, np.complex128)), self.xp, self.launch)

@@ -52,9 +52,7 @@ class Parameter(NamedTuple):
 @cache
 def source(unit: str) -> str:
     """The prelude is pasted in, since CuPy's cache would not notice a change to an included file."""
-    return "\n".join(
-        files(__package__).joinpath(name).read_text("ascii") for name in ("prelude.cuh", f"{unit}.cu")
-    )
+    return "\n".join(files(__package__).joinpath(name).read_text("ascii") for name in ("prelude.cuh", f"{unit}.cu"))
 
 
 def signature(code: str, instance: str) -> list[Parameter]:
@@ -104,9 +102,7 @@ class Launcher:
         name, dtype, pointer = parameter
         if not pointer:
             if not isinstance(value, _SCALARS[dtype.kind]):  # type: ignore[arg-type]
-                raise TypeError(
-                    f"{instance}: {name} must be a scalar that fits {dtype}, not {type(value).__name__}"
-                )
+                raise TypeError(f"{instance}: {name} must be a scalar that fits {dtype}, not {type(value).__name__}")
             if dtype.kind in "iu" and not np.iinfo(dtype).min <= int(value) <= np.iinfo(dtype).max:
                 raise ValueError(f"{instance}: {name} = {value} does not fit {dtype}")
             return dtype.type(value)

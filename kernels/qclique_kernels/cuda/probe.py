@@ -41,9 +41,7 @@ def _find_gpu() -> Any:
     try:
         count = cupy.cuda.runtime.getDeviceCount()
     except Exception as error:
-        raise CudaUnavailable(
-            f"CuPy finds no usable driver ({_summary(error)}); {advice}", driver_sees_gpu()
-        ) from None
+        raise CudaUnavailable(f"CuPy finds no usable driver ({_summary(error)}); {advice}", driver_sees_gpu()) from None
     if not count:
         raise CudaUnavailable(f"CuPy finds no GPU; {advice}", gpu_present=False)
     return cupy
@@ -61,15 +59,11 @@ def open_cuda() -> tuple[Backend, str]:
         wrong = disagreements(backend, CpuBackend())
         name = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())["name"].decode()
     except MemoryError as error:
-        raise CudaUnavailable(
-            f"the GPU has no memory free ({_summary(error)}); stop what is using it", True
-        ) from None
+        raise CudaUnavailable(f"the GPU has no memory free ({_summary(error)}); stop what is using it", True) from None
     except Exception as error:
         cause = f"the kernels failed to compile or launch ({_summary(error)})"
         raise CudaUnavailable(f"{cause}; they need NVRTC and the CUDA headers, so {_INSTALL}", True) from None
     if wrong:
         cause = f"the self-test disagrees with the CPU on {', '.join(wrong)}"
-        raise CudaUnavailable(
-            f"{cause}; update the driver and CuPy, and report it if that does not help", True
-        )
+        raise CudaUnavailable(f"{cause}; update the driver and CuPy, and report it if that does not help", True)
     return backend, name

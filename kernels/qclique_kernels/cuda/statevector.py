@@ -29,11 +29,7 @@ class CudaStateVector:
     def _subspace(self, fixed: Sequence[int], controls: Controls) -> tuple[int, int, int]:
         """How many indices remain with these wires and the controls fixed, their mask, and the controls' bits."""
         count = 1 << (self.width - len(fixed) - len(controls))
-        return (
-            count,
-            self._mask([*fixed, *controls]),
-            self._mask(wire for wire, bit in controls.items() if bit),
-        )
+        return (count, self._mask([*fixed, *controls]), self._mask(wire for wire, bit in controls.items() if bit))
 
     def _upload(self, values: Any, dtype: Any) -> Array:
         return self._xp.asarray(np.ascontiguousarray(values, dtype))
@@ -52,14 +48,7 @@ class CudaStateVector:
         count, fixed, on = self._subspace(targets, controls)
         if len(targets) == 1:
             self._launch(
-                "apply_one",
-                blocks_for(count),
-                self._state,
-                count,
-                fixed,
-                on,
-                self._mask(targets),
-                *matrix.flat,
+                "apply_one", blocks_for(count), self._state, count, fixed, on, self._mask(targets), *matrix.flat
             )
             return
         offsets, span = [0], len(matrix)
@@ -70,9 +59,7 @@ class CudaStateVector:
             self._launch(f"apply_small<{span}>", blocks_for(count), self._state, *tables, count, fixed, on)
         else:
             old = self._state.copy()
-            self._launch(
-                "apply_wide", blocks_for(count * span), self._state, old, *tables, count, span, fixed, on
-            )
+            self._launch("apply_wide", blocks_for(count * span), self._state, old, *tables, count, span, fixed, on)
 
     def apply_diagonal(self, diagonal: HostArray, targets: Sequence[int], controls: Controls) -> None:
         if len(targets) == 1:
@@ -80,9 +67,7 @@ class CudaStateVector:
             return
         count, fixed, on = self._subspace([], controls)
         tables = self._upload(diagonal, np.complex128), self._shifts(targets)
-        self._launch(
-            "apply_diagonal", blocks_for(count), self._state, *tables, len(targets), count, fixed, on
-        )
+        self._launch("apply_diagonal", blocks_for(count), self._state, *tables, len(targets), count, fixed, on)
 
     def _sum_groups(self, kept: Sequence[int], summed: Sequence[int], on: int, squared: bool) -> Array:
         """A sum for each basis state of the `kept` wires, in ascending order of wire."""
@@ -90,9 +75,7 @@ class CudaStateVector:
         lanes = min(members, max(1, MOST_BLOCKS * THREADS // 4 // groups))
         partial = self._xp.empty((lanes, groups), np.complex128)
         instance, masks = f"sum_groups<{str(squared).lower()}>", (self._mask(kept), self._mask(summed), on)
-        self._launch(
-            instance, blocks_for(partial.size), self._state, partial, groups, lanes, members // lanes, *masks
-        )
+        self._launch(instance, blocks_for(partial.size), self._state, partial, groups, lanes, members // lanes, *masks)
         return partial[0] if lanes == 1 else partial.sum(axis=0)
 
     def _others(self, wires: Iterable[int]) -> list[int]:
@@ -103,21 +86,11 @@ class CudaStateVector:
         count, fixed, on = self._subspace([], controls)
         tables = self._sum_groups(kept, targets, on, squared=False), self._shifts(kept)
         self._launch(
-            "reflect",
-            blocks_for(count),
-            self._state,
-            *tables,
-            len(kept),
-            2.0 ** (1 - len(targets)),
-            count,
-            fixed,
-            on,
+            "reflect", blocks_for(count), self._state, *tables, len(kept), 2.0 ** (1 - len(targets)), count, fixed, on
         )
 
     def probabilities(self, wires: Sequence[int]) -> HostArray:
-        marginal = np.asarray(
-            self._xp.asnumpy(self._sum_groups(wires, self._others(wires), 0, squared=True).real)
-        )
+        marginal = np.asarray(self._xp.asnumpy(self._sum_groups(wires, self._others(wires), 0, squared=True).real))
         return marginal.reshape((2,) * len(wires)).transpose(np.argsort(np.argsort(wires))).ravel()
 
     def _overlap(self, other: Self, flips: int, signs: int) -> complex:
@@ -135,9 +108,7 @@ class CudaStateVector:
     def sample(self, uniforms: HostArray) -> HostArray:
         cumulative = self._sum_groups(range(self.width), [], 0, squared=True).real.cumsum()
         points, indices = self._upload(uniforms, np.float64), self._xp.empty(len(uniforms), np.int64)
-        self._launch(
-            "sample", blocks_for(len(indices)), cumulative, points, indices, len(cumulative), len(indices)
-        )
+        self._launch("sample", blocks_for(len(indices)), cumulative, points, indices, len(cumulative), len(indices))
         return np.asarray(self._xp.asnumpy(indices))
 
     def collapse(self, wire: int, bit: int, scale: float) -> Self:

@@ -29,14 +29,10 @@ def _damage_reported(kind: str) -> Iterator[None]:
 def _load(data: bytes) -> HostArray:
     stream = io.BytesIO(data)
     version = np.lib.format.read_magic(stream)
-    read_header = (
-        np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-    )
+    read_header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
     shape, _, dtype = read_header(stream)
     if dtype.hasobject:
-        raise GraphFormatError(
-            "the array holds pickled Python objects, which are never loaded; save it as numbers"
-        )
+        raise GraphFormatError("the array holds pickled Python objects, which are never loaded; save it as numbers")
     if len(shape) == 2:
         require_vertices(max(shape))
     if math.prod(shape) * max(1, dtype.itemsize) > len(data) - stream.tell():
@@ -59,16 +55,8 @@ def _dense(array: HostArray, nodes: Sequence[Hashable] | None, reading: Reading)
         raise GraphFormatError(f"entry [{row}, {column}] is nan")
     zeros = np.count_nonzero(matrix == 0) - np.count_nonzero(matrix.diagonal() == 0)
     zero_is_edge = array.dtype != np.bool_ if reading.zero_is_edge is None else reading.zero_is_edge
-    if (
-        zeros
-        and reading.zero_is_edge is None
-        and zero_is_edge
-        and nodes is None
-        and np.isfinite(matrix).all()
-    ):
-        reading.warn(
-            "the array's zeros were read as edges of weight 0; if they mean no edge, use --zero-is-no-edge"
-        )
+    if zeros and reading.zero_is_edge is None and zero_is_edge and nodes is None and np.isfinite(matrix).all():
+        reading.warn("the array's zeros were read as edges of weight 0; if they mean no edge, use --zero-is-no-edge")
     return _require_valid(matrix_edges(nodes or range(len(matrix)), matrix, zero_is_edge))
 
 
@@ -83,9 +71,7 @@ def read_npz(data: bytes, reading: Reading) -> EdgeTable:
     with _damage_reported(".npz"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
         if not members or not all(member.filename.endswith(".npy") for member in members):
-            raise GraphFormatError(
-                "this zip archive is no .npz file; unpack it, or save a spreadsheet as CSV"
-            )
+            raise GraphFormatError("this zip archive is no .npz file; unpack it, or save a spreadsheet as CSV")
         require_expansion(len(data), sum(member.file_size for member in members))
         # Reading the declared size, and no more, is what makes the check above binding.
         arrays = {m.filename[:-4]: _load(archive.open(m).read(m.file_size)) for m in members}

@@ -31,15 +31,9 @@ def _weight_name(edges: Sequence[Edge], reading: Reading) -> str | None:
     names = list(dict.fromkeys(name for edge in edges for name in edge.attributes))
     if reading.weight is False or not edges:
         return None
-    numeric = [
-        n
-        for n in names
-        if any(is_number(_text(edge.attributes[n])) for edge in edges if n in edge.attributes)
-    ]
+    numeric = [n for n in names if any(is_number(_text(edge.attributes[n])) for edge in edges if n in edge.attributes)]
     for wanted in [reading.weight] if reading.weight else _USUAL_NAMES:
-        matches = (
-            [wanted] if wanted in names else [name for name in names if name.casefold() == wanted.casefold()]
-        )
+        matches = [wanted] if wanted in names else [name for name in names if name.casefold() == wanted.casefold()]
         if matches and (reading.weight or wanted == "weight" or matches[0] in numeric):
             return matches[0]
     listed = ", ".join(quoted(name) for name in numeric[:12] if name.lower() not in _IDENTIFIERS)
@@ -48,29 +42,21 @@ def _weight_name(edges: Sequence[Edge], reading: Reading) -> str | None:
             f"no edge has a weight named {reading.weight!r}; the numeric attributes are: {listed or 'none'}"
         )
     if listed:
-        reading.warn(
-            f"every edge weighs 1, and the numeric attributes {listed} were ignored; choose one with --weight"
-        )
+        reading.warn(f"every edge weighs 1, and the numeric attributes {listed} were ignored; choose one with --weight")
     return None
 
 
-def attributed_edges(
-    nodes: Sequence[Hashable], edges: Sequence[Edge], both_ways: bool, reading: Reading
-) -> EdgeTable:
+def attributed_edges(nodes: Sequence[Hashable], edges: Sequence[Edge], both_ways: bool, reading: Reading) -> EdgeTable:
     """`both_ways` is the graph's default, which matters only if it has no edges."""
     labels, tails, heads = index_labels([edge.tail for edge in edges], [edge.head for edge in edges], nodes)
     if nodes and len(labels) > (declared := len(set(nodes))):
         edge = edges[int(((tails >= declared) | (heads >= declared)).argmax())]
-        raise GraphFormatError(
-            f"{edge.place}: the edge names {quoted(labels[declared])}, which is not among the nodes"
-        )
+        raise GraphFormatError(f"{edge.place}: the edge names {quoted(labels[declared])}, which is not among the nodes")
     directions = np.array([edge.both_ways for edge in edges]) if edges else both_ways
     if (name := _weight_name(edges, reading)) is None:
         return EdgeTable(labels, tails, heads, None, None, directions)
     if lacking := [edge for edge in edges if name not in edge.attributes]:
-        reading.warn(
-            f"{len(lacking):,} edge(s) have no {quoted(name)} and weigh 1, the first at {lacking[0].place}"
-        )
+        reading.warn(f"{len(lacking):,} edge(s) have no {quoted(name)} and weigh 1, the first at {lacking[0].place}")
     texts = [_text(edge.attributes.get(name, 1)) for edge in edges]
     weights = parse_weights(texts, lambda index: edges[index].place, reading.decimal_mark)
     return EdgeTable(labels, tails, heads, weights, f"attribute {quoted(name)}", directions)

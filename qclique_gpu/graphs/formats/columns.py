@@ -8,9 +8,7 @@ from qclique_gpu.graphs.numerals import is_number
 from qclique_gpu.graphs.table import Reading, is_count, quoted
 
 _SUFFIX = "(node|vertex|airport|station|city)?(id|name|label)?"
-_TAIL = re.compile(
-    rf"(source|src|from|origin|orig|start|tail|sender){_SUFFIX}|(node|vertex|station|id|v|n)[1a]"
-)
+_TAIL = re.compile(rf"(source|src|from|origin|orig|start|tail|sender){_SUFFIX}|(node|vertex|station|id|v|n)[1a]")
 _HEAD = re.compile(
     rf"(target|tgt|trg|dst|dest|destination|to|end|head|receiver){_SUFFIX}|(node|vertex|station|id|v|n)[2b]"
 )
@@ -70,17 +68,14 @@ def weight_column(
         if not (header is None and wanted == "weight" and len(others) == 1):
             present = ", ".join(column_name(header, i) for i in others) or "none"
             problem = "several columns are" if matches else "no edge has a weight"
-            raise GraphFormatError(
-                f"{problem} named {wanted!r}; --weight takes a name or a number, from: {present}"
-            )
+            raise GraphFormatError(f"{problem} named {wanted!r}; --weight takes a name or a number, from: {present}")
     if header is None and len(others) == 1:
         return others[0]
     numeric = [i for i in others if _mostly_numbers(columns[i])]
     candidates = [i for i in others if plain(names[i]) == "weight"] or [
         i
         for i in others
-        if (i in numeric and i > min(ends) and plain(names[i]) not in _IDENTIFIERS)
-        or plain(names[i]) in _WEIGHTY
+        if (i in numeric and i > min(ends) and plain(names[i]) not in _IDENTIFIERS) or plain(names[i]) in _WEIGHTY
     ]
     if len(candidates) > 1:
         listed = ", ".join(column_name(header, i) for i in candidates[:12])
@@ -95,19 +90,13 @@ def weight_column(
         ]
     ):
         listed = ", ".join(column_name(header, i) for i in ignored[:12])
-        reading.warn(
-            f"every edge weighs 1, and the numbers in {listed} were ignored; choose a weight with --weight"
-        )
+        reading.warn(f"every edge weighs 1, and the numbers in {listed} were ignored; choose a weight with --weight")
     return candidates[0] if candidates else None
 
 
 def declared_directions(header: Sequence[str] | None, columns: Sequence[Sequence[str]]) -> list[bool] | None:
     """Gephi's Type column: whether each edge runs both ways."""
     for name, column in zip(header or (), columns, strict=False):
-        if (
-            plain(name) == "type"
-            and column
-            and {cell.lower() for cell in set(column)} <= {"directed", "undirected"}
-        ):
+        if plain(name) == "type" and column and {cell.lower() for cell in set(column)} <= {"directed", "undirected"}:
             return [cell.lower() == "undirected" for cell in column]
     return None

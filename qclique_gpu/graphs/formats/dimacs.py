@@ -40,17 +40,10 @@ def read_dimacs(text: str, reading: Reading) -> EdgeTable:
             raise fault(number, f"{quoted(fields[0])} begins no DIMACS line")
         edge = fields if is_count(kind) else fields[1:]
         # A minimum-cost arc has its bounds before its cost.
-        widths = (
-            (5,)
-            if problem[1].lower() == "min"
-            else (3,)
-            if kind == "a" and problem[1].lower() == "sp"
-            else (2, 3)
-        )
+        widths = (5,) if problem[1].lower() == "min" else (3,) if kind == "a" and problem[1].lower() == "sp" else (2, 3)
         if len(edge) not in widths or (edges and len(edge) != len(edges[0])):
             raise fault(
-                number,
-                f"the edge has {len(edge)} field(s); {len(edges[0]) if edges else widths[-1]} were expected",
+                number, f"the edge has {len(edge)} field(s); {len(edges[0]) if edges else widths[-1]} were expected"
             )
         edges.append(edge)
         lines.append(number)

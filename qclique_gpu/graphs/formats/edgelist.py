@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.graphs.formats import columns as roles
-from qclique_gpu.graphs.formats.rows import Rows, split_line
+from qclique_gpu.graphs.formats.rows import Rows, Table, split_line
 from qclique_gpu.graphs.numerals import is_number, on_lines, parse_weights
 from qclique_gpu.graphs.table import (
     EdgeTable,
@@ -40,9 +40,7 @@ def filled(row: Sequence[str]) -> int:
 
 def read_edge_list(rows: Rows, reading: Reading) -> EdgeTable:
     konect = next(filter(None, map(_KONECT.match, rows.preamble)), None)
-    for announced in re.findall(
-        r"\b(?:nodes|vertices):\s*(\d{1,18})\b", "\n".join(rows.preamble), re.IGNORECASE
-    ):
+    for announced in re.findall(r"\b(?:nodes|vertices):\s*(\d{1,18})\b", "\n".join(rows.preamble), re.IGNORECASE):
         require_vertices(int(announced), rows.lines[0] - 1)
     size = None if reading.header is False or konect else _take_size_line(rows, reading)
     header = None if size or konect else _take_header(rows, reading)
@@ -50,15 +48,11 @@ def read_edge_list(rows: Rows, reading: Reading) -> EdgeTable:
     ends = roles.end_columns(header)
     tails, heads = columns[ends[0]], columns[ends[1]]
     if "" in tails or "" in heads:
-        raise fault(
-            rows.lines[min(end.index("") for end in (tails, heads) if "" in end)], "an edge's end is empty"
-        )
+        raise fault(rows.lines[min(end.index("") for end in (tails, heads) if "" in end)], "an edge's end is empty")
 
     if konect and reading.weight is None:
         # KONECT's third column is the weight or a multiplicity, and its fourth a time.
-        reading = replace(
-            reading, weight="3" if len(columns) > 2 and konect[2].lower() != "unweighted" else False
-        )
+        reading = replace(reading, weight="3" if len(columns) > 2 and konect[2].lower() != "unweighted" else False)
     chosen = roles.weight_column(header, columns, ends, reading)
     weights = source = None
     if chosen is not None:
@@ -118,11 +112,7 @@ def _index_ends(tails: Sequence[str], heads: Sequence[str]) -> tuple[list[str], 
             present = np.bincount(numbers) > 0
             require_vertices(int(present.sum()))
             places = (np.cumsum(present) - 1)[numbers]
-            return (
-                list(map(str, np.flatnonzero(present).tolist())),
-                places[: len(tails)],
-                places[len(tails) :],
-            )
+            return (list(map(str, np.flatnonzero(present).tolist())), places[: len(tails)], places[len(tails) :])
     return index_labels(tails, heads)
 
 
@@ -147,9 +137,7 @@ def _take_size_line(rows: Rows, reading: Reading) -> int | None:
     if len(first) == 1 and rest and filled(rows.cells[1]) == 1 and is_count(rows.cells[1][0]):
         rows.drop(1)  # n and m on lines of their own
         others, rest = [int(rows.cells[0][0])], rest - 1
-    elif len(first) == 3 or (
-        len(first) == 2 and (not rest or filled(rows.cells[-1]) == 2 == filled(rows.cells[1]))
-    ):
+    elif len(first) == 3 or (len(first) == 2 and (not rest or filled(rows.cells[-1]) == 2 == filled(rows.cells[1]))):
         # It has the shape of an edge, so only its numbers can tell.
         if not reading.header:
             ends = (cell for row in rows.cells[1:] for cell in row[:2])
@@ -178,9 +166,7 @@ def _take_header(rows: Rows, reading: Reading) -> list[str] | None:
         return None
     top = rows.cells[:_TOP]
     at = next((i for i, row in enumerate(top) if roles.names_columns(row)), None)
-    if at is None or any(
-        is_number(cell) for row in top[:at] if filled(row) >= filled(top[at]) for cell in row[2:]
-    ):
+    if at is None or any(is_number(cell) for row in top[:at] if filled(row) >= filled(top[at]) for cell in row[2:]):
         # A title is narrower than the table, or is prose among numbers.
         usual = Counter(map(filled, rows.cells[-_TOP:])).most_common(1)[0][0]
         prose = rows.separator is None and all(map(is_number, rows.cells[-1]))
@@ -216,9 +202,7 @@ def _is_header(rows: Rows, reading: Reading) -> bool:
     mentions = Counter(cell for row in rows.cells[1:] for cell in row[:2])
     if first[0] in mentions or first[1] in mentions:
         return False
-    if roles.names_columns(first) or (
-        rest and not any(map(is_number, first)) and any(map(is_number, rest[0]))
-    ):
+    if roles.names_columns(first) or (rest and not any(map(is_number, first)) and any(map(is_number, rest[0]))):
         if any(cell.lower() in ("nan", "") for cell in first[2 : filled(rest[0])]) if rest else False:
             return False
         if not roles.names_columns(first) and not is_number(rest[0][0]) and len(rest) < 5:
@@ -228,8 +212,7 @@ def _is_header(rows: Rows, reading: Reading) -> bool:
         recurring = sum(mentions[row[0]] > 1 or mentions[row[-1]] > 1 for row in rest)
         if recurring == len(rest) >= 5:
             raise fault(
-                rows.lines[0],
-                f"{quoted(first)} could be a header or an edge; say which with --header or --no-header",
+                rows.lines[0], f"{quoted(first)} could be a header or an edge; say which with --header or --no-header"
             )
         reading.warn(f"line {rows.lines[0]} was read as an edge; if it is a header, use --header")
     return False
@@ -243,13 +226,18 @@ def _columns(rows: Rows, header: list[str] | None) -> list[Sequence[str]]:
         header.insert(0, "")  # R writes row names with no heading
     if header:
         del header[filled(header) :]
-    widths = set(map(len, cells))
-    width = len(header) if header else Counter(map(filled, cells[:_TOP] + cells[-_TOP:])).most_common(1)[0][0]
-    if not header and rows.separator is not None and widths == {3}:
-        width = max(width, filled(cells[0]), filled(cells[-1]), 3 if any(map(itemgetter(2), cells)) else 2)
-    if widths != {width} or width < 2:
+    if isinstance(cells, Table) and 2 <= cells.width == len(header or cells[0]):
+        return [cells.column(i) for i in range(cells.width)]
+    # With no header, a column of empty cells at the end is padding, but one empty weight is not.
+    usual = Counter(map(len, [*cells[:_TOP], *cells[-_TOP:]])).most_common(1)[0][0]
+    width = (
+        len(header)
+        if header
+        else next((i + 1 for i in reversed(range(usual)) if any(any(row[i : i + 1]) for row in cells)), 0)
+    )
+    if width < 2 or set(map(len, cells)) != {width}:
         for row, line in zip(cells, rows.lines, strict=True):
-            if len(row) < max(2, width) or filled(row) > width or width < 2:
+            if width < 2 or len(row) < width or filled(row) > width:
                 expected = "an edge needs two ends" if width < 2 else f"{width} were expected"
                 raise fault(line, f"the row {quoted(row)} has {filled(row)} field(s); {expected}")
     return [list(map(itemgetter(i), cells)) for i in range(width)]

@@ -74,9 +74,7 @@ def _fields(record: Item, *required: str) -> dict[str, str]:
 def read_gml(text: str, reading: Reading) -> EdgeTable:
     graphs = _lists(_parse(text), "graph")
     if len(graphs) != 1:
-        raise fault(
-            graphs[1].line if graphs else 1, f"the file must hold one `graph [ … ]`, and holds {len(graphs)}"
-        )
+        raise fault(graphs[1].line if graphs else 1, f"the file must hold one `graph [ … ]`, and holds {len(graphs)}")
     both_ways = _fields(graphs[0]).get("directed", "0").lower() in ("0", "false")
     labels: dict[str, str | None] = {}
     for record in _lists(graphs[0].value, "node"):

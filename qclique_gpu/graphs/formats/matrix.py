@@ -38,23 +38,14 @@ def _layout(rows: Rows, reading: Reading) -> _Layout | None:
     """How the rows make a square, if they do."""
     titles = next((i for i, row in enumerate(rows.cells[:10]) if filled(row) > 1 or _is_entry(row[0])), 0)
     top, count, width = rows.cells[titles], len(rows.cells) - titles, len(rows.cells[-1])
-    if len(top) > count + 2:
+    if not count - 1 <= len(top) <= count + 2:
         return None
     if reading.header is not False and count > 1:
         down, across = [row[0] for row in rows.cells[titles + 1 :]], top[: filled(top)][-(count - 1) :]
         unlabelled = all(map(is_number, top)) and len(top) == count and not reading.header
-        if (
-            sorted(across) == sorted(down)
-            and len(set(down)) == len(down)
-            and filled(top) <= count
-            and not unlabelled
-        ):
+        if sorted(across) == sorted(down) and len(set(down)) == len(down) and filled(top) <= count and not unlabelled:
             return _Layout(titles, across, True, count - 1)
-        if (
-            filled(top) == count - 1
-            and filled(rows.cells[-1]) <= count - 1 <= width
-            and len(set(across)) == count - 1
-        ):
+        if filled(top) == count - 1 and filled(rows.cells[-1]) <= count - 1 <= width and len(set(across)) == count - 1:
             numbered = across in ([str(i + base) for i in range(count - 1)] for base in (0, 1))
             if reading.header or numbered or not all(map(_is_entry, across)):
                 return _Layout(titles, across, False, count - 1)
@@ -66,9 +57,7 @@ def _layout(rows: Rows, reading: Reading) -> _Layout | None:
 def looks_like_matrix(rows: Rows, reading: Reading) -> bool:
     """A small square could be a few edges too. Then only a matrix has nothing on its diagonal."""
     layout = _layout(rows, reading)
-    if reading.weight or (
-        rows.preamble[:1] and rows.preamble[0].startswith("%") and "sym" in rows.preamble[0]
-    ):
+    if reading.weight or (rows.preamble[:1] and rows.preamble[0].startswith("%") and "sym" in rows.preamble[0]):
         return False
     if layout is None:
         # Most likely a matrix with a row lost, and its own reader says so best.
@@ -93,8 +82,7 @@ def looks_like_matrix(rows: Rows, reading: Reading) -> bool:
     if layout.n > 3 or (layout.n == 1 and body[0][0] == "0" and not layout.row_labels):
         return True
     if layout.n == 1 or not all(
-        row[i] in _NO_EDGE or row[i].lower() == "inf" or not row[i].strip("0.,e+")
-        for i, row in enumerate(body)
+        row[i] in _NO_EDGE or row[i].lower() == "inf" or not row[i].strip("0.,e+") for i, row in enumerate(body)
     ):
         return (
             not all(cell and cell.lower() != "inf" for row in body for cell in row[:2])
@@ -102,9 +90,7 @@ def looks_like_matrix(rows: Rows, reading: Reading) -> bool:
             and not layout.row_labels
         )
     if layout.row_labels or all(is_count(cell) for row in body for cell in row[:2]):
-        reading.warn(
-            f"read as a {layout.n} × {layout.n} matrix; if it is a list of edges, use --format edgelist"
-        )
+        reading.warn(f"read as a {layout.n} × {layout.n} matrix; if it is a list of edges, use --format edgelist")
     return True
 
 
@@ -140,9 +126,7 @@ def read_matrix(rows: Rows, reading: Reading) -> EdgeTable:
     return dense_edges(nodes, matrix, reading, distances=ours)
 
 
-def dense_edges(
-    nodes: Sequence[Hashable], matrix: HostArray, reading: Reading, distances: bool = False
-) -> EdgeTable:
+def dense_edges(nodes: Sequence[Hashable], matrix: HostArray, reading: Reading, distances: bool = False) -> EdgeTable:
     """The edges of a matrix from a text file, where 0 may mean an edge of weight 0 or no edge at all."""
     beside = matrix[~np.eye(len(matrix), dtype=np.bool_)]
     zeros, zero_is_edge = np.count_nonzero(beside == 0), reading.zero_is_edge
@@ -154,9 +138,7 @@ def dense_edges(
                     f"{zeros:,} of the matrix's entries off the diagonal are 0, which could mean no edge or an edge of "
                     "weight 0; say which with --zero-is-no-edge or --zero-is-edge"
                 )
-            reading.warn(
-                "the matrix's zeros were read as no edge; if they are edges of weight 0, use --zero-is-edge"
-            )
+            reading.warn("the matrix's zeros were read as no edge; if they are edges of weight 0, use --zero-is-edge")
     if zeros:
         reading.notes.append("0 is an edge" if zero_is_edge else "0 is no edge")
     return matrix_edges(nodes, matrix, bool(zero_is_edge))

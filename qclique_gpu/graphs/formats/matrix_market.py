@@ -26,9 +26,7 @@ def read_matrix_market(text: str, reading: Reading) -> EdgeTable:
     rows = [(number, line.split()) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     line, banner = rows[0][0], [word.lower() for word in rows[0][1]]
     if banner[0].lstrip("%") != "matrixmarket" or len(banner) != 5:
-        raise fault(
-            line, "the banner `%%MatrixMarket matrix coordinate real general`, or its like, is missing"
-        )
+        raise fault(line, "the banner `%%MatrixMarket matrix coordinate real general`, or its like, is missing")
     for word, choices in zip(banner[2:], _BANNER, strict=True):
         if word not in choices:
             raise fault(line, f"a {word} matrix is no weighted graph; it must be {' or '.join(choices)}")
@@ -47,15 +45,8 @@ def read_matrix_market(text: str, reading: Reading) -> EdgeTable:
     for number, fields in entries:
         if len(fields) != width:
             raise fault(number, f"the entry has {len(fields)} field(s); {width} were expected")
-    lines, columns = (
-        [number for number, _ in entries],
-        [[fields[i] for _, fields in entries] for i in range(width)],
-    )
-    values = (
-        np.ones(len(lines))
-        if width == 2
-        else parse_weights(columns[-1], on_lines(lines), reading.decimal_mark)
-    )
+    lines, columns = ([number for number, _ in entries], [[fields[i] for _, fields in entries] for i in range(width)])
+    values = np.ones(len(lines)) if width == 2 else parse_weights(columns[-1], on_lines(lines), reading.decimal_mark)
     mirror = values if symmetry == "symmetric" else np.where(np.isfinite(values), -values, values)
     if storage == "array":
         matrix = values.reshape(n, n).T if symmetry == "general" else np.zeros((n, n))

@@ -18,18 +18,12 @@ def _load(text: str) -> Any:
     # The parser recurses, so the depth is checked first, with the strings' brackets taken out.
     bare = re.sub(r'"[^"\n]*"', "", re.sub(r"\\.", "", text)).encode("utf-8", "replace")
     marks = np.frombuffer(bare.translate(None, bytes(set(range(256)) - set(b"[]{}\n"))), np.uint8)
-    depths = np.cumsum(
-        np.isin(marks, list(b"[{")).astype(np.int8) - np.isin(marks, list(b"]}")), dtype=np.int32
-    )
+    depths = np.cumsum(np.isin(marks, list(b"[{")).astype(np.int8) - np.isin(marks, list(b"]}")), dtype=np.int32)
     if len(depths) and depths.max() > MOST_NESTING:
-        require_nesting(
-            int(depths.max()), int((marks[: (depths > MOST_NESTING).argmax()] == ord("\n")).sum()) + 1
-        )
+        require_nesting(int(depths.max()), int((marks[: (depths > MOST_NESTING).argmax()] == ord("\n")).sum()) + 1)
     try:
         # A number beyond a float stays text, so that the error can name it and it does not pass for ∞.
-        return json.loads(
-            text, parse_float=lambda digits: digits if np.isinf(value := float(digits)) else value
-        )
+        return json.loads(text, parse_float=lambda digits: digits if np.isinf(value := float(digits)) else value)
     except json.JSONDecodeError as error:
         raise fault(error.lineno, f"the JSON is malformed or truncated ({error.msg})") from None
     except ValueError:
@@ -44,6 +38,14 @@ def _label(value: Any, place: str) -> Hashable:
     return value
 
 
+def _ends_are_positions(records: list[Any], nodes: list[Hashable], ends: set[Any]) -> bool:
+    """Older D3 files give an edge's ends as positions in the list of nodes."""
+    if not ends or not all(isinstance(record, dict) for record in records):
+        return False
+    by_id = any("id" in record for record in records) and not all(isinstance(node, str) for node in nodes)
+    return not by_id and all(type(end) is int and 0 <= end < len(nodes) for end in ends)
+
+
 def read_node_link(text: str, reading: Reading) -> EdgeTable:
     data = _load(text)
     links = data.get("links", data.get("edges")) if isinstance(data, dict) else None
@@ -52,9 +54,7 @@ def read_node_link(text: str, reading: Reading) -> EdgeTable:
     if not isinstance(directed := data.get("directed", False), int):
         raise fault(1, f'"directed" must be true or false, not {quoted(directed)}')
     nodes = [
-        _label(
-            record.get("id", record.get("name", i)) if isinstance(record, dict) else record, f"node {i + 1}"
-        )
+        _label(record.get("id", record.get("name", i)) if isinstance(record, dict) else record, f"node {i + 1}")
         for i, record in enumerate(records)
     ]
     edges = []
@@ -64,18 +64,10 @@ def read_node_link(text: str, reading: Reading) -> EdgeTable:
             raise GraphFormatError(f'edge {i + 1}: {quoted(link)} has no "source" and "target"')
         tail, head = (_label(link.pop(key), f"edge {i + 1}") for key in keys)
         edges.append(Edge(tail, head, not directed, link, f"edge {i + 1} ({quoted(tail)} to {quoted(head)})"))
-    ends = {end for edge in edges for end in edge[:2]}
-    unnamed = not any(isinstance(record, dict) and "id" in record for record in records)
-    if (
-        (unnamed or ends.isdisjoint(nodes))
-        and nodes
-        and ends
-        and all(type(end) is int and 0 <= end < len(nodes) for end in ends)
-    ):
-        if all(isinstance(record, dict) for record in records):
-            # Older D3 files give an edge's ends as positions in the list of nodes.
-            nodes = nodes if len(set(nodes)) == len(nodes) else list(range(len(nodes)))
-            edges = [edge._replace(tail=nodes[edge.tail], head=nodes[edge.head]) for edge in edges]  # type: ignore[call-overload]
+    if _ends_are_positions(records, nodes, {end for edge in edges for end in edge[:2]}):
+        names = dict[Hashable, Hashable](enumerate(nodes if len(set(nodes)) == len(nodes) else range(len(nodes))))
+        nodes = list(names.values())
+        edges = [edge._replace(tail=names[edge.tail], head=names[edge.head]) for edge in edges]
     if len(set(nodes)) < len(nodes):
         raise GraphFormatError("two nodes have the same id")
     return attributed_edges(nodes, edges, not directed, reading)

@@ -65,9 +65,7 @@ class _Network:
             for number, fields in rows:
                 self._read_edges(fields, name, number)
         elif name != "*network" or self.count is not None:
-            problem = (
-                "begins a second network" if name in ("*network", "*vertices") else "is no Pajek section"
-            )
+            problem = "begins a second network" if name in ("*network", "*vertices") else "is no Pajek section"
             raise fault(line, f"{quoted(heading[0])} {problem}")
 
     def _read_vertices(self, heading: list[str], line: int, rows: list[tuple[int, list[str]]]) -> None:
@@ -90,9 +88,7 @@ class _Network:
             raise fault(line, "an edge needs two ends")
         else:
             unweighted = (
-                len(fields) == 2
-                or fields[2].startswith("[")
-                or (fields[2].lower() in _OPTIONS and len(fields) > 3)
+                len(fields) == 2 or fields[2].startswith("[") or (fields[2].lower() in _OPTIONS and len(fields) > 3)
             )
             self.edges.append((fields[0], fields[1], None if unweighted else fields[2], both_ways, line))
 
@@ -100,9 +96,7 @@ class _Network:
         assert self.count is not None
         entries = [(entry, number) for number, fields in rows for entry in fields]
         width = self.count - self.first_mode
-        require_count(
-            (self.first_mode or self.count) * width, len(entries), line, rows[-1][0] if rows else line
-        )
+        require_count((self.first_mode or self.count) * width, len(entries), line, rows[-1][0] if rows else line)
         for index, (entry, number) in enumerate(entries):
             if entry.strip("0.-"):  # Pajek's 0 is no arc
                 tail, head = index // width + 1, index % width + 1 + self.first_mode
@@ -129,7 +123,7 @@ def read_pajek(text: str, reading: Reading) -> EdgeTable:
     if network.count is None or not any(heading[0].lower() in _EDGE_SECTIONS for heading, _, _ in sections):
         raise fault(number, "the file ends before any `*Arcs` or `*Edges` section; it seems truncated")
 
-    tails, heads, texts, both_ways, lines = ([edge[i] for edge in network.edges] for i in range(5))
+    tails, heads, texts, both_ways, lines = zip(*network.edges, strict=True) if network.edges else [()] * 5
     numbers, *ends = numbered_vertices(network.count, tails, heads, lines, reading)
     first = 0 if 0 in network.labels else numbers.start
     names = [network.labels.get(number, str(number)) for number in range(first, first + network.count)]
@@ -140,8 +134,6 @@ def read_pajek(text: str, reading: Reading) -> EdgeTable:
     if len(set(names)) < len(names):
         reading.warn("some vertices share a label, so all go by their numbers")
         names = [str(number) for number in range(first, first + network.count)]
-    weights = parse_weights(
-        ["1" if text is None else text for text in texts], on_lines(lines), reading.decimal_mark
-    )
+    weights = parse_weights(["1" if text is None else text for text in texts], on_lines(lines), reading.decimal_mark)
     source = "each edge's third field" if any(texts) else None
     return EdgeTable(natural_labels(names), ends[0], ends[1], weights, source, np.array(both_ways, np.bool_))

@@ -5,7 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, repeat
+from typing import Any
 
 from qclique_gpu.graphs.numerals import is_number
 from qclique_gpu.graphs.table import Reading, fault
@@ -19,9 +20,28 @@ _DICTIONARY = re.compile(r"(.*?)[\s,;|]\s*\{((?:['\"].*)?)\}\s*")
 _ITEM = re.compile(r"""(['"])(.*?)\1\s*:\s*(?:np\.\w+\()?('[^']*'|"[^"]*"|[^,)]*)""")
 
 
+class Table(Sequence[list[str]]):
+    """Rows of one width in one flat list, which spares a large file a list for each row."""
+
+    def __init__(self, flat: list[str], width: int, rows: range | None = None) -> None:
+        self.flat, self.width = flat, width
+        self._starts = range(0, len(flat), width) if rows is None else rows
+
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return Table(self.flat, self.width, self._starts[index])
+        return self.flat[self._starts[index] : self._starts[index] + self.width]
+
+    def column(self, index: int) -> list[str]:
+        return self.flat[self._starts.start + index : self._starts.stop : self.width]
+
+
 @dataclass
 class Rows:
-    cells: list[list[str]]
+    cells: Sequence[list[str]]
     lines: Sequence[int]
     #: None is white space.
     separator: str | None
@@ -47,9 +67,7 @@ def split_line(line: str, separator: str | None) -> list[str]:
     if separator is None:
         return words(line)
     try:
-        return [
-            cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        ]
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
     except csv.Error:
         return [line]
 
@@ -70,9 +88,7 @@ def _choose_separator(sample: list[str]) -> str | None:
         if 2 * len(widths) <= len(sample) and not (widths and len(rows[-1]) > 1 and len(sample) <= 4):
             continue
         aligned = separator == "\t" and len(set(widths)) > 1 and len(set(map(len, spaced[1:]))) == 1
-        if not aligned and (
-            Counter(widths).most_common(1)[0][0] >= usual or 2 * len(weighted) <= len(sample)
-        ):
+        if not aligned and (Counter(widths).most_common(1)[0][0] >= usual or 2 * len(weighted) <= len(sample)):
             return separator
     return None
 
@@ -84,28 +100,22 @@ def split_rows(text: str, reading: Reading) -> Rows:
         lines[0] = ""
     comments = {}
     if any(mark in text for mark in _COMMENT_MARKS):
-        comments = {
-            i: line.strip() for i, line in enumerate(lines) if line.lstrip().startswith(_COMMENT_MARKS)
-        }
+        comments = {i: line.strip() for i, line in enumerate(lines) if line.lstrip().startswith(_COMMENT_MARKS)}
     stride = max(1, len(lines) // _SAMPLE)
     sample = [
-        lines[i]
-        for i in sorted({*range(0, len(lines), stride), *range(min(len(lines), 20))})
-        if i not in comments
+        lines[i] for i in sorted({*range(0, len(lines), stride), *range(min(len(lines), 20))}) if i not in comments
     ]
     dictionaries = "}" in text and all(_DICTIONARY.fullmatch(line) for line in sample if line.strip())
     if dictionaries:
         sample = [line.partition("{")[0] for line in sample]
-    separator = (
-        declared[1] if declared else _choose_separator([_without_remark(line, None) for line in sample])
-    )
+    separator = declared[1] if declared else _choose_separator([_without_remark(line, None) for line in sample])
     if comments:
         comments = _true_comments(comments, lines, separator, reading)
     if comments or "#" in text:
         lines = ["" if i in comments else _without_remark(line, separator) for i, line in enumerate(lines)]
 
     cells, numbers = _dictionary_rows(lines, separator) if dictionaries else _split(lines, separator, text)
-    if not all(map(any, cells)):
+    if not isinstance(cells, Table) and not all(map(any, cells)):
         numbers = [number for number, row in zip(numbers, cells, strict=True) if any(row)]
         cells = list(filter(any, cells))
     if not cells:
@@ -124,19 +134,14 @@ def _true_comments(
     candidates: dict[int, str], lines: list[str], separator: str | None, reading: Reading
 ) -> dict[int, str]:
     """A row may begin with a label such as #python. It does if such labels also stand in the second column."""
-    glued = {
-        i: split_line(line, separator) for i, line in candidates.items() if re.match(r"[#%][^\s#%]", line)
-    }
+    glued = {i: split_line(line, separator) for i, line in candidates.items() if re.match(r"[#%][^\s#%]", line)}
     if not glued:
         return candidates
-    rows = [
-        split_line(line, separator) for i, line in enumerate(lines) if i not in candidates and line.strip()
-    ]
+    rows = [split_line(line, separator) for i, line in enumerate(lines) if i not in candidates and line.strip()]
     alike = {
         i: row
         for i, row in glued.items()
-        if len(row) > 1
-        and (not rows or (len(row) == len(rows[-1]) and is_number(row[-1]) == is_number(rows[-1][-1])))
+        if len(row) > 1 and (not rows or (len(row) == len(rows[-1]) and is_number(row[-1]) == is_number(rows[-1][-1])))
     }
     if any(re.match(r"[#%]\S", row[1]) for row in chain(rows, alike.values()) if len(row) > 1):
         return {i: line for i, line in candidates.items() if i not in alike}
@@ -147,17 +152,29 @@ def _true_comments(
     return candidates
 
 
-def _split(lines: list[str], separator: str | None, text: str) -> tuple[list[list[str]], Sequence[int]]:
+def _regular(lines: list[str], separator: str | None) -> Table | None:
+    """The quick way, for lines that all have the same width and nothing to unquote or trim."""
+    mark = separator or " "
+    if len(widths := set(map(str.count, lines, repeat(mark)))) > 1:
+        return None
+    joined = mark.join(lines)
+    if not joined.isascii() or any(char in joined for char in '" \t\v\f' if char != mark):
+        return None
+    flat = joined.split(mark)
+    return None if "" in flat else Table(flat, widths.pop() + 1)
+
+
+def _split(lines: list[str], separator: str | None, text: str) -> tuple[Sequence[list[str]], Sequence[int]]:
     numbers: Sequence[int] = range(1, len(lines) + 1)
+    if table := _regular(lines, separator):
+        return table, numbers
     if separator is None:
         return list(map(words if '"' in text else str.split, lines)), numbers
     if '"' not in text:
         cells = [line.split(separator) for line in lines]
     else:
         # The reader drops the line break in a quoted cell unless the lines keep theirs.
-        reader = csv.reader(
-            (line + "\n" for line in lines), delimiter=separator, skipinitialspace=True, strict=True
-        )
+        reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True, strict=True)
         cells, ends = [], [0]
         try:
             for row in reader:

@@ -80,9 +80,7 @@ def _parse(text: str, root_tag: str) -> Element:
 def _only_graph(root: Element) -> Element:
     graphs = [child for child in root.children if child.tag == "graph"]
     if len(graphs) != 1:
-        raise fault(
-            graphs[1].line if graphs else root.line, f"the file must hold one graph, and holds {len(graphs)}"
-        )
+        raise fault(graphs[1].line if graphs else root.line, f"the file must hold one graph, and holds {len(graphs)}")
     return graphs[0]
 
 
@@ -106,9 +104,7 @@ def read_graphml(text: str, reading: Reading) -> EdgeTable:
                 raise fault(child.line, "hyperedges have no distances")
             if child.tag == "edge":
                 data = {names.get(item["key"], item["key"]): item.text for item in child.below("data")}
-                own = child.choice(
-                    "directed", {"false": True, "true": False, "0": True, "1": False}, both_ways
-                )
+                own = child.choice("directed", {"false": True, "true": False, "0": True, "1": False}, both_ways)
                 yield Edge(child["source"], child["target"], own, defaults | data, f"line {child.line}")
             if child.tag != "data":
                 yield from edges_of(child, child.choice("edgedefault", _DEFAULTS, both_ways))
@@ -138,7 +134,5 @@ def read_gexf(text: str, reading: Reading) -> EdgeTable:
             if timed.setdefault(name := names.get(key, key), item["value"]) != item["value"]:
                 timed[name] = "a value that changes with time"
         own = element.choice("type", kinds, both_ways)
-        edges.append(
-            Edge(element["source"], element["target"], own, defaults | timed | data, f"line {element.line}")
-        )
+        edges.append(Edge(element["source"], element["target"], own, defaults | timed | data, f"line {element.line}"))
     return _finish(graph, edges, both_ways, reading)
