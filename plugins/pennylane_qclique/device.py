@@ -11,7 +11,7 @@ from pennylane import measurements as kinds
 from pennylane.devices import Device, ExecutionConfig, preprocess
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 
-from pennylane_qclique.transforms import adjoint_obstacle, expand_for_adjoint, validate
+from pennylane_qclique.transforms import adjoint_obstacle, expand_for_adjoint, held_to_the_model, validate
 from qclique_gpu import Clique, Cost
 from qclique_gpu.backends import choose_backend, requested_backend, run_on_backend
 from qclique_gpu.quantum.adjoint import jacobian
@@ -75,6 +75,8 @@ class CliqueDevice(Device):
 
     def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
         config = config or ExecutionConfig()
+        if self.network is not None and getattr(config.gradient_method, "expand_transform", None):
+            config = replace(config, gradient_method=held_to_the_model(config.gradient_method, self.network))
         adjoint = config.gradient_method == "adjoint"
         defaults = {"use_device_gradient": adjoint, "grad_on_execution": False, "use_device_jacobian_product": False}
         return replace(config, **{name: value for name, value in defaults.items() if getattr(config, name) is None})

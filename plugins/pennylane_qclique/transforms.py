@@ -1,6 +1,6 @@
 """The device's preprocessing. The engine decomposes for itself, so circuits reach it as they were written."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import pennylane as qp
@@ -37,7 +37,7 @@ def adjoint_obstacle(tape: Any) -> str | None:
 
 
 def _differentiable_steps(op: Any) -> Iterator[Any]:
-    if not any(map(qp.math.requires_grad, op.data)) or (len(op.data) == 1 and op.has_generator):
+    if not _trainable(op) or (len(op.data) == 1 and op.has_generator):
         yield op
     elif op.has_decomposition and not isinstance(op, qp.QubitUnitary | qp.operation.StatePrepBase):
         for part in op.decomposition():
@@ -46,26 +46,50 @@ def _differentiable_steps(op: Any) -> Iterator[Any]:
         raise DeviceError(f"the adjoint method cannot differentiate {op.name}; use diff_method='finite-diff'")
 
 
-def _expand_for_adjoint(tape: Any, network: Clique | None) -> tuple[Any, Any]:
-    """Give each trainable gate one parameter, leaving locality and rounds as they were written."""
-    if obstacle := adjoint_obstacle(tape):
-        raise DeviceError(f"the adjoint method does not support {obstacle}")
+def _trainable(op: Any) -> bool:
+    return any(map(qp.math.requires_grad, op.data))
+
+
+def _ready_to_decompose(tape: Any, network: Clique | None, expand: Callable[[Any], Iterable[Any]]) -> Any:
+    """Gradients decompose trainable operations. So check locality first, and fix the rounds as they were written.
+
+    A barrier makes an operation's pieces wait for all its wires, as the whole did.
+    """
+    if not any(map(_trainable, tape.operations)):
+        return tape
+    operations = []
     with qp.QueuingManager.stop_recording():
         written = list(as_written(tape.operations))
         if network is not None:
+            check_wires(tape, network)
             schedule(written, network)
-        operations = []
         for op in written:
-            steps = list(_differentiable_steps(op))
-            # The barrier makes the pieces wait for all the wires, as the whole did.
-            operations += steps if len(steps) == 1 and steps[0] is op else [qp.Barrier(op.wires), *steps]
-    if len(operations) == len(tape.operations) and all(
-        a is b for a, b in zip(operations, tape.operations, strict=True)
-    ):
-        return (tape,), null_postprocessing
+            fenced = network is not None and len(op.wires) > 1 and _trainable(op)
+            operations += [qp.Barrier(op.wires), *expand(op)] if fenced else expand(op)
     expanded = tape.copy(operations=operations)
     expanded.trainable_params = qp.math.get_trainable_indices(expanded.get_parameters(trainable_only=False))
-    return (expanded,), null_postprocessing
+    return expanded
+
+
+def _expand_for_adjoint(tape: Any, network: Clique | None) -> tuple[Any, Any]:
+    """Give each trainable gate one parameter."""
+    if obstacle := adjoint_obstacle(tape):
+        raise DeviceError(f"the adjoint method does not support {obstacle}")
+    return (_ready_to_decompose(tape, network, _differentiable_steps),), null_postprocessing
+
+
+def held_to_the_model(gradient: Any, network: Clique) -> Any:
+    """The gradient transform, with the network's checks ahead of its expansion, which precedes the device's own."""
+
+    def expand(tape: Any, *args: Any, **options: Any) -> Any:
+        return gradient.expand_transform(_ready_to_decompose(tape, network, lambda op: [op]), *args, **options)
+
+    return qp.transform(
+        gradient.tape_transform,
+        expand_transform=expand,
+        classical_cotransform=gradient.classical_cotransform,
+        final_transform=True,
+    )
 
 
 validate = qp.transform(_validate)

@@ -11,6 +11,7 @@ from typing import Any
 
 from qclique_gpu.algorithms.options import Options
 from qclique_gpu.algorithms.squaring import charge_apsp, squaring_bounds
+from qclique_gpu.algorithms.terms import Constants, PaperConstants
 from qclique_gpu.errors import LimitError
 from qclique_gpu.limits import whole_number
 from qclique_gpu.names import CONTENDERS, DEFAULT_FAILURE
@@ -20,6 +21,8 @@ from qclique_gpu.network.meter import CountingMeter, Meter
 Curve = Callable[[float], float]
 
 LARGEST_EXPONENT = 100
+#: The paper's algorithm at its best, with every worker in class 0.
+ONE_CLASS = "one class"
 #: Up to here loads are counted link by link, as in a run. Beyond, the patterns' closed forms bound them.
 _LARGEST_COUNTED = 1024
 #: Where crossings are first looked for, as powers of ten.
@@ -66,23 +69,33 @@ def _integer(name: str, value: Any) -> int:
     return whole_number(name, value, 0)
 
 
-def _curve(name: str, max_weight: int, failure: float, bandwidth: int | None) -> Curve:
-    """A contender's worst-case rounds against log₁₀ n: `estimate`, approximated so that it is quick to scan."""
-    options = Options(*CONTENDERS[name], failure, bandwidth=bandwidth, backend="cpu")
-
+def _curve(options: Options, max_weight: int, counted: bool) -> Curve:
     @cache
     def rounds(exponent: float) -> float:
         n = round(10**exponent)
-        meter, total = Meter(n, options.link_bits(n)), len(squaring_bounds(n, max_weight, False))
+        meter = (CountingMeter if counted and n <= _LARGEST_COUNTED else Meter)(n, options.link_bits(n))
+        total = len(squaring_bounds(n, max_weight, False))
         count = total if total <= 4 * _CURVE_SQUARINGS else _CURVE_SQUARINGS
         charge_apsp(meter, options, max_weight, squarings=[(2 * i + 1) * total // (2 * count) for i in range(count)])
-        return meter.ledger.rounds * (1 if name == "broadcast" else total / count)
+        return meter.ledger.rounds * (1 if options.method == "broadcast" else total / count)
 
     return rounds
 
 
-def curves(max_weight: int, failure: float = DEFAULT_FAILURE, bandwidth: int | None = None) -> dict[str, Curve]:
-    return {name: _curve(name, max_weight, failure, bandwidth) for name in CONTENDERS}
+def curves(
+    max_weight: int, failure: float = DEFAULT_FAILURE, bandwidth: int | None = None, *, for_plot: bool = False
+) -> dict[str, Curve]:
+    """Each contender's worst-case rounds against log₁₀ n: `estimate`, approximated so that it is quick to scan.
+
+    A plot's curves count small networks exactly, and include `ONE_CLASS`.
+    """
+    choices: dict[str, tuple[str, str | Constants]] = {**CONTENDERS}
+    if for_plot:
+        choices[ONE_CLASS] = "quantum", PaperConstants(one_class=True)
+    return {
+        name: _curve(Options(*choice, failure, bandwidth=bandwidth, backend="cpu"), max_weight, for_plot)
+        for name, choice in choices.items()
+    }
 
 
 @dataclass(frozen=True)
@@ -92,6 +105,12 @@ class Crossing:
     winner: str
     loser: str
     n: float | None
+
+    def __str__(self) -> str:
+        if self.n is None:
+            return f"{self.winner} beats {self.loser} at every n from 10 to 1e{LARGEST_EXPONENT}: they do not cross"
+        size = f"{self.n:,.0f}" if self.n < 1e6 else f"{self.n:.1e}".replace("e+0", "e").replace("e+", "e")
+        return f"{self.winner} beats {self.loser} from n = {size}"
 
 
 def crossings(curves: Mapping[str, Curve]) -> list[Crossing]:

@@ -77,6 +77,8 @@ def worst_classes(terms: Terms, constants: PaperConstants, tripartite: bool) -> 
     lengths = [kind.lists.length for kind in kinds]
     # Lists of the mean length cost the same, but for rounding up to whole rounds, which this makes up for.
     slack = ceil_div(terms.n * terms.bandwidth, plan.grid.seats * plan.query_tag) * (len(set(lengths)) > 1)
+    if 1000 * slack > min(lengths):
+        return kinds
 
     def mean_lists(counts: list[int]) -> Groups:
         total = sum(count * length for count, length in zip(counts, lengths, strict=True))

@@ -46,7 +46,7 @@ class PaperPlan:
         self.top_class = int(side * min(side, self.sample_limit) / self.class_unit).bit_length()
         # A higher class would need a sample of over four times its greatest mean.
         likely = int(4 * side**2 * self.sample_chance / self.class_unit).bit_length()
-        self.likely_top_class = min(self.top_class, likely)
+        self.likely_top_class = 0 if constants.one_class else min(self.top_class, likely)
         self.classes = Exchange("identify classes", Broadcast(n, grid.labels), Span(0, self.top_class))
 
         # Half the risk goes to missed solutions, over every call, class and pair; half is left for Theorem 3.

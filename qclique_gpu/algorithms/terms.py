@@ -26,6 +26,8 @@ class PaperConstants:
     beta: float = 800
     #: Figure 5 makes 2^α / (copies · log N) copies of each worker.
     copies: float = 720
+    #: For estimates only: suppose that every worker stays in class 0, as happens when solutions are few.
+    one_class: bool = False
 
 
 @dataclass(frozen=True)

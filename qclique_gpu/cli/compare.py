@@ -77,13 +77,12 @@ def compare(
             ("method", "rounds", "bits", "qubits", "failure bound", "seconds", "agrees"), map(_cells, rows.items())
         )
     if plot is not None:
-        from qclique_gpu.algorithms.estimator import curves
         from qclique_gpu.graphs.weights import weighted_graph
 
         bound = weighted_graph(graph, None, decimals).weights.bound
         runs = {name: [(len(graph.nodes), ledger.rounds)] for name, ledger in ledgers.items()}
         title = f"Rounds by phase, executed on {len(graph.nodes):,} vertices"
-        plots.draw(plot, curves(bound, failure, bandwidth), bound, runs, ledgers, title)
+        plots.draw(plot, bound, {"failure": failure, "bandwidth": bandwidth}, runs, ledgers, title)
     if not all(row.get("agrees", True) for row in rows.values()):
         raise typer.Exit(1)
 

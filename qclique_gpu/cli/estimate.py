@@ -1,5 +1,6 @@
 """`qclique estimate`."""
 
+import math
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Annotated, Any
@@ -40,8 +41,7 @@ def estimate(
         name: chosen if choice == (method, constants) else qc.estimate(size, bound, *choice, paths=paths, **shared)
         for name, choice in CONTENDERS.items()
     }
-    lines = curves(bound, **shared)
-    found = crossings(lines)
+    found = crossings(curves(bound, **shared))
     if json:
         fields = {"n": size, "max_weight": bound, "method": method, "constants": constants, **ledger_fields(chosen)}
         others = {name: ledger_fields(ledger) for name, ledger in ledgers.items()}
@@ -52,15 +52,10 @@ def estimate(
         print_ledger(chosen)
         rows = ((name, *map(count, (ledger.rounds, ledger.bits, ledger.qubits))) for name, ledger in ledgers.items())
         print_table(("method", "rounds", "bits", "qubits"), rows)
-        for crossing in found:
-            where = (
-                "at every n from 10 to 1e100: they do not cross" if crossing.n is None else f"from n = {crossing.n:.2g}"
-            )
-            print(f"{crossing.winner} beats {crossing.loser} {where.replace('e+', 'e')}")
+        print(*sorted(found, key=lambda crossing: crossing.n or math.inf), sep="\n")
     if plot is not None:
-        plots.draw(
-            plot, lines, bound, _path_runs(bound, shared), ledgers, f"Rounds by phase, worst case for n = {count(size)}"
-        )
+        title = f"Rounds by phase, worst case for n = {count(size)}"
+        plots.draw(plot, bound, shared, _path_runs(bound, shared), ledgers, title)
 
 
 def _path_runs(bound: int, shared: dict[str, Any]) -> dict[str, list[tuple[int, int]]]:

@@ -5,7 +5,8 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -98,10 +99,16 @@ def load_graph(path: str | os.PathLike[str], kind: str | None, reading: Reading)
     if reading.decimal_mark not in (None, ".", ","):
         raise ValueError(f"the decimal mark must be '.' or ',', not {reading.decimal_mark!r}")
     name = "standard input" if path == "-" else os.fspath(path)
-    extension = Path(name.lower().removesuffix(".gz")).suffix[1:]
+    hinted = _EXTENSIONS.get(Path(name.lower().removesuffix(".gz")).suffix[1:])
+
+    def preview(beginning: bytes) -> None:
+        """A header beyond a limit shows at once. That the rest is missing is no fault."""
+        with suppress(GraphFormatError):
+            _read_table(beginning, kind, hinted, replace(reading, notes=[], warnings=[]))
+
     try:
         with _collector_paused():
-            loaded = GraphFile.of(*_read_table(read_bytes(path), kind, _EXTENSIONS.get(extension), reading), reading)
+            loaded = GraphFile.of(*_read_table(read_bytes(path, preview), kind, hinted, reading), reading)
     except (GraphFormatError, LimitError) as error:
         raise type(error)(f"{name}: {error}") from None
     if not len(loaded.tails):

@@ -7,7 +7,9 @@ import os
 import re
 import sys
 import zlib
+from collections.abc import Callable
 from pathlib import Path
+from typing import IO
 
 from qclique_gpu.errors import GraphFormatError, LimitError
 from qclique_gpu.graphs.table import Reading, fault
@@ -19,6 +21,7 @@ MOST_BYTES = 2**28
 MOST_EXPANSION = 200
 _SUSPECT_BYTES = 2**23
 _CHUNK = 2**20
+_PREVIEW = 2**16
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -31,15 +34,26 @@ _FOREIGN = {b"BZh91AY": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd",
 _CONTROLS = bytes([*range(9), *range(14, 32)])
 
 
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
+def read_bytes(path: str | os.PathLike[str], preview: Callable[[bytes], None]) -> bytes:
+    """The content, decompressed. `preview` gets the beginning of a large file, and may refuse it early."""
     if path == "-":
-        data = sys.stdin.buffer.read(MOST_BYTES + 1)
+        data = _read_within_limit(sys.stdin.buffer)
     else:
         _require_size(Path(path).stat().st_size)
         with Path(path).open("rb") as file:
-            data = file.read(MOST_BYTES + 1)
-    _require_size(len(data))
-    return _gunzip(data) if data.startswith(b"\x1f\x8b") else data
+            data = _read_within_limit(file)
+    if data.startswith(b"\x1f\x8b"):
+        return _gunzip(data, preview)
+    if len(data) > _CHUNK:
+        preview(data[:_PREVIEW])
+    return data
+
+
+def _read_within_limit(stream: IO[bytes]) -> bytes:
+    content = io.BytesIO()
+    while content.write(stream.read(_CHUNK)):
+        _require_size(content.tell())
+    return content.getvalue()
 
 
 def _require_size(size: int) -> None:
@@ -57,11 +71,13 @@ def require_expansion(packed: int, unpacked: int) -> None:
         )
 
 
-def _gunzip(data: bytes) -> bytes:
+def _gunzip(data: bytes, preview: Callable[[bytes], None]) -> bytes:
     try:
         # Measure first, keeping nothing, so that a bomb costs no memory.
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
-            while stream.read(_CHUNK):
+            while chunk := stream.read(_CHUNK):
+                if stream.tell() == _CHUNK:
+                    preview(chunk[:_PREVIEW])
                 require_expansion(len(data), stream.tell())
         return gzip.decompress(data)
     except (OSError, EOFError, zlib.error) as error:

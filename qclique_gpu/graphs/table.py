@@ -27,10 +27,11 @@ def quoted(value: Any) -> str:
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 
-def require_vertices(count: int, line: int | None = None) -> None:
+def require_vertices(count: int, line: int | None = None, advice: str = "") -> None:
     if count > MOST_VERTICES:
         where = "" if line is None else f"line {line}: "
-        raise LimitError(f"{where}the graph has {count:,} vertices, and the limit for files is {MOST_VERTICES:,}")
+        message = f"{where}the graph has {count:,} vertices, and the limit for files is {MOST_VERTICES:,}"
+        raise LimitError(f"{message}; {advice}" if advice else message)
 
 
 def require_nesting(depth: int, line: int) -> None:

@@ -111,7 +111,7 @@ class DenseFactor:
         rest = [other for other in self.wires if other != wire]
         return DenseFactor(rest, self.vector.collapse(self.wires.index(wire), bit, scale), self._backend)
 
-    def purification(self, wires: Sequence[Wire]) -> HostArray:
+    def purification(self, wires: Sequence[Wire], compact: bool = False) -> HostArray:
         tensor = self.vector.amplitudes().reshape((2,) * self.width)
         return np.moveaxis(tensor, self._places(wires), range(len(wires))).reshape(2 ** len(wires), -1)
 

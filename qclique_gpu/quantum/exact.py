@@ -9,6 +9,7 @@ import pennylane as qp
 from pennylane import measurements as kinds
 from pennylane.ops.op_math import SProd, Sum
 from pennylane.ops.qubit import BasisStateProjector
+from scipy.special import entr
 
 from qclique_gpu.errors import QCliqueError
 from qclique_gpu.limits import require_memory
@@ -17,6 +18,9 @@ from qclique_gpu.quantum.branches import Branch
 from qclique_gpu.quantum.gates import Wire
 from qclique_gpu.quantum.lowering import gates_of
 from qclique_gpu.quantum.state import State
+
+#: Entropies of up to this many wires go through their density matrix, which a mixed state has too.
+_WIDEST_MIXTURE = 10
 
 
 class Statistic(NamedTuple):
@@ -31,7 +35,10 @@ def measure_exactly(measurements: Sequence[Any], wires: Sequence[Wire], branches
     total = 0.0
     for branch in branches:
         if total and any(each.needs_pure_state for each in statistics):
-            raise qp.exceptions.DeviceError("mid-circuit measurements left a mixed state; ask for qp.density_matrix")
+            raise qp.exceptions.DeviceError(
+                "mid-circuit measurements left a mixed state, and this measurement needs a pure one; "
+                "ask for qp.density_matrix"
+            )
         values = [each.of_branch(branch) for each in statistics]
         if total:
             share = branch.weight / (total + branch.weight)
@@ -134,10 +141,7 @@ def observable_matrix(observable: Any) -> Any:
 
 
 @statistic.register(kinds.DensityMatrixMP)
-@statistic.register(kinds.PurityMP)
-@statistic.register(kinds.VnEntropyMP)
-@statistic.register(kinds.MutualInfoMP)
-def _reduced_state(measurement: Any, wires: Sequence[Wire]) -> Statistic:
+def _density_matrix(measurement: Any, wires: Sequence[Wire]) -> Statistic:
     own = measurement.wires.labels or wires
     require_memory(64 * 4 ** len(own), f"the density matrix of {len(own):,} wires")
 
@@ -145,6 +149,28 @@ def _reduced_state(measurement: Any, wires: Sequence[Wire]) -> Statistic:
         columns = readout.purification(branch.state, own)
         return columns @ columns.conj().T
 
-    if isinstance(measurement, kinds.DensityMatrixMP):
-        return Statistic(density)
-    return Statistic(density, lambda mean: measurement.process_density_matrix(mean, qp.wires.Wires(own)))
+    return Statistic(density)
+
+
+@statistic.register(kinds.PurityMP)
+@statistic.register(kinds.VnEntropyMP)
+@statistic.register(kinds.MutualInfoMP)
+def _entanglement(measurement: Any, wires: Sequence[Wire]) -> Statistic:
+    """These need only eigenvalues. For many wires they come factor by factor, which takes a pure state."""
+    own = measurement.wires.labels
+    parts = [own, *measurement.raw_wires] if isinstance(measurement, kinds.MutualInfoMP) else [own]
+
+    def figure(spectra: Sequence[Sequence[Any]]) -> Any:
+        if isinstance(measurement, kinds.PurityMP):
+            return np.prod([np.sum(weights**2) for weights in spectra[0]])
+        whole, *halves = (np.sum([entr(weights.clip(0)).sum() for weights in spectrum]) for spectrum in spectra)
+        return (sum(halves) - whole if halves else whole) / np.log(measurement.log_base or np.e)
+
+    if len(own) > _WIDEST_MIXTURE:
+        return Statistic(lambda b: figure([readout.spectra(b.state, part) for part in parts]), needs_pure_state=True)
+
+    def of_mixture(density: Any) -> Any:
+        reduced = (qp.math.reduce_dm(density, [own.index(wire) for wire in part]) for part in parts)
+        return figure([[np.linalg.eigvalsh(matrix)] for matrix in reduced])
+
+    return Statistic(_density_matrix(measurement, wires).of_branch, of_mixture)

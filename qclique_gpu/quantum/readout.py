@@ -36,13 +36,18 @@ def purification(state: State, wires: Sequence[Wire]) -> HostArray:
     pieces = []
     for factor, own in parts.items():
         matrix = factor.purification(own)
-        # A square matrix serves as well as a wide one.
-        pieces.append(
-            (own, np.transpose(np.linalg.qr(matrix.T, mode="r")) if matrix.shape[1] > len(matrix) else matrix)
-        )
+        if matrix.shape[1] > len(matrix):  # a square matrix serves as well as a wide one
+            matrix = np.transpose(np.linalg.qr(matrix.T, mode="r"))
+        pieces.append((own, matrix))
     columns = int(np.prod([matrix.shape[1] for _, matrix in pieces], dtype=object))
     require_memory(48 * columns << len(wires), f"the state of {len(wires):,} wires")
     return _assemble(state, wires, pieces, plain) * state.phase
+
+
+def spectra(state: State, wires: Sequence[Wire]) -> list[HostArray]:
+    """The eigenvalues of these wires' density matrix, as one list for each factor that they cut."""
+    cut = [(factor, own) for factor, own in state.split(wires)[0].items() if len(own) < factor.width]
+    return [np.linalg.svd(factor.purification(own, compact=True), compute_uv=False) ** 2 for factor, own in cut]
 
 
 def pauli_expectation(state: State, word: Mapping[Wire, str]) -> complex:

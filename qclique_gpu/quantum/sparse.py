@@ -189,13 +189,14 @@ class SparseFactor:
         rest._take(rows, self.amplitudes[rows] * scale)
         return rest
 
-    def purification(self, wires: Sequence[Wire]) -> HostArray:
-        """A matrix Ψ, with a row for each basis state of these wires, whose ΨΨ† is their density matrix."""
+    def purification(self, wires: Sequence[Wire], compact: bool = False) -> HostArray:
+        """A matrix Ψ whose ΨΨ† is these wires' density matrix. If `compact`, it may leave out rows of zeros."""
+        rows = _labels([self.columns[wire] for wire in wires], self.size) if compact else self.indices(wires)
         groups = self._groups(wires)
-        shape = 2 ** len(wires), int(groups.max()) + 1
+        shape = int(rows.max()) + 1 if compact else 2 ** len(wires), int(groups.max()) + 1
         require_memory(48 * shape[0] * shape[1], f"the reduced state of {len(wires)} wires")
         matrix = np.zeros(shape, np.complex128)
-        matrix[self.indices(wires), groups] = self.amplitudes
+        matrix[rows, groups] = self.amplitudes
         return matrix
 
     def fingerprint(self) -> Any:

@@ -56,6 +56,11 @@ class Rows:
         return reading.decimal_mark, "," if self.separator == ";" else "."
 
 
+def filled(row: Sequence[str]) -> int:
+    """A row's width without the empty cells at its end."""
+    return next((i + 1 for i in reversed(range(len(row))) if row[i]), 0)
+
+
 def words(line: str) -> list[str]:
     """Split at white space, keeping what is in double quotes together."""
     if '"' not in line:
@@ -87,7 +92,9 @@ def _choose_separator(sample: list[str]) -> str | None:
         widths = [len(row) for row in rows if len(row) > 1]
         if 2 * len(widths) <= len(sample) and not (widths and len(rows[-1]) > 1 and len(sample) <= 4):
             continue
-        aligned = separator == "\t" and len(set(widths)) > 1 and len(set(map(len, spaced[1:]))) == 1
+        # Runs of tabs that only line up the columns are white space too.
+        uneven = len(set(widths)) > 1 or all("" in row[1:2] for row in rows)
+        aligned = separator == "\t" and uneven and len(set(map(len, spaced[1:] or spaced))) == 1
         if not aligned and (Counter(widths).most_common(1)[0][0] >= usual or 2 * len(weighted) <= len(sample)):
             return separator
     return None

@@ -1,0 +1,112 @@
+"""What stands above an edge list's first edge: a size line, a title, a header."""
+
+from collections import Counter
+
+from qclique_gpu.graphs.formats.columns import named_ends, names_columns
+from qclique_gpu.graphs.formats.rows import Rows, filled, split_line
+from qclique_gpu.graphs.numerals import is_number
+from qclique_gpu.graphs.table import Reading, fault, is_count, quoted, require_count, require_vertices
+
+#: The rows that are looked at, at each end of the file.
+TOP = 20
+#: With fewer rows than this, a pattern in them is weak evidence.
+_FEW = 5
+
+
+def take_size_line(rows: Rows, reading: Reading) -> int | None:
+    """Remove a first row `n`, `n m` or `n n m`, and return n."""
+    first, rest, line = rows.cells[0][: filled(rows.cells[0])], len(rows.cells) - 1, rows.lines[0]
+    if len(first) > 3 or not all(map(is_count, first)) or (rest and names_columns(rows.cells[1])):
+        return None
+    n, *others = map(int, first)
+    if len(first) == 1 and rest and filled(rows.cells[1]) == 1 and is_count(rows.cells[1][0]):
+        rows.drop(1)  # n and m on lines of their own
+        others, rest = [int(rows.cells[0][0])], rest - 1
+    elif len(first) == 3 or (len(first) == 2 and (not rest or filled(rows.cells[-1]) == 2 == filled(rows.cells[1]))):
+        if not _numbers_tell_a_size(rows, reading, n, others):
+            return None
+    require_vertices(n, line)
+    if others:
+        require_count(others[-1], rest, line, rows.lines[-1])
+    elif not rest:
+        raise fault(line, "an edge needs two ends")
+    reading.notes.append(f"line {line} gives the size")
+    rows.drop(1)
+    return n
+
+
+def _numbers_tell_a_size(rows: Rows, reading: Reading, n: int, others: list[int]) -> bool:
+    """The first row has the shape of an edge, so only its numbers can tell."""
+    line, counts_the_rest = rows.lines[0], others[-1] == len(rows.cells) - 1
+    if reading.header:
+        return counts_the_rest
+    ends = (cell for row in rows.cells[1:] for cell in row[:2])
+    if others[:-1] not in ([], [n]) or not all(is_count(end) and int(end) <= n for end in ends):
+        return False
+    if counts_the_rest:
+        reading.warn(f"line {line} was read as the graph's size; if it is an edge, use --no-header")
+    elif others[-1] > n:
+        require_vertices(n, line, "if that line is an edge, use --no-header")
+        if len(rows.cells) > _FEW:
+            reading.warn(f"line {line} was read as an edge; if it gives the graph's size, the file is truncated")
+    return counts_the_rest
+
+
+def take_header(rows: Rows, reading: Reading) -> list[str] | None:
+    """Remove a title and a header from above the edges, and return the header."""
+    if reading.header is False:
+        return None
+    titles = _title_rows(rows)
+    reading.notes += [f"title skipped: {quoted(' '.join(row).strip())}" for row in rows.cells[:titles]]
+    rows.drop(titles)
+    if reading.header or _is_header(rows, reading):
+        header = rows.cells[0]
+        rows.drop(1)
+        return header
+    # SNAP, and NumPy's savetxt, put the header in the last comment.
+    names = split_line(rows.preamble[-1].lstrip("#%/ "), rows.separator) if rows.preamble else []
+    return names if len(names) == len(rows.cells[0]) and (names_columns(names) or reading.weight in names) else None
+
+
+def _title_rows(rows: Rows) -> int:
+    top, usual = rows.cells[:TOP], Counter(map(filled, rows.cells[-TOP:])).most_common(1)[0][0]
+    headers = [i for i, row in enumerate(top) if names_columns(row)]
+    if headers:
+        at = next((i for i in headers if filled(top[i]) == filled(rows.cells[-1])), headers[0])
+        labels = {cell for row in top[at + 1 :] for cell in row[:2]}
+        # Rows above a header are a title, unless they are edges too.
+        if not any(is_number(row[0]) or labels & set(row[:2]) for row in top[:at] if filled(row) >= filled(top[at])):
+            return at
+    # Otherwise a title is one cell above a wider table, or prose above numbers.
+    numbers = rows.separator is None and all(map(is_number, rows.cells[-1]))
+
+    def is_title(row: list[str]) -> bool:
+        return not is_number(row[0]) and (
+            filled(row) == 1 < max(usual, filled(top[-1])) or (numbers and len(row) != usual)
+        )
+
+    return next((i for i, row in enumerate(top[:-1]) if not is_title(row)), len(top) - 1)
+
+
+def _is_header(rows: Rows, reading: Reading) -> bool:
+    first, rest, line = rows.cells[0], rows.cells[1 : 1 + TOP], rows.lines[0]
+    if len(first) < 2 or all(map(is_number, first[:2])) or any(map(is_number, first[2:])):
+        return False
+    if (len(first) > 2 and names_columns(first)) or reading.weight in first[2:]:
+        return True
+    mentions = Counter(cell for row in rows.cells[1:] for cell in row[:2])
+    if first[0] in mentions or first[1] in mentions:
+        return False
+    if named_ends(first):
+        return True
+    if rest and not any(map(is_number, first)) and any(map(is_number, rest[0])):  # words above numbers
+        if any(cell.lower() in ("nan", "") for cell in first[2 : filled(rest[0])]):
+            return False
+        if len(first) == 3 and not is_number(rest[0][0]) and len(rest) < _FEW:
+            reading.warn(f"line {line} was read as a header; if it is an edge, use --no-header")
+        return True
+    if len(first) == 2 and rest:
+        if len(rest) >= _FEW and all(mentions[row[0]] > 1 or mentions[row[-1]] > 1 for row in rest):
+            raise fault(line, f"{quoted(first)} could be a header or an edge; say which with --header or --no-header")
+        reading.warn(f"line {line} was read as an edge; if it is a header, use --header")
+    return False

@@ -1,0 +1,65 @@
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+from emulation.stand_in import StandIn
+from qclique_gpu import backends
+
+# Tests that want CUDA ask for it.
+os.environ["QCLIQUE_BACKEND"] = "cpu"
+
+GRAPHS = Path(os.environ.get("QCLIQUE_GRAPHS", Path(__file__).resolve().parents[2] / "shared" / "graphs"))
+
+
+@pytest.fixture(scope="session")
+def public_graphs():
+    if not (GRAPHS / "expected.tsv").exists():
+        pytest.skip(f"the public graph files are not in {GRAPHS}; set QCLIQUE_GRAPHS")
+    return GRAPHS
+
+
+@pytest.fixture(scope="session")
+def missing_tool():
+    """Skip for want of a tool, unless the run was told that all tools are installed."""
+    return pytest.fail if os.environ.get("QCLIQUE_REQUIRE_TOOLS") else pytest.skip
+
+
+@pytest.fixture(scope="session")
+def compiler(missing_tool):
+    if sys.platform != "linux" or not shutil.which("g++"):
+        missing_tool("emulating CUDA needs g++ on Linux")
+
+
+@pytest.fixture(scope="session")
+def real_cupy(missing_tool):
+    try:
+        import cupy
+        from cuda.bindings import nvrtc  # noqa: F401
+    except ImportError:
+        missing_tool("CuPy and NVRTC are not installed; `make cuda-tools` installs them")
+    return cupy
+
+
+@pytest.fixture
+def install_cupy(monkeypatch):
+    """Put something in the place of the `cupy` module, and make the library look for a GPU afresh."""
+
+    def forget():
+        backends.cuda_status.cache_clear()
+        backends._automatic_backend.cache_clear()
+
+    def install(module):
+        monkeypatch.setitem(sys.modules, "cupy", module)
+        forget()
+        return module
+
+    yield install
+    forget()
+
+
+@pytest.fixture
+def emulated_gpu(compiler, install_cupy):
+    return install_cupy(StandIn())

@@ -1,0 +1,75 @@
+"""What only the CPU backend has."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import reference
+from qclique_kernels.cpu import CpuBackend, convert
+from qclique_kernels.cpu.colouring import colour_edges
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_edge_colouring_is_proper_and_minimal(seed):
+    random = np.random.default_rng(seed)
+    traffic = random.integers(0, 9, (seed + 1,) * 2) * (random.random((seed + 1,) * 2) < 0.6)
+    colours = colour_edges(traffic)
+    for ends in np.divmod(np.repeat(np.arange(traffic.size), traffic.ravel()), len(traffic)):
+        assert len(set(zip(ends, colours, strict=True))) == traffic.sum()
+    assert colours.max(initial=-1) + 1 == max(traffic.sum(axis=0).max(), traffic.sum(axis=1).max())
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_sparse_distances(seed):
+    weights = reference.random_weights(np.random.default_rng(seed), 3 * seed + 1, density=0.06, negative=seed % 2)
+    tails, heads = np.nonzero(np.isfinite(weights))
+    found = CpuBackend.sparse_distances(len(weights), tails, heads, weights[tails, heads], itemsize=10**6)
+    assert np.array_equal(found, reference.distances(weights))
+
+
+def test_sparse_distances_decline_a_negative_cycle_and_a_losing_race():
+    ends = np.array([0, 1]), np.array([1, 0])
+    assert CpuBackend.sparse_distances(2, *ends, np.array([1.0, -2.0]), itemsize=10**6) is None
+    assert CpuBackend.sparse_distances(2, *ends, np.array([1.0, 2.0]), itemsize=2) is None
+
+
+def test_survey():
+    matrix = np.array([[99.5, -7, np.inf], [1, -2, -np.inf], [np.nan, 0.25, 0]])
+    assert convert.survey(matrix, 1.0, loops=False) == (7, 4, 3, 2, 2)
+    assert convert.survey(matrix, 1.0, loops=True) == (99.5, 6, 3, 2, 0)
+
+
+def test_threads_share_large_work_correctly():
+    random = np.random.default_rng(0)
+    a, b = random.integers(-99, 99, (2, 500, 500), np.int32)
+    rows = [0, 249, 250, 251, 252, 253, 499]
+    assert np.array_equal(CpuBackend.min_plus(a, b)[rows], reference.min_plus(a[rows] + 0.0, b + 0.0))
+    drawn = CpuBackend.draw(np.array([0.5]), np.zeros(10**6, np.int32), 7)
+    assert drawn[::9973].tolist() == [reference.split_mix(7, i) < 0.5 for i in range(0, 10**6, 9973)]
+    solutions = CpuBackend.threshold_test(np.array([a, b]).repeat(2, axis=1), np.zeros((1000, 500), np.int32))
+    totals = CpuBackend.tally(solutions, np.zeros((1000, 500), np.int32), np.ones((1000, 500), bool), 1)
+    assert totals[0, :2].tolist() == [2 * (a < 0).sum(), 2 * (b < 0).sum()]
+
+
+TILE_CHECK = """
+import numpy as np
+from qclique_kernels.cpu import tile
+tile.VECTOR_BYTES, tile.VECTORS, tile.ROW_BYTES = {0}, {1}, {0} * {1}
+import importlib
+from qclique_kernels.cpu import minplus
+importlib.reload(minplus)
+a = np.random.default_rng(0).integers(-99, 99, (75, 140), np.int32)
+sums = a[:, :, None] + a.T[None]
+assert np.array_equal(minplus.min_plus(a, a.T), sums.min(axis=1))
+assert np.array_equal(minplus.min_plus_witness(a, a.T)[1], sums.argmin(axis=1))
+"""
+
+
+@pytest.mark.parametrize(("vector_bytes", "vectors"), [(64, 4), (32, 2), (16, 4)], ids=["AVX-512", "AVX2", "NEON"])
+def test_the_tile_is_right_in_each_processor_s_shape(tmp_path, vector_bytes, vectors):
+    """LLVM splits vectors that the host lacks, so every shape runs anywhere."""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", TILE_CHECK.format(vector_bytes, vectors)], env=environment, check=True)

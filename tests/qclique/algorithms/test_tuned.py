@@ -1,0 +1,108 @@
+import math
+
+import numpy as np
+import pytest
+
+import qclique_gpu as qc
+import reference
+from qclique_gpu.algorithms.options import Options
+from qclique_gpu.algorithms.run import Run
+from qclique_gpu.algorithms.squaring import charge_apsp, product_bounds
+from qclique_gpu.algorithms.terms import Problem, TunedConstants, search_steps
+from qclique_gpu.algorithms.tuned import partition_pairs, share_seats
+from qclique_gpu.algorithms.tuned_plan import TunedPlan, cheapest_grid, tuned_grid
+from qclique_gpu.backends import cpu_backend
+from qclique_gpu.graphs.families import random_digraph
+from qclique_gpu.network.layout import Grid, Partition
+from qclique_gpu.network.meter import CountingMeter, Meter
+
+
+def hub(n):
+    weights = np.full((n, n), 9.0)
+    weights[n // 2], weights[:, n // 2] = 1, 1
+    return weights
+
+
+def two_hubs(n):
+    weights = np.full((n, n), np.inf)
+    weights[: n // 2, 0] = weights[0, -1] = weights[-1, n // 2 :] = 1
+    return weights
+
+
+ADVERSARIES = {"hub": hub, "two hubs": two_hubs, "equal": lambda n: np.ones((n, n)), "zero": lambda n: np.zeros((n, n))}
+#: Long lists on few seats, which is where balancing pays. The cost model gets there only at a huge n.
+BALANCED = TunedConstants(Grid(Partition(600, 1), Partition(600, 16), 48))
+
+
+@pytest.mark.parametrize("constants", ["tuned", BALANCED], ids=["whole lists", "balanced"])
+@pytest.mark.parametrize("adversary", ADVERSARIES)
+def test_adversarial_graphs(adversary, constants):
+    weights = ADVERSARIES[adversary](600)
+    result = qc.apsp(weights, constants=constants, seed=0)
+    assert np.array_equal(result.distances, reference.distances(weights))
+    assert 0 < result.failure_bound <= 1e-9
+    assert ("weigh blocks" in result.ledger.phases) == (constants is BALANCED)
+    worst = CountingMeter(600, 10)
+    charge_apsp(worst, Options(constants=constants), int(weights[np.isfinite(weights)].max()))
+    assert result.ledger.rounds <= worst.ledger.rounds
+
+
+def test_without_copies_a_hub_overflows_its_lists(monkeypatch):
+    monkeypatch.setattr("qclique_gpu.algorithms.tuned.share_seats", lambda loads, seats: np.ones(loads.shape, int))
+    assert qc.apsp(hub(600), constants=BALANCED, seed=0).failure_bound == 1
+
+
+def test_loads_are_estimated_from_a_sample_when_lists_are_long():
+    constants = TunedConstants(Grid(Partition(600, 1), Partition(600, 8), 24))
+    options = Options(constants=constants)
+    plan = TunedPlan(Problem(options.terms(600, product_bounds(600, 9, False)), 9), constants.grid)
+    assert plan.balanced
+    assert plan.sample_chance < 0.5
+    result = qc.apsp(hub(600), constants=constants, seed=0)
+    assert np.array_equal(result.distances, reference.distances(hub(600)))
+    assert result.failure_bound <= 1e-9
+
+
+def test_a_balanced_run_passes_an_audit():
+    constants, a = TunedConstants(Grid(Partition(240, 1), Partition(240, 16), 48)), hub(240)
+    counted, audited = (
+        qc.distance_product(a, a, constants=constants, seed=0, audit=audit, failure=0.01) for audit in (False, True)
+    )
+    assert "copy workers" in audited.ledger.phases
+    assert counted.ledger == audited.ledger
+    assert np.array_equal(audited.matrix, reference.min_plus(a, a))
+
+
+def test_the_partition_gives_each_searcher_an_even_share_of_each_row():
+    plan = TunedPlan(Problem(Options().terms(50, [1]), 1), Grid(Partition(50, 3), Partition(50, 4), 5))
+    seats = partition_pairs(Run(50, 6, cpu_backend(), 0), plan)
+    for low, high in ((0, 16), (16, 33), (33, 50)):
+        assert max(np.bincount(row).max() for row in seats[:, low:high]) == plan.row_limit == 4
+    assert len({tuple(row) for row in seats}) == 50
+
+
+def test_seats_are_shared_by_load():
+    copies = share_seats(np.array([[0, 0, 0, 0], [9, 0, 0, 0], [1, 1, 1, 1], [6, 2, 0, 0]], float), 12)
+    assert copies.tolist() == [[1, 1, 1, 1], [9, 1, 1, 1], [3, 3, 3, 3], [7, 3, 1, 1]]
+
+
+@pytest.mark.parametrize("exponent", [2, 3, 6, 9, 12, 15, 18, 20, 24, 30, 50, 100])
+def test_the_cost_model_s_short_list_has_nearly_the_best_grid(exponent):
+    n = 10**exponent
+    terms = Options(constants="tuned").terms(n, product_bounds(n, 100, False))
+
+    def rounds(grid):
+        meter = Meter(n, terms.bandwidth)
+        TunedPlan(Problem(terms, terms.widest), grid).charge(meter, search_steps(terms.widest))
+        return meter.ledger.rounds
+
+    grids = [tuned_grid(n, 2**k, spare) for k in range(2, int(math.log2(n) / 2) + 2) for spare in (1, 2, 3, 4, 8)]
+    assert rounds(cheapest_grid(terms)) <= 1.1 * min(map(rounds, grids))
+
+
+def test_tuned_is_a_hundred_times_cheaper_than_the_paper_at_256_vertices():
+    graph = random_digraph(256, 100, 0)
+    paper, tuned = (qc.apsp(graph, constants=constants, seed=0) for constants in ("paper", "tuned"))
+    assert np.array_equal(paper.distances, tuned.distances)
+    assert 100 * tuned.ledger.rounds <= paper.ledger.rounds
+    assert tuned.ledger.qubits > 0

@@ -1,0 +1,247 @@
+"""The engines against default.qubit, and their cost against the state's structure."""
+
+import numpy as np
+import pennylane as qp
+import pytest
+from scipy.sparse import csr_matrix
+from scipy.stats import unitary_group
+
+import qclique_gpu as qc
+from qclique_gpu import limits
+from qclique_gpu.backends import cpu_backend
+from qclique_gpu.quantum import branches, state
+from qclique_gpu.quantum.dense import DenseFactor
+from qclique_gpu.quantum.lowering import compile_steps
+from qclique_gpu.quantum.sparse import SparseFactor
+
+WIRES = [0, "a", 5, 2, "b", 1, 9]
+
+
+def random_gate(random, wires):
+    angle, w = random.uniform(-4, 4), [wires[i] for i in random.permutation(len(wires))]
+    bits = random.integers(2, size=3).tolist()
+    choices = [
+        *(lambda gate=gate: gate(w[0]) for gate in (qp.X, qp.Y, qp.Z, qp.H, qp.H, qp.S, qp.T, qp.SX)),
+        *(lambda gate=gate: gate(angle, w[0]) for gate in (qp.RX, qp.RY, qp.RZ, qp.PhaseShift)),
+        *(lambda gate=gate: gate(w[:2]) for gate in (qp.CNOT, qp.CNOT, qp.CZ, qp.CY, qp.SWAP, qp.ISWAP, qp.CH)),
+        *(
+            lambda gate=gate: gate(angle, w[:2])
+            for gate in (
+                qp.CRX,
+                qp.CRY,
+                qp.CRZ,
+                qp.CPhase,
+                qp.IsingXX,
+                qp.IsingXY,
+                qp.IsingYY,
+                qp.IsingZZ,
+                qp.SingleExcitation,
+            )
+        ),
+        *(lambda gate=gate: gate(w[:3]) for gate in (qp.Toffoli, qp.CSWAP, qp.CCZ, qp.GroverOperator, qp.QFT)),
+        lambda: qp.CRot(angle, 1, 2, w[:2]),
+        lambda: qp.MultiRZ(angle, w[:3]),
+        lambda: qp.DoubleExcitation(angle, w[:4]),
+        lambda: qp.MultiControlledX(w[:4], control_values=bits),
+        lambda: qp.FlipSign(bits, w[:3]),
+        lambda: qp.GlobalPhase(angle),
+        lambda: qp.DiagonalQubitUnitary(np.exp(1j * random.normal(size=8)), w[:3]),
+        lambda: qp.QubitUnitary(unitary_group.rvs(8, random_state=random), w[:3]),
+        lambda: qp.QubitUnitary(np.eye(4)[random.permutation(4)], w[:2]),
+        lambda: qp.Permute(w[:3][::-1], w[:3]),
+        lambda: qp.prod(qp.X(w[0]), qp.RY(angle, w[0]), qp.Z(w[1])),
+        lambda: qp.pow(qp.IsingXX(angle, w[:2]), 3),
+        lambda: qp.adjoint(random_gate(random, wires)),
+        lambda: qp.ctrl(random_gate(random, w[1:]), w[0], control_values=bits[0]) if len(w) > 4 else qp.H(w[0]),
+    ]
+    return choices[random.integers(len(choices))]()
+
+
+def random_tape(seed):
+    random = np.random.default_rng(seed)
+    start = [qp.StatePrep(unitary_group.rvs(4, random_state=random)[0], [5, "a"])] * (seed % 2)
+    gates = [random_gate(random, WIRES) for _ in range((6, 15, 45)[seed % 3])]
+    asked = [
+        qp.state(),
+        qp.probs([9, 0, "b"]),
+        qp.expval(qp.X(0) @ qp.Y("a") @ qp.Z(2)),
+        qp.var(qp.Y(5) + qp.Z(1)),
+        qp.density_matrix([2, 0]),
+    ]
+    return qp.tape.QuantumScript([*start, *gates], asked)
+
+
+def assert_matches_default_qubit(tape, **options):
+    (ours,) = qp.execute([tape], qp.device("qclique.gpu", wires=WIRES, **options))
+    (theirs,) = qp.execute([tape], qp.device("default.qubit", wires=WIRES))
+    for mine, other in zip(ours, theirs, strict=True):
+        assert np.allclose(mine, other, atol=1e-10, rtol=0)
+
+
+@pytest.fixture(params=["automatic", "sparse", "dense", "switching"])
+def engine(request, monkeypatch):
+    coins = np.random.default_rng(0)
+    forced = {"sparse": lambda: False, "dense": lambda: True, "switching": lambda: coins.random() < 0.5}.get(
+        request.param
+    )
+    if forced:
+        monkeypatch.setattr(state, "prefers_dense", lambda *sizes, **routing: forced())
+    return request.param
+
+
+@pytest.mark.parametrize("seed", range(45))
+def test_random_circuits(engine, seed):
+    assert_matches_default_qubit(random_tape(seed))
+
+
+def test_the_forced_engines_are_really_used(engine):
+    kinds, current = set(), state.State(cpu_backend())
+    for gate in compile_steps([qp.H(0), qp.CNOT([0, 1]), *random_tape(2).operations]):
+        current.apply(gate)
+        kinds |= set(map(type, current.distinct_factors()))
+    assert kinds == {"sparse": {SparseFactor}, "dense": {DenseFactor}}.get(engine, {SparseFactor, DenseFactor})
+
+
+@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("gpu", ["emulated", pytest.param("real", marks=pytest.mark.gpu)])
+def test_random_circuits_on_cuda(request, gpu, seed):
+    if gpu == "emulated":
+        request.getfixturevalue("emulated_gpu")
+    assert_matches_default_qubit(random_tape(seed), backend="cuda")
+    assert_adaptive_circuit_matches(seed, backend="cuda")
+
+
+def assert_adaptive_circuit_matches(seed, **options):
+    random, wires = np.random.default_rng(seed), range(5)
+    gates = [[qp.RY(1 + i, i), *(random_gate(random, wires) for _ in range(4))] for i in range(4)]
+
+    def circuit():
+        bits = []
+        for i, (*plain, conditioned) in enumerate(gates):
+            for gate in plain:
+                qp.apply(gate)
+            bits.append(qp.measure(i, reset=bool(seed >> i & 1)))
+            qp.cond(bits[i] if i % 2 else bits[0] == bits[i // 2], qp.RX)(0.9, (i + 2) % 5)
+            qp.apply(conditioned)
+        return qp.probs([4, 1]), qp.expval(qp.X(3)), qp.expval(bits[1])
+
+    ours = qp.QNode(circuit, qp.device("qclique.gpu", wires=5, seed=0, **options))
+    expected = np.hstack(qp.QNode(circuit, qp.device("default.qubit"))())
+    assert np.allclose(np.hstack(ours()), expected, atol=1e-10, rtol=0)
+    assert np.allclose(np.hstack(qp.set_shots(ours, 20_000)()), expected, atol=0.04, rtol=0)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_circuits_with_measurements(engine, seed):
+    assert_adaptive_circuit_matches(seed)
+
+
+def test_branches_take_turns_when_memory_is_short(monkeypatch):
+    monkeypatch.setattr(branches, "_MOST_AMPLITUDES", 1)
+    assert_adaptive_circuit_matches(3)
+
+
+def run(operations, *measurements, shots=None):
+    return qp.execute([qp.tape.QuantumScript(operations, measurements, shots=shots)], qp.device("qclique.gpu"))[0]
+
+
+def test_a_sparse_unitary_and_a_sparse_state(engine):
+    order, start = np.random.default_rng(0).permutation(256), np.arange(256.0) / np.linalg.norm(np.arange(256.0))
+    shuffle = qp.QubitUnitary(csr_matrix(np.eye(256)[order]), range(8))
+    gates = [qp.StatePrep(csr_matrix(start), range(8)), qp.H(8), qp.H(0), qp.H(0), qp.ctrl(shuffle, 8)]
+    assert np.allclose(run(gates, qp.state()).reshape(256, 2).T * 2**0.5, [start, start[order]])
+
+
+def test_wide_gates_never_become_matrices():
+    phases = np.exp(1j * np.arange(2**18))
+    assert np.allclose(
+        run([*map(qp.H, range(18)), qp.DiagonalQubitUnitary(phases, range(18))], qp.state()), phases / 512
+    )
+    ghz = [qp.H(0), *(qp.CNOT([0, wire]) for wire in range(1, 500))]
+    wide = [
+        qp.MultiControlledX(range(501)),
+        qp.FlipSign([1] * 501, range(501)),
+        qp.Permute([500, *range(500)], range(501)),
+    ]
+    parity, ones = qp.prod(*map(qp.X, range(501))), qp.Projector([1] * 501, range(501))
+    assert np.allclose(run(ghz + wide, qp.expval(parity), qp.expval(ones)), [-1, 0.5])
+    assert np.isclose(run([*ghz, qp.MultiRZ(0.3, range(499))], qp.expval(qp.prod(*map(qp.X, range(500))))), np.cos(0.3))
+
+
+def test_wires_that_never_interact_stay_apart():
+    pairs = [gate for i in range(0, 2000, 2) for gate in (qp.RY(0.001 * i, i), qp.CNOT([i, i + 1]), qp.CZ([i, "idle"]))]
+    assert np.isclose(run(pairs, qp.expval(qp.Z(1001) @ qp.X(500) @ qp.X(501))), np.cos(1) * np.sin(0.5))
+    samples = run(pairs, qp.sample(wires=range(2000)), shots=5)
+    assert np.array_equal(samples[:, ::2], samples[:, 1::2])
+
+
+def test_the_entanglement_of_many_wires():
+    ghz = [qp.H(0), *(qp.CNOT([0, wire]) for wire in range(1, 300)), qp.RY(1, "a"), qp.CNOT(["a", "b"])]
+    asked = qp.vn_entropy(range(150), log_base=2), qp.purity([*range(20), "a"]), qp.mutual_info(range(9), range(9, 300))
+    assert np.allclose(run(ghz, *asked), [1, (np.cos(0.5) ** 4 + np.sin(0.5) ** 4) / 2, 2 * np.log(2)])
+
+
+def test_tiny_amplitudes_survive(engine):
+    gates = [qp.RY(2e-13, 0), *(qp.CNOT([0, wire]) for wire in range(1, 8)), qp.H(8), qp.CZ([7, 8]), qp.H(8)]
+    assert run(gates, qp.state())[-1] == pytest.approx(1e-13, rel=1e-9, abs=0)
+
+
+def dense_circuit(wires):
+    rotations = [qp.RY(0.3 + 0.01 * wire, wire) for wire in range(wires)]
+    return [*rotations, *(qp.CNOT([wire, wire + 1]) for wire in range(wires - 1)), *rotations]
+
+
+def growing_circuit(wires):
+    return [gate for wire in range(wires - 1) for gate in (qp.RY(0.9, wire), qp.CNOT([wire, wire + 1]))]
+
+
+@pytest.mark.parametrize(
+    ("operations", "measurement", "shots"),
+    [
+        ([qp.H(0), qp.X(199), qp.Identity(range(200))], qp.state(), None),
+        ([qp.H(0)], qp.probs(range(200)), None),
+        ([qp.H(0)], qp.probs(range(200)), 10),
+        ([qp.H(0)], qp.counts(wires=range(60), all_outcomes=True), 10),
+        ([qp.H(0)], qp.density_matrix(range(30)), None),
+        ([qp.H(0)], qp.sample(), 10**13),
+        (dense_circuit(60), qp.expval(qp.Z(0)), None),
+        (growing_circuit(60), qp.expval(qp.Z(0)), None),
+        ([qp.GroverOperator(range(70))], qp.expval(qp.Z(0)), None),
+        ([*map(qp.H, range(60)), qp.FlipSign(3, range(60))], qp.expval(qp.Z(0)), None),
+    ],
+)
+def test_what_cannot_fit_is_refused_while_the_state_is_still_small(monkeypatch, operations, measurement, shots):
+    sizes, build = [0], DenseFactor.__init__
+    monkeypatch.setattr(
+        DenseFactor, "__init__", lambda self, wires, *rest: (sizes.append(len(wires)), build(self, wires, *rest))[1]
+    )
+    with pytest.raises(qc.LimitError, match=r"needs about (2\^\d+ bytes|[\d.]+ [TPE]iB) of memory"):
+        run(operations, measurement, shots=shots)
+    assert max(sizes) <= 24
+
+
+def test_a_state_just_beyond_memory_is_refused_too(monkeypatch):
+    monkeypatch.setattr(limits, "available_memory", lambda: 2**25)
+    with pytest.raises(qc.LimitError, match="20 wires needs about 48 MiB"):
+        run(dense_circuit(21), qp.expval(qp.Z(0)))
+
+
+def test_the_forecast_lets_a_large_state_with_many_ancillas_through():
+    copies = [gate for wire in range(100, 160) for gate in (qp.H(wire), qp.CZ([0, wire]), qp.H(wire))]
+    spread = [qp.GroverOperator(range(20)), *copies[:6], *(qp.CNOT([0, wire]) for wire in range(200, 260))]
+    current = state.State(cpu_backend())
+    current.apply(compile_steps(spread)[0])
+    branches.refuse_hopeless(current, compile_steps(copies))
+    assert np.isclose(run(spread, qp.expval(qp.Z(101) @ qp.Z(259))), 1)
+
+
+def test_too_many_exact_histories_call_for_shots(monkeypatch):
+    monkeypatch.setattr(branches, "MOST_BRANCHES", 64)
+
+    @qp.qnode(qp.device("qclique.gpu", seed=0))
+    def coins():
+        return qp.expval(sum(qp.measure(qp.H(wire).wires) for wire in range(12)))
+
+    with pytest.raises(qc.LimitError, match="use shots"):
+        coins()
+    assert qp.set_shots(coins, 100)() == pytest.approx(6, abs=1)

@@ -1,0 +1,158 @@
+"""Choosing a backend, falling back, and whole runs on the emulated GPU."""
+
+import warnings
+
+import numpy as np
+import pennylane as qp
+import pytest
+
+import qclique_gpu as qc
+import reference
+from emulation.stand_in import StandIn
+from qclique_gpu.algorithms.terms import PaperConstants, TunedConstants
+from qclique_gpu.algorithms.tuned_plan import tuned_grid
+from qclique_kernels.cuda import probe
+from reference import EVERY
+
+WEIGHTS = reference.random_weights(np.random.default_rng(0), 9, largest=5)
+
+
+def solve(backend):
+    result = qc.apsp(WEIGHTS, method="semiring", backend=backend)
+    assert np.array_equal(result.distances, reference.distances(WEIGHTS))
+    return result.backend
+
+
+def without_driver():
+    def fail():
+        raise RuntimeError("cudaErrorInsufficientDriver")
+
+    cupy = StandIn()
+    cupy.cuda.runtime.getDeviceCount = fail
+    return cupy
+
+
+FAULTS = {
+    "no CuPy": (lambda: None, False, r"CuPy is not installed; install the extra"),
+    "no CuPy beside a GPU": (lambda: None, True, r"CuPy is not installed; install the extra"),
+    "no driver": (without_driver, False, r"no usable driver .*InsufficientDriver.*needs an NVIDIA GPU"),
+    "compile failure": (lambda: StandIn(edit=lambda code: "#error broken\n" + code), True, r"failed to compile.*NVRTC"),
+    "wrong self-test": (
+        lambda: StandIn(edit=lambda code: code.replace("left[i] + right[j]", "left[i] + right[j] + 1")),
+        True,
+        r"self-test disagrees with the CPU on min-plus.*update the driver",
+    ),
+    "no memory at all": (lambda: StandIn(memory=10), True, r"no memory free"),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_auto_falls_back_and_cuda_does_not(compiler, install_cupy, monkeypatch, fault):
+    make_cupy, gpu_present, reason = FAULTS[fault]
+    install_cupy(make_cupy())
+    monkeypatch.setattr(probe, "driver_sees_gpu", lambda: gpu_present)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert [solve("auto"), solve("auto"), qp.device("qclique.gpu", backend="auto").backend] == ["cpu"] * 3
+    assert ["GPU cannot be used" in str(warning.message) for warning in caught] == [True] * gpu_present
+    with pytest.raises(qc.BackendError, match=reason):
+        solve("cuda")
+    with pytest.raises(qc.BackendError, match=reason):
+        qp.device("qclique.gpu", backend="cuda")
+
+
+def test_the_real_cupy_with_no_driver(real_cupy, install_cupy):
+    if probe.driver_sees_gpu():
+        pytest.skip("this machine has a driver")
+    install_cupy(real_cupy)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert solve("auto") == "cpu"
+    with pytest.raises(qc.BackendError, match="no usable driver"):
+        solve("cuda")
+
+
+def test_a_working_gpu_is_chosen_unless_the_environment_says_otherwise(emulated_gpu, monkeypatch):
+    assert (solve("auto"), solve("cpu"), solve(None)) == ("cuda", "cpu", "cpu")
+    monkeypatch.delenv("QCLIQUE_BACKEND")
+    assert solve(None) == qp.device("qclique.gpu").backend == "cuda"
+    monkeypatch.setenv("QCLIQUE_BACKEND", "gpu")
+    with pytest.raises(ValueError, match=r"QCLIQUE_BACKEND 'gpu'; choose from auto, cpu, cuda"):
+        solve(None)
+
+
+def test_running_out_of_gpu_memory(emulated_gpu):
+    assert solve("auto") == "cuda"
+    emulated_gpu.memory = 400
+    with pytest.warns(RuntimeWarning, match="ran out of memory.*continuing on the CPU"):
+        rescued = qc.apsp(WEIGHTS, backend="auto", seed=3)
+    assert (rescued.backend, rescued.ledger) == ("cpu", qc.apsp(WEIGHTS, seed=3).ledger)
+    with pytest.raises(qc.BackendError, match="ran out of memory"):
+        qc.apsp(WEIGHTS, backend="cuda")
+    tape = qp.tape.QuantumScript([qp.GroverOperator(range(8))], [qp.probs([0])])
+    with pytest.warns(RuntimeWarning, match="continuing on the CPU"):
+        (chances,) = qp.execute([tape], qp.device("qclique.gpu", backend="auto"))
+    assert np.isclose(chances[1], 128 * (2 / 256) ** 2)
+
+
+SMALL = PaperConstants(
+    promise=2, cover=0.7, balance=0.8, sample=2, sample_limit=2, class_unit=0.3, beta=0.3, copies=0.2
+)
+RUNS = {
+    **EVERY,
+    "audited": {"audit": True},
+    "with errors": {"attempts": 1},
+    "small constants": {"constants": SMALL},
+    "balanced": {"constants": TunedConstants(tuned_grid(9, 2, 4))},
+}
+
+
+@pytest.mark.parametrize("run", RUNS)
+@pytest.mark.parametrize("gpu", ["emulated", pytest.param("real", marks=pytest.mark.gpu)])
+def test_one_seed_gives_one_result_on_both_backends(request, gpu, run):
+    if gpu == "emulated":
+        request.getfixturevalue("emulated_gpu")
+    options = {"seed": 5, "paths": run in EVERY, **RUNS[run]}
+    on_cpu, on_gpu = (qc.apsp(WEIGHTS, backend=backend, **options) for backend in ("cpu", "cuda"))
+    assert on_gpu.backend == "cuda"
+    assert np.array_equal(on_cpu.distances, on_gpu.distances)
+    assert np.array_equal(on_cpu.successors, on_gpu.successors)
+    assert on_cpu.ledger == on_gpu.ledger
+    assert on_cpu.failure_bound == pytest.approx(on_gpu.failure_bound, abs=1e-25)
+    assert (
+        np.array_equal(on_gpu.distances, reference.distances(WEIGHTS)) == (run != "with errors")
+        or run == "small constants"
+    )
+
+
+@pytest.mark.parametrize("name", EVERY)
+def test_products_and_triangles_on_the_emulated_gpu(emulated_gpu, name):
+    a = np.where(WEIGHTS == 3, -np.inf, WEIGHTS)[:4]
+    assert np.array_equal(
+        qc.distance_product(a, WEIGHTS, backend="cuda", **EVERY[name]).matrix, reference.min_plus(a, WEIGHTS)
+    )
+    graph = reference.random_undirected(np.random.default_rng(1), 9, high=6)
+    assert qc.negative_triangles(graph, backend="cuda", **EVERY[name]).edges == reference.triangle_edges(graph) != []
+    with pytest.raises(qc.NegativeCycleError):
+        qc.apsp(graph, backend="cuda", **EVERY[name])
+
+
+def test_only_the_final_matrix_leaves_the_gpu(emulated_gpu):
+    solve("cuda")
+    emulated_gpu.downloads.clear()
+    qc.apsp(np.where(np.eye(24, k=1) + np.eye(24, k=-12), 1, np.inf)[:, ::-1], backend="cuda", seed=0)
+    *during, final = emulated_gpu.downloads
+    assert final == 24**2 > max(during)
+
+
+def test_states_stay_on_the_gpu(emulated_gpu):
+    @qp.qnode(qp.device("qclique.gpu", backend="cuda"), diff_method="adjoint")
+    def circuit(angles):
+        qp.BasicEntanglerLayers(angles, range(7))
+        return qp.expval(qp.X(0) @ qp.Z(6))
+
+    emulated_gpu.downloads.clear()
+    angles = qp.numpy.array(np.arange(1.0, 15.0).reshape(2, 7))
+    expected = qp.grad(qp.QNode(circuit.func, qp.device("default.qubit")))(angles)
+    assert np.allclose(qp.grad(circuit)(angles), expected, atol=1e-10)
+    assert emulated_gpu.downloads == []

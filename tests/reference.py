@@ -1,0 +1,92 @@
+"""Deliberately plain versions of the fast paths, and the graphs to try them on."""
+
+import itertools
+import math
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from qclique_gpu.names import CONTENDERS, RUNNABLE
+
+INF = math.inf
+#: Keyword arguments for each way of running, by name.
+NETWORK = {name: {"method": method, "constants": constants} for name, (method, constants) in CONTENDERS.items()}
+EVERY = {name: {"method": method, "constants": constants} for name, (method, constants) in RUNNABLE.items()}
+
+
+def min_plus(a, b):
+    """Works on floats with ±∞, where +∞ absorbs."""
+    with np.errstate(invalid="ignore"):
+        sums = a[:, :, None] + b[None]
+    return np.where(np.isnan(sums), INF, sums).min(axis=1, initial=INF)
+
+
+def distances(weights):
+    """By SciPy. A loop of weight 0 or more changes nothing."""
+    if not len(weights):
+        return np.zeros((0, 0))
+    return csgraph.floyd_warshall(csgraph.csgraph_from_dense(np.ascontiguousarray(weights), null_value=INF))
+
+
+def triangle_edges(weights):
+    edges = set()
+    for u, v, w in itertools.combinations(range(len(weights)), 3):
+        if weights[u, v] + weights[v, w] + weights[u, w] < 0:
+            edges |= {(u, v), (v, w), (u, w)}
+    return sorted(edges)
+
+
+def split_mix(key, index):
+    z = (key + (index + 1) * 0x9E3779B97F4A7C15) % 2**64
+    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+    z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
+    return ((z ^ z >> 31) >> 11) / 2**53
+
+
+def apply_matrix(state, matrix, targets, controls):
+    """One amplitude at a time. Wire 0 is the most significant bit."""
+    width, out = len(state).bit_length() - 1, np.zeros_like(state)
+    for index, amplitude in enumerate(state):
+        bits = [index >> (width - 1 - wire) & 1 for wire in range(width)]
+        if any(bits[wire] != bit for wire, bit in controls.items()):
+            out[index] += amplitude
+            continue
+        column = sum(bits[wire] << place for place, wire in enumerate(reversed(targets)))
+        for row in range(len(matrix)):
+            for place, wire in enumerate(reversed(targets)):
+                bits[wire] = row >> place & 1
+            out[sum(bit << place for place, bit in enumerate(reversed(bits)))] += matrix[row, column] * amplitude
+    return out
+
+
+def random_weights(random, n, largest=20, density=0.4, negative=True):
+    """A digraph with no negative cycle. Potentials give it negative edges, and cycles of weight zero."""
+    weights = random.integers(0, largest, (n, n), endpoint=True).astype(float)
+    weights[random.random((n, n)) < 0.15] = 0
+    if negative:
+        potentials = random.integers(0, largest, n, endpoint=True)
+        weights += potentials[:, None] - potentials
+    weights[random.random((n, n)) > density] = INF
+    return weights
+
+
+def random_undirected(random, n, low=-4, high=20, density=0.7):
+    weights = np.triu(np.where(random.random((n, n)) < density, random.integers(low, high, (n, n)), INF), 1)
+    return np.where(np.eye(n, dtype=bool), INF, weights + weights.T)
+
+
+def assert_shortest_paths(result, weights, pairs=None):
+    """Each path is simple, follows edges, and weighs what the distance says."""
+    for u, v in pairs or itertools.product(range(len(weights)), repeat=2):
+        path = result.path(u, v)
+        if result.distances[u, v] == INF:
+            assert path is None
+            continue
+        assert (path[0], path[-1], len(set(path))) == (u, v, len(path))
+        total = math.fsum(weights[a, b] for a, b in itertools.pairwise(path))
+        assert math.isclose(total, result.distances[u, v], rel_tol=1e-13, abs_tol=1e-11)
+
+
+def assert_negative_cycle(cycle, weight_of):
+    assert len(set(cycle)) == len(cycle) > 0
+    assert sum(weight_of(u, v) for u, v in zip(cycle, [*cycle[1:], cycle[0]], strict=True)) < 0

@@ -1,0 +1,71 @@
+"""The examples, and the code in the docs, do what they say."""
+
+import doctest
+import importlib
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from qclique_gpu.algorithms.search_schedule import ideal_miss
+from qclique_gpu.cli.app import app
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PRINTS = {
+    "teleportation.py": r"node 99: 0\.7000000000\nCost\(rounds=100, bits=198, qubits=99\)",
+    "ghz.py": r"basis: 1\.000000\nones in each of 8 shots: \[( *(0|1000)){8}\]\nCost\(rounds=1, bits=0, qubits=999\)",
+    "distributed_search.py": r"worker 77 with probability 0\.9999\nCost\(rounds=24, bits=0, qubits=6144\)",
+    "diameter.py": r"diameter 5; NetworkX says 5\n\d+ rounds",
+    "training.py": r"probability 0\.8536;.*\nCost\(rounds=1, bits=0, qubits=1\)",
+}
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+def test_example(path, capsys):
+    runpy.run_path(str(path), run_name="__main__")
+    assert re.search(PRINTS[path.name], capsys.readouterr().out)
+
+
+def test_the_diameter_example_s_schedule_is_as_good_as_it_claims():
+    example = runpy.run_path(str(ROOT / "examples" / "diameter.py"))
+    misses = [ideal_miss(example["width"], j, np.arange(1, len(example["graph"]) + 1)) for j in example["ITERATIONS"]]
+    assert np.prod(misses, axis=0).max() < 1e-6
+
+
+@pytest.mark.parametrize("module", ["api", "algorithms.estimator", "network.clique"])
+def test_docstrings(module):
+    result = doctest.testmod(importlib.import_module(f"qclique_gpu.{module}"))
+    assert result.attempted > result.failed == 0
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if re.search("```(pycon|console)", page.read_text("utf-8"))],
+    ids=lambda page: page.name,
+)
+def test_a_page_s_examples(page, tmp_path, monkeypatch):
+    """Blocks run in order in one folder: `pycon` as doctests, `console` as commands, and `csv NAME` as files."""
+    monkeypatch.chdir(tmp_path)
+    names, flags = {}, doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    for kind, name, body in re.findall(r"^```(\w+) *(\S*)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S):
+        if kind == "csv":
+            Path(name).write_text(body)
+        elif kind == "pycon":
+            test = doctest.DocTestParser().get_doctest(body, names, page.name, str(page), 0)
+            assert not doctest.DocTestRunner(optionflags=flags).run(test, clear_globs=False).failed
+            names = test.globs
+        elif kind == "console":
+            for command, shown in re.findall(r"^\$ qclique (.*)\n((?:[^$].*\n|\n)*)", body, re.M):
+                output = CliRunner().invoke(app, shlex.split(command)).output
+                assert doctest.OutputChecker().check_output(shown, output, flags), output
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_s_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
