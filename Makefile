@@ -22,8 +22,8 @@ lint: .venv/installed
 
 bench: .venv/installed
 	$(BIN)/python -m pip install --quiet --editable ".[bench]"
-	for script in apsp device graphs gpu; do $(BIN)/python benchmarks/$$script.py || exit; done
+	for script in apsp device graphs gpu rounds; do $(BIN)/python benchmarks/$$script.py || exit; done
 
 # CuPy and NVRTC, which compile the kernels with no GPU present.
 cuda-tools: .venv/installed
-	$(BIN)/python -m pip install --quiet --editable ".[cuda13]"
+	$(BIN)/python -m pip install --quiet --editable ".[cuda13]" "cuda-bindings==13.*"

@@ -57,7 +57,7 @@ def _ready_to_decompose(tape: Any, network: Clique | None, expand: Callable[[Any
     """
     if not any(map(_trainable, tape.operations)):
         return tape
-    operations = []
+    operations: list[Any] = []
     with qp.QueuingManager.stop_recording():
         written = list(as_written(tape.operations))
         if network is not None:

@@ -49,6 +49,8 @@ def compare(
     ledgers = {}
     for name in names:
         method, constants = RUNNABLE[name]
+        # So that the time leaves out PennyLane's import and most compiling.
+        qc.apsp([[0, 1], [1, 0]], method=method, constants=constants, backend=backend)
         start = time.perf_counter()
         try:
             result = qc.apsp(

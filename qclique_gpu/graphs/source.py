@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO
+from unicodedata import normalize
 
 from qclique_gpu.errors import GraphFormatError, LimitError
 from qclique_gpu.graphs.table import Reading, fault
@@ -108,8 +109,11 @@ def decode(data: bytes, reading: Reading) -> str:
         raise GraphFormatError(f"the encoding {encoding!r} is unknown; name another with --encoding") from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        if encoding:
-            raise fault(line, f"the text is not valid {encoding}; name its encoding with --encoding") from None
+        # Windows-1252 would garble a UTF-8 file that has only a stray byte.
+        lenient = data.decode("utf-8", "replace")
+        if encoding or len(lenient) - len(lenient.encode("ascii", "ignore")) >= 2 * lenient.count("\ufffd"):
+            problem = f"the text is not valid {encoding or 'UTF-8'}; name its encoding with --encoding"
+            raise fault(line, problem) from None
         text = data.decode("cp1252", "surrogateescape")
         text = re.sub("[\udc80-\udcff]", lambda match: chr(ord(match[0]) - 0xDC00), text)
         reading.warn(f"line {line} is not UTF-8, so the file was read as Windows-1252; --encoding names another")
@@ -120,4 +124,5 @@ def decode(data: bytes, reading: Reading) -> str:
         raise fault(line, "this is binary data, not a graph in a text format")
     if not text or text.isspace():
         raise fault(1, "the file is empty")
-    return text
+    # An accent may be one character or two, even within a file.
+    return normalize("NFC", text)

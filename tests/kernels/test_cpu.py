@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import reference
-from qclique_kernels.cpu import CpuBackend, convert
+from qclique_kernels.cpu import CpuBackend, convert, threads
 from qclique_kernels.cpu.colouring import colour_edges
 
 
@@ -42,7 +42,8 @@ def test_survey():
     assert convert.survey(matrix, 1.0, loops=True) == (99.5, 6, 3, 2, 0)
 
 
-def test_threads_share_large_work_correctly():
+def test_threads_share_large_work_correctly(monkeypatch):
+    monkeypatch.setattr(threads, "_BETWEEN_PAUSES", 300_000)
     random = np.random.default_rng(0)
     a, b = random.integers(-99, 99, (2, 500, 500), np.int32)
     rows = [0, 249, 250, 251, 252, 253, 499]

@@ -126,7 +126,7 @@ def test_a_bad_weight_names_its_edge(solve, weight):
 def test_the_weight_attribute(solve):
     graph = nx.DiGraph([(0, 1, {"km": 5, "weight": 2}), (1, 2, {})])
     assert [solve(graph, weight=name).distance(0, 2) for name in ("km", "weight", None)] == [6, 3, 2]
-    with pytest.raises(qc.GraphFormatError, match="no edge has the attribute 'miles'.*'km', 'weight'"):
+    with pytest.raises(qc.GraphFormatError, match=r"no edge has the attribute 'miles'.*'km', 'weight'"):
         solve(graph, weight="miles")
 
 

@@ -18,6 +18,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 THREADS: int = numba.config.NUMBA_NUM_THREADS
 #: Waking a thread takes about as long as this many simple operations.
 _WORTH_A_THREAD = 200_000
+#: Ctrl-C is noticed only between kernels, so long work returns to Python after this many.
+_BETWEEN_PAUSES = 300_000_000
 
 
 def kernel(function: Function) -> Function:
@@ -40,6 +42,10 @@ if hasattr(os, "register_at_fork"):
 def spread(function: Callable[..., Any], count: int, work: int, *arguments: Any) -> list[Any]:
     """Call function(start, stop, *arguments) on slices of range(count), which is `work` operations in all."""
     shares = max(1, min(THREADS, count, work // _WORTH_A_THREAD))
-    cuts = [count * share // shares for share in range(shares + 1)]
-    others = [_pool().submit(function, cuts[i], cuts[i + 1], *arguments) for i in range(1, shares)]
-    return [function(cuts[0], cuts[1], *arguments), *(other.result() for other in others)]
+    slices = shares * max(1, min(count // shares, work // _BETWEEN_PAUSES))
+    cuts = [count * i // slices for i in range(slices + 1)]
+    results = []
+    for first in range(0, slices, shares):
+        others = [_pool().submit(function, cuts[i], cuts[i + 1], *arguments) for i in range(first + 1, first + shares)]
+        results += [function(cuts[first], cuts[first + 1], *arguments), *(other.result() for other in others)]
+    return results

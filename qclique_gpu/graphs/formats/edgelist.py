@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import chain
 from operator import itemgetter
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -29,11 +30,11 @@ from qclique_gpu.graphs.table import (
 from qclique_kernels.backend import HostArray
 
 _WHOLE_FLOAT = re.compile(r"-?(0|[1-9][0-9]{0,14})([.,]0*)?|-?[0-9]\.[0-9]{18}e\+(0[0-9]|1[0-4])")
-_KONECT = re.compile(r"%\s*(sym|asym|bip)\b\s*(\w*)", re.IGNORECASE)
+KONECT = re.compile(r"%\s*(sym|asym|bip)\b\s*(\w*)", re.IGNORECASE)
 
 
 def read_edge_list(rows: Rows, reading: Reading) -> EdgeTable:
-    konect = next(filter(None, map(_KONECT.match, rows.preamble)), None)
+    konect = next(filter(None, map(KONECT.match, rows.preamble)), None)
     for announced in re.findall(r"\b(?:nodes|vertices):\s*(\d{1,18})\b", "\n".join(rows.preamble), re.IGNORECASE):
         require_vertices(int(announced), rows.lines[0] - 1)
     size = None if reading.header is False or konect else take_size_line(rows, reading)
@@ -79,9 +80,23 @@ def _vertices(
     names = _without_zero_decimals(names)
     labels = natural_labels(names)
     if not labels or isinstance(labels[0], str):
+        _warn_of_slips(labels, reading)
         return labels, tail_places, head_places
     ordered, rank = np.unique(labels, return_inverse=True)
     return ordered.tolist(), rank[tail_places], rank[head_places]
+
+
+def _warn_of_slips(labels: list[str], reading: Reading) -> None:
+    """Nothing declares an edge list's vertices, so a slip of the hand makes a new one."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        twin = seen.setdefault(" ".join(normalize("NFKC", label).casefold().split()), label)
+        if twin != label and len(label) > 1:
+            reading.warn(f"{quoted(twin)} and {quoted(label)} look alike, and were kept as two vertices")
+            break
+    words = [label for label in labels if not is_count(label)]
+    if words and 4 * len(words) <= len(labels):
+        reading.warn(f"{quoted(words[0])} was read as a vertex, though most vertices are numbers")
 
 
 def _without_zero_decimals(names: list[str]) -> list[str]:

@@ -19,12 +19,12 @@ def take_size_line(rows: Rows, reading: Reading) -> int | None:
     if len(first) > 3 or not all(map(is_count, first)) or (rest and names_columns(rows.cells[1])):
         return None
     n, *others = map(int, first)
+    like_an_edge = len(first) == 3 or (len(first) == 2 == filled(rows.cells[-1]) == filled(rows.cells[min(rest, 1)]))
     if len(first) == 1 and rest and filled(rows.cells[1]) == 1 and is_count(rows.cells[1][0]):
         rows.drop(1)  # n and m on lines of their own
         others, rest = [int(rows.cells[0][0])], rest - 1
-    elif len(first) == 3 or (len(first) == 2 and (not rest or filled(rows.cells[-1]) == 2 == filled(rows.cells[1]))):
-        if not _numbers_tell_a_size(rows, reading, n, others):
-            return None
+    elif like_an_edge and not _numbers_tell_a_size(rows, reading, n, others):
+        return None
     require_vertices(n, line)
     if others:
         require_count(others[-1], rest, line, rows.lines[-1])
@@ -81,9 +81,8 @@ def _title_rows(rows: Rows) -> int:
     numbers = rows.separator is None and all(map(is_number, rows.cells[-1]))
 
     def is_title(row: list[str]) -> bool:
-        return not is_number(row[0]) and (
-            filled(row) == 1 < max(usual, filled(top[-1])) or (numbers and len(row) != usual)
-        )
+        lone = filled(row) == 1 < max(usual, filled(top[-1]))
+        return not is_number(row[0]) and (lone or (numbers and len(row) != usual))
 
     return next((i for i, row in enumerate(top[:-1]) if not is_title(row)), len(top) - 1)
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
 from qclique_gpu.graphs.formats.columns import names_columns
+from qclique_gpu.graphs.formats.edgelist import KONECT
 from qclique_gpu.graphs.formats.rows import Rows, filled
 from qclique_gpu.graphs.numerals import is_number, parse_weights
-from qclique_gpu.graphs.table import EdgeTable, Reading, fault, is_count, matrix_edges, natural_labels
+from qclique_gpu.graphs.table import EdgeTable, Reading, fault, is_count, matrix_edges, natural_labels, quoted
 from qclique_gpu.graphs.writers import DISTANCE_CORNER, unguarded
 from qclique_kernels.backend import HostArray
 
@@ -33,64 +34,73 @@ def _is_entry(cell: str) -> bool:
     return cell in _NO_EDGE or is_number(cell) or cell.lower() == "nan"
 
 
+def _is_nothing(cell: str) -> bool:
+    """What a diagonal holds."""
+    return cell in _NO_EDGE or cell.lower() == "inf" or not cell.strip("0.,e+")
+
+
 def _layout(rows: Rows, reading: Reading) -> _Layout | None:
     """How the rows make a square, if they do."""
     titles = next((i for i, row in enumerate(rows.cells[:10]) if filled(row) > 1 or _is_entry(row[0])), 0)
-    top, count, width = rows.cells[titles], len(rows.cells) - titles, len(rows.cells[-1])
+    top, count, last = rows.cells[titles], len(rows.cells) - titles, rows.cells[-1]
     if not count - 1 <= len(top) <= count + 2:
         return None
     if reading.header is not False and count > 1:
-        down, across = [row[0] for row in rows.cells[titles + 1 :]], top[: filled(top)][-(count - 1) :]
+        n, body = count - 1, rows.cells[titles + 1 :]
+        down, across = [row[0].casefold() for row in body], top[: filled(top)][-n:]
         unlabelled = all(map(is_number, top)) and len(top) == count and not reading.header
-        if sorted(across) == sorted(down) and len(set(down)) == len(down) and filled(top) <= count and not unlabelled:
-            return _Layout(titles, across, True, count - 1)
-        if filled(top) == count - 1 and filled(rows.cells[-1]) <= count - 1 <= width and len(set(across)) == count - 1:
-            numbered = across in ([str(i + base) for i in range(count - 1)] for base in (0, 1))
-            if reading.header or numbered or not all(map(_is_entry, across)):
-                return _Layout(titles, across, False, count - 1)
-    if width == count + 1 and not any(_is_entry(row[0]) for row in rows.cells[titles:]):
+        same_labels = sorted(map(str.casefold, across)) == sorted(down) and filled(top) <= count and not unlabelled
+        cornered = not top[0] and filled(top) == count > 2 and all(top[1:count])
+        if same_labels or (cornered and all(_is_nothing("".join(row[i : i + 1])) for i, row in enumerate(body, 1))):
+            return _Layout(titles, across, True, n)
+        numbered = across in ([str(i + base) for i in range(n)] for base in (0, 1))
+        is_header = reading.header or numbered or not all(map(_is_entry, across))
+        if is_header and filled(top) == len(set(across)) == n and filled(last) <= n <= len(last):
+            return _Layout(titles, across, False, n)
+    if len(last) == count + 1 and not any(_is_entry(row[0]) for row in rows.cells[titles:]):
         return _Layout(titles, None, True, count)
     return _Layout(titles, None, False, count) if filled(top) <= count <= len(top) else None
 
 
 def looks_like_matrix(rows: Rows, reading: Reading) -> bool:
-    """A small square could be a few edges too. Then only a matrix has nothing on its diagonal."""
-    layout = _layout(rows, reading)
-    if reading.weight or (rows.preamble[:1] and rows.preamble[0].startswith("%") and "sym" in rows.preamble[0]):
+    if reading.weight or any(map(KONECT.match, rows.preamble)):
         return False
-    if layout is None:
-        # Most likely a matrix with a row lost, and its own reader says so best.
-        return (
-            not rows.cells[0][0]
-            and len(rows.cells) > 1
-            and rows.cells[1][0] == rows.cells[0][1] != ""
-            and len(rows.cells[0]) > 3
-            and not names_columns(rows.cells[0])
-        )
-    if names_columns(rows.cells[layout.titles]) and not (layout.column_labels and layout.row_labels):
-        return False
+    layout, first = _layout(rows, reading), rows.cells[0]
+    if layout is None or (not first[0] and not layout.row_labels and not all(map(_is_entry, first))):
+        # A labelled matrix that is not square, which its own reader explains best.
+        return len(rows.cells) > 1 and len(first) > 3 and not first[0] and rows.cells[1][0] == first[1] != ""
+    top, labelled = rows.cells[layout.titles], layout.column_labels and layout.row_labels
+    if labelled and (top[0] in ("", DISTANCE_CORNER) or layout.n > 2):
+        return not names_columns(top) or rows.cells[layout.first_row][0] in top
     body = [row[layout.row_labels :] for row in rows.cells[layout.first_row :]]
-    if (
-        layout.column_labels
-        and layout.row_labels
-        and (layout.n > 2 or rows.cells[layout.titles][0] in ("", DISTANCE_CORNER))
-    ):
-        return True
-    if not all(map(_is_entry, body[0] + body[-1])) or any(len(row) < layout.n for row in body[:3]):
+    if names_columns(top) or not all(map(_is_entry, body[0] + body[-1])) or min(map(len, body[:3])) < layout.n:
         return False
-    if layout.n > 3 or (layout.n == 1 and body[0][0] == "0" and not layout.row_labels):
+    if layout.n > 3:
         return True
-    if layout.n == 1 or not all(
-        row[i] in _NO_EDGE or row[i].lower() == "inf" or not row[i].strip("0.,e+") for i, row in enumerate(body)
-    ):
-        return (
-            not all(cell and cell.lower() != "inf" for row in body for cell in row[:2])
-            and layout.n > 1
-            and not layout.row_labels
-        )
-    if layout.row_labels or all(is_count(cell) for row in body for cell in row[:2]):
+    if layout.n == 1:
+        return body[0][0] == "0" and not layout.row_labels
+    # A small square could be a few edges. But edges have two proper ends, and a matrix an empty diagonal.
+    ends = [cell for row in body for cell in row[:2]]
+    if not layout.row_labels and any(cell in _NO_EDGE or cell.lower() == "inf" for cell in ends):
+        return True
+    if not all(_is_nothing(row[i]) for i, row in enumerate(body)):
+        return False
+    if layout.row_labels or all(map(is_count, ends)):
         reading.warn(f"read as a {layout.n} × {layout.n} matrix; if it is a list of edges, use --format edgelist")
     return True
+
+
+def _column_order(down: list[str], across: list[str], line: int, reading: Reading) -> list[int]:
+    """For each row, the column with its label."""
+    for spelling in (str, str.casefold):
+        places = {spelling(name): i for i, name in enumerate(across)}
+        if len(places) == len(across) and places.keys() == set(map(spelling, down)):
+            return [places[spelling(name)] for name in down]
+    if any(name in across and name != above for name, above in zip(down, across, strict=True)):
+        stray = next((name for name in down if name not in across), down[0])
+        raise fault(line, f"the columns are in another order than the rows, and none is labelled {quoted(stray)}")
+    reading.warn("the columns' labels differ from the rows', so the columns were taken in the rows' order")
+    return list(range(len(down)))
 
 
 def read_matrix(rows: Rows, reading: Reading) -> EdgeTable:
@@ -98,8 +108,8 @@ def read_matrix(rows: Rows, reading: Reading) -> EdgeTable:
     layout = _layout(rows, reading)
     if layout is None:
         shape = f"{len(rows.cells)} rows, the first with {len(rows.cells[0])} fields"
-        raise fault(rows.lines[-1], f"the matrix is not square, or its row and column labels differ: {shape}")
-    n, corner = layout.n, rows.cells[layout.titles][0]
+        raise fault(rows.lines[-1], f"the matrix is not square: {shape}")
+    n, corner, top_line = layout.n, rows.cells[layout.titles][0], rows.lines[layout.titles]
     rows.drop(layout.first_row)
     entries: list[str] = []
     for i, (row, line) in enumerate(zip(rows.cells, rows.lines, strict=True)):
@@ -118,8 +128,7 @@ def read_matrix(rows: Rows, reading: Reading) -> EdgeTable:
     if names and len(set(names)) < n:
         raise fault(rows.lines[0], "two rows of the matrix have the same label")
     if names and layout.column_labels and layout.row_labels:
-        places = {name: i for i, name in enumerate(layout.column_labels)}
-        matrix = matrix[:, [places[name] for name in names]]
+        matrix = matrix[:, _column_order(names, layout.column_labels, top_line, reading)]
     ours = corner == DISTANCE_CORNER
     nodes = natural_labels([unguarded(name) if ours else name for name in names]) if names else range(n)
     return dense_edges(nodes, matrix, reading, distances=ours)

@@ -89,6 +89,8 @@ READABLE = [
     ("% bip unweighted\n1 1\n2 1", both({("L1", "R1"): 1, ("L2", "R1"): 1})),
     (",a,b,c\na,0,1.5,\nb,,0,2\nc,-,inf,0", NAMED),
     ("city;c;a;b\na;;0;1,5\nb;2;;0\nc;0;;", NAMED),
+    (",A,B,C\na,0,1.5,\nb,,0,2\nc,,,0", NAMED),
+    ("e\u0301,b,1\nb,\xe9,2", {("é", "b"): 1, ("b", "é"): 2}),
     ("a,b,c\n0,1.5,inf\ninf,0,2\ninf,inf,0", NAMED),
     ("a,0,1.5,inf,inf\nb,inf,0,2,inf\nc,inf,inf,0,inf\nd,inf,inf,inf,0", NAMED),
     ("a b c\na 0 1.5 inf\nb inf 0 2\nc inf inf 0", NAMED),
@@ -105,30 +107,35 @@ READABLE = [
     (MTX.format("array real general") + "2 2\n0\n5\n7\n0", {(2, 1): 5, (1, 2): 7}),
     (MTX.format("array real symmetric") + "3 3\n0\n1\n2\n0\n3\n0", both({(1, 2): 1, (1, 3): 2, (2, 3): 3})),
     (
-        '*Vertices 3\n1 "a" 0.1 0.2\n2 b\n3 "c"\n*arcs :1 "x"\n1 2 1.5 c Blue\n2 3 2\n*Edges\n*Partition p\n*Vertices 3',
+        '*Vertices 3\n1 "a" 0.1 0.2\n2 b\n3 "c"\n*arcs :1 "x"\n1 2 1.5 c Blue\n2 3 2\n'
+        "*Edges\n*Partition p\n*Vertices 3",
         NAMED,
     ),
     ("*Network n\n*Vertices 3\n*Arcslist\n1 2\n2 3", ONES),
     ("*Vertices 3\n*Edges\n1 2 c Red\n2 3", both(ONES)),
     ("*Vertices 3\n*Matrix\n0 1.5 0\n0 0.00 2\n0 0 0", NUMBERED),
     (
-        'Creator "x"\ngraph [ directed 1 node [ id 1 ] node [ id 2 ] node [ id 3 graphics [ w 9 ] ]\n# c\nedge [ source 1 target 2 value 1.5 ] edge [ source 2 target 3 value 2 ] ]',
+        'Creator "x"\ngraph [ directed 1 node [ id 1 ] node [ id 2 ] node [ id 3 graphics [ w 9 ] ]'
+        "\n# c\nedge [ source 1 target 2 value 1.5 ] "
+        "edge [ source 2 target 3 value 2 ] ]",
         NUMBERED,
     ),
     (
         GRAPHML.format(
             "<default>2</default>",
-            NODES
-            + '<edge source="a" target="b" directed="false"><data key="d"> 1.5 </data></edge><edge source="b" target="c"/>',
+            NODES + '<edge source="a" target="b" directed="false"><data key="d"> 1.5 </data></edge>'
+            '<edge source="b" target="c"/>',
         ),
         NAMED | {("b", "a"): 1.5},
     ),
     (
-        f'<gexf><graph defaultedgetype="directed"><nodes>{NODES}</nodes><edges><edge source="a" target="b" weight="1.5"/><edge source="b" target="c" type="mutual"/></edges></graph></gexf>',
+        f'<gexf><graph defaultedgetype="directed"><nodes>{NODES}</nodes><edges>'
+        '<edge source="a" target="b" weight="1.5"/><edge source="b" target="c" type="mutual"/></edges></graph></gexf>',
         {("a", "b"): 1.5, ("b", "c"): 1, ("c", "b"): 1},
     ),
     (
-        '{"nodes":[{"name":"a"},{"name":"b"},{"name":"c"}],"links":[{"source":0,"target":1,"value":1.5},{"source":1,"target":2,"value":2}]}',
+        '{"nodes":[{"name":"a"},{"name":"b"},{"name":"c"}],"links":'
+        '[{"source":0,"target":1,"value":1.5},{"source":1,"target":2,"value":2}]}',
         both(NAMED),
     ),
     (
@@ -189,6 +196,10 @@ DOUBTFUL = [
         {"weight": "km"},
         {(1, 2): 4},
     ),
+    ("Oslo,Bern,1\nBern,OSLO,2", "'Oslo' and 'OSLO' look alike", True, None, None),
+    ("New York,b,1\nb,New\xa0York,2", "look alike", True, None, None),
+    ("1,2,1\n2,3,1\n3,n/a,1", "'n/a' was read as a vertex", True, None, None),
+    (",X1,X2\n1,0,4\n2,5,0", "taken in the rows' order", True, None, None),
     ("a,b,1\n#b,c,2", r"line 2 looks like an edge", True, None, None),
     (
         "graph [ edge [ source 1 target 2 weight 4 ]\nedge [ source 1 target 3 ] ]",
@@ -223,6 +234,8 @@ MALFORMED = [
     (b"a,b,1\n\x89PNG\x00\x1a\x03", "line 2: this is binary"),
     (pickle.dumps([1, 2]), "binary"),
     ("a,b,1\nb,c".encode("utf-16")[:-1], "not valid utf-16"),
+    ("Zürich,é,1\né,".encode() + b"\xff,2", "line 2: the text is not valid UTF-8"),
+    (",b,a,x\na,0,1,1\nb,1,0,1\nc,1,1,0", "line 1: .*none is labelled 'c'"),
     (gzip.compress(b"a,b,1\n" * 99)[:-9], "gzip data is damaged or truncated"),
     *(
         (f"source,target,weight\na,b,1\nb,c,{bad}\nc,d,2", "line 3: the weight")
