@@ -32,11 +32,8 @@ def methods():
     print(*crossings(curves(WEIGHT)), *crossings({name: lines[name] for name in (ONE_CLASS, "broadcast")}), sep="\n")
     graph = random_digraph(256, WEIGHT, 0)
     for name, (method, constants) in CONTENDERS.items():
-        row(
-            f"executed at n = 256: {name}",
-            [qc.apsp(graph, method=method, constants=constants, seed=0).ledger.rounds],
-            ",",
-        )
+        result = qc.apsp(graph, method=method, constants=constants, seed=0)
+        row(f"executed at n = 256: {name}", [result.ledger.rounds], ",")
 
 
 def savings(n):

@@ -91,7 +91,7 @@ class Problem:
 
 def search_steps(bound: int) -> int:
     """The FindEdges calls of one product: enough to tell apart every sum of two legs, and ∞."""
-    return weight_span(2 * bound).width
+    return (4 * bound + 1).bit_length()
 
 
 def log_risk(failure: float, bounds: list[int]) -> float:

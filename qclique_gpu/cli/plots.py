@@ -40,9 +40,9 @@ def draw(path: Path, bound: int, terms: dict[str, Any], runs: Runs, ledgers: Map
     """`terms` are the failure probability and the bandwidth."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(13, 8.4), layout="constrained")
+    figure = Figure(figsize=(13.6, 8.4), layout="constrained")
     mosaic: Any = [["near", "far", "key"], ["phases", "phases", "phase key"]]
-    axes = figure.subplot_mosaic(mosaic, height_ratios=(3, 1.8), width_ratios=(3, 3, 1.9))
+    axes = figure.subplot_mosaic(mosaic, height_ratios=(3, 1.8), width_ratios=(3, 3, 2.2))
     lines = curves(bound, **terms, for_plot=True)
     found = sorted((each for each in crossings(curves(bound, **terms)) if each.n), key=lambda each: each.n or 0)
     _draw_growth(axes["near"], lines, runs, found, 1, _NEAR_EXPONENT)

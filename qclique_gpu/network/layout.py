@@ -20,7 +20,7 @@ class Partition:
 
     @property
     def largest(self) -> int:
-        return int(ceil_div(self.size, self.blocks))
+        return -(-self.size // self.blocks)
 
     def start(self, block: Any) -> Any:
         return block * self.size // self.blocks

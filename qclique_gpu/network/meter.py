@@ -18,7 +18,7 @@ class Meter:
         self._phases: dict[str, list[int]] = {}
 
     def load(self, pattern: Pattern) -> Load:
-        return pattern.ceiling
+        return pattern.ceiling()
 
     def charge(self, exchange: Exchange, times: int = 1) -> int:
         """Charge the cheaper of the two routes, and return its rounds."""

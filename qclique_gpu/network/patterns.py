@@ -8,7 +8,6 @@ load (`count`) and the audit's word-by-word schedule. `ceiling` bounds the load 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from math import prod
 from typing import Any, Literal, NamedTuple
 
@@ -40,12 +39,8 @@ class Pattern(ABC):
         """The sender and the receiver of the cells in these blocks."""
 
     @abstractmethod
-    def _ceiling(self) -> Load: ...
-
-    @cached_property
     def ceiling(self) -> Load:
         """A closed-form bound on the load, which overlooks that messages to oneself are free."""
-        return self._ceiling()
 
     def words(self, *blocks: Any) -> Any:
         """How many values travel for these blocks."""
@@ -89,7 +84,7 @@ class Broadcast(Pattern):
     def words(self, *blocks: Any) -> Any:
         return self.length if self.limit is None else min(self.length, self.limit)
 
-    def _ceiling(self) -> Load:
+    def ceiling(self) -> Load:
         link = self._hosted(self.speakers) * self.words()
         return Load(link, link * (self.n - 1), self.speakers * self.words() * (self.n - 1))
 
@@ -105,7 +100,7 @@ class Transpose(Pattern):
     def route(self, *blocks: Any) -> Route:
         return blocks[0], blocks[1]
 
-    def _ceiling(self) -> Load:
+    def ceiling(self) -> Load:
         return Load(1, self.n - 1, self.n * (self.n - 1))
 
 
@@ -131,7 +126,7 @@ class Legs(Pattern):
             return row, self.grid.label(self.grid.coarse.block_of(row), copy, columns)
         return row, self.grid.label(copy, columns, self.grid.fine.block_of(row))
 
-    def _ceiling(self) -> Load:
+    def ceiling(self) -> Load:
         grid = self.grid
         rows, labels = self._hosted(grid.vertices), self._hosted(grid.labels)
         per_row = grid.coarse.blocks * grid.vertices
@@ -157,7 +152,7 @@ class Pairs(Pattern):
     def words(self, *blocks: Any) -> Any:
         return np.minimum(self.grid.coarse.length(blocks[2]), self.limit)
 
-    def _ceiling(self) -> Load:
+    def ceiling(self) -> Load:
         grid = self.grid
         rows, labels = self._hosted(grid.vertices), self._hosted(grid.labels)
         per_row = grid.seats * min(grid.vertices, grid.coarse.blocks * self.limit)
@@ -185,11 +180,11 @@ class Lists(Pattern):
         searcher = self.grid.label(rows, columns, row % self.grid.seats)
         return (searcher, self.grid.label(rows, columns, worker)) if self.onward else (row, searcher)
 
-    def _ceiling(self) -> Load:
+    def ceiling(self) -> Load:
         grid, side = self.grid, self.grid.coarse.largest
         length = side * ceil_div(side, grid.seats)
         if self.onward:
-            return Groups(self.n, grid, grid.seats, length).ceiling
+            return Groups(self.n, grid, grid.seats, length).ceiling()
         rows, labels = self._hosted(grid.vertices), self._hosted(grid.labels)
         return Load(rows * labels * side, max(rows * grid.vertices, labels * length), grid.vertices**2)
 
@@ -220,7 +215,7 @@ class Groups(Pattern):
         active = np.frombuffer(self.active, np.bool_).reshape(-1, self.receivers)
         return self.length * active[blocks[0], blocks[2]]
 
-    def _ceiling(self) -> Load:
+    def ceiling(self) -> Load:
         grid, labels = self.grid, self._hosted(self.grid.labels)
         link = labels * self._hosted(grid.seats) * self.length
         return Load(link, labels * grid.seats * self.length, grid.labels * self.receivers * self.length)

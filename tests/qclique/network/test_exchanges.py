@@ -55,7 +55,7 @@ def test_loads_are_counted_exactly_and_bounded_by_their_ceilings(n):
     for pattern in patterns(n):
         load = Network(n, 1, cpu_backend()).load(pattern)
         assert load == cell_by_cell(pattern) == meter.CountingMeter(n, 1).load(pattern)
-        assert all(counted <= bound for counted, bound in zip(load, pattern.ceiling, strict=True))
+        assert all(counted <= bound for counted, bound in zip(load, pattern.ceiling(), strict=True))
 
 
 def test_the_cheaper_route_is_charged():
