@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.limits import available_memory
-from qclique_gpu.quantum.dense import dense_bytes
+from qclique_gpu.quantum.dense import dense_bytes, require_dense
 from qclique_gpu.quantum.gates import Gate, Kind, Wire
 from qclique_gpu.quantum.lowering import wires_used
 from qclique_gpu.quantum.sparse import require_rows
-from qclique_gpu.quantum.state import State
+from qclique_gpu.quantum.state import State, prefers_dense
 
 #: The forecast is a heuristic, so it refuses only what would miss by this factor. The engines check the rest.
 _MARGIN = 16
@@ -65,6 +65,8 @@ def refuse_hopeless(state: State, steps: Sequence[Any]) -> None:
         if joined.bits > bits:
             width, bits = len(joined.wires), joined.bits
     if dense_bytes(int(bits)) > room:
+        if prefers_dense(width, 1 << int(bits), routing=False):
+            require_dense(width)
         require_rows(width, 1 << int(bits))
 
 

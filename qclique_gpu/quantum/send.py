@@ -35,3 +35,11 @@ class Send(qp.operation.Operation):
 
     def __repr__(self) -> str:
         return f"Send({self.wires.tolist()}, to={self.to!r})"
+
+
+def _no_gates(*parameters: Any, **settings: Any) -> None:
+    pass
+
+
+# The same nothing, for PennyLane's graph-based decompositions.
+qp.add_decomps(Send, qp.register_resources({})(_no_gates))

@@ -50,6 +50,15 @@ def test_send_moves_ownership_and_nothing_else():
     assert not qp.equal(qc.Send(a, to="bob"), qc.Send(a, to="carol"))
 
 
+@pytest.mark.filterwarnings("error")
+def test_send_does_nothing_under_graph_decompositions_too():
+    qp.decomposition.enable_graph()
+    try:
+        assert qp.QNode(qnode(share).func, qp.device("default.qubit"))() == pytest.approx(1)
+    finally:
+        qp.decomposition.disable_graph()
+
+
 def test_the_error_names_the_operation_the_nodes_and_the_cure():
     with pytest.raises(
         qc.LocalityError, match=r"CNOT .*'alice' holds \[1\], 'bob' holds \[3\].*qc.Send\(1, to='bob'\)"
