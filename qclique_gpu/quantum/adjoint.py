@@ -1,4 +1,4 @@
-"""Gradients of expectation values in one backward pass over a dense state (Jones and Gacon's adjoint method)."""
+"""Gradients of expectation values by the adjoint method: one backward pass over a dense state."""
 
 from typing import Any
 
