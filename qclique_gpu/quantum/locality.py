@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 import pennylane as qp
+from pennylane.ops import MidMeasure
 from pennylane.ops.op_math import Adjoint, CompositeOp, Conditional, Controlled, Pow, SymbolicOp
 from pennylane.templates.core import SubroutineOp
 
@@ -16,15 +17,15 @@ from qclique_gpu.quantum.send import Send
 _COMMON = frozenset({Send, qp.MultiControlledX, qp.CNOT, qp.Toffoli, qp.X, qp.Z, qp.H})
 
 
-def _sends(op: Any) -> bool:
-    """Whether the operation is a protocol: a `Send`, or something built from one."""
+def _is_protocol(op: Any) -> bool:
+    """Whether the operation is a `Send`, or has a message inside it that the schedule must see."""
     if isinstance(op, Send):
         return True
     if type(op).__module__.startswith("pennylane.") and not isinstance(op, SubroutineOp):
         parts = [op.base] if isinstance(op, SymbolicOp) else op.operands if isinstance(op, CompositeOp) else []
-    else:
-        parts = op.decomposition() if op.has_decomposition else []
-    return any(map(_sends, parts))
+        return any(map(_is_protocol, parts))
+    steps = op.decomposition() if op.has_decomposition else []
+    return any(isinstance(step, MidMeasure | Conditional) or _is_protocol(step) for step in steps)
 
 
 def _steps(op: Any) -> list[Any]:
@@ -60,9 +61,9 @@ def is_send(op: Any) -> bool:
 
 
 def as_written(operations: Iterable[Any]) -> Iterator[Any]:
-    """The operations, with only those opened up that hold a `Send`."""
+    """The operations, with only the protocols among them opened up."""
     for op in operations:
-        if type(op) in _COMMON or is_send(op) or not _sends(op):
+        if type(op) in _COMMON or is_send(op) or not _is_protocol(op):
             yield op
         else:
             yield from as_written(_steps(op))

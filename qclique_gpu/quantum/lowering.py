@@ -41,7 +41,6 @@ _STANDARD = frozenset(
         "DoubleExcitation",
     ]
 )
-_SIGN = np.array([1, -1], np.complex128)
 
 
 class Conditioned(NamedTuple):
@@ -61,7 +60,7 @@ def compile_steps(operations: Iterable[Any]) -> list[Any]:
     for op in operations:
         if type(op) is Send:
             continue
-        if qp.StatePrep in type(op).__mro__:
+        if qp.StatePrep in type(op).__mro__:  # isinstance is slow on PennyLane's abstract classes
             touched.update(wire for step in steps[checked:] for wire in wires_used(step))
             checked = len(steps)
             if touched.isdisjoint(op.wires.labels):
@@ -196,7 +195,7 @@ def _diagonal(op: Any, controls: Controls) -> Iterator[Any]:
 @lower.register(qp.FlipSign)
 def _flip_sign(op: Any, controls: Controls) -> Iterator[Any]:
     pattern = zip(op.wires.labels, map(int, op.hyperparameters["arr_bin"]), strict=True)
-    yield Gate(Kind.DIAGONAL, (), {**controls, **dict(pattern)}, _SIGN[1:])
+    yield Gate(Kind.DIAGONAL, (), {**controls, **dict(pattern)}, np.array([-1 + 0j]))
 
 
 @lower.register(qp.GroverOperator)

@@ -79,6 +79,8 @@ def weight_column(
     ]
     if len(candidates) > 1:
         listed = ", ".join(column_name(header, i) for i in candidates[:12])
+        if len(columns[0]) == len(columns):
+            listed += " (if the file is a matrix, use --format matrix)"
         raise GraphFormatError(
             f"several columns could be the weight: {listed}; choose one with --weight, or use --unweighted"
         )

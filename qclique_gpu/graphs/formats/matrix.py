@@ -17,6 +17,8 @@ from qclique_kernels.backend import HostArray
 _NO_EDGE = {"", "-", "–", "—"}
 #: With this share of zeros and no other mark for "no edge", a matrix is an adjacency matrix.
 _ADJACENCY_ZEROS = 0.2
+#: A larger square of numbers is surely a matrix.
+_WIDEST_EDGE_LIST = 10
 
 
 class _Layout(NamedTuple):
@@ -73,19 +75,20 @@ def looks_like_matrix(rows: Rows, reading: Reading) -> bool:
     if labelled and (top[0] in ("", DISTANCE_CORNER) or layout.n > 2):
         return not names_columns(top) or rows.cells[layout.first_row][0] in top
     body = [row[layout.row_labels :] for row in rows.cells[layout.first_row :]]
-    if names_columns(top) or not all(map(_is_entry, body[0] + body[-1])) or min(map(len, body[:3])) < layout.n:
+    if names_columns(top) or not all(map(_is_entry, body[0] + body[-1])) or min(map(len, body)) < layout.n:
         return False
-    if layout.n > 3:
+    if layout.n > _WIDEST_EDGE_LIST:
         return True
     if layout.n == 1:
         return body[0][0] == "0" and not layout.row_labels
     # A small square could be a few edges. But edges have two proper ends, and a matrix an empty diagonal.
     ends = [cell for row in body for cell in row[:2]]
-    if not layout.row_labels and any(cell in _NO_EDGE or cell.lower() == "inf" for cell in ends):
+    improper = any(cell in _NO_EDGE or cell.lower() == "inf" for cell in ends)
+    if not layout.row_labels and (improper or (layout.n > 3 and not all(map(is_count, ends)))):
         return True
     if not all(_is_nothing(row[i]) for i, row in enumerate(body)):
         return False
-    if layout.row_labels or all(map(is_count, ends)):
+    if layout.n <= 3 and (layout.row_labels or all(map(is_count, ends))):
         reading.warn(f"read as a {layout.n} × {layout.n} matrix; if it is a list of edges, use --format edgelist")
     return True
 

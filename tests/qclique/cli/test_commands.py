@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -162,7 +163,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_ends_the_run():
     ) as run:
         os.close(theirs)
         shown = b""
-        while b" 1%" not in shown:
+        while not re.search(rb"[1-9]%", shown):
             shown += os.read(ours, 4096)
         run.send_signal(signal.SIGINT)
         while b"interrupted" not in shown:

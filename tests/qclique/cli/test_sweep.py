@@ -81,7 +81,7 @@ def wait_for(condition):
     pytest.fail("waited two minutes in vain")
 
 
-LONG = ["--sizes", "200", "--seeds", "0-39", "--methods", "listing", "--workers", "2"]
+LONG = ["--sizes", "400", "--seeds", "0-39", "--methods", "listing", "--workers", "2"]
 
 
 def started(out):
@@ -103,7 +103,7 @@ def test_a_killed_sweep_resumes_with_nothing_lost_or_repeated(out):
     before = rows(out)
     assert len(before) < 40
     sweep(out, *LONG)
-    assert runs(out) == [(200, seed, "listing", "ok") for seed in range(40)]
+    assert runs(out) == [(400, seed, "listing", "ok") for seed in range(40)]
     assert rows(out)[: len(before)] == before
 
 

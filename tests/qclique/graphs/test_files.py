@@ -154,6 +154,8 @@ def test_read_with_no_help(read, text, expected):
 DOUBTFUL = [
     ("a,b,line,time\nx,y,1,2", r"column 'line', column 'time'.*--weight", False, {"weight": "TIME"}, {("x", "y"): 2}),
     ("1 2 7 8\n2 3 7 9", r"column 3, column 4.*--weight", False, {"weight": "4"}, {(1, 2): 8, (2, 3): 9}),
+    ("1 2 7 8\n2 3 7 9\n" * 2, r"--format matrix.*--weight", False, {"weight": "4"}, {(1, 2): 8, (2, 3): 9}),
+    ("u,v,p,q\n" + "1,2,7,8\n2,3,7,9\n" * 2, r"column 'p', column 'q'", False, {"weight": "q"}, {(1, 2): 8, (2, 3): 9}),
     ("1 2 7 8\n2 3 7 9", r"--unweighted", False, {"weight": False}, ONES),
     ("a;b;1,234", r"line 1.*'1,234'.*--decimal-mark", False, {"decimal_mark": ","}, {("a", "b"): 1.234}),
     ("a;b;1.234", r"line 1.*'1.234'.*--decimal-mark", False, {"decimal_mark": ","}, {("a", "b"): 1234}),

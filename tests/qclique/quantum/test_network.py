@@ -145,7 +145,15 @@ class Courier(qp.operation.Operation):
         return [qc.Send(wires[0], to="bob"), qp.CNOT(wires)]
 
 
+class Signal(qp.operation.Operation):
+    @staticmethod
+    def compute_decomposition(wires):
+        bit = qp.measure(wires[0])
+        return [*bit.measurements, qp.ops.Conditional(bit, qp.X(wires[1]))]
+
+
 SCHEDULES = {
+    "a template with a measured bit": (lambda: Signal([a[0], b[0]]), (1, 1, 0)),
     "to the holder": (lambda: qc.Send(a, to="alice"), (0, 0, 0)),
     "each link and direction apart": (
         lambda: [qc.Send(w, to=n) for w, n in ((a[0], "bob"), (a[1], "carol"), (b[0], "alice"))],
