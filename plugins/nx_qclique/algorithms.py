@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
+from functools import cache
 from typing import Any
 
 import networkx as nx
@@ -69,12 +70,18 @@ def floyd_warshall_numpy(G: Any, nodelist: Any = None, weight: Any = "weight") -
     return distances[np.ix_(order, order)]
 
 
+@cache
+def _missing_weights_are_ints() -> bool:
+    """NetworkX's own Floyd–Warshall gives an edge with no weight 1 or 1.0, depending on the release."""
+    _, distances = nx.floyd_warshall_predecessor_and_distance.orig_func(nx.path_graph(2))
+    return isinstance(distances[0][1], int)
+
+
 def _table(nodes: list[Any], distances: Any, weights: EdgeWeights) -> dict[Any, Any]:
     table = {}
     for source, row in zip(nodes, distances, strict=True):
         values = row.tolist()
-        # NetworkX's Floyd–Warshall gives a missing weight the float 1.0.
-        if weights.integral and weights.complete:
+        if weights.integral and (weights.complete or _missing_weights_are_ints()):
             values = [value if value == math.inf else int(value) for value in values]
         table[source] = defaultdict(lambda: math.inf, zip(nodes, values, strict=True))
         table[source][source] = 0
