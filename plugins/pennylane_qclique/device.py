@@ -15,7 +15,7 @@ from pennylane_qclique.transforms import adjoint_obstacle, expand_for_adjoint, h
 from qclique_gpu import Clique, Cost
 from qclique_gpu.backends import choose_backend, requested_backend, run_on_backend
 from qclique_gpu.quantum.adjoint import jacobian
-from qclique_gpu.quantum.locality import as_written
+from qclique_gpu.quantum.messages import as_written
 from qclique_gpu.quantum.rounds import check_wires, schedule
 from qclique_gpu.quantum.simulate import Simulator
 from qclique_kernels.backend import Backend

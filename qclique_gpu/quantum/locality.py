@@ -1,51 +1,16 @@
 """Who holds each wire, and whether an operation may act where it does."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import pennylane as qp
-from pennylane.ops import MidMeasure
-from pennylane.ops.op_math import Adjoint, CompositeOp, Conditional, Controlled, Pow, SymbolicOp
-from pennylane.templates.core import SubroutineOp
 
 from qclique_gpu.errors import LocalityError
 from qclique_gpu.network.clique import Clique
+from qclique_gpu.quantum.messages import is_send
 from qclique_gpu.quantum.send import Send
-
-#: Known at a glance to need no opening. Large protocols are mostly these.
-_COMMON = frozenset({Send, qp.MultiControlledX, qp.CNOT, qp.Toffoli, qp.X, qp.Z, qp.H})
-
-
-def _is_protocol(op: Any) -> bool:
-    """Whether the operation is a `Send`, or has a message inside it that the schedule must see."""
-    if isinstance(op, Send):
-        return True
-    if type(op).__module__.startswith("pennylane.") and not isinstance(op, SubroutineOp):
-        parts = [op.base] if isinstance(op, SymbolicOp) else op.operands if isinstance(op, CompositeOp) else []
-        return any(map(_is_protocol, parts))
-    steps = op.decomposition() if op.has_decomposition else []
-    return any(isinstance(step, MidMeasure | Conditional) or _is_protocol(step) for step in steps)
-
-
-def _steps(op: Any) -> list[Any]:
-    """One level of a protocol's steps, with the modifiers around it applied to each."""
-    if not isinstance(op, SymbolicOp):
-        return list(op.decomposition())
-    if isinstance(op, Conditional):
-        raise LocalityError(
-            f"{op.base.name} sends a qubit only under a measured condition, so later holders would be unknown; "
-            "send unconditionally, and condition the gates"
-        )
-    inner = list(as_written([op.base]))
-    if isinstance(op, Adjoint):
-        return [step.base if isinstance(step, Adjoint) else Adjoint(step) for step in reversed(inner)]
-    if isinstance(op, Controlled):
-        # A qubit travels whatever the controls hold.
-        return [step if is_send(step) else Controlled(step, op.control_wires, op.control_values) for step in inner]
-    if isinstance(op, Pow) and int(op.z) == op.z:
-        return [op.base if op.z > 0 else Adjoint(op.base)] * abs(int(op.z))
-    raise LocalityError(f"{op.name} has a Send inside it, and no meaning as a sequence of steps")
 
 
 def wires_of(op: Any) -> tuple[Any, ...]:
@@ -55,41 +20,50 @@ def wires_of(op: Any) -> tuple[Any, ...]:
     return tuple(op.wires.labels)
 
 
-def is_send(op: Any) -> bool:
-    kind = type(op)
-    return kind is Send if kind in _COMMON else isinstance(op.base if isinstance(op, Adjoint) else op, Send)
-
-
-def as_written(operations: Iterable[Any]) -> Iterator[Any]:
-    """The operations, with only the protocols among them opened up."""
-    for op in operations:
-        if type(op) in _COMMON or is_send(op) or not _is_protocol(op):
-            yield op
-        else:
-            yield from as_written(_steps(op))
-
-
 class Holders:
     """The node that holds each wire, and the nodes that held it before."""
 
-    def __init__(self, network: Clique) -> None:
-        self._network = network
+    def __init__(self, network: Clique, operations: Sequence[Any]) -> None:
+        self._network, self._operations = network, operations
         self.current: dict[Any, Hashable] = {wire: node for node in network.nodes for wire in network.register(node)}
         self._earlier: dict[Any, list[Hashable]] = defaultdict(list)
 
     def move(self, op: Any) -> Iterator[tuple[Any, Hashable, Hashable]]:
         """Carry out a `Send` or its adjoint, and yield (wire, sender, receiver) for each wire."""
         back = not isinstance(op, Send)
-        to = op.base.to if back else op.to
-        self._network.register(to)
         for wire in op.wires.labels:
             sender, earlier = self.current[wire], self._earlier[wire]
-            if back and (sender != to or not earlier):
-                raise LocalityError(f"{op} has nothing to undo: wire {wire!r} was not last sent to {to!r}")
-            if not back:
+            to = self._way_back(op, wire) if back else op.to
+            self._network.register(to)
+            if back and earlier[-1:] == [to]:
+                earlier.pop()
+            else:
                 earlier.append(sender)
-            self.current[wire] = earlier.pop() if back else to
-            yield wire, sender, self.current[wire]
+            self.current[wire] = to
+            yield wire, sender, to
+
+    def _way_back(self, op: Any, wire: Any) -> Hashable:
+        """Where the wire's next adjoint `Send` starts, if one follows; else where the wire came from.
+
+        So a round trip can be inverted even if it never ran forwards.
+        """
+        onward, earlier = self._next_adjoints[wire].pop(), self._earlier[wire]
+        if self.current[wire] != op.base.to or not (onward or earlier):
+            raise LocalityError(f"{op} has nothing to undo: wire {wire!r} was not last sent to {op.base.to!r}")
+        return onward.to if onward else earlier[-1]
+
+    @cached_property
+    def _next_adjoints(self) -> dict[Any, list[Send | None]]:
+        """For each of a wire's adjoint `Send`s, last first: the `Send` that its next move inverts, if it does."""
+        inverted_next: dict[Any, Send | None] = {}
+        found = defaultdict(list)
+        for op in filter(is_send, reversed(self._operations)):
+            inverted = None if isinstance(op, Send) else op.base
+            for wire in op.wires.labels:
+                if inverted:
+                    found[wire].append(inverted_next.get(wire))
+                inverted_next[wire] = inverted
+        return found
 
     def place(self, op: Any, wires: Sequence[Any]) -> Hashable:
         """The one node that holds all the operation's wires."""

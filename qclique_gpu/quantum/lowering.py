@@ -10,6 +10,7 @@ from pennylane.ops.op_math import Adjoint, Conditional, Controlled, Prod
 
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.gates import Gate, Kind, Wire, matrix_gate
+from qclique_gpu.quantum.messages import hides_message
 from qclique_gpu.quantum.send import Send
 
 Controls = Mapping[Wire, int]
@@ -48,6 +49,9 @@ class Conditioned(NamedTuple):
 
     condition: Any
     gates: list[Gate]
+
+    def inverse(self) -> "Conditioned":
+        return Conditioned(self.condition, [gate.inverse() for gate in reversed(self.gates)])
 
 
 def compile_steps(operations: Iterable[Any]) -> list[Any]:
@@ -94,7 +98,8 @@ def _numbers(data: Any) -> Any:
 @singledispatch
 def lower(op: Any, controls: Controls) -> Iterator[Any]:
     """The steps of an operation that applies only where the controls hold."""
-    if op.has_matrix and (len(op.wires) <= _WIDEST_MATRIX or not op.has_decomposition):
+    # PennyLane's matrix of an operation leaves out any condition inside it.
+    if op.has_matrix and not (op.has_decomposition and (len(op.wires) > _WIDEST_MATRIX or hides_message(op))):
         require_memory(48 * 4 ** len(op.wires), f"the matrix of {op.name} on {len(op.wires)} wires")
         yield matrix_gate(_numbers(op.matrix()), op.wires.labels, controls)
     else:
@@ -131,19 +136,23 @@ def _measurement(op: Any, controls: Controls) -> Iterator[Any]:
     yield op
 
 
-def _unitary(op: Any, controls: Controls) -> list[Gate]:
+def _reversible(op: Any, controls: Controls) -> list[Gate | Conditioned]:
     steps = [step for step in lower(op, controls) if not isinstance(step, qp.Snapshot)]
-    if not all(isinstance(step, Gate) for step in steps):
+    if not all(isinstance(step, Gate | Conditioned) for step in steps):
         raise qp.exceptions.DeviceError(f"{op.name} measures, so it can be neither inverted nor conditioned")
     return steps
 
 
 @lower.register(Conditional)
 def _conditional(op: Any, controls: Controls) -> Iterator[Any]:
-    condition = op.meas_val
-    while isinstance(op := op.base, Conditional):
-        condition = condition & op.meas_val
-    yield Conditioned(condition, _unitary(op, controls))
+    gates: list[Gate] = []
+    for step in _reversible(op.base, controls):
+        if isinstance(step, Gate):
+            gates.append(step)
+        else:
+            yield from (Conditioned(op.meas_val, gates), Conditioned(op.meas_val & step.condition, step.gates))
+            gates = []
+    yield Conditioned(op.meas_val, gates)
 
 
 @lower.register(Controlled)
@@ -157,7 +166,8 @@ def _own_controls(op: Any) -> dict[Wire, int]:
 
 @lower.register(Adjoint)
 def _adjoint(op: Any, controls: Controls) -> Iterator[Any]:
-    return (gate.inverse() for gate in reversed(_unitary(op.base, controls)))
+    for step in reversed(_reversible(op.base, controls)):
+        yield step.inverse()
 
 
 @lower.register(qp.X)

@@ -1,18 +1,22 @@
 """The rounds of a circuit: everything leaves as soon as what it depends on has arrived and its link has room."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Sequence
 from functools import wraps
 from typing import Any
 
 import pennylane as qp
 from pennylane.ops.op_math import Conditional
+from pennylane.ops.op_math.adjoint import Adjoint, AdjointOperation
 
 from qclique_gpu.network.clique import Clique
 from qclique_gpu.network.ledger import Cost
-from qclique_gpu.quantum.locality import Holders, as_written, is_send, wires_of
+from qclique_gpu.quantum.locality import Holders, wires_of
+from qclique_gpu.quantum.messages import MARKERS, as_written, is_send
 
 #: These do nothing to the state that any node could notice, so they may span nodes.
-_UNPHYSICAL = frozenset({qp.Barrier, qp.Snapshot, qp.WireCut, qp.GlobalPhase})
+_UNPHYSICAL = MARKERS | {qp.GlobalPhase}
+#: By type, since isinstance is slow on PennyLane's abstract classes.
+_ADJOINTS = frozenset({Adjoint, AdjointOperation})
 
 
 class _Links:
@@ -40,9 +44,9 @@ class _Links:
         return slot[2]
 
 
-def schedule(operations: Iterable[Any], network: Clique) -> Cost:
+def schedule(operations: Sequence[Any], network: Clique) -> Cost:
     """Check that every operation is local, and count. The operations must come from `as_written`."""
-    holders, links = Holders(network), _Links(network.bandwidth)
+    holders, links = Holders(network, operations), _Links(network.bandwidth)
     ready = dict.fromkeys(network.wires, 0)
     # For each measured bit, the round by which each node has it. The node that measured comes first.
     known: dict[Any, dict[Hashable, int]] = {}
@@ -55,8 +59,10 @@ def schedule(operations: Iterable[Any], network: Clique) -> Cost:
                     qubits += 1
             continue
         gate = op.base if type(op) is Conditional else op
-        wires = wires_of(gate)
-        if not wires or (type(gate) in _UNPHYSICAL and not _is_local_barrier(gate, holders)):
+        wires, bare = wires_of(gate), gate
+        while type(bare) in _ADJOINTS:
+            bare = bare.base
+        if not wires or (type(bare) in _UNPHYSICAL and not _is_local_barrier(bare, holders)):
             continue
         node, start = holders.place(gate, wires), max(map(ready.__getitem__, wires))
         if gate is not op:
@@ -106,7 +112,7 @@ def cost(qnode: Any, *, network: Clique | None = None) -> Callable[..., Cost]:
         with qp.QueuingManager.stop_recording():
             for tape in tapes:
                 check_wires(tape, chosen)
-                costs += [schedule(as_written(tape.operations), chosen)] * (tape.batch_size or 1)
+                costs += [schedule(list(as_written(tape.operations)), chosen)] * (tape.batch_size or 1)
         return Cost(sum(c.rounds for c in costs), sum(c.bits for c in costs), sum(c.qubits for c in costs))
 
     return count

@@ -79,6 +79,8 @@ def test_the_error_names_the_operation_the_nodes_and_the_cure():
         lambda x: (qc.Send(a[0], to="bob"), qp.CZ([a[0], a[1]])),
         lambda x: qp.cond(qp.measure(a[0]), qc.Send)(a[1], to="bob"),
         lambda x: qp.adjoint(qc.Send(a[0], to="bob")),
+        lambda x: qp.QuantumPhaseEstimation(Query(a[0]), estimation_wires=a[1:]),
+        lambda x: qp.Select([Query(a[0]), qp.X(a[0])], control=a[1]),
         lambda x: qc.DistributedSearch(a[:2], [b[0]], leader="alice", workers=["bob"], marked=[]),
     ],
 )
@@ -152,7 +154,36 @@ class Signal(qp.operation.Operation):
         return [*bit.measurements, qp.ops.Conditional(bit, qp.X(wires[1]))]
 
 
+class Query(qp.operation.Operation):
+    """An oracle that bob evaluates, in two rounds."""
+
+    @staticmethod
+    def compute_decomposition(wires):
+        return [qc.Send(wires, to="bob"), qp.Z(wires), qc.Send(wires, to="alice")]
+
+
+def query_block(weights, wires):
+    Query(wires[0])
+
+
 SCHEDULES = {
+    "an oracle in amplitude amplification": (
+        lambda: qp.AmplitudeAmplification(qp.H(a[0]) @ qp.H(a[1]), Query(a[0]), iters=3),
+        (6, 0, 6),
+    ),
+    "an oracle in a reflection": (lambda: qp.Reflection(Query(a[0])), (4, 0, 4)),
+    "an oracle in a list": (lambda: qp.QSVT(Query(a[0]), [qp.RZ(0.1, a[0]), qp.RZ(0.2, a[0])]), (2, 0, 2)),
+    "an oracle in a function": (lambda: qp.MPS(a, 2, query_block, 1, [[0.1], [0.2]]), (3, 0, 4)),
+    "controlled powers of an oracle": (lambda: qp.ControlledSequence(Query(a[0]), control=b[:2]), (6, 0, 6)),
+    "an inverted round trip that never ran forwards": (
+        lambda: (qc.Send(c[0], to="alice"), qp.adjoint(Query(c[0])), qp.CZ([c[0], a[0]])),
+        (3, 0, 3),
+    ),
+    "a power of an oracle": (lambda: qp.pow(Query(a[0]), 2), (4, 0, 4)),
+    "inverted markers may span nodes": (
+        lambda: qp.adjoint(lambda: (qp.Barrier(NET.wires), qp.GlobalPhase(1.0, NET.wires)))(),
+        (0, 0, 0),
+    ),
     "a template with a measured bit": (lambda: Signal([a[0], b[0]]), (1, 1, 0)),
     "to the holder": (lambda: qc.Send(a, to="alice"), (0, 0, 0)),
     "each link and direction apart": (
@@ -188,6 +219,72 @@ SCHEDULES = {
 def test_schedules(case):
     body, expected = SCHEDULES[case]
     assert cost(body) == expected
+
+
+class Correction(qp.operation.Operation):
+    def __init__(self, bit, wires):
+        self.hyperparameters["bit"] = bit
+        super().__init__(wires=wires)
+
+    @staticmethod
+    def compute_decomposition(wires, bit):
+        return [qp.RX(0.1, wires), qp.ops.Conditional(bit, qp.RX(0.2, wires)), qp.RX(0.4, wires)]
+
+
+def turn(bit):
+    return qp.cond(bit, qp.RX)(0.5, b[0])
+
+
+#: What bob does with alice's bit m and carol's bit n, the angle that he has then turned by, and the bits sent.
+HIDDEN_CONDITIONS = {
+    "nested": (lambda m, n: qp.cond(n, turn)(m), lambda m, n: 0.5 * m * n, 2),
+    "controlled": (lambda m, n: qp.ctrl(turn, b[1], control_values=0)(m), lambda m, n: 0.5 * m, 1),
+    "inverted": (lambda m, n: qp.adjoint(turn)(m), lambda m, n: -0.5 * m, 1),
+    "in a product": (lambda m, n: qp.prod(lambda: (turn(m), turn(n)))(), lambda m, n: 0.5 * (m + n), 2),
+    "in a power": (lambda m, n: qp.pow(qp.ops.Conditional(m, qp.RX(0.5, b[0])), 3), lambda m, n: 1.5 * m, 1),
+    "in a conditioned template": (lambda m, n: qp.cond(n, Correction)(m, b[0]), lambda m, n: n * (0.5 + 0.2 * m), 2),
+    "in an inverted template": (lambda m, n: qp.adjoint(Correction(m, b[0])), lambda m, n: -0.5 - 0.2 * m, 1),
+}
+
+
+@pytest.mark.parametrize("case", HIDDEN_CONDITIONS)
+def test_a_condition_counts_and_holds_wherever_it_stands(case):
+    act, angle, bits = HIDDEN_CONDITIONS[case]
+
+    def body():
+        qp.H(a[0])
+        qp.H(c[0])
+        act(qp.measure(a[0]), qp.measure(c[0]))
+        return qp.expval(qp.Y(b[0]))
+
+    expected = np.mean([-np.sin(angle(m, n)) for m in (0, 1) for n in (0, 1)])
+    for network in (None, NET):
+        circuit = qp.QNode(body, qp.device("qclique.gpu", network=network))
+        assert circuit() == pytest.approx(expected)
+    assert qc.cost(circuit)() == qc.Cost(rounds=1, bits=bits)
+
+
+@pytest.mark.parametrize("modify", [qp.adjoint, lambda op: qp.ctrl(op, a[2])])
+def test_a_measurement_takes_no_modifier(modify):
+    for network in (None, NET):
+        with pytest.raises(qp.exceptions.DeviceError, match="measure"):
+            qnode(lambda: modify(Signal(a[:2])), network)()
+
+
+def test_a_root_of_a_protocol_has_no_cost():
+    with pytest.raises(qc.LocalityError, match="no meaning as a sequence of steps"):
+        qc.cost(qnode(lambda: qp.pow(Query(a[0]), 0.5)))()
+
+
+def test_an_opened_template_gives_the_same_state():
+    def body():
+        qp.H(a[0])
+        qp.RY(0.4, a[1])
+        qp.AmplitudeAmplification(qp.H(a[0]) @ qp.RY(0.4, a[1]), Query(a[0]), iters=3)
+        return qp.state()
+
+    ours, theirs = qp.device("qclique.gpu", network=NET), qp.device("default.qubit", wires=9)
+    assert np.allclose(qp.QNode(body, ours)(), qp.QNode(body, theirs)(), atol=1e-12)
 
 
 def test_cost_simulates_nothing():

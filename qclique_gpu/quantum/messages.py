@@ -1,0 +1,85 @@
+"""Bringing out the messages that templates and modifiers hide, so that the schedule sees every one."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import pennylane as qp
+from pennylane.ops import MidMeasure
+from pennylane.ops.op_math import Adjoint, CompositeOp, Conditional, Controlled, Pow, SymbolicOp
+from pennylane.templates.core import SubroutineOp
+
+from qclique_gpu.errors import LocalityError
+from qclique_gpu.quantum.send import Send
+
+#: Known at a glance to need no opening. Large protocols are mostly these.
+_COMMON = frozenset({Send, qp.MultiControlledX, qp.CNOT, qp.Toffoli, qp.X, qp.Z, qp.H})
+#: No modifier changes these.
+MARKERS = frozenset({qp.Barrier, qp.Snapshot, qp.WireCut})
+
+
+def as_written(operations: Iterable[Any]) -> Iterator[Any]:
+    """The operations, with only those that hide a message opened up. A condition ends up outermost, and alone."""
+    for op in operations:
+        if type(op) in _COMMON or is_send(op) or not hides_message(op):
+            yield op
+        else:
+            yield from as_written(_steps(op))
+
+
+def is_send(op: Any) -> bool:
+    kind = type(op)
+    return kind is Send if kind in _COMMON else isinstance(op.base if isinstance(op, Adjoint) else op, Send)
+
+
+def hides_message(op: Any) -> bool:
+    """Whether a `Send`, a measurement or a condition stands anywhere inside the operation."""
+    return any(isinstance(part, Send | MidMeasure | Conditional) or hides_message(part) for part in _parts(op))
+
+
+def _parts(op: Any) -> Iterable[Any]:
+    """PennyLane's own operations can hide only what the user gave them, so most need not be decomposed."""
+    if type(op).__module__.startswith("pennylane.") and not isinstance(op, SubroutineOp):
+        if isinstance(op, SymbolicOp | CompositeOp):
+            return [op.base] if isinstance(op, SymbolicOp) else list(op.operands)
+        settings = op.hyperparameters.values()
+        given = [item for value in settings for item in (value if isinstance(value, list | tuple) else [value])]
+        if not any(map(callable, given)):
+            return [item for item in given if isinstance(item, qp.operation.Operator)]
+    return list(op.decomposition()) if op.has_decomposition else []
+
+
+def _steps(op: Any) -> list[Any]:
+    """One level of an operation's steps."""
+    if isinstance(op, Adjoint | Controlled | Conditional):
+        steps = [_modified(step, op) for step in as_written([op.base])]
+        return steps[::-1] if isinstance(op, Adjoint) else steps
+    if isinstance(op, Pow) and int(op.z) == op.z:
+        return [op.base if op.z > 0 else Adjoint(op.base)] * abs(int(op.z))
+    if isinstance(op, Pow) or not op.has_decomposition:
+        raise LocalityError(f"{op.name} has a message inside it, and no meaning as a sequence of steps")
+    return list(op.decomposition())
+
+
+def _modified(step: Any, modifier: Any) -> Any:
+    """One step of the modifier's base, inverted, controlled or conditioned as the whole was."""
+    if type(step) in MARKERS:
+        return step
+    if isinstance(step, MidMeasure):
+        raise qp.exceptions.DeviceError(
+            f"{modifier.name} measures, which cannot be inverted, controlled or conditioned"
+        )
+    if isinstance(modifier, Conditional):
+        if is_send(step):
+            raise LocalityError(
+                f"{modifier.base.name} sends a qubit only under a measured condition, so later holders would be "
+                "unknown; send unconditionally, and condition the gates"
+            )
+        if isinstance(step, Conditional):
+            return Conditional(modifier.meas_val & step.meas_val, step.base)
+        return Conditional(modifier.meas_val, step)
+    if isinstance(step, Conditional):
+        return Conditional(step.meas_val, _modified(step.base, modifier))
+    if isinstance(modifier, Adjoint):
+        return step.base if isinstance(step, Adjoint) else Adjoint(step)
+    # A qubit travels whatever the controls hold.
+    return step if is_send(step) else Controlled(step, modifier.control_wires, modifier.control_values)
