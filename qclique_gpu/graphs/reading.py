@@ -29,10 +29,12 @@ _TEXT_READERS: dict[str, Callable[[str, Reading], EdgeTable]] = {
     "json": node_link.read_node_link,
 }
 _BINARY_READERS = {"npy": (b"\x93NUMPY", arrays.read_npy), "npz": (b"PK\x03\x04", arrays.read_npz)}
+#: An XML file up to the name of its root element.
+_XML_ROOT = r"(\s|<!--.*?-->|<[?!][^>]*>)*+<(\w+:)?"
 #: What each format's text begins with, once comments are set aside.
 _SIGNATURES = {
-    "graphml": r"<.*?<?(\w+:)?graphml\b",
-    "gexf": r"<.*?<?(\w+:)?gexf\b",
+    "graphml": rf"{_XML_ROOT}graphml\b",
+    "gexf": rf"{_XML_ROOT}gexf\b",
     "json": r'\{\s*"',
     "pajek": r"\*(network|vertices)\b",
     "gml": r'((creator|version|comment)\s+("[^"]*"|[\d.]+)\s+)*graph\s*\[',

@@ -18,6 +18,19 @@ from qclique_gpu.graphs.table import (
 _PASSED_OVER = {"c", "n", "s", "t", "v", "d", "x"}
 
 
+def _check_count(
+    announced: int, edges: list[list[str]], undirected: bool, line: int, last_line: int, reading: Reading
+) -> None:
+    """Some files list each edge in both directions and count it once. Some colouring files do the opposite."""
+    mismatch = f"line {line} announces {announced:,} edges, and {len(edges):,} follow"
+    if edges and len(edges) == 2 * announced and {(e[0], e[1]) for e in edges} == {(e[1], e[0]) for e in edges}:
+        reading.notes.append(f"{mismatch}: each in both directions")
+    elif edges and announced == 2 * len(edges) and undirected:
+        reading.warn(f"{mismatch}; either it counts both directions, or the file is truncated")
+    else:
+        require_count(announced, len(edges), line, last_line)
+
+
 def read_dimacs(text: str, reading: Reading) -> EdgeTable:
     reading.refuse_named_weight("a DIMACS file")
     problem: list[str] = []
@@ -50,13 +63,7 @@ def read_dimacs(text: str, reading: Reading) -> EdgeTable:
         both_ways.append(kind == "e" or (kind != "a" and problem[1].lower() != "sp"))
     if not problem:
         raise fault(number, "the problem line, `p sp VERTICES EDGES`, is missing")
-    # Colouring files count each edge in both directions, or list it in both.
-    announced = int(problem[-1])
-    if len(edges) == 2 * announced or (announced == 2 * len(edges) and all(both_ways)):
-        if announced:
-            reading.warn(f"line {problem_line} announces {announced:,} edges, and {len(edges):,} follow")
-    else:
-        require_count(announced, len(edges), problem_line, number)
+    _check_count(int(problem[-1]), edges, all(both_ways), problem_line, number, reading)
     ends = numbered_vertices(int(problem[-2]), [e[0] for e in edges], [e[1] for e in edges], lines, reading)
     if not edges or len(edges[0]) == 2:
         return EdgeTable(*ends, None, None, np.array(both_ways, np.bool_))

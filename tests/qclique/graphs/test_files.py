@@ -99,6 +99,14 @@ READABLE = [
     ("0,0,9\ninf,0,4\ninf,inf,0", {(0, 1): 0, (0, 2): 9, (1, 2): 4}),
     ("c x\np sp 3 2\na 1 2 1.5\nc y\nA 2 3 2", NUMBERED),
     ("p edge 3 2\ne 1 2\ne 2 3", both(ONES)),
+    ("p edge 3 2\ne 1 2\ne 2 1\ne 2 3\ne 3 2", both(ONES)),
+    (
+        '<?xml version="1.0"?><!-- once <graphml> --><gexf><meta><description>From GraphML</description></meta>'
+        '<graph defaultedgetype="directed"><edges><edge source="1" target="2"/><edge source="2" target="3"/>'
+        "</edges></graph></gexf>",
+        ONES,
+    ),
+    ("<a> <graphml> 2\n<graphml> <gexf> 3", {("<a>", "<graphml>"): 2, ("<graphml>", "<gexf>"): 3}),
     ("p tw 3 2\n1 2\n2 3", both(ONES)),
     ("p min 3 2\nn 1 5\na 1 2 0 9 1.5\na 2 3 0 9 2", NUMBERED),
     ("p sp 2 1\na 0 1 4", {(0, 1): 4}),
@@ -152,6 +160,7 @@ def test_read_with_no_help(read, text, expected):
 
 #: A file, the message, whether that is only a warning, the options that settle it, and the result then.
 DOUBTFUL = [
+    ("p edge 3 4\ne 1 2\ne 2 3", r"announces 4 edges, and 2 follow.*truncated", True, {}, None),
     ("a,b,line,time\nx,y,1,2", r"column 'line', column 'time'.*--weight", False, {"weight": "TIME"}, {("x", "y"): 2}),
     ("1 2 7 8\n2 3 7 9", r"column 3, column 4.*--weight", False, {"weight": "4"}, {(1, 2): 8, (2, 3): 9}),
     ("1 2 7 8\n2 3 7 9\n" * 2, r"--format matrix.*--weight", False, {"weight": "4"}, {(1, 2): 8, (2, 3): 9}),
@@ -230,6 +239,7 @@ def test_a_windows_code_page_gives_the_clean_file_s_labels(read):
 
 
 MALFORMED = [
+    ("p sp 3 1\na 1 2 5\na 2 3 5", "line 1: 1 entries are announced, but 2 follow"),
     ("", "line 1: the file is empty"),
     (" \n\n", "line 1: the file is empty"),
     ("# only\n# comments", "line 2: the file has no rows"),
