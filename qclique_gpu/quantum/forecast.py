@@ -1,7 +1,8 @@
 """Seeing early that a state will outgrow memory, instead of filling the memory first."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from math import log2
 from typing import Any
 
@@ -39,9 +40,7 @@ def refuse_hopeless(state: State, steps: Sequence[Any]) -> None:
         groups.update(dict.fromkeys(factor.wires, _Group(factor.wires.copy(), log2(max(1, factor.support())))))
     ones, turns = set(state.ones), dict[Wire, Any]()
     width, bits = 0, 0.0
-    for gate in steps:
-        if not isinstance(gate, Gate) or gate.kind is Kind.SWAP:
-            break
+    for gate in _gates_ahead(steps):
         if any(wire not in groups and bit != (wire in ones) for wire, bit in gate.controls.items()):
             continue
         wires = [wire for wire in (*gate.controls, *gate.targets) if wire in groups]
@@ -68,6 +67,18 @@ def refuse_hopeless(state: State, steps: Sequence[Any]) -> None:
         if prefers_dense(width, 1 << int(bits), routing=False):
             require_dense(width)
         require_rows(width, 1 << int(bits))
+
+
+def _gates_ahead(steps: Sequence[Any]) -> Iterator[Gate]:
+    """The gates up to the next measurement, on the wires' present names, which swaps would exchange."""
+    names: dict[Wire, Wire] = {}
+    for gate in takewhile(lambda step: isinstance(step, Gate), steps):
+        targets = tuple(names.get(wire, wire) for wire in gate.targets)
+        if gate.kind is Kind.SWAP:
+            names.update(zip(gate.targets, reversed(targets), strict=True))
+        else:
+            controls = {names.get(wire, wire): bit for wire, bit in gate.controls.items()}
+            yield Gate(gate.kind, targets, controls, gate.data)
 
 
 def _superposes(matrix: Any) -> int:

@@ -191,6 +191,12 @@ def dense_circuit(wires):
     return [*rotations, *(qp.CNOT([wire, wire + 1]) for wire in range(wires - 1)), *rotations]
 
 
+def swapping_circuit(wires):
+    """Each qubit is made on wire 0, tied to the last one, and swapped to its place."""
+    steps = ((qp.RY(0.9, 0), qp.CZ([0, wire - 1]), qp.SWAP([0, wire])) for wire in range(2, wires))
+    return [gate for step in steps for gate in step]
+
+
 def growing_circuit(wires):
     return [gate for wire in range(wires - 1) for gate in (qp.RY(0.9, wire), qp.CNOT([wire, wire + 1]))]
 
@@ -206,6 +212,7 @@ def growing_circuit(wires):
         ([qp.H(0)], qp.sample(), 10**13),
         (dense_circuit(60), qp.expval(qp.Z(0)), None),
         (growing_circuit(60), qp.expval(qp.Z(0)), None),
+        (swapping_circuit(60), qp.expval(qp.Z(0)), None),
         ([qp.GroverOperator(range(70))], qp.expval(qp.Z(0)), None),
         ([*map(qp.H, range(60)), qp.FlipSign(3, range(60))], qp.expval(qp.Z(0)), None),
     ],
