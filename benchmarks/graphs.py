@@ -1,8 +1,10 @@
 """Reading files, the NetworkX backend, and how soon the command answers."""
 
+import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import networkx as nx
@@ -10,6 +12,7 @@ import numpy as np
 
 import qclique_gpu as qc
 from harness import describe_machine, public_graph, race, report, verdict
+from qclique_gpu.names import CONTENDERS
 
 
 def write_edges(folder, edges, prefix):
@@ -55,10 +58,22 @@ def networkx_backend():
 
 
 def start_up():
-    for arguments, goal in ((["--help"], 0.5), (["estimate", "1e12"], 1), (["estimate", "1e100"], 1)):
-        command = [sys.executable, "-m", "qclique_gpu", *arguments]
-        (seconds,), _ = race(lambda command=command: subprocess.run(command, check=True, capture_output=True))
-        print(f"qclique {' '.join(arguments)}: {seconds:.2f} s (goal: under {goal} s, {verdict(seconds < goal)})")
+    # An installed package has its bytecode, so the warm-up must be free to write ours.
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+
+    def python(*arguments):
+        command = [sys.executable, *arguments]
+        return subprocess.run(command, env=environment, check=True, capture_output=True, text=True).stdout
+
+    def show(work, seconds, goal):
+        print(f"{work}: {seconds:.2f} s (goal: under {goal} s, {verdict(seconds < goal)})")
+
+    for arguments, goal in (("--help", 0.5), ("estimate 1000", 1), ("estimate 1e12", 1), ("estimate 1e100", 1)):
+        (seconds,), _ = race(partial(python, "-m", "qclique_gpu", *arguments.split()), repeats=10)
+        show(f"qclique {arguments}", seconds, goal)
+    first_call = "import qclique_gpu as qc, timeit; print(timeit.timeit(lambda: qc.estimate({}, 100, *{}), number=1))"
+    calls = [first_call.format(n, choice) for n in (1000, 1e12, 1e100) for choice in CONTENDERS.values()]
+    show("qc.estimate, the slowest first call of a process", max(float(python("-c", call)) for call in calls), 1)
 
 
 if __name__ == "__main__":

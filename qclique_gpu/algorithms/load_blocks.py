@@ -1,6 +1,6 @@
 """Step 1 of ComputePairs: each worker (u, v, w) loads the legs f(u, w) and f(w, v) of its triangles."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from math import isqrt
 
@@ -17,6 +17,7 @@ from qclique_gpu.network.patterns import Legs
 from qclique_kernels.backend import Array, HostArray
 
 
+@lru_cache(maxsize=8)
 def paper_grid(vertices: int) -> Grid:
     """⌊N^¼⌋ coarse blocks and ⌊√N⌋ fine ones, so there are at most N labels."""
     root = isqrt(vertices)

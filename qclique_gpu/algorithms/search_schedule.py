@@ -51,7 +51,7 @@ def wires_for(domain: int) -> int:
     return max(_FEWEST_WIRES, (domain - 1).bit_length())
 
 
-def ideal_miss(wires: int, iterations: int, solutions: HostArray) -> HostArray:
+def ideal_miss(wires: int, iterations: int | HostArray, solutions: HostArray) -> HostArray:
     """cos²((2j + 1)θ), where sin²θ is the share of solutions."""
     return np.asarray(np.cos((2 * iterations + 1) * np.arcsin(np.sqrt(solutions / 2**wires))) ** 2)
 
@@ -80,7 +80,7 @@ def _miss_table(wires: int) -> HostArray:
     """table[j, t − 1] for every useful iteration count j and every number of solutions t."""
     solutions = np.arange(1, 2**wires + 1)
     longest = math.ceil(math.pi / 4 * 2 ** (wires / 2))
-    return np.maximum([ideal_miss(wires, j, solutions) for j in range(longest + 1)], _SMALLEST_MISS)
+    return np.maximum(ideal_miss(wires, np.arange(longest + 1)[:, None], solutions), _SMALLEST_MISS)
 
 
 def _greedy_attempts(wires: int, bits: int) -> Counter[int]:

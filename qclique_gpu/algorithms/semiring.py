@@ -1,5 +1,7 @@
 """`semiring`: the three-dimensional min-plus product of Censor-Hillel et al., in Õ(n^⅓) rounds."""
 
+from functools import lru_cache
+
 from qclique_gpu.algorithms.finder import RecordedClasses, TriangleLegs
 from qclique_gpu.algorithms.load_blocks import Workers, load_blocks
 from qclique_gpu.algorithms.run import Run
@@ -12,6 +14,7 @@ from qclique_gpu.network.patterns import Pairs
 from qclique_kernels.backend import Array
 
 
+@lru_cache(maxsize=8)
 def cube_grid(n: int) -> Grid:
     """About n^⅓ blocks along each axis: of the nearby shapes, the one that loads a node least."""
     root = round(n ** (1 / 3))

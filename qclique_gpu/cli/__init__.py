@@ -1,5 +1,7 @@
 """The `qclique` command. Commands import what they need when they run, so that `--help` is quick."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Any, NoReturn
@@ -22,6 +24,8 @@ def _unraisable(event: Any) -> None:
 
 def main() -> None:
     sys.unraisablehook = _unraisable
+    # Collecting the libraries' objects on the way out can take a second, and frees nothing that exiting would not.
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

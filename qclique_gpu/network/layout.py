@@ -1,6 +1,7 @@
 """Partitions of the vertices, and the labelling of nodes by triples of blocks (Section 5.1)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 
@@ -18,7 +19,7 @@ class Partition:
     size: int
     blocks: int
 
-    @property
+    @cached_property
     def largest(self) -> int:
         return -(-self.size // self.blocks)
 
@@ -65,7 +66,7 @@ class Grid:
     def groups(self) -> int:
         return self.coarse.blocks**2
 
-    @property
+    @cached_property
     def labels(self) -> int:
         return self.groups * self.seats
 

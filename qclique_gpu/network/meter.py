@@ -21,10 +21,12 @@ class Meter:
         return pattern.ceiling()
 
     def charge(self, exchange: Exchange, times: int = 1) -> int:
-        """Charge the cheaper of the two routes, and return its rounds."""
+        """Charge the cheaper of the two routes, and return the rounds of one time."""
+        if not times:
+            return 0
         load, width = self.load(exchange.pattern), exchange.width
         rounds = min(direct_rounds(load, width, self.bandwidth), relay_rounds(load, width, self.bandwidth, self.n))
-        if rounds and times:
+        if rounds:
             totals = self._phases.setdefault(exchange.phase, [0, 0, 0])
             totals[0] += times * rounds
             totals[2 if exchange.quantum else 1] += times * load.total * width
@@ -43,9 +45,10 @@ class CountingMeter(Meter):
         self._loads: dict[Pattern, Load] = {}
 
     def load(self, pattern: Pattern) -> Load:
-        if pattern not in self._loads:
-            self._loads[pattern] = pattern.count(self._histogram)
-        return self._loads[pattern]
+        unit, copies = pattern.as_multiple()
+        if unit not in self._loads:
+            self._loads[unit] = unit.count(self._histogram)
+        return Load(*(copies * figure for figure in self._loads[unit]))
 
     def _histogram(self, keys: Any, amounts: Any, size: int) -> Any:
         # NumPy, so that an estimate waits for no compiler. Its float sums are exact below 2^53.

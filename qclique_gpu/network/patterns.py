@@ -7,7 +7,7 @@ load (`count`) and the audit's word-by-word schedule. `ceiling` bounds the load 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 from typing import Any, Literal, NamedTuple
 
@@ -46,6 +46,10 @@ class Pattern(ABC):
         """How many values travel for these blocks."""
         return prod(axis.length(block) for axis, block in zip(self.axes, blocks, strict=True))
 
+    def as_multiple(self) -> tuple["Pattern", int]:
+        """A pattern of which this one is so many copies, so that one count serves lists of every length."""
+        return self, 1
+
     def flows(self) -> tuple[Any, ...]:
         """The real sender, the real receiver and the words of every block, as arrays that broadcast."""
         blocks = np.ix_(*(np.arange(axis.blocks) for axis in self.axes))
@@ -63,7 +67,7 @@ class Pattern(ABC):
 
     def _hosted(self, players: int) -> int:
         """The most of these vertices or labels that one real node plays."""
-        return int(ceil_div(players, self.n))
+        return -(-players // self.n)
 
 
 @dataclass(frozen=True)
@@ -214,6 +218,9 @@ class Groups(Pattern):
             return self.length
         active = np.frombuffer(self.active, np.bool_).reshape(-1, self.receivers)
         return self.length * active[blocks[0], blocks[2]]
+
+    def as_multiple(self) -> tuple[Pattern, int]:
+        return replace(self, length=1), self.length
 
     def ceiling(self) -> Load:
         grid, labels = self.grid, self._hosted(self.grid.labels)

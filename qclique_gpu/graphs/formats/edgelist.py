@@ -109,13 +109,10 @@ def _without_zero_decimals(names: list[str]) -> list[str]:
 
 def _index_ends(tails: Sequence[str], heads: Sequence[str]) -> tuple[list[str], HostArray, HostArray]:
     """`index_labels`, by way of integers where the labels are plain numbers, which spares a hash of each."""
+    if not (tails and is_count(tails[0])):
+        return index_labels(tails, heads)
     text = " ".join(chain(tails, heads))
-    if (
-        tails
-        and text.isascii()
-        and not text.encode().translate(None, b"0123456789 ")
-        and not re.search(r" 0\d", " " + text)
-    ):
+    if text.isascii() and not text.encode().translate(None, b"0123456789 ") and not re.search(r" 0\d", " " + text):
         numbers = np.fromstring(text, np.int64, sep=" ")
         if len(numbers) == 2 * len(tails) and numbers.max() < 4 * len(numbers):
             present = np.bincount(numbers) > 0
