@@ -11,6 +11,8 @@ from qclique_gpu.errors import LimitError
 
 #: Requests below this many bytes are granted without asking the system.
 SMALL = 2**24
+#: A float64 holds every integer below this.
+EXACT_INTEGERS = 2**53
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 

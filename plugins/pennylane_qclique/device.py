@@ -17,7 +17,7 @@ from qclique_gpu.backends import choose_backend, requested_backend, run_on_backe
 from qclique_gpu.quantum.adjoint import jacobian
 from qclique_gpu.quantum.messages import as_written
 from qclique_gpu.quantum.rounds import check_wires, schedule
-from qclique_gpu.quantum.simulate import Simulator
+from qclique_gpu.quantum.simulate import Simulator, shaped
 from qclique_kernels.backend import Backend
 
 _SAMPLED = (kinds.SampleMeasurement, kinds.ClassicalShadowMP, kinds.ShadowExpvalMP)
@@ -128,11 +128,7 @@ class CliqueDevice(Device):
     def compute_derivatives(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
         with qp.QueuingManager.stop_recording():
             tables = [run_on_backend(self._requested_backend, partial(jacobian, tape)) for tape in circuits]
-        return tuple(_nested([_nested(list(map(np.array, row))) for row in table]) for table in tables)
-
-
-def _nested(items: list[Any]) -> Any:
-    return items[0] if len(items) == 1 else tuple(items)
+        return tuple(shaped([shaped(list(map(np.array, row))) for row in table]) for table in tables)
 
 
 def _standard_order(tape: Any) -> Any:

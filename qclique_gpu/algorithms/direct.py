@@ -9,7 +9,8 @@ from qclique_gpu.algorithms.cycles import bellman_ford
 from qclique_gpu.algorithms.local import CycleDetected, close, close_with_paths
 from qclique_gpu.algorithms.paths import bound_with_hops, repair_loops
 from qclique_gpu.errors import LimitError
-from qclique_gpu.graphs.weights import EXACT_INTEGERS, WeightedGraph, Weights
+from qclique_gpu.graphs.weights import WeightedGraph, Weights
+from qclique_gpu.limits import EXACT_INTEGERS
 from qclique_kernels.backend import Backend, HostArray
 from qclique_kernels.semiring import infinity, integer_type, largest_operand
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from qclique_gpu.graphs.edges import Edges
 from qclique_gpu.graphs.table import EdgeTable, Reading
+from qclique_gpu.limits import EXACT_INTEGERS
 from qclique_kernels.backend import HostArray
 
 
@@ -70,7 +71,7 @@ class GraphFile:
 
         graph = (nx.DiGraph if self.directed else nx.Graph)(assumed=self.assumed)
         graph.add_nodes_from(self.nodes)
-        whole = np.array_equal(np.rint(self.weights), self.weights) and abs(self.weights).max(initial=0) < 2**53
+        whole = ((np.rint(self.weights) == self.weights) & (abs(self.weights) < EXACT_INTEGERS)).all()
         values = (self.weights.astype(np.int64) if whole else self.weights).tolist()
         records = (
             [{"weight": value, alias: value} for value in values] if alias else [{"weight": value} for value in values]

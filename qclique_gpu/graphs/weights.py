@@ -11,12 +11,12 @@ import numpy as np
 from qclique_gpu.errors import GraphFormatError, LimitError
 from qclique_gpu.graphs.edges import Edges
 from qclique_gpu.graphs.matrices import edges_of, from_matrix, vertex_count
+from qclique_gpu.limits import EXACT_INTEGERS
 from qclique_kernels.backend import HostArray
 from qclique_kernels.cpu import convert
 from qclique_kernels.semiring import integer_type
 
-#: A float64 holds every integer below this, and every power of ten up to 10^22.
-EXACT_INTEGERS = 2**53
+#: A float64 holds every power of ten up to 10^22.
 MOST_DECIMALS = 22
 
 

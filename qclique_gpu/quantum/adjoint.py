@@ -75,6 +75,8 @@ def jacobian(tape: Any, backend: Backend) -> Any:
             generated = _acted_on(op.generator(), ket)
             table[:, columns[parameter]] = [-2 * bra.vector.inner(generated.vector).imag for bra in bras]
         for gate in reversed(gates_of(op)):
-            for vector in (ket, *bras) if isinstance(gate, Gate) else ():
-                vector.apply(gate.inverse())
+            if isinstance(gate, Gate):
+                inverse = gate.inverse()
+                for vector in (ket, *bras):
+                    vector.apply(inverse)
     return table

@@ -16,7 +16,7 @@ from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum import readout
 from qclique_gpu.quantum.branches import Branch
 from qclique_gpu.quantum.gates import Wire
-from qclique_gpu.quantum.lowering import gates_of
+from qclique_gpu.quantum.lowering import gates_of, require_matrix
 from qclique_gpu.quantum.state import State
 
 #: Entropies of up to this many wires go through their density matrix, which a mixed state has too.
@@ -31,7 +31,7 @@ class Statistic(NamedTuple):
 
 def measure_exactly(measurements: Sequence[Any], wires: Sequence[Wire], branches: Iterable[Branch]) -> list[Any]:
     statistics = [statistic(measurement, wires) for measurement in measurements]
-    sums: list[Any] = []
+    means: list[Any] = []
     total = 0.0
     for branch in branches:
         if total and any(each.needs_pure_state for each in statistics):
@@ -42,11 +42,11 @@ def measure_exactly(measurements: Sequence[Any], wires: Sequence[Wire], branches
         values = [each.of_branch(branch) for each in statistics]
         if total:
             share = branch.weight / (total + branch.weight)
-            values = [mean + share * (value - mean) for mean, value in zip(sums, values, strict=True)]
-        sums, total = values, total + branch.weight
+            values = [mean + share * (value - mean) for mean, value in zip(means, values, strict=True)]
+        means, total = values, total + branch.weight
     if not total:
         raise QCliqueError("postselection asks for an outcome of probability 0")
-    return [each.finish(mean) for each, mean in zip(statistics, sums, strict=True)]
+    return [each.finish(mean) for each, mean in zip(statistics, means, strict=True)]
 
 
 def measured_bits(measurement: Any) -> list[Any]:
@@ -136,7 +136,7 @@ def observe(state: State, observable: Any, power: int) -> complex:
 def observable_matrix(observable: Any) -> Any:
     if observable.has_sparse_matrix:
         return observable.sparse_matrix()
-    require_memory(48 * 4 ** len(observable.wires), f"the matrix of {observable.name} on {len(observable.wires)} wires")
+    require_matrix(observable)
     return np.asarray(qp.matrix(observable))
 
 

@@ -18,29 +18,10 @@ Controls = Mapping[Wire, int]
 #: A wider operation is decomposed if it can be.
 _WIDEST_MATRIX = 4
 #: Gates for which a dense engine may have a quicker kernel than the general one.
-_STANDARD = frozenset(
-    getattr(qp, name)
-    for name in [
-        "Z",
-        "S",
-        "T",
-        "RZ",
-        "PhaseShift",
-        "CY",
-        "CZ",
-        "CRX",
-        "CRY",
-        "CRZ",
-        "CRot",
-        "ControlledPhaseShift",
-        "IsingXX",
-        "IsingXY",
-        "IsingYY",
-        "IsingZZ",
-        "MultiRZ",
-        "SingleExcitation",
-        "DoubleExcitation",
-    ]
+_STANDARD = (
+    {qp.Z, qp.S, qp.T, qp.RZ, qp.PhaseShift, qp.MultiRZ}
+    | {qp.CY, qp.CZ, qp.CRX, qp.CRY, qp.CRZ, qp.CRot, qp.ControlledPhaseShift}
+    | {qp.IsingXX, qp.IsingXY, qp.IsingYY, qp.IsingZZ, qp.SingleExcitation, qp.DoubleExcitation}
 )
 
 
@@ -100,11 +81,15 @@ def lower(op: Any, controls: Controls) -> Iterator[Any]:
     """The steps of an operation that applies only where the controls hold."""
     # PennyLane's matrix of an operation leaves out any condition inside it.
     if op.has_matrix and not (op.has_decomposition and (len(op.wires) > _WIDEST_MATRIX or hides_message(op))):
-        require_memory(48 * 4 ** len(op.wires), f"the matrix of {op.name} on {len(op.wires)} wires")
+        require_matrix(op)
         yield matrix_gate(_numbers(op.matrix()), op.wires.labels, controls)
     else:
         require_supported(op)
         yield from _decomposed(op, controls)
+
+
+def require_matrix(op: Any) -> None:
+    require_memory(48 * 4 ** len(op.wires), f"the matrix of {op.name} on {len(op.wires)} wires")
 
 
 def require_supported(op: Any) -> None:

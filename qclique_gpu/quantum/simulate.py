@@ -47,7 +47,7 @@ class Simulator:
     def _results(self, steps: list[Any], measurements: Sequence[Any], shots: Any) -> Any:
         kept = [item for measurement in measurements for item in self._looked_at(measurement, bool(shots))]
         if not shots:
-            return _shaped(measure_exactly(measurements, self.wires, Tree(steps, kept, None).leaves(self.backend, 1.0)))
+            return shaped(measure_exactly(measurements, self.wires, Tree(steps, kept, None).leaves(self.backend, 1.0)))
         total = shots.total_shots
         require_memory(32 * total, f"{total:,} shots")
         sampler = Sampler(measurements, self.wires, total, self.random)
@@ -55,7 +55,7 @@ class Simulator:
             sampler.record(self._deal(list(Tree(steps, kept, None).leaves(self.backend, 1.0)), total))
         else:
             sampler.record(Tree(steps, kept, self.random).leaves(self.backend, total))
-        results = tuple(_shaped(sampler.results(low, high)) for low, high in shots.bins())
+        results = tuple(shaped(sampler.results(low, high)) for low, high in shots.bins())
         return results if shots.has_partitioned_shots else results[0]
 
     def _looked_at(self, measurement: Any, sampled: bool) -> Sequence[Any]:
@@ -74,5 +74,6 @@ class Simulator:
         return [Branch(b.state, count, b.outcomes) for b, count in zip(branches, counts, strict=True) if count]
 
 
-def _shaped(results: list[Any]) -> Any:
+def shaped(results: list[Any]) -> Any:
+    """PennyLane gives a lone result bare, and several as a tuple."""
     return results[0] if len(results) == 1 else tuple(results)
