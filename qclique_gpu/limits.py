@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from contextlib import suppress
+from functools import cache
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -16,15 +17,22 @@ EXACT_INTEGERS = 2**53
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
+@cache
+def _container_limit() -> int | None:
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            return int(Path(path).read_text())
+    return None
+
+
 def available_memory() -> int:
     """The bytes that this process can still take, inside a container too."""
     import psutil
 
-    available = int(psutil.virtual_memory().available)
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            available = min(available, int(Path(path).read_text()) - psutil.Process().memory_info().rss)
-    return max(available, 0)
+    machine, limit = psutil.virtual_memory(), _container_limit()
+    if limit is None or limit >= machine.total:
+        return int(machine.available)
+    return max(min(int(machine.available), limit - int(psutil.Process().memory_info().rss)), 0)
 
 
 def describe_size(size: int) -> str:

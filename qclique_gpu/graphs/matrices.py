@@ -65,9 +65,14 @@ def edges_of(graph: Any, weight: Hashable | None) -> Edges | None:
 
 
 def _sparse_edges(matrix: Any, name: str) -> Edges:
-    stored = stored_entries(matrix)
-    places = (f"{name}'s entry [{i}, {j}]" for i, j in zip(stored.row, stored.col, strict=True))
-    return Edges.lightest(stored.row, stored.col, _reals(stored.data, places))
+    if matrix.format == "csr":  # the usual format, and quicker to read than to convert
+        rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+        columns, values = matrix.indices[: len(rows)], matrix.data[: len(rows)]
+    else:
+        stored = stored_entries(matrix)
+        rows, columns, values = stored.row, stored.col, stored.data
+    places = (f"{name}'s entry [{i}, {j}]" for i, j in zip(rows, columns, strict=True))
+    return Edges.lightest(rows, columns, _reals(values, places))
 
 
 def from_matrix(matrix: Any, name: str) -> HostArray:

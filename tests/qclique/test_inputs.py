@@ -5,9 +5,11 @@ import subprocess
 import sys
 from decimal import Decimal
 from fractions import Fraction
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
+import psutil
 import pytest
 from scipy import sparse
 
@@ -42,6 +44,13 @@ def test_zero_is_an_edge(solve):
         *map(STORED_ZERO.asformat, ("coo", "csr", "csc", "lil", "dok")),
     ]:
         assert solve(graph).distances.tolist() == [[0, 0, 4], [INF, 0, 4], [INF, INF, 0]]
+
+
+def test_a_csr_matrix_need_not_be_canonical():
+    # Row 0 is unsorted and has a parallel edge, row 1 is empty, and the arrays have room to spare.
+    matrix = sparse.csr_array(([9.0, 2, 5, 1], [2, 1, 2, 0], [0, 3, 3, 4]), shape=(3, 3))
+    matrix.data, matrix.indices = np.append(matrix.data, -50), np.append(matrix.indices, 1)
+    assert qc.apsp(matrix, method="direct").distances.tolist() == [[0, 2, 5], [INF, 0, INF], [1, 3, 0]]
 
 
 def test_any_memory_layout_is_read_and_left_alone(solve):
@@ -149,6 +158,16 @@ def test_sums_beyond_a_float_are_refused():
 def test_what_cannot_fit_is_refused_with_its_size(solve):
     with pytest.raises(qc.LimitError, match=r"on 5,000,000 vertices needs about [\d.]+ [TP]iB"):
         solve(sparse.coo_array((5_000_000, 5_000_000)))
+
+
+@pytest.mark.parametrize(("limit", "free"), [("max", 6000), (2**63 - 4096, 6000), (3000, 2000), (7500, 6000), (500, 0)])
+def test_free_memory_heeds_a_container_s_limit(monkeypatch, tmp_path, limit, free):
+    (tmp_path / "limit").write_text(f"{limit}\n")
+    monkeypatch.setattr(limits, "_CONTAINER_LIMITS", (tmp_path / "absent", tmp_path / "limit"))
+    monkeypatch.setattr(limits, "_container_limit", limits._container_limit.__wrapped__)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=8000, available=6000))
+    monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(rss=1000))
+    assert limits.available_memory() == free
 
 
 def test_an_audit_that_cannot_fit_is_refused(monkeypatch):
