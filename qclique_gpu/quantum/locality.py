@@ -16,7 +16,8 @@ from qclique_gpu.quantum.send import Send
 def wires_of(op: Any) -> tuple[Any, ...]:
     """`op.wires`, which a controlled operation is slow to build, and builds again at every call."""
     if type(op) is qp.MultiControlledX:
-        return (*op.control_wires.labels, *op.base.wires.labels)
+        settings = op.hyperparameters
+        return (*settings["control_wires"].labels, *settings["base"].wires.labels)
     return tuple(op.wires.labels)
 
 

@@ -146,7 +146,8 @@ def _controlled(op: Any, controls: Controls) -> Iterator[Any]:
 
 
 def _own_controls(op: Any) -> dict[Wire, int]:
-    return dict(zip(op.control_wires.labels, map(int, op.control_values), strict=True))
+    settings = op.hyperparameters
+    return dict(zip(settings["control_wires"].labels, map(int, settings["control_values"]), strict=True))
 
 
 @lower.register(Adjoint)

@@ -33,6 +33,8 @@ def is_send(op: Any) -> bool:
 
 def hides_message(op: Any) -> bool:
     """Whether a `Send`, a measurement or a condition stands anywhere inside the operation."""
+    if type(op) in _COMMON:
+        return False
     return any(isinstance(part, Send | MidMeasure | Conditional) or hides_message(part) for part in _parts(op))
 
 

@@ -72,9 +72,13 @@ class State:
         if gate.kind is Kind.SWAP:
             self._swap(*gate.targets)
         elif gate.kind is Kind.PREPARE:
-            self._prepare(gate)
+            self._prepare(gate.targets, gate.data)
         elif (reduced := self._without_known_bits(gate)) is None:
             pass
+        elif self._turns_one_plain_wire(reduced):
+            column = reduced.data[:, int(reduced.targets[0] in self.ones)]
+            self.ones.difference_update(reduced.targets)
+            self._prepare(reduced.targets, column)
         elif (
             reduced.controls
             or reduced.kind in (Kind.MATRIX, Kind.REFLECT)
@@ -87,6 +91,11 @@ class State:
             self.ones ^= {*reduced.targets}
         else:
             self.phase *= reduced.data[0]
+
+    def _turns_one_plain_wire(self, gate: Gate) -> bool:
+        """How most wires leave their basis state. The new state is a column of the matrix, so no engine need run."""
+        alone = len(gate.targets) == 1 and not gate.controls and gate.targets[0] not in self.factors
+        return alone and gate.kind is Kind.MATRIX and isinstance(gate.data, np.ndarray)
 
     def _route(self, flip: Gate) -> bool:
         """The step that large protocols repeat most: a flip whose controls all lie in one sparse factor."""
@@ -177,12 +186,11 @@ class State:
             self._attach(joined, wire)
         return joined
 
-    def _prepare(self, gate: Gate) -> None:
-        width, vector = len(gate.targets), gate.data
-        if isinstance(vector, np.ndarray) and prefers_dense(width, int(np.count_nonzero(vector)), routing=False):
-            self._adopt(DenseFactor(gate.targets, self.backend.statevector(vector.copy()), self.backend))
+    def _prepare(self, wires: Sequence[Wire], vector: Any) -> None:
+        if isinstance(vector, np.ndarray) and prefers_dense(len(wires), int(np.count_nonzero(vector)), routing=False):
+            self._adopt(DenseFactor(wires, self.backend.statevector(vector.copy()), self.backend))
         else:
-            self._adopt(SparseFactor.of_vector(gate.targets, vector))
+            self._adopt(SparseFactor.of_vector(wires, vector))
 
     def _swap(self, a: Wire, b: Wire) -> None:
         spare = object()

@@ -98,7 +98,8 @@ class CpuStateVector:
 
     def reflect(self, targets: Sequence[int], controls: Controls) -> None:
         view = self._subspace(controls)
-        np.subtract(2 * view.mean(axis=tuple(targets), keepdims=True), view, out=view)
+        sums = np.add.reduce(view, axis=tuple(targets), keepdims=True)
+        np.subtract(sums * (2 / 2 ** len(targets)), view, out=view)
 
     def _weights(self) -> HostArray:
         return _squared_magnitudes(self.amplitudes(), np.empty(1 << self.width))
