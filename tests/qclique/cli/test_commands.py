@@ -159,7 +159,12 @@ def test_a_terminal_shows_progress_and_ctrl_c_ends_the_run():
     Path("long.txt").write_text("".join(f"{i} {i + 1} 99999\n" for i in range(1500)))
     ours, theirs = pty.openpty()
     with subprocess.Popen(
-        [*QCLIQUE, "apsp", "long.txt"], stdout=subprocess.PIPE, stderr=theirs, env=os.environ | {"TERM": "xterm"}
+        [*QCLIQUE, "apsp", "long.txt"],
+        stdout=subprocess.PIPE,
+        stderr=theirs,
+        env=os.environ | {"TERM": "xterm"},
+        # A shell's background job ignores Ctrl-C, and its children would inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as run:
         os.close(theirs)
         shown = b""
