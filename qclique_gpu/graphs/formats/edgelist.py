@@ -7,12 +7,12 @@ from dataclasses import replace
 from itertools import chain
 from operator import itemgetter
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 
 from qclique_gpu.graphs.formats import columns as roles
 from qclique_gpu.graphs.formats.heading import TOP, take_header, take_size_line
+from qclique_gpu.graphs.formats.labels import vertex_labels
 from qclique_gpu.graphs.formats.rows import Rows, Table, filled
 from qclique_gpu.graphs.numerals import on_lines, parse_weights
 from qclique_gpu.graphs.table import (
@@ -21,7 +21,6 @@ from qclique_gpu.graphs.table import (
     fault,
     index_labels,
     is_count,
-    natural_labels,
     numbered_vertices,
     quoted,
     require_count,
@@ -29,7 +28,6 @@ from qclique_gpu.graphs.table import (
 )
 from qclique_kernels.backend import HostArray
 
-_WHOLE_FLOAT = re.compile(r"-?(0|[1-9][0-9]{0,14})([.,]0*)?|-?[0-9]\.[0-9]{18}e\+(0[0-9]|1[0-4])")
 KONECT = re.compile(r"%\s*(sym|asym|bip)\b\s*(\w*)", re.IGNORECASE)
 
 
@@ -75,36 +73,13 @@ def _vertices(
     if size is not None and all(map(is_count, {*tails[:TOP], *heads[:TOP]})):
         return numbered_vertices(size, tails, heads, lines, reading)
     names, tail_places, head_places = _index_ends(tails, heads)
-    if size is not None and size != len(names):
-        reading.warn(f"{size:,} vertices are announced, but the edges name {len(names):,}")
-    names = _without_zero_decimals(names)
-    labels = natural_labels(names)
+    labels = vertex_labels(names, reading)
+    if size is not None and size != (named := len(set(labels))):
+        reading.warn(f"{size:,} vertices are announced, but the edges name {named:,}")
     if not labels or isinstance(labels[0], str):
-        _warn_of_slips(labels, reading)
         return labels, tail_places, head_places
     ordered, rank = np.unique(labels, return_inverse=True)
     return ordered.tolist(), rank[tail_places], rank[head_places]
-
-
-def _warn_of_slips(labels: list[str], reading: Reading) -> None:
-    """Nothing declares an edge list's vertices, so a slip of the hand makes a new one."""
-    seen: dict[str, str] = {}
-    for label in labels:
-        twin = seen.setdefault(" ".join(normalize("NFKC", label).casefold().split()), label)
-        if twin != label and len(label) > 1:
-            reading.warn(f"{quoted(twin)} and {quoted(label)} look alike, and were kept as two vertices")
-            break
-    words = [label for label in labels if not is_count(label)]
-    if words and 4 * len(words) <= len(labels):
-        reading.warn(f"{quoted(words[0])} was read as a vertex, though most vertices are numbers")
-
-
-def _without_zero_decimals(names: list[str]) -> list[str]:
-    """Spreadsheets and NumPy write the vertex 3 as 3.0, or as 3.000000000000000000e+00."""
-    if all(map(is_count, names)) or not all(map(_WHOLE_FLOAT.fullmatch, names)):
-        return names
-    numbers = [float(name.replace(",", ".")) for name in names]
-    return [str(int(number)) for number in numbers] if all(map(float.is_integer, numbers)) else names
 
 
 def _index_ends(tails: Sequence[str], heads: Sequence[str]) -> tuple[list[str], HostArray, HostArray]:
