@@ -65,12 +65,7 @@ def edges_of(graph: Any, weight: Hashable | None) -> Edges | None:
 
 
 def _sparse_edges(matrix: Any, name: str) -> Edges:
-    if matrix.format == "csr":  # the usual format, and quicker to read than to convert
-        rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
-        columns, values = matrix.indices[: len(rows)], matrix.data[: len(rows)]
-    else:
-        stored = stored_entries(matrix)
-        rows, columns, values = stored.row, stored.col, stored.data
+    rows, columns, values = stored_entries(matrix)
     places = (f"{name}'s entry [{i}, {j}]" for i, j in zip(rows, columns, strict=True))
     return Edges.lightest(rows, columns, _reals(values, places))
 
@@ -91,14 +86,18 @@ def from_matrix(matrix: Any, name: str) -> HostArray:
     return np.ascontiguousarray(reals if hidden is None else np.where(hidden, np.inf, reals))
 
 
-def stored_entries(matrix: Any) -> Any:
-    if matrix.format != "dia":
-        return matrix.tocoo()
-    # SciPy drops a DIA matrix's stored zeros when it converts, so convert the entries' numbers.
-    numbers = np.arange(1, matrix.data.size + 1).reshape(matrix.data.shape)
-    stored = type(matrix)((numbers, matrix.offsets), shape=matrix.shape).tocoo()
-    stored.data = matrix.data.ravel()[stored.data - 1]
-    return stored
+def stored_entries(matrix: Any) -> tuple[HostArray, HostArray, HostArray]:
+    """A sparse matrix's rows, columns and values, stored zeros included. They may be the caller's own arrays."""
+    if matrix.format == "csr":  # the usual format, and quicker to read than to convert
+        rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+        return rows, matrix.indices[: len(rows)], matrix.data[: len(rows)]
+    if matrix.format == "dia":
+        # SciPy drops a DIA matrix's stored zeros when it converts, so convert the entries' numbers.
+        numbers = np.arange(1, matrix.data.size + 1).reshape(matrix.data.shape)
+        stored = type(matrix)((numbers, matrix.offsets), shape=matrix.shape).tocoo()
+        return stored.row, stored.col, matrix.data.ravel()[stored.data - 1]
+    stored = matrix.tocoo()
+    return stored.row, stored.col, stored.data
 
 
 def _networkx_edges(graph: Any, weight: Hashable | None) -> Edges:

@@ -21,7 +21,7 @@ class Partition:
 
     @cached_property
     def largest(self) -> int:
-        return -(-self.size // self.blocks)
+        return int(ceil_div(self.size, self.blocks))
 
     def start(self, block: Any) -> Any:
         return block * self.size // self.blocks

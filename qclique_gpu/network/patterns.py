@@ -67,7 +67,7 @@ class Pattern(ABC):
 
     def _hosted(self, players: int) -> int:
         """The most of these vertices or labels that one real node plays."""
-        return -(-players // self.n)
+        return int(ceil_div(players, self.n))
 
 
 @dataclass(frozen=True)

@@ -111,12 +111,12 @@ def _sparse(arrays: dict[str, Any]) -> EdgeTable:
             raise ValueError("its row pointers decrease")
         matrix = build((arrays["data"], arrays["indices"], arrays["indptr"]), shape=shape)
         matrix.check_format(full_check=True)  # SciPy's own loader would index with them unchecked
-    stored = stored_entries(matrix)
-    weights = from_matrix(stored.data[None], "the stored data")[0]
+    rows, columns, values = stored_entries(matrix)
+    weights = from_matrix(values[None], "the stored data")[0]
     return EdgeTable(
         range(shape[0]),
-        stored.row.astype(np.int64),
-        stored.col.astype(np.int64),
+        rows.astype(np.int64),
+        columns.astype(np.int64),
         weights,
         "the matrix's entries",
         False,

@@ -17,18 +17,18 @@ def vertex_labels(names: list[str], reading: Reading) -> list[Any]:
     plain = names
     if not all(map(is_count, names)) and all(map(_in_digits, names)):
         _warn_of_rounding(names, reading)
-        plain = [_in_digits(name) or name for name in names]
+        plain = list(map(_in_digits, names))
     labels = natural_labels(plain)
     if labels and isinstance(labels[0], str):
         _warn_of_slips(labels, reading)
     return labels
 
 
-def _in_digits(name: str) -> str | None:
-    """The whole number that the name spells, if it spells one."""
+def _in_digits(name: str) -> str:
+    """The whole number that the name spells, or nothing if it spells none."""
     if _WHOLE_FLOAT.fullmatch(name) and (number := float(name.replace(",", "."))).is_integer():
         return str(int(number))
-    return None
+    return ""
 
 
 def _warn_of_rounding(names: list[str], reading: Reading) -> None:

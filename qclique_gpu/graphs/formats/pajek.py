@@ -1,7 +1,5 @@
 """Pajek: arcs, edges, their list forms and matrices, in any mix."""
 
-import re
-
 import numpy as np
 
 from qclique_gpu.graphs.formats.rows import words
@@ -22,7 +20,8 @@ _EDGE_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
 #: A project file goes on with these, which say nothing about edges.
 _TRAILERS = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 #: Drawing options, which may stand where a weight is left out.
-_OPTION = re.compile(r"[cwpsal]|ap|l[prca]|lphi|fos|font|[hak][12]", re.IGNORECASE)
+_LINE_OPTIONS = {"c", "w", "p", "s", "a", "ap", "h1", "h2", "a1", "a2", "k1", "k2"}
+_OPTIONS = _LINE_OPTIONS | {"l", "lp", "lr", "lphi", "lc", "la", "fos", "font"}
 
 
 class _Network:
@@ -69,7 +68,7 @@ class _Network:
             raise fault(line, "an edge needs two ends")
         else:
             unweighted = (
-                len(fields) == 2 or fields[2].startswith("[") or (_OPTION.fullmatch(fields[2]) and len(fields) > 3)
+                len(fields) == 2 or fields[2].startswith("[") or (fields[2].lower() in _OPTIONS and len(fields) > 3)
             )
             self.edges.append((fields[0], fields[1], None if unweighted else fields[2], both_ways, line))
 
