@@ -14,10 +14,10 @@ from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane_qclique.transforms import adjoint_obstacle, expand_for_adjoint, held_to_the_model, validate
 from qclique_gpu import Clique, Cost
 from qclique_gpu.backends import choose_backend, requested_backend, run_on_backend
-from qclique_gpu.quantum.adjoint import jacobian
+from qclique_gpu.engine.adjoint import jacobian
+from qclique_gpu.engine.simulate import Simulator, shaped
 from qclique_gpu.quantum.messages import as_written
 from qclique_gpu.quantum.rounds import check_wires, schedule
-from qclique_gpu.quantum.simulate import Simulator, shaped
 from qclique_kernels.backend import Backend
 
 _SAMPLED = (kinds.SampleMeasurement, kinds.ClassicalShadowMP, kinds.ShadowExpvalMP)

@@ -8,7 +8,7 @@ from pennylane.devices.preprocess import device_resolve_dynamic_wires, null_post
 from pennylane.exceptions import DeviceError
 
 from qclique_gpu import Clique
-from qclique_gpu.quantum.lowering import require_supported
+from qclique_gpu.engine.lowering import require_supported
 from qclique_gpu.quantum.messages import as_written
 from qclique_gpu.quantum.rounds import check_wires, schedule
 

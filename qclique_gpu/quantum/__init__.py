@@ -1,1 +1,1 @@
-"""Circuits on the network: `Send`, locality and rounds, and an exact engine that follows the state's structure."""
+"""The rules of a protocol: its operations, locality and rounds."""

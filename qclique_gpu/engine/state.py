@@ -8,9 +8,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from qclique_gpu.quantum.dense import DenseFactor, require_dense
-from qclique_gpu.quantum.gates import Gate, Kind, Wire
-from qclique_gpu.quantum.sparse import SparseFactor, require_rows
+from qclique_gpu.engine.dense import DenseFactor, require_dense
+from qclique_gpu.engine.gates import Gate, Kind, Wire
+from qclique_gpu.engine.sparse import SparseFactor, require_rows
 from qclique_kernels.backend import Backend, HostArray
 
 Factor = SparseFactor | DenseFactor

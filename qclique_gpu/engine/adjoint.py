@@ -6,13 +6,13 @@ import numpy as np
 import pennylane as qp
 from pennylane.ops.op_math import Prod, SProd, Sum
 
+from qclique_gpu.engine.dense import DenseFactor, dense_bytes
+from qclique_gpu.engine.exact import observable_matrix
+from qclique_gpu.engine.gates import Gate, Kind, matrix_gate
+from qclique_gpu.engine.lowering import compile_steps, gates_of
+from qclique_gpu.engine.readout import purification
+from qclique_gpu.engine.state import State
 from qclique_gpu.limits import require_memory
-from qclique_gpu.quantum.dense import DenseFactor, dense_bytes
-from qclique_gpu.quantum.exact import observable_matrix
-from qclique_gpu.quantum.gates import Gate, Kind, matrix_gate
-from qclique_gpu.quantum.lowering import compile_steps, gates_of
-from qclique_gpu.quantum.readout import purification
-from qclique_gpu.quantum.state import State
 from qclique_kernels.backend import Backend
 
 

@@ -9,12 +9,12 @@ import pennylane as qp
 from pennylane import measurements as kinds
 from pennylane.ops.op_math import SProd, Sum
 
+from qclique_gpu.engine import readout
+from qclique_gpu.engine.branches import Branch
+from qclique_gpu.engine.exact import measured_bits, require_table, rotated
+from qclique_gpu.engine.gates import Wire
 from qclique_gpu.errors import QCliqueError
 from qclique_gpu.limits import require_memory
-from qclique_gpu.quantum import readout
-from qclique_gpu.quantum.branches import Branch
-from qclique_gpu.quantum.exact import measured_bits, require_table, rotated
-from qclique_gpu.quantum.gates import Wire
 from qclique_kernels.backend import HostArray
 
 #: A measurement's result from some of the shots.

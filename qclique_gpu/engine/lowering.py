@@ -8,8 +8,8 @@ import numpy as np
 import pennylane as qp
 from pennylane.ops.op_math import Adjoint, Conditional, Controlled, Prod
 
+from qclique_gpu.engine.gates import Gate, Kind, Wire, matrix_gate
 from qclique_gpu.limits import require_memory
-from qclique_gpu.quantum.gates import Gate, Kind, Wire, matrix_gate
 from qclique_gpu.quantum.messages import hides_message
 from qclique_gpu.quantum.send import Send
 

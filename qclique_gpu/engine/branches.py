@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from qclique_gpu.engine.forecast import refuse_hopeless
+from qclique_gpu.engine.gates import FLOOR, Gate, Kind, Wire
+from qclique_gpu.engine.lowering import Conditioned, wires_used
+from qclique_gpu.engine.state import State
 from qclique_gpu.errors import LimitError
-from qclique_gpu.quantum.forecast import refuse_hopeless
-from qclique_gpu.quantum.gates import FLOOR, Gate, Kind, Wire
-from qclique_gpu.quantum.lowering import Conditioned, wires_used
-from qclique_gpu.quantum.state import State
 from qclique_kernels.backend import Backend
 
 #: An exact run gives up beyond this many histories that differ in what is still to be used.

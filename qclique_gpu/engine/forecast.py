@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from qclique_gpu.engine.dense import dense_bytes, require_dense
+from qclique_gpu.engine.gates import Gate, Kind, Wire
+from qclique_gpu.engine.lowering import wires_used
+from qclique_gpu.engine.sparse import require_rows
+from qclique_gpu.engine.state import State, prefers_dense
 from qclique_gpu.limits import available_memory
-from qclique_gpu.quantum.dense import dense_bytes, require_dense
-from qclique_gpu.quantum.gates import Gate, Kind, Wire
-from qclique_gpu.quantum.lowering import wires_used
-from qclique_gpu.quantum.sparse import require_rows
-from qclique_gpu.quantum.state import State, prefers_dense
 
 #: The forecast is a heuristic, so it refuses only what would miss by this factor. The engines check the rest.
 _MARGIN = 16

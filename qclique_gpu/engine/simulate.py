@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pennylane as qp
 
+from qclique_gpu.engine.branches import Branch, Tree
+from qclique_gpu.engine.exact import measure_exactly, measured_bits
+from qclique_gpu.engine.gates import Wire
+from qclique_gpu.engine.lowering import compile_steps
+from qclique_gpu.engine.sampling import Sampler
 from qclique_gpu.limits import require_memory
-from qclique_gpu.quantum.branches import Branch, Tree
-from qclique_gpu.quantum.exact import measure_exactly, measured_bits
-from qclique_gpu.quantum.gates import Wire
-from qclique_gpu.quantum.lowering import compile_steps
-from qclique_gpu.quantum.sampling import Sampler
 from qclique_kernels.backend import Backend
 
 

@@ -11,13 +11,13 @@ from pennylane.ops.op_math import SProd, Sum
 from pennylane.ops.qubit import BasisStateProjector
 from scipy.special import entr
 
+from qclique_gpu.engine import readout
+from qclique_gpu.engine.branches import Branch
+from qclique_gpu.engine.gates import Wire
+from qclique_gpu.engine.lowering import gates_of, require_matrix
+from qclique_gpu.engine.state import State
 from qclique_gpu.errors import QCliqueError
 from qclique_gpu.limits import require_memory
-from qclique_gpu.quantum import readout
-from qclique_gpu.quantum.branches import Branch
-from qclique_gpu.quantum.gates import Wire
-from qclique_gpu.quantum.lowering import gates_of, require_matrix
-from qclique_gpu.quantum.state import State
 
 #: Entropies of up to this many wires go through their density matrix, which a mixed state has too.
 _WIDEST_MIXTURE = 10

@@ -5,9 +5,9 @@ from functools import reduce
 
 import numpy as np
 
+from qclique_gpu.engine.gates import Wire
+from qclique_gpu.engine.state import State
 from qclique_gpu.limits import require_memory
-from qclique_gpu.quantum.gates import Wire
-from qclique_gpu.quantum.state import State
 from qclique_kernels.backend import HostArray
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from qclique_gpu.engine.gates import FLOOR, Gate, Kind, Wire
+from qclique_gpu.engine.sparse import SparseFactor, bit_columns
 from qclique_gpu.limits import require_memory
-from qclique_gpu.quantum.gates import FLOOR, Gate, Kind, Wire
-from qclique_gpu.quantum.sparse import SparseFactor, bit_columns
 from qclique_kernels.backend import Backend, HostArray, StateVector
 
 #: A wider factor costs more to compare than merging branches is likely to save.

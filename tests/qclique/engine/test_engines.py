@@ -9,10 +9,10 @@ from scipy.stats import unitary_group
 import qclique_gpu as qc
 from qclique_gpu import limits
 from qclique_gpu.backends import cpu_backend
-from qclique_gpu.quantum import branches, state
-from qclique_gpu.quantum.dense import DenseFactor
-from qclique_gpu.quantum.lowering import compile_steps
-from qclique_gpu.quantum.sparse import SparseFactor
+from qclique_gpu.engine import branches, state
+from qclique_gpu.engine.dense import DenseFactor
+from qclique_gpu.engine.lowering import compile_steps
+from qclique_gpu.engine.sparse import SparseFactor
 
 WIRES = [0, "a", 5, 2, "b", 1, 9]
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from qclique_gpu.engine.gates import FLOOR, Gate, Kind, Wire
 from qclique_gpu.limits import require_memory
-from qclique_gpu.quantum.gates import FLOOR, Gate, Kind, Wire
 from qclique_kernels.backend import HostArray
 
 

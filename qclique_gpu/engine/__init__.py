@@ -1,0 +1,1 @@
+"""Simulation, which knows no nodes: lowering, planning, states, branches, readout and gradients."""
