@@ -13,7 +13,7 @@ GRAPHS = Path(os.environ.get("QCLIQUE_GRAPHS", Path(__file__).resolve().parents[
 
 def describe_machine():
     from qclique_kernels.cpu.threads import THREADS
-    from qclique_kernels.cpu.tile import VECTOR_BYTES
+    from qclique_kernels.cpu.vectors import VECTOR_BYTES
 
     print(
         f"{platform.machine()}, {THREADS} threads, {8 * VECTOR_BYTES}-bit vectors, Python {platform.python_version()}"

@@ -20,7 +20,7 @@ def doctor(backend: flags.Backend = None, json: flags.Json = False) -> None:
     from qclique_gpu.backends import choose_backend, cuda_status, requested_backend
     from qclique_gpu.limits import available_memory, describe_size
     from qclique_kernels.cpu.threads import THREADS
-    from qclique_kernels.cpu.tile import VECTOR_BYTES
+    from qclique_kernels.cpu.vectors import VECTOR_BYTES
 
     versions = {"qclique-gpu": qc.__version__, "python": platform.python_version()}
     for package in (*_PACKAGES, *_EXTRAS):

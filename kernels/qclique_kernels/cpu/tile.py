@@ -6,58 +6,19 @@ accumulators stays in registers for a whole run of k, and each step loads only i
 
 from typing import Any
 
-from llvmlite import binding, ir
-from numba import config, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from qclique_kernels.cpu.vectors import REGISTERS, VECTOR_BYTES, Vectors
 
-def _vector_unit() -> tuple[int, int]:
-    """The bytes in a vector register, and how many registers there are."""
-    features = config.CPU_FEATURES
-    if features is None:
-        features = binding.get_host_cpu_features().flatten()
-    present = features.split(",")
-    if "+avx512bw" in present:
-        return 64, 32
-    if "+avx2" in present:
-        return 32, 16
-    return 16, 32 if binding.get_process_triple().startswith(("aarch64", "arm64")) else 16
-
-
-VECTOR_BYTES, _REGISTERS = _vector_unit()
 ROWS = 6
-VECTORS = _REGISTERS // 8
+VECTORS = REGISTERS // 8
 #: The bytes in one row of a tile.
 ROW_BYTES = VECTORS * VECTOR_BYTES
 
 
-class _Vectors:
-    """Emits vector instructions for one element type."""
-
-    def __init__(self, context: Any, builder: Any, dtype: Any) -> None:
-        self.builder = builder
-        self.real = isinstance(dtype, types.Float)
-        self.size = dtype.bitwidth // 8
-        self.lanes = VECTOR_BYTES // self.size
-        self.type = ir.VectorType(context.get_value_type(dtype), self.lanes)
-
-    def offset(self, pointer: Any, count: Any) -> Any:
-        return self.builder.gep(pointer, [ir.IntType(64)(count) if isinstance(count, int) else count])
-
-    def _slot(self, pointer: Any, vector: int) -> Any:
-        return self.builder.bitcast(self.offset(pointer, vector * self.lanes), self.type.as_pointer())
-
-    def load(self, pointer: Any, vector: int) -> Any:
-        return self.builder.load(self._slot(pointer, vector), align=self.size)
-
-    def store(self, value: Any, pointer: Any, vector: int) -> None:
-        self.builder.store(value, self._slot(pointer, vector), align=self.size)
-
-    def splat(self, scalar: Any) -> Any:
-        first = self.builder.insert_element(self.type(ir.Undefined), scalar, ir.IntType(32)(0))
-        return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), self.lanes)(None))
-
+class _MinPlus(Vectors):
     def add(self, a: Any, b: Any) -> Any:
         return self.builder.fadd(a, b) if self.real else self.builder.add(a, b)
 
@@ -93,7 +54,7 @@ def _addresses(context: Any, builder: Any, signature: Any, arguments: Any, count
 
 def _tile(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, c: Any, c_at: Any, options: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        emit = _Vectors(context, builder, c.dtype)
+        emit = _MinPlus(context, builder, c.dtype)
         left, right, out = _addresses(context, builder, signature, arguments, 3)
         stride, depth, merge, infinity = cgutils.unpack_tuple(builder, arguments[6])
         infinity = emit.splat(infinity)
@@ -114,7 +75,7 @@ def _tile(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, c: Any, c_at: Any, optio
 
 def _witness_tile(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, c: Any, c_at: Any, options: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        emit = _Vectors(context, builder, c.dtype)
+        emit = _MinPlus(context, builder, c.dtype)
         left, right, out = _addresses(context, builder, signature, arguments, 3)
         depth, infinity = cgutils.unpack_tuple(builder, arguments[6])
         infinity = emit.splat(infinity)

@@ -1,0 +1,49 @@
+"""The processor's vector unit, as LLVM vector types. One description serves AVX-512, AVX2 and NEON."""
+
+from typing import Any
+
+from llvmlite import binding, ir
+from numba import config, types
+
+
+def _vector_unit() -> tuple[int, int]:
+    """The bytes in a vector register, and how many registers there are."""
+    features = config.CPU_FEATURES
+    if features is None:
+        features = binding.get_host_cpu_features().flatten()
+    present = features.split(",")
+    if "+avx512bw" in present:
+        return 64, 32
+    if "+avx2" in present:
+        return 32, 16
+    return 16, 32 if binding.get_process_triple().startswith(("aarch64", "arm64")) else 16
+
+
+VECTOR_BYTES, REGISTERS = _vector_unit()
+
+
+class Vectors:
+    """Emits vector instructions for one element type."""
+
+    def __init__(self, context: Any, builder: Any, dtype: Any) -> None:
+        self.builder = builder
+        self.real = isinstance(dtype, types.Float)
+        self.size = dtype.bitwidth // 8
+        self.lanes = VECTOR_BYTES // self.size
+        self.type = ir.VectorType(context.get_value_type(dtype), self.lanes)
+
+    def offset(self, pointer: Any, count: Any) -> Any:
+        return self.builder.gep(pointer, [ir.IntType(64)(count) if isinstance(count, int) else count])
+
+    def _slot(self, pointer: Any, vector: int) -> Any:
+        return self.builder.bitcast(self.offset(pointer, vector * self.lanes), self.type.as_pointer())
+
+    def load(self, pointer: Any, vector: int) -> Any:
+        return self.builder.load(self._slot(pointer, vector), align=self.size)
+
+    def store(self, value: Any, pointer: Any, vector: int) -> None:
+        self.builder.store(value, self._slot(pointer, vector), align=self.size)
+
+    def splat(self, scalar: Any) -> Any:
+        first = self.builder.insert_element(self.type(ir.Undefined), scalar, ir.IntType(32)(0))
+        return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), self.lanes)(None))
