@@ -7,11 +7,18 @@ from functools import cache
 from typing import NamedTuple, TypeVar
 
 from qclique_gpu.errors import BackendError, LimitError
-from qclique_gpu.limits import require_choice
+from qclique_gpu.limits import SMALL, describe_size, require_choice, require_memory
 from qclique_gpu.names import BACKENDS
 from qclique_kernels.backend import Backend
 
 Result = TypeVar("Result")
+
+#: Under `auto`, smaller work stays on the CPU. docs/cuda.md gives the reasons.
+NARROWEST_DENSE_ON_GPU = 18
+FEWEST_VERTICES_ON_GPU = 512
+#: After work that left more than this in CuPy's pool, the pool is handed back to the driver.
+_POOL_KEPT = 2**28
+_FORKED = "a forked child cannot use the GPU that its parent has opened; start workers with the 'spawn' method"
 
 
 class CudaStatus(NamedTuple):
@@ -20,6 +27,7 @@ class CudaStatus(NamedTuple):
     backend: Backend | None
     gpu_present: bool
     reason: str
+    process: int = 0
 
 
 def requested_backend(name: str | None) -> str:
@@ -31,53 +39,75 @@ def requested_backend(name: str | None) -> str:
 
 
 @cache
-def cpu_backend() -> Backend:
+def cpu_backend(lightning_only: bool = False) -> Backend:
     from qclique_kernels.cpu import CpuBackend  # Numba takes a while to import
 
-    return CpuBackend()
+    return CpuBackend(lightning_only)
 
 
 @cache
-def cuda_status() -> CudaStatus:
+def _probed() -> CudaStatus:
     from qclique_kernels.cuda.probe import CudaUnavailable, open_cuda
 
     try:
         backend, description = open_cuda()
     except CudaUnavailable as problem:
         return CudaStatus(None, problem.gpu_present, str(problem))
-    return CudaStatus(backend, True, f"{description} passed the self-test")
+    return CudaStatus(backend, True, f"{description} passed the self-test", os.getpid())
+
+
+def cuda_status() -> CudaStatus:
+    status = _probed()
+    return CudaStatus(None, True, _FORKED) if status.backend and status.process != os.getpid() else status
 
 
 @cache
-def _automatic_backend() -> Backend:
+def _warn_once(reason: str) -> None:
+    warnings.warn(f"using the CPU, since the GPU cannot be used: {reason}", RuntimeWarning, stacklevel=2)
+
+
+def choose_backend(name: str | None, worth_a_gpu: bool = True) -> Backend:
+    """Under `auto`, work that is not worth a GPU does not even look for one."""
+    name = requested_backend(name)
+    if name in ("cpu", "lightning") or (name == "auto" and not worth_a_gpu):
+        return cpu_backend(True) if name == "lightning" else cpu_backend()
     status = cuda_status()
+    if status.backend is None and name == "cuda":
+        raise BackendError(f"the CUDA backend cannot be used: {status.reason}")
     if status.backend is None and status.gpu_present:
-        warnings.warn(f"using the CPU, since the GPU cannot be used: {status.reason}", RuntimeWarning, stacklevel=2)
+        _warn_once(status.reason)
     return status.backend or cpu_backend()
 
 
-def choose_backend(name: str | None) -> Backend:
-    name = requested_backend(name)
-    if name != "cuda":
-        return cpu_backend() if name == "cpu" else _automatic_backend()
-    status = cuda_status()
-    if status.backend is None:
-        raise BackendError(f"the CUDA backend cannot be used: {status.reason}")
-    return status.backend
+def require_gpu_memory(backend: Backend, size: int, what: str, advice: str = "") -> None:
+    """Raise `MemoryError` if the work fits only the host, and `LimitError` if it fits nowhere."""
+    if size > SMALL:
+        free = backend.xp.cuda.runtime.memGetInfo()[0] + backend.xp.get_default_memory_pool().free_bytes()
+        if size > free:
+            require_memory(size, what, advice)
+            raise MemoryError(f"{what} needs about {describe_size(size)}, and {describe_size(free)} is free")
 
 
-def run_on_backend(name: str | None, work: Callable[[Backend], Result]) -> Result:
+def run_on_backend(name: str | None, work: Callable[[Backend], Result], worth_a_gpu: bool = True) -> Result:
     """Do the work on the chosen backend. Under `auto`, start it again on the CPU if the GPU's memory runs out."""
-    backend = choose_backend(name)
+    backend = choose_backend(name, worth_a_gpu)
     try:
         return work(backend)
     except MemoryError as error:
         cause = str(error)
+    finally:
+        _release_pools(backend, _POOL_KEPT)
     # Outside the handler, whose traceback would keep the failed attempt's arrays alive.
-    if backend.name == "cpu":
+    if backend.name != "cuda":
         raise LimitError(f"out of memory: {cause}")
-    backend.xp.get_default_memory_pool().free_all_blocks()
+    _release_pools(backend, -1)
     if requested_backend(name) == "cuda":
         raise BackendError(f"the GPU ran out of memory ({cause}); use the backend 'auto' or 'cpu'")
     warnings.warn(f"the GPU ran out of memory ({cause}); continuing on the CPU", RuntimeWarning, stacklevel=3)
     return run_on_backend("cpu", work)
+
+
+def _release_pools(backend: Backend, kept: int) -> None:
+    if backend.name == "cuda" and backend.xp.get_default_memory_pool().free_bytes() > kept:
+        backend.xp.get_default_memory_pool().free_all_blocks()
+        backend.xp.get_default_pinned_memory_pool().free_all_blocks()

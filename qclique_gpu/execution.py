@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from qclique_gpu.algorithms.options import Options, Progress
 from qclique_gpu.algorithms.run import Run
-from qclique_gpu.backends import run_on_backend
+from qclique_gpu.backends import FEWEST_VERTICES_ON_GPU, run_on_backend
 from qclique_kernels.backend import Backend
 
 Outcome = TypeVar("Outcome")
@@ -37,7 +37,7 @@ def execute(
             )
             return protocol(run), run
 
-        outcome, run = run_on_backend(options.backend, attempt)
+        outcome, run = run_on_backend(options.backend, attempt, n >= FEWEST_VERTICES_ON_GPU)
         report(1.0)
     return outcome, {
         "method": options.method,

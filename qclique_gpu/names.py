@@ -3,7 +3,7 @@
 NETWORK_METHODS = ("quantum", "scan", "listing", "semiring", "broadcast")
 METHODS = (*NETWORK_METHODS, "direct")
 CONSTANTS = ("paper", "tuned")
-BACKENDS = ("auto", "cpu", "cuda")
+BACKENDS = ("auto", "cpu", "cuda", "lightning")
 DEFAULT_FAILURE = 1e-9
 
 #: What comparisons set side by side: each name's method and constants.

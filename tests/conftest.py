@@ -3,6 +3,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from emulation.stand_in import StandIn
@@ -48,8 +49,8 @@ def install_cupy(monkeypatch):
     """Put something in the place of the `cupy` module, and make the library look for a GPU afresh."""
 
     def forget():
-        backends.cuda_status.cache_clear()
-        backends._automatic_backend.cache_clear()
+        backends._probed.cache_clear()
+        backends._warn_once.cache_clear()
 
     def install(module):
         monkeypatch.setitem(sys.modules, "cupy", module)
@@ -63,3 +64,27 @@ def install_cupy(monkeypatch):
 @pytest.fixture
 def emulated_gpu(compiler, install_cupy):
     return install_cupy(StandIn())
+
+
+@pytest.fixture(params=["automatic", "sparse", "compiled sparse", "dense", "tiny tiles", "switching"])
+def engine(request, monkeypatch):
+    """Force the choice between the sparse and the dense engine, and let the compiled kernels take small states."""
+    from qclique_gpu.engine import joining, state
+    from qclique_kernels.cpu import passes, sparse, statevector
+
+    name, coins = request.param, np.random.default_rng(0)
+
+    def prefers_dense(*sizes, **routing):
+        return coins.random() < 0.5 if name == "switching" else "sparse" not in name
+
+    if name != "automatic":
+        monkeypatch.setattr(joining, "prefers_dense", prefers_dense)
+    if name == "compiled sparse":
+        monkeypatch.setattr(sparse, "FEWEST_COMPILED", 1)
+        monkeypatch.setattr(sparse, "PATIENCE", 0)
+        monkeypatch.setattr(state, "_FEWEST_LAYERED", 1)
+    if name == "tiny tiles":
+        monkeypatch.setattr(statevector, "NARROWEST_COMPILED", 6)
+        monkeypatch.setattr(passes, "TILE_BYTES", 16)
+        monkeypatch.setattr(passes, "RUN_BYTES", 16)
+    return name

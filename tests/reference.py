@@ -5,8 +5,10 @@ import math
 
 import numpy as np
 from scipy.sparse import csgraph
+from scipy.stats import unitary_group
 
 from qclique_gpu.names import CONTENDERS, RUNNABLE
+from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, REFLECT, Gate
 
 INF = math.inf
 #: Keyword arguments for each way of running, by name.
@@ -43,20 +45,33 @@ def split_mix(key, index):
     return ((z ^ z >> 31) >> 11) / 2**53
 
 
-def apply_matrix(state, matrix, targets, controls):
-    """One amplitude at a time. Wire 0 is the most significant bit."""
-    width, out = len(state).bit_length() - 1, np.zeros_like(state)
-    for index, amplitude in enumerate(state):
-        bits = [index >> (width - 1 - wire) & 1 for wire in range(width)]
-        if any(bits[wire] != bit for wire, bit in controls.items()):
-            out[index] += amplitude
-            continue
-        column = sum(bits[wire] << place for place, wire in enumerate(reversed(targets)))
-        for row in range(len(matrix)):
-            for place, wire in enumerate(reversed(targets)):
-                bits[wire] = row >> place & 1
-            out[sum(bit << place for place, bit in enumerate(reversed(bits)))] += matrix[row, column] * amplitude
+def apply_gate(state, gate):
+    """One entry of the matrix at a time. The gate's wires are bits of an index."""
+    indices, matrix = np.arange(len(state)), gate.block()
+    active = np.all([indices >= 0, *(indices >> bit & 1 == value for bit, value in gate.controls.items())], axis=0)
+    starts = indices[active & (indices & sum(1 << bit for bit in gate.targets) == 0)]
+    offsets = [sum((row >> i & 1) << bit for i, bit in enumerate(gate.targets[::-1])) for row in range(len(matrix))]
+    out = np.where(active, 0, state)
+    for row, column in zip(*np.nonzero(matrix), strict=True):
+        out[starts + offsets[row]] += matrix[row, column] * state[starts + offsets[column]]
     return out
+
+
+def random_gates(random, width, count):
+    """Every kind that a dense engine gets, with up to five targets and three controls."""
+    gates = []
+    for _ in range(count):
+        kind, bits = (FLIP, DIAGONAL, MATRIX, MATRIX, REFLECT)[random.integers(5)], random.permutation(width).tolist()
+        size = (
+            1
+            if kind is FLIP
+            else min(width, random.choice([1, 1, 1, 2, 2, 2, 3, 4, 5])) - (kind is DIAGONAL) * random.integers(2)
+        )
+        controls = {bit: int(random.integers(2)) for bit in bits[size : size + random.choice([0, 0, 1, 1, 3])]}
+        data = np.exp(1j * random.normal(size=2**size)) if kind is DIAGONAL else None
+        data = unitary_group.rvs(2**size, random_state=random) if kind is MATRIX else data
+        gates.append(Gate(kind, tuple(bits[:size]), controls, data))
+    return gates
 
 
 def random_weights(random, n, largest=20, density=0.4, negative=True):

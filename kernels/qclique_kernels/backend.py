@@ -1,54 +1,59 @@
 """What a backend provides. `tests/reference.py` holds a plain version of every kernel."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, Self, TypeAlias
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeAlias
 
+import numpy as np
 import numpy.typing as npt
+
+from qclique_kernels.gates import Pass, Tiling
+
+if TYPE_CHECKING:
+    from qclique_kernels.sparse import SparseVector
 
 #: An array in the backend's own memory: NumPy's on the CPU, CuPy's on a GPU.
 Array: TypeAlias = Any
 HostArray: TypeAlias = npt.NDArray[Any]
-#: The bit that each control wire must hold.
-Controls: TypeAlias = Mapping[int, int]
 
 
 class StateVector(Protocol):
-    """A dense state of wires 0 … width − 1, wire 0 being the most significant bit of an index."""
+    """A dense state. Its wires are the bits of an index, and a list of bits starts with the most significant."""
 
-    width: int
+    @property
+    def width(self) -> int: ...
 
-    def apply_named(self, name: str, parameters: Sequence[float], wires: Sequence[int]) -> bool:
-        """Apply a standard gate if this engine has a kernel of its own for it, and say whether it did."""
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
 
-    def apply_flip(self, target: int, controls: Controls) -> None: ...
+    @property
+    def tiling(self) -> Tiling | None:
+        """What its passes must fit. None asks for the gates as they are, in a pass with no tile."""
 
-    def apply_matrix(self, matrix: HostArray, targets: Sequence[int], controls: Controls) -> None: ...
+    def run(self, plan: Iterable[Pass]) -> None: ...
 
-    def apply_diagonal(self, diagonal: HostArray, targets: Sequence[int], controls: Controls) -> None: ...
+    def probabilities(self, bits: Sequence[int]) -> HostArray: ...
 
-    def reflect(self, targets: Sequence[int], controls: Controls) -> None:
-        """Apply Grover's reflection 2|s⟩⟨s| − 1 about the targets' uniform superposition."""
+    def overlap(self, ket: Self, flips: int = 0, signs: int = 0) -> complex:
+        """⟨self|XᶠZˢ|ket⟩, where the two masks pick bits of an index."""
 
-    def probabilities(self, wires: Sequence[int]) -> HostArray: ...
-
-    def expectation(self, flips: int, signs: int) -> complex:
-        """⟨XᶠZˢ⟩, where the two masks pick bits of an index."""
-
-    def inner(self, other: Self) -> complex:
-        """⟨self|other⟩."""
+    def add(self, ket: Self, factor: complex, flips: int = 0, signs: int = 0) -> None:
+        """Add factor × XᶠZˢ|ket⟩ to this state."""
 
     def sample(self, uniforms: HostArray) -> HostArray:
         """The basis states at these points, each in [0, 1), of the cumulative distribution."""
 
-    def collapse(self, wire: int, bit: int, scale: float) -> Self:
-        """The other wires' amplitudes where `wire` holds `bit`, times `scale`."""
+    def collapse(self, bit: int, value: int, scale: float) -> Self:
+        """The other bits' amplitudes where this bit has this value, times `scale`."""
 
-    def kron(self, other: Self) -> Self: ...
+    def grow(self, high: "StateVector", dtype: Any) -> None:
+        """Become the product with another state, which takes the new, high bits."""
 
-    def add(self, other: Self, factor: complex) -> None:
-        """Add factor × other to this state."""
+    def permuted(self, bits: Sequence[int]) -> Self:
+        """A copy whose index is made of all the bits, in this order."""
 
     def copy(self) -> Self: ...
+
+    def zeros(self) -> Self: ...
 
     def support(self, floor: float) -> int:
         """How many amplitudes exceed `floor` in magnitude."""
@@ -113,4 +118,7 @@ class Backend(Protocol):
         """OR runs of 1 to 64 bits, at bit addresses `starts`, into `target` at `ends` (both uint64)."""
 
     def statevector(self, amplitudes: HostArray) -> StateVector:
-        """A state that takes over these complex128 amplitudes."""
+        """A state that takes over these amplitudes, which are complex64 or complex128."""
+
+    def sparse_vector(self, words: HostArray, amplitudes: HostArray) -> "SparseVector":
+        """A state that takes over these basis states and their complex128 amplitudes."""

@@ -3,7 +3,9 @@
 import numpy as np
 
 from qclique_kernels.backend import Backend, HostArray
+from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, REFLECT, Gate, Pass
 from qclique_kernels.semiring import infinity
+from qclique_kernels.sparse import PHASE, table_line
 
 
 def _answers(backend: Backend) -> dict[str, list[HostArray]]:
@@ -27,14 +29,33 @@ def _answers(backend: Backend) -> dict[str, list[HostArray]]:
         "searches": [drawn, backend.tally(solutions, groups, drawn, 2)],
         "routing": [backend.histogram(counts, None, 3), inbox],
     }
-    state = backend.statevector(random.normal(size=512) + 1j * random.normal(size=512))
-    state.apply_matrix(random.normal(size=(2, 2)), [3], {0: 1})
-    state.apply_matrix(random.normal(size=(4, 4)), [8, 2], {})
-    state.reflect([1, 2, 5], {})
     answers = {name: [backend.to_host(array) for array in group] for name, group in arrays.items()}
-    return answers | {
-        "the statevector": [state.amplitudes(), state.probabilities([4, 1]), np.array(state.inner(state))]
-    }
+    return answers | {"the statevector": _dense_answers(backend), "sparse states": _sparse_answers(backend)}
+
+
+def _dense_answers(backend: Backend) -> list[HostArray]:
+    random = np.random.default_rng(0)
+    state = backend.statevector(random.normal(size=512) + 1j * random.normal(size=512))
+    gates = [
+        Gate(MATRIX, (3,), {0: 1}, random.normal(size=(2, 2)) + 0j),
+        Gate(MATRIX, (8, 2), {}, random.normal(size=(4, 4)) + 0j),
+        Gate(DIAGONAL, (8, 1), {}, np.exp(1j * np.arange(4))),
+        Gate(FLIP, (4,), {7: 0}),
+    ]
+    state.run([Pass(state.tiling and tuple(range(9)), gates), Pass(None, [Gate(REFLECT, (1, 2, 5, 6), {})])])
+    return [
+        state.amplitudes(),
+        state.probabilities([4, 1]),
+        np.array(state.overlap(state)),
+        state.sample(random.random(4)),
+    ]
+
+
+def _sparse_answers(backend: Backend) -> list[HostArray]:
+    state = backend.sparse_vector(np.arange(8, dtype=np.uint64)[None], np.arange(8) / 12 + 0.01j)
+    state.run(np.frombuffer(table_line(40, [1, 2]) + table_line(PHASE, [81], 1j), np.int64), 2)
+    state.apply(Gate(MATRIX, (1,), {}, np.array([[0.6, 0.8], [-0.8, 0.6 + 0j]])), lambda rows: None)
+    return [state.probabilities([40, 1]), np.array(state.occurring())]
 
 
 def disagreements(backend: Backend, trusted: Backend) -> list[str]:

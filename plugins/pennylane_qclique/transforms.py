@@ -7,6 +7,7 @@ import pennylane as qp
 from pennylane.devices.preprocess import device_resolve_dynamic_wires, null_postprocessing
 from pennylane.exceptions import DeviceError
 
+from pennylane_qclique.shift_rules import generator_steps, has_generator, is_trainable
 from qclique_gpu import Clique
 from qclique_gpu.engine.lowering import require_supported
 from qclique_gpu.quantum.messages import as_written
@@ -14,13 +15,14 @@ from qclique_gpu.quantum.rounds import check_wires, schedule
 
 
 def _validate(tape: Any, network: Clique | None, wires: Any) -> tuple[Any, Any]:
-    if network is not None:
-        check_wires(tape, network)
-    elif any(isinstance(wire, qp.allocation.DynamicWire) for wire in tape.wires):
+    """Wires are checked when the circuit runs, since listing a long circuit's takes a while."""
+    kinds = dict(zip(map(type, tape.operations), tape.operations, strict=True))
+    if qp.allocation.Allocate in kinds:
+        if network is not None:
+            check_wires(tape, network)
         (tape,), _ = device_resolve_dynamic_wires(tape, wires=wires)
-    if wires and (unknown := tape.wires.toset() - wires.toset()):
-        raise qp.exceptions.WireError(f"the circuit uses wires not found on the device: {unknown}")
-    for op in {type(op): op for op in tape.operations}.values():
+        kinds = dict(zip(map(type, tape.operations), tape.operations, strict=True))
+    for op in kinds.values():
         require_supported(op)
     return (tape,), null_postprocessing
 
@@ -37,17 +39,18 @@ def adjoint_obstacle(tape: Any) -> str | None:
 
 
 def _differentiable_steps(op: Any) -> Iterator[Any]:
-    if not _trainable(op) or (len(op.data) == 1 and op.has_generator):
-        yield op
-    elif op.has_decomposition and not isinstance(op, qp.QubitUnitary | qp.operation.StatePrepBase):
-        for part in op.decomposition():
-            yield from _differentiable_steps(part)
-    else:
-        raise DeviceError(f"the adjoint method cannot differentiate {op.name}; use diff_method='finite-diff'")
+    has_matrix_parameter = isinstance(op, qp.QubitUnitary | qp.operation.StatePrepBase)
+    for step in [op] if has_matrix_parameter else generator_steps(op):
+        if is_trainable(step) and not has_generator(step):
+            raise DeviceError(f"the adjoint method cannot differentiate {step.name}; use diff_method='best'")
+        yield step
 
 
-def _trainable(op: Any) -> bool:
-    return any(map(qp.math.requires_grad, op.data))
+def with_operations(tape: Any, expand: Callable[[Any], Iterable[Any]]) -> Any:
+    with qp.QueuingManager.stop_recording():
+        expanded = tape.copy(operations=[step for op in tape.operations for step in expand(op)])
+    expanded.trainable_params = qp.math.get_trainable_indices(expanded.get_parameters(trainable_only=False))
+    return expanded
 
 
 def _ready_to_decompose(tape: Any, network: Clique | None, expand: Callable[[Any], Iterable[Any]]) -> Any:
@@ -55,20 +58,19 @@ def _ready_to_decompose(tape: Any, network: Clique | None, expand: Callable[[Any
 
     A barrier makes an operation's pieces wait for all its wires, as the whole did.
     """
-    if not any(map(_trainable, tape.operations)):
+    if not any(map(is_trainable, tape.operations)):
         return tape
-    operations: list[Any] = []
     with qp.QueuingManager.stop_recording():
-        written = list(as_written(tape.operations))
+        tape = tape.copy(operations=list(as_written(tape.operations)))
         if network is not None:
             check_wires(tape, network)
-            schedule(written, network)
-        for op in written:
-            fenced = network is not None and len(op.wires) > 1 and _trainable(op)
-            operations += [qp.Barrier(op.wires), *expand(op)] if fenced else expand(op)
-    expanded = tape.copy(operations=operations)
-    expanded.trainable_params = qp.math.get_trainable_indices(expanded.get_parameters(trainable_only=False))
-    return expanded
+            schedule(tape.operations, network)
+
+    def fenced(op: Any) -> Iterable[Any]:
+        needs_fence = network is not None and is_trainable(op) and len(op.wires) > 1
+        return [qp.Barrier(op.wires), *expand(op)] if needs_fence else expand(op)
+
+    return with_operations(tape, fenced)
 
 
 def _expand_for_adjoint(tape: Any, network: Clique | None) -> tuple[Any, Any]:

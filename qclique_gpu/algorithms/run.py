@@ -39,7 +39,7 @@ class Run:
         self.backend = backend
         self.xp = backend.xp
         self.network = Network(n, bandwidth, backend, audit)
-        self.circuits = Circuits(device, backend.name)
+        self.circuits = Circuits(device, "auto" if backend.name == "cuda" else backend.name)
         #: Told of each piece of work done, as a share of one product.
         self.tick = tick
         self.random = np.random.default_rng(seed)

@@ -1,27 +1,39 @@
 """Gradients of expectation values by the adjoint method: one backward pass over a dense state."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pennylane as qp
 from pennylane.ops.op_math import Prod, SProd, Sum
 
-from qclique_gpu.engine.dense import DenseFactor, dense_bytes
+from qclique_gpu.engine import joining
+from qclique_gpu.engine.dense import DenseFactor
 from qclique_gpu.engine.exact import observable_matrix
-from qclique_gpu.engine.gates import Gate, Kind, matrix_gate
-from qclique_gpu.engine.lowering import compile_steps, gates_of
-from qclique_gpu.engine.readout import purification
+from qclique_gpu.engine.hardware import Hardware
+from qclique_gpu.engine.lowering import Program, gates_of
+from qclique_gpu.engine.readout import as_flips_and_signs
 from qclique_gpu.engine.state import State
-from qclique_gpu.limits import require_memory
-from qclique_kernels.backend import Backend
+from qclique_kernels.gates import DIAGONAL, Gate, Wire, matrix_gate
+
+
+def _words(sentence: Any) -> Iterator[tuple[complex, list[Wire], list[Wire]]]:
+    for word, weight in sentence.items():
+        phase, flips, signs = as_flips_and_signs(word)
+        yield phase * complex(weight), flips, signs
 
 
 def _acted_on(operator: Any, ket: DenseFactor) -> DenseFactor:
     """operator|ket⟩, for any Hermitian operator."""
+    if (sentence := operator.pauli_rep) is not None:
+        total = ket.zeros()
+        for word in _words(sentence):
+            total.add(ket, *word)
+        return total
     if isinstance(operator, Sum):
-        total = _acted_on(operator.operands[0], ket)
-        for term in operator.operands[1:]:
-            total.vector.add(_acted_on(term, ket).vector, 1)
+        total = ket.zeros()
+        for term in operator.operands:
+            total.add(_acted_on(term, ket), 1)
         return total
     if isinstance(operator, Prod):
         for factor in reversed(operator.operands):
@@ -29,54 +41,67 @@ def _acted_on(operator: Any, ket: DenseFactor) -> DenseFactor:
         return ket
     if isinstance(operator, SProd):
         ket = _acted_on(operator.base, ket)
-        ket.apply(Gate(Kind.DIAGONAL, (), {}, np.array([complex(operator.scalar)])))
+        ket.apply(Gate(DIAGONAL, (), {}, np.array([complex(operator.scalar)])))
         return ket
+    small = operator.has_matrix and len(operator.wires) == 1
+    matrix = np.asarray(operator.matrix(), complex) if small else observable_matrix(operator).astype(complex)
     ket = ket.copy()
-    if not isinstance(operator, qp.Identity):
-        small = operator.has_matrix and len(operator.wires) == 1
-        ket.apply(
-            matrix_gate(
-                np.asarray(operator.matrix()) if small else observable_matrix(operator), operator.wires.labels, {}
-            )
-        )
+    ket.apply(matrix_gate(matrix, operator.wires.labels, {}))
     return ket
 
 
-def _final_state(tape: Any, backend: Backend) -> DenseFactor:
-    wires = tape.wires.labels
-    steps = [step for step in compile_steps(tape.operations) if isinstance(step, Gate)]
-    start = State(backend)
-    for gate in steps:
-        if gate.kind is Kind.PREPARE:
-            start.apply(gate)
-    ket = DenseFactor(wires, backend.statevector(purification(start, wires)[:, 0]), backend)
-    for gate in steps:
-        if gate.kind is not Kind.PREPARE:
-            ket.apply(gate)
-    return ket
+def _final_state(tape: Any, hardware: Hardware) -> DenseFactor:
+    state = State(hardware)
+    for gate in Program(tape.operations).steps:
+        state.apply(gate)
+    plain = [state.plain_factor([wire]) for wire in tape.wires if wire not in state.factors]
+    return joining.dense_product([*state.distinct_factors(), *plain], hardware)
 
 
-def jacobian(tape: Any, backend: Backend) -> Any:
-    """table[measurement, trainable parameter]. A trainable gate must have one parameter and a generator."""
-    copies = len(tape.measurements) + 3
-    advice = "use diff_method='parameter-shift', which follows the state's structure"
-    require_memory(copies * dense_bytes(len(tape.wires)), f"the adjoint method on {len(tape.wires):,} wires", advice)
-    ket = _final_state(tape, backend)
-    bras = [_acted_on(measurement.obs, ket) for measurement in tape.measurements]
+def _layers_from_the_end(tape: Any) -> list[list[tuple[Any, int | None]]]:
+    """Operations, each with its column if it is trainable, back to the deepest that is.
+
+    A layer's trainable operations come first and share no wire, so their derivatives are read from one pair of states.
+    """
     columns = {parameter: column for column, parameter in enumerate(tape.trainable_params)}
-    table = np.zeros((len(bras), len(columns)))
     parameter, earliest = sum(len(op.data) for op in tape.operations), min(columns, default=None)
+    depths: dict[Wire, int] = defaultdict(int)
+    layers: dict[int, list[tuple[Any, int | None]]] = defaultdict(list)
     for op in reversed(tape.operations):
         if earliest is None or parameter <= earliest:
             break
         parameter -= len(op.data)
-        if op.data and parameter in columns:
-            # With U = exp(iθG), the derivative of ⟨O⟩ is 2 Re ⟨bra|iG|ket⟩.
-            generated = _acted_on(op.generator(), ket)
-            table[:, columns[parameter]] = [-2 * bra.vector.inner(generated.vector).imag for bra in bras]
-        for gate in reversed(gates_of(op)):
-            if isinstance(gate, Gate):
-                inverse = gate.inverse()
+        column = columns.get(parameter) if op.data else None
+        depth = max((depths[wire] for wire in op.wires), default=0) + (column is not None)
+        depths.update(dict.fromkeys(op.wires, depth))
+        layers[depth].append((op, column))
+    return [layers[depth] for depth in sorted(layers)]
+
+
+def jacobian(tape: Any, hardware: Hardware) -> Any:
+    """table[measurement, trainable parameter]. A trainable gate must have one parameter and a generator."""
+    width, copies = len(tape.wires), len(tape.measurements) + 3
+    advice = "use diff_method='parameter-shift', which follows the state's structure"
+    hardware.require_copies(width, copies, f"the adjoint method on {width:,} wires", advice)
+    ket = _final_state(tape, hardware)
+    bras = [_acted_on(measurement.obs, ket) for measurement in tape.measurements]
+    for bra in bras:
+        bra.arrange_like(ket)
+    table = np.zeros((len(bras), len(tape.trainable_params)))
+    for layer in _layers_from_the_end(tape):
+        for op, column in layer:
+            if column is not None:
+                # With U = exp(iθG), the derivative of ⟨O⟩ is 2 Re ⟨bra|iG|ket⟩.
+                table[:, column] = -2 * np.imag(_between(bras, op.generator(), ket))
+        for op, _ in layer:
+            for inverse in (gate.inverse() for gate in reversed(gates_of(op)) if type(gate) is Gate):
                 for vector in (ket, *bras):
                     vector.apply(inverse)
     return table
+
+
+def _between(bras: list[DenseFactor], operator: Any, ket: DenseFactor) -> list[complex]:
+    if (sentence := operator.pauli_rep) is None or len(sentence) > 4:
+        image = _acted_on(operator, ket)
+        return [bra.overlap(image) for bra in bras]
+    return [sum(weight * bra.overlap(ket, flips, signs) for weight, flips, signs in _words(sentence)) for bra in bras]

@@ -1,24 +1,28 @@
 """Running a program through its mid-circuit measurements, one branch for each history that still matters."""
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
 
+from qclique_gpu.engine.conditions import Parity
 from qclique_gpu.engine.forecast import refuse_hopeless
-from qclique_gpu.engine.gates import FLOOR, Gate, Kind, Wire
-from qclique_gpu.engine.lowering import Conditioned, wires_used
+from qclique_gpu.engine.hardware import Hardware
+from qclique_gpu.engine.lifetimes import Lifetimes
 from qclique_gpu.engine.state import State
+from qclique_gpu.engine.steps import Conditioned, Item, Measure, Step
 from qclique_gpu.errors import LimitError
-from qclique_kernels.backend import Backend
+from qclique_kernels.gates import FLIP, FLOOR, SINGLE_FLOOR, Gate
 
 #: An exact run gives up beyond this many histories that differ in what is still to be used.
 MOST_BRANCHES = 2**14
 #: Once the branches may hold this many amplitudes together, half of them wait for the other half to finish.
 _MOST_AMPLITUDES = 2**24
 #: A factor this large is worth a look at what the rest of the circuit will make of it.
-_FORECAST_SIZE = 2**20
+_FORECAST_SIZE = 2**15
 
 
 @dataclass
@@ -26,95 +30,106 @@ class Branch:
     state: State
     #: The branch's probability or, with shots, how many of them took it.
     weight: Any
-    outcomes: dict[Any, int]
+    #: The parities that are still to be used, each at its bit in `places`.
+    memory: int
+    places: dict[Parity, int]
 
-
-class _Lifetimes:
-    """The last step that uses each wire and each measured bit. As a container, those still to be used."""
-
-    def __init__(self, steps: list[Any], kept: Iterable[Any]) -> None:
-        self.now = 0
-        self._last: dict[Any, int] = {}
-        for index, step in enumerate(steps):
-            used = wires_used(step) + (step.condition.measurements if isinstance(step, Conditioned) else [])
-            self._last.update(dict.fromkeys(used, index))
-        self._last.update(dict.fromkeys(kept, len(steps)))
-
-    def __contains__(self, item: Any) -> bool:
-        return self._last.get(item, -1) > self.now
+    def read(self, parities: Iterable[Parity]) -> list[int]:
+        return [self.memory >> self.places[parity] & 1 for parity in parities]
 
 
 class Tree:
-    """All the branches of one run. `kept` has the wires and the measurements that are read at the end."""
+    """All the branches of one run. `kept` has the wires and the parities that are read at the end."""
 
-    def __init__(self, steps: list[Any], kept: Iterable[Any], random: np.random.Generator | None) -> None:
-        self._steps = steps
+    def __init__(self, steps: Sequence[Step], kept: Iterable[Item], random: np.random.Generator | None) -> None:
+        #: Gates that follow each other are one list.
+        self._stages: list[Any] = []
+        for kind, group in groupby(steps, type):
+            self._stages += [list(group)] if kind is Gate else group
         #: Shots are dealt out at each measurement. Without a generator, probabilities are.
         self._random = random
-        self._live = _Lifetimes([] if all(type(step) is Gate for step in steps) else steps, kept)
+        self._live = Lifetimes(self._stages, kept)
         self._forecast_at = _FORECAST_SIZE
 
-    def leaves(self, backend: Backend, weight: Any) -> Iterator[Branch]:
-        return self._run([Branch(State(backend), weight, {})], 0)
+    def leaves(self, hardware: Hardware, weight: Any) -> Iterator[Branch]:
+        return self._run([Branch(State(hardware), weight, 0, self._live.places)], 0)
 
     def _run(self, branches: list[Branch], start: int) -> Iterator[Branch]:
-        for index in range(start, len(self._steps)):
-            step = self._steps[index]
-            if type(step) is Gate:
+        for index in range(start, len(self._stages)):
+            stage = self._stages[index]
+            if type(stage) is list:
                 for branch in branches:
-                    self._apply(branch.state, step, index)
+                    self._apply(branch.state, stage, index)
                 continue
-            if isinstance(step, Conditioned):
+            if type(stage) is Conditioned:
                 for branch in branches:
-                    for gate in step.gates if step.condition.concretize(branch.outcomes) else ():
-                        self._apply(branch.state, gate, index)
+                    if stage.condition(branch.read(stage.condition.parities)):
+                        self._apply(branch.state, stage.steps, index)
             elif len(branches) > 1 and sum(branch.state.peak for branch in branches) > _MOST_AMPLITUDES:
                 waiting = [branches.pop() for _ in range(len(branches) // 2)]
                 yield from self._run(branches, index)
                 yield from self._run(waiting, index)
                 return
             else:
-                branches[:] = [child for branch in branches for child in self._measure(branch, step)]
+                branches[:] = self._limited(child for branch in branches for child in self._measure(branch, stage))
             branches[:] = self._merged(branches, index)
         while branches:
             yield branches.pop()
 
-    def _apply(self, state: State, gate: Gate, index: int) -> None:
-        state.apply(gate)
-        if state.peak >= self._forecast_at:
-            self._forecast_at = 4 * state.peak
-            refuse_hopeless(state, self._steps[index + 1 :])
+    def _apply(self, state: State, gates: list[Gate], index: int) -> None:
+        for done in state.run(gates):
+            if state.peak >= self._forecast_at:
+                self._forecast_at = 8 * state.peak
+                later = (stage if type(stage) is list else [stage] for stage in self._stages[index + 1 :])
+                refuse_hopeless(state, [*gates[done + 1 :], *chain.from_iterable(later)])
 
-    def _measure(self, branch: Branch, measurement: Any) -> Iterator[Branch]:
-        wire: Wire = measurement.wires[0]
-        chances = branch.state.chances(wire)
-        # Rounding leaves an impossible outcome with a chance near FLOOR².
-        shares = np.where(chances > (64 * FLOOR) ** 2, chances, 0) / chances.sum()
-        weights = branch.weight * shares if self._random is None else self._random.multinomial(branch.weight, shares)
-        bits = [bit for bit in (0, 1) if weights[bit] and measurement.postselect in (None, bit)]
+    def _deal(self, branch: Branch, chances: Any) -> Any:
+        # Rounding leaves an impossible outcome with a chance near the floor's square.
+        least = (64 * FLOOR) ** 2 if branch.state.hardware.c_dtype == np.complex128 else (16 * SINGLE_FLOOR) ** 2
+        shares = np.where(chances > least, chances, 0)
+        shares /= shares.sum()
+        return branch.weight * shares if self._random is None else self._random.multinomial(branch.weight, shares)
+
+    def _measure(self, branch: Branch, step: Measure) -> Iterator[Branch]:
+        chances = branch.state.chances(step.wire)
+        weights = self._deal(branch, chances)
+        bits = [bit for bit in (0, 1) if weights[bit] and step.postselect in (None, bit)]
         for bit in bits:
             state = branch.state if bit == bits[-1] else branch.state.copy()
-            state.collapse(wire, bit, chances[bit])
-            if measurement.reset and bit:
-                state.apply(Gate(Kind.FLIP, (wire,), {}))
-            yield Branch(state, weights[bit], {**branch.outcomes, measurement: bit})
+            state.collapse(step.wire, bit, chances[bit])
+            if step.reset and bit:
+                state.apply(Gate(FLIP, (step.wire,), {}))
+            yield Branch(state, weights[bit], branch.memory ^ bit * self._live.fed_by[step.number], branch.places)
+
+    def _limited(self, children: Iterable[Branch]) -> list[Branch]:
+        branches = []
+        for child in children:
+            branches.append(child)
+            if self._random is None and len(branches) > MOST_BRANCHES:
+                raise LimitError(
+                    f"an exact run would follow over {MOST_BRANCHES:,} histories of mid-circuit measurements; use shots"
+                )
+        return branches
 
     def _merged(self, branches: list[Branch], index: int) -> list[Branch]:
         """Histories that left the same state behind become one. This is what keeps teleportation cheap."""
         self._live.now = index
-        if len(branches) < 2 or all(bit in self._live for bit in branches[0].outcomes):
-            distinct = branches
-        else:
-            merged: dict[Any, Branch] = {}
-            for branch in branches:
-                branch.outcomes = {bit: value for bit, value in branch.outcomes.items() if bit in self._live}
-                branch.state.forget_all_but(self._live)
-                first = merged.setdefault((*branch.outcomes.values(), branch.state.fingerprint()), branch)
-                if first is not branch:
-                    first.weight += branch.weight
-            distinct = list(merged.values())
-        if self._random is None and len(distinct) > MOST_BRANCHES:
-            raise LimitError(
-                f"an exact run would follow over {MOST_BRANCHES:,} histories of mid-circuit measurements; use shots"
-            )
-        return distinct
+        by_memory = defaultdict(list)
+        for branch in branches:
+            branch.memory &= ~self._live.spent_at[index]
+            by_memory[branch.memory].append(branch)
+        return [branch for group in by_memory.values() for branch in (self._distinct(group) if group[1:] else group)]
+
+    def _distinct(self, branches: list[Branch]) -> Iterator[Branch]:
+        for branch in branches:
+            branch.state.forget_all_but(self._live)
+        common = set.intersection(*(set(branch.state.factors.values()) for branch in branches))
+        alike: dict[Any, list[Branch]] = defaultdict(list)
+        for branch in branches:
+            candidates = alike[branch.state.signature(common)]
+            # Many unequal states with one signature would make this quadratic, so only the latest are tried.
+            if first := next((each for each in candidates[-4:] if each.state.agrees_with(branch.state)), None):
+                first.weight += branch.weight
+            else:
+                candidates.append(branch)
+        return chain.from_iterable(alike.values())

@@ -1,44 +1,61 @@
-"""A factor held as a full vector, in the backend's statevector kernels."""
+"""A factor held as a full vector. Gates wait until it is read, so that the planner sees as many as it can."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine.gates import FLOOR, Gate, Kind, Wire
-from qclique_gpu.engine.sparse import SparseFactor, bit_columns
-from qclique_gpu.limits import require_memory
-from qclique_kernels.backend import Backend, HostArray, StateVector
-
-#: A wider factor costs more to compare than merging branches is likely to save.
-_WIDEST_FINGERPRINT = 12
-#: A wider sparse matrix is applied as such, and is never filled in.
-_WIDEST_FILLED = 6
+from qclique_gpu.engine.hardware import Hardware
+from qclique_gpu.engine.likeness import agree_up_to_phase, probe_angle
+from qclique_gpu.engine.planning import Planner
+from qclique_gpu.engine.sparse import SparseFactor
+from qclique_kernels.backend import HostArray, StateVector
+from qclique_kernels.bits import mask_of, subset_sums
+from qclique_kernels.gates import FLOOR, SINGLE_FLOOR, SWAP, Gate, Wire
 
 
-def dense_bytes(width: int) -> int:
-    """What a dense factor takes: the amplitudes, the engine's copy, and room for one temporary."""
-    return 48 << width
-
-
-def require_dense(width: int) -> None:
-    require_memory(dense_bytes(width), f"a dense state of {width:,} wires")
+@lru_cache(maxsize=64)
+def _probe(wires: tuple[Wire, ...]) -> HostArray:
+    return np.exp(1j * subset_sums(map(probe_angle, wires), np.float64))
 
 
 class DenseFactor:
-    def __init__(self, wires: Sequence[Wire], vector: StateVector, backend: Backend) -> None:
+    def __init__(self, wires: Iterable[Wire], vector: StateVector, hardware: Hardware) -> None:
+        #: wires[b] is bit b of an index. Running gates may change the order.
         self.wires = list(wires)
-        self.vector = vector
-        self._backend = backend
+        self._vector, self._hardware = vector, hardware
+        #: The gates that wait, on bits, and each wire's bit while they do.
+        self._waiting: list[Gate] = []
+        self._bits: dict[Wire, int] = {}
+        self._signature: float | None = None
 
     @classmethod
-    def of(cls, factor: "SparseFactor | DenseFactor", backend: Backend) -> "DenseFactor":
+    def of_amplitudes(cls, wires: Sequence[Wire], amplitudes: HostArray, hardware: Hardware) -> "DenseFactor":
+        """The first wire is the most significant, as in PennyLane. The factor takes the array over."""
+        vector = hardware.dense_home(len(wires)).statevector(
+            np.ascontiguousarray(amplitudes, hardware.dtype(len(wires)))
+        )
+        return cls(wires[::-1], vector, hardware)
+
+    @classmethod
+    def of(cls, factor: "SparseFactor | DenseFactor", hardware: Hardware) -> "DenseFactor":
         if isinstance(factor, DenseFactor):
             return factor
-        require_dense(factor.width)
-        amplitudes = np.zeros(2**factor.width, np.complex128)
-        amplitudes[factor.indices(factor.wires)] = factor.amplitudes
-        return cls(factor.wires, backend.statevector(amplitudes), backend)
+        hardware.require_dense(factor.width)
+        wires = factor.wires[::-1]
+        amplitudes, (indices, values) = np.zeros(2**factor.width, hardware.dtype(factor.width)), factor.entries(wires)
+        amplitudes[indices] = values
+        return cls.of_amplitudes(wires, amplitudes, hardware)
+
+    @property
+    def vector(self) -> StateVector:
+        """The amplitudes, after every gate so far."""
+        if self._waiting:
+            planner = Planner(self.width, self._vector.tiling)
+            self._vector.run(planner.passes(self._waiting))
+            self.wires, self._waiting, self._bits = [self.wires[bit] for bit in planner.order], [], {}
+        return self._vector
 
     @property
     def width(self) -> int:
@@ -46,74 +63,126 @@ class DenseFactor:
 
     @property
     def size(self) -> int:
-        return 1 << self.width
+        return 1 << len(self.wires)
+
+    @property
+    def _floor(self) -> float:
+        return FLOOR if self._vector.dtype == np.complex128 else SINGLE_FLOOR
+
+    def _read(self, wires: Iterable[Wire]) -> tuple[StateVector, list[int]]:
+        return self.vector, [self.wires.index(wire) for wire in wires]
+
+    def _like(self, vector: StateVector) -> "DenseFactor":
+        return DenseFactor(self.wires, vector, self._hardware)
 
     def support(self) -> int:
-        return self.vector.support(FLOOR)
+        return self.vector.support(self._floor)
 
     def copy(self) -> "DenseFactor":
-        require_dense(self.width)
-        return DenseFactor(self.wires, self.vector.copy(), self._backend)
+        self._hardware.require_dense(self.width)
+        return self._like(self.vector.copy())
+
+    def zeros(self) -> "DenseFactor":
+        self._hardware.require_dense(self.width)
+        return self._like(self.vector.zeros())
 
     def sparse(self) -> SparseFactor:
-        return SparseFactor.of_vector(self.wires, self.vector.amplitudes())
+        amplitudes = self.vector.amplitudes()
+        indices = np.flatnonzero(abs(amplitudes) > self._floor)
+        return SparseFactor.of_entries(self.wires, indices, amplitudes[indices], self._hardware)
 
     def rename(self, old: Wire, new: Wire) -> None:
         self.wires[self.wires.index(old)] = new
+        self._signature, self._bits = None, {}
 
-    def kron(self, other: "DenseFactor") -> "DenseFactor":
-        require_dense(self.width + other.width)
-        return DenseFactor(self.wires + other.wires, self.vector.kron(other.vector), self._backend)
+    def _rehoused(self, vector: StateVector, width: int) -> StateVector:
+        """A vector that is kept where this factor is, moved to where one of this width belongs."""
+        home = self._hardware.dense_home(width)
+        return vector if home is self._hardware.dense_home(self.width) else home.statevector(vector.amplitudes())
 
-    def _places(self, wires: Any) -> list[int]:
-        return [self.wires.index(wire) for wire in wires]
+    def absorb(self, other: "DenseFactor") -> None:
+        """Become the tensor product with another factor."""
+        width = self.width + other.width
+        self._vector = self._rehoused(self.vector, width)
+        self._vector.grow(other.vector, self._hardware.dtype(width))
+        self.wires, self._signature = self.wires + other.wires, None
 
     def apply(self, gate: Gate) -> None:
-        if gate.named and self.vector.apply_named(gate.named[0], gate.named[1], self._places(gate.named[2])):
-            return
-        targets = self._places(gate.targets)
-        controls = dict(zip(self._places(gate.controls), gate.controls.values(), strict=True))
-        if gate.kind is Kind.FLIP:
-            self.vector.apply_flip(targets[0], controls)
-        elif gate.kind is Kind.DIAGONAL:
-            self.vector.apply_diagonal(gate.data, targets, controls)
-        elif gate.kind is Kind.REFLECT:
-            self.vector.reflect(targets, controls)
-        elif gate.kind is Kind.SWAP:
-            self.vector.apply_matrix(np.eye(4)[[0, 2, 1, 3]], targets, controls)
-        elif isinstance(gate.data, np.ndarray):
-            self.vector.apply_matrix(gate.data, targets, controls)
-        elif len(targets) <= _WIDEST_FILLED:
-            self.vector.apply_matrix(gate.data.toarray(), targets, controls)
+        if gate.kind is SWAP:
+            first, second = map(self.wires.index, gate.targets)
+            self.wires[second], self.wires[first], self._bits = *gate.targets, {}
         else:
-            self._apply_sparse_matrix(gate.data, targets, controls)
+            self._bits = self._bits or {wire: bit for bit, wire in enumerate(self.wires)}
+            self._waiting.append(gate.on(self._bits))
+        self._signature = None
 
-    def _apply_sparse_matrix(self, matrix: Any, targets: list[int], controls: dict[int, int]) -> None:
-        amplitudes = self.vector.amplitudes()
-        front = [*controls, *targets]
-        view = np.moveaxis(amplitudes.reshape((2,) * self.width), front, range(len(front)))[(*controls.values(),)]
-        view[...] = (matrix @ view.reshape(matrix.shape[0], -1)).reshape(view.shape)
-        self.vector = self._backend.statevector(amplitudes)
+    def _in_order(self, wires: Sequence[Wire]) -> StateVector:
+        """The vector with wires[b] at bit b."""
+        vector, bits = self._read(reversed(wires))
+        if self.wires == list(wires):
+            return vector
+        self._hardware.require_dense(self.width)
+        return vector.permuted(bits)
 
-    def probabilities(self, wires: Sequence[Wire]) -> HostArray:
-        return self.vector.probabilities(self._places(wires))
+    def arrange_like(self, other: "DenseFactor") -> None:
+        """Take another factor's order of wires. The same gates then keep the two in step."""
+        self._vector, self.wires = self._in_order(other.wires), list(other.wires)
+
+    def _masks(self, flips: Iterable[Wire], signs: Iterable[Wire]) -> tuple[int, int]:
+        return mask_of(self._read(flips)[1]), mask_of(self._read(signs)[1])
+
+    def overlap(self, ket: "DenseFactor", flips: Iterable[Wire] = (), signs: Iterable[Wire] = ()) -> complex:
+        """⟨self|XᶠZˢ|ket⟩."""
+        return self.vector.overlap(ket._in_order(self.wires), *self._masks(flips, signs))
+
+    def add(self, ket: "DenseFactor", factor: complex, flips: Iterable[Wire] = (), signs: Iterable[Wire] = ()) -> None:
+        """Add factor × XᶠZˢ|ket⟩."""
+        self.vector.add(ket._in_order(self.wires), factor, *self._masks(flips, signs))
+        self._signature = None
 
     def expectation(self, flips: Sequence[Wire], signs: Sequence[Wire]) -> complex:
-        masks = (sum(1 << (self.width - 1 - place) for place in self._places(wires)) for wires in (flips, signs))
-        return self.vector.expectation(*masks)
+        return self.overlap(self, flips, signs)
 
-    def sample(self, wires: Sequence[Wire], uniforms: HostArray) -> dict[Wire, HostArray]:
-        columns = bit_columns(self.wires, self.vector.sample(uniforms))
-        return {wire: columns[wire] for wire in wires}
+    def probabilities(self, wires: Sequence[Wire]) -> HostArray:
+        vector, bits = self._read(wires)
+        return vector.probabilities(bits)
+
+    def sample(self, wires: Sequence[Wire], uniforms: HostArray) -> HostArray:
+        """bits[wire, shot]."""
+        vector, bits = self._read(wires)
+        indices = vector.sample(uniforms)
+        return np.array([indices >> bit & 1 == 1 for bit in bits])
 
     def collapse(self, wire: Wire, bit: int, scale: float) -> "DenseFactor":
-        require_dense(self.width - 1)
-        rest = [other for other in self.wires if other != wire]
-        return DenseFactor(rest, self.vector.collapse(self.wires.index(wire), bit, scale), self._backend)
+        self._hardware.require_dense(self.width - 1)
+        vector, (place,) = self._read([wire])
+        rest = self._like(self._rehoused(vector.collapse(place, bit, scale), self.width - 1))
+        del rest.wires[place]
+        return rest
 
     def purification(self, wires: Sequence[Wire], compact: bool = False) -> HostArray:
-        tensor = self.vector.amplitudes().reshape((2,) * self.width)
-        return np.moveaxis(tensor, self._places(wires), range(len(wires))).reshape(2 ** len(wires), -1)
+        self._read(())
+        order = [*(wire for wire in self.wires if wire not in wires), *reversed(wires)]
+        return self._in_order(order).amplitudes().reshape(2 ** len(wires), -1)
 
-    def fingerprint(self) -> Any:
-        return self.sparse().fingerprint() if self.width <= _WIDEST_FINGERPRINT else id(self)
+    def signature(self) -> float:
+        if self._signature is None:
+            vector, half = self.vector, max(self.width // 2, min(self.width, 12))
+            self._hardware.require_dense(self.width)
+            home = self._hardware.dense_home(self.width)
+            probe = home.statevector(_probe(tuple(self.wires[:half])).astype(vector.dtype))
+            if half < self.width:
+                probe.grow(home.statevector(_probe(tuple(self.wires[half:]))), vector.dtype)
+            self._signature = abs(probe.overlap(vector))
+        return self._signature
+
+    def agrees_with(self, other: Any) -> bool:
+        if isinstance(other, SparseFactor):
+            return other.agrees_with(self)
+
+        def distance(phase: complex) -> float:
+            difference = self.copy()
+            difference.add(other, -phase)
+            return float(abs(difference.overlap(difference)) ** 0.5)
+
+        return agree_up_to_phase(self.overlap(other).conjugate(), distance, self._floor)

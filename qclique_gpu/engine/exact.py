@@ -1,4 +1,4 @@
-"""Measurements without shots. Each is a mean over the branches, and a last step on that mean."""
+"""Measurements without shots. Each is some queries, and a last step on their answers."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import singledispatch
@@ -12,41 +12,32 @@ from pennylane.ops.qubit import BasisStateProjector
 from scipy.special import entr
 
 from qclique_gpu.engine import readout
-from qclique_gpu.engine.branches import Branch
-from qclique_gpu.engine.gates import Wire
+from qclique_gpu.engine.conditions import Value, Values
 from qclique_gpu.engine.lowering import gates_of, require_matrix
+from qclique_gpu.engine.queries import Custom, Density, Marginal, Query, Word
 from qclique_gpu.engine.state import State
-from qclique_gpu.errors import QCliqueError
 from qclique_gpu.limits import require_memory
+from qclique_kernels.bits import subset_sums
+from qclique_kernels.gates import Gate, Wire
 
 #: Entropies of up to this many wires go through their density matrix, which a mixed state has too.
 _WIDEST_MIXTURE = 10
+#: A function of up to this many parities goes through their distribution, which lets their parts stay apart.
+_MOST_TABULATED = 16
+
+
+class Success(kinds.SampleMeasurement, kinds.StateMeasurement):
+    """The chance that every postselection succeeds. Beside it, a circuit that cannot succeed gives None for the rest."""
+
+    def process_samples(self, *samples: Any, **options: Any) -> Any:
+        raise qp.exceptions.DeviceError("only qclique.gpu reports the chance of a postselection")
+
+    process_counts = process_state = process_samples
 
 
 class Statistic(NamedTuple):
-    of_branch: Callable[[Branch], Any]
-    finish: Callable[[Any], Any] = lambda mean: mean
-    needs_pure_state: bool = False
-
-
-def measure_exactly(measurements: Sequence[Any], wires: Sequence[Wire], branches: Iterable[Branch]) -> list[Any]:
-    statistics = [statistic(measurement, wires) for measurement in measurements]
-    means: list[Any] = []
-    total = 0.0
-    for branch in branches:
-        if total and any(each.needs_pure_state for each in statistics):
-            raise qp.exceptions.DeviceError(
-                "mid-circuit measurements left a mixed state, and this measurement needs a pure one; "
-                "ask for qp.density_matrix"
-            )
-        values = [each.of_branch(branch) for each in statistics]
-        if total:
-            share = branch.weight / (total + branch.weight)
-            values = [mean + share * (value - mean) for mean, value in zip(means, values, strict=True)]
-        means, total = values, total + branch.weight
-    if not total:
-        raise QCliqueError("postselection asks for an outcome of probability 0")
-    return [each.finish(mean) for each, mean in zip(statistics, means, strict=True)]
+    queries: list[Query]
+    finish: Callable[..., Any] = lambda mean: mean
 
 
 def measured_bits(measurement: Any) -> list[Any]:
@@ -55,12 +46,8 @@ def measured_bits(measurement: Any) -> list[Any]:
     return [bit for value in values for bit in value.measurements]
 
 
-def rotated(state: State, operations: Iterable[Any]) -> State:
-    gates = [gate for op in operations for gate in gates_of(op)]
-    state = state.copy() if gates else state
-    for gate in gates:
-        state.apply(gate)
-    return state
+def turns_of(operations: Iterable[Any]) -> list[Gate]:
+    return [gate for op in operations for gate in gates_of(op)]
 
 
 def require_table(measurement: Any, count: int, entry_bytes: int = 32) -> None:
@@ -68,48 +55,67 @@ def require_table(measurement: Any, count: int, entry_bytes: int = 32) -> None:
 
 
 @singledispatch
-def statistic(measurement: Any, wires: Sequence[Wire]) -> Statistic:
+def statistic(measurement: Any, wires: Sequence[Wire], values: Values) -> Statistic:
     """Anything else gets the whole state, as PennyLane's `StateMeasurement` expects."""
-    require_table(measurement, len(wires), 64)
-    return Statistic(
-        lambda branch: readout.purification(branch.state, wires)[:, 0],
-        lambda vector: measurement.process_state(vector, qp.wires.Wires(wires)),
-        needs_pure_state=True,
-    )
+    require_table(measurement, len(wires), 32)
+    state = Custom(wires, lambda branch: readout.purification(branch.state, wires)[:, 0], needs_pure_state=True)
+    if type(measurement) is kinds.StateMP and measurement.wires.labels in ((), wires):
+        return Statistic([state])
+    return Statistic([state], lambda vector: measurement.process_state(vector, qp.wires.Wires(wires)))
 
 
 @statistic.register(kinds.ProbabilityMP)
-def _probabilities(measurement: Any, wires: Sequence[Wire]) -> Statistic:
-    if bits := measured_bits(measurement):
+def _probabilities(measurement: Any, wires: Sequence[Wire], values: Values) -> Statistic:
+    if bits := [values.bit(each) for each in measured_bits(measurement)]:
         require_table(measurement, len(bits))
-
-        def indicator(branch: Branch) -> Any:
-            return np.eye(1, 2 ** len(bits), int("".join(str(branch.outcomes[bit]) for bit in bits), 2))[0]
-
-        return Statistic(indicator)
-    own, turns = measurement.wires.labels or wires, measurement.diagonalizing_gates()
-    require_table(measurement, len(own))
-    return Statistic(lambda branch: readout.probabilities(rotated(branch.state, turns), own))
+        distinct = list(dict.fromkeys(bits))
+        places = subset_sums(sum(1 << i for i, bit in enumerate(bits[::-1]) if bit == each) for each in distinct[::-1])
+        return Statistic([Marginal(distinct)], lambda chances: np.bincount(places, chances, 2 ** len(bits)))
+    own = measurement.wires.labels or wires
+    require_table(measurement, len(own), 16)
+    return Statistic([Marginal(own, turns_of(measurement.diagonalizing_gates()))])
 
 
 @statistic.register(kinds.ExpectationMP)
-def _expectation(measurement: Any, wires: Sequence[Wire]) -> Statistic:
-    return Statistic(_moment(measurement, 1), np.float64)
+def _expectation(measurement: Any, wires: Sequence[Wire], values: Values) -> Statistic:
+    mean = _moment(measurement, 1, values)
+    return Statistic(mean.queries, lambda *answers: np.float64(mean.finish(*answers)))
 
 
 @statistic.register(kinds.VarianceMP)
-def _variance(measurement: Any, wires: Sequence[Wire]) -> Statistic:
-    first, second = _moment(measurement, 1), _moment(measurement, 2)
-    return Statistic(lambda branch: np.array([first(branch), second(branch)]), lambda mean: mean[1] - mean[0] ** 2)
+def _variance(measurement: Any, wires: Sequence[Wire], values: Values) -> Statistic:
+    first, second = _moment(measurement, 1, values), _moment(measurement, 2, values)
+    cut = len(first.queries)
+    return Statistic(
+        first.queries + second.queries,
+        lambda *answers: np.float64(second.finish(*answers[cut:]) - first.finish(*answers[:cut]) ** 2),
+    )
 
 
-def _moment(measurement: Any, power: int) -> Callable[[Branch], float]:
+def _moment(measurement: Any, power: int, values: Values) -> Statistic:
     if measurement.mv is not None:
-        return lambda branch: float(measurement.mv.concretize(branch.outcomes)) ** power
-    if measurement.obs is None:
-        values = np.asarray(measurement.eigvals()) ** power
-        return lambda branch: float(readout.probabilities(branch.state, measurement.wires.labels) @ values)
-    return lambda branch: observe(branch.state, measurement.obs, power).real
+        return _moment_of_bits(values.read(measurement.mv), power)
+    wires, observable = measurement.wires.labels, measurement.obs
+    if observable is None:
+        return Statistic([Marginal(wires)], lambda chances: chances @ np.asarray(measurement.eigvals()) ** power)
+    if (sentence := observable.pauli_rep) is None:
+        return Statistic([Custom(wires, lambda branch: observe(branch.state, observable, power).real)])
+    terms = sentence if power == 1 else sentence @ sentence
+    weights = [complex(weight).real for weight in terms.values()]
+    return Statistic([Word(list(word), word) for word in terms], lambda *means: np.dot(weights, means))
+
+
+def _moment_of_bits(value: Value, power: int) -> Statistic:
+    parities = value.parities
+    if len(parities) > _MOST_TABULATED:
+        return Statistic([Custom(parities, lambda branch: float(value(branch.read(parities))) ** power)])
+
+    def finish(chances: Any) -> Any:
+        possible = np.flatnonzero(chances)
+        columns = [possible >> shift & 1 for shift in reversed(range(len(parities)))]
+        return chances[possible] @ value.over(columns, len(possible)).astype(float) ** power
+
+    return Statistic([Marginal(parities)], finish)
 
 
 def observe(state: State, observable: Any, power: int) -> complex:
@@ -126,7 +132,7 @@ def observe(state: State, observable: Any, power: int) -> complex:
         return readout.chance_of(state, dict(zip(wires, map(int, observable.data[0]), strict=True)))
     require_memory(64 << len(wires), f"{observable.name} on {len(wires):,} wires")
     if observable.has_diagonalizing_gates and not isinstance(observable, Sum):
-        chances = readout.probabilities(rotated(state, observable.diagonalizing_gates()), wires)
+        chances = readout.probabilities(readout.rotated(state, turns_of(observable.diagonalizing_gates())), wires)
         return complex(chances @ np.asarray(observable.eigvals()) ** power)
     columns = readout.purification(state, wires)
     image = observable_matrix(observable) @ columns
@@ -141,21 +147,16 @@ def observable_matrix(observable: Any) -> Any:
 
 
 @statistic.register(kinds.DensityMatrixMP)
-def _density_matrix(measurement: Any, wires: Sequence[Wire]) -> Statistic:
+def _density_matrix(measurement: Any, wires: Sequence[Wire], values: Values) -> Statistic:
     own = measurement.wires.labels or wires
     require_memory(64 * 4 ** len(own), f"the density matrix of {len(own):,} wires")
-
-    def density(branch: Branch) -> Any:
-        columns = readout.purification(branch.state, own)
-        return columns @ columns.conj().T
-
-    return Statistic(density)
+    return Statistic([Density(own)])
 
 
 @statistic.register(kinds.PurityMP)
 @statistic.register(kinds.VnEntropyMP)
 @statistic.register(kinds.MutualInfoMP)
-def _entanglement(measurement: Any, wires: Sequence[Wire]) -> Statistic:
+def _entanglement(measurement: Any, wires: Sequence[Wire], values: Values) -> Statistic:
     """These need only eigenvalues. For many wires they come factor by factor, which takes a pure state."""
     own = measurement.wires.labels
     parts = [own, *measurement.raw_wires] if isinstance(measurement, kinds.MutualInfoMP) else [own]
@@ -167,10 +168,10 @@ def _entanglement(measurement: Any, wires: Sequence[Wire]) -> Statistic:
         return (sum(halves) - whole if halves else whole) / np.log(measurement.log_base or np.e)
 
     if len(own) > _WIDEST_MIXTURE:
-        return Statistic(lambda b: figure([readout.spectra(b.state, part) for part in parts]), needs_pure_state=True)
+        return Statistic([Custom(own, lambda b: figure([readout.spectra(b.state, part) for part in parts]), True)])
 
     def of_mixture(density: Any) -> Any:
         reduced = (qp.math.reduce_dm(density, [own.index(wire) for wire in part]) for part in parts)
         return figure([[np.linalg.eigvalsh(matrix)] for matrix in reduced])
 
-    return Statistic(_density_matrix(measurement, wires).of_branch, of_mixture)
+    return Statistic([Density(own)], of_mixture)

@@ -2,83 +2,136 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import takewhile
 from math import log2
 from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine.dense import dense_bytes, require_dense
-from qclique_gpu.engine.gates import Gate, Kind, Wire
-from qclique_gpu.engine.lowering import wires_used
-from qclique_gpu.engine.sparse import require_rows
-from qclique_gpu.engine.state import State, prefers_dense
+from qclique_gpu.engine.joining import prefers_dense
+from qclique_gpu.engine.state import State
+from qclique_gpu.engine.steps import Conditioned, Measure, Step
 from qclique_gpu.limits import available_memory
-
-#: The forecast is a heuristic, so it refuses only what would miss by this factor. The engines check the rest.
-_MARGIN = 16
+from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, SWAP, Gate, Wire
 
 
 @dataclass(eq=False)
 class _Group:
+    """Wires that will be one factor. Sizes are log₂ of numbers of basis states."""
+
     wires: list[Wire]
-    #: log₂ of the number of basis states.
-    bits: float
+    #: Its size now, and what wires that are now in a basis state will add.
+    present: float
+    added: int = 0
+    #: How many of the wires that are entangled already will be turned to another basis.
+    turned: int = 0
+
+    @property
+    def bits(self) -> float:
+        """A state cannot have few basis states in both of two bases that differ on many wires."""
+        return self.added + max(self.present, self.turned - self.present)
 
 
-def refuse_hopeless(state: State, steps: Sequence[Any]) -> None:
-    """Raise `LimitError` if the gates up to the next measurement will join factors that cannot fit together.
+class _Forecast:
+    def __init__(self, state: State) -> None:
+        self._groups: dict[Wire, _Group] = {}
+        for factor in state.distinct_factors():
+            size = log2(max(1, factor.support()))
+            self._groups.update(dict.fromkeys(factor.wires, _Group(list(factor.wires), size)))
+        self._entangled, self._ones = set(self._groups), set(state.ones)
+        #: The product of each wire's own one-wire gates.
+        self._turns: dict[Wire, Any] = {}
 
-    Joining multiplies the numbers of basis states. A wire that is now in a basis state doubles them while
-    its own one-wire gates, taken together, leave it in superposition.
-    """
-    room = _MARGIN * available_memory()
-    if dense_bytes(len({*state.factors, *(wire for step in steps for wire in wires_used(step))})) <= room:
-        return
-    groups: dict[Wire, _Group] = {}
-    for factor in state.distinct_factors():
-        groups.update(dict.fromkeys(factor.wires, _Group(factor.wires.copy(), log2(max(1, factor.support())))))
-    ones, turns = set(state.ones), dict[Wire, Any]()
-    width, bits = 0, 0.0
-    for gate in _gates_ahead(steps):
-        if any(wire not in groups and bit != (wire in ones) for wire, bit in gate.controls.items()):
-            continue
-        wires = [wire for wire in (*gate.controls, *gate.targets) if wire in groups]
-        if gate.kind is Kind.FLIP and not wires:
-            ones ^= {*gate.targets}
-            continue
-        if gate.kind is not Kind.DIAGONAL:
+    def measure(self, step: Measure) -> bool:
+        """False if the outcome may shrink a factor of several wires, so that nothing more can be foreseen."""
+        if len(self._groups.pop(step.wire, _Group([], 0)).wires) > 1:
+            return False
+        self._turns.pop(step.wire, None)
+        self._entangled.discard(step.wire)
+        return True
+
+    def apply(self, gate: Gate) -> _Group | None:
+        groups = self._groups
+        if any(wire not in groups and bit != (wire in self._ones) for wire, bit in gate.controls.items()):
+            return None
+        wires = [wire for wire in gate.wires if wire in groups]
+        if gate.kind is FLIP and not wires:
+            self._ones ^= {*gate.targets}
+            return None
+        if gate.kind is not DIAGONAL:
             for wire in set(gate.targets) - groups.keys():
-                groups[wire], turns[wire] = _Group([wire], 0), np.eye(2)
+                groups[wire] = _Group([wire], 0)
                 wires.append(wire)
         if not wires:
-            continue
-        joined, *others = sorted(dict.fromkeys(groups[wire] for wire in wires), key=lambda group: -len(group.wires))
+            return None
+        joined = self._join(wires)
+        if gate.kind is MATRIX and len(gate.targets) <= 2:
+            self._turn(joined, gate)
+        return joined
+
+    def _join(self, wires: list[Wire]) -> _Group:
+        joined, *others = sorted(dict.fromkeys(map(self._groups.__getitem__, wires)), key=lambda each: -len(each.wires))
         for other in others:
             joined.wires += other.wires
-            joined.bits += other.bits
-            groups.update(dict.fromkeys(other.wires, joined))
-        if gate.kind is Kind.MATRIX and len(gate.targets) == 1 and (wire := gate.targets[0]) in turns:
-            before, turns[wire] = turns[wire], gate.data @ turns[wire]
-            joined.bits += _superposes(turns[wire]) - _superposes(before)
-        if joined.bits > bits:
-            width, bits = len(joined.wires), joined.bits
-    if dense_bytes(int(bits)) > room:
-        if prefers_dense(width, 1 << int(bits), routing=False):
-            require_dense(width)
-        require_rows(width, 1 << int(bits))
+            joined.present, joined.added = joined.present + other.present, joined.added + other.added
+            joined.turned += other.turned
+            self._groups.update(dict.fromkeys(other.wires, joined))
+        return joined
+
+    def _turn(self, group: _Group, gate: Gate) -> None:
+        """Follow a wire's own gates, which may cancel. A full matrix on two wires leaves both in superposition."""
+        if len(gate.targets) == 2 and gate.spread < 4:
+            return
+        for wire in gate.targets:
+            before = self._turns.get(wire, np.eye(2))
+            after = self._turns[wire] = gate.block() @ before if len(gate.targets) == 1 else _GENERIC
+            change = _superposes(after) - _superposes(before)
+            if wire in self._entangled:
+                group.turned += change
+            else:
+                group.added += change
 
 
-def _gates_ahead(steps: Sequence[Any]) -> Iterator[Gate]:
-    """The gates up to the next measurement, on the wires' present names, which swaps would exchange."""
+_GENERIC = np.array([[np.cos(1), -np.sin(1)], [np.sin(1), np.cos(1)]])
+
+
+def refuse_hopeless(state: State, steps: Sequence[Step]) -> None:
+    """Raise `LimitError` if the steps ahead will make a factor that cannot fit.
+
+    Joining factors multiplies their numbers of basis states. A wire that is now in a basis state doubles them while
+    its own gates, taken together, leave it in superposition.
+    """
+    hardware = state.hardware
+    turning = {wire for step in steps if type(step) is Gate and step.kind is MATRIX for wire in step.targets}
+    most = len(turning) + sum(min(each.width, each.size.bit_length() + 4) for each in state.distinct_factors())
+    if hardware.dense_bytes(most) <= available_memory() // 16:
+        return
+    forecast, width, bits = _Forecast(state), 0, 0.0
+    for step in _ahead(steps):
+        if isinstance(step, Measure):
+            if not forecast.measure(step):
+                break
+        elif (group := forecast.apply(step)) and group.bits > bits:
+            width, bits = len(group.wires), group.bits
+    if 1 << int(bits) <= state.peak:
+        return
+    if prefers_dense(width, 1 << int(bits), routing=False):
+        hardware.require_dense(width)
+    else:
+        hardware.require_rows(width, 1 << int(bits))
+
+
+def _ahead(steps: Sequence[Step]) -> Iterator[Gate | Measure]:
+    """The steps that are certain, on the wires' present names, which swaps would exchange."""
     names: dict[Wire, Wire] = {}
-    for gate in takewhile(lambda step: isinstance(step, Gate), steps):
-        targets = tuple(names.get(wire, wire) for wire in gate.targets)
-        if gate.kind is Kind.SWAP:
-            names.update(zip(gate.targets, reversed(targets), strict=True))
+    for step in steps:
+        if isinstance(step, Measure):
+            yield step._replace(wire=names.get(step.wire, step.wire))
+        elif isinstance(step, Conditioned):
+            continue
+        elif step.kind is SWAP:
+            names.update(zip(step.targets, [names.get(wire, wire) for wire in reversed(step.targets)], strict=True))
         else:
-            controls = {names.get(wire, wire): bit for wire, bit in gate.controls.items()}
-            yield Gate(gate.kind, targets, controls, gate.data)
+            yield step.on({wire: names.get(wire, wire) for wire in step.wires}) if names else step
 
 
 def _superposes(matrix: Any) -> int:

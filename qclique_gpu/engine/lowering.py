@@ -1,74 +1,102 @@
 """PennyLane's operations as the engine's gates, never through a matrix of a large gate's full size."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import cmath
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import singledispatch
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pennylane as qp
-from pennylane.ops.op_math import Adjoint, Conditional, Controlled, Prod
+from pennylane.ops.op_math import Adjoint, Conditional, Controlled, Pow, Prod
 
-from qclique_gpu.engine.gates import Gate, Kind, Wire, matrix_gate
+from qclique_gpu.engine.conditions import Values
+from qclique_gpu.engine.steps import Conditioned, Measure
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.messages import hides_message
 from qclique_gpu.quantum.send import Send
+from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, PREPARE, REFLECT, SWAP, Gate, Wire, matrix_gate
 
 Controls = Mapping[Wire, int]
 
 #: A wider operation is decomposed if it can be.
 _WIDEST_MATRIX = 4
+#: A higher power is left to PennyLane, which may know a shorter form.
+_MOST_REPEATS = 64
 #: Gates for which a dense engine may have a quicker kernel than the general one.
 _STANDARD = (
     {qp.Z, qp.S, qp.T, qp.RZ, qp.PhaseShift, qp.MultiRZ}
-    | {qp.CY, qp.CZ, qp.CRX, qp.CRY, qp.CRZ, qp.CRot, qp.ControlledPhaseShift}
+    | {qp.CZ, qp.CRX, qp.CRY, qp.CRZ, qp.CRot, qp.ControlledPhaseShift}
     | {qp.IsingXX, qp.IsingXY, qp.IsingYY, qp.IsingZZ, qp.SingleExcitation, qp.DoubleExcitation}
 )
+_FLIPS = frozenset({qp.CNOT, qp.Toffoli, qp.MultiControlledX})
+_FIXED = {kind: matrix_gate(kind.compute_matrix() + 0j, (), {}) for kind in (qp.H, qp.Z, qp.S, qp.T, qp.SX)}
+#: PennyLane takes longer to build these matrices than a small state takes to apply them.
+_ROTATIONS: dict[type, Callable[[Any], Any]] = {
+    qp.RX: lambda x: [[math.cos(x / 2), -1j * math.sin(x / 2)], [-1j * math.sin(x / 2), math.cos(x / 2)]],
+    qp.RY: lambda x: [[math.cos(x / 2), -math.sin(x / 2)], [math.sin(x / 2), math.cos(x / 2)]],
+    qp.RZ: lambda x: [cmath.exp(-0.5j * x), cmath.exp(0.5j * x)],
+    qp.PhaseShift: lambda x: [1, cmath.exp(1j * x)],
+}
 
 
-class Conditioned(NamedTuple):
-    """Gates that apply where a function of measured bits is true."""
+class Program:
+    """A circuit as `steps`, with its `values` of measured bits. `snapshots` has each with the steps before it."""
 
-    condition: Any
-    gates: list[Gate]
-
-    def inverse(self) -> "Conditioned":
-        return Conditioned(self.condition, [gate.inverse() for gate in reversed(self.gates)])
-
-
-def compile_steps(operations: Iterable[Any]) -> list[Any]:
-    """A program of `Gate` and `Conditioned` steps, with PennyLane's `MidMeasure` and `Snapshot` left in."""
-    steps: list[Any] = []
-    # Loops repeat the same objects. Holding each keeps its id from being reused.
-    seen: dict[int, tuple[Any, list[Any]]] = {}
-    touched: set[Wire] = set()
-    checked = 0
-    for op in operations:
-        if type(op) is Send:
-            continue
-        if qp.StatePrep in type(op).__mro__:  # isinstance is slow on PennyLane's abstract classes
-            touched.update(wire for step in steps[checked:] for wire in wires_used(step))
-            checked = len(steps)
-            if touched.isdisjoint(op.wires.labels):
-                steps.append(Gate(Kind.PREPARE, op.wires.labels, {}, _numbers(op.data[0])))
+    def __init__(self, operations: Iterable[Any]) -> None:
+        self.steps: list[Any] = []
+        self.values = Values()
+        self.snapshots: list[tuple[Any, int]] = []
+        self._touched: set[Wire] = set()
+        self._checked = 0
+        # Loops repeat the same objects, or the same flips. Holding each object keeps its id from being reused.
+        seen: dict[int, tuple[Any, list[Any]]] = {}
+        flips: dict[tuple[Any, ...], Gate] = {}
+        for op in operations:
+            kind = type(op)
+            if kind is Send:
                 continue
-        if id(op) not in seen:
-            seen[id(op)] = op, gates_of(op)
-        steps += seen[id(op)][1]
-    return steps
+            if kind in _FLIPS:
+                settings = op.hyperparameters
+                key = settings["control_wires"].labels, settings["base"].wires.labels, *settings["control_values"]
+                if (flip := flips.get(key)) is None:
+                    flip = flips[key] = Gate(FLIP, key[1], _own_controls(op))
+                self.steps.append(flip)
+            elif id(op) in seen:
+                self.steps += seen[id(op)][1]
+            elif qp.StatePrep in kind.__mro__ and self._is_untouched(op.wires.labels):
+                self.steps.append(Gate(PREPARE, op.wires.labels, {}, _numbers(op.data[0])))
+            elif {*map(type, steps := gates_of(op))} <= {Gate}:
+                seen[id(op)] = op, steps
+                self.steps += steps
+            else:
+                self._resolve(steps)
 
+    def _is_untouched(self, wires: Iterable[Wire]) -> bool:
+        self._touched.update(wire for step in self.steps[self._checked :] for wire in step.wires)
+        self._checked = len(self.steps)
+        return self._touched.isdisjoint(wires)
 
-def wires_used(step: Any) -> list[Wire]:
-    if isinstance(step, Conditioned):
-        return [wire for gate in step.gates for wire in wires_used(gate)]
-    return [*step.targets, *step.controls] if isinstance(step, Gate) else list(step.wires.labels)
+    def _resolve(self, steps: list[Any]) -> None:
+        for step in steps:
+            if type(step) is Conditioned:
+                if step.steps:
+                    self.steps.append(Conditioned(self.values.read(step.condition), step.steps))
+            elif isinstance(step, tuple):
+                self.steps.append(step)
+            elif type(step) is qp.Snapshot:
+                self.snapshots.append((step, len(self.steps)))
+            else:
+                self.steps.append(Measure(step.wires.labels[0], self.values.number(step), step.reset, step.postselect))
 
 
 def gates_of(op: Any) -> list[Any]:
-    if type(op) is qp.MultiControlledX:  # most of a large protocol, so it skips the dispatch
-        return [Gate(Kind.FLIP, op.base.wires.labels, _own_controls(op))]
-    gates = list(lower(op, {}))
+    """An operation's gates, with PennyLane's measurements, conditions and snapshots as they are."""
+    gates = list(lower.dispatch(type(op))(op, {}))
     if type(op) in _STANDARD and len(gates) == 1:
-        return [gates[0]._replace(named=(op.name, [float(np.real(value)) for value in op.data], op.wires.labels))]
+        kind, targets, controls, data, _ = gates[0]
+        named = op.name, [float(value.real) for value in op.data], (*controls, *targets) or op.wires.labels
+        return [Gate(kind, targets, controls, data, named)]
     return gates
 
 
@@ -79,13 +107,27 @@ def _numbers(data: Any) -> Any:
 @singledispatch
 def lower(op: Any, controls: Controls) -> Iterator[Any]:
     """The steps of an operation that applies only where the controls hold."""
+    return _by_matrix_or_parts(op, controls)
+
+
+def _by_matrix_or_parts(op: Any, controls: Controls) -> Iterator[Any]:
+    require_supported(op)
     # PennyLane's matrix of an operation leaves out any condition inside it.
-    if op.has_matrix and not (op.has_decomposition and (len(op.wires) > _WIDEST_MATRIX or hides_message(op))):
+    if not op.has_matrix or ((len(op.wires) > _WIDEST_MATRIX or hides_message(op)) and _decomposes(op)):
+        yield from _decomposed(op, controls)
+    else:
         require_matrix(op)
         yield matrix_gate(_numbers(op.matrix()), op.wires.labels, controls)
-    else:
-        require_supported(op)
-        yield from _decomposed(op, controls)
+
+
+def _decomposes(op: Any) -> bool:
+    """A power or an exponential may claim a decomposition that it then cannot give, or fail when asked."""
+    if not isinstance(op, Pow | qp.ops.Exp):
+        return bool(op.has_decomposition)
+    try:
+        return bool(op.has_decomposition) and op.decomposition() is not None
+    except (qp.exceptions.DecompositionUndefinedError, TypeError):
+        return False
 
 
 def require_matrix(op: Any) -> None:
@@ -122,7 +164,7 @@ def _measurement(op: Any, controls: Controls) -> Iterator[Any]:
 
 
 def _reversible(op: Any, controls: Controls) -> list[Gate | Conditioned]:
-    steps = [step for step in lower(op, controls) if not isinstance(step, qp.Snapshot)]
+    steps = [step for step in lower(op, controls) if type(step) is not qp.Snapshot]
     if not all(isinstance(step, Gate | Conditioned) for step in steps):
         raise qp.exceptions.DeviceError(f"{op.name} measures, so it can be neither inverted nor conditioned")
     return steps
@@ -135,7 +177,7 @@ def _conditional(op: Any, controls: Controls) -> Iterator[Any]:
         if isinstance(step, Gate):
             gates.append(step)
         else:
-            yield from (Conditioned(op.meas_val, gates), Conditioned(op.meas_val & step.condition, step.gates))
+            yield from (Conditioned(op.meas_val, gates), Conditioned(op.meas_val & step.condition, step.steps))
             gates = []
     yield Conditioned(op.meas_val, gates)
 
@@ -158,45 +200,89 @@ def _adjoint(op: Any, controls: Controls) -> Iterator[Any]:
 
 @lower.register(qp.X)
 def _flip(op: Any, controls: Controls) -> Iterator[Any]:
-    yield Gate(Kind.FLIP, op.wires.labels, controls)
+    yield Gate(FLIP, op.wires.labels, controls)
+
+
+@lower.register(qp.Y)
+def _flip_with_phases(op: Any, controls: Controls) -> Iterator[Any]:
+    yield Gate(DIAGONAL, op.wires.labels, controls, np.array([1j, -1j]))
+    yield Gate(FLIP, op.wires.labels, controls)
+
+
+def _fixed(op: Any, controls: Controls) -> Iterator[Any]:
+    gate = _FIXED[type(op)] if type(op) in _FIXED else matrix_gate(_numbers(op.matrix()), (), {})
+    yield Gate(gate.kind, op.wires.labels, controls, gate.data)
+
+
+def _rotation(op: Any, controls: Controls) -> Iterator[Any]:
+    angle = op.data[0]
+    if type(op) not in _ROTATIONS or not isinstance(angle, float) or not 0 < abs(angle) < math.inf:
+        yield matrix_gate(_numbers(op.matrix()), op.wires.labels, controls)
+    else:
+        data = np.array(_ROTATIONS[type(op)](angle), complex)
+        yield Gate(MATRIX if data.ndim == 2 else DIAGONAL, op.wires.labels, controls, data)
+
+
+for _kind in (*_FIXED, *_ROTATIONS):
+    lower.register(_kind, _fixed if _kind in _FIXED else _rotation)
+
+
+@lower.register(Pow)
+def _power(op: Any, controls: Controls) -> Iterator[Any]:
+    """PennyLane cannot decompose every power, so this works from the base's own gates."""
+    base, exponent, whole = op.base, op.z, np.isreal(op.z) and op.z == int(np.real(op.z))
+    if whole and hides_message(op):
+        return _repeated(op, controls)
+    if op.has_matrix and len(op.wires) <= _WIDEST_MATRIX:
+        return iter([matrix_gate(_numbers(op.matrix()), op.wires.labels, controls)])
+    if isinstance(base, Controlled):
+        return _power(Pow(base.base, exponent), {**controls, **_own_controls(base)})
+    if whole and abs(exponent) <= _MOST_REPEATS:
+        return _repeated(op, controls)
+    return _by_matrix_or_parts(op, controls)
+
+
+def _repeated(power: Any, controls: Controls) -> Iterator[Any]:
+    once = list(lower(power.base if power.z > 0 else Adjoint(power.base), controls))
+    return iter(once * abs(int(power.z)))
 
 
 @lower.register(qp.SWAP)
 def _swap(op: Any, controls: Controls) -> Iterator[Any]:
     a, b = op.wires.labels
     if controls:
-        outer = Gate(Kind.FLIP, (a,), {b: 1})
-        yield from (outer, Gate(Kind.FLIP, (b,), {**controls, a: 1}), outer)
+        outer = Gate(FLIP, (a,), {b: 1})
+        yield from (outer, Gate(FLIP, (b,), {**controls, a: 1}), outer)
     else:
-        yield Gate(Kind.SWAP, (a, b), {})
+        yield Gate(SWAP, (a, b), {})
 
 
 @lower.register(qp.BasisState)
 def _basis_state(op: Any, controls: Controls) -> Iterator[Any]:
     for wire, bit in zip(op.wires.labels, op.data[0], strict=True):
         if bit:
-            yield Gate(Kind.FLIP, (wire,), controls)
+            yield Gate(FLIP, (wire,), controls)
 
 
 @lower.register(qp.GlobalPhase)
 def _global_phase(op: Any, controls: Controls) -> Iterator[Any]:
-    yield Gate(Kind.DIAGONAL, (), controls, np.exp(-1j * _numbers(op.data[0])).reshape(1))
+    yield Gate(DIAGONAL, (), controls, np.exp(-1j * _numbers(op.data[0])).reshape(1))
 
 
 @lower.register(qp.DiagonalQubitUnitary)
 def _diagonal(op: Any, controls: Controls) -> Iterator[Any]:
-    yield Gate(Kind.DIAGONAL, op.wires.labels, controls, _numbers(op.data[0]))
+    yield Gate(DIAGONAL, op.wires.labels, controls, _numbers(op.data[0]))
 
 
 @lower.register(qp.FlipSign)
 def _flip_sign(op: Any, controls: Controls) -> Iterator[Any]:
     pattern = zip(op.wires.labels, map(int, op.hyperparameters["arr_bin"]), strict=True)
-    yield Gate(Kind.DIAGONAL, (), {**controls, **dict(pattern)}, np.array([-1 + 0j]))
+    yield Gate(DIAGONAL, (), {**controls, **dict(pattern)}, np.array([-1 + 0j]))
 
 
 @lower.register(qp.GroverOperator)
 def _grover(op: Any, controls: Controls) -> Iterator[Any]:
-    yield Gate(Kind.REFLECT, op.wires.labels, controls)
+    yield Gate(REFLECT, op.wires.labels, controls)
 
 
 @lower.register(qp.QubitUnitary)

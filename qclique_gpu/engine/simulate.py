@@ -2,24 +2,26 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
-import pennylane as qp
 
-from qclique_gpu.engine.branches import Branch, Tree
-from qclique_gpu.engine.exact import measure_exactly, measured_bits
-from qclique_gpu.engine.gates import Wire
-from qclique_gpu.engine.lowering import compile_steps
+from qclique_gpu.engine import apart
+from qclique_gpu.engine.conditions import Values
+from qclique_gpu.engine.exact import Success, statistic
+from qclique_gpu.engine.hardware import Hardware
+from qclique_gpu.engine.lowering import Program
 from qclique_gpu.engine.sampling import Sampler
-from qclique_gpu.limits import require_memory
-from qclique_kernels.backend import Backend
+from qclique_gpu.engine.steps import Step
+from qclique_gpu.errors import QCliqueError
+from qclique_kernels.gates import Wire
 
 
 @dataclass(frozen=True)
 class Simulator:
-    backend: Backend
-    #: The wires of a measurement that names none, in order.
+    hardware: Hardware
+    #: Every wire that the circuit may use, in the order of a measurement that names none.
     wires: Sequence[Wire]
     random: np.random.Generator
     #: Whether postselection keeps the number of shots, or discards those that fail.
@@ -33,45 +35,61 @@ class Simulator:
         snapshot: Callable[[Any, Any], None] | None = None,
     ) -> Any:
         """The results, in PennyLane's shape. `snapshot` is told the tag and the result of each `Snapshot`."""
-        steps: list[Any] = []
-        for step in compile_steps(operations):
-            if not isinstance(step, qp.Snapshot):
-                steps.append(step)
-            elif snapshot is not None:
+        program = Program(operations)
+        for op, done in program.snapshots:
+            if snapshot is not None:
                 # A run of its own, so that looking changes neither the branches nor which of them merge.
-                own = step.hyperparameters["shots"]
-                wanted = [step.hyperparameters["measurement"]]
-                snapshot(step.tag, self._results(steps, wanted, shots if own == "workflow" else own))
-        return self._results(steps, measurements, shots)
+                own, wanted = op.hyperparameters["shots"], [op.hyperparameters["measurement"]]
+                own = shots if own == "workflow" else own
+                snapshot(op.tag, self._results(program.steps[:done], program.values, wanted, own))
+        return self._results(program.steps, program.values, measurements, shots)
 
-    def _results(self, steps: list[Any], measurements: Sequence[Any], shots: Any) -> Any:
-        kept = [item for measurement in measurements for item in self._looked_at(measurement, bool(shots))]
-        if not shots:
-            return shaped(measure_exactly(measurements, self.wires, Tree(steps, kept, None).leaves(self.backend, 1.0)))
-        total = shots.total_shots
-        require_memory(32 * total, f"{total:,} shots")
-        sampler = Sampler(measurements, self.wires, total, self.random)
-        if self.fill_shots and any(getattr(step, "postselect", None) is not None for step in steps):
-            sampler.record(self._deal(list(Tree(steps, kept, None).leaves(self.backend, 1.0)), total))
-        else:
-            sampler.record(Tree(steps, kept, self.random).leaves(self.backend, total))
-        results = tuple(shaped(sampler.results(low, high)) for low, high in shots.bins())
-        return results if shots.has_partitioned_shots else results[0]
-
-    def _looked_at(self, measurement: Any, sampled: bool) -> Sequence[Any]:
-        if measurement.mv is not None:
-            return measured_bits(measurement)
-        # PennyLane's own measurements need only their wires. Any other is given the whole state.
-        own = sampled or (
-            type(measurement).__module__.startswith("pennylane.") and type(measurement) is not qp.measurements.StateMP
+    def _results(self, steps: list[Step], values: Values, measurements: Sequence[Any], shots: Any) -> Any:
+        wants_success = bool(measurements) and type(measurements[-1]) is Success
+        measurements = measurements[:-1] if wants_success else measurements
+        outcomes = (
+            self._sampled(steps, values, measurements, shots) if shots else self._exact(steps, values, measurements)
         )
-        return (own and measurement.wires.labels) or self.wires
+        results = []
+        for success, found in outcomes:
+            if not success and not wants_success:
+                lost = "discarded all the shots" if shots else "asks for an outcome of probability 0"
+                raise QCliqueError(f"postselection {lost}")
+            found = found if success else [None] * len(measurements)
+            results.append(shaped([*found, np.float64(success)] if wants_success else found))
+        return tuple(results) if shots and shots.has_partitioned_shots else results[0]
 
-    def _deal(self, branches: list[Branch], shots: int) -> list[Branch]:
-        """Shots drawn from the exact distribution that postselection leaves."""
-        weights = np.array([branch.weight for branch in branches])
-        counts = self.random.multinomial(shots, weights / weights.sum()) if branches else ()
-        return [Branch(b.state, count, b.outcomes) for b, count in zip(branches, counts, strict=True) if count]
+    def _exact(self, steps: list[Step], values: Values, measurements: Sequence[Any]) -> list[tuple[float, list[Any]]]:
+        statistics = [statistic(measurement, self.wires, values) for measurement in measurements]
+        queries = [query for each in statistics for query in each.queries]
+        success, answers = apart.answer(steps, queries, len(self.wires), self.hardware)
+        remaining = iter(answers)
+        results = [each.finish(*islice(remaining, len(each.queries))) for each in statistics] if success else []
+        return [(success, list(map(self._in_precision, results)))]
+
+    def _in_precision(self, result: Any) -> Any:
+        is_state = isinstance(result, np.ndarray) and result.dtype.kind == "c"
+        return result.astype(self.hardware.c_dtype, copy=False) if is_state else result
+
+    def _sampled(
+        self, steps: list[Step], values: Values, measurements: Sequence[Any], shots: Any
+    ) -> Iterable[tuple[float, list[Any]]]:
+        sampler = Sampler(measurements, self.wires, values, shots.total_shots, self.random)
+        samples = apart.sample(
+            steps,
+            sampler.settings,
+            list(sampler.parities),
+            shots.total_shots,
+            self.random,
+            width=len(self.wires),
+            fill_shots=self.fill_shots,
+            hardware=self.hardware,
+        )
+        for low, high in shots.bins():
+            valid = samples.valid[low:high]
+            chosen = slice(low, high) if valid.all() else low + np.flatnonzero(valid)
+            success = samples.success if self.fill_shots and valid.any() else valid.mean()
+            yield success, [read(samples, chosen) for read in sampler.readers] if success else []
 
 
 def shaped(results: list[Any]) -> Any:

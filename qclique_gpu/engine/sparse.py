@@ -1,209 +1,244 @@
-"""A factor held as the list of its basis states, one column of bits for each wire."""
+"""A factor held as the list of its basis states. Gates wait, so that a whole run of them is one call."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine.gates import FLOOR, Gate, Kind, Wire
+from qclique_gpu.engine.hardware import Hardware
+from qclique_gpu.engine.likeness import agree_up_to_phase, probe_angle
 from qclique_gpu.limits import require_memory
 from qclique_kernels.backend import HostArray
+from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, MATRIX, Gate, Wire
+from qclique_kernels.sparse import PHASE, SIGN, SparseVector, table_line
+
+#: A wider diagonal is looked up row by row, and not listed as phases.
+_WIDEST_LISTED = 3
+#: One-wire gates on up to this many wires share one grouping of the rows.
+_WIDEST_LAYER = 4
+#: A wider matrix is applied as a sparse one, if most of it is 0.
+_WIDEST_FILLED = 5
+_ROWS_AT_ONCE = 2**14
 
 
-def sparse_bytes(width: int, rows: int) -> int:
-    """What a sparse factor takes, with the copies and sorting keys of a gate."""
-    return rows * (3 * width + 120)
-
-
-def require_rows(width: int, rows: int) -> None:
-    count = f"{rows:,}" if rows < 10**15 else f"2^{rows.bit_length() - 1}"
-    require_memory(sparse_bytes(width, rows), f"a state of {width:,} entangled wires with {count} basis states")
-
-
-def bit_columns(wires: Sequence[Wire], indices: HostArray) -> dict[Wire, HostArray]:
-    return {wire: (indices >> shift) & 1 == 1 for shift, wire in enumerate(reversed(wires))}
-
-
-def _labels(columns: Sequence[HostArray], rows: int) -> HostArray:
-    """Number the distinct rows of these columns from 0, in an order that depends only on the rows' bits."""
-    if not columns:
-        return np.zeros(rows, np.int64)
-    packed = np.zeros((rows, -(-len(columns) // 64) * 8), np.uint8)
-    packed[:, : -(-len(columns) // 8)] = np.packbits(np.array(columns), axis=0).T
-    keys = packed.view(np.uint64 if packed.shape[1] == 8 else f"V{packed.shape[1]}")
-    return np.unique(keys.ravel(), return_inverse=True)[1]
-
-
-def _sum_by(labels: HostArray, values: HostArray) -> HostArray:
-    return np.asarray(np.bincount(labels, values.real) + 1j * np.bincount(labels, values.imag))
+def _word_count(bits: int) -> int:
+    return max(1, -(-bits // 64))
 
 
 class SparseFactor:
-    """Arrays are replaced and never changed, so copies may share them."""
-
-    def __init__(self, columns: dict[Wire, HostArray], amplitudes: HostArray) -> None:
-        self.columns = columns
-        self.amplitudes = amplitudes
+    def __init__(self, bits: dict[Wire, int], vector: SparseVector, hardware: Hardware) -> None:
+        #: Each wire's bit in a row. Bits that wires gave back are used again.
+        self._bits, self._vector, self._hardware = bits, vector, hardware
+        self._free: list[int] = []
+        #: What waits: flips and phases as lines of a table, or else a matrix for each of a few wires.
+        self.waiting: list[bytes] = []
+        self._layer: dict[Wire, HostArray] = {}
+        #: By id, the flips met since a wire last changed its bit, and their lines.
+        self.known_flips: dict[int, tuple[Gate, bytes]] = {}
+        #: The flips and phases so far, less what `State` has charged for keeping idle wires here.
+        self.credit = 0
+        self._signature: float | None = None
 
     @classmethod
-    def of_vector(cls, wires: Sequence[Wire], vector: Any) -> "SparseFactor":
-        if isinstance(vector, np.ndarray):
-            indices = np.flatnonzero(abs(vector) > FLOOR)
-            require_rows(len(wires), len(indices))
-            return cls(bit_columns(wires, indices), vector[indices])
-        entries = vector.reshape(1, -1).tocoo()
-        entries.sum_duplicates()
-        return cls(bit_columns(wires, entries.col.astype(np.int64)), entries.data)
+    def of_entries(cls, wires: Sequence[Wire], indices: Any, amplitudes: Any, hardware: Hardware) -> "SparseFactor":
+        """wires[b] is bit b of an index."""
+        hardware.require_rows(len(wires), len(indices))
+        vector = hardware.sparse_home(len(indices)).sparse_vector(
+            indices.astype(np.uint64)[None], amplitudes.astype(np.complex128)
+        )
+        return cls({wire: bit for bit, wire in enumerate(wires)}, vector, hardware)
+
+    @classmethod
+    def empty(cls, hardware: Hardware) -> "SparseFactor":
+        return cls.of_entries([], np.zeros(1), np.ones(1), hardware)
+
+    @property
+    def vector(self) -> SparseVector:
+        """The rows, after every gate so far."""
+        self._run_waiting()
+        self.run_layer()
+        self._vector = self._hardware.placed(self._vector)
+        return self._vector
 
     @property
     def wires(self) -> list[Wire]:
-        return list(self.columns)
+        return list(self._bits)
 
     @property
     def width(self) -> int:
-        return len(self.columns)
+        return len(self._bits)
 
     @property
     def size(self) -> int:
-        return len(self.amplitudes)
+        """The rows, leaving out what the waiting gates will add."""
+        return len(self._vector)
 
     def support(self) -> int:
-        return len(self.amplitudes)
+        return len(self.vector)
 
     def copy(self) -> "SparseFactor":
-        return SparseFactor(dict(self.columns), self.amplitudes)
+        self._hardware.require_rows(self.width, self.support())
+        return self._with(self.vector.copy())
+
+    def _with(self, vector: SparseVector) -> "SparseFactor":
+        twin = SparseFactor(dict(self._bits), vector, self._hardware)
+        twin._free = self._free.copy()
+        return twin
 
     def sparse(self) -> "SparseFactor":
         return self
 
+    def _places(self, wires: Iterable[Wire]) -> list[int]:
+        return [self._bits[wire] for wire in wires]
+
+    def _changed_wires(self) -> None:
+        self.known_flips.clear()
+        self._signature = None
+
     def rename(self, old: Wire, new: Wire) -> None:
-        self.columns[new] = self.columns.pop(old)
+        self.run_layer()
+        self._bits[new] = self._bits.pop(old)
+        self._changed_wires()
+
+    def attach(self, wire: Wire, bit: bool) -> None:
+        place = self._bits[wire] = self._free.pop() if self._free else self.width
+        self._signature = None
+        if place >= 64 * len(self._vector.words):
+            self._hardware.require_rows(place + 64, self.size)
+            self._vector.widen(_word_count(place + 1 + place // 4))
+        if bit:
+            self.apply(Gate(FLIP, (wire,), {}))
 
     def absorb(self, other: "SparseFactor") -> None:
         """Become the tensor product with another factor."""
-        mine, theirs = self.size, other.size
-        require_rows(self.width + other.width, mine * theirs)
-        if theirs > 1:
-            self.columns = {wire: column.repeat(theirs) for wire, column in self.columns.items()}
-        self.columns.update((wire, np.tile(column, mine)) for wire, column in other.columns.items())
-        self.amplitudes = np.outer(self.amplitudes, other.amplitudes).ravel()
-
-    def attach(self, wire: Wire, bit: bool) -> None:
-        if self.width % 64 == 0:
-            require_rows(self.width + 64, self.size)
-        self.columns[wire] = np.ones(self.size, np.bool_) if bit else np.zeros(self.size, np.bool_)
+        self._hardware.require_rows(self.width + other.width, self.support() * other.support())
+        for wire in other._bits:
+            self.attach(wire, False)
+        moves = {bit: self._bits[wire] for wire, bit in other._bits.items()}
+        self._vector.kron(other.vector.moved(moves, len(self._vector.words)))
 
     def detach_constants(self, keep: Sequence[Wire] = ()) -> dict[Wire, bool]:
         """Remove the wires that hold the same bit in every basis state, and return those bits."""
-        ones = {wire: int(np.count_nonzero(column)) for wire, column in self.columns.items()}
-        constant = {wire: count > 0 for wire, count in ones.items() if count in (0, self.size) and wire not in keep}
-        for wire in constant:
-            del self.columns[wire]
+        some, every = self.vector.occurring()
+        varying = some & ~every
+        constant = {w: every >> b & 1 == 1 for w, b in self._bits.items() if not varying >> b & 1 and w not in keep}
+        if not constant:
+            return constant
+        if ones := self._places(wire for wire, bit in constant.items() if bit):
+            self._vector.clear(ones)
+        self._free += map(self._bits.pop, constant)
+        self._changed_wires()
+        if 2 * _word_count(self.width) <= len(self._vector.words):
+            moves = {bit: place for place, bit in enumerate(self._bits.values())}
+            self._vector, self._free = self._vector.moved(moves, _word_count(self.width)), []
+            self._bits = {wire: moves[bit] for wire, bit in self._bits.items()}
         return constant
 
-    def indices(self, wires: Sequence[Wire]) -> HostArray:
-        indices = np.zeros(self.size, np.int64)
-        for wire in wires:
-            indices = 2 * indices + self.columns[wire]
-        return indices
-
-    def _matching(self, controls: Mapping[Wire, int]) -> Any:
-        if not controls:
-            return True
-        (wire, bit), *others = controls.items()
-        rows = self.columns[wire] if bit else ~self.columns[wire]
-        for wire, bit in others:
-            rows = rows & self.columns[wire] if bit else rows > self.columns[wire]
-        return rows
-
     def apply(self, gate: Gate) -> None:
-        active = self._matching(gate.controls)
-        if gate.kind is Kind.FLIP:
-            self.columns[gate.targets[0]] = self.columns[gate.targets[0]] ^ active
-        elif gate.kind is Kind.DIAGONAL:
-            self.amplitudes = self.amplitudes * np.where(active, gate.data[self.indices(gate.targets)], 1)
-        else:
-            self._branch(gate, np.broadcast_to(active, self.size))
+        self._signature = None
+        if gate.kind is FLIP or (gate.kind is DIAGONAL and len(gate.targets) <= _WIDEST_LISTED):
+            self.run_layer()
+            controls = [2 * self._bits[wire] + bit for wire, bit in gate.controls.items()]
+            if gate.kind is DIAGONAL:
+                self.waiting += self._phases(gate, controls)
+                return
+            self.waiting.append(table_line(self._bits[gate.targets[0]], controls))
+            self.known_flips[id(gate)] = gate, self.waiting[-1]
+            return
+        reserve = partial(self._hardware.require_rows, self.width)
+        reserve(spread := gate.spread)
+        if gate.kind is MATRIX and len(gate.targets) > _WIDEST_FILLED and 4 * spread <= gate.data.shape[0]:
+            from scipy.sparse import csr_array
 
-    def _groups(self, without: Sequence[Wire]) -> HostArray:
-        """A label for each basis state, shared by those that agree on all other wires."""
-        return _labels([column for wire, column in self.columns.items() if wire not in without], self.size)
+            gate = gate._replace(data=csr_array(gate.data))
+        elif gate.kind is MATRIX:
+            gate = gate._replace(data=gate.block())
+        self.vector.apply(gate.on(self._bits), reserve)
 
-    def _branch(self, gate: Gate, active: HostArray) -> None:
-        """List every term that the gate makes, as (row it came from, new target bits, amplitude), and add them up."""
-        span, groups = 1 << len(gate.targets), self._groups(gate.targets)
-        if gate.kind is Kind.REFLECT:
-            sums = _sum_by(groups, self.amplitudes * active)
-            sources = np.unique(groups, return_index=True)[1][abs(sums) > FLOOR]
-            require_rows(self.width, len(sources) * span)
-            kept, factors = np.arange(self.size), np.where(active, -1, 1)
-            rows, bits = sources.repeat(span), np.tile(np.arange(span), len(sources))
-            terms = 2 / span * sums[groups[rows]]
-            old = self.indices(gate.targets)
-        else:
-            from scipy.sparse import csc_array
+    def _phases(self, diagonal: Gate, controls: list[int]) -> Iterator[bytes]:
+        places = self._places(reversed(diagonal.targets))
+        for index, phase in enumerate(diagonal.data.tolist()):
+            if phase != 1:
+                pattern = [2 * place + (index >> shift & 1) for shift, place in enumerate(places)]
+                yield table_line(SIGN if phase == -1 else PHASE, controls + pattern, phase)
 
-            matrix, old = csc_array(gate.data), self.indices(gate.targets)
-            kept, factors, sources = np.flatnonzero(~active), np.ones(1), np.flatnonzero(active)
-            counts = np.diff(matrix.indptr)[old[sources]].astype(np.int64)
-            require_rows(self.width, int(counts.sum()))
-            rows = sources.repeat(counts)
-            entries = np.arange(len(rows)) + (matrix.indptr[old[sources]] - counts.cumsum() + counts).repeat(counts)
-            bits, terms = matrix.indices[entries], matrix.data[entries] * self.amplitudes[rows]
-        rows, bits = np.concatenate([rows, kept]), np.concatenate([bits, old[kept]])
-        _, first, labels = np.unique(groups[rows] * span + bits, return_index=True, return_inverse=True)
-        amplitudes = _sum_by(labels, np.concatenate([terms, factors * self.amplitudes[kept]]))
-        first = first[alive := abs(amplitudes) > FLOOR]
-        self._take(rows[first], amplitudes[alive])
-        self.columns.update(bit_columns(gate.targets, bits[first]))
+    def extend_layer(self, wire: Wire, matrix: HostArray) -> bool:
+        """Let a one-wire gate wait with others, if there is room."""
+        self._run_waiting()
+        if wire not in self._layer and len(self._layer) == _WIDEST_LAYER:
+            return False
+        self._layer[wire] = matrix @ self._layer[wire] if wire in self._layer else matrix
+        self._signature = None
+        return True
 
-    def _take(self, rows: HostArray, amplitudes: HostArray) -> None:
-        self.columns = {wire: column[rows] for wire, column in self.columns.items()}
-        self.amplitudes = amplitudes
+    def run_layer(self) -> None:
+        if self._layer:
+            gate = Gate(MATRIX, tuple(self._places(self._layer)), {}, reduce(np.kron, self._layer.values()))
+            self._layer, self._vector = {}, self._hardware.placed(self._vector)
+            self._vector.apply(gate, partial(self._hardware.require_rows, self.width))
+
+    def _run_waiting(self) -> None:
+        if self.waiting:
+            self._vector = self._hardware.placed(self._vector)
+            self._vector.run(np.frombuffer(b"".join(self.waiting), np.int64), len(self.waiting))
+            self.credit += len(self.waiting)
+            self.waiting.clear()
+
+    def entries(self, wires: Sequence[Wire]) -> tuple[HostArray, HostArray]:
+        """Each row's value of these wires, the first being the most significant, and its amplitude."""
+        vector = self.vector
+        return vector.to_host(vector.indices(self._places(wires))), vector.to_host(vector.amplitudes)
 
     def probabilities(self, wires: Sequence[Wire]) -> HostArray:
-        return np.bincount(self.indices(wires), abs(self.amplitudes) ** 2, 2 ** len(wires))
+        return self.vector.probabilities(self._places(wires))
 
     def expectation(self, flips: Sequence[Wire], signs: Sequence[Wire]) -> complex:
         """⟨XᶠZˢ⟩."""
-        odd = np.zeros(self.size, np.bool_)
-        for wire in signs:
-            odd ^= self.columns[wire]
-        partners = self.amplitudes
-        if flipped := set(flips):
-            both = [np.concatenate([bits, bits ^ (wire in flipped)]) for wire, bits in self.columns.items()]
-            labels = _labels(both, 2 * self.size)
-            by_label = np.zeros(2 * self.size, np.complex128)
-            by_label[labels[: self.size]] = self.amplitudes
-            partners = by_label[labels[self.size :]]
-        return complex(np.vdot(partners, np.where(odd, -self.amplitudes, self.amplitudes)))
+        return self.vector.expectation(self._places(flips), self._places(signs))
 
-    def sample(self, wires: Sequence[Wire], uniforms: HostArray) -> dict[Wire, HostArray]:
-        cumulative = np.cumsum(abs(self.amplitudes) ** 2)
-        rows = np.searchsorted(cumulative, uniforms * cumulative[-1], side="right")
-        return {wire: self.columns[wire][rows] for wire in wires}
+    def sample(self, wires: Sequence[Wire], uniforms: HostArray) -> HostArray:
+        """bits[wire, shot]."""
+        octets = np.ascontiguousarray(self.vector.sample(uniforms).T).view(np.uint8)
+        places = np.array(self._places(wires), np.intp)
+        return np.asarray(octets.T[places >> 3] >> (places & 7).astype(np.uint8)[:, None] & 1 == 1)
 
     def collapse(self, wire: Wire, bit: int, scale: float) -> "SparseFactor":
-        rest = self.copy()
-        rows = np.flatnonzero(rest.columns.pop(wire) == bit)
-        rest._take(rows, self.amplitudes[rows] * scale)
+        rest = self._with(self.vector.collapse(self._bits[wire], bit, scale))
+        rest._free.append(rest._bits.pop(wire))
         return rest
+
+    def _labels(self, wires: Iterable[Wire]) -> HostArray:
+        """A number for each row, shared by those that agree on these wires."""
+        vector = self.vector
+        kept = vector.moved({bit: bit for bit in self._places(wires)}, len(vector.words))
+        return vector.to_host(vector.groups(kept.words)[0])
 
     def purification(self, wires: Sequence[Wire], compact: bool = False) -> HostArray:
         """A matrix Ψ whose ΨΨ† is these wires' density matrix. If `compact`, it may leave out rows of zeros."""
-        rows = _labels([self.columns[wire] for wire in wires], self.size) if compact else self.indices(wires)
-        groups = self._groups(wires)
+        rows, amplitudes = self.entries([] if compact else wires)
+        rows, groups = self._labels(wires) if compact else rows, self._labels(self._bits.keys() - set(wires))
         shape = int(rows.max()) + 1 if compact else 2 ** len(wires), int(groups.max()) + 1
         require_memory(48 * shape[0] * shape[1], f"the reduced state of {len(wires)} wires")
         matrix = np.zeros(shape, np.complex128)
-        matrix[rows, groups] = self.amplitudes
+        matrix[rows, groups] = amplitudes
         return matrix
 
-    def fingerprint(self) -> Any:
-        """Equal for factors that agree up to a phase, to 13 decimals."""
-        wires = sorted(self.columns, key=repr)
-        order = np.argsort(_labels([self.columns[wire] for wire in wires], self.size))
-        amplitudes = self.amplitudes[order]
-        anchor = amplitudes[np.argmax(abs(amplitudes) > 0.49 * abs(amplitudes).max())]
-        rounded = (amplitudes * abs(anchor) / anchor).round(13) + 0.0
-        return (tuple(wires), np.array([self.columns[wire][order] for wire in wires]).tobytes(), rounded.tobytes())
+    def signature(self) -> float:
+        if self._signature is None:
+            vector, total = self.vector, 0j
+            words, amplitudes = vector.to_host(vector.words).T, vector.to_host(vector.amplitudes)
+            angles = np.zeros(64 * words.shape[1])
+            angles[list(self._bits.values())] = list(map(probe_angle, self._bits))
+            for first in range(0, len(words), _ROWS_AT_ONCE):
+                rows = slice(first, first + _ROWS_AT_ONCE)
+                bits = np.unpackbits(np.ascontiguousarray(words[rows]).view(np.uint8), axis=1, bitorder="little")
+                total += np.exp(-1j * (bits @ angles)) @ amplitudes[rows]
+            self._signature = abs(total)
+        return self._signature
+
+    def agrees_with(self, other: Any) -> bool:
+        other, vector = other.sparse(), self.vector
+        theirs = other.vector.moved({bit: self._bits[wire] for wire, bit in other._bits.items()}, len(vector.words))
+        mine, theirs = map(vector.to_host, vector.aligned(theirs))
+        return agree_up_to_phase(np.vdot(theirs, mine), lambda phase: np.linalg.norm(mine - phase * theirs), FLOOR)

@@ -1,58 +1,48 @@
 """A pure state as a product of factors: wires that have not interacted are kept apart."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterable, Sequence
-from math import prod
+from collections.abc import Container, Hashable, Iterable, Iterator, Sequence
 from typing import Any
-from weakref import WeakKeyDictionary
+from weakref import WeakSet
 
 import numpy as np
 
-from qclique_gpu.engine.dense import DenseFactor, require_dense
-from qclique_gpu.engine.gates import Gate, Kind, Wire
-from qclique_gpu.engine.sparse import SparseFactor, require_rows
-from qclique_kernels.backend import Backend, HostArray
+from qclique_gpu.engine import joining
+from qclique_gpu.engine.dense import DenseFactor
+from qclique_gpu.engine.hardware import Hardware
+from qclique_gpu.engine.joining import Factor
+from qclique_gpu.engine.sparse import SparseFactor
+from qclique_kernels.backend import HostArray
+from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, MATRIX, PREPARE, SWAP, Gate, Wire
 
-Factor = SparseFactor | DenseFactor
-
-#: A basis state costs the sparse engine about this many times what an amplitude costs the dense one.
-_SPARSE_OVERHEAD = 32
-#: Up to this width, changing engine costs about as much as one gate.
-_WIDEST_CHEAP_SWITCH = 12
-#: Factors that several states share. They never change, so their fingerprints can be kept.
-_shared: WeakKeyDictionary[Factor, Any] = WeakKeyDictionary()
-
-
-def prefers_dense(width: int, support: int, routing: bool) -> bool:
-    """`routing` is a flip onto a new wire. It adds no basis state and seldom comes alone, so it leans to sparse."""
-    if routing:
-        return _WIDEST_CHEAP_SWITCH < width < 64 and 1 << width <= 4 * support
-    return width < 64 and 1 << width <= _SPARSE_OVERHEAD * support
-
-
-def _product(factors: list[DenseFactor]) -> DenseFactor:
-    """By halves, so that only the last step is large."""
-    half = len(factors) // 2
-    return _product(factors[:half]).kron(_product(factors[half:])) if half else factors[0]
+#: Letting a wire go and taking it back costs about as much as one flip in Python. A sparse branching gate costs this
+#: many flips, and one more for each so many rows.
+_BRANCHING_COST, _ROWS_PER_FLIP = 48, 64
+#: Fewer rows than this gain nothing by grouping once for several gates.
+_FEWEST_LAYERED = 2**10
+#: After a measurement, a dense factor up to this wide is searched for wires that it left in a basis state.
+_WIDEST_SEARCHED = 10
 
 
 class State:
     """A wire is in one factor, or else in the basis state 1 if it is among `ones`, or else in 0."""
 
-    def __init__(self, backend: Backend) -> None:
-        self.backend = backend
+    def __init__(self, hardware: Hardware) -> None:
+        self.hardware = hardware
         self.factors: dict[Wire, Factor] = {}
         self.ones: set[Wire] = set()
         self.phase = 1 + 0j
         #: The most amplitudes that one factor has held.
         self.peak = 1
+        #: Factors that this state and its copies may share. They never change.
+        self._shared: WeakSet[Factor] | None = None
 
     def copy(self) -> "State":
         """A copy that shares each factor until either side changes it."""
-        twin = State(self.backend)
+        twin = State(self.hardware)
         twin.factors, twin.ones, twin.phase, twin.peak = (dict(self.factors), set(self.ones), self.phase, self.peak)
-        for factor in self.distinct_factors():
-            _shared.setdefault(factor, None)
+        twin._shared = self._shared = WeakSet() if self._shared is None else self._shared
+        self._shared.update(self.distinct_factors())
         return twin
 
     def distinct_factors(self) -> Iterable[Factor]:
@@ -66,47 +56,114 @@ class State:
             (parts[self.factors[wire]] if wire in self.factors else plain).append(wire)
         return parts, plain
 
+    def run(self, gates: Iterable[Gate]) -> Iterator[int]:
+        """Apply the gates, and yield the index of each that makes a larger factor than any before."""
+        known: dict[int, tuple[Gate, bytes]] = {}
+        waiting: list[bytes] = []
+        for index, gate in enumerate(gates):
+            # What large protocols repeat most: a flip that the factor of the last one has met before.
+            if seen := known.get(id(gate)):
+                waiting.append(seen[1])
+            elif gate.kind is FLIP and (factor := self._route(gate)):
+                known, waiting = factor.known_flips, factor.waiting
+            else:
+                known, before = {}, self.peak
+                self.apply(gate)
+                if self.peak > before:
+                    yield index
+
     def apply(self, gate: Gate) -> None:
-        if gate.kind is Kind.FLIP and self._route(gate):
-            return
-        if gate.kind is Kind.SWAP:
+        if gate.kind is SWAP:
             self._swap(*gate.targets)
-        elif gate.kind is Kind.PREPARE:
+        elif gate.kind is PREPARE:
             self._prepare(gate.targets, gate.data)
         elif (reduced := self._without_known_bits(gate)) is None:
             pass
-        elif self._turns_one_plain_wire(reduced):
-            column = reduced.data[:, int(reduced.targets[0] in self.ones)]
-            self.ones.difference_update(reduced.targets)
-            self._prepare(reduced.targets, column)
-        elif (
-            reduced.controls
-            or reduced.kind in (Kind.MATRIX, Kind.REFLECT)
-            or not self.factors.keys().isdisjoint(reduced.targets)
-        ):
-            factor = self._gather(reduced)
-            factor.apply(reduced)
-            self.peak = max(self.peak, factor.size)
-        elif reduced.kind is Kind.FLIP:
-            self.ones ^= {*reduced.targets}
+        elif not reduced.controls and self.factors.keys().isdisjoint(reduced.targets):
+            self._apply_to_plain_wires(reduced)
         else:
-            self.phase *= reduced.data[0]
+            self._apply_to_factor(reduced)
 
-    def _turns_one_plain_wire(self, gate: Gate) -> bool:
-        """How most wires leave their basis state. The new state is a column of the matrix, so no engine need run."""
-        alone = len(gate.targets) == 1 and not gate.controls and gate.targets[0] not in self.factors
-        return alone and gate.kind is Kind.MATRIX and isinstance(gate.data, np.ndarray)
+    def _apply_to_plain_wires(self, gate: Gate) -> None:
+        if gate.kind is FLIP:
+            self.ones ^= {*gate.targets}
+        elif gate.kind is DIAGONAL:
+            self.phase *= gate.data[0]
+        elif gate.kind is MATRIX and isinstance(gate.data, np.ndarray):
+            # How most wires leave their basis state. The new state is a column of the matrix.
+            column = sum((wire in self.ones) << place for place, wire in enumerate(reversed(gate.targets)))
+            self.ones.difference_update(gate.targets)
+            self._prepare(gate.targets, gate.data[:, column])
+        else:
+            self._apply_to_factor(gate)
 
-    def _route(self, flip: Gate) -> bool:
-        """The step that large protocols repeat most: a flip whose controls all lie in one sparse factor."""
+    def _apply_to_factor(self, gate: Gate) -> None:
+        wires = gate.wires
+        parts = [self._own(factor) for factor in dict.fromkeys(map(self.factors.get, wires)) if factor is not None]
+        fresh = [wire for wire in gate.targets if wire not in self.factors]
+        if len(parts) == 1 and not fresh:
+            if self._joins_layer(parts[0], gate):
+                return
+            factor = parts[0] if self._keeps_engine(parts[0], gate) else self._join(parts, fresh, gate)
+        else:
+            factor = self._join(parts, fresh, gate)
+        if not self._joins_layer(factor, gate):
+            factor.apply(gate)
+        self.peak = max(self.peak, factor.size)
+
+    def _joins_layer(self, factor: Factor, gate: Gate) -> bool:
+        """One-wire gates may wait for each other in a large factor that a few of them cannot make dense."""
+        if type(factor) is not SparseFactor or factor.size < _FEWEST_LAYERED or len(gate.wires) != 1:
+            return False
+        if gate.kind is not MATRIX or joining.prefers_dense(factor.width, 16 * factor.size, routing=False):
+            return False
+        return factor.extend_layer(gate.targets[0], gate.block())
+
+    def _keeps_engine(self, factor: Factor, gate: Gate) -> bool:
+        """A sparse factor keeps its idle wires through a branching gate if its recent flips have paid for that."""
+        if isinstance(factor, DenseFactor) or not joining.branches(gate):
+            return True
+        cost = _BRANCHING_COST + factor.support() // _ROWS_PER_FLIP
+        factor.credit = max(0, min(factor.credit, 4 * factor.width) - cost)
+        return factor.credit > 0 and not joining.prefers_dense(factor.width, factor.size, routing=False)
+
+    def _join(self, parts: list[Factor], fresh: list[Wire], gate: Gate) -> Factor:
+        """One factor with all the gate's wires, in the engine that suits the state after the gate."""
+        for part in parts:
+            if isinstance(part, SparseFactor) and (joining.branches(gate) or part.width < 64):
+                self._release(part, keep=gate.wires)
+        if joining.will_be_dense(parts, len(fresh), gate):
+            if fresh:
+                parts.append(self.plain_factor(fresh))
+            return self._adopt(joining.dense_product(parts, self.hardware))
+        parts.sort(key=lambda part: part.width)
+        moved = [wire for part in parts if part is not parts[-1] or type(part) is DenseFactor for wire in part.wires]
+        joined = joining.sparse_product(parts, self.hardware)
+        self.factors.update(dict.fromkeys(moved, joined))
+        for wire in fresh:
+            self._attach(joined, wire)
+        return joined
+
+    def plain_factor(self, wires: list[Wire]) -> DenseFactor:
+        """Take wires out of their basis states, into a factor that the caller must keep."""
+        self.hardware.require_dense(len(wires))
+        amplitudes = np.zeros(1 << len(wires), self.hardware.dtype(len(wires)))
+        amplitudes[sum((wire in self.ones) << place for place, wire in enumerate(reversed(wires)))] = 1
+        self.ones.difference_update(wires)
+        return DenseFactor.of_amplitudes(wires, amplitudes, self.hardware)
+
+    def _route(self, flip: Gate) -> SparseFactor | None:
+        """Apply a flip whose controls all lie in one sparse factor, and return that factor."""
         owners, target = set(map(self.factors.get, flip.controls)), flip.targets[0]
         factor = owners.pop() if len(owners) == 1 else None
-        if type(factor) is not SparseFactor or self.factors.get(target, factor) is not factor or factor in _shared:
-            return False
+        if type(factor) is not SparseFactor or self.factors.get(target, factor) is not factor:
+            return None
+        if self._shared is not None and factor in self._shared:
+            return None
         if target not in self.factors:
             self._attach(factor, target)
         factor.apply(flip)
-        return True
+        return factor
 
     def _attach(self, factor: SparseFactor, wire: Wire) -> None:
         factor.attach(wire, wire in self.ones)
@@ -115,23 +172,21 @@ class State:
 
     def _without_known_bits(self, gate: Gate) -> Gate | None:
         """A wire in a basis state decides a control or a diagonal at once, and entangles nothing."""
-        if not gate.controls.keys() <= self.factors.keys():
+        if gate.controls and not gate.controls.keys() <= self.factors.keys():
             if any(wire not in self.factors and bit != (wire in self.ones) for wire, bit in gate.controls.items()):
                 return None
             controls = {wire: bit for wire, bit in gate.controls.items() if wire in self.factors}
             gate = Gate(gate.kind, gate.targets, controls, gate.data)
-        if gate.kind is Kind.DIAGONAL and not self.factors.keys() >= set(gate.targets):
+        if gate.kind is DIAGONAL and not self.factors.keys() >= set(gate.targets):
             index = tuple(slice(None) if wire in self.factors else int(wire in self.ones) for wire in gate.targets)
             diagonal = gate.data.reshape((2,) * len(index))[(*index, ...)].ravel()
             if (diagonal == 1).all():
                 return None
-            gate = Gate(
-                gate.kind, tuple(wire for wire in gate.targets if wire in self.factors), gate.controls, diagonal
-            )
+            gate = Gate(DIAGONAL, tuple(wire for wire in gate.targets if wire in self.factors), gate.controls, diagonal)
         return gate
 
     def _own(self, factor: Factor) -> Factor:
-        return self._adopt(factor.copy()) if _shared and factor in _shared else factor
+        return self._adopt(factor.copy()) if self._shared is not None and factor in self._shared else factor
 
     def _adopt(self, factor: Factor) -> Factor:
         self.factors.update(dict.fromkeys(factor.wires, factor))
@@ -144,53 +199,17 @@ class State:
             if bit:
                 self.ones.add(wire)
 
-    def _gather(self, gate: Gate) -> Factor:
-        """One factor with all the gate's wires, in the engine that suits the state after the gate."""
-        wires = (*gate.controls, *gate.targets)
-        found = dict.fromkeys(map(self.factors.get, wires))
-        parts = [self._own(factor) for factor in found if factor is not None]
-        fresh = [wire for wire in gate.targets if wire not in self.factors]
-        branching = gate.kind in (Kind.MATRIX, Kind.REFLECT)
-        if len(parts) == 1 and not fresh and (not branching or isinstance(parts[0], DenseFactor)):
-            return parts[0]
-        for part in parts:
-            if branching and isinstance(part, SparseFactor):
-                self._release(part, keep=wires)
-        width = len(fresh) + sum(part.width for part in parts)
-        support = prod(part.support() for part in parts)
-        if prefers_dense(width, min(support * gate.spread, 1 << width), routing=bool(fresh) and not branching):
-            require_dense(width)
-            return self._join_densely(parts, fresh)
-        if len(parts) > 1:
-            require_rows(width, support)
-        return self._join_sparsely(parts, fresh)
-
-    def _join_densely(self, parts: list[Factor], fresh: list[Wire]) -> Factor:
-        if fresh:
-            parts = [*parts, SparseFactor({wire: np.array([wire in self.ones]) for wire in fresh}, np.ones(1, complex))]
-            self.ones.difference_update(fresh)
-        # The widest goes last, so that the product's inner loop is long.
-        parts = sorted(parts, key=lambda part: part.width)
-        return self._adopt(_product([DenseFactor.of(part, self.backend) for part in parts]))
-
-    def _join_sparsely(self, parts: list[Factor], fresh: list[Wire]) -> Factor:
-        widest = max(parts, key=lambda part: part.width, default=SparseFactor({}, np.ones(1, complex)))
-        joined = widest.sparse()
-        if joined is not widest:
-            self._adopt(joined)
-        for part in parts:
-            if part is not widest:
-                joined.absorb(part.sparse())
-                self.factors.update(dict.fromkeys(part.wires, joined))
-        for wire in fresh:
-            self._attach(joined, wire)
-        return joined
-
     def _prepare(self, wires: Sequence[Wire], vector: Any) -> None:
-        if isinstance(vector, np.ndarray) and prefers_dense(len(wires), int(np.count_nonzero(vector)), routing=False):
-            self._adopt(DenseFactor(wires, self.backend.statevector(vector.copy()), self.backend))
+        if not isinstance(vector, np.ndarray):
+            entries = vector.reshape(1, -1).tocoo()
+            entries.sum_duplicates()
+            self._adopt(SparseFactor.of_entries(wires[::-1], entries.col, entries.data, self.hardware))
+        elif joining.prefers_dense(len(wires), int(np.count_nonzero(vector)), routing=False):
+            amplitudes = vector.astype(self.hardware.dtype(len(wires)))
+            self._adopt(DenseFactor.of_amplitudes(wires, amplitudes, self.hardware))
         else:
-            self._adopt(SparseFactor.of_vector(wires, vector))
+            indices = np.flatnonzero(abs(vector) > FLOOR)
+            self._adopt(SparseFactor.of_entries(wires[::-1], indices, vector[indices], self.hardware))
 
     def _swap(self, a: Wire, b: Wire) -> None:
         spare = object()
@@ -210,13 +229,15 @@ class State:
     def collapse(self, wire: Wire, bit: int, chance: float) -> None:
         if wire not in self.factors:
             return
-        rest = self._adopt(self.factors.pop(wire).collapse(wire, bit, chance**-0.5))
+        rest = self.factors.pop(wire).collapse(wire, bit, chance**-0.5)
         if bit:
             self.ones.add(wire)
-        if isinstance(rest, SparseFactor):
-            self._release(rest)
+        if 0 < rest.width <= _WIDEST_SEARCHED and 2 * rest.support() <= 1 << rest.width:
+            rest = rest.sparse()
+        if isinstance(self._adopt(rest), SparseFactor):
+            self._release(rest.sparse())
         if not rest.width:
-            self.phase *= rest.sparse().amplitudes[0]
+            self.phase *= rest.purification([])[0, 0]
 
     def forget_all_but(self, live: Container[Wire]) -> None:
         """Drop what no later step looks at, where it is not entangled with anything that one does."""
@@ -224,11 +245,13 @@ class State:
         needed = {factor for wire, factor in self.factors.items() if wire in live}
         self.factors = {wire: factor for wire, factor in self.factors.items() if factor in needed}
 
-    def fingerprint(self) -> Any:
-        """Equal for states that agree up to a phase."""
-        prints = []
-        for factor in self.distinct_factors():
-            if factor in _shared and _shared[factor] is None:
-                _shared[factor] = factor.fingerprint()
-            prints.append(_shared.get(factor) or factor.fingerprint())
-        return frozenset(self.ones), frozenset(prints)
+    def signature(self, common: Container[Factor]) -> Hashable:
+        """Equal, but for a rare rounding, for states that agree up to a phase. They all have the `common` factors."""
+        digits = 6 if self.hardware.c_dtype == np.complex128 else 2
+        own = (factor for factor in self.distinct_factors() if factor not in common)
+        return frozenset(self.ones), frozenset((frozenset(f.wires), round(f.signature(), digits)) for f in own)
+
+    def agrees_with(self, other: "State") -> bool:
+        """Whether a state with the same signature is the same, up to a phase."""
+        pairs = dict.fromkeys((factor, other.factors[wire]) for wire, factor in self.factors.items())
+        return all(mine is theirs or mine.agrees_with(theirs) for mine, theirs in pairs)

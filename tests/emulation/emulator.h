@@ -1,5 +1,5 @@
 // Lets g++ compile a .cu source unchanged. Blocks run in turn; a thread is a fiber, and a barrier or a
-// shuffle is a yield. Races that need true parallelism, such as a missing atomic, cannot show here.
+// shuffle is a yield. A missing atomic would never lose an update here, so races.cpp looks for it instead.
 
 #include <csetjmp>
 #include <csignal>
@@ -8,6 +8,7 @@
 #include <ucontext.h>
 #include <utility>
 
+#define __CUDA_ARCH__ 750
 #define __global__
 #define __device__
 #define __launch_bounds__(threads)
@@ -30,6 +31,8 @@ static bool in_fiber;
 static sigjmp_buf escape;
 static void (*body)(void**);
 static void** arguments;
+// For races.cpp: the block, and how many barriers it has passed.
+static unsigned block_number, barriers;
 
 static void yield(Wait wait) {
     if (!in_fiber) siglongjmp(escape, DIVERGENT_BARRIER);
@@ -79,6 +82,7 @@ static void run_block(int threads, bool backwards) {
         int done = 0;
         for (int i = 0; i < threads; ++i) done += waits[i] == DONE, waits[i] = RUNNABLE;
         if (done == threads) return;
+        ++barriers;
         if (done) siglongjmp(escape, DIVERGENT_BARRIER);
     }
 }
@@ -93,16 +97,17 @@ void call(void (*kernel)(Parameters...), void** values) {
     unpack(kernel, values, std::index_sequence_for<Parameters...>{});
 }
 
-static int launch(void (*kernel)(void**), void** values, unsigned x, unsigned y, int threads, bool backwards) {
+static int launch(void (*kernel)(void**), void** values, unsigned x, unsigned y, int threads, bool backwards,
+                  unsigned most_blocks) {
     struct sigaction ours = {}, theirs;
     ours.sa_handler = [](int) { siglongjmp(escape, OUT_OF_BOUNDS); };
     sigaction(SIGSEGV, &ours, &theirs);
     const int status = sigsetjmp(escape, 1);
     if (status == OK) {
         body = kernel, arguments = values, gridDim = {x, y, 1};
-        for (unsigned i = 0; i < x * y; ++i) {
-            const unsigned block = backwards ? x * y - 1 - i : i;
-            blockIdx = {block % x, block / x, 0};
+        for (unsigned i = 0; i < x * y && i < most_blocks; ++i) {
+            block_number = backwards ? x * y - 1 - i : i;
+            blockIdx = {block_number % x, block_number / x, 0};
             run_block(threads, backwards);
         }
     }
@@ -126,10 +131,22 @@ inline double __shfl_down_sync(unsigned, double value, int distance) {
 inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
 inline int __popcll(unsigned long long bits) { return __builtin_popcountll(bits); }
 inline int __ffs(int bits) { return __builtin_ffs(bits); }
-inline void atomicAdd(unsigned long long* at, unsigned long long value) { *at += value; }
-inline void atomicOr(unsigned long long* at, unsigned long long value) { *at |= value; }
 
-#define EXPORT(symbol, ...)                                                                            \
-    extern "C" int symbol(void** values, unsigned x, unsigned y, int threads, bool backwards) {        \
-        return emulator::launch([](void** v) { emulator::call(__VA_ARGS__, v); }, values, x, y, threads, backwards); \
+// The race detector does not see these.
+#define ATOMIC __attribute__((no_sanitize_thread, noinline)) static unsigned long long
+ATOMIC atomicAdd(unsigned long long* at, unsigned long long value) { return (*at += value) - value; }
+ATOMIC atomicOr(unsigned long long* at, unsigned long long value) { const auto old = *at; return *at = old | value, old; }
+ATOMIC atomicCAS(unsigned long long* at, unsigned long long expected, unsigned long long value) {
+    const auto old = *at;
+    return *at = old == expected ? value : old, old;
+}
+
+extern "C" __attribute__((no_sanitize_thread)) void current_writer(unsigned* block, unsigned* thread, unsigned* barriers) {
+    *block = emulator::block_number, *thread = threadIdx.x, *barriers = emulator::barriers;
+}
+
+#define EXPORT(symbol, ...)                                                                                       \
+    extern "C" int symbol(void** values, unsigned x, unsigned y, int threads, bool backwards, unsigned blocks) {  \
+        return emulator::launch([](void** v) { emulator::call(__VA_ARGS__, v); }, values, x, y, threads, backwards, \
+                                blocks);                                                                          \
     }

@@ -14,6 +14,8 @@ import numpy as np
 
 HEADER = Path(__file__).with_name("emulator.h")
 GUARD = 1 << 22
+#: An array of this many bytes is neither filled nor copied, so its pages are never touched.
+HUGE = 1 << 30
 FAULTS = {1: "an illegal memory access", 2: "a barrier that only some threads reach"}
 
 
@@ -32,51 +34,77 @@ def _build_folder():
     return Path(folder)
 
 
-@cache
-def compile_source(code, names):
-    exports = "".join(f"EXPORT(kernel_{i}, {name})\n" for i, name in enumerate(names))
-    library = _build_folder() / f"{hashlib.sha1((code + exports).encode()).hexdigest()}.so"
-    command = ["g++", "-std=c++17", "-O1", "-U_FORTIFY_SOURCE", "-shared", "-fPIC", "-include", HEADER, "-xc++", "-"]
-    done = subprocess.run([*command, "-o", library], input=f"{code}\n{exports}", text=True, capture_output=True)
+def _run_compiler(*arguments, code=None):
+    command = ["g++", "-std=c++17", "-O1", "-U_FORTIFY_SOURCE", "-fPIC", *arguments]
+    done = subprocess.run(command, input=code, text=True, capture_output=True)
     if done.returncode:
         raise CompileException(done.stderr)
-    return ctypes.CDLL(str(library))
+
+
+@cache
+def compile_source(code, names, find_races=False):
+    code += "".join(f"\nEXPORT(kernel_{i}, {name})" for i, name in enumerate(names))
+    stem = _build_folder() / hashlib.sha1(f"{code}{find_races}".encode()).hexdigest()
+    hooks = ["-fsanitize=thread"] * find_races
+    _run_compiler(*hooks, "-include", HEADER, "-xc++", "-", "-c", "-o", f"{stem}.o", code=code)
+    extra = [HEADER.with_name("races.cpp"), "-Wl,-Bsymbolic"] * find_races
+    _run_compiler(f"{stem}.o", *extra, "-shared", "-o", f"{stem}.so")
+    return ctypes.CDLL(f"{stem}.so")
 
 
 class GuardedCopy:
-    """An array's bytes, flush against unreadable memory: after them, or before them if `low`."""
+    """Some bytes, flush against unreadable memory: after them, or before them if `low`."""
 
-    def __init__(self, array, low):
-        room = -(-array.nbytes // mmap.PAGESIZE) * mmap.PAGESIZE
+    def __init__(self, start, end, low):
+        self.start, self.end, size = start, end, end - start
+        room = -(-size // mmap.PAGESIZE) * mmap.PAGESIZE
         self._memory = mmap.mmap(-1, room + 2 * GUARD)
         whole = np.frombuffer(self._memory, np.uint8)
         for guard in (0, GUARD + room):
             assert not ctypes.CDLL(None).mprotect(ctypes.c_void_p(whole.ctypes.data + guard), ctypes.c_size_t(GUARD), 0)
-        start = GUARD if low else GUARD + room - array.nbytes
-        self.address = whole.ctypes.data + start
-        self._copy = whole[start : start + array.nbytes]
-        # Like CUDA, pay no attention to strides.
-        self._original = array.ctypes.data
-        ctypes.memmove(self.address, self._original, array.nbytes)
+        first = GUARD if low else GUARD + room - size
+        self.address = whole.ctypes.data + first
+        self._copy = whole[first : first + size]
+        ctypes.memmove(self.address, start, size)
         self._before = self._copy.copy()
 
     def write_back(self):
         if not np.array_equal(self._before, self._copy):
-            ctypes.memmove(self._original, self.address, len(self._copy))
+            ctypes.memmove(self.start, self.address, len(self._copy))
 
 
-def launch(function, grid, block, arguments, backwards):
+def _guarded(arrays, low):
+    """Arrays that overlap share one copy, so a kernel sees their aliasing. Like CUDA, this ignores strides."""
+    ranges = []
+    for start, end in sorted((array.ctypes.data, array.ctypes.data + array.nbytes) for array in arrays):
+        if ranges and start < ranges[-1][1]:
+            ranges[-1][1] = max(end, ranges[-1][1])
+        else:
+            ranges.append([start, end])
+    return [GuardedCopy(start, end, low) for start, end in ranges]
+
+
+def launch(library, index, grid, block, arguments, backwards, most_blocks=2**32 - 1):
     """`arguments` are NumPy arrays, which stand for device memory, and scalars."""
     x, y = (max(1, size) for size in (*grid, 1)[:2])
-    copies, cells = [], np.zeros((len(arguments), 2), np.uint64)
+    copies = _guarded([each for each in arguments if isinstance(each, np.ndarray) and each.nbytes < HUGE], backwards)
+    cells = np.zeros((len(arguments), 2), np.uint64)
     for cell, argument in zip(cells, arguments, strict=True):
         if isinstance(argument, np.ndarray):
-            copies.append(GuardedCopy(argument, low=backwards))
-            cell[0] = copies[-1].address
+            start = argument.ctypes.data
+            holders = [copy for copy in copies if copy.start <= start <= copy.end - argument.nbytes]
+            cell[0] = holders[-1].address + start - holders[-1].start if holders else start
         else:
             cell.view(np.uint8)[: np.array(argument).nbytes] = np.array([argument]).view(np.uint8)
     pointers = (ctypes.c_void_p * len(cells))(*(cell.ctypes.data for cell in cells))
-    if status := function(pointers, x, y, block[0], ctypes.c_bool(backwards)):
+    if watch := getattr(library, "watch", None):
+        ends = [end for copy in copies for end in (copy.address, copy.address + copy.end - copy.start)]
+        watch.restype = ctypes.c_bool
+        watch((ctypes.c_size_t * len(ends))(*ends), len(ends))
+    function = getattr(library, f"kernel_{index}")
+    if status := function(pointers, x, y, block[0], ctypes.c_bool(backwards), ctypes.c_uint(most_blocks)):
         raise KernelFault(FAULTS[status])
+    if watch and watch(None, 0):
+        raise KernelFault("two threads write one address, with no atomic and no barrier")
     for copy in copies:
         copy.write_back()

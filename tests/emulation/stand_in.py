@@ -1,11 +1,12 @@
 """A stand-in for CuPy that refuses what CuPy refuses, and has only the names that the project uses."""
 
 import operator
+from collections import Counter
 from types import SimpleNamespace
 
 import numpy as np
 
-from emulation.modules import compile_source, launch
+from emulation.modules import HUGE, compile_source, launch
 
 FUNCTIONS = [
     "any",
@@ -15,19 +16,23 @@ FUNCTIONS = [
     "concatenate",
     "empty",
     "eye",
+    "flatnonzero",
     "full",
+    "maximum",
     "minimum",
     "stack",
     "where",
     "zeros",
 ]
-METHODS = ["any", "astype", "copy", "cumsum", "diagonal", "max", "min", "ravel", "reshape", "sum"]
-ATTRIBUTES = ["T", "dtype", "flags", "real", "shape", "size", "strides"]
+METHODS = ["any", "astype", "conj", "copy", "cumsum", "diagonal", "max", "min", "ravel", "reshape", "sum", "view"]
+ATTRIBUTES = ["T", "dtype", "flags", "shape", "size", "strides"]
 #: Those whose leading arguments must be on the device, and how many of them.
-ARRAY_ARGUMENTS = {"any": 1, "ascontiguousarray": 1, "broadcast_to": 1, "where": 1}
+ARRAY_ARGUMENTS = {"any": 1, "ascontiguousarray": 1, "broadcast_to": 1, "flatnonzero": 1, "where": 1}
 
 #: (name, number of positional arguments, keywords) of every call, to be checked against the real CuPy.
 calls = set()
+#: An upper bound on the kernels that CuPy would launch, and the times that the host would wait for the GPU.
+counts = Counter()
 
 
 class OutOfMemoryError(MemoryError):
@@ -42,9 +47,11 @@ def _operand(value):
     return value
 
 
-def _wrap(value):
-    """Even a reduction stays on the device, as a 0-d array."""
-    return ndarray(np.asarray(value))
+def _wrap(value, source=None):
+    """Even a reduction stays on the device, as a 0-d array. Anything but a view of `source` takes a launch."""
+    value = np.asarray(value)
+    counts["launches"] += value.size > 0 and (source is None or not np.may_share_memory(value, source))
+    return ndarray(value)
 
 
 class ndarray:
@@ -62,13 +69,13 @@ class ndarray:
         if name in ATTRIBUTES:
             calls.add((f"ndarray.{name}", None, ()))
             value = getattr(self._data, name)
-            return _wrap(value) if isinstance(value, np.ndarray) else value
+            return _wrap(value, self._data) if isinstance(value, np.ndarray) else value
         if name not in METHODS:
             raise AttributeError(f"the stand-in's arrays have no {name}")
 
         def method(*args, **kwargs):
             calls.add((f"ndarray.{name}", len(args), tuple(kwargs)))
-            return _wrap(getattr(self._data, name)(*args, **kwargs))
+            return _wrap(getattr(self._data, name)(*args, **kwargs), self._data)
 
         return method
 
@@ -82,9 +89,10 @@ class ndarray:
         return tuple(map(_operand, index if isinstance(index, tuple) else (index,)))
 
     def __getitem__(self, index):
-        return _wrap(self._data[self._index(index)])
+        return _wrap(self._data[(*self._index(index), ...) if type(index) is int else self._index(index)], self._data)
 
     def __setitem__(self, index, value):
+        counts["launches"] += 1
         self._data[self._index(index)] = _operand(value)
 
 
@@ -96,7 +104,7 @@ def _add_operators():
 
         return method
 
-    for name in ["add", "sub", "mul", "floordiv", "mod", "and", "or", "xor"]:
+    for name in ["add", "sub", "mul", "floordiv", "mod", "and", "or", "xor", "lshift", "rshift"]:
         setattr(ndarray, f"__{name}__", binary(getattr(operator, f"__{name}__")))
         setattr(ndarray, f"__r{name}__", binary(getattr(operator, f"__{name}__"), reflected=True))
         setattr(ndarray, f"__i{name}__", binary(getattr(operator, f"__i{name}__")))
@@ -105,7 +113,7 @@ def _add_operators():
     for name in ["neg", "abs", "invert"]:
         setattr(ndarray, f"__{name}__", lambda self, name=name: _wrap(getattr(operator, name)(self._data)))
     for kind in (bool, int, float, complex):
-        setattr(ndarray, f"__{kind.__name__}__", lambda self, kind=kind: kind(self._data))
+        setattr(ndarray, f"__{kind.__name__}__", lambda self, kind=kind: counts.update(["syncs"]) or kind(self._data))
 
 
 _add_operators()
@@ -115,17 +123,24 @@ class StandIn:
     """Takes the place of the `cupy` module.
 
     `edit` changes each source before it is compiled, `backwards` reverses the order of blocks and threads,
-    and an array of more than `memory` bytes does not fit.
+    `find_races` looks for missing atomics, and an array of more than `memory` bytes does not fit.
     """
 
     ndarray = ndarray
 
-    def __init__(self, *, edit=lambda code: code, backwards=False, memory=2**40):
-        self.edit, self.backwards, self.memory = edit, backwards, memory
+    def __init__(self, *, edit=lambda code: code, backwards=False, find_races=False, memory=2**40):
+        self.edit, self.backwards, self.find_races, self.memory = edit, backwards, find_races, memory
+        #: A launch runs only so many of its blocks.
+        self.most_blocks = 2**32 - 1
+        #: The free bytes that the memory pool claims to hold.
+        self.pooled = 0
         #: The sizes of the arrays that went to the host.
         self.downloads = []
         runtime = SimpleNamespace(
-            getDeviceCount=lambda: 1, getDevice=lambda: 0, getDeviceProperties=lambda device: {"name": b"Emulated GPU"}
+            memGetInfo=lambda: (self.memory, self.memory),
+            getDeviceCount=lambda: 1,
+            getDevice=lambda: 0,
+            getDeviceProperties=lambda device: {"name": b"Emulated GPU"},
         )
         self.cuda = SimpleNamespace(runtime=runtime)
 
@@ -144,10 +159,14 @@ class StandIn:
                 raise TypeError(f"{name} needs an array on the device")
             if name in ("concatenate", "stack"):
                 args = ([array._data for array in args[0]], *args[1:])
-            elif name in ("where", "minimum", *ARRAY_ARGUMENTS):
+            elif name in ("where", "minimum", "maximum", *ARRAY_ARGUMENTS):
                 args = [arg if name == "broadcast_to" and isinstance(arg, tuple) else _operand(arg) for arg in args]
             data = np.asarray(getattr(np, name)(*args, **kwargs))
-            if name == "empty":
+            views = name == "ascontiguousarray" and data is args[0]
+            counts.update(
+                launches=not (views or name in ("empty", "zeros", "broadcast_to")), syncs=name == "flatnonzero"
+            )
+            if name == "empty" and data.nbytes < HUGE:
                 data.reshape(-1).view(np.uint8)[:] = 0xA5  # nothing may count on fresh memory being zero
             return ndarray(data) if name == "broadcast_to" else self._allocate(data)
 
@@ -159,12 +178,18 @@ class StandIn:
 
     def asnumpy(self, array):
         calls.add(("asnumpy", 1, ()))
+        counts["syncs"] += 1
         self.downloads.append(array._data.size)
         return np.array(array._data, order="C")
 
     def get_default_memory_pool(self):
         calls.add(("get_default_memory_pool", 0, ()))
-        return SimpleNamespace(free_all_blocks=lambda: calls.add(("cuda.MemoryPool.free_all_blocks", 0, ())))
+        calls.update((f"cuda.MemoryPool.{name}", 0, ()) for name in ("free_all_blocks", "free_bytes"))
+        return SimpleNamespace(free_all_blocks=lambda: setattr(self, "pooled", 0), free_bytes=lambda: self.pooled)
+
+    def get_default_pinned_memory_pool(self):
+        calls.add(("get_default_pinned_memory_pool", 0, ()))
+        return SimpleNamespace(free_all_blocks=lambda: None)
 
     def RawModule(self, **options):
         calls.add(("RawModule", 0, tuple(options)))
@@ -173,11 +198,13 @@ class StandIn:
         def get_function(name):
             calls.add(("RawModule.get_function", 1, ()))
             # As in CuPy, nothing is compiled until a function is asked for.
-            function = getattr(compile_source(self.edit(options["code"]), names), f"kernel_{names.index(name)}")
+            library = compile_source(self.edit(options["code"]), names, self.find_races)
 
             def kernel(grid, block, arguments):
                 calls.add(("RawKernel.__call__", 3, ()))
-                launch(function, grid, block, list(map(_operand, arguments)), self.backwards)
+                counts["launches"] += 1
+                operands = list(map(_operand, arguments))
+                launch(library, names.index(name), grid, block, operands, self.backwards, self.most_blocks)
 
             return kernel
 

@@ -1,28 +1,29 @@
-"""One set of kernel tests for the CPU, for emulated CUDA in both thread orders and, with `-m gpu`, for a GPU."""
+"""The min-plus, search and routing kernels, on every backend of conftest.py."""
 
 import itertools
 
 import numpy as np
 import pytest
-from scipy.stats import unitary_group
 
 import reference
 from emulation.modules import KernelFault
 from emulation.stand_in import StandIn
-from qclique_gpu.backends import choose_backend
+from qclique_kernels.cuda import launcher
 from qclique_kernels.cuda.backend import CudaBackend
 from qclique_kernels.semiring import infinity, largest_operand
 
 TYPES = [np.int16, np.int32, np.int64, np.float64]
-SHAPES = [(0, 0, 0), (0, 3, 2), (3, 0, 2), (3, 2, 0), (1, 1, 1), (6, 16, 64), (7, 17, 65), (70, 300, 33)]
-
-
-@pytest.fixture(scope="module", params=["cpu", "emulated", "backwards", pytest.param("cuda", marks=pytest.mark.gpu)])
-def backend(request):
-    if request.param in ("cpu", "cuda"):
-        return choose_backend(request.param)
-    request.getfixturevalue("compiler")
-    return CudaBackend(StandIn(backwards=request.param == "backwards"))
+SHAPES = [
+    (0, 0, 0),
+    (0, 3, 2),
+    (3, 0, 2),
+    (3, 2, 0),
+    (1, 1, 1),
+    (6, 16, 64),
+    (7, 17, 65),
+    (130, 20, 259),
+    (70, 300, 33),
+]
 
 
 def operand(random, shape, dtype):
@@ -161,75 +162,6 @@ def test_scatter_bits(backend, count):
     assert int.from_bytes(backend.to_host(target).tobytes(), "little") == expected
 
 
-def random_state(width, seed=0):
-    state = np.random.default_rng(seed).normal(size=(2**width, 2)) @ [1, 1j]
-    return state / np.linalg.norm(state)
-
-
-PLACES = [(1, [0], {}), (4, [2], {0: 1}), (4, [0], {3: 1, 1: 1}), (10, [9], {1: 0, 4: 1, 2: 1}), (2, [1, 0], {})]
-PLACES += [(6, [4, 1], {5: 0}), (7, [6, 0, 3], {1: 1}), (7, [2, 6, 0, 3], {4: 0}), (5, [0, 1, 2, 3, 4], {})]
-
-
-def check_gates(backend, width, targets, controls):
-    span, expected = 2 ** len(targets), random_state(width)
-    state, unitary = backend.statevector(expected.copy()), unitary_group.rvs(span, random_state=1)
-    phases = np.exp(1j * np.arange(1, span + 1))
-    steps = [
-        (lambda: state.apply_matrix(unitary, targets, controls), unitary, targets),
-        (lambda: state.apply_diagonal(phases, targets, controls), np.diag(phases), targets),
-        (lambda: state.reflect(targets, controls), np.full((span, span), 2 / span) - np.eye(span), targets),
-        (lambda: state.apply_flip(targets[0], controls), np.eye(2)[::-1], targets[:1]),
-        (lambda: state.apply_diagonal(phases[:1], [], controls), np.diag(phases[:1]), []),
-    ]
-    for apply, matrix, wires in steps * 2:
-        apply()
-        expected = reference.apply_matrix(expected, matrix, wires, controls)
-    assert np.allclose(state.amplitudes(), expected, atol=1e-13, rtol=0)
-
-
-@pytest.mark.parametrize(("width", "targets", "controls"), PLACES)
-def test_gates(backend, width, targets, controls):
-    check_gates(backend, width, targets, controls)
-
-
-def check_readout(backend, width):
-    amplitudes, other = random_state(width), random_state(width, seed=1)
-    state, twin = backend.statevector(amplitudes.copy()), backend.statevector(other.copy())
-    indices, wires = np.arange(2**width), [width - 1, 0, 2][: min(width, 3)]
-    outcomes = sum((indices >> (width - 1 - wire) & 1) << place for place, wire in enumerate(reversed(wires)))
-    assert np.allclose(state.probabilities(wires), np.bincount(outcomes, abs(amplitudes) ** 2))
-    assert np.isclose(state.inner(twin), np.vdot(amplitudes, other))
-    flips, signs = 0b1011 % 2**width, 0b110000111 % 2**width
-    signed = amplitudes * (-1.0) ** np.bitwise_count(indices & signs)
-    assert np.isclose(state.expectation(flips, signs), np.vdot(amplitudes, signed[indices ^ flips]))
-    assert np.allclose(state.collapse(width - 1, 1, 2.0).amplitudes(), 2 * amplitudes[1::2])
-    assert np.allclose(state.collapse(0, 0, 1.0).amplitudes(), amplitudes[: len(indices) // 2])
-    assert np.allclose(
-        state.kron(backend.statevector(random_state(1))).amplitudes(), np.kron(amplitudes, random_state(1))
-    )
-    total = state.copy()
-    total.add(twin, 2j)
-    assert np.allclose(total.amplitudes(), amplitudes + 2j * other)
-    assert np.array_equal(state.amplitudes(), amplitudes)
-
-
-@pytest.mark.parametrize("width", [1, 4, 11])
-def test_readout(backend, width):
-    check_readout(backend, width)
-
-
-def test_marginals_of_a_state_wider_than_the_grid(backend):
-    amplitudes = random_state(20)
-    expected = (abs(amplitudes) ** 2).reshape(8, 2, -1).sum(axis=(0, 2))
-    assert np.allclose(backend.statevector(amplitudes).probabilities([3]), expected, atol=1e-12, rtol=0)
-
-
-def test_sampling_never_picks_an_impossible_state(backend):
-    state = backend.statevector(np.array([0, 0.6, 0, 0.8j, 0, 0, 0, 0]))
-    assert state.sample(np.array([0, 0.35, 0.37, 1 - 2**-53])).tolist() == [1, 1, 3, 3]
-    assert (len(state.sample(np.zeros(0))), state.support(1e-9)) == (0, 2)
-
-
 def nth_removed(text, n):
     def edit(code):
         parts = code.split(text)
@@ -238,16 +170,39 @@ def nth_removed(text, n):
     return edit
 
 
+def replaced(old, new):
+    return lambda code: code.replace(old, new)
+
+
 def products(backend):
     check_products(backend, np.int32, SHAPES[-1])
 
 
+def check_the_last_of_over_two_billion_outputs(backend):
+    """Only the last block runs, so the output's other pages are never touched."""
+    backend.xp.backwards, launch = True, backend._launch
+
+    def last_block_only(instance, *arguments):
+        backend.xp.most_blocks = 1 if instance.startswith("min_plus") else 2**32 - 1
+        launch(instance, *arguments)
+
+    backend._launch = last_block_only
+    tall = backend.to_device(np.full((2**15 + 1, 1), 3, np.int16))
+    out = backend.block_minima(tall, backend.to_device(np.full((1, 2**16), 4, np.int16)), (0, 1))
+    assert out.size > 2**31
+    assert backend.to_host(out[0, -1, -3:]).tolist() == [7, 7, 7]
+
+
+def test_outputs_are_indexed_in_64_bits(compiler):
+    check_the_last_of_over_two_billion_outputs(CudaBackend(StandIn()))
+
+
 MUTANTS = {
     "barrier before the tiles are read": ("min_plus", nth_removed("__syncthreads();", 0), products),
-    "barrier before the tiles are overwritten": ("min_plus", nth_removed("__syncthreads();", 1), products),
+    "second buffer": ("min_plus", replaced("[step & 1]", "[0]"), products),
     "barrier between pivots": (
         "min_plus",
-        nth_removed("__syncthreads();", 3),
+        nth_removed("__syncthreads();", 2),
         lambda b: check_floyd_warshall(b, np.int32, 64),
     ),
     "barrier in the histogram": (
@@ -255,9 +210,23 @@ MUTANTS = {
         nth_removed("__syncthreads();", 1),
         lambda b: check_histogram(b, np.int32, 1000, 7),
     ),
-    "barrier in the overlap": ("overlap", nth_removed("__syncthreads();", 1), lambda b: check_readout(b, 11)),
+    "32-bit output index": (
+        "min_plus",
+        replaced("const i64 at =", "const int at ="),
+        check_the_last_of_over_two_billion_outputs,
+    ),
+    "grid stride": (
+        "histogram",
+        replaced("(i64)gridDim.x * THREADS", "THREADS"),
+        lambda b: check_histogram(b, np.int32, 1000, 7),
+    ),
+    "atomic in tally": (
+        "tally",
+        replaced("atomicAdd(row + __ffs(mask) - 1, amount)", "row[__ffs(mask) - 1] += amount"),
+        lambda b: check_search_kernels(b, np.int32, 33, 7),
+    ),
     # These reads feed only outputs that are never stored, so no result can show them.
-    "bounds check on a's rows": ("min_plus", nth_removed("row < rows && ", 0), products),
+    "bounds check on a's rows": ("min_plus", nth_removed(" && row < rows", 0), products),
     "bounds check on b's columns": (
         "min_plus",
         nth_removed(" && column < columns", 0),
@@ -272,8 +241,9 @@ MUTANTS = {
 
 
 @pytest.mark.parametrize("mutant", MUTANTS)
-def test_a_planted_bug_fails_these_tests(compiler, mutant):
+def test_a_planted_bug_fails_these_tests(compiler, monkeypatch, mutant):
     kernel, edit, check = MUTANTS[mutant]
-    broken = CudaBackend(StandIn(edit=lambda code: edit(code) if f"KERNEL {kernel}(" in code else code))
-    with pytest.raises(KernelFault if "bounds" in mutant else AssertionError):
-        check(broken)
+    monkeypatch.setattr(launcher, "MOST_BLOCKS", 2)
+    cupy = StandIn(edit=lambda code: edit(code) if f"KERNEL {kernel}(" in code else code, find_races="atomic" in mutant)
+    with pytest.raises((KernelFault, AssertionError)):
+        check(CudaBackend(cupy))

@@ -57,7 +57,8 @@ def test_threads_share_large_work_correctly(monkeypatch):
 
 TILE_CHECK = """
 import numpy as np
-from qclique_kernels.cpu import tile
+from qclique_kernels.cpu import tile, vectors
+vectors.VECTOR_BYTES = {0}
 tile.VECTOR_BYTES, tile.VECTORS, tile.ROW_BYTES = {0}, {1}, {0} * {1}
 import importlib
 from qclique_kernels.cpu import minplus

@@ -1,4 +1,4 @@
-"""The CPU backend: Numba kernels, and Lightning for dense gates."""
+"""The CPU backend: Numba kernels, and Lightning for narrow dense states."""
 
 from typing import Any
 
@@ -6,12 +6,13 @@ import numpy as np
 
 from qclique_kernels.backend import HostArray, StateVector
 from qclique_kernels.cpu import dijkstra, minplus, routing, search
+from qclique_kernels.cpu.sparse import CpuSparseVector
+from qclique_kernels.sparse import SparseVector
 
 
 class CpuBackend:
-    """Implements `Backend` on NumPy arrays."""
+    """Implements `Backend` on NumPy arrays. With `lightning_only`, Lightning applies the gates at any width."""
 
-    name = "cpu"
     xp: Any = np
 
     min_plus = staticmethod(minplus.min_plus)
@@ -26,6 +27,9 @@ class CpuBackend:
     histogram = staticmethod(routing.histogram)
     scatter_bits = staticmethod(routing.scatter_bits)
 
+    def __init__(self, lightning_only: bool = False) -> None:
+        self.name = "lightning" if lightning_only else "cpu"
+
     def to_device(self, array: HostArray) -> HostArray:
         return array
 
@@ -35,4 +39,7 @@ class CpuBackend:
     def statevector(self, amplitudes: HostArray) -> StateVector:
         from qclique_kernels.cpu.statevector import CpuStateVector  # only circuits need Lightning
 
-        return CpuStateVector(amplitudes)
+        return CpuStateVector(amplitudes, self.name == "lightning")
+
+    def sparse_vector(self, words: HostArray, amplitudes: HostArray) -> SparseVector:
+        return CpuSparseVector(words, amplitudes)

@@ -8,7 +8,8 @@ import numpy as np
 
 from qclique_kernels.backend import HostArray
 from qclique_kernels.cpu.threads import kernel, spread
-from qclique_kernels.cpu.tile import ROW_BYTES, ROWS, VECTOR_BYTES, tile, witness_tile
+from qclique_kernels.cpu.tile import ROW_BYTES, ROWS, tile, witness_tile
+from qclique_kernels.cpu.vectors import VECTOR_BYTES
 from qclique_kernels.semiring import infinity
 
 #: Steps of k in one run of the tile: a panel of b then takes 16 KiB of the L1 cache.

@@ -1,136 +1,160 @@
-"""The dense state on the CPU: Lightning for gates, and NumPy for what Lightning would decompose."""
+"""The dense state on the CPU. A wide one uses compiled kernels, and a narrow one Lightning and NumPy."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import Any, Self
 
 import numpy as np
-from pennylane_lightning.lightning_qubit_ops import StateVectorC128
 
-from qclique_kernels.backend import Controls, HostArray
-from qclique_kernels.cpu.search import popcount
-from qclique_kernels.cpu.threads import kernel
+from qclique_kernels.backend import HostArray, StateVector
+from qclique_kernels.cpu import lightning, passes, readout
+from qclique_kernels.cpu.threads import spread
+from qclique_kernels.gates import DIAGONAL, MATRIX, REFLECT, Gate, Pass, Tiling
 
-_FLIPS = {0: "PauliX", 1: "CNOT", 2: "Toffoli"}
-
-
-@kernel
-def _expectation(amplitudes: HostArray, flips: int, signs: int) -> complex:
-    total = 0j
-    # In runs, so that rounding error grows with the root of the size.
-    for start in range(0, len(amplitudes), 4096):
-        run = 0j
-        for i in range(start, min(start + 4096, len(amplitudes))):
-            odd = np.int64(popcount((i & signs) ^ (i & signs) >> 32)) & 1
-            run += amplitudes[i ^ flips].conjugate() * amplitudes[i] * (1 - 2 * odd)
-        total += run
-    return total
-
-
-@kernel
-def _squared_magnitudes(amplitudes: HostArray, out: HostArray) -> HostArray:
-    for i in range(len(out)):
-        out[i] = amplitudes[i].real ** 2 + amplitudes[i].imag ** 2
-    return out
+#: Planning a gate takes about as long as Lightning takes to apply it to this many wires.
+NARROWEST_COMPILED = 16
+#: A wide gate is applied to slabs of about 2**this many amplitudes, so that its temporaries stay small.
+_SLAB_BITS = 20
 
 
 class CpuStateVector:
-    """Implements `StateVector`.
+    """Implements `StateVector`."""
 
-    Lightning does not share its memory, so the amplitudes are copied across when the other side needs them.
-    """
+    def __init__(self, amplitudes: HostArray, lightning_only: bool) -> None:
+        self._array, self._lightning_only = amplitudes, lightning_only
 
-    def __init__(self, amplitudes: HostArray) -> None:
-        self.width = len(amplitudes).bit_length() - 1
-        self._array = np.ascontiguousarray(amplitudes, np.complex128)
-        self._engine: Any = None
-        self._array_is_current, self._engine_is_current = True, False
+    def _like(self, amplitudes: HostArray) -> Self:
+        return type(self)(amplitudes, self._lightning_only)
 
-    def _lightning(self) -> Any:
-        """Lightning's copy, for changing."""
-        if not self._engine_is_current:
-            self._engine = self._engine or StateVectorC128(self.width)
-            self._engine.updateData(self._array)
-        self._array_is_current, self._engine_is_current = False, True
-        return self._engine
+    @property
+    def width(self) -> int:
+        return len(self._array).bit_length() - 1
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self._array.dtype
+
+    @property
+    def _compiled(self) -> bool:
+        return len(self._array) >> NARROWEST_COMPILED > 0
+
+    @property
+    def tiling(self) -> Tiling | None:
+        return passes.tiling_for(self.width, self.dtype) if self._compiled and not self._lightning_only else None
+
+    def run(self, plan: Iterable[Pass]) -> None:
+        for each in plan:
+            if tiling := each.tile and self.tiling:
+                passes.run_pass(self._array, each, tiling.lanes)
+                continue
+            for for_numpy, gates in groupby(each.gates, self._suits_numpy):
+                if for_numpy:
+                    for gate in gates:
+                        self._apply_wide(gate)
+                else:
+                    lightning.run_gates(self._array, gates)
+
+    def _suits_numpy(self, gate: Gate) -> bool:
+        """Lightning would take many steps over the gate, or fill its matrix in, or copy a wide state."""
+        if len(gate.targets) <= lightning.WIDEST_FILLED:
+            return len(self._array) == 1 or self.tiling is not None
+        if gate.kind is MATRIX:
+            return not isinstance(gate.data, np.ndarray) or self.tiling is not None
+        return not self._lightning_only
+
+    def _apply_wide(self, gate: Gate) -> None:
+        others = [bit for bit in reversed(range(self.width)) if bit not in gate.wires]
+        cut = max(0, min(len(others), len(others) + len(gate.targets) - _SLAB_BITS))
+        inner = sorted([*others[cut:], *gate.targets], reverse=True)
+        view = self._tensor([*gate.controls, *others[:cut], *inner])[(*gate.controls.values(), ...)]
+        axes = tuple(map(inner.index, gate.targets))
+        for index in np.ndindex((2,) * cut):
+            slab = view[(*index, ...)]
+            if gate.kind is REFLECT:
+                np.subtract(np.add.reduce(slab, axis=axes, keepdims=True) * 2.0 ** (1 - len(axes)), slab, out=slab)
+            elif gate.kind is DIAGONAL:
+                factors = gate.data.reshape((2,) * len(axes)).transpose(np.argsort(axes))
+                slab *= factors.reshape([1 + (bit in gate.targets) for bit in inner])
+            else:
+                slab, matrix = (
+                    np.moveaxis(slab, axes, range(len(axes))),
+                    gate.block() if gate.data is None else gate.data,
+                )
+                slab[...] = (matrix @ slab.reshape(matrix.shape[0], -1)).reshape(slab.shape)
+
+    def _tensor(self, bits: Sequence[int]) -> HostArray:
+        """A view with an axis for each bit, in this order."""
+        top = self.width - 1
+        return self._array.reshape((2,) * self.width).transpose([top - bit for bit in bits])
 
     def amplitudes(self) -> HostArray:
-        if not self._array_is_current:
-            self._engine.getState(self._array)
-            self._array_is_current = True
         return self._array
 
-    def _subspace(self, controls: Controls) -> HostArray:
-        """A view, for changing, with an axis for each wire. A control's axis has length 1."""
-        tensor = self.amplitudes().reshape((2,) * self.width)
-        self._engine_is_current = False
-        index: list[Any] = [slice(None)] * self.width
-        for wire, bit in controls.items():
-            index[wire] = slice(bit, bit + 1)
-        return tensor[(*index, ...)]
-
-    def apply_named(self, name: str, parameters: Sequence[float], wires: Sequence[int]) -> bool:
-        if not (self._engine_is_current and hasattr(self._engine, name)):
-            return False
-        getattr(self._lightning(), name)(wires, False, parameters)
-        return True
-
-    def apply_flip(self, target: int, controls: Controls) -> None:
-        if len(controls) in _FLIPS and all(controls.values()):
-            getattr(self._lightning(), _FLIPS[len(controls)])([*controls, target], False, [])
-        else:
-            self._lightning().PauliX(list(controls), list(map(bool, controls.values())), [target], False, [])
-
-    def apply_matrix(self, matrix: HostArray, targets: Sequence[int], controls: Controls) -> None:
-        matrix = np.ascontiguousarray(matrix, np.complex128)
-        if controls:
-            values = list(map(bool, controls.values()))
-            self._lightning().applyControlledMatrix(matrix, list(controls), values, targets, False)
-        else:
-            self._lightning().applyMatrix(matrix, targets, False)
-
-    def apply_diagonal(self, diagonal: HostArray, targets: Sequence[int], controls: Controls) -> None:
-        if len(targets) == 1 and not self._array_is_current:
-            self.apply_matrix(np.diag(diagonal), targets, controls)
-            return
-        factors = diagonal.reshape((2,) * len(targets)).transpose(np.argsort(targets))
-        view = self._subspace(controls)
-        view *= factors.reshape([2 if wire in targets else 1 for wire in range(self.width)])
-
-    def reflect(self, targets: Sequence[int], controls: Controls) -> None:
-        view = self._subspace(controls)
-        sums = np.add.reduce(view, axis=tuple(targets), keepdims=True)
-        np.subtract(sums * (2 / 2 ** len(targets)), view, out=view)
+    def permuted(self, bits: Sequence[int]) -> Self:
+        return self._like(readout.permuted(self._array, bits) if self._compiled else self._tensor(bits).flatten())
 
     def _weights(self) -> HostArray:
-        return _squared_magnitudes(self.amplitudes(), np.empty(1 << self.width))
+        return np.square(np.abs(self._array), dtype=np.float64)
 
-    def probabilities(self, wires: Sequence[int]) -> HostArray:
-        others = tuple(wire for wire in range(self.width) if wire not in wires)
-        marginal = self._weights().reshape((2,) * self.width).sum(axis=others)
-        return np.asarray(marginal).transpose(np.argsort(np.argsort(wires))).ravel()
+    def probabilities(self, bits: Sequence[int]) -> HostArray:
+        if self._compiled:
+            return readout.marginal(self._array, bits)
+        rest = [bit for bit in reversed(range(self.width)) if bit not in bits]
+        weights = np.square(np.abs(self._tensor([*bits, *rest])), dtype=np.float64)
+        return np.asarray(weights.reshape(1 << len(bits), -1).sum(axis=1))
 
-    def expectation(self, flips: int, signs: int) -> complex:
-        return _expectation(self.amplitudes(), flips, signs)
+    def _image(self, flips: int, signs: int) -> HostArray:
+        """XᶠZˢ|self⟩."""
+        image = self._array * readout.signs_of(len(self._array), signs) if signs else self._array
+        return image[np.arange(len(image)) ^ flips] if flips else image
 
-    def inner(self, other: Self) -> complex:
-        return complex(np.vdot(self.amplitudes(), other.amplitudes()))
+    def overlap(self, ket: Self, flips: int = 0, signs: int = 0) -> complex:
+        if self._compiled:
+            return readout.overlap(self._array, ket._array, flips, signs)
+        return complex(np.vdot(self._array, ket._image(flips, signs)))
+
+    def add(self, ket: Self, factor: complex, flips: int = 0, signs: int = 0) -> None:
+        if self._compiled:
+            readout.add(self._array, ket._array, factor, flips, signs)
+        else:
+            self._array += factor * ket._image(flips, signs)
 
     def sample(self, uniforms: HostArray) -> HostArray:
+        if self._compiled:
+            return readout.sample(self._array, uniforms)
         cumulative = np.cumsum(self._weights())
         return np.asarray(np.searchsorted(cumulative, uniforms * cumulative[-1], side="right"))
 
-    def collapse(self, wire: int, bit: int, scale: float) -> Self:
-        return type(self)((self.amplitudes().reshape(2**wire, 2, -1)[:, bit] * scale).ravel())
+    def support(self, floor: float) -> int:
+        if self._compiled:
+            return readout.support(self._array, floor)
+        return int(np.count_nonzero(abs(self._array) > floor))
 
-    def kron(self, other: Self) -> Self:
-        return type(self)(np.outer(self.amplitudes(), other.amplitudes()).ravel())
+    def collapse(self, bit: int, value: int, scale: float) -> Self:
+        return self._like((self._array.reshape(-1, 2, 1 << bit)[:, value] * float(scale)).ravel())
 
-    def add(self, other: Self, factor: complex) -> None:
-        view = self._subspace({})
-        view += factor * other.amplitudes().reshape(view.shape)
+    def grow(self, high: StateVector, dtype: Any) -> None:
+        size, factors = len(self._array), high.amplitudes()[:, None]
+        if size * len(factors) >> NARROWEST_COMPILED == 0:
+            self._array = (factors * self._array).astype(dtype, copy=False).ravel()
+            return
+        # Pages count only once they are written, and the old array is let go before most of them are.
+        grown = passes.aligned(len(factors) * size, dtype).reshape(-1, size)
+        grown[0], self._array = self._array, grown.ravel()
+        factors = factors.astype(dtype)
+
+        def fill(start: int, stop: int) -> None:
+            np.multiply(factors[1:], grown[0, start:stop], out=grown[1:, start:stop])
+            grown[0, start:stop] *= factors[0]
+
+        spread(fill, size, 2 * grown.size)
 
     def copy(self) -> Self:
-        return type(self)(self.amplitudes().copy())
+        if not self._compiled:
+            return self._like(self._array.copy())
+        twin = passes.aligned(len(self._array), self.dtype)
+        twin[:] = self._array
+        return self._like(twin)
 
-    def support(self, floor: float) -> int:
-        return int(np.count_nonzero(self._weights() > floor**2))
+    def zeros(self) -> Self:
+        return self._like(np.zeros_like(self._array))

@@ -22,12 +22,17 @@ _WORTH_A_THREAD = 200_000
 _BETWEEN_PAUSES = 300_000_000
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, and keep the machine code on disk where some cache folder is writable."""
     try:
-        return cast(Function, numba.njit(nogil=True, cache=True)(function))
+        return cast(Function, numba.njit(nogil=True, cache=True, **options)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(nogil=True)(function))
+        return cast(Function, numba.njit(nogil=True, **options)(function))
+
+
+def summing_kernel(function: Function) -> Function:
+    """A kernel whose sums may be taken in any order, and so in vectors."""
+    return kernel(function, fastmath={"reassoc", "contract"})
 
 
 @cache

@@ -45,5 +45,6 @@ class Vectors:
         self.builder.store(value, self._slot(pointer, vector), align=self.size)
 
     def splat(self, scalar: Any) -> Any:
-        first = self.builder.insert_element(self.type(ir.Undefined), scalar, ir.IntType(32)(0))
+        empty = ir.VectorType(scalar.type, self.lanes)(ir.Undefined)
+        first = self.builder.insert_element(empty, scalar, ir.IntType(32)(0))
         return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), self.lanes)(None))

@@ -1,10 +1,11 @@
 """Loading the .cu sources, and the one place that launches a kernel.
 
-CuPy checks neither the number nor the types of a kernel's arguments, and it ignores strides. So each launch
-is checked here, against the signature that the source itself declares.
+CuPy checks neither the number nor the types of a kernel's arguments, and it ignores strides. So launches
+are checked here, against the signature that the source itself declares.
 """
 
 import re
+import warnings
 from functools import cache
 from importlib.resources import files
 from numbers import Complex, Integral, Real
@@ -22,24 +23,29 @@ C_TYPES: dict[str, np.dtype[Any]] = {
     name: np.dtype(code)
     for name, code in (
         *(("bool", "?"), ("i16", "i2"), ("i32", "i4"), ("i64", "i8")),
-        *(("u32", "u4"), ("u64", "u8"), ("double", "f8"), ("c128", "c16")),
+        *(("u32", "u4"), ("u64", "u8"), ("double", "f8"), ("c64", "c8"), ("c128", "c16")),
     )
 }
 _SCALARS = {"b": (bool, np.bool_), "i": Integral, "u": Integral, "f": Real, "c": Complex}
 _SEMIRINGS = ("i16", "i32", "i64", "double")
+_READOUT = ("sum_groups", "overlap", "add", "support", "weigh_runs", "locate", "collapse", "permute", "kron")
 
 #: Every kernel instance, by source file.
 INSTANCES = {
     "minplus": (
-        *(f"min_plus<{kind}, {witness}>" for kind in _SEMIRINGS for witness in ("false", "true")),
+        *(
+            f"{name}<{kind}, {witness}>"
+            for name in ("pack", "min_plus")
+            for kind in _SEMIRINGS
+            for witness in ("false", "true")
+        ),
         *(f"close_pivots<{kind}>" for kind in _SEMIRINGS),
     ),
     "search": (*(f"threshold_test<{kind}>" for kind in _SEMIRINGS), "count_solutions", "tally", "draw"),
     "routing": ("histogram<i32>", "histogram<i64>", "scatter_bits"),
-    "statevector": (
-        *("apply_one", "apply_small<4>", "apply_small<8>", "apply_wide", "apply_diagonal", "reflect"),
-        *("sum_groups<false>", "sum_groups<true>", "overlap", "sample", "collapse"),
-    ),
+    "passes": tuple(f"{name}<{kind}>" for name in ("run_pass", "apply_wide", "reflect") for kind in ("c64", "c128")),
+    "readout": tuple(f"{name}<{kind}>" for name in _READOUT for kind in ("c64", "c128")),
+    "sparse": ("run_table", "claim_slots", "multiply_rows", "occurring", "weigh_outcomes"),
 }
 
 
@@ -64,6 +70,7 @@ def signature(code: str, instance: str) -> list[Parameter]:
     return [Parameter(label, C_TYPES[bound.get(kind, kind)], bool(star)) for kind, star, label in parameters]
 
 
+@cache
 def c_type(dtype: Any) -> str:
     return next(name for name, known in C_TYPES.items() if known == dtype)
 
@@ -74,42 +81,71 @@ def blocks_for(items: int) -> int:
 
 
 class Launcher:
-    """Compiles every kernel, which CuPy caches on disk, and launches them by instance name."""
+    """Compiles every kernel, and launches them by instance name.
+
+    CuPy 14.0 does not keep template instances in its cache on disk, so there each process compiles them again.
+    """
 
     def __init__(self, cupy: Any) -> None:
-        self._array_type = cupy.ndarray
+        self.xp = cupy
         self._kernels: dict[str, tuple[Any, list[Parameter]]] = {}
-        for unit, instances in INSTANCES.items():
-            module = cupy.RawModule(code=source(unit), options=OPTIONS, name_expressions=list(instances))
-            for instance in instances:
-                self._kernels[instance] = module.get_function(instance), signature(source(unit), instance)
+        #: For each instance and the types of arguments that passed its check: its scalars' places and types.
+        self._passed: dict[tuple[Any, ...], list[tuple[int, Any]]] = {}
+        for unit in INSTANCES:
+            try:
+                self._load(unit, source(unit))
+            except MemoryError:
+                raise
+            except Exception as error:
+                if "PLAIN_PAIRS" not in source(unit):
+                    raise
+                # The one piece of inline assembly is not worth losing the whole GPU for.
+                self._load(unit, f"#define PLAIN_PAIRS\n{source(unit)}")
+                warnings.warn(f"using a slower 16-bit kernel, since {error}", RuntimeWarning, stacklevel=2)
+
+    def _load(self, unit: str, code: str) -> None:
+        module = self.xp.RawModule(code=code, options=OPTIONS, name_expressions=list(INSTANCES[unit]))
+        for instance in INSTANCES[unit]:
+            self._kernels[instance] = module.get_function(instance), signature(code, instance)
 
     def __call__(self, instance: str, grid: int | tuple[int, int], *arguments: Any) -> None:
+        array_type = self.xp.ndarray
+        kinds = [
+            (each.dtype, each.flags.c_contiguous) if type(each) is array_type else type(each) for each in arguments
+        ]
+        key, values = (instance, *kinds), list(arguments)
+        if (scalars := self._passed.get(key)) is None:
+            scalars = self._passed[key] = self._check(instance, arguments)
+        kernel, parameters = self._kernels[instance]
+        for place, kind in scalars:
+            try:
+                values[place] = kind(int(values[place]) if isinstance(values[place], np.integer) else values[place])
+            except OverflowError:
+                name, dtype, _ = parameters[place]
+                raise ValueError(f"{instance}: {name} = {values[place]} does not fit {dtype}") from None
+        x, y = grid if isinstance(grid, tuple) else (grid, 1)
+        if not (0 <= x <= _GRID_LIMITS[0] and 0 <= y <= _GRID_LIMITS[1]):
+            raise ValueError(f"{instance}: the grid {x, y} is outside CUDA's limits, {_GRID_LIMITS}")
+        # CuPy would run an empty grid as one block.
+        if x and y:
+            kernel((x, y), (THREADS,), tuple(values))
+
+    def _check(self, instance: str, arguments: tuple[Any, ...]) -> list[tuple[int, Any]]:
         if instance not in self._kernels:
             raise TypeError(f"there is no kernel instance {instance}")
-        kernel, parameters = self._kernels[instance]
+        parameters = self._kernels[instance][1]
         if len(arguments) != len(parameters):
             raise TypeError(f"{instance} takes {len(parameters)} arguments, not {len(arguments)}")
-        checked = tuple(self._checked(instance, *pair) for pair in zip(parameters, arguments, strict=True))
-        shape = grid if isinstance(grid, tuple) else (grid, 1)
-        if not all(0 <= size <= limit for size, limit in zip(shape, _GRID_LIMITS, strict=True)):
-            raise ValueError(f"{instance}: the grid {shape} is outside CUDA's limits, {_GRID_LIMITS}")
-        # CuPy would run an empty grid as one block.
-        if all(shape):
-            kernel(shape, (THREADS,), checked)
-
-    def _checked(self, instance: str, parameter: Parameter, value: Any) -> Any:
-        name, dtype, pointer = parameter
-        if not pointer:
-            if not isinstance(value, _SCALARS[dtype.kind]):  # type: ignore[arg-type]
-                raise TypeError(f"{instance}: {name} must be a scalar that fits {dtype}, not {type(value).__name__}")
-            if dtype.kind in "iu" and not np.iinfo(dtype).min <= int(value) <= np.iinfo(dtype).max:
-                raise ValueError(f"{instance}: {name} = {value} does not fit {dtype}")
-            return dtype.type(value)
-        if not isinstance(value, self._array_type):
-            raise TypeError(f"{instance}: {name} must be an array on the GPU, not {type(value).__name__}")
-        if value.dtype != dtype:
-            raise TypeError(f"{instance}: {name} must hold {dtype}, not {value.dtype}")
-        if not value.flags.c_contiguous:
-            raise ValueError(f"{instance}: {name} must be contiguous")
-        return value
+        for (name, dtype, pointer), value in zip(parameters, arguments, strict=True):
+            if not pointer:
+                if not isinstance(value, _SCALARS[dtype.kind]):  # type: ignore[arg-type]
+                    raise TypeError(
+                        f"{instance}: {name} must be a scalar that fits {dtype}, not {type(value).__name__}"
+                    )
+            elif type(value) is not self.xp.ndarray:
+                raise TypeError(f"{instance}: {name} must be an array on the GPU, not {type(value).__name__}")
+            elif value.dtype != dtype:
+                raise TypeError(f"{instance}: {name} must hold {dtype}, not {value.dtype}")
+            elif not value.flags.c_contiguous:
+                raise ValueError(f"{instance}: {name} must be contiguous")
+        return [(place, each.dtype.type) for place, each in enumerate(parameters) if not each.pointer]

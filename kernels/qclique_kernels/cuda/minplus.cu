@@ -1,80 +1,153 @@
-// The min-plus product, tiled in shared memory and blocked in registers, and Floyd-Warshall's pivot block.
-// Infinity follows semiring.py: integer sums above top / 2 are stored as top.
+// The min-plus product, and Floyd-Warshall's pivot block. Infinity follows semiring.py: integer sums above top / 2
+// are stored as top.
+//
+// `pack` lays both operands out tile by tile, padded with infinity. So the product's loop checks no bounds, and
+// each thread brings in 16 bytes of each operand for a whole step of k.
 
-constexpr int TILE = 64;   // a block's outputs are TILE x TILE
-constexpr int DEPTH = 16;  // steps of k between two barriers
-constexpr int OWN = 4;     // a thread's outputs are OWN x OWN
-constexpr int LOADS = TILE * DEPTH / THREADS;
+// Two int16 in a register. Each is biased into 0 ... 16383, so one 32-bit addition serves both with no carry.
+struct Pair { u32 halves; };
+constexpr int BIAS = 4095, PAIR_TOP = 16383;
 
-// int16 saves memory traffic only: the arithmetic is 32 bits wide either way.
-template <typename T> struct Widened { typedef T type; };
-template <> struct Widened<i16> { typedef i32 type; };
+template <typename Word> __device__ inline Word add_min(Word a, Word b, Word best) {
+    const Word sum = a + b;
+    return sum < best ? sum : best;
+}
 
-// out[layer] = a (x) b over bounds[layer] <= k < bounds[layer + 1], where layer = blockIdx.y.
+__device__ inline Pair add_min(Pair a, Pair b, Pair best) {
+#if defined(PLAIN_PAIRS) || __CUDA_ARCH__ < 800
+    const u32 sum = a.halves + b.halves, low = sum & 0xFFFF, kept = best.halves & 0xFFFF;
+    return {((sum < best.halves ? sum : best.halves) & 0xFFFF0000) | (low < kept ? low : kept)};
+#elif __CUDA_ARCH__ >= 900 && __CUDA_ARCH__ < 1200
+    return {__viaddmin_s16x2(a.halves, b.halves, best.halves)};
+#else
+    // As half floats, these bit patterns keep their order, but for sums that read as NaN, which `min` passes over.
+    Pair least;
+    asm("min.f16x2 %0, %1, %2;" : "=r"(least.halves) : "r"(a.halves + b.halves), "r"(best.halves));
+    return least;
+#endif
+}
+
+template <typename T, bool WITNESS> struct WordOf { typedef T type; };
+template <> struct WordOf<i16, true> { typedef i32 type; };
+template <> struct WordOf<i16, false> { typedef Pair type; };
+
+// A block's outputs are SIDE x SIDE words, of which each thread keeps OWN x OWN in registers. `shape` in
+// products.py has the same figures.
+template <typename T, bool WITNESS> struct Shape {
+    typedef typename WordOf<T, WITNESS>::type Word;
+    static constexpr int VALUES = sizeof(T) == 2 && !WITNESS ? 2 : 1;
+    static constexpr int OWN = sizeof(Word) == 4 && !WITNESS ? 8 : 4, SIDE = 16 * OWN;
+    static constexpr int WIDE = 16 / sizeof(Word), DEPTH = THREADS * WIDE / SIDE;
+    struct __align__(16) Load { Word words[WIDE]; };
+
+    // The row or column of a thread's i-th word. Neighbouring threads' loads lie side by side, in different banks.
+    static __device__ int place(int thread, int i) { return (i / WIDE * 16 + thread) * WIDE + i % WIDE; }
+
+    static __device__ Word encode(T first, T second) {
+        if constexpr (VALUES == 1) return first;
+        else return {biased(first) | biased(second) << 16};
+    }
+    static __device__ u32 biased(int value) { return value < -BIAS ? 0 : value > PAIR_TOP - BIAS ? PAIR_TOP : value + BIAS; }
+
+    static __device__ auto decode(Word sum, int half) {
+        if constexpr (VALUES == 1) return sum;
+        else return (i32)(sum.halves >> 16 * half & 0xFFFF) - 2 * BIAS;
+    }
+};
+
+// packed[tile, step, k, x], for a's tiles of rows and then b's tiles of columns. a[i, k] is at a_first + i * a_stride
+// + k, and step s has the k from spans[2 s] up to spans[2 s + 1].
+template <typename T, bool WITNESS>
+KERNEL pack(const T* __restrict__ a, const T* __restrict__ b, u32* __restrict__ packed, const i64* __restrict__ spans,
+            i64 steps, i64 rows, i64 columns, i64 a_first, i64 a_stride, i64 words, T top) {
+    typedef Shape<T, WITNESS> S;
+    const i64 row_tiles = (rows + S::SIDE - 1) / S::SIDE;
+    FOR_EACH(i, words) {
+        const i64 x = i % S::SIDE, step = i / (S::SIDE * S::DEPTH) % steps, tile = i / (S::SIDE * S::DEPTH) / steps;
+        const i64 k = spans[2 * step] + i / S::SIDE % S::DEPTH;
+        const bool inside = k < spans[2 * step + 1];
+        T first = top, second = top;
+        if (tile < row_tiles) {
+            const i64 row = tile * S::SIDE + x;
+            if (inside && row < rows) first = second = a[a_first + row * a_stride + k];
+        } else {
+            const i64 column = ((tile - row_tiles) * S::SIDE + x) * S::VALUES;
+            if (inside && column < columns) first = b[k * columns + column];
+            if (inside && S::VALUES == 2 && column + 1 < columns) second = b[k * columns + column + 1];
+        }
+        ((typename S::Word*)packed)[i] = S::encode(first, second);
+    }
+}
+
+// out[layer] = a (x) b over the steps from firsts[layer] up to firsts[layer + 1], where layer = blockIdx.y.
 // With `merge`, the minimum with what out holds. With WITNESS, also the least k that attains each entry.
 template <typename T, bool WITNESS>
-KERNEL min_plus(const T* __restrict__ a, const T* __restrict__ b, T* __restrict__ out, i32* __restrict__ witness,
-                const i64* __restrict__ bounds, i64 rows, i64 depth, i64 columns, T top, bool merge) {
-    typedef typename Widened<T>::type Sum;
-    // Both tiles are stored k-major, so a thread reads its OWN operands as one vector. The padding
-    // spreads the transposing stores over the banks and keeps those vectors aligned.
-    __shared__ __align__(16) Sum a_tile[DEPTH][TILE + OWN];
-    __shared__ __align__(16) Sum b_tile[DEPTH][TILE];
+KERNEL min_plus(const u32* __restrict__ packed, T* __restrict__ out, i32* __restrict__ witness,
+                const i64* __restrict__ firsts, i64 steps, i64 rows, i64 columns, T top, bool merge) {
+    typedef Shape<T, WITNESS> S;
+    typedef typename S::Word Word;
+    typedef typename S::Load Load;
+    // Two buffers: one is read while the next step's loads are on their way into the other.
+    __shared__ Load a_tiles[2][THREADS], b_tiles[2][THREADS];
 
-    const i64 tiles_across = (columns + TILE - 1) / TILE;
-    const i64 first_row = blockIdx.x / tiles_across * TILE, first_column = blockIdx.x % tiles_across * TILE;
-    const i64 k_begin = bounds[blockIdx.y], k_end = bounds[blockIdx.y + 1];
-    const int thread = threadIdx.x;
-    const int own_row = thread / (TILE / OWN) * OWN, own_column = thread % (TILE / OWN) * OWN;
+    const i64 row_tiles = (rows + S::SIDE - 1) / S::SIDE, across = gridDim.x / row_tiles;
+    const i64 row_tile = blockIdx.x / across, column_tile = blockIdx.x % across, first = firsts[blockIdx.y];
+    const Load* a_next = (const Load*)packed + (row_tile * steps + first) * THREADS + threadIdx.x;
+    const Load* b_next = (const Load*)packed + ((row_tiles + column_tile) * steps + first) * THREADS + threadIdx.x;
+    const int count = (int)(firsts[blockIdx.y + 1] - first), down = threadIdx.x / 16, along = threadIdx.x % 16;
 
-    Sum best[OWN][OWN];
-    i32 where[OWN][OWN];
+    Word best[S::OWN][S::OWN];
+    i32 where[S::OWN][S::OWN];
 #pragma unroll
-    for (int i = 0; i < OWN; ++i)
+    for (int i = 0; i < S::OWN; ++i)
 #pragma unroll
-        for (int j = 0; j < OWN; ++j) best[i][j] = top, where[i][j] = -1;
+        for (int j = 0; j < S::OWN; ++j) best[i][j] = S::encode(top, top), where[i][j] = -1;
 
-    for (i64 k0 = k_begin; k0 < k_end; k0 += DEPTH) {
+    // Every layer has a step, and one spare step ends the array, so the loop may always read ahead.
+    Load a_ahead = *a_next, b_ahead = *b_next;
+#pragma unroll 1
+    for (int step = 0; step < count; ++step) {
+        Load *a_tile = a_tiles[step & 1], *b_tile = b_tiles[step & 1];
+        a_tile[threadIdx.x] = a_ahead, b_tile[threadIdx.x] = b_ahead;
+        __syncthreads();  // this buffer is full, and no thread still reads the other
+        a_ahead = *(a_next += THREADS), b_ahead = *(b_next += THREADS);
+#pragma unroll(S::OWN == 8 ? S::DEPTH : 2)  // the other types would take long to compile, for little
+        for (int k = 0; k < S::DEPTH; ++k) {
+            Load left[S::OWN / S::WIDE], right[S::OWN / S::WIDE];
 #pragma unroll
-        for (int load = 0; load < LOADS; ++load) {
-            // Neighbouring threads read neighbouring addresses. Beyond the edges everything is infinite.
-            const int slot = load * THREADS + thread;
-            const i64 row = first_row + slot / DEPTH, a_k = k0 + slot % DEPTH;
-            a_tile[slot % DEPTH][slot / DEPTH] = row < rows && a_k < k_end ? a[row * depth + a_k] : top;
-            const i64 b_k = k0 + slot / TILE, column = first_column + slot % TILE;
-            b_tile[slot / TILE][slot % TILE] = b_k < k_end && column < columns ? b[b_k * columns + column] : top;
-        }
-        __syncthreads();  // the tiles are full
-#pragma unroll 4
-        for (int k = 0; k < DEPTH; ++k) {
-            Sum left[OWN], right[OWN];
+            for (int i = 0; i < S::OWN / S::WIDE; ++i) {
+                left[i] = a_tile[k * (S::SIDE / S::WIDE) + 16 * i + down];
+                right[i] = b_tile[k * (S::SIDE / S::WIDE) + 16 * i + along];
+            }
 #pragma unroll
-            for (int i = 0; i < OWN; ++i) left[i] = a_tile[k][own_row + i], right[i] = b_tile[k][own_column + i];
+            for (int i = 0; i < S::OWN; ++i)
 #pragma unroll
-            for (int i = 0; i < OWN; ++i)
-#pragma unroll
-                for (int j = 0; j < OWN; ++j) {
-                    const Sum sum = left[i] + right[j];
-                    if (WITNESS && sum < best[i][j]) where[i][j] = (i32)(k0 + k);
-                    best[i][j] = sum < best[i][j] ? sum : best[i][j];
+                for (int j = 0; j < S::OWN; ++j) {
+                    const Word a = left[i / S::WIDE].words[i % S::WIDE], b = right[j / S::WIDE].words[j % S::WIDE];
+                    if constexpr (WITNESS)
+                        if (a + b < best[i][j]) where[i][j] = step * S::DEPTH + k;
+                    best[i][j] = add_min(a, b, best[i][j]);
                 }
         }
-        __syncthreads();  // the tiles may be overwritten
     }
 
 #pragma unroll
-    for (int i = 0; i < OWN; ++i)
+    for (int i = 0; i < S::OWN; ++i)
 #pragma unroll
-        for (int j = 0; j < OWN; ++j) {
-            const i64 row = first_row + own_row + i, column = first_column + own_column + j;
+        for (int j = 0; j < S::OWN * S::VALUES; ++j) {
+            const i64 row = row_tile * S::SIDE + S::place(down, i);
+            const i64 column = (column_tile * S::SIDE + S::place(along, j / S::VALUES)) * S::VALUES + j % S::VALUES;
             if (row >= rows || column >= columns) continue;
             const i64 at = (blockIdx.y * rows + row) * columns + column;
-            const bool finite = best[i][j] < top && best[i][j] <= top / 2;
-            const T value = finite ? (T)best[i][j] : top;
+            const auto sum = S::decode(best[i][j / S::VALUES], j % S::VALUES);
+            const bool finite = sum < top && sum <= top / 2;
+            const T value = finite ? (T)sum : top;
             if (!merge || value < out[at]) out[at] = value;
-            if (WITNESS) witness[at] = finite ? where[i][j] : -1;
+            if constexpr (WITNESS) witness[at] = finite ? where[i][j] : -1;
         }
 }
+
+constexpr int PIVOTS = 64;
 
 // Closes the size x size block of `matrix` that starts at (first, first) into `block`, in one thread block.
 // A negative cycle sets the flag for good and makes the block infinite, so later passes change nothing
@@ -82,17 +155,17 @@ KERNEL min_plus(const T* __restrict__ a, const T* __restrict__ b, T* __restrict_
 template <typename T>
 KERNEL close_pivots(const T* __restrict__ matrix, T* __restrict__ block, i32* __restrict__ negative, i64 n,
                     i64 first, i32 size, T top) {
-    __shared__ T d[TILE][TILE];
+    __shared__ T d[PIVOTS][PIVOTS];
     bool spoilt = *negative;
-    for (int slot = threadIdx.x; slot < TILE * TILE; slot += THREADS) {
-        const int i = slot / TILE, j = slot % TILE;
+    for (int slot = threadIdx.x; slot < PIVOTS * PIVOTS; slot += THREADS) {
+        const int i = slot / PIVOTS, j = slot % PIVOTS;
         d[i][j] = i < size && j < size ? matrix[(first + i) * n + first + j] : top;
     }
     __syncthreads();
     // Step k never changes row k or column k, so it needs no barrier inside.
     for (int k = 0; k < size && !(spoilt = spoilt || d[k][k] < 0); ++k) {
-        for (int slot = threadIdx.x; slot < TILE * TILE; slot += THREADS) {
-            const int i = slot / TILE, j = slot % TILE;
+        for (int slot = threadIdx.x; slot < PIVOTS * PIVOTS; slot += THREADS) {
+            const int i = slot / PIVOTS, j = slot % PIVOTS;
             const T left = d[i][k], right = d[k][j];
             if (left < top && right < top && left + right < d[i][j]) d[i][j] = left + right;
         }

@@ -1,6 +1,7 @@
 """Finding out whether CUDA works here. Only compiling, launching and checking the answers can tell."""
 
 import ctypes
+import re
 import sys
 from typing import Any
 
@@ -58,9 +59,11 @@ def open_cuda() -> tuple[Backend, str]:
         backend = CudaBackend(cupy)
         wrong = disagreements(backend, CpuBackend())
         name = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())["name"].decode()
-    except MemoryError as error:
-        raise CudaUnavailable(f"the GPU has no memory free ({_summary(error)}); stop what is using it", True) from None
     except Exception as error:
+        # Making the context fails with the runtime's or the driver's own error, which is no `MemoryError`.
+        if isinstance(error, MemoryError) or re.search("MemoryAllocation|OUT_OF_MEMORY|out of memory", str(error)):
+            cause = f"the GPU has no memory free ({_summary(error)})"
+            raise CudaUnavailable(f"{cause}; stop what is using it", True) from None
         cause = f"the kernels failed to compile or launch ({_summary(error)})"
         raise CudaUnavailable(f"{cause}; they need NVRTC and the CUDA headers, so {_INSTALL}", True) from None
     if wrong:

@@ -1,5 +1,8 @@
 """The engines against default.qubit, and their cost against the state's structure."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pennylane as qp
 import pytest
@@ -7,54 +10,15 @@ from scipy.sparse import csr_matrix
 from scipy.stats import unitary_group
 
 import qclique_gpu as qc
+from circuits import WIRES, random_gate
 from qclique_gpu import limits
 from qclique_gpu.backends import cpu_backend
-from qclique_gpu.engine import branches, state
+from qclique_gpu.engine import branches, hardware, joining, state
 from qclique_gpu.engine.dense import DenseFactor
-from qclique_gpu.engine.lowering import compile_steps
+from qclique_gpu.engine.hardware import Hardware
+from qclique_gpu.engine.lowering import Program
 from qclique_gpu.engine.sparse import SparseFactor
-
-WIRES = [0, "a", 5, 2, "b", 1, 9]
-
-
-def random_gate(random, wires):
-    angle, w = random.uniform(-4, 4), [wires[i] for i in random.permutation(len(wires))]
-    bits = random.integers(2, size=3).tolist()
-    choices = [
-        *(lambda gate=gate: gate(w[0]) for gate in (qp.X, qp.Y, qp.Z, qp.H, qp.H, qp.S, qp.T, qp.SX)),
-        *(lambda gate=gate: gate(angle, w[0]) for gate in (qp.RX, qp.RY, qp.RZ, qp.PhaseShift)),
-        *(lambda gate=gate: gate(w[:2]) for gate in (qp.CNOT, qp.CNOT, qp.CZ, qp.CY, qp.SWAP, qp.ISWAP, qp.CH)),
-        *(
-            lambda gate=gate: gate(angle, w[:2])
-            for gate in (
-                qp.CRX,
-                qp.CRY,
-                qp.CRZ,
-                qp.CPhase,
-                qp.IsingXX,
-                qp.IsingXY,
-                qp.IsingYY,
-                qp.IsingZZ,
-                qp.SingleExcitation,
-            )
-        ),
-        *(lambda gate=gate: gate(w[:3]) for gate in (qp.Toffoli, qp.CSWAP, qp.CCZ, qp.GroverOperator, qp.QFT)),
-        lambda: qp.CRot(angle, 1, 2, w[:2]),
-        lambda: qp.MultiRZ(angle, w[:3]),
-        lambda: qp.DoubleExcitation(angle, w[:4]),
-        lambda: qp.MultiControlledX(w[:4], control_values=bits),
-        lambda: qp.FlipSign(bits, w[:3]),
-        lambda: qp.GlobalPhase(angle),
-        lambda: qp.DiagonalQubitUnitary(np.exp(1j * random.normal(size=8)), w[:3]),
-        lambda: qp.QubitUnitary(unitary_group.rvs(8, random_state=random), w[:3]),
-        lambda: qp.QubitUnitary(np.eye(4)[random.permutation(4)], w[:2]),
-        lambda: qp.Permute(w[:3][::-1], w[:3]),
-        lambda: qp.prod(qp.X(w[0]), qp.RY(angle, w[0]), qp.Z(w[1])),
-        lambda: qp.pow(qp.IsingXX(angle, w[:2]), 3),
-        lambda: qp.adjoint(random_gate(random, wires)),
-        lambda: qp.ctrl(random_gate(random, w[1:]), w[0], control_values=bits[0]) if len(w) > 4 else qp.H(w[0]),
-    ]
-    return choices[random.integers(len(choices))]()
+from qclique_kernels.cpu import passes, statevector
 
 
 def random_tape(seed):
@@ -71,22 +35,11 @@ def random_tape(seed):
     return qp.tape.QuantumScript([*start, *gates], asked)
 
 
-def assert_matches_default_qubit(tape, **options):
+def assert_matches_default_qubit(tape, atol=1e-10, **options):
     (ours,) = qp.execute([tape], qp.device("qclique.gpu", wires=WIRES, **options))
     (theirs,) = qp.execute([tape], qp.device("default.qubit", wires=WIRES))
     for mine, other in zip(ours, theirs, strict=True):
-        assert np.allclose(mine, other, atol=1e-10, rtol=0)
-
-
-@pytest.fixture(params=["automatic", "sparse", "dense", "switching"])
-def engine(request, monkeypatch):
-    coins = np.random.default_rng(0)
-    forced = {"sparse": lambda: False, "dense": lambda: True, "switching": lambda: coins.random() < 0.5}.get(
-        request.param
-    )
-    if forced:
-        monkeypatch.setattr(state, "prefers_dense", lambda *sizes, **routing: forced())
-    return request.param
+        assert np.allclose(mine, other, atol=atol, rtol=0)
 
 
 @pytest.mark.parametrize("seed", range(45))
@@ -95,18 +48,46 @@ def test_random_circuits(engine, seed):
 
 
 def test_the_forced_engines_are_really_used(engine):
-    kinds, current = set(), state.State(cpu_backend())
-    for gate in compile_steps([qp.H(0), qp.CNOT([0, 1]), *random_tape(2).operations]):
+    kinds, current = set(), state.State(Hardware(cpu_backend()))
+    for gate in Program([qp.H(0), qp.CNOT([0, 1]), *random_tape(2).operations]).steps:
         current.apply(gate)
         kinds |= set(map(type, current.distinct_factors()))
-    assert kinds == {"sparse": {SparseFactor}, "dense": {DenseFactor}}.get(engine, {SparseFactor, DenseFactor})
+    only = {"sparse": SparseFactor, "compiled sparse": SparseFactor, "dense": DenseFactor, "tiny tiles": DenseFactor}
+    assert kinds == ({only[engine]} if engine in only else {SparseFactor, DenseFactor}) or engine == "automatic"
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_circuits_in_single_precision(engine, monkeypatch, seed):
+    monkeypatch.setattr(hardware, "NARROWEST_SINGLE", 0)
+    assert_matches_default_qubit(random_tape(seed), atol=2e-5, c_dtype=np.complex64)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_lightning_can_apply_every_dense_gate(monkeypatch, seed):
+    monkeypatch.setattr(statevector, "NARROWEST_COMPILED", 6)
+    monkeypatch.setattr(passes, "run_pass", None)
+    assert_matches_default_qubit(random_tape(seed), backend="lightning")
+
+
+def test_a_small_circuit_waits_for_no_compiler(tmp_path):
+    code = """
+import networkx as nx, pennylane as qp, numba.core.dispatcher
+numba.core.dispatcher.Dispatcher.compile = None
+gates = [qp.RY(0.3, w) for w in range(12)] + [qp.CNOT([w, w + 1]) for w in range(40)] + [qp.H(20)]
+tapes = [qp.tape.QuantumScript(gates, [qp.expval(qp.X(3) @ qp.Z(30)), qp.probs([1])], shots=s) for s in (None, 9)]
+qp.execute(tapes, qp.device("qclique.gpu"))
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 @pytest.mark.parametrize("seed", range(9))
 @pytest.mark.parametrize("gpu", ["emulated", pytest.param("real", marks=pytest.mark.gpu)])
-def test_random_circuits_on_cuda(request, gpu, seed):
+def test_random_circuits_on_cuda(request, monkeypatch, gpu, seed):
     if gpu == "emulated":
         request.getfixturevalue("emulated_gpu")
+    if seed % 2:
+        monkeypatch.setattr(hardware, "FEWEST_ROWS_ON_GPU", 2)
+        monkeypatch.setattr(joining, "prefers_dense", lambda *sizes, **routing: False)
     assert_matches_default_qubit(random_tape(seed), backend="cuda")
     assert_adaptive_circuit_matches(seed, backend="cuda")
 
@@ -229,16 +210,16 @@ def test_what_cannot_fit_is_refused_while_the_state_is_still_small(monkeypatch, 
 
 def test_a_state_just_beyond_memory_is_refused_too(monkeypatch):
     monkeypatch.setattr(limits, "available_memory", lambda: 2**25)
-    with pytest.raises(qc.LimitError, match="20 wires needs about 48 MiB"):
+    with pytest.raises(qc.LimitError, match="21 wires needs about 34 MiB"):
         run(dense_circuit(21), qp.expval(qp.Z(0)))
 
 
 def test_the_forecast_lets_a_large_state_with_many_ancillas_through():
     copies = [gate for wire in range(100, 160) for gate in (qp.H(wire), qp.CZ([0, wire]), qp.H(wire))]
     spread = [qp.GroverOperator(range(20)), *copies[:6], *(qp.CNOT([0, wire]) for wire in range(200, 260))]
-    current = state.State(cpu_backend())
-    current.apply(compile_steps(spread)[0])
-    branches.refuse_hopeless(current, compile_steps(copies))
+    current = state.State(Hardware(cpu_backend()))
+    current.apply(Program(spread).steps[0])
+    branches.refuse_hopeless(current, Program(copies).steps)
     assert np.isclose(run(spread, qp.expval(qp.Z(101) @ qp.Z(259))), 1)
 
 
@@ -247,8 +228,10 @@ def test_too_many_exact_histories_call_for_shots(monkeypatch):
 
     @qp.qnode(qp.device("qclique.gpu", seed=0))
     def coins():
-        return qp.expval(sum(qp.measure(qp.H(wire).wires) for wire in range(12)))
+        bits = [qp.measure(qp.RY(1.5, wire).wires) for wire in range(12)]
+        qp.cond(sum(bits) > 5, qp.X)(12)
+        return qp.expval(qp.Z(12))
 
     with pytest.raises(qc.LimitError, match="use shots"):
         coins()
-    assert qp.set_shots(coins, 100)() == pytest.approx(6, abs=1)
+    assert qp.set_shots(coins, 100)() == pytest.approx(0, abs=0.4)

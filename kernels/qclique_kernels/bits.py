@@ -1,0 +1,33 @@
+"""Index arithmetic that the backends share."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from qclique_kernels.backend import HostArray
+
+
+def mask_of(bits: Iterable[int]) -> int:
+    return sum(1 << bit for bit in bits)
+
+
+def pattern_of(controls: Mapping[int, int]) -> tuple[int, int]:
+    """(mask, on): the controls hold at an index if index & mask == on."""
+    return mask_of(controls), sum(value << bit for bit, value in controls.items())
+
+
+def subset_sums(steps: Iterable[float], dtype: type = np.int64) -> HostArray:
+    """sums[i] adds up the steps that the bits of i pick, lowest bit first."""
+    steps = list(steps)
+    sums: HostArray = np.zeros(1 << len(steps), dtype)
+    for bit, step in enumerate(steps):
+        np.add(sums[: 1 << bit], step, out=sums[1 << bit : 2 << bit])
+    return sums
+
+
+def offsets_of(targets: Iterable[int]) -> list[int]:
+    """Where each basis state of the targets lies, the first target being the most significant."""
+    offsets = [0]
+    for bit in targets:
+        offsets = [offset | value << bit for offset in offsets for value in (0, 1)]
+    return offsets

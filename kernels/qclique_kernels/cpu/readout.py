@@ -1,0 +1,164 @@
+"""Reading a wide dense state on every core, with no temporary of its size."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qclique_kernels.backend import HostArray
+from qclique_kernels.bits import subset_sums
+from qclique_kernels.cpu.passes import aligned
+from qclique_kernels.cpu.search import popcount
+from qclique_kernels.cpu.threads import kernel, spread, summing_kernel
+
+#: Sums are taken over runs of this many bits, so that rounding error grows with the root of the size.
+_RUN_BITS = 10
+#: Up to this many outcomes, each thread adds into a table of its own.
+_MOST_PRIVATE = 2**16
+
+
+@summing_kernel
+def _overlap(
+    start: int, stop: int, bra: HostArray, ket: HostArray, flips: int, signs: int, inner: HostArray
+) -> complex:
+    total, size = 0j, len(inner)
+    for first in range(start * size, stop * size, size):
+        left, right = bra[(first ^ flips) & -size :], ket[first:]
+        real = imaginary = 0.0
+        low = np.uint64(flips & (size - 1))
+        if low:
+            for i in range(size):
+                term = left[np.uint64(i) ^ low].conjugate() * right[i]
+                real, imaginary = real + term.real * inner[i], imaginary + term.imag * inner[i]
+        else:
+            for i in range(size):
+                term = left[i].conjugate() * right[i]
+                real, imaginary = real + term.real * inner[i], imaginary + term.imag * inner[i]
+        odd = np.int64(popcount((first & signs) ^ (first & signs) >> 32)) & 1
+        total += complex(real, imaginary) * (1 - 2 * odd)
+    return total
+
+
+@kernel
+def _add(start: int, stop: int, total: HostArray, ket: HostArray, flips: int, signs: int, inner: HostArray) -> None:
+    size = len(inner)
+    for first in range(start * size, stop * size, size):
+        out, right, low = total[(first ^ flips) & -size :], ket[first:], np.uint64(flips & (size - 1))
+        sign = 1 - 2 * (np.int64(popcount((first & signs) ^ (first & signs) >> 32)) & 1)
+        for i in range(size):
+            out[np.uint64(i) ^ low] += right[i] * inner[i] * sign
+
+
+def signs_of(size: int, signs: int) -> HostArray:
+    """The diagonal of Zˢ."""
+    return np.asarray(1.0 - 2 * (np.bitwise_count(np.arange(size) & signs) & 1))
+
+
+def overlap(bra: HostArray, ket: HostArray, flips: int, signs: int) -> complex:
+    inner = signs_of(min(len(ket), 1 << _RUN_BITS), signs)
+    return complex(sum(spread(_overlap, len(ket) // len(inner), 4 * len(ket), bra, ket, flips, signs, inner)))
+
+
+def add(total: HostArray, ket: HostArray, factor: complex, flips: int, signs: int) -> None:
+    inner = complex(factor) * signs_of(min(len(ket), 1 << _RUN_BITS), signs)
+    spread(_add, len(ket) // len(inner), 4 * len(ket), total, ket, flips, signs, inner)
+
+
+def _walk(width: int, bits: Sequence[int]) -> tuple[HostArray, HostArray]:
+    """Blocks and their members, each as (index in the state, index over `bits`). A block is compact in both."""
+    strides = {bit: 1 << place for place, bit in enumerate(reversed(bits))}
+    inner = {*range(min(width, _RUN_BITS - 4)), *bits[-4:]}
+    inner.update([bit for bit in range(width) if bit not in inner][: _RUN_BITS - len(inner)])
+    blocks, members = (
+        np.array([subset_sums(1 << bit for bit in group), subset_sums(strides.get(bit, 0) for bit in group)], np.uint64)
+        for group in (sorted(set(range(width)) - inner), sorted(inner))
+    )
+    return blocks, members
+
+
+@kernel
+def _marginal(start: int, stop: int, state: HostArray, blocks: HostArray, members: HostArray, out: HostArray) -> None:
+    for block in range(start, stop):
+        source, target = state[blocks[0, block] :], out[blocks[1, block] :]
+        for member in range(members.shape[1]):
+            amplitude = source[members[0, member]]
+            target[members[1, member]] += amplitude.real**2 + amplitude.imag**2
+
+
+def marginal(state: HostArray, bits: Sequence[int]) -> HostArray:
+    width, outcomes = len(state).bit_length() - 1, 1 << len(bits)
+    blocks, members = _walk(width, bits)
+
+    def partial(start: int, stop: int, out: HostArray | None = None) -> HostArray:
+        out = np.zeros(outcomes) if out is None else out
+        _marginal(start, stop, state, blocks, members, out)
+        return out
+
+    if outcomes <= _MOST_PRIVATE:
+        return np.asarray(sum(spread(partial, blocks.shape[1], 4 * len(state))))
+    # Threads may share the table only if no two blocks add into one entry.
+    apart = len(np.unique(blocks[1])) == blocks.shape[1]
+    return np.asarray(spread(partial, blocks.shape[1], 4 * len(state) * apart, np.zeros(outcomes))[0])
+
+
+@kernel
+def _permute(start: int, stop: int, state: HostArray, blocks: HostArray, members: HostArray, out: HostArray) -> None:
+    for block in range(start, stop):
+        source, target = state[blocks[0, block] :], out[blocks[1, block] :]
+        for member in range(members.shape[1]):
+            target[members[1, member]] = source[members[0, member]]
+
+
+def permuted(state: HostArray, bits: Sequence[int]) -> HostArray:
+    out, (blocks, members) = aligned(len(state), state.dtype), _walk(len(bits), bits)
+    spread(_permute, blocks.shape[1], 4 * len(state), state, blocks, members[:, np.argsort(members[1])].copy(), out)
+    return out
+
+
+@summing_kernel
+def _support(start: int, stop: int, state: HostArray, floor: float) -> int:
+    count = 0
+    for amplitude in state[start:stop]:
+        count += amplitude.real**2 + amplitude.imag**2 > floor**2
+    return count
+
+
+def support(state: HostArray, floor: float) -> int:
+    return int(sum(spread(_support, len(state), 2 * len(state), state, floor)))
+
+
+@summing_kernel
+def _weigh(start: int, stop: int, runs: HostArray, weights: HostArray) -> None:
+    for run in range(start, stop):
+        total = 0.0
+        for i in range(runs.shape[1]):
+            total += runs[run, i] ** 2
+        weights[run] = total
+
+
+@kernel
+def _locate(start: int, stop: int, runs: HostArray, chosen: HostArray, points: HostArray, out: HostArray) -> None:
+    """The points ascend, so each run is read once."""
+    run, place, passed, found = -1, 0, 0.0, 0
+    for shot in range(start, stop):
+        if chosen[shot] != run:
+            run, place, passed = chosen[shot], 0, 0.0
+        while place < runs.shape[1] and passed <= points[shot]:
+            weight = runs[run, place].real ** 2 + runs[run, place].imag ** 2
+            if weight:  # rounding must not lead to an impossible state
+                found = run * runs.shape[1] + place
+            place, passed = place + 1, passed + weight
+        out[shot] = found
+
+
+def sample(state: HostArray, uniforms: HostArray) -> HostArray:
+    runs = state.reshape(-1, min(len(state), 1 << _RUN_BITS))
+    before = np.zeros(len(runs) + 1)
+    spread(_weigh, len(runs), 2 * len(state), runs.view(state.real.dtype), before[1:])
+    before, order = before.cumsum(), np.argsort(uniforms)
+    points = uniforms[order] * before[-1]
+    chosen = np.searchsorted(before, points, side="right") - 1
+    found, indices = np.empty(len(points), np.int64), np.empty(len(points), np.int64)
+    work = min(len(state), len(points) << _RUN_BITS)
+    spread(_locate, len(points), work, runs, chosen, points - before[chosen], found)
+    indices[order] = found
+    return indices

@@ -1,0 +1,128 @@
+"""The sparse state on the CPU, with compiled kernels wherever the work repays compiling them."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from qclique_kernels.backend import HostArray
+from qclique_kernels.bits import offsets_of, pattern_of
+from qclique_kernels.cpu import rows
+from qclique_kernels.cpu.threads import kernel, spread
+from qclique_kernels.gates import MATRIX, Gate
+from qclique_kernels.sparse import SIGN, SparseVector, words_of
+
+#: Fewer rows than this are grouped by NumPy.
+FEWEST_COMPILED = 2**12
+#: Work goes through NumPy until this process has spent about 0.05 s there, counted in flips of a row.
+PATIENCE = 2**24
+#: A NumPy call's fixed cost in rows, and what grouping costs in flips.
+_CALL, _GROUPING = 2048, 64
+_WIDEST_COMPILED = 5
+#: A slice has 64 × this many rows.
+_LANES = 32
+_HALVES = np.array([(2**64 - 1) // (2 ** (32 >> step) + 1) for step in range(6)], np.uint64)
+
+
+@kernel
+def _transpose(block: HostArray) -> None:
+    """In each lane, exchange the 64 words' numbers with their bits' numbers."""
+    for step in range(6):
+        distance, mask = 32 >> step, _HALVES[step]
+        shift, size = np.uint64(distance), distance * _LANES
+        for first in range(0, 64 * _LANES, 2 * size):
+            low, high = block[first : first + size], block[first + size : first + 2 * size]
+            for i in range(size):
+                swapped = (low[i] >> shift ^ high[i]) & mask
+                low[i] ^= swapped << shift
+                high[i] ^= swapped
+
+
+@kernel
+def _run(start: int, stop: int, words: HostArray, amplitudes: HostArray, table: HostArray) -> None:
+    """A slice at a time, turn the rows into columns of 64 rows to a word, walk the table, and turn them back."""
+    size, reals = 64 * _LANES, table.view(np.float64)
+    used, changed, at = np.zeros(len(words), np.bool_), np.zeros(len(words), np.bool_), 0
+    while at < len(table):
+        if table[at] >= 0:
+            used[table[at] >> 6] = changed[table[at] >> 6] = True
+        for place in range(at + 4, at + 4 + table[at + 1]):
+            used[table[place] >> 7] = True
+        at += 4 + table[at + 1]
+    blocks = np.zeros((len(words), size), np.uint64)
+    columns, active, signs = blocks.reshape(-1, _LANES), np.empty(_LANES, np.uint64), np.empty(_LANES, np.uint64)
+    for first in range(start * size, stop * size, size):
+        own = amplitudes[first : first + size]
+        for word in np.flatnonzero(used):
+            block, source = blocks[word], words[word, first:]
+            for i in range(len(own)):
+                block[i] = source[i]
+            _transpose(block)
+        at, signs[:] = 0, 0
+        while at < len(table):
+            target, end = table[at], at + 4 + table[at + 1]
+            for lane in range(_LANES):
+                active[lane] = ~np.uint64(0)
+            for place in range(at + 4, end):
+                bit, inverted = np.uint64(table[place] >> 1), np.uint64((table[place] & 1) - 1)
+                for lane in range(_LANES):
+                    active[lane] &= columns[bit, lane] ^ inverted
+            if target >= 0:
+                for lane in range(_LANES):
+                    columns[np.uint64(target), lane] ^= active[lane]
+            elif target == SIGN:
+                for lane in range(_LANES):
+                    signs[lane] ^= active[lane]
+            else:
+                _scale(own, active, complex(reals[at + 2], reals[at + 3]))
+            at = end
+        _scale(own, signs, -1 + 0j)
+        for word in np.flatnonzero(changed):
+            block, source = blocks[word], words[word, first:]
+            _transpose(block)
+            for i in range(len(own)):
+                source[i] = block[i]
+
+
+@kernel
+def _scale(amplitudes: HostArray, column: HostArray, phase: complex) -> None:
+    for lane in range(_LANES):
+        remaining = column[lane]
+        while remaining:
+            row = np.int64(trailing_zeros(remaining)) * _LANES + lane
+            if row < len(amplitudes):
+                amplitudes[row] *= phase
+            remaining &= remaining - np.uint64(1)
+
+
+class CpuSparseVector(SparseVector):
+    #: What this process has spent so far.
+    spent = 0
+
+    def _worth_compiling(self, flips: int) -> bool:
+        CpuSparseVector.spent += flips * (len(self) + _CALL)
+        return CpuSparseVector.spent >= PATIENCE
+
+    def run(self, table: HostArray, lines: int) -> None:
+        if not self._worth_compiling(lines) or lines < 3:
+            super().run(table, lines)
+            return
+        work = len(self) * (4 * len(self.words) + len(table) // 64)
+        spread(_run, -(-len(self) // (64 * _LANES)), work, self.words, self.amplitudes, table)
+
+    def _leaders(self, words: HostArray) -> HostArray:
+        if words.shape[1] < FEWEST_COMPILED or not self._worth_compiling(_GROUPING):
+            return np.asarray(super()._leaders(words))
+        return rows.leaders_of(np.ascontiguousarray(words), ~np.zeros(len(words), np.uint64))
+
+    def apply(self, gate: Gate, reserve: Callable[[int], None]) -> None:
+        has_kernel = gate.kind is MATRIX and len(gate.targets) <= _WIDEST_COMPILED
+        if not (has_kernel and len(self) >= FEWEST_COMPILED and self._worth_compiling(_GROUPING)):
+            super().apply(gate, reserve)
+            return
+        count = len(self.words)
+        patterns = np.stack([words_of(offset, count) for offset in offsets_of(gate.targets)], axis=1)
+        mask, on = (words_of(number, count) for number in pattern_of(gate.controls))
+        self.words, self.amplitudes = rows.branch(
+            self.words, self.amplitudes, gate.block(), np.array(gate.targets), patterns, (mask, on), reserve
+        )

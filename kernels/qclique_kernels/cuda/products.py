@@ -1,0 +1,80 @@
+"""The host side of the min-plus kernels."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from qclique_kernels.backend import Array
+from qclique_kernels.cuda.launcher import THREADS, Launcher, blocks_for, c_type
+from qclique_kernels.semiring import infinity
+
+#: PIVOTS in minplus.cu.
+_PIVOTS = 64
+#: The 32-bit words that a block loads of one operand in one step.
+_STEP_WORDS = 4 * THREADS
+
+
+def shape(dtype: Any, witness: bool) -> tuple[int, int, int]:
+    """The rows and columns of a block's outputs, and the k of one step, as `Shape` in minplus.cu has them."""
+    size = np.dtype(dtype).itemsize
+    if size == 8 or witness:
+        return 64, 64, 8 if size == 8 else 16
+    return 128, 512 // size, 8
+
+
+class Products:
+    def __init__(self, cupy: Any, launch: Launcher) -> None:
+        self._xp, self._launch = cupy, launch
+        self._steps = lru_cache(maxsize=64)(self._upload_steps)
+
+    def _upload_steps(self, bounds: tuple[int, ...], depth: int) -> tuple[Array, Array]:
+        """Each step's range of k, and each layer's first step."""
+        layers = [[(k, high) for k in range(low, max(high, low + 1), depth)] for low, high in pairwise(bounds)]
+        spans, firsts = [span for layer in layers for span in layer], [0, *accumulate(map(len, layers))]
+        return self._xp.asarray(np.array(spans, np.int64)), self._xp.asarray(np.array(firsts, np.int64))
+
+    def _multiply(
+        self, a: Array, b: Array, out: Array, bounds: Sequence[int], witness: Array = None, first_k: int | None = None
+    ) -> Array:
+        """With `first_k`, a's columns from there on are used, and the product is merged into `out`."""
+        if not out.size:
+            return out
+        xp, rows, columns, top = self._xp, len(a), b.shape[1], infinity(a.dtype)
+        kind = f"<{c_type(a.dtype)}, {'false' if witness is None else 'true'}>"
+        height, width, depth = shape(a.dtype, witness is not None)
+        spans, firsts = self._steps(tuple(bounds), depth)
+        down, across, steps = -(-rows // height), -(-columns // width), len(spans)
+        packed = xp.empty(((down + across) * steps + 1) * _STEP_WORDS, np.uint32)
+        words = (down + across) * steps * height * depth
+        operands = xp.ascontiguousarray(a), xp.ascontiguousarray(b), packed, spans
+        self._launch(
+            f"pack{kind}", blocks_for(words), *operands, steps, rows, columns, first_k or 0, a.shape[1], words, top
+        )
+        outputs = out, xp.empty(0, np.int32) if witness is None else witness
+        grid = down * across, len(bounds) - 1
+        self._launch(f"min_plus{kind}", grid, packed, *outputs, firsts, steps, rows, columns, top, first_k is not None)
+        return out
+
+    def block_minima(self, a: Array, b: Array, bounds: Sequence[int]) -> Array:
+        return self._multiply(a, b, self._xp.empty((len(bounds) - 1, len(a), b.shape[1]), a.dtype), bounds)
+
+    def min_plus(self, a: Array, b: Array) -> Array:
+        return self.block_minima(a, b, (0, len(b)))[0]
+
+    def min_plus_witness(self, a: Array, b: Array) -> tuple[Array, Array]:
+        out, witness = (self._xp.empty((len(a), b.shape[1]), dtype) for dtype in (a.dtype, np.int32))
+        return self._multiply(a, b, out, (0, len(b)), witness), witness
+
+    def floyd_warshall(self, matrix: Array) -> bool:
+        xp, n, dtype = self._xp, len(matrix), matrix.dtype
+        negative = xp.zeros(1, np.int32)
+        for first in range(0, n, _PIVOTS):
+            size = min(_PIVOTS, n - first)
+            block = xp.empty((size, size), dtype)
+            self._launch(f"close_pivots<{c_type(dtype)}>", 1, matrix, block, negative, n, first, size, infinity(dtype))
+            # With the pivots' rows final, one product updates everything else, their columns included.
+            self._multiply(matrix, self.min_plus(block, matrix[first : first + size]), matrix, (0, size), first_k=first)
+        return not int(negative[0])

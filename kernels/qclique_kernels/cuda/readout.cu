@@ -1,0 +1,99 @@
+// Reading and reshaping amplitudes. Sums are taken in double precision and in a fixed order, never by atomics on
+// floats, so the same input gives the same bits.
+
+// partial[lane, group] sums every lanes-th member of a group: amplitudes, or their squared magnitudes.
+// A group fixes the bits under `kept`, and its members run over the bits under `summed`.
+template <typename C>
+KERNEL sum_groups(const C* __restrict__ state, c128* __restrict__ partial, i64 groups, i64 lanes, i64 steps, u64 kept,
+                  u64 summed, u64 on, bool squared) {
+    const u64 stride = within(lanes, summed);
+    FOR_EACH(i, groups * lanes) {
+        const u64 base = within(i % groups, kept) | on;
+        u64 member = within(i / groups, summed);
+        c128 sum = {0, 0};
+#pragma unroll 2
+        for (i64 step = 0; step < steps; ++step) {
+            const C a = state[base | member];
+            sum = sum + (squared ? c128{a.weight(), 0} : a.template as<double>());
+            member = ((member | ~summed) + stride) & summed;  // carries skip the other bits
+        }
+        partial[i] = sum;
+    }
+}
+
+// The sum over a block, in its first thread.
+__device__ inline c128 block_sum(c128 sum) {
+    __shared__ c128 warps[THREADS / 32];
+    for (int distance = 16; distance; distance /= 2)
+        sum = sum + c128{__shfl_down_sync(~0u, sum.re, distance), __shfl_down_sync(~0u, sum.im, distance)};
+    if (threadIdx.x % 32 == 0) warps[threadIdx.x / 32] = sum;
+    __syncthreads();
+    if (threadIdx.x == 0)
+        for (int warp = 1; warp < THREADS / 32; ++warp) sum = sum + warps[warp];
+    return sum;
+}
+
+// partial[block] sums to <bra| X^flips Z^signs |ket>.
+template <typename C>
+KERNEL overlap(const C* __restrict__ bra, const C* __restrict__ ket, c128* __restrict__ partial, i64 count, u64 flips,
+               u64 signs) {
+    c128 sum = {0, 0};
+    FOR_EACH(i, count) {
+        const C b = bra[i ^ flips];
+        sum = sum + (c128{b.re, -b.im} * ket[i].template as<double>()).times(__popcll(i & signs) & 1 ? -1 : 1);
+    }
+    sum = block_sum(sum);
+    if (threadIdx.x == 0) partial[blockIdx.x] = sum;
+}
+
+template <typename C>
+KERNEL add(C* __restrict__ total, const C* __restrict__ ket, C factor, i64 count, u64 flips, u64 signs) {
+    FOR_EACH(i, count) total[i ^ flips] = total[i ^ flips] + factor * ket[i].times(__popcll(i & signs) & 1 ? -1 : 1);
+}
+
+template <typename C>
+KERNEL support(const C* __restrict__ state, i64* __restrict__ total, i64 count, double floor) {
+    u64 found = 0;
+#pragma unroll 2
+    FOR_EACH(i, count) found += state[i].weight() > floor * floor;
+    if (found) atomicAdd((u64*)total, found);
+}
+
+// The weight of each run of `length` amplitudes. A block takes a run.
+template <typename C>
+KERNEL weigh_runs(const C* __restrict__ state, double* __restrict__ weights, i64 count, i64 length) {
+    c128 sum = {0, 0};
+    for (i64 i = threadIdx.x, first = blockIdx.x * length; i < length && first + i < count; i += THREADS)
+        sum.re += state[first + i].weight();
+    sum = block_sum(sum);
+    if (threadIdx.x == 0) weights[blockIdx.x] = sum.re;
+}
+
+// For each shot, the amplitude at its point within its run. Rounding must not lead to an impossible one.
+template <typename C>
+KERNEL locate(const C* __restrict__ state, const i64* __restrict__ runs, const double* __restrict__ points,
+              i64* __restrict__ found, i64 count, i64 length, i64 shots) {
+    FOR_EACH(shot, shots) {
+        double passed = 0;
+        i64 last = 0;
+        for (i64 i = runs[shot] * length, end = i + length; i < end && i < count && passed <= points[shot]; ++i)
+            if (const double weight = state[i].weight()) passed += weight, last = i;
+        found[shot] = last;
+    }
+}
+
+template <typename C>
+KERNEL collapse(const C* __restrict__ state, C* __restrict__ rest, i64 count, u64 wire, u64 on, double scale) {
+    FOR_EACH(i, count) rest[i] = state[skipping(i, wire) | on].times(scale);
+}
+
+// Bit b of an index into `out` is bit sources[width - 1 - b] of one into `state`.
+template <typename C>
+KERNEL permute(const C* __restrict__ state, C* __restrict__ out, const i64* __restrict__ sources, i32 width) {
+    FOR_EACH(i, 1ll << width) out[picked_bits(i, sources, width)] = state[i];
+}
+
+template <typename C>
+KERNEL kron(const C* __restrict__ high, const C* __restrict__ low, C* __restrict__ out, i64 count, i32 low_bits) {
+    FOR_EACH(i, count) out[i] = high[i >> low_bits] * low[i & ((1ll << low_bits) - 1)];
+}

@@ -1,0 +1,122 @@
+"""The few kinds of gate that the engines apply, and the passes in which a dense engine gets them."""
+
+from collections.abc import Hashable, Mapping
+from enum import Enum, auto
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+#: Any label above the kernels. In a kernel, a bit of a basis state's index.
+Wire: TypeAlias = Any
+
+#: An amplitude this small, in a state of norm 1, is rounding error.
+FLOOR = 2.0**-51
+#: The same in single precision.
+SINGLE_FLOOR = 2.0**-24
+
+
+class Kind(Enum):
+    FLIP = auto()
+    #: Never controlled, so the two wires just change places.
+    SWAP = auto()
+    #: `data` is the diagonal. With no targets it is one phase, on the subspace that the controls pick.
+    DIAGONAL = auto()
+    #: `data` is an array or a SciPy sparse matrix.
+    MATRIX = auto()
+    #: Grover's 2|s⟩⟨s| − 1.
+    REFLECT = auto()
+    #: `data` is the state of the targets, which nothing has touched yet.
+    PREPARE = auto()
+
+
+# Looking a member up on its Enum takes longer than most of what is then done with a gate.
+FLIP, SWAP, DIAGONAL, MATRIX, REFLECT, PREPARE = Kind
+
+
+class Gate(NamedTuple):
+    """The first target is the most significant bit of an index into `data`."""
+
+    kind: Kind
+    targets: tuple[Wire, ...]
+    controls: Mapping[Wire, int]
+    data: Any = None
+    #: (name, parameters, wires) if this is one of the standard gates, for engines with a kernel for it.
+    named: tuple[str, list[float], tuple[Wire, ...]] | None = None
+
+    @property
+    def wires(self) -> tuple[Wire, ...]:
+        return (*self.controls, *self.targets)
+
+    @property
+    def spread(self) -> int:
+        """The most basis states that the gate makes of one."""
+        if self.kind is MATRIX:
+            return int((abs(self.data) > FLOOR).sum(axis=0).max())
+        return 1 << len(self.targets) if self.kind in (REFLECT, PREPARE) else 1
+
+    def inverse(self) -> "Gate":
+        if self.kind not in (DIAGONAL, MATRIX):
+            return self
+        return Gate(self.kind, self.targets, self.controls, self.data.conj().T)
+
+    def on(self, places: Mapping[Hashable, Wire]) -> "Gate":
+        """The same gate on other wires."""
+        find = places.__getitem__
+        controls = {find(wire): bit for wire, bit in self.controls.items()}
+        named = self.named and (self.named[0], self.named[1], tuple(map(find, self.named[2])))
+        return Gate(self.kind, tuple(map(find, self.targets)), controls, self.data, named)
+
+    def block(self) -> Any:
+        """The matrix on the targets, as an array."""
+        span = 1 << len(self.targets)
+        if self.kind is MATRIX:
+            return self.data if isinstance(self.data, np.ndarray) else self.data.toarray()
+        if self.kind is DIAGONAL:
+            return np.diag(self.data)
+        if self.kind is REFLECT:
+            return np.full((span, span), 2 / span, complex) - np.eye(span)
+        return np.eye(span, dtype=complex)[[1, 0] if self.kind is FLIP else [0, 2, 1, 3]]
+
+    def matrix(self) -> Any:
+        """The matrix on `wires`."""
+        block = self.block()
+        if not self.controls:
+            return block
+        start = 0
+        for bit in self.controls.values():
+            start = 2 * start + bit * len(block)
+        whole = np.eye(len(block) << len(self.controls), dtype=complex)
+        whole[start : start + len(block), start : start + len(block)] = block
+        return whole
+
+
+def matrix_gate(matrix: Any, targets: tuple[Wire, ...], controls: Mapping[Wire, int]) -> Gate:
+    diagonal = matrix.diagonal()
+    entries = np.count_nonzero(matrix) if isinstance(matrix, np.ndarray) else matrix.count_nonzero()
+    if entries == np.count_nonzero(diagonal):
+        return Gate(DIAGONAL, targets, controls, diagonal)
+    return Gate(MATRIX, targets, controls, matrix)
+
+
+class Tiling(NamedTuple):
+    """What a dense engine can hold close at hand, in bits of an index."""
+
+    #: A tile has 2**size amplitudes.
+    size: int
+    #: The lowest bits are in every tile, so that memory is read in runs.
+    low: int
+    #: The lowest of those number a vector's lanes. Only a diagonal, a control or a swap may use them.
+    lanes: int
+    #: The most targets of a matrix inside a tile.
+    widest: int
+
+
+class Pass(NamedTuple):
+    """Gates that one trip through memory applies, a tile at a time.
+
+    `tile` lists, in ascending order, the bits that vary within a tile. It has every bit that a gate changes. A swap
+    exchanges a lane bit, named first, with another. With no tile, the gates are applied one by one.
+    """
+
+    tile: tuple[int, ...] | None
+    gates: list[Gate]

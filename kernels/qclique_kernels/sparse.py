@@ -1,0 +1,246 @@
+"""A state as the list of its basis states, in array operations that NumPy and CuPy share.
+
+Each backend replaces the steps that cost the most with kernels. As it stands, this class serves small states, for
+which a compiler would not pay, and is the kernels' reference.
+"""
+
+import struct
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from qclique_kernels.backend import Array, HostArray
+from qclique_kernels.gates import DIAGONAL, FLOOR, REFLECT, Gate
+
+#: In a table of gates, the target of a phase, and that of the phase −1.
+PHASE, SIGN = -1, -2
+
+
+def table_line(target: int, controls: Sequence[int], phase: complex = 1) -> bytes:
+    """One flip or phase as int64 words: the target, the number of controls, the phase, and each 2·bit + value."""
+    return struct.pack(f"2q2d{len(controls)}q", target, len(controls), phase.real, phase.imag, *controls)
+
+
+def table_lines(table: HostArray) -> Iterator[tuple[int, dict[int, int], complex]]:
+    numbers, reals, at = table.tolist(), table.view(np.float64), 0
+    while at < len(numbers):
+        target, end = numbers[at], at + 4 + numbers[at + 1]
+        phase = complex(reals[at + 2], reals[at + 3]) if target < 0 else 1
+        yield target, {control >> 1: control & 1 for control in numbers[at + 4 : end]}, phase
+        at = end
+
+
+def words_of(number: int, count: int) -> HostArray:
+    return np.frombuffer(number.to_bytes(8 * count, "little"), np.uint64).copy()
+
+
+class SparseVector:
+    """Bit b of basis state `row` is bit b % 64 of words[b // 64, row]. Bits that no wire uses are 0."""
+
+    xp: Any = np
+
+    def __init__(self, words: Array, amplitudes: Array) -> None:
+        self.words, self.amplitudes = words, amplitudes
+
+    def _like(self, words: Array, amplitudes: Array) -> Self:
+        return type(self)(words, amplitudes)
+
+    def to_device(self, array: HostArray) -> Array:
+        return array
+
+    def to_host(self, array: Array) -> HostArray:
+        return np.asarray(array)
+
+    def __len__(self) -> int:
+        return len(self.amplitudes)
+
+    def copy(self) -> Self:
+        return self._like(self.words.copy(), self.amplitudes.copy())
+
+    def widen(self, count: int) -> None:
+        """Have at least `count` words."""
+        if count > len(self.words):
+            words = self.xp.zeros((count, len(self)), np.uint64)
+            words[: len(self.words)] = self.words
+            self.words = words
+
+    def _mask(self, bits: Any) -> Array:
+        return self.to_device(words_of(sum(1 << bit for bit in bits), len(self.words)))[:, None]
+
+    def _moved(self, words: Array, moves: Mapping[int, int], count: int) -> Array:
+        """`count` words, in which bit moves[b] is bit b of these words. Bits that go the same way go together."""
+        ways: dict[tuple[int, int, int], int] = defaultdict(int)
+        for old, new in moves.items():
+            ways[old >> 6, new >> 6, (new & 63) - (old & 63)] |= 1 << (old & 63)
+        out = self.xp.zeros((count, words.shape[1]), np.uint64)
+        for (source, target, shift), mask in ways.items():
+            picked = words[source] & np.uint64(mask)
+            out[target] |= picked << np.uint64(shift) if shift >= 0 else picked >> np.uint64(-shift)
+        return out
+
+    def moved(self, moves: Mapping[int, int], count: int) -> Self:
+        return self._like(self._moved(self.words, moves, count), self.amplitudes.copy())
+
+    def indices(self, bits: Sequence[int]) -> Array:
+        """Each row's value of up to 63 bits, the first being the most significant."""
+        return self._moved(self.words, {bit: place for place, bit in enumerate(reversed(bits))}, 1)[0].view(np.int64)
+
+    def _matching(self, controls: Mapping[int, int]) -> Array:
+        patterns: dict[int, list[int]] = {} if controls else {0: [0, 0]}
+        for bit, value in controls.items():
+            pattern = patterns.setdefault(bit >> 6, [0, 0])
+            pattern[0] |= 1 << (bit & 63)
+            pattern[1] |= value << (bit & 63)
+        rows, *others = (self.words[word] & np.uint64(mask) == np.uint64(on) for word, (mask, on) in patterns.items())
+        for other in others:
+            rows &= other
+        return rows
+
+    def run(self, table: HostArray, lines: int) -> None:
+        """Apply a table of so many flips and phases."""
+        for target, controls, phase in table_lines(table):
+            if target >= 0:
+                word = self.words[target >> 6]
+                np.bitwise_xor(word, np.uint64(1 << (target & 63)), out=word, where=self._matching(controls))
+            else:
+                np.multiply(self.amplitudes, phase, out=self.amplitudes, where=self._matching(controls))
+
+    def _leaders(self, words: Array) -> Array:
+        """For each row, the first row that has the same words."""
+        if len(words) > 1:
+            words = words[(words != words[:, :1]).any(axis=1) | (np.arange(len(words)) == 0)]
+        keys = words[0] if len(words) == 1 else np.ascontiguousarray(words.T).view(f"V{8 * len(words)}").ravel()
+        order = keys.argsort(kind="stable")
+        return order[keys[order].searchsorted(keys)]
+
+    def groups(self, words: Array) -> tuple[Array, Array]:
+        """Number the distinct rows of these words in order of appearance: each row's number, each number's first row."""
+        leaders = self._leaders(words)
+        leads = leaders == self.xp.arange(len(leaders))
+        return (leads.cumsum() - 1)[leaders], self.xp.flatnonzero(leads)
+
+    def apply(self, gate: Gate, reserve: Callable[[int], None]) -> None:
+        """A wide diagonal, or a gate that branches: rows that differ only in the targets are mixed.
+
+        `reserve` is told how many rows are about to be made, and may object.
+        """
+        xp, span, columns = self.xp, 1 << len(gate.targets), self.indices(gate.targets)
+        if gate.kind is DIAGONAL:
+            self.amplitudes *= xp.where(self._matching(gate.controls), self.to_device(gate.data)[columns], 1)
+            return
+        idle = None
+        if gate.controls:
+            active = self._matching(gate.controls)
+            idle, columns = self._taken(xp.flatnonzero(~active)), columns[active]
+            self._become(self._taken(xp.flatnonzero(active)))
+        rests = self.words & ~self._mask(gate.targets)
+        if len(self):
+            labels, firsts = self.groups(rests)
+            reserve(min(len(firsts) * span, len(self) * gate.spread))
+            groups, columns, self.amplitudes = self._mixed(gate, labels, columns, (len(firsts), span))
+            places = dict(enumerate(reversed(gate.targets)))
+            self.words = xp.ascontiguousarray(rests[:, firsts[groups]])
+            self.words |= self._moved(columns.astype(np.uint64)[None], places, len(rests))
+        if idle is not None:
+            self.words = xp.concatenate([self.words, idle.words], axis=1)
+            self.amplitudes = xp.concatenate([self.amplitudes, idle.amplitudes])
+
+    def _mixed(self, gate: Gate, labels: Array, columns: Array, shape: tuple[int, int]) -> tuple[Array, Array, Array]:
+        """The group, the targets' value and the amplitude of each row that the gate leaves."""
+        if gate.kind is not REFLECT and not isinstance(gate.data, np.ndarray):
+            from scipy.sparse import csr_array
+
+            places = self.to_host(labels), self.to_host(columns)
+            image = (csr_array((self.to_host(self.amplitudes), places), shape) @ gate.data.T).tocoo()
+            alive = abs(image.data) > FLOOR
+            groups, columns = (self.to_device(array[alive].astype(np.int64)) for array in (image.row, image.col))
+            return groups, columns, self.to_device(image.data[alive])
+        block = self.xp.zeros(shape, np.complex128)
+        block[labels, columns] = self.amplitudes
+        if gate.kind is REFLECT:
+            block = block.sum(axis=1)[:, None] * (2 / shape[1]) - block
+        else:
+            block = self._times(block, gate.data)
+        alive = self.xp.flatnonzero(abs(block) > FLOOR)
+        return alive // shape[1], alive % shape[1], block.ravel()[alive]
+
+    def _times(self, block: Array, matrix: HostArray) -> Array:
+        return block @ matrix.T
+
+    def _taken(self, rows: Array) -> Self:
+        return self._like(self.xp.ascontiguousarray(self.words[:, rows]), self.amplitudes[rows])
+
+    def _become(self, other: Self) -> None:
+        self.words, self.amplitudes = other.words, other.amplitudes
+
+    def kron(self, other: Self) -> None:
+        """Become the product with a state that has as many words, and uses other bits."""
+        words, amplitudes = self._local(other)
+        self.words = self.xp.ascontiguousarray(words[:, :, None] | self.words[:, None, :]).reshape(len(words), -1)
+        self.amplitudes = (amplitudes[:, None] * self.amplitudes).ravel()
+
+    def _local(self, other: "SparseVector") -> tuple[Array, Array]:
+        """Another state's words and amplitudes, in this one's memory."""
+        if other.xp is self.xp:
+            return other.words, other.amplitudes
+        return self.to_device(other.to_host(other.words)), self.to_device(other.to_host(other.amplitudes))
+
+    def _extremes(self) -> tuple[HostArray, HostArray]:
+        return np.bitwise_or.reduce(self.words, axis=1), np.bitwise_and.reduce(self.words, axis=1)
+
+    def occurring(self) -> tuple[int, int]:
+        """The masks of the bits that are 1 in some row, and in every row."""
+        some, every = (int.from_bytes(words.tobytes(), "little") for words in self._extremes())
+        return some, every
+
+    def clear(self, bits: Sequence[int]) -> None:
+        self.words &= ~self._mask(bits)
+
+    def _weights(self) -> Array:
+        return self.amplitudes.real * self.amplitudes.real + self.amplitudes.imag * self.amplitudes.imag
+
+    def probabilities(self, bits: Sequence[int]) -> HostArray:
+        return np.bincount(self.indices(bits), self._weights(), 1 << len(bits))
+
+    def _parities(self, words: Array) -> Array:
+        folded = words[0].copy()
+        for word in range(1, len(words)):
+            folded ^= words[word]
+        for shift in (32, 16, 8, 4, 2, 1):
+            folded ^= folded >> np.uint64(shift)
+        return folded & np.uint64(1) == np.uint64(1)
+
+    def aligned(self, other: Self) -> tuple[Array, Array]:
+        """Both states' amplitudes, over the basis states that either has."""
+        words, amplitudes = self._local(other)
+        labels, firsts = self.groups(self.xp.concatenate([self.words, words], axis=1))
+        mine, theirs = (self.xp.zeros(len(firsts), np.complex128) for _ in range(2))
+        mine[labels[: len(self)]], theirs[labels[len(self) :]] = self.amplitudes, amplitudes
+        return mine, theirs
+
+    def expectation(self, flips: Sequence[int], signs: Sequence[int]) -> complex:
+        """⟨XᶠZˢ⟩."""
+        bra = ket = self.amplitudes
+        if signs:
+            ket = self.xp.where(self._parities(self.words & self._mask(signs)), -ket, ket)
+        if flips:
+            bra, ket = self.aligned(self._like(self.words ^ self._mask(flips), ket))
+        return complex((bra.conj() * ket).sum())
+
+    def _choose(self, uniforms: HostArray) -> Array:
+        cumulative = np.cumsum(self._weights())
+        return np.searchsorted(cumulative, uniforms * cumulative[-1], side="right")
+
+    def sample(self, uniforms: HostArray) -> HostArray:
+        """The words of the rows at these points, each in [0, 1), of the cumulative distribution."""
+        return self.to_host(self.words[:, self._choose(uniforms)])
+
+    def collapse(self, bit: int, value: int, scale: float) -> Self:
+        """The rows where the bit has this value, times `scale`, with the bit cleared."""
+        rest = self._taken(self.xp.flatnonzero(self._matching({bit: value})))
+        rest.amplitudes *= float(scale)
+        if value:
+            rest.words[bit >> 6] ^= np.uint64(1 << (bit & 63))
+        return rest

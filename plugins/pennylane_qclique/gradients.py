@@ -1,0 +1,232 @@
+"""The default gradient: PennyLane's parameter-shift where that is valid, and a general rule elsewhere.
+
+Shift rules hold for whatever is linear in the state. So the general rule shifts linear measurements, weighted by the
+chance that postselection succeeds, and ends with the chain rule.
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qp
+from pennylane import measurements as kinds
+from pennylane.devices.preprocess import null_postprocessing
+from pennylane.exceptions import DeviceError
+from pennylane.gradients import param_shift
+from pennylane.ops.op_math import Prod
+from pennylane.transforms.core import Transform
+
+from pennylane_qclique.shift_rules import Term, generator_steps, is_trainable, pennylane_can_shift, refusal, rule_for
+from pennylane_qclique.transforms import with_operations
+from qclique_gpu.engine.exact import Success
+from qclique_gpu.engine.simulate import shaped
+
+_LINEAR = (kinds.ExpectationMP, kinds.ProbabilityMP, kinds.ShadowExpvalMP)
+#: No device differentiates these.
+_DRAWN = (kinds.SampleMP, kinds.CountsMP, kinds.ClassicalShadowMP)
+_INVOLUTIONS = (qp.X, qp.Y, qp.Z, qp.H, qp.Identity)
+
+
+def _postselects(tape: Any) -> bool:
+    return any(type(op) is qp.ops.MidMeasure and op.postselect is not None for op in tape.operations)
+
+
+def _pennylane_can_measure(measurement: Any) -> bool:
+    """PennyLane takes the square of any observable but a `Hermitian` for the identity."""
+    if not isinstance(measurement, kinds.VarianceMP):
+        return isinstance(measurement, _LINEAR + _DRAWN)
+    observable = measurement.obs
+    factors = observable.operands if isinstance(observable, Prod) else [observable]
+    return type(observable) is qp.Hermitian or all(isinstance(factor, _INVOLUTIONS) for factor in factors)
+
+
+def _obstacle(expanded: Any) -> str | None:
+    if _postselects(expanded):
+        return "postselection"
+    for measurement in expanded.measurements:
+        if not _pennylane_can_measure(measurement):
+            return f"the measurement {type(measurement).__name__.removesuffix('MP')}"
+    owners = (expanded.par_info[index] for index in expanded.trainable_params)
+    gates = (owner["op"] for owner in owners if owner["op_idx"] < len(expanded.operations))
+    return next((op.name for op in gates if not pennylane_can_shift(op)), None)
+
+
+def _expand(tape: Any, *arguments: Any, **options: Any) -> tuple[Any, Any]:
+    """PennyLane's expansion if its rule is valid, and else one into gates with generators."""
+    for op in tape.operations:
+        if type(op) is qp.ops.Evolution and any(map(qp.math.in_backprop, op.base.data)):
+            raise refusal(op)  # PennyLane does not list these coefficients among the circuit's parameters
+    if any(isinstance(each, kinds.StateMP) for each in tape.measurements):
+        tape = with_operations(tape, lambda op: map(_with_real_gradient, generator_steps(op)))
+    if shift_obstacle(tape):
+        tape = with_operations(tape, generator_steps)
+        if not any(is_trainable(each.obs) for each in tape.measurements if each.obs is not None):
+            return (tape,), null_postprocessing
+        # Only the observables are left to expand.
+        batch, finish = param_shift.expand_transform(tape.copy(operations=[]))
+        return [with_operations(each.copy(operations=tape.operations), lambda op: [op]) for each in batch], finish
+    return param_shift.expand_transform(tape, *arguments, **options)  # type: ignore[no-any-return]
+
+
+def _with_real_gradient(op: Any) -> Any:
+    """Autograd would hand a complex result's gradient on as a complex number."""
+    return qp.ops.functions.bind_new_parameters(op, list(map(qp.math.real, op.data))) if is_trainable(op) else op
+
+
+def _pennylane_can_expand(op: Any) -> bool:
+    if isinstance(op, qp.QubitUnitary) and len(op.wires) > 1:
+        return False
+    try:
+        (tape,), _ = param_shift.expand_transform(qp.tape.QuantumScript([op]))
+    except Exception:  # PennyLane's decompositions fail in many ways
+        return False
+    return all(map(pennylane_can_shift, filter(is_trainable, tape.operations)))
+
+
+def shift_obstacle(tape: Any) -> str | None:
+    """What makes PennyLane's parameter-shift invalid for a circuit with trainable parameters, if anything."""
+    if not any(map(is_trainable, tape.operations)):
+        return None
+    with qp.QueuingManager.stop_recording():
+        stuck = (op for op in tape.operations if is_trainable(op) and not pennylane_can_shift(op))
+        name = next((op.name for op in stuck if not _pennylane_can_expand(op)), None)
+    return name or _obstacle(tape.copy(trainable_params=[]))
+
+
+class _ParameterShift(Transform):
+    """It is parameter-shift wherever that is valid, so PennyLane may report it under that name."""
+
+    def __eq__(self, other: object) -> bool:
+        return other is self or other is param_shift
+
+    __hash__ = object.__hash__
+
+
+@cache
+def default_gradient(asked_by_name: bool) -> Any:
+    def gradient(tape: Any, *arguments: Any, **options: Any) -> Any:
+        if (obstacle := _obstacle(tape)) is None:
+            return param_shift.tape_transform(tape, *arguments, **options)
+        if asked_by_name:
+            message = f"the parameter-shift rule is not valid with {obstacle}, so qclique.gpu uses its general rule"
+            warnings.warn(message, UserWarning, stacklevel=2)
+        return _general_rule(tape, options.get("argnum"))
+
+    return (_ParameterShift if asked_by_name else Transform)(
+        gradient,
+        expand_transform=_expand,
+        classical_cotransform=param_shift.classical_cotransform,
+        final_transform=True,
+    )
+
+
+class _Linearised(NamedTuple):
+    """Measurements to shift; what is linear in their results; and the chain rule, from its value and its slope."""
+
+    measurements: list[Any]
+    linear: Callable[..., Any] = lambda result: result
+    slope: Callable[[Any, Any], Any] = lambda value, slope: slope
+    #: It is linear once it is multiplied by this power of the chance of postselection.
+    power: float = 1
+
+
+def _linearised(measurement: Any) -> _Linearised:
+    if isinstance(measurement, kinds.VarianceMP):
+        mean = kinds.ExpectationMP(obs=measurement.mv if measurement.obs is None else measurement.obs)
+        return _Linearised(
+            [mean, measurement],
+            lambda mean, variance: qp.math.stack([mean, variance + mean**2]),
+            lambda moments, slopes: slopes[1] - 2 * moments[0] * slopes[0],
+        )
+    if isinstance(measurement, kinds.PurityMP | kinds.VnEntropyMP | kinds.MutualInfoMP):
+        density = kinds.DensityMatrixMP(measurement.wires)
+        return _Linearised([density], slope=lambda value, slope: _spectral_slope(measurement, value, slope))
+    if isinstance(measurement, (*_LINEAR, kinds.StateMP)):
+        return _Linearised([measurement], power=0.5 if type(measurement) is kinds.StateMP else 1)
+    advice = "" if isinstance(measurement, _DRAWN) else "; use diff_method='finite-diff'"
+    raise DeviceError(f"qclique.gpu cannot differentiate {type(measurement).__name__.removesuffix('MP')}{advice}")
+
+
+def _spectral_slope(measurement: Any, density: Any, slope: Any) -> Any:
+    if isinstance(measurement, kinds.PurityMP):
+        return 2 * qp.math.real(qp.math.sum(qp.math.conj(density) * slope))
+
+    def of_entropy(wires: Any) -> Any:
+        own, own_slope = (qp.math.reduce_dm(each, measurement.wires.indices(wires)) for each in (density, slope))
+        weights, vectors = qp.math.linalg.eigh(own)
+        # An eigenvalue of 0 is at its least, so it does not move.
+        logarithms = qp.math.log(qp.math.where(weights > 1e-13, weights, qp.math.ones_like(weights)))
+        moves = qp.math.real(qp.math.sum(qp.math.conj(vectors) * (own_slope @ vectors), axis=0))
+        return -qp.math.sum(moves * logarithms) / np.log(measurement.log_base or np.e)
+
+    whole = of_entropy(measurement.wires)
+    return sum(map(of_entropy, measurement.raw_wires)) - whole if isinstance(measurement, kinds.MutualInfoMP) else whole
+
+
+def _rules(tape: Any, wanted: Any) -> list[list[Term]]:
+    of_amplitudes = any(type(each) is kinds.StateMP for each in tape.measurements)
+    rules = []
+    for column in range(len(tape.trainable_params)):
+        op, index, place = tape.get_operation(column)
+        if wanted is not None and column not in np.atleast_1d(wanted):
+            rules.append([])
+        elif index < len(tape.operations):
+            rules.append(rule_for(op, place, bool(tape.shots), of_amplitudes))
+        else:
+            raise DeviceError(f"qclique.gpu cannot differentiate the observable {op.name}; use default.qubit")
+    return rules
+
+
+def _general_rule(tape: Any, wanted: Any) -> tuple[list[Any], Callable[[Any], Any]]:
+    if tape.batch_size is not None:
+        tapes, _ = qp.transforms.broadcast_expand(tape)
+        if any(op.batch_size is not None and is_trainable(op) for op in tape.operations):
+            raise DeviceError("a trainable parameter cannot be broadcast; use qp.transforms.broadcast_expand")
+        return _batched([_general_rule(each, wanted) for each in tapes])
+    parts, rules = list(map(_linearised, tape.measurements)), _rules(tape, wanted)
+    asked = [*(each for part in parts for each in part.measurements), Success()]
+    centre = tape.copy(measurements=asked, trainable_params=tape.trainable_params)
+    values = zip(tape.trainable_params, tape.get_parameters(), rules, strict=True)
+    shifted = [
+        centre.bind_new_parameters([term.scale * value + term.shift], [index])
+        for index, value, rule in values
+        for term in rule
+    ]
+
+    def finish(results: Sequence[Any]) -> Any:
+        if tape.shots.has_partitioned_shots:
+            return tuple(_jacobian(parts, rules, each) for each in zip(*results, strict=True))
+        return _jacobian(parts, rules, results)
+
+    return [centre, *shifted], finish
+
+
+def _jacobian(parts: list[_Linearised], rules: list[list[Term]], results: Sequence[Any]) -> Any:
+    """`results` are those of the unshifted circuit, and then of each rule's terms."""
+    centre, table, first = results[0], [], 0
+    for part in parts:
+        own, first = slice(first, first + len(part.measurements)), first + len(part.measurements)
+        value, shifted, row = part.linear(*centre[own]), iter(results[1:]), []
+        for rule in rules:
+            # The quotient rule, for (value × chance) / chance. A circuit that cannot succeed adds nothing.
+            slope = 0 * value
+            for term, result in zip(rule, shifted, strict=False):
+                if result[own][0] is not None:
+                    slope = slope + term.weight * (result[-1] / centre[-1]) ** part.power * part.linear(*result[own])
+                    slope = slope - term.weight * result[-1] / centre[-1] * part.power * value
+            row.append(qp.math.asarray(part.slope(value, slope)))
+        table.append(shaped(row))
+    return shaped(table)
+
+
+def _batched(members: list[tuple[list[Any], Callable[[Any], Any]]]) -> Any:
+    def stacked(tables: Sequence[Any]) -> Any:
+        return tuple(map(stacked, zip(*tables, strict=True))) if type(tables[0]) is tuple else qp.math.stack(tables)
+
+    def finish(results: Sequence[Any]) -> Any:
+        size = len(members[0][0])
+        return stacked([own(results[place * size : (place + 1) * size]) for place, (_, own) in enumerate(members)])
+
+    return [each for tapes, _ in members for each in tapes], finish

@@ -1,0 +1,189 @@
+"""Functions of measured bits, learnt once as functions of parities.
+
+A branch need remember only those parities, and Stim can apply a Pauli gate under one. A parity is recognised from the
+operators that built it, and never from samples, so nothing that merely looks like one is taken for one.
+"""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qp
+
+from qclique_gpu.quantum.values import Form, Outcomes, bottom_up
+from qclique_kernels.backend import HostArray
+
+#: The same results, without PennyLane's search for an interface.
+_QUICKER = {
+    getattr(qp.math, name): getattr(np, name) for name in ("logical_xor", "logical_and", "logical_or", "logical_not")
+}
+
+
+class Parity(frozenset[int]):
+    """The exclusive or of some measurements, which are numbered in order."""
+
+    __slots__ = ()
+
+
+class _Switch(NamedTuple):
+    """A value that depends on one parity. `mask` has a bit for each measurement."""
+
+    mask: int
+    even: Any
+    odd: Any
+
+
+@dataclass(eq=False)
+class _Formula:
+    function: Callable[..., Any]
+    operands: list["_Switch | _Formula"]
+    #: The value modulo 2, if it is a sum of integers.
+    residue: _Switch | None = None
+
+
+class Value:
+    """A function of `parities`. Their bits fill the first registers, and each instruction fills the next."""
+
+    def __init__(self, parities: list[Parity], instructions: list[tuple[Callable[..., Any], list[int]]]) -> None:
+        self.parities, self._instructions = parities, instructions
+
+    def __call__(self, bits: Sequence[int]) -> Any:
+        registers = list(bits)
+        for function, operands in self._instructions:
+            registers.append(function(*[registers[operand] for operand in operands]))
+        return registers[-1]
+
+    def over(self, columns: Sequence[HostArray], rows: int) -> HostArray:
+        """The value for each row of bits. Each operator runs once for each distinct set of operands."""
+        registers: list[tuple[list[Any], HostArray]] = [([0, 1], column.astype(np.intp)) for column in columns]
+        for function, operands in self._instructions:
+            cases: list[tuple[Any, ...]] = [()]
+            which = np.zeros(rows, np.intp)
+            for values, picks in (registers[operand] for operand in operands):
+                seen, which = _renumbered(which * len(values) + picks, len(cases) * len(values))
+                cases = [(*cases[code // len(values)], values[code % len(values)]) for code in seen]
+            distinct: dict[Any, int] = {}
+            numbers = [distinct.setdefault(function(*case), len(distinct)) for case in cases]
+            registers.append((list(distinct), np.array(numbers, np.intp)[which]))
+        values, picks = registers[-1]
+        return np.asarray(np.array(values)[picks])
+
+
+def _renumbered(codes: HostArray, bound: int) -> tuple[list[int], HostArray]:
+    if bound > 8 * len(codes):
+        seen, which = np.unique(codes, return_inverse=True)
+        return seen.tolist(), which
+    occurs = np.bincount(codes, minlength=bound) > 0
+    return np.flatnonzero(occurs).tolist(), (occurs.cumsum() - 1)[codes]
+
+
+class Values:
+    """Numbers a circuit's measurements, and reads PennyLane's values in their terms."""
+
+    def __init__(self) -> None:
+        self._count, self._numbers = 0, Outcomes()
+        #: By id. Holding each value keeps its id from being reused.
+        self._known: dict[int, tuple[Any, _Switch | _Formula]] = {}
+
+    def number(self, measurement: Any) -> int:
+        if self._numbers.record(measurement, self._count):
+            self._known.clear()
+        self._count += 1
+        return self._count - 1
+
+    def bit(self, measurement: Any) -> Parity:
+        return Parity([self._numbers[measurement]])
+
+    def read(self, value: Any) -> Value:
+        if not value.has_processing and len(value.measurements) == 1:
+            return Value([self.bit(value.measurements[0])], [])
+        for part, form in bottom_up(value, self._known):
+            if form.operands:
+                node = _combined(form, [self._known[id(operand)][1] for operand in form.operands])
+            else:
+                bits: list[_Switch | _Formula] = [_Switch(1 << self._numbers[each], 0, 1) for each in part.measurements]
+                node = _combined(form, bits) if part.has_processing else bits[0]
+            self._known[id(part)] = part, node
+        return _flattened(self._known[id(value)][1])
+
+
+def _combined(form: Form, operands: list[Any]) -> _Switch | _Formula:
+    function = _QUICKER.get(form.function, form.function)
+    if len(operands) <= 2 and all(type(operand) is _Switch for operand in operands):
+        with suppress(ArithmeticError):  # perhaps in a case that never occurs
+            if switch := _as_switch(function, operands):
+                return switch
+    residues = list(map(_residue, operands))
+    if form.constant and residues[0] and form.constant[0] is qp.math.mod and _same(form.constant[1], 2):
+        return _Switch(residues[0].mask, function(residues[0].even), function(residues[0].odd))
+    if len(form.operands) == 2 and residues[0] and residues[1] and _adds(function, operands):
+        even = residues[0].even ^ residues[1].even
+        return _Formula(function, operands, _Switch(residues[0].mask ^ residues[1].mask, even, 1 - even))
+    return _Formula(function, operands)
+
+
+def _as_switch(function: Callable[..., Any], operands: list[_Switch]) -> _Switch | None:
+    masks = [operand.mask for operand in operands if operand.mask]
+    if len(masks) < 2 or masks[0] == masks[1]:
+        even = function(*[operand.even for operand in operands])
+        return (
+            _Switch(masks[0], even, function(*[each.odd if each.mask else each.even for each in operands]))
+            if masks
+            else _Switch(0, even, even)
+        )
+    a, b = operands
+    even, odd = function(a.even, b.even), function(a.even, b.odd)
+    if _same(even, function(a.odd, b.odd)) and _same(odd, function(a.odd, b.even)):
+        return _Switch(a.mask ^ b.mask, even, odd)
+    return None
+
+
+def _same(a: Any, b: Any) -> bool:
+    return type(a) is type(b) and bool(a == b)
+
+
+def _residue(node: _Switch | _Formula) -> _Switch | None:
+    if isinstance(node, _Formula):
+        return node.residue
+    if not all(isinstance(value, Integral | np.bool_) for value in (node.even, node.odd)):
+        return None
+    even, odd = int(node.even) % 2, int(node.odd) % 2
+    return _Switch(node.mask if even != odd else 0, even, 1 - even)
+
+
+def _adds(operator: Callable[..., Any], operands: list[Any]) -> bool:
+    """Whether one of PennyLane's binary operators is + or −. Between NumPy's booleans, + means "or"."""
+    booleans = all(type(operand) is _Switch and isinstance(operand.odd, bool | np.bool_) for operand in operands)
+    return not booleans and operator(1000, 7) in (1007, 993)
+
+
+def _flattened(root: _Switch | _Formula) -> Value:
+    order: dict[int, _Switch | _Formula] = {}
+    stack = [root]
+    while stack:
+        node = stack[-1]
+        if waiting := [each for each in getattr(node, "operands", ()) if id(each) not in order]:
+            stack += waiting
+        else:
+            order[id(node)] = stack.pop()
+    members = {key: _members(node.mask) for key, node in order.items() if isinstance(node, _Switch)}
+    parities = {parity: place for place, parity in enumerate(dict.fromkeys(members.values()))}
+    registers = {key: place for place, key in enumerate(order, len(parities))}
+    instructions: list[tuple[Callable[..., Any], list[int]]] = [
+        (node[1:].__getitem__, [parities[members[key]]])
+        if isinstance(node, _Switch)
+        else (node.function, [registers[id(operand)] for operand in node.operands])
+        for key, node in order.items()
+    ]
+    return Value(list(parities), instructions)
+
+
+def _members(mask: int) -> Parity:
+    members = []
+    while mask:
+        members.append(mask.bit_length() - 1)
+        mask ^= 1 << members[-1]
+    return Parity(members)

@@ -1,0 +1,67 @@
+"""Where states are kept, in which precision, and whether they fit."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qclique_gpu.backends import cpu_backend, require_gpu_memory
+from qclique_gpu.limits import require_memory
+from qclique_kernels.backend import Backend
+from qclique_kernels.sparse import SparseVector
+
+#: Narrower dense states, and all sparse ones, keep double precision, which costs them nothing.
+NARROWEST_SINGLE = 16
+#: A sparse state goes to the GPU with this many basis states, and comes back with a sixteenth as many.
+FEWEST_ROWS_ON_GPU = 2**16
+
+
+class Hardware(NamedTuple):
+    backend: Backend
+    c_dtype: Any = np.complex128
+    #: Narrower dense states stay on the CPU.
+    narrowest_on_gpu: int = 0
+
+    def dense_home(self, width: int) -> Backend:
+        return cpu_backend() if width < self.narrowest_on_gpu and self.backend.name == "cuda" else self.backend
+
+    def sparse_home(self, rows: int) -> Backend:
+        return cpu_backend() if rows < FEWEST_ROWS_ON_GPU and self.backend.name == "cuda" else self.backend
+
+    def placed(self, vector: SparseVector) -> SparseVector:
+        """The same state, moved if it has grown or shrunk enough."""
+        home = self.sparse_home(len(vector) * (1 if vector.xp is np else 16))
+        if home.xp is vector.xp:
+            return vector
+        return home.sparse_vector(vector.to_host(vector.words), vector.to_host(vector.amplitudes))
+
+    def dtype(self, width: int) -> Any:
+        return self.c_dtype if width >= NARROWEST_SINGLE else np.complex128
+
+    def dense_bytes(self, width: int) -> int:
+        """The amplitudes, Lightning's copy where it applies the gates, and a little for tables."""
+        copies = 2 if self.backend.name == "lightning" else 1
+        return (copies * int(np.dtype(self.dtype(width)).itemsize) + 1) << width
+
+    def sparse_bytes(self, width: int, rows: int) -> int:
+        """The rows, with their copy and the hash table while a gate branches."""
+        return rows * (16 * -(-width // 64) + 48)
+
+    def require_dense(self, width: int) -> None:
+        if width > 16:
+            _require(self.dense_home(width), self.dense_bytes(width), f"a dense state of {width:,} wires")
+
+    def require_rows(self, width: int, rows: int) -> None:
+        if rows * width > 2**16:
+            count = f"{rows:,}" if rows < 10**15 else f"2^{rows.bit_length() - 1}"
+            what = f"a state of {width:,} entangled wires with {count} basis states"
+            _require(self.sparse_home(rows), self.sparse_bytes(width, rows), what)
+
+    def require_copies(self, width: int, copies: int, what: str, advice: str) -> None:
+        _require(self.dense_home(width), copies * self.dense_bytes(width), what, advice)
+
+
+def _require(home: Backend, size: int, what: str, advice: str = "") -> None:
+    if home.name == "cuda":
+        require_gpu_memory(home, size, what, advice)
+    else:
+        require_memory(size, what, advice)

@@ -1,0 +1,74 @@
+"""How long each wire and each parity is needed, and an order of steps that keeps few of them alive at once."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from qclique_gpu.engine.conditions import Parity
+from qclique_gpu.engine.steps import Conditioned, Item, Measure, Step
+from qclique_kernels.gates import Wire
+
+
+class Lifetimes:
+    """As a container, the wires that a stage after `now` uses. A stage is a step or a list of gates.
+
+    A branch's memory is an integer with a bit for each parity, which its measurements flip as they are made.
+    """
+
+    def __init__(self, stages: Sequence[Any], kept: Iterable[Item]) -> None:
+        self.now = 0
+        self._last: dict[Item, int] = {}
+        if any(type(stage) is not list for stage in stages):
+            for index, stage in enumerate(stages):
+                for step in stage if type(stage) is list else [stage]:
+                    self._last.update(dict.fromkeys(step.wires, index))
+                if type(stage) is Conditioned:
+                    self._last.update(dict.fromkeys(stage.condition.parities, index))
+        self._last.update(dict.fromkeys(kept, len(stages)))
+        self.places = {item: place for place, item in enumerate(item for item in self._last if type(item) is Parity)}
+        #: The bits of memory that each measurement feeds, and those that each stage is the last to use.
+        self.fed_by: dict[int, int] = defaultdict(int)
+        self.spent_at: dict[int, int] = defaultdict(int)
+        for parity, place in self.places.items():
+            self.spent_at[self._last[parity]] |= 1 << place
+            for number in parity:
+                self.fed_by[number] |= 1 << place
+
+    def __contains__(self, wire: Any) -> bool:
+        return self._last.get(wire, -1) > self.now
+
+
+def just_in_time(steps: Sequence[Step]) -> list[Step]:
+    """The same circuit, with the steps on untouched wires put off until a measurement or a condition depends on them."""
+    ordered: list[Step] = []
+    started: set[Wire] = set()
+    latest: dict[Wire, int] = {}
+    #: For each step that is put off, the steps just before it on its wires.
+    waiting: dict[int, list[int]] = {}
+    for index, step in enumerate(steps):
+        wires = step.wires
+        waiting[index] = [latest[wire] for wire in wires if wire in latest]
+        latest.update(dict.fromkeys(wires, index))
+        if type(step) in (Measure, Conditioned) or not started.isdisjoint(wires):
+            needed, stack = [], [index]
+            while stack:
+                if (earlier := stack.pop()) in waiting:
+                    needed.append(earlier)
+                    stack += waiting.pop(earlier)
+            for earlier in sorted(needed):
+                ordered.append(steps[earlier])
+                started.update(steps[earlier].wires)
+    return ordered + [steps[index] for index in waiting]
+
+
+def most_alive(steps: Sequence[Step], kept: Iterable[Item]) -> int:
+    """The most wires that have been used and will be used again, at any one step."""
+    last = {wire: index for index, step in enumerate(steps) for wire in step.wires}
+    last.update(dict.fromkeys(kept, len(steps)))
+    alive: set[Wire] = set()
+    most = 0
+    for index, step in enumerate(steps):
+        alive.update(step.wires)
+        most = max(most, len(alive))
+        alive.difference_update(wire for wire in step.wires if last[wire] == index)
+    return most

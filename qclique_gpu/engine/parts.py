@@ -1,0 +1,108 @@
+"""The parts of a circuit that never meet, through a gate or through a condition."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from itertools import product
+
+from qclique_gpu.engine.conditions import Parity
+from qclique_gpu.engine.settings import Setting
+from qclique_gpu.engine.steps import Conditioned, Item, Measure, Step
+from qclique_kernels.gates import Gate, Wire
+
+#: A part of more steps than this takes longer to run than to describe, so it is not compared with others.
+_LONGEST_TWIN = 200
+_MOST_TABULATED = 4
+
+
+class Parts:
+    """`steps[key]` are a part's steps, in order. Whatever touches no wire, or no step touches, has the key None."""
+
+    def __init__(self, steps: Sequence[Step], ties: Iterable[Sequence[Item]]) -> None:
+        self._measured = {step.number: step.wire for step in steps if type(step) is Measure}
+        #: The wires of one part share one list.
+        self._groups: dict[Wire, list[Wire]] = {}
+        distinct = {id(step): step for step in steps}
+        found = {key: self._join(self._touched(step)) for key, step in distinct.items()}
+        for items in ties:
+            self._join(self._wires(items))
+        self._keys = {wire: id(group) for wire, group in self._groups.items()}
+        self.widths = {id(group): len(group) for group in self._groups.values()}
+        self.steps: dict[int | None, list[Step]] = defaultdict(list)
+        keys = {key: self._keys[wires[0]] if wires else None for key, wires in found.items()}
+        if len(only := set(keys.values())) == 1:
+            self.steps[only.pop()] = list(steps)
+            return
+        for step in steps:
+            self.steps[keys[id(step)]].append(step)
+
+    def _wires(self, items: Iterable[Item]) -> list[Wire]:
+        wires: list[Wire] = []
+        for item in items:
+            wires += map(self._measured.__getitem__, item) if type(item) is Parity else [item]
+        return wires
+
+    def _touched(self, step: Step) -> Sequence[Wire]:
+        return [*step.wires, *self._wires(step.condition.parities)] if type(step) is Conditioned else step.wires
+
+    def _join(self, wires: Sequence[Wire]) -> Sequence[Wire]:
+        groups, joined = self._groups, None
+        for wire in wires:
+            group = groups.get(wire) or groups.setdefault(wire, [wire])
+            if joined is not None and group is not joined:
+                if len(group) < len(joined):
+                    group, joined = joined, group
+                group += joined
+                for member in joined:
+                    groups[member] = group
+            joined = group
+        return wires
+
+    def key(self, item: Item) -> int | None:
+        if type(item) is Parity:
+            return self._keys[self._measured[next(iter(item))]] if item else None
+        return self._keys.get(item)
+
+    def gather(self, keys: Iterable[int | None]) -> None:
+        """Make these parts one, with the key None."""
+        gathered = set(keys) - {None}
+        for key in [key for key in self.steps if key in gathered]:
+            self.steps[None] += self.steps.pop(key)
+        self._keys = {wire: key for wire, key in self._keys.items() if key not in gathered}
+        self._keys.update(dict.fromkeys(self._groups.keys() - self._keys.keys()))  # type: ignore[arg-type]
+
+
+def shape(steps: Sequence[Step], settings: Sequence[Setting], parities: Sequence[Parity]) -> Hashable:
+    """Equal for parts that differ only in their wires' names, and are sampled alike. Such twins are run once."""
+    if len(steps) > _LONGEST_TWIN or any(setting.turns or setting.recipes is not None for setting in settings):
+        return object()
+    places: dict[Wire, int] = {}
+    numbers: dict[int, int] = {}
+
+    def renamed(wires: Iterable[Wire]) -> tuple[int, ...]:
+        return tuple([places.setdefault(wire, len(places)) for wire in wires])
+
+    def renumbered(some: Iterable[Parity]) -> Hashable:
+        return tuple([frozenset(map(numbers.__getitem__, parity)) for parity in some])
+
+    def described(step: Step) -> Hashable:
+        if type(step) is Gate:
+            data = step.data.tobytes() if hasattr(step.data, "tobytes") else id(step.data)
+            return step.kind, renamed(step.wires), *step.controls.values(), data
+        if type(step) is Measure:
+            return renamed(step.wires), numbers.setdefault(step.number, len(numbers)), step.reset, step.postselect
+        assert type(step) is Conditioned
+        return _truth_table(step), renumbered(step.condition.parities), *map(described, step.steps)
+
+    circuit = tuple(map(described, steps))
+    asked = [(each.joint, renamed(each.bases), *each.bases.values(), *map(renamed, each.words)) for each in settings]
+    return circuit, tuple(asked), renumbered(parities)
+
+
+def _truth_table(step: Conditioned) -> Hashable:
+    count = len(step.condition.parities)
+    try:
+        if count <= _MOST_TABULATED:
+            return tuple([bool(step.condition(bits)) for bits in product((0, 1), repeat=count)])
+    except ArithmeticError:  # in a case that may never occur
+        pass
+    return object()

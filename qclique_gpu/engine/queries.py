@@ -1,0 +1,106 @@
+"""What an exact measurement asks of a circuit's final mixture. Independent parts each answer for their own wires."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from qclique_gpu.engine import readout
+from qclique_gpu.engine.branches import Branch
+from qclique_gpu.engine.conditions import Parity
+from qclique_gpu.engine.steps import Item
+from qclique_kernels.gates import Gate
+
+#: Each part's share of a query's items, and its answer.
+Pieces = list[tuple[list[Item], Any]]
+
+
+@dataclass(eq=False)
+class Query:
+    """The mean of something over the branches."""
+
+    items: Sequence[Item]
+
+    @property
+    def ties(self) -> Sequence[Sequence[Item]]:
+        """Items that must be in one part."""
+        return [[item] for item in self.items if type(item) is Parity]
+
+    def of_branch(self, branch: Branch) -> Any:
+        raise NotImplementedError
+
+    def restricted(self, items: list[Item]) -> "Query":
+        raise NotImplementedError
+
+    def combine(self, pieces: Pieces) -> Any:
+        raise NotImplementedError
+
+
+@dataclass(eq=False)
+class Word(Query):
+    """The expectation of a Pauli word."""
+
+    letters: Any
+
+    def of_branch(self, branch: Branch) -> Any:
+        return readout.pauli_expectation(branch.state, self.letters)
+
+    def restricted(self, items: list[Item]) -> Query:
+        return Word(items, {wire: self.letters[wire] for wire in items})
+
+    def combine(self, pieces: Pieces) -> Any:
+        return prod(value for _, value in pieces)
+
+
+@dataclass(eq=False)
+class Marginal(Query):
+    """The distribution of some wires after some gates, or of some parities."""
+
+    turns: Sequence[Gate] = ()
+
+    @property
+    def ties(self) -> Sequence[Sequence[Item]]:
+        return [*super().ties, *(gate.wires for gate in self.turns)]
+
+    def of_branch(self, branch: Branch) -> Any:
+        if self.items and type(self.items[0]) is Parity:
+            return np.eye(1, 2 ** len(self.items), int("".join(map(str, branch.read(self.items))), 2))[0]
+        return readout.probabilities(readout.rotated(branch.state, self.turns), self.items)
+
+    def restricted(self, items: list[Item]) -> Query:
+        return Marginal(items, [gate for gate in self.turns if gate.wires and gate.wires[0] in items])
+
+    def combine(self, pieces: Pieces) -> Any:
+        return readout.assemble(self.items, [(own, chances[:, None]) for own, chances in pieces])[:, 0]
+
+
+@dataclass(eq=False)
+class Density(Query):
+    def of_branch(self, branch: Branch) -> Any:
+        columns = readout.purification(branch.state, self.items)
+        return columns @ columns.conj().T
+
+    def restricted(self, items: list[Item]) -> Query:
+        return Density(items)
+
+    def combine(self, pieces: Pieces) -> Any:
+        labels = [(side, wire) for side in (0, 1) for wire in self.items]
+        flat = [([(side, wire) for side in (0, 1) for wire in own], matrix.reshape(-1, 1)) for own, matrix in pieces]
+        return readout.assemble(labels, flat).reshape(2 ** len(self.items), -1)
+
+
+@dataclass(eq=False)
+class Custom(Query):
+    """Anything else. It joins the parts that it reads."""
+
+    read: Callable[[Branch], Any]
+    needs_pure_state: bool = False
+
+    @property
+    def ties(self) -> Sequence[Sequence[Item]]:
+        return [self.items]
+
+    def of_branch(self, branch: Branch) -> Any:
+        return self.read(branch)

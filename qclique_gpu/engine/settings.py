@@ -1,0 +1,122 @@
+"""What a measurement with shots asks of a circuit, and how a pure state answers."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import hadamard
+
+from qclique_gpu.engine import readout
+from qclique_gpu.engine.joining import Factor
+from qclique_gpu.engine.state import State
+from qclique_kernels.backend import HostArray
+from qclique_kernels.gates import MATRIX, Gate, Wire
+
+#: After these, a Z measurement reads X or Y.
+_INTO_BASIS = {"X": np.array([[1, 1 + 0j], [1, -1]]) / 2**0.5, "Y": np.array([[1, -1j], [1, 1j]]) / 2**0.5}
+#: The joint distribution of up to this many words comes from the expectations of their products.
+_MOST_JOINT = 4
+#: Where more words are read, a factor is turned if that leaves at most this many amplitudes.
+_LARGEST_TURNED = 2**22
+
+
+@dataclass
+class Setting:
+    """One choice of basis for each wire, and the sets of wires whose parities are read from each shot."""
+
+    #: "X", "Y", "Z", or a token for some observable's own basis, to which `turns` lead.
+    bases: dict[Wire, Any] = field(default_factory=dict)
+    turns: list[Gate] = field(default_factory=list)
+    words: dict[tuple[Wire, ...], int] = field(default_factory=dict)
+    #: If only means are wanted, the words need not come from the same shots.
+    joint: bool = False
+    #: For a classical shadow, the basis of each word's one wire in each shot: recipes[word, shot].
+    recipes: HostArray | None = None
+
+    def row(self, word: tuple[Wire, ...]) -> int:
+        return self.words.setdefault(word, len(self.words))
+
+
+class Samples(NamedTuple):
+    #: The shots that survived postselection, and the share that did or would.
+    valid: HostArray
+    success: float
+    #: For each setting, bits[word, shot]; and bits[parity, shot].
+    words: list[HostArray]
+    parities: HostArray
+
+
+def _into_basis(bases: Iterable[tuple[Wire, Any]]) -> list[Gate]:
+    return [Gate(MATRIX, (wire,), {}, _INTO_BASIS[basis]) for wire, basis in bases if basis in _INTO_BASIS]
+
+
+def sample_state(state: State, setting: Setting, shots: HostArray, random: np.random.Generator) -> HostArray:
+    """bits[word, shot], for the shots with these numbers."""
+    bits = np.zeros((len(setting.words), len(shots)), np.bool_)
+    if setting.recipes is not None:
+        distinct, which = np.unique(setting.recipes[:, shots], axis=1, return_inverse=True)
+        for index, recipe in enumerate(distinct.T):
+            chosen = which.ravel() == index
+            bases = {word[0]: "XYZ"[letter] for word, letter in zip(setting.words, recipe, strict=True)}
+            turned = Setting(dict.fromkeys(bases, "Z"), _into_basis(bases.items()), setting.words)
+            bits[:, chosen] = sample_state(state, turned, shots[chosen], random)
+        return bits
+    state = readout.rotated(state, setting.turns)
+    shares: dict[Factor, dict[tuple[Wire, ...], list[int]]] = defaultdict(lambda: defaultdict(list))
+    coins: dict[Wire, HostArray] = {}
+    for word, row in setting.words.items():
+        parts, plain = state.split(word)
+        for factor, own in parts.items():
+            shares[factor][tuple(own)].append(row)
+        for wire in plain:
+            if setting.bases[wire] in _INTO_BASIS:
+                bits[row] ^= coins[wire] if wire in coins else coins.setdefault(wire, random.random(len(shots)) < 0.5)
+            elif wire in state.ones:
+                bits[row] ^= True
+    for factor, words in shares.items():
+        drawn = _sample_factor(state, factor, setting, list(words), len(shots), random)
+        for rows, outcomes in zip(words.values(), drawn, strict=True):
+            for row in rows:
+                bits[row] ^= outcomes
+    return bits
+
+
+def _sample_factor(
+    state: State,
+    factor: Factor,
+    setting: Setting,
+    words: Sequence[tuple[Wire, ...]],
+    shots: int,
+    random: np.random.Generator,
+) -> Sequence[HostArray]:
+    bases = {wire: setting.bases[wire] for word in words for wire in word}
+    if not (turns := _into_basis(bases.items())):
+        columns = dict(zip(bases, factor.sample(list(bases), random.random(shots)), strict=True))
+        return [
+            np.logical_xor.reduce([columns[wire] for wire in word]) if word[1:] else columns[word[0]] for word in words
+        ]
+    if len(words) <= _MOST_JOINT:
+        return _from_expectations(state, bases, words, shots, random)
+    if not setting.joint and min(factor.support() << len(turns), 1 << factor.width) > _LARGEST_TURNED:
+        return [_from_expectations(state, bases, [word], shots, random)[0] for word in words]
+    alone = State(state.hardware)
+    alone.factors = dict.fromkeys(factor.wires, factor)
+    turned = Setting(dict.fromkeys(bases, "Z"), turns, {word: row for row, word in enumerate(words)})
+    return list(sample_state(alone, turned, np.arange(shots), random))
+
+
+def _from_expectations(
+    state: State, bases: dict[Wire, Any], words: Sequence[tuple[Wire, ...]], shots: int, random: np.random.Generator
+) -> list[HostArray]:
+    """The words' distribution is the Hadamard transform of their products' means, so no turned state is built."""
+    products: list[set[Wire]] = [set()]
+    for word in words:
+        products += [product.symmetric_difference(word) for product in products]
+    letters = {wire: basis if basis in _INTO_BASIS else "Z" for wire, basis in bases.items()}
+    means = [readout.pauli_expectation(state, {wire: letters[wire] for wire in product}) for product in products]
+    chances = hadamard(len(means)) @ means
+    cumulative = np.where(chances > 1e-14, chances, 0).cumsum()
+    outcomes = cumulative.searchsorted(random.random(shots) * cumulative[-1], side="right")
+    return [outcomes >> place & 1 == 1 for place in range(len(words))]

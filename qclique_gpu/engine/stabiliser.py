@@ -1,0 +1,202 @@
+"""Clifford circuits on Stim, whose states need be neither sparse nor small."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from qclique_gpu.engine import readout
+from qclique_gpu.engine.branches import Branch
+from qclique_gpu.engine.clifford import Writer, is_clifford, is_pauli_feedback
+from qclique_gpu.engine.conditions import Parity
+from qclique_gpu.engine.hardware import Hardware
+from qclique_gpu.engine.queries import Custom, Marginal, Query, Word
+from qclique_gpu.engine.settings import Samples, Setting
+from qclique_gpu.engine.steps import Conditioned, Item, Step
+from qclique_gpu.limits import require_memory
+from qclique_kernels.backend import HostArray
+
+#: A density matrix takes 4ⁿ expectations.
+_WIDEST_DENSITY = 7
+_PAULI_MATRICES = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
+
+def can_answer(query: Query) -> bool:
+    if isinstance(query, Word | Marginal):
+        return is_clifford(getattr(query, "turns", ()))
+    wide = len(query.items) > _WIDEST_DENSITY or any(type(item) is Parity for item in query.items)
+    return not (wide or (isinstance(query, Custom) and query.needs_pure_state))
+
+
+def has_only_pauli_feedback(steps: Sequence[Step]) -> bool:
+    return all(is_pauli_feedback(step) for step in steps if type(step) is Conditioned)
+
+
+def _require_tableau(qubits: int) -> None:
+    require_memory(qubits**2, f"a stabiliser state of {qubits:,} qubits")
+
+
+class _Tableau:
+    """A circuit's exact outcome, with each measured bit kept on a qubit of its own."""
+
+    def __init__(self, steps: Sequence[Step]) -> None:
+        import stim
+
+        self._writer, self._simulator = Writer(deferred=True), stim.TableauSimulator()
+        self._writer.add(steps)
+        _require_tableau(len(self._writer.qubits))
+        self._simulator.do_circuit(self._writer.take())
+        self.success = 1.0
+        for number, bit in self._writer.postselected:
+            qubit = self._writer.places[number]
+            if (mean := self._simulator.peek_z(qubit)) == 2 * bit - 1:
+                self.success = 0.0
+                break
+            self.success = self.success if mean else max(self.success / 2, np.finfo(float).tiny)
+            self._simulator.postselect_z(qubit, desired_value=bool(bit))
+
+    def expectation(self, wires: Sequence[Item], letters: Any) -> float:
+        import stim
+
+        qubits = self._writer.qubits_of(wires)
+        word = stim.PauliString(len(self._writer.qubits))
+        for qubit, letter in zip(qubits, letters, strict=True):
+            word[qubit] = letter
+        return float(self._simulator.peek_observable_expectation(word))
+
+    def marginal(self, query: Marginal) -> HostArray:
+        """Outcomes are uniform on an affine space. One run finds a point, and one more for each random bit a basis."""
+        start, writer = self._simulator.copy(), self._writer
+        writer.add(query.turns)
+        start.do_circuit(writer.take())
+        qubits = writer.qubits_of(object() if type(item) is Parity else item for item in query.items)
+        for item, qubit in zip(query.items, qubits, strict=True):
+            for number in item if type(item) is Parity else ():
+                start.cx(writer.places[number], qubit)
+
+        def outcome(raised: int | None) -> Iterator[tuple[int, bool]]:
+            simulator = start.copy()
+            for place, qubit in enumerate(qubits):
+                if not (mean := simulator.peek_z(qubit)):
+                    simulator.postselect_z(qubit, desired_value=place == raised)
+                yield (mean < 0 or (not mean and place == raised)) << (len(qubits) - 1 - place), not mean
+
+        first = list(outcome(None))
+        points = np.array([sum(value for value, _ in first)])
+        for place in (place for place, (_, random) in enumerate(first) if random):
+            points = np.concatenate([points, points ^ points[0] ^ sum(value for value, _ in outcome(place))])
+        return np.bincount(points, minlength=2 ** len(qubits)) / len(points)
+
+    def density(self, wires: Sequence[Item]) -> HostArray:
+        count = len(wires)
+        tensor = np.reshape([self.expectation(wires, word) for word in product(range(4), repeat=count)], (4,) * count)
+        for _ in wires:
+            tensor = np.tensordot(tensor, _PAULI_MATRICES / 2, (0, 0))
+        return tensor.transpose([*range(0, 2 * count, 2), *range(1, 2 * count, 2)]).reshape(2**count, -1)
+
+    def answer(self, query: Query, hardware: Hardware) -> Any:
+        if isinstance(query, Word):
+            return self.expectation(list(query.letters), query.letters.values())
+        if isinstance(query, Marginal):
+            return self.marginal(query)
+        return query.of_branch(Branch(readout.purified(self.density(query.items), query.items, hardware), 1, 0, {}))
+
+
+def answer(steps: Sequence[Step], queries: Sequence[Query], hardware: Hardware) -> tuple[float, list[Any]]:
+    tableau = _Tableau(steps)
+    return tableau.success, [tableau.answer(query, hardware) for query in queries] if tableau.success else []
+
+
+def sample(
+    steps: Sequence[Step], settings: Sequence[Setting], parities: Sequence[Parity], shots: int, random: Any
+) -> Samples:
+    """All the shots at once, with a run for each setting. Feedback must be by Pauli gates."""
+    words, kept = [], None
+    for setting in settings or [Setting()]:
+        writer = Writer()
+        writer.add(steps)
+        first = writer.measure(list(setting.bases), setting.bases)
+        _require_tableau(len(writer.qubits))
+        circuit = writer.take()
+        require_memory(shots * circuit.num_measurements // 4, f"{shots:,} shots of {circuit.num_measurements:,} bits")
+        packed = circuit.compile_sampler(seed=int(random.integers(2**63))).sample(shots, bit_packed=True)
+        record = _Record(packed)
+        words.append(record.words(setting, first))
+        kept = kept or record.outcomes(writer, parities)
+    assert kept is not None
+    return Samples(kept[0], kept[0].mean(), words[: len(settings)], kept[1])
+
+
+def sample_shot_by_shot(
+    steps: Sequence[Step], settings: Sequence[Setting], parities: Sequence[Parity], shots: int, random: Any
+) -> Samples:
+    """Any feed-forward, and settings that must share a shot's measured bits."""
+    import stim
+
+    writer = Writer()
+    stages: list[tuple[Any, Conditioned, Any]] = []
+    for step in steps:
+        if type(step) is not Conditioned or is_pauli_feedback(step):
+            writer.add([step])
+        else:
+            before = writer.take()
+            writer.add(step.steps)
+            stages.append((before, step, writer.take()))
+    last, endings = writer.take(), []
+    for setting in settings:
+        writer.measure(list(setting.bases), setting.bases)
+        endings.append(writer.take())
+    _require_tableau(len(writer.qubits))
+    rows = []
+    for seed in random.integers(2**63, size=shots).tolist():
+        simulator = stim.TableauSimulator(seed=seed)
+        for before, step, conditioned in stages:
+            simulator.do_circuit(before)
+            bits = simulator.current_measurement_record()
+            if step.condition([sum(bits[writer.places[n]] for n in each) % 2 for each in step.condition.parities]):
+                simulator.do_circuit(conditioned)
+        simulator.do_circuit(last)
+        bits = simulator.current_measurement_record()
+        for offset, ending in enumerate(endings, 1):
+            twin = simulator.copy(seed=seed ^ offset)
+            twin.do_circuit(ending)
+            bits += twin.current_measurement_record()[len(writer.places) :]
+        rows.append(np.packbits(np.array(bits, np.bool_), bitorder="little"))
+    record = _Record(np.array(rows))
+    firsts = np.cumsum([len(writer.places), *(len(setting.bases) for setting in settings)])
+    valid, outcomes = record.outcomes(writer, parities)
+    return Samples(valid, valid.mean(), list(map(record.words, settings, firsts)), outcomes)
+
+
+class _Record:
+    """Measured bits, eight to a byte, with a row for each shot."""
+
+    def __init__(self, packed: HostArray) -> None:
+        self._packed = packed
+
+    def parities(self, groups: Sequence[Sequence[int]]) -> HostArray:
+        """bits[group, shot], for groups of places in the record."""
+        out = np.zeros((len(groups), len(self._packed)), np.bool_)
+        single = [row for row, group in enumerate(groups) if len(group) == 1]
+        out[single] = self._bits([groups[row][0] for row in single])
+        for row, group in enumerate(groups):
+            if len(group) > 1:
+                out[row] = np.logical_xor.reduce(self._bits(group))
+        return out
+
+    def _bits(self, places: Sequence[int]) -> HostArray:
+        array = np.array(places, np.intp)
+        octets, which = np.unique(array >> 3, return_inverse=True)
+        columns = np.ascontiguousarray(self._packed[:, octets].T)
+        return np.asarray((columns[which] >> (array & 7).astype(np.uint8)[:, None] & 1).view(np.bool_))
+
+    def words(self, setting: Setting, first: int) -> HostArray:
+        places = {wire: place for place, wire in enumerate(setting.bases, first)}
+        return self.parities([[places[wire] for wire in word] for word in setting.words])
+
+    def outcomes(self, writer: Writer, parities: Sequence[Parity]) -> tuple[HostArray, HostArray]:
+        """Which shots pass every postselection, and the parities."""
+        wanted = np.array([bit for _, bit in writer.postselected], np.bool_)[:, None]
+        valid = (self._bits([writer.places[number] for number, _ in writer.postselected]) == wanted).all(axis=0)
+        return valid, self.parities([[writer.places[number] for number in parity] for parity in parities])

@@ -1,0 +1,83 @@
+"""How a function of measured bits was put together.
+
+PennyLane keeps one as nested closures, and takes about n³ steps to evaluate it on n bits. Reading the closures gives
+its operators in n steps. A value whose closures are not recognised stays whole, and PennyLane evaluates it.
+"""
+
+from collections.abc import Callable, Container, Hashable, Iterator
+from typing import Any, NamedTuple
+
+from pennylane.ops import MeasurementValue
+
+
+class Form(NamedTuple):
+    """value = function(*operands). With no operands, `function` takes the value's measured bits."""
+
+    function: Callable[..., Any]
+    operands: tuple[Any, ...] = ()
+    #: For an operator between one value and a constant, the operator and the constant.
+    constant: tuple[Any, Any] | None = None
+
+
+def _cells(function: Any) -> dict[str, Any]:
+    cells = getattr(function, "__closure__", None) or ()
+    return (
+        dict(zip(function.__code__.co_freevars, [cell.cell_contents for cell in cells], strict=True)) if cells else {}
+    )
+
+
+_BLANK = MeasurementValue([])
+_APPLIED = (~_BLANK).processing_fn.__code__
+_PAIRED = _cells((_BLANK + _BLANK).processing_fn)["fn"].__code__
+_WITH_CONSTANT = _cells((_BLANK + 1).processing_fn)["fn"].__code__
+
+
+def form_of(value: Any) -> Form:
+    whole = value.processing_fn
+    if getattr(whole, "__code__", None) is not _APPLIED:
+        return Form(whole)
+    function, inner = (cell.cell_contents for cell in whole.__closure__)
+    code = getattr(function, "__code__", None)
+    if code is _PAIRED:
+        merged = _cells(inner.processing_fn)
+        return Form(function.__closure__[0].cell_contents, (merged["self"], merged["other"]))
+    if code is _WITH_CONSTANT:
+        cells = _cells(function)
+        return Form(function, (inner,), (cells["base_bin"], cells["other"]))
+    return Form(function, (inner,))
+
+
+def bottom_up(value: Any, done: Container[int]) -> Iterator[tuple[Any, Form]]:
+    """The value and its parts, each after its operands. The caller adds the id of each to `done`."""
+    stack: list[tuple[Any, Form | None]] = [(value, None)]
+    while stack:
+        part, form = stack.pop()
+        if id(part) in done:
+            continue
+        if form is None and (form := form_of(part)).operands:
+            stack.append((part, form))
+            stack += [(operand, None) for operand in form.operands]
+        else:
+            yield part, form
+
+
+class Outcomes:
+    """Something for each mid-circuit measurement. A measurement is slow to hash, so this goes by its name."""
+
+    def __init__(self) -> None:
+        self._entries: dict[Hashable, Any] = {}
+
+    def record(self, measurement: Any, entry: Any) -> bool:
+        """Returns whether the same measurement was made before."""
+        name = measurement.meas_uid
+        repeated = name in self._entries
+        self._entries[name] = self._entries[name, measurement.wires.labels] = entry
+        return repeated
+
+    def __getitem__(self, measurement: Any) -> Any:
+        # Mapping wires leaves the measurements inside a closure on their old wires.
+        name = measurement.meas_uid
+        entry = self._entries.get((name, measurement.wires.labels))
+        if entry is None and (name is None or (entry := self._entries.get(name)) is None):
+            raise ValueError("a value depends on a measurement that the circuit has not made")
+        return entry

@@ -1,0 +1,24 @@
+from functools import cache
+
+import pytest
+
+from emulation.stand_in import StandIn
+from qclique_gpu.backends import choose_backend
+from qclique_kernels.cuda import launcher
+from qclique_kernels.cuda.backend import CudaBackend
+
+
+@cache
+def emulated(name):
+    return CudaBackend(StandIn(backwards=name == "backwards", find_races=name == "races"))
+
+
+@pytest.fixture(params=["cpu", "backwards", "races", pytest.param("cuda", marks=pytest.mark.gpu)])
+def backend(request, monkeypatch):
+    """The CPU; emulated CUDA in reverse order, and forwards with a race detector and a grid of two blocks; a GPU."""
+    if request.param in ("cpu", "cuda"):
+        return choose_backend(request.param)
+    request.getfixturevalue("compiler")
+    if request.param == "races":
+        monkeypatch.setattr(launcher, "MOST_BLOCKS", 2)
+    return emulated(request.param)
