@@ -5,9 +5,9 @@ from collections.abc import Callable
 from qclique_gpu.algorithms.finder import RecordedClasses
 from qclique_gpu.algorithms.run import Run
 from qclique_gpu.algorithms.terms import Problem
+from qclique_gpu.network.carrier import are_views
 from qclique_gpu.network.exchange import Exchange
 from qclique_gpu.network.meter import Meter
-from qclique_gpu.network.network import are_views
 from qclique_gpu.network.patterns import Broadcast
 from qclique_kernels.backend import Array
 

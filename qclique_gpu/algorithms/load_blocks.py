@@ -9,10 +9,10 @@ import numpy as np
 from qclique_gpu.algorithms.finder import TriangleLegs
 from qclique_gpu.algorithms.run import Run
 from qclique_gpu.algorithms.terms import Problem
+from qclique_gpu.network.carrier import are_views
 from qclique_gpu.network.exchange import Exchange
 from qclique_gpu.network.layout import Grid, Partition, ceil_div
 from qclique_gpu.network.meter import Meter
-from qclique_gpu.network.network import are_views
 from qclique_gpu.network.patterns import Legs
 from qclique_kernels.backend import Array, HostArray
 

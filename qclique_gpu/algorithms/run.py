@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.algorithms.grover import Circuits
+from qclique_gpu.network.carrier import Carrier
 from qclique_gpu.network.exchange import BIT, Exchange, Span
-from qclique_gpu.network.network import Network
 from qclique_gpu.network.patterns import Broadcast
 from qclique_kernels.backend import Array, Backend, HostArray
 
@@ -38,7 +38,7 @@ class Run:
         self.n = n
         self.backend = backend
         self.xp = backend.xp
-        self.network = Network(n, bandwidth, backend, audit)
+        self.network = Carrier(n, bandwidth, backend, audit)
         self.circuits = Circuits(device, "auto" if backend.name == "cuda" else backend.name)
         #: Told of each piece of work done, as a share of one product.
         self.tick = tick

@@ -6,10 +6,10 @@ from qclique_gpu.algorithms.finder import RecordedClasses, TriangleLegs
 from qclique_gpu.algorithms.load_blocks import Workers, load_blocks
 from qclique_gpu.algorithms.run import Run
 from qclique_gpu.algorithms.terms import Problem
+from qclique_gpu.network.carrier import least_copy
 from qclique_gpu.network.exchange import Exchange
 from qclique_gpu.network.layout import Grid, Partition
 from qclique_gpu.network.meter import Meter
-from qclique_gpu.network.network import least_copy
 from qclique_gpu.network.patterns import Pairs
 from qclique_kernels.backend import Array
 

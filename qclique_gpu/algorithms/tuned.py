@@ -12,9 +12,9 @@ from qclique_gpu.algorithms.run import Run
 from qclique_gpu.algorithms.terms import Problem, TunedConstants
 from qclique_gpu.algorithms.truncation import query_loads, tail_bound, truncation_bound
 from qclique_gpu.algorithms.tuned_plan import TunedPlan, cheapest_grid
+from qclique_gpu.network.carrier import any_copy, least_copy
 from qclique_gpu.network.exchange import Exchange, Span
 from qclique_gpu.network.meter import Meter
-from qclique_gpu.network.network import any_copy, least_copy
 from qclique_kernels.backend import Array, HostArray
 from qclique_kernels.semiring import infinity
 

@@ -46,7 +46,7 @@ class Audit:
         at: tuple[int, ...] | None = None,
         keep: HostArray | None = None,
     ) -> HostArray:
-        """The cells, rebuilt from what reached the inboxes. See `Network.send`."""
+        """The cells, rebuilt from what reached the inboxes. See `Carrier.send`."""
         pattern, span = exchange.pattern, exchange.span
         shape = tuple(axis.size for axis in pattern.axes)
         window = tuple(slice(a, a + size) for a, size in zip(at or (0,) * len(shape), cells.shape, strict=True))

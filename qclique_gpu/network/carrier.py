@@ -1,4 +1,4 @@
-"""The network that a protocol talks to."""
+"""What carries an APSP protocol's exchanges."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,7 +9,7 @@ from qclique_gpu.network.meter import CountingMeter
 from qclique_kernels.backend import Array, Backend
 
 
-class Network(CountingMeter):
+class Carrier(CountingMeter):
     """Charges each exchange, and delivers it: as a view when only counting, word by word under audit."""
 
     def __init__(self, n: int, bandwidth: int, backend: Backend, audit: bool = False) -> None:
