@@ -35,6 +35,14 @@ def public_graph(name, work):
     return None
 
 
+def runner(tape, name="qclique.gpu", **options):
+    import pennylane as qp
+
+    device = qp.device(name, **({"backend": "cpu"} if name == "qclique.gpu" else {}), **options)
+    # A copy has none of the properties that a tape caches.
+    return lambda: qp.execute([tape.copy()], device, diff_method=None)[0]
+
+
 def race(*functions, repeats=5, warm_up=True):
     """Each function's best time in seconds, and each one's last result."""
     results = [function() if warm_up else None for function in functions]
@@ -54,7 +62,7 @@ def report(work, ours, peer_name, peer, *, faster=None, at_most=None):
     if at_most is not None:
         line += f"{ours / peer:.2f}× its time (goal: at most {at_most}×, {verdict(ours / peer <= at_most)})"
     else:
-        line += f"{peer / ours:.1f}× as fast" + (
+        line += f"{peer / ours:.2f}× as fast" + (
             f" (goal: {faster}×, {verdict(peer / ours >= faster)})" if faster else ""
         )
     print(line, flush=True)
@@ -64,10 +72,14 @@ def verdict(met):
     return "met" if met else "MISSED"
 
 
-def report_memory(code, limit_gb):
-    """The peak resident memory of a fresh process that runs this code. Linux only."""
+def peak_memory(code):
+    """The peak resident bytes of a fresh process that runs this code. Linux only."""
     probe = "print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
     command = [sys.executable, "-c", f"{code}\n{probe}"]
     output = subprocess.run(command, cwd=Path(__file__).parent, check=True, capture_output=True, text=True).stdout
-    peak = int(output.split()[-1]) * 1024 / 1e9
+    return int(output.split()[-1]) * 1024
+
+
+def report_memory(code, limit_gb):
+    peak = peak_memory(code) / 1e9
     print(f"    peak memory {peak:.2f} GB (goal: under {limit_gb} GB, {verdict(peak < limit_gb)})", flush=True)

@@ -1,4 +1,4 @@
-"""Quantum protocols on a simulated CONGEST-CLIQUE network, with the rounds that they cost."""
+"""Quantum protocols on a simulated CONGEST or CONGEST-CLIQUE network, with the rounds that they cost."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -18,9 +18,12 @@ if TYPE_CHECKING:
     from qclique_gpu.graphs.reading import read_graph
     from qclique_gpu.network.clique import Clique
     from qclique_gpu.network.ledger import Cost, Ledger
-    from qclique_gpu.quantum.rounds import cost
+    from qclique_gpu.network.network import Network
+    from qclique_gpu.quantum.accounts import cost, trace
+    from qclique_gpu.quantum.picture import draw
     from qclique_gpu.quantum.search import DistributedSearch
-    from qclique_gpu.quantum.send import Send
+    from qclique_gpu.quantum.send import Send, SharedPair
+    from qclique_gpu.quantum.tell import Tell
     from qclique_gpu.results import ApspResult, ProductResult, TrianglesResult
 
 __version__ = "0.1.0"
@@ -36,16 +39,21 @@ __all__ = [
     "LimitError",
     "LocalityError",
     "NegativeCycleError",
+    "Network",
     "ProductResult",
     "QCliqueError",
     "Send",
+    "SharedPair",
+    "Tell",
     "TrianglesResult",
     "apsp",
     "cost",
     "distance_product",
+    "draw",
     "estimate",
     "negative_triangles",
     "read_graph",
+    "trace",
 ]
 
 # Loaded on first use: PennyLane takes seconds to import, and Numba a good part of one.
@@ -55,9 +63,12 @@ _HOMES = {
     "graphs.reading": ["read_graph"],
     "network.clique": ["Clique"],
     "network.ledger": ["Cost", "Ledger"],
-    "quantum.rounds": ["cost"],
+    "network.network": ["Network"],
+    "quantum.accounts": ["cost", "trace"],
+    "quantum.picture": ["draw"],
     "quantum.search": ["DistributedSearch"],
-    "quantum.send": ["Send"],
+    "quantum.send": ["Send", "SharedPair"],
+    "quantum.tell": ["Tell"],
     "results": ["ApspResult", "ProductResult", "TrianglesResult"],
 }
 

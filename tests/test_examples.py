@@ -21,6 +21,11 @@ PRINTS = {
     "ghz.py": r"basis: 1\.000000\nones in each of 8 shots: \[( *(0|1000)){8}\]\nCost\(rounds=1, bits=0, qubits=999\)",
     "distributed_search.py": r"worker 77 with probability 0\.9999\nCost\(rounds=24, bits=0, qubits=6144\)",
     "diameter.py": r"diameter 5; NetworkX says 5\n\d+ rounds",
+    "superdense_coding.py": r"bob reads 00 01 10 11\nCost\(rounds=1, bits=0, qubits=1, ebits=1\)",
+    "repeater_chain.py": r"fidelity (0\.831166); the closed form gives \1\nCost\(rounds=19, bits=36, qubits=19\)",
+    "distillation.py": r"0\.8200, at fidelity (0\.884146); the closed form gives \1\nCost\(rounds=2, bits=2, qubits=2\)",
+    "bb84.py": r"0\.5 of the signals .* (0\.04) of those .*\n.* gives \1\nCost\(rounds=40, bits=400, qubits=200\)",
+    "tree_search.py": r"diameter 2, found 11 in 13 rounds\n.*5, found Bischeri in 37 rounds\n.*14, found 11 in 85 rounds",
     "training.py": r"probability 0\.8536;.*\nCost\(rounds=1, bits=0, qubits=1\)",
 }
 
@@ -37,7 +42,7 @@ def test_the_diameter_example_s_schedule_is_as_good_as_it_claims():
     assert np.prod(misses, axis=0).max() < 1e-6
 
 
-@pytest.mark.parametrize("module", ["api", "algorithms.estimator", "network.clique"])
+@pytest.mark.parametrize("module", ["api", "algorithms.estimator", "network.clique", "network.network"])
 def test_docstrings(module):
     result = doctest.testmod(importlib.import_module(f"qclique_gpu.{module}"))
     assert result.attempted > result.failed == 0

@@ -14,14 +14,14 @@ from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 
 from pennylane_qclique.gradients import default_gradient, shift_obstacle
 from pennylane_qclique.transforms import adjoint_obstacle, expand_for_adjoint, held_to_the_model, validate
-from qclique_gpu import Clique, Cost
+from qclique_gpu import Cost
 from qclique_gpu.backends import NARROWEST_DENSE_ON_GPU, choose_backend, requested_backend, run_on_backend
 from qclique_gpu.engine.adjoint import jacobian
 from qclique_gpu.engine.hardware import Hardware
 from qclique_gpu.engine.simulate import Simulator, shaped
+from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.quantum.accounts import checked_schedule
 from qclique_gpu.quantum.locality import wires_of
-from qclique_gpu.quantum.messages import as_written
-from qclique_gpu.quantum.rounds import check_wires, schedule
 
 _SAMPLED = (kinds.SampleMeasurement, kinds.ClassicalShadowMP, kinds.ShadowExpvalMP)
 
@@ -29,17 +29,17 @@ _SAMPLED = (kinds.SampleMeasurement, kinds.ClassicalShadowMP, kinds.ShadowExpval
 @simulator_tracking
 @single_tape_support
 class CliqueDevice(Device):
-    """An exact simulator that holds circuits to the CONGEST-CLIQUE model, and counts their rounds.
+    """An exact simulator that holds circuits to the CONGEST or CONGEST-CLIQUE model, and counts their rounds.
 
     Args:
         wires: as for any device. With a network, they are the network's.
         shots: the default shots. PennyLane now prefers `qp.set_shots` on the QNode.
-        network: a `Clique`. Without one, the device is a single node: an ordinary simulator.
+        network: a `Clique` or a `Network`. Without one, the device is a single node: an ordinary simulator.
         backend: "auto", "cpu", "cuda" or "lightning"; by default the variable QCLIQUE_BACKEND, or "auto".
         seed: anything that `np.random.default_rng` takes, or "global" to draw one from NumPy's global state.
         c_dtype: `np.complex128`, or `np.complex64` for dense states of half the size and twice the speed.
 
-    Under `qp.Tracker`, each simulated circuit adds its `rounds`, `qubits_sent` and `bits_sent`.
+    Under `qp.Tracker`, each simulated circuit adds its `rounds`, `qubits_sent`, `bits_sent` and `ebits_used`.
     """
 
     name = "qclique.gpu"
@@ -50,13 +50,15 @@ class CliqueDevice(Device):
         wires: Any = None,
         shots: Any = None,
         *,
-        network: Clique | None = None,
+        network: Nodes | None = None,
         backend: str | None = None,
         seed: Any = "global",
         c_dtype: Any = np.complex128,
     ) -> None:
-        if not isinstance(network, Clique | None):
-            raise TypeError(f"network must be a Clique, not {type(network).__name__}; try qc.Clique(...)")
+        if not isinstance(network, Nodes | None):
+            raise TypeError(
+                f"network must be a Clique or a Network, not {type(network).__name__}; try qc.Network(graph)"
+            )
         super().__init__(wires=network.wires if wires is None and network else wires, shots=shots)
         if network and self.wires.labels != network.wires:
             raise ValueError(f"wires must be left out, or be those of {network}")
@@ -81,7 +83,9 @@ class CliqueDevice(Device):
             return True
         if execution_config.gradient_method == "best":
             return circuit is not None and shift_obstacle(circuit) is not None
-        return execution_config.gradient_method == "adjoint" and (circuit is None or not adjoint_obstacle(circuit))
+        return execution_config.gradient_method == "adjoint" and (
+            circuit is None or not adjoint_obstacle(circuit, self.network)
+        )
 
     def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
         config = config or ExecutionConfig()
@@ -115,9 +119,8 @@ class CliqueDevice(Device):
     def _execute(self, tape: Any, fill_shots: bool) -> Any:
         operations, cost = tape.operations, Cost()
         if self.network is not None:
-            check_wires(tape, self.network)
-            operations = list(as_written(operations))
-            cost = schedule(operations, self.network)
+            schedule = checked_schedule(tape, self.network, timed=self.tracker.active, noisy=True)
+            operations, cost = schedule.operations, schedule.cost
         wires = self.network.wires if self.network else _wires(tape, self.wires)
         random_state = self._random.bit_generator.state
 
@@ -132,7 +135,7 @@ class CliqueDevice(Device):
         for tag, result in snapshots:
             self._keep_snapshot(tag, result)
         if self.tracker.active:
-            self.tracker.update(rounds=cost.rounds, qubits_sent=cost.qubits, bits_sent=cost.bits)
+            self.tracker.update(rounds=cost.rounds, qubits_sent=cost.qubits, bits_sent=cost.bits, ebits_used=cost.ebits)
         return results
 
     def _on_hardware(self, work: Callable[[Hardware], Any], width: int) -> Any:

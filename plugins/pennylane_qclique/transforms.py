@@ -8,18 +8,19 @@ from pennylane.devices.preprocess import device_resolve_dynamic_wires, null_post
 from pennylane.exceptions import DeviceError
 
 from pennylane_qclique.shift_rules import generator_steps, has_generator, is_trainable
-from qclique_gpu import Clique
 from qclique_gpu.engine.lowering import require_supported
+from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.quantum.accounts import checked_schedule
 from qclique_gpu.quantum.messages import as_written
-from qclique_gpu.quantum.rounds import check_wires, schedule
+from qclique_gpu.quantum.rounds import require_wires
 
 
-def _validate(tape: Any, network: Clique | None, wires: Any) -> tuple[Any, Any]:
+def _validate(tape: Any, network: Nodes | None, wires: Any) -> tuple[Any, Any]:
     """Wires are checked when the circuit runs, since listing a long circuit's takes a while."""
     kinds = dict(zip(map(type, tape.operations), tape.operations, strict=True))
     if qp.allocation.Allocate in kinds:
         if network is not None:
-            check_wires(tape, network)
+            require_wires(tape.wires, network)
         (tape,), _ = device_resolve_dynamic_wires(tape, wires=wires)
         kinds = dict(zip(map(type, tape.operations), tape.operations, strict=True))
     for op in kinds.values():
@@ -27,7 +28,7 @@ def _validate(tape: Any, network: Clique | None, wires: Any) -> tuple[Any, Any]:
     return (tape,), null_postprocessing
 
 
-def adjoint_obstacle(tape: Any) -> str | None:
+def adjoint_obstacle(tape: Any, network: Nodes | None) -> str | None:
     """Why the adjoint method does not apply, if it does not."""
     if tape.shots:
         return "shots"
@@ -35,6 +36,10 @@ def adjoint_obstacle(tape: Any) -> str | None:
         return "measurements other than expectation values"
     if any(isinstance(op, qp.ops.MidMeasure) for op in tape.operations):
         return "mid-circuit measurements"
+    if (network and network.is_noisy) or any(isinstance(op, qp.operation.Channel) for op in tape.operations):
+        return "noise"
+    if any(type(op) is qp.ops.Conditional for op in tape.operations):
+        return "conditions"
     return None
 
 
@@ -53,7 +58,7 @@ def with_operations(tape: Any, expand: Callable[[Any], Iterable[Any]]) -> Any:
     return expanded
 
 
-def _ready_to_decompose(tape: Any, network: Clique | None, expand: Callable[[Any], Iterable[Any]]) -> Any:
+def _ready_to_decompose(tape: Any, network: Nodes | None, expand: Callable[[Any], Iterable[Any]]) -> Any:
     """Gradients decompose trainable operations. So check locality first, and fix the rounds as they were written.
 
     A barrier makes an operation's pieces wait for all its wires, as the whole did.
@@ -63,8 +68,7 @@ def _ready_to_decompose(tape: Any, network: Clique | None, expand: Callable[[Any
     with qp.QueuingManager.stop_recording():
         tape = tape.copy(operations=list(as_written(tape.operations)))
         if network is not None:
-            check_wires(tape, network)
-            schedule(tape.operations, network)
+            checked_schedule(tape, network, timed=False)
 
     def fenced(op: Any) -> Iterable[Any]:
         needs_fence = network is not None and is_trainable(op) and len(op.wires) > 1
@@ -73,14 +77,14 @@ def _ready_to_decompose(tape: Any, network: Clique | None, expand: Callable[[Any
     return with_operations(tape, fenced)
 
 
-def _expand_for_adjoint(tape: Any, network: Clique | None) -> tuple[Any, Any]:
+def _expand_for_adjoint(tape: Any, network: Nodes | None) -> tuple[Any, Any]:
     """Give each trainable gate one parameter."""
-    if obstacle := adjoint_obstacle(tape):
+    if obstacle := adjoint_obstacle(tape, network):
         raise DeviceError(f"the adjoint method does not support {obstacle}")
     return (_ready_to_decompose(tape, network, _differentiable_steps),), null_postprocessing
 
 
-def held_to_the_model(gradient: Any, network: Clique) -> Any:
+def held_to_the_model(gradient: Any, network: Nodes) -> Any:
     """The gradient transform, with the network's checks ahead of its expansion, which precedes the device's own."""
 
     def expand(tape: Any, *args: Any, **options: Any) -> Any:

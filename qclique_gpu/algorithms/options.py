@@ -10,7 +10,7 @@ from qclique_gpu.algorithms.terms import Constants, PaperConstants, Terms, Tuned
 from qclique_gpu.backends import requested_backend
 from qclique_gpu.limits import require_choice, whole_number
 from qclique_gpu.names import CONSTANTS, DEFAULT_FAILURE, METHODS
-from qclique_gpu.network.clique import default_bandwidth
+from qclique_gpu.network.nodes import default_bandwidth
 
 #: True shows a bar on standard error. A function is called with the share of the work done, up to 1.
 Progress = bool | Callable[[float], None]

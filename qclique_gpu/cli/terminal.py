@@ -3,7 +3,6 @@
 import json
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
@@ -56,5 +55,7 @@ def print_ledger(ledger: "Ledger") -> None:
 
 
 def ledger_fields(ledger: "Ledger") -> dict[str, Any]:
-    phases = {name: asdict(cost) for name, cost in ledger.phases.items()}
+    phases = {
+        name: {"rounds": cost.rounds, "bits": cost.bits, "qubits": cost.qubits} for name, cost in ledger.phases.items()
+    }
     return {"rounds": ledger.rounds, "bits": ledger.bits, "qubits": ledger.qubits, "phases": phases}

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine import engines, stabiliser
+from qclique_gpu.engine import engines, noise, stabiliser
 from qclique_gpu.engine.conditions import Parity
 from qclique_gpu.engine.hardware import Hardware
 from qclique_gpu.engine.parts import Parts, shape
@@ -114,6 +114,8 @@ def sample(
     fill_shots: bool,
     hardware: Hardware,
 ) -> Samples:
+    if shots == 1 and not (fill_shots and engines.postselects(steps)):
+        steps = noise.one_trajectory(steps, random)
     by_branches = partial(engines.sample_by_branches, fill_shots=fill_shots, hardware=hardware)
     if width <= engines.WIDEST_WITHOUT_STIM and _is_plain(steps):
         return by_branches(steps, settings, parities, shots, random, width=width)

@@ -1,4 +1,4 @@
-"""Running a program through its mid-circuit measurements, one branch for each history that still matters."""
+"""Running a program through its mid-circuit measurements and its noise, one branch for each history that still matters."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from qclique_gpu.engine import readout
 from qclique_gpu.engine.conditions import Parity
 from qclique_gpu.engine.forecast import refuse_hopeless
 from qclique_gpu.engine.hardware import Hardware
 from qclique_gpu.engine.lifetimes import Lifetimes
 from qclique_gpu.engine.state import State
-from qclique_gpu.engine.steps import Conditioned, Item, Measure, Step
+from qclique_gpu.engine.steps import Channel, Conditioned, Item, Measure, Step
 from qclique_gpu.errors import LimitError
 from qclique_kernels.gates import FLIP, FLOOR, SINGLE_FLOOR, Gate
 
@@ -61,7 +62,7 @@ class Tree:
                 for branch in branches:
                     self._apply(branch.state, stage, index)
                 continue
-            if type(stage) is Conditioned:
+            if type(stage) is Conditioned and type(stage.steps[0]) is Gate:
                 for branch in branches:
                     if stage.condition(branch.read(stage.condition.parities)):
                         self._apply(branch.state, stage.steps, index)
@@ -71,7 +72,10 @@ class Tree:
                 yield from self._run(waiting, index)
                 return
             else:
-                branches[:] = self._limited(child for branch in branches for child in self._measure(branch, stage))
+                split = self._measure if type(stage) is Measure else self._disturb
+                branches[:] = self._limited(child for branch in branches for child in split(branch, stage))
+                if type(stage) is Channel and self._random is not None:
+                    continue  # trajectories that have just parted are not worth comparing
             branches[:] = self._merged(branches, index)
         while branches:
             yield branches.pop()
@@ -101,13 +105,31 @@ class Tree:
                 state.apply(Gate(FLIP, (step.wire,), {}))
             yield Branch(state, weights[bit], branch.memory ^ bit * self._live.fed_by[step.number], branch.places)
 
+    def _disturb(self, branch: Branch, step: Any) -> Iterator[Branch]:
+        """A trajectory for each of a channel's operators."""
+        if type(step) is Conditioned and not step.condition(branch.read(step.condition.parities)):
+            yield branch
+            return
+        channel = step.steps[0] if type(step) is Conditioned else step
+        chances = np.array(channel.chances)
+        if channel.kraus:
+            columns = readout.purification(branch.state, channel.wires)
+            chances = np.array([np.linalg.norm(kraus @ columns) ** 2 for kraus in channel.kraus])
+        weights = self._deal(branch, chances)
+        options = np.flatnonzero(weights).tolist()
+        for option in options:
+            state = branch.state if option == options[-1] else branch.state.copy()
+            for gate in channel.gates(option, chances[option] ** -0.5):
+                state.apply(gate)
+            yield Branch(state, weights[option], branch.memory, branch.places)
+
     def _limited(self, children: Iterable[Branch]) -> list[Branch]:
         branches = []
         for child in children:
             branches.append(child)
             if self._random is None and len(branches) > MOST_BRANCHES:
                 raise LimitError(
-                    f"an exact run would follow over {MOST_BRANCHES:,} histories of mid-circuit measurements; use shots"
+                    f"an exact run would follow over {MOST_BRANCHES:,} histories of measurements and noise; use shots"
                 )
         return branches
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine.steps import Conditioned, Measure, Step
+from qclique_gpu.engine.steps import Channel, Conditioned, Measure, Step
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, REFLECT, SWAP, Gate, Wire
 
 _WIDEST = 4
@@ -69,12 +69,30 @@ def _names() -> dict[str, str]:
     return {str(gate.tableau): gate.name for gate in gates}
 
 
+@lru_cache(maxsize=1024)
+def _noise_template(words: tuple[str, ...], chances: tuple[float, ...]) -> str:
+    errors = {word: chance for word, chance in zip(words, chances, strict=True) if word.strip("I")}
+    if len(words[0]) == 1:
+        x, y, z = (errors.get(letter, 0.0) for letter in "XYZ")
+        even = max(x, y, z) - min(x, y, z) < 1e-15 and x < 0.25
+        return f"DEPOLARIZE1({3 * x!r}) {{0}}" if even else f"PAULI_CHANNEL_1({x!r}, {y!r}, {z!r}) {{0}}"
+    lines: list[str] = []
+    left = 1.0
+    for word, chance in errors.items():
+        targets = " ".join(f"{letter}{{{place}}}" for place, letter in enumerate(word) if letter != "I")
+        lines.append(f"{'ELSE_CORRELATED_ERROR' if lines else 'E'}({chance / max(left, chance, 1e-300)!r}) {targets}")
+        left -= chance
+    return "\n".join(lines)
+
+
 def is_clifford(steps: Iterable[Step]) -> bool:
     for step in steps:
         if type(step) is Gate:
             if template(step) is None:
                 return False
         elif type(step) is Conditioned and not is_clifford(step.steps):
+            return False
+        elif type(step) is Channel and not step.words:
             return False
     return True
 
@@ -114,6 +132,8 @@ class Writer:
                 self._feed_forward(step)
             elif type(step) is Measure:
                 self._measure(step)
+            elif type(step) is Channel:
+                self._lines.append(_noise_template(step.words, step.chances).format(*self.qubits_of(wires)))
 
     def _measure(self, step: Measure) -> None:
         if step.postselect is not None:

@@ -101,7 +101,9 @@ class Values:
         if not value.has_processing and len(value.measurements) == 1:
             return Value([self.bit(value.measurements[0])], [])
         for part, form in bottom_up(value, self._known):
-            if form.operands:
+            if form.heard:
+                node = self._known[id(form.operands[0])][1]
+            elif form.operands:
                 node = _combined(form, [self._known[id(operand)][1] for operand in form.operands])
             else:
                 bits: list[_Switch | _Formula] = [_Switch(1 << self._numbers[each], 0, 1) for each in part.measurements]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pennylane as qp
 
-from qclique_gpu.engine import stabiliser
+from qclique_gpu.engine import noise, stabiliser
 from qclique_gpu.engine.branches import Branch, Tree
 from qclique_gpu.engine.clifford import is_clifford
 from qclique_gpu.engine.conditions import Parity
@@ -25,6 +25,8 @@ _NARROWEST_REORDERED = 32
 
 def suits_stim(steps: Sequence[Step], width: int, turned: int) -> bool:
     """Whether the part is Clifford and may be slow otherwise. `turned` wires are read in another basis."""
+    if noise.channels(steps):
+        return is_clifford(steps)
     measurements = sum(type(step) is Measure for step in steps)
     if measurements <= MOST_MEASUREMENTS_WITHOUT_STIM and width <= WIDEST_WITHOUT_STIM:
         return False
@@ -42,7 +44,7 @@ def _ordered(steps: Sequence[Step], width: int) -> Sequence[Step]:
 
 def answer_on_stim(steps: Sequence[Step], queries: Sequence[Query], width: int) -> bool:
     turned = max((len(getattr(query, "turns", ())) for query in queries), default=0)
-    suited = suits_stim(steps, width, turned)
+    suited = not noise.channels(steps) and suits_stim(steps, width, turned)
     return suited and all(map(stabiliser.can_answer, queries)) and stabiliser.has_only_pauli_feedback(steps)
 
 
@@ -50,6 +52,8 @@ def answer_by_branches(
     steps: Sequence[Step], queries: Sequence[Query], width: int, hardware: Hardware
 ) -> tuple[float, list[Any]]:
     """The chance that postselection succeeds, and each query's mean over the branches."""
+    if noise.channels(steps) and (answers := noise.answer(steps, queries, hardware)):
+        return answers
     kept = [item for query in queries for item in query.items]
     means: list[Any] = []
     total = 0.0
@@ -106,6 +110,10 @@ def sample_by_branches(
     hardware: Hardware,
 ) -> Samples:
     """Deal the shots to the branches in random order. Those left over were lost to postselection."""
+    if noise.channels(steps) and (
+        samples := noise.sample(steps, settings, parities, shots, random, fill_shots, hardware)
+    ):
+        return samples
     steps, kept, success = _ordered(steps, width), _items(settings, parities), None
     if fill_shots and postselects(steps):
         leaves = list(Tree(steps, kept, None).leaves(hardware, 1.0))

@@ -9,7 +9,7 @@ import numpy as np
 
 from qclique_gpu.engine.joining import prefers_dense
 from qclique_gpu.engine.state import State
-from qclique_gpu.engine.steps import Conditioned, Measure, Step
+from qclique_gpu.engine.steps import Measure, Step
 from qclique_gpu.limits import available_memory
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, SWAP, Gate, Wire
 
@@ -126,7 +126,7 @@ def _ahead(steps: Sequence[Step]) -> Iterator[Gate | Measure]:
     for step in steps:
         if isinstance(step, Measure):
             yield step._replace(wire=names.get(step.wire, step.wire))
-        elif isinstance(step, Conditioned):
+        elif not isinstance(step, Gate):
             continue
         elif step.kind is SWAP:
             names.update(zip(step.targets, [names.get(wire, wire) for wire in reversed(step.targets)], strict=True))

@@ -66,7 +66,7 @@ def most_alive(steps: Sequence[Step], kept: Iterable[Item]) -> int:
     last = {wire: index for index, step in enumerate(steps) for wire in step.wires}
     last.update(dict.fromkeys(kept, len(steps)))
     alive: set[Wire] = set()
-    most = 0
+    most = sum(index == len(steps) and type(item) is not Parity for item, index in last.items())
     for index, step in enumerate(steps):
         alive.update(step.wires)
         most = max(most, len(alive))

@@ -4,17 +4,21 @@ import cmath
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import singledispatch
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
 import pennylane as qp
 from pennylane.ops.op_math import Adjoint, Conditional, Controlled, Pow, Prod
 
+from qclique_gpu.engine.channels import channel_of
 from qclique_gpu.engine.conditions import Values
-from qclique_gpu.engine.steps import Conditioned, Measure
+from qclique_gpu.engine.steps import Channel, Conditioned, Measure
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.messages import hides_message
-from qclique_gpu.quantum.send import Send
+from qclique_gpu.quantum.search import Demultiplex, DistributedSearch
+from qclique_gpu.quantum.send import Send, SharedPair
+from qclique_gpu.quantum.tell import Message
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, PREPARE, REFLECT, SWAP, Gate, Wire, matrix_gate
 
 Controls = Mapping[Wire, int]
@@ -148,11 +152,40 @@ def _decomposed(op: Any, controls: Controls) -> Iterator[Any]:
 
 
 @lower.register(Send)
+@lower.register(Message)
 @lower.register(qp.Barrier)
 @lower.register(qp.WireCut)
 @lower.register(qp.Identity)
 def _nothing(op: Any, controls: Controls) -> Iterator[Any]:
     yield from ()
+
+
+@lower.register(SharedPair)
+def _shared_pair(op: Any, controls: Controls) -> Iterator[Any]:
+    first, second = op.wires.labels
+    yield Gate(MATRIX, (first,), controls, _FIXED[qp.H].data)
+    yield Gate(FLIP, (second,), {**controls, first: 1})
+
+
+@lower.register(Demultiplex)
+def _demultiplex(op: Any, controls: Controls) -> Iterator[Any]:
+    address, queries = op.split()
+    for query, bits in zip(queries, product((0, 1), repeat=len(address)), strict=False):
+        yield Gate(FLIP, (query,), {**controls, **dict(zip(address, bits, strict=True))})
+
+
+@lower.register(DistributedSearch)
+def _search(op: Any, controls: Controls) -> Iterator[Any]:
+    steps = op.steps()
+    lowered = {key: list(lower(step, controls)) for key, step in {id(step): step for step in steps}.items()}
+    return chain.from_iterable(lowered[id(step)] for step in steps)
+
+
+@lower.register(qp.operation.Channel)
+def _channel(op: Any, controls: Controls) -> Iterator[Any]:
+    if controls:
+        raise qp.exceptions.DeviceError(f"{op.name} is a channel, and cannot be controlled")
+    yield channel_of(op)
 
 
 @lower.register(qp.Snapshot)
@@ -163,9 +196,9 @@ def _measurement(op: Any, controls: Controls) -> Iterator[Any]:
     yield op
 
 
-def _reversible(op: Any, controls: Controls) -> list[Gate | Conditioned]:
+def _unmeasured(op: Any, controls: Controls) -> list[Any]:
     steps = [step for step in lower(op, controls) if type(step) is not qp.Snapshot]
-    if not all(isinstance(step, Gate | Conditioned) for step in steps):
+    if not all(isinstance(step, Gate | Conditioned | Channel) for step in steps):
         raise qp.exceptions.DeviceError(f"{op.name} measures, so it can be neither inverted nor conditioned")
     return steps
 
@@ -173,11 +206,13 @@ def _reversible(op: Any, controls: Controls) -> list[Gate | Conditioned]:
 @lower.register(Conditional)
 def _conditional(op: Any, controls: Controls) -> Iterator[Any]:
     gates: list[Gate] = []
-    for step in _reversible(op.base, controls):
+    for step in _unmeasured(op.base, controls):
         if isinstance(step, Gate):
             gates.append(step)
         else:
-            yield from (Conditioned(op.meas_val, gates), Conditioned(op.meas_val & step.condition, step.steps))
+            yield Conditioned(op.meas_val, gates)
+            nested = isinstance(step, Conditioned)
+            yield Conditioned(op.meas_val & step.condition, step.steps) if nested else Conditioned(op.meas_val, [step])
             gates = []
     yield Conditioned(op.meas_val, gates)
 
@@ -194,7 +229,9 @@ def _own_controls(op: Any) -> dict[Wire, int]:
 
 @lower.register(Adjoint)
 def _adjoint(op: Any, controls: Controls) -> Iterator[Any]:
-    for step in reversed(_reversible(op.base, controls)):
+    for step in reversed(_unmeasured(op.base, controls)):
+        if type(step.steps[0] if type(step) is Conditioned and step.steps else step) is Channel:
+            raise qp.exceptions.DeviceError(f"{op.base.name} has a channel in it, and cannot be inverted")
         yield step.inverse()
 
 

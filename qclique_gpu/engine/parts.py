@@ -6,7 +6,7 @@ from itertools import product
 
 from qclique_gpu.engine.conditions import Parity
 from qclique_gpu.engine.settings import Setting
-from qclique_gpu.engine.steps import Conditioned, Item, Measure, Step
+from qclique_gpu.engine.steps import Channel, Conditioned, Item, Measure, Step
 from qclique_kernels.gates import Gate, Wire
 
 #: A part of more steps than this takes longer to run than to describe, so it is not compared with others.
@@ -90,6 +90,8 @@ def shape(steps: Sequence[Step], settings: Sequence[Setting], parities: Sequence
             return step.kind, renamed(step.wires), *step.controls.values(), data
         if type(step) is Measure:
             return renamed(step.wires), numbers.setdefault(step.number, len(numbers)), step.reset, step.postselect
+        if type(step) is Channel:
+            return renamed(step.wires), step.words, step.chances, *(kraus.tobytes() for kraus in step.kraus)
         assert type(step) is Conditioned
         return _truth_table(step), renumbered(step.condition.parities), *map(described, step.steps)
 

@@ -48,7 +48,7 @@ class Samples(NamedTuple):
     parities: HostArray
 
 
-def _into_basis(bases: Iterable[tuple[Wire, Any]]) -> list[Gate]:
+def into_basis(bases: Iterable[tuple[Wire, Any]]) -> list[Gate]:
     return [Gate(MATRIX, (wire,), {}, _INTO_BASIS[basis]) for wire, basis in bases if basis in _INTO_BASIS]
 
 
@@ -60,7 +60,7 @@ def sample_state(state: State, setting: Setting, shots: HostArray, random: np.ra
         for index, recipe in enumerate(distinct.T):
             chosen = which.ravel() == index
             bases = {word[0]: "XYZ"[letter] for word, letter in zip(setting.words, recipe, strict=True)}
-            turned = Setting(dict.fromkeys(bases, "Z"), _into_basis(bases.items()), setting.words)
+            turned = Setting(dict.fromkeys(bases, "Z"), into_basis(bases.items()), setting.words)
             bits[:, chosen] = sample_state(state, turned, shots[chosen], random)
         return bits
     state = readout.rotated(state, setting.turns)
@@ -92,7 +92,7 @@ def _sample_factor(
     random: np.random.Generator,
 ) -> Sequence[HostArray]:
     bases = {wire: setting.bases[wire] for word in words for wire in word}
-    if not (turns := _into_basis(bases.items())):
+    if not (turns := into_basis(bases.items())):
         columns = dict(zip(bases, factor.sample(list(bases), random.random(shots)), strict=True))
         return [
             np.logical_xor.reduce([columns[wire] for wire in word]) if word[1:] else columns[word[0]] for word in words

@@ -13,13 +13,13 @@ from qclique_gpu.engine.conditions import Parity
 from qclique_gpu.engine.hardware import Hardware
 from qclique_gpu.engine.queries import Custom, Marginal, Query, Word
 from qclique_gpu.engine.settings import Samples, Setting
-from qclique_gpu.engine.steps import Conditioned, Item, Step
+from qclique_gpu.engine.steps import PAULIS, Conditioned, Item, Step
 from qclique_gpu.limits import require_memory
 from qclique_kernels.backend import HostArray
 
 #: A density matrix takes 4ⁿ expectations.
 _WIDEST_DENSITY = 7
-_PAULI_MATRICES = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+_PAULI_MATRICES = np.array(list(PAULIS.values()))
 
 
 def can_answer(query: Query) -> bool:

@@ -1,9 +1,20 @@
 """What a lowered circuit is made of."""
 
+from functools import reduce
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from qclique_gpu.engine.conditions import Parity, Value
-from qclique_kernels.gates import Gate, Wire
+from qclique_kernels.gates import DIAGONAL, FLIP, Gate, Wire, matrix_gate
+
+PAULIS = {
+    "I": np.eye(2) + 0j,
+    "X": np.eye(2)[::-1] + 0j,
+    "Y": np.array([[0, -1j], [1j, 0]]),
+    "Z": np.diag([1, -1 + 0j]),
+}
+_SIGNS = PAULIS["Z"].diagonal()
 
 
 class Measure(NamedTuple):
@@ -17,8 +28,36 @@ class Measure(NamedTuple):
         return (self.wire,)
 
 
+class Channel(NamedTuple):
+    """Noise: Pauli words with their chances if it is no more than that, and else Kraus operators."""
+
+    wires: tuple[Wire, ...]
+    words: tuple[str, ...] = ()
+    chances: tuple[float, ...] = ()
+    kraus: tuple[Any, ...] = ()
+
+    @property
+    def options(self) -> int:
+        return len(self.words or self.kraus)
+
+    def gates(self, option: int, scale: float = 1) -> list[Gate]:
+        """One word, up to a phase, or one operator times `scale`."""
+        if not self.words:
+            return [matrix_gate(self.kraus[option] * scale, self.wires, {})]
+        letters = list(zip(self.wires, self.words[option], strict=True))
+        signs = [Gate(DIAGONAL, (wire,), {}, _SIGNS) for wire, letter in letters if letter in "YZ"]
+        return signs + [Gate(FLIP, (wire,), {}) for wire, letter in letters if letter in "XY"]
+
+    def matrices(self) -> list[Any]:
+        words = [reduce(np.kron, map(PAULIS.__getitem__, word)) for word in self.words]
+        return [*self.kraus, *(word * chance**0.5 for word, chance in zip(words, self.chances, strict=True))]
+
+
 class Conditioned(NamedTuple):
-    """Steps that apply where a function of measured bits is true. Until it is learnt, that is PennyLane's value."""
+    """Steps that apply where a function of measured bits is true. Until it is learnt, that is PennyLane's value.
+
+    They are all gates, or one channel.
+    """
 
     condition: Value | Any
     steps: list[Any]
@@ -31,6 +70,6 @@ class Conditioned(NamedTuple):
         return Conditioned(self.condition, [step.inverse() for step in reversed(self.steps)])
 
 
-Step = Gate | Measure | Conditioned
+Step = Gate | Measure | Channel | Conditioned
 #: What can be read at the end of a circuit.
 Item = Wire | Parity

@@ -6,11 +6,19 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Cost:
-    """Rounds, and the bits and qubits that went from one node to another (once each, even if relayed)."""
+    """Rounds, the bits and qubits that went from one node to another, and the entangled pairs shared beforehand.
+
+    A circuit is charged for each link that a bit or a qubit crosses. A ledger counts each once, even if relayed.
+    """
 
     rounds: int = 0
     bits: int = 0
     qubits: int = 0
+    ebits: int = 0
+
+    def __repr__(self) -> str:
+        ebits = f", ebits={self.ebits}" if self.ebits else ""
+        return f"Cost(rounds={self.rounds}, bits={self.bits}, qubits={self.qubits}{ebits})"
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,18 @@ from typing import Any
 import pennylane as qp
 
 from qclique_gpu.errors import LocalityError
-from qclique_gpu.network.clique import Clique
+from qclique_gpu.network.nodes import Nodes
 from qclique_gpu.quantum.messages import is_send
+from qclique_gpu.quantum.routes import Hop, hops
 from qclique_gpu.quantum.send import Send
+
+
+_SLOW_WIRES = frozenset({qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli})
 
 
 def wires_of(op: Any) -> tuple[Any, ...]:
     """`op.wires`, which a controlled operation is slow to build, and builds again at every call."""
-    if type(op) is qp.MultiControlledX:
+    if type(op) in _SLOW_WIRES:
         settings = op.hyperparameters
         return (*settings["control_wires"].labels, *settings["base"].wires.labels)
     return tuple(op.wires.labels)
@@ -24,24 +28,28 @@ def wires_of(op: Any) -> tuple[Any, ...]:
 class Holders:
     """The node that holds each wire, and the nodes that held it before."""
 
-    def __init__(self, network: Clique, operations: Sequence[Any]) -> None:
+    def __init__(self, network: Nodes, operations: Sequence[Any]) -> None:
         self._network, self._operations = network, operations
         self.current: dict[Any, Hashable] = {wire: node for node in network.nodes for wire in network.register(node)}
         self._earlier: dict[Any, list[Hashable]] = defaultdict(list)
+        self._routes: dict[tuple[Any, ...], list[Hop]] = {}
 
-    def move(self, op: Any) -> Iterator[tuple[Any, Hashable, Hashable]]:
-        """Carry out a `Send` or its adjoint, and yield (wire, sender, receiver) for each wire."""
-        back = not isinstance(op, Send)
+    def move(self, op: Any) -> Iterator[tuple[Any, list[Hop]]]:
+        """Carry out a `Send` or its adjoint, and yield each wire with the links that it crosses."""
+        back = type(op) is not Send and not isinstance(op, Send)
+        settings, current = (op.base if back else op).hyperparameters, self.current
+        to, route = settings["to"], settings.get("route")
         for wire in op.wires.labels:
-            sender, earlier = self.current[wire], self._earlier[wire]
-            to = self._way_back(op, wire) if back else op.to
-            self._network.register(to)
+            sender, earlier = current[wire], self._earlier[wire]
+            to = self._way_back(op, wire) if back else to
+            if (crossed := self._routes.get(key := (sender, to, route, back))) is None:
+                crossed = self._routes[key] = hops(self._network, sender, to, route, f"sending wire {wire!r}", back)
             if back and earlier[-1:] == [to]:
                 earlier.pop()
             else:
                 earlier.append(sender)
-            self.current[wire] = to
-            yield wire, sender, to
+            current[wire] = to
+            yield wire, crossed
 
     def _way_back(self, op: Any, wire: Any) -> Hashable:
         """Where the wire's next adjoint `Send` starts, if one follows; else where the wire came from.
@@ -77,9 +85,10 @@ class Holders:
         host = max(reversed(held), key=lambda node: len(held[node]))
         away = [wire for wire in wires if self.current[wire] != host]
         spread = _brief([f"{node!r} holds [{_brief(own)}]" for node, own in held.items()])
+        route = "" if all(self._network.link(self.current[wire], host) for wire in away) else ", route='shortest'"
         raise LocalityError(
             f"{op.name} acts on wires at different nodes: {spread}. Bring them together first, "
-            f"with qc.Send({away[0] if len(away) == 1 else f'[{_brief(away)}]'}, to={host!r})"
+            f"with qc.Send({away[0] if len(away) == 1 else f'[{_brief(away)}]'}, to={host!r}{route})"
         )
 
 

@@ -9,10 +9,16 @@ from pennylane.ops.op_math import Adjoint, CompositeOp, Conditional, Controlled,
 from pennylane.templates.core import SubroutineOp
 
 from qclique_gpu.errors import LocalityError
-from qclique_gpu.quantum.send import Send
+from qclique_gpu.quantum.search import Demultiplex, DistributedSearch
+from qclique_gpu.quantum.send import Send, SharedPair
+from qclique_gpu.quantum.tell import Message
 
 #: Known at a glance to need no opening. Large protocols are mostly these.
-_COMMON = frozenset({Send, qp.MultiControlledX, qp.CNOT, qp.Toffoli, qp.X, qp.Z, qp.H})
+_COMMON = frozenset(
+    {Send, Message, SharedPair, Demultiplex, MidMeasure, qp.FlipSign, qp.GroverOperator}
+    | {qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli, qp.X, qp.Z, qp.H, qp.RX, qp.RY, qp.RZ}
+)
+_MESSAGES = (Send, Message, SharedPair, MidMeasure, Conditional, DistributedSearch)
 #: No modifier changes these.
 MARKERS = frozenset({qp.Barrier, qp.Snapshot, qp.WireCut})
 
@@ -32,10 +38,12 @@ def is_send(op: Any) -> bool:
 
 
 def hides_message(op: Any) -> bool:
-    """Whether a `Send`, a measurement or a condition stands anywhere inside the operation."""
+    """Whether a message, a shared pair, a measurement or a condition stands anywhere inside the operation."""
     if type(op) in _COMMON:
         return False
-    return any(isinstance(part, Send | MidMeasure | Conditional) or hides_message(part) for part in _parts(op))
+    return type(op) is DistributedSearch or any(
+        isinstance(part, _MESSAGES) or hides_message(part) for part in _parts(op)
+    )
 
 
 def _parts(op: Any) -> Iterable[Any]:
@@ -52,6 +60,8 @@ def _parts(op: Any) -> Iterable[Any]:
 
 def _steps(op: Any) -> list[Any]:
     """One level of an operation's steps."""
+    if type(op) is DistributedSearch:
+        return op.steps()
     if isinstance(op, Adjoint | Controlled | Conditional):
         steps = [_modified(step, op) for step in as_written([op.base])]
         return steps[::-1] if isinstance(op, Adjoint) else steps
@@ -70,6 +80,15 @@ def _modified(step: Any, modifier: Any) -> Any:
         raise qp.exceptions.DeviceError(
             f"{modifier.name} measures, which cannot be inverted, controlled or conditioned"
         )
+    if type(step) is SharedPair:
+        raise LocalityError(
+            f"the pair on wires {step.wires.tolist()} is shared before the protocol, so {modifier.name} cannot invert, "
+            "control or condition it; put SharedPair first, by itself"
+        )
+    if type(step) is Message:
+        if not isinstance(modifier, Controlled):
+            raise LocalityError(f"{step} can be neither inverted nor conditioned; tell first, outside {modifier.name}")
+        return step
     if isinstance(modifier, Conditional):
         if is_send(step):
             raise LocalityError(

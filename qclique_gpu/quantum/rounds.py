@@ -1,118 +1,173 @@
 """The rounds of a circuit: everything leaves as soon as what it depends on has arrived and its link has room."""
 
-from collections.abc import Callable, Hashable, Sequence
-from functools import wraps
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import pennylane as qp
-from pennylane.ops.op_math import Conditional
+from pennylane.ops import Conditional, MidMeasure
 from pennylane.ops.op_math.adjoint import Adjoint, AdjointOperation
 
-from qclique_gpu.network.clique import Clique
+from qclique_gpu.errors import LocalityError
 from qclique_gpu.network.ledger import Cost
+from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.quantum.knowledge import Knowledge
+from qclique_gpu.quantum.links import Links
 from qclique_gpu.quantum.locality import Holders, wires_of
-from qclique_gpu.quantum.messages import MARKERS, as_written, is_send
+from qclique_gpu.quantum.messages import MARKERS, is_send
+from qclique_gpu.quantum.noise import link_noise
+from qclique_gpu.quantum.routes import hops
+from qclique_gpu.quantum.search import Demultiplex
+from qclique_gpu.quantum.send import Send, SharedPair
+from qclique_gpu.quantum.tell import Message
 
 #: These do nothing to the state that any node could notice, so they may span nodes.
 _UNPHYSICAL = MARKERS | {qp.GlobalPhase}
 #: By type, since isinstance is slow on PennyLane's abstract classes.
 _ADJOINTS = frozenset({Adjoint, AdjointOperation})
+_PLAIN = frozenset({qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli, qp.X, qp.Z, qp.H})
 
 
-class _Links:
-    """The room left on each ordered link in each round. Bits and qubits share it."""
+class Schedule:
+    """Checks that every operation is local, and counts. The operations must come from `as_written`.
 
-    def __init__(self, bandwidth: int) -> None:
-        self.rounds = 0
-        self._bandwidth = bandwidth
-        self._loads: dict[tuple[Hashable, Hashable, int], int] = {}
-        #: For a full round, a later round to try next.
-        self._skips: dict[tuple[Hashable, Hashable, int], int] = {}
+    Unless it is `timed` it only checks, which is quicker. If `noisy`, `operations` gains the links' noise.
+    """
 
-    def book(self, sender: Hashable, receiver: Hashable, ready: int) -> int:
-        """The first round after `ready` with room for one more bit or qubit."""
-        slot, full = (sender, receiver, ready + 1), []
-        while slot in self._skips:
-            full.append(slot)
-            slot = sender, receiver, self._skips[slot]
-        for passed in full:
-            self._skips[passed] = slot[2]
-        load = self._loads[slot] = self._loads.get(slot, 0) + 1
-        if load == self._bandwidth:
-            self._skips[slot] = slot[2] + 1
-        self.rounds = max(self.rounds, slot[2])
-        return slot[2]
+    def __init__(self, operations: Sequence[Any], network: Nodes, *, timed: bool = True, noisy: bool = False) -> None:
+        self.links, self.operations, self._ebits = Links(network), operations, 0
+        self._network, self._timed = network, timed
+        self._holders, self._knowledge = Holders(network, operations), Knowledge()
+        self._ready = dict.fromkeys(network.wires, 0)
+        #: The noise that follows each `Send`, by its place.
+        self._noise: dict[int, list[Any]] | None = {} if noisy and network.is_noisy else None
+        self._used: set[Any] = set()
+        self._scanned = 0
+        try:
+            self._follow(operations)
+        except KeyError:
+            require_wires((wire for op in operations for wire in wires_of(op)), network)
+            raise
+        if noise := self._noise:
+            self.operations = [step for place, op in enumerate(operations) for step in (op, *noise.get(place, ()))]
 
+    @property
+    def cost(self) -> Cost:
+        return Cost(*self.links.totals(), self._ebits)
 
-def schedule(operations: Sequence[Any], network: Clique) -> Cost:
-    """Check that every operation is local, and count. The operations must come from `as_written`."""
-    holders, links = Holders(network, operations), _Links(network.bandwidth)
-    ready = dict.fromkeys(network.wires, 0)
-    # For each measured bit, the round by which each node has it. The node that measured comes first.
-    known: dict[Any, dict[Hashable, int]] = {}
-    bits = qubits = 0
-    for op in operations:
-        if is_send(op):
-            for wire, sender, receiver in holders.move(op):
-                if sender != receiver:
-                    ready[wire] = links.book(sender, receiver, ready[wire])
-                    qubits += 1
-            continue
+    def _follow(self, operations: Sequence[Any]) -> None:
+        for place, op in enumerate(operations):
+            kind = type(op)
+            if kind in _PLAIN:
+                self._apply(op, wires_of(op))
+            elif kind is Send or is_send(op):
+                self._send(op, place)
+            elif kind is Message:
+                self._tell(op)
+            elif kind is SharedPair:
+                self._share(op, place)
+            elif kind is Demultiplex:
+                self._demultiplex(op)
+            else:
+                self._other(op)
+
+    def _apply(self, op: Any, wires: Sequence[Any], condition: Any = None) -> tuple[Hashable, int]:
+        """Where and when a gate acts. It makes its wires wait for each other."""
+        node = self._holders.place(op, wires)
+        start = 0 if condition is None else self._arrival(condition, node, op)
+        if self._timed:
+            start = max(start, *map(self._ready.__getitem__, wires))
+            self._ready.update(dict.fromkeys(wires, start))
+        return node, start
+
+    def _other(self, op: Any) -> None:
         gate = op.base if type(op) is Conditional else op
         wires, bare = wires_of(gate), gate
         while type(bare) in _ADJOINTS:
             bare = bare.base
-        if not wires or (type(bare) in _UNPHYSICAL and not _is_local_barrier(bare, holders)):
-            continue
-        node, start = holders.place(gate, wires), max(map(ready.__getitem__, wires))
-        if gate is not op:
-            for measurement in op.meas_val.measurements:
-                if measurement not in known:
-                    raise ValueError(f"{op.name} depends on a measurement that the circuit has not made")
-                arrivals = known[measurement]
-                if node not in arrivals:
-                    source, measured = next(iter(arrivals.items()))
-                    arrivals[node] = links.book(source, node, measured)
-                    bits += 1
-                start = max(start, arrivals[node])
-        elif type(op) is qp.ops.MidMeasure:
-            known[op] = {node: start}
-        for wire in wires:
-            ready[wire] = start
-    return Cost(links.rounds, bits, qubits)
+        if not wires or (type(bare) in _UNPHYSICAL and not self._is_local_barrier(bare)):
+            require_wires(wires, self._network)
+            return
+        node, start = self._apply(gate, wires, None if gate is op else op.meas_val)
+        if type(op) is MidMeasure:
+            self._knowledge.measure(op, node, start)
+
+    def _is_local_barrier(self, op: Any) -> bool:
+        """A node's own barrier makes its wires wait for each other."""
+        holders = {self._holders.current[wire] for wire in op.wires}
+        return type(op) is qp.Barrier and not op.only_visual and len(holders) == 1
+
+    def _demultiplex(self, op: Demultiplex) -> None:
+        """As its gates in turn: each query waits for the address, and so for the queries before it."""
+        address, queries = op.split()
+        if len(set(map(self._holders.current.__getitem__, op.wires.labels))) > 1:
+            for gate in op.decomposition():
+                self._apply(gate, wires_of(gate))
+        elif self._timed:
+            start = max(map(self._ready.__getitem__, address))
+            for query in queries:
+                start = self._ready[query] = max(start, self._ready[query])
+            self._ready.update(dict.fromkeys(address, start))
+
+    def _send(self, op: Any, place: int) -> None:
+        for wire, crossed in self._holders.move(op):
+            if self._timed:
+                for sender, receiver in crossed:
+                    self._ready[wire] = self.links.book(sender, receiver, self._ready[wire], quantum=True)
+            if self._noise is not None:
+                self._noise.setdefault(place, []).extend(link_noise(self._network, crossed, wire))
+
+    def _share(self, op: Any, place: int) -> None:
+        earlier = (each for each in self.operations[self._scanned : place] if type(each) not in _UNPHYSICAL)
+        self._used.update(wire for each in earlier for wire in wires_of(each))
+        self._scanned = place
+        for wire in self._used.intersection(op.wires.labels):
+            raise LocalityError(
+                f"SharedPair must be the first use of both its wires, but wire {wire!r} has been used or sent; "
+                "move it to the start, or give it fresh wires"
+            )
+        self._ebits += len({self._holders.current[wire] for wire in op.wires.labels}) - 1
+
+    def _arrival(self, value: Any, node: Hashable, gate: Any) -> int:
+        """When a node can act on a value. A bare measured bit comes by itself from a neighbour, once."""
+        ready, missing, unheard = self._knowledge.needs(value, node)
+        if unheard:
+            raise LocalityError(
+                f"{gate.name} at {node!r} depends on a message that {node!r} was not told; add it to `to` in qc.Tell"
+            )
+        for bit in missing:
+            if self._network.link(bit.source, node) is None:
+                raise LocalityError(
+                    f"{gate.name} at {node!r} depends on the bit that {bit.source!r} measured on wire {bit.wire!r}, "
+                    f"and there is no link from {bit.source!r} to {node!r}; "
+                    f"use qc.Tell(bit, sender={bit.source!r}, to={node!r}, route='shortest')"
+                )
+            bit.arrivals[node] = self.links.book(bit.source, node, bit.arrivals[bit.source], quantum=False)
+            ready = max(ready, bit.arrivals[node])
+        return ready
+
+    def _tell(self, op: Message) -> None:
+        letter, network = op.letter, self._network
+        network.register(letter.sender)
+        start, missing, unheard = self._knowledge.needs(letter.told, letter.sender)
+        if unheard:
+            raise LocalityError(f"{op} passes on a message that {letter.sender!r} was not told; tell it first")
+        for bit in missing:
+            raise LocalityError(
+                f"{op} needs the bit that {bit.source!r} measured on wire {bit.wire!r}, which {letter.sender!r} does "
+                f"not know; first use qc.Tell(bit, sender={bit.source!r}, to={letter.sender!r})"
+            )
+        # For each node that has the message, when each of its bits came. A relay passes each on as it comes.
+        arrived = {letter.sender: [start] * letter.bits}
+        is_one = isinstance(letter.to, Hashable) and (letter.to in network or not isinstance(letter.to, Iterable))
+        for node in [letter.to] if is_one or isinstance(letter.to, str) else letter.to:
+            for sender, receiver in hops(network, letter.sender, node, letter.route, str(op)):
+                if receiver not in arrived:
+                    arrived[receiver] = [self.links.book(sender, receiver, when, False) for when in arrived[sender]]
+        for node, times in arrived.items():
+            self._knowledge.hear(letter.heard, node, max(times))
 
 
-def _is_local_barrier(op: Any, holders: Holders) -> bool:
-    """A node's own barrier makes its wires wait for each other."""
-    return type(op) is qp.Barrier and not op.only_visual and len({holders.current[wire] for wire in op.wires}) == 1
-
-
-def check_wires(tape: Any, network: Clique) -> None:
-    for wire in tape.wires.toset() - set(network.wires):
-        raise qp.exceptions.WireError(f"the circuit uses wire {wire!r}, which is not a wire of {network}")
-
-
-def cost(qnode: Any, *, network: Clique | None = None) -> Callable[..., Cost]:
-    """Turn a QNode into a function that checks locality and returns the `Cost` of one run, simulating nothing.
-
-    The network is that of the QNode's device, unless one is given.
-    """
-    if not isinstance(qnode, qp.QNode):
-        raise TypeError(f"cost takes a QNode, not {type(qnode).__name__}")
-    if network is None and not hasattr(qnode.device, "network"):
-        raise ValueError(f"the device {qnode.device.name} has no network; pass one as network=")
-    chosen = qnode.device.network if network is None else network
-
-    @wraps(qnode.func)
-    def count(*args: Any, **kwargs: Any) -> Cost:
-        if chosen is None:
-            return Cost()
-        tapes, _ = qp.workflow.construct_batch(qnode, level="user")(*args, **kwargs)
-        costs: list[Cost] = []
-        with qp.QueuingManager.stop_recording():
-            for tape in tapes:
-                check_wires(tape, chosen)
-                costs += [schedule(list(as_written(tape.operations)), chosen)] * (tape.batch_size or 1)
-        return Cost(sum(c.rounds for c in costs), sum(c.bits for c in costs), sum(c.qubits for c in costs))
-
-    return count
+def require_wires(wires: Iterable[Any], network: Nodes) -> None:
+    for wire in wires:
+        if wire not in range(len(network.wires)):
+            raise qp.exceptions.WireError(f"the circuit uses wire {wire!r}, which is not a wire of {network}") from None

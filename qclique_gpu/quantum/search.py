@@ -1,29 +1,58 @@
 """Le Gall and Magniez's distributed search (Section 4.1 of the paper), as a circuit template."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 import pennylane as qp
 
 from qclique_gpu.limits import whole_number
+from qclique_gpu.quantum.routes import AlongTree
 from qclique_gpu.quantum.send import Send
+from qclique_gpu.quantum.tell import Message
+
+
+class Demultiplex(qp.operation.Operation):
+    """Flip the i-th query wire if the address, which the first `width` wires hold, is i."""
+
+    num_params = 0
+    grad_method = None
+
+    def __init__(self, wires: Any, width: int) -> None:
+        self.hyperparameters["width"] = width
+        super().__init__(wires=wires)
+
+    def split(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+        width = self.hyperparameters["width"]
+        return self.wires.labels[:width], self.wires.labels[width:]
+
+    @staticmethod
+    def compute_decomposition(wires: Any, width: int) -> list[Any]:
+        return [
+            qp.MultiControlledX([*wires[:width], query], control_values=[int(bit) for bit in f"{i:0{width}b}"])
+            for i, query in enumerate(wires[width:])
+        ]
 
 
 class DistributedSearch(qp.operation.Operation):
-    """Grover's search over workers that each hold one private bit, in two rounds an iteration.
+    """Grover's search by one leader, over something that takes messages to evaluate. Its cost is theirs.
 
-    The leader copies "the address is i" onto worker i's query qubit and sends it. A marked worker applies Z
-    and sends the qubit back, and the leader uncomputes it. Measuring `address` then gives, most likely, the
-    position of a marked worker in `workers`.
+    With `workers` and `marked`, each worker holds one private bit. The leader copies "the address is i" onto worker i's
+    query qubit and sends it. A marked worker applies Z and sends the qubit back, and the leader uncomputes it. That is
+    two rounds an iteration on a `Clique`. On a `Network`, the qubits follow the leader's breadth-first spanning tree.
+
+    With `evaluate`, the procedure is the caller's own. Each iteration runs it, applies Z to the first query wire, and
+    runs it backwards. Measuring `address` then gives, most likely, an address that is marked.
 
     Args:
-        address: the leader's wires for a worker's position: at least two, and enough for every worker.
-        queries: the leader's wires, one for each worker. They start and end in |0⟩.
+        address: the leader's wires for an item's number: at least two, and enough for every worker.
+        queries: wires that start and end in |0⟩. With `workers`, they are the leader's, one for each worker.
         leader: the node that searches.
         workers: the nodes that are searched. The leader may be one of them.
         marked: the workers whose bit is 1.
-        iterations: the Grover iterations; by default the best number for one marked worker.
+        iterations: the Grover iterations; by default the best number for one marked item.
+        evaluate: a quantum function of (address, queries) that flips the first query wire for a marked address. It may
+            send messages, use other wires and leave them in any state, but not measure.
     """
 
     num_params = 0
@@ -35,45 +64,93 @@ class DistributedSearch(qp.operation.Operation):
         queries: Any,
         *,
         leader: Hashable,
-        workers: Iterable[Hashable],
-        marked: Iterable[Hashable],
+        workers: Iterable[Hashable] | None = None,
+        marked: Iterable[Hashable] | None = None,
         iterations: int | None = None,
+        evaluate: Callable[[Any, Any], Any] | None = None,
     ) -> None:
         address, queries = qp.wires.Wires(address), qp.wires.Wires(queries)
-        workers, marked = tuple(workers), tuple(marked)
-        if len(queries) != len(workers):
-            raise ValueError(f"{len(workers)} workers need as many query wires, not {len(queries)}")
-        if len(address) < (needed := max(2, (len(workers) - 1).bit_length())):
-            raise ValueError(f"{len(workers)} workers need {needed} address wires, not {len(address)}")
         if shared := set(address) & set(queries):
             raise ValueError(f"wire {shared.pop()!r} is both an address wire and a query wire")
-        if strangers := set(marked) - set(workers):
-            raise ValueError(f"{strangers.pop()!r} is marked, but is not a worker")
         if iterations is None:
             iterations = int(math.pi / 4 / math.asin(2 ** (-len(address) / 2)))
-        iterations = whole_number("iterations", iterations, 0)
-        self.hyperparameters.update(leader=leader, workers=workers, marked=marked, iterations=iterations)
-        super().__init__(wires=address + queries)
+        settings, wires = self.hyperparameters, address + queries
+        if evaluate is None and workers is not None and marked is not None:
+            settings.update(leader=leader, workers=tuple(workers), marked=tuple(marked))
+            _check_workers(len(address), len(queries), settings["workers"], settings["marked"])
+        elif evaluate is not None and workers is None and marked is None:
+            settings.update(leader=leader, width=len(address), procedure=_recorded(evaluate, address, queries))
+            wires = qp.wires.Wires.all_wires([wires, *(op.wires for op in settings["procedure"])])
+        else:
+            raise TypeError("DistributedSearch takes either `workers` and `marked`, or `evaluate`")
+        settings["iterations"] = whole_number("iterations", iterations, 0)
+        super().__init__(wires=wires)
 
     @classmethod
     def _unflatten(cls, data: Any, metadata: Any) -> "DistributedSearch":
-        wires, settings = metadata[0], dict(metadata[1])
-        split = len(wires) - len(settings["workers"])
-        return cls(wires[:split], wires[split:], **settings)
+        op = cls.__new__(cls)
+        op.hyperparameters.update(metadata[1])
+        qp.operation.Operation.__init__(op, wires=metadata[0])
+        return op
+
+    def map_wires(self, wire_map: Any) -> Any:
+        mapped = super().map_wires(wire_map)
+        if "procedure" in self.hyperparameters:
+            with qp.QueuingManager.stop_recording():
+                procedure = tuple(op.map_wires(wire_map) for op in self.hyperparameters["procedure"])
+            mapped._hyperparameters = self.hyperparameters | {"procedure": procedure}
+        return mapped
+
+    def steps(self) -> list[Any]:
+        """The decomposition, with each `Demultiplex` left whole, since its gates take long to build."""
+        return _steps(self.wires, lambda wires, width: [Demultiplex(wires, width)], **self.hyperparameters)
 
     @staticmethod
-    def compute_decomposition(
-        wires: Any, leader: Hashable, workers: tuple[Hashable, ...], marked: tuple[Hashable, ...], iterations: int
-    ) -> list[Any]:
-        split = len(wires) - len(workers)
-        address, queries = list(wires[:split]), list(wires[split:])
-        with qp.QueuingManager.stop_recording():
-            select = [
-                qp.MultiControlledX([*address, query], control_values=[int(bit) for bit in f"{i:0{split}b}"])
-                for i, query in enumerate(queries)
-            ]
-            out = [Send(query, to=worker) for query, worker in zip(queries, workers, strict=True)]
-            answer = [qp.Z(query) for query, worker in zip(queries, workers, strict=True) if worker in marked]
-            iteration = [*select, *out, *answer, Send(queries, to=leader), *select, qp.GroverOperator(address)]
-            steps = [*map(qp.Hadamard, address), *iteration * iterations]
+    def compute_decomposition(wires: Any, **settings: Any) -> list[Any]:
+        steps = _steps(wires, Demultiplex.compute_decomposition, **settings)
         return [qp.apply(step) for step in steps] if qp.QueuingManager.recording() else steps
+
+
+def _check_workers(width: int, queries: int, workers: tuple[Hashable, ...], marked: tuple[Hashable, ...]) -> None:
+    if queries != len(workers):
+        raise ValueError(f"{len(workers)} workers need as many query wires, not {queries}")
+    if width < (needed := max(2, (len(workers) - 1).bit_length())):
+        raise ValueError(f"{len(workers)} workers need {needed} address wires, not {width}")
+    if strangers := set(marked) - set(workers):
+        raise ValueError(f"{strangers.pop()!r} is marked, but is not a worker")
+
+
+def _recorded(evaluate: Callable[[Any, Any], Any], address: Any, queries: Any) -> tuple[Any, ...]:
+    if len(address) < 2 or not queries:
+        raise ValueError("a search needs at least two address wires, and a query wire for the answer")
+    with qp.QueuingManager.stop_recording():
+        procedure = tuple(qp.tape.make_qscript(evaluate)(address.tolist(), queries.tolist()).operations)
+    for op in procedure:
+        if isinstance(op, qp.ops.MidMeasure | qp.operation.Channel):
+            raise ValueError(f"`evaluate` is run backwards, so it cannot have {op.name} on wire {op.wires[0]!r}")
+        if any(map(qp.math.in_backprop, op.data)):
+            raise ValueError(f"`evaluate` cannot have trainable parameters, as {op.name} does; write the loop yourself")
+    return procedure
+
+
+def _steps(
+    wires: Any, select: Callable[[Any, int], list[Any]], leader: Hashable, iterations: int, **given: Any
+) -> list[Any]:
+    width = given["width"] if "procedure" in given else len(wires) - len(given["workers"])
+    address, queries = list(wires[:width]), list(wires[width:])
+    with qp.QueuingManager.stop_recording():
+        if "procedure" in given:
+            # What a node was told, it still knows on the way back.
+            undo = [qp.adjoint(op) for op in reversed(given["procedure"]) if type(op) is not Message]
+            oracle = [*given["procedure"], qp.Z(queries[0]), *undo]
+        else:
+            tree, owners, marked = (
+                AlongTree(leader),
+                list(zip(queries, given["workers"], strict=True)),
+                set(given["marked"]),
+            )
+            flips = select(list(wires), width) if queries else []
+            out = [Send(query, worker, tree) for query, worker in owners]
+            answer = [qp.Z(query) for query, worker in owners if worker in marked]
+            oracle = [*flips, *out, *answer, Send(queries, leader, tree), *flips]
+        return [*map(qp.Hadamard, address), *[*oracle, qp.GroverOperator(address)] * iterations]

@@ -1,13 +1,18 @@
-"""The one operation that crosses a link."""
+"""The operations that put qubits at different nodes."""
 
 from collections.abc import Hashable
 from typing import Any
 
 import pennylane as qp
 
+from qclique_gpu.quantum.routes import Route, checked_route
+
 
 class Send(qp.operation.Operation):
     """Hand one wire, or several, to the node `to`.
+
+    Without a `route`, that node must be a neighbour of the holder. With `route="shortest"`, or a list of the nodes in
+    between, the wires travel link by link.
 
     This moves ownership and leaves the state alone, so on any other device it does nothing. Sending to
     the holder is free. Under `qp.adjoint`, the wires go back to where they came from.
@@ -16,30 +21,59 @@ class Send(qp.operation.Operation):
     num_params = 0
     grad_method = None
 
-    def __init__(self, wires: Any, to: Hashable) -> None:
+    def __init__(self, wires: Any, to: Hashable, route: Any = None) -> None:
         if not isinstance(to, Hashable):
             raise TypeError(f"Send takes one node as `to`, not {to!r}")
         self.hyperparameters["to"] = to
+        if route is not None:
+            self.hyperparameters["route"] = checked_route(route)
         super().__init__(wires=wires)
 
     @property
     def to(self) -> Any:
         return self.hyperparameters["to"]
 
+    @property
+    def route(self) -> Route:
+        return self.hyperparameters.get("route")  # type: ignore[no-any-return]
+
     @staticmethod
-    def compute_decomposition(wires: Any, to: Hashable) -> list[Any]:
+    def compute_decomposition(wires: Any, to: Hashable, route: Route = None) -> list[Any]:
         return []
 
     def label(self, decimals: int | None = None, base_label: str | None = None, cache: Any = None) -> str:
         return base_label or f"Send→{self.to}"
 
     def __repr__(self) -> str:
-        return f"Send({self.wires.tolist()}, to={self.to!r})"
+        return f"Send({self.wires.tolist()}, to={self.to!r}{'' if self.route is None else f', route={self.route!r}'})"
 
 
-def _no_gates(*parameters: Any, **settings: Any) -> None:
+class SharedPair(qp.operation.Operation):
+    """(|00⟩ + |11⟩)/√2 on two wires, from before the protocol: it costs no rounds, and one ebit.
+
+    It must be the first use of both wires. On any other device, it is a Hadamard and a CNOT.
+    """
+
+    num_params = 0
+    num_wires = 2
+    grad_method = None
+
+    def __init__(self, wires: Any) -> None:
+        super().__init__(wires=wires)
+
+    @staticmethod
+    def compute_decomposition(wires: Any) -> list[Any]:
+        return [qp.Hadamard(wires[0]), qp.CNOT(wires)]
+
+
+def no_gates(*parameters: Any, **settings: Any) -> None:
     pass
 
 
-# The same nothing, for PennyLane's graph-based decompositions.
-qp.add_decomps(Send, qp.register_resources({})(_no_gates))
+def _pair_gates(wires: Any, **settings: Any) -> None:
+    SharedPair.compute_decomposition(wires)
+
+
+# The same, for PennyLane's graph-based decompositions.
+qp.add_decomps(Send, qp.register_resources({})(no_gates))
+qp.add_decomps(SharedPair, qp.register_resources({qp.Hadamard: 1, qp.CNOT: 1})(_pair_gates))

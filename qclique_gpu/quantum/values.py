@@ -6,8 +6,23 @@ its operators in n steps. A value whose closures are not recognised stays whole,
 
 from collections.abc import Callable, Container, Hashable, Iterator
 from typing import Any, NamedTuple
+from uuid import uuid4
 
 from pennylane.ops import MeasurementValue
+
+
+class Heard:
+    """The function of a told value: that of the value itself, marked as having come by message."""
+
+    def __init__(self, value: Any, possible: set[Any]) -> None:
+        inner = value.processing_fn
+        #: The first message, if this one only passes it on.
+        self.origin: Heard = inner.origin if type(inner) is Heard else self
+        self.value: Any = value if self.origin is self else self.origin.value
+        self.possible, self.token = possible, uuid4()
+
+    def __call__(self, *bits: Any) -> Any:
+        return self.value.processing_fn(*bits)
 
 
 class Form(NamedTuple):
@@ -17,6 +32,8 @@ class Form(NamedTuple):
     operands: tuple[Any, ...] = ()
     #: For an operator between one value and a constant, the operator and the constant.
     constant: tuple[Any, Any] | None = None
+    #: If the value is just its one operand, as a message brought it.
+    heard: Heard | None = None
 
 
 def _cells(function: Any) -> dict[str, Any]:
@@ -34,6 +51,8 @@ _WITH_CONSTANT = _cells((_BLANK + 1).processing_fn)["fn"].__code__
 
 def form_of(value: Any) -> Form:
     whole = value.processing_fn
+    if type(whole) is Heard:
+        return Form(lambda told: told, (whole.value,), heard=whole)
     if getattr(whole, "__code__", None) is not _APPLIED:
         return Form(whole)
     function, inner = (cell.cell_contents for cell in whole.__closure__)
@@ -47,14 +66,19 @@ def form_of(value: Any) -> Form:
     return Form(function, (inner,))
 
 
-def bottom_up(value: Any, done: Container[int]) -> Iterator[tuple[Any, Form]]:
-    """The value and its parts, each after its operands. The caller adds the id of each to `done`."""
+def bottom_up(
+    value: Any, done: Container[int], stop: Callable[[Any, Form], bool] | None = None
+) -> Iterator[tuple[Any, Form]]:
+    """The value and its parts, each after its operands. The caller adds the id of each to `done`.
+
+    Where `stop` is true of a part, its operands are left out.
+    """
     stack: list[tuple[Any, Form | None]] = [(value, None)]
     while stack:
         part, form = stack.pop()
         if id(part) in done:
             continue
-        if form is None and (form := form_of(part)).operands:
+        if form is None and (form := form_of(part)).operands and not (stop and stop(part, form)):
             stack.append((part, form))
             stack += [(operand, None) for operand in form.operands]
         else:

@@ -1,0 +1,128 @@
+"""Answering and sampling a noisy part from its density matrices, where those are small enough."""
+
+from collections.abc import Iterable, Sequence
+from math import log2
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+
+from qclique_gpu.engine import readout
+from qclique_gpu.engine.branches import MOST_BRANCHES, Branch
+from qclique_gpu.engine.conditions import Parity
+from qclique_gpu.engine.hardware import Hardware
+from qclique_gpu.engine.lifetimes import just_in_time, most_alive
+from qclique_gpu.engine.mixture import Mixture
+from qclique_gpu.engine.queries import Density, Marginal, Query, Word
+from qclique_gpu.engine.settings import Samples, Setting, into_basis
+from qclique_gpu.engine.steps import Channel, Conditioned, Item, Step
+from qclique_gpu.errors import LimitError
+from qclique_kernels.bits import mask_of
+
+#: The most wires in use at once for an exact run, and for a sampled one, which can take trajectories instead.
+WIDEST_EXACT, WIDEST_SAMPLED = 12, 8
+
+
+def channels(steps: Iterable[Step]) -> list[Channel]:
+    inner = (each for step in steps for each in (step.steps if type(step) is Conditioned else (step,)))
+    return [step for step in inner if type(step) is Channel]
+
+
+def one_trajectory(steps: Iterable[Step], random: np.random.Generator) -> list[Step]:
+    """The steps of a single shot, with each Pauli channel's gates drawn beforehand."""
+    drawn: list[Step] = []
+    for step in steps:
+        if type(step) is not Channel or not step.words:
+            drawn.append(step)
+            continue
+        point, option = random.random(), 0
+        while option + 1 < step.options and (point := point - step.chances[option]) >= 0:
+            option += 1
+        drawn += step.gates(option)
+    return drawn
+
+
+def _wires(items: Iterable[Item]) -> list[Item]:
+    return [item for item in items if type(item) is not Parity]
+
+
+def answer(steps: Sequence[Step], queries: Sequence[Query], hardware: Hardware) -> tuple[float, list[Any]] | None:
+    """None if it is better to follow a branch for each of the channels' operators."""
+    kept, steps = [item for query in queries for item in query.items], just_in_time(steps)
+    width, histories = most_alive(steps, kept), sum(log2(channel.options) for channel in channels(steps))
+    if any(getattr(query, "needs_pure_state", False) for query in queries) and histories:
+        raise qp.exceptions.DeviceError(
+            "noise leaves a mixed state, and this measurement needs a pure one; ask for qp.density_matrix"
+        )
+    if width > WIDEST_EXACT and histories > log2(MOST_BRANCHES):
+        raise LimitError(
+            f"an exact run with noise needs a density matrix of {width:,} wires, where the limit is {WIDEST_EXACT}, "
+            f"or 2^{histories:.0f} branches; use shots"
+        )
+    if width > WIDEST_EXACT or histories <= max(0, width - 6):
+        return None
+    mixture = Mixture(steps, kept, hardware, MOST_BRANCHES)
+    mixture.include(_wires(kept))
+    success = float(sum(mixture.density(memory, []).real.item() for memory in mixture.matrices))
+    return success, [_mean(mixture, query, hardware) / success for query in queries] if success else []
+
+
+def _mean(mixture: Mixture, query: Query, hardware: Hardware) -> Any:
+    wires = _wires(query.items)
+    if len(wires) < len(query.items):
+        leaves = [Branch(None, mixture.density(m, []).real.item(), m, mixture.places) for m in mixture.matrices]  # type: ignore[arg-type]
+        return sum(leaf.weight * query.of_branch(leaf) for leaf in leaves)
+    density: Any = sum(mixture.density(memory, wires, getattr(query, "turns", ())) for memory in mixture.matrices)
+    if isinstance(query, Density):
+        return density
+    if isinstance(query, Marginal):
+        return density.diagonal().real.clip(0)
+    if isinstance(query, Word):
+        phase, *masks = readout.as_flips_and_signs(query.letters)
+        flips, signs = (mask_of(len(wires) - 1 - wires.index(wire) for wire in each) for each in masks)
+        rows = np.arange(len(density))
+        return (phase * density[rows, rows ^ flips] @ (-1.0) ** np.bitwise_count(rows & signs)).real
+    weight = density.trace().real
+    return weight * query.of_branch(Branch(readout.purified(density / weight, wires, hardware), 1, 0, {}))
+
+
+def sample(
+    steps: Sequence[Step],
+    settings: Sequence[Setting],
+    parities: Sequence[Parity],
+    shots: int,
+    random: np.random.Generator,
+    fill_shots: bool,
+    hardware: Hardware,
+) -> Samples | None:
+    """None if trajectories are the quicker way."""
+    wires, steps = [wire for setting in settings for wire in setting.bases], just_in_time(steps)
+    width = most_alive(steps, wires)
+    if width > min(WIDEST_SAMPLED, log2(shots) + 2) or any(setting.recipes is not None for setting in settings):
+        return None
+    try:
+        mixture = Mixture(steps, [*parities, *wires], hardware, most=min(shots, 256))
+    except LimitError:
+        return None
+    mixture.include(wires)
+    memories = list(mixture.matrices)
+    weights = np.array([mixture.density(memory, []).real.item() for memory in memories])
+    # One more outcome stands for a shot that postselection discards.
+    cumulative = np.cumsum(weights) / (weights.sum() if fill_shots and memories else 1)
+    chosen = cumulative.searchsorted(random.random(shots) * (1 if weights.sum() < 1 - 1e-6 else cumulative[-1]))
+    words = [np.zeros((len(setting.words), shots), np.bool_) for setting in settings]
+    bits = np.zeros((len(parities), shots), np.bool_)
+    for place, memory in enumerate(memories):
+        own = np.flatnonzero(chosen == place)
+        bits[:, own] = np.array(mixture.bits(memory, parities), np.bool_)[:, None]
+        for table, setting in zip(words, settings, strict=True):
+            order, turns = list(setting.bases), [*setting.turns, *into_basis(setting.bases.items())]
+            chances = mixture.density(memory, order, turns).diagonal().real
+            chances = np.where(chances > 1e-14 * chances.max(), chances, 0)
+            outcomes = random.choice(len(chances), len(own), p=chances / chances.sum())
+            for word, row in setting.words.items():
+                table[row, own] = (
+                    np.bitwise_count(outcomes & mask_of(len(order) - 1 - order.index(w) for w in word)) & 1
+                )
+    valid = chosen < len(memories)
+    return Samples(valid, weights.sum() if fill_shots else valid.mean(), words, bits)

@@ -1,0 +1,66 @@
+"""The network of the CONGEST model."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import networkx as nx
+
+from qclique_gpu.limits import whole_number
+from qclique_gpu.network.nodes import Link, Nodes, Noise, checked_noise
+
+
+class Network(Nodes):
+    """A NetworkX graph whose vertices are the nodes, and whose edges are the only links.
+
+    Args:
+        graph: a directed graph has one-way links. An edge's `bandwidth` or `noise` attribute overrides the default.
+        qubits: the size of every register, or a mapping from node to size; a node left out has none.
+        bandwidth: the bits or qubits that a link carries each way in a round; ⌈log₂ n⌉ by default.
+        noise: a function that is called with a wire each time it crosses a link, and applies a channel to it.
+
+    >>> Network(nx.path_graph(3), qubits=2).register(1)
+    (2, 3)
+    """
+
+    def __init__(
+        self, graph: Any, qubits: int | Mapping[Any, int] = 1, bandwidth: int | None = None, noise: Noise | None = None
+    ) -> None:
+        if not isinstance(graph, nx.Graph):
+            raise TypeError(f"Network takes a NetworkX graph, not {graph!r}; to link all the nodes, use qc.Clique")
+        super().__init__(graph, qubits, bandwidth, noise)
+        self._links: dict[tuple[Hashable, Hashable], Link] = {}
+        for u, v, given in graph.edges(data=True):
+            if (u, v) in self._links and u != v:
+                raise ValueError(f"there are parallel edges from {u!r} to {v!r}; give one edge their total `bandwidth`")
+            link = self._links[u, v] = Link(
+                whole_number(f"the bandwidth of the link ({u!r}, {v!r})", given.get("bandwidth", self.bandwidth), 1),
+                checked_noise(f"the noise of the link ({u!r}, {v!r})", given.get("noise", noise)),
+            )
+            if not graph.is_directed():
+                self._links[v, u] = link
+        self.graph = graph.copy()
+        nx.set_node_attributes(self.graph, self._registers, "wires")
+        nx.freeze(self.graph)
+        self._trees: dict[tuple[Hashable, bool], dict[Hashable, Hashable]] = {}
+
+    @property
+    def is_noisy(self) -> bool:
+        return any(link.noise is not None for link in self._links.values())
+
+    def link(self, sender: Hashable, receiver: Hashable) -> Link | None:
+        return self._links.get((sender, receiver))
+
+    def shortest_route(self, sender: Hashable, receiver: Hashable, root: Hashable = None) -> list[Hashable] | None:
+        if root is None or root not in (sender, receiver):
+            try:
+                return list(nx.shortest_path(self.graph, sender, receiver))
+            except nx.NetworkXNoPath:
+                return None
+        inwards = root != sender
+        if (root, inwards) not in self._trees:
+            graph = nx.reverse_view(self.graph) if inwards and self.graph.is_directed() else self.graph
+            self._trees[root, inwards] = dict(nx.bfs_predecessors(graph, root))
+        parents, route = self._trees[root, inwards], [sender if inwards else receiver]
+        while route[-1] in parents:
+            route.append(parents[route[-1]])
+        return None if route[-1] != root else route if inwards else route[::-1]

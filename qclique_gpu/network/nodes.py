@@ -1,0 +1,117 @@
+"""What every network has: nodes, the wires that each starts with, and a way to ask about links."""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import cached_property
+from itertools import accumulate
+from numbers import Number
+from typing import Any, NamedTuple, TypeAlias
+
+from qclique_gpu.limits import require_memory, whole_number
+
+_BYTES_PER_NODE = 400
+
+#: Called with a wire as it crosses a link. It returns, or just creates, what the link does to the wire.
+Noise: TypeAlias = Callable[[Any], Any]
+
+
+class Link(NamedTuple):
+    bandwidth: int
+    noise: Noise | None
+
+
+def default_bandwidth(n: int) -> int:
+    """⌈log₂ n⌉, and at least 1."""
+    return max(1, (n - 1).bit_length())
+
+
+def checked_noise(name: str, noise: Any) -> Noise | None:
+    if noise is not None and not callable(noise):
+        raise TypeError(
+            f"{name} must be a function of a wire, such as lambda wire: qp.BitFlip(0.1, wire), not {noise!r}"
+        )
+    return noise  # type: ignore[no-any-return]
+
+
+class Nodes(ABC):
+    """Wires are numbered from 0, register after register."""
+
+    noise: Noise | None = None
+
+    def __init__(
+        self,
+        nodes: int | Iterable[Hashable],
+        qubits: int | Mapping[Any, int],
+        bandwidth: int | None,
+        noise: Noise | None,
+    ) -> None:
+        self.nodes, self.noise = _labels(nodes), checked_noise("noise", noise)
+        self.bandwidth = (
+            default_bandwidth(len(self.nodes)) if bandwidth is None else whole_number("bandwidth", bandwidth, 1)
+        )
+        sizes = dict.fromkeys(self.nodes, 0)
+        for node, size in (qubits if isinstance(qubits, Mapping) else dict.fromkeys(self.nodes, qubits)).items():
+            if node not in sizes:
+                raise ValueError(f"qubits names {node!r}, which is not a node of the network")
+            sizes[node] = whole_number(f"qubits (of node {node!r})", size, 0)
+        require_memory(_BYTES_PER_NODE * sum(sizes.values()), f"a network of {sum(sizes.values()):,} qubits")
+        ends = accumulate(sizes.values())
+        self._registers = {
+            node: tuple(range(end - size, end)) for (node, size), end in zip(sizes.items(), ends, strict=True)
+        }
+        self._owners = tuple(node for node, register in self._registers.items() for _ in register)
+
+    @cached_property
+    def wires(self) -> tuple[int, ...]:
+        return tuple(range(len(self._owners)))
+
+    def register(self, node: Hashable) -> tuple[int, ...]:
+        """The wires that a node holds at the start."""
+        if node not in self._registers:
+            raise ValueError(f"{node!r} is not a node of {self}")
+        return self._registers[node]
+
+    def owner(self, wire: Any) -> Hashable:
+        """The node that holds a wire at the start."""
+        if wire not in range(len(self._owners)):
+            raise ValueError(f"{wire!r} is not a wire of {self}")
+        return self._owners[int(wire)]
+
+    @abstractmethod
+    def link(self, sender: Hashable, receiver: Hashable) -> Link | None:
+        """The link between two different nodes, if there is one."""
+
+    @abstractmethod
+    def shortest_route(self, sender: Hashable, receiver: Hashable, root: Hashable = None) -> list[Hashable] | None:
+        """The nodes on the way, ends included. If `root` is an end, the way follows its breadth-first tree."""
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.noise is not None
+
+    def __contains__(self, node: Hashable) -> bool:
+        return node in self._registers
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    def __repr__(self) -> str:
+        labels = ", ".join(map(repr, self.nodes[:6])) + (f", … {len(self):,} in all" if len(self) > 6 else "")
+        return f"<{type(self).__name__} of nodes [{labels}], {len(self._owners):,} wires, bandwidth {self.bandwidth}>"
+
+
+def _labels(nodes: Any) -> tuple[Hashable, ...]:
+    if isinstance(nodes, Number):
+        count = whole_number("the number of nodes", nodes, 1)
+        require_memory(_BYTES_PER_NODE * count, f"a network of {count:,} nodes")
+        return tuple(range(count))
+    if isinstance(nodes, str | bytes) or not isinstance(nodes, Iterable):
+        raise TypeError(f"nodes must be a count, a list of labels or a NetworkX graph, not {nodes!r}")
+    labels = tuple(nodes)
+    if not labels:
+        raise ValueError("a network needs at least one node")
+    label, times = Counter(labels).most_common(1)[0]
+    if times > 1:
+        raise ValueError(f"the node label {label!r} appears {times} times")
+    return labels

@@ -1,0 +1,68 @@
+"""What a QNode's run would cost, in all and round by round, with nothing simulated."""
+
+from collections.abc import Callable
+from dataclasses import astuple
+from functools import wraps
+from typing import Any
+
+import pennylane as qp
+
+from qclique_gpu.network.ledger import Cost
+from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.quantum.links import Transfer
+from qclique_gpu.quantum.messages import as_written
+from qclique_gpu.quantum.rounds import Schedule, require_wires
+
+
+def checked_schedule(tape: Any, network: Nodes, **options: bool) -> Schedule:
+    require_wires((wire for each in tape.measurements for wire in each.wires.labels), network)
+    with qp.QueuingManager.stop_recording():
+        return Schedule(list(as_written(tape.operations)), network, **options)
+
+
+def network_of(name: str, qnode: Any, network: Nodes | None) -> Nodes | None:
+    if not isinstance(qnode, qp.QNode):
+        raise TypeError(f"{name} takes a QNode, not {type(qnode).__name__}")
+    if network is None and not hasattr(qnode.device, "network"):
+        raise ValueError(f"the device {qnode.device.name} has no network; pass one as network=")
+    return qnode.device.network if network is None else network
+
+
+def _schedules(qnode: Any, network: Nodes | None, arguments: Any, keywords: Any) -> list[Schedule]:
+    """One for each circuit that the call runs."""
+    if network is None:
+        return []
+    tapes, _ = qp.workflow.construct_batch(qnode, level="user")(*arguments, **keywords)
+    return [each for tape in tapes for each in [checked_schedule(tape, network)] * (tape.batch_size or 1)]
+
+
+def cost(qnode: Any, *, network: Nodes | None = None) -> Callable[..., Cost]:
+    """Turn a QNode into a function that checks locality and returns the `Cost` of one run, simulating nothing.
+
+    The network is that of the QNode's device, unless one is given.
+    """
+    chosen = network_of("cost", qnode, network)
+
+    @wraps(qnode.func)
+    def count(*args: Any, **kwargs: Any) -> Cost:
+        costs = [astuple(schedule.cost) for schedule in _schedules(qnode, chosen, args, kwargs)]
+        return Cost(*map(sum, zip(*costs, strict=True)))
+
+    return count
+
+
+def trace(qnode: Any, *, network: Nodes | None = None) -> Callable[..., list[Transfer]]:
+    """Like `cost`, but the function lists what each link carries in each round, in order of round.
+
+    Each entry has `round` (from 1), `sender`, `receiver`, `bits` and `qubits`.
+    """
+    chosen = network_of("trace", qnode, network)
+
+    @wraps(qnode.func)
+    def follow(*args: Any, **kwargs: Any) -> list[Transfer]:
+        transfers: list[Transfer] = []
+        for schedule in _schedules(qnode, chosen, args, kwargs):
+            transfers += schedule.links.transfers(transfers[-1].round if transfers else 0)
+        return transfers
+
+    return follow

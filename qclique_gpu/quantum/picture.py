@@ -1,0 +1,86 @@
+"""A picture of a protocol's rounds."""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import wraps
+from typing import Any
+
+import numpy as np
+
+from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.quantum.accounts import network_of, trace
+from qclique_gpu.quantum.links import Transfer
+
+#: Beyond any of these, arrows would hide each other.
+_MOST_LANES, _MOST_COLUMNS, _MOST_ARROWS = 32, 48, 300
+_STYLES = {"qubits": ("#0b62a4", "solid"), "bits": ("#d9620a", (0, (3, 2)))}
+
+
+def draw(qnode: Any, *, network: Nodes | None = None) -> Callable[..., Any]:
+    """Like `trace`, but the function returns a Matplotlib figure, with a lane for each node and a column for each round.
+
+    A protocol that is too large for that shows each round's load instead.
+    """
+    chosen = network_of("draw", qnode, network)
+    follow = trace(qnode, network=chosen)
+
+    @wraps(qnode.func)
+    def picture(*args: Any, **kwargs: Any) -> Any:
+        try:
+            from matplotlib import pyplot
+        except ImportError:
+            raise ImportError("draw needs Matplotlib; install the extra 'plot'") from None
+        transfers, nodes = follow(*args, **kwargs), chosen.nodes if chosen else ()
+        rounds = transfers[-1].round if transfers else 0
+        fits = len(nodes) <= _MOST_LANES and rounds <= _MOST_COLUMNS and len(transfers) <= _MOST_ARROWS
+        size = (min(14, max(5.5, 2 + 0.8 * rounds)), min(10, 1.5 + 0.5 * len(nodes))) if fits else (9, 4)
+        figure, axes = pyplot.subplots(figsize=size, layout="constrained")
+        (_draw_lanes if fits else _draw_loads)(axes, transfers, nodes, rounds)
+        totals = {"rounds": rounds} | {kind: sum(getattr(each, kind) for each in transfers) for kind in _STYLES}
+        axes.set_title(", ".join(f"{n:,} {name[:-1] if n == 1 else name}" for name, n in totals.items()), loc="left")
+        axes.set_xlabel("round")
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0.1)
+        return figure
+
+    return picture
+
+
+def _draw_lanes(axes: Any, transfers: list[Transfer], nodes: Sequence[Hashable], rounds: int) -> None:
+    lanes = {node: lane for lane, node in enumerate(nodes)}
+    axes.hlines(range(len(nodes)), 0.5, max(rounds, 1) + 0.5, color="0.75", linewidth=1, zorder=1)
+    for column in range(2, rounds + 1, 2):
+        axes.axvspan(column - 0.5, column + 0.5, color="0.95", linewidth=0, zorder=0)
+    for side, (kind, (colour, dashes)) in zip((-1, 1), _STYLES.items(), strict=True):
+        axes.plot([], [], color=colour, linestyle=dashes, label=kind)
+        for each in (each for each in transfers if getattr(each, kind)):
+            middle = each.round + (0.14 * side if each.bits and each.qubits else 0)
+            start, end = np.array([middle - 0.32, lanes[each.sender]]), np.array([middle + 0.32, lanes[each.receiver]])
+            common = {"color": colour, "shrinkA": 0, "shrinkB": 0}
+            axes.plot(
+                *np.transpose([start, end]), color=colour, linestyle=dashes, marker="o", markevery=[0], markersize=4
+            )
+            axes.annotate("", end, start + 0.99 * (end - start), arrowprops={"arrowstyle": "-|>", **common})
+            if (count := getattr(each, kind)) > 1:
+                box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+                axes.text(*(start + 0.35 * (end - start)), str(count), color=colour, ha="center", va="center", bbox=box)
+    axes.set_yticks(range(len(nodes)), list(map(str, nodes)))
+    axes.set_xticks(range(1, rounds + 1, 1 if rounds <= 30 else 2))
+    axes.set(xlim=(0.5, max(rounds, 1) + 0.5), ylim=(max(len(nodes), 1) - 0.6, -0.4))
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)
+
+
+def _draw_loads(axes: Any, transfers: list[Transfer], nodes: Sequence[Hashable], rounds: int) -> None:
+    below, edges = np.zeros(max(rounds, 1)), np.arange(max(rounds, 1) + 1) + 0.5
+    columns = np.array([each.round - 1 for each in transfers], np.intp)
+    for kind, (colour, _) in _STYLES.items():
+        above = below + np.bincount(columns, [getattr(each, kind) for each in transfers], len(below))
+        # The outline keeps one busy round in sight among thousands.
+        axes.stairs(above, edges, baseline=below, fill=True, color=colour, label=kind, linewidth=0)
+        tops = np.flatnonzero(above > below)
+        axes.vlines(tops + 1, below[tops], above[tops], color=colour, linewidth=1)
+        below = above
+    if below.max() > 100 * max(1, np.median(below)):
+        axes.set_yscale("symlog", linthresh=1)
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    axes.set(ylabel=f"load on all the links of {len(nodes):,} nodes", ylim=(0, None))
+    axes.spines[["top", "right"]].set_visible(False)

@@ -1,0 +1,63 @@
+"""The ways that a qubit or a message may take."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+from qclique_gpu.errors import LocalityError
+from qclique_gpu.network.nodes import Nodes
+
+
+@dataclass(frozen=True)
+class AlongTree:
+    """A shortest route to or from the root, within its breadth-first spanning tree."""
+
+    root: Hashable
+
+
+#: None for one link, "shortest", a tree, or the nodes in between.
+Route: TypeAlias = str | AlongTree | tuple[Hashable, ...] | None
+Hop: TypeAlias = tuple[Hashable, Hashable]
+
+
+def checked_route(route: Any) -> Route:
+    if route is None or isinstance(route, AlongTree) or (isinstance(route, str) and route == "shortest"):
+        return route
+    if isinstance(route, str) or not isinstance(route, Iterable):
+        raise ValueError(f"route must be 'shortest' or a list of the nodes in between, not {route!r}")
+    return tuple(route)
+
+
+def hops(
+    network: Nodes, sender: Hashable, receiver: Hashable, route: Route, what: str, back: bool = False
+) -> list[Hop]:
+    """The links that `what` crosses. Going `back`, it retraces the route where the links allow that."""
+    network.register(receiver)
+    if route is None or isinstance(route, tuple):
+        between = (route or ())[:: -1 if back else 1]
+        for node in between:
+            network.register(node)
+        crossed = [(u, v) for u, v in pairwise([sender, *between, receiver]) if u != v]
+        for u, v in crossed:
+            if network.link(u, v) is None:
+                raise LocalityError(
+                    f"{what} needs a link from {u!r} to {v!r}, and there is none; {advice(network, u, v)}"
+                )
+        return crossed
+    if sender == receiver:
+        return []
+    root = route.root if isinstance(route, AlongTree) else None
+    if back and (there := network.shortest_route(receiver, sender, root)):
+        retraced = list(pairwise(reversed(there)))
+        if all(network.link(*hop) for hop in retraced):
+            return retraced
+    if (nodes := network.shortest_route(sender, receiver, root)) is None:
+        raise LocalityError(f"{what} cannot reach {receiver!r} from {sender!r}; {advice(network, sender, receiver)}")
+    return list(pairwise(nodes))
+
+
+def advice(network: Nodes, sender: Hashable, receiver: Hashable) -> str:
+    if network.shortest_route(sender, receiver) is None:
+        return f"no route leads from {sender!r} to {receiver!r}, so add an edge to the network's graph"
+    return "pass route='shortest', or route=[all the nodes in between]"
