@@ -68,7 +68,7 @@ def against_qsim(wires):
         def on_qsim(fusion, circuit=circuit, observables=observables):
             options = qsimcirq.QSimOptions(max_fused_gate_size=fusion, cpu_threads=THREADS, denormals_are_zeros=True)
             simulator = qsimcirq.QSimSimulator(options, circuit_memoization_size=1)
-            return lambda: np.real(simulator.simulate_expectation_values(circuit, observables, qubits))
+            return lambda: np.real(simulator.simulate_expectation_values(circuit, observables, qubit_order=qubits))
 
         peers = {fusion: on_qsim(fusion) for fusion in (2, 3, 4, 5)}
         trials, _ = race(*peers.values(), repeats=2 if wires < 24 else 1, warm_up=False)

@@ -6,7 +6,7 @@ import numpy as np
 import pennylane as qp
 
 import qclique_gpu as qc
-from device import grover_tape, random_tape, runner
+from device_dense import layers, qft
 from harness import describe_machine, optional, race
 from qclique_gpu.backends import cuda_status
 from qclique_gpu.graphs.families import random_digraph
@@ -63,8 +63,10 @@ def main():
             devices["lightning.gpu"] = qp.device("lightning.gpu", wires=wires)
         except (qp.exceptions.DeviceError, ImportError) as error:
             print(f"lightning.gpu's rows: skipped ({error})")
-    for work, tape in (("Grover", grover_tape(wires)), ("a dense random circuit", random_tape(wires))):
-        show(f"{work} on {wires} wires", {name: runner(tape, device) for name, device in devices.items()}, synchronise)
+    for work, gates in (("layers", layers(wires)), ("QFT", qft(wires))):
+        tape = qp.tape.QuantumScript(gates, [qp.probs([0, wires - 1])])
+        contenders = {name: partial(qp.execute, [tape], device, diff_method=None) for name, device in devices.items()}
+        show(f"{work} on {wires} wires", contenders, synchronise)
 
 
 if __name__ == "__main__":

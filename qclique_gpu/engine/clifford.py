@@ -1,6 +1,6 @@
 """Recognising Clifford gates, and writing a circuit of them in Stim's language."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from functools import cache, lru_cache
 from typing import Any
 
@@ -104,15 +104,28 @@ def is_pauli_feedback(step: Conditioned) -> bool:
     )
 
 
-class Writer:
-    """Stim's text for some steps. With `deferred`, a measurement copies its wire to a new qubit instead."""
+def final_measurements(steps: Sequence[Step], kept: Iterable[Wire]) -> set[int]:
+    """The numbers of the measurements after which their wire is neither used nor read."""
+    later, final = set(kept), set()
+    for step in reversed(steps):
+        if type(step) is Measure and step.wire not in later:
+            final.add(step.number)
+        later.update(step.wires)
+    return final
 
-    def __init__(self, deferred: bool = False) -> None:
+
+class Writer:
+    """Stim's text for some steps. With `deferred`, a measurement copies its wire to a new qubit instead.
+
+    The measurements numbered in `final` are the last use of their wires, so they need no copy.
+    """
+
+    def __init__(self, deferred: bool = False, final: Container[int] = ()) -> None:
         self.qubits: dict[Any, int] = {}
         #: Where each measurement is in the record or, if deferred, on which qubit.
         self.places: dict[int, int] = {}
         self.postselected: list[tuple[int, int]] = []
-        self._deferred, self._recorded = deferred, 0
+        self._deferred, self._final, self._recorded = deferred, final, 0
         self._lines: list[str] = []
         #: Stim transposes its tableau for each line of measurements, so they wait to share one.
         self._waiting: dict[Wire, Measure] = {}
@@ -141,9 +154,18 @@ class Writer:
         if not self._deferred:
             self._waiting[step.wire] = step
             return
+        if step.number in self._final:
+            (self.places[step.number],) = self.qubits_of([step.wire])
+            return
         qubit, copy = self.qubits_of([step.wire, object()])
         self.places[step.number] = copy
         self._lines.append(f"CX {qubit} {copy} {copy} {qubit}" if step.reset else f"CX {qubit} {copy}")
+
+    def record_deferred(self) -> None:
+        """Make all the deferred measurements, in one line."""
+        self._lines.append("M " + " ".join(map(str, self.places.values())))
+        self.places = {number: place for place, number in enumerate(self.places, self._recorded)}
+        self._recorded, self._deferred = self._recorded + len(self.places), False
 
     def _measure_waiting(self) -> None:
         waiting, self._waiting = self._waiting, {}

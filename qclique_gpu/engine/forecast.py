@@ -102,7 +102,8 @@ def refuse_hopeless(state: State, steps: Sequence[Step]) -> None:
     """
     hardware = state.hardware
     turning = {wire for step in steps if type(step) is Gate and step.kind is MATRIX for wire in step.targets}
-    most = len(turning) + sum(min(each.width, each.size.bit_length() + 4) for each in state.distinct_factors())
+    swaps = sum(type(step) is Gate and step.kind is SWAP for step in steps)
+    most = len(turning) + swaps + sum(min(each.width, each.size.bit_length() + 4) for each in state.distinct_factors())
     if hardware.dense_bytes(most) <= available_memory() // 16:
         return
     forecast, width, bits = _Forecast(state), 0, 0.0

@@ -1,6 +1,6 @@
 """Clifford circuits on Stim, whose states need be neither sparse nor small."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
 from typing import Any
 
@@ -8,12 +8,12 @@ import numpy as np
 
 from qclique_gpu.engine import readout
 from qclique_gpu.engine.branches import Branch
-from qclique_gpu.engine.clifford import Writer, is_clifford, is_pauli_feedback
+from qclique_gpu.engine.clifford import Writer, final_measurements, is_clifford, is_pauli_feedback
 from qclique_gpu.engine.conditions import Parity
 from qclique_gpu.engine.hardware import Hardware
 from qclique_gpu.engine.queries import Custom, Marginal, Query, Word
 from qclique_gpu.engine.settings import Samples, Setting
-from qclique_gpu.engine.steps import PAULIS, Conditioned, Item, Step
+from qclique_gpu.engine.steps import PAULIS, Conditioned, Item, Measure, Step
 from qclique_gpu.limits import require_memory
 from qclique_kernels.backend import HostArray
 
@@ -40,10 +40,10 @@ def _require_tableau(qubits: int) -> None:
 class _Tableau:
     """A circuit's exact outcome, with each measured bit kept on a qubit of its own."""
 
-    def __init__(self, steps: Sequence[Step]) -> None:
+    def __init__(self, steps: Sequence[Step], kept: Iterable[Item]) -> None:
         import stim
 
-        self._writer, self._simulator = Writer(deferred=True), stim.TableauSimulator()
+        self._writer, self._simulator = Writer(True, final_measurements(steps, kept)), stim.TableauSimulator()
         self._writer.add(steps)
         _require_tableau(len(self._writer.qubits))
         self._simulator.do_circuit(self._writer.take())
@@ -104,8 +104,20 @@ class _Tableau:
 
 
 def answer(steps: Sequence[Step], queries: Sequence[Query], hardware: Hardware) -> tuple[float, list[Any]]:
-    tableau = _Tableau(steps)
+    tableau = _Tableau(steps, (item for query in queries for item in query.items))
     return tableau.success, [tableau.answer(query, hardware) for query in queries] if tableau.success else []
+
+
+def _written(steps: Sequence[Step], kept: Iterable[Item]) -> Writer:
+    """Stim transposes its tableau for each line of measurements, so they are deferred unless that takes many qubits."""
+    final = final_measurements(steps, kept)
+    copies = sum(type(step) is Measure for step in steps) - len(final)
+    deferred = copies <= 2 * len(final) or copies <= 2 * len({wire for step in steps for wire in step.wires})
+    writer = Writer(deferred, final)
+    writer.add(steps)
+    if deferred:
+        writer.record_deferred()
+    return writer
 
 
 def sample(
@@ -114,8 +126,7 @@ def sample(
     """All the shots at once, with a run for each setting. Feedback must be by Pauli gates."""
     words, kept = [], None
     for setting in settings or [Setting()]:
-        writer = Writer()
-        writer.add(steps)
+        writer = _written(steps, setting.bases)
         first = writer.measure(list(setting.bases), setting.bases)
         _require_tableau(len(writer.qubits))
         circuit = writer.take()
