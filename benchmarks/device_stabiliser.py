@@ -62,7 +62,9 @@ def swapping(nodes, shots, error, at_once):
         lines += [f"CX {each(range(1, last))}", f"H {each(range(1, last, 2))}", f"M {each(range(1, last))}"]
         lines += [f"C{'ZX'[back % 2]} rec[-{back}] {last}" for back in range(1, last)]
     else:
-        lines += [f"CX {i} {i + 1}\nH {i}\nM {i} {i + 1}\nCX rec[-1] {i + 2}\nCZ rec[-2] {i + 2}" for i in range(1, last, 2)]
+        lines += [
+            f"CX {i} {i + 1}\nH {i}\nM {i} {i + 1}\nCX rec[-1] {i + 2}\nCZ rec[-2] {i + 2}" for i in range(1, last, 2)
+        ]
     program = stim.Circuit("\n".join([*lines, f"M 0 {last}"]))
 
     def on_stim():

@@ -3,12 +3,12 @@
 import math
 
 import qclique_gpu as qc
+from qclique_gpu.algorithms.common.options import Options
+from qclique_gpu.algorithms.common.terms import PaperConstants, Problem, search_steps
 from qclique_gpu.algorithms.estimator import ONE_CLASS, crossings, curves
-from qclique_gpu.algorithms.options import Options
-from qclique_gpu.algorithms.promise import PaperFinder
+from qclique_gpu.algorithms.improved.tuned_plan import TunedPlan, cheapest_grid, tuned_grid
+from qclique_gpu.algorithms.paper.promise import PaperFinder
 from qclique_gpu.algorithms.squaring import product_bounds
-from qclique_gpu.algorithms.terms import PaperConstants, Problem, search_steps
-from qclique_gpu.algorithms.tuned_plan import TunedPlan, cheapest_grid, tuned_grid
 from qclique_gpu.graphs.families import random_digraph
 from qclique_gpu.names import CONTENDERS
 from qclique_gpu.network.exchange import BIT

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.algorithms.cycles import bellman_ford
-from qclique_gpu.algorithms.direct import direct_apsp, fastest_type
+from qclique_gpu.algorithms.common.options import Options, Progress
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.footprint import require_room
-from qclique_gpu.algorithms.local import CycleDetected
+from qclique_gpu.algorithms.local.closure import CycleDetected
+from qclique_gpu.algorithms.local.cycles import bellman_ford
+from qclique_gpu.algorithms.local.direct import direct_apsp, fastest_type
 from qclique_gpu.algorithms.methods import begin, multiply
-from qclique_gpu.algorithms.options import Options, Progress
-from qclique_gpu.algorithms.run import Run
 from qclique_gpu.algorithms.squaring import network_apsp, product_bounds
-from qclique_gpu.algorithms.terms import Problem
 from qclique_gpu.algorithms.triangles import network_triangles
 from qclique_gpu.execution import execute
 from qclique_gpu.graphs.matrices import shape_of, vertex_count

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from qclique_gpu.algorithms.options import Options, Progress
-from qclique_gpu.algorithms.run import Run
+from qclique_gpu.algorithms.common.options import Options, Progress
+from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.backends import FEWEST_VERTICES_ON_GPU, run_on_backend
 from qclique_kernels.backend import Backend
 

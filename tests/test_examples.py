@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from qclique_gpu.algorithms.search_schedule import ideal_miss
+from qclique_gpu.algorithms.searches.schedule import ideal_miss
 from qclique_gpu.cli.app import app
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -46,8 +46,8 @@ class BackendInterface:
     @staticmethod
     def can_run(name: str, args: Any, kwargs: Any) -> bool | str:
         """True, or the reason why not."""
+        from qclique_gpu.algorithms.common.options import Options
         from qclique_gpu.algorithms.footprint import require_room
-        from qclique_gpu.algorithms.options import Options
 
         if name not in FUNCTIONS:
             return "it is not implemented"

@@ -9,9 +9,9 @@ from itertools import combinations, pairwise
 from numbers import Integral, Real
 from typing import Any
 
-from qclique_gpu.algorithms.options import Options
+from qclique_gpu.algorithms.common.options import Options
+from qclique_gpu.algorithms.common.terms import Constants, PaperConstants
 from qclique_gpu.algorithms.squaring import charge_apsp, squaring_bounds
-from qclique_gpu.algorithms.terms import Constants, PaperConstants
 from qclique_gpu.errors import LimitError
 from qclique_gpu.limits import whole_number
 from qclique_gpu.names import CONTENDERS, DEFAULT_FAILURE

@@ -2,9 +2,9 @@
 
 from math import prod
 
+from qclique_gpu.algorithms.common.options import Options
+from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.methods import plan_product
-from qclique_gpu.algorithms.options import Options
-from qclique_gpu.algorithms.terms import Problem
 from qclique_gpu.limits import require_memory
 from qclique_gpu.network.audit import BYTES_PER_CELL
 from qclique_gpu.network.meter import Meter

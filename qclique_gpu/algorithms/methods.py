@@ -4,16 +4,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from qclique_gpu.algorithms.binary_search import BinarySearchProduct
-from qclique_gpu.algorithms.broadcast import BroadcastProduct
-from qclique_gpu.algorithms.finder import Finder, RecordedClasses
-from qclique_gpu.algorithms.listing import ListingFinder
-from qclique_gpu.algorithms.promise import PaperFinder
-from qclique_gpu.algorithms.run import Run, announcement, seed_broadcast
-from qclique_gpu.algorithms.scan import ScanFinder
-from qclique_gpu.algorithms.semiring import SemiringProduct
-from qclique_gpu.algorithms.terms import PaperConstants, Problem
-from qclique_gpu.algorithms.tuned import TunedFinder
+from qclique_gpu.algorithms.classical.broadcast import BroadcastProduct
+from qclique_gpu.algorithms.classical.listing import ListingFinder
+from qclique_gpu.algorithms.classical.scan import ScanFinder
+from qclique_gpu.algorithms.classical.semiring import SemiringProduct
+from qclique_gpu.algorithms.common.binary_search import BinarySearchProduct
+from qclique_gpu.algorithms.common.finder import Finder, RecordedClasses
+from qclique_gpu.algorithms.common.run import Run, announcement, seed_broadcast
+from qclique_gpu.algorithms.common.terms import PaperConstants, Problem
+from qclique_gpu.algorithms.improved.tuned import TunedFinder
+from qclique_gpu.algorithms.paper.promise import PaperFinder
 from qclique_gpu.network.exchange import Exchange, Span
 from qclique_gpu.network.meter import Meter
 from qclique_kernels.backend import Array

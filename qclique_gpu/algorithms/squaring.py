@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.algorithms.broadcast import BroadcastProduct
-from qclique_gpu.algorithms.finder import RecordedClasses
-from qclique_gpu.algorithms.local import CycleDetected, close, close_with_paths
+from qclique_gpu.algorithms.classical.broadcast import BroadcastProduct
+from qclique_gpu.algorithms.common.finder import RecordedClasses
+from qclique_gpu.algorithms.common.options import Options
+from qclique_gpu.algorithms.common.run import Run, announcement
+from qclique_gpu.algorithms.common.terms import Problem
+from qclique_gpu.algorithms.local.closure import CycleDetected, close, close_with_paths
+from qclique_gpu.algorithms.local.paths import bound_with_hops, with_hops, without_hops, witness_operands
 from qclique_gpu.algorithms.methods import begin, charge_beginning, multiply, plan_product, retype
-from qclique_gpu.algorithms.options import Options
-from qclique_gpu.algorithms.paths import bound_with_hops, with_hops, without_hops, witness_operands
-from qclique_gpu.algorithms.run import Run, announcement
-from qclique_gpu.algorithms.terms import Problem
 from qclique_gpu.network.exchange import Exchange, Span
 from qclique_gpu.network.meter import Meter
 from qclique_kernels.backend import Array

@@ -1,10 +1,10 @@
 """FindEdges on a user's own undirected graph."""
 
-from qclique_gpu.algorithms.finder import TriangleLegs
+from qclique_gpu.algorithms.common.finder import TriangleLegs
+from qclique_gpu.algorithms.common.options import Options
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.methods import begin, multiply, plan_finder
-from qclique_gpu.algorithms.options import Options
-from qclique_gpu.algorithms.run import Run
-from qclique_gpu.algorithms.terms import Problem
 from qclique_gpu.network.exchange import BIT, Exchange
 from qclique_gpu.network.patterns import Transpose
 from qclique_kernels.backend import Array

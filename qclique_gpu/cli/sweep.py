@@ -32,7 +32,7 @@ def sweep(
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
 ) -> None:
     """Run sizes x seeds x methods into one CSV, a row as each run ends."""
-    from qclique_gpu.algorithms.options import Options
+    from qclique_gpu.algorithms.common.options import Options
     from qclique_gpu.cli.sweep_file import SweepFile
     from qclique_gpu.cli.sweep_runs import Task, run_on_cluster, run_on_processes
     from qclique_gpu.graphs.families import FAMILIES

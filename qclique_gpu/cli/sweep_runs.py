@@ -38,8 +38,8 @@ def _failed(task: Task, cause: str) -> Row:
 def run_task(task: Task, backend: str | None) -> Row:
     import numpy as np
 
+    from qclique_gpu.algorithms.common.options import Options
     from qclique_gpu.algorithms.footprint import require_room
-    from qclique_gpu.algorithms.options import Options
     from qclique_gpu.graphs.families import FAMILIES
 
     options: dict[str, Any] = {

@@ -90,9 +90,7 @@ def is_clifford(steps: Iterable[Step]) -> bool:
         if type(step) is Gate:
             if template(step) is None:
                 return False
-        elif type(step) is Conditioned and not is_clifford(step.steps):
-            return False
-        elif type(step) is Channel and not step.words:
+        elif (type(step) is Conditioned and not is_clifford(step.steps)) or (type(step) is Channel and not step.words):
             return False
     return True
 

@@ -13,7 +13,6 @@ from qclique_gpu.quantum.messages import is_send
 from qclique_gpu.quantum.routes import Hop, hops
 from qclique_gpu.quantum.send import Send
 
-
 _SLOW_WIRES = frozenset({qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli})
 
 

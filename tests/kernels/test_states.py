@@ -10,7 +10,7 @@ from emulation.stand_in import StandIn, ndarray
 from qclique_gpu.engine.planning import Planner
 from qclique_kernels.cpu import sparse, statevector
 from qclique_kernels.cuda.backend import CudaBackend
-from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, REFLECT, Gate
+from qclique_kernels.gates import DIAGONAL, MATRIX, REFLECT, Gate
 from qclique_kernels.sparse import PHASE, SIGN, SparseVector, table_line
 
 PRECISIONS = {np.complex128: 1e-13, np.complex64: 1e-5}

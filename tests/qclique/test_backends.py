@@ -9,8 +9,8 @@ import pytest
 import qclique_gpu as qc
 import reference
 from emulation.stand_in import StandIn
-from qclique_gpu.algorithms.terms import PaperConstants, TunedConstants
-from qclique_gpu.algorithms.tuned_plan import tuned_grid
+from qclique_gpu.algorithms.common.terms import PaperConstants, TunedConstants
+from qclique_gpu.algorithms.improved.tuned_plan import tuned_grid
 from qclique_kernels.cuda import probe
 from reference import EVERY
 

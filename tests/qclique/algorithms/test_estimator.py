@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 import qclique_gpu as qc
-from qclique_gpu.algorithms import evaluation
+from qclique_gpu.algorithms.common.options import Options
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import PaperConstants, Problem
 from qclique_gpu.algorithms.estimator import ONE_CLASS, crossings, curves
-from qclique_gpu.algorithms.options import Options
-from qclique_gpu.algorithms.paper_plan import PaperPlan
-from qclique_gpu.algorithms.run import Run
+from qclique_gpu.algorithms.paper import evaluation
+from qclique_gpu.algorithms.paper.plan import PaperPlan
 from qclique_gpu.algorithms.squaring import charge_apsp, network_apsp, product_bounds
-from qclique_gpu.algorithms.terms import PaperConstants, Problem
 from qclique_gpu.backends import cpu_backend
 from qclique_gpu.graphs.families import directed_path, random_digraph
 from qclique_gpu.network.meter import CountingMeter, Meter

@@ -9,8 +9,8 @@ from scipy.stats import binom
 
 import qclique_gpu as qc
 import reference
-from qclique_gpu.algorithms.grover import Circuits, marked_items, search_circuit
-from qclique_gpu.algorithms.search_schedule import ideal_miss, most_evaluations, plan_searches
+from qclique_gpu.algorithms.searches.circuits import Circuits, marked_items, search_circuit
+from qclique_gpu.algorithms.searches.schedule import ideal_miss, most_evaluations, plan_searches
 
 WEIGHTS = reference.random_weights(np.random.default_rng(1), 12, density=0.25)
 EXACT = reference.distances(WEIGHTS)

@@ -8,19 +8,19 @@ import pytest
 
 import qclique_gpu as qc
 import reference
-from qclique_gpu.algorithms import promise
-from qclique_gpu.algorithms.binary_search import BinarySearchProduct
-from qclique_gpu.algorithms.compute_pairs import compute_pairs
-from qclique_gpu.algorithms.cover import deal_pairs
-from qclique_gpu.algorithms.evaluation import class_exchanges, load_class, search_class
-from qclique_gpu.algorithms.finder import Finder, Oracle, TriangleLegs
-from qclique_gpu.algorithms.identify_class import identify_classes
-from qclique_gpu.algorithms.load_blocks import load_blocks, paper_grid
-from qclique_gpu.algorithms.options import Options
-from qclique_gpu.algorithms.paper_plan import PaperPlan
-from qclique_gpu.algorithms.run import Run
-from qclique_gpu.algorithms.terms import PaperConstants, Problem
-from qclique_gpu.algorithms.truncation import query_loads, tail_bound, tail_limit
+from qclique_gpu.algorithms.common.binary_search import BinarySearchProduct
+from qclique_gpu.algorithms.common.finder import Finder, Oracle, TriangleLegs
+from qclique_gpu.algorithms.common.load_blocks import load_blocks, paper_grid
+from qclique_gpu.algorithms.common.options import Options
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import PaperConstants, Problem
+from qclique_gpu.algorithms.paper import promise
+from qclique_gpu.algorithms.paper.compute_pairs import compute_pairs
+from qclique_gpu.algorithms.paper.cover import deal_pairs
+from qclique_gpu.algorithms.paper.evaluation import class_exchanges, load_class, search_class
+from qclique_gpu.algorithms.paper.identify_class import identify_classes
+from qclique_gpu.algorithms.paper.plan import PaperPlan
+from qclique_gpu.algorithms.searches.truncation import query_loads, tail_bound, tail_limit
 from qclique_gpu.backends import cpu_backend
 from qclique_gpu.graphs.families import directed_path
 from qclique_kernels.semiring import infinity

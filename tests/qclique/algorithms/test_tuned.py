@@ -5,12 +5,12 @@ import pytest
 
 import qclique_gpu as qc
 import reference
-from qclique_gpu.algorithms.options import Options
-from qclique_gpu.algorithms.run import Run
+from qclique_gpu.algorithms.common.options import Options
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import Problem, TunedConstants, search_steps
+from qclique_gpu.algorithms.improved.tuned import partition_pairs, share_seats
+from qclique_gpu.algorithms.improved.tuned_plan import TunedPlan, cheapest_grid, tuned_grid
 from qclique_gpu.algorithms.squaring import charge_apsp, product_bounds
-from qclique_gpu.algorithms.terms import Problem, TunedConstants, search_steps
-from qclique_gpu.algorithms.tuned import partition_pairs, share_seats
-from qclique_gpu.algorithms.tuned_plan import TunedPlan, cheapest_grid, tuned_grid
 from qclique_gpu.backends import cpu_backend
 from qclique_gpu.graphs.families import random_digraph
 from qclique_gpu.network.layout import Grid, Partition
@@ -48,7 +48,9 @@ def test_adversarial_graphs(adversary, constants):
 
 
 def test_without_copies_a_hub_overflows_its_lists(monkeypatch):
-    monkeypatch.setattr("qclique_gpu.algorithms.tuned.share_seats", lambda loads, seats: np.ones(loads.shape, int))
+    monkeypatch.setattr(
+        "qclique_gpu.algorithms.improved.tuned.share_seats", lambda loads, seats: np.ones(loads.shape, int)
+    )
     assert qc.apsp(hub(600), constants=BALANCED, seed=0).failure_bound == 1
 
 

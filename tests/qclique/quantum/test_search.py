@@ -8,13 +8,13 @@ import pennylane as qp
 import pytest
 
 import qclique_gpu as qc
-from qclique_gpu.algorithms.grover import marked_items, search_circuit
-from qclique_gpu.algorithms.load_blocks import Workers
-from qclique_gpu.algorithms.options import Options
-from qclique_gpu.algorithms.run import Run
-from qclique_gpu.algorithms.search_schedule import SearchSchedule, ideal_miss
-from qclique_gpu.algorithms.terms import Problem
-from qclique_gpu.algorithms.truncation import query_loads, tail_bound, truncation_bound
+from qclique_gpu.algorithms.common.load_blocks import Workers
+from qclique_gpu.algorithms.common.options import Options
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import Problem
+from qclique_gpu.algorithms.searches.circuits import marked_items, search_circuit
+from qclique_gpu.algorithms.searches.schedule import SearchSchedule, ideal_miss
+from qclique_gpu.algorithms.searches.truncation import query_loads, tail_bound, truncation_bound
 from qclique_gpu.backends import cpu_backend
 from qclique_gpu.network.layout import Grid, Partition
 

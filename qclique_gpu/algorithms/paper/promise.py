@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from qclique_gpu.algorithms.compute_pairs import charge_compute_pairs, compute_pairs
-from qclique_gpu.algorithms.finder import Finder, Oracle, RecordedClasses, TriangleLegs
-from qclique_gpu.algorithms.paper_plan import PaperPlan
-from qclique_gpu.algorithms.run import Run
-from qclique_gpu.algorithms.terms import PaperConstants, Problem
+from qclique_gpu.algorithms.common.finder import Finder, Oracle, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import PaperConstants, Problem
+from qclique_gpu.algorithms.paper.compute_pairs import charge_compute_pairs, compute_pairs
+from qclique_gpu.algorithms.paper.plan import PaperPlan
 from qclique_gpu.network.meter import Meter
 from qclique_kernels.backend import Array
 from qclique_kernels.semiring import infinity

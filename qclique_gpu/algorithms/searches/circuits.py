@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.algorithms.search_schedule import SearchSchedule
+from qclique_gpu.algorithms.searches.schedule import SearchSchedule
 from qclique_gpu.errors import BackendError
 from qclique_kernels.backend import HostArray
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.algorithms.grover import Circuits
+from qclique_gpu.algorithms.searches.circuits import Circuits
 from qclique_gpu.network.carrier import Carrier
 from qclique_gpu.network.exchange import BIT, Exchange, Span
 from qclique_gpu.network.patterns import Broadcast

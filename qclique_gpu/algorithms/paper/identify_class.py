@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qclique_gpu.algorithms.paper_plan import PaperPlan, tries
-from qclique_gpu.algorithms.run import Run
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.paper.plan import PaperPlan, tries
 from qclique_kernels.backend import Array, HostArray
 from qclique_kernels.semiring import infinity
 

@@ -6,9 +6,9 @@ from math import isqrt
 
 import numpy as np
 
-from qclique_gpu.algorithms.finder import TriangleLegs
-from qclique_gpu.algorithms.run import Run
-from qclique_gpu.algorithms.terms import Problem
+from qclique_gpu.algorithms.common.finder import TriangleLegs
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.network.carrier import are_views
 from qclique_gpu.network.exchange import Exchange
 from qclique_gpu.network.layout import Grid, Partition, ceil_div

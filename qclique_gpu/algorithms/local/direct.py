@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.algorithms.cycles import bellman_ford
-from qclique_gpu.algorithms.local import CycleDetected, close, close_with_paths
-from qclique_gpu.algorithms.paths import bound_with_hops, repair_loops
+from qclique_gpu.algorithms.local.closure import CycleDetected, close, close_with_paths
+from qclique_gpu.algorithms.local.cycles import bellman_ford
+from qclique_gpu.algorithms.local.paths import bound_with_hops, repair_loops
 from qclique_gpu.errors import LimitError
 from qclique_gpu.graphs.weights import WeightedGraph, Weights
 from qclique_gpu.limits import EXACT_INTEGERS

@@ -7,14 +7,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from qclique_gpu.algorithms.cover import Searchers
-from qclique_gpu.algorithms.outcomes import measure_searches
-from qclique_gpu.algorithms.paper_plan import PaperPlan
-from qclique_gpu.algorithms.queries import Repeated, evaluations, stripes
-from qclique_gpu.algorithms.run import Run
-from qclique_gpu.algorithms.search_schedule import SearchSchedule, most_evaluations, plan_searches, wires_for
-from qclique_gpu.algorithms.terms import PaperConstants, Problem, Terms
-from qclique_gpu.algorithms.truncation import query_loads, tail_bound, truncation_bound
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import PaperConstants, Problem, Terms
+from qclique_gpu.algorithms.paper.cover import Searchers
+from qclique_gpu.algorithms.paper.plan import PaperPlan
+from qclique_gpu.algorithms.searches.outcomes import measure_searches
+from qclique_gpu.algorithms.searches.queries import Repeated, evaluations, stripes
+from qclique_gpu.algorithms.searches.schedule import SearchSchedule, most_evaluations, plan_searches, wires_for
+from qclique_gpu.algorithms.searches.truncation import query_loads, tail_bound, truncation_bound
 from qclique_gpu.network.layout import ceil_div
 from qclique_gpu.network.patterns import Groups
 from qclique_kernels.backend import Array, HostArray

@@ -4,10 +4,10 @@ The promise, the classes and the cover exist to keep quantum queries apart. A sc
 every pair, which is balanced by itself, so it goes without them and is exact.
 """
 
-from qclique_gpu.algorithms.finder import Finder, Oracle, RecordedClasses, TriangleLegs
-from qclique_gpu.algorithms.load_blocks import Workers, load_blocks, paper_grid
-from qclique_gpu.algorithms.run import Run
-from qclique_gpu.algorithms.terms import Problem
+from qclique_gpu.algorithms.common.finder import Finder, Oracle, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.common.load_blocks import Workers, load_blocks, paper_grid
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.network.exchange import BIT, Exchange
 from qclique_gpu.network.meter import Meter
 from qclique_gpu.network.patterns import Lists

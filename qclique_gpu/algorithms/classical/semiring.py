@@ -2,10 +2,10 @@
 
 from functools import lru_cache
 
-from qclique_gpu.algorithms.finder import RecordedClasses, TriangleLegs
-from qclique_gpu.algorithms.load_blocks import Workers, load_blocks
-from qclique_gpu.algorithms.run import Run
-from qclique_gpu.algorithms.terms import Problem
+from qclique_gpu.algorithms.common.finder import RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.common.load_blocks import Workers, load_blocks
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.network.carrier import least_copy
 from qclique_gpu.network.exchange import Exchange
 from qclique_gpu.network.layout import Grid, Partition

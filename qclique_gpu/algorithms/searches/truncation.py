@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.algorithms.load_blocks import Workers
-from qclique_gpu.algorithms.run import Run
-from qclique_gpu.algorithms.search_schedule import SearchSchedule
+from qclique_gpu.algorithms.common.load_blocks import Workers
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.searches.schedule import SearchSchedule
 from qclique_gpu.network.layout import ceil_div
 from qclique_kernels.backend import Array, HostArray
 

@@ -1,8 +1,8 @@
 """Proposition 2: a distance product by a binary search on every entry at once."""
 
-from qclique_gpu.algorithms.finder import Finder, RecordedClasses, TriangleLegs
-from qclique_gpu.algorithms.run import Run
-from qclique_gpu.algorithms.terms import search_steps
+from qclique_gpu.algorithms.common.finder import Finder, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import search_steps
 from qclique_gpu.network.meter import Meter
 from qclique_kernels.backend import Array
 from qclique_kernels.semiring import infinity

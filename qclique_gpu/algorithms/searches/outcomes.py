@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qclique_gpu.algorithms.run import Run
-from qclique_gpu.algorithms.search_schedule import SearchSchedule, ideal_miss
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.searches.schedule import SearchSchedule, ideal_miss
 from qclique_kernels.backend import Array
 
 

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from qclique_gpu.algorithms.finder import Finder, Oracle, RecordedClasses, TriangleLegs
-from qclique_gpu.algorithms.load_blocks import load_blocks
-from qclique_gpu.algorithms.outcomes import measure_searches
-from qclique_gpu.algorithms.run import Run
-from qclique_gpu.algorithms.terms import Problem, TunedConstants
-from qclique_gpu.algorithms.truncation import query_loads, tail_bound, truncation_bound
-from qclique_gpu.algorithms.tuned_plan import TunedPlan, cheapest_grid
+from qclique_gpu.algorithms.common.finder import Finder, Oracle, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.common.load_blocks import load_blocks
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import Problem, TunedConstants
+from qclique_gpu.algorithms.improved.tuned_plan import TunedPlan, cheapest_grid
+from qclique_gpu.algorithms.searches.outcomes import measure_searches
+from qclique_gpu.algorithms.searches.truncation import query_loads, tail_bound, truncation_bound
 from qclique_gpu.network.carrier import any_copy, least_copy
 from qclique_gpu.network.exchange import Exchange, Span
 from qclique_gpu.network.meter import Meter

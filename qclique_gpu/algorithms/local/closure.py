@@ -1,6 +1,6 @@
 """APSP on one machine that has the whole matrix: for `direct`, and for each node of `broadcast`."""
 
-from qclique_gpu.algorithms.paths import first_steps, with_hops, without_hops
+from qclique_gpu.algorithms.local.paths import first_steps, with_hops, without_hops
 from qclique_kernels.backend import Array, Backend
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from qclique_gpu.algorithms.terms import Problem
+from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.network.exchange import Exchange
 from qclique_gpu.network.layout import Grid, ceil_div
 from qclique_gpu.network.patterns import Groups

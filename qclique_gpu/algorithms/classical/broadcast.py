@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from qclique_gpu.algorithms.finder import RecordedClasses
-from qclique_gpu.algorithms.run import Run
-from qclique_gpu.algorithms.terms import Problem
+from qclique_gpu.algorithms.common.finder import RecordedClasses
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.network.carrier import are_views
 from qclique_gpu.network.exchange import Exchange
 from qclique_gpu.network.meter import Meter

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from qclique_gpu.algorithms.run import Run
-from qclique_gpu.algorithms.terms import Problem
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.network.exchange import Span
 from qclique_gpu.network.meter import Meter
 from qclique_kernels.backend import Array, HostArray

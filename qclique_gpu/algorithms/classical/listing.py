@@ -4,11 +4,11 @@ Node (u, v, w) gathers all three sides of its triangles. Listing needs no promis
 in each of I, J and K are handed out, and the legs stay in place for the whole binary search.
 """
 
-from qclique_gpu.algorithms.finder import Finder, Oracle, RecordedClasses, TriangleLegs
-from qclique_gpu.algorithms.load_blocks import Workers, load_blocks
-from qclique_gpu.algorithms.run import Run
-from qclique_gpu.algorithms.semiring import cube_grid
-from qclique_gpu.algorithms.terms import Problem
+from qclique_gpu.algorithms.classical.semiring import cube_grid
+from qclique_gpu.algorithms.common.finder import Finder, Oracle, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.common.load_blocks import Workers, load_blocks
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.network.exchange import BIT, Exchange
 from qclique_gpu.network.meter import Meter
 from qclique_gpu.network.patterns import Pairs

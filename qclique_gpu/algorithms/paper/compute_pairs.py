@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from qclique_gpu.algorithms.cover import deal_pairs, report_pairs
-from qclique_gpu.algorithms.evaluation import class_exchanges, load_classes, search_class, worst_classes
-from qclique_gpu.algorithms.finder import RecordedClasses, TriangleLegs
-from qclique_gpu.algorithms.identify_class import identify_classes
-from qclique_gpu.algorithms.load_blocks import load_blocks
-from qclique_gpu.algorithms.paper_plan import PaperPlan
-from qclique_gpu.algorithms.run import Run
+from qclique_gpu.algorithms.common.finder import RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.common.load_blocks import load_blocks
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.paper.cover import deal_pairs, report_pairs
+from qclique_gpu.algorithms.paper.evaluation import class_exchanges, load_classes, search_class, worst_classes
+from qclique_gpu.algorithms.paper.identify_class import identify_classes
+from qclique_gpu.algorithms.paper.plan import PaperPlan
 from qclique_gpu.network.meter import Meter
 from qclique_kernels.backend import Array
 

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 from functools import lru_cache
 
-from qclique_gpu.algorithms.load_blocks import Workers
-from qclique_gpu.algorithms.queries import Repeated, evaluations, stripes
-from qclique_gpu.algorithms.search_schedule import plan_searches, wires_for
-from qclique_gpu.algorithms.terms import Problem, Terms, search_steps
-from qclique_gpu.algorithms.truncation import tail_limit
+from qclique_gpu.algorithms.common.load_blocks import Workers
+from qclique_gpu.algorithms.common.terms import Problem, Terms, search_steps
+from qclique_gpu.algorithms.searches.queries import Repeated, evaluations, stripes
+from qclique_gpu.algorithms.searches.schedule import plan_searches, wires_for
+from qclique_gpu.algorithms.searches.truncation import tail_limit
 from qclique_gpu.network.exchange import BIT, Exchange, Span, index_width
 from qclique_gpu.network.layout import Grid, Partition, ceil_div
 from qclique_gpu.network.meter import Meter

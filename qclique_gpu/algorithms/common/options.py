@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
-from qclique_gpu.algorithms.terms import Constants, PaperConstants, Terms, TunedConstants, log_risk
+from qclique_gpu.algorithms.common.terms import Constants, PaperConstants, Terms, TunedConstants, log_risk
 from qclique_gpu.backends import requested_backend
 from qclique_gpu.limits import require_choice, whole_number
 from qclique_gpu.names import CONSTANTS, DEFAULT_FAILURE, METHODS

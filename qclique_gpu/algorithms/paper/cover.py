@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from qclique_gpu.algorithms.paper_plan import PaperPlan, tries
-from qclique_gpu.algorithms.run import Run
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.paper.plan import PaperPlan, tries
 from qclique_gpu.network.carrier import any_copy, least_copy
 from qclique_kernels.backend import Array
 

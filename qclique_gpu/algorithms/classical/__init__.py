@@ -1,0 +1,1 @@
+"""The classical rivals, under the same rules."""

@@ -1,0 +1,1 @@
+"""What every network method is built from."""

@@ -1,0 +1,1 @@
+"""Our own quantum protocols: the tuned search, and minimum finding."""

@@ -1,0 +1,1 @@
+"""What one machine does with no network."""

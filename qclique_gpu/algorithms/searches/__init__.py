@@ -1,0 +1,1 @@
+"""Grover searches in lock step: their circuits, schedules, outcomes and messages."""
