@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from qclique_gpu.algorithms.common.options import Options, Progress
 from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.searches.circuits import CompactCircuits
 from qclique_gpu.backends import FEWEST_VERTICES_ON_GPU, run_on_backend
 from qclique_kernels.backend import Backend
 
@@ -26,15 +27,9 @@ def execute(
                 done += share
                 report(min(done / products, 1.0))
 
-            run = Run(
-                n,
-                options.link_bits(n),
-                backend,
-                options.chosen_seed,
-                audit=options.audit,
-                device=options.device,
-                tick=tick,
-            )
+            # The circuits are narrow, so beside a GPU they go wherever `auto` puts them.
+            circuits = CompactCircuits(options.device, "auto" if backend.name == "cuda" else backend.name)
+            run = Run(n, options.link_bits(n), backend, options.chosen_seed, circuits, audit=options.audit, tick=tick)
             return protocol(run), run
 
         outcome, run = run_on_backend(options.backend, attempt, n >= FEWEST_VERTICES_ON_GPU)

@@ -7,13 +7,17 @@ import numpy as np
 from scipy.sparse import csgraph
 from scipy.stats import unitary_group
 
-from qclique_gpu.names import CONTENDERS, RUNNABLE
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.methods import CONTENDERS, RUNNABLE
+from qclique_gpu.algorithms.searches.circuits import CompactCircuits
+from qclique_gpu.backends import cpu_backend
+from qclique_gpu.network.nodes import default_bandwidth
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, REFLECT, Gate
 
 INF = math.inf
 #: Keyword arguments for each way of running, by name.
-NETWORK = {name: {"method": method, "constants": constants} for name, (method, constants) in CONTENDERS.items()}
-EVERY = {name: {"method": method, "constants": constants} for name, (method, constants) in RUNNABLE.items()}
+NETWORK = {name: method.arguments for name, method in CONTENDERS.items()}
+EVERY = {name: method.arguments for name, method in RUNNABLE.items()}
 
 
 def min_plus(a, b):
@@ -105,3 +109,7 @@ def assert_shortest_paths(result, weights, pairs=None):
 def assert_negative_cycle(cycle, weight_of):
     assert len(set(cycle)) == len(cycle) > 0
     assert sum(weight_of(u, v) for u, v in zip(cycle, [*cycle[1:], cycle[0]], strict=True)) < 0
+
+
+def new_run(n, seed=0, audit=False):
+    return Run(n, default_bandwidth(n), cpu_backend(), seed, CompactCircuits(None, "cpu"), audit=audit)

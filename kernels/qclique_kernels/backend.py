@@ -67,6 +67,8 @@ class Backend(Protocol):
     name: str
     #: The array module for elementwise work on this backend's arrays.
     xp: Any
+    #: The faster of int64 and float64, for sums that both hold exactly.
+    wide_type: Any
 
     def to_device(self, array: HostArray) -> Array: ...
 

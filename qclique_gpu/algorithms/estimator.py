@@ -9,12 +9,14 @@ from itertools import combinations, pairwise
 from numbers import Integral, Real
 from typing import Any
 
+from qclique_gpu.algorithms.common.beginning import charge_beginning
 from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.terms import Constants, PaperConstants
-from qclique_gpu.algorithms.squaring import charge_apsp, squaring_bounds
+from qclique_gpu.algorithms.methods import CONTENDERS
+from qclique_gpu.algorithms.tasks import charge_apsp, plan_closure
 from qclique_gpu.errors import LimitError
 from qclique_gpu.limits import whole_number
-from qclique_gpu.names import CONTENDERS, DEFAULT_FAILURE
+from qclique_gpu.names import DEFAULT_FAILURE
 from qclique_gpu.network.ledger import Ledger
 from qclique_gpu.network.meter import CountingMeter, Meter
 
@@ -29,8 +31,6 @@ _LARGEST_COUNTED = 1024
 _SCANNED_EXPONENTS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50, 64, 80, LARGEST_EXPONENT)
 #: Crossings are then narrowed to this many decades, about 5%.
 _PRECISION = 0.02
-#: A curve charges this many evenly spaced squarings, and scales up.
-_CURVE_SQUARINGS = 3
 
 
 def estimate(
@@ -55,7 +55,7 @@ def estimate(
     if size > 10**LARGEST_EXPONENT:
         raise LimitError(f"estimates reach n = 10^{LARGEST_EXPONENT}, and n is about 10^{math.log10(size):.0f}")
     meter = (CountingMeter if size <= _LARGEST_COUNTED else Meter)(size, options.link_bits(size))
-    if method != "direct" and size:
+    if options.uses_network(size):
         charge_apsp(meter, options, bound, paths)
     return meter.ledger
 
@@ -74,10 +74,8 @@ def _curve(options: Options, max_weight: int, counted: bool) -> Curve:
     def rounds(exponent: float) -> float:
         n = round(10**exponent)
         meter = (CountingMeter if counted and n <= _LARGEST_COUNTED else Meter)(n, options.link_bits(n))
-        total = len(squaring_bounds(n, max_weight, False))
-        count = total if total <= 4 * _CURVE_SQUARINGS else _CURVE_SQUARINGS
-        charge_apsp(meter, options, max_weight, squarings=[(2 * i + 1) * total // (2 * count) for i in range(count)])
-        return meter.ledger.rounds * (1 if options.method == "broadcast" else total / count)
+        charge_beginning(meter, options.record, max_weight)
+        return plan_closure(options, n, max_weight).rough_rounds(meter)
 
     return rounds
 
@@ -89,7 +87,9 @@ def curves(
 
     A plot's curves count small networks exactly, and include `ONE_CLASS`.
     """
-    choices: dict[str, tuple[str, str | Constants]] = {**CONTENDERS}
+    choices: dict[str, tuple[str, str | Constants]] = {
+        name: (each.name, each.constants or "paper") for name, each in CONTENDERS.items()
+    }
     if for_plot:
         choices[ONE_CLASS] = "quantum", PaperConstants(one_class=True)
     return {

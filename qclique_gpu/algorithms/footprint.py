@@ -3,8 +3,8 @@
 from math import prod
 
 from qclique_gpu.algorithms.common.options import Options
+from qclique_gpu.algorithms.common.product import plan_product
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.algorithms.methods import plan_product
 from qclique_gpu.limits import require_memory
 from qclique_gpu.network.audit import BYTES_PER_CELL
 from qclique_gpu.network.meter import Meter
@@ -28,10 +28,10 @@ class _LargestExchange(Meter):
 def require_room(options: Options, n: int, *, itemsize: int = 2, paths: bool = False, tripartite: bool = True) -> None:
     """Raise `LimitError` unless a run on n vertices fits, with weights of `itemsize` bytes."""
     what, extra = f"the method {options.method!r} on {n:,} vertices", _PATH_BYTES * paths
-    if options.method == "direct" or n == 0:
+    if not options.uses_network(n):
         require_memory((_DIRECT_BYTES + extra) * n**2, what)
         return
-    product = plan_product(options.method, Problem(options.terms(n, [1]), 1, tripartite))
+    product = plan_product(options.record, Problem(options.terms(n, [1]), 1, tripartite))
     size = (_NETWORK_BYTES + extra + product.matrices * itemsize) * n**2
     require_memory(size, what, "the method 'direct' needs far less, and `estimate` gives rounds for any size")
     if options.audit:

@@ -9,10 +9,11 @@ import typer
 from typer import Option
 
 import qclique_gpu as qc
+from qclique_gpu.algorithms.methods import METHODS
 from qclique_gpu.cli import flags
 from qclique_gpu.cli.terminal import count, print_facts, print_json
 from qclique_gpu.limits import require_choice
-from qclique_gpu.names import CONSTANTS, DEFAULT_FAILURE, METHODS
+from qclique_gpu.names import CONSTANTS, DEFAULT_FAILURE
 
 
 def apsp(

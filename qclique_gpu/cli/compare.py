@@ -7,9 +7,10 @@ from typing import Any
 import typer
 
 import qclique_gpu as qc
+from qclique_gpu.algorithms.methods import RUNNABLE
 from qclique_gpu.cli import flags
 from qclique_gpu.cli.terminal import complain, count, print_json, print_table
-from qclique_gpu.names import DEFAULT_FAILURE, RUNNABLE
+from qclique_gpu.names import DEFAULT_FAILURE
 
 _ALL = ",".join(RUNNABLE)
 
@@ -48,18 +49,17 @@ def compare(
     rows: dict[str, dict[str, Any]] = {}
     ledgers = {}
     for name in names:
-        method, constants = RUNNABLE[name]
+        choice = RUNNABLE[name].arguments
         # So that the time leaves out PennyLane's import and most compiling.
-        qc.apsp([[0, 1], [1, 0]], method=method, constants=constants, backend=backend)
+        qc.apsp([[0, 1], [1, 0]], backend=backend, **choice)
         start = time.perf_counter()
         try:
             result = qc.apsp(
                 graph,
-                method=method,
-                constants=constants,
                 audit=audit,
                 seed=reference.seed,
                 progress=sys.stderr.isatty(),
+                **choice,
                 **shared,
             )
         except qc.LimitError as error:
@@ -67,7 +67,7 @@ def compare(
             rows[name] = {"error": str(error)}
             continue
         seconds, agrees = time.perf_counter() - start, np.array_equal(result.distances, reference.distances)
-        rows[name] = summary.result_fields(result, constants) | {"seconds": seconds, "agrees": bool(agrees)}
+        rows[name] = summary.result_fields(result, choice["constants"]) | {"seconds": seconds, "agrees": bool(agrees)}
         ledgers[name] = result.ledger
 
     fields = summary.graph_fields(graph)

@@ -8,9 +8,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import qclique_gpu as qc
+from qclique_gpu.algorithms.methods import CONTENDERS, find_method
 from qclique_gpu.cli import flags
 from qclique_gpu.cli.terminal import count, ledger_fields, print_json, print_ledger, print_table
-from qclique_gpu.names import CONTENDERS, DEFAULT_FAILURE
+from qclique_gpu.names import DEFAULT_FAILURE
 
 #: The sizes that a plot executes, to set real runs beside the curves.
 _PLOTTED_SIZES = (16, 64, 256)
@@ -37,8 +38,9 @@ def estimate(
         plots.require_plottable(plot)
     shared: dict[str, Any] = {"failure": failure, "bandwidth": bandwidth}
     chosen = qc.estimate(size, bound, method, constants, paths=paths, **shared)
+    record = find_method(method, constants)
     ledgers = {
-        name: chosen if choice == (method, constants) else qc.estimate(size, bound, *choice, paths=paths, **shared)
+        name: chosen if choice == record else qc.estimate(size, bound, **choice.arguments, paths=paths, **shared)
         for name, choice in CONTENDERS.items()
     }
     found = crossings(curves(bound, **shared))
@@ -47,7 +49,7 @@ def estimate(
         others = {name: ledger_fields(ledger) for name, ledger in ledgers.items()}
         print_json(fields | {"methods": others, "crossings": list(map(asdict, found))})
     else:
-        label = f"{method} with the {constants} constants" if method == "quantum" else method
+        label = f"{method} with the {constants} constants" if record.constants else method
         print(f"Worst case for n = {count(size)} and weights up to {count(bound)}: {label}")
         print_ledger(chosen)
         rows = ((name, *map(count, (ledger.rounds, ledger.bits, ledger.qubits))) for name, ledger in ledgers.items())
@@ -63,9 +65,9 @@ def _path_runs(bound: int, shared: dict[str, Any]) -> dict[str, list[tuple[int, 
     from qclique_gpu.graphs.families import directed_path
 
     runs: dict[str, list[tuple[int, int]]] = {name: [] for name in CONTENDERS}
-    for name, (method, constants) in CONTENDERS.items():
+    for name, choice in CONTENDERS.items():
         with suppress(qc.LimitError, OverflowError):
             for size in _PLOTTED_SIZES:
-                result = qc.apsp(directed_path(size, bound), method=method, constants=constants, seed=0, **shared)
+                result = qc.apsp(directed_path(size, bound), seed=0, **choice.arguments, **shared)
                 runs[name].append((size, result.ledger.rounds))
     return runs

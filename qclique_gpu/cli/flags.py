@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from qclique_gpu.algorithms.methods import METHODS
 from qclique_gpu.limits import require_choice
-from qclique_gpu.names import BACKENDS, CONSTANTS, FORMATS, METHODS
+from qclique_gpu.names import BACKENDS, CONSTANTS, FORMATS
 
 if TYPE_CHECKING:
     from qclique_gpu.graphs.graph_file import GraphFile

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qclique_gpu.algorithms.methods import find_method
 from qclique_gpu.cli.terminal import ledger_fields, print_facts, print_ledger
 from qclique_gpu.graphs.graph_file import GraphFile
 from qclique_gpu.graphs.writers import plain_number
@@ -33,7 +34,7 @@ def result_fields(result: "ApspResult", constants: str) -> dict[str, Any]:
         if pairs
         else None,
         "method": result.method,
-        "constants": constants if result.method == "quantum" else None,
+        "constants": find_method(result.method, constants).constants,
         "backend": result.backend,
         "seed": result.seed,
         "squarings": result.squarings,

@@ -9,10 +9,11 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from qclique_gpu.algorithms.methods import CONTENDERS, RUNNABLE
 from qclique_gpu.cli import flags
 from qclique_gpu.cli.terminal import complain
 from qclique_gpu.limits import require_choice, whole_number
-from qclique_gpu.names import CONTENDERS, DEFAULT_FAILURE, RUNNABLE
+from qclique_gpu.names import DEFAULT_FAILURE
 
 _ALL = ",".join(CONTENDERS)
 _MOST_RUNS = 1_000_000
@@ -46,7 +47,7 @@ def sweep(
     if len(all_sizes) * len(all_seeds) * len(names) > _MOST_RUNS:
         raise ValueError(f"a sweep may have at most {_MOST_RUNS:,} runs")
     tasks = [
-        Task(family, n, bound, seed, RUNNABLE[name][0], RUNNABLE[name][1], failure, bandwidth)
+        Task(family, n, bound, seed, failure=failure, bandwidth=bandwidth, **RUNNABLE[name].arguments)
         for n, seed, name in product(all_sizes, all_seeds, names)
     ]
     with SweepFile(out) as file:

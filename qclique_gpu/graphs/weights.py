@@ -97,27 +97,15 @@ def weighted_graph(graph: Any, weight: Hashable | None, decimals: int | None) ->
         return f"the weight of the edge ({nodes[u]!r}, {nodes[v]!r})"
 
     if edges is None:
-        return WeightedGraph(nodes, _weights(from_matrix(graph, "the graph"), decimals, describe, loops=False))
+        return WeightedGraph(nodes, checked_weights(from_matrix(graph, "the graph"), decimals, describe, loops=False))
     # Listed edges are checked as one row, and stay a list until a method needs the matrix.
     useless = (edges.tails == edges.heads) & (edges.values >= 0)
     tails, heads, values = (part[~useless] for part in edges)
-    row = _weights(values[None], decimals, lambda _, edge: describe(tails[edge], heads[edge]), loops=True)
+    row = checked_weights(values[None], decimals, lambda _, edge: describe(tails[edge], heads[edge]), loops=True)
     return WeightedGraph(nodes, replace(row, source=(len(nodes), Edges(tails, heads, row.matrix[0]))))
 
 
-def operands(a: Any, b: Any, decimals: int | None) -> tuple[Weights, Weights]:
-    """The two matrices of a distance product, on one scale. Here −∞ and the diagonal are ordinary entries."""
-    left = _weights(from_matrix(a, "a"), decimals, "a[{}, {}]".format, loops=True, minus_infinity=True)
-    right = (
-        left if b is a else _weights(from_matrix(b, "b"), decimals, "b[{}, {}]".format, loops=True, minus_infinity=True)
-    )
-    places = None if left.places is None or right.places is None else max(left.places, right.places)
-    if left.with_places(places).places is None or right.with_places(places).places is None:
-        places = None
-    return left.with_places(places), right.with_places(places)
-
-
-def _weights(
+def checked_weights(
     matrix: HostArray,
     decimals: int | None,
     describe: Callable[[int, int], str],

@@ -14,6 +14,8 @@ class CpuBackend:
     """Implements `Backend` on NumPy arrays. With `lightning_only`, Lightning applies the gates at any width."""
 
     xp: Any = np
+    # Few processors have a vector minimum for int64.
+    wide_type: Any = np.float64
 
     min_plus = staticmethod(minplus.min_plus)
     min_plus_witness = staticmethod(minplus.min_plus_witness)

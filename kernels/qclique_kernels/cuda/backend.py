@@ -16,6 +16,8 @@ class CudaBackend(Products):
     """Implements `Backend` on CuPy arrays."""
 
     name = "cuda"
+    # Most cards add doubles at 1/32 or 1/64 of their integer rate.
+    wide_type: Any = np.int64
 
     def __init__(self, cupy: Any) -> None:
         self.xp, self.launch = cupy, Launcher(cupy)

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 
+from qclique_gpu.algorithms.common.closure import Closure
 from qclique_gpu.algorithms.common.finder import RecordedClasses
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import Problem
+from qclique_gpu.algorithms.common.terms import Problem, doubling_ranges
+from qclique_gpu.algorithms.local.floyd_warshall import close, close_with_paths
 from qclique_gpu.network.carrier import are_views
 from qclique_gpu.network.exchange import Exchange
 from qclique_gpu.network.meter import Meter
@@ -30,3 +32,28 @@ class BroadcastProduct:
 
     def charge(self, meter: Meter, recorded: RecordedClasses = None) -> None:
         meter.charge(self.rows)
+
+
+class WholeGraph(Closure):
+    """With the whole graph at every node, one broadcast gives the distances and the paths."""
+
+    def _ranges(self, weight: int) -> list[int]:
+        return doubling_ranges(self.n, weight)
+
+    @property
+    def _rows(self) -> BroadcastProduct:
+        return BroadcastProduct(Problem(self.terms, self.bound))
+
+    def _close(self, run: Run, weights: Array) -> tuple[Array, int]:
+        return self._rows.solve_locally(run, weights, lambda copy: close(run.backend, copy.copy())), self.ranges[-1]
+
+    def solve(self, run: Run, adjacency: Array) -> tuple[Array, Array | None]:
+        if not self.paths:
+            return super().solve(run, adjacency)
+        solved = self._rows.solve_locally(
+            run, adjacency, lambda copy: run.xp.stack(close_with_paths(run.backend, copy))
+        )
+        return solved[0].astype(adjacency.dtype), solved[1]
+
+    def charge(self, meter: Meter) -> None:
+        self._rows.charge(meter)

@@ -7,9 +7,10 @@ from numbers import Real
 from typing import Any
 
 from qclique_gpu.algorithms.common.terms import Constants, PaperConstants, Terms, TunedConstants, log_risk
+from qclique_gpu.algorithms.methods import METHODS, Method, find_method
 from qclique_gpu.backends import requested_backend
 from qclique_gpu.limits import require_choice, whole_number
-from qclique_gpu.names import CONSTANTS, DEFAULT_FAILURE, METHODS
+from qclique_gpu.names import CONSTANTS, DEFAULT_FAILURE
 from qclique_gpu.network.nodes import default_bandwidth
 
 #: True shows a bar on standard error. A function is called with the share of the work done, up to 1.
@@ -51,6 +52,14 @@ class Options:
             )
         requested_backend(self.backend)
         self.chosen_seed = secrets.randbits(32) if self.seed is None else self.seed
+
+    @property
+    def record(self) -> Method:
+        tuned = self.constants == "tuned" or isinstance(self.constants, TunedConstants)
+        return find_method(self.method, "tuned" if tuned else "paper")
+
+    def uses_network(self, n: int) -> bool:
+        return self.record.closure is not None and n > 0
 
     def link_bits(self, n: int) -> int:
         return self.bandwidth or default_bandwidth(n)

@@ -1,12 +1,11 @@
 """The state of one execution: its network, its randomness, and what it has risked so far."""
 
 import sys
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
 
-from qclique_gpu.algorithms.searches.circuits import Circuits
 from qclique_gpu.network.carrier import Carrier
 from qclique_gpu.network.exchange import BIT, Exchange, Span
 from qclique_gpu.network.patterns import Broadcast
@@ -18,9 +17,11 @@ def announcement(phase: str, n: int, span: Span = BIT) -> Exchange:
     return Exchange(phase, Broadcast(n, n), span)
 
 
-def seed_broadcast(n: int) -> Exchange:
-    """Node 0 tells everyone the 64 bits from which public random choices are drawn."""
-    return Exchange("share seed", Broadcast(n, speakers=1, length=2), Span(0, 2**32 - 1))
+class Circuits(Protocol):
+    """Where the searches' chances come from."""
+
+    def misses(self, wires: int, cases: Sequence[tuple[int, int]]) -> HostArray:
+        """For each (t, j), a device's chance that j iterations on 2^wires items find none of t solutions."""
 
 
 class Run:
@@ -30,16 +31,16 @@ class Run:
         bandwidth: int,
         backend: Backend,
         seed: int,
+        circuits: Circuits,
         *,
         audit: bool = False,
-        device: Any = None,
         tick: Callable[[float], None] = lambda products: None,
     ) -> None:
         self.n = n
         self.backend = backend
         self.xp = backend.xp
         self.network = Carrier(n, bandwidth, backend, audit)
-        self.circuits = Circuits(device, "auto" if backend.name == "cuda" else backend.name)
+        self.circuits = circuits
         #: Told of each piece of work done, as a share of one product.
         self.tick = tick
         self.random = np.random.default_rng(seed)
@@ -48,14 +49,12 @@ class Run:
         #: The workers' classes in each call of ComputePairs.
         self.classes: list[HostArray] = []
 
-    def share_seed(self) -> None:
-        halves = self.backend.to_device(self.random.integers(2**32, size=(1, 2)))
-        heard = self.network.share(seed_broadcast(self.n), halves)
-        self.random = np.random.default_rng(self.backend.to_host(heard[-1, 0]))
-
-    def announce(self, exchange: Exchange, values: Array) -> Array:
+    def announce(self, exchange: Exchange, values: HostArray) -> HostArray:
         """The speakers' values, as a listener hears them. All hear the same, so all decide alike."""
-        return self.network.share(exchange, values[:, None])[-1, :, 0]
+        if not self.network.audited:
+            self.network.charge(exchange)
+            return values
+        return self.backend.to_host(self.network.share(exchange, self.backend.to_device(values[:, None]))[-1, :, 0])
 
     def draw(self, chances: HostArray, kinds: Array) -> Array:
         key = int(self.random.integers(2**63))

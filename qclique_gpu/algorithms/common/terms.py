@@ -89,6 +89,11 @@ class Problem:
         return Span(-2 * self.bound - 1, 2 * self.bound, infinite=True) if self.tripartite else self.leg_span
 
 
+def doubling_ranges(n: int, weight: int) -> list[int]:
+    """The range of the matrix that enters each squaring. ⌈log n⌉ of them reach round any cycle."""
+    return [weight << i for i in range(max(1, (n - 1).bit_length()))]
+
+
 def search_steps(bound: int) -> int:
     """The FindEdges calls of one product: enough to tell apart every sum of two legs, and ∞."""
     return (4 * bound + 1).bit_length()

@@ -74,9 +74,10 @@ def share_seats(loads: HostArray, seats: int) -> HostArray:
 class TunedFinder(Finder):
     """The searchers keep the binary search's state, so thresholds never travel except in queries."""
 
-    def __init__(self, problem: Problem, constants: TunedConstants) -> None:
+    def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.plan = TunedPlan(problem, constants.grid or cheapest_grid(problem.terms))
+        assert isinstance(problem.terms.constants, TunedConstants)
+        self.plan = TunedPlan(problem, problem.terms.constants.grid or cheapest_grid(problem.terms))
         self.matrices = self.plan.workers.layers + 4
 
     def start(self, run: Run, legs: TriangleLegs) -> Oracle:

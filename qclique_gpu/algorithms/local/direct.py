@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.algorithms.local.closure import CycleDetected, close, close_with_paths
 from qclique_gpu.algorithms.local.cycles import bellman_ford
+from qclique_gpu.algorithms.local.floyd_warshall import CycleDetected, close, close_with_paths
 from qclique_gpu.algorithms.local.paths import bound_with_hops, repair_loops
 from qclique_gpu.errors import LimitError
 from qclique_gpu.graphs.weights import WeightedGraph, Weights
@@ -20,20 +20,20 @@ _LIKELY_HOPS = 8
 _SPARSENESS = 50
 
 
-def fastest_type(weights: Weights, terms: int) -> np.dtype[Any]:
+def fastest_type(backend: Backend, weights: Weights, terms: int) -> np.dtype[Any]:
     """The fastest type that adds up so many weights exactly, or float64 if none does."""
     if weights.largest * terms > sys.float_info.max / 4:
         raise LimitError(f"sums of weights as large as {weights.largest:.3g} would overflow a float; scale them down")
     bound = terms * weights.bound
     if weights.places is None or bound > largest_operand(np.int64):
         return np.dtype(np.float64)
-    # Few processors have a vector minimum for int64.
-    return np.dtype(np.float64) if largest_operand(np.int32) < bound < EXACT_INTEGERS // 2 else integer_type(bound)
+    either = largest_operand(np.int32) < bound < EXACT_INTEGERS // 2
+    return np.dtype(backend.wide_type) if either else integer_type(bound)
 
 
 def direct_apsp(backend: Backend, graph: WeightedGraph, paths: bool) -> tuple[HostArray, HostArray | None]:
     n, weights = len(graph.nodes), graph.weights
-    safe, room = fastest_type(weights, n), n * bound_with_hops(n, weights.bound)
+    safe, room = fastest_type(backend, weights, n), n * bound_with_hops(n, weights.bound)
     if paths and weights.places is not None and room <= largest_operand(np.int64):
         codes, successors = close_with_paths(backend, backend.to_device(graph.adjacency(integer_type(room))))
         return weights.decode(backend.to_host(codes)), backend.to_host(successors)

@@ -8,7 +8,7 @@ import numpy as np
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.paper.plan import PaperPlan, tries
 from qclique_gpu.network.carrier import any_copy, least_copy
-from qclique_kernels.backend import Array
+from qclique_kernels.backend import Array, HostArray
 
 
 @dataclass(frozen=True)
@@ -35,11 +35,11 @@ def deal_pairs(run: Run, plan: PaperPlan, closing: Array) -> Searchers:
     return Searchers(run.xp.where(holders > 0, least_copy(dealt), closing), holders, cover)
 
 
-def _unbalanced_rows(run: Run, plan: PaperPlan, cover: Array) -> Array:
+def _unbalanced_rows(run: Run, plan: PaperPlan, cover: Array) -> HostArray:
     """The cover comes from the public seed, so each row's owner can tell whether its row is too long in some Λ_x."""
     _, bounds = plan.grid.coarse.window(plan.workers.v, plan.workers.n)
     lengths = run.xp.concatenate([cover[:, :, low:high].sum(axis=2) for low, high in pairwise(bounds)])
-    return (lengths > plan.row_limit).any(axis=0)
+    return run.backend.to_host((lengths > plan.row_limit).any(axis=0))
 
 
 def report_pairs(run: Run, plan: PaperPlan, searchers: Searchers, found: Array) -> Array:

@@ -14,7 +14,8 @@ def identify_classes(run: Run, plan: PaperPlan, minima: Array, closing: Array, g
     for _ in tries("IdentifyClass"):
         sample = run.flip_coins(closing.shape, plan.sample_chance) & (closing < top)
         if not (
-            plan.sample_may_abort and run.announce(plan.sample_abort, sample.sum(axis=1) > plan.sample_limit).any()
+            plan.sample_may_abort
+            and run.announce(plan.sample_abort, run.backend.to_host(sample.sum(axis=1) > plan.sample_limit)).any()
         ):
             break
     sampled = run.xp.where(sample, closing, top)
@@ -24,5 +25,5 @@ def identify_classes(run: Run, plan: PaperPlan, minima: Array, closing: Array, g
     hits = run.backend.tally(solutions, groups, heard < top, plan.grid.groups)
     thresholds = plan.class_unit * 2.0 ** np.arange(plan.top_class + 1)
     classes = np.searchsorted(thresholds, workers.spread(run.backend.to_host(hits)), side="right")
-    announced = run.announce(plan.classes, run.backend.to_device(classes.ravel()))
-    return run.backend.to_host(announced).reshape(classes.shape).astype(np.int8)
+    announced = run.announce(plan.classes, classes.ravel())
+    return announced.reshape(classes.shape).astype(np.int8)

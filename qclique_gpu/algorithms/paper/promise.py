@@ -29,9 +29,10 @@ def find_edges(run: Run, plan: PaperPlan, legs: TriangleLegs, groups: Array, clo
 class PaperFinder(Finder):
     """FindEdges as the paper has it."""
 
-    def __init__(self, problem: Problem, constants: PaperConstants) -> None:
+    def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.plan = plan = PaperPlan(problem, constants)
+        assert isinstance(problem.terms.constants, PaperConstants)
+        self.plan = plan = PaperPlan(problem, problem.terms.constants)
         self.matrices = 2 * plan.workers.layers + (0 if plan.cover_chance == 1 else 3 * plan.grid.seats)
 
     def start(self, run: Run, legs: TriangleLegs) -> Oracle:

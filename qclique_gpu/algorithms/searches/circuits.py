@@ -4,11 +4,11 @@ With an exact oracle, a search's outcome depends only on the domain's size, its 
 iteration count. So each distinct circuit runs once, and every search draws from what the device returned.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from qclique_gpu.algorithms.searches.schedule import SearchSchedule
 from qclique_gpu.errors import BackendError
 from qclique_kernels.backend import HostArray
 
@@ -27,21 +27,18 @@ def search_circuit(wires: list[Any], solutions: int, iterations: int, shots: Any
         return qp.tape.QuantumScript(steps, [qp.probs(wires)], shots=shots, trainable_params=[])
 
 
-class Circuits:
+class CompactCircuits:
     """Runs the searches' circuits on the caller's device, or on `qclique.gpu`, and remembers the results."""
 
     def __init__(self, device: Any, backend: str) -> None:
         self._device, self._backend = device, backend
         self._misses: dict[tuple[int, int, int], float] = {}
 
-    def miss_chances(self, schedule: SearchSchedule, most_solutions: int) -> HostArray:
-        """For t = 0 … most_solutions, the device's chance that no attempt measures one of t solutions."""
-        solutions = range(1, most_solutions + 1)
-        wanted = [(schedule.wires, t, j) for t in solutions for j, _ in schedule.attempts]
+    def misses(self, wires: int, cases: Sequence[tuple[int, int]]) -> HostArray:
+        wanted = [(wires, *case) for case in cases]
         if new := [circuit for circuit in wanted if circuit not in self._misses]:
             self._execute(new)
-        misses = [[self._misses[schedule.wires, t, j] ** times for j, times in schedule.attempts] for t in solutions]
-        return np.array([1.0, *map(np.prod, misses)])
+        return np.array([self._misses[circuit] for circuit in wanted])
 
     def _execute(self, circuits: list[tuple[int, int, int]]) -> None:
         import pennylane as qp

@@ -2,9 +2,16 @@
 
 import numpy as np
 
-from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.run import Circuits, Run
 from qclique_gpu.algorithms.searches.schedule import SearchSchedule, ideal_miss
-from qclique_kernels.backend import Array
+from qclique_kernels.backend import Array, HostArray
+
+
+def miss_chances(circuits: Circuits, schedule: SearchSchedule, most_solutions: int) -> HostArray:
+    """For t = 0 … most_solutions, the device's chance that no attempt measures one of t solutions."""
+    counts, times = zip(*schedule.attempts, strict=True)
+    misses = circuits.misses(schedule.wires, [(t, j) for t in range(1, most_solutions + 1) for j in counts])
+    return np.array([1.0, *np.prod(misses.reshape(-1, len(counts)) ** times, axis=1)])
 
 
 def measure_searches(run: Run, schedule: SearchSchedule, counts: Array, holders: Array | int = 1) -> Array:
@@ -13,7 +20,7 @@ def measure_searches(run: Run, schedule: SearchSchedule, counts: Array, holders:
     A worker checks each outcome, so a pair with no solution is never found, and one draw serves for all attempts.
     """
     most = int(counts.max())
-    measured = run.circuits.miss_chances(schedule, most)
+    measured = miss_chances(run.circuits, schedule, most)
     ideal = np.prod([ideal_miss(schedule.wires, j, np.arange(most + 1)) ** k for j, k in schedule.attempts], axis=0)
     if isinstance(holders, int):
         powers, kinds = np.array([[holders]]), counts

@@ -5,18 +5,17 @@ import numpy as np
 import pytest
 
 import qclique_gpu as qc
+from qclique_gpu.algorithms.common.beginning import charge_beginning
 from qclique_gpu.algorithms.common.options import Options
-from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import PaperConstants, Problem
 from qclique_gpu.algorithms.estimator import ONE_CLASS, crossings, curves
 from qclique_gpu.algorithms.paper import evaluation
 from qclique_gpu.algorithms.paper.plan import PaperPlan
-from qclique_gpu.algorithms.squaring import charge_apsp, network_apsp, product_bounds
-from qclique_gpu.backends import cpu_backend
+from qclique_gpu.algorithms.tasks import network_apsp, plan_closure
 from qclique_gpu.graphs.families import directed_path, random_digraph
 from qclique_gpu.network.meter import CountingMeter, Meter
 from qclique_kernels.cpu.convert import encode
-from reference import NETWORK
+from reference import NETWORK, new_run
 
 
 @pytest.mark.parametrize("name", ["semiring", "broadcast", "listing", "scan", "tuned"])
@@ -37,10 +36,11 @@ def test_the_formulas_reproduce_a_quantum_run_from_its_record(n):
     options = Options(seed=0)
     graph = encode(random_digraph(n, 3, 0) if n < 500 else np.ones((n, n)) + np.eye(n, k=1) * 2, 1.0, np.int32)
     np.fill_diagonal(graph, 0)
-    run = Run(n, options.link_bits(n), cpu_backend(), 0)
+    run = new_run(n)
     network_apsp(run, options, graph, paths=False)
     meter, record = CountingMeter(n, options.link_bits(n)), iter(run.classes)
-    charge_apsp(meter, options, 3, squarings=range(run.squarings), recorded=record)
+    charge_beginning(meter, options.record, 3)
+    plan_closure(options, n, 3).charge(meter, range(run.squarings), record)
     assert meter.ledger == run.network.ledger
     assert next(record, None) is None
     assert run.network.ledger.rounds <= qc.estimate(n, 3).rounds
@@ -59,7 +59,7 @@ def test_the_exponents(name, exponent):
 
 @pytest.mark.parametrize(("n", "bandwidth"), [(5000, None), (10**9, None), (10**30, None), (10**9, 10**12)])
 def test_billing_the_worst_classes_together_costs_no_less_than_one_by_one(n, bandwidth):
-    terms = Options(bandwidth=bandwidth).terms(n, product_bounds(n, 100, False))
+    terms = plan_closure(Options(bandwidth=bandwidth), n, 100).terms
     plan = PaperPlan(Problem(terms, 100), PaperConstants())
 
     def rounds(kinds):

@@ -9,7 +9,8 @@ from scipy.stats import binom
 
 import qclique_gpu as qc
 import reference
-from qclique_gpu.algorithms.searches.circuits import Circuits, marked_items, search_circuit
+from qclique_gpu.algorithms.searches.circuits import CompactCircuits, marked_items, search_circuit
+from qclique_gpu.algorithms.searches.outcomes import miss_chances
 from qclique_gpu.algorithms.searches.schedule import ideal_miss, most_evaluations, plan_searches
 
 WEIGHTS = reference.random_weights(np.random.default_rng(1), 12, density=0.25)
@@ -98,7 +99,7 @@ def test_the_device_s_misses_multiply_over_the_attempts():
     assert schedule.checks == 5
     assert schedule.iterations > 0
     expected = np.exp(total_miss(schedule, np.arange(17)))
-    assert np.allclose(Circuits(None, "cpu").miss_chances(schedule, 16), expected, atol=1e-12)
+    assert np.allclose(miss_chances(CompactCircuits(None, "cpu"), schedule, 16), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("constants", ["paper", "tuned"])

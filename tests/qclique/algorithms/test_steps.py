@@ -12,7 +12,6 @@ from qclique_gpu.algorithms.common.binary_search import BinarySearchProduct
 from qclique_gpu.algorithms.common.finder import Finder, Oracle, TriangleLegs
 from qclique_gpu.algorithms.common.load_blocks import load_blocks, paper_grid
 from qclique_gpu.algorithms.common.options import Options
-from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import PaperConstants, Problem
 from qclique_gpu.algorithms.paper import promise
 from qclique_gpu.algorithms.paper.compute_pairs import compute_pairs
@@ -39,7 +38,7 @@ class Instance:
         )
         options = Options(constants=PaperConstants(**constants))
         self.plan = PaperPlan(Problem(options.terms(n, [40]), 40, tripartite), options.constants)
-        self.run = Run(n, options.link_bits(n), cpu_backend(), seed, audit=audit)
+        self.run = reference.new_run(n, seed, audit)
         self.legs, self.groups = TriangleLegs(self.left, self.right), self.plan.workers.groups
         self.sums = np.where(
             (self.left[:, :, None] < TOP) & (self.right[None] < TOP), self.left[:, :, None] + self.right[None], TOP
@@ -96,7 +95,7 @@ def test_an_unbalanced_cover_aborts_and_each_retry_is_charged():
     for seed in range(6):
         case = Instance(30, seed=seed, cover=0.6, balance=1)
         assert deal_pairs(case.run, case.plan, case.closing).cover.sum(axis=2).max() <= case.plan.row_limit
-        retries.add(case.rounds("deal pairs") - Run(30, 5, cpu_backend(), 0).network.charge(case.plan.deal) - 1)
+        retries.add(case.rounds("deal pairs") - reference.new_run(30).network.charge(case.plan.deal) - 1)
     assert min(retries) >= 0
     assert max(retries) > 0
     hopeless = Instance(30, cover=1.2, balance=0.05)

@@ -6,12 +6,11 @@ import pytest
 import qclique_gpu as qc
 import reference
 from qclique_gpu.algorithms.common.options import Options
-from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem, TunedConstants, search_steps
+from qclique_gpu.algorithms.improved import tuned
 from qclique_gpu.algorithms.improved.tuned import partition_pairs, share_seats
 from qclique_gpu.algorithms.improved.tuned_plan import TunedPlan, cheapest_grid, tuned_grid
-from qclique_gpu.algorithms.squaring import charge_apsp, product_bounds
-from qclique_gpu.backends import cpu_backend
+from qclique_gpu.algorithms.tasks import charge_apsp, plan_closure
 from qclique_gpu.graphs.families import random_digraph
 from qclique_gpu.network.layout import Grid, Partition
 from qclique_gpu.network.meter import CountingMeter, Meter
@@ -48,16 +47,14 @@ def test_adversarial_graphs(adversary, constants):
 
 
 def test_without_copies_a_hub_overflows_its_lists(monkeypatch):
-    monkeypatch.setattr(
-        "qclique_gpu.algorithms.improved.tuned.share_seats", lambda loads, seats: np.ones(loads.shape, int)
-    )
+    monkeypatch.setattr(tuned, "share_seats", lambda loads, seats: np.ones(loads.shape, int))
     assert qc.apsp(hub(600), constants=BALANCED, seed=0).failure_bound == 1
 
 
 def test_loads_are_estimated_from_a_sample_when_lists_are_long():
     constants = TunedConstants(Grid(Partition(600, 1), Partition(600, 8), 24))
     options = Options(constants=constants)
-    plan = TunedPlan(Problem(options.terms(600, product_bounds(600, 9, False)), 9), constants.grid)
+    plan = TunedPlan(Problem(plan_closure(options, 600, 9).terms, 9), constants.grid)
     assert plan.balanced
     assert plan.sample_chance < 0.5
     result = qc.apsp(hub(600), constants=constants, seed=0)
@@ -77,7 +74,7 @@ def test_a_balanced_run_passes_an_audit():
 
 def test_the_partition_gives_each_searcher_an_even_share_of_each_row():
     plan = TunedPlan(Problem(Options().terms(50, [1]), 1), Grid(Partition(50, 3), Partition(50, 4), 5))
-    seats = partition_pairs(Run(50, 6, cpu_backend(), 0), plan)
+    seats = partition_pairs(reference.new_run(50), plan)
     for low, high in ((0, 16), (16, 33), (33, 50)):
         assert max(np.bincount(row).max() for row in seats[:, low:high]) == plan.row_limit == 4
     assert len({tuple(row) for row in seats}) == 50
@@ -91,7 +88,7 @@ def test_seats_are_shared_by_load():
 @pytest.mark.parametrize("exponent", [2, 3, 6, 9, 12, 15, 18, 20, 24, 30, 50, 100])
 def test_the_cost_model_s_short_list_has_nearly_the_best_grid(exponent):
     n = 10**exponent
-    terms = Options(constants="tuned").terms(n, product_bounds(n, 100, False))
+    terms = plan_closure(Options(constants="tuned"), n, 100).terms
 
     def rounds(grid):
         meter = Meter(n, terms.bandwidth)
@@ -104,7 +101,7 @@ def test_the_cost_model_s_short_list_has_nearly_the_best_grid(exponent):
 
 def test_tuned_is_a_hundred_times_cheaper_than_the_paper_at_256_vertices():
     graph = random_digraph(256, 100, 0)
-    paper, tuned = (qc.apsp(graph, constants=constants, seed=0) for constants in ("paper", "tuned"))
-    assert np.array_equal(paper.distances, tuned.distances)
-    assert 100 * tuned.ledger.rounds <= paper.ledger.rounds
-    assert tuned.ledger.qubits > 0
+    paper, tuning = (qc.apsp(graph, constants=constants, seed=0) for constants in ("paper", "tuned"))
+    assert np.array_equal(paper.distances, tuning.distances)
+    assert 100 * tuning.ledger.rounds <= paper.ledger.rounds
+    assert tuning.ledger.qubits > 0

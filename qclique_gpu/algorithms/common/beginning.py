@@ -1,0 +1,45 @@
+"""The steps that every network method begins with."""
+
+import numpy as np
+
+from qclique_gpu.algorithms.common.run import Run, announcement
+from qclique_gpu.algorithms.methods import Method
+from qclique_gpu.network.exchange import Exchange, Span
+from qclique_gpu.network.meter import Meter
+from qclique_gpu.network.patterns import Broadcast
+from qclique_kernels.backend import Array
+from qclique_kernels.semiring import infinity
+
+
+def _seed_broadcast(n: int) -> Exchange:
+    """Node 0 tells everyone the 64 bits from which public random choices are drawn."""
+    return Exchange("share seed", Broadcast(n, speakers=1, length=2), Span(0, 2**32 - 1))
+
+
+def _share_seed(run: Run) -> None:
+    halves = run.backend.to_device(run.random.integers(2**32, size=(1, 2)))
+    heard = run.network.share(_seed_broadcast(run.n), halves)
+    run.random = np.random.default_rng(run.backend.to_host(heard[-1, 0]))
+
+
+def _bound_exchanges(n: int, digits: int) -> tuple[Exchange, Exchange]:
+    """No range is known yet, so each node first says how many bits its largest weight has."""
+    return announcement("learn W", n, Span(0, max(63, digits))), announcement("learn W", n, Span(0, 2**digits - 1))
+
+
+def begin(run: Run, method: Method, *matrices: Array) -> int:
+    """Share the public seed if the method has one, and learn W, the largest finite magnitude."""
+    if method.quantum:
+        _share_seed(run)
+    xp = run.xp
+    magnitudes = [xp.where(matrix < infinity(matrix.dtype), abs(matrix), 0).max(axis=1) for matrix in matrices]
+    largest = np.max([run.backend.to_host(each) for each in magnitudes], axis=0)
+    lengths = np.array([value.bit_length() for value in largest.tolist()])
+    digits = int(run.announce(_bound_exchanges(run.n, 0)[0], lengths).max())
+    return int(run.announce(_bound_exchanges(run.n, digits)[1], largest).max())
+
+
+def charge_beginning(meter: Meter, method: Method, bound: int) -> None:
+    meter.charge(_seed_broadcast(meter.n), method.quantum)
+    for exchange in _bound_exchanges(meter.n, bound.bit_length()):
+        meter.charge(exchange)
