@@ -1,11 +1,12 @@
 """Running a protocol for an entry point: the backend, the progress report, and what every result records."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from qclique_gpu.algorithms.common.options import Options, Progress
 from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.local.floyd_warshall import CycleDetected
 from qclique_gpu.algorithms.searches.circuits import CompactCircuits
 from qclique_gpu.backends import FEWEST_VERTICES_ON_GPU, run_on_backend
 from qclique_kernels.backend import Backend
@@ -30,7 +31,11 @@ def execute(
             # The circuits are narrow, so beside a GPU they go wherever `auto` puts them.
             circuits = CompactCircuits(options.device, "auto" if backend.name == "cuda" else backend.name)
             run = Run(n, options.link_bits(n), backend, options.chosen_seed, circuits, audit=options.audit, tick=tick)
-            return protocol(run), run
+            outcome = protocol(run)
+            if run.strayed:
+                flawless = Run(n, options.link_bits(n), backend, options.chosen_seed, circuits, flawless=True)
+                run.failure_bound = _risk_of(protocol, flawless)
+            return outcome, run
 
         outcome, run = run_on_backend(options.backend, attempt, n >= FEWEST_VERTICES_ON_GPU)
         report(1.0)
@@ -41,6 +46,16 @@ def execute(
         "backend": run.backend.name,
         "seed": options.chosen_seed,
     }
+
+
+def _risk_of(protocol: Callable[[Run], Any], flawless: Run) -> float:
+    """A run goes wrong only if it misses somewhere on the path of a run with no misses, so that path's risk bounds it.
+
+    The risks after a miss say nothing: a miss that ends the squaring early would make a wrong run look the safest.
+    """
+    with suppress(CycleDetected):
+        protocol(flawless)
+    return flawless.failure_bound
 
 
 @contextmanager

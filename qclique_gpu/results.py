@@ -13,7 +13,8 @@ from qclique_kernels.backend import HostArray
 class Result:
     method: str
     ledger: Ledger
-    #: A proven bound on the chance that this run is wrong; 0 for the exact methods.
+    #: A proven bound on the chance that a run on this input is wrong; 0 for the exact methods. What the searches
+    #: happened to measure has no part in it, so a small bound is as good as it looks.
     failure_bound: float
     backend: str
     #: Pass this as `seed` to repeat the run.
@@ -38,7 +39,7 @@ class ApspResult(Result):
     distances: HostArray = field(repr=False)
     #: With `paths=True`, the index of the vertex after u on a shortest path to v; -1 if there is none.
     successors: HostArray | None = field(repr=False)
-    #: How many times the matrix was squared before it settled.
+    #: How many times the matrix was squared before it settled; 0 for the methods that do not square it.
     squarings: int
 
     def distance(self, u: Hashable, v: Hashable) -> float:

@@ -23,9 +23,10 @@ PRINTS = {
     "diameter.py": r"diameter 5; NetworkX says 5\n\d+ rounds",
     "superdense_coding.py": r"bob reads 00 01 10 11\nCost\(rounds=1, bits=0, qubits=1, ebits=1\)",
     "repeater_chain.py": r"fidelity (0\.831166); the closed form gives \1\nCost\(rounds=19, bits=36, qubits=19\)",
-    "distillation.py": r"0\.8200, at fidelity (0\.884146); the closed form gives \1\nCost\(rounds=2, bits=2, qubits=2\)",
+    "distillation.py": r"0\.8200, at fidelity (0\.884146); .* gives \1\nCost\(rounds=2, bits=2, qubits=2\)",
     "bb84.py": r"0\.5 of the signals .* (0\.04) of those .*\n.* gives \1\nCost\(rounds=40, bits=400, qubits=200\)",
-    "tree_search.py": r"diameter 2, found 11 in 13 rounds\n.*5, found Bischeri in 37 rounds\n.*14, found 11 in 85 rounds",
+    "tree_search.py": r"diameter 2, found 11 in 13 rounds\n.*5, found Bischeri in 37 rounds\n"
+    r".*14, found 11 in 85 rounds",
     "training.py": r"probability 0\.8536;.*\nCost\(rounds=1, bits=0, qubits=1\)",
 }
 

@@ -1,7 +1,7 @@
 """What a backend provides. `tests/reference.py` holds a plain version of every kernel."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, Protocol, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 import numpy.typing as npt
@@ -14,6 +14,19 @@ if TYPE_CHECKING:
 #: An array in the backend's own memory: NumPy's on the CPU, CuPy's on a GPU.
 Array: TypeAlias = Any
 HostArray: TypeAlias = npt.NDArray[Any]
+
+
+class Searches(NamedTuple):
+    """One search for each pair (u, v). All four are on the device."""
+
+    #: The blocks that close a negative triangle, as `threshold_test` packs them.
+    solutions: Array
+    #: f(u, v). Where it is ∞ nothing is searched for, whatever `solutions` says.
+    closing: Array
+    #: Each pair's group (int32), which decides its domain.
+    groups: Array
+    #: How many searchers have each pair (int32), unless that is the same for all.
+    holders: Array | None = None
 
 
 class StateVector(Protocol):
@@ -101,17 +114,40 @@ class Backend(Protocol):
     def threshold_test(self, minima: Array, closing: Array) -> Array:
         """Pack minima[w] + closing < 0 into bit w % 32 of layer w // 32 (uint32)."""
 
-    def count_solutions(self, solutions: Array, domains: Array, groups: Array) -> Array:
-        """For each pair, the bits (int32) that its `solutions` share with domains[:, its group]."""
+    def recheck(self, solutions: Array, closing: Array, left: Array, right: Array, bounds: Sequence[int]) -> Array:
+        """Of the solutions, those that `threshold_test` finds with the `block_minima` of these legs."""
 
-    def tally(self, solutions: Array, bins: Array, amounts: Array, size: int) -> Array:
-        """totals[bin, w]: the sum (int64) of `amounts` over the bin's pairs that have solution w."""
+    def search(
+        self, searches: Searches, domains: HostArray, misses: HostArray, keys: HostArray
+    ) -> tuple[Array, HostArray]:
+        """Whether each pair is found in some class c, whose blocks are packed in domains[c, :, group].
 
-    def draw(self, chances: Array, kinds: Array, key: int) -> Array:
-        """True at each place with probability chances[kinds[place]], independently.
-
-        The draw depends on the key and the place alone, so every backend gives the same one.
+        With t > 0 solutions there, it is missed with chance misses[c, holders or 0, t], by a coin of keys[c].
+        The census, of the same shape, counts the pairs with each t > 0. At [c, 0, 0] it counts the misses.
         """
+
+    def tally(
+        self, searches: Searches, domain: HostArray, listed: Array, lists: Array, shares: HostArray, size: int
+    ) -> HostArray:
+        """totals[l, w], from the `listed` pairs of each list l, of which one has t solutions in domain[:, group].
+
+        It adds shares[0, t] at each of them, and shares[1, t] in an extra last column.
+        """
+
+    def weigh_ranks(self, minima: Array, groups: Array, times: Array, weights: HostArray, size: int) -> HostArray:
+        """totals[0, g, w] sums weights[the rank of block w] over group g's pairs; totals[1] takes each so many `times`.
+
+        A pair ranks its blocks by their minima, from 0, and ties go to the lower block.
+        """
+
+    def flip_coins(self, shape: tuple[int, ...], chance: float, key: int) -> Array:
+        """True with this chance. A coin depends on the key and its place alone, so every backend gives the same."""
+
+    def thin(self, matrix: Array, chance: float, key: int) -> tuple[Array, Array]:
+        """The matrix with ∞ wherever `flip_coins` gives False, and how many finite entries each row keeps."""
+
+    def choose(self, mask: Array, yes: Array, no: Array) -> Array:
+        """`where` on arrays of one shape, at full speed however random the mask."""
 
     def histogram(self, keys: Array, amounts: Array | None, size: int) -> Array:
         """The sum (int64) of the amounts, or of ones, under each key in range(size)."""

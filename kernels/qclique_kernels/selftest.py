@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qclique_kernels.backend import Backend, HostArray
+from qclique_kernels.backend import Backend, HostArray, Searches
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, REFLECT, Gate, Pass
 from qclique_kernels.semiring import infinity
 from qclique_kernels.sparse import PHASE, table_line
@@ -16,20 +16,24 @@ def _answers(backend: Backend) -> dict[str, list[HostArray]]:
     matrix, closed = up(weights), up(weights.copy())
     backend.floyd_warshall(closed)
     minima = backend.block_minima(matrix, matrix, (0, 30, 70))
-    solutions = backend.threshold_test(minima, up(np.full_like(weights, -12)))
-    groups = up(random.integers(0, 2, weights.shape).astype(np.int32))
-    counts = backend.count_solutions(solutions, up(np.array([[3, 1]], np.uint32)), groups)
-    drawn = backend.draw(up(np.array([0, 0.3, 1])), counts, 7)
+    closing, groups = up(np.full_like(weights, -12)), up(random.integers(0, 2, weights.shape).astype(np.int32))
+    thinned, lengths = backend.thin(matrix, 0.7, 7)
+    solutions = backend.recheck(backend.threshold_test(minima, closing), closing, thinned, matrix, (0, 30, 70))
+    searches, domain = Searches(solutions, closing, groups), np.array([[3, 1]], np.uint32)
+    found, census = backend.search(searches, domain[None], np.array([[[1, 0.3, 0.1]]]), np.array([7], np.uint64))
+    loads = backend.tally(searches, domain, found, groups, np.arange(6).reshape(2, 3), 2)
+    ranked = backend.weigh_ranks(minima, groups, groups, np.array([5, 2]), 2)
     inbox = up(np.zeros(2, np.uint64))
     backend.scatter_bits(
         up(np.array([2**63 + 5], np.uint64)), up(np.array([0])), inbox, up(np.array([9])), up(np.array([64]))
     )
     arrays = {
         "min-plus": [minima, closed],
-        "searches": [drawn, backend.tally(solutions, groups, drawn, 2)],
-        "routing": [backend.histogram(counts, None, 3), inbox],
+        "searches": [found, lengths, backend.flip_coins((99,), 0.5, 7)],
+        "routing": [backend.histogram(groups, None, 2), inbox],
     }
     answers = {name: [backend.to_host(array) for array in group] for name, group in arrays.items()}
+    answers["searches"] += [census, loads, ranked]
     return answers | {"the statevector": _dense_answers(backend), "sparse states": _sparse_answers(backend)}
 
 

@@ -116,7 +116,7 @@ class SparseVector:
         return order[keys[order].searchsorted(keys)]
 
     def groups(self, words: Array) -> tuple[Array, Array]:
-        """Number the distinct rows of these words in order of appearance: each row's number, each number's first row."""
+        """Number these words' distinct rows in order of appearance: each row's number, each number's first row."""
         leaders = self._leaders(words)
         leads = leaders == self.xp.arange(len(leaders))
         return (leads.cumsum() - 1)[leaders], self.xp.flatnonzero(leads)

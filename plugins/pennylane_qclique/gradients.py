@@ -167,7 +167,7 @@ def _spectral_slope(measurement: Any, density: Any, slope: Any) -> Any:
 
 def _rules(tape: Any, wanted: Any) -> list[list[Term]]:
     of_amplitudes = any(type(each) is kinds.StateMP for each in tape.measurements)
-    rules = []
+    rules: list[Any] = []
     for column in range(len(tape.trainable_params)):
         op, index, place = tape.get_operation(column)
         if wanted is not None and column not in np.atleast_1d(wanted):
@@ -184,7 +184,8 @@ def _general_rule(tape: Any, wanted: Any) -> tuple[list[Any], Callable[[Any], An
         tapes, _ = qp.transforms.broadcast_expand(tape)
         if any(op.batch_size is not None and is_trainable(op) for op in tape.operations):
             raise DeviceError("a trainable parameter cannot be broadcast; use qp.transforms.broadcast_expand")
-        return _batched([_general_rule(each, wanted) for each in tapes])
+        shifted, finish = _batched([_general_rule(each, wanted) for each in tapes])
+        return shifted, finish
     parts, rules = list(map(_linearised, tape.measurements)), _rules(tape, wanted)
     asked = [*(each for part in parts for each in part.measurements), Success()]
     centre = tape.copy(measurements=asked, trainable_params=tape.trainable_params)

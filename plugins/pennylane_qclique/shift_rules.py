@@ -91,7 +91,8 @@ def _parts(op: Any) -> list[Any] | None:
 def refusal(op: Any) -> DeviceError:
     advice = "default.mixed" if isinstance(op, qp.operation.Channel) else "default.qubit"
     return DeviceError(
-        f"qclique.gpu cannot differentiate {op.name}; write it in rotations, or use {advice} with diff_method='backprop'"
+        f"qclique.gpu cannot differentiate {op.name}; "
+        f"write it in rotations, or use {advice} with diff_method='backprop'"
     )
 
 

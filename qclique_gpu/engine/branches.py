@@ -1,4 +1,4 @@
-"""Running a program through its mid-circuit measurements and its noise, one branch for each history that still matters."""
+"""Running a program through its measurements and its noise, one branch for each history that still matters."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -46,7 +46,8 @@ class Tree:
         #: Gates that follow each other are one list.
         self._stages: list[Any] = []
         for kind, group in groupby(steps, type):
-            self._stages += [list(group)] if kind is Gate else group
+            alike = list(group)
+            self._stages += [alike] if kind is Gate else alike
         #: Shots are dealt out at each measurement. Without a generator, probabilities are.
         self._random = random
         self._live = Lifetimes(self._stages, kept)

@@ -21,7 +21,8 @@ def channel_of(op: Any) -> Channel:
         word, chance = op.hyperparameters["operators"], float(op.data[-1])
         return Channel(wires, ("I" * len(wires), word), (1 - chance, chance))
     if type(op).__module__.startswith("pennylane.") and not op.hyperparameters and not any(map(np.ndim, op.data)):
-        return Channel(wires, *_of_parameters(type(op), *map(float, op.data)))
+        kind: Any = type(op)
+        return Channel(wires, *_of_parameters(kind, *map(float, op.data)))
     return Channel(wires, *_of_kraus(op.kraus_matrices()))
 
 

@@ -27,7 +27,7 @@ _MOST_TABULATED = 16
 
 
 class Success(kinds.SampleMeasurement, kinds.StateMeasurement):
-    """The chance that every postselection succeeds. Beside it, a circuit that cannot succeed gives None for the rest."""
+    """The chance that every postselection succeeds. Beside it, a circuit that cannot gives None for the rest."""
 
     def process_samples(self, *samples: Any, **options: Any) -> Any:
         raise qp.exceptions.DeviceError("only qclique.gpu reports the chance of a postselection")

@@ -39,7 +39,7 @@ class Lifetimes:
 
 
 def just_in_time(steps: Sequence[Step]) -> list[Step]:
-    """The same circuit, with the steps on untouched wires put off until a measurement or a condition depends on them."""
+    """The same circuit, with the steps on untouched wires put off until a measurement or a condition needs them."""
     ordered: list[Step] = []
     started: set[Wire] = set()
     latest: dict[Wire, int] = {}

@@ -68,7 +68,7 @@ class Parts:
         for key in [key for key in self.steps if key in gathered]:
             self.steps[None] += self.steps.pop(key)
         self._keys = {wire: key for wire, key in self._keys.items() if key not in gathered}
-        self._keys.update(dict.fromkeys(self._groups.keys() - self._keys.keys()))  # type: ignore[arg-type]
+        self._keys.update(dict.fromkeys(self._groups.keys() - self._keys.keys()))
 
 
 def shape(steps: Sequence[Step], settings: Sequence[Setting], parities: Sequence[Parity]) -> Hashable:

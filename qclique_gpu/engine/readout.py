@@ -67,7 +67,7 @@ def _narrowed(matrix: HostArray) -> HostArray:
     """A square matrix that serves as well as this wide one, found a slab at a time."""
     square, step = np.zeros((0, len(matrix)), complex), max(len(matrix), 2**18 // len(matrix))
     for first in range(0, matrix.shape[1], step):
-        square = np.linalg.qr(np.vstack([square, matrix[:, first : first + step].T]), mode="r")
+        square = np.asarray(np.linalg.qr(np.vstack([square, matrix[:, first : first + step].T]), mode="r"))
     return np.transpose(square)
 
 

@@ -241,4 +241,5 @@ class SparseFactor:
         other, vector = other.sparse(), self.vector
         theirs = other.vector.moved({bit: self._bits[wire] for wire, bit in other._bits.items()}, len(vector.words))
         mine, theirs = map(vector.to_host, vector.aligned(theirs))
-        return agree_up_to_phase(np.vdot(theirs, mine), lambda phase: np.linalg.norm(mine - phase * theirs), FLOOR)
+        overlap = complex(np.vdot(theirs, mine))
+        return agree_up_to_phase(overlap, lambda phase: np.linalg.norm(mine - phase * theirs), FLOOR)

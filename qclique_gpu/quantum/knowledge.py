@@ -50,7 +50,8 @@ class Knowledge:
             return self._told.get(form.heard.origin.token if form.heard else id(part), {}).get(node)
 
         found: dict[int, Any] = {}
-        ready, missing = 0, {}
+        missing: dict[Any, Any] = {}
+        ready = 0
         for part, form in bottom_up(value, found, stop=lambda part, form: told(part, form) is not None):
             if (when := told(part, form)) is not None:
                 ready, lacks, unheard = max(ready, when), False, False

@@ -16,7 +16,7 @@ _STYLES = {"qubits": ("#0b62a4", "solid"), "bits": ("#d9620a", (0, (3, 2)))}
 
 
 def draw(qnode: Any, *, network: Nodes | None = None) -> Callable[..., Any]:
-    """Like `trace`, but the function returns a Matplotlib figure, with a lane for each node and a column for each round.
+    """Like `trace`, but the function returns a Matplotlib figure: a lane for each node, a column for each round.
 
     A protocol that is too large for that shows each round's load instead.
     """

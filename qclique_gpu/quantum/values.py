@@ -82,6 +82,7 @@ def bottom_up(
             stack.append((part, form))
             stack += [(operand, None) for operand in form.operands]
         else:
+            assert form is not None
             yield part, form
 
 

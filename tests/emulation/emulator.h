@@ -135,6 +135,7 @@ inline int __ffs(int bits) { return __builtin_ffs(bits); }
 // The race detector does not see these.
 #define ATOMIC __attribute__((no_sanitize_thread, noinline)) static unsigned long long
 ATOMIC atomicAdd(unsigned long long* at, unsigned long long value) { return (*at += value) - value; }
+__attribute__((no_sanitize_thread, noinline)) static int atomicAdd(int* at, int value) { return (*at += value) - value; }
 ATOMIC atomicOr(unsigned long long* at, unsigned long long value) { const auto old = *at; return *at = old | value, old; }
 ATOMIC atomicCAS(unsigned long long* at, unsigned long long expected, unsigned long long value) {
     const auto old = *at;

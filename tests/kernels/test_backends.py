@@ -8,11 +8,13 @@ import pytest
 import reference
 from emulation.modules import KernelFault
 from emulation.stand_in import StandIn
+from qclique_kernels.backend import Searches
 from qclique_kernels.cuda import launcher
 from qclique_kernels.cuda.backend import CudaBackend
 from qclique_kernels.semiring import infinity, largest_operand
 
 TYPES = [np.int16, np.int32, np.int64, np.float64]
+INTEGERS = [np.int16, np.int32, np.int64]
 SHAPES = [
     (0, 0, 0),
     (0, 3, 2),
@@ -109,27 +111,69 @@ def check_search_kernels(backend, dtype, blocks, n):
     packed = backend.to_host(solutions)
     assert all(np.array_equal(packed[w // 32] >> w % 32 & 1, hits[w]) for w in range(blocks))
 
-    groups, domains = random.integers(0, 3, (n, n), np.int32), random.integers(0, 2**32, (len(packed), 3), np.uint32)
-    expected = sum(hits[w] * (domains[w // 32] >> w % 32 & 1)[groups] for w in range(blocks))
-    assert np.array_equal(backend.to_host(backend.count_solutions(solutions, up(domains), up(groups))), expected)
+    groups, holders = random.integers(0, 3, (2, n, n), np.int32)
+    domains = random.integers(0, 2**32, (2, len(packed), 3), np.uint32)
+    inside = np.array([[hits[w] * (each[w // 32] >> w % 32 & 1)[groups] for w in range(blocks)] for each in domains])
+    counts, wanted = inside.sum(axis=1).astype(int), random.random((n, n)) < 0.8
+    keys, table = np.array([2**63 - 5, 9], np.uint64), random.choice([0, 0.3, 1], (2, 3, 200))
+    coins = np.array([[reference.split_mix(key, i) for i in range(n * n)] for key in keys.tolist()]).reshape(2, n, n)
+    for held in (None, holders):
+        searches = Searches(solutions, up(coded(np.where(wanted, closing, np.inf), dtype)), up(groups))
+        searches = searches if held is None else searches._replace(holders=up(held))
+        found, census = backend.search(searches, domains, table, keys)
+        bins = np.broadcast_arrays(np.arange(2)[:, None, None], 0 if held is None else held, counts)
+        searched, missed, expected = wanted & (counts > 0), coins < table[tuple(bins)], np.zeros(table.shape, int)
+        np.add.at(expected, tuple(index[searched] for index in bins), 1)
+        expected[:, 0, 0] = (searched & missed).sum(axis=(1, 2))
+        assert np.array_equal(backend.to_host(found), (searched & ~missed).any(axis=0))
+        assert np.array_equal(census, expected)
 
-    for amounts in (random.integers(-(2**40), 2**40, (n, n)), random.random((n, n)) < 0.5):
-        totals = backend.to_host(backend.tally(solutions, up(groups), up(amounts), 3))
-        assert totals[:, :blocks].tolist() == [[amounts[hit & (groups == g)].sum() for hit in hits] for g in range(3)]
-        assert not totals[:, blocks:].any()
+    shares = random.integers(-(2**40), 2**40, (2, blocks + 1))
+    totals = backend.tally(searches, domains[0], up(wanted), up(holders), shares, 3)
+    for line, pairs in enumerate(wanted & (holders == line) for line in range(3)):
+        assert totals[line, :blocks].tolist() == [shares[0, counts[0]][pairs & (hit > 0)].sum() for hit in inside[0]]
+        assert totals[line, -1] == shares[1, counts[0]][pairs].sum()
+    assert not totals[:, blocks:-1].any()
+
+    weights = shares[0, np.argsort(np.argsort(minima, axis=0, kind="stable"), axis=0)]
+    totals = backend.weigh_ranks(up(coded(minima, dtype)), up(groups), up(holders), shares[0], 3)
+    assert np.array_equal(totals, [[(weights * k)[:, groups == g].sum(axis=1) for g in range(3)] for k in (1, holders)])
 
 
 @pytest.mark.parametrize(("blocks", "n"), [(1, 0), (1, 1), (32, 7), (33, 50)])
-@pytest.mark.parametrize("dtype", TYPES)
+@pytest.mark.parametrize("dtype", INTEGERS)
 def test_search_kernels(backend, dtype, blocks, n):
     check_search_kernels(backend, dtype, blocks, n)
 
 
-@pytest.mark.parametrize("size", [0, 1, 3000])
-def test_draws(backend, size):
-    chances, kinds, key = np.array([0, 1, 0.3, 1e-30]), np.arange(size, dtype=np.int32) % 4, 2**63 - 5
-    drawn = backend.to_host(backend.draw(backend.to_device(chances), backend.to_device(kinds), key))
-    assert drawn.tolist() == [reference.split_mix(key, i) < chances[kind] for i, kind in enumerate(kinds)]
+@pytest.mark.parametrize("bounds", [(0, 1), (0, 32, 33, 97, 170), range(0, 71, 2)], ids=len)
+@pytest.mark.parametrize("dtype", INTEGERS)
+def test_rechecking_equals_fresh_block_minima(backend, dtype, bounds):
+    random, up = np.random.default_rng(0), backend.to_device
+    shapes = (23, bounds[-1]), (bounds[-1], 41), (23, 41)
+    left, right, closing = (
+        random.choice([-9, 2, 5, 6, np.inf], size, p=[0.02, 0.2, 0.2, 0.2, 0.38]) for size in shapes
+    )
+    minima = np.array([reference.min_plus(left[:, a:b], right[a:b]) for a, b in itertools.pairwise(bounds)])
+    exact = backend.to_host(backend.threshold_test(up(coded(minima, dtype)), up(coded(closing, dtype))))
+    offered = random.integers(0, 2**32, exact.shape, np.uint32)
+    offered[-1] &= 2 ** ((len(bounds) - 1) % 32) - 1
+    kept = backend.recheck(up(offered), *(up(coded(each, dtype)) for each in (closing, left, right)), bounds)
+    assert np.array_equal(backend.to_host(kept), exact & offered)
+
+
+@pytest.mark.parametrize("shape", [(0, 0), (1, 1), (5, 600)])
+@pytest.mark.parametrize("chance", [0, 1e-30, 0.3, 1])
+def test_coins_thinning_and_choosing(backend, shape, chance):
+    key, matrix = 2**63 - 5, np.random.default_rng(0).choice([-3, 4, np.inf], shape)
+    heads = np.reshape([reference.split_mix(key, i) < chance for i in range(matrix.size)], shape).astype(bool)
+    assert np.array_equal(backend.to_host(coins := backend.flip_coins(shape, chance, key)), heads)
+    for dtype in INTEGERS:
+        codes, blank = (backend.to_device(coded(each, dtype)) for each in (matrix, matrix + np.inf))
+        thinned, lengths = map(backend.to_host, backend.thin(codes, chance, key))
+        assert np.array_equal(thinned, coded(np.where(heads, matrix, np.inf), dtype))
+        assert np.array_equal(thinned, backend.to_host(backend.choose(coins, codes, blank)))
+        assert np.array_equal(lengths, (heads & (matrix < np.inf)).sum(axis=1))
 
 
 def check_histogram(backend, key_type, count, size):

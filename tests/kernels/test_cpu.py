@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import reference
+from qclique_kernels.backend import Searches
 from qclique_kernels.cpu import CpuBackend, convert, threads
 from qclique_kernels.cpu.colouring import colour_edges
 
@@ -48,11 +49,17 @@ def test_threads_share_large_work_correctly(monkeypatch):
     a, b = random.integers(-99, 99, (2, 500, 500), np.int32)
     rows = [0, 249, 250, 251, 252, 253, 499]
     assert np.array_equal(CpuBackend.min_plus(a, b)[rows], reference.min_plus(a[rows] + 0.0, b + 0.0))
-    drawn = CpuBackend.draw(np.array([0.5]), np.zeros(10**6, np.int32), 7)
-    assert drawn[::9973].tolist() == [reference.split_mix(7, i) < 0.5 for i in range(0, 10**6, 9973)]
-    solutions = CpuBackend.threshold_test(np.array([a, b]).repeat(2, axis=1), np.zeros((1000, 500), np.int32))
-    totals = CpuBackend.tally(solutions, np.zeros((1000, 500), np.int32), np.ones((1000, 500), bool), 1)
-    assert totals[0, :2].tolist() == [2 * (a < 0).sum(), 2 * (b < 0).sum()]
+    drawn = CpuBackend.flip_coins((1000, 1000), 0.5, 7)
+    assert drawn.ravel()[::9973].tolist() == [reference.split_mix(7, i) < 0.5 for i in range(0, 10**6, 9973)]
+    assert np.array_equal(CpuBackend.thin(np.zeros((1000, 1000), np.int16), 0.5, 7)[0] == 0, drawn)
+    zeros, domain = np.zeros((1000, 500), np.int32), np.array([[3]], np.uint32)
+    searches = Searches(CpuBackend.threshold_test(np.array([a, b]).repeat(2, axis=1), zeros), zeros, zeros)
+    totals = CpuBackend.tally(searches, domain, zeros == 0, zeros, np.ones((2, 3), int), 1)
+    assert totals[0, [0, 1, -1]].tolist() == [2 * (a < 0).sum(), 2 * (b < 0).sum(), zeros.size]
+    found, census = CpuBackend.search(searches, domain[None], np.zeros((1, 1, 3)), np.zeros(1, np.uint64))
+    assert found.sum() == census.sum() == 2 * (np.minimum(a, b) < 0).sum()
+    kept = CpuBackend.recheck(np.ones((1, 500, 500), np.uint32), a * 0 + 190, a, b, (0, 500))
+    assert np.array_equal(kept[0], CpuBackend.min_plus(a, b) < -190)
 
 
 TILE_CHECK = """

@@ -11,6 +11,7 @@ import pytest
 
 import qclique_gpu as qc
 from emulation import nvrtc, stand_in
+from qclique_gpu.backends import choose_backend
 from qclique_kernels.cuda.launcher import INSTANCES, Launcher, source
 
 
@@ -29,23 +30,23 @@ def test_every_kernel_has_an_instance(unit):
 
 def test_the_launcher_checks_its_arguments(emulated_gpu):
     launch, xp = Launcher(emulated_gpu), emulated_gpu
-    chances, kinds, out = xp.full(1, 1.0), xp.zeros(4, np.int32), xp.zeros(4, bool)
+    out = xp.zeros(4, bool)
     for grid, arguments, error, message in [
-        (1, (chances, kinds, out, 4), TypeError, "takes 5 arguments, not 4"),
-        (1, (np.ones(1), kinds, out, 4, 0), TypeError, "chances must be an array on the GPU"),
-        (1, (chances, kinds.astype(np.int64), out, 4, 0), TypeError, "kinds must hold int32, not int64"),
-        (1, (chances, kinds[::2], out, 2, 0), ValueError, "kinds must be contiguous"),
-        (1, (chances, kinds, out, 4.0, 0), TypeError, "count must be a scalar"),
-        (1, (chances, kinds, out, kinds.sum(), 0), TypeError, "count must be a scalar"),
-        (1, (chances, kinds, out, 4, -1), ValueError, "key = -1 does not fit uint64"),
-        ((1, 65_536), (chances, kinds, out, 4, 0), ValueError, "outside CUDA's limits"),
-        (2**31, (chances, kinds, out, 4, 0), ValueError, "outside CUDA's limits"),
+        (1, (out, 4, 1.0), TypeError, "takes 4 arguments, not 3"),
+        (1, (np.ones(4, bool), 4, 1.0, 0), TypeError, "heads must be an array on the GPU"),
+        (1, (out.astype(np.int64), 4, 1.0, 0), TypeError, "heads must hold bool, not int64"),
+        (1, (out[::2], 2, 1.0, 0), ValueError, "heads must be contiguous"),
+        (1, (out, 4.0, 1.0, 0), TypeError, "count must be a scalar"),
+        (1, (out, out.sum(), 1.0, 0), TypeError, "count must be a scalar"),
+        (1, (out, 4, 1.0, -1), ValueError, "key = -1 does not fit uint64"),
+        ((1, 65_536), (out, 4, 1.0, 0), ValueError, "outside CUDA's limits"),
+        (2**31, (out, 4, 1.0, 0), ValueError, "outside CUDA's limits"),
     ]:
         with pytest.raises(error, match=message):
-            launch("draw", grid, *arguments)
-    launch("draw", 0, chances, kinds, out, 4, 0)
+            launch("flip_coins", grid, *arguments)
+    launch("flip_coins", 0, out, 4, 1.0, 0)
     assert not out.any()
-    launch("draw", 1, chances, kinds, out, 4, 0)
+    launch("flip_coins", 1, out, 4, 1.0, 0)
     assert int(out.sum()) == 4
 
 
@@ -86,6 +87,8 @@ def test_every_call_fits_the_real_cupy(real_cupy, emulated_gpu):
     qc.negative_triangles(graph, backend="cuda")
     tape = qp.tape.QuantumScript([qp.H(0), qp.H(1), qp.CZ([0, 1])], [qp.sample()], shots=3)
     qp.execute([tape], qp.device("qclique.gpu", backend="cuda"))
+    sparse = choose_backend("cuda").sparse_vector(np.arange(4, dtype=np.uint64)[None], np.full(4, 0.5 + 0j))
+    assert np.isclose(sparse.copy().expectation([0], []), 1)
     emulated_gpu.get_default_memory_pool().free_all_blocks()
 
     called = {name for name, _, _ in stand_in.calls}

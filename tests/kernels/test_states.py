@@ -103,7 +103,7 @@ def check_sparse(backend, rows):
     pair = SparseVector(words.copy(), amplitudes.copy()), backend.sparse_vector(words, amplitudes)
     for _ in range(4):
         a, b, c, d = random.permutation(bits)[:4].tolist()
-        lines = [table_line(a, [2 * b + 1, 2 * c]), table_line(SIGN, [2 * a]), table_line(PHASE, [2 * d + 1], 1j)]
+        lines = [table_line(a, [2 * b + 1, 2 * c]), table_line(SIGN, [2 * a], -1), table_line(PHASE, [2 * d + 1], 1j)]
         gates = [
             Gate(MATRIX, (b, c), {d: 1}, unitary_group.rvs(4, random_state=random)),
             Gate(REFLECT, (a, d), {}),
@@ -125,7 +125,8 @@ def check_sparse(backend, rows):
 
 
 @pytest.mark.parametrize("rows", [1, 70, 3000])
-def test_sparse_states(backend, rows):
+def test_sparse_states(backend, rows, monkeypatch):
+    monkeypatch.setattr("qclique_kernels.cpu.sparse.PATIENCE", 0)
     check_sparse(backend, rows)
 
 

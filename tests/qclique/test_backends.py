@@ -17,6 +17,12 @@ from reference import EVERY
 WEIGHTS = reference.random_weights(np.random.default_rng(0), 9, largest=5)
 
 
+@pytest.fixture(autouse=True)
+def small_work_is_worth_a_gpu(monkeypatch):
+    monkeypatch.setattr("qclique_gpu.execution.FEWEST_VERTICES_ON_GPU", 0)
+    monkeypatch.setattr("pennylane_qclique.device.NARROWEST_DENSE_ON_GPU", 0)
+
+
 def solve(backend):
     result = qc.apsp(WEIGHTS, method="semiring", backend=backend)
     assert np.array_equal(result.distances, reference.distances(WEIGHTS))
@@ -38,7 +44,7 @@ FAULTS = {
     "no driver": (without_driver, False, r"no usable driver .*InsufficientDriver.*needs an NVIDIA GPU"),
     "compile failure": (lambda: StandIn(edit=lambda code: "#error broken\n" + code), True, r"failed to compile.*NVRTC"),
     "wrong self-test": (
-        lambda: StandIn(edit=lambda code: code.replace("left[i] + right[j]", "left[i] + right[j] + 1")),
+        lambda: StandIn(edit=lambda code: code.replace("a.halves + b.halves", "a.halves + b.halves + 1")),
         True,
         r"self-test disagrees with the CPU on min-plus.*update the driver",
     ),

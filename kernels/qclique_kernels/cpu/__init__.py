@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from qclique_kernels.backend import HostArray, StateVector
-from qclique_kernels.cpu import dijkstra, minplus, routing, search
+from qclique_kernels.cpu import coins, dijkstra, minplus, routing, triangles
+from qclique_kernels.cpu import search as search_kernels
 from qclique_kernels.cpu.sparse import CpuSparseVector
 from qclique_kernels.sparse import SparseVector
 
@@ -22,10 +23,14 @@ class CpuBackend:
     block_minima = staticmethod(minplus.block_minima)
     floyd_warshall = staticmethod(minplus.floyd_warshall)
     sparse_distances = staticmethod(dijkstra.sparse_distances)
-    threshold_test = staticmethod(search.threshold_test)
-    count_solutions = staticmethod(search.count_solutions)
-    tally = staticmethod(search.tally)
-    draw = staticmethod(search.draw)
+    threshold_test = staticmethod(triangles.threshold_test)
+    recheck = staticmethod(triangles.recheck)
+    choose = staticmethod(triangles.choose)
+    search = staticmethod(search_kernels.search)
+    tally = staticmethod(search_kernels.tally)
+    weigh_ranks = staticmethod(search_kernels.weigh_ranks)
+    flip_coins = staticmethod(coins.flip_coins)
+    thin = staticmethod(coins.thin)
     histogram = staticmethod(routing.histogram)
     scatter_bits = staticmethod(routing.scatter_bits)
 

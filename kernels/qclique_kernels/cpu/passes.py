@@ -33,7 +33,7 @@ class _Code(IntEnum):
 
 def tiling_for(width: int, dtype: Any) -> Tiling:
     def bits(size: int) -> int:
-        return (size // np.dtype(dtype).itemsize).bit_length() - 1
+        return int(size // np.dtype(dtype).itemsize).bit_length() - 1
 
     lane_bits = bits(2 * VECTOR_BYTES)
     low = max(bits(RUN_BYTES), lane_bits)
@@ -47,7 +47,7 @@ def aligned(size: int, dtype: Any) -> HostArray:
     length = size * np.dtype(dtype).itemsize
     raw = np.empty(length + 64, np.uint8)
     start = -raw.ctypes.data % 64
-    return raw[start : start + length].view(dtype)
+    return np.asarray(raw[start : start + length].view(dtype))
 
 
 @kernel

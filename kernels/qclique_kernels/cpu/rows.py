@@ -106,7 +106,7 @@ def _mix(
             for value in range(span):
                 image[value] = 0
             while True:
-                column = 0
+                column = np.int64(0)
                 for bit in targets:
                     column = 2 * column + np.int64(words[bit >> 6, row] >> np.uint64(bit & 63) & np.uint64(1))
                 amplitude = amplitudes[row]

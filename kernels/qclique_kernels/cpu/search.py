@@ -1,4 +1,4 @@
-"""The workers' threshold test, and the drawing of search outcomes."""
+"""The searches' outcomes, and the loads that their queries put on each block."""
 
 from typing import Any
 
@@ -7,10 +7,12 @@ from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
-from qclique_kernels.backend import HostArray
+from qclique_kernels.backend import HostArray, Searches
+from qclique_kernels.cpu.coins import limits_of, uniform_bits
 from qclique_kernels.cpu.threads import kernel, spread
+from qclique_kernels.cpu.triangles import flat_layers
+from qclique_kernels.semiring import infinity
 
-#: Pairs that pass all the blocks together, so that their masks stay in the L1 cache.
 _STRIP = 2048
 
 
@@ -22,73 +24,114 @@ popcount: Any = intrinsic(_emit_popcount)
 
 
 @kernel
-def _threshold_test(start: int, stop: int, out: HostArray, minima: HostArray, closing: HostArray) -> None:
+def _list_places(places: HostArray, low: int, high: int, solutions: HostArray, closing: HostArray, top: Any) -> int:
+    """The wanted pairs that have some solution. No predictor can tell which, so nothing branches on it."""
+    count = np.uint64(0)
+    for i in range(np.uint64(low), np.uint64(high)):
+        mask = np.uint32(0)
+        for word in range(len(solutions)):
+            mask |= solutions[word, i]
+        places[count] = i
+        count += np.uint64((mask != 0) & (closing[i] < top))
+    return int(np.int64(count))
+
+
+@kernel
+def _search(
+    start: int,
+    stop: int,
+    found: HostArray,
+    pairs: tuple[HostArray, HostArray, HostArray, HostArray],
+    domains: HostArray,
+    limits: HostArray,
+    keys: HostArray,
+    top: Any,
+) -> HostArray:
+    solutions, closing, groups, holders = pairs
+    census, misses = np.zeros(limits.shape, np.int64), np.zeros(len(limits), np.int64)
+    places = np.empty(_STRIP, np.uint64)
     for low in range(start, stop, _STRIP):
-        high = min(low + _STRIP, stop)
-        weights = closing[low:high]
-        for block in range(len(minima)):
-            masks, legs, bit = out[block // 32, low:high], minima[block, low:high], np.uint32(1 << block % 32)
-            for i in range(len(masks)):
-                masks[i] |= bit if legs[i] + weights[i] < 0 else np.uint32(0)
+        count = _list_places(places, low, min(low + _STRIP, stop), solutions, closing, top)
+        for kind in range(len(domains)):
+            domain, limit, tally, key = domains[kind], limits[kind], census[kind], keys[kind]
+            for i in places[:count]:
+                t, held = np.uint64(0), np.uint64(holders[i] if len(holders) else 0)
+                for word in range(len(solutions)):
+                    t += popcount(solutions[word, i] & domain[word, np.uint32(groups[i])])
+                tally[held, t] += 1
+                if limit[held, t] and uniform_bits(key, np.int64(i)) < limit[held, t]:
+                    misses[kind] += 1
+                else:
+                    found[i] |= t != 0
+    census[:, :, 0] = 0
+    census[:, 0, 0] = misses
+    return census
+
+
+def search(searches: Searches, domains: HostArray, misses: HostArray, keys: HostArray) -> tuple[HostArray, HostArray]:
+    solutions, closing, groups, holders = searches
+    found, limits = np.zeros(closing.shape, np.bool_), limits_of(misses)
+    limits[:, :, 0] = 0
+    held = np.empty(0, np.int32) if holders is None else holders.ravel()
+    pairs, top = (flat_layers(solutions), closing.ravel(), groups.ravel(), held), infinity(closing.dtype)
+    arguments = found.ravel(), pairs, domains, limits, keys, closing.dtype.type(top)
+    return found, np.sum(spread(_search, found.size, solutions.size * len(domains), *arguments), axis=0)
 
 
 @kernel
-def _count_solutions(
-    start: int, stop: int, out: HostArray, solutions: HostArray, domains: HostArray, groups: HostArray
-) -> None:
-    counts, group = out[start:stop], groups[start:stop]
-    for layer in range(len(solutions)):
-        masks, domain = solutions[layer, start:stop], domains[layer]
-        for i in range(len(counts)):
-            counts[i] += popcount(masks[i] & domain[np.uint32(group[i])])
-
-
-@kernel
-def _tally(start: int, stop: int, solutions: HostArray, bins: HostArray, amounts: HostArray, size: int) -> HostArray:
-    totals = np.zeros((size, 32 * len(solutions)), np.int64)
-    for layer in range(len(solutions)):
-        for i in range(start, stop):
-            mask = np.int64(solutions[layer, i] if amounts[i] else 0)
-            while mask:
-                totals[bins[i], 32 * layer + trailing_zeros(mask)] += amounts[i]
-                mask &= mask - 1
+def _tally(
+    start: int,
+    stop: int,
+    pairs: tuple[HostArray, HostArray, HostArray, HostArray],
+    domain: HostArray,
+    shares: HostArray,
+    size: int,
+) -> HostArray:
+    solutions, groups, listed, lists = pairs
+    totals = np.zeros((size, 32 * len(solutions) + 1), np.int64)
+    for i in range(np.uint64(start), np.uint64(stop)):
+        if listed[i]:
+            t, group, row = np.uint64(0), np.uint32(groups[i]), np.uint32(lists[i])
+            for word in range(len(solutions)):
+                t += popcount(solutions[word, i] & domain[word, group])
+            totals[row, 32 * len(solutions)] += shares[1, t]
+            for word in range(len(solutions)):
+                mask = np.int64(solutions[word, i] & domain[word, group])
+                while mask:
+                    totals[row, np.uint64(32 * word + trailing_zeros(mask))] += shares[0, t]
+                    mask &= mask - 1
     return totals
 
 
+def tally(
+    searches: Searches, domain: HostArray, listed: HostArray, lists: HostArray, shares: HostArray, size: int
+) -> HostArray:
+    pairs = flat_layers(searches.solutions), searches.groups.ravel(), listed.ravel(), lists.ravel()
+    return np.asarray(np.sum(spread(_tally, lists.size, lists.size, pairs, domain, shares, size), axis=0))
+
+
 @kernel
-def _draw(start: int, stop: int, out: HostArray, limits: HostArray, kinds: HostArray, key: Any) -> None:
-    drawn, kind = out[start:stop], kinds[start:stop]
-    for i in range(len(drawn)):
-        # SplitMix64, used as a counter-based generator.
-        z = key + np.uint64(start + i + 1) * np.uint64(0x9E3779B97F4A7C15)
-        z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        drawn[i] = (z ^ (z >> np.uint64(31))) >> np.uint64(11) < limits[np.uint32(kind[i])]
+def _weigh_ranks(
+    start: int, stop: int, minima: HostArray, groups: HostArray, times: HostArray, weights: HostArray, size: int
+) -> HostArray:
+    totals, ranks = np.zeros((2, size, len(minima)), np.int64), np.empty(_STRIP, np.uint16)
+    for low in range(start, stop, _STRIP):
+        high = min(low + _STRIP, stop)
+        group, repeats = groups[low:high], times[low:high]
+        for block in range(len(minima)):
+            own = minima[block, low:high]
+            ranks[:] = 0
+            for other in range(len(minima)):
+                theirs, wins_ties = minima[other, low:high], other < block
+                for i in range(len(own)):
+                    ranks[i] += (theirs[i] < own[i]) | (wins_ties & (theirs[i] == own[i]))
+            for i in range(len(own)):
+                weight = weights[ranks[i]]
+                totals[0, np.uint32(group[i]), block] += weight
+                totals[1, np.uint32(group[i]), block] += weight * repeats[i]
+    return totals
 
 
-def _layers(array: HostArray) -> HostArray:
-    return np.ascontiguousarray(array).reshape(len(array), array.shape[1] * array.shape[2])
-
-
-def threshold_test(minima: HostArray, closing: HostArray) -> HostArray:
-    out = np.zeros((-(-len(minima) // 32), *closing.shape), np.uint32)
-    spread(_threshold_test, closing.size, minima.size, _layers(out), _layers(minima), closing.ravel())
-    return out
-
-
-def count_solutions(solutions: HostArray, domains: HostArray, groups: HostArray) -> HostArray:
-    out = np.zeros(groups.shape, np.int32)
-    spread(_count_solutions, out.size, solutions.size, out.ravel(), _layers(solutions), domains, groups.ravel())
-    return out
-
-
-def tally(solutions: HostArray, bins: HostArray, amounts: HostArray, size: int) -> HostArray:
-    shares = spread(_tally, bins.size, solutions.size, _layers(solutions), bins.ravel(), amounts.ravel(), size)
-    return np.asarray(np.sum(shares, axis=0))
-
-
-def draw(chances: HostArray, kinds: HostArray, key: int) -> HostArray:
-    out = np.empty(kinds.shape, np.bool_)
-    limits = (chances * 2.0**53).astype(np.uint64)
-    spread(_draw, out.size, out.size, out.ravel(), limits, kinds.ravel(), np.uint64(key))
-    return out
+def weigh_ranks(minima: HostArray, groups: HostArray, times: HostArray, weights: HostArray, size: int) -> HostArray:
+    arguments = flat_layers(minima), groups.ravel(), times.ravel(), weights, size
+    return np.asarray(np.sum(spread(_weigh_ranks, groups.size, minima.size * len(minima), *arguments), axis=0))

@@ -44,7 +44,7 @@ class CpuStateVector:
 
     def run(self, plan: Iterable[Pass]) -> None:
         for each in plan:
-            if tiling := each.tile and self.tiling:
+            if each.tile and (tiling := self.tiling):
                 passes.run_pass(self._array, each, tiling.lanes)
                 continue
             for for_numpy, gates in groupby(each.gates, self._suits_numpy):
@@ -66,7 +66,8 @@ class CpuStateVector:
         others = [bit for bit in reversed(range(self.width)) if bit not in gate.wires]
         cut = max(0, min(len(others), len(others) + len(gate.targets) - _SLAB_BITS))
         inner = sorted([*others[cut:], *gate.targets], reverse=True)
-        view = self._tensor([*gate.controls, *others[:cut], *inner])[(*gate.controls.values(), ...)]
+        active: Any = (*gate.controls.values(), ...)
+        view = self._tensor([*gate.controls, *others[:cut], *inner])[active]
         axes = tuple(map(inner.index, gate.targets))
         for index in np.ndindex((2,) * cut):
             slab = view[(*index, ...)]

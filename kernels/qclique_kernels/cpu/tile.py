@@ -18,7 +18,7 @@ VECTORS = REGISTERS // 8
 ROW_BYTES = VECTORS * VECTOR_BYTES
 
 
-class _MinPlus(Vectors):
+class MinPlus(Vectors):
     def add(self, a: Any, b: Any) -> Any:
         return self.builder.fadd(a, b) if self.real else self.builder.add(a, b)
 
@@ -46,7 +46,7 @@ class _MinPlus(Vectors):
                 yield row, vector, self.add(left, right[vector])
 
 
-def _addresses(context: Any, builder: Any, signature: Any, arguments: Any, count: int) -> list[Any]:
+def addresses(context: Any, builder: Any, signature: Any, arguments: Any, count: int) -> list[Any]:
     """The pointers named by the first `count` (array, offset) pairs of arguments."""
     starts = (context.make_array(signature.args[2 * i])(context, builder, arguments[2 * i]).data for i in range(count))
     return [builder.gep(start, [arguments[2 * i + 1]]) for i, start in enumerate(starts)]
@@ -54,8 +54,8 @@ def _addresses(context: Any, builder: Any, signature: Any, arguments: Any, count
 
 def _tile(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, c: Any, c_at: Any, options: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        emit = _MinPlus(context, builder, c.dtype)
-        left, right, out = _addresses(context, builder, signature, arguments, 3)
+        emit = MinPlus(context, builder, c.dtype)
+        left, right, out = addresses(context, builder, signature, arguments, 3)
         stride, depth, merge, infinity = cgutils.unpack_tuple(builder, arguments[6])
         infinity = emit.splat(infinity)
         rows = [emit.offset(out, builder.mul(stride, stride.type(row))) for row in range(ROWS)]
@@ -75,8 +75,8 @@ def _tile(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, c: Any, c_at: Any, optio
 
 def _witness_tile(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, c: Any, c_at: Any, options: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        emit = _MinPlus(context, builder, c.dtype)
-        left, right, out = _addresses(context, builder, signature, arguments, 3)
+        emit = MinPlus(context, builder, c.dtype)
+        left, right, out = addresses(context, builder, signature, arguments, 3)
         depth, infinity = cgutils.unpack_tuple(builder, arguments[6])
         infinity = emit.splat(infinity)
         # Each accumulator needs a second register for its witness, so take the rows two at a time.

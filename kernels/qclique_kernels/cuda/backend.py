@@ -1,14 +1,16 @@
 """The host side of the search and routing kernels, and the way to the others."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from qclique_kernels.backend import Array, HostArray, StateVector
-from qclique_kernels.cuda.launcher import Launcher, blocks_for, c_type
+from qclique_kernels.backend import Array, HostArray, Searches, StateVector
+from qclique_kernels.cuda.launcher import THREADS, Launcher, blocks_for, c_type
 from qclique_kernels.cuda.products import Products
 from qclique_kernels.cuda.sparse import CudaSparseVector
 from qclique_kernels.cuda.statevector import CudaStateVector
+from qclique_kernels.semiring import infinity
 from qclique_kernels.sparse import SparseVector
 
 
@@ -44,22 +46,57 @@ class CudaBackend(Products):
         self.launch(instance, blocks_for(pairs), *self._packed(minima, closing), out, pairs, len(minima))
         return out
 
-    def count_solutions(self, solutions: Array, domains: Array, groups: Array) -> Array:
-        out = self.xp.empty(groups.shape, np.int32)
-        inputs = self._packed(solutions, domains, groups)
-        self.launch("count_solutions", blocks_for(out.size), *inputs, out, out.size, *domains.shape)
+    def recheck(self, solutions: Array, closing: Array, left: Array, right: Array, bounds: Sequence[int]) -> Array:
+        out, pairs = self.xp.empty(solutions.shape, np.uint32), closing.size
+        inputs = *self._packed(solutions, closing, left, right), self.to_device(np.array(bounds, np.int64))
+        sizes = pairs, right.shape[1], len(right), len(solutions)
+        self.launch(f"recheck<{c_type(left.dtype)}>", blocks_for(pairs), *inputs, out, *sizes, infinity(left.dtype))
         return out
 
-    def tally(self, solutions: Array, bins: Array, amounts: Array, size: int) -> Array:
-        totals = self.xp.zeros((size, 32 * len(solutions)), np.int64)
-        inputs = self._packed(solutions, bins, amounts.astype(np.int64, copy=False))
-        self.launch("tally", blocks_for(bins.size), *inputs, totals, bins.size, len(solutions))
-        return totals
+    def search(
+        self, searches: Searches, domains: HostArray, misses: HostArray, keys: HostArray
+    ) -> tuple[Array, HostArray]:
+        xp, (solutions, closing, groups, holders) = self.xp, searches
+        found, census = xp.empty(closing.shape, np.bool_), xp.zeros(misses.shape, np.int64)
+        pairs = self._packed(solutions, closing, groups, xp.empty(0, np.int32) if holders is None else holders)
+        arrays = *pairs, *map(self.to_device, (domains, misses, keys)), found, census
+        sizes = found.size, *domains.shape, *misses.shape[1:], holders is not None
+        self.launch(
+            f"search<{c_type(closing.dtype)}>", blocks_for(found.size), *arrays, *sizes, infinity(closing.dtype)
+        )
+        return found, self.to_host(census)
 
-    def draw(self, chances: Array, kinds: Array, key: int) -> Array:
-        out = self.xp.empty(kinds.shape, np.bool_)
-        self.launch("draw", blocks_for(out.size), *self._packed(chances, kinds), out, out.size, key)
-        return out
+    def tally(
+        self, searches: Searches, domain: HostArray, listed: Array, lists: Array, shares: HostArray, size: int
+    ) -> HostArray:
+        totals = self.xp.zeros((size, 32 * len(domain) + 1), np.int64)
+        inputs = searches.solutions, searches.groups, self.to_device(domain), listed, lists, self.to_device(shares)
+        sizes = lists.size, *domain.shape, shares.shape[1]
+        self.launch("tally", blocks_for(lists.size), *self._packed(*inputs), totals, *sizes)
+        return self.to_host(totals)
+
+    def weigh_ranks(self, minima: Array, groups: Array, times: Array, weights: HostArray, size: int) -> HostArray:
+        totals, pairs = self.xp.zeros((2, size, len(minima)), np.int64), groups.size
+        inputs = self._packed(minima, groups, times, self.to_device(weights))
+        self.launch(
+            f"weigh_ranks<{c_type(minima.dtype)}>", blocks_for(pairs), *inputs, totals, pairs, len(minima), size
+        )
+        return self.to_host(totals)
+
+    def flip_coins(self, shape: tuple[int, ...], chance: float, key: int) -> Array:
+        heads = self.xp.empty(shape, np.bool_)
+        self.launch("flip_coins", blocks_for(heads.size), heads, heads.size, chance, key)
+        return heads
+
+    def thin(self, matrix: Array, chance: float, key: int) -> tuple[Array, Array]:
+        out, lengths = self.xp.empty(matrix.shape, matrix.dtype), self.xp.zeros(len(matrix), np.int32)
+        instance, grid = f"thin<{c_type(matrix.dtype)}>", blocks_for(len(matrix) * THREADS)
+        settings = chance, key, infinity(matrix.dtype)
+        self.launch(instance, grid, *self._packed(matrix), out, lengths, *matrix.shape, *settings)
+        return out, lengths
+
+    def choose(self, mask: Array, yes: Array, no: Array) -> Array:
+        return self.xp.where(mask, yes, no)
 
     def histogram(self, keys: Array, amounts: Array | None, size: int) -> Array:
         totals = self.xp.zeros(size, np.int64)

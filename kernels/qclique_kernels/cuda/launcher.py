@@ -28,6 +28,8 @@ C_TYPES: dict[str, np.dtype[Any]] = {
 }
 _SCALARS = {"b": (bool, np.bool_), "i": Integral, "u": Integral, "f": Real, "c": Complex}
 _SEMIRINGS = ("i16", "i32", "i64", "double")
+#: Only the network methods use these, and they work on integers.
+_SEARCH = ("thin", "threshold_test", "recheck", "search", "weigh_ranks")
 _READOUT = ("sum_groups", "overlap", "add", "support", "weigh_runs", "locate", "collapse", "permute", "kron")
 
 #: Every kernel instance, by source file.
@@ -41,7 +43,7 @@ INSTANCES = {
         ),
         *(f"close_pivots<{kind}>" for kind in _SEMIRINGS),
     ),
-    "search": (*(f"threshold_test<{kind}>" for kind in _SEMIRINGS), "count_solutions", "tally", "draw"),
+    "search": (*(f"{name}<{kind}>" for name in _SEARCH for kind in _SEMIRINGS[:3]), "tally", "flip_coins"),
     "routing": ("histogram<i32>", "histogram<i64>", "scatter_bits"),
     "passes": tuple(f"{name}<{kind}>" for name in ("run_pass", "apply_wide", "reflect") for kind in ("c64", "c128")),
     "readout": tuple(f"{name}<{kind}>" for name in _READOUT for kind in ("c64", "c128")),

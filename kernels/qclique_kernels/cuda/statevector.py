@@ -77,7 +77,8 @@ class CudaStateVector:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return np.dtype(self._state.dtype)
+        dtype: np.dtype[Any] = self._state.dtype
+        return dtype
 
     @property
     def tiling(self) -> Tiling:

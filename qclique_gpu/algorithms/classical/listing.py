@@ -6,7 +6,7 @@ in each of I, J and K are handed out, and the legs stay in place for the whole b
 
 from qclique_gpu.algorithms.classical.semiring import cube_grid
 from qclique_gpu.algorithms.common.finder import Finder, Oracle, RecordedClasses, TriangleLegs
-from qclique_gpu.algorithms.common.load_blocks import Workers, load_blocks
+from qclique_gpu.algorithms.common.load_blocks import Workers, load_minima
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.network.exchange import BIT, Exchange
@@ -25,7 +25,7 @@ class ListingFinder(Finder):
         self.matrices = 3 * grid.seats
 
     def start(self, run: Run, legs: TriangleLegs) -> Oracle:
-        minima = load_blocks(run, self.workers, legs)
+        minima = load_minima(run, self.workers, legs)
 
         def find_edges(closing: Array) -> Array:
             dealt = run.network.share(self.deal, closing)

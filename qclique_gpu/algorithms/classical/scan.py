@@ -5,7 +5,7 @@ every pair, which is balanced by itself, so it goes without them and is exact.
 """
 
 from qclique_gpu.algorithms.common.finder import Finder, Oracle, RecordedClasses, TriangleLegs
-from qclique_gpu.algorithms.common.load_blocks import Workers, load_blocks, paper_grid
+from qclique_gpu.algorithms.common.load_blocks import Workers, load_minima, paper_grid
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.network.exchange import BIT, Exchange
@@ -27,7 +27,7 @@ class ScanFinder(Finder):
 
     def start(self, run: Run, legs: TriangleLegs) -> Oracle:
         network, workers = run.network, self.workers
-        minima = load_blocks(run, workers, legs)
+        minima = load_minima(run, workers, legs)
         at, first = (workers.u, workers.v), workers.first_layer
 
         def find_edges(closing: Array) -> Array:

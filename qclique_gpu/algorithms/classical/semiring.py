@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 from qclique_gpu.algorithms.common.finder import RecordedClasses, TriangleLegs
-from qclique_gpu.algorithms.common.load_blocks import Workers, load_blocks
+from qclique_gpu.algorithms.common.load_blocks import Workers, load_minima
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.network.carrier import least_copy
@@ -34,7 +34,7 @@ class SemiringProduct:
         self.matrices = grid.seats
 
     def multiply(self, run: Run, a: Array, b: Array) -> Array:
-        minima = load_blocks(run, self.workers, TriangleLegs(a, b))
+        minima = load_minima(run, self.workers, TriangleLegs(a, b))
         run.tick(1)
         return least_copy(run.network.send(self.partial_products, minima))
 

@@ -26,7 +26,7 @@ class BinarySearchProduct:
         low = xp.full(a.shape, -2 * problem.bound, a.dtype)
         for step in reversed(range(self.steps)):
             threshold = xp.minimum(low + 2**step, beyond)
-            low = xp.where(oracle.find_edges(-threshold), low, threshold)
+            low = run.backend.choose(oracle.find_edges(-threshold), low, threshold)
             run.tick(1 / self.steps)
         return oracle.collect(xp.where(low < beyond, low, infinity(a.dtype)), problem.sum_span)
 

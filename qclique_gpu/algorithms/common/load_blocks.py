@@ -46,6 +46,15 @@ class Workers:
         rows, columns = coarse.block_of(self.u + index), coarse.block_of(self.v + index)
         return np.asarray(rows[:, None] * coarse.blocks + columns, np.int32)
 
+    @cached_property
+    def bounds(self) -> list[int]:
+        """Where the layers begin and end among the n third vertices."""
+        return self.grid.fine.window(self.w, self.n)[1]
+
+    @cached_property
+    def whole_domain(self) -> HostArray:
+        return self.domain_masks(np.ones((self.grid.groups, self.grid.fine.blocks), np.bool_))
+
     def spread(self, by_layer: HostArray) -> HostArray:
         """A table over the layers as a table over all fine blocks."""
         table = np.zeros((len(by_layer), self.grid.fine.blocks), by_layer.dtype)
@@ -63,18 +72,26 @@ class Workers:
         meter.charge(self.right, times)
 
 
-def load_blocks(run: Run, workers: Workers, legs: TriangleLegs) -> Array:
-    """Return minima[layer, u, v]: the least f(u, w) + f(w, v) over the layer's w, as its worker computes it."""
+def load_blocks(run: Run, workers: Workers, legs: TriangleLegs) -> tuple[Array, Array]:
+    """Send the legs, and return each one's copies as the workers have them."""
     left = run.network.share(workers.left, legs.left, at=(workers.u, workers.w))
-    right = run.network.share(workers.right, legs.right, at=(workers.w, workers.v))
-    if legs.minima is None or run.network.audited:
-        legs.minima = _block_minima(run, workers, left, right)
+    return left, run.network.share(workers.right, legs.right, at=(workers.w, workers.v))
+
+
+def block_minima(run: Run, workers: Workers, legs: TriangleLegs) -> Array:
+    """minima[layer, u, v]: the least f(u, w) + f(w, v) over the layer's w."""
+    if legs.minima is None:
+        legs.minima = run.backend.block_minima(legs.left, legs.right, workers.bounds)
     return legs.minima
 
 
-def _block_minima(run: Run, workers: Workers, left: Array, right: Array) -> Array:
-    n, coarse = workers.n, workers.grid.coarse
-    _, bounds = workers.grid.fine.window(workers.w, n)
+def load_minima(run: Run, workers: Workers, legs: TriangleLegs) -> Array:
+    """Send the legs, and return the `block_minima` as the workers compute them."""
+    return minima_of_copies(run, workers, *load_blocks(run, workers, legs))
+
+
+def minima_of_copies(run: Run, workers: Workers, left: Array, right: Array) -> Array:
+    n, coarse, bounds = workers.n, workers.grid.coarse, workers.bounds
     if are_views(left) and are_views(right):
         return run.backend.block_minima(left[0], right[0], bounds)
     minima = run.xp.empty((workers.layers, n, n), left.dtype)

@@ -34,6 +34,7 @@ class Run:
         circuits: Circuits,
         *,
         audit: bool = False,
+        flawless: bool = False,
         tick: Callable[[float], None] = lambda products: None,
     ) -> None:
         self.n = n
@@ -44,7 +45,10 @@ class Run:
         #: Told of each piece of work done, as a share of one product.
         self.tick = tick
         self.random = np.random.default_rng(seed)
+        #: A flawless run adds up the searches' risks, but none of them misses.
+        self.flawless = flawless
         self.failure_bound = 0.0
+        self.strayed = False
         self.squarings = 0
         #: The workers' classes in each call of ComputePairs.
         self.classes: list[HostArray] = []
@@ -56,12 +60,20 @@ class Run:
             return values
         return self.backend.to_host(self.network.share(exchange, self.backend.to_device(values[:, None]))[-1, :, 0])
 
-    def draw(self, chances: HostArray, kinds: Array) -> Array:
-        key = int(self.random.integers(2**63))
-        return self.backend.draw(self.backend.to_device(chances), kinds, key)
+    def key(self) -> int:
+        """The key of a fresh set of coins."""
+        return int(self.random.integers(2**63))
 
     def flip_coins(self, shape: tuple[int, ...], chance: float) -> Array:
-        return self.draw(np.array([min(chance, 1.0)]), self.xp.zeros(shape, np.int32))
+        return self.backend.flip_coins(shape, min(chance, 1.0), self.key())
+
+    def thin(self, matrix: Array, chance: float) -> tuple[Array, Array]:
+        """A sample of the matrix, with ∞ elsewhere, and the sample's length in each row."""
+        return self.backend.thin(matrix, min(chance, 1.0), self.key())
+
+    def note_miss(self) -> None:
+        """From here on the run has left the path that its input lays down, and its risks are no longer the input's."""
+        self.strayed |= self.failure_bound < 1
 
     def risk(self, chance: float) -> None:
         """Add a way of going wrong to the union bound. One that underflows still counts."""

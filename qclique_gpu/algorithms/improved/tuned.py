@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from qclique_gpu.algorithms.common.finder import Finder, Oracle, RecordedClasses, TriangleLegs
-from qclique_gpu.algorithms.common.load_blocks import load_blocks
+from qclique_gpu.algorithms.common.load_blocks import load_minima
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem, TunedConstants
 from qclique_gpu.algorithms.improved.tuned_plan import TunedPlan, cheapest_grid
@@ -15,7 +15,7 @@ from qclique_gpu.algorithms.searches.truncation import query_loads, tail_bound, 
 from qclique_gpu.network.carrier import any_copy, least_copy
 from qclique_gpu.network.exchange import Exchange, Span
 from qclique_gpu.network.meter import Meter
-from qclique_kernels.backend import Array, HostArray
+from qclique_kernels.backend import Array, HostArray, Searches
 from qclique_kernels.semiring import infinity
 
 
@@ -27,7 +27,6 @@ class _Product:
     #: For each pair, its group, and the label of its one searcher.
     groups: Array
     searchers: Array
-    domains: Array
 
 
 def partition_pairs(run: Run, plan: TunedPlan) -> HostArray:
@@ -41,10 +40,10 @@ def partition_pairs(run: Run, plan: TunedPlan) -> HostArray:
 
 def find_edges(run: Run, plan: TunedPlan, product: _Product, closing: Array) -> Array:
     solutions = run.backend.threshold_test(product.minima, closing)
-    counts = run.backend.count_solutions(solutions, product.domains, product.groups)
+    searches, domain = Searches(solutions, closing, product.groups), plan.workers.whole_domain
     if plan.balanced:
         wanted = closing < infinity(closing.dtype)
-        loads = partial(query_loads, run, plan.workers, solutions, counts, plan.schedule.wires)
+        loads = partial(query_loads, run, plan.workers, searches, domain, plan.schedule.wires)
         sample = _sample_pairs(run, plan, product) & wanted
         copies = share_seats(loads(sample, product.groups, plan.grid.groups), plan.grid.seats)
         # The true loads, which no node knows, serve only to bound the failure.
@@ -53,7 +52,7 @@ def find_edges(run: Run, plan: TunedPlan, product: _Product, closing: Array) -> 
         run.risk(truncation_bound(plan.schedule, tail_bound(means, room)[room < plan.list_length].sum()))
     for exchange, times in plan.search_exchanges():
         run.network.send_buffers(exchange, times)
-    return measure_searches(run, plan.schedule, counts)
+    return measure_searches(run, searches, domain[None], [plan.schedule])
 
 
 def _sample_pairs(run: Run, plan: TunedPlan, product: _Product) -> Array:
@@ -82,12 +81,11 @@ class TunedFinder(Finder):
 
     def start(self, run: Run, legs: TriangleLegs) -> Oracle:
         plan, grid, upload = self.plan, self.plan.grid, run.backend.to_device
-        minima = load_blocks(run, plan.workers, legs)
+        minima = load_minima(run, plan.workers, legs)
         for exchange, times in plan.start_exchanges():
             run.network.send_buffers(exchange, times)
         seats, groups = upload(partition_pairs(run, plan)), upload(plan.workers.groups)
-        domains = plan.workers.domain_masks(np.ones((grid.groups, grid.fine.blocks), np.bool_))
-        product = _Product(minima, groups, groups * grid.seats + seats, upload(domains))
+        product = _Product(minima, groups, groups * grid.seats + seats)
 
         def move(exchange: Exchange, values: Array) -> Array:
             copies = run.network.share(exchange, values, keep=lambda: seats == run.xp.arange(grid.seats)[:, None, None])

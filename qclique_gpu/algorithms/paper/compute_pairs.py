@@ -1,29 +1,32 @@
 """ComputePairs (Figure 1), which solves FindEdgesWithPromise."""
 
-import numpy as np
-
 from qclique_gpu.algorithms.common.finder import RecordedClasses, TriangleLegs
-from qclique_gpu.algorithms.common.load_blocks import load_blocks
+from qclique_gpu.algorithms.common.load_blocks import load_blocks, minima_of_copies
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.paper.cover import deal_pairs, report_pairs
-from qclique_gpu.algorithms.paper.evaluation import class_exchanges, load_classes, search_class, worst_classes
+from qclique_gpu.algorithms.paper.evaluation import class_exchanges, load_classes, search_classes, worst_classes
 from qclique_gpu.algorithms.paper.identify_class import identify_classes
 from qclique_gpu.algorithms.paper.plan import PaperPlan
 from qclique_gpu.network.meter import Meter
-from qclique_kernels.backend import Array
+from qclique_kernels.backend import Array, Searches
 
 
-def compute_pairs(run: Run, plan: PaperPlan, legs: TriangleLegs, closing: Array, groups: Array) -> Array:
-    """Find the wanted pairs that lie on a negative triangle."""
-    minima = load_blocks(run, plan.workers, legs)
+def compute_pairs(
+    run: Run, plan: PaperPlan, legs: TriangleLegs, closing: Array, groups: Array, solutions: Array | None = None
+) -> Array:
+    """Find the wanted pairs that lie on a negative triangle.
+
+    The `solutions` are the oracle: what each worker would answer about each pair. Only the searches get to see them.
+    They may be given, to spare the simulator their computation, which an audit repeats from the workers' inboxes.
+    """
+    copies = load_blocks(run, plan.workers, legs)
     searchers = deal_pairs(run, plan, closing)
-    classes = identify_classes(run, plan, minima, closing, groups)
+    if solutions is None or run.network.audited:
+        solutions = run.backend.threshold_test(minima_of_copies(run, plan.workers, *copies), searchers.closing)
+    searches = Searches(solutions, searchers.closing, groups, searchers.holders)
+    classes = identify_classes(run, plan, searches)
     run.classes.append(classes)
-    # The oracle: what each worker would answer about each pair. Only the searches below get to see it.
-    solutions = run.backend.threshold_test(minima, searchers.closing)
-    found = run.xp.zeros(closing.shape, np.bool_)
-    for kind in load_classes(plan, classes):
-        found |= search_class(run, plan, searchers, solutions, groups, kind)
+    found = search_classes(run, plan, searches, searchers.cover, load_classes(plan, classes))
     return report_pairs(run, plan, searchers, found)
 
 

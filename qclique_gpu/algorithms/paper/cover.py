@@ -15,8 +15,8 @@ from qclique_kernels.backend import Array, HostArray
 class Searchers:
     #: f(u, v) as the searchers have it, with ∞ for a pair that is not wanted.
     closing: Array
-    #: How many searchers have each pair.
-    holders: Array | int
+    #: How many searchers have each pair, unless all of its group do.
+    holders: Array | None
     #: cover[x, u, v] says whether Λ_x has the pair. None means that every Λ_x has every pair.
     cover: Array | None
 
@@ -24,7 +24,7 @@ class Searchers:
 def deal_pairs(run: Run, plan: PaperPlan, closing: Array) -> Searchers:
     at = plan.workers.u, plan.workers.v
     if plan.cover_chance == 1:
-        return Searchers(least_copy(run.network.share(plan.deal, closing, at)), plan.grid.seats, None)
+        return Searchers(least_copy(run.network.share(plan.deal, closing, at)), None, None)
     for _ in tries("the cover"):
         cover = run.flip_coins((plan.grid.seats, *closing.shape), plan.cover_chance)
         if not (plan.cover_may_abort and run.announce(plan.cover_abort, _unbalanced_rows(run, plan, cover)).any()):

@@ -9,15 +9,14 @@ import numpy as np
 
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import PaperConstants, Problem, Terms
-from qclique_gpu.algorithms.paper.cover import Searchers
 from qclique_gpu.algorithms.paper.plan import PaperPlan
 from qclique_gpu.algorithms.searches.outcomes import measure_searches
 from qclique_gpu.algorithms.searches.queries import Repeated, evaluations, stripes
-from qclique_gpu.algorithms.searches.schedule import SearchSchedule, most_evaluations, plan_searches, wires_for
+from qclique_gpu.algorithms.searches.schedule import most_evaluations, plan_searches, wires_for
 from qclique_gpu.algorithms.searches.truncation import query_loads, tail_bound, truncation_bound
 from qclique_gpu.network.layout import ceil_div
 from qclique_gpu.network.patterns import Groups
-from qclique_kernels.backend import Array, HostArray
+from qclique_kernels.backend import Array, HostArray, Searches
 from qclique_kernels.semiring import infinity
 
 
@@ -101,40 +100,30 @@ def class_exchanges(plan: PaperPlan, kind: LoadClass) -> Iterator[Repeated]:
     yield from evaluations(problem, kind.lists, plan.query_tag, kind.iterations, kind.checks)
 
 
-def search_class(
-    run: Run, plan: PaperPlan, searchers: Searchers, solutions: Array, groups: Array, kind: LoadClass
-) -> Array:
-    """Every searcher looks, for each of its pairs at once, for a worker of the class that closes a triangle."""
-    assert kind.members is not None
-    for exchange, times in class_exchanges(plan, kind):
-        run.network.send_buffers(exchange, times)
-    domains = run.backend.to_device(plan.workers.domain_masks(kind.members))
-    counts = run.backend.count_solutions(solutions, domains, groups)
-    schedule = plan_searches(kind.wires, plan.log_miss, plan.problem.terms.attempts)
-    if kind.capacity < plan.list_length:
-        _risk_truncation(run, plan, searchers, solutions, groups, counts, kind, schedule)
-    return measure_searches(run, schedule, counts, searchers.holders)
+def search_classes(run: Run, plan: PaperPlan, searches: Searches, cover: Array | None, kinds: list[LoadClass]) -> Array:
+    """Class by class, every searcher looks, for each of its pairs at once, for a worker that closes a triangle."""
+    domains, schedules = [], []
+    for kind in kinds:
+        assert kind.members is not None
+        for exchange, times in class_exchanges(plan, kind):
+            run.network.send_buffers(exchange, times)
+        domains.append(plan.workers.domain_masks(kind.members))
+        schedules.append(plan_searches(kind.wires, plan.log_miss, plan.problem.terms.attempts))
+        if kind.capacity < plan.list_length:
+            run.risk(truncation_bound(schedules[-1], _overflow(run, plan, searches, cover, kind, domains[-1])))
+    return measure_searches(run, searches, np.array(domains), schedules, plan.grid.seats)
 
 
-def _risk_truncation(
-    run: Run,
-    plan: PaperPlan,
-    searchers: Searchers,
-    solutions: Array,
-    groups: Array,
-    counts: Array,
-    kind: LoadClass,
-    schedule: SearchSchedule,
-) -> None:
-    members: Array = kind.members
-    wanted = searchers.closing < infinity(searchers.closing.dtype)
+def _overflow(
+    run: Run, plan: PaperPlan, searches: Searches, cover: Array | None, kind: LoadClass, domain: HostArray
+) -> float:
+    """A bound on the chance that one evaluation has some list longer than β."""
+    wanted = searches.closing < infinity(searches.closing.dtype)
 
-    def overflow(listed: Array) -> float:
-        loads = query_loads(run, plan.workers, solutions, counts, kind.wires, listed, groups, plan.grid.groups)
-        return float(tail_bound(loads[(loads > 0) & members], kind.capacity).sum())
+    def for_one_seat(listed: Array) -> float:
+        loads = query_loads(run, plan.workers, searches, domain, kind.wires, listed, searches.groups, plan.grid.groups)
+        return float(tail_bound(loads[np.logical_and(loads > 0, np.asarray(kind.members))], kind.capacity).sum())
 
-    if searchers.cover is None:
-        total = plan.grid.seats * overflow(wanted)
-    else:
-        total = sum(overflow(wanted & searchers.cover[x]) for x in range(plan.grid.seats))
-    run.risk(truncation_bound(schedule, total))
+    if cover is None:
+        return plan.grid.seats * for_one_seat(wanted)
+    return sum(for_one_seat(wanted & cover[x]) for x in range(plan.grid.seats))

@@ -4,26 +4,24 @@ import numpy as np
 
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.paper.plan import PaperPlan, tries
-from qclique_kernels.backend import Array, HostArray
+from qclique_kernels.backend import HostArray, Searches
 from qclique_kernels.semiring import infinity
 
 
-def identify_classes(run: Run, plan: PaperPlan, minima: Array, closing: Array, groups: Array) -> HostArray:
+def identify_classes(run: Run, plan: PaperPlan, searches: Searches) -> HostArray:
     """Return classes[group, w], which every node then knows."""
-    workers, top = plan.workers, infinity(closing.dtype)
+    workers, top = plan.workers, infinity(searches.closing.dtype)
     for _ in tries("IdentifyClass"):
-        sample = run.flip_coins(closing.shape, plan.sample_chance) & (closing < top)
-        if not (
-            plan.sample_may_abort
-            and run.announce(plan.sample_abort, run.backend.to_host(sample.sum(axis=1) > plan.sample_limit)).any()
-        ):
+        sample, lengths = run.thin(searches.closing, plan.sample_chance)
+        if not plan.sample_may_abort:
             break
-    sampled = run.xp.where(sample, closing, top)
-    heard = run.network.share(plan.sample, sampled, (workers.u, workers.v), keep=lambda: sample)[-1]
+        if not run.announce(plan.sample_abort, run.backend.to_host(lengths) > plan.sample_limit).any():
+            break
+    heard = run.network.share(plan.sample, sample, (workers.u, workers.v), keep=lambda: sample < top)[-1]
 
-    solutions = run.backend.threshold_test(minima, heard)
-    hits = run.backend.tally(solutions, groups, heard < top, plan.grid.groups)
+    ones = np.outer([1, 0], np.ones(workers.layers + 1, np.int64))
+    hits = run.backend.tally(searches, workers.whole_domain, heard < top, searches.groups, ones, plan.grid.groups)
     thresholds = plan.class_unit * 2.0 ** np.arange(plan.top_class + 1)
-    classes = np.searchsorted(thresholds, workers.spread(run.backend.to_host(hits)), side="right")
+    classes = np.searchsorted(thresholds, workers.spread(hits), side="right")
     announced = run.announce(plan.classes, classes.ravel())
     return announced.reshape(classes.shape).astype(np.int8)

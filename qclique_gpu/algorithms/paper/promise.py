@@ -2,9 +2,8 @@
 
 from functools import partial
 
-import numpy as np
-
 from qclique_gpu.algorithms.common.finder import Finder, Oracle, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.common.load_blocks import block_minima
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import PaperConstants, Problem
 from qclique_gpu.algorithms.paper.compute_pairs import charge_compute_pairs, compute_pairs
@@ -16,14 +15,20 @@ from qclique_kernels.semiring import infinity
 
 def find_edges(run: Run, plan: PaperPlan, legs: TriangleLegs, groups: Array, closing: Array) -> Array:
     """Pairs on many triangles show up in a sparse sample and leave S, so the promise holds for the rest."""
-    xp, top = run.xp, infinity(closing.dtype)
-    found = xp.zeros(closing.shape, np.bool_)
+    backend = run.backend
+    # A shortcut of the simulator's: a block that has no solution among all the legs has none in a sample of them.
+    possible = backend.threshold_test(block_minima(run, plan.workers, legs), closing)
+    finds = []
     for chance in map(plan.leg_chance, range(plan.sampled_calls)):
         # Only the legs are sampled: a pair whose own edge were dropped would never be examined.
-        left, right = (xp.where(run.flip_coins(leg.shape, chance), leg, top) for leg in (legs.left, legs.right))
-        found |= compute_pairs(run, plan, TriangleLegs(left, right), closing, groups)
-        closing = xp.where(found, top, closing)
-    return found | compute_pairs(run, plan, legs, closing, groups)
+        left, right = (run.thin(leg, chance)[0] for leg in (legs.left, legs.right))
+        solutions = backend.recheck(possible, closing, left, right, plan.workers.bounds)
+        finds.append(compute_pairs(run, plan, TriangleLegs(left, right), closing, groups, solutions))
+        closing = backend.choose(finds[-1], run.xp.full(closing.shape, infinity(closing.dtype), closing.dtype), closing)
+    found = compute_pairs(run, plan, legs, closing, groups, possible)
+    for earlier in finds:
+        found = found | earlier
+    return found
 
 
 class PaperFinder(Finder):
@@ -33,7 +38,8 @@ class PaperFinder(Finder):
         super().__init__(problem)
         assert isinstance(problem.terms.constants, PaperConstants)
         self.plan = plan = PaperPlan(problem, problem.terms.constants)
-        self.matrices = 2 * plan.workers.layers + (0 if plan.cover_chance == 1 else 3 * plan.grid.seats)
+        # A random cover takes a byte for each pair and seat.
+        self.matrices = plan.workers.layers + 10 + (0 if plan.cover_chance == 1 else plan.grid.seats)
 
     def start(self, run: Run, legs: TriangleLegs) -> Oracle:
         return Oracle(partial(find_edges, run, self.plan, legs, run.backend.to_device(self.plan.workers.groups)))

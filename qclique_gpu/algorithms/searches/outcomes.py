@@ -1,10 +1,13 @@
 """Measuring many searches at once."""
 
+from collections.abc import Sequence
+from functools import lru_cache
+
 import numpy as np
 
 from qclique_gpu.algorithms.common.run import Circuits, Run
 from qclique_gpu.algorithms.searches.schedule import SearchSchedule, ideal_miss
-from qclique_kernels.backend import Array, HostArray
+from qclique_kernels.backend import Array, HostArray, Searches
 
 
 def miss_chances(circuits: Circuits, schedule: SearchSchedule, most_solutions: int) -> HostArray:
@@ -14,21 +17,31 @@ def miss_chances(circuits: Circuits, schedule: SearchSchedule, most_solutions: i
     return np.array([1.0, *np.prod(misses.reshape(-1, len(counts)) ** times, axis=1)])
 
 
-def measure_searches(run: Run, schedule: SearchSchedule, counts: Array, holders: Array | int = 1) -> Array:
-    """Which pairs some attempt of some searcher finds, when a pair has `counts` solutions and `holders` searchers.
+@lru_cache(maxsize=256)
+def _ideal_misses(schedule: SearchSchedule, most_solutions: int) -> HostArray:
+    solutions = np.arange(most_solutions + 1)
+    return np.asarray(np.prod([ideal_miss(schedule.wires, j, solutions) ** k for j, k in schedule.attempts], axis=0))
 
+
+def measure_searches(
+    run: Run, searches: Searches, domains: HostArray, schedules: Sequence[SearchSchedule], holders: int = 1
+) -> Array:
+    """Which pairs some attempt finds, when each pair is searched over each domain, on that domain's schedule.
+
+    Each pair has so many `holders`, who all search for it; or at most so many, if `searches` has their numbers.
     A worker checks each outcome, so a pair with no solution is never found, and one draw serves for all attempts.
     """
-    most = int(counts.max())
-    measured = miss_chances(run.circuits, schedule, most)
-    ideal = np.prod([ideal_miss(schedule.wires, j, np.arange(most + 1)) ** k for j, k in schedule.attempts], axis=0)
-    if isinstance(holders, int):
-        powers, kinds = np.array([[holders]]), counts
-    else:
-        powers, kinds = np.arange(int(holders.max()) + 1)[:, None], holders * (most + 1) + counts
-    chances = measured**powers
-    if most:
-        pairs = run.backend.to_host(run.backend.histogram(kinds, None, chances.size)).reshape(chances.shape)
+    sizes = np.bitwise_count(domains).sum(axis=1).max(axis=1).tolist()
+    measured, ideal = np.ones((2, len(domains), 1, max(sizes) + 1))
+    for kind, (schedule, size) in enumerate(zip(schedules, sizes, strict=True)):
+        measured[kind, 0, : size + 1] = miss_chances(run.circuits, schedule, size)
+        ideal[kind, 0, : size + 1] = _ideal_misses(schedule, size)
+    powers = holders if searches.holders is None else np.arange(holders + 1)[:, None]
+    keys = np.array([run.key() for _ in schedules], np.uint64)
+    found, census = run.backend.search(searches, domains, measured**powers * (not run.flawless), keys)
+    if census[:, :, 1:].any():
         # The proof needs the closed form, and a device that does worse than it counts against the run.
-        run.risk(float((pairs * np.maximum(measured, ideal) ** powers)[:, 1:].sum()))
-    return ~run.draw(chances.ravel(), kinds)
+        run.risk(float((census * np.maximum(measured, ideal) ** powers)[:, :, 1:].sum()))
+    if census[:, 0, 0].any():
+        run.note_miss()
+    return found

@@ -9,7 +9,7 @@ from qclique_gpu.algorithms.common.load_blocks import Workers
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.searches.schedule import SearchSchedule
 from qclique_gpu.network.layout import ceil_div
-from qclique_kernels.backend import Array, HostArray
+from qclique_kernels.backend import Array, HostArray, Searches
 
 #: Chances are summed as whole multiples of 1 / UNIT, rounded up, so every backend gets the same sum.
 UNIT = 2**32
@@ -27,20 +27,26 @@ def tail_limit(mean: float, log_chance: float) -> int:
 
 
 def query_loads(
-    run: Run, workers: Workers, solutions: Array, counts: Array, wires: int, listed: Array, lists: Array, size: int
+    run: Run,
+    workers: Workers,
+    searches: Searches,
+    domain: HostArray,
+    wires: int,
+    listed: Array,
+    lists: Array,
+    size: int,
 ) -> HostArray:
     """loads[l, w] bounds the mean number of queries to block w from the `listed` pairs of list l, in any iteration.
 
     Grover's state is uniform over a pair's t solutions and over its M − t other items, so it asks for each
     with probability at most 1/t or 1/(M − t).
     """
-    backend, t = run.backend, np.arange(2**wires + 1)
+    t = np.arange(2**wires + 1)
     on_solution, on_other = (
-        backend.to_device(np.where(items > 0, ceil_div(UNIT, np.maximum(items, 1)), 0))[counts] * listed
-        for items in (t, 2**wires - t)
+        np.where(items > 0, ceil_div(UNIT, np.maximum(items, 1)), 0) for items in (t, 2**wires - t)
     )
-    extra = workers.spread(backend.to_host(backend.tally(solutions, lists, on_solution - on_other, size)))
-    return np.asarray((extra + backend.to_host(backend.histogram(lists, on_other, size))[:, None]) / UNIT)
+    totals = run.backend.tally(searches, domain, listed, lists, np.array([on_solution - on_other, on_other]), size)
+    return np.asarray((workers.spread(totals) + totals[:, -1:]) / UNIT)
 
 
 def truncation_bound(schedule: SearchSchedule, overflow: float) -> float:

@@ -10,18 +10,19 @@ import qclique_gpu as qc
 import reference
 from qclique_gpu.algorithms.common.binary_search import BinarySearchProduct
 from qclique_gpu.algorithms.common.finder import Finder, Oracle, TriangleLegs
-from qclique_gpu.algorithms.common.load_blocks import load_blocks, paper_grid
+from qclique_gpu.algorithms.common.load_blocks import load_minima, paper_grid
 from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.terms import PaperConstants, Problem
 from qclique_gpu.algorithms.paper import promise
 from qclique_gpu.algorithms.paper.compute_pairs import compute_pairs
 from qclique_gpu.algorithms.paper.cover import deal_pairs
-from qclique_gpu.algorithms.paper.evaluation import class_exchanges, load_class, search_class
+from qclique_gpu.algorithms.paper.evaluation import class_exchanges, load_class, search_classes
 from qclique_gpu.algorithms.paper.identify_class import identify_classes
 from qclique_gpu.algorithms.paper.plan import PaperPlan
 from qclique_gpu.algorithms.searches.truncation import query_loads, tail_bound, tail_limit
 from qclique_gpu.backends import cpu_backend
 from qclique_gpu.graphs.families import directed_path
+from qclique_kernels.backend import Searches
 from qclique_kernels.semiring import infinity
 
 TOP = infinity(np.int32)
@@ -49,7 +50,10 @@ class Instance:
         self.block = block
 
     def minima(self):
-        return load_blocks(self.run, self.plan.workers, self.legs)
+        return load_minima(self.run, self.plan.workers, self.legs)
+
+    def searches(self):
+        return Searches(cpu_backend().threshold_test(self.minima(), self.closing), self.closing, self.groups)
 
     def rounds(self, phase):
         return self.run.network.ledger.phases[phase].rounds
@@ -115,7 +119,7 @@ def test_a_pair_that_the_cover_misses_is_lost_and_the_bound_says_so():
 def test_identify_class_counts_solutions_in_each_block(audit):
     """With every pair sampled, d is |Δ| itself."""
     case = Instance(30, audit=audit, sample=100, sample_limit=100, class_unit=2)
-    classes = identify_classes(case.run, case.plan, case.minima(), case.closing, case.groups)
+    classes = identify_classes(case.run, case.plan, case.searches())
     for group, block in np.ndindex(classes.shape):
         delta = case.in_block[block][case.groups == group].sum()
         assert classes[group, block] == next(c for c in itertools.count() if delta < 2 * 2**c * math.log2(90))
@@ -124,7 +128,7 @@ def test_identify_class_counts_solutions_in_each_block(audit):
 
 def test_identify_class_estimates_from_a_sample_as_proposition_5_says():
     case = Instance(200, tripartite=False, closing=(-60, -10))
-    classes = identify_classes(case.run, case.plan, case.minima(), case.closing, case.groups)
+    classes = identify_classes(case.run, case.plan, case.searches())
     assert case.plan.sample_chance < 0.4
     assert classes.min() > 0
     for (group, block), alpha in np.ndenumerate(classes):
@@ -135,7 +139,7 @@ def test_a_long_sample_aborts_and_each_retry_is_charged():
     rounds = set()
     for seed in range(6):
         case = Instance(30, audit=True, seed=seed, sample=3, sample_limit=1.5)
-        identify_classes(case.run, case.plan, case.minima(), case.closing, case.groups)
+        identify_classes(case.run, case.plan, case.searches())
         rounds.add(case.rounds("identify classes"))
     assert len(rounds) > 1
 
@@ -150,9 +154,7 @@ def test_both_evaluation_procedures_search_their_class_alone(alpha, members, cop
     kind = load_class(plan, alpha, chosen)
     assert kind.copies == copies
     assert kind.lists.length == math.ceil(30**2 / copies)
-    searchers = deal_pairs(case.run, plan, case.closing)
-    solutions = cpu_backend().threshold_test(case.minima(), case.closing)
-    found = search_class(case.run, plan, searchers, solutions, case.groups, kind)
+    found = search_classes(case.run, plan, case.searches(), None, [kind])
     assert np.array_equal(found, case.in_block[members].any(axis=0))
     copying = [times for exchange, times in class_exchanges(plan, kind) if exchange.phase == "copy workers"]
     assert copying == ([] if copies == 1 else [1, 1])
@@ -185,8 +187,7 @@ def test_a_shorter_beta_saves_rounds_and_raises_the_failure_bound():
 def test_query_loads_bound_every_iteration_s_true_loads():
     case = Instance(30)
     workers, wanted, counts = case.plan.workers, case.closing < TOP, case.in_block.sum(axis=0).astype(np.int32)
-    solutions = cpu_backend().threshold_test(case.minima(), case.closing)
-    loads = query_loads(case.run, workers, solutions, counts, 4, wanted, case.groups, 9)
+    loads = query_loads(case.run, workers, case.searches(), workers.whole_domain, 4, wanted, case.groups, 9)
     for j in range(5):
         success = np.sin((2 * j + 1) * np.arcsin(np.sqrt(counts / 16))) ** 2
         asked = np.where(case.in_block, success / np.maximum(counts, 1), (1 - success) / (16 - counts)) * wanted
@@ -207,9 +208,9 @@ def test_the_promise_reduction_keeps_its_promise(monkeypatch):
     """At n = 200, with the paper's constants, pairs on hundreds of triangles must be gone before the last call."""
     case, calls = Instance(200, closing=(-81, 0)), []
 
-    def watched(run, plan, legs, closing, groups):
+    def watched(run, plan, legs, closing, *others):
         calls.append(((legs.left < TOP).sum() / (case.left < TOP).sum(), closing.copy()))
-        return compute_pairs(run, plan, legs, closing, groups)
+        return compute_pairs(run, plan, legs, closing, *others)
 
     monkeypatch.setattr(promise, "compute_pairs", watched)
     found = promise.find_edges(case.run, case.plan, case.legs, case.groups, case.closing)

@@ -1,0 +1,59 @@
+"""Random draws that depend on a key and a place alone, so that every backend and every thread count agrees."""
+
+from typing import Any
+
+import numpy as np
+
+from qclique_kernels.backend import HostArray
+from qclique_kernels.cpu.threads import kernel, spread
+from qclique_kernels.semiring import infinity
+
+
+def limits_of(chances: Any) -> Any:
+    return np.asarray(chances * 2.0**53).astype(np.uint64)
+
+
+@kernel
+def uniform_bits(key: Any, place: Any) -> Any:
+    """53 bits of SplitMix64, used as a counter-based generator."""
+    z = key + np.uint64(place + 1) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return (z ^ (z >> np.uint64(31))) >> np.uint64(11)
+
+
+@kernel
+def _flip_coins(start: int, stop: int, out: HostArray, limit: Any, key: Any) -> None:
+    heads = out[start:stop]
+    for i in range(len(heads)):
+        heads[i] = uniform_bits(key, start + i) < limit
+
+
+@kernel
+def _thin(
+    start: int, stop: int, out: HostArray, lengths: HostArray, matrix: HostArray, limit: Any, key: Any, top: Any
+) -> None:
+    heads = np.empty(matrix.shape[1], np.bool_)
+    for row in range(start, stop):
+        # Two loops, since the generator's lanes are wider than the weights'.
+        for i in range(len(heads)):
+            heads[i] = uniform_bits(key, row * len(heads) + i) < limit
+        source, target, length = matrix[row], out[row], np.int32(0)
+        for i in range(len(heads)):
+            weight = source[i]
+            target[i] = weight if heads[i] else top
+            length = np.int32(length + (heads[i] & (weight < top)))
+        lengths[row] = length
+
+
+def flip_coins(shape: tuple[int, ...], chance: float, key: int) -> HostArray:
+    out = np.empty(shape, np.bool_)
+    spread(_flip_coins, out.size, out.size, out.ravel(), limits_of(chance)[()], np.uint64(key))
+    return out
+
+
+def thin(matrix: HostArray, chance: float, key: int) -> tuple[HostArray, HostArray]:
+    out, lengths = np.empty(matrix.shape, matrix.dtype), np.empty(len(matrix), np.int32)
+    settings = limits_of(chance)[()], np.uint64(key), matrix.dtype.type(infinity(matrix.dtype))
+    spread(_thin, len(matrix), matrix.size, out, lengths, np.ascontiguousarray(matrix), *settings)
+    return out, lengths
