@@ -8,6 +8,9 @@ from qclique_gpu.network.exchange import Exchange
 from qclique_gpu.network.meter import CountingMeter
 from qclique_kernels.backend import Array, Backend
 
+#: Fewer flows are counted on the host in less time than a GPU takes to answer.
+_FEWEST_FOR_A_KERNEL = 2**15
+
 
 class Carrier(CountingMeter):
     """Charges each exchange, and delivers it: as a view when only counting, word by word under audit."""
@@ -51,6 +54,8 @@ class Carrier(CountingMeter):
             self._audit.carry_buffers(exchange, rounds)
 
     def _histogram(self, keys: Any, amounts: Any, size: int) -> Any:
+        if len(keys) < _FEWEST_FOR_A_KERNEL:
+            return super()._histogram(keys, amounts, size)
         return self.backend.histogram(self.backend.to_device(keys), self.backend.to_device(amounts), size)
 
 

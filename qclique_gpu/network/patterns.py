@@ -16,6 +16,8 @@ import numpy as np
 from qclique_gpu.network.layout import Grid, Partition, ceil_div, singles, whole
 
 Route = tuple[Any, Any]
+#: With this many times more links than flows, numbering the links in use beats a table of them all.
+_FEW_FLOWS = 32
 
 
 class Load(NamedTuple):
@@ -59,11 +61,16 @@ class Pattern(ABC):
     def count(self, histogram: Callable[[Any, Any, int], Any]) -> Load:
         """The exact load, given a function that sums amounts under keys."""
         sender, receiver, words = self.flows()
-        links = sender * self.n + receiver
-        links, words = np.broadcast_arrays(links, np.where(sender == receiver, 0, words))
-        traffic = histogram(links.ravel(), words.ravel(), self.n**2).reshape(self.n, self.n)
-        sent, received = traffic.sum(axis=1), traffic.sum(axis=0)
-        return Load(int(traffic.max()), max(int(sent.max()), int(received.max())), int(sent.sum()))
+        words = np.where(sender == receiver, 0, words)
+        sender, receiver, words = (part.ravel() for part in np.broadcast_arrays(sender, receiver, words))
+        sent, received = (histogram(nodes, words, self.n) for nodes in (sender, receiver))
+        links, size = sender * self.n + receiver, self.n**2
+        if _FEW_FLOWS * len(links) < size:
+            used, links = np.unique(links, return_inverse=True)
+            size = len(used)
+        return Load(
+            int(histogram(links, words, size).max()), max(int(sent.max()), int(received.max())), int(sent.sum())
+        )
 
     def _hosted(self, players: int) -> int:
         """The most of these vertices or labels that one real node plays."""

@@ -9,7 +9,7 @@ import numpy as np
 from qclique_kernels.backend import HostArray
 from qclique_kernels.cpu.threads import kernel, spread
 from qclique_kernels.cpu.tile import ROW_BYTES, ROWS, tile, witness_tile
-from qclique_kernels.cpu.vectors import VECTOR_BYTES
+from qclique_kernels.cpu.vectors import aligned_empty
 from qclique_kernels.semiring import infinity
 
 #: Steps of k in one run of the tile: a panel of b then takes 16 KiB of the L1 cache.
@@ -110,10 +110,7 @@ def _pack(a: HostArray, b: HostArray, first_k: int = 0) -> tuple[HostArray, Host
     a, b = np.ascontiguousarray(a), np.ascontiguousarray(b)
     width = ROW_BYTES // b.itemsize
     left = np.empty((-(-len(a) // ROWS), len(b), ROWS), a.dtype)
-    shape = (-(-b.shape[1] // width), len(b), width)
-    # Aligned, so that no vector load straddles two cache lines.
-    raw = np.empty(shape[0] * shape[1] * ROW_BYTES + VECTOR_BYTES, np.uint8)
-    right = raw[-raw.ctypes.data % VECTOR_BYTES :][: len(raw) - VECTOR_BYTES].view(b.dtype).reshape(shape)
+    right = aligned_empty((-(-b.shape[1] // width), len(b), width), b.dtype)
     spread(_pack_rows, len(left), left.size, left, a, first_k)
     spread(_pack_columns, len(right), right.size, right, b, _top(b))
     return left, right

@@ -42,14 +42,6 @@ def tiling_for(width: int, dtype: Any) -> Tiling:
     return Tiling(size, low, lane_bits, min(_WIDEST_MATRIX, size - low))
 
 
-def aligned(size: int, dtype: Any) -> HostArray:
-    """An empty array that starts on a cache line."""
-    length = size * np.dtype(dtype).itemsize
-    raw = np.empty(length + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    return np.asarray(raw[start : start + length].view(dtype))
-
-
 @kernel
 def _run(
     start: int,

@@ -6,7 +6,7 @@ import numpy as np
 
 from qclique_kernels.backend import HostArray
 from qclique_kernels.bits import subset_sums
-from qclique_kernels.cpu.passes import aligned
+from qclique_kernels.cpu.vectors import aligned_empty
 from qclique_kernels.cpu.search import popcount
 from qclique_kernels.cpu.threads import kernel, spread, summing_kernel
 
@@ -109,7 +109,7 @@ def _permute(start: int, stop: int, state: HostArray, blocks: HostArray, members
 
 
 def permuted(state: HostArray, bits: Sequence[int]) -> HostArray:
-    out, (blocks, members) = aligned(len(state), state.dtype), _walk(len(bits), bits)
+    out, (blocks, members) = aligned_empty(state.shape, state.dtype), _walk(len(bits), bits)
     spread(_permute, blocks.shape[1], 4 * len(state), state, blocks, members[:, np.argsort(members[1])].copy(), out)
     return out
 

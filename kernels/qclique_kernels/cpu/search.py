@@ -26,13 +26,14 @@ popcount: Any = intrinsic(_emit_popcount)
 @kernel
 def _list_places(places: HostArray, low: int, high: int, solutions: HostArray, closing: HostArray, top: Any) -> int:
     """The wanted pairs that have some solution. No predictor can tell which, so nothing branches on it."""
-    count = np.uint64(0)
-    for i in range(np.uint64(low), np.uint64(high)):
-        mask = np.uint32(0)
-        for word in range(len(solutions)):
-            mask |= solutions[word, i]
-        places[count] = i
-        count += np.uint64((mask != 0) & (closing[i] < top))
+    weights, open_pairs, count = closing[low:high], np.zeros(high - low, np.uint8), np.uint64(0)
+    for word in range(len(solutions)):
+        masks = solutions[word, low:high]
+        for i in range(len(masks)):
+            open_pairs[i] |= (masks[i] != 0) & (weights[i] < top)
+    for i in range(len(open_pairs)):
+        places[count] = low + i
+        count += np.uint64(open_pairs[i])
     return int(np.int64(count))
 
 
@@ -49,15 +50,19 @@ def _search(
 ) -> HostArray:
     solutions, closing, groups, holders = pairs
     census, misses = np.zeros(limits.shape, np.int64), np.zeros(len(limits), np.int64)
-    places = np.empty(_STRIP, np.uint64)
+    places, counts = np.empty(_STRIP, np.uint64), np.empty(_STRIP, np.uint32)
     for low in range(start, stop, _STRIP):
-        count = _list_places(places, low, min(low + _STRIP, stop), solutions, closing, top)
+        listed = _list_places(places, low, min(low + _STRIP, stop), solutions, closing, top)
         for kind in range(len(domains)):
-            domain, limit, tally, key = domains[kind], limits[kind], census[kind], keys[kind]
-            for i in places[:count]:
-                t, held = np.uint64(0), np.uint64(holders[i] if len(holders) else 0)
-                for word in range(len(solutions)):
-                    t += popcount(solutions[word, i] & domain[word, np.uint32(groups[i])])
+            counts[:listed] = 0
+            for word in range(len(solutions)):
+                masks, domain = solutions[word], domains[kind, word]
+                for k in range(listed):
+                    counts[k] += popcount(masks[places[k]] & domain[np.uint32(groups[places[k]])])
+            limit, tally, key = limits[kind], census[kind], keys[kind]
+            for k in range(listed):
+                i, t = places[k], counts[k]
+                held = np.uint32(holders[i] if len(holders) else 0)
                 tally[held, t] += 1
                 if limit[held, t] and uniform_bits(key, np.int64(i)) < limit[held, t]:
                     misses[kind] += 1
@@ -89,8 +94,13 @@ def _tally(
 ) -> HostArray:
     solutions, groups, listed, lists = pairs
     totals = np.zeros((size, 32 * len(solutions) + 1), np.int64)
-    for i in range(np.uint64(start), np.uint64(stop)):
-        if listed[i]:
+    places = np.empty(_STRIP, np.uint64)
+    for low in range(start, stop, _STRIP):
+        count = np.uint64(0)
+        for i in range(np.uint64(low), np.uint64(min(low + _STRIP, stop))):
+            places[count] = i
+            count += np.uint64(listed[i])
+        for i in places[:count]:
             t, group, row = np.uint64(0), np.uint32(groups[i]), np.uint32(lists[i])
             for word in range(len(solutions)):
                 t += popcount(solutions[word, i] & domain[word, group])

@@ -9,6 +9,7 @@ import numpy as np
 from qclique_kernels.backend import HostArray, StateVector
 from qclique_kernels.cpu import lightning, passes, readout
 from qclique_kernels.cpu.threads import spread
+from qclique_kernels.cpu.vectors import aligned_empty
 from qclique_kernels.gates import DIAGONAL, MATRIX, REFLECT, Gate, Pass, Tiling
 
 #: Planning a gate takes about as long as Lightning takes to apply it to this many wires.
@@ -140,7 +141,7 @@ class CpuStateVector:
             self._array = (factors * self._array).astype(dtype, copy=False).ravel()
             return
         # Pages count only once they are written, and the old array is let go before most of them are.
-        grown = passes.aligned(len(factors) * size, dtype).reshape(-1, size)
+        grown = aligned_empty((len(factors), size), dtype)
         grown[0], self._array = self._array, grown.ravel()
         factors = factors.astype(dtype)
 
@@ -153,7 +154,7 @@ class CpuStateVector:
     def copy(self) -> Self:
         if not self._compiled:
             return self._like(self._array.copy())
-        twin = passes.aligned(len(self._array), self.dtype)
+        twin = aligned_empty(self._array.shape, self.dtype)
         twin[:] = self._array
         return self._like(twin)
 

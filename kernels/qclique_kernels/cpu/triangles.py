@@ -10,16 +10,23 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
 from qclique_kernels.backend import HostArray
+from qclique_kernels.cpu.minplus import block_minima
 from qclique_kernels.cpu.threads import kernel, spread
 from qclique_kernels.cpu.tile import MinPlus, addresses
-from qclique_kernels.cpu.vectors import VECTOR_BYTES
+from qclique_kernels.cpu.vectors import VECTOR_BYTES, aligned_empty
 from qclique_kernels.semiring import infinity
 
 #: Pairs that pass all the blocks together, so that their masks stay in the L1 cache.
 _STRIP = 2048
 #: The right legs that every row passes before the next are loaded; they stay in L2.
 _PANEL_BYTES = 2**18
-_SQUARE = 32
+_ROWS_TOGETHER = 32
+#: A block costs about this many times more when it is rechecked alone than in a whole product.
+_DEARER_ONE_BY_ONE = 3
+#: The candidates are counted in every so many rows.
+_PROBED_ROW = 17
+#: A whole product's block minima exist for only so many rows at once.
+_TILE_ROWS = 240
 
 
 def flat_layers(array: HostArray) -> HostArray:
@@ -58,14 +65,16 @@ _lanes_below: Any = intrinsic(_emit_lanes_below)
 
 
 @kernel
-def _transpose(start: int, stop: int, out: HostArray, matrix: HostArray) -> None:
-    for first_column in range(start, stop, _SQUARE):
-        for first_row in range(0, len(matrix), _SQUARE):
-            square = matrix[first_row : first_row + _SQUARE, first_column : min(first_column + _SQUARE, stop)]
-            target = out[first_column:, first_row:]
-            for column in range(square.shape[1]):
-                for row in range(len(square)):
-                    target[column, row] = square[row, column]
+def _pack_blocks(start: int, stop: int, packed: HostArray, legs: HostArray, bounds: HostArray, top: Any) -> None:
+    """packed[i, w] holds block w of legs[i], and then ∞. A few rows go together, since `legs` may be transposed."""
+    for first in range(start, stop, _ROWS_TOGETHER):
+        for block in range(len(bounds) - 1):
+            for i in range(first, min(first + _ROWS_TOGETHER, stop)):
+                source, target = legs[i, bounds[block] : bounds[block + 1]], packed[i, block]
+                for k in range(len(source)):
+                    target[k] = source[k]
+                for k in range(len(source), len(target)):
+                    target[k] = top
 
 
 @kernel
@@ -77,51 +86,52 @@ def _recheck(
     closing: HostArray,
     left: HostArray,
     right: HostArray,
-    bounds: HostArray,
     top: Any,
 ) -> None:
-    """Both legs have the third vertex along their rows, and a vector's room after it."""
-    stride, lanes, columns = left.shape[1], VECTOR_BYTES // left.itemsize, closing.shape[1]
-    panel = max(1, _PANEL_BYTES // (stride * left.itemsize))
+    (columns, blocks, width), lanes = right.shape, VECTOR_BYTES // left.itemsize
+    panel = max(1, _PANEL_BYTES // (blocks * width * left.itemsize))
     open_pairs = np.empty(panel, np.uint64)
     for word in range(len(solutions)):
-        edges = bounds[32 * word :]
         for first in range(0, columns, panel):
             for u in range(start, stop):
-                masks, weights, kept_masks, count = solutions[word, u], closing[u], out[word, u], np.uint64(0)
+                count, a_at = np.uint64(0), (u * blocks + 32 * word) * width
                 # Listed without a branch, since no predictor can tell which pairs are open.
                 for v in range(np.uint64(first), np.uint64(min(first + panel, columns))):
                     open_pairs[count] = v
-                    count += np.uint64((masks[v] != 0) & (weights[v] < top))
+                    count += np.uint64((solutions[word, u, v] != 0) & (closing[u, v] < top))
                 for i in range(count):
                     v = open_pairs[i]
-                    mask, limit, kept = np.int64(masks[v]), -weights[v], np.int64(0)
-                    a_at, b_at = u * stride, np.int64(v) * stride
+                    mask, limit, kept = np.int64(solutions[word, u, v]), -closing[u, v], np.int64(0)
+                    b_at = (np.int64(v) * blocks + 32 * word) * width
                     while mask:
-                        bit = np.uint64(trailing_zeros(mask))
-                        mask &= mask - 1
-                        w, end, hits = edges[bit], edges[bit + np.uint64(1)], 0
-                        while w + lanes < end:
+                        bit, hits = trailing_zeros(mask), 0
+                        for w in range(bit * width, (bit + 1) * width, lanes):
                             hits |= _lanes_below(left, a_at + w, right, b_at + w, limit)
-                            w += lanes
-                        hits |= _lanes_below(left, a_at + w, right, b_at + w, limit) & ((1 << (end - w)) - 1)
-                        kept |= np.int64(hits != 0) << np.int64(bit)
-                    kept_masks[v] = kept
+                        kept |= np.int64(hits != 0) << bit
+                        mask &= mask - 1
+                    out[word, u, v] = kept
+
+
+def _packed(legs: HostArray, bounds: Sequence[int], top: Any) -> HostArray:
+    lanes = VECTOR_BYTES // legs.itemsize
+    packed = aligned_empty((len(legs), len(bounds) - 1, -(-max(np.diff(bounds)) // lanes) * lanes), legs.dtype)
+    spread(_pack_blocks, len(legs), legs.size, packed, legs, np.array(bounds), top)
+    return packed
 
 
 def recheck(
     solutions: HostArray, closing: HostArray, left: HostArray, right: HostArray, bounds: Sequence[int]
 ) -> HostArray:
-    depth, columns = right.shape
-    stride = depth + VECTOR_BYTES // left.itemsize
-    rows, turned = np.empty((len(left), stride), left.dtype), np.empty((columns, stride), left.dtype)
-    rows[:, :depth] = left
-    spread(_transpose, columns, right.size, turned, np.ascontiguousarray(right))
     out, top = np.zeros(solutions.shape, np.uint32), left.dtype.type(infinity(left.dtype))
-    work = closing.size * len(bounds)
-    spread(
-        _recheck, len(left), work, out, solutions, np.ascontiguousarray(closing), rows, turned, np.array(bounds), top
-    )
+    probed = np.s_[..., ::_PROBED_ROW, :]
+    candidates = (np.bitwise_count(solutions[probed]) * (closing[probed] < top)).sum()
+    if candidates * _DEARER_ONE_BY_ONE > closing[probed].size * (len(bounds) - 1):
+        for first in range(0, len(left), _TILE_ROWS):
+            rows = slice(first, first + _TILE_ROWS)
+            out[:, rows] = solutions[:, rows] & threshold_test(block_minima(left[rows], right, bounds), closing[rows])
+    else:
+        legs = _packed(left, bounds, top), _packed(right.T, bounds, top)
+        spread(_recheck, len(left), 4 * closing.size, out, solutions, np.ascontiguousarray(closing), *legs, top)
     return out
 
 

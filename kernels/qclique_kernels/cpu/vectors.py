@@ -1,9 +1,13 @@
 """The processor's vector unit, as LLVM vector types. One description serves AVX-512, AVX2 and NEON."""
 
+from math import prod
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 from numba import config, types
+
+from qclique_kernels.backend import HostArray
 
 
 def _vector_unit() -> tuple[int, int]:
@@ -20,6 +24,13 @@ def _vector_unit() -> tuple[int, int]:
 
 
 VECTOR_BYTES, REGISTERS = _vector_unit()
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: Any) -> HostArray:
+    """An array that starts on a cache line, so that no vector load straddles two."""
+    size = prod(shape) * np.dtype(dtype).itemsize
+    raw = np.empty(size + 64, np.uint8)
+    return np.asarray(raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape))
 
 
 class Vectors:
