@@ -17,12 +17,15 @@ class Method(NamedTuple):
     finder: str | None = None
     #: Quantum methods, and no others, make public random choices.
     quantum: bool = False
+    #: Up to this n those come from 64 bits in all, and beyond it from 64 bits for each node.
+    short_seed_up_to: int = 10**26
 
     @property
     def arguments(self) -> dict[str, Any]:
         return {"method": self.name, "constants": self.constants or "paper"}
 
 
+_DIVIDED = "divide_and_conquer:DivideAndConquer"
 #: By the names that `compare` and `sweep` use.
 RUNNABLE = {
     "quantum": Method("quantum", "paper", finder="paper.promise:PaperFinder", quantum=True),
@@ -31,6 +34,8 @@ RUNNABLE = {
     "listing": Method("listing", finder="classical.listing:ListingFinder"),
     "semiring": Method("semiring", product="classical.semiring:SemiringProduct"),
     "broadcast": Method("broadcast", None, "classical.broadcast:WholeGraph", "classical.broadcast:BroadcastProduct"),
+    "minimum": Method("minimum", None, _DIVIDED, "improved.minimum:MinimumProduct", quantum=True, short_seed_up_to=0),
+    "kleene": Method("kleene", None, _DIVIDED, "classical.one_hop:OneHopProduct"),
     "direct": Method("direct", closure=None),
 }
 #: Those that have a ledger.

@@ -49,6 +49,10 @@ class Exchange(NamedTuple):
         return Exchange(phase, self.pattern, span, backwards=not self.backwards)
 
 
+#: An exchange, and how often it happens.
+Repeated = tuple[Exchange, int]
+
+
 def direct_rounds(load: Load, width: int, bandwidth: int) -> int:
     """Every value takes its own link, so the heaviest link decides."""
     return -(-load.link * width // bandwidth)

@@ -1,10 +1,11 @@
 """Charging exchanges to a ledger. Runs and estimates share this, so they share one set of rules."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from qclique_gpu.network.exchange import Exchange, direct_rounds, relay_rounds
+from qclique_gpu.network.exchange import Exchange, Repeated, direct_rounds, relay_rounds
 from qclique_gpu.network.ledger import Cost, Ledger
 from qclique_gpu.network.patterns import Load, Pattern
 
@@ -31,6 +32,10 @@ class Meter:
             totals[0] += times * rounds
             totals[2 if exchange.quantum else 1] += times * load.total * width
         return rounds
+
+    def charge_all(self, exchanges: Iterable[Repeated]) -> int:
+        """Charge each so many times, and return the rounds of them all."""
+        return sum(times * self.charge(exchange, times) for exchange, times in exchanges)
 
     @property
     def ledger(self) -> Ledger:

@@ -18,6 +18,7 @@ FUNCTIONS = [
     "eye",
     "flatnonzero",
     "full",
+    "maximum",
     "minimum",
     "stack",
     "where",
@@ -158,7 +159,7 @@ class StandIn:
                 raise TypeError(f"{name} needs an array on the device")
             if name in ("concatenate", "stack"):
                 args = ([array._data for array in args[0]], *args[1:])
-            elif name in ("where", "minimum", *ARRAY_ARGUMENTS):
+            elif name in ("where", "minimum", "maximum", *ARRAY_ARGUMENTS):
                 args = [arg if name == "broadcast_to" and isinstance(arg, tuple) else _operand(arg) for arg in args]
             data = np.asarray(getattr(np, name)(*args, **kwargs))
             views = name == "ascontiguousarray" and data is args[0]

@@ -14,6 +14,13 @@ from qclique_gpu.network.patterns import Broadcast
 from qclique_kernels.backend import Array
 
 
+def own_rows(run: Run, copies: Array, solve: Callable[[Array], Array]) -> Array:
+    """Row u of solve(matrix), computed by node u from its own copy. Rows run along the second-last axis."""
+    if are_views(copies):
+        return solve(copies[0])
+    return run.xp.stack([solve(copies[u])[..., u, :] for u in range(len(copies))], axis=-2)
+
+
 class BroadcastProduct:
     matrices = 2
 
@@ -21,11 +28,7 @@ class BroadcastProduct:
         self.rows = Exchange("broadcast rows", Broadcast(problem.n, problem.n, problem.n), problem.leg_span)
 
     def solve_locally(self, run: Run, matrix: Array, solve: Callable[[Array], Array]) -> Array:
-        """Row u of solve(matrix), computed by node u from its own copy. Rows run along the second-last axis."""
-        copies = run.network.share(self.rows, matrix)
-        if are_views(copies):
-            return solve(copies[0])
-        return run.xp.stack([solve(copies[u])[..., u, :] for u in range(len(copies))], axis=-2)
+        return own_rows(run, run.network.share(self.rows, matrix), solve)
 
     def multiply(self, run: Run, a: Array, b: Array) -> Array:
         return self.solve_locally(run, b, lambda copy: run.backend.min_plus(a, copy))

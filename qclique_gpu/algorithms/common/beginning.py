@@ -11,15 +11,16 @@ from qclique_kernels.backend import Array
 from qclique_kernels.semiring import infinity
 
 
-def _seed_broadcast(n: int) -> Exchange:
-    """Node 0 tells everyone the 64 bits from which public random choices are drawn."""
-    return Exchange("share seed", Broadcast(n, speakers=1, length=2), Span(0, 2**32 - 1))
+def _seed_broadcast(n: int, method: Method) -> Exchange:
+    """Node 0, or every node, tells everyone 64 bits. Public random choices are drawn from them."""
+    return Exchange("share seed", Broadcast(n, 1 if n <= method.short_seed_up_to else n, 2), Span(0, 2**32 - 1))
 
 
-def _share_seed(run: Run) -> None:
-    halves = run.backend.to_device(run.random.integers(2**32, size=(1, 2)))
-    heard = run.network.share(_seed_broadcast(run.n), halves)
-    run.random = np.random.default_rng(run.backend.to_host(heard[-1, 0]))
+def _share_seed(run: Run, method: Method) -> None:
+    exchange = _seed_broadcast(run.n, method)
+    halves = run.random.integers(2**32, size=(exchange.pattern.axes[1].size, 2))
+    heard = run.network.share(exchange, run.backend.to_device(halves))
+    run.random = np.random.default_rng(run.backend.to_host(heard[-1]).ravel())
 
 
 def _bound_exchanges(n: int, digits: int) -> tuple[Exchange, Exchange]:
@@ -30,7 +31,7 @@ def _bound_exchanges(n: int, digits: int) -> tuple[Exchange, Exchange]:
 def begin(run: Run, method: Method, *matrices: Array) -> int:
     """Share the public seed if the method has one, and learn W, the largest finite magnitude."""
     if method.quantum:
-        _share_seed(run)
+        _share_seed(run, method)
     xp = run.xp
     magnitudes = [xp.where(matrix < infinity(matrix.dtype), abs(matrix), 0).max(axis=1) for matrix in matrices]
     largest = np.max([run.backend.to_host(each) for each in magnitudes], axis=0)
@@ -40,6 +41,6 @@ def begin(run: Run, method: Method, *matrices: Array) -> int:
 
 
 def charge_beginning(meter: Meter, method: Method, bound: int) -> None:
-    meter.charge(_seed_broadcast(meter.n), method.quantum)
+    meter.charge(_seed_broadcast(meter.n, method), method.quantum)
     for exchange in _bound_exchanges(meter.n, bound.bit_length()):
         meter.charge(exchange)

@@ -6,7 +6,7 @@ from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.product import multiply
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.algorithms.local.paths import bound_with_hops, with_hops, without_hops, witness_operands
+from qclique_gpu.algorithms.local.paths import bound_with_hops, true_steps, with_hops, without_hops, witness_operands
 from qclique_gpu.network.meter import Meter
 from qclique_kernels.backend import Array
 from qclique_kernels.semiring import infinity
@@ -45,8 +45,8 @@ class Closure(ABC):
         xp, weights = run.xp, with_hops(run.xp, adjacency)
         distances, last = self._close(run, weights)
         witnesses = multiply(run, self.method, self._witness_problem(last), *witness_operands(xp, weights, distances))
-        successors = xp.where(witnesses < infinity(witnesses.dtype), witnesses % self.n, -1)
-        return without_hops(xp, distances), successors
+        steps = xp.where(witnesses < infinity(witnesses.dtype), witnesses % self.n, -1)
+        return without_hops(xp, distances), true_steps(xp, weights, distances, steps) if self.method.quantum else steps
 
     def _witness_bound(self, last: int) -> int:
         return 2 * last * self.n + self.n

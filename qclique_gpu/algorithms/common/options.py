@@ -69,4 +69,6 @@ class Options:
         constants = self.constants
         if isinstance(constants, str):
             constants = PaperConstants() if constants == "paper" else TunedConstants()
-        return Terms(n, self.link_bits(n), constants, log_risk(self.failure, bounds), self.attempts, max(bounds))
+        return Terms(
+            n, self.link_bits(n), constants, log_risk(self.failure, bounds), self.attempts, max(bounds), self.failure
+        )

@@ -49,6 +49,8 @@ class Terms:
     attempts: int | None
     #: The largest `Problem.bound` of the run.
     widest: int
+    #: The failure probability that the whole run may spend.
+    failure: float
 
 
 @dataclass(frozen=True)

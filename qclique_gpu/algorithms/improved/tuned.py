@@ -9,13 +9,14 @@ from qclique_gpu.algorithms.common.finder import Finder, Oracle, RecordedClasses
 from qclique_gpu.algorithms.common.load_blocks import load_minima
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem, TunedConstants
+from qclique_gpu.algorithms.improved.seating import partition_pairs, share_seats
 from qclique_gpu.algorithms.improved.tuned_plan import TunedPlan, cheapest_grid
 from qclique_gpu.algorithms.searches.outcomes import measure_searches
 from qclique_gpu.algorithms.searches.truncation import query_loads, tail_bound, truncation_bound
 from qclique_gpu.network.carrier import any_copy, least_copy
 from qclique_gpu.network.exchange import Exchange, Span
 from qclique_gpu.network.meter import Meter
-from qclique_kernels.backend import Array, HostArray, Searches
+from qclique_kernels.backend import Array, Searches
 from qclique_kernels.semiring import infinity
 
 
@@ -27,15 +28,6 @@ class _Product:
     #: For each pair, its group, and the label of its one searcher.
     groups: Array
     searchers: Array
-
-
-def partition_pairs(run: Run, plan: TunedPlan) -> HostArray:
-    """Each pair's seat. Every run of `seats` pairs in a row is dealt round the table from a random seat."""
-    n, coarse, seats = plan.problem.n, plan.grid.coarse, plan.grid.seats
-    block = coarse.block_of(np.arange(n))
-    chunk, place = np.divmod(np.arange(n) - coarse.start(block), seats)
-    shifts = run.random.integers(seats, size=(n, coarse.blocks * plan.row_limit), dtype=np.int32)
-    return np.asarray((shifts[:, block * plan.row_limit + chunk] + place) % seats, np.int32)
 
 
 def find_edges(run: Run, plan: TunedPlan, product: _Product, closing: Array) -> Array:
@@ -64,12 +56,6 @@ def _sample_pairs(run: Run, plan: TunedPlan, product: _Product) -> Array:
     return sample
 
 
-def share_seats(loads: HostArray, seats: int) -> HostArray:
-    """copies[group, w]: a seat for every block, and the spare seats in proportion to the sampled loads."""
-    totals = np.maximum(loads.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-    return np.asarray(1 + (seats - loads.shape[1]) * (loads / totals), np.int64)
-
-
 class TunedFinder(Finder):
     """The searchers keep the binary search's state, so thresholds never travel except in queries."""
 
@@ -84,7 +70,7 @@ class TunedFinder(Finder):
         minima = load_minima(run, plan.workers, legs)
         for exchange, times in plan.start_exchanges():
             run.network.send_buffers(exchange, times)
-        seats, groups = upload(partition_pairs(run, plan)), upload(plan.workers.groups)
+        seats, groups = upload(partition_pairs(run.random, grid)), upload(plan.workers.groups)
         product = _Product(minima, groups, groups * grid.seats + seats)
 
         def move(exchange: Exchange, values: Array) -> Array:

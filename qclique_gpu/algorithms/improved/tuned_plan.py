@@ -6,10 +6,10 @@ from functools import lru_cache
 
 from qclique_gpu.algorithms.common.load_blocks import Workers
 from qclique_gpu.algorithms.common.terms import Problem, Terms, search_steps
-from qclique_gpu.algorithms.searches.queries import Repeated, evaluations, stripes
+from qclique_gpu.algorithms.searches.queries import evaluations, stripes
 from qclique_gpu.algorithms.searches.schedule import plan_searches, wires_for
 from qclique_gpu.algorithms.searches.truncation import tail_limit
-from qclique_gpu.network.exchange import BIT, Exchange, Span, index_width
+from qclique_gpu.network.exchange import BIT, Exchange, Repeated, Span, index_width
 from qclique_gpu.network.layout import Grid, Partition, ceil_div
 from qclique_gpu.network.meter import Meter
 from qclique_gpu.network.patterns import Groups, Pairs
@@ -75,7 +75,7 @@ class TunedPlan:
         # In a whole list, a pair's place names it.
         receivers, tag = (grid.seats, index_width(self.list_length)) if self.balanced else (grid.fine.blocks, 0)
         lists = Groups(self.problem.n, grid, receivers, self.capacity)
-        return evaluations(self.problem, lists, tag, *self._evaluations)
+        return evaluations(self.problem.closing_span, lists, tag, *self._evaluations)
 
     def charge(self, meter: Meter, calls: int) -> None:
         self.workers.charge(meter)

@@ -41,6 +41,17 @@ def witness_operands(xp: Any, adjacency: Array, distances: Array) -> tuple[Array
     return shifted(first_steps(xp, adjacency), xp.arange(n, dtype=adjacency.dtype)), shifted(distances, 0)
 
 
+def true_steps(xp: Any, adjacency: Array, distances: Array, steps: Array) -> Array:
+    """The steps, with −1 for any that is no edge or does not lead on within the distance.
+
+    A search that misses leaves its entry too high, and so its lowest digit may name any vertex. This check is of
+    the output, after the protocol has ended.
+    """
+    index, top = xp.arange(len(steps)), infinity(adjacency.dtype)
+    edge, rest = first_steps(xp, adjacency)[index[:, None], steps], distances[steps, index]
+    return xp.where((steps >= 0) & (edge < top) & (rest < top) & (edge + rest <= distances), steps, -1)
+
+
 def repair_loops(backend: Backend, adjacency: HostArray, distances: HostArray) -> HostArray:
     """Successors for float64 weights, which leave no room for a hop count.
 

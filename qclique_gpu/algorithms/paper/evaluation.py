@@ -11,9 +11,10 @@ from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import PaperConstants, Problem, Terms
 from qclique_gpu.algorithms.paper.plan import PaperPlan
 from qclique_gpu.algorithms.searches.outcomes import measure_searches
-from qclique_gpu.algorithms.searches.queries import Repeated, evaluations, stripes
+from qclique_gpu.algorithms.searches.queries import evaluations, stripes
 from qclique_gpu.algorithms.searches.schedule import most_evaluations, plan_searches, wires_for
 from qclique_gpu.algorithms.searches.truncation import query_loads, tail_bound, truncation_bound
+from qclique_gpu.network.exchange import Repeated
 from qclique_gpu.network.layout import ceil_div
 from qclique_gpu.network.patterns import Groups
 from qclique_kernels.backend import Array, HostArray, Searches
@@ -97,7 +98,7 @@ def class_exchanges(plan: PaperPlan, kind: LoadClass) -> Iterator[Repeated]:
         members = None if kind.members is None else kind.members.tobytes()
         yield stripes(problem, grid, grid.seats, members)._replace(backwards=True), kind.copyings
         yield stripes(problem, grid, grid.seats, kind.lists.active), kind.copyings
-    yield from evaluations(problem, kind.lists, plan.query_tag, kind.iterations, kind.checks)
+    yield from evaluations(problem.closing_span, kind.lists, plan.query_tag, kind.iterations, kind.checks)
 
 
 def search_classes(run: Run, plan: PaperPlan, searches: Searches, cover: Array | None, kinds: list[LoadClass]) -> Array:

@@ -1,19 +1,15 @@
-"""The exchanges of lock-step searches, which the paper's constants and the tuned ones share."""
+"""The exchanges of lock-step searches, which the quantum methods share."""
 
 from collections.abc import Iterator
 
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.network.exchange import Exchange
+from qclique_gpu.network.exchange import Exchange, Repeated, Span
 from qclique_gpu.network.layout import Grid, ceil_div
 from qclique_gpu.network.patterns import Groups
 
-#: An exchange, and how often it happens.
-Repeated = tuple[Exchange, int]
 
-
-def evaluations(problem: Problem, lists: Groups, tag: int, iterations: int, checks: int) -> Iterator[Repeated]:
+def evaluations(span: Span, lists: Groups, tag: int, iterations: int, checks: int) -> Iterator[Repeated]:
     """Full buffers go out and come back, in each Grover iteration and in the check after each measurement."""
-    span = problem.closing_span
     for backwards in (False, True):
         yield Exchange("grover iterations", lists, span, tag, True, backwards), iterations
         yield Exchange("check outcomes", lists, span, tag, False, backwards), checks

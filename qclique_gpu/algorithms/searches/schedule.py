@@ -62,7 +62,7 @@ def plan_searches(wires: int, log_miss: float, attempts: int | None = None) -> S
     if attempts is not None:
         return SearchSchedule.of(wires, Counter(islice(_minimax_attempts(wires), attempts)))
     if wires > _MOST_GREEDY_WIRES:
-        return _ladder(wires).repeated(math.ceil(log_miss / math.log(1 / 4)))
+        return ladder(wires).repeated(math.ceil(log_miss / math.log(1 / 4)))
     return SearchSchedule.of(wires, _greedy_attempts(wires, math.ceil(-log_miss / math.log(2))))
 
 
@@ -113,13 +113,13 @@ def _minimax_attempts(wires: int) -> Iterator[int]:
 
 
 @cache
-def _ladder(wires: int) -> SearchSchedule:
-    """One pass that misses with probability at most ¼ for every θ.
+def ladder(wires: int, fewest: int = 1) -> SearchSchedule:
+    """One pass that misses with probability at most ¼ whenever there are at least `fewest` solutions.
 
     The odd multiplier k = 2j + 1 serves the angles with π/3 ≤ kθ ≤ 2π/3, so halving k from the top covers
     every θ up to 2π/9. Three plain guesses cover the rest, since cos⁶(2π/9) < ¼.
     """
-    k = math.ceil(math.pi / 3 / math.asin(2 ** (-wires / 2))) | 1
+    k = math.ceil(math.pi / 3 / math.asin(math.sqrt(fewest) * 2 ** (-wires / 2))) | 1
     rungs = Counter({0: 3, 1: 1})
     while k > 3:
         rungs[k // 2] = 1

@@ -7,6 +7,7 @@ import numpy as np
 
 from qclique_gpu.algorithms.common.load_blocks import Workers
 from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.searches.chain import Stage
 from qclique_gpu.algorithms.searches.schedule import SearchSchedule
 from qclique_gpu.network.layout import ceil_div
 from qclique_kernels.backend import Array, HostArray, Searches
@@ -49,6 +50,6 @@ def query_loads(
     return np.asarray((workers.spread(totals) + totals[:, -1:]) / UNIT)
 
 
-def truncation_bound(schedule: SearchSchedule, overflow: float) -> float:
+def truncation_bound(schedule: SearchSchedule | Stage, overflow: float) -> float:
     """2 Σₖ ‖ΠΦₖ‖ over all evaluations, when each overflows some list with probability at most `overflow`."""
     return min(1.0, 2 * (schedule.iterations + schedule.checks) * math.sqrt(overflow))

@@ -8,7 +8,7 @@ import reference
 from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.terms import Problem, TunedConstants, search_steps
 from qclique_gpu.algorithms.improved import tuned
-from qclique_gpu.algorithms.improved.tuned import partition_pairs, share_seats
+from qclique_gpu.algorithms.improved.seating import partition_pairs, share_seats
 from qclique_gpu.algorithms.improved.tuned_plan import TunedPlan, cheapest_grid, tuned_grid
 from qclique_gpu.algorithms.tasks import charge_apsp, plan_closure
 from qclique_gpu.graphs.families import random_digraph
@@ -74,7 +74,7 @@ def test_a_balanced_run_passes_an_audit():
 
 def test_the_partition_gives_each_searcher_an_even_share_of_each_row():
     plan = TunedPlan(Problem(Options().terms(50, [1]), 1), Grid(Partition(50, 3), Partition(50, 4), 5))
-    seats = partition_pairs(reference.new_run(50), plan)
+    seats = partition_pairs(np.random.default_rng(0), plan.grid)
     for low, high in ((0, 16), (16, 33), (33, 50)):
         assert max(np.bincount(row).max() for row in seats[:, low:high]) == plan.row_limit == 4
     assert len({tuple(row) for row in seats}) == 50

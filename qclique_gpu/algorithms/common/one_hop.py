@@ -1,0 +1,77 @@
+"""Products of blocks that all n nodes work on, and their loading in one hop."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from itertools import pairwise
+
+from qclique_gpu.algorithms.common.finder import RecordedClasses
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import Problem, Terms
+from qclique_gpu.network.carrier import are_views
+from qclique_gpu.network.exchange import Exchange, Repeated
+from qclique_gpu.network.homes import Spread, Tiles
+from qclique_gpu.network.layout import Grid
+from qclique_gpu.network.meter import Meter
+from qclique_kernels.backend import Array
+
+
+def rounds_of(terms: Terms, exchanges: Iterable[Repeated]) -> int:
+    """The public cost model, by which every node makes the same choices."""
+    return Meter(terms.n, terms.bandwidth).charge_all(exchanges)
+
+
+class BlockProduct(ABC):
+    """A product of two size × size matrices. Row i of `a` and of the product is node i's; of `b`, node i + shift's."""
+
+    matrices: int
+
+    def __init__(self, problem: Problem, size: int | None = None) -> None:
+        self.problem, self.size = problem, size or problem.n
+
+    @abstractmethod
+    def exchanges(self, shift: int = 0) -> Iterator[Repeated]: ...
+
+    @abstractmethod
+    def multiply(self, run: Run, a: Array, b: Array, shift: int = 0) -> Array: ...
+
+    def charge(self, meter: Meter, recorded: RecordedClasses = None) -> None:
+        meter.charge_all(self.exchanges())
+
+    @cached_property
+    def rounds(self) -> int:
+        return rounds_of(self.problem.terms, self.exchanges())
+
+
+class Loading:
+    """Each entry goes home once, and from there straight to every worker that needs it."""
+
+    def __init__(self, problem: Problem, grid: Grid) -> None:
+        self.problem, self.grid = problem, grid
+        self.patterns = Tiles(problem.n, grid, "left"), Tiles(problem.n, grid, "right")
+        self.fans = [Exchange("load blocks", pattern, problem.leg_span) for pattern in self.patterns]
+
+    def spreads(self, shift: int) -> list[Exchange]:
+        n, size, span = self.problem.n, self.grid.vertices, self.problem.leg_span
+        return [
+            Exchange("spread blocks", Spread(n, size, pattern.stride, own_shift), span)
+            for pattern, own_shift in zip(self.patterns, (0, shift), strict=True)
+        ]
+
+    def spread(self, run: Run, a: Array, b: Array, shift: int) -> list[Array]:
+        return [run.network.send(*each) for each in zip(self.spreads(shift), (a, b), strict=True)]
+
+    def fan_out(self, run: Run, at_home: list[Array]) -> list[Array]:
+        return [run.network.share(*each) for each in zip(self.fans, at_home, strict=True)]
+
+    def strips(self, run: Run, left: Array, right: Array) -> Iterator[tuple[slice, Array]]:
+        """For each coarse block of rows, minima[w, row, column] as the workers compute them from their copies."""
+        size, minima_of = self.grid.vertices, run.backend.block_minima
+        bounds, sides = self.grid.fine.window(0, size)[1], self.grid.coarse.window(0, size)[1]
+        blocks = [slice(*ends) for ends in pairwise(sides)]
+        for u, rows in enumerate(blocks):
+            if are_views(left) and are_views(right):
+                yield rows, minima_of(left[0, rows], right[0], bounds)
+            else:
+                tiles = [minima_of(left[v, rows], right[u, :, columns], bounds) for v, columns in enumerate(blocks)]
+                yield rows, run.xp.concatenate(tiles, axis=2)

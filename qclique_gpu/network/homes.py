@@ -1,0 +1,124 @@
+"""Patterns that go through *homes*, so that every copy of a block takes one hop where Lemma 1 would take two.
+
+Entry (i, j) of a matrix has the home (i · stride + j) mod n. A row's entries then have different homes, and a block
+that is `stride` wide lies evenly over all the nodes. These patterns have too many cells to count one by one, so their
+heaviest link and node are closed forms, and only the words that stay at their node are counted.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from qclique_gpu.network.layout import Grid, Partition, ceil_div, singles, whole
+from qclique_gpu.network.patterns import Load, Pattern, Route
+
+
+@dataclass(frozen=True)
+class _Even(Pattern):
+    @abstractmethod
+    def staying(self) -> int:
+        """The words whose sender is their receiver."""
+
+    def count(self, histogram: Callable[[Any, Any, int], Any]) -> Load:
+        link, node, total = self.ceiling()
+        total -= self.staying()
+        return Load(link, node, total) if total else Load(0, 0, 0)
+
+
+@dataclass(frozen=True)
+class Spread(_Even):
+    """Cells (i, j) of a square matrix: node i + shift sends each entry of its row home."""
+
+    size: int
+    stride: int
+    shift: int = 0
+
+    @property
+    def axes(self) -> tuple[Partition, ...]:
+        return singles(self.size), singles(self.size)
+
+    def route(self, *blocks: Any) -> Route:
+        row, column = blocks
+        return row + self.shift, row * self.stride + column
+
+    def ceiling(self) -> Load:
+        return Load(1, self.size, self.size**2)
+
+    def staying(self) -> int:
+        owners, first_homes = self.route(np.arange(self.size), 0)
+        return int(((owners - first_homes) % self.n < self.size).sum())
+
+
+@dataclass(frozen=True)
+class Tiles(_Even):
+    """Cells (copy, i, j): the homes give each worker (u, v, w) one block of a matrix.
+
+    That is its left leg (u, w), its right leg (w, v), or its pairs (u, v). The copies are along the third axis.
+    """
+
+    grid: Grid
+    side: Literal["left", "right", "pairs"]
+
+    @property
+    def _cuts(self) -> tuple[Partition, Partition, Partition]:
+        """The blocks of the copies, of the rows and of the columns."""
+        coarse, fine = self.grid.coarse, self.grid.fine
+        return {"left": (coarse, coarse, fine), "right": (coarse, fine, coarse), "pairs": (fine, coarse, coarse)}[
+            self.side
+        ]
+
+    @property
+    def stride(self) -> int:
+        return self._cuts[2].largest
+
+    @property
+    def axes(self) -> tuple[Partition, ...]:
+        return singles(self._cuts[0].blocks), singles(self.grid.vertices), singles(self.grid.vertices)
+
+    def route(self, *blocks: Any) -> Route:
+        copy, row, column = blocks
+        down, across = self._cuts[1].block_of(row), self._cuts[2].block_of(column)
+        worker = {"left": (down, copy, across), "right": (copy, across, down), "pairs": (down, across, copy)}[self.side]
+        return row * self.stride + column, self.grid.label(*worker)
+
+    def ceiling(self) -> Load:
+        (copies, rows, columns), size = self._cuts, self.grid.vertices
+        stride = columns.largest
+        block = rows.largest * stride
+        at_one_home = min(size, ceil_div(size, stride) * ceil_div((size - 1) * stride + size, self.n))
+        return Load(ceil_div(block, self.n), max(block, at_one_home * copies.blocks), copies.blocks * size**2)
+
+    def staying(self) -> int:
+        copies, rows, columns = self._cuts
+        copy, row, across = np.ix_(np.arange(copies.blocks), np.arange(rows.size), np.arange(columns.blocks))
+        first_homes, workers = self.route(copy, row, columns.start(across))
+        return int(((workers - first_homes) % self.n < columns.length(across)).sum())
+
+
+@dataclass(frozen=True)
+class Deliveries(_Even):
+    """Cells (group, seat, home, i): every node sends `length` values to the first `receivers` seats of each group.
+
+    This is `Tiles`, padded, for when the blocks that a seat needs are not known beforehand.
+    """
+
+    grid: Grid
+    receivers: int
+    length: int
+
+    @property
+    def axes(self) -> tuple[Partition, ...]:
+        return singles(self.grid.groups), singles(self.receivers), singles(self.n), whole(self.length)
+
+    def route(self, *blocks: Any) -> Route:
+        group, seat, home, _ = blocks
+        return home, group * self.grid.seats + seat
+
+    def ceiling(self) -> Load:
+        return Load(self.length, self.n * self.length, self.n * self.staying())
+
+    def staying(self) -> int:
+        return self.grid.groups * self.receivers * self.length
