@@ -1,6 +1,6 @@
 """The entry points: check the options, refuse what cannot fit, and check the input."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 from qclique_gpu.algorithms.common.options import Options, Progress
@@ -29,17 +29,19 @@ def apsp(
     decimals: int | None = None,
     seed: int | None = None,
     progress: Progress = False,
+    literal: bool = False,
+    noise: Callable[[Any], Any] | None = None,
 ) -> ApspResult:
     """All-pairs shortest paths on a simulated clique with one node for each vertex, and what they cost.
 
     Args:
         graph: a NetworkX graph, a square array (inf, or masked, is no edge; 0 is an edge), or a SciPy
             sparse matrix (a stored 0 is an edge).
-        method: "quantum", in Õ(n^¼) rounds; the classical "scan", "listing", "semiring" or "broadcast";
-            or "direct", which uses no network.
+        method: the paper's "quantum" or our "minimum", in Õ(n^¼) rounds; the classical "kleene", "semiring",
+            "listing", "scan" or "broadcast"; or "direct", which uses no network.
         weight: the edge attribute. An edge without it weighs 1, as all do if this is None.
         paths: also compute what `path()` needs, and charge for it.
-        constants: the quantum method as in the "paper", or "tuned".
+        constants: the method "quantum" as in the "paper", or "tuned".
         failure: the failure probability to aim for.
         attempts: a fixed number of Grover attempts in place of `failure`, for studying errors.
         bandwidth: bits or qubits on each ordered link in a round; ⌈log₂ n⌉ by default.
@@ -49,6 +51,8 @@ def apsp(
         decimals: round the weights to this many places first.
         seed: the same seed gives the same distances and ledger on either backend.
         progress: True for a bar on standard error, or a function to call with the share done.
+        literal: run every search as a real circuit on the network device; for "tuned", up to 15 vertices.
+        noise: with `literal`, the links' noise, as for `Clique`.
 
     Raises:
         NegativeCycleError: distances are undefined.
@@ -60,7 +64,21 @@ def apsp(
     >>> result.distance(0, 2), result.path(0, 2)
     (1.0, [0, 1, 2])
     """
-    options = Options(method, constants, failure, attempts, bandwidth, device, backend, audit, decimals, seed, progress)
+    options = Options(
+        method,
+        constants,
+        failure,
+        attempts,
+        bandwidth,
+        device,
+        backend,
+        audit,
+        decimals,
+        seed,
+        progress,
+        literal,
+        noise,
+    )
     require_room(options, vertex_count(graph), paths=paths)
     return solve_apsp(options, weighted_graph(graph, weight, options.decimals), paths)
 
@@ -80,6 +98,8 @@ def distance_product(
     decimals: int | None = None,
     seed: int | None = None,
     progress: Progress = False,
+    literal: bool = False,
+    noise: Callable[[Any], Any] | None = None,
 ) -> ProductResult:
     """The matrix c[i, j] = min over k of a[i, k] + b[k, j], with the options of `apsp`.
 
@@ -89,7 +109,21 @@ def distance_product(
     >>> distance_product([[0, 5]], [[4], [-3]], seed=1).matrix
     array([[2.]])
     """
-    options = Options(method, constants, failure, attempts, bandwidth, device, backend, audit, decimals, seed, progress)
+    options = Options(
+        method,
+        constants,
+        failure,
+        attempts,
+        bandwidth,
+        device,
+        backend,
+        audit,
+        decimals,
+        seed,
+        progress,
+        literal,
+        noise,
+    )
     (rows, inner), (depth, columns) = shape_of(a, "a"), shape_of(b, "b")
     if inner != depth:
         raise ValueError(f"a is {rows} × {inner} and b is {depth} × {columns}, so they cannot be multiplied")
@@ -115,6 +149,8 @@ def negative_triangles(
     decimals: int | None = None,
     seed: int | None = None,
     progress: Progress = False,
+    literal: bool = False,
+    noise: Callable[[Any], Any] | None = None,
 ) -> TrianglesResult:
     """FindEdges: the edges of an undirected graph that lie on a triangle of negative weight.
 
@@ -123,6 +159,20 @@ def negative_triangles(
     >>> negative_triangles([[0, 1, 1], [1, 0, -3], [1, -3, 0]], seed=1).edges
     [(0, 1), (0, 2), (1, 2)]
     """
-    options = Options(method, constants, failure, attempts, bandwidth, device, backend, audit, decimals, seed, progress)
+    options = Options(
+        method,
+        constants,
+        failure,
+        attempts,
+        bandwidth,
+        device,
+        backend,
+        audit,
+        decimals,
+        seed,
+        progress,
+        literal,
+        noise,
+    )
     require_room(options, vertex_count(graph), tripartite=False)
     return solve_triangles(options, weighted_graph(graph, weight, options.decimals))

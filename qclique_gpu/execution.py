@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, TypeVar
 
 from qclique_gpu.algorithms.common.options import Options, Progress
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.local.floyd_warshall import CycleDetected
 from qclique_gpu.algorithms.searches.circuits import CompactCircuits
+from qclique_gpu.algorithms.searches.literal import NetworkCircuits
 from qclique_gpu.backends import FEWEST_VERTICES_ON_GPU, run_on_backend
 from qclique_kernels.backend import Backend
 
@@ -28,14 +30,7 @@ def execute(
                 done += share
                 report(min(done / products, 1.0))
 
-            # The circuits are narrow, so beside a GPU they go wherever `auto` puts them.
-            circuits = CompactCircuits(options.device, "auto" if backend.name == "cuda" else backend.name)
-            run = Run(n, options.link_bits(n), backend, options.chosen_seed, circuits, audit=options.audit, tick=tick)
-            outcome = protocol(run)
-            if run.strayed:
-                flawless = Run(n, options.link_bits(n), backend, options.chosen_seed, circuits, flawless=True)
-                run.failure_bound = _risk_of(protocol, flawless)
-            return outcome, run
+            return _run(options, n, backend, protocol, tick)
 
         outcome, run = run_on_backend(options.backend, attempt, n >= FEWEST_VERTICES_ON_GPU)
         report(1.0)
@@ -46,6 +41,22 @@ def execute(
         "backend": run.backend.name,
         "seed": options.chosen_seed,
     }
+
+
+def _run(
+    options: Options, n: int, backend: Backend, protocol: Callable[[Run], Outcome], tick: Callable[[float], None]
+) -> tuple[Outcome, Run]:
+    # The circuits are narrow, so beside a GPU they go wherever `auto` puts them.
+    inner, bandwidth = "auto" if backend.name == "cuda" else backend.name, options.link_bits(n)
+    new_run = partial(Run, n, bandwidth, backend, options.chosen_seed, CompactCircuits(options.device, inner))
+    literal = NetworkCircuits(bandwidth, options.noise, inner, options.chosen_seed) if options.literal else None
+    run = new_run(literal=literal, audit=options.audit, tick=tick)
+    outcome = protocol(run)
+    if options.noise is not None:
+        run.failure_bound = 1.0
+    elif run.strayed or options.literal:
+        run.failure_bound = _risk_of(protocol, new_run(flawless=True))
+    return outcome, run
 
 
 def _risk_of(protocol: Callable[[Run], Any], flawless: Run) -> float:

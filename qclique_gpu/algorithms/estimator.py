@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import cache
 from itertools import combinations, pairwise
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Literal
 
 from qclique_gpu.algorithms.common.beginning import charge_beginning
 from qclique_gpu.algorithms.common.options import Options
@@ -21,6 +21,8 @@ from qclique_gpu.network.ledger import Ledger
 from qclique_gpu.network.meter import CountingMeter, Meter
 
 Curve = Callable[[float], float]
+#: A fixed W, or W = n at every n.
+MaxWeight = int | Literal["n"]
 
 LARGEST_EXPONENT = 100
 #: The paper's algorithm at its best, with every worker in class 0.
@@ -35,7 +37,7 @@ _PRECISION = 0.02
 
 def estimate(
     n: int | float,
-    max_weight: int | float = 100,
+    max_weight: int | float | str = 100,
     method: str = "quantum",
     constants: str = "paper",
     *,
@@ -45,13 +47,14 @@ def estimate(
 ) -> Ledger:
     """The worst-case ledger of `apsp` on n vertices with integer weights in [-max_weight, max_weight].
 
-    Every squaring is needed, no class of workers is empty, and nothing aborts. n may reach 10^100.
+    Every squaring is needed, no class of workers is empty, and nothing aborts. n may reach 10^100, and
+    max_weight may be "n". Every figure is a proved bound: none is extrapolated.
 
     >>> estimate(10**6, method="broadcast").rounds
     400002
     """
     options = Options(method, constants, failure, bandwidth=bandwidth, backend="cpu")
-    size, bound = _integer("n", n), _integer("max_weight", max_weight)
+    size, bound = _integer("n", n), _integer("max_weight", n if max_weight == "n" else max_weight)
     if size > 10**LARGEST_EXPONENT:
         raise LimitError(f"estimates reach n = 10^{LARGEST_EXPONENT}, and n is about 10^{math.log10(size):.0f}")
     meter = (CountingMeter if size <= _LARGEST_COUNTED else Meter)(size, options.link_bits(size))
@@ -69,19 +72,20 @@ def _integer(name: str, value: Any) -> int:
     return whole_number(name, value, 0)
 
 
-def _curve(options: Options, max_weight: int, counted: bool) -> Curve:
+def _curve(options: Options, max_weight: MaxWeight, counted: bool) -> Curve:
     @cache
     def rounds(exponent: float) -> float:
         n = round(10**exponent)
         meter = (CountingMeter if counted and n <= _LARGEST_COUNTED else Meter)(n, options.link_bits(n))
-        charge_beginning(meter, options.record, max_weight)
-        return plan_closure(options, n, max_weight).rough_rounds(meter)
+        bound = n if max_weight == "n" else max_weight
+        charge_beginning(meter, options.record, bound)
+        return plan_closure(options, n, bound).rough_rounds(meter)
 
     return rounds
 
 
 def curves(
-    max_weight: int, failure: float = DEFAULT_FAILURE, bandwidth: int | None = None, *, for_plot: bool = False
+    max_weight: MaxWeight, failure: float = DEFAULT_FAILURE, bandwidth: int | None = None, *, for_plot: bool = False
 ) -> dict[str, Curve]:
     """Each contender's worst-case rounds against log₁₀ n: `estimate`, approximated so that it is quick to scan.
 
@@ -109,16 +113,30 @@ class Crossing:
     def __str__(self) -> str:
         if self.n is None:
             return f"{self.winner} beats {self.loser} at every n from 10 to 1e{LARGEST_EXPONENT}: they do not cross"
-        size = f"{self.n:,.0f}" if self.n < 1e6 else f"{self.n:.1e}".replace("e+0", "e").replace("e+", "e")
-        return f"{self.winner} beats {self.loser} from n = {size}"
+        return f"{self.winner} beats {self.loser} from n = {self.size}"
+
+    @property
+    def size(self) -> str:
+        assert self.n is not None
+        return f"{self.n:,.0f}" if self.n < 1e6 else f"{self.n:.1e}".replace("e+0", "e").replace("e+", "e")
 
 
 def crossings(curves: Mapping[str, Curve]) -> list[Crossing]:
     """For each pair of curves, the last place from n = 10 to 10^100 where they change order."""
-    return [_last_crossing(pair, curves) for pair in combinations(curves, 2)]
+    return [last_crossing(pair, curves) for pair in combinations(curves, 2)]
 
 
-def _last_crossing(pair: Iterable[str], curves: Mapping[str, Curve]) -> Crossing:
+def advantage(curves: Mapping[str, Curve]) -> Crossing:
+    """The crossing of the best "quantum" method, at each n, with the best "classical" one."""
+
+    def best(quantum: bool) -> Curve:
+        names = [name for name, method in CONTENDERS.items() if method.quantum == quantum]
+        return lambda exponent: min(curves[name](exponent) for name in names)
+
+    return last_crossing(("quantum", "classical"), {"quantum": best(True), "classical": best(False)})
+
+
+def last_crossing(pair: Iterable[str], curves: Mapping[str, Curve]) -> Crossing:
     winner, loser = sorted(pair, key=lambda name: curves[name](LARGEST_EXPONENT))
 
     def wins(exponent: float) -> bool:

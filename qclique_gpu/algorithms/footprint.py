@@ -5,6 +5,7 @@ from math import prod
 from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.product import plan_product
 from qclique_gpu.algorithms.common.terms import Problem
+from qclique_gpu.errors import LimitError
 from qclique_gpu.limits import require_memory
 from qclique_gpu.network.audit import BYTES_PER_CELL
 from qclique_gpu.network.meter import Meter
@@ -31,6 +32,8 @@ def require_room(options: Options, n: int, *, itemsize: int = 2, paths: bool = F
     if not options.uses_network(n):
         require_memory((_DIRECT_BYTES + extra) * n**2, what)
         return
+    if options.literal and n > (most := options.record.literal_up_to):
+        raise LimitError(f"a literal run takes at most {most} vertices, not {n:,}; an ordinary run has the same ledger")
     product = plan_product(options.record, Problem(options.terms(n, [1]), 1, tripartite))
     size = (_NETWORK_BYTES + extra + product.matrices * itemsize) * n**2
     require_memory(size, what, "the method 'direct' needs far less, and `estimate` gives rounds for any size")

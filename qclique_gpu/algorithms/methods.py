@@ -20,6 +20,9 @@ class Method(NamedTuple):
     #: Up to this n those come from 64 bits in all, and beyond it from 64 bits for each node.
     short_seed_up_to: int = 10**26
 
+    #: The most vertices on which its searches can run as circuits on the network device.
+    literal_up_to: int = 0
+
     @property
     def arguments(self) -> dict[str, Any]:
         return {"method": self.name, "constants": self.constants or "paper"}
@@ -29,7 +32,8 @@ _DIVIDED = "divide_and_conquer:DivideAndConquer"
 #: By the names that `compare` and `sweep` use.
 RUNNABLE = {
     "quantum": Method("quantum", "paper", finder="paper.promise:PaperFinder", quantum=True),
-    "tuned": Method("quantum", "tuned", finder="improved.tuned:TunedFinder", quantum=True),
+    # From 16 vertices its lists go by Lemma 1's relay, which a circuit's `Send`s do not take.
+    "tuned": Method("quantum", "tuned", finder="improved.tuned:TunedFinder", quantum=True, literal_up_to=15),
     "scan": Method("scan", finder="classical.scan:ScanFinder"),
     "listing": Method("listing", finder="classical.listing:ListingFinder"),
     "semiring": Method("semiring", product="classical.semiring:SemiringProduct"),
@@ -40,6 +44,8 @@ RUNNABLE = {
 }
 #: Those that have a ledger.
 CONTENDERS = {label: method for label, method in RUNNABLE.items() if method.closure}
+#: The strongest classical method here, for weights that grow with n.
+RIVAL = "kleene"
 METHODS = tuple(dict.fromkeys(method.name for method in RUNNABLE.values()))
 
 

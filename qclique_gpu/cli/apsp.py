@@ -1,7 +1,7 @@
 """`qclique apsp` and `qclique demo`."""
 
 import sys
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -43,6 +43,13 @@ def apsp(
     ] = None,
     backend: flags.Backend = None,
     audit: flags.Audit = False,
+    literal: Annotated[
+        bool, Option("--literal", help="Run every search as a real circuit on the network. Needs --constants tuned.")
+    ] = False,
+    link_error: Annotated[
+        float | None,
+        Option(metavar="P", help="With --literal: depolarise each qubit that crosses a link with chance P."),
+    ] = None,
     seed: flags.Seed = None,
     progress: Annotated[
         bool | None, Option("--progress/--no-progress", help="By default, shown on a terminal.")
@@ -74,6 +81,8 @@ def apsp(
         decimals=decimals,
         seed=seed,
         progress=sys.stderr.isatty() if progress is None else progress,
+        literal=literal,
+        noise=None if link_error is None else _depolarising(link_error),
     )
     fields = summary.graph_fields(graph) | summary.result_fields(result, constants)
     if ends:
@@ -99,6 +108,14 @@ def _vertex(nodes: Sequence[Hashable], name: str) -> Hashable:
         similar = get_close_matches(name, list(names)[:10_000], 3) or list(names)[:3]
         raise ValueError(f"--path: {name!r} is not a vertex; some that are: {', '.join(map(repr, similar)) or 'none'}")
     return names[name]
+
+
+def _depolarising(chance: float) -> Callable[[Any], Any]:
+    if not 0 <= chance <= 1:
+        raise ValueError(f"--link-error must be a probability from 0 to 1, not {chance}")
+    import pennylane as qp
+
+    return lambda wire: qp.DepolarizingChannel(chance, wire)
 
 
 def _device(name: str) -> Any:
@@ -128,8 +145,8 @@ def demo(seed: flags.Seed = None, backend: flags.Backend = None, json: flags.Jso
         print("Les Misérables: characters, weighted by the chapters that they share (Knuth, via NetworkX)\n")
         summary.print_graph(fields)
         summary.print_result(result, fields)
-        classical = qc.apsp(graph, method="semiring", backend=backend).ledger.rounds
+        classical = qc.apsp(graph, method="kleene", backend=backend).ledger.rounds
         print_facts([("check", f"the distances {'match' if agrees else 'DO NOT match'} NetworkX's")])
-        print_facts([("for comparison", f"the classical method 'semiring' takes {count(classical)} rounds")])
+        print_facts([("for comparison", f"the classical method 'kleene' takes {count(classical)} rounds")])
     if not agrees:
         raise typer.Exit(1)

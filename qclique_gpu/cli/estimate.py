@@ -1,18 +1,26 @@
 """`qclique estimate`."""
 
-import math
 from contextlib import suppress
 from dataclasses import asdict
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 import qclique_gpu as qc
-from qclique_gpu.algorithms.methods import CONTENDERS, find_method
+from qclique_gpu.algorithms.methods import CONTENDERS, RIVAL, find_method
 from qclique_gpu.cli import flags
 from qclique_gpu.cli.terminal import count, ledger_fields, print_json, print_ledger, print_table
 from qclique_gpu.names import DEFAULT_FAILURE
 
+if TYPE_CHECKING:
+    from qclique_gpu.algorithms.estimator import Crossing, MaxWeight
+    from qclique_gpu.network.ledger import Ledger
+
+_SMALL_WEIGHTS = (
+    "For a fixed bound on the weights, published classical algorithms that are not run here beat n^(1/4) outright; "
+    "--max-weight n is the fair race."
+)
+_PROVED = "The rounds are proved worst-case bounds, and none is extrapolated. Read a crossing to a power of ten."
 #: The sizes that a plot executes, to set real runs beside the curves.
 _PLOTTED_SIZES = (16, 64, 256)
 
@@ -29,9 +37,11 @@ def estimate(
     json: flags.Json = False,
 ) -> None:
     """Give the worst-case rounds for any size, with nothing simulated, and where the methods cross."""
-    from qclique_gpu.algorithms.estimator import crossings, curves
+    from qclique_gpu.algorithms.estimator import advantage, crossings, curves, last_crossing
 
-    size, bound = flags.big_integer("N", n), flags.big_integer("--max-weight", max_weight)
+    size = flags.big_integer("N", n)
+    weights: MaxWeight = "n" if max_weight.strip().lower() == "n" else flags.big_integer("--max-weight", max_weight)
+    bound = size if weights == "n" else weights
     if plot is not None:
         from qclique_gpu.cli import plots
 
@@ -43,24 +53,45 @@ def estimate(
         name: chosen if choice == record else qc.estimate(size, bound, **choice.arguments, paths=paths, **shared)
         for name, choice in CONTENDERS.items()
     }
-    found = crossings(curves(bound, **shared))
+    lines = curves(weights, **shared)
+    crossing = advantage(lines)
+    answer = _answer(size, "n" if weights == "n" else count(bound), ledgers, crossing)
     if json:
         fields = {"n": size, "max_weight": bound, "method": method, "constants": constants, **ledger_fields(chosen)}
+        fields |= {"answer": answer, "advantage": asdict(crossing), "extrapolated": False}
         others = {name: ledger_fields(ledger) for name, ledger in ledgers.items()}
-        print_json(fields | {"methods": others, "crossings": list(map(asdict, found))})
+        print_json(fields | {"methods": others, "crossings": list(map(asdict, crossings(lines)))})
     else:
+        print(answer, *[_SMALL_WEIGHTS] * (weights != "n"), _PROVED, sep="\n")
+        rows = ((name, *map(count, (ledger.rounds, ledger.bits, ledger.qubits))) for name, ledger in ledgers.items())
+        print_table(("method", "rounds", "bits", "qubits"), rows)
         label = f"{method} with the {constants} constants" if record.constants else method
         print(f"Worst case for n = {count(size)} and weights up to {count(bound)}: {label}")
         print_ledger(chosen)
-        rows = ((name, *map(count, (ledger.rounds, ledger.bits, ledger.qubits))) for name, ledger in ledgers.items())
-        print_table(("method", "rounds", "bits", "qubits"), rows)
-        print(*sorted(found, key=lambda crossing: crossing.n or math.inf), sep="\n")
+        print(*(last_crossing((name, RIVAL), lines) for name, each in CONTENDERS.items() if each.quantum), sep="\n")
     if plot is not None:
         title = f"Rounds by phase, worst case for n = {count(size)}"
-        plots.draw(plot, bound, shared, _path_runs(bound, shared), ledgers, title)
+        plots.draw(plot, weights, shared, _path_runs(weights, shared), ledgers, title)
 
 
-def _path_runs(bound: int, shared: dict[str, Any]) -> dict[str, list[tuple[int, int]]]:
+def _answer(size: int, weights: str, ledgers: dict[str, "Ledger"], crossing: "Crossing") -> str:
+    """Is the best quantum method ahead of the best classical one at this n, and from where?"""
+    (ours, quantum), (theirs, classical) = (
+        min((ledgers[name].rounds, name) for name, each in CONTENDERS.items() if each.quantum == side)
+        for side in (True, False)
+    )
+    if crossing.winner != "quantum":
+        outlook = "it is not ahead even at n = 1e100"
+    else:
+        outlook = "it is ahead " + (f"from about n = {crossing.size}" if crossing.n else "from n = 10") + " on"
+    standing = "ahead of" if ours < theirs else "level with" if ours == theirs else "behind"
+    return (
+        f"At n = {count(size)} with weights up to {weights}, the best quantum method ({quantum}, {count(ours)} rounds) "
+        f"is {standing} the best classical one ({classical}, {count(theirs)} rounds); {outlook}."
+    )
+
+
+def _path_runs(weights: "MaxWeight", shared: dict[str, Any]) -> dict[str, list[tuple[int, int]]]:
     """Executed runs on a directed path, which needs every squaring."""
     from qclique_gpu.graphs.families import directed_path
 
@@ -68,6 +99,6 @@ def _path_runs(bound: int, shared: dict[str, Any]) -> dict[str, list[tuple[int, 
     for name, choice in CONTENDERS.items():
         with suppress(qc.LimitError, OverflowError):
             for size in _PLOTTED_SIZES:
-                result = qc.apsp(directed_path(size, bound), seed=0, **choice.arguments, **shared)
-                runs[name].append((size, result.ledger.rounds))
+                graph = directed_path(size, size if weights == "n" else weights)
+                runs[name].append((size, qc.apsp(graph, seed=0, **choice.arguments, **shared).ledger.rounds))
     return runs

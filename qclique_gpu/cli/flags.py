@@ -39,7 +39,7 @@ Backend = Annotated[str | None, Option(help=f"One of {', '.join(BACKENDS)}. By d
 Audit = Annotated[bool, Option("--audit", help="Carry every classical word over the links, and check every round.")]
 Decimals = Annotated[int | None, Option(help="Round the weights to this many places first.")]
 Seed = Annotated[int | None, Option(help="The same seed repeats a run.")]
-MaxWeight = Annotated[str, Option(metavar="W", help="Weights are integers from -W to W.")]
+MaxWeight = Annotated[str, Option(metavar="W", help="Weights are integers from -W to W. 'n' means W = n, at every n.")]
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Plot = Annotated[Path | None, Option(help="Draw the rounds into a .png, .svg or .pdf file.")]

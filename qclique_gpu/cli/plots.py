@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.algorithms.estimator import LARGEST_EXPONENT, ONE_CLASS, Crossing, crossings, curves
+from qclique_gpu.algorithms.estimator import LARGEST_EXPONENT, ONE_CLASS, Crossing, MaxWeight, curves, last_crossing
+from qclique_gpu.algorithms.methods import CONTENDERS, RIVAL
 from qclique_gpu.cli.terminal import count
 from qclique_gpu.graphs.writers import replacing, require_writable
 from qclique_gpu.network.ledger import Ledger
@@ -18,16 +19,25 @@ Runs = Mapping[str, Sequence[tuple[int, int]]]
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = {
-    "quantum": "#D55E00",
-    ONE_CLASS: "#D55E00",
+    "minimum": "#D55E00",
+    "kleene": "#0072B2",
+    "quantum": "#000000",
+    ONE_CLASS: "#000000",
     "tuned": "#CC79A7",
     "scan": "#E69F00",
     "listing": "#009E73",
-    "semiring": "#0072B2",
-    "broadcast": "#555555",
+    "semiring": "#56B4E9",
+    "broadcast": "#999999",
 }
-_LABELS = {"quantum": "quantum, paper", "tuned": "quantum, tuned", ONE_CLASS: "quantum, paper, one class"}
-_NEAR_EXPONENT = 12
+#: The race that the picture is about.
+_LEADERS = ("minimum", RIVAL)
+_LABELS = {
+    "minimum": "minimum (quantum)",
+    "quantum": "quantum, paper",
+    "tuned": "quantum, tuned",
+    ONE_CLASS: "quantum, paper, one class",
+}
+_NEAR_EXPONENT = 32
 
 
 def require_plottable(path: Path) -> None:
@@ -36,18 +46,23 @@ def require_plottable(path: Path) -> None:
         raise ValueError("--plot needs Matplotlib; install the extra with pip install '.[plot]' in the checkout")
 
 
-def draw(path: Path, bound: int, terms: dict[str, Any], runs: Runs, ledgers: Mapping[str, Ledger], title: str) -> None:
+def draw(
+    path: Path, bound: MaxWeight, terms: dict[str, Any], runs: Runs, ledgers: Mapping[str, Ledger], title: str
+) -> None:
     """`terms` are the failure probability and the bandwidth."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(13.6, 8.4), layout="constrained")
+    figure = Figure(figsize=(13.6, 9.2), layout="constrained")
     mosaic: Any = [["near", "far", "key"], ["phases", "phases", "phase key"]]
-    axes = figure.subplot_mosaic(mosaic, height_ratios=(3, 1.8), width_ratios=(3, 3, 2.2))
+    axes = figure.subplot_mosaic(mosaic, height_ratios=(3, 2.4), width_ratios=(3, 3, 2.2))
     lines = curves(bound, **terms, for_plot=True)
-    found = sorted((each for each in crossings(curves(bound, **terms)) if each.n), key=lambda each: each.n or 0)
+    lines = {name: lines[name] for name in (*_LEADERS, *lines)}
+    scanned = curves(bound, **terms)
+    races = [last_crossing((name, RIVAL), scanned) for name, method in CONTENDERS.items() if method.quantum]
+    found = sorted((each for each in races if each.n), key=lambda each: each.n or 0)
     _draw_growth(axes["near"], lines, runs, found, 1, _NEAR_EXPONENT)
     _draw_growth(axes["far"], lines, {}, found, _NEAR_EXPONENT, LARGEST_EXPONENT)
-    axes["near"].set_title(f"Worst-case rounds, weights up to {count(bound)}", loc="left")
+    axes["near"].set_title(f"Worst-case rounds, weights up to {bound if bound == 'n' else count(bound)}", loc="left")
     axes["near"].plot([], [], "o", color="black", label="executed run")
     axes["far"].set_title(f"The same, to n = $10^{{{LARGEST_EXPONENT}}}$", loc="left")
     _draw_phases(axes["phases"], {name: ledger for name, ledger in ledgers.items() if ledger.rounds}, title)
@@ -57,7 +72,7 @@ def draw(path: Path, bound: int, terms: dict[str, Any], runs: Runs, ledgers: Map
         if (entries := axes[drawn].get_legend_handles_labels())[0]:
             axes[key].legend(*entries, frameon=False, fontsize=9, loc="upper left", borderaxespad=0)
     captions = "\n".join(f"{number}  {crossing}" for number, crossing in enumerate(found, 1))
-    axes["key"].text(0.02, 0.52, f"Crossings\n{captions}", fontsize=8.5, va="top", linespacing=1.7, in_layout=False)
+    axes["key"].text(0.02, 0.25, f"Crossings\n{captions}", fontsize=8.5, va="top", linespacing=1.7, in_layout=False)
     for each in axes.values():
         each.spines[["top", "right"]].set_visible(False)
     with replacing(path) as file:
@@ -70,6 +85,7 @@ def _draw_growth(axes: Any, lines: Curves, runs: Runs, found: list[Crossing], ma
     exponents = sorted({*np.linspace(1, top, 45).tolist(), *executed})
     for name, curve in lines.items():
         style = {"color": _COLOURS[name], "linestyle": ":" if name == ONE_CLASS else "-" if name in _LABELS else "--"}
+        style |= {"linewidth": "2.8" if name in _LEADERS else "1"}
         axes.plot(exponents, [math.log10(curve(x)) for x in exponents], label=_LABELS.get(name, name), **style)
         if points := [(math.log10(n), math.log10(rounds)) for n, rounds in runs.get(name, ()) if rounds]:
             axes.plot(*zip(*points, strict=True), "o", color=_COLOURS[name], markersize=5)
@@ -77,7 +93,8 @@ def _draw_growth(axes: Any, lines: Curves, runs: Runs, found: list[Crossing], ma
         if marked_from < (x := math.log10(crossing.n or 1)) <= top:
             ring = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "linewidth": 0.8}
             axes.text(x, math.log10(lines[crossing.winner](x)), number, fontsize=7, ha="center", va="center", bbox=ring)
-    ceiling = 1.05 * max(math.log10(lines[name](top)) for name in lines if name != "broadcast")
+    ceiling = 1.4 * max(math.log10(lines[name](top)) for name in _LEADERS)
+    ceiling = max([ceiling, *(1.05 * math.log10(rounds) for points in runs.values() for _, rounds in points if rounds)])
     axes.set(xlim=(exponents[0], top), ylim=(0, ceiling), xlabel="vertices, n", ylabel="rounds")
     for axis in (axes.xaxis, axes.yaxis):
         axis.get_major_locator().set_params(integer=True)
@@ -97,7 +114,7 @@ def _draw_phases(axes: Any, ledgers: Mapping[str, Ledger], title: str) -> None:
     done = np.zeros(len(shares))
     for index, phase in enumerate(phases):
         widths = np.array([100 * row.get(phase, 0) for row in shares])
-        axes.barh(labels, widths, left=done, label=phase, color=colormaps["Set3"](index % 12), edgecolor="white")
+        axes.barh(labels, widths, left=done, label=phase, color=colormaps["tab20"](index % 20), edgecolor="white")
         for row in np.flatnonzero(widths > 12):
             axes.text(done[row] + widths[row] / 2, row, phase, ha="center", va="center", fontsize=8)
         done += widths

@@ -103,6 +103,15 @@ def _requests(parts: Parts, settings: Sequence[Setting], parities: Sequence[Pari
     return requests
 
 
+def _twins(parts: Parts, requests: dict[Any, _Request]) -> dict[Any, list[Any]]:
+    """The parts that matter to the samples, in sets that can share one run, each under its first part's key."""
+    twins = defaultdict(list)
+    for key in dict.fromkeys([*requests, *parts.steps]):
+        if any(requests[key].asked) or engines.postselects(parts.steps[key]):
+            twins[None if key is None else shape(parts.steps[key], *requests[key].asked)].append(key)
+    return {keys[0]: keys for keys in twins.values()}
+
+
 def sample(
     steps: list[Step],
     settings: Sequence[Setting],
@@ -121,18 +130,17 @@ def sample(
         return by_branches(steps, settings, parities, shots, random, width=width)
     parts = Parts(steps, [*([parity] for parity in parities), *(g.wires for each in settings for g in each.turns)])
     requests = _requests(parts, settings, parities)
+    twins = _twins(parts, requests)
     on_stim: dict[Any, Callable[..., Samples] | None] = {
-        key: engines.stim_sampler(own, *requests[key].asked, parts.widths[key], fill_shots)
-        for key, own in parts.steps.items()
+        key: engines.stim_sampler(parts.steps[key], *requests[key].asked, parts.widths[key], fill_shots)
+        for key in twins
         if key is not None
     }
-    if plain := [key for key in parts.widths if not on_stim.get(key) and _is_plain(parts.steps.get(key, ()))]:
-        parts.gather(plain)
+    lone = [key for key, same in twins.items() if not same[1:] and not on_stim.get(key) and _is_plain(parts.steps[key])]
+    if lone[1:]:
+        parts.gather(gathered := set(lone))
         requests = _requests(parts, settings, parities)
-    twins = defaultdict(list)
-    for key in dict.fromkeys([*requests, *parts.steps]):
-        if any(requests[key].asked) or engines.postselects(parts.steps[key]):
-            twins[shape(parts.steps[key], *requests[key].asked)].append(key)
+        twins = {key: same for key, same in twins.items() if key not in gathered} | {None: [None]}
     words = [np.zeros((len(setting.words), shots), np.bool_) for setting in settings]
     whole = Samples(np.ones(shots, np.bool_), 1.0, words, np.zeros((len(parities), shots), np.bool_))
     for keys in twins.values():

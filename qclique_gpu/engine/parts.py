@@ -26,7 +26,7 @@ class Parts:
         for items in ties:
             self._join(self._wires(items))
         self._keys = {wire: id(group) for wire, group in self._groups.items()}
-        self.widths = {id(group): len(group) for group in self._groups.values()}
+        self.widths: dict[int | None, int] = {id(group): len(group) for group in self._groups.values()}
         self.steps: dict[int | None, list[Step]] = defaultdict(list)
         keys = {key: self._keys[wires[0]] if wires else None for key, wires in found.items()}
         if len(only := set(keys.values())) == 1:

@@ -15,7 +15,7 @@ from qclique_gpu.quantum.tell import Message
 
 #: Known at a glance to need no opening. Large protocols are mostly these.
 _COMMON = frozenset(
-    {Send, Message, SharedPair, Demultiplex, MidMeasure, qp.FlipSign, qp.GroverOperator}
+    {Send, Message, SharedPair, Demultiplex, MidMeasure, qp.FlipSign, qp.GroverOperator, qp.BasisState}
     | {qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli, qp.X, qp.Z, qp.H, qp.RX, qp.RY, qp.RZ}
 )
 _MESSAGES = (Send, Message, SharedPair, MidMeasure, Conditional, DistributedSearch)

@@ -24,7 +24,7 @@ from qclique_gpu.quantum.tell import Message
 _UNPHYSICAL = MARKERS | {qp.GlobalPhase}
 #: By type, since isinstance is slow on PennyLane's abstract classes.
 _ADJOINTS = frozenset({Adjoint, AdjointOperation})
-_PLAIN = frozenset({qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli, qp.X, qp.Z, qp.H})
+_PLAIN = frozenset({qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli, qp.X, qp.Z, qp.H, qp.FlipSign})
 
 
 class Schedule:

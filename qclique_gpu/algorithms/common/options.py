@@ -31,6 +31,8 @@ class Options:
     decimals: int | None = None
     seed: int | None = None
     progress: Progress = False
+    literal: bool = False
+    noise: Callable[[Any], Any] | None = None
     chosen_seed: int = field(init=False)
 
     def __post_init__(self) -> None:
@@ -51,7 +53,21 @@ class Options:
                 f"device must be a PennyLane device, such as qp.device('default.qubit'), not {self.device!r}"
             )
         requested_backend(self.backend)
+        self._check_literal()
         self.chosen_seed = secrets.randbits(32) if self.seed is None else self.seed
+
+    def _check_literal(self) -> None:
+        if self.noise is not None and not self.literal:
+            raise ValueError("only a literal run has links to be noisy; add literal=True (--literal)")
+        if self.noise is not None and not callable(self.noise):
+            raise TypeError(f"noise must be a function of a wire, as for Clique, not {self.noise!r}")
+        if self.literal and not (self.record.literal_up_to and isinstance(self.constants, str)):
+            most = find_method("quantum", "tuned").literal_up_to
+            raise ValueError(
+                f"a literal run needs the method 'quantum' with the constants 'tuned', and at most {most} vertices"
+            )
+        if self.literal and self.device is not None:
+            raise ValueError("a literal run makes its own qclique.gpu device, with a Clique; leave out the device")
 
     @property
     def record(self) -> Method:

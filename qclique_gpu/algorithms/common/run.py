@@ -1,13 +1,14 @@
 """The state of one execution: its network, its randomness, and what it has risked so far."""
 
 import sys
-from collections.abc import Callable, Sequence
-from typing import Protocol
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from qclique_gpu.network.carrier import Carrier
 from qclique_gpu.network.exchange import BIT, Exchange, Span
+from qclique_gpu.network.ledger import Cost
 from qclique_gpu.network.patterns import Broadcast
 from qclique_kernels.backend import Array, Backend, HostArray
 
@@ -24,6 +25,25 @@ class Circuits(Protocol):
         """For each (t, j), a device's chance that j iterations on 2^wires items find none of t solutions."""
 
 
+class Queries(NamedTuple):
+    """One lock-step search for every pair, with whole lists. Workers are the nodes 0, 1, …"""
+
+    #: f(u, v), which lies in `span`, and the node that has it and searches for it.
+    closing: HostArray
+    span: Span
+    searchers: HostArray
+    #: minima[w] is what worker w knows.
+    minima: HostArray
+    wires: int
+
+
+class LiteralCircuits(Protocol):
+    """Where a literal run's outcomes come from."""
+
+    def attempts(self, queries: Queries, counts: list[int], charged: Cost) -> Iterator[HostArray]:
+        """For each count of iterations, the block that each pair measures. They must cost what was charged."""
+
+
 class Run:
     def __init__(
         self,
@@ -33,6 +53,7 @@ class Run:
         seed: int,
         circuits: Circuits,
         *,
+        literal: LiteralCircuits | None = None,
         audit: bool = False,
         flawless: bool = False,
         tick: Callable[[float], None] = lambda products: None,
@@ -42,6 +63,7 @@ class Run:
         self.xp = backend.xp
         self.network = Carrier(n, bandwidth, backend, audit)
         self.circuits = circuits
+        self.literal = literal
         #: Told of each piece of work done, as a share of one product.
         self.tick = tick
         self.random = np.random.default_rng(seed)

@@ -24,11 +24,11 @@ _SAMPLING_SLACK = 1 / 8
 _SPARE_BITS = 12
 ROUNDING = 1.001
 #: The seats for each block that the cost model tries, in twentieths.
-_SEATS = (25, 28, 40)
+_SEATS = (28, 40)
 
 
 class MinimumPlan:
-    """Each group finds its pairs' best of M blocks. If it is `balanced`, its spare seats copy the best-ranked blocks."""
+    """Each group finds its pairs' best of M blocks. If `balanced`, its spare seats copy the best-ranked blocks."""
 
     def __init__(self, problem: Problem, grid: Grid, balanced: bool) -> None:
         n, terms, side = problem.n, problem.terms, grid.coarse.largest
@@ -113,7 +113,7 @@ def cheapest_plan(problem: Problem, size: int) -> MinimumPlan:
     plans = [MinimumPlan(problem, minimum_grid(n, size, fewest, fewest), balanced=False)]
     # Loading costs about size² / √(n³ · M) rounds and searching about 100 √M, so the best M is near their ratio.
     middle = max(FEWEST_BLOCKS.bit_length() - 1, round(2 * math.log2(size) - 1.5 * math.log2(n) - math.log2(100)))
-    for blocks in (2**wires for wires in range(middle - 1, middle + 2)):
+    for blocks in (2**wires for wires in (middle - 1, middle)):
         if FEWEST_BLOCKS <= blocks <= size and 2 * blocks <= n:
             grids = (minimum_grid(n, size, blocks, blocks * share // 20) for share in _SEATS)
             plans += [MinimumPlan(problem, grid, balanced=True) for grid in grids]

@@ -7,7 +7,7 @@ import numpy as np
 
 from qclique_gpu.algorithms.common.finder import Finder, Oracle, RecordedClasses, TriangleLegs
 from qclique_gpu.algorithms.common.load_blocks import load_minima
-from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.run import Queries, Run
 from qclique_gpu.algorithms.common.terms import Problem, TunedConstants
 from qclique_gpu.algorithms.improved.seating import partition_pairs, share_seats
 from qclique_gpu.algorithms.improved.tuned_plan import TunedPlan, cheapest_grid
@@ -15,6 +15,7 @@ from qclique_gpu.algorithms.searches.outcomes import measure_searches
 from qclique_gpu.algorithms.searches.truncation import query_loads, tail_bound, truncation_bound
 from qclique_gpu.network.carrier import any_copy, least_copy
 from qclique_gpu.network.exchange import Exchange, Span
+from qclique_gpu.network.ledger import Cost
 from qclique_gpu.network.meter import Meter
 from qclique_kernels.backend import Array, Searches
 from qclique_kernels.semiring import infinity
@@ -45,6 +46,24 @@ def find_edges(run: Run, plan: TunedPlan, product: _Product, closing: Array) -> 
     for exchange, times in plan.search_exchanges():
         run.network.send_buffers(exchange, times)
     return measure_searches(run, searches, domain[None], [plan.schedule])
+
+
+def find_edges_literally(run: Run, plan: TunedPlan, product: _Product, closing: Array) -> Array:
+    """The same with whole lists, where each attempt is a real circuit, and its outcomes are checked classically."""
+    assert run.literal is not None
+    before = run.network.ledger.phases.get("grover iterations", Cost())
+    for exchange, times in plan.search_exchanges():
+        run.network.send_buffers(exchange, times)
+    after = run.network.ledger.phases.get("grover iterations", Cost())
+    charged = Cost(after.rounds - before.rounds, qubits=after.qubits - before.qubits)
+    weights, searchers, minima = map(run.backend.to_host, (closing, product.searchers, product.minima))
+    queries = Queries(weights, plan.problem.closing_span, searchers, minima, plan.schedule.wires)
+    counts = [j for j, times in plan.schedule.attempts for _ in range(times)]
+    found = np.zeros(weights.shape, np.bool_)
+    for blocks in run.literal.attempts(queries, counts, charged):
+        for worker, own_minima in enumerate(minima):
+            found |= (blocks == worker) & (own_minima + weights < 0)
+    return run.backend.to_device(found)
 
 
 def _sample_pairs(run: Run, plan: TunedPlan, product: _Product) -> Array:
@@ -80,7 +99,8 @@ class TunedFinder(Finder):
         def collect(values: Array, span: Span) -> Array:
             return move(plan.deal.reply("report pairs", span), values)
 
-        return Oracle(partial(find_edges, run, plan, product), partial(move, plan.deal), collect)
+        search = find_edges if run.literal is None else find_edges_literally
+        return Oracle(partial(search, run, plan, product), partial(move, plan.deal), collect)
 
     def charge(self, meter: Meter, calls: int, recorded: RecordedClasses = None) -> None:
         self.plan.charge(meter, calls)

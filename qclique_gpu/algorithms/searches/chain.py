@@ -21,8 +21,9 @@ TRACKED = 1024
 _WIDEST_PLANNED = 32
 #: Added to the chances of both staying and leaving, which keeps the planner's distribution an upper bound.
 _SLACK = 1e-3
-#: The planner chooses among this many iteration counts, and values a pair at t to this power.
-_CHOICES, _POWER = 64, 0.25
+#: The planner chooses among this many iteration counts, and values a pair at t to this power. A high one
+#: puts the short attempts first, and so leaves the long ones fewer values of t to serve.
+_CHOICES, _POWER = 64, 8.0
 #: After so many guesses, E[M / (M − t)] ≤ 1 + 1 / (guesses − 1).
 _GUESSES = 64
 #: A quick first search leaves so few pairs unsettled that the careful one asks all blocks almost evenly.
@@ -130,7 +131,7 @@ def _merged(parts: Iterable[Stage]) -> tuple[Stage, ...]:
 
 
 def descent_passes(wires: int, log_failure: float) -> int:
-    """Passes of the ladder after which t > TRACKED has at most this chance. Each shrinks E[t^λ] there by ¼ + ¾/(1 + λ)."""
+    """Ladder passes after which t > TRACKED has at most this chance. Each shrinks E[t^λ] there by ¼ + ¾/(1 + λ)."""
     height = wires * math.log(2) - math.log(TRACKED)
     powers = (0.5, 1, 2, 3, 5, 8)
     return min(math.ceil((power * height - log_failure) / -math.log(0.25 + 0.75 / (1 + power))) for power in powers)

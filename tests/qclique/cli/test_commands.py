@@ -208,10 +208,12 @@ def test_compare_goes_on_when_a_method_cannot_run():
 def test_estimate():
     found = json.loads(qclique("estimate", "10^12", "--max-weight", "1e3", "--constants", "tuned", "--json").stdout)
     assert found["rounds"] == found["methods"]["tuned"]["rounds"] == qc.estimate(10**12, 1000, constants="tuned").rounds
-    assert len(found["crossings"]) == 15
-    text = qclique("estimate", "1,000", "--max-weight", "3", "--plot", "estimate.svg").stdout
+    assert len(found["crossings"]) == 28
+    assert found["answer"].startswith("At n = 1.000e12 with weights up to 1,000, the best quantum method (minimum, ")
+    assert "is ahead of the best classical one (kleene" in qclique("estimate", "1e30", "--max-weight", "n").stdout
+    text = qclique("estimate", "1,000", "--max-weight", "n", "--plot", "estimate.svg").stdout
     assert "they do not cross" in text
-    assert "tuned beats broadcast from n = " in text
+    assert re.match(r"At n = 1,000 with weights up to n, .* is behind .*; it is ahead from about n = .*e1. on.\n", text)
     assert "executed run" in Path("estimate.svg").read_text("utf-8")
 
 
