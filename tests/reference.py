@@ -89,6 +89,21 @@ def random_weights(random, n, largest=20, density=0.4, negative=True):
     return weights
 
 
+def hub(n):
+    weights = np.full((n, n), 9.0)
+    weights[n // 2], weights[:, n // 2] = 1, 1
+    return weights
+
+
+def two_hubs(n):
+    weights = np.full((n, n), np.inf)
+    weights[: n // 2, 0] = weights[0, -1] = weights[-1, n // 2 :] = 1
+    return weights
+
+
+ADVERSARIES = {"hub": hub, "two hubs": two_hubs, "equal": lambda n: np.ones((n, n)), "zero": lambda n: np.zeros((n, n))}
+
+
 def random_undirected(random, n, low=-4, high=20, density=0.7):
     weights = np.triu(np.where(random.random((n, n)) < density, random.integers(low, high, (n, n)), INF), 1)
     return np.where(np.eye(n, dtype=bool), INF, weights + weights.T)

@@ -34,7 +34,8 @@ def will_be_dense(parts: list[Factor], fresh: int, gate: Gate) -> bool:
     # Counting a dense factor's basis states runs its waiting gates, so first see whether the count matters.
     if prefers_dense(width, 1, routing):
         return True
-    return prefers_dense(width, min(prod(part.support() for part in parts) * gate.spread, 1 << width), routing)
+    support = prod(part.size if part.width == 1 else part.support() for part in parts)
+    return prefers_dense(width, min(support * gate.spread, 1 << width), routing)
 
 
 def dense_product(parts: list[Factor], hardware: Hardware) -> DenseFactor:

@@ -1,5 +1,7 @@
 """Choosing a backend, falling back, and whole runs on the emulated GPU."""
 
+import multiprocessing
+import sys
 import warnings
 
 import numpy as np
@@ -8,9 +10,14 @@ import pytest
 
 import qclique_gpu as qc
 import reference
-from emulation.stand_in import StandIn
+from emulation.stand_in import StandIn, counts
+from qclique_gpu import backends, limits
 from qclique_gpu.algorithms.common.terms import PaperConstants, TunedConstants
 from qclique_gpu.algorithms.improved.tuned_plan import tuned_grid
+from qclique_gpu.algorithms.local.direct import fastest_type
+from qclique_gpu.engine.hardware import Hardware
+from qclique_gpu.graphs.families import directed_path, random_digraph
+from qclique_gpu.graphs.weights import weighted_graph
 from qclique_kernels.cuda import probe
 from reference import EVERY
 
@@ -108,6 +115,8 @@ RUNS = {
     **EVERY,
     "audited": {"audit": True},
     "with errors": {"attempts": 1},
+    "minimum with errors": {"method": "minimum", "attempts": 2},
+    "literal": {"constants": "tuned", "literal": True, "attempts": 1},
     "small constants": {"constants": SMALL},
     "balanced": {"constants": TunedConstants(tuned_grid(9, 2, 4))},
 }
@@ -126,7 +135,7 @@ def test_one_seed_gives_one_result_on_both_backends(request, gpu, run):
     assert on_cpu.ledger == on_gpu.ledger
     assert on_cpu.failure_bound == pytest.approx(on_gpu.failure_bound, abs=1e-25)
     assert (
-        np.array_equal(on_gpu.distances, reference.distances(WEIGHTS)) == (run != "with errors")
+        np.array_equal(on_gpu.distances, reference.distances(WEIGHTS)) == ("attempts" not in options)
         or run == "small constants"
     )
 
@@ -162,3 +171,109 @@ def test_states_stay_on_the_gpu(emulated_gpu):
     expected = qp.grad(qp.QNode(circuit.func, qp.device("default.qubit")))(angles)
     assert np.allclose(qp.grad(circuit)(angles), expected, atol=1e-10)
     assert emulated_gpu.downloads == []
+
+
+@pytest.mark.parametrize("graph", [random_digraph(64, 100, 0), directed_path(64, 100)], ids=["random", "path"])
+def test_quantum_apsp_makes_few_launches_and_waits_seldom(emulated_gpu, graph):
+    solve("cuda")
+    counts.clear()
+    assert np.array_equal(qc.apsp(graph, backend="cuda", seed=0).distances, reference.distances(graph))
+    assert 100 < counts["launches"] <= 900
+    assert 50 < counts["syncs"] <= 250
+
+
+def layers(wires, depth):
+    rotations = [[qp.RY(0.1 + wire + layer, wire) for wire in range(wires)] for layer in range(depth)]
+    return [op for each in rotations for op in (*each, *(qp.CNOT([wire, wire + 1]) for wire in range(wires - 1)))]
+
+
+def wide_and_sparse():
+    return [*map(qp.H, range(17)), *(qp.Toffoli([w % 17, (w + 1) % 17, 17 + w]) for w in range(50)), qp.T(20), qp.H(0)]
+
+
+@pytest.mark.parametrize("operations", [layers(16, 10), wide_and_sparse()], ids=["dense", "sparse"])
+def test_a_marginal_takes_few_launches_and_leaves_the_state_on_the_gpu(emulated_gpu, operations):
+    tape = qp.tape.QuantumScript(operations, [qp.probs([0, 15])])
+    device = qp.device("qclique.gpu", backend="cuda")
+    counts.clear()
+    emulated_gpu.downloads.clear()
+    assert np.allclose(qp.execute([tape], device), qp.execute([tape], qp.device("qclique.gpu", backend="cpu")))
+    assert 0 < counts["launches"] <= (60 if len(tape.wires) == 16 else 400)
+    assert 0 < max(emulated_gpu.downloads) < 2**12
+
+
+def test_auto_leaves_small_work_on_the_cpu(emulated_gpu, monkeypatch):
+    monkeypatch.undo()
+    monkeypatch.setitem(sys.modules, "cupy", emulated_gpu)
+    assert (solve("cuda"), solve("auto")) == ("cuda", "cpu")
+    counts.clear()
+    qp.execute([qp.tape.QuantumScript(layers(10, 1), [qp.probs(0)])], qp.device("qclique.gpu", backend="auto"))
+    assert counts["launches"] == 0
+    side = backends.FEWEST_VERTICES_ON_GPU
+    assert qc.distance_product(np.ones((side, 1)), [[1]], method="direct", backend="auto").backend == "cuda"
+
+
+def test_direct_avoids_float64_on_the_gpu(emulated_gpu):
+    weights = weighted_graph(WEIGHTS * 10**9, None, None).weights
+    assert [fastest_type(backends.choose_backend(name), weights, 9) for name in ("cpu", "cuda")] == [float, np.int64]
+    assert np.array_equal(
+        qc.apsp(WEIGHTS * 1e9, method="direct", backend="cuda").distances, reference.distances(WEIGHTS * 1e9)
+    )
+
+
+@pytest.mark.filterwarnings("ignore:.*GPU cannot be used", "ignore:.*fork")
+def test_a_forked_child_falls_back_to_the_cpu(emulated_gpu):
+    assert solve("auto") == "cuda"
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert (
+            pool.apply(eval, ("__import__('qclique_gpu').apsp([[0]], method='direct', backend='auto').backend",))
+            == "cpu"
+        )
+        with pytest.raises(qc.BackendError, match=r"forked child.*'spawn'"):
+            pool.apply(backends.choose_backend, ("cuda",))
+
+
+def test_a_gpu_state_is_limited_by_the_gpu_s_memory_and_not_the_host_s(emulated_gpu, monkeypatch):
+    monkeypatch.setattr(limits, "available_memory", lambda: 2**20)
+    hardware = {name: Hardware(backends.choose_backend(name), np.complex128, 0) for name in ("cpu", "cuda")}
+    hardware["cuda"].require_dense(29)
+    with pytest.raises(qc.LimitError, match="29 wires"):
+        hardware["cpu"].require_dense(29)
+    with pytest.raises(qc.LimitError, match="40 wires"):
+        hardware["cuda"].require_dense(40)
+
+
+def test_the_inner_device_falls_back_too(emulated_gpu, monkeypatch):
+    def full(self, amplitudes):
+        raise MemoryError("no room for a state")
+
+    solve("cuda")
+    monkeypatch.setattr("qclique_kernels.cuda.backend.CudaBackend.statevector", full)
+    with pytest.warns(RuntimeWarning, match="no room for a state.*continuing on the CPU"):
+        assert np.array_equal(qc.apsp(WEIGHTS, backend="auto", seed=0).distances, reference.distances(WEIGHTS))
+
+
+def test_a_retry_gives_the_same_samples_and_each_snapshot_once(emulated_gpu):
+    def run(backend):
+        @qp.set_shots(20)
+        @qp.qnode(qp.device("qclique.gpu", backend=backend, seed=3))
+        def circuit():
+            qp.H(0)
+            qp.Snapshot("early", qp.sample(wires=0), shots=5)
+            for op in layers(9, 2):
+                qp.apply(op)
+            return qp.sample()
+
+        return {name: np.asarray(value).tolist() for name, value in qp.snapshots(circuit)().items()}
+
+    solve("cuda")
+    emulated_gpu.memory = 4000
+    with pytest.warns(RuntimeWarning, match="continuing on the CPU"):
+        assert run("auto") == run("cpu")
+
+
+def test_the_pool_is_handed_back_after_large_work_alone(emulated_gpu):
+    for pooled, left in ((2**20, 2**20), (2**30, 0)):
+        emulated_gpu.pooled = pooled
+        solve("cuda")
+        assert emulated_gpu.pooled == left

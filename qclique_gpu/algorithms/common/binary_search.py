@@ -23,12 +23,13 @@ class BinarySearchProduct:
         xp, problem = run.xp, self.finder.problem
         oracle = self.finder.start(run, TriangleLegs(a, b))
         beyond = 2 * problem.bound + 1
-        low = xp.full(a.shape, -2 * problem.bound, a.dtype)
+        # −D is kept, which is what FindEdges takes. D starts at the least possible sum and only rises.
+        settled = xp.full(a.shape, 2 * problem.bound, a.dtype)
         for step in reversed(range(self.steps)):
-            threshold = xp.minimum(low + 2**step, beyond)
-            low = run.backend.choose(oracle.find_edges(-threshold), low, threshold)
+            closing = xp.maximum(settled - 2**step, -beyond)
+            settled = run.backend.choose(oracle.find_edges(closing), settled, closing)
             run.tick(1 / self.steps)
-        return oracle.collect(xp.where(low < beyond, low, infinity(a.dtype)), problem.sum_span)
+        return oracle.collect(xp.where(settled > -beyond, -settled, infinity(a.dtype)), problem.sum_span)
 
     def charge(self, meter: Meter, recorded: RecordedClasses = None) -> None:
         self.finder.charge(meter, self.steps, recorded)

@@ -76,15 +76,18 @@ class _Attempt(NamedTuple):
 
 
 class _Greedy:
-    """Takes the attempt that shrinks E[t^power] most for each evaluation. Its plan grows on demand."""
+    """Takes the attempt that shrinks E[t^power] most for each evaluation. Its plan grows on demand.
 
-    def __init__(self, wires: int, blocks: int) -> None:
+    Where attempts are `rationed` and iterations are not, it takes the one that shrinks E[t] most.
+    """
+
+    def __init__(self, wires: int, blocks: int, rationed: bool = False) -> None:
         self.items, self.t = 2**wires, np.arange(1, min(blocks, TRACKED) + 1)
         longest = math.ceil(math.pi / 4 * math.sqrt(self.items))
         self.counts = np.unique(np.linspace(0, longest, _CHOICES + 1).round().astype(np.int64))
         misses = ideal_miss(wires, self.counts[:, None], self.t)
         self.stay, self.leave = np.minimum(misses + _SLACK, 1), np.minimum(1 - misses + _SLACK, 1)
-        self.values = self.t**_POWER
+        self.values, self.costs = (self.t + 0.0, 1) if rationed else (self.t**_POWER, self.counts + 1)
         self.outlook = self.stay * self.values + self.leave * (self.values.cumsum() - self.values) / self.t
         # Whatever came before, the chain lands on t at some time with chance at most 1 / (t + 1).
         start = np.eye(1, blocks, blocks - 1)[0] if blocks <= TRACKED else 1 / (self.t + 1)
@@ -93,7 +96,7 @@ class _Greedy:
 
     def _extend(self) -> None:
         gains = np.log(self.outlook @ self.shape / (self.values @ self.shape))
-        choice = int((gains / (self.counts + 1)).argmin())
+        choice = int((gains / self.costs).argmin())
         j, chances = int(self.counts[choice]), self.shape * math.exp(self.log_total)
         uniform = 1 + float(chances @ (self.t / np.maximum(self.items - self.t, 1) * (self.t < self.items)))
         on_solutions = np.minimum(((2 * j + 1) * np.sqrt(self.t / self.items) + _SLACK) ** 2, 1)
@@ -161,8 +164,7 @@ def _plan(blocks: int, nats: int, attempts: int | None) -> MinimumSchedule:
     wires = wires_for(blocks)
     if blocks > TRACKED:
         return MinimumSchedule(wires, _wide_stages(wires, -nats))
-    greedy = _greedy(wires, blocks)
-    chosen = greedy.until(-nats) if attempts is None else greedy.first(attempts)
+    chosen = _greedy(wires, blocks).until(-nats) if attempts is None else _greedy(wires, blocks, True).first(attempts)
     stages = _merged(Stage(each.uniform, each.ranked, each.iterations, 1) for each in chosen)
     return MinimumSchedule(wires, stages, tuple(each.iterations for each in chosen))
 

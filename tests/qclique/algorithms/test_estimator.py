@@ -18,7 +18,7 @@ from qclique_kernels.cpu.convert import encode
 from reference import NETWORK, new_run
 
 
-@pytest.mark.parametrize("name", ["semiring", "broadcast", "listing", "scan", "tuned"])
+@pytest.mark.parametrize("name", ["semiring", "broadcast", "listing", "scan", "tuned", "kleene", "minimum"])
 @pytest.mark.parametrize("n", [2, 17, 64, 100, 257])
 def test_a_directed_path_costs_exactly_its_estimate(name, n):
     assert qc.apsp(directed_path(n, 100), seed=0, **NETWORK[name]).ledger == qc.estimate(n, 100, **NETWORK[name])
@@ -49,7 +49,10 @@ def test_the_formulas_reproduce_a_quantum_run_from_its_record(n):
 
 @pytest.mark.parametrize(
     ("name", "exponent"),
-    {"quantum": 1 / 4, "tuned": 1 / 4, "listing": 1 / 3, "semiring": 1 / 3, "scan": 1 / 2, "broadcast": 1}.items(),
+    sorted(
+        {"quantum": 1 / 4, "tuned": 1 / 4, "listing": 1 / 3, "semiring": 1 / 3, "scan": 1 / 2, "broadcast": 1}.items()
+        | {("minimum", 1 / 4), ("kleene", 1 / 3)}
+    ),
 )
 def test_the_exponents(name, exponent):
     low, high = (qc.estimate(n, **NETWORK[name]).rounds for n in (1e80, 10**100))

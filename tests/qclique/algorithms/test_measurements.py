@@ -31,9 +31,9 @@ class Scripted(qp.devices.Device):
         return tuple(self.answer(2 ** len(tape.wires)) for tape in circuits)
 
 
-@pytest.mark.parametrize("constants", ["paper", "tuned"])
-def test_a_useless_device_spoils_the_distances(constants):
-    result = qc.apsp(WEIGHTS, constants=constants, device=Scripted(lambda size: np.eye(size)[0]), seed=0)
+@pytest.mark.parametrize("name", ["quantum", "tuned", "minimum"])
+def test_a_useless_device_spoils_the_distances(name):
+    result = qc.apsp(WEIGHTS, device=Scripted(lambda size: np.eye(size)[0]), seed=0, **reference.NETWORK[name])
     assert (result.distances >= EXACT).all()
     assert (result.distances > EXACT).sum() > 20
     assert result.failure_bound == 1
@@ -134,6 +134,8 @@ def test_whole_runs_fail_no_more_often_than_their_bounds_say(options):
     assert all(result.distance(0, 3) > 2 for result in wrong)
     assert len(wrong) <= sum(result.failure_bound for result in results) < 150
     assert wrong or "constants" not in options
+    if wrong:  # which stop squaring early, and must not look the safer for it
+        assert len({result.failure_bound for result in results}) == 1
 
 
 def test_a_smaller_failure_costs_more_and_is_met():

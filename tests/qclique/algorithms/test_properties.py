@@ -18,7 +18,7 @@ def test_distances_and_paths(n):
     for options in EVERY.values():
         result = qc.apsp(weights, seed=n, paths=paths, **options)
         assert np.array_equal(result.distances, expected), options
-        assert result.failure_bound <= (1e-9 if options["method"] == "quantum" else 0)
+        assert result.failure_bound <= (1e-9 if options["method"] in ("quantum", "minimum") else 0)
         worst = qc.estimate(n, bound, **options, paths=paths)
         assert all(cost.rounds <= worst.phases[phase].rounds for phase, cost in result.ledger.phases.items()), options
         assert result.ledger.bits <= worst.bits
@@ -73,7 +73,7 @@ def test_an_audited_run_equals_a_counted_one(name, n):
     assert np.array_equal(audited.successors, counted.successors)
 
 
-@pytest.mark.parametrize("method", ["scan", "listing", "semiring", "broadcast"])
+@pytest.mark.parametrize("method", ["scan", "listing", "semiring", "broadcast", "kleene"])
 def test_the_exact_methods_pass_an_audit_at_128_vertices(method):
     weights = reference.random_weights(np.random.default_rng(0), 128, largest=3, density=0.9, negative=False)
     counted, audited = (qc.apsp(weights, method=method, audit=audit) for audit in (False, True))

@@ -14,21 +14,8 @@ from qclique_gpu.algorithms.tasks import charge_apsp, plan_closure
 from qclique_gpu.graphs.families import random_digraph
 from qclique_gpu.network.layout import Grid, Partition
 from qclique_gpu.network.meter import CountingMeter, Meter
+from reference import ADVERSARIES, hub
 
-
-def hub(n):
-    weights = np.full((n, n), 9.0)
-    weights[n // 2], weights[:, n // 2] = 1, 1
-    return weights
-
-
-def two_hubs(n):
-    weights = np.full((n, n), np.inf)
-    weights[: n // 2, 0] = weights[0, -1] = weights[-1, n // 2 :] = 1
-    return weights
-
-
-ADVERSARIES = {"hub": hub, "two hubs": two_hubs, "equal": lambda n: np.ones((n, n)), "zero": lambda n: np.zeros((n, n))}
 #: Long lists on few seats, which is where balancing pays. The cost model gets there only at a huge n.
 BALANCED = TunedConstants(Grid(Partition(600, 1), Partition(600, 16), 48))
 
