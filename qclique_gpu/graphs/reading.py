@@ -12,10 +12,10 @@ from typing import Any, Literal
 
 from qclique_gpu.errors import GraphFormatError, LimitError
 from qclique_gpu.graphs.formats import arrays, dimacs, edgelist, gml, matrix, matrix_market, node_link, pajek, xml
-from qclique_gpu.graphs.formats.rows import split_rows
 from qclique_gpu.graphs.graph_file import GraphFile
 from qclique_gpu.graphs.source import decode, read_bytes
 from qclique_gpu.graphs.table import EdgeTable, Reading
+from qclique_gpu.graphs.tables.rows import split_rows
 from qclique_gpu.limits import require_choice, require_memory
 from qclique_gpu.names import FORMATS
 

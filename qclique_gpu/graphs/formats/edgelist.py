@@ -10,10 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.graphs.formats import columns as roles
-from qclique_gpu.graphs.formats.heading import TOP, take_header, take_size_line
-from qclique_gpu.graphs.formats.labels import vertex_labels
-from qclique_gpu.graphs.formats.rows import Rows, Table, filled
 from qclique_gpu.graphs.numerals import on_lines, parse_weights
 from qclique_gpu.graphs.table import (
     EdgeTable,
@@ -26,6 +22,10 @@ from qclique_gpu.graphs.table import (
     require_count,
     require_vertices,
 )
+from qclique_gpu.graphs.tables import columns as roles
+from qclique_gpu.graphs.tables.heading import TOP, take_header, take_size_line
+from qclique_gpu.graphs.tables.labels import vertex_labels
+from qclique_gpu.graphs.tables.rows import Rows, Table, filled
 from qclique_kernels.backend import HostArray
 
 KONECT = re.compile(r"%\s*(sym|asym|bip)\b\s*(\w*)", re.IGNORECASE)

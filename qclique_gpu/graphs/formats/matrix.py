@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.graphs.formats.columns import names_columns
 from qclique_gpu.graphs.formats.edgelist import KONECT
-from qclique_gpu.graphs.formats.rows import Rows, filled
 from qclique_gpu.graphs.numerals import is_number, parse_weights
 from qclique_gpu.graphs.table import EdgeTable, Reading, fault, is_count, matrix_edges, natural_labels, quoted
+from qclique_gpu.graphs.tables.columns import names_columns
+from qclique_gpu.graphs.tables.rows import Rows, filled
 from qclique_gpu.graphs.writers import DISTANCE_CORNER, unguarded
 from qclique_kernels.backend import HostArray
 

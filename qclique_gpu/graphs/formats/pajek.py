@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from qclique_gpu.graphs.formats.rows import words
 from qclique_gpu.graphs.numerals import on_lines, parse_weights
 from qclique_gpu.graphs.table import (
     EdgeTable,
@@ -15,6 +14,7 @@ from qclique_gpu.graphs.table import (
     require_count,
     require_vertices,
 )
+from qclique_gpu.graphs.tables.rows import words
 
 _EDGE_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")
 #: A project file goes on with these, which say nothing about edges.

@@ -2,10 +2,10 @@
 
 from collections import Counter
 
-from qclique_gpu.graphs.formats.columns import named_ends, names_columns
-from qclique_gpu.graphs.formats.rows import Rows, filled, split_line
 from qclique_gpu.graphs.numerals import is_number
 from qclique_gpu.graphs.table import Reading, fault, is_count, quoted, require_count, require_vertices
+from qclique_gpu.graphs.tables.columns import named_ends, names_columns
+from qclique_gpu.graphs.tables.rows import Rows, filled, split_line
 
 #: The rows that are looked at, at each end of the file.
 TOP = 20
