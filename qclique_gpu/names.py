@@ -3,5 +3,3 @@
 CONSTANTS = ("paper", "tuned")
 BACKENDS = ("auto", "cpu", "cuda", "lightning")
 DEFAULT_FAILURE = 1e-9
-
-FORMATS = ("edgelist", "matrix", "dimacs", "mtx", "graphml", "gml", "gexf", "pajek", "json", "npy", "npz")

@@ -128,3 +128,11 @@ def assert_negative_cycle(cycle, weight_of):
 
 def new_run(n, seed=0, audit=False):
     return Run(n, default_bandwidth(n), cpu_backend(), seed, CompactCircuits(None, "cpu"), audit=audit)
+
+
+def arcs(graph):
+    return {(u, v): weight for u, v, weight in graph.to_directed().edges(data="weight")}
+
+
+def both(edges):
+    return edges | {(v, u): weight for (u, v), weight in edges.items()}

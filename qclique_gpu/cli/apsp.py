@@ -26,6 +26,8 @@ def apsp(
     paths: Annotated[bool, Option("--paths", help="Compute all paths, for --out, and charge for them.")] = False,
     out: Annotated[Path | None, Option(help="Write the distances to a .csv, .npz or .json file.")] = None,
     json: flags.Json = False,
+    source: flags.Source = None,
+    target: flags.Target = None,
     weight: flags.Weight = None,
     unweighted: flags.Unweighted = False,
     directed: flags.Directed = None,
@@ -65,7 +67,9 @@ def apsp(
         require_writable(out, WRITERS)
         if file != "-" and out.exists() and out.samefile(file):
             raise ValueError(f"--out would overwrite the graph itself, {file}")
-    graph = flags.load_file(file, kind, weight, unweighted, directed, encoding, header, decimal_mark, zero_is_edge)
+    graph = flags.load_file(
+        file, kind, weight, unweighted, directed, encoding, header, decimal_mark, zero_is_edge, source, target
+    )
     ends = [_vertex(graph.nodes, name) for name in path or ()]
     result = qc.apsp(
         graph,

@@ -20,6 +20,8 @@ def compare(
     methods: flags.Methods = _ALL,
     plot: flags.Plot = None,
     json: flags.Json = False,
+    source: flags.Source = None,
+    target: flags.Target = None,
     weight: flags.Weight = None,
     unweighted: flags.Unweighted = False,
     directed: flags.Directed = None,
@@ -43,7 +45,9 @@ def compare(
     names = flags.name_list(methods, RUNNABLE)
     if plot is not None:
         plots.require_plottable(plot)
-    graph = flags.load_file(file, kind, weight, unweighted, directed, encoding, header, decimal_mark, zero_is_edge)
+    graph = flags.load_file(
+        file, kind, weight, unweighted, directed, encoding, header, decimal_mark, zero_is_edge, source, target
+    )
     shared: dict[str, Any] = {"decimals": decimals, "failure": failure, "bandwidth": bandwidth, "backend": backend}
     reference = qc.apsp(graph, method="direct", seed=seed, **shared)
     rows: dict[str, dict[str, Any]] = {}

@@ -7,14 +7,17 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from qclique_gpu.algorithms.methods import METHODS
+from qclique_gpu.graphs.formats import FORMATS
 from qclique_gpu.limits import require_choice
-from qclique_gpu.names import BACKENDS, CONSTANTS, FORMATS
+from qclique_gpu.names import BACKENDS, CONSTANTS
 
 if TYPE_CHECKING:
     from qclique_gpu.graphs.graph_file import GraphFile
 
-File = Annotated[str, Argument(metavar="FILE", help="A graph file, which may be gzipped, or - for standard input.")]
+File = Annotated[str, Argument(metavar="FILE", help="A graph file, which may be compressed, or - for standard input.")]
 Weight = Annotated[str | None, Option(help="The weight's column or attribute, by name or by column number.")]
+Source = Annotated[str | None, Option(help="The column of each edge's first end, by name or by number from 1.")]
+Target = Annotated[str | None, Option(help="The column of its second end.")]
 Unweighted = Annotated[bool, Option("--unweighted", help="Give every edge the weight 1.")]
 Directed = Annotated[
     bool | None, Option("--directed/--undirected", help="Override the file. Edge lists are directed unless they say.")
@@ -55,6 +58,8 @@ def load_file(
     header: bool | None,
     decimal_mark: str | None,
     zero_is_edge: bool | None,
+    source: str | None,
+    target: str | None,
 ) -> "GraphFile":
     from qclique_gpu.graphs.reading import load_graph
     from qclique_gpu.graphs.table import Reading
@@ -62,7 +67,11 @@ def load_file(
     if weight and unweighted:
         raise ValueError("--weight and --unweighted contradict each other")
     return load_graph(
-        file, kind, Reading(False if unweighted else weight, directed, encoding, header, decimal_mark, zero_is_edge)
+        file,
+        kind,
+        Reading(
+            False if unweighted else weight, directed, encoding, header, decimal_mark, zero_is_edge, source, target
+        ),
     )
 
 

@@ -46,7 +46,7 @@ def result_fields(result: "ApspResult", constants: str) -> dict[str, Any]:
 def print_graph(fields: dict[str, Any]) -> None:
     print_facts([("graph", f"{fields['nodes']:,} vertices, {fields['edges']:,} edges")])
     if assumed := fields.get("assumed"):
-        print_facts((name, assumed[name]) for name in ("format", "direction", "weight"))
+        print_facts((name, assumed[name]) for name in ("format", "ends", "direction", "weight"))
         print_facts([("parallel edges", f"{assumed['parallel_edges_merged']:,} merged, keeping the lightest")])
         print_facts(("note", note) for note in assumed["notes"])
 

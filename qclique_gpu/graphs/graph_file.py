@@ -21,7 +21,7 @@ class GraphFile:
     heads: HostArray
     weights: HostArray
     directed: bool
-    #: What the reader assumed: format, direction, weight, parallel_edges_merged and notes.
+    #: What the reader assumed: format, ends, direction, weight, parallel_edges_merged and notes.
     assumed: dict[str, Any]
 
     @classmethod
@@ -55,6 +55,7 @@ class GraphFile:
         merged = Edges.lightest(tails, heads, np.ones(len(tails)) if unweighted else weights)
         assumed = {
             "format": kind,
+            "ends": table.ends,
             "direction": f"{'directed' if directed else 'undirected'} ({why})",
             "weight": "none, so every edge weighs 1" if unweighted or not table.weight_source else table.weight_source,
             "parallel_edges_merged": len(tails) - len(merged.tails),

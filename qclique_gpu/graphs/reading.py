@@ -4,55 +4,20 @@ import gc
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Literal
 
 from qclique_gpu.errors import GraphFormatError, LimitError
-from qclique_gpu.graphs.formats import arrays, dimacs, edgelist, gml, matrix, matrix_market, node_link, pajek, xml
+from qclique_gpu.graphs.formats import FORMATS, TABLE
 from qclique_gpu.graphs.graph_file import GraphFile
-from qclique_gpu.graphs.source import decode, read_bytes
+from qclique_gpu.graphs.source import Content, decode, is_workbook, read_content
 from qclique_gpu.graphs.table import EdgeTable, Reading
 from qclique_gpu.graphs.tables.rows import split_rows
+from qclique_gpu.graphs.tables.shape import shape_of_text
 from qclique_gpu.limits import require_choice, require_memory
-from qclique_gpu.names import FORMATS
 
-_TEXT_READERS: dict[str, Callable[[str, Reading], EdgeTable]] = {
-    "dimacs": dimacs.read_dimacs,
-    "mtx": matrix_market.read_matrix_market,
-    "graphml": xml.read_graphml,
-    "gexf": xml.read_gexf,
-    "gml": gml.read_gml,
-    "pajek": pajek.read_pajek,
-    "json": node_link.read_node_link,
-}
-_BINARY_READERS = {"npy": (b"\x93NUMPY", arrays.read_npy), "npz": (b"PK\x03\x04", arrays.read_npz)}
-#: An XML file up to the name of its root element.
-_XML_ROOT = r"(\s|<!--.*?-->|<[?!][^>]*>)*+<(\w+:)?"
-#: What each format's text begins with, once comments are set aside.
-_SIGNATURES = {
-    "graphml": rf"{_XML_ROOT}graphml\b",
-    "gexf": rf"{_XML_ROOT}gexf\b",
-    "json": r'\{\s*"',
-    "pajek": r"\*(network|vertices)\b",
-    "gml": r'((creator|version|comment)\s+("[^"]*"|[\d.]+)\s+)*graph\s*\[',
-    "dimacs": r"((c\b[^\n]*)?\n\s*)*+p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*(\n|$)",
-}
-#: For a file too damaged to show its format. Other extensions, such as .net and .mtx, are often edge lists.
-_EXTENSIONS = {
-    "graphml": "graphml",
-    "xml": "graphml",
-    "gexf": "gexf",
-    "gml": "gml",
-    "json": "json",
-    "npy": "npy",
-    "npz": "npz",
-    "gr": "dimacs",
-    "dimacs": "dimacs",
-    "paj": "pajek",
-}
 #: Memory for each byte of a text file, as Python objects.
 _BYTES_PER_BYTE = 50
 _SNIFFED = 2**18
@@ -68,8 +33,10 @@ def read_graph(
     header: bool | None = None,
     decimal_mark: str | None = None,
     zero_is_edge: bool | None = None,
+    source: str | int | None = None,
+    target: str | int | None = None,
 ) -> Any:
-    """Read a graph file, which may be gzipped, or standard input for "-", as a NetworkX graph.
+    """Read a graph file, which may be compressed, or standard input for "-", as a NetworkX graph.
 
     Weights are under "weight". Of parallel edges, the lightest is kept. `graph.graph["assumed"]` says what
     was assumed, and a doubtful assumption also gives a warning.
@@ -77,17 +44,22 @@ def read_graph(
     Args:
         weight: the column's or attribute's name, or a column's number as text; False makes every weight 1.
         directed: overrides the file. An edge list that does not say is directed.
-        format: edgelist, matrix, dimacs, mtx, graphml, gml, gexf, pajek, json, npy or npz; told from the content.
+        format: one of those in docs/formats.md, such as "edgelist", "matrix" or "metis"; told from the content.
         encoding: of a text file; told from the content, with Windows-1252 as the last resort.
         header: whether delimited text begins with a header or a size line.
         decimal_mark: "." or ",".
         zero_is_edge: whether a dense matrix's 0 is an edge of weight 0, or no edge.
+        source, target: the columns of an edge's ends, by name or by number from 1.
 
     Raises:
         GraphFormatError: the file is malformed or ambiguous. The message names the line, or the option to use.
         LimitError: the file is beyond a limit on its size, its vertices or its nesting.
     """
-    loaded = load_graph(path, format, Reading(weight, directed, encoding, header, decimal_mark, zero_is_edge))
+    for name, column in (("source", source), ("target", target)):
+        if isinstance(column, bool) or not (isinstance(column, str | None) or hasattr(column, "__index__")):
+            raise TypeError(f"{name} must be a column's name or number, not {column!r}")
+    ends = (None if column is None else str(column) for column in (source, target))
+    loaded = load_graph(path, format, Reading(weight, directed, encoding, header, decimal_mark, zero_is_edge, *ends))
     with _collector_paused():
         return loaded.to_networkx(weight if weight and weight != "weight" else None)
 
@@ -101,18 +73,17 @@ def load_graph(path: str | os.PathLike[str], kind: str | None, reading: Reading)
     if reading.decimal_mark not in (None, ".", ","):
         raise ValueError(f"the decimal mark must be '.' or ',', not {reading.decimal_mark!r}")
     name = "standard input" if path == "-" else os.fspath(path)
-    hinted = _EXTENSIONS.get(Path(name.lower().removesuffix(".gz")).suffix[1:])
 
-    def preview(beginning: bytes) -> None:
+    def preview(beginning: Content) -> None:
         """A header beyond a limit shows at once. That the rest is missing is no fault."""
         with suppress(GraphFormatError):
-            _read_table(beginning, kind, hinted, replace(reading, notes=[], warnings=[]))
+            _read_table(beginning, kind, replace(reading, notes=[], warnings=[]))
 
     try:
         with _collector_paused():
-            loaded = GraphFile.of(*_read_table(read_bytes(path, preview), kind, hinted, reading), reading)
+            loaded = GraphFile.of(*_read_table(read_content(path, preview), kind, reading), reading)
     except (GraphFormatError, LimitError) as error:
-        raise type(error)(f"{name}: {error}") from None
+        raise type(error)(f"{name}: {reading.explained(str(error))}") from None
     if not len(loaded.tails):
         reading.warn("the file has no edges")
     for message in reading.warnings:
@@ -120,27 +91,49 @@ def load_graph(path: str | os.PathLike[str], kind: str | None, reading: Reading)
     return loaded
 
 
-def _read_table(data: bytes, kind: str | None, hinted: str | None, reading: Reading) -> tuple[EdgeTable, str]:
-    for name, (magic, read_binary) in _BINARY_READERS.items():
-        if kind == name or (kind is None and (data.startswith(magic) or hinted == name)):
-            return read_binary(data, reading), name
-    text = decode(data, reading)
+def _read_table(content: Content, asked: str | None, reading: Reading) -> tuple[EdgeTable, str]:
+    hinted = next((name for name, each in TABLE.items() if content.extension in each.extensions), None)
+    kind = _binary_format(content.data, asked, hinted)
+    if kind is None:
+        kind, body = _text_format(decode(content.data, reading), asked, hinted, reading)
+    else:
+        body = content.data
+    if reading.names_ends and not TABLE[kind].has_columns:
+        raise GraphFormatError(f"--source and --target choose an edge list's columns, and this file is {kind}")
+    return TABLE[kind].read(body, reading), kind
+
+
+def _binary_format(data: bytes, asked: str | None, hinted: str | None) -> str | None:
+    if is_workbook(data) and asked in (None, "edgelist", "matrix"):
+        return "xlsx"
+    signed = (
+        name for name, each in TABLE.items() if isinstance(each.signature, bytes) and data.startswith(each.signature)
+    )
+    kind = asked or next(signed, hinted)
+    return kind if kind and TABLE[kind].takes == "bytes" else None
+
+
+def _text_format(text: str, asked: str | None, hinted: str | None, reading: Reading) -> tuple[str, Any]:
+    """The format, and the text or the rows for its reader."""
     require_memory(_BYTES_PER_BYTE * len(text), "reading the file")
-    kind = kind or _sniff(text[:_SNIFFED]) or hinted
-    if kind in _TEXT_READERS:
-        return _TEXT_READERS[kind](text, reading), kind
-    rows = split_rows(text, reading)
-    if kind == "matrix" or (kind is None and matrix.looks_like_matrix(rows, reading)):
-        return matrix.read_matrix(rows, reading), "matrix"
-    return edgelist.read_edge_list(rows, reading), "edgelist"
+    signed = _signed_format(text[:_SNIFFED])
+    if signed and asked and asked != signed and TABLE[signed].deceptive:
+        if signed not in FORMATS:
+            return signed, text
+        raise GraphFormatError(f"this file is {signed}, and would be misread as {asked}; leave out --format")
+    kind = asked or signed or (hinted if hinted and TABLE[hinted].signature else None)
+    if kind is None:
+        kind, rows = shape_of_text(text, hinted, reading)
+        return kind, rows or text
+    return kind, split_rows(text, reading) if TABLE[kind].takes == "rows" else text
 
 
-def _sniff(head: str) -> str | None:
-    if re.match(r"\s*%+\s*MatrixMarket", head, re.IGNORECASE):
-        return "mtx"
-    head = re.sub(r"\A(\s*[#%][^\n]*)*+\s*", "", head)
-    found = (kind for kind, start in _SIGNATURES.items() if re.match(start, head, re.IGNORECASE | re.DOTALL))
-    return next(found, "graphml" if re.match(r"<[?!]|<html", head, re.IGNORECASE) else None)
+def _signed_format(head: str) -> str | None:
+    starts = head.lstrip(), re.sub(r"\A(\s*[#%][^\n]*)*+\s*", "", head)
+    for name, each in TABLE.items():
+        if isinstance(each.signature, str) and any(re.match(each.signature, start, re.I | re.S) for start in starts):
+            return name
+    return "graphml" if re.match(r"<[?!]|<html", starts[1], re.IGNORECASE) else None
 
 
 @contextmanager

@@ -1,19 +1,22 @@
-"""A file's bytes and its text, within limits: gzip, byte-order marks, code pages and line ends."""
+"""A file's bytes and its text, within limits: packing, byte-order marks, code pages and line ends."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import os
 import re
 import sys
-import zlib
-from collections.abc import Callable
-from pathlib import Path
-from typing import IO
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, NamedTuple
 from unicodedata import normalize
 
-from qclique_gpu.errors import GraphFormatError, LimitError
-from qclique_gpu.graphs.table import Reading, fault
+from qclique_gpu.errors import GraphFormatError, LimitError, QCliqueError
+from qclique_gpu.graphs.table import Reading, fault, quoted
 from qclique_gpu.limits import describe_size
 
 #: The limit on a file, before decompression and after.
@@ -31,23 +34,50 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_FOREIGN = {b"BZh91AY": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd", b"\xd0\xcf\x11\xe0": "Excel"}
+_ZIP = b"PK\x03\x04"
+_STREAMS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
+    rb"\x1f\x8b": ("gzip", gzip.open),
+    rb"BZh[1-9](1AY|\x17rE)": ("bzip2", bz2.open),
+    rb"\xfd7zXZ": ("xz", lzma.open),
+}
+_MOST_LAYERS = 2
+#: What an archive holds beside its graph.
+_BESIDE = re.compile(r"(^|/)(\.[^/.]|__MACOSX/|(readme|licen[cs]e|citation|thumbs\.db)[^/]*$)|\.(html?|md|pdf)$", re.I)
+_FOREIGN = {
+    rb"\x28\xb5\x2f\xfd": "zstd",
+    rb"\xd0\xcf\x11\xe0": "old Excel",
+    rb"7z\xbc\xaf": "7z",
+    rb"(?s).{257}ustar[\0 ]": "tar",
+}
 _CONTROLS = bytes([*range(9), *range(14, 32)])
 
 
-def read_bytes(path: str | os.PathLike[str], preview: Callable[[bytes], None]) -> bytes:
-    """The content, decompressed. `preview` gets the beginning of a large file, and may refuse it early."""
+class Content(NamedTuple):
+    data: bytes
+    #: The name of the file, or of the member that was unpacked from it.
+    name: str
+
+    @property
+    def extension(self) -> str:
+        return PurePosixPath(re.sub(r"(\.(gz|bz2|xz|zip))+$", "", self.name.lower())).suffix[1:]
+
+
+def read_content(path: str | os.PathLike[str], preview: Callable[[Content], None]) -> Content:
+    """The content, unpacked. `preview` gets the beginning of a large file, and may refuse it early."""
     if path == "-":
         data = _read_within_limit(sys.stdin.buffer)
     else:
         _require_size(Path(path).stat().st_size)
         with Path(path).open("rb") as file:
             data = _read_within_limit(file)
-    if data.startswith(b"\x1f\x8b"):
-        return _gunzip(data, preview)
-    if len(data) > _CHUNK:
-        preview(data[:_PREVIEW])
-    return data
+    content = Content(data, os.fspath(path))
+    for _ in range(_MOST_LAYERS + 1):
+        if (inner := _unpacked(content, len(data), preview)) is None:
+            if content.data is data and len(data) > _CHUNK:
+                preview(content._replace(data=data[:_PREVIEW]))
+            return content
+        content = inner
+    raise LimitError(f"the file is packed more than the limit of {_MOST_LAYERS} times over")
 
 
 def _read_within_limit(stream: IO[bytes]) -> bytes:
@@ -72,17 +102,63 @@ def require_expansion(packed: int, unpacked: int) -> None:
         )
 
 
-def _gunzip(data: bytes, preview: Callable[[bytes], None]) -> bytes:
+@contextmanager
+def damage_reported(kind: str) -> Iterator[None]:
     try:
-        # Measure first, keeping nothing, so that a bomb costs no memory.
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
-            while chunk := stream.read(_CHUNK):
-                if stream.tell() == _CHUNK:
-                    preview(chunk[:_PREVIEW])
-                require_expansion(len(data), stream.tell())
-        return gzip.decompress(data)
-    except (OSError, EOFError, zlib.error) as error:
-        raise GraphFormatError(f"the gzip data is damaged or truncated ({error})") from None
+        yield
+    except QCliqueError:
+        raise
+    except Exception as error:  # each library fails in many ways
+        raise GraphFormatError(f"the {kind} data is damaged or truncated ({error})") from None
+
+
+def members_within_limits(archive: zipfile.ZipFile, packed: int) -> list[zipfile.ZipInfo]:
+    """`zipfile` stops at a member's declared size, but only stored and deflated members are read in bounded steps."""
+    members = archive.infolist()
+    require_expansion(packed, sum(member.file_size for member in members))
+    if any(
+        each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) or each.flag_bits & 1 for each in members
+    ):
+        raise GraphFormatError("the zip archive is encrypted, or not packed by deflating; unpack it first")
+    return members
+
+
+def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    """Reading the declared size, and no more, is what makes the limits binding."""
+    with archive.open(member) as stream:
+        return stream.read(member.file_size)
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(_ZIP) and b"xl/workbook.xml" in data
+
+
+def _unpacked(content: Content, packed: int, preview: Callable[[Content], None]) -> Content | None:
+    """What is inside one layer of packing, if there is one. `packed` is the size of the file itself."""
+    for magic, (kind, opener) in _STREAMS.items():
+        if re.match(magic, content.data):
+            # Measure first, keeping nothing, so that a bomb costs no memory.
+            with damage_reported(kind), opener(io.BytesIO(content.data)) as stream:
+                while chunk := stream.read(_CHUNK):
+                    if stream.tell() == _CHUNK:
+                        preview(content._replace(data=chunk[:_PREVIEW]))
+                    require_expansion(packed, stream.tell())
+                stream.seek(0)
+                return content._replace(data=stream.read())
+    if not content.data.startswith(_ZIP) or content.extension == "npz":
+        return None
+    with damage_reported("zip"), zipfile.ZipFile(io.BytesIO(content.data)) as archive:
+        members = members_within_limits(archive, packed)
+        names = [member.filename for member in members]
+        if "xl/workbook.xml" in names or (names and all(name.endswith(".npy") for name in names)):
+            return None
+        if "content.xml" in names and "mimetype" in names:
+            raise GraphFormatError("this is an OpenDocument file; save it as .xlsx or CSV")
+        files = [member for member in members if not member.is_dir() and not _BESIDE.search(member.filename)]
+        if len(files) != 1:
+            listed = ", ".join(quoted(member.filename) for member in files[:8]) or "none"
+            raise GraphFormatError(f"a zip archive must hold one graph, and this one's files are: {listed}; unpack it")
+        return Content(read_member(archive, files[0]), files[0].filename)
 
 
 def _evident_encoding(data: bytes) -> str | None:
@@ -100,8 +176,8 @@ def _evident_encoding(data: bytes) -> str | None:
 
 def decode(data: bytes, reading: Reading) -> str:
     for magic, kind in _FOREIGN.items():
-        if data.startswith(magic):
-            raise fault(1, f"this is {kind} data; save or unpack it as plain text or gzip")
+        if re.match(magic, data):
+            raise fault(1, f"this is {kind} data, which is not read; unpack it, or save it as text or .xlsx")
     encoding = reading.encoding or _evident_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")

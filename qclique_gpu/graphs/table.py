@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any, Literal
@@ -10,10 +10,13 @@ from typing import Any, Literal
 import numpy as np
 
 from qclique_gpu.errors import GraphFormatError, LimitError
+from qclique_gpu.limits import require_memory
 from qclique_kernels.backend import HostArray
 
 MOST_VERTICES = 2_000_000
 MOST_NESTING = 100
+#: The limit on a file's size allows a matrix of about this side.
+_MOST_COMPLETE = 11_585
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
@@ -32,6 +35,21 @@ def require_vertices(count: int, line: int | None = None, advice: str = "") -> N
         where = "" if line is None else f"line {line}: "
         message = f"{where}the graph has {count:,} vertices, and the limit for files is {MOST_VERTICES:,}"
         raise LimitError(f"{message}; {advice}" if advice else message)
+
+
+def require_entries(n: int, line: int) -> None:
+    """For a complete graph, which a short file can describe."""
+    if n > _MOST_COMPLETE:
+        raise LimitError(
+            f"line {line}: the limit for a complete graph is {_MOST_COMPLETE:,} vertices, and this has {n:,}"
+        )
+    require_memory(120 * n * n, f"a complete graph of {n:,} vertices")
+
+
+def data_lines(text: str) -> Iterator[tuple[int, str]]:
+    """The lines that are neither blank nor comments, trimmed, with their numbers."""
+    lines = enumerate(map(str.strip, text.split("\n")), 1)
+    return ((number, line) for number, line in lines if line and not line.startswith(("#", "%", "//")))
 
 
 def require_nesting(depth: int, line: int) -> None:
@@ -53,11 +71,28 @@ class Reading:
     header: bool | None = None
     decimal_mark: str | None = None
     zero_is_edge: bool | None = None
+    source: str | None = None
+    target: str | None = None
+    #: A likelier cause, if the reading goes on to fail.
+    doubt: str = ""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def warn(self, message: str) -> None:
         self.warnings.append(message)
+
+    @property
+    def names_ends(self) -> bool:
+        return self.source is not None or self.target is not None
+
+    def doubt_ends(self, message: str) -> None:
+        self.doubt = message
+        self.warn(message)
+
+    def explained(self, problem: str) -> str:
+        if self.doubt in self.warnings:
+            return f"{self.doubt}. As it was read, {problem}"
+        return f"{problem}; {self.doubt}" if self.doubt else problem
 
     def refuse_named_weight(self, kind: str) -> None:
         if self.weight and self.weight.lower() != "weight":
@@ -78,6 +113,8 @@ class EdgeTable:
     both_ways: bool | HostArray | None
     #: Whether each edge is listed in both directions already, as in a symmetric matrix.
     mirrored: bool = False
+    #: Where the ends came from.
+    ends: str = "as the format defines"
 
 
 def natural_labels(names: Sequence[str]) -> list[Any]:
@@ -97,6 +134,13 @@ def index_labels(
     require_vertices(len(first_places))
     positions = (np.cumsum(places == np.arange(len(places))) - 1)[places[len(declared) :]]
     return list(first_places), positions[::2], positions[1::2]
+
+
+def labelled_vertices(
+    tails: Sequence[Any], heads: Sequence[Any], declared: Sequence[str] = ()
+) -> tuple[list[Any], HostArray, HostArray]:
+    names, *ends = index_labels(tails, heads, declared)
+    return natural_labels(names), ends[0], ends[1]
 
 
 def numbered_vertices(

@@ -51,3 +51,19 @@ def test_every_method_finds_the_same_paths_lengths(public_graphs, expected, file
         reference.assert_shortest_paths(
             result, weights, [(u, v) for u in range(0, len(graph), 7) for v in range(len(graph))]
         )
+
+
+def test_files_of_more_formats_give_their_rows(public_graphs):
+    folder = public_graphs.with_name("more-graphs")
+    if not folder.exists():
+        pytest.skip(f"{folder} is not there")
+    with (folder / "expected.tsv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file, delimiter="\t"))
+    columns = "nodes", "reachable_pairs", "distance_sum", "max_distance"
+    for row in rows:
+        done = CliRunner().invoke(
+            app, ["apsp", str(folder / row["file"]), *row["flags"].split(), "--method=direct", "--json"]
+        )
+        assert (done.exit_code, done.stderr) == (0, ""), row["file"]
+        assert [json.loads(done.stdout)[column] for column in columns] == [float(row[column]) for column in columns]
+    assert rows

@@ -1,5 +1,69 @@
-"""One reader for each file format. Each returns an `EdgeTable`, or names the line at fault.
+"""The table of formats. It names their readers and imports none, so that `--help` stays quick.
 
-They use the standard library's parsers, and not NetworkX's or SciPy's readers, which misread or reject
-ordinary files (defaults, mixed directions, parallel edges, decimal commas) and mostly name no line.
+Each reader returns an `EdgeTable`, or names the line at fault. They use the standard library's parsers, and not
+NetworkX's or SciPy's readers, which misread or reject ordinary files (defaults, mixed directions, parallel edges,
+decimal commas) and mostly name no line.
 """
+
+from pkgutil import resolve_name
+from typing import Any, Literal, NamedTuple
+
+
+class Format(NamedTuple):
+    #: module:function. It takes the file's bytes, its text, or its rows.
+    reader: str
+    takes: Literal["bytes", "text", "rows"] = "text"
+    #: What the file begins with. For text, a pattern that is matched once comments are set aside.
+    signature: str | bytes | None = None
+    #: For a file too damaged to show its format. Where there is no signature, `tables.shape` weighs them instead.
+    extensions: tuple[str, ...] = ()
+    #: Whether the columns of its edges' ends can be chosen.
+    has_columns: bool = False
+    #: Whether its body would pass for a table, and be misread as one even if the user asks for that.
+    deceptive: bool = False
+
+    @property
+    def read(self) -> Any:
+        return resolve_name(f"{__name__}.{self.reader}")
+
+
+#: An XML file up to the name of its root element.
+_XML_ROOT = r"(\s|<!--.*?-->|<[?!][^>]*>)*+<(\w+:)?"
+_GML = r'((creator|version|comment)\s+("[^"]*"|[\d.]+)\s+)*graph\s*\['
+#: A plain problem line, or any with the lines of a DIMACS file after it.
+_DIMACS = (
+    r"((c\b[^\n]*)?\n\s*)*+p[ \t]+([a-z]+[ \t]+\d+[ \t]+\d+[ \t]*(\n|$)"
+    r"|(\S+[ \t]+)?\d+[ \t]+\d+[^\n]*\n(\s*c\b[^\n]*)*+\s*[aen][ \t]+\d+[ \t]+\S)"
+)
+_DOT = r'(\s|//[^\n]*|/\*.*?\*/)*+(strict\s+)?(di)?graph\b\s*("[^"]*"|[^\s{\[,;]+)?\s*\{(?![\'}]|"\w+":)'
+_TSPLIB = r"([a-z_]+[ \t]*:[^\n]*\n\s*)*?(dimension|edge_weight_type)[ \t]*:"
+
+#: Signatures are tried in this order.
+TABLE = {
+    "edgelist": Format("edgelist:read_edge_list", "rows", has_columns=True),
+    "matrix": Format("matrix:read_matrix", "rows"),
+    "adjlist": Format("adjlist:read_adjacency_list", extensions=("adjlist", "adj")),
+    "metis": Format("metis:read_metis", extensions=("graph", "metis")),
+    "sif": Format("sif:read_sif", extensions=("sif",)),
+    "tgf": Format("tgf:read_tgf", extensions=("tgf",)),
+    "lgl": Format("lgl:read_lgl", extensions=("lgl",)),
+    "mtx": Format("matrix_market:read_matrix_market", signature=r"%+\s*MatrixMarket"),
+    "graphml": Format("xml:read_graphml", "text", rf"{_XML_ROOT}graphml\b", ("graphml", "xml")),
+    "gexf": Format("xml:read_gexf", "text", rf"{_XML_ROOT}gexf\b", ("gexf",)),
+    "json": Format("node_link:read_node_link", "text", r'(\[\s*)?\{\s*"', ("json", "cyjs")),
+    "pajek": Format("pajek:read_pajek", "text", r"\*(network|vertices|(edges|arcs)(list)?)\b", ("paj",)),
+    "gml": Format("gml:read_gml", "text", _GML, ("gml",)),
+    "dimacs": Format("dimacs:read_dimacs", "text", _DIMACS, ("gr", "dimacs")),
+    "dot": Format("dot:read_dot", "text", _DOT, deceptive=True),
+    "tntp": Format("tntp:read_tntp", "text", r"(~[^\n]*\n\s*)*+<(number of|first thru) \w+>", has_columns=True),
+    "stp": Format("stp:read_stp", "text", r"33D32945|section[ \t]+(comments?|graph)[ \t]*\n", deceptive=True),
+    "tsplib": Format("tsplib:read_tsplib", "text", _TSPLIB, deceptive=True),
+    "leda": Format("leda:read_leda", "text", r"LEDA\.GRAPH", deceptive=True),
+    "dl": Format("foreign:refuse_dl", "text", r"dl([\s,]+(n[rcm]?[\s=,]+\d|format\b|n[rcm]?\s*=))", deceptive=True),
+    "gdf": Format("foreign:refuse_gdf", "text", r"nodedef>", deceptive=True),
+    "npy": Format("arrays:read_npy", "bytes", b"\x93NUMPY", ("npy",)),
+    "xlsx": Format("xlsx:read_xlsx", "bytes", has_columns=True),
+    "npz": Format("arrays:read_npz", "bytes", b"PK\x03\x04", ("npz",)),
+}
+#: What `--format` takes. The foreign ones are only recognised, and refused with advice.
+FORMATS = tuple(name for name, each in TABLE.items() if not each.reader.startswith("foreign:"))

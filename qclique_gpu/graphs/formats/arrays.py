@@ -3,27 +3,16 @@
 import io
 import math
 import zipfile
-from collections.abc import Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
-from qclique_gpu.errors import GraphFormatError, QCliqueError
+from qclique_gpu.errors import GraphFormatError
 from qclique_gpu.graphs.matrices import from_matrix, stored_entries
-from qclique_gpu.graphs.source import require_expansion
+from qclique_gpu.graphs.source import damage_reported, members_within_limits, read_member
 from qclique_gpu.graphs.table import EdgeTable, Reading, matrix_edges, require_vertices
 from qclique_kernels.backend import HostArray
-
-
-@contextmanager
-def _damage_reported(kind: str) -> Iterator[None]:
-    try:
-        yield
-    except QCliqueError:
-        raise
-    except Exception as error:  # zipfile, NumPy and SciPy each fail in many ways
-        raise GraphFormatError(f"the {kind} file is damaged or truncated ({error})") from None
 
 
 def _load(data: bytes) -> HostArray:
@@ -62,22 +51,20 @@ def _dense(array: HostArray, nodes: Sequence[Hashable] | None, reading: Reading)
 
 def read_npy(data: bytes, reading: Reading) -> EdgeTable:
     reading.refuse_named_weight("a .npy file")
-    with _damage_reported(".npy"):
+    with damage_reported(".npy"):
         array = _load(data)
     return _dense(array, None, reading)
 
 
 def read_npz(data: bytes, reading: Reading) -> EdgeTable:
-    with _damage_reported(".npz"), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members = archive.infolist()
+    with damage_reported(".npz"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = members_within_limits(archive, len(data))
         if not members or not all(member.filename.endswith(".npy") for member in members):
-            raise GraphFormatError("this zip archive is no .npz file; unpack it, or save a spreadsheet as CSV")
-        require_expansion(len(data), sum(member.file_size for member in members))
-        # Reading the declared size, and no more, is what makes the check above binding.
-        arrays = {m.filename[:-4]: _load(archive.open(m).read(m.file_size)) for m in members}
+            raise GraphFormatError("this zip archive is no .npz file; name it .zip, or unpack it")
+        arrays = {member.filename[:-4]: _load(read_member(archive, member)) for member in members}
     if {"format", "shape", "data"} <= arrays.keys():
         reading.refuse_named_weight("a sparse matrix")
-        with _damage_reported(".npz"):
+        with damage_reported(".npz"):
             return _require_valid(_sparse(arrays))
     matrices = [name for name, array in arrays.items() if array.ndim == 2 and name != "successors"]
     chosen = [name for name in matrices if name == reading.weight] if reading.weight else matrices

@@ -1,4 +1,4 @@
-"""Graphs whose edges have named attributes: GraphML, GEXF, GML and node-link JSON."""
+"""Graphs whose edges have named attributes: GraphML, GML, DOT, JSON and their like."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
 from qclique_gpu.graphs.numerals import is_number, parse_weights
-from qclique_gpu.graphs.table import EdgeTable, Reading, index_labels, quoted
+from qclique_gpu.graphs.table import EdgeTable, Reading, index_labels, natural_labels, quoted
 
 #: The names that mean a weight without being asked for. GML files and D3 say "value".
 _USUAL_NAMES = ("weight", "value")
@@ -60,3 +60,10 @@ def attributed_edges(nodes: Sequence[Hashable], edges: Sequence[Edge], both_ways
     texts = [_text(edge.attributes.get(name, 1)) for edge in edges]
     weights = parse_weights(texts, lambda index: edges[index].place, reading.decimal_mark)
     return EdgeTable(labels, tails, heads, weights, f"attribute {quoted(name)}", directions)
+
+
+def renamed(table: EdgeTable, labels: Sequence[str] = ()) -> EdgeTable:
+    """Vertices with ids of text go by their labels, if each has its own."""
+    own = len(set(labels) - {""}) == len(table.nodes)
+    table.nodes = natural_labels(labels if own else list(map(str, table.nodes)))
+    return table

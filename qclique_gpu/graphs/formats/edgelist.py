@@ -23,6 +23,7 @@ from qclique_gpu.graphs.table import (
     require_vertices,
 )
 from qclique_gpu.graphs.tables import columns as roles
+from qclique_gpu.graphs.tables.ends import Ends, choose_ends, with_arrows_apart
 from qclique_gpu.graphs.tables.heading import TOP, take_header, take_size_line
 from qclique_gpu.graphs.tables.labels import vertex_labels
 from qclique_gpu.graphs.tables.rows import Rows, Table, filled
@@ -35,11 +36,14 @@ def read_edge_list(rows: Rows, reading: Reading) -> EdgeTable:
     konect = next(filter(None, map(KONECT.match, rows.preamble)), None)
     for announced in re.findall(r"\b(?:nodes|vertices):\s*(\d{1,18})\b", "\n".join(rows.preamble), re.IGNORECASE):
         require_vertices(int(announced), rows.lines[0] - 1)
+    rows.cells = with_arrows_apart(rows.cells)
     size = None if reading.header is False or konect else take_size_line(rows, reading)
     header = None if size is not None or konect else take_header(rows, reading)
     columns = _columns(rows, header)
-    ends = roles.end_columns(header)
-    tails, heads = columns[ends[0]], columns[ends[1]]
+    tail, head, arrows = Ends(0, 1) if konect and not reading.names_ends else choose_ends(header, columns, reading)
+    ends, tails, heads = (tail, head), columns[tail], columns[head]
+    if arrows and all(cell.endswith(":") for cell in heads):
+        heads = [cell[:-1] for cell in heads]
     if "" in tails or "" in heads:
         raise fault(rows.lines[min(end.index("") for end in (tails, heads) if "" in end)], "an edge's end is empty")
 
@@ -52,7 +56,7 @@ def read_edge_list(rows: Rows, reading: Reading) -> EdgeTable:
         weights = parse_weights(columns[chosen], on_lines(rows.lines), *rows.decimal_marks(reading))
         source = roles.column_name(header, chosen)
 
-    both_ways: Any = roles.declared_directions(header, columns)
+    both_ways: Any = arrows or roles.declared_directions(header, columns)
     if both_ways is not None:
         both_ways = np.array(both_ways)
     elif konect:
@@ -64,7 +68,13 @@ def read_edge_list(rows: Rows, reading: Reading) -> EdgeTable:
         if konect[1].lower() == "bip":
             reading.notes.append("bipartite: the two sides' vertices are named L1… and R1…")
             size, tails, heads = None, [f"L{tail}" for tail in tails], [f"R{head}" for head in heads]
-    return EdgeTable(*_vertices(size, tails, heads, rows.lines, reading), weights, source, both_ways)
+    return EdgeTable(
+        *_vertices(size, tails, heads, rows.lines, reading),
+        weights,
+        source,
+        both_ways,
+        ends=roles.ends_name(header, *ends),
+    )
 
 
 def _vertices(

@@ -43,7 +43,7 @@ def _is_nothing(cell: str) -> bool:
 
 def _layout(rows: Rows, reading: Reading) -> _Layout | None:
     """How the rows make a square, if they do."""
-    titles = next((i for i, row in enumerate(rows.cells[:10]) if filled(row) > 1 or _is_entry(row[0])), 0)
+    titles = _title_rows(rows)
     top, count, last = rows.cells[titles], len(rows.cells) - titles, rows.cells[-1]
     if not count - 1 <= len(top) <= count + 2:
         return None
@@ -64,8 +64,41 @@ def _layout(rows: Rows, reading: Reading) -> _Layout | None:
     return _Layout(titles, None, False, count) if filled(top) <= count <= len(top) else None
 
 
+def _title_rows(rows: Rows) -> int:
+    return next((i for i, row in enumerate(rows.cells[:10]) if filled(row) > 1 or _is_entry(row[0])), 0)
+
+
+def _shares_labels(rows: Rows) -> bool:
+    """Most of the words across the top also run down the side, beside numbers: a matrix, though perhaps damaged."""
+    top, *body = rows.cells[(titles := _title_rows(rows)) : titles + filled(rows.cells[titles]) + 3]
+    across, down = {cell for cell in top[1:] if not _is_entry(cell)}, {row[0] for row in body}
+    numbers = all(map(_is_entry, body[0][1:])) if body else False
+    return numbers and not names_columns(top) and len(across) > 2 and 2 * len(across & down) > len(across)
+
+
+def _not_square(rows: Rows) -> GraphFormatError:
+    if not _shares_labels(rows):
+        shape = f"{len(rows.cells)} rows, the first with {len(rows.cells[0])} fields"
+        return fault(rows.lines[-1], f"the matrix is not square: {shape}")
+    titles = _title_rows(rows)
+    top, down = rows.cells[titles], [row[0] for row in rows.cells[titles + 1 :]]
+    across = [cell for cell in top[top[0] not in down :] if cell]
+    stray, lacking = (
+        [name for name in mine if name not in theirs] for mine, theirs in ((down, across), (across, down))
+    )
+    causes = [f"no column is labelled {quoted(name)}" for name in stray[:1]]
+    causes += [f"no row is labelled {quoted(name)}" for name in lacking[:1]]
+    line = rows.lines[titles + 1 + down.index(stray[0]) if stray else -1]
+    square = "the matrix's labels differ" if len(down) == len(across) else "the matrix is not square"
+    return fault(line, f"{square}: {', and '.join(causes) or 'a label comes twice'}")
+
+
 def looks_like_matrix(rows: Rows, reading: Reading) -> bool:
-    if reading.weight or any(map(KONECT.match, rows.preamble)):
+    if any(map(KONECT.match, rows.preamble)):
+        return False
+    if _shares_labels(rows):
+        return True
+    if reading.weight:
         return False
     layout, first = _layout(rows, reading), rows.cells[0]
     if layout is None or (not first[0] and not layout.row_labels and not all(map(_is_entry, first))):
@@ -99,19 +132,22 @@ def _column_order(down: list[str], across: list[str], line: int, reading: Readin
         places = {spelling(name): i for i, name in enumerate(across)}
         if len(places) == len(across) and places.keys() == set(map(spelling, down)):
             return [places[spelling(name)] for name in down]
+    stray, other = (next((name for name in a if name not in b), a[0]) for a, b in ((down, across), (across, down)))
     if any(name in across and name != above for name, above in zip(down, across, strict=True)):
-        stray = next((name for name in down if name not in across), down[0])
-        raise fault(line, f"the columns are in another order than the rows, and none is labelled {quoted(stray)}")
-    reading.warn("the columns' labels differ from the rows', so the columns were taken in the rows' order")
+        problem = f"none is labelled {quoted(stray)}, and no row {quoted(other)}"
+        raise fault(line, f"the columns are in another order than the rows, and {problem}")
+    reading.warn(
+        f"the columns' labels differ from the rows', as {quoted(other)} from {quoted(stray)}, "
+        "so the columns were taken in the rows' order"
+    )
     return list(range(len(down)))
 
 
 def read_matrix(rows: Rows, reading: Reading) -> EdgeTable:
     reading.refuse_named_weight("a matrix")
     layout = _layout(rows, reading)
-    if layout is None:
-        shape = f"{len(rows.cells)} rows, the first with {len(rows.cells[0])} fields"
-        raise fault(rows.lines[-1], f"the matrix is not square: {shape}")
+    if layout is None or (layout.column_labels is None and reading.header is not False and _shares_labels(rows)):
+        raise _not_square(rows)
     n, corner, top_line = layout.n, rows.cells[layout.titles][0], rows.lines[layout.titles]
     rows.drop(layout.first_row)
     entries: list[str] = []

@@ -8,6 +8,7 @@ from qclique_gpu.graphs.table import (
     Reading,
     fault,
     is_count,
+    labelled_vertices,
     natural_labels,
     numbered_vertices,
     quoted,
@@ -35,9 +36,9 @@ class _Network:
 
     def read_section(self, heading: list[str], line: int, rows: list[tuple[int, list[str]]]) -> None:
         name = heading[0].lower()
-        if name == "*vertices" and self.count is None:
+        if name == "*vertices" and self.count is None and not self.edges:
             self._read_vertices(heading, line, rows)
-        elif name in _EDGE_SECTIONS and self.count is None:
+        elif self.count is None and name in ("*matrix", "*vertices"):
             raise fault(line, "`*Vertices COUNT` must come before the edges")
         elif name == "*matrix":
             self._read_matrix(line, rows)
@@ -100,10 +101,14 @@ def read_pajek(text: str, reading: Reading) -> EdgeTable:
     network = _Network()
     for section in sections:
         network.read_section(*section)
-    if network.count is None or not any(heading[0].lower() in _EDGE_SECTIONS for heading, _, _ in sections):
+    if not any(heading[0].lower() in _EDGE_SECTIONS for heading, _, _ in sections):
         raise fault(number, "the file ends before any `*Arcs` or `*Edges` section; it seems truncated")
 
     tails, heads, texts, both_ways, lines = zip(*network.edges, strict=True) if network.edges else [()] * 5
+    weights = parse_weights(["1" if text is None else text for text in texts], on_lines(lines), reading.decimal_mark)
+    source = "each edge's third field" if any(texts) else None
+    if network.count is None:
+        return EdgeTable(*labelled_vertices(tails, heads), weights, source, np.array(both_ways, np.bool_))
     numbers, *ends = numbered_vertices(network.count, tails, heads, lines, reading)
     first = 0 if 0 in network.labels else numbers.start
     names = [network.labels.get(number, str(number)) for number in range(first, first + network.count)]
@@ -114,6 +119,4 @@ def read_pajek(text: str, reading: Reading) -> EdgeTable:
     if len(set(names)) < len(names):
         reading.warn("some vertices share a label, so all go by their numbers")
         names = [str(number) for number in range(first, first + network.count)]
-    weights = parse_weights(["1" if text is None else text for text in texts], on_lines(lines), reading.decimal_mark)
-    source = "each edge's third field" if any(texts) else None
     return EdgeTable(natural_labels(names), ends[0], ends[1], weights, source, np.array(both_ways, np.bool_))

@@ -1,4 +1,4 @@
-"""Which columns of an edge list hold the ends, the weight and the direction."""
+"""What a header's names mean, and which columns of an edge list hold the weight and the direction."""
 
 import re
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ _HEAD = re.compile(
 )
 #: Names that mean a weight even if every value under them is wrong.
 _WEIGHTY = {"weight", "w", "cost", "distance", "dist", "length", "value"}
+_PAIRS = (("1", "2"), ("a", "b"), ("u", "v"), ("i", "j"), ("from", "to"), ("source", "target"), ("start", "end"))
 _IDENTIFIERS = {"id", "key", "index", "edgeid"}
 _SAMPLE = 200
 
@@ -22,23 +23,31 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
+def named_end(header: Sequence[str], side: int) -> list[int]:
+    """The columns whose names mean a tail, for side 0, or a head."""
+    return [i for i, name in enumerate(header) if (_TAIL, _HEAD)[side].fullmatch(plain(name))]
+
+
 def named_ends(header: Sequence[str]) -> tuple[int, int] | None:
-    tails, heads = (
-        [i for i, name in enumerate(header) if pattern.fullmatch(plain(name))] for pattern in (_TAIL, _HEAD)
-    )
+    tails, heads = named_end(header, 0), named_end(header, 1)
     return (tails[0], heads[0]) if tails and heads else None
+
+
+def paired_ends(header: Sequence[str]) -> tuple[int, int] | None:
+    """Two names that differ only as city1 and city2 do, or u and v. This is weaker evidence than `named_ends`."""
+    names = [plain(name) for name in header[:_SAMPLE]]
+    for i, name in enumerate(names):
+        for first, second in _PAIRS:
+            twins = [name.removesuffix(first) + second, second + name.removeprefix(first)]
+            for twin, fits in zip(twins, (name.endswith(first), name.startswith(first)), strict=True):
+                if fits and twin in names and not name.isdigit():
+                    return i, names.index(twin)
+    return None
 
 
 def names_columns(row: Sequence[str]) -> bool:
     """Whether a row has the words of an edge list's header."""
     return named_ends(row) is not None or "weight" in map(plain, row[2:])
-
-
-def end_columns(header: Sequence[str] | None) -> tuple[int, int]:
-    if header is None:
-        return 0, 1
-    # A data frame's index comes first, with no name.
-    return named_ends(header) or ((1, 2) if len(header) > 2 and not header[0] else (0, 1))
 
 
 def _mostly_numbers(column: Sequence[str]) -> bool:
@@ -50,26 +59,38 @@ def column_name(header: Sequence[str] | None, index: int) -> str:
     return f"column {quoted(header[index])}" if header and header[index] else f"column {index + 1}"
 
 
+def ends_name(header: Sequence[str] | None, tail: int, head: int) -> str:
+    return f"from {column_name(header, tail)} to {column_name(header, head)}"
+
+
+def find_column(header: Sequence[str] | None, among: Sequence[int], wanted: str) -> list[int]:
+    """The columns with this name, as exactly as any has it; or else the one with this number, from 1."""
+    for spelling in (str, str.casefold, plain) if header and plain(wanted) else (str,):
+        if matches := [i for i in among if header and spelling(header[i]) == spelling(wanted)]:
+            return matches
+    return [i for i in among if is_count(wanted) and i + 1 == int(wanted)]
+
+
 def weight_column(
-    header: Sequence[str] | None, columns: Sequence[Sequence[str]], ends: tuple[int, int], reading: Reading
+    header: Sequence[str] | None, columns: Sequence[Sequence[str]], ends: Sequence[int], reading: Reading
 ) -> int | None:
     others = [i for i in range(len(columns)) if i not in ends]
     names = {i: header[i] if header else "" for i in others}
     if reading.weight is False:
         return None
     if wanted := reading.weight:
-        matches = [i for i in others if names[i] == wanted] or [
-            i for i in others if names[i].casefold() == wanted.casefold()
-        ]
-        if not matches and is_count(wanted):
-            matches = [i for i in others if i + 1 == int(wanted)]
+        matches = find_column(header, others, wanted)
         if len(matches) == 1:
             return matches[0]
         if not (header is None and wanted == "weight" and len(others) == 1):
             present = ", ".join(column_name(header, i) for i in others) or "none"
             problem = "several columns are" if matches else "no edge has a weight"
             raise GraphFormatError(f"{problem} named {wanted!r}; --weight takes a name or a number, from: {present}")
-    if header is None and len(others) == 1:
+    if (
+        header is None
+        and len(others) == 1
+        and (others[0] > max(ends) or (others[0] and _mostly_numbers(columns[others[0]])))
+    ):
         return others[0]
     numeric = [i for i in others if _mostly_numbers(columns[i])]
     candidates = [i for i in others if plain(names[i]) == "weight"] or [
@@ -88,7 +109,9 @@ def weight_column(
         ignored := [
             i
             for i in others
-            if (names[i] or header is None) and any(re.search(r"\d", cell) for cell in columns[i][:_SAMPLE])
+            if (names[i] or header is None)
+            and i > min(ends)
+            and any(re.search(r"\d", cell) for cell in columns[i][:_SAMPLE])
         ]
     ):
         listed = ", ".join(column_name(header, i) for i in ignored[:12])

@@ -1,24 +1,34 @@
 """What stands above an edge list's first edge: a size line, a title, a header."""
 
+import re
 from collections import Counter
 
 from qclique_gpu.graphs.numerals import is_number
 from qclique_gpu.graphs.table import Reading, fault, is_count, quoted, require_count, require_vertices
-from qclique_gpu.graphs.tables.columns import named_ends, names_columns
+from qclique_gpu.graphs.tables.columns import named_ends, names_columns, paired_ends
 from qclique_gpu.graphs.tables.rows import Rows, filled, split_line
 
 #: The rows that are looked at, at each end of the file.
 TOP = 20
 #: With fewer rows than this, a pattern in them is weak evidence.
 _FEW = 5
+_KEYWORD = re.compile(
+    r"[*@\[<{]|[A-Z]+[_.][A-Z_.]+\b|[A-Z_]{2,} ?:|\w+( \w+)? ?=|\w+:$|(SECTION|BEGIN|DATA|NODES|EDGES|ARCS|VERTICES)\b"
+    r"|(?i:nodes|edges|arcs|vertices):? \d+$"
+)
 
 
 def take_size_line(rows: Rows, reading: Reading) -> int | None:
-    """Remove a first row `n`, `n m` or `n n m`, and return n."""
+    """Remove a first row `n`, `n m`, `n n m` or `n m` and more, and return n."""
     first, rest, line = rows.cells[0][: filled(rows.cells[0])], len(rows.cells) - 1, rows.lines[0]
-    if len(first) > 3 or not all(map(is_count, first)) or (rest and names_columns(rows.cells[1])):
+    if len(first) > 5 or not all(map(is_count, first)) or (rest and names_columns(rows.cells[1])):
         return None
     n, *others = map(int, first)
+    if others[1:] and others[0] == rest and others != [n, rest] and _goes_on_after_the_size(rows, reading, n):
+        others = others[:1]
+        first = first[:0]
+    elif len(first) > 3:
+        return None
     like_an_edge = len(first) == 3 or (len(first) == 2 == filled(rows.cells[-1]) == filled(rows.cells[min(rest, 1)]))
     if len(first) == 1 and rest and filled(rows.cells[1]) == 1 and is_count(rows.cells[1][0]):
         rows.drop(1)  # n and m on lines of their own
@@ -35,13 +45,32 @@ def take_size_line(rows: Rows, reading: Reading) -> int | None:
     return n
 
 
+def _ends_up_to(rows: Rows, n: int) -> bool:
+    return all(is_count(end) and int(end) <= n for row in rows.cells[1:] for end in row[:2])
+
+
+def _goes_on_after_the_size(rows: Rows, reading: Reading, n: int) -> bool:
+    """The first row begins `n m`, with m the number of the others. If it has an edge's shape, it may still be one."""
+    rest = len(rows.cells) - 1
+    if reading.header or filled(rows.cells[0]) != filled(rows.cells[-1]):
+        return True
+    if not _ends_up_to(rows, n):
+        return False
+    if rest > max(n, _FEW):
+        return True
+    if rest > 1:
+        reading.warn(f"line {rows.lines[0]} was read as an edge; if it gives the graph's size, use --header")
+    return False
+
+
 def _numbers_tell_a_size(rows: Rows, reading: Reading, n: int, others: list[int]) -> bool:
     """The first row has the shape of an edge, so only its numbers can tell."""
     line, counts_the_rest = rows.lines[0], others[-1] == len(rows.cells) - 1
     if reading.header:
         return counts_the_rest
-    ends = (cell for row in rows.cells[1:] for cell in row[:2])
-    if others[:-1] not in ([], [n]) or not all(is_count(end) and int(end) <= n for end in ends):
+    if n == len(rows.cells) - 1 > 2 and others[0] != n and _counts_the_vertices(rows, others[0]):
+        reading.warn(f"line {line} was read as an edge; if it counts the edges and the vertices, use --header")
+    if others[:-1] not in ([], [n]) or not _ends_up_to(rows, n):
         return False
     if counts_the_rest:
         reading.warn(f"line {line} was read as the graph's size; if it is an edge, use --no-header")
@@ -52,20 +81,31 @@ def _numbers_tell_a_size(rows: Rows, reading: Reading, n: int, others: list[int]
     return counts_the_rest
 
 
+def _counts_the_vertices(rows: Rows, count: int) -> bool:
+    return _ends_up_to(rows, count) and len({end for row in rows.cells[1:] for end in row[:2]}) == count
+
+
 def take_header(rows: Rows, reading: Reading) -> list[str] | None:
     """Remove a title and a header from above the edges, and return the header."""
     if reading.header is False:
         return None
     titles = _title_rows(rows)
     reading.notes += [f"title skipped: {quoted(' '.join(row).strip())}" for row in rows.cells[:titles]]
+    for row, line in zip(rows.cells[:titles], rows.lines, strict=False):
+        if _KEYWORD.match(title := " ".join(row).strip()) and not reading.names_ends and not reading.doubt:
+            reading.doubt_ends(
+                f"line {line}, {quoted(title)}, was skipped as a title, but looks like a keyword of a format that is "
+                "not read; if only edges follow, name their ends with --source and --target"
+            )
     rows.drop(titles)
     if reading.header or _is_header(rows, reading):
         header = rows.cells[0]
         rows.drop(1)
         return header
     # SNAP, and NumPy's savetxt, put the header in the last comment.
+    asked = {reading.weight, reading.source, reading.target}
     names = split_line(rows.preamble[-1].lstrip("#%/ "), rows.separator) if rows.preamble else []
-    return names if len(names) == len(rows.cells[0]) and (names_columns(names) or reading.weight in names) else None
+    return names if len(names) == len(rows.cells[0]) and (names_columns(names) or asked & {*names}) else None
 
 
 def _title_rows(rows: Rows) -> int:
@@ -89,6 +129,8 @@ def _title_rows(rows: Rows) -> int:
 
 def _is_header(rows: Rows, reading: Reading) -> bool:
     first, rest, line = rows.cells[0], rows.cells[1 : 1 + TOP], rows.lines[0]
+    if any(name in first and not is_count(name) for name in (reading.source, reading.target) if name):
+        return True
     if len(first) < 2 or all(map(is_number, first[:2])) or any(map(is_number, first[2:])):
         return False
     if (len(first) > 2 and names_columns(first)) or reading.weight in first[2:]:
@@ -97,6 +139,9 @@ def _is_header(rows: Rows, reading: Reading) -> bool:
     if first[0] in mentions or first[1] in mentions:
         return False
     if named_ends(first):
+        return True
+    stem = first[pair[0]][:-1] if len(first) > 2 and (pair := paired_ends(first)) else ""
+    if len(stem) > 2 and not any(cell.startswith(stem) for row in rest for cell in row):
         return True
     if rest and not any(map(is_number, first)) and any(map(is_number, rest[0])):  # words above numbers
         if any(cell.lower() in ("nan", "") for cell in first[2 : filled(rest[0])]):

@@ -11,26 +11,9 @@ import pytest
 
 import qclique_gpu as qc
 from qclique_gpu.graphs import source
-from reference import EVERY, INF
+from reference import EVERY, INF, arcs, both
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="graph.txt", **options):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return qc.read_graph(tmp_path / name, **options)
-
-    return read
-
-
-def arcs(graph):
-    return {(u, v): weight for u, v, weight in graph.to_directed().edges(data="weight")}
-
-
-def both(edges):
-    return edges | {(v, u): weight for (u, v), weight in edges.items()}
 
 
 NAMED, NUMBERED, ONES = {("a", "b"): 1.5, ("b", "c"): 2}, {(1, 2): 1.5, (2, 3): 2}, {(1, 2): 1, (2, 3): 1}
@@ -323,6 +306,7 @@ def test_the_graph_says_what_was_assumed(read):
     assert graph["a"]["b"] is graph["b"]["a"]
     assert graph.graph["assumed"] == {
         "format": "edgelist",
+        "ends": "from column 'source' to column 'target'",
         "direction": "undirected (as asked)",
         "weight": "column 'km'",
         "parallel_edges_merged": 1,
@@ -379,7 +363,7 @@ def test_arrays(read):
         (saved(np.zeros((9, 9)))[:-1], "truncated"),
         (saved(np.zeros((2, 3))), "square"),
         (saved(np.array([[0, np.nan], [1, 0]])), r"entry \[0, 1\] is nan"),
-        (zipped("sheet.xml", "x"), "save a spreadsheet as CSV"),
+        (zipped("sheet.xml", "x"), "XML is malformed"),
     ]:
         with pytest.raises(qc.GraphFormatError, match=message):
             read(content)

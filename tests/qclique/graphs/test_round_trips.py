@@ -1,12 +1,16 @@
 """Random graphs, written in each format by other programs' writers where there are any, and read back."""
 
+import bz2
 import gzip
 import io
 import json
+import lzma
 import warnings
+import zipfile
 
 import networkx as nx
 import numpy as np
+import openpyxl
 import pytest
 import scipy.io
 from scipy import sparse
@@ -41,6 +45,60 @@ def lines(first, graph, line):
     return (first + "".join(line.format(u, v, w) for u, v, w in graph.edges(data="weight"))).encode()
 
 
+def one_way(graph, directed, undirected):
+    return directed if graph.is_directed() else undirected
+
+
+def neighbour_lines(first, graph, vertex, neighbour):
+    rows = (vertex.format(u) + "".join(neighbour.format(v, e["weight"]) for v, e in graph[u].items()) for u in graph)
+    return (first + "\n".join(rows) + "\n").encode()
+
+
+def dot(graph):
+    names = {node: '"' + str(node).replace('"', '\\"') + '"' for node in graph}
+    edge = f'{{}} {one_way(graph, "->", "--")} {{}} [weight="{{}}"];\n'
+    start = f"{one_way(graph, 'digraph', 'graph')} G {{\n{' '.join(names.values())}\n"
+    return lines(start, nx.relabel_nodes(graph, names), edge) + b"}\n"
+
+
+def workbook(graph, out):
+    book = openpyxl.Workbook()
+    for row in [("From", "To", "Weight"), *graph.edges(data="weight")]:
+        book.active.append(row)
+        for cell in book.active[book.active.max_row][:2]:
+            cell.data_type = "s"  # or a label such as =1+1 would be a formula
+    book.save(out)
+
+
+def zipped(data):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("folder/graph", data)
+        archive.writestr("README.txt", "About")
+    return stream.getvalue()
+
+
+def tsplib(graph):
+    start = f"NAME: x\nDIMENSION: {len(graph)}\nEDGE_WEIGHT_TYPE: EXPLICIT\nEDGE_WEIGHT_FORMAT: FULL_MATRIX\n"
+    return f"{start}EDGE_WEIGHT_SECTION\n{' '.join(map(str, matrix_of(graph).ravel()))}\nEOF\n".encode()
+
+
+def tntp(graph):
+    start = f"<NUMBER OF NODES> {len(graph)}\n<NUMBER OF LINKS> {graph.size()}\n<END OF METADATA>\n~ from to weight ;\n"
+    return lines(start, graph, "\t{}\t{}\t{}\t;\n")
+
+
+def stp(graph):
+    start = f"33D32945 STP File\nSECTION Graph\nNodes {len(graph)}\n{one_way(graph, 'Arcs', 'Edges')} {graph.size()}\n"
+    return lines(start, graph, one_way(graph, "A", "E") + " {} {} {}\n") + b"END\nEOF\n"
+
+
+def leda(graph):
+    start = f"LEDA.GRAPH\nvoid\nint\n{one_way(graph, -1, -2)}\n{len(graph)}\n" + "|{}|\n" * len(graph)
+    return lines(f"{start}{graph.size()}\n", graph, "{} {} 0 |{{{}}}|\n")
+
+
+PACKERS = (gzip.compress, bytes, bytes, bz2.compress, lzma.compress, zipped)
 #: For each format: a writer, and the vertices that it can hold (named, or numbered from 0 or 1).
 WRITERS = {
     "csv": (lambda g: quoted_csv([("From", "To", "Weight"), *g.edges(data="weight")]), "named"),
@@ -75,6 +133,22 @@ WRITERS = {
     "gexf": (through(nx.write_gexf), "named"),
     "pajek": (through(nx.write_pajek), "plain names"),
     "json": (lambda g: json.dumps(nx.node_link_data(g, edges="links")).encode(), "named"),
+    "cytoscape": (lambda g: json.dumps(nx.cytoscape_data(g)).encode(), "named"),
+    "metis": (lambda g: neighbour_lines(f"% a comment\n{len(g)} {g.size()} 1\n", g, "", " {} {}"), 1),
+    "adjlist": (lambda g: neighbour_lines("", g, "{}", "\t{},{}"), 1),
+    "bare adjlist": (lambda g: neighbour_lines("", g, "{}:", " {}"), 1),
+    "lgl": (lambda g: neighbour_lines("", g, "# {}", "\n{} {}"), 1),
+    "sif": (lambda g: lines("".join(f"{u}\n" for u in g), g, "{}\tpp\t{}\n"), 1),
+    "tgf": (lambda g: lines("".join(f"{u}\n" for u in g) + "#\n", g, "{} {} {}\n"), 1),
+    "tntp": (tntp, 1),
+    "stp": (stp, 1),
+    "tsplib": (tsplib, 1),
+    "leda": (leda, 1),
+    "dot": (dot, "named"),
+    "xlsx": (through(workbook), "named"),
+    "zipped": (lambda g: zipped(stp(g)), 1),
+    "bzip2": (lambda g: bz2.compress(stp(g)), 1),
+    "xz": (lambda g: lzma.compress(stp(g)), 1),
     "npy": (through(lambda g, out: np.save(out, matrix_of(g))), 0),
     "npz": (through(lambda g, out: np.savez_compressed(out, matrix_of(g))), 0),
     "sparse npz": (
@@ -82,8 +156,20 @@ WRITERS = {
         0,
     ),
 }
-SILENT_ON_DIRECTION = {"csv", "whitespace", "dictionaries", "size line"}
-NO_ISOLATED_VERTICES = {"csv", "whitespace", "dictionaries"}
+SILENT_ON_DIRECTION = {
+    "csv",
+    "whitespace",
+    "dictionaries",
+    "size line",
+    "adjlist",
+    "bare adjlist",
+    "sif",
+    "tgf",
+    "tntp",
+    "xlsx",
+}
+BINARY = {"npy", "npz", "sparse npz", "xlsx", "zipped", "bzip2", "xz"}
+NO_ISOLATED_VERTICES = {"xlsx", "csv", "whitespace", "dictionaries"}
 
 
 def random_graph(kind, seed):
@@ -91,9 +177,10 @@ def random_graph(kind, seed):
     n = int(random.integers(5, 12))
     names = [label for label in LABELS if vertices == "named" or '"' not in label]
     nodes = list(range(vertices, vertices + n)) if vertices in (0, 1) else random.permutation(names)[:n].tolist()
-    graph = nx.DiGraph() if seed % 2 else nx.Graph()
+    graph = nx.DiGraph() if seed % 2 and kind not in ("metis", "lgl") else nx.Graph()
     graph.add_nodes_from(nodes)
     weights = [0, 3, -2, 10**12] if seed % 4 < 2 else [0.0, 0.1, -2.5, 1e-9, 1234.567, 1e22]
+    weights = [1] if kind in ("sif", "bare adjlist") else weights
     for u, v in [*((i, i + 1) for i in range(n - 2)), *random.integers(n - 1, size=(n, 2))]:
         if u != v:
             graph.add_edge(nodes[u], nodes[v], weight=weights[random.integers(len(weights))])
@@ -112,14 +199,14 @@ def arcs(graph):
 def test_a_graph_comes_back_as_it_was_written(tmp_path, kind, seed):
     graph, path = random_graph(kind, seed), tmp_path / "no-extension"
     data = WRITERS[kind][0](graph)
-    path.write_bytes(gzip.compress(data) if seed % 3 == 0 else data)
+    path.write_bytes(PACKERS[seed % len(PACKERS)](data))
     assert arcs(qc.read_graph(path, directed=graph.is_directed() if kind in SILENT_ON_DIRECTION else None)) == arcs(
         graph
     )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32"])
-@pytest.mark.parametrize("kind", [kind for kind in WRITERS if "np" not in kind])
+@pytest.mark.parametrize("kind", [kind for kind in WRITERS if kind not in BINARY])
 def test_any_unicode_encoding_and_line_end(tmp_path, kind, encoding):
     graph, path = random_graph(kind, 3), tmp_path / "graph.txt"
     text = WRITERS[kind][0](graph).decode().replace("\r\n", "\n")
