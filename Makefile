@@ -1,14 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet
 
-.PHONY: demo test lint bench cuda-tools
+.PHONY: demo test lint bench cuda-tools gpu-check
 
-.venv/installed: pyproject.toml
+$(BIN)/python:
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+
+# Bytecode is written as modules are first used, which spares compiling the thousands that never are.
+.venv/runnable: pyproject.toml | $(BIN)/python
+	$(INSTALL) --no-compile --editable .
 	touch $@
 
-demo: .venv/installed
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable ".[dev]"
+	touch $@ .venv/runnable
+
+demo: .venv/runnable
 	$(BIN)/qclique demo
 
 test: .venv/installed
@@ -20,10 +28,14 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed
-	$(BIN)/python -m pip install --quiet --editable ".[bench]"
-	for script in apsp device graphs gpu rounds; do $(BIN)/python benchmarks/$$script.py || exit; done
+bench: .venv/installed cuda-tools
+	$(INSTALL) --editable ".[bench]"
+	for script in apsp device graphs gpu instructions rounds; do $(BIN)/python benchmarks/$$script.py || exit; done
 
-# CuPy and NVRTC, which compile the kernels with no GPU present.
+# CuPy, NVRTC and the disassembler, which compile and list the kernels with no GPU present.
 cuda-tools: .venv/installed
-	$(BIN)/python -m pip install --quiet --editable ".[cuda13]" "cuda-bindings==13.*"
+	$(INSTALL) --editable ".[cuda13]" "cuda-bindings==13.*" "nvidia-cuda-nvdisasm==13.*"
+
+# On a machine with a GPU: test it, time it, and write gpu-report.txt.
+gpu-check: | $(BIN)/python
+	$(BIN)/python benchmarks/gpu_check.py

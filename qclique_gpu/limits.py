@@ -1,6 +1,7 @@
 """Refusing work that cannot fit, and arguments that make no sense, before anything starts."""
 
 import math
+import sys
 from collections.abc import Collection
 from contextlib import suppress
 from functools import cache
@@ -26,13 +27,21 @@ def _container_limit() -> int | None:
 
 
 def available_memory() -> int:
-    """The bytes that this process can still take, inside a container too."""
+    """The bytes that this process can still take, inside a container or under `ulimit` too."""
     import psutil
 
     machine, limit = psutil.virtual_memory(), _container_limit()
-    if limit is None or limit >= machine.total:
-        return int(machine.available)
-    return max(min(int(machine.available), limit - int(psutil.Process().memory_info().rss)), 0)
+    used, room = psutil.Process().memory_info(), [machine.available]
+    if limit is not None and limit < machine.total:
+        room.append(limit - used.rss)
+    if sys.platform == "linux":
+        import resource
+
+        # `ulimit -v` and `ulimit -d` count what is mapped, whether it is used or not.
+        for kind, mapped in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, used.data)):
+            if (most := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                room.append(most - mapped)
+    return max(int(min(room)), 0)
 
 
 def describe_size(size: int) -> str:

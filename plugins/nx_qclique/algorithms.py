@@ -2,8 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import networkx as nx
@@ -23,14 +24,38 @@ def _solve(graph: Any, weight: Hashable | None, paths: bool = False) -> "tuple[q
         raise nx.NetworkXUnbounded("Negative cycle detected.") from error
 
 
+def _nearest_first(row: Any, source: int) -> Any:
+    reached = np.flatnonzero(row < math.inf)
+    return reached[np.lexsort((row[reached], reached != source))]
+
+
+def _as_settled(graph: Any, weight: Hashable | None, distances: Any) -> Callable[[Any, int], Any]:
+    """NetworkX's own order: that of Dijkstra's search, which with unit weights is the breadth-first one."""
+    from qclique_kernels.cpu.settling import settling_order
+
+    positions, rows = {node: position for position, node in enumerate(graph)}, [graph._adj[node] for node in graph]
+    tails = np.repeat(np.arange(len(rows)), list(map(len, rows)))
+    heads = np.fromiter(map(positions.__getitem__, chain.from_iterable(rows)), np.int64, len(tails))
+    edges = chain.from_iterable(row.values() for row in rows)
+    if graph.is_multigraph():
+        lengths = np.array([min(data.get(weight, 1) for data in keyed.values()) for keyed in edges], np.float64)
+    else:
+        lengths = np.array([data.get(weight, 1) for data in edges], np.float64)
+    # Only an edge that is itself a shortest path can end one.
+    tight = lengths == distances[tails, heads]
+    scans = np.searchsorted(tails[tight], np.arange(len(rows) + 1)), heads[tight], lengths[tight]
+    return lambda row, source: settling_order(source, row, *scans)
+
+
 def _lengths(graph: Any, weight: Hashable | None, cutoff: float | None = None) -> Lengths:
     """Each source's reachable vertices, nearest first."""
-    result, weights = _solve(unwrapped(graph), weight)
+    result, weights = _solve(graph := unwrapped(graph), weight)
     nodes = np.fromiter(result.nodes, object, len(result.nodes))
+    exact = weights.add_exactly and not weights.has_negative
+    order = _as_settled(graph, weight, result.distances) if exact else _nearest_first
     for position, (source, row) in enumerate(zip(result.nodes, result.distances, strict=True)):
-        reached = np.flatnonzero(row < math.inf if cutoff is None else (row <= cutoff) & (row < math.inf))
-        reached = reached[reached != position]
-        reached = reached[np.argsort(row[reached], kind="stable")]
+        reached = order(row, position)[1:]
+        reached = reached if cutoff is None else reached[row[reached] <= cutoff]
         lengths: dict[Any, Any] = {source: 0}
         values = row[reached].astype(np.int64) if weights.integral else row[reached]
         lengths.update(zip(nodes[reached].tolist(), values.tolist(), strict=True))
@@ -71,26 +96,31 @@ def floyd_warshall_numpy(G: Any, nodelist: Any = None, weight: Any = "weight") -
 
 
 @cache
-def _missing_weights_are_ints() -> bool:
+def missing_weight_type() -> type:
     """NetworkX's own Floyd–Warshall gives an edge with no weight 1 or 1.0, depending on the release."""
     _, distances = nx.floyd_warshall_predecessor_and_distance.orig_func(nx.path_graph(2))
-    return isinstance(distances[0][1], int)
+    return type(distances[0][1])
 
 
-def _table(nodes: list[Any], distances: Any, weights: EdgeWeights) -> dict[Any, Any]:
-    table = {}
-    for source, row in zip(nodes, distances, strict=True):
+def _table(graph: Any, distances: Any, weights: EdgeWeights) -> dict[Any, Any]:
+    """As in NetworkX, a row lists its source, then its neighbours as the edges come, and then the rest."""
+    table: dict[Any, Any] = {node: defaultdict(lambda: math.inf, {node: 0}) for node in graph}
+    for tail, head in graph.edges():
+        table[tail][head] = 0
+        if not graph.is_directed():
+            table[head][tail] = 0
+    for (source, lengths), row in zip(table.items(), distances, strict=True):
         values = row.tolist()
-        if weights.integral and (weights.complete or _missing_weights_are_ints()):
+        if weights.integral and (weights.complete or missing_weight_type() is int):
             values = [value if value == math.inf else int(value) for value in values]
-        table[source] = defaultdict(lambda: math.inf, zip(nodes, values, strict=True))
-        table[source][source] = 0
+        lengths.update(zip(table, values, strict=True))
+        lengths[source] = 0
     return table
 
 
 def floyd_warshall(G: Any, weight: Any = "weight") -> dict[Any, Any]:
     result, weights = _solve(unwrapped(G), weight)
-    return _table(result.nodes, result.distances, weights)
+    return _table(unwrapped(G), result.distances, weights)
 
 
 def floyd_warshall_predecessor_and_distance(G: Any, weight: Any = "weight") -> tuple[dict[Any, Any], dict[Any, Any]]:
@@ -102,4 +132,4 @@ def floyd_warshall_predecessor_and_distance(G: Any, weight: Any = "weight") -> t
     for source, column in zip(nodes, result.successors.T, strict=True):
         if before := {node: nodes[i] for node, i in zip(nodes, column.tolist(), strict=True) if i >= 0}:
             predecessors[source] = before
-    return predecessors, _table(nodes, result.distances.T, weights)
+    return predecessors, _table(graph, result.distances.T, weights)

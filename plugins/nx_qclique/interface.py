@@ -1,6 +1,7 @@
 """What NetworkX's dispatcher asks of a backend."""
 
 import inspect
+from functools import cache
 from typing import Any
 
 import networkx as nx
@@ -34,6 +35,32 @@ def _scanned_per_search(graph: Any) -> float:
     return sum(1 + len(graph[node]) for nodes in reached for node in nodes) / max(1, len(sources))
 
 
+@cache
+def _tables_match() -> bool:
+    """The order of `floyd_warshall`'s rows is no promise of NetworkX's, so it is checked for this release."""
+    graphs = (kind([(2, 4), (3, 0), (2, 1), (0, 2), (3, 1), (5, 6)]) for kind in (nx.Graph, nx.DiGraph))
+    theirs = nx.floyd_warshall_predecessor_and_distance.orig_func
+    tables = [(algorithms.floyd_warshall(graph), theirs(graph)[1]) for graph in graphs]
+    return all(len({repr([(u, *row.items()) for u, row in each.items()]) for each in pair}) == 1 for pair in tables)
+
+
+def _difference(name: str, graph: Any, weight: Any) -> str | None:
+    """What a program could tell apart from NetworkX's own result: a value, a type or an order."""
+    if "predecessor" in name or "bellman_ford" in name:
+        return "the order of the results, or the choice among equal paths, would differ"
+    weights = EdgeWeights(graph, None if callable(weight) else weight)
+    if obstacle := weights.obstacle(allow_negative=False):
+        return obstacle
+    if not weights.add_exactly:
+        return "sums of these weights would be rounded differently"
+    is_table = name == "floyd_warshall"
+    if name != "floyd_warshall_numpy" and not weights.are_alike(algorithms.missing_weight_type() if is_table else int):
+        return "the distances would be of other types"
+    if is_table and (nx.number_of_selfloops(graph) or not _tables_match()):
+        return "the order or the types of the results would differ"
+    return None
+
+
 class BackendInterface:
     @staticmethod
     def convert_from_nx(graph: Any, *args: Any, **kwargs: Any) -> Graph:
@@ -63,7 +90,7 @@ class BackendInterface:
 
     @staticmethod
     def should_run(name: str, args: Any, kwargs: Any) -> bool | str:
-        """True, or the reason why NetworkX is likely to be faster."""
+        """True, or the reason why NetworkX is likely to be faster, or would give something else."""
         arguments = _arguments(name, args, kwargs)
         graph = unwrapped(arguments["G"])
         if name == "negative_edge_cycle" or arguments.get("cutoff") is not None:
@@ -74,7 +101,9 @@ class BackendInterface:
             faster = ours < _THEIR_TRIPLE[name] * n**3
         else:
             faster = ours + _OUR_RESULT * n**2 < _THEIR_SCAN[name] * n * _scanned_per_search(graph)
-        return faster or "the graph is too small or too sparse to gain from a matrix method"
+        if not faster:
+            return "the graph is too small or too sparse to gain from a matrix method"
+        return _difference(name, graph, arguments.get("weight")) or True
 
 
 for _name in FUNCTIONS:

@@ -29,7 +29,9 @@ def sweep(
     failure: flags.Failure = DEFAULT_FAILURE,
     bandwidth: flags.Bandwidth = None,
     backend: flags.Backend = None,
-    workers: Annotated[int | None, Option(help="Local processes. By default, one for each core.")] = None,
+    workers: Annotated[
+        int | None, Option(help="Local processes. By default, one for each core, or two for each GPU in use.")
+    ] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
 ) -> None:
     """Run sizes x seeds x methods into one CSV, a row as each run ends."""

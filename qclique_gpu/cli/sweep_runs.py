@@ -7,8 +7,11 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
+from contextlib import suppress
+from itertools import cycle, islice
 from multiprocessing import connection
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 import qclique_gpu as qc
@@ -16,6 +19,10 @@ from qclique_gpu.cli.terminal import complain
 
 Row = dict[str, Any]
 _CONNECT_SECONDS = 3
+#: How often a sweep that is waiting asks the scheduler whether it has workers.
+_POLL_SECONDS = 1
+#: One can keep a card busy while the other is on the host. More would only share out its memory.
+_WORKERS_PER_CARD = 2
 
 
 class Task(NamedTuple):
@@ -63,9 +70,23 @@ def run_task(task: Task, backend: str | None) -> Row:
     }
 
 
-def _prepare_worker(threads: int) -> None:
-    """Share the cores, leave Ctrl-C to the parent, and end when it ends, however it does."""
+def cards_for(backend: str | None, tasks: list[Task]) -> list[str]:
+    """The GPUs that these runs may use, as CUDA_VISIBLE_DEVICES names them."""
+    from qclique_gpu.backends import FEWEST_VERTICES_ON_GPU, requested_backend
+    from qclique_kernels.cuda.probe import gpu_count
+
+    name, largest = requested_backend(backend), max((task.n for task in tasks), default=0)
+    if name != "cuda" and (name != "auto" or largest < FEWEST_VERTICES_ON_GPU):
+        return []
+    count, visible = gpu_count(), os.environ.get("CUDA_VISIBLE_DEVICES")
+    return [card.strip() for card in visible.split(",")][:count] if visible else list(map(str, range(count)))
+
+
+def _prepare_worker(threads: int, card: str | None) -> None:
+    """Share the cores and the cards, leave Ctrl-C to the parent, and end when it ends, however it does."""
     os.environ.setdefault("NUMBA_NUM_THREADS", str(threads))
+    if card is not None:
+        os.environ["CUDA_VISIBLE_DEVICES"] = card
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = multiprocessing.parent_process()
     assert parent is not None
@@ -80,14 +101,17 @@ def _prepare_worker(threads: int) -> None:
 def run_on_processes(tasks: list[Task], backend: str | None, workers: int | None) -> Iterator[Row]:
     """Each worker has a pool to itself, so a process that dies takes only its own run with it."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    workers = max(1, min(workers or cores, len(tasks)))
+    cards = cards_for(backend, tasks)
+    workers = max(1, min(workers or min(cores, _WORKERS_PER_CARD * len(cards) or cores), len(tasks)))
+    card_of: dict[ProcessPoolExecutor, str | None] = {}
 
-    def new_pool() -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(
-            1, multiprocessing.get_context("spawn"), _prepare_worker, (max(1, cores // workers),)
-        )
+    def new_pool(card: str | None) -> ProcessPoolExecutor:
+        settings = max(1, cores // workers), card
+        pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _prepare_worker, settings)
+        card_of[pool] = card
+        return pool
 
-    idle, waiting = [new_pool() for _ in range(workers)], tasks[::-1]
+    idle, waiting = [new_pool(card) for card in islice(cycle(cards or [None]), workers)], tasks[::-1]
     running: dict[Future[Row], tuple[Task, ProcessPoolExecutor]] = {}
     try:
         while waiting or running:
@@ -95,7 +119,7 @@ def run_on_processes(tasks: list[Task], backend: str | None, workers: int | None
                 try:
                     future = idle[-1].submit(run_task, waiting[-1], backend)
                 except BrokenExecutor:
-                    idle[-1] = new_pool()
+                    idle[-1] = new_pool(card_of[idle[-1]])
                 else:
                     running[future] = waiting.pop(), idle.pop()
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -109,26 +133,53 @@ def run_on_processes(tasks: list[Task], backend: str | None, workers: int | None
 
 def run_on_cluster(tasks: list[Task], backend: str | None, address: str) -> Iterator[Row]:
     try:
-        from distributed import Client, as_completed
+        from distributed import Client
     except ImportError:
         raise ValueError(
             "--scheduler needs Dask; install the extra with pip install '.[cluster]' in the checkout"
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for library in ("distributed", "tornado", "asyncio"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise ConnectionError(f"no Dask scheduler answers at {address} ({error})") from None
-    with client:
-        if tasks and not client.nthreads():
-            complain("warning", f"the scheduler at {address} has no workers yet; waiting for one")
-        futures = {client.submit(run_task, task, backend, pure=False): task for task in tasks}
-        for future in as_completed(futures, loop=client.loop):
-            try:
-                row = future.result()
-            except (CancelledError, OSError):
-                # No run is at fault, so none is recorded as failed.
-                raise ConnectionError(f"the scheduler at {address} was lost; run the command again to resume") from None
-            except Exception as error:  # its workers died, or lack this package
-                row = _failed(futures[future], f"{type(error).__name__}: {error}")
+    try:
+        yield from _rows_from(client, tasks, backend, address)
+    except Exception:  # Dask reports a lost connection in many ways. No run is at fault, so none is recorded.
+        raise ConnectionError(f"the scheduler at {address} was lost; run the command again to resume") from None
+    finally:
+        with suppress(Exception):
+            client.close(timeout=_CONNECT_SECONDS)
+
+
+def _rows_from(client: Any, tasks: list[Task], backend: str | None, address: str) -> Iterator[Row]:
+    futures, had_workers = {}, True
+    ended: SimpleQueue[Any] = SimpleQueue()
+    for task in tasks:
+        futures[future := client.submit(run_task, task, backend, pure=False)] = task
+        future.add_done_callback(ended.put)
+    while futures:
+        try:
+            future = ended.get(timeout=_POLL_SECONDS)
+        except Empty:
+            has_workers = bool(client.sync(client.scheduler.ncores, callback_timeout=20 * _CONNECT_SECONDS))
+            if had_workers and not has_workers:
+                complain(
+                    "warning",
+                    f"the scheduler at {address} has no workers, and {len(futures):,} runs are left; waiting for one "
+                    "(after Ctrl-C, the same command resumes)",
+                )
+            had_workers = has_workers
+            continue
+        if future.status == "error":  # its workers died, or lack this package
+            error = future.exception()
+            yield _failed(futures.pop(future), f"{type(error).__name__}: {error}")
+            continue
+        try:
+            row = future.result(timeout=_POLL_SECONDS)
+        except TimeoutError:  # its worker left with the result, so it is being run again
+            future.add_done_callback(ended.put)
+        else:
+            del futures[future]
             yield row

@@ -1,9 +1,9 @@
-"""Compiling the kernels for real GPUs, which needs none. `python tests/emulation/nvrtc.py` prints their resources."""
+"""Compiling the kernels for real GPUs, which needs none."""
 
 import re
 from typing import NamedTuple
 
-from qclique_kernels.cuda.launcher import INSTANCES, OPTIONS, source
+from qclique_kernels.cuda.launcher import OPTIONS
 
 ARCHITECTURES = (75, 80, 90, 100, 120)
 
@@ -15,12 +15,13 @@ class Resources(NamedTuple):
     local_bytes: int
 
 
-def compile_unit(code, instances, architecture):
-    from cuda.bindings import nvrtc
+def checked(result):
+    assert result[0] == 0, result[0]
+    return result[-1]
 
-    def checked(result):
-        assert result[0] == nvrtc.nvrtcResult.NVRTC_SUCCESS, result[0]
-        return result[-1]
+
+def _compiled(code, instances, architecture):
+    from cuda.bindings import nvrtc
 
     program = checked(nvrtc.nvrtcCreateProgram(code.encode(), b"kernels.cu", 0, [], []))
     for instance in instances:
@@ -33,6 +34,18 @@ def compile_unit(code, instances, architecture):
     log = buffer.decode()
     assert status == nvrtc.nvrtcResult.NVRTC_SUCCESS, log
     assert "warning" not in log, log
+    return nvrtc, program, log
+
+
+def cubin(code, instances, architecture):
+    nvrtc, program, _ = _compiled(code, instances, architecture)
+    buffer = b" " * checked(nvrtc.nvrtcGetCUBINSize(program))
+    checked(nvrtc.nvrtcGetCUBIN(program, buffer))
+    return buffer
+
+
+def compile_unit(code, instances, architecture):
+    nvrtc, program, log = _compiled(code, instances, architecture)
     reports = {part.split("'")[0]: part for part in log.split("Compiling entry function '")[1:]}
     resources = {}
     for instance in instances:
@@ -42,10 +55,3 @@ def compile_unit(code, instances, architecture):
         registers = int(re.search(r"Used (\d+) registers", report)[1])
         resources[instance] = Resources(registers, int(shared[1]) if shared else 0, sum(map(int, local.groups())))
     return resources
-
-
-if __name__ == "__main__":
-    for unit, instances in INSTANCES.items():
-        tables = [compile_unit(source(unit), instances, architecture) for architecture in ARCHITECTURES]
-        for instance in instances:
-            print(instance, *(tuple(table[instance]) for table in tables), sep="\t")

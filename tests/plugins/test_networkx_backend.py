@@ -97,6 +97,49 @@ def test_should_run_declines_where_networkx_is_faster():
     assert not any(should(name, nx.path_graph(5)) for name in FUNCTIONS)
 
 
+def as_seen(value):
+    """Equal only if the types and the orders are too."""
+    if isinstance(value, np.ndarray):
+        return typed(value)
+    if isinstance(value, tuple | dict) or hasattr(value, "__next__"):
+        return type(value), [as_seen(item) for item in (value.items() if isinstance(value, dict) else value)]
+    return type(value), value
+
+
+WEIGHTS = {
+    "none": None,
+    "ints": lambda k: k,
+    "whole floats": float,
+    "quarters": lambda k: k / 4,
+    "decimals": lambda k: k / 10,
+    "int64": np.int64,
+    "float32": lambda k: np.float32(k / 10),
+    "mixed": lambda k: k if k % 2 else float(k),
+    "negative cycles": lambda k: k - 1,
+}
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiDiGraph], ids=lambda kind: kind.__name__)
+@pytest.mark.parametrize("weights", WEIGHTS)
+def test_automatic_dispatch_changes_nothing_that_a_program_sees(monkeypatch, weights, kind):
+    for cost in ("_OUR_CALL", "_OUR_EDGE", "_OUR_RESULT"):
+        monkeypatch.setattr(f"nx_qclique.interface.{cost}", 0)
+    random, graph = np.random.default_rng(0), kind()
+    graph.add_nodes_from(random.permutation(25).tolist())
+    for u, v, k in random.integers((24, 24, 4), size=(90, 3)).tolist():
+        if u != v:
+            graph.add_edge(u, v, **{"weight": WEIGHTS[weights](k)} if WEIGHTS[weights] else {})
+    taken = {name for name in FUNCTIONS if BackendInterface.should_run(name, (graph,), {}) is True}
+    for name in taken:
+        assert BackendInterface.can_run(name, (graph,), {}) is True
+        ours, theirs = (getattr(nx, name)(graph, backend=backend) for backend in ("qclique", "networkx"))
+        assert as_seen(ours) == as_seen(theirs), name
+    plain = weights in ("none", "ints", "whole floats", "quarters")
+    assert len(taken) == (4 if plain else 2 if weights in ("int64", "mixed") else 1)
+    assert BackendInterface.can_run("floyd_warshall", (graph,), {}) is True
+
+
 def test_importing_networkx_loads_nothing_of_ours():
     code = "import sys, networkx; print(sorted(m for m in sys.modules if 'qclique' in m or m in ('numba', 'numpy')))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "['nx_qclique']\n"

@@ -1,6 +1,7 @@
 """Graphs that shortest-path tools have got wrong, for every method; and bad arguments."""
 
 import pickle
+import re
 import subprocess
 import sys
 from decimal import Decimal
@@ -237,3 +238,14 @@ def test_heavy_imports_wait_until_they_are_needed():
         assert all(getattr(qc, name) for name in qc.__all__)
     """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces this limit")
+def test_the_memory_check_heeds_ulimit():
+    code = (
+        "import resource, psutil, networkx as nx, qclique_gpu as qc; qc.apsp\n"
+        "resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 2**29, resource.RLIM_INFINITY))\n"
+        "qc.apsp(nx.empty_graph(6000), method='direct')"
+    )
+    error = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
+    assert re.search(r"LimitError: .* needs about .* and [45]\d\d(\.\d)? MiB is free", error)

@@ -18,13 +18,18 @@ class CudaUnavailable(Exception):
         self.gpu_present = gpu_present
 
 
-def driver_sees_gpu() -> bool:
+def gpu_count() -> int:
+    """By the driver alone, which makes no context on any card."""
     try:
         driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
     except OSError:
-        return False
+        return 0
     count = ctypes.c_int()
-    return driver.cuInit(0) == 0 and driver.cuDeviceGetCount(ctypes.byref(count)) == 0 and count.value > 0
+    return count.value if driver.cuInit(0) == 0 and driver.cuDeviceGetCount(ctypes.byref(count)) == 0 else 0
+
+
+def driver_sees_gpu() -> bool:
+    return gpu_count() > 0
 
 
 def _summary(error: Exception) -> str:

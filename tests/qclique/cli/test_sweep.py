@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
@@ -11,6 +12,7 @@ import pytest
 from typer.testing import CliRunner
 
 import qclique_gpu as qc
+from qclique_gpu.cli import sweep_runs
 from qclique_gpu.cli.app import app
 from qclique_gpu.cli.sweep_file import SweepFile
 from qclique_gpu.graphs.families import random_digraph
@@ -133,3 +135,49 @@ def test_an_unreachable_scheduler(out):
         closed.bind(("127.0.0.1", 0))
         done = sweep(out, "--scheduler", f"tcp://127.0.0.1:{closed.getsockname()[1]}", status=2)
     assert "no Dask scheduler answers at tcp://127.0.0.1" in done.stderr
+
+
+def test_a_cluster_with_no_workers_left_says_so_and_a_lost_scheduler_gives_one_line(out):
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    command = [
+        sys.executable,
+        "-m",
+        "qclique_gpu",
+        "sweep",
+        "--out",
+        out,
+        *LONG,
+        "--scheduler",
+        cluster.scheduler_address,
+    ]
+    with cluster:
+        run = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+        wait_for(lambda: len(rows(out)) >= 1)
+        cluster.scale(0)
+        assert "has no workers" in run.stderr.readline()
+    assert run.wait(120) == 2
+    (line,) = run.stderr.read().splitlines()
+    assert "was lost; run the command again" in line
+    assert {row["status"] for row in rows(out)} == {"ok"}
+
+
+@pytest.mark.parametrize(
+    ("backend", "n", "visible", "cards"),
+    [("cuda", 8, None, "0101"), ("auto", 600, "5,3", "5353"), ("auto", 8, None, None), ("cpu", 600, None, None)],
+)
+def test_local_workers_are_spread_over_the_cards(monkeypatch, backend, n, visible, cards):
+    given = []
+
+    def pool(workers, context, prepare, settings):
+        given.append(settings[1])
+        return ThreadPoolExecutor(1)
+
+    monkeypatch.setattr("qclique_kernels.cuda.probe.gpu_count", lambda: 2)
+    monkeypatch.setattr("os.sched_getaffinity", lambda process: range(16), raising=False)
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible or "")
+    monkeypatch.setattr(sweep_runs, "ProcessPoolExecutor", pool)
+    monkeypatch.setattr(sweep_runs, "run_task", lambda task, backend: {})
+    tasks = [sweep_runs.Task("path", n, 1, seed, "scan", "paper", 0.1, None) for seed in range(20)]
+    assert len(list(sweep_runs.run_on_processes(tasks, backend, None))) == 20
+    assert given == (list(cards) if cards else [None] * 16)
