@@ -1,13 +1,13 @@
 """Distance products and APSP on the CPU, beside tropical-gemm and SciPy."""
 
-import time
+import sys
 
 import networkx as nx
 import numpy as np
 from scipy.sparse import csgraph
 
 import qclique_gpu as qc
-from harness import describe_machine, optional, public_graph, race, report, report_memory
+from harness import describe_machine, optional, public_graph, race, report, run_alone, verdict
 
 
 def direct(graph):
@@ -48,12 +48,38 @@ def course_graph():
     peer = "SciPy floyd_warshall" if floyd < johnson else "SciPy johnson"
     report("direct, g3.txt as a matrix", ours, peer, min(floyd, johnson), faster=8)
 
-    qc.apsp(nx.to_numpy_array(nx.path_graph(200), nonedge=np.inf) * 50, backend="cpu")  # warm-up
-    start = time.perf_counter()
-    result = qc.apsp(weights, backend="cpu", seed=0)
-    report("quantum, g3.txt", time.perf_counter() - start, "SciPy floyd_warshall", floyd, at_most=60)
-    assert np.array_equal(result.distances, other)
-    report_memory(f"import qclique_gpu as qc; qc.apsp(qc.read_graph({str(path)!r}), backend='cpu')", 4)
+    for method, goal in (("quantum", 6), ("minimum", 2)):
+        (ours, floyd), (mine, _) = race(
+            lambda method=method: qc.apsp(weights, method=method, backend="cpu", seed=0).distances,
+            lambda: csgraph.floyd_warshall(sparse),
+            repeats=2,
+        )
+        assert np.array_equal(mine, other)
+        report(f"{method}, g3.txt", ours, "SciPy floyd_warshall", floyd, at_most=goal)
+
+
+SOLVE = """
+import time, numpy as np, qclique_gpu as qc
+from qclique_gpu.graphs.families import random_digraph
+qc.apsp(random_digraph(600, 100, 0), method={method!r}, backend="cpu")
+graph, start = random_digraph({n}, 100, 0), time.perf_counter()
+result = qc.apsp(graph, method={method!r}, backend="cpu", seed=0)
+seconds = time.perf_counter() - start
+assert np.array_equal(result.distances, qc.apsp(graph, method="direct", backend="cpu").distances)
+print(seconds)
+"""
+
+
+def large():
+    """Each run has a process of its own, for its peak memory."""
+    for method, largest in (("minimum", 8192), ("quantum", 4096)):
+        for n in (largest // 4, largest // 2, largest):
+            (seconds,), peak = run_alone(SOLVE.format(method=method, n=n))
+            goal = f" (goal: under 8 GB, {verdict(peak < 8e9)})" * (n == largest)
+            print(
+                f"{method}, n = {n:,}: {seconds:.1f} s, {1e9 * seconds / n**3:.2f} ns × n³, {peak / 1e9:.2f} GB{goal}",
+                flush=True,
+            )
 
 
 def sparse_graphs():
@@ -78,7 +104,6 @@ def sparse_graphs():
 
 if __name__ == "__main__":
     describe_machine()
-    product()
-    dense()
-    course_graph()
-    sparse_graphs()
+    sections = {each.__name__: each for each in (product, dense, course_graph, sparse_graphs, large)}
+    for name in sys.argv[1:] or sections:
+        sections[name]()

@@ -10,7 +10,7 @@ import numpy as np
 import pennylane as qp
 from scipy.stats import unitary_group
 
-from harness import optional, peak_memory, race, report, runner, verdict
+from harness import optional, race, report, run_alone, runner, verdict
 from qclique_kernels.cpu.threads import THREADS
 
 #: The first release.
@@ -139,5 +139,5 @@ from device_dense import *
 gates = layers({wires}, depth=1) + [qp.RX(0.3, wire) for wire in range({wires})]
 assert abs(sum(runner(qp.tape.QuantumScript(gates, [qp.probs([0, 14, {wires - 1}])]))()) - 1) < 1e-9
 """
-    each = peak_memory(code) / 2**wires
+    each = run_alone(code)[1] / 2**wires
     print(f"a dense state of {wires} wires: {each:.1f} bytes an amplitude (goal: at most 20, {verdict(each <= 20)})")

@@ -12,7 +12,7 @@ import numpy as np
 
 import qclique_gpu as qc
 from harness import describe_machine, public_graph, race, report, verdict
-from qclique_gpu.names import CONTENDERS
+from qclique_gpu.algorithms.methods import CONTENDERS
 
 
 def write_edges(folder, edges, prefix):
@@ -71,8 +71,8 @@ def start_up():
     for arguments, goal in (("--help", 0.5), ("estimate 1000", 1), ("estimate 1e12", 1), ("estimate 1e100", 1)):
         (seconds,), _ = race(partial(python, "-m", "qclique_gpu", *arguments.split()), repeats=10)
         show(f"qclique {arguments}", seconds, goal)
-    first_call = "import qclique_gpu as qc, timeit; print(timeit.timeit(lambda: qc.estimate({}, 100, *{}), number=1))"
-    calls = [first_call.format(n, choice) for n in (1000, 1e12, 1e100) for choice in CONTENDERS.values()]
+    first_call = "import qclique_gpu as qc, timeit; print(timeit.timeit(lambda: qc.estimate({}, 100, **{}), number=1))"
+    calls = [first_call.format(n, choice.arguments) for n in (1000, 1e12, 1e100) for choice in CONTENDERS.values()]
     show("qc.estimate, the slowest first call of a process", max(float(python("-c", call)) for call in calls), 1)
 
 

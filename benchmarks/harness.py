@@ -72,14 +72,10 @@ def verdict(met):
     return "met" if met else "MISSED"
 
 
-def peak_memory(code):
-    """The peak resident bytes of a fresh process that runs this code. Linux only."""
+def run_alone(code):
+    """The numbers that a fresh process prints when it runs this code, and its peak resident bytes. Linux only."""
     probe = "print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
     command = [sys.executable, "-c", f"{code}\n{probe}"]
     output = subprocess.run(command, cwd=Path(__file__).parent, check=True, capture_output=True, text=True).stdout
-    return int(output.split()[-1]) * 1024
-
-
-def report_memory(code, limit_gb):
-    peak = peak_memory(code) / 1e9
-    print(f"    peak memory {peak:.2f} GB (goal: under {limit_gb} GB, {verdict(peak < limit_gb)})", flush=True)
+    *printed, kibibytes = map(float, output.split())
+    return printed, kibibytes * 1024

@@ -30,6 +30,7 @@ def tile_loop(cubin):
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "kernel.cubin")).write_bytes(cubin)
         listing = subprocess.run([disassembler(), "-c", path], capture_output=True, text=True, check=True).stdout
+    listing = next(part for part in listing.split("//-----") if re.search(r"\.text\.\w*min_plus", part[:200]))
     instructions, labels, loops = [], {}, []
     for line in listing.splitlines():
         if label := re.match(r"\s*(\.L\w+):", line):
@@ -47,7 +48,9 @@ def tile_loop(cubin):
 
 
 def per_add_min(kind, dtype, architecture):
-    loop = tile_loop(nvrtc.cubin(source("minplus"), [f"min_plus<{kind}, false>"], architecture))
+    loop = tile_loop(
+        nvrtc.cubin(source("minplus"), [f"min_plus<{kind}, false>", f"close_pivots<{kind}>"], architecture)
+    )
     rows, columns, depth = shape(dtype, witness=False)
     # One barrier for each step of the tile, however often the compiler has unrolled it.
     return len(loop) / (sum("BAR" in each for each in loop) * rows * columns * depth / THREADS)

@@ -1,16 +1,20 @@
 """The round counts that the docs quote. Nothing here is timed, so any machine gives the same figures."""
 
 import math
+from dataclasses import replace
 
 import qclique_gpu as qc
+from harness import verdict
 from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.terms import PaperConstants, Problem, search_steps
-from qclique_gpu.algorithms.estimator import ONE_CLASS, crossings, curves
+from qclique_gpu.algorithms.estimator import ONE_CLASS, curves, last_crossing
 from qclique_gpu.algorithms.improved.tuned_plan import TunedPlan, cheapest_grid, tuned_grid
+from qclique_gpu.algorithms.methods import CONTENDERS
 from qclique_gpu.algorithms.paper.promise import PaperFinder
-from qclique_gpu.algorithms.squaring import product_bounds
+from qclique_gpu.algorithms.searches.chain import plan_minimum
+from qclique_gpu.algorithms.searches.schedule import _greedy_attempts, ladder
+from qclique_gpu.algorithms.tasks import plan_closure
 from qclique_gpu.graphs.families import random_digraph
-from qclique_gpu.names import CONTENDERS
 from qclique_gpu.network.exchange import BIT
 from qclique_gpu.network.meter import Meter
 
@@ -21,24 +25,53 @@ def row(name, values, style=".2g"):
     print(f"{name:<34}", *(f"{value:>10{style}}" for value in values))
 
 
+def race():
+    def ratio(n, rival, method):
+        return qc.estimate(n, "n", rival).rounds / qc.estimate(n, "n", method).rounds
+
+    cheaper, twice = ratio(10**12, "semiring", "kleene"), ratio(10**30, "kleene", "minimum")
+    crossing = last_crossing(("minimum", "kleene"), curves("n"))
+    print(f"At W = n, kleene is {cheaper:.1f}× cheaper than semiring at 1e12 (goal: 8×, {verdict(cheaper >= 8)})")
+    print(f"{crossing} (goal: 1e20 or less, {verdict(crossing.winner == 'minimum' and crossing.n <= 1e20)})")
+    print(f"minimum is {twice:.1f}× cheaper than kleene at 1e30 (goal: 2×, {verdict(twice >= 2)})")
+    sizes = [10**exponent for exponent in (3, 4, 6, 9, 12, 15, 18, 20, 24, 26, 30, 50)]
+    plans = [plan_closure(Options("minimum"), n, n).way.product.plan for n in sizes]
+    row("minimum at n =", sizes)
+    row("kleene's rounds over its own", (ratio(n, "kleene", "minimum") for n in sizes), ".3g")
+    row("blocks searched, M", (plan.grid.fine.blocks for plan in plans))
+    row("evaluations over M", (plan.schedule.evaluations / plan.grid.fine.blocks for plan in plans))
+    row("evaluations over √M", (plan.schedule.evaluations / plan.grid.fine.blocks**0.5 for plan in plans))
+    print(f"a product on 2^14 blocks, to e^-80: {plan_minimum(2**14, -80).evaluations / 2**7:.0f}√M evaluations")
+
+
 def methods():
-    sizes = (256, 10**6, 10**12, 10**18, 10**100)
-    row("worst case at n =", sizes)
-    for name, choice in CONTENDERS.items():
-        low, *rounds = (qc.estimate(n, WEIGHT, *choice).rounds for n in (10**80, *sizes))
+    sizes, lines, scanned = (256, 10**6, 10**12, 10**20, 10**30, 10**100), curves("n", for_plot=True), curves("n")
+    row("worst case at W = n =", sizes)
+    for name, method in CONTENDERS.items():
+        low, *rounds = (qc.estimate(n, "n", **method.arguments).rounds for n in (10**80, *sizes))
         row(f"{name} (exponent {math.log10(rounds[-1] / low) / 20:.3f})", rounds)
-    lines = curves(WEIGHT, for_plot=True)
     row(ONE_CLASS, (lines[ONE_CLASS](math.log10(n)) for n in sizes))
-    print(*crossings(curves(WEIGHT)), *crossings({name: lines[name] for name in (ONE_CLASS, "broadcast")}), sep="\n")
-    graph = random_digraph(256, WEIGHT, 0)
-    for name, (method, constants) in CONTENDERS.items():
-        result = qc.apsp(graph, method=method, constants=constants, seed=0)
-        row(f"executed at n = 256: {name}", [result.ledger.rounds], ",")
+    for quantum in (name for name, method in CONTENDERS.items() if method.quantum):
+        print(*(last_crossing((quantum, rival), scanned) for rival in ("kleene", "semiring", "broadcast")), sep="\n")
+    graph = random_digraph(256, 256, 0)
+    for name, method in CONTENDERS.items():
+        row(f"executed at n = 256: {name}", [qc.apsp(graph, seed=0, **method.arguments).ledger.rounds], ",")
+
+
+def schedules_and_copies():
+    greedy, rungs = (
+        _greedy_attempts(12, math.ceil(250 / math.log(2))),
+        ladder(12).repeated(math.ceil(250 / math.log(4))),
+    )
+    excess = (rungs.iterations + rungs.checks) / sum((j + 1) * times for j, times in greedy.items())
+    print(f"at 12 wires and e^-250, the ladder costs {excess:.1f}× the greedy schedule")
+    ledger = qc.estimate(10**47, WEIGHT, constants="tuned")
+    print(f"at 1e47, copying legs is {ledger.phases['copy workers'].rounds / ledger.rounds:.0%} of tuned's rounds")
 
 
 def savings(n):
     """The rounds of the widest product, as the tuned changes are made one after another."""
-    terms = Options().terms(n, product_bounds(n, WEIGHT, False))
+    terms = plan_closure(Options(), n, WEIGHT).terms
     problem, steps = Problem(terms, terms.widest), search_steps(terms.widest)
 
     def rounds(plan, extra=lambda meter: None):
@@ -46,6 +79,9 @@ def savings(n):
         plan.charge(meter, steps)
         extra(meter)
         return meter.ledger.rounds
+
+    def paper(constants, tripartite=True):
+        return PaperFinder(Problem(replace(terms, constants=constants), terms.widest, tripartite))
 
     unpromised = PaperConstants(one_class=True, promise=2.0 * n)
     papers_blocks = TunedPlan(problem, tuned_grid(n, 2 ** (n.bit_length() // 2), 3))
@@ -60,10 +96,10 @@ def savings(n):
         travelling_state(meter)
 
     return {
-        "the paper": rounds(PaperFinder(problem, PaperConstants())),
-        "classes merged": rounds(PaperFinder(problem, PaperConstants(one_class=True))),
-        "no promise reduction": rounds(PaperFinder(problem, unpromised)),
-        "three roles on n nodes": rounds(PaperFinder(Problem(terms, terms.widest, tripartite=False), unpromised)),
+        "the paper": rounds(paper(PaperConstants())),
+        "classes merged": rounds(paper(PaperConstants(one_class=True))),
+        "no promise reduction": rounds(paper(unpromised)),
+        "three roles on n nodes": rounds(paper(unpromised, tripartite=False)),
         "a partition, and β from tails": rounds(papers_blocks, lambda meter: reloading(meter, papers_blocks)),
         "block sizes from the cost model": rounds(tuned, lambda meter: reloading(meter, tuned)),
         "legs loaded once": rounds(tuned, travelling_state),
@@ -74,7 +110,9 @@ def savings(n):
 
 
 if __name__ == "__main__":
+    race()
     methods()
+    schedules_and_copies()
     sizes = (256, 10**12, 10**40)
     tables = [savings(n) for n in sizes]
     row("one product at n =", sizes)

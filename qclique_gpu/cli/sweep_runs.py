@@ -138,7 +138,7 @@ def run_on_cluster(tasks: list[Task], backend: str | None, address: str) -> Iter
         raise ValueError(
             "--scheduler needs Dask; install the extra with pip install '.[cluster]' in the checkout"
         ) from None
-    for library in ("distributed", "tornado", "asyncio"):
+    for library in ("distributed", "distributed.client", "tornado", "asyncio"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -157,7 +157,8 @@ def test_a_cluster_with_no_workers_left_says_so_and_a_lost_scheduler_gives_one_l
         cluster.scale(0)
         assert "has no workers" in run.stderr.readline()
     assert run.wait(120) == 2
-    (line,) = run.stderr.read().splitlines()
+    line = run.stderr.read()
+    assert line.count("\n") == 1, line
     assert "was lost; run the command again" in line
     assert {row["status"] for row in rows(out)} == {"ok"}
 
