@@ -48,9 +48,7 @@ def tile_loop(cubin):
 
 
 def per_add_min(kind, dtype, architecture):
-    loop = tile_loop(
-        nvrtc.cubin(source("minplus"), [f"min_plus<{kind}, false>", f"close_pivots<{kind}>"], architecture)
-    )
+    loop = tile_loop(nvrtc.cubin(source("minplus"), [f"min_plus<{kind}, false>"], architecture))
     rows, columns, depth = shape(dtype, witness=False)
     # One barrier for each step of the tile, however often the compiler has unrolled it.
     return len(loop) / (sum("BAR" in each for each in loop) * rows * columns * depth / THREADS)

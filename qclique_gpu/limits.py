@@ -1,9 +1,10 @@
 """Refusing work that cannot fit, and arguments that make no sense, before anything starts."""
 
+import gc
 import math
 import sys
-from collections.abc import Collection
-from contextlib import suppress
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from numbers import Integral
 from pathlib import Path
@@ -71,3 +72,15 @@ def whole_number(name: str, value: Any, least: int) -> int:
 def require_choice(name: str, value: Any, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Many new lists and dictionaries would set off the garbage collector again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()

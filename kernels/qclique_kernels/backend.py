@@ -46,8 +46,8 @@ class StateVector(Protocol):
 
     def probabilities(self, bits: Sequence[int]) -> HostArray: ...
 
-    def overlap(self, ket: Self, flips: int = 0, signs: int = 0) -> complex:
-        """⟨self|XᶠZˢ|ket⟩, where the two masks pick bits of an index."""
+    def overlaps(self, ket: Self, words: Sequence[tuple[int, int]]) -> list[complex]:
+        """⟨self|XᶠZˢ|ket⟩ for each pair of masks (f, s), which pick bits of an index."""
 
     def add(self, ket: Self, factor: complex, flips: int = 0, signs: int = 0) -> None:
         """Add factor × XᶠZˢ|ket⟩ to this state."""

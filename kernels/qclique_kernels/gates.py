@@ -54,6 +54,14 @@ class Gate(NamedTuple):
             return int((abs(self.data) > FLOOR).sum(axis=0).max())
         return 1 << len(self.targets) if self.kind in (REFLECT, PREPARE) else 1
 
+    @property
+    def permutes(self) -> bool:
+        """Whether it is a plain matrix that takes each basis state to one other, so that nothing is mixed."""
+        if self.kind is not MATRIX or self.controls or not isinstance(self.data, np.ndarray):
+            return False
+        filled = abs(self.data) > FLOOR
+        return bool(filled.sum() == len(filled) and filled.any(axis=0).all() and filled.any(axis=1).all())
+
     def inverse(self) -> "Gate":
         if self.kind not in (DIAGONAL, MATRIX):
             return self

@@ -12,6 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from qclique_kernels.backend import Array, HostArray
+from qclique_kernels.bits import offsets_of
 from qclique_kernels.gates import DIAGONAL, FLOOR, REFLECT, Gate
 
 #: In a table of gates, the target of a phase, and that of the phase −1.
@@ -130,6 +131,9 @@ class SparseVector:
         if gate.kind is DIAGONAL:
             self.amplitudes *= xp.where(self._matching(gate.controls), self.to_device(gate.data)[columns], 1)
             return
+        if gate.permutes:
+            self._permute(gate, columns)
+            return
         idle = None
         if gate.controls:
             active = self._matching(gate.controls)
@@ -146,6 +150,15 @@ class SparseVector:
         if idle is not None:
             self.words = xp.concatenate([self.words, idle.words], axis=1)
             self.amplitudes = xp.concatenate([self.amplitudes, idle.amplitudes])
+
+    def _permute(self, gate: Gate, columns: Array) -> None:
+        values = np.arange(len(gate.data))
+        images = abs(gate.data).argmax(axis=0)
+        offsets = offsets_of(gate.targets)
+        changes = np.stack([words_of(offsets[change], len(self.words)) for change in values ^ images], axis=1)
+        for word in np.flatnonzero(changes.any(axis=1)).tolist():
+            self.words[word] ^= self.to_device(changes[word])[columns]
+        self.amplitudes *= self.to_device(gate.data[images, values].astype(np.complex128))[columns]
 
     def _mixed(self, gate: Gate, labels: Array, columns: Array, shape: tuple[int, int]) -> tuple[Array, Array, Array]:
         """The group, the targets' value and the amplitude of each row that the gate leaves."""

@@ -13,14 +13,20 @@ from pennylane.devices import Device, ExecutionConfig, preprocess
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 
 from pennylane_qclique.gradients import default_gradient, shift_obstacle
-from pennylane_qclique.transforms import adjoint_obstacle, expand_for_adjoint, held_to_the_model, validate
+from pennylane_qclique.transforms import (
+    adjoint_obstacle,
+    expand_broadcasts,
+    expand_for_adjoint,
+    held_to_the_model,
+    validate,
+)
 from qclique_gpu import Cost
 from qclique_gpu.backends import NARROWEST_DENSE_ON_GPU, choose_backend, requested_backend, run_on_backend
 from qclique_gpu.engine.adjoint import jacobian
 from qclique_gpu.engine.hardware import Hardware
 from qclique_gpu.engine.simulate import Simulator, shaped
 from qclique_gpu.network.nodes import Nodes
-from qclique_gpu.quantum.accounts import checked_schedule
+from qclique_gpu.quantum.accounts import checked_operations
 from qclique_gpu.quantum.locality import wires_of
 
 _SAMPLED = (kinds.SampleMeasurement, kinds.ClassicalShadowMP, kinds.ShadowExpvalMP)
@@ -108,7 +114,7 @@ class CliqueDevice(Device):
         if execution_config is not None and execution_config.gradient_method == "adjoint":
             pipeline.add_transform(expand_for_adjoint, self.network)
             pipeline.add_transform(preprocess.validate_adjoint_trainable_params)
-        pipeline.add_transform(qp.transforms.broadcast_expand)
+        pipeline.add_transform(expand_broadcasts)
         return pipeline
 
     def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
@@ -119,8 +125,7 @@ class CliqueDevice(Device):
     def _execute(self, tape: Any, fill_shots: bool) -> Any:
         operations, cost = tape.operations, Cost()
         if self.network is not None:
-            schedule = checked_schedule(tape, self.network, timed=self.tracker.active, noisy=True)
-            operations, cost = schedule.operations, schedule.cost
+            operations, cost = checked_operations(tape, self.network, timed=self.tracker.active)
         wires = self.network.wires if self.network else _wires(tape, self.wires)
         random_state = self._random.bit_generator.state
 

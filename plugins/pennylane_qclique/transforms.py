@@ -13,6 +13,9 @@ from qclique_gpu.network.nodes import Nodes
 from qclique_gpu.quantum.accounts import checked_schedule
 from qclique_gpu.quantum.messages import as_written
 from qclique_gpu.quantum.rounds import require_wires
+from qclique_gpu.quantum.send import Send
+
+_PARAMETERLESS = {Send, qp.MultiControlledX, qp.Toffoli, qp.CNOT, qp.CZ, qp.X, qp.Z, qp.H, qp.GroverOperator}
 
 
 def _validate(tape: Any, network: Nodes | None, wires: Any) -> tuple[Any, Any]:
@@ -26,6 +29,16 @@ def _validate(tape: Any, network: Nodes | None, wires: Any) -> tuple[Any, Any]:
     for op in kinds.values():
         require_supported(op)
     return (tape,), null_postprocessing
+
+
+def _expand_broadcasts(tape: Any) -> tuple[Any, Any]:
+    """PennyLane would ask every gate for its batch size, and a large protocol's have no parameters at all."""
+    if {*map(type, tape.operations)} <= _PARAMETERLESS and not any(
+        each.obs and each.obs.data for each in tape.measurements
+    ):
+        return (tape,), null_postprocessing
+    tapes, finish = qp.transforms.broadcast_expand(tape)
+    return tapes, finish
 
 
 def adjoint_obstacle(tape: Any, network: Nodes | None) -> str | None:
@@ -99,4 +112,5 @@ def held_to_the_model(gradient: Any, network: Nodes) -> Any:
 
 
 validate = qp.transform(_validate)
+expand_broadcasts = qp.transform(_expand_broadcasts)
 expand_for_adjoint = qp.transform(_expand_for_adjoint)

@@ -89,10 +89,9 @@ def jacobian(tape: Any, hardware: Hardware) -> Any:
         bra.arrange_like(ket)
     table = np.zeros((len(bras), len(tape.trainable_params)))
     for layer in _layers_from_the_end(tape):
-        for op, column in layer:
-            if column is not None:
-                # With U = exp(iθG), the derivative of ⟨O⟩ is 2 Re ⟨bra|iG|ket⟩.
-                table[:, column] = -2 * np.imag(_between(bras, op.generator(), ket))
+        if generators := {column: op.generator() for op, column in layer if column is not None}:
+            # With U = exp(iθG), the derivative of ⟨O⟩ is 2 Re ⟨bra|iG|ket⟩.
+            table[:, list(generators)] = -2 * _between(bras, list(generators.values()), ket).imag
         for op, _ in layer:
             for inverse in (gate.inverse() for gate in reversed(gates_of(op)) if type(gate) is Gate):
                 for vector in (ket, *bras):
@@ -100,8 +99,16 @@ def jacobian(tape: Any, hardware: Hardware) -> Any:
     return table
 
 
-def _between(bras: list[DenseFactor], operator: Any, ket: DenseFactor) -> list[complex]:
-    if (sentence := operator.pauli_rep) is None or len(sentence) > 4:
-        image = _acted_on(operator, ket)
-        return [bra.overlap(image) for bra in bras]
-    return [sum(weight * bra.overlap(ket, flips, signs) for weight, flips, signs in _words(sentence)) for bra in bras]
+def _between(bras: list[DenseFactor], operators: list[Any], ket: DenseFactor) -> Any:
+    """table[b, k] = ⟨bras[b]|operators[k]|ket⟩."""
+    table, terms = np.zeros((len(bras), len(operators)), complex), []
+    for place, operator in enumerate(operators):
+        if (sentence := operator.pauli_rep) is None or len(sentence) > 4:
+            image = _acted_on(operator, ket)
+            table[:, place] = [bra.overlap(image) for bra in bras]
+        else:
+            terms += [(place, weight, (flips, signs)) for weight, flips, signs in _words(sentence)]
+    for row, bra in zip(table, bras, strict=True):
+        for (place, weight, _), value in zip(terms, bra.overlaps(ket, [word for *_, word in terms]), strict=True):
+            row[place] += weight * value
+    return table

@@ -133,7 +133,11 @@ class DenseFactor:
 
     def overlap(self, ket: "DenseFactor", flips: Iterable[Wire] = (), signs: Iterable[Wire] = ()) -> complex:
         """⟨self|XᶠZˢ|ket⟩."""
-        return self.vector.overlap(ket._in_order(self.wires), *self._masks(flips, signs))
+        return self.overlaps(ket, [(flips, signs)])[0]
+
+    def overlaps(self, ket: "DenseFactor", words: Sequence[tuple[Iterable[Wire], Iterable[Wire]]]) -> list[complex]:
+        masks = [self._masks(*word) for word in words]
+        return self.vector.overlaps(ket._in_order(self.wires), masks) if masks else []
 
     def add(self, ket: "DenseFactor", factor: complex, flips: Iterable[Wire] = (), signs: Iterable[Wire] = ()) -> None:
         """Add factor × XᶠZˢ|ket⟩."""
@@ -173,7 +177,7 @@ class DenseFactor:
             probe = home.statevector(_probe(tuple(self.wires[:half])).astype(vector.dtype))
             if half < self.width:
                 probe.grow(home.statevector(_probe(tuple(self.wires[half:]))), vector.dtype)
-            self._signature = abs(probe.overlap(vector))
+            self._signature = abs(probe.overlaps(vector, [(0, 0)])[0])
         return self._signature
 
     def agrees_with(self, other: Any) -> bool:

@@ -104,7 +104,8 @@ def refuse_hopeless(state: State, steps: Sequence[Step]) -> None:
     turning = {wire for step in steps if type(step) is Gate and step.kind is MATRIX for wire in step.targets}
     swaps = sum(type(step) is Gate and step.kind is SWAP for step in steps)
     most = len(turning) + swaps + sum(min(each.width, each.size.bit_length() + 4) for each in state.distinct_factors())
-    if hardware.dense_bytes(most) <= available_memory() // 16:
+    used = state.factors.keys() | {wire for step in steps if type(step) is Gate for wire in step.targets}
+    if hardware.dense_bytes(min(most, len(used))) <= available_memory() // 16:
         return
     forecast, width, bits = _Forecast(state), 0, 0.0
     for step in _ahead(steps):

@@ -61,7 +61,7 @@ class Program:
             if kind is Send:
                 continue
             if kind in _FLIPS:
-                settings = op.hyperparameters
+                settings = op._hyperparameters
                 key = settings["control_wires"].labels, settings["base"].wires.labels, *settings["control_values"]
                 if (flip := flips.get(key)) is None:
                     flip = flips[key] = Gate(FLIP, key[1], _own_controls(op))
@@ -176,7 +176,7 @@ def _demultiplex(op: Any, controls: Controls) -> Iterator[Any]:
 
 @lower.register(DistributedSearch)
 def _search(op: Any, controls: Controls) -> Iterator[Any]:
-    steps = op.steps()
+    steps = op.steps(sends=False)
     lowered = {key: list(lower(step, controls)) for key, step in {id(step): step for step in steps}.items()}
     return chain.from_iterable(lowered[id(step)] for step in steps)
 

@@ -23,7 +23,9 @@ from qclique_kernels.bits import mask_of
 WIDEST_EXACT, WIDEST_SAMPLED = 12, 8
 
 
-def channels(steps: Iterable[Step]) -> list[Channel]:
+def channels(steps: Sequence[Step]) -> list[Channel]:
+    if {Channel, Conditioned}.isdisjoint(map(type, steps)):
+        return []
     inner = (each for step in steps for each in (step.steps if type(step) is Conditioned else (step,)))
     return [step for step in inner if type(step) is Channel]
 

@@ -15,6 +15,7 @@ from qclique_gpu.engine.lowering import Program
 from qclique_gpu.engine.sampling import Sampler
 from qclique_gpu.engine.steps import Step
 from qclique_gpu.errors import QCliqueError
+from qclique_gpu.limits import collector_paused
 from qclique_kernels.gates import Wire
 
 
@@ -35,7 +36,8 @@ class Simulator:
         snapshot: Callable[[Any, Any], None] | None = None,
     ) -> Any:
         """The results, in PennyLane's shape. `snapshot` is told the tag and the result of each `Snapshot`."""
-        program = Program(operations)
+        with collector_paused():
+            program = Program(operations)
         for op, done in program.snapshots:
             if snapshot is not None:
                 # A run of its own, so that looking changes neither the branches nor which of them merge.

@@ -1,7 +1,7 @@
 """A factor held as the list of its basis states. Gates wait, so that a whole run of them is one call."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import partial, reduce
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,19 @@ from qclique_kernels.sparse import PHASE, SIGN, SparseVector, table_line
 
 #: A wider diagonal is looked up row by row, and not listed as phases.
 _WIDEST_LISTED = 3
-#: One-wire gates on up to this many wires share one grouping of the rows.
+#: One-wire gates, and the phases between them, on up to this many wires share one grouping of the rows.
 _WIDEST_LAYER = 4
 #: A wider matrix is applied as a sparse one, if most of it is 0.
 _WIDEST_FILLED = 5
 _ROWS_AT_ONCE = 2**14
+
+
+def embedded(gate: Gate, wires: Sequence[Wire]) -> HostArray:
+    """The gate's matrix on these wires, which include its own."""
+    order = [*gate.wires, *(wire for wire in wires if wire not in gate.wires)]
+    axes, size = [order.index(wire) for wire in wires], 1 << len(wires)
+    whole = np.kron(gate.matrix(), np.eye(size >> len(gate.wires))).reshape((2,) * 2 * len(wires))
+    return whole.transpose(axes + [len(wires) + axis for axis in axes]).reshape(size, size)
 
 
 def _word_count(bits: int) -> int:
@@ -31,9 +39,9 @@ class SparseFactor:
         #: Each wire's bit in a row. Bits that wires gave back are used again.
         self._bits, self._vector, self._hardware = bits, vector, hardware
         self._free: list[int] = []
-        #: What waits: flips and phases as lines of a table, or else a matrix for each of a few wires.
+        #: What waits: flips and phases as lines of a table, or else one matrix on a few wires.
         self.waiting: list[bytes] = []
-        self._layer: dict[Wire, HostArray] = {}
+        self._layer: Gate | None = None
         #: By id, the flips met since a wire last changed its bit, and their lines.
         self.known_flips: dict[int, tuple[Gate, bytes]] = {}
         #: The flips and phases so far, less what `State` has charged for keeping idle wires here.
@@ -137,6 +145,8 @@ class SparseFactor:
 
     def apply(self, gate: Gate) -> None:
         self._signature = None
+        if self._layer and gate.kind is DIAGONAL and {*gate.wires} & {*self._layer.targets} and self.extend_layer(gate):
+            return
         if gate.kind is FLIP or (gate.kind is DIAGONAL and len(gate.targets) <= _WIDEST_LISTED):
             self.run_layer()
             controls = [2 * self._bits[wire] + bit for wire, bit in gate.controls.items()]
@@ -163,19 +173,21 @@ class SparseFactor:
                 pattern = [2 * place + (index >> shift & 1) for shift, place in enumerate(places)]
                 yield table_line(SIGN if phase == -1 else PHASE, controls + pattern, phase)
 
-    def extend_layer(self, wire: Wire, matrix: HostArray) -> bool:
-        """Let a one-wire gate wait with others, if there is room."""
+    def extend_layer(self, gate: Gate) -> bool:
+        """Let a gate wait with others, as one matrix, if there is room."""
         self._run_waiting()
-        if wire not in self._layer and len(self._layer) == _WIDEST_LAYER:
+        if self._layer and self._layer.permutes and set(gate.wires).isdisjoint(self._layer.targets):
+            self.run_layer()  # which needs no grouping, unless more is fused into it
+        wires = tuple(dict.fromkeys((*(self._layer.targets if self._layer else ()), *gate.wires)))
+        if len(wires) > _WIDEST_LAYER:
             return False
-        self._layer[wire] = matrix @ self._layer[wire] if wire in self._layer else matrix
-        self._signature = None
+        matrix = embedded(gate, wires) @ embedded(self._layer, wires) if self._layer else embedded(gate, wires)
+        self._layer, self._signature = Gate(MATRIX, wires, {}, matrix), None
         return True
 
     def run_layer(self) -> None:
         if self._layer:
-            gate = Gate(MATRIX, tuple(self._places(self._layer)), {}, reduce(np.kron, self._layer.values()))
-            self._layer, self._vector = {}, self._hardware.placed(self._vector)
+            gate, self._layer, self._vector = self._layer.on(self._bits), None, self._hardware.placed(self._vector)
             self._vector.apply(gate, partial(self._hardware.require_rows, self.width))
 
     def _run_waiting(self) -> None:

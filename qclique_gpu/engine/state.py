@@ -117,7 +117,7 @@ class State:
             return False
         if gate.kind is not MATRIX or joining.prefers_dense(factor.width, 16 * factor.size, routing=False):
             return False
-        return factor.extend_layer(gate.targets[0], gate.block())
+        return factor.extend_layer(gate)
 
     def _keeps_engine(self, factor: Factor, gate: Gate) -> bool:
         """A sparse factor keeps its idle wires through a branching gate if its recent flips have paid for that."""

@@ -1,11 +1,9 @@
 """Reading a graph file of any supported format."""
 
-import gc
 import os
 import re
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -16,7 +14,7 @@ from qclique_gpu.graphs.source import Content, decode, is_workbook, read_content
 from qclique_gpu.graphs.table import EdgeTable, Reading
 from qclique_gpu.graphs.tables.rows import split_rows
 from qclique_gpu.graphs.tables.shape import shape_of_text
-from qclique_gpu.limits import require_choice, require_memory
+from qclique_gpu.limits import collector_paused, require_choice, require_memory
 
 #: Memory for each byte of a text file, as Python objects.
 _BYTES_PER_BYTE = 50
@@ -60,7 +58,7 @@ def read_graph(
             raise TypeError(f"{name} must be a column's name or number, not {column!r}")
     ends = (None if column is None else str(column) for column in (source, target))
     loaded = load_graph(path, format, Reading(weight, directed, encoding, header, decimal_mark, zero_is_edge, *ends))
-    with _collector_paused():
+    with collector_paused():
         return loaded.to_networkx(weight if weight and weight != "weight" else None)
 
 
@@ -80,7 +78,7 @@ def load_graph(path: str | os.PathLike[str], kind: str | None, reading: Reading)
             _read_table(beginning, kind, replace(reading, notes=[], warnings=[]))
 
     try:
-        with _collector_paused():
+        with collector_paused():
             loaded = GraphFile.of(*_read_table(read_content(path, preview), kind, reading), reading)
     except (GraphFormatError, LimitError) as error:
         raise type(error)(f"{name}: {reading.explained(str(error))}") from None
@@ -134,15 +132,3 @@ def _signed_format(head: str) -> str | None:
         if isinstance(each.signature, str) and any(re.match(each.signature, start, re.I | re.S) for start in starts):
             return name
     return "graphml" if re.match(r"<[?!]|<html", starts[1], re.IGNORECASE) else None
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Millions of new lists and dictionaries would set off the garbage collector again and again."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()

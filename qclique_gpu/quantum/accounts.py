@@ -1,23 +1,39 @@
 """What a QNode's run would cost, in all and round by round, with nothing simulated."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import astuple
 from functools import wraps
 from typing import Any
 
 import pennylane as qp
 
+from qclique_gpu.limits import collector_paused
 from qclique_gpu.network.ledger import Cost
 from qclique_gpu.network.nodes import Nodes
 from qclique_gpu.quantum.links import Transfer
 from qclique_gpu.quantum.messages import as_written
 from qclique_gpu.quantum.rounds import Schedule, require_wires
+from qclique_gpu.quantum.search import DistributedSearch
 
 
 def checked_schedule(tape: Any, network: Nodes, **options: bool) -> Schedule:
     require_wires((wire for each in tape.measurements for wire in each.wires.labels), network)
-    with qp.QueuingManager.stop_recording():
+    with qp.QueuingManager.stop_recording(), collector_paused():
         return Schedule(list(as_written(tape.operations)), network, **options)
+
+
+def checked_operations(tape: Any, network: Nodes, timed: bool) -> tuple[Sequence[Any], Cost]:
+    """What the device is to run, with the links' noise, and its cost if that is wanted."""
+    if timed or network.is_noisy:
+        schedule = checked_schedule(tape, network, timed=timed, noisy=True)
+        return schedule.operations, schedule.cost
+    # A search's iterations all start as its second does, so those two are all that need checking.
+    searches = DistributedSearch in map(type, tape.operations)
+    brief = (
+        [op.first_iterations(2) if type(op) is DistributedSearch else op for op in tape.operations] if searches else ()
+    )
+    schedule = checked_schedule(tape.copy(operations=brief) if searches else tape, network, timed=False)
+    return tape.operations if searches else schedule.operations, Cost()
 
 
 def network_of(name: str, qnode: Any, network: Nodes | None) -> Nodes | None:

@@ -19,8 +19,8 @@ _SLOW_WIRES = frozenset({qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli})
 def wires_of(op: Any) -> tuple[Any, ...]:
     """`op.wires`, which a controlled operation is slow to build, and builds again at every call."""
     if type(op) in _SLOW_WIRES:
-        settings = op.hyperparameters
-        return (*settings["control_wires"].labels, *settings["base"].wires.labels)
+        settings = op._hyperparameters
+        return settings["control_wires"].labels + settings["base"].wires.labels  # type: ignore[no-any-return]
     return tuple(op.wires.labels)
 
 
@@ -31,18 +31,19 @@ class Holders:
         self._network, self._operations = network, operations
         self.current: dict[Any, Hashable] = {wire: node for node in network.nodes for wire in network.register(node)}
         self._earlier: dict[Any, list[Hashable]] = defaultdict(list)
-        self._routes: dict[tuple[Any, ...], list[Hop]] = {}
+        self._routes: dict[tuple[Any, bool], dict[Hop, list[Hop]]] = defaultdict(dict)
 
     def move(self, op: Any) -> Iterator[tuple[Any, list[Hop]]]:
         """Carry out a `Send` or its adjoint, and yield each wire with the links that it crosses."""
         back = type(op) is not Send and not isinstance(op, Send)
         settings, current = (op.base if back else op).hyperparameters, self.current
         to, route = settings["to"], settings.get("route")
+        known = self._routes[route, back]
         for wire in op.wires.labels:
             sender, earlier = current[wire], self._earlier[wire]
             to = self._way_back(op, wire) if back else to
-            if (crossed := self._routes.get(key := (sender, to, route, back))) is None:
-                crossed = self._routes[key] = hops(self._network, sender, to, route, f"sending wire {wire!r}", back)
+            if (crossed := known.get((sender, to))) is None:
+                crossed = known[sender, to] = hops(self._network, sender, to, route, f"sending wire {wire!r}", back)
             if back and earlier[-1:] == [to]:
                 earlier.pop()
             else:

@@ -101,13 +101,18 @@ class DistributedSearch(qp.operation.Operation):
             mapped._hyperparameters = self.hyperparameters | {"procedure": procedure}
         return mapped
 
-    def steps(self) -> list[Any]:
-        """The decomposition, with each `Demultiplex` left whole, since its gates take long to build."""
-        return _steps(self.wires, lambda wires, width: [Demultiplex(wires, width)], **self.hyperparameters)
+    def first_iterations(self, count: int) -> "DistributedSearch":
+        iterations = min(count, self.hyperparameters["iterations"])
+        with qp.QueuingManager.stop_recording():
+            return self._unflatten((), (self.wires, self.hyperparameters | {"iterations": iterations}))
+
+    def steps(self, sends: bool = True) -> list[Any]:
+        """The decomposition, with each `Demultiplex` left whole. Its gates take long to build, as do the `sends`."""
+        return _steps(self.wires, lambda wires, width: [Demultiplex(wires, width)], sends, **self.hyperparameters)
 
     @staticmethod
     def compute_decomposition(wires: Any, **settings: Any) -> list[Any]:
-        steps = _steps(wires, Demultiplex.compute_decomposition, **settings)
+        steps = _steps(wires, Demultiplex.compute_decomposition, True, **settings)
         return [qp.apply(step) for step in steps] if qp.QueuingManager.recording() else steps
 
 
@@ -134,7 +139,7 @@ def _recorded(evaluate: Callable[[Any, Any], Any], address: Any, queries: Any) -
 
 
 def _steps(
-    wires: Any, select: Callable[[Any, int], list[Any]], leader: Hashable, iterations: int, **given: Any
+    wires: Any, select: Callable[[Any, int], list[Any]], sends: bool, leader: Hashable, iterations: int, **given: Any
 ) -> list[Any]:
     width = given["width"] if "procedure" in given else len(wires) - len(given["workers"])
     address, queries = list(wires[:width]), list(wires[width:])
@@ -150,7 +155,7 @@ def _steps(
                 set(given["marked"]),
             )
             flips = select(list(wires), width) if queries else []
-            out = [Send(query, worker, tree) for query, worker in owners]
+            out = [Send(query, worker, tree) for query, worker in owners if sends]
             answer = [qp.Z(query) for query, worker in owners if worker in marked]
             oracle = [*flips, *out, *answer, Send(queries, leader, tree), *flips]
         return [*map(qp.Hadamard, address), *[*oracle, qp.GroverOperator(address)] * iterations]

@@ -19,7 +19,7 @@ class Heard:
         #: The first message, if this one only passes it on.
         self.origin: Heard = inner.origin if type(inner) is Heard else self
         self.value: Any = value if self.origin is self else self.origin.value
-        self.possible, self.token = possible, uuid4()
+        self.possible, self.token = possible, uuid4().bytes
 
     def __call__(self, *bits: Any) -> Any:
         return self.value.processing_fn(*bits)
@@ -46,6 +46,9 @@ def _cells(function: Any) -> dict[str, Any]:
 _BLANK = MeasurementValue([])
 _APPLIED = (~_BLANK).processing_fn.__code__
 _PAIRED = _cells((_BLANK + _BLANK).processing_fn)["fn"].__code__
+_SELF, _OTHER = map(
+    list(_cells(_cells((_BLANK + _BLANK).processing_fn)["self"].processing_fn)).index, ("self", "other")
+)
 _WITH_CONSTANT = _cells((_BLANK + 1).processing_fn)["fn"].__code__
 
 
@@ -58,8 +61,8 @@ def form_of(value: Any) -> Form:
     function, inner = (cell.cell_contents for cell in whole.__closure__)
     code = getattr(function, "__code__", None)
     if code is _PAIRED:
-        merged = _cells(inner.processing_fn)
-        return Form(function.__closure__[0].cell_contents, (merged["self"], merged["other"]))
+        cells = inner.processing_fn.__closure__
+        return Form(function.__closure__[0].cell_contents, (cells[_SELF].cell_contents, cells[_OTHER].cell_contents))
     if code is _WITH_CONSTANT:
         cells = _cells(function)
         return Form(function, (inner,), (cells["base_bin"], cells["other"]))

@@ -33,7 +33,6 @@ def _compiled(code, instances, architecture):
     checked(nvrtc.nvrtcGetProgramLog(program, buffer))
     log = buffer.decode()
     assert status == nvrtc.nvrtcResult.NVRTC_SUCCESS, log
-    assert "warning" not in log, log
     return nvrtc, program, log
 
 
@@ -46,6 +45,7 @@ def cubin(code, instances, architecture):
 
 def compile_unit(code, instances, architecture):
     nvrtc, program, log = _compiled(code, instances, architecture)
+    assert "warning" not in log, log
     reports = {part.split("'")[0]: part for part in log.split("Compiling entry function '")[1:]}
     resources = {}
     for instance in instances:

@@ -105,3 +105,13 @@ def test_every_call_fits_the_real_cupy(real_cupy, emulated_gpu):
     for name in (*vars(emulated_gpu.cuda.runtime), "deviceSynchronize"):
         assert callable(getattr(real_cupy.cuda.runtime, name))
     assert issubclass(real_cupy.cuda.memory.OutOfMemoryError, MemoryError)
+
+
+def test_half_floats_order_the_packed_sums():
+    """Emulation runs the plain form of the packed minimum, so what `min.f16x2` relies on is checked here."""
+    top = int(re.search(r"PAIR_TOP = (\d+)", source("minplus"))[1])
+    halves = np.arange(2 * top + 1, dtype=np.uint16).view(np.float16)
+    numbers = halves[: np.isnan(halves).argmax()]
+    assert (np.diff(numbers.astype(float)) > 0).all()
+    assert np.isnan(halves[len(numbers) :]).all()
+    assert len(numbers) > top

@@ -56,9 +56,13 @@ def check_readout(backend, width, dtype=np.complex128):
     indices, bits = np.arange(2**width), [0, width - 1, 2][: min(width, 3)]
     outcomes = sum((indices >> bit & 1) << place for place, bit in enumerate(reversed(bits)))
     assert close(state.probabilities(bits), np.bincount(outcomes, abs(amplitudes) ** 2))
-    flips, signs = 0b1000000001011 % 2**width, 0b1110000000111 % 2**width
-    image = (other * (-1.0) ** np.bitwise_count(indices & signs))[indices ^ flips]
-    assert close(state.overlap(twin, flips, signs), np.vdot(amplitudes, image))
+    masks = [mask % 2**width for mask in (0, 0b1000000001011, 0b1110000000111, 0b1000110000, 2**12)]
+    words = [(flips, signs) for flips in [*masks, 0b10100000 % 2**width, 2] for signs in masks if flips < 2**width]
+    words = words if backend.name == "cpu" else words[6:8]  # emulation is slow, and treats every word alike
+    images = [(other * (-1.0) ** np.bitwise_count(indices & signs))[indices ^ flips] for flips, signs in words]
+    assert close(state.overlaps(twin, words), [np.vdot(amplitudes, image) for image in images])
+    flips, signs = masks[1:3]
+    image = images[words.index((flips, signs))]
     assert close(state.collapse(0, 1, 2.0).amplitudes(), 2 * amplitudes[1::2])
     assert close(state.collapse(width - 1, 0, 1.0).amplitudes(), amplitudes[: len(indices) // 2])
     uniforms, cumulative = np.random.default_rng(0).random(50), np.cumsum(abs(amplitudes.astype(complex)) ** 2)
@@ -106,6 +110,7 @@ def check_sparse(backend, rows):
         lines = [table_line(a, [2 * b + 1, 2 * c]), table_line(SIGN, [2 * a], -1), table_line(PHASE, [2 * d + 1], 1j)]
         gates = [
             Gate(MATRIX, (b, c), {d: 1}, unitary_group.rvs(4, random_state=random)),
+            Gate(MATRIX, (d, a), {}, np.diag(np.exp(1j * np.arange(4)))[[2, 0, 1, 3]]),
             Gate(REFLECT, (a, d), {}),
             Gate(DIAGONAL, (a, b, c), {}, np.exp(1j * np.arange(8))),
         ]

@@ -9,10 +9,16 @@ import pennylane as qp
 import pytest
 
 
-@pytest.mark.parametrize(("shots", "lightning_passes"), [(None, 380), (20_000, 365)])
-def test_pennylane_s_device_suite(tmp_path, shots, lightning_passes):
+@pytest.mark.parametrize(
+    ("shots", "precision", "lightning_passes"), [(None, 128, 380), (None, 64, 380), (20_000, 128, 365)]
+)
+def test_pennylane_s_device_suite(tmp_path, shots, precision, lightning_passes):
     # The suite's statistical tests take their seeds from NumPy's global state.
-    (tmp_path / "seeded.py").write_text("import numpy\ndef pytest_runtest_setup(): numpy.random.seed(0)\n")
+    (tmp_path / "seeded.py").write_text(
+        "import numpy, pennylane_qclique\n"
+        f"pennylane_qclique.CliqueDevice.__init__.__kwdefaults__['c_dtype'] = numpy.complex{precision}\n"
+        "def pytest_runtest_setup(): numpy.random.seed(0)\n"
+    )
     suite = Path(qp.__file__).parent / "devices" / "tests"
     command = [sys.executable, "-m", "pytest", suite, "--device=qclique.gpu", f"--shots={shots}", "-q"]
     done = subprocess.run(

@@ -156,3 +156,22 @@ def branch(
     if ends[-1]:
         spread(_mix, len(ends), work, old, gate, ends, *new)
     return new
+
+
+@kernel
+def _marginal(start: int, stop: int, words: HostArray, amplitudes: HostArray, bits: HostArray) -> HostArray:
+    totals, outcomes = np.zeros(1 << len(bits)), np.empty(_CHUNK, np.uint64)
+    for first in range(start, stop, _CHUNK):
+        own = amplitudes[first : min(first + _CHUNK, stop)]
+        outcomes[:] = 0
+        for bit in bits:
+            column, shift = words[bit >> 6, first:], np.uint64(bit & 63)
+            for i in range(len(own)):
+                outcomes[i] = outcomes[i] << np.uint64(1) | column[i] >> shift & np.uint64(1)
+        for i in range(len(own)):
+            totals[outcomes[i]] += own[i].real ** 2 + own[i].imag ** 2
+    return totals
+
+
+def marginal(words: HostArray, amplitudes: HostArray, bits: HostArray) -> HostArray:
+    return np.asarray(sum(spread(_marginal, len(amplitudes), 2 * len(amplitudes), words, amplitudes, bits)))

@@ -1,6 +1,6 @@
 """The sparse state on the CPU, with compiled kernels wherever the work repays compiling them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
@@ -115,8 +115,13 @@ class CpuSparseVector(SparseVector):
             return np.asarray(super()._leaders(words))
         return rows.leaders_of(np.ascontiguousarray(words), ~np.zeros(len(words), np.uint64))
 
+    def probabilities(self, bits: Sequence[int]) -> HostArray:
+        if len(self) < max(FEWEST_COMPILED, 1 << len(bits)) or not self._worth_compiling(len(bits)):
+            return super().probabilities(bits)
+        return rows.marginal(self.words, self.amplitudes, np.array(bits, np.int64))
+
     def apply(self, gate: Gate, reserve: Callable[[int], None]) -> None:
-        has_kernel = gate.kind is MATRIX and len(gate.targets) <= _WIDEST_COMPILED
+        has_kernel = gate.kind is MATRIX and not gate.permutes and len(gate.targets) <= _WIDEST_COMPILED
         if not (has_kernel and len(self) >= FEWEST_COMPILED and self._worth_compiling(_GROUPING)):
             super().apply(gate, reserve)
             return

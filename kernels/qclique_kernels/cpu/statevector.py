@@ -110,10 +110,10 @@ class CpuStateVector:
         image = self._array * readout.signs_of(len(self._array), signs) if signs else self._array
         return image[np.arange(len(image)) ^ flips] if flips else image
 
-    def overlap(self, ket: Self, flips: int = 0, signs: int = 0) -> complex:
+    def overlaps(self, ket: Self, words: Sequence[tuple[int, int]]) -> list[complex]:
         if self._compiled:
-            return readout.overlap(self._array, ket._array, flips, signs)
-        return complex(np.vdot(self._array, ket._image(flips, signs)))
+            return readout.overlaps(self._array, ket._array, words)
+        return [complex(np.vdot(self._array, ket._image(*word))) for word in words]
 
     def add(self, ket: Self, factor: complex, flips: int = 0, signs: int = 0) -> None:
         if self._compiled:

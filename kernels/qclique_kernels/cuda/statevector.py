@@ -138,11 +138,12 @@ class CudaStateVector:
         marginal, order = np.asarray(self._xp.asnumpy(sums)).real, sorted(bits, reverse=True)
         return marginal.reshape((2,) * len(bits)).transpose([order.index(bit) for bit in bits]).flatten()
 
-    def overlap(self, ket: Self, flips: int = 0, signs: int = 0) -> complex:
+    def overlaps(self, ket: Self, words: Sequence[tuple[int, int]]) -> list[complex]:
         count = len(self._state)
-        partial = self._xp.empty(blocks_for(count), np.complex128)
-        self._launch("overlap", count, self._state, ket._state, partial, count, flips, signs)
-        return complex(partial.sum())
+        partial = self._xp.empty((len(words), blocks_for(count)), np.complex128)
+        for place, word in enumerate(words):
+            self._launch("overlap", count, self._state, ket._state, partial[place], count, *word)
+        return list(map(complex, self._xp.asnumpy(partial.sum(axis=1))))
 
     def add(self, ket: Self, factor: complex, flips: int = 0, signs: int = 0) -> None:
         self._launch("add", len(self._state), self._state, ket._state, complex(factor), len(self._state), flips, signs)

@@ -235,3 +235,16 @@ def test_too_many_exact_histories_call_for_shots(monkeypatch):
     with pytest.raises(qc.LimitError, match="use shots"):
         coins()
     assert qp.set_shots(coins, 100)() == pytest.approx(0, abs=0.4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_gates_fused_in_a_sparse_factor(monkeypatch, seed):
+    """One-wire gates with phases between them, of which some undo each other's branching."""
+    monkeypatch.setattr("qclique_gpu.engine.joining.prefers_dense", lambda *sizes, **routing: False)
+    monkeypatch.setattr("qclique_gpu.engine.state._FEWEST_LAYERED", 1)
+    random, operations = np.random.default_rng(seed), [qp.RY(1.0, 0), *(qp.CNOT([0, wire]) for wire in range(1, 7))]
+    for a, b, c in (random.permutation(7)[:3].tolist() for _ in range(12)):
+        between = [qp.CZ([a, b]), qp.CCZ([c, a, b]), qp.CRZ(0.4, [b, a]), qp.CNOT([a, c]), qp.S(a)][random.integers(5)]
+        operations += [qp.H(a), between, qp.H(a) if random.random() < 0.7 else qp.RX(0.3, b)]
+    tape = qp.tape.QuantumScript(operations, [qp.state()])
+    assert np.allclose(*(qp.execute([tape], qp.device(name, wires=7)) for name in ("qclique.gpu", "default.qubit")))

@@ -10,13 +10,13 @@ import pytest
 import qclique_gpu as qc
 from qclique_gpu.algorithms.common.load_blocks import Workers
 from qclique_gpu.algorithms.common.options import Options
-from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.searches.circuits import marked_items, search_circuit
 from qclique_gpu.algorithms.searches.schedule import SearchSchedule, ideal_miss
 from qclique_gpu.algorithms.searches.truncation import query_loads, tail_bound, truncation_bound
-from qclique_gpu.backends import cpu_backend
 from qclique_gpu.network.layout import Grid, Partition
+from qclique_kernels.backend import Searches
+from reference import new_run
 
 
 @pytest.mark.parametrize(
@@ -59,11 +59,13 @@ def test_the_template_is_an_ordinary_operation():
 
 def the_library_s_bound(solutions, beta, iterations):
     """What a run adds to `failure_bound` for one searcher with these searches over four blocks."""
-    count, backend = len(solutions), cpu_backend()
+    count = len(solutions)
     masks = np.array([[[sum(1 << w for w in blocks) for blocks in solutions]]], np.uint32)
     workers = Workers(Problem(Options().terms(4, [1]), 1), Grid(Partition(4, 1), Partition(4, 4), 4))
-    counts, everything = np.bitwise_count(masks[0]).astype(np.int32), np.ones((1, count), bool)
-    loads = query_loads(Run(4, 2, backend, 0), workers, masks, counts, 2, everything, np.zeros((1, count), np.int32), 1)
+    zeros = np.zeros((1, count), np.int32)
+    loads = query_loads(
+        new_run(4), workers, Searches(masks, zeros, zeros), workers.whole_domain, 2, zeros == 0, zeros, 1
+    )
     return truncation_bound(SearchSchedule(2, (), 1, iterations, 0), tail_bound(loads, beta).sum())
 
 
