@@ -184,8 +184,8 @@ def _general_rule(tape: Any, wanted: Any) -> tuple[list[Any], Callable[[Any], An
         tapes, _ = qp.transforms.broadcast_expand(tape)
         if any(op.batch_size is not None and is_trainable(op) for op in tape.operations):
             raise DeviceError("a trainable parameter cannot be broadcast; use qp.transforms.broadcast_expand")
-        shifted, finish = _batched([_general_rule(each, wanted) for each in tapes])
-        return shifted, finish
+        shifted, combine = _batched([_general_rule(each, wanted) for each in tapes])
+        return shifted, combine
     parts, rules = list(map(_linearised, tape.measurements)), _rules(tape, wanted)
     asked = [*(each for part in parts for each in part.measurements), Success()]
     centre = tape.copy(measurements=asked, trainable_params=tape.trainable_params)

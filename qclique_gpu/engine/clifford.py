@@ -56,8 +56,7 @@ def _from_tableau(matrix: Any) -> str | None:
     if name := _names().get(str(tableau)):
         return name + "".join(f" {{{place}}}" for place in range(len(tableau)))
     return "\n".join(
-        line.name + "".join(f" {{{target.value}}}" for target in line.targets_copy())  # type: ignore[union-attr]
-        for line in tableau.to_circuit()
+        line.name + "".join(f" {{{target.value}}}" for target in line.targets_copy()) for line in tableau.to_circuit()
     )
 
 

@@ -273,7 +273,8 @@ def _power(op: Any, controls: Controls) -> Iterator[Any]:
     if op.has_matrix and len(op.wires) <= _WIDEST_MATRIX:
         return iter([matrix_gate(_numbers(op.matrix()), op.wires.labels, controls)])
     if isinstance(base, Controlled):
-        return iter(_power(Pow(base.base, exponent), {**controls, **_own_controls(base)}))
+        inner: Iterator[Any] = _power(Pow(base.base, exponent), {**controls, **_own_controls(base)})
+        return inner
     if whole and abs(exponent) <= _MOST_REPEATS:
         return _repeated(op, controls)
     return _by_matrix_or_parts(op, controls)

@@ -56,8 +56,10 @@ def read_graph(
     for name, column in (("source", source), ("target", target)):
         if isinstance(column, bool) or not (isinstance(column, str | None) or hasattr(column, "__index__")):
             raise TypeError(f"{name} must be a column's name or number, not {column!r}")
-    ends = (None if column is None else str(column) for column in (source, target))
-    loaded = load_graph(path, format, Reading(weight, directed, encoding, header, decimal_mark, zero_is_edge, *ends))
+    tail, head = (None if column is None else str(column) for column in (source, target))
+    loaded = load_graph(
+        path, format, Reading(weight, directed, encoding, header, decimal_mark, zero_is_edge, tail, head)
+    )
     with collector_paused():
         return loaded.to_networkx(weight if weight and weight != "weight" else None)
 

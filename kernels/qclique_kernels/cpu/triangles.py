@@ -114,7 +114,7 @@ def _recheck(
 
 def _packed(legs: HostArray, bounds: Sequence[int], top: Any) -> HostArray:
     lanes = VECTOR_BYTES // legs.itemsize
-    packed = aligned_empty((len(legs), len(bounds) - 1, -(-max(np.diff(bounds)) // lanes) * lanes), legs.dtype)
+    packed = aligned_empty((len(legs), len(bounds) - 1, -(-int(max(np.diff(bounds))) // lanes) * lanes), legs.dtype)
     spread(_pack_blocks, len(legs), legs.size, packed, legs, np.array(bounds), top)
     return packed
 

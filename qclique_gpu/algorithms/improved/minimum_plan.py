@@ -34,7 +34,7 @@ class MinimumPlan:
         n, terms, side = problem.n, problem.terms, grid.coarse.largest
         self.problem, self.grid, self.balanced = problem, grid, balanced
         self.loading = Loading(problem, grid)
-        self.row_limit = ceil_div(side, grid.seats)
+        self.row_limit: int = ceil_div(side, grid.seats)
         self.list_length = side * self.row_limit
         self.report = Exchange("report pairs", Pairs(n, grid, self.row_limit), problem.sum_span, backwards=True)
 

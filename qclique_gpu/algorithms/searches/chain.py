@@ -61,7 +61,7 @@ def advance(chances: HostArray, stay: HostArray, leave: HostArray) -> HostArray:
 
 def final_ranks(attempts: Iterable[int], misses: dict[int, HostArray], blocks: int) -> HostArray:
     """The chance that a pair ends with t = 1 … blocks, if j iterations miss with chance misses[j][t − 1]."""
-    chances = np.eye(1, blocks, blocks - 1)[0]
+    chances: HostArray = np.eye(1, blocks, blocks - 1)[0]
     for j in attempts:
         chances = advance(chances, misses[j], 1 - misses[j])
     return chances
@@ -87,7 +87,7 @@ class _Greedy:
         self.counts = np.unique(np.linspace(0, longest, _CHOICES + 1).round().astype(np.int64))
         misses = ideal_miss(wires, self.counts[:, None], self.t)
         self.stay, self.leave = np.minimum(misses + _SLACK, 1), np.minimum(1 - misses + _SLACK, 1)
-        self.values, self.costs = (self.t + 0.0, 1) if rationed else (self.t**_POWER, self.counts + 1)
+        self.values, self.costs = self.t ** (1.0 if rationed else _POWER), self.counts * (not rationed) + 1
         self.outlook = self.stay * self.values + self.leave * (self.values.cumsum() - self.values) / self.t
         # Whatever came before, the chain lands on t at some time with chance at most 1 / (t + 1).
         start = np.eye(1, blocks, blocks - 1)[0] if blocks <= TRACKED else 1 / (self.t + 1)

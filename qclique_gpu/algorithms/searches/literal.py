@@ -70,7 +70,8 @@ def grover_iteration(queries: Queries, layout: _Layout) -> list[Any]:
     from qclique_gpu.quantum.send import Send
 
     span, top = queries.span, infinity(queries.closing.dtype)
-    writes, marks = [], []
+    writes: list[Any] = []
+    marks: list[Any] = []
     for (worker, u, v), register in layout.registers.items():
         closing, least = int(queries.closing[u, v]), int(queries.minima[worker, u, v])
         writes += write_query(layout.addresses[u, v], worker, register, span.high + 1 - closing if closing < top else 0)

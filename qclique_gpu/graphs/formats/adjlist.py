@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from qclique_gpu.graphs.numerals import on_lines, parse_weights
 from qclique_gpu.graphs.table import EdgeTable, Reading, data_lines, fault, is_count, labelled_vertices, quoted
+from qclique_gpu.graphs.tables.labels import warn_of_slips
 from qclique_gpu.graphs.tables.rows import split_line, words
 
 _MARKED_HEAD = re.compile(r'("[^"]*"|[^\s:,]+)\s*(?::(?=\s|$)|->|→)(.*)')
-_PAIR = re.compile(r"\(?([^\s,:()]+)[,:(]([-+]?[\d.]+(?:[eE][-+]?\d+)?)\)?[,;]?")
+_PAIR = re.compile(r"\(?([^\s,;:()]+)[,;:(]([-+]?[\d.]+(?:[eE][-+]?\d+)?)\)?[,;]?")
 
 
 class Entry(NamedTuple):
@@ -30,17 +31,20 @@ def _entry(number: int, line: str) -> Entry:
             vertex, *others = split_line(line, separator)
             return Entry(number, vertex, list(filter(None, others)), None, False)
         vertex, rest = first, line[len(first) + 2 * line.startswith('"') :]
-    pairs = list(map(_PAIR.fullmatch, cells := words(rest)))
+    cells = words(re.sub("([,;]) +", r"\1", rest) if "\t" in rest else rest)
+    pairs = list(map(_PAIR.fullmatch, cells))
     # After a colon, a lone `2,3` is two neighbours.
-    if cells and all(pairs) and not (marked and len(cells) == 1 and re.fullmatch(r"[^(:]*", cells[0])):
-        return Entry(
-            number, vertex, [pair[1] for pair in pairs if pair], [pair[2] for pair in pairs if pair], bool(marked)
-        )
+    if cells and pairs[0] and not (marked and len(cells) == 1 and re.fullmatch(r"[^(:]*", cells[0])):
+        parts = [
+            pair.groups() if pair else re.split("[,;:]", cell + ",")[:2]
+            for pair, cell in zip(pairs, cells, strict=True)
+        ]
+        return Entry(number, vertex, [part[0] for part in parts], [part[1] for part in parts], bool(marked))
     return Entry(number, vertex, words(rest.replace(",", " ")) if marked else cells, None, bool(marked))
 
 
 def entries_of(lines: Iterable[tuple[int, str]]) -> list[Entry]:
-    entries = [_entry(*each) for each in lines]
+    entries = [_entry(number, line) for number, line in lines if not re.fullmatch(r"[,;\s]*|sep=.|```\w*", line)]
     if not any(entry.weights for entry in entries):
         return entries
     # Beside rows of pairs, that lone `2,3` is a pair after all.
@@ -82,9 +86,11 @@ def read_adjacency_list(text: str, reading: Reading) -> EdgeTable:
         if entry.vertex in seen and not weighted and not reading.warnings:
             reading.warn(f"line {entry.line} is a second row for {quoted(entry.vertex)}; is this an edge list?")
         seen.add(entry.vertex)
-    tails, lines = ([entry[field] for entry in entries for _ in entry.neighbours] for field in (1, 0))
+    owners = [entry for entry in entries for _ in entry.neighbours]
+    tails, lines = [entry.vertex for entry in owners], [entry.line for entry in owners]
     heads = [cell for entry in entries for cell in entry.neighbours]
     ends = labelled_vertices(tails, heads, [entry.vertex for entry in entries])
+    warn_of_slips(ends[0], reading)
     if not weighted:
         return EdgeTable(*ends, None, None, None)
     texts = [cell for entry in entries for cell in entry.weights or ()]

@@ -10,11 +10,18 @@ from qclique_gpu.graphs.formats.edgelist import KONECT
 from qclique_gpu.graphs.numerals import is_number, parse_weights
 from qclique_gpu.graphs.table import EdgeTable, Reading, fault, is_count, matrix_edges, natural_labels, quoted
 from qclique_gpu.graphs.tables.columns import names_columns
+from qclique_gpu.graphs.tables.labelled import (
+    NO_EDGE,
+    is_entry,
+    not_square,
+    put_labels_first,
+    shares_labels,
+    title_rows,
+)
 from qclique_gpu.graphs.tables.rows import Rows, filled
 from qclique_gpu.graphs.writers import DISTANCE_CORNER, unguarded
 from qclique_kernels.backend import HostArray
 
-_NO_EDGE = {"", "-", "–", "—"}
 #: With this share of zeros and no other mark for "no edge", a matrix is an adjacency matrix.
 _ADJACENCY_ZEROS = 0.2
 #: A larger square of numbers is surely a matrix.
@@ -32,18 +39,14 @@ class _Layout(NamedTuple):
         return self.titles + (self.column_labels is not None)
 
 
-def _is_entry(cell: str) -> bool:
-    return cell in _NO_EDGE or is_number(cell) or cell.lower() == "nan"
-
-
 def _is_nothing(cell: str) -> bool:
     """What a diagonal holds."""
-    return cell in _NO_EDGE or cell.lower() == "inf" or not cell.strip("0.,e+")
+    return cell in NO_EDGE or cell.lower() == "inf" or not cell.strip("0.,e+")
 
 
 def _layout(rows: Rows, reading: Reading) -> _Layout | None:
     """How the rows make a square, if they do."""
-    titles = _title_rows(rows)
+    titles = title_rows(rows)
     top, count, last = rows.cells[titles], len(rows.cells) - titles, rows.cells[-1]
     if not count - 1 <= len(top) <= count + 2:
         return None
@@ -56,59 +59,31 @@ def _layout(rows: Rows, reading: Reading) -> _Layout | None:
         if same_labels or (cornered and all(_is_nothing("".join(row[i : i + 1])) for i, row in enumerate(body, 1))):
             return _Layout(titles, across, True, n)
         numbered = across in ([str(i + base) for i in range(n)] for base in (0, 1))
-        is_header = reading.header or numbered or not all(map(_is_entry, across))
+        is_header = reading.header or numbered or not all(map(is_entry, across))
         if is_header and filled(top) == len(set(across)) == n and filled(last) <= n <= len(last):
             return _Layout(titles, across, False, n)
-    if len(last) == count + 1 and not any(_is_entry(row[0]) for row in rows.cells[titles:]):
+    if len(last) == count + 1 and not any(is_entry(row[0]) for row in rows.cells[titles:]):
         return _Layout(titles, None, True, count)
     return _Layout(titles, None, False, count) if filled(top) <= count <= len(top) else None
-
-
-def _title_rows(rows: Rows) -> int:
-    return next((i for i, row in enumerate(rows.cells[:10]) if filled(row) > 1 or _is_entry(row[0])), 0)
-
-
-def _shares_labels(rows: Rows) -> bool:
-    """Most of the words across the top also run down the side, beside numbers: a matrix, though perhaps damaged."""
-    top, *body = rows.cells[(titles := _title_rows(rows)) : titles + filled(rows.cells[titles]) + 3]
-    across, down = {cell for cell in top[1:] if not _is_entry(cell)}, {row[0] for row in body}
-    numbers = all(map(_is_entry, body[0][1:])) if body else False
-    return numbers and not names_columns(top) and len(across) > 2 and 2 * len(across & down) > len(across)
-
-
-def _not_square(rows: Rows) -> GraphFormatError:
-    if not _shares_labels(rows):
-        shape = f"{len(rows.cells)} rows, the first with {len(rows.cells[0])} fields"
-        return fault(rows.lines[-1], f"the matrix is not square: {shape}")
-    titles = _title_rows(rows)
-    top, down = rows.cells[titles], [row[0] for row in rows.cells[titles + 1 :]]
-    across = [cell for cell in top[top[0] not in down :] if cell]
-    stray, lacking = (
-        [name for name in mine if name not in theirs] for mine, theirs in ((down, across), (across, down))
-    )
-    causes = [f"no column is labelled {quoted(name)}" for name in stray[:1]]
-    causes += [f"no row is labelled {quoted(name)}" for name in lacking[:1]]
-    line = rows.lines[titles + 1 + down.index(stray[0]) if stray else -1]
-    square = "the matrix's labels differ" if len(down) == len(across) else "the matrix is not square"
-    return fault(line, f"{square}: {', and '.join(causes) or 'a label comes twice'}")
 
 
 def looks_like_matrix(rows: Rows, reading: Reading) -> bool:
     if any(map(KONECT.match, rows.preamble)):
         return False
-    if _shares_labels(rows):
+    put_labels_first(rows)
+    if shares_labels(rows):
         return True
     if reading.weight:
         return False
     layout, first = _layout(rows, reading), rows.cells[0]
-    if layout is None or (not first[0] and not layout.row_labels and not all(map(_is_entry, first))):
+    if layout is None or (not first[0] and not layout.row_labels and not all(map(is_entry, first))):
         # A labelled matrix that is not square, which its own reader explains best.
         return len(rows.cells) > 1 and len(first) > 3 and not first[0] and rows.cells[1][0] == first[1] != ""
     top, labelled = rows.cells[layout.titles], layout.column_labels and layout.row_labels
     if labelled and (top[0] in ("", DISTANCE_CORNER) or layout.n > 2):
         return not names_columns(top) or rows.cells[layout.first_row][0] in top
     body = [row[layout.row_labels :] for row in rows.cells[layout.first_row :]]
-    if names_columns(top) or not all(map(_is_entry, body[0] + body[-1])) or min(map(len, body)) < layout.n:
+    if names_columns(top) or not all(map(is_entry, body[0] + body[-1])) or min(map(len, body)) < layout.n:
         return False
     if layout.n > _WIDEST_EDGE_LIST:
         return True
@@ -116,7 +91,7 @@ def looks_like_matrix(rows: Rows, reading: Reading) -> bool:
         return body[0][0] == "0" and not layout.row_labels
     # A small square could be a few edges. But edges have two proper ends, and a matrix an empty diagonal.
     ends = [cell for row in body for cell in row[:2]]
-    improper = any(cell in _NO_EDGE or cell.lower() == "inf" for cell in ends)
+    improper = any(cell in NO_EDGE or cell.lower() == "inf" for cell in ends)
     if not layout.row_labels and (improper or (layout.n > 3 and not all(map(is_count, ends)))):
         return True
     if not all(_is_nothing(row[i]) for i, row in enumerate(body)):
@@ -145,9 +120,12 @@ def _column_order(down: list[str], across: list[str], line: int, reading: Readin
 
 def read_matrix(rows: Rows, reading: Reading) -> EdgeTable:
     reading.refuse_named_weight("a matrix")
+    put_labels_first(rows)
     layout = _layout(rows, reading)
-    if layout is None or (layout.column_labels is None and reading.header is not False and _shares_labels(rows)):
-        raise _not_square(rows)
+    if layout is None or (
+        not (layout.column_labels and layout.row_labels) and reading.header is not False and shares_labels(rows)
+    ):
+        raise not_square(rows)
     n, corner, top_line = layout.n, rows.cells[layout.titles][0], rows.lines[layout.titles]
     rows.drop(layout.first_row)
     entries: list[str] = []
@@ -157,7 +135,7 @@ def read_matrix(rows: Rows, reading: Reading) -> EdgeTable:
         triangle = layout.row_labels and len(rows.cells[0]) <= 2 and len(own) in (i, i + 1)
         if filled(own) > n or (len(own) < n and not triangle):
             raise fault(line, f"the row has {len(own)} entries; {n} were expected")
-        entries += ["inf" if cell in _NO_EDGE else cell for cell in own[:n]] + ["inf"] * (n - len(own))
+        entries += ["inf" if cell in NO_EDGE else cell for cell in own[:n]] + ["inf"] * (n - len(own))
 
     def place(index: int) -> str:
         return f"line {rows.lines[index // n]}, column {index % n + 1 + layout.row_labels}"

@@ -22,7 +22,8 @@ def read_stp(text: str, reading: Reading) -> EdgeTable:
     if not any(fields == ["section", "graph"] for _, fields in rows):
         raise fault(text.rstrip().count("\n") + 1, "the file ends before `SECTION Graph`")
     counts: dict[str, tuple[int, int]] = {}
-    edges, lines = [], []
+    edges: list[list[str]] = []
+    lines = []
     for number, (keyword, *fields) in rows:
         if keyword == "end":
             break

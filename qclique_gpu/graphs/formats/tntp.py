@@ -29,7 +29,8 @@ def _header(comment: str, width: int) -> list[str]:
 
 def read_tntp(text: str, reading: Reading) -> EdgeTable:
     tags: dict[str, tuple[int, int]] = {}
-    rows, lines, comment, number = [], [], "", 1
+    rows: list[list[str]] = []
+    lines, comment, number = [], "", 1
     for number, line in data_lines(text):
         if tag := re.match(r"<([^>]*)>\s*(\d{1,18})?", line):
             tags[tag[1].upper()] = int(tag[2] or 0), number

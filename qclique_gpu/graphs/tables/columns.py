@@ -105,15 +105,8 @@ def weight_column(
         raise GraphFormatError(
             f"several columns could be the weight: {listed}; choose one with --weight, or use --unweighted"
         )
-    if not candidates and (
-        ignored := [
-            i
-            for i in others
-            if (names[i] or header is None)
-            and i > min(ends)
-            and any(re.search(r"\d", cell) for cell in columns[i][:_SAMPLE])
-        ]
-    ):
+    unused = (i for i in others if (plain(names[i]) not in {"", *_IDENTIFIERS} if header else i > min(ends)))
+    if not candidates and (ignored := [i for i in unused if re.search(r"\d", " ".join(columns[i][:_SAMPLE]))]):
         listed = ", ".join(column_name(header, i) for i in ignored[:12])
         reading.warn(f"every edge weighs 1, and the numbers in {listed} were ignored; choose a weight with --weight")
     return candidates[0] if candidates else None

@@ -69,7 +69,7 @@ def choose_ends(header: Header, columns: Columns, reading: Reading) -> Ends:
         raise GraphFormatError(f"no column holds the edges' {lacking}: the header has only {', '.join(header or ())}")
     if len(usable) == 2 or not columns[0]:
         _doubt_joined_names(columns[usable[0]], columns[usable[1]], reading)
-        return Ends(*usable[:2])
+        return Ends(usable[0], usable[1])
     return _by_evidence(header, columns, usable, reading)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 from qclique_gpu.graphs.numerals import is_number
 from qclique_gpu.graphs.table import Reading, fault, is_count, quoted, require_count, require_vertices
@@ -110,7 +111,7 @@ def take_header(rows: Rows, reading: Reading) -> list[str] | None:
 
 def _title_rows(rows: Rows) -> int:
     top, usual = rows.cells[:TOP], Counter(map(filled, rows.cells[-TOP:])).most_common(1)[0][0]
-    headers = [i for i, row in enumerate(top) if names_columns(row)]
+    headers = [i for i, row in enumerate(top) if names_columns(row) or _names_a_pair(row, top[i + 1 :])]
     if headers:
         at = next((i for i in headers if filled(top[i]) == filled(rows.cells[-1])), headers[0])
         labels = {cell for row in top[at + 1 :] for cell in row[:2]}
@@ -127,6 +128,12 @@ def _title_rows(rows: Rows) -> int:
     return next((i for i, row in enumerate(top[:-1]) if not is_title(row)), len(top) - 1)
 
 
+def _names_a_pair(row: list[str], below: Sequence[list[str]]) -> bool:
+    """As city1 and city2 do, unless the vertices are named so too."""
+    stem = row[pair[0]][:-1] if len(row) > 2 and not any(map(is_number, row)) and (pair := paired_ends(row)) else ""
+    return len(stem) > 2 and not any(cell.startswith(stem) for other in below for cell in other)
+
+
 def _is_header(rows: Rows, reading: Reading) -> bool:
     first, rest, line = rows.cells[0], rows.cells[1 : 1 + TOP], rows.lines[0]
     if any(name in first and not is_count(name) for name in (reading.source, reading.target) if name):
@@ -140,8 +147,7 @@ def _is_header(rows: Rows, reading: Reading) -> bool:
         return False
     if named_ends(first):
         return True
-    stem = first[pair[0]][:-1] if len(first) > 2 and (pair := paired_ends(first)) else ""
-    if len(stem) > 2 and not any(cell.startswith(stem) for row in rest for cell in row):
+    if _names_a_pair(first, rest):
         return True
     if rest and not any(map(is_number, first)) and any(map(is_number, rest[0])):  # words above numbers
         if any(cell.lower() in ("nan", "") for cell in first[2 : filled(rest[0])]):
@@ -149,6 +155,8 @@ def _is_header(rows: Rows, reading: Reading) -> bool:
         if len(first) == 3 and not is_number(rest[0][0]) and len(rest) < _FEW:
             reading.warn(f"line {line} was read as a header; if it is an edge, use --no-header")
         return True
+    if len(first) > 3 and not rest:
+        reading.warn(f"line {line} was read as an edge; if it is a header, the file has no rows of data")
     if len(first) == 2 and rest:
         if len(rest) >= _FEW and all(mentions[row[0]] > 1 or mentions[row[-1]] > 1 for row in rest):
             raise fault(line, f"{quoted(first)} could be a header or an edge; say which with --header or --no-header")

@@ -19,8 +19,7 @@ def vertex_labels(names: list[str], reading: Reading) -> list[Any]:
         _warn_of_rounding(names, reading)
         plain = list(map(_in_digits, names))
     labels = natural_labels(plain)
-    if labels and isinstance(labels[0], str):
-        _warn_of_slips(labels, reading)
+    warn_of_slips(labels, reading)
     return labels
 
 
@@ -41,10 +40,14 @@ def _warn_of_rounding(names: list[str], reading: Reading) -> None:
             break
 
 
-def _warn_of_slips(labels: list[str], reading: Reading) -> None:
+def warn_of_slips(labels: list[Any], reading: Reading) -> None:
+    if not labels or not isinstance(labels[0], str):
+        return
     seen: dict[str, str] = {}
     for label in labels:
-        twin = seen.setdefault(_in_digits(label) or " ".join(normalize("NFKC", label).casefold().split()), label)
+        twin = seen.setdefault(
+            _in_digits(label) or " ".join(normalize("NFKC", label).casefold().split()).rstrip(".,;"), label
+        )
         if twin != label and len(label + twin) > 2:
             reading.warn(f"{quoted(twin)} and {quoted(label)} look alike, and were kept as two vertices")
             break

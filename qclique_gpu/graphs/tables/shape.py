@@ -118,7 +118,7 @@ def _lists_bare_neighbours(text: str, head: list[str], reading: Reading) -> bool
     if len({entry.vertex for entry in probe}) < len(probe) or widths <= {1} or (widths == {2} and len(head) >= _PROBED):
         return False
     entries = adjlist.entries_of(data_lines(text))
-    if entries[0].vertex == str(len(entries) - 1) and not entries[0].neighbours[1:]:
+    if entries and entries[0].vertex == str(len(entries) - 1) and not entries[0].neighbours[1:]:
         entries = entries[1:]
     rows = {entry.vertex: set(entry.neighbours) for entry in entries}
     widths, listed = {len(entry.neighbours) for entry in entries}, set().union(*rows.values())
