@@ -13,7 +13,7 @@ import qclique_gpu as qc
 RATES, SEEDS = (0, 0.001, 0.003, 0.01, 0.03, 0.1), range(8)
 #: Two attempts are a guess and one Grover iteration.
 ATTEMPTS = (2, 6)
-#: A ring of five. No two routes tie, so a search has one solution, which one exact iteration on four blocks finds.
+#: A directed ring of five.
 RING = np.where(np.roll(np.eye(5), 1, axis=1), np.arange(1, 6), np.inf)
 
 

@@ -35,7 +35,7 @@ class MinimumPlan:
         self.problem, self.grid, self.balanced = problem, grid, balanced
         self.loading = Loading(problem, grid)
         self.row_limit: int = ceil_div(side, grid.seats)
-        self.list_length = side * self.row_limit
+        self.list_length: int = side * self.row_limit
         self.report = Exchange("report pairs", Pairs(n, grid, self.row_limit), problem.sum_span, backwards=True)
 
         # A product's share of the failure follows its area. Half is for misses, and a quarter each for tails.
