@@ -158,10 +158,11 @@ class Writer:
         self.places[step.number] = copy
         self._lines.append(f"CX {qubit} {copy} {copy} {qubit}" if step.reset else f"CX {qubit} {copy}")
 
-    def record_deferred(self) -> None:
-        """Make all the deferred measurements, in one line."""
-        self._lines.append("M " + " ".join(map(str, self.places.values())))
-        self.places = {number: place for place, number in enumerate(self.places, self._recorded)}
+    def record_deferred(self, wanted: set[int]) -> None:
+        """Make, in one line, the deferred measurements that are wanted or postselected. Nothing can see the others."""
+        numbers = sorted(wanted.union(number for number, _ in self.postselected))
+        self._lines.append("M " + " ".join(str(self.places[number]) for number in numbers))
+        self.places = {number: place for place, number in enumerate(numbers, self._recorded)}
         self._recorded, self._deferred = self._recorded + len(self.places), False
 
     def _measure_waiting(self) -> None:

@@ -108,7 +108,7 @@ def answer(steps: Sequence[Step], queries: Sequence[Query], hardware: Hardware) 
     return tableau.success, [tableau.answer(query, hardware) for query in queries] if tableau.success else []
 
 
-def _written(steps: Sequence[Step], kept: Iterable[Item]) -> Writer:
+def _written(steps: Sequence[Step], kept: Iterable[Item], parities: Sequence[Parity]) -> Writer:
     """Stim transposes its tableau for each line of measurements, so they are deferred unless that takes many qubits."""
     final = final_measurements(steps, kept)
     copies = sum(type(step) is Measure for step in steps) - len(final)
@@ -116,7 +116,7 @@ def _written(steps: Sequence[Step], kept: Iterable[Item]) -> Writer:
     writer = Writer(deferred, final)
     writer.add(steps)
     if deferred:
-        writer.record_deferred()
+        writer.record_deferred(set().union(*parities))
     return writer
 
 
@@ -126,7 +126,7 @@ def sample(
     """All the shots at once, with a run for each setting. Feedback must be by Pauli gates."""
     words, kept = [], None
     for setting in settings or [Setting()]:
-        writer = _written(steps, setting.bases)
+        writer = _written(steps, setting.bases, parities)
         first = writer.measure(list(setting.bases), setting.bases)
         _require_tableau(len(writer.qubits))
         circuit = writer.take()
