@@ -121,8 +121,10 @@ def _text_format(text: str, asked: str | None, hinted: str | None, reading: Read
         if signed not in FORMATS:
             return signed, text
         raise GraphFormatError(f"this file is {signed}, and would be misread as {asked}; leave out --format")
-    kind = asked or signed or (hinted if hinted and TABLE[hinted].signature else None)
+    kind = asked or signed or (hinted if hinted and TABLE[hinted].trusts_extension else None)
     if kind is None:
+        if hinted and TABLE[hinted].signature:
+            reading.doubt = f"the file is named like a {hinted} file, but does not begin as one"
         kind, rows = shape_of_text(text, hinted, reading)
         return kind, rows or text
     return kind, split_rows(text, reading) if TABLE[kind].takes == "rows" else text

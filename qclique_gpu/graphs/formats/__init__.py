@@ -15,12 +15,17 @@ class Format(NamedTuple):
     takes: Literal["bytes", "text", "rows"] = "text"
     #: What the file begins with. For text, a pattern that is matched once comments are set aside.
     signature: str | bytes | None = None
-    #: For a file too damaged to show its format. Where there is no signature, `tables.shape` weighs them instead.
+    #: Evidence for a file that does not show its format. See `trusts_extension`.
     extensions: tuple[str, ...] = ()
     #: Whether the columns of its edges' ends can be chosen.
     has_columns: bool = False
     #: Whether its body would pass for a table, and be misread as one even if the user asks for that.
     deceptive: bool = False
+
+    @property
+    def trusts_extension(self) -> bool:
+        """Whether a file so named is a damaged one of this format. If not, `tables.shape` may take it for a table."""
+        return self.signature is not None and not (self.deceptive or self.has_columns)
 
     @property
     def read(self) -> Any:
@@ -35,7 +40,7 @@ _DIMACS = (
     r"((c\b[^\n]*)?\n\s*)*+p[ \t]+([a-z]+[ \t]+\d+[ \t]+\d+[ \t]*(\n|$)"
     r"|(\S+[ \t]+)?\d+[ \t]+\d+[^\n]*\n(\s*c\b[^\n]*)*+\s*[aen][ \t]+\d+[ \t]+\S)"
 )
-_DOT = r'(\s|//[^\n]*|/\*.*?\*/)*+(strict\s+)?(di)?graph\b\s*("[^"]*"|[^\s{\[,;]+)?\s*\{(?![\'}]|"\w+":)'
+_DOT = r'(\s|//[^\n]*|/\*.*?\*/)*+(?!graph \S+ \{[\'}])(strict\s+)?(di)?graph\b\s*("[^"]*"|[^\s{\[,;]+)?\s*\{'
 _TSPLIB = r"([a-z_]+[ \t]*:[^\n]*\n\s*)*?(dimension|edge_weight_type)[ \t]*:"
 
 #: Signatures are tried in this order.
@@ -54,13 +59,17 @@ TABLE = {
     "pajek": Format("pajek:read_pajek", "text", r"\*(network|vertices|(edges|arcs)(list)?)\b", ("paj",)),
     "gml": Format("gml:read_gml", "text", _GML, ("gml",)),
     "dimacs": Format("dimacs:read_dimacs", "text", _DIMACS, ("gr", "dimacs")),
-    "dot": Format("dot:read_dot", "text", _DOT, deceptive=True),
-    "tntp": Format("tntp:read_tntp", "text", r"(~[^\n]*\n\s*)*+<(number of|first thru) \w+>", has_columns=True),
-    "stp": Format("stp:read_stp", "text", r"33D32945|section[ \t]+(comments?|graph)[ \t]*\n", deceptive=True),
-    "tsplib": Format("tsplib:read_tsplib", "text", _TSPLIB, deceptive=True),
-    "leda": Format("leda:read_leda", "text", r"LEDA\.GRAPH", deceptive=True),
-    "dl": Format("foreign:refuse_dl", "text", r"dl([\s,]+(n[rcm]?[\s=,]+\d|format\b|n[rcm]?\s*=))", deceptive=True),
-    "gdf": Format("foreign:refuse_gdf", "text", r"nodedef>", deceptive=True),
+    "dot": Format("dot:read_dot", "text", _DOT, ("dot", "gv"), deceptive=True),
+    "tntp": Format(
+        "tntp:read_tntp", "text", r"(~[^\n]*\n\s*)*+<(number of|first thru) \w+>", ("tntp",), has_columns=True
+    ),
+    "stp": Format("stp:read_stp", "text", r"33D32945|section[ \t]+(comments?|graph)[ \t]*\n", ("stp",), deceptive=True),
+    "tsplib": Format("tsplib:read_tsplib", "text", _TSPLIB, ("tsp", "atsp", "hcp"), deceptive=True),
+    "leda": Format("leda:read_leda", "text", r"LEDA\.GRAPH", ("gw", "leda"), deceptive=True),
+    "dl": Format(
+        "foreign:refuse_dl", "text", r"dl([\s,]+(n[rcm]?[\s=,]+\d|format\b|n[rcm]?\s*=))", ("dl",), deceptive=True
+    ),
+    "gdf": Format("foreign:refuse_gdf", "text", r"nodedef>", ("gdf",), deceptive=True),
     "npy": Format("arrays:read_npy", "bytes", b"\x93NUMPY", ("npy",)),
     "xlsx": Format("xlsx:read_xlsx", "bytes", has_columns=True),
     "npz": Format("arrays:read_npz", "bytes", b"PK\x03\x04", ("npz",)),

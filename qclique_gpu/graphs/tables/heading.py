@@ -93,7 +93,11 @@ def take_header(rows: Rows, reading: Reading) -> list[str] | None:
     titles = _title_rows(rows)
     reading.notes += [f"title skipped: {quoted(' '.join(row).strip())}" for row in rows.cells[:titles]]
     for row, line in zip(rows.cells[:titles], rows.lines, strict=False):
-        if _KEYWORD.match(title := " ".join(row).strip()) and not reading.names_ends and not reading.doubt:
+        if (
+            _KEYWORD.match(title := " ".join(row).strip())
+            and not reading.names_ends
+            and reading.doubt not in reading.warnings
+        ):
             reading.doubt_ends(
                 f"line {line}, {quoted(title)}, was skipped as a title, but looks like a keyword of a format that is "
                 "not read; if only edges follow, name their ends with --source and --target"

@@ -82,7 +82,8 @@ def _is_lgl(text: str, head: list[str], hinted: bool, reading: Reading) -> bool:
 
 def _is_sif(text: str, head: list[str], hinted: bool, reading: Reading) -> bool:
     """With three columns throughout and another extension, it is an edge list whose ends are the outer two."""
-    rows = [line.split("\t" if "\t" in text else None) for line in head]
+    separator = "\t" if "\t" in text else None
+    rows = [line.split(separator) for line in head]
     if hinted:
         return not all(len(row) == 2 or (len(row) == 3 and is_number(row[1])) for row in rows)
     return len(set(map(len, rows))) > 1 and {row[1] for row in rows if row[1:]} <= RELATIONS and max(map(len, rows)) > 2

@@ -54,7 +54,7 @@ READ = [
     ("4 6/2 3 4/1 3 4/1 2 4/1 2 3", "", K4),
     ("3 3 011 2/7 7 2 5 3 9/% between/7 7 1 5 3 1/7 7 1 9 2 1", "", TRIANGLE),
     ("4 1/3//1/", ".graph", both({(1, 3): 1})),
-    ("1 2 4/2 3 5/3 1 6", ".graph", RING),
+    *(("1 2 4/2 3 5/3 1 6", extension, RING) for extension in (".graph", ".dot", ".tsp", ".sif", ".tgf", ".lgl")),
     ("1⇥2,5⇥3,9/2⇥1,5⇥3,1/3⇥1,9⇥2,1", "", TRIANGLE),
     ("1⇥2, 5⇥3, 9/2⇥1;5⇥3;1/3⇥1,9⇥2,1/,,", "", TRIANGLE),
     ("c,b,a,city/,3,0,a/4,0,,b/0,,,c", "", CHAIN),
@@ -203,6 +203,11 @@ REFUSED = [
 def test_refused_with_the_real_cause(read, text, options, message):
     with pytest.raises(qc.GraphFormatError, match=message):
         read(lines(text), **options)
+
+
+def test_a_damaged_file_s_extension_is_mentioned(read):
+    with pytest.raises(qc.GraphFormatError, match="named like a stp file, but does not begin as one"):
+        read(lines("E 1 2 5/END"), "graph.stp")
 
 
 def test_a_road_network(read):
