@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -75,6 +76,21 @@ sums = a[:, :, None] + a.T[None]
 assert np.array_equal(minplus.min_plus(a, a.T), sums.min(axis=1))
 assert np.array_equal(minplus.min_plus_witness(a, a.T)[1], sums.argmin(axis=1))
 """
+GATES_CHECK = """
+import numpy as np, reference
+from qclique_kernels.cpu import vectors
+vectors.VECTOR_BYTES, vectors.REGISTERS = {0}, {1}
+from qclique_gpu.engine.dense import DenseFactor, Hardware
+from qclique_kernels.cpu import CpuBackend
+random, hardware = np.random.default_rng(0), Hardware(CpuBackend(), np.{2})
+state = random.normal(size=2**16) + 0j
+factor = DenseFactor.of_amplitudes(range(16)[::-1], state.copy(), hardware)
+for gate in reference.random_gates(random, 16, 60):
+    factor.apply(gate)
+    state = reference.apply_gate(state, gate)
+assert factor.vector.tiling.lanes == {3}
+assert np.allclose(factor.purification(range(16)[::-1]).ravel(), state, atol=1e-4)
+"""
 
 
 @pytest.mark.parametrize(("vector_bytes", "vectors"), [(64, 4), (32, 2), (16, 4)], ids=["AVX-512", "AVX2", "NEON"])
@@ -82,3 +98,9 @@ def test_the_tile_is_right_in_each_processor_s_shape(tmp_path, vector_bytes, vec
     """LLVM splits vectors that the host lacks, so every shape runs anywhere."""
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     subprocess.run([sys.executable, "-c", TILE_CHECK.format(vector_bytes, vectors)], env=environment, check=True)
+
+
+@pytest.mark.parametrize("shape", [(32, 16, "complex64", 3), (16, 32, "complex128", 1)], ids=["AVX2", "NEON"])
+def test_dense_gates_are_right_in_other_processors_shapes(tmp_path, shape):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(Path(reference.__file__).parent)}
+    subprocess.run([sys.executable, "-c", GATES_CHECK.format(*shape)], env=environment, check=True)
