@@ -11,6 +11,9 @@ from qclique_gpu import backends
 
 # Tests that want CUDA ask for it.
 os.environ["QCLIQUE_BACKEND"] = "cpu"
+# Test processes fill every core, so idle BLAS and OpenMP threads that spin would take time from them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 
 GRAPHS = Path(os.environ.get("QCLIQUE_GRAPHS", Path(__file__).resolve().parents[2] / "shared" / "graphs"))
 

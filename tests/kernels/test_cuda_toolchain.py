@@ -84,6 +84,7 @@ def test_every_call_fits_the_real_cupy(real_cupy, emulated_gpu):
     for options in [{"audit": True}, {"constants": "tuned"}, {"method": "broadcast"}, {"method": "direct"}]:
         qc.apsp(graph, backend="cuda", paths=True, **options)
     qc.apsp(nx.to_numpy_array(nx.path_graph(20), nonedge=np.inf) * 400, method="direct", backend="cuda")
+    qc.apsp(nx.path_graph(8), backend="cuda", method="minimum", attempts=1, seed=0)
     qc.negative_triangles(graph, backend="cuda")
     tape = qp.tape.QuantumScript([qp.H(0), qp.H(1), qp.CZ([0, 1])], [qp.sample()], shots=3)
     qp.execute([tape], qp.device("qclique.gpu", backend="cuda"))

@@ -167,7 +167,7 @@ def test_free_memory_heeds_a_container_s_limit(monkeypatch, tmp_path, limit, fre
     monkeypatch.setattr(limits, "_CONTAINER_LIMITS", (tmp_path / "absent", tmp_path / "limit"))
     monkeypatch.setattr(limits, "_container_limit", limits._container_limit.__wrapped__)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=8000, available=6000))
-    monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(rss=1000))
+    monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(rss=1000, vms=1000, data=1000))
     assert limits.available_memory() == free
 
 
@@ -180,7 +180,7 @@ def test_an_audit_that_cannot_fit_is_refused(monkeypatch):
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"method": "fast"}, ValueError, "quantum, scan, listing, semiring, broadcast, direct"),
+        ({"method": "fast"}, ValueError, "quantum, scan, listing, semiring, broadcast, minimum, kleene, direct"),
         ({"constants": "best"}, ValueError, "paper, tuned"),
         ({"backend": "gpu"}, ValueError, "auto, cpu, cuda"),
         *(({"failure": value}, ValueError, "between 0 and 1") for value in (0, 1, np.nan)),

@@ -75,7 +75,11 @@ def test_standard_input_and_warnings():
     [
         ("apsp missing.csv", 2, "missing.csv: No such file"),
         ("apsp .", 2, "Is a directory"),
-        ("apsp g.csv --method magic", 2, "choose from quantum, scan, listing, semiring, broadcast, direct"),
+        (
+            "apsp g.csv --method magic",
+            2,
+            "choose from quantum, scan, listing, semiring, broadcast, minimum, kleene, direct",
+        ),
         ("apsp g.csv --format magic", 2, "choose from edgelist"),
         ("apsp g.csv --format gml", 2, "line 2: a key was expected"),
         ("apsp g.csv --encoding rot13", 2, "encoding 'rot13' is unknown"),
@@ -184,7 +188,17 @@ def test_demo():
 
 def test_compare():
     found = json.loads(qclique("compare", "g.csv", "--json", "--plot", "compare.png").stdout)["methods"]
-    assert list(found) == ["quantum", "tuned", "scan", "listing", "semiring", "broadcast", "direct"]
+    assert list(found) == [
+        "quantum",
+        "tuned",
+        "scan",
+        "listing",
+        "semiring",
+        "broadcast",
+        "minimum",
+        "kleene",
+        "direct",
+    ]
     assert all(row["agrees"] for row in found.values())
     assert (
         found["quantum"]["rounds"]

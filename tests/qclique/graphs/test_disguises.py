@@ -301,7 +301,7 @@ def test_the_limits_hold(read, case):
 
 @pytest.mark.parametrize("command", ["apsp --method", "compare --methods"])
 def test_the_summary_names_the_ends(tmp_path, command):
-    (tmp_path / "g").write_text(lines("no,x,y/5,1,2/7,2,3"))
+    (tmp_path / "g").write_text(lines("name,x,y/e,1,2/f,2,3"))
     name, flag = command.split()
     done = CliRunner().invoke(app, [name, str(tmp_path / "g"), "--source", "x", "--target", "3", flag, "direct"])
     assert "from column 'x' to column 'y'" in done.stdout

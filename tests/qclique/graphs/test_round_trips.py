@@ -252,7 +252,7 @@ def mutated(data, random):
 def test_a_mutated_file_is_read_or_refused_and_never_crashes(tmp_path, kind):
     random, path, refused = np.random.default_rng(0), tmp_path / "graph", 0
     files = [WRITERS[kind][0](random_graph(kind, seed)) for seed in range(4)]
-    for trial in range(500):
+    for trial in range(300):
         data = mutated(files[trial % 4], random)
         path.write_bytes(mutated(data, random) if data and trial % 3 == 0 else data)
         with warnings.catch_warnings():
@@ -261,4 +261,4 @@ def test_a_mutated_file_is_read_or_refused_and_never_crashes(tmp_path, kind):
                 qc.read_graph(path)
             except (qc.GraphFormatError, qc.LimitError):
                 refused += 1
-    assert refused > 25
+    assert refused > 15

@@ -126,27 +126,30 @@ def test_the_audit_catches_a_word_left_out_of_the_schedule(monkeypatch):
         qc.apsp(WEIGHTS, method="semiring", audit=True)
 
 
-@pytest.fixture
-def lossy_links(monkeypatch):
-    """The routing kernel loses the later half of every large transfer."""
+def make_links_lossy(monkeypatch, n):
+    """The routing kernel loses the later half of every transfer of more than n² words."""
     scatter = cpu_backend().scatter_bits
 
     def lossy(source, starts, target, ends, lengths):
-        kept = slice(len(lengths) // 2 if len(lengths) > 27**2 else None)
+        kept = slice(len(lengths) // 2 if len(lengths) > n**2 else None)
         scatter(source, starts[kept], target, ends[kept], lengths[kept])
 
     monkeypatch.setattr(cpu_backend(), "scatter_bits", lossy)
 
 
-def test_the_audit_catches_a_word_lost_on_the_way(lossy_links):
+def test_the_audit_catches_a_word_lost_on_the_way(monkeypatch):
+    make_links_lossy(monkeypatch, len(WEIGHTS))
     with pytest.raises(AuditError, match=r"load blocks: a word from node \d+ to node \d+ did not arrive"):
         qc.apsp(WEIGHTS, method="semiring", audit=True)
 
 
 @pytest.mark.parametrize("name", reference.NETWORK)
-def test_nodes_compute_on_what_arrives(lossy_links, monkeypatch, name):
+def test_nodes_compute_on_what_arrives(monkeypatch, name):
+    # Below 64 vertices `minimum` has one group, and so makes no copies to lose.
+    weights = reference.random_weights(np.random.default_rng(0), 64) if name == "minimum" else WEIGHTS
+    make_links_lossy(monkeypatch, len(weights))
     monkeypatch.setattr(Audit, "_confirm", lambda *arguments: None)
-    a = np.abs(np.where(np.isinf(WEIGHTS), 9, WEIGHTS))
+    a = np.abs(np.where(np.isinf(weights), 9, weights))
     product = qc.distance_product(a, a, audit=True, seed=0, **reference.NETWORK[name]).matrix
     assert not np.array_equal(product, reference.min_plus(a, a))
 
