@@ -79,7 +79,7 @@ def apsp(
         literal,
         noise,
     )
-    require_room(options, vertex_count(graph), paths=paths)
+    require_room(options, vertex_count(graph), apsp=True, paths=paths)
     return solve_apsp(options, weighted_graph(graph, weight, options.decimals), paths)
 
 

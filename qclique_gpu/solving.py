@@ -42,7 +42,7 @@ def _run_apsp(
         return execute(options, n, 1, lambda run: (*direct_apsp(run.backend, graph, paths), 0))
     bounds = plan_closure(options, n, weights.bound, paths).bounds
     dtype = weights.integer_type(2 * bounds[-1] + 1, options.method)
-    require_room(options, n, itemsize=dtype.itemsize, paths=paths)
+    require_room(options, n, itemsize=dtype.itemsize, apsp=True, paths=paths)
 
     def protocol(run: Run) -> tuple[HostArray, HostArray | None, int]:
         host = run.backend.to_host

@@ -5,6 +5,8 @@ from math import prod
 from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.product import plan_product
 from qclique_gpu.algorithms.common.terms import Problem
+from qclique_gpu.algorithms.divide_and_conquer import DivideAndConquer
+from qclique_gpu.algorithms.methods import part
 from qclique_gpu.errors import LimitError
 from qclique_gpu.limits import require_memory
 from qclique_gpu.network.audit import BYTES_PER_CELL
@@ -16,6 +18,8 @@ _DIRECT_BYTES = 28
 _PATH_BYTES = 40
 #: On a network, also the traffic tables and the searches' masks and counts.
 _NETWORK_BYTES = 200
+#: Divide and conquer multiplies blocks of half the side, unless it is asked for paths.
+_HALVED_BYTES = 56
 
 
 class _LargestExchange(Meter):
@@ -26,7 +30,9 @@ class _LargestExchange(Meter):
         return super().load(pattern)
 
 
-def require_room(options: Options, n: int, *, itemsize: int = 2, paths: bool = False, tripartite: bool = True) -> None:
+def require_room(
+    options: Options, n: int, *, itemsize: int = 2, apsp: bool = False, paths: bool = False, tripartite: bool = True
+) -> None:
     """Raise `LimitError` unless a run on n vertices fits, with weights of `itemsize` bytes."""
     what, extra = f"the method {options.method!r} on {n:,} vertices", _PATH_BYTES * paths
     if not options.uses_network(n):
@@ -35,7 +41,8 @@ def require_room(options: Options, n: int, *, itemsize: int = 2, paths: bool = F
     if options.literal and n > (most := options.record.literal_up_to):
         raise LimitError(f"a literal run takes at most {most} vertices, not {n:,}; an ordinary run has the same ledger")
     product = plan_product(options.record, Problem(options.terms(n, [1]), 1, tripartite))
-    size = (_NETWORK_BYTES + extra + product.matrices * itemsize) * n**2
+    halved = apsp and not paths and part(options.record.closure or "") is DivideAndConquer
+    size = ((_HALVED_BYTES if halved else _NETWORK_BYTES) + extra + product.matrices * itemsize) * n**2
     require_memory(size, what, "the method 'direct' needs far less, and `estimate` gives rounds for any size")
     if options.audit:
         meter = _LargestExchange(n, options.link_bits(n))

@@ -53,7 +53,7 @@ def run_task(task: Task, backend: str | None) -> Row:
         name: getattr(task, name) for name in ("method", "constants", "seed", "failure", "bandwidth")
     }
     try:
-        require_room(Options(**options), task.n)
+        require_room(Options(**options), task.n, apsp=True)
         graph = FAMILIES[task.family](task.n, task.max_weight, task.seed)
         start = time.perf_counter()
         result = qc.apsp(graph, backend=backend, **options)
