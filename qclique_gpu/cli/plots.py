@@ -114,7 +114,7 @@ def _draw_phases(axes: Any, ledgers: Mapping[str, Ledger], title: str) -> None:
     done = np.zeros(len(shares))
     for index, phase in enumerate(phases):
         widths = np.array([100 * row.get(phase, 0) for row in shares])
-        axes.barh(labels, widths, left=done, label=phase, color=colormaps["tab20"](index % 20), edgecolor="white")
+        axes.barh(labels, widths, left=done, label=phase, color=colormaps["Set3"](index % 12), edgecolor="white")
         for row in np.flatnonzero(widths > 12):
             axes.text(done[row] + widths[row] / 2, row, phase, ha="center", va="center", fontsize=8)
         done += widths
