@@ -22,9 +22,9 @@ from pennylane_qclique.transforms import (
 )
 from qclique_gpu import Cost
 from qclique_gpu.backends import NARROWEST_DENSE_ON_GPU, choose_backend, requested_backend, run_on_backend
-from qclique_gpu.engine.adjoint import jacobian
-from qclique_gpu.engine.hardware import Hardware
+from qclique_gpu.engine.gradients.adjoint import jacobian
 from qclique_gpu.engine.simulate import Simulator, shaped
+from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.network.nodes import Nodes
 from qclique_gpu.quantum.accounts import checked_operations
 from qclique_gpu.quantum.locality import wires_of

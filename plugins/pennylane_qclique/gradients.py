@@ -20,7 +20,7 @@ from pennylane.transforms.core import Transform
 
 from pennylane_qclique.shift_rules import Term, generator_steps, is_trainable, pennylane_can_shift, refusal, rule_for
 from pennylane_qclique.transforms import with_operations
-from qclique_gpu.engine.exact import Success
+from qclique_gpu.engine.measuring.exact import Success
 from qclique_gpu.engine.simulate import shaped
 
 _LINEAR = (kinds.ExpectationMP, kinds.ProbabilityMP, kinds.ShadowExpvalMP)

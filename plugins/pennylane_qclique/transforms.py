@@ -8,7 +8,7 @@ from pennylane.devices.preprocess import device_resolve_dynamic_wires, null_post
 from pennylane.exceptions import DeviceError
 
 from pennylane_qclique.shift_rules import generator_steps, has_generator, is_trainable
-from qclique_gpu.engine.lowering import require_supported
+from qclique_gpu.engine.program.lowering import require_supported
 from qclique_gpu.network.nodes import Nodes
 from qclique_gpu.quantum.accounts import checked_schedule
 from qclique_gpu.quantum.messages import as_written

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine import apart
-from qclique_gpu.engine.conditions import Values
-from qclique_gpu.engine.exact import Success, statistic
-from qclique_gpu.engine.hardware import Hardware
-from qclique_gpu.engine.lowering import Program
-from qclique_gpu.engine.sampling import Sampler
-from qclique_gpu.engine.steps import Step
+from qclique_gpu.engine.dispatch import shares
+from qclique_gpu.engine.measuring.exact import Success, statistic
+from qclique_gpu.engine.measuring.sampling import Sampler
+from qclique_gpu.engine.program.conditions import Values
+from qclique_gpu.engine.program.lowering import Program
+from qclique_gpu.engine.program.steps import Step
+from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.errors import QCliqueError
 from qclique_gpu.limits import collector_paused
 from qclique_kernels.gates import Wire
@@ -64,7 +64,7 @@ class Simulator:
     def _exact(self, steps: list[Step], values: Values, measurements: Sequence[Any]) -> list[tuple[float, list[Any]]]:
         statistics = [statistic(measurement, self.wires, values) for measurement in measurements]
         queries = [query for each in statistics for query in each.queries]
-        success, answers = apart.answer(steps, queries, len(self.wires), self.hardware)
+        success, answers = shares.answer(steps, queries, len(self.wires), self.hardware)
         remaining = iter(answers)
         results = [each.finish(*islice(remaining, len(each.queries))) for each in statistics] if success else []
         return [(success, list(map(self._in_precision, results)))]
@@ -77,7 +77,7 @@ class Simulator:
         self, steps: list[Step], values: Values, measurements: Sequence[Any], shots: Any
     ) -> Iterable[tuple[float, list[Any]]]:
         sampler = Sampler(measurements, self.wires, values, shots.total_shots, self.random)
-        samples = apart.sample(
+        samples = shares.sample(
             steps,
             sampler.settings,
             list(sampler.parities),

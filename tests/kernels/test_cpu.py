@@ -80,7 +80,7 @@ GATES_CHECK = """
 import numpy as np, reference
 from qclique_kernels.cpu import vectors
 vectors.VECTOR_BYTES, vectors.REGISTERS = {0}, {1}
-from qclique_gpu.engine.dense import DenseFactor, Hardware
+from qclique_gpu.engine.states.dense import DenseFactor, Hardware
 from qclique_kernels.cpu import CpuBackend
 random, hardware = np.random.default_rng(0), Hardware(CpuBackend(), np.{2})
 state = random.normal(size=2**16) + 0j

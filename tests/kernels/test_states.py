@@ -7,7 +7,7 @@ from scipy.stats import unitary_group
 import reference
 from emulation.modules import KernelFault
 from emulation.stand_in import StandIn, ndarray
-from qclique_gpu.engine.planning import Planner
+from qclique_gpu.engine.states.planning import Planner
 from qclique_kernels.cpu import sparse, statevector
 from qclique_kernels.cuda.backend import CudaBackend
 from qclique_kernels.gates import DIAGONAL, MATRIX, REFLECT, Gate

@@ -15,7 +15,7 @@ from qclique_gpu import backends, limits
 from qclique_gpu.algorithms.common.terms import PaperConstants, TunedConstants
 from qclique_gpu.algorithms.improved.tuned_plan import tuned_grid
 from qclique_gpu.algorithms.local.direct import fastest_type
-from qclique_gpu.engine.hardware import Hardware
+from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.graphs.families import directed_path, random_digraph
 from qclique_gpu.graphs.weights import weighted_graph
 from qclique_kernels.cuda import probe

@@ -13,11 +13,11 @@ import qclique_gpu as qc
 from circuits import WIRES, random_gate
 from qclique_gpu import limits
 from qclique_gpu.backends import cpu_backend
-from qclique_gpu.engine import branches, hardware, joining, state
-from qclique_gpu.engine.dense import DenseFactor
-from qclique_gpu.engine.hardware import Hardware
-from qclique_gpu.engine.lowering import Program
-from qclique_gpu.engine.sparse import SparseFactor
+from qclique_gpu.engine.program.lowering import Program
+from qclique_gpu.engine.states import branches, hardware, joining, state
+from qclique_gpu.engine.states.dense import DenseFactor
+from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.states.sparse import SparseFactor
 from qclique_kernels.cpu import passes, statevector
 
 
@@ -240,8 +240,8 @@ def test_too_many_exact_histories_call_for_shots(monkeypatch):
 @pytest.mark.parametrize("seed", range(6))
 def test_gates_fused_in_a_sparse_factor(monkeypatch, seed):
     """One-wire gates with phases between them, of which some undo each other's branching."""
-    monkeypatch.setattr("qclique_gpu.engine.joining.prefers_dense", lambda *sizes, **routing: False)
-    monkeypatch.setattr("qclique_gpu.engine.state._FEWEST_LAYERED", 1)
+    monkeypatch.setattr("qclique_gpu.engine.states.joining.prefers_dense", lambda *sizes, **routing: False)
+    monkeypatch.setattr("qclique_gpu.engine.states.state._FEWEST_LAYERED", 1)
     random, operations = np.random.default_rng(seed), [qp.RY(1.0, 0), *(qp.CNOT([0, wire]) for wire in range(1, 7))]
     for a, b, c in (random.permutation(7)[:3].tolist() for _ in range(12)):
         between = [qp.CZ([a, b]), qp.CCZ([c, a, b]), qp.CRZ(0.4, [b, a]), qp.CNOT([a, c]), qp.S(a)][random.integers(5)]

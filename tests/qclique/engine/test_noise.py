@@ -7,7 +7,8 @@ from scipy.stats import unitary_group
 
 import qclique_gpu as qc
 from circuits import random_gate
-from qclique_gpu.engine import noise, stabiliser
+from qclique_gpu.engine.density import noise
+from qclique_gpu.engine.stabiliser import tableau
 
 
 def random_channel(random, wires, pauli=False):
@@ -60,7 +61,7 @@ def test_random_noisy_circuits(monkeypatch, seed, widest):
 @pytest.mark.parametrize("seed", range(12))
 def test_pauli_noise_on_a_clifford_circuit_goes_to_stim(monkeypatch, seed):
     used = []
-    monkeypatch.setattr(stabiliser, "_require_tableau", used.append)
+    monkeypatch.setattr(tableau, "_require_tableau", used.append)
     circuit = qp.QNode(lambda: noisy_circuit(seed, True)[:2], qp.device("qclique.gpu", seed=0))
     tape = qp.tape.make_qscript(circuit.func, shots=40_000)()
     (results,) = qp.execute([tape.copy(measurements=tape.measurements[:2])], circuit.device)

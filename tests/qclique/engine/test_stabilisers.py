@@ -8,7 +8,8 @@ import numpy as np
 import pennylane as qp
 import pytest
 
-from qclique_gpu.engine import engines, stabiliser
+from qclique_gpu.engine.dispatch import choice
+from qclique_gpu.engine.stabiliser import tableau
 
 
 def qnode(function, shots=None):
@@ -132,9 +133,9 @@ def random_clifford(seed, paulis_only):
 @pytest.mark.parametrize("paulis_only", [True, False])
 @pytest.mark.parametrize("seed", range(15))
 def test_random_clifford_circuits_on_stim(monkeypatch, seed, paulis_only):
-    monkeypatch.setattr(engines, "WIDEST_WITHOUT_STIM", 0)
-    used, check = [], stabiliser._require_tableau
-    monkeypatch.setattr(stabiliser, "_require_tableau", lambda qubits: used.append(check(qubits)))
+    monkeypatch.setattr(choice, "WIDEST_WITHOUT_STIM", 0)
+    used, check = [], tableau._require_tableau
+    monkeypatch.setattr(tableau, "_require_tableau", lambda qubits: used.append(check(qubits)))
     expected = np.hstack(qp.QNode(random_clifford, qp.device("default.qubit"))(seed, paulis_only))
     assert np.allclose(np.hstack(qnode(random_clifford)(seed, paulis_only)), expected)
     assert np.allclose(np.hstack(qnode(random_clifford, 3000)(seed, paulis_only)), expected, atol=0.15)

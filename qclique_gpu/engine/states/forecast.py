@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine.joining import prefers_dense
-from qclique_gpu.engine.state import State
-from qclique_gpu.engine.steps import Measure, Step
+from qclique_gpu.engine.program.steps import Measure, Step
+from qclique_gpu.engine.states.joining import prefers_dense
+from qclique_gpu.engine.states.state import State
 from qclique_gpu.limits import available_memory
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, SWAP, Gate, Wire
 

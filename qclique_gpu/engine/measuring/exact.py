@@ -11,11 +11,11 @@ from pennylane.ops.op_math import SProd, Sum
 from pennylane.ops.qubit import BasisStateProjector
 from scipy.special import entr
 
-from qclique_gpu.engine import readout
-from qclique_gpu.engine.conditions import Value, Values
-from qclique_gpu.engine.lowering import gates_of, require_matrix
-from qclique_gpu.engine.queries import Custom, Density, Marginal, Query, Word
-from qclique_gpu.engine.state import State
+from qclique_gpu.engine.measuring.queries import Custom, Density, Marginal, Query, Word
+from qclique_gpu.engine.program.conditions import Value, Values
+from qclique_gpu.engine.program.lowering import gates_of, require_matrix
+from qclique_gpu.engine.states import readout
+from qclique_gpu.engine.states.state import State
 from qclique_gpu.limits import require_memory
 from qclique_kernels.bits import subset_sums
 from qclique_kernels.gates import Gate, Wire

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine.forecast import refuse_hopeless
-from qclique_gpu.engine.hardware import Hardware
-from qclique_gpu.engine.state import State
+from qclique_gpu.engine.states.forecast import refuse_hopeless
+from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.states.state import State
 from qclique_gpu.limits import require_memory
 from qclique_kernels.backend import HostArray
 from qclique_kernels.gates import PREPARE, Gate, Wire

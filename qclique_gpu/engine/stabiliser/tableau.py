@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine import readout
-from qclique_gpu.engine.branches import Branch
-from qclique_gpu.engine.clifford import Writer, final_measurements, is_clifford, is_pauli_feedback
-from qclique_gpu.engine.conditions import Parity
-from qclique_gpu.engine.hardware import Hardware
-from qclique_gpu.engine.queries import Custom, Marginal, Query, Word
-from qclique_gpu.engine.settings import Samples, Setting
-from qclique_gpu.engine.steps import PAULIS, Conditioned, Item, Measure, Step
+from qclique_gpu.engine.measuring.bases import Samples, Setting
+from qclique_gpu.engine.measuring.queries import Custom, Marginal, Query, Word
+from qclique_gpu.engine.program.conditions import Parity
+from qclique_gpu.engine.program.steps import PAULIS, Conditioned, Item, Measure, Step
+from qclique_gpu.engine.stabiliser.clifford import Writer, final_measurements, is_clifford, is_pauli_feedback
+from qclique_gpu.engine.states import readout
+from qclique_gpu.engine.states.branches import Branch
+from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.limits import require_memory
 from qclique_kernels.backend import HostArray
 

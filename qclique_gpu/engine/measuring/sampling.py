@@ -8,9 +8,9 @@ import pennylane as qp
 from pennylane import measurements as kinds
 from pennylane.ops.op_math import SProd, Sum
 
-from qclique_gpu.engine.conditions import Parity, Values
-from qclique_gpu.engine.exact import measured_bits, require_table, turns_of
-from qclique_gpu.engine.settings import Samples, Setting
+from qclique_gpu.engine.measuring.bases import Samples, Setting
+from qclique_gpu.engine.measuring.exact import measured_bits, require_table, turns_of
+from qclique_gpu.engine.program.conditions import Parity, Values
 from qclique_gpu.limits import require_memory
 from qclique_kernels.backend import HostArray
 from qclique_kernels.gates import Wire

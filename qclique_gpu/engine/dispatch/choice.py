@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import pennylane as qp
 
-from qclique_gpu.engine import noise, stabiliser
-from qclique_gpu.engine.branches import Branch, Tree
-from qclique_gpu.engine.clifford import is_clifford
-from qclique_gpu.engine.conditions import Parity
-from qclique_gpu.engine.hardware import Hardware
-from qclique_gpu.engine.lifetimes import just_in_time, most_alive
-from qclique_gpu.engine.queries import Query
-from qclique_gpu.engine.settings import Samples, Setting, sample_state
-from qclique_gpu.engine.steps import Item, Measure, Step
+from qclique_gpu.engine.density import noise
+from qclique_gpu.engine.measuring.bases import Samples, Setting, sample_state
+from qclique_gpu.engine.measuring.queries import Query
+from qclique_gpu.engine.program.conditions import Parity
+from qclique_gpu.engine.program.lifetimes import just_in_time, most_alive
+from qclique_gpu.engine.program.steps import Item, Measure, Step
+from qclique_gpu.engine.stabiliser import tableau
+from qclique_gpu.engine.stabiliser.clifford import is_clifford
+from qclique_gpu.engine.states.branches import Branch, Tree
+from qclique_gpu.engine.states.hardware import Hardware
 from qclique_kernels.gates import MATRIX, REFLECT, Gate
 
 #: Up to this many wires in superposition, and this many measurements, amplitudes are about as quick as Stim.
@@ -45,7 +46,7 @@ def _ordered(steps: Sequence[Step], width: int) -> Sequence[Step]:
 def answer_on_stim(steps: Sequence[Step], queries: Sequence[Query], width: int) -> bool:
     turned = max((len(getattr(query, "turns", ())) for query in queries), default=0)
     suited = not noise.channels(steps) and suits_stim(steps, width, turned)
-    return suited and all(map(stabiliser.can_answer, queries)) and stabiliser.has_only_pauli_feedback(steps)
+    return suited and all(map(tableau.can_answer, queries)) and tableau.has_only_pauli_feedback(steps)
 
 
 def answer_by_branches(
@@ -91,11 +92,11 @@ def stim_sampler(
     if fill_shots and postselects(steps):
         return None
     share_bits = len(settings) > 1 and (parities or postselects(steps))
-    if not share_bits and stabiliser.has_only_pauli_feedback(steps):
-        return stabiliser.sample
+    if not share_bits and tableau.has_only_pauli_feedback(steps):
+        return tableau.sample
     # Branches merge, and shots taken one by one do not.
     wide = most_alive(just_in_time(steps), _items(settings, parities)) > WIDEST_WITHOUT_STIM
-    return stabiliser.sample_shot_by_shot if wide else None
+    return tableau.sample_shot_by_shot if wide else None
 
 
 def sample_by_branches(

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from pennylane.ops.op_math import Prod, SProd, Sum
 
-from qclique_gpu.engine import joining
-from qclique_gpu.engine.dense import DenseFactor
-from qclique_gpu.engine.exact import observable_matrix
-from qclique_gpu.engine.hardware import Hardware
-from qclique_gpu.engine.lowering import Program, gates_of
-from qclique_gpu.engine.readout import as_flips_and_signs
-from qclique_gpu.engine.state import State
+from qclique_gpu.engine.measuring.exact import observable_matrix
+from qclique_gpu.engine.program.lowering import Program, gates_of
+from qclique_gpu.engine.states import joining
+from qclique_gpu.engine.states.dense import DenseFactor
+from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.states.readout import as_flips_and_signs
+from qclique_gpu.engine.states.state import State
 from qclique_kernels.gates import DIAGONAL, Gate, Wire, matrix_gate
 
 

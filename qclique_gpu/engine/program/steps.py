@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qclique_gpu.engine.conditions import Parity, Value
+from qclique_gpu.engine.program.conditions import Parity, Value
 from qclique_kernels.gates import DIAGONAL, FLIP, Gate, Wire, matrix_gate
 
 PAULIS = {

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine.conditions import Parity
-from qclique_gpu.engine.dense import DenseFactor
-from qclique_gpu.engine.hardware import Hardware
-from qclique_gpu.engine.lifetimes import Lifetimes
-from qclique_gpu.engine.steps import Channel, Conditioned, Item, Measure, Step
+from qclique_gpu.engine.program.conditions import Parity
+from qclique_gpu.engine.program.lifetimes import Lifetimes
+from qclique_gpu.engine.program.steps import Channel, Conditioned, Item, Measure, Step
+from qclique_gpu.engine.states.dense import DenseFactor
+from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.errors import LimitError
 from qclique_gpu.limits import require_memory
 from qclique_kernels.backend import HostArray

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine import readout
-from qclique_gpu.engine.conditions import Parity
-from qclique_gpu.engine.forecast import refuse_hopeless
-from qclique_gpu.engine.hardware import Hardware
-from qclique_gpu.engine.lifetimes import Lifetimes
-from qclique_gpu.engine.state import State
-from qclique_gpu.engine.steps import Channel, Conditioned, Item, Measure, Step
+from qclique_gpu.engine.program.conditions import Parity
+from qclique_gpu.engine.program.lifetimes import Lifetimes
+from qclique_gpu.engine.program.steps import Channel, Conditioned, Item, Measure, Step
+from qclique_gpu.engine.states import readout
+from qclique_gpu.engine.states.forecast import refuse_hopeless
+from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.states.state import State
 from qclique_gpu.errors import LimitError
 from qclique_kernels.gates import FLIP, FLOOR, SINGLE_FLOOR, Gate
 

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pennylane as qp
 
-from qclique_gpu.engine import readout
-from qclique_gpu.engine.branches import MOST_BRANCHES, Branch
-from qclique_gpu.engine.conditions import Parity
-from qclique_gpu.engine.hardware import Hardware
-from qclique_gpu.engine.lifetimes import just_in_time, most_alive
-from qclique_gpu.engine.mixture import Mixture
-from qclique_gpu.engine.queries import Density, Marginal, Query, Word
-from qclique_gpu.engine.settings import Samples, Setting, into_basis
-from qclique_gpu.engine.steps import Channel, Conditioned, Item, Step
+from qclique_gpu.engine.density.mixture import Mixture
+from qclique_gpu.engine.measuring.bases import Samples, Setting, into_basis
+from qclique_gpu.engine.measuring.queries import Density, Marginal, Query, Word
+from qclique_gpu.engine.program.conditions import Parity
+from qclique_gpu.engine.program.lifetimes import just_in_time, most_alive
+from qclique_gpu.engine.program.steps import Channel, Conditioned, Item, Step
+from qclique_gpu.engine.states import readout
+from qclique_gpu.engine.states.branches import MOST_BRANCHES, Branch
+from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.errors import LimitError
 from qclique_kernels.bits import mask_of
 

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import hadamard
 
-from qclique_gpu.engine import readout
-from qclique_gpu.engine.joining import Factor
-from qclique_gpu.engine.state import State
+from qclique_gpu.engine.states import readout
+from qclique_gpu.engine.states.joining import Factor
+from qclique_gpu.engine.states.state import State
 from qclique_kernels.backend import HostArray
 from qclique_kernels.gates import MATRIX, Gate, Wire
 

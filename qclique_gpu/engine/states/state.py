@@ -7,11 +7,11 @@ from weakref import WeakSet
 
 import numpy as np
 
-from qclique_gpu.engine import joining
-from qclique_gpu.engine.dense import DenseFactor
-from qclique_gpu.engine.hardware import Hardware
-from qclique_gpu.engine.joining import Factor
-from qclique_gpu.engine.sparse import SparseFactor
+from qclique_gpu.engine.states import joining
+from qclique_gpu.engine.states.dense import DenseFactor
+from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.states.joining import Factor
+from qclique_gpu.engine.states.sparse import SparseFactor
 from qclique_kernels.backend import HostArray
 from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, MATRIX, PREPARE, SWAP, Gate, Wire
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pennylane as qp
 
-from qclique_gpu.engine.steps import PAULIS, Channel
+from qclique_gpu.engine.program.steps import PAULIS, Channel
 
 #: A wider channel is not compared with the Pauli channels.
 _WIDEST_COMPARED = 3

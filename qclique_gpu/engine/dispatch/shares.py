@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine import engines, noise, stabiliser
-from qclique_gpu.engine.conditions import Parity
-from qclique_gpu.engine.hardware import Hardware
-from qclique_gpu.engine.parts import Parts, shape
-from qclique_gpu.engine.queries import Query
-from qclique_gpu.engine.settings import Samples, Setting
-from qclique_gpu.engine.steps import Item, Step
+from qclique_gpu.engine.density import noise
+from qclique_gpu.engine.dispatch import choice
+from qclique_gpu.engine.dispatch.parts import Parts, shape
+from qclique_gpu.engine.measuring.bases import Samples, Setting
+from qclique_gpu.engine.measuring.queries import Query
+from qclique_gpu.engine.program.conditions import Parity
+from qclique_gpu.engine.program.steps import Item, Step
+from qclique_gpu.engine.stabiliser import tableau
+from qclique_gpu.engine.states.hardware import Hardware
 from qclique_kernels.gates import Gate
 
 
@@ -43,24 +45,24 @@ def _shares(parts: Parts, queries: Sequence[Query]) -> dict[Any, dict[int, Query
 
 def answer(steps: list[Step], queries: Sequence[Query], width: int, hardware: Hardware) -> tuple[float, list[Any]]:
     """The chance that postselection succeeds and, unless that is 0, each query's answer."""
-    if width <= engines.WIDEST_WITHOUT_STIM and _is_plain(steps):
-        return engines.answer_by_branches(steps, queries, width, hardware)
+    if width <= choice.WIDEST_WITHOUT_STIM and _is_plain(steps):
+        return choice.answer_by_branches(steps, queries, width, hardware)
     parts = Parts(steps, (tie for query in queries for tie in query.ties))
     asked = _shares(parts, queries)
     on_stim = {
         key
         for key, own in parts.steps.items()
-        if key is not None and engines.answer_on_stim(own, list(asked[key].values()), parts.widths[key])
+        if key is not None and choice.answer_on_stim(own, list(asked[key].values()), parts.widths[key])
     }
     parts.gather(key for key in parts.widths if key not in on_stim and _is_plain(parts.steps.get(key, ())))
     asked = _shares(parts, queries)
     success, pieces = 1.0, defaultdict(list)
-    for key in dict.fromkeys([*asked, *(key for key, own in parts.steps.items() if engines.postselects(own))]):
+    for key in dict.fromkeys([*asked, *(key for key, own in parts.steps.items() if choice.postselects(own))]):
         own, shares = parts.steps[key], list(asked[key].values())
         if key in on_stim:
-            chance, answers = stabiliser.answer(own, shares, hardware)
+            chance, answers = tableau.answer(own, shares, hardware)
         else:
-            chance, answers = engines.answer_by_branches(own, shares, parts.widths.get(key, 0), hardware)
+            chance, answers = choice.answer_by_branches(own, shares, parts.widths.get(key, 0), hardware)
         if not chance:
             return 0.0, []
         success = max(success * chance, np.finfo(float).tiny)
@@ -107,7 +109,7 @@ def _twins(parts: Parts, requests: dict[Any, _Request]) -> dict[Any, list[Any]]:
     """The parts that matter to the samples, in sets that can share one run, each under its first part's key."""
     twins = defaultdict(list)
     for key in dict.fromkeys([*requests, *parts.steps]):
-        if any(requests[key].asked) or engines.postselects(parts.steps[key]):
+        if any(requests[key].asked) or choice.postselects(parts.steps[key]):
             twins[None if key is None else shape(parts.steps[key], *requests[key].asked)].append(key)
     return {keys[0]: keys for keys in twins.values()}
 
@@ -123,16 +125,16 @@ def sample(
     fill_shots: bool,
     hardware: Hardware,
 ) -> Samples:
-    if shots == 1 and not (fill_shots and engines.postselects(steps)):
+    if shots == 1 and not (fill_shots and choice.postselects(steps)):
         steps = noise.one_trajectory(steps, random)
-    by_branches = partial(engines.sample_by_branches, fill_shots=fill_shots, hardware=hardware)
-    if width <= engines.WIDEST_WITHOUT_STIM and _is_plain(steps):
+    by_branches = partial(choice.sample_by_branches, fill_shots=fill_shots, hardware=hardware)
+    if width <= choice.WIDEST_WITHOUT_STIM and _is_plain(steps):
         return by_branches(steps, settings, parities, shots, random, width=width)
     parts = Parts(steps, [*([parity] for parity in parities), *(g.wires for each in settings for g in each.turns)])
     requests = _requests(parts, settings, parities)
     twins = _twins(parts, requests)
     on_stim: dict[Any, Callable[..., Samples] | None] = {
-        key: engines.stim_sampler(parts.steps[key], *requests[key].asked, parts.widths[key], fill_shots)
+        key: choice.stim_sampler(parts.steps[key], *requests[key].asked, parts.widths[key], fill_shots)
         for key in twins
         if key is not None
     }

@@ -11,9 +11,9 @@ import numpy as np
 import pennylane as qp
 from pennylane.ops.op_math import Adjoint, Conditional, Controlled, Pow, Prod
 
-from qclique_gpu.engine.channels import channel_of
-from qclique_gpu.engine.conditions import Values
-from qclique_gpu.engine.steps import Channel, Conditioned, Measure
+from qclique_gpu.engine.program.channels import channel_of
+from qclique_gpu.engine.program.conditions import Values
+from qclique_gpu.engine.program.steps import Channel, Conditioned, Measure
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.messages import hides_message
 from qclique_gpu.quantum.search import Demultiplex, DistributedSearch

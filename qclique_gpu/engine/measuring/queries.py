@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine import readout
-from qclique_gpu.engine.branches import Branch
-from qclique_gpu.engine.conditions import Parity
-from qclique_gpu.engine.steps import Item
+from qclique_gpu.engine.program.conditions import Parity
+from qclique_gpu.engine.program.steps import Item
+from qclique_gpu.engine.states import readout
+from qclique_gpu.engine.states.branches import Branch
 from qclique_kernels.gates import Gate
 
 #: Each part's share of a query's items, and its answer.

@@ -2,9 +2,9 @@
 
 from math import prod
 
-from qclique_gpu.engine.dense import DenseFactor
-from qclique_gpu.engine.hardware import Hardware
-from qclique_gpu.engine.sparse import SparseFactor
+from qclique_gpu.engine.states.dense import DenseFactor
+from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.states.sparse import SparseFactor
 from qclique_kernels.gates import MATRIX, REFLECT, Gate
 
 Factor = SparseFactor | DenseFactor

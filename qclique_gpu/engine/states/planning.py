@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from qclique_gpu.engine.fusion import fuse, merge_diagonals, pair_up
+from qclique_gpu.engine.states.fusion import fuse, merge_diagonals, pair_up
 from qclique_kernels.bits import mask_of
 from qclique_kernels.gates import DIAGONAL, SWAP, Gate, Pass, Tiling, Wire
 

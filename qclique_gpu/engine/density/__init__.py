@@ -1,0 +1,1 @@
+"""Noisy circuits, as density matrices."""

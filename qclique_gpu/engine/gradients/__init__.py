@@ -1,0 +1,1 @@
+"""Derivatives that need no shifted circuits."""

@@ -1,0 +1,1 @@
+"""What PennyLane's measurements ask of an engine, with and without shots."""
