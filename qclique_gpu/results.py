@@ -6,7 +6,7 @@ from functools import cached_property
 
 from qclique_gpu.errors import QCliqueError
 from qclique_gpu.network.ledger import Ledger
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

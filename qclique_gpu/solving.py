@@ -15,7 +15,7 @@ from qclique_gpu.execution import execute
 from qclique_gpu.graphs.operands import Operands
 from qclique_gpu.graphs.weights import WeightedGraph
 from qclique_gpu.results import ApspResult, ProductResult, TrianglesResult
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 from qclique_kernels.semiring import infinity
 
 

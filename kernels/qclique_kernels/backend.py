@@ -1,19 +1,13 @@
 """What a backend provides. `tests/reference.py` holds a plain version of every kernel."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self, TypeAlias
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
-import numpy.typing as npt
 
+from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.gates import Pass, Tiling
-
-if TYPE_CHECKING:
-    from qclique_kernels.sparse import SparseVector
-
-#: An array in the backend's own memory: NumPy's on the CPU, CuPy's on a GPU.
-Array: TypeAlias = Any
-HostArray: TypeAlias = npt.NDArray[Any]
+from qclique_kernels.sparse import SparseVector
 
 
 class Searches(NamedTuple):
@@ -158,5 +152,5 @@ class Backend(Protocol):
     def statevector(self, amplitudes: HostArray) -> StateVector:
         """A state that takes over these amplitudes, which are complex64 or complex128."""
 
-    def sparse_vector(self, words: HostArray, amplitudes: HostArray) -> "SparseVector":
+    def sparse_vector(self, words: HostArray, amplitudes: HostArray) -> SparseVector:
         """A state that takes over these basis states and their complex128 amplitudes."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 
 def mask_of(bits: Iterable[int]) -> int:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from qclique_kernels.backend import Backend, HostArray, Searches
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.backend import Backend, Searches
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, REFLECT, Gate, Pass
 from qclique_kernels.semiring import infinity
 from qclique_kernels.sparse import PHASE, table_line

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from qclique_kernels.backend import Array, HostArray
+from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.bits import offsets_of
 from qclique_kernels.gates import DIAGONAL, FLOOR, REFLECT, Gate
 

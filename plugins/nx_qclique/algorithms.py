@@ -31,7 +31,7 @@ def _nearest_first(row: Any, source: int) -> Any:
 
 def _as_settled(graph: Any, weight: Hashable | None, distances: Any) -> Callable[[Any, int], Any]:
     """NetworkX's own order: that of Dijkstra's search, which with unit weights is the breadth-first one."""
-    from qclique_kernels.cpu.settling import settling_order
+    from qclique_kernels.cpu.graphs.settling import settling_order
 
     positions, rows = {node: position for position, node in enumerate(graph)}, [graph._adj[node] for node in graph]
     tails = np.repeat(np.arange(len(rows)), list(map(len, rows)))

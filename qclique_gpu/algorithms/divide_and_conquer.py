@@ -24,7 +24,7 @@ from qclique_gpu.network.exchange import Exchange, Repeated
 from qclique_gpu.network.homes import Spread, Tiles
 from qclique_gpu.network.layout import Grid, ceil_div, singles, whole
 from qclique_gpu.network.meter import Meter
-from qclique_kernels.backend import Array
+from qclique_kernels.arrays import Array
 from qclique_kernels.semiring import infinity
 
 #: Below the top, the method's own product is considered only for blocks that it can cut into this many.

@@ -12,7 +12,7 @@ from qclique_gpu.algorithms.common.terms import Problem, doubling_ranges
 from qclique_gpu.algorithms.local.floyd_warshall import CycleDetected
 from qclique_gpu.network.exchange import Exchange, Span
 from qclique_gpu.network.meter import Meter
-from qclique_kernels.backend import Array
+from qclique_kernels.arrays import Array
 
 _SETTLED, _CHANGED, _NEGATIVE = range(3)
 #: A curve charges this many evenly spaced squarings, and scales up.

@@ -11,7 +11,7 @@ from qclique_gpu.algorithms.methods import part
 from qclique_gpu.network.exchange import BIT, Exchange
 from qclique_gpu.network.meter import Meter
 from qclique_gpu.network.patterns import Transpose
-from qclique_kernels.backend import Array
+from qclique_kernels.arrays import Array
 from qclique_kernels.semiring import infinity
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 
 class Edges(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 
 def directed_path(n: int, max_weight: int, seed: int = 0) -> HostArray:

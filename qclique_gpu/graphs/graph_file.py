@@ -10,7 +10,7 @@ import numpy as np
 from qclique_gpu.graphs.edges import Edges
 from qclique_gpu.graphs.table import EdgeTable, Reading
 from qclique_gpu.limits import EXACT_INTEGERS
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 from qclique_gpu.errors import GraphFormatError
 from qclique_gpu.graphs.edges import Edges
 from qclique_gpu.graphs.graph_file import GraphFile
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 #: A float32 prints any decimal of this many digits back unchanged.
 _FLOAT32_DIGITS = 6

@@ -8,7 +8,7 @@ import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
 from qclique_gpu.graphs.table import quoted
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 _EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
 _BLANKS = " '’\xa0\u202f\u2009"

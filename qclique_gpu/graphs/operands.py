@@ -8,7 +8,7 @@ import numpy as np
 
 from qclique_gpu.graphs.matrices import from_matrix
 from qclique_gpu.graphs.weights import Weights, checked_weights
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 from qclique_kernels.semiring import infinity
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from qclique_gpu.errors import GraphFormatError, LimitError
 from qclique_gpu.limits import require_memory
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 MOST_VERTICES = 2_000_000
 MOST_NESTING = 100

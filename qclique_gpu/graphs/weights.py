@@ -12,8 +12,8 @@ from qclique_gpu.errors import GraphFormatError, LimitError
 from qclique_gpu.graphs.edges import Edges
 from qclique_gpu.graphs.matrices import edges_of, from_matrix, vertex_count
 from qclique_gpu.limits import EXACT_INTEGERS
-from qclique_kernels.backend import HostArray
-from qclique_kernels.cpu import convert
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.cpu.graphs import convert
 from qclique_kernels.semiring import integer_type
 
 #: A float64 holds every power of ten up to 10^22.

@@ -14,7 +14,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 FORMAT_VERSION = 1
 #: The corner cell of a result CSV. It tells the reader that a 0 there is a distance, and not a missing edge.

@@ -10,7 +10,8 @@ from qclique_gpu.network.exchange import Exchange, direct_rounds
 from qclique_gpu.network.layout import ceil_div
 from qclique_gpu.network.patterns import Load, Pattern
 from qclique_gpu.network.schedule import Schedule, direct_schedule, relay_schedule
-from qclique_kernels.backend import Array, Backend, HostArray
+from qclique_kernels.arrays import Array, HostArray
+from qclique_kernels.backend import Backend
 from qclique_kernels.semiring import infinity
 
 #: Memory for each cell of an exchange: its schedule and the arrays that build it.

@@ -6,7 +6,8 @@ from typing import Any
 from qclique_gpu.network.audit import Audit
 from qclique_gpu.network.exchange import Exchange
 from qclique_gpu.network.meter import CountingMeter
-from qclique_kernels.backend import Array, Backend
+from qclique_kernels.arrays import Array
+from qclique_kernels.backend import Backend
 
 #: Fewer flows are counted on the host in less time than a GPU takes to answer.
 _FEWEST_FOR_A_KERNEL = 2**15

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qclique_gpu.network.layout import ceil_div
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def direct_schedule(traffic: HostArray, widths: tuple[int, ...], rounds: int) ->
 
 def relay_schedule(traffic: HostArray, widths: tuple[int, ...], rounds: int) -> Schedule:
     """Lemma 1. Words of one colour share no sender and no receiver, so they can share a relay and a time."""
-    from qclique_kernels.cpu.colouring import colour_edges  # an estimate should not wait for Numba
+    from qclique_kernels.cpu.graphs.colouring import colour_edges  # an estimate should not wait for Numba
 
     n, colours = len(traffic), colour_edges(traffic)
     firsts, lengths = _fields(colours, widths)

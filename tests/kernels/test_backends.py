@@ -150,8 +150,8 @@ def test_search_kernels(backend, dtype, blocks, n):
 @pytest.mark.parametrize("dtype", INTEGERS)
 @pytest.mark.parametrize("dearer", [0, 10**6], ids=["one by one", "whole"])
 def test_rechecking_equals_fresh_block_minima(backend, dtype, bounds, dearer, monkeypatch):
-    monkeypatch.setattr("qclique_kernels.cpu.triangles._DEARER_ONE_BY_ONE", dearer)
-    monkeypatch.setattr("qclique_kernels.cpu.triangles._TILE_ROWS", 10)
+    monkeypatch.setattr("qclique_kernels.cpu.graphs.triangles._DEARER_ONE_BY_ONE", dearer)
+    monkeypatch.setattr("qclique_kernels.cpu.graphs.triangles._TILE_ROWS", 10)
     random, up = np.random.default_rng(0), backend.to_device
     shapes = (23, bounds[-1]), (bounds[-1], 41), (23, 41)
     left, right, closing = (

@@ -10,8 +10,9 @@ import pytest
 
 import reference
 from qclique_kernels.backend import Searches
-from qclique_kernels.cpu import CpuBackend, convert, threads
-from qclique_kernels.cpu.colouring import colour_edges
+from qclique_kernels.cpu import CpuBackend, threads
+from qclique_kernels.cpu.graphs import convert
+from qclique_kernels.cpu.graphs.colouring import colour_edges
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -65,11 +66,12 @@ def test_threads_share_large_work_correctly(monkeypatch):
 
 TILE_CHECK = """
 import numpy as np
-from qclique_kernels.cpu import tile, vectors
+from qclique_kernels.cpu.graphs import tile
+from qclique_kernels.cpu import vectors
 vectors.VECTOR_BYTES = {0}
 tile.VECTOR_BYTES, tile.VECTORS, tile.ROW_BYTES = {0}, {1}, {0} * {1}
 import importlib
-from qclique_kernels.cpu import minplus
+from qclique_kernels.cpu.graphs import minplus
 importlib.reload(minplus)
 a = np.random.default_rng(0).integers(-99, 99, (75, 140), np.int32)
 sums = a[:, :, None] + a.T[None]

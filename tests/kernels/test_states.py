@@ -8,7 +8,7 @@ import reference
 from emulation.modules import KernelFault
 from emulation.stand_in import StandIn, ndarray
 from qclique_gpu.engine.states.planning import Planner
-from qclique_kernels.cpu import sparse, statevector
+from qclique_kernels.cpu.states import sparse, statevector
 from qclique_kernels.cuda.backend import CudaBackend
 from qclique_kernels.gates import DIAGONAL, MATRIX, REFLECT, Gate
 from qclique_kernels.sparse import PHASE, SIGN, SparseVector, table_line
@@ -131,7 +131,7 @@ def check_sparse(backend, rows):
 
 @pytest.mark.parametrize("rows", [1, 70, 3000])
 def test_sparse_states(backend, rows, monkeypatch):
-    monkeypatch.setattr("qclique_kernels.cpu.sparse.PATIENCE", 0)
+    monkeypatch.setattr("qclique_kernels.cpu.states.sparse.PATIENCE", 0)
     check_sparse(backend, rows)
 
 

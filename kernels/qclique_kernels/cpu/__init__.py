@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from qclique_kernels.backend import HostArray, StateVector
-from qclique_kernels.cpu import coins, dijkstra, minplus, routing, triangles
-from qclique_kernels.cpu import search as search_kernels
-from qclique_kernels.cpu.sparse import CpuSparseVector
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.backend import StateVector
+from qclique_kernels.cpu.graphs import coins, dijkstra, minplus, routing, triangles
+from qclique_kernels.cpu.graphs import search as search_kernels
+from qclique_kernels.cpu.states.sparse import CpuSparseVector
 from qclique_kernels.sparse import SparseVector
 
 
@@ -44,7 +45,7 @@ class CpuBackend:
         return array
 
     def statevector(self, amplitudes: HostArray) -> StateVector:
-        from qclique_kernels.cpu.statevector import CpuStateVector  # only circuits need Lightning
+        from qclique_kernels.cpu.states.statevector import CpuStateVector  # only circuits need Lightning
 
         return CpuStateVector(amplitudes, self.name == "lightning")
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from llvmlite import binding, ir
 from numba import config, types
+from numba.extending import intrinsic
 
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 
 def _vector_unit() -> tuple[int, int]:
@@ -31,6 +32,13 @@ def aligned_empty(shape: tuple[int, ...], dtype: Any) -> HostArray:
     size = prod(shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + 64, np.uint8)
     return np.asarray(raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape))
+
+
+def _emit_popcount(_: Any, word: Any) -> Any:
+    return types.uint32(types.uint32), lambda context, builder, signature, words: builder.ctpop(words[0])
+
+
+popcount: Any = intrinsic(_emit_popcount)
 
 
 class Vectors:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from qclique_kernels.backend import Array, HostArray, Searches, StateVector
+from qclique_kernels.arrays import Array, HostArray
+from qclique_kernels.backend import Searches, StateVector
 from qclique_kernels.cuda.launcher import THREADS, Launcher, blocks_for, c_type
 from qclique_kernels.cuda.products import Products
 from qclique_kernels.cuda.sparse import CudaSparseVector

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qclique_kernels.backend import Array
+from qclique_kernels.arrays import Array
 from qclique_kernels.cuda.launcher import THREADS, Launcher, blocks_for, c_type
 from qclique_kernels.semiring import infinity
 

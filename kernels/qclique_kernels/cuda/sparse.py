@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from qclique_kernels.backend import Array, HostArray
+from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.cuda.launcher import Launcher, blocks_for
 from qclique_kernels.cuda.statevector import choose
 from qclique_kernels.sparse import SparseVector

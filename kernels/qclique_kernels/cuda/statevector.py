@@ -5,7 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from qclique_kernels.backend import Array, HostArray, StateVector
+from qclique_kernels.arrays import Array, HostArray
+from qclique_kernels.backend import StateVector
 from qclique_kernels.bits import mask_of, offsets_of, pattern_of, subset_sums
 from qclique_kernels.cuda.launcher import MOST_BLOCKS, THREADS, Launcher, blocks_for, c_type
 from qclique_kernels.gates import DIAGONAL, FLIP, REFLECT, Gate, Pass, Tiling
@@ -118,7 +119,7 @@ class CudaStateVector:
             self._launch("apply_wide", count, self._state, old, *tables, count // span, span, fixed, on)
         else:
             # A wide sparse matrix might not fit if it were filled in, so SciPy applies it.
-            from qclique_kernels.cpu.statevector import CpuStateVector
+            from qclique_kernels.cpu.states.statevector import CpuStateVector
 
             on_host = CpuStateVector(self.amplitudes(), lightning_only=False)
             on_host.run([Pass(None, [gate])])

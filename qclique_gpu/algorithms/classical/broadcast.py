@@ -11,7 +11,7 @@ from qclique_gpu.network.carrier import are_views
 from qclique_gpu.network.exchange import Exchange
 from qclique_gpu.network.meter import Meter
 from qclique_gpu.network.patterns import Broadcast
-from qclique_kernels.backend import Array
+from qclique_kernels.arrays import Array
 
 
 def own_rows(run: Run, copies: Array, solve: Callable[[Array], Array]) -> Array:

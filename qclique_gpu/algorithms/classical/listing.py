@@ -12,7 +12,7 @@ from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.network.exchange import BIT, Exchange
 from qclique_gpu.network.meter import Meter
 from qclique_gpu.network.patterns import Pairs
-from qclique_kernels.backend import Array
+from qclique_kernels.arrays import Array
 
 
 class ListingFinder(Finder):

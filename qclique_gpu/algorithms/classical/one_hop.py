@@ -8,7 +8,7 @@ from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.network.exchange import Exchange, Repeated
 from qclique_gpu.network.homes import Spread, Tiles
 from qclique_gpu.network.layout import Grid, Partition, ceil_div
-from qclique_kernels.backend import Array
+from qclique_kernels.arrays import Array
 
 #: The sides that are tried, around n^⅓.
 _NEARBY = range(-2, 3)

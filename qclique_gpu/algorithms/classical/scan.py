@@ -11,7 +11,7 @@ from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.network.exchange import BIT, Exchange
 from qclique_gpu.network.meter import Meter
 from qclique_gpu.network.patterns import Lists
-from qclique_kernels.backend import Array
+from qclique_kernels.arrays import Array
 
 
 class ScanFinder(Finder):

@@ -11,7 +11,7 @@ from qclique_gpu.network.exchange import Exchange
 from qclique_gpu.network.layout import Grid, Partition
 from qclique_gpu.network.meter import Meter
 from qclique_gpu.network.patterns import Pairs
-from qclique_kernels.backend import Array
+from qclique_kernels.arrays import Array
 
 
 @lru_cache(maxsize=8)

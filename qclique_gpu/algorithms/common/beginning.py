@@ -7,7 +7,7 @@ from qclique_gpu.algorithms.methods import Method
 from qclique_gpu.network.exchange import Exchange, Span
 from qclique_gpu.network.meter import Meter
 from qclique_gpu.network.patterns import Broadcast
-from qclique_kernels.backend import Array
+from qclique_kernels.arrays import Array
 from qclique_kernels.semiring import infinity
 
 

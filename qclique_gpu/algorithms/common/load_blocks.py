@@ -14,7 +14,7 @@ from qclique_gpu.network.exchange import Exchange
 from qclique_gpu.network.layout import Grid, Partition, ceil_div
 from qclique_gpu.network.meter import Meter
 from qclique_gpu.network.patterns import Legs
-from qclique_kernels.backend import Array, HostArray
+from qclique_kernels.arrays import Array, HostArray
 
 
 @lru_cache(maxsize=8)

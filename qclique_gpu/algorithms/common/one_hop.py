@@ -13,7 +13,7 @@ from qclique_gpu.network.exchange import Exchange, Repeated
 from qclique_gpu.network.homes import Spread, Tiles
 from qclique_gpu.network.layout import Grid
 from qclique_gpu.network.meter import Meter
-from qclique_kernels.backend import Array
+from qclique_kernels.arrays import Array
 
 
 def rounds_of(terms: Terms, exchanges: Iterable[Repeated]) -> int:

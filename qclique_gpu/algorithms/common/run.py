@@ -10,7 +10,8 @@ from qclique_gpu.network.carrier import Carrier
 from qclique_gpu.network.exchange import BIT, Exchange, Span
 from qclique_gpu.network.ledger import Cost
 from qclique_gpu.network.patterns import Broadcast
-from qclique_kernels.backend import Array, Backend, HostArray
+from qclique_kernels.arrays import Array, HostArray
+from qclique_kernels.backend import Backend
 
 
 def announcement(phase: str, n: int, span: Span = BIT) -> Exchange:

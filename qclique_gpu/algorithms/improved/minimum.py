@@ -14,7 +14,7 @@ from qclique_gpu.algorithms.searches.schedule import ideal_miss
 from qclique_gpu.algorithms.searches.truncation import tail_bound, truncation_bound
 from qclique_gpu.network.carrier import least_copy
 from qclique_gpu.network.exchange import Repeated
-from qclique_kernels.backend import Array, HostArray
+from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.semiring import infinity
 
 

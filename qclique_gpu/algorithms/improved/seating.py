@@ -3,7 +3,7 @@
 import numpy as np
 
 from qclique_gpu.network.layout import Grid, ceil_div
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 
 def partition_pairs(random: np.random.Generator, grid: Grid) -> HostArray:

@@ -17,7 +17,8 @@ from qclique_gpu.network.carrier import any_copy, least_copy
 from qclique_gpu.network.exchange import Exchange, Span
 from qclique_gpu.network.ledger import Cost
 from qclique_gpu.network.meter import Meter
-from qclique_kernels.backend import Array, Searches
+from qclique_kernels.arrays import Array
+from qclique_kernels.backend import Searches
 from qclique_kernels.semiring import infinity
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from qclique_gpu.errors import NegativeCycleError
 from qclique_gpu.graphs.weights import WeightedGraph
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 from qclique_kernels.semiring import infinity, largest_operand
 
 #: With inexact weights, a gain below this share of the numbers involved is rounding error.

@@ -11,7 +11,8 @@ from qclique_gpu.algorithms.local.paths import bound_with_hops, repair_loops
 from qclique_gpu.errors import LimitError
 from qclique_gpu.graphs.weights import WeightedGraph, Weights
 from qclique_gpu.limits import EXACT_INTEGERS
-from qclique_kernels.backend import Backend, HostArray
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.backend import Backend
 from qclique_kernels.semiring import infinity, integer_type, largest_operand
 
 #: A narrow type is worth a try if it has room for this many of the heaviest edge in a row.

@@ -1,7 +1,8 @@
 """APSP on one machine that has the whole matrix: for `direct`, and for each node of `broadcast`."""
 
 from qclique_gpu.algorithms.local.paths import first_steps, with_hops, without_hops
-from qclique_kernels.backend import Array, Backend
+from qclique_kernels.arrays import Array
+from qclique_kernels.backend import Backend
 
 
 class CycleDetected(Exception):

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from qclique_kernels.backend import Array, Backend, HostArray
+from qclique_kernels.arrays import Array, HostArray
+from qclique_kernels.backend import Backend
 from qclique_kernels.semiring import infinity
 
 

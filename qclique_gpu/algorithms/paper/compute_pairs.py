@@ -8,7 +8,8 @@ from qclique_gpu.algorithms.paper.evaluation import class_exchanges, load_classe
 from qclique_gpu.algorithms.paper.identify_class import identify_classes
 from qclique_gpu.algorithms.paper.plan import PaperPlan
 from qclique_gpu.network.meter import Meter
-from qclique_kernels.backend import Array, Searches
+from qclique_kernels.arrays import Array
+from qclique_kernels.backend import Searches
 
 
 def compute_pairs(

@@ -17,7 +17,8 @@ from qclique_gpu.algorithms.searches.truncation import query_loads, tail_bound, 
 from qclique_gpu.network.exchange import Repeated
 from qclique_gpu.network.layout import ceil_div
 from qclique_gpu.network.patterns import Groups
-from qclique_kernels.backend import Array, HostArray, Searches
+from qclique_kernels.arrays import Array, HostArray
+from qclique_kernels.backend import Searches
 from qclique_kernels.semiring import infinity
 
 

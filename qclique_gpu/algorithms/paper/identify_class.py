@@ -4,7 +4,8 @@ import numpy as np
 
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.paper.plan import PaperPlan, tries
-from qclique_kernels.backend import HostArray, Searches
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.backend import Searches
 from qclique_kernels.semiring import infinity
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qclique_gpu.algorithms.searches.schedule import ideal_miss, ladder, wires_for
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 #: The chain is followed for t up to this. A wider search first descends to there, on a ladder.
 TRACKED = 1024

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.errors import BackendError
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 
 def marked_items(wires: int, solutions: int) -> HostArray:

@@ -13,7 +13,7 @@ from qclique_gpu.algorithms.common.run import Queries
 from qclique_gpu.errors import QCliqueError
 from qclique_gpu.network.clique import Clique
 from qclique_gpu.network.ledger import Cost
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 from qclique_kernels.semiring import infinity
 
 Wires = tuple[Any, ...]

@@ -7,7 +7,8 @@ import numpy as np
 
 from qclique_gpu.algorithms.common.run import Circuits, Run
 from qclique_gpu.algorithms.searches.schedule import SearchSchedule, ideal_miss
-from qclique_kernels.backend import Array, HostArray, Searches
+from qclique_kernels.arrays import Array, HostArray
+from qclique_kernels.backend import Searches
 
 
 def miss_chances(circuits: Circuits, schedule: SearchSchedule, most_solutions: int) -> HostArray:

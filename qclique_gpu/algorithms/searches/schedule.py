@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 #: On one wire no iteration count beats guessing.
 _FEWEST_WIRES = 2

@@ -10,7 +10,8 @@ from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.searches.chain import Stage
 from qclique_gpu.algorithms.searches.schedule import SearchSchedule
 from qclique_gpu.network.layout import ceil_div
-from qclique_kernels.backend import Array, HostArray, Searches
+from qclique_kernels.arrays import Array, HostArray
+from qclique_kernels.backend import Searches
 
 #: Chances are summed as whole multiples of 1 / UNIT, rounded up, so every backend gets the same sum.
 UNIT = 2**32

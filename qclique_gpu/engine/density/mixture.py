@@ -16,7 +16,7 @@ from qclique_gpu.engine.states.dense import DenseFactor
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.errors import LimitError
 from qclique_gpu.limits import require_memory
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import DIAGONAL, MATRIX, PREPARE, Gate, Wire, matrix_gate
 
 _ROW, _COLUMN = range(2)

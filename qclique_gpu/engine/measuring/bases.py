@@ -11,7 +11,7 @@ from scipy.linalg import hadamard
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.joining import Factor
 from qclique_gpu.engine.states.state import State
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import MATRIX, Gate, Wire
 
 #: After these, a Z measurement reads X or Y.

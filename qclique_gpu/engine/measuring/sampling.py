@@ -12,7 +12,7 @@ from qclique_gpu.engine.measuring.bases import Samples, Setting
 from qclique_gpu.engine.measuring.exact import measured_bits, require_table, turns_of
 from qclique_gpu.engine.program.conditions import Parity, Values
 from qclique_gpu.limits import require_memory
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import Wire
 
 #: A measurement's result from the samples of some of the shots, which an array or a slice picks.

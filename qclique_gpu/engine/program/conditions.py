@@ -14,7 +14,7 @@ import numpy as np
 import pennylane as qp
 
 from qclique_gpu.quantum.values import Form, Outcomes, bottom_up
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 #: The same results, without PennyLane's search for an interface.
 _QUICKER = {

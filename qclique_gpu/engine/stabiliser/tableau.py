@@ -15,7 +15,7 @@ from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.branches import Branch
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.limits import require_memory
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 #: A density matrix takes 4ⁿ expectations.
 _WIDEST_DENSITY = 7

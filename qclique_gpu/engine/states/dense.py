@@ -10,7 +10,8 @@ from qclique_gpu.engine.states.comparing import agree_up_to_phase, probe_angle
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.planning import Planner
 from qclique_gpu.engine.states.sparse import SparseFactor
-from qclique_kernels.backend import HostArray, StateVector
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.backend import StateVector
 from qclique_kernels.bits import mask_of, subset_sums
 from qclique_kernels.gates import FLOOR, SINGLE_FLOOR, SWAP, Gate, Wire
 

@@ -10,7 +10,7 @@ from qclique_gpu.engine.states.forecast import refuse_hopeless
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.state import State
 from qclique_gpu.limits import require_memory
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import PREPARE, Gate, Wire
 
 #: Fewer gates than this cannot take long to outgrow memory.

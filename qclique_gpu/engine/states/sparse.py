@@ -9,7 +9,7 @@ import numpy as np
 from qclique_gpu.engine.states.comparing import agree_up_to_phase, probe_angle
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.limits import require_memory
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, MATRIX, Gate, Wire
 from qclique_kernels.sparse import PHASE, SIGN, SparseVector, table_line
 

@@ -12,7 +12,7 @@ from qclique_gpu.engine.states.dense import DenseFactor
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.joining import Factor
 from qclique_gpu.engine.states.sparse import SparseFactor
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, MATRIX, PREPARE, SWAP, Gate, Wire
 
 #: Letting a wire go and taking it back costs about as much as one flip in Python. A sparse branching gate costs this

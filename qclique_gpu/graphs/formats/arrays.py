@@ -12,7 +12,7 @@ from qclique_gpu.errors import GraphFormatError
 from qclique_gpu.graphs.matrices import from_matrix, stored_entries
 from qclique_gpu.graphs.source import damage_reported, members_within_limits, read_member
 from qclique_gpu.graphs.table import EdgeTable, Reading, matrix_edges, require_vertices
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 
 def _load(data: bytes) -> HostArray:

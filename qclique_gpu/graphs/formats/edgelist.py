@@ -27,7 +27,7 @@ from qclique_gpu.graphs.tables.ends import Ends, choose_ends, with_arrows_apart
 from qclique_gpu.graphs.tables.heading import TOP, take_header, take_size_line
 from qclique_gpu.graphs.tables.labels import vertex_labels
 from qclique_gpu.graphs.tables.rows import Rows, Table, filled
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 KONECT = re.compile(r"%\s*(sym|asym|bip)\b\s*(\w*)", re.IGNORECASE)
 

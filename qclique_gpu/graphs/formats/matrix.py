@@ -20,7 +20,7 @@ from qclique_gpu.graphs.tables.labelled import (
 )
 from qclique_gpu.graphs.tables.rows import Rows, filled
 from qclique_gpu.graphs.writers import DISTANCE_CORNER, unguarded
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 #: With this share of zeros and no other mark for "no edge", a matrix is an adjacency matrix.
 _ADJACENCY_ZEROS = 0.2

@@ -20,7 +20,7 @@ from qclique_gpu.graphs.table import (
     require_entries,
     require_vertices,
 )
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 
 #: A section's numbers, each with its line.
 Cells = list[tuple[str, int]]

@@ -18,7 +18,7 @@ from qclique_gpu.engine.states import branches, hardware, joining, state
 from qclique_gpu.engine.states.dense import DenseFactor
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.sparse import SparseFactor
-from qclique_kernels.cpu import passes, statevector
+from qclique_kernels.cpu.states import passes, statevector
 
 
 def random_tape(seed):

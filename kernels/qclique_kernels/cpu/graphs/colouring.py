@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 from qclique_kernels.cpu.threads import kernel
 
 

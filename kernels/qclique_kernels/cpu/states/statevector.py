@@ -6,8 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from qclique_kernels.backend import HostArray, StateVector
-from qclique_kernels.cpu import lightning, passes, readout
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.backend import StateVector
+from qclique_kernels.cpu.states import lightning, passes, readout
 from qclique_kernels.cpu.threads import spread
 from qclique_kernels.cpu.vectors import aligned_empty
 from qclique_kernels.gates import DIAGONAL, MATRIX, REFLECT, Gate, Pass, Tiling

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 from qclique_kernels.bits import mask_of, offsets_of, pattern_of, subset_sums
-from qclique_kernels.cpu import lanes
+from qclique_kernels.cpu.states import lanes
 from qclique_kernels.cpu.threads import THREADS, kernel, spread
 from qclique_kernels.cpu.vectors import VECTOR_BYTES
 from qclique_kernels.gates import DIAGONAL, FLIP, SWAP, Gate, Pass, Tiling

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 from qclique_kernels.bits import subset_sums
-from qclique_kernels.cpu.search import popcount
 from qclique_kernels.cpu.threads import kernel, spread, summing_kernel
-from qclique_kernels.cpu.vectors import aligned_empty
+from qclique_kernels.cpu.vectors import aligned_empty, popcount
 
 #: Sums are taken over runs of this many bits, so that rounding error grows with the root of the size.
 _RUN_BITS = 10

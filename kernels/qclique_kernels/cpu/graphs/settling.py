@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 from qclique_kernels.cpu.threads import kernel
 
 

@@ -3,24 +3,17 @@
 from typing import Any
 
 import numpy as np
-from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
 
-from qclique_kernels.backend import HostArray, Searches
-from qclique_kernels.cpu.coins import limits_of, uniform_bits
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.backend import Searches
+from qclique_kernels.cpu.graphs.coins import limits_of, uniform_bits
+from qclique_kernels.cpu.graphs.triangles import flat_layers
 from qclique_kernels.cpu.threads import kernel, spread
-from qclique_kernels.cpu.triangles import flat_layers
+from qclique_kernels.cpu.vectors import popcount
 from qclique_kernels.semiring import infinity
 
 _STRIP = 2048
-
-
-def _emit_popcount(_: Any, word: Any) -> Any:
-    return types.uint32(types.uint32), lambda context, builder, signature, words: builder.ctpop(words[0])
-
-
-popcount: Any = intrinsic(_emit_popcount)
 
 
 @kernel

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 from qclique_kernels.bits import offsets_of, pattern_of
-from qclique_kernels.cpu import rows
+from qclique_kernels.cpu.states import rows
 from qclique_kernels.cpu.threads import kernel, spread
 from qclique_kernels.gates import MATRIX, Gate
 from qclique_kernels.sparse import SIGN, SparseVector, words_of

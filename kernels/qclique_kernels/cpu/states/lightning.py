@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pennylane_lightning.lightning_qubit_ops import StateVectorC64, StateVectorC128
 
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import DIAGONAL, FLIP, REFLECT, Gate
 
 _FLIPS = {0: "PauliX", 1: "CNOT", 2: "Toffoli"}

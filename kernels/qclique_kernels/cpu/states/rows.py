@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
 from qclique_kernels.cpu.threads import THREADS, kernel, spread
 from qclique_kernels.gates import FLOOR
 

@@ -9,10 +9,10 @@ from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 
-from qclique_kernels.backend import HostArray
-from qclique_kernels.cpu.minplus import block_minima
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.cpu.graphs.minplus import block_minima
+from qclique_kernels.cpu.graphs.tile import MinPlus, addresses
 from qclique_kernels.cpu.threads import kernel, spread
-from qclique_kernels.cpu.tile import MinPlus, addresses
 from qclique_kernels.cpu.vectors import VECTOR_BYTES, aligned_empty
 from qclique_kernels.semiring import infinity
 

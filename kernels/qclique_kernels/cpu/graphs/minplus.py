@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from qclique_kernels.backend import HostArray
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.cpu.graphs.tile import ROW_BYTES, ROWS, tile, witness_tile
 from qclique_kernels.cpu.threads import kernel, spread
-from qclique_kernels.cpu.tile import ROW_BYTES, ROWS, tile, witness_tile
 from qclique_kernels.cpu.vectors import aligned_empty
 from qclique_kernels.semiring import infinity
 

@@ -1,0 +1,9 @@
+"""The names of the arrays that kernels take."""
+
+from typing import Any, TypeAlias
+
+import numpy.typing as npt
+
+#: An array in the backend's own memory: NumPy's on the CPU, CuPy's on a GPU.
+Array: TypeAlias = Any
+HostArray: TypeAlias = npt.NDArray[Any]
