@@ -7,6 +7,7 @@ from typing import Any
 import pennylane as qp
 
 from qclique_gpu.limits import whole_number
+from qclique_gpu.quantum.internals import replace_hyperparameters
 from qclique_gpu.quantum.routes import AlongTree
 from qclique_gpu.quantum.send import Send
 from qclique_gpu.quantum.tell import Message
@@ -98,7 +99,7 @@ class DistributedSearch(qp.operation.Operation):
         if "procedure" in self.hyperparameters:
             with qp.QueuingManager.stop_recording():
                 procedure = tuple(op.map_wires(wire_map) for op in self.hyperparameters["procedure"])
-            mapped._hyperparameters = self.hyperparameters | {"procedure": procedure}
+            replace_hyperparameters(mapped, self.hyperparameters | {"procedure": procedure})
         return mapped
 
     def first_iterations(self, count: int) -> "DistributedSearch":

@@ -8,7 +8,7 @@ from collections.abc import Callable, Container, Hashable, Iterator
 from typing import Any, NamedTuple
 from uuid import uuid4
 
-from pennylane.ops import MeasurementValue
+from qclique_gpu.quantum.internals import last_application
 
 
 class Heard:
@@ -36,37 +36,12 @@ class Form(NamedTuple):
     heard: Heard | None = None
 
 
-def _cells(function: Any) -> dict[str, Any]:
-    cells = getattr(function, "__closure__", None) or ()
-    return (
-        dict(zip(function.__code__.co_freevars, [cell.cell_contents for cell in cells], strict=True)) if cells else {}
-    )
-
-
-_BLANK = MeasurementValue([])
-_APPLIED = (~_BLANK).processing_fn.__code__
-_PAIRED = _cells((_BLANK + _BLANK).processing_fn)["fn"].__code__
-_SELF, _OTHER = map(
-    list(_cells(_cells((_BLANK + _BLANK).processing_fn)["self"].processing_fn)).index, ("self", "other")
-)
-_WITH_CONSTANT = _cells((_BLANK + 1).processing_fn)["fn"].__code__
-
-
 def form_of(value: Any) -> Form:
     whole = value.processing_fn
     if type(whole) is Heard:
         return Form(lambda told: told, (whole.value,), heard=whole)
-    if getattr(whole, "__code__", None) is not _APPLIED:
-        return Form(whole)
-    function, inner = (cell.cell_contents for cell in whole.__closure__)
-    code = getattr(function, "__code__", None)
-    if code is _PAIRED:
-        cells = inner.processing_fn.__closure__
-        return Form(function.__closure__[0].cell_contents, (cells[_SELF].cell_contents, cells[_OTHER].cell_contents))
-    if code is _WITH_CONSTANT:
-        cells = _cells(function)
-        return Form(function, (inner,), (cells["base_bin"], cells["other"]))
-    return Form(function, (inner,))
+    applied = last_application(whole)
+    return Form(*applied) if applied else Form(whole)
 
 
 def bottom_up(

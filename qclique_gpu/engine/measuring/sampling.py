@@ -12,6 +12,7 @@ from qclique_gpu.engine.measuring.bases import Samples, Setting
 from qclique_gpu.engine.measuring.exact import measured_bits, require_table, turns_of
 from qclique_gpu.engine.program.conditions import Parity, Values
 from qclique_gpu.limits import require_memory
+from qclique_gpu.quantum.internals import has_given_eigenvalues, sample_dtype
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import Wire
 
@@ -135,8 +136,8 @@ class Sampler:
 
 def _of_bits(measurement: Any, bits: HostArray, wires: Sequence[Wire]) -> Any:
     table = np.ascontiguousarray(bits.T).astype(np.int64)
-    if type(measurement) is kinds.SampleMP and measurement.obs is None and measurement._eigvals is None:
-        return table.astype(measurement._dtype or table.dtype, copy=False)
+    if type(measurement) is kinds.SampleMP and measurement.obs is None and not has_given_eigenvalues(measurement):
+        return table.astype(sample_dtype(measurement) or table.dtype, copy=False)
     return measurement.process_samples(table, qp.wires.Wires(wires))
 
 
@@ -147,7 +148,7 @@ def _counts(measurement: Any, values: HostArray) -> dict[Any, Any]:
 
 
 _SUMMARIES: dict[type, Callable[[Any, HostArray], Any]] = {
-    kinds.SampleMP: lambda measurement, values: values.astype(measurement._dtype or values.dtype),
+    kinds.SampleMP: lambda measurement, values: values.astype(sample_dtype(measurement) or values.dtype),
     kinds.ExpectationMP: lambda measurement, values: values.mean(),
     kinds.VarianceMP: lambda measurement, values: values.var(),
     kinds.CountsMP: _counts,

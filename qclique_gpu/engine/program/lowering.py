@@ -15,6 +15,7 @@ from qclique_gpu.engine.program.channels import channel_of
 from qclique_gpu.engine.program.conditions import Values
 from qclique_gpu.engine.program.steps import Channel, Conditioned, Measure
 from qclique_gpu.limits import require_memory
+from qclique_gpu.quantum.internals import controlled_parts
 from qclique_gpu.quantum.messages import hides_message
 from qclique_gpu.quantum.search import Demultiplex, DistributedSearch
 from qclique_gpu.quantum.send import Send, SharedPair
@@ -61,8 +62,8 @@ class Program:
             if kind is Send:
                 continue
             if kind in _FLIPS:
-                settings = op._hyperparameters
-                key = settings["control_wires"].labels, settings["base"].wires.labels, *settings["control_values"]
+                controls, bits, targets = controlled_parts(op)
+                key = controls, targets, *bits
                 if (flip := flips.get(key)) is None:
                     flip = flips[key] = Gate(FLIP, key[1], _own_controls(op))
                 self.steps.append(flip)
