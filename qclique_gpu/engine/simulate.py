@@ -9,6 +9,7 @@ import numpy as np
 
 from qclique_gpu.engine.dispatch import shares
 from qclique_gpu.engine.measuring.exact import Success, statistic
+from qclique_gpu.engine.measuring.jobs import Exact, Sampled
 from qclique_gpu.engine.measuring.sampling import Sampler
 from qclique_gpu.engine.program.conditions import Values
 from qclique_gpu.engine.program.lowering import Program
@@ -64,7 +65,7 @@ class Simulator:
     def _exact(self, steps: list[Step], values: Values, measurements: Sequence[Any]) -> list[tuple[float, list[Any]]]:
         statistics = [statistic(measurement, self.wires, values) for measurement in measurements]
         queries = [query for each in statistics for query in each.queries]
-        success, answers = shares.answer(steps, queries, len(self.wires), self.hardware)
+        success, answers = shares.answer(Exact(steps, len(self.wires), queries, self.hardware))
         remaining = iter(answers)
         results = [each.finish(*islice(remaining, len(each.queries))) for each in statistics] if success else []
         return [(success, list(map(self._in_precision, results)))]
@@ -77,16 +78,8 @@ class Simulator:
         self, steps: list[Step], values: Values, measurements: Sequence[Any], shots: Any
     ) -> Iterable[tuple[float, list[Any]]]:
         sampler = Sampler(measurements, self.wires, values, shots.total_shots, self.random)
-        samples = shares.sample(
-            steps,
-            sampler.settings,
-            list(sampler.parities),
-            shots.total_shots,
-            self.random,
-            width=len(self.wires),
-            fill_shots=self.fill_shots,
-            hardware=self.hardware,
-        )
+        asked = sampler.settings, list(sampler.parities), shots.total_shots, self.fill_shots
+        samples = shares.sample(Sampled(steps, len(self.wires), *asked, self.random, self.hardware))
         for low, high in shots.bins():
             valid = samples.valid[low:high]
             chosen = slice(low, high) if valid.all() else low + np.flatnonzero(valid)

@@ -1,6 +1,6 @@
 """Answering and sampling a noisy part from its density matrices, where those are small enough."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from math import log2
 from typing import Any
 
@@ -8,11 +8,12 @@ import numpy as np
 import pennylane as qp
 
 from qclique_gpu.engine.density.mixture import Mixture
-from qclique_gpu.engine.measuring.bases import Samples, Setting, into_basis
+from qclique_gpu.engine.measuring.bases import Samples, into_basis
+from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
 from qclique_gpu.engine.measuring.queries import Density, Marginal, Query, Word
 from qclique_gpu.engine.program.conditions import Parity
 from qclique_gpu.engine.program.lifetimes import just_in_time, most_alive
-from qclique_gpu.engine.program.steps import Channel, Conditioned, Item, Step
+from qclique_gpu.engine.program.steps import Channel, Item, Step, channels
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.branches import MOST_BRANCHES, Branch
 from qclique_gpu.engine.states.hardware import Hardware
@@ -21,13 +22,6 @@ from qclique_kernels.bits import mask_of
 
 #: The most wires in use at once for an exact run, and for a sampled one, which can take trajectories instead.
 WIDEST_EXACT, WIDEST_SAMPLED = 12, 8
-
-
-def channels(steps: Sequence[Step]) -> list[Channel]:
-    if {Channel, Conditioned}.isdisjoint(map(type, steps)):
-        return []
-    inner = (each for step in steps for each in (step.steps if type(step) is Conditioned else (step,)))
-    return [step for step in inner if type(step) is Channel]
 
 
 def one_trajectory(steps: Iterable[Step], random: np.random.Generator) -> list[Step]:
@@ -48,9 +42,13 @@ def _wires(items: Iterable[Item]) -> list[Item]:
     return [item for item in items if type(item) is not Parity]
 
 
-def answer(steps: Sequence[Step], queries: Sequence[Query], hardware: Hardware) -> tuple[float, list[Any]] | None:
+def takes(job: Exact | Sampled) -> bool:
+    return bool(channels(job.steps))
+
+
+def answer(job: Exact) -> Answers | None:
     """None if it is better to follow a branch for each of the channels' operators."""
-    kept, steps = [item for query in queries for item in query.items], just_in_time(steps)
+    kept, steps, queries, hardware = job.kept, just_in_time(job.steps), job.queries, job.hardware
     width, histories = most_alive(steps, kept), sum(log2(channel.options) for channel in channels(steps))
     if any(getattr(query, "needs_pure_state", False) for query in queries) and histories:
         raise qp.exceptions.DeviceError(
@@ -88,17 +86,10 @@ def _mean(mixture: Mixture, query: Query, hardware: Hardware) -> Any:
     return weight * query.of_branch(Branch(readout.purified(density / weight, wires, hardware), 1, 0, {}))
 
 
-def sample(
-    steps: Sequence[Step],
-    settings: Sequence[Setting],
-    parities: Sequence[Parity],
-    shots: int,
-    random: np.random.Generator,
-    fill_shots: bool,
-    hardware: Hardware,
-) -> Samples | None:
+def sample(job: Sampled) -> Samples | None:
     """None if trajectories are the quicker way."""
-    wires, steps = [wire for setting in settings for wire in setting.bases], just_in_time(steps)
+    _, _, settings, parities, shots, fill_shots, random, hardware = job
+    wires, steps = _wires(job.kept), just_in_time(job.steps)
     width = most_alive(steps, wires)
     if width > min(WIDEST_SAMPLED, log2(shots) + 2) or any(setting.recipes is not None for setting in settings):
         return None

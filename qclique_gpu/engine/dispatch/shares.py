@@ -1,9 +1,8 @@
 """Asking each independent part of a circuit for its share of the results, and putting the shares together."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,17 +11,16 @@ from qclique_gpu.engine.density import noise
 from qclique_gpu.engine.dispatch import choice
 from qclique_gpu.engine.dispatch.parts import Parts, shape
 from qclique_gpu.engine.measuring.bases import Samples, Setting
+from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
 from qclique_gpu.engine.measuring.queries import Query
 from qclique_gpu.engine.program.conditions import Parity
-from qclique_gpu.engine.program.steps import Item, Step
+from qclique_gpu.engine.program.steps import Item, is_plain, postselects
 from qclique_gpu.engine.stabiliser import tableau
-from qclique_gpu.engine.states.hardware import Hardware
-from qclique_kernels.gates import Gate
 
 
-def _is_plain(steps: Iterable[Step]) -> bool:
-    """Gates alone. One state holds any number of such parts apart, as its factors."""
-    return {*map(type, steps)} <= {Gate}
+def _is_one_job(job: Exact | Sampled) -> bool:
+    """A narrow circuit of gates gains nothing by being split."""
+    return job.width <= tableau.WIDEST_WITHOUT_STIM and is_plain(job.steps)
 
 
 def _by_part(parts: Parts, items: Iterable[Item]) -> dict[Any, list[Item]]:
@@ -43,26 +41,20 @@ def _shares(parts: Parts, queries: Sequence[Query]) -> dict[Any, dict[int, Query
     return asked
 
 
-def answer(steps: list[Step], queries: Sequence[Query], width: int, hardware: Hardware) -> tuple[float, list[Any]]:
-    """The chance that postselection succeeds and, unless that is 0, each query's answer."""
-    if width <= choice.WIDEST_WITHOUT_STIM and _is_plain(steps):
-        return choice.answer_by_branches(steps, queries, width, hardware)
-    parts = Parts(steps, (tie for query in queries for tie in query.ties))
-    asked = _shares(parts, queries)
-    on_stim = {
-        key
-        for key, own in parts.steps.items()
-        if key is not None and choice.answer_on_stim(own, list(asked[key].values()), parts.widths[key])
-    }
-    parts.gather(key for key in parts.widths if key not in on_stim and _is_plain(parts.steps.get(key, ())))
-    asked = _shares(parts, queries)
+def answer(whole: Exact) -> Answers:
+    if _is_one_job(whole):
+        return choice.answer(whole)
+    parts = Parts(whole.steps, (tie for query in whole.queries for tie in query.ties))
+
+    def job_of(key: Any) -> Exact:
+        return Exact(parts.steps[key], parts.widths.get(key, 0), list(asked[key].values()), whole.hardware)
+
+    asked = _shares(parts, whole.queries)
+    parts.gather([key for key in parts.widths if choice.holds_parts_apart(job_of(key))])
+    asked = _shares(parts, whole.queries)
     success, pieces = 1.0, defaultdict(list)
-    for key in dict.fromkeys([*asked, *(key for key, own in parts.steps.items() if choice.postselects(own))]):
-        own, shares = parts.steps[key], list(asked[key].values())
-        if key in on_stim:
-            chance, answers = tableau.answer(own, shares, hardware)
-        else:
-            chance, answers = choice.answer_by_branches(own, shares, parts.widths.get(key, 0), hardware)
+    for key in dict.fromkeys([*asked, *(key for key, own in parts.steps.items() if postselects(own))]):
+        chance, answers = choice.answer(job_of(key))
         if not chance:
             return 0.0, []
         success = max(success * chance, np.finfo(float).tiny)
@@ -70,7 +62,7 @@ def answer(steps: list[Step], queries: Sequence[Query], width: int, hardware: Ha
             pieces[index].append((list(share.items), value))
     return success, [
         query.combine(pieces[index]) if pieces[index][1:] else pieces[index][0][1]
-        for index, query in enumerate(queries)
+        for index, query in enumerate(whole.queries)
     ]
 
 
@@ -109,49 +101,49 @@ def _twins(parts: Parts, requests: dict[Any, _Request]) -> dict[Any, list[Any]]:
     """The parts that matter to the samples, in sets that can share one run, each under its first part's key."""
     twins = defaultdict(list)
     for key in dict.fromkeys([*requests, *parts.steps]):
-        if any(requests[key].asked) or choice.postselects(parts.steps[key]):
+        if any(requests[key].asked) or postselects(parts.steps[key]):
             twins[None if key is None else shape(parts.steps[key], *requests[key].asked)].append(key)
     return {keys[0]: keys for keys in twins.values()}
 
 
-def sample(
-    steps: list[Step],
-    settings: Sequence[Setting],
-    parities: Sequence[Parity],
-    shots: int,
-    random: np.random.Generator,
-    *,
-    width: int,
-    fill_shots: bool,
-    hardware: Hardware,
-) -> Samples:
-    if shots == 1 and not (fill_shots and choice.postselects(steps)):
-        steps = noise.one_trajectory(steps, random)
-    by_branches = partial(choice.sample_by_branches, fill_shots=fill_shots, hardware=hardware)
-    if width <= choice.WIDEST_WITHOUT_STIM and _is_plain(steps):
-        return by_branches(steps, settings, parities, shots, random, width=width)
-    parts = Parts(steps, [*([parity] for parity in parities), *(g.wires for each in settings for g in each.turns)])
-    requests = _requests(parts, settings, parities)
+def sample(whole: Sampled) -> Samples:
+    if whole.shots == 1 and not (whole.fill_shots and postselects(whole.steps)):
+        whole = whole._replace(steps=noise.one_trajectory(whole.steps, whole.random))
+    if _is_one_job(whole):
+        return choice.sample(whole)
+    return _merged(whole, _runs(whole))
+
+
+def _runs(whole: Sampled) -> Iterator[tuple[Sampled, list[_Request]]]:
+    """Each run that is needed, with the requests of the twins that share it. It has enough shots for them all."""
+    turned_together = (gate.wires for setting in whole.settings for gate in setting.turns)
+    parts = Parts(whole.steps, [*([parity] for parity in whole.parities), *turned_together])
+
+    def job_of(key: Any, copies: int = 1) -> Sampled:
+        settings, parities = requests[key].asked
+        steps, width, shots = parts.steps[key], parts.widths.get(key, 0), copies * whole.shots
+        return whole._replace(steps=steps, width=width, settings=settings, parities=parities, shots=shots)
+
+    requests = _requests(parts, whole.settings, whole.parities)
     twins = _twins(parts, requests)
-    on_stim: dict[Any, Callable[..., Samples] | None] = {
-        key: choice.stim_sampler(parts.steps[key], *requests[key].asked, parts.widths[key], fill_shots)
-        for key in twins
-        if key is not None
-    }
-    lone = [key for key, same in twins.items() if not same[1:] and not on_stim.get(key) and _is_plain(parts.steps[key])]
-    if lone[1:]:
-        parts.gather(gathered := set(lone))
-        requests = _requests(parts, settings, parities)
-        twins = {key: same for key, same in twins.items() if key not in gathered} | {None: [None]}
-    words = [np.zeros((len(setting.words), shots), np.bool_) for setting in settings]
-    whole = Samples(np.ones(shots, np.bool_), 1.0, words, np.zeros((len(parities), shots), np.bool_))
-    for keys in twins.values():
-        run = on_stim.get(keys[0]) or partial(by_branches, width=parts.widths.get(keys[0], 0))
-        drawn = run(parts.steps[keys[0]], *requests[keys[0]].asked, shots * len(keys), random)
-        for place, key in enumerate(keys):
-            _merge(whole, drawn, requests[key], slice(place * shots, (place + 1) * shots))
-        whole = whole._replace(success=whole.success * drawn.success ** len(keys))
-    return whole if fill_shots else whole._replace(success=whole.valid.mean())
+    lone = {key for key, same in twins.items() if not same[1:] and choice.holds_parts_apart(job_of(key))}
+    if len(lone) > 1:
+        parts.gather(lone)
+        requests = _requests(parts, whole.settings, whole.parities)
+        twins = {key: same for key, same in twins.items() if key not in lone} | {None: [None]}
+    return ((job_of(keys[0], len(keys)), [requests[key] for key in keys]) for keys in twins.values())
+
+
+def _merged(whole: Sampled, runs: Iterable[tuple[Sampled, list[_Request]]]) -> Samples:
+    shots, success = whole.shots, 1.0
+    words = [np.zeros((len(setting.words), shots), np.bool_) for setting in whole.settings]
+    samples = Samples(np.ones(shots, np.bool_), 1.0, words, np.zeros((len(whole.parities), shots), np.bool_))
+    for job, requests in runs:
+        drawn = choice.sample(job)
+        for place, request in enumerate(requests):
+            _merge(samples, drawn, request, slice(place * shots, (place + 1) * shots))
+        success *= drawn.success ** len(requests)
+    return samples._replace(success=success if whole.fill_shots else samples.valid.mean())
 
 
 def _merge(whole: Samples, share: Samples, request: _Request, shots: slice) -> None:

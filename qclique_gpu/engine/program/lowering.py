@@ -65,7 +65,7 @@ class Program:
                 controls, bits, targets = controlled_parts(op)
                 key = controls, targets, *bits
                 if (flip := flips.get(key)) is None:
-                    flip = flips[key] = Gate(FLIP, key[1], _own_controls(op))
+                    flip = flips[key] = Gate(FLIP, targets, _own_controls(op))
                 self.steps.append(flip)
             elif id(op) in seen:
                 self.steps += seen[id(op)][1]

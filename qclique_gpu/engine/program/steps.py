@@ -1,5 +1,6 @@
 """What a lowered circuit is made of."""
 
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -73,3 +74,19 @@ class Conditioned(NamedTuple):
 Step = Gate | Measure | Channel | Conditioned
 #: What can be read at the end of a circuit.
 Item = Wire | Parity
+
+
+def is_plain(steps: Iterable[Step]) -> bool:
+    """Gates alone. One state holds any number of such parts apart, as its factors."""
+    return {*map(type, steps)} <= {Gate}
+
+
+def postselects(steps: Iterable[Step]) -> bool:
+    return any(type(step) is Measure and step.postselect is not None for step in steps)
+
+
+def channels(steps: Sequence[Step]) -> list[Channel]:
+    if {Channel, Conditioned}.isdisjoint(map(type, steps)):
+        return []
+    inner = (each for step in steps for each in (step.steps if type(step) is Conditioned else (step,)))
+    return [step for step in inner if type(step) is Channel]

@@ -7,29 +7,70 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.engine.measuring.bases import Samples, Setting
+from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
 from qclique_gpu.engine.measuring.queries import Custom, Marginal, Query, Word
 from qclique_gpu.engine.program.conditions import Parity
-from qclique_gpu.engine.program.steps import PAULIS, Conditioned, Item, Measure, Step
+from qclique_gpu.engine.program.lifetimes import just_in_time, most_alive
+from qclique_gpu.engine.program.steps import PAULIS, Conditioned, Item, Measure, Step, channels, postselects
 from qclique_gpu.engine.stabiliser.clifford import Writer, final_measurements, is_clifford, is_pauli_feedback
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.branches import Branch
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.limits import require_memory
 from qclique_kernels.arrays import HostArray
+from qclique_kernels.gates import MATRIX, REFLECT, Gate
 
+#: Up to this many wires in superposition, and this many measurements, amplitudes are about as quick as Stim.
+WIDEST_WITHOUT_STIM, MOST_MEASUREMENTS_WITHOUT_STIM = 12, 8
 #: A density matrix takes 4ⁿ expectations.
 _WIDEST_DENSITY = 7
 _PAULI_MATRICES = np.array(list(PAULIS.values()))
 
 
-def can_answer(query: Query) -> bool:
+def takes(job: Exact | Sampled) -> bool:
+    steps = job.steps
+    if isinstance(job, Exact):
+        turned = max((len(getattr(query, "turns", ())) for query in job.queries), default=0)
+        suited = not channels(steps) and _is_suited(job, turned)
+        return suited and all(map(_can_answer, job.queries)) and _has_only_pauli_feedback(steps)
+    turned = max((sum(basis != "Z" for basis in setting.bases.values()) for setting in job.settings), default=0)
+    if any(setting.turns or setting.recipes is not None for setting in job.settings) or not _is_suited(job, turned):
+        return False
+    if job.fill_shots and postselects(steps):
+        return False
+    # Branches merge, and shots taken one by one do not.
+    return _shares_one_run(job) or most_alive(just_in_time(steps), job.kept) > WIDEST_WITHOUT_STIM
+
+
+def _is_suited(job: Exact | Sampled, turned: int) -> bool:
+    """Whether the part is Clifford and may be slow otherwise. `turned` wires are read in another basis."""
+    steps = job.steps
+    if channels(steps):
+        return is_clifford(steps)
+    measurements = sum(type(step) is Measure for step in steps)
+    if measurements <= MOST_MEASUREMENTS_WITHOUT_STIM and job.width <= WIDEST_WITHOUT_STIM:
+        return False
+    if not is_clifford(steps):
+        return False
+    superposed = sum(len(step.targets) for step in steps if type(step) is Gate and step.kind in (MATRIX, REFLECT))
+    conditioned = len(steps) - measurements - sum(type(step) is Gate for step in steps)
+    return measurements > MOST_MEASUREMENTS_WITHOUT_STIM or superposed + conditioned + turned > WIDEST_WITHOUT_STIM
+
+
+def _shares_one_run(job: Sampled) -> bool:
+    """Whether Stim can take all the shots at once."""
+    share_bits = len(job.settings) > 1 and (job.parities or postselects(job.steps))
+    return not share_bits and _has_only_pauli_feedback(job.steps)
+
+
+def _can_answer(query: Query) -> bool:
     if isinstance(query, Word | Marginal):
         return is_clifford(getattr(query, "turns", ()))
     wide = len(query.items) > _WIDEST_DENSITY or any(type(item) is Parity for item in query.items)
     return not (wide or (isinstance(query, Custom) and query.needs_pure_state))
 
 
-def has_only_pauli_feedback(steps: Sequence[Step]) -> bool:
+def _has_only_pauli_feedback(steps: Sequence[Step]) -> bool:
     return all(is_pauli_feedback(step) for step in steps if type(step) is Conditioned)
 
 
@@ -103,9 +144,14 @@ class _Tableau:
         return query.of_branch(Branch(readout.purified(self.density(query.items), query.items, hardware), 1, 0, {}))
 
 
-def answer(steps: Sequence[Step], queries: Sequence[Query], hardware: Hardware) -> tuple[float, list[Any]]:
-    tableau = _Tableau(steps, (item for query in queries for item in query.items))
-    return tableau.success, [tableau.answer(query, hardware) for query in queries] if tableau.success else []
+def answer(job: Exact) -> Answers:
+    tableau = _Tableau(job.steps, job.kept)
+    return tableau.success, [tableau.answer(query, job.hardware) for query in job.queries] if tableau.success else []
+
+
+def sample(job: Sampled) -> Samples:
+    run = _sample_at_once if _shares_one_run(job) else _sample_shot_by_shot
+    return run(job.steps, job.settings, job.parities, job.shots, job.random)
 
 
 def _written(steps: Sequence[Step], kept: Iterable[Item], parities: Sequence[Parity]) -> Writer:
@@ -120,7 +166,7 @@ def _written(steps: Sequence[Step], kept: Iterable[Item], parities: Sequence[Par
     return writer
 
 
-def sample(
+def _sample_at_once(
     steps: Sequence[Step], settings: Sequence[Setting], parities: Sequence[Parity], shots: int, random: Any
 ) -> Samples:
     """All the shots at once, with a run for each setting. Feedback must be by Pauli gates."""
@@ -139,7 +185,7 @@ def sample(
     return Samples(kept[0], kept[0].mean(), words[: len(settings)], kept[1])
 
 
-def sample_shot_by_shot(
+def _sample_shot_by_shot(
     steps: Sequence[Step], settings: Sequence[Setting], parities: Sequence[Parity], shots: int, random: Any
 ) -> Samples:
     """Any feed-forward, and settings that must share a shot's measured bits."""

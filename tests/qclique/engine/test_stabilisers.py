@@ -8,7 +8,6 @@ import numpy as np
 import pennylane as qp
 import pytest
 
-from qclique_gpu.engine.dispatch import choice
 from qclique_gpu.engine.stabiliser import tableau
 
 
@@ -133,7 +132,7 @@ def random_clifford(seed, paulis_only):
 @pytest.mark.parametrize("paulis_only", [True, False])
 @pytest.mark.parametrize("seed", range(15))
 def test_random_clifford_circuits_on_stim(monkeypatch, seed, paulis_only):
-    monkeypatch.setattr(choice, "WIDEST_WITHOUT_STIM", 0)
+    monkeypatch.setattr(tableau, "WIDEST_WITHOUT_STIM", 0)
     used, check = [], tableau._require_tableau
     monkeypatch.setattr(tableau, "_require_tableau", lambda qubits: used.append(check(qubits)))
     expected = np.hstack(qp.QNode(random_clifford, qp.device("default.qubit"))(seed, paulis_only))

@@ -1,0 +1,43 @@
+"""What an engine is handed: one independent part of a circuit, and what is asked of it."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qclique_gpu.engine.measuring.bases import Setting
+from qclique_gpu.engine.measuring.queries import Query
+from qclique_gpu.engine.program.conditions import Parity
+from qclique_gpu.engine.program.steps import Item, Step
+from qclique_gpu.engine.states.hardware import Hardware
+
+
+class Exact(NamedTuple):
+    steps: Sequence[Step]
+    width: int
+    queries: Sequence[Query]
+    hardware: Hardware
+
+    @property
+    def kept(self) -> list[Item]:
+        return [item for query in self.queries for item in query.items]
+
+
+#: The chance that postselection succeeds and, unless that is 0, each query's answer.
+Answers = tuple[float, list[Any]]
+
+
+class Sampled(NamedTuple):
+    steps: Sequence[Step]
+    width: int
+    settings: Sequence[Setting]
+    parities: Sequence[Parity]
+    shots: int
+    #: Whether postselection keeps the number of shots, or discards those that fail.
+    fill_shots: bool
+    random: np.random.Generator
+    hardware: Hardware
+
+    @property
+    def kept(self) -> list[Item]:
+        return [*self.parities, *(wire for setting in self.settings for wire in setting.bases)]

@@ -1,0 +1,1 @@
+"""The engines that hold pure states as amplitudes."""

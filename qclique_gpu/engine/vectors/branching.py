@@ -1,0 +1,72 @@
+"""The engine that takes any part: a factored state for each branch of its measurements and its noise."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+
+from qclique_gpu.engine.measuring.bases import Samples, sample_state
+from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
+from qclique_gpu.engine.program.lifetimes import just_in_time
+from qclique_gpu.engine.program.steps import Step, is_plain, postselects
+from qclique_gpu.engine.states.branches import Branch, Tree
+
+#: Putting steps off makes each branch repeat them, which pays only where few of the wires can be dense together.
+_NARROWEST_REORDERED = 32
+
+
+def takes(job: Exact | Sampled) -> bool:
+    return True
+
+
+def _ordered(job: Exact | Sampled) -> Sequence[Step]:
+    return just_in_time(job.steps) if job.width >= _NARROWEST_REORDERED and not is_plain(job.steps) else job.steps
+
+
+def answer(job: Exact) -> Answers:
+    return mean_over(Tree(_ordered(job), job.kept, None).leaves(job.hardware, 1.0), job)
+
+
+def mean_over(branches: Iterable[Branch], job: Exact) -> Answers:
+    means: list[Any] = []
+    total = 0.0
+    for branch in branches:
+        if total and any(getattr(query, "needs_pure_state", False) for query in job.queries):
+            raise qp.exceptions.DeviceError(
+                "mid-circuit measurements left a mixed state, and this measurement needs a pure one; "
+                "ask for qp.density_matrix"
+            )
+        values = [query.of_branch(branch) for query in job.queries]
+        if total:
+            share = branch.weight / (total + branch.weight)
+            values = [mean + share * (value - mean) for mean, value in zip(means, values, strict=True)]
+        means, total = values, total + branch.weight
+    return total, means
+
+
+def sample(job: Sampled) -> Samples:
+    if not (job.fill_shots and postselects(job.steps)):
+        return samples_of(Tree(_ordered(job), job.kept, job.random).leaves(job.hardware, job.shots), job)
+    # No shot is lost, so they are drawn from the branches' exact distribution.
+    leaves = list(Tree(_ordered(job), job.kept, None).leaves(job.hardware, 1.0))
+    weights = np.array([leaf.weight for leaf in leaves])
+    counts = job.random.multinomial(job.shots, weights / weights.sum()) if leaves else ()
+    dealt = [Branch(b.state, count, b.memory, b.places) for b, count in zip(leaves, counts, strict=True) if count]
+    return samples_of(dealt, job)._replace(success=weights.sum())
+
+
+def samples_of(branches: Iterable[Branch], job: Sampled) -> Samples:
+    """Deal the shots to the branches in random order. Those left over were lost to postselection."""
+    shots, random = job.shots, job.random
+    valid, bits = np.zeros(shots, np.bool_), np.zeros((len(job.parities), shots), np.bool_)
+    words = [np.zeros((len(setting.words), shots), np.bool_) for setting in job.settings]
+    order, dealt = None, 0
+    for branch in branches:
+        order = (np.arange if branch.weight == shots else random.permutation)(shots) if order is None else order
+        own, dealt = order[dealt : dealt + branch.weight], dealt + branch.weight
+        columns = slice(None) if branch.weight == shots else own
+        valid[columns], bits[:, columns] = True, np.array(branch.read(job.parities), np.bool_)[:, None]
+        for table, setting in zip(words, job.settings, strict=True):
+            table[:, columns] = sample_state(branch.state, setting, own, random)
+    return Samples(valid, dealt / shots, words, bits)
