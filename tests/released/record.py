@@ -18,7 +18,7 @@ from qclique_gpu.cli.app import app
 WAYS = [
     ("quantum", "paper"),
     ("quantum", "tuned"),
-    *((m, "paper") for m in ("scan", "listing", "semiring", "broadcast")),
+    *((m, "paper") for m in ("scan", "listing", "semiring", "broadcast", "minimum", "kleene")),
 ]
 
 
@@ -79,6 +79,9 @@ def objects():
         "send": qc.Send([0, 1], to="b"),
         "search": qc.DistributedSearch([0, 1], [2, 3], leader="a", workers=["b", "c"], marked=["c"]),
         "device": qp.device("qclique.gpu", network=net, backend="cpu", seed=1),
+        "network": qc.Network(nx.path_graph("abc"), qubits=2, bandwidth=1),
+        "pair": qc.SharedPair([0, 2]),
+        "routed": qc.Send(0, to="c", route="shortest"),
         "error": qc.NegativeCycleError([1, 2], -1.0),
     }
 

@@ -48,3 +48,16 @@ def test_pickles_open_whole(release):
         assert device.backend == "cpu"
         assert np.allclose(qp.QNode(protocol, device)(), [0, 1, 0, 0])
         assert qc.cost(qp.QNode(protocol, device))() == qc.Cost(rounds=4, qubits=6)
+
+
+def test_a_pickled_network_and_its_operations_open_whole():
+    old = pickle.loads(Path(__file__).with_name("89073e2.pickle").read_bytes())
+
+    @qp.qnode(qp.device("qclique.gpu", network=old["network"]))
+    def protocol():
+        qp.apply(old["pair"])
+        qp.apply(old["routed"])
+        return qp.probs([0, 2])
+
+    assert np.allclose(protocol(), [0.5, 0, 0, 0.5])
+    assert qc.cost(protocol)() == qc.Cost(rounds=2, qubits=2, ebits=1)
