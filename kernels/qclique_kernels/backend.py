@@ -7,7 +7,9 @@ import numpy as np
 
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.gates import Pass, Tiling
+from qclique_kernels.recipes import BatchKernels
 from qclique_kernels.sparse import SparseVector
+from qclique_kernels.words import Words
 
 
 class Searches(NamedTuple):
@@ -40,11 +42,11 @@ class StateVector(Protocol):
 
     def probabilities(self, bits: Sequence[int]) -> HostArray: ...
 
-    def overlaps(self, ket: Self, words: Sequence[tuple[int, int]]) -> list[complex]:
-        """⟨self|XᶠZˢ|ket⟩ for each pair of masks (f, s), which pick bits of an index."""
+    def overlaps(self, ket: Self, words: Words) -> HostArray:
+        """⟨self|word|ket⟩ for each word."""
 
-    def add(self, ket: Self, factor: complex, flips: int = 0, signs: int = 0) -> None:
-        """Add factor × XᶠZˢ|ket⟩ to this state."""
+    def add(self, ket: Self, factors: HostArray, words: Words) -> None:
+        """Add the sum of factor × word|ket⟩ to this state, which is another than `ket`."""
 
     def sample(self, uniforms: HostArray) -> HostArray:
         """The basis states at these points, each in [0, 1), of the cumulative distribution."""
@@ -76,6 +78,10 @@ class Backend(Protocol):
     xp: Any
     #: The faster of int64 and float64, for sums that both hold exactly.
     wide_type: Any
+
+    @property
+    def batches(self) -> BatchKernels | None:
+        """None if narrow states must take their turns, like wide ones."""
 
     def to_device(self, array: HostArray) -> Array: ...
 

@@ -51,7 +51,7 @@ def _dense_answers(backend: Backend) -> list[HostArray]:
     return [
         state.amplitudes(),
         state.probabilities([4, 1]),
-        np.array(state.overlaps(state, [(0, 0), (2, 5)])),
+        state.overlaps(state, ((0, 0), (2, 5))),
         state.sample(random.random(4)),
     ]
 

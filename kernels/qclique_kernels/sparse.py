@@ -12,8 +12,9 @@ from typing import Any, Self
 import numpy as np
 
 from qclique_kernels.arrays import Array, HostArray
-from qclique_kernels.bits import offsets_of
+from qclique_kernels.bits import mask_of, offsets_of
 from qclique_kernels.gates import DIAGONAL, FLOOR, REFLECT, Gate
+from qclique_kernels.words import Words, by_flips
 
 #: In a table of gates, the target of a phase, and that of the phase −1.
 PHASE, SIGN = -1, -2
@@ -67,8 +68,8 @@ class SparseVector:
             words[: len(self.words)] = self.words
             self.words = words
 
-    def _mask(self, bits: Any) -> Array:
-        return self.to_device(words_of(sum(1 << bit for bit in bits), len(self.words)))[:, None]
+    def _spelt(self, mask: int) -> Array:
+        return self.to_device(words_of(mask, len(self.words)))[:, None]
 
     def _moved(self, words: Array, moves: Mapping[int, int], count: int) -> Array:
         """`count` words, in which bit moves[b] is bit b of these words. Bits that go the same way go together."""
@@ -139,7 +140,7 @@ class SparseVector:
             active = self._matching(gate.controls)
             idle, columns = self._taken(xp.flatnonzero(~active)), columns[active]
             self._become(self._taken(xp.flatnonzero(active)))
-        rests = self.words & ~self._mask(gate.targets)
+        rests = self.words & ~self._spelt(mask_of(gate.targets))
         if len(self):
             labels, firsts = self.groups(rests)
             reserve(min(len(firsts) * span, len(self) * gate.spread))
@@ -209,7 +210,7 @@ class SparseVector:
         return some, every
 
     def clear(self, bits: Sequence[int]) -> None:
-        self.words &= ~self._mask(bits)
+        self.words &= ~self._spelt(mask_of(bits))
 
     def _weights(self) -> Array:
         return self.amplitudes.real * self.amplitudes.real + self.amplitudes.imag * self.amplitudes.imag
@@ -233,14 +234,34 @@ class SparseVector:
         mine[labels[: len(self)]], theirs[labels[len(self) :]] = self.amplitudes, amplitudes
         return mine, theirs
 
-    def expectation(self, flips: Sequence[int], signs: Sequence[int]) -> complex:
-        """⟨XᶠZˢ⟩."""
-        bra = ket = self.amplitudes
-        if signs:
-            ket = self.xp.where(self._parities(self.words & self._mask(signs)), -ket, ket)
-        if flips:
-            bra, ket = self.aligned(self._like(self.words ^ self._mask(flips), ket))
-        return complex((bra.conj() * ket).sum())
+    def _signed(self, amplitudes: Array, signs: int) -> Array:
+        if not signs:
+            return amplitudes
+        return self.xp.where(self._parities(self.words & self._spelt(signs)), -amplitudes, amplitudes)
+
+    def expectations(self, words: Words) -> HostArray:
+        """⟨word⟩ for each word. Those that flip the same bits share one matching of the rows."""
+        values = np.empty(len(words), np.complex128)
+        for flips, numbers in by_flips(words).items():
+            partners = self.amplitudes
+            if flips:
+                labels, firsts = self.groups(self.xp.concatenate([self.words, self.words ^ self._spelt(flips)], axis=1))
+                known = self.xp.zeros(len(firsts), np.complex128)
+                known[labels[: len(self)]] = self.amplitudes
+                partners = known[labels[len(self) :]]
+            products = partners.conj() * self.amplitudes
+            values[numbers] = [complex(self._signed(products, words[number][1]).sum()) for number in numbers]
+        return values
+
+    def image_weight(self, factors: HostArray, words: Words) -> float:
+        """The squared norm of the sum of factor × word|self⟩."""
+        groups = by_flips(words)
+        labels, firsts = self.groups(self.xp.concatenate([self.words ^ self._spelt(each) for each in groups], axis=1))
+        image = np.zeros(len(firsts), np.complex128)
+        for rows, numbers in zip(self.to_host(labels).reshape(len(groups), -1), groups.values(), strict=True):
+            for number in numbers:
+                image[rows] += factors[number] * self.to_host(self._signed(self.amplitudes, words[number][1]))
+        return float(np.vdot(image, image).real)
 
     def _choose(self, uniforms: HostArray) -> Array:
         cumulative = np.cumsum(self._weights())

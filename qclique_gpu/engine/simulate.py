@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from qclique_gpu.engine.dispatch import shares
 from qclique_gpu.engine.measuring.exact import Success, statistic
 from qclique_gpu.engine.measuring.jobs import Exact, Sampled
+from qclique_gpu.engine.measuring.queries import finished, queries_of
 from qclique_gpu.engine.measuring.sampling import Sampler
 from qclique_gpu.engine.program.conditions import Values
 from qclique_gpu.engine.program.lowering import Program
@@ -39,12 +39,12 @@ class Simulator:
         """The results, in PennyLane's shape. `snapshot` is told the tag and the result of each `Snapshot`."""
         with collector_paused():
             program = Program(operations)
-        for op, done in program.snapshots:
+        for op, before in program.snapshots:
             if snapshot is not None:
                 # A run of its own, so that looking changes neither the branches nor which of them merge.
                 own, wanted = op.hyperparameters["shots"], [op.hyperparameters["measurement"]]
                 own = shots if own == "workflow" else own
-                snapshot(op.tag, self._results(program.steps[:done], program.values, wanted, own))
+                snapshot(op.tag, self._results(before, program.values, wanted, own))
         return self._results(program.steps, program.values, measurements, shots)
 
     def _results(self, steps: list[Step], values: Values, measurements: Sequence[Any], shots: Any) -> Any:
@@ -64,10 +64,8 @@ class Simulator:
 
     def _exact(self, steps: list[Step], values: Values, measurements: Sequence[Any]) -> list[tuple[float, list[Any]]]:
         statistics = [statistic(measurement, self.wires, values) for measurement in measurements]
-        queries = [query for each in statistics for query in each.queries]
-        success, answers = shares.answer(Exact(steps, len(self.wires), queries, self.hardware))
-        remaining = iter(answers)
-        results = [each.finish(*islice(remaining, len(each.queries))) for each in statistics] if success else []
+        success, answers = shares.answer(Exact(steps, len(self.wires), queries_of(statistics), self.hardware))
+        results = finished(statistics, answers) if success else []
         return [(success, list(map(self._in_precision, results)))]
 
     def _in_precision(self, result: Any) -> Any:

@@ -1,24 +1,45 @@
 """Every use of what PennyLane does not promise. Each has a test that fails when PennyLane changes it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from pennylane.measurements import MeasurementProcess, SampleMP
 from pennylane.operation import Operator
 from pennylane.ops import MeasurementValue
+from pennylane.queuing import AnnotatedQueue, QueuingManager
 
 from qclique_kernels.gates import Wire
 
 
-def controlled_parts(op: Operator) -> tuple[tuple[Wire, ...], list[bool], tuple[Wire, ...]]:
+def controlled_parts(op: Operator) -> tuple[tuple[Wire, ...], tuple[bool, ...], tuple[Wire, ...]]:
     """A controlled operation's control wires, their values and its targets. Its properties take much longer."""
     settings = op._hyperparameters
-    return settings["control_wires"].labels, settings["control_values"], settings["base"].wires.labels
+    return settings["control_wires"]._labels, tuple(settings["control_values"]), settings["base"]._wires._labels
 
 
 def replace_hyperparameters(op: Operator, settings: dict[str, Any]) -> None:
     """Give an operation a dictionary of its own, where a copy would share its original's."""
     op._hyperparameters = settings
+
+
+#: An operation's attributes that are known otherwise, or that follow from the rest.
+_DERIVED = frozenset(
+    {"data", "_data", "scalar", "_hyperparameters", "_wires", "_name", "_id", "grad_recipe", "_num_params"}
+    | {"_pauli_rep", "_batch_size", "_ndim_params", "_hash"}
+)
+
+
+def state_of(op: Operator) -> dict[str, Any]:
+    """Whatever an operation holds besides its parameters, its hyperparameters and its wires."""
+    return {name: value for name, value in vars(op).items() if name not in _DERIVED}
+
+
+@contextmanager
+def unrecorded() -> Iterator[None]:
+    """Make operations without queueing them. All threads share one queue, so this waits for any that is recording."""
+    with AnnotatedQueue._lock, QueuingManager.stop_recording():
+        yield
 
 
 def sample_dtype(measurement: SampleMP) -> Any:

@@ -89,7 +89,7 @@ def test_every_call_fits_the_real_cupy(real_cupy, emulated_gpu):
     tape = qp.tape.QuantumScript([qp.H(0), qp.H(1), qp.CZ([0, 1])], [qp.sample()], shots=3)
     qp.execute([tape], qp.device("qclique.gpu", backend="cuda"))
     sparse = choose_backend("cuda").sparse_vector(np.arange(4, dtype=np.uint64)[None], np.full(4, 0.5 + 0j))
-    assert np.isclose(sparse.copy().expectation([0], []), 1)
+    assert np.isclose(sparse.copy().expectations(((1, 0),))[0], 1)
     emulated_gpu.get_default_memory_pool().free_all_blocks()
 
     called = {name for name, _, _ in stand_in.calls}

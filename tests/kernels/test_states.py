@@ -12,6 +12,7 @@ from qclique_kernels.cpu.states import sparse, statevector
 from qclique_kernels.cuda.backend import CudaBackend
 from qclique_kernels.gates import DIAGONAL, MATRIX, REFLECT, Gate
 from qclique_kernels.sparse import PHASE, SIGN, SparseVector, table_line
+from qclique_kernels.words import IDENTITY
 
 PRECISIONS = {np.complex128: 1e-13, np.complex64: 1e-5}
 
@@ -60,17 +61,17 @@ def check_readout(backend, width, dtype=np.complex128):
     words = [(flips, signs) for flips in [*masks, 0b10100000 % 2**width, 2] for signs in masks if flips < 2**width]
     words = words if backend.name == "cpu" else words[6:8]  # emulation is slow, and treats every word alike
     images = [(other * (-1.0) ** np.bitwise_count(indices & signs))[indices ^ flips] for flips, signs in words]
-    assert close(state.overlaps(twin, words), [np.vdot(amplitudes, image) for image in images])
-    flips, signs = masks[1:3]
-    image = images[words.index((flips, signs))]
+    assert close(state.overlaps(twin, tuple(words)), [np.vdot(amplitudes, image) for image in images])
     assert close(state.collapse(0, 1, 2.0).amplitudes(), 2 * amplitudes[1::2])
     assert close(state.collapse(width - 1, 0, 1.0).amplitudes(), amplitudes[: len(indices) // 2])
     uniforms, cumulative = np.random.default_rng(0).random(50), np.cumsum(abs(amplitudes.astype(complex)) ** 2)
     assert np.array_equal(state.sample(uniforms), cumulative.searchsorted(uniforms * cumulative[-1]))
     assert state.support(2 ** (-width / 2)) == np.count_nonzero(abs(amplitudes) > 2 ** (-width / 2))
     total = state.zeros()
-    total.add(twin, 2j, flips, signs)
-    assert close(total.amplitudes(), 2j * image)
+    factors = np.exp(1j * np.arange(len(words))) / 4
+    total.add(twin, factors, tuple(words))
+    total.add(state, np.array([2j]), IDENTITY)
+    assert close(total.amplitudes(), factors @ images + 2j * amplitudes)
     grown = state.copy()
     grown.grow(backend.statevector(random_state(2)), dtype)
     assert close(grown.amplitudes(), np.kron(random_state(2), amplitudes))
@@ -122,7 +123,9 @@ def check_sparse(backend, rows):
     assert len(plain) == len(fast)
     assert np.allclose(*plain.aligned(fast), atol=1e-14, rtol=0)
     assert np.allclose(plain.probabilities([64, 0]), fast.probabilities([64, 0]), atol=1e-14, rtol=0)
-    assert np.isclose(plain.expectation([3, 70], [0, 70]), fast.expectation([3, 70], [0, 70]), atol=1e-14, rtol=0)
+    paulis, factors = ((8 + 2**70, 1 + 2**70), (0, 8), (8 + 2**70, 0)), np.array([1j, 0.5, -1])
+    assert np.allclose(plain.expectations(paulis), fast.expectations(paulis), atol=1e-14, rtol=0)
+    assert np.isclose(plain.image_weight(factors, paulis), fast.image_weight(factors, paulis), atol=1e-14, rtol=0)
     assert plain.occurring() == fast.occurring()
     assert np.allclose(*plain.collapse(63, 1, 2.0).aligned(fast.collapse(63, 1, 2.0)), atol=1e-14, rtol=0)
     uniforms, copied = random.random(20), SparseVector(fast.to_host(fast.words), fast.to_host(fast.amplitudes))

@@ -9,6 +9,7 @@ from qclique_kernels.backend import StateVector
 from qclique_kernels.cpu.graphs import coins, dijkstra, minplus, routing, triangles
 from qclique_kernels.cpu.graphs import search as search_kernels
 from qclique_kernels.cpu.states.sparse import CpuSparseVector
+from qclique_kernels.recipes import BatchKernels
 from qclique_kernels.sparse import SparseVector
 
 
@@ -37,6 +38,12 @@ class CpuBackend:
 
     def __init__(self, lightning_only: bool = False) -> None:
         self.name = "lightning" if lightning_only else "cpu"
+
+    @property
+    def batches(self) -> BatchKernels | None:
+        from qclique_kernels.cpu.states import batches
+
+        return None if self.name == "lightning" else batches
 
     def to_device(self, array: HostArray) -> HostArray:
         return array

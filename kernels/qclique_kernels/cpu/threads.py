@@ -30,6 +30,11 @@ def kernel(function: Function, **options: Any) -> Function:
         return cast(Function, numba.njit(nogil=True, **options)(function))
 
 
+def step(function: Function) -> Function:
+    """A part of a kernel, whose code is put in the place of each call."""
+    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+
+
 def summing_kernel(function: Function) -> Function:
     """A kernel whose sums may be taken in any order, and so in vectors."""
     return kernel(function, fastmath={"reassoc", "contract"})

@@ -21,6 +21,7 @@ class CudaBackend(Products):
     name = "cuda"
     # Most cards add doubles at 1/32 or 1/64 of their integer rate.
     wide_type: Any = np.int64
+    batches = None
 
     def __init__(self, cupy: Any) -> None:
         self.xp, self.launch = cupy, Launcher(cupy)

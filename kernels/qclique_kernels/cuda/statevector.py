@@ -10,6 +10,7 @@ from qclique_kernels.backend import StateVector
 from qclique_kernels.bits import mask_of, offsets_of, pattern_of, subset_sums
 from qclique_kernels.cuda.launcher import MOST_BLOCKS, THREADS, Launcher, blocks_for, c_type
 from qclique_kernels.gates import DIAGONAL, FLIP, REFLECT, Gate, Pass, Tiling
+from qclique_kernels.words import Words
 
 #: TILE_BYTES in passes.cu.
 _TILE_BYTES = 2**15
@@ -139,15 +140,16 @@ class CudaStateVector:
         marginal, order = np.asarray(self._xp.asnumpy(sums)).real, sorted(bits, reverse=True)
         return marginal.reshape((2,) * len(bits)).transpose([order.index(bit) for bit in bits]).flatten()
 
-    def overlaps(self, ket: Self, words: Sequence[tuple[int, int]]) -> list[complex]:
+    def overlaps(self, ket: Self, words: Words) -> HostArray:
         count = len(self._state)
         partial = self._xp.empty((len(words), blocks_for(count)), np.complex128)
         for place, word in enumerate(words):
             self._launch("overlap", count, self._state, ket._state, partial[place], count, *word)
-        return list(map(complex, self._xp.asnumpy(partial.sum(axis=1))))
+        return np.asarray(self._xp.asnumpy(partial.sum(axis=1)))
 
-    def add(self, ket: Self, factor: complex, flips: int = 0, signs: int = 0) -> None:
-        self._launch("add", len(self._state), self._state, ket._state, complex(factor), len(self._state), flips, signs)
+    def add(self, ket: Self, factors: HostArray, words: Words) -> None:
+        for factor, word in zip(factors, words, strict=True):
+            self._launch("add", len(self._state), self._state, ket._state, complex(factor), len(self._state), *word)
 
     def sample(self, uniforms: HostArray) -> HostArray:
         return np.asarray(self._xp.asnumpy(choose(self._launcher, self._state, uniforms)))

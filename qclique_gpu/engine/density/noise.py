@@ -1,24 +1,29 @@
 """Answering and sampling a noisy part from its density matrices, where those are small enough."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from math import log2
 from typing import Any
 
 import numpy as np
 import pennylane as qp
+from scipy.sparse import csr_array
 
 from qclique_gpu.engine.density.mixture import Mixture
 from qclique_gpu.engine.measuring.bases import Samples, into_basis
 from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
-from qclique_gpu.engine.measuring.queries import Density, Marginal, Query, Word
+from qclique_gpu.engine.measuring.queries import Density, Marginal, Query, Square, Word
 from qclique_gpu.engine.program.conditions import Parity
 from qclique_gpu.engine.program.lifetimes import just_in_time, most_alive
 from qclique_gpu.engine.program.steps import Channel, Item, Step, channels
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.branches import MOST_BRANCHES, Branch
 from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.states.paulis import Letters, masks_of
 from qclique_gpu.errors import LimitError
+from qclique_kernels.arrays import HostArray
 from qclique_kernels.bits import mask_of
+from qclique_kernels.gates import Gate, Wire
+from qclique_kernels.words import Words, sign_table
 
 #: The most wires in use at once for an exact run, and for a sampled one, which can take trajectories instead.
 WIDEST_EXACT, WIDEST_SAMPLED = 12, 8
@@ -64,7 +69,35 @@ def answer(job: Exact) -> Answers | None:
     mixture = Mixture(steps, kept, hardware, MOST_BRANCHES)
     mixture.include(_wires(kept))
     success = float(sum(mixture.density(memory, []).real.item() for memory in mixture.matrices))
-    return success, [_mean(mixture, query, hardware) / success for query in queries] if success else []
+    if not success:
+        return 0.0, []
+    means = iter(_word_means(mixture, [query.letters for query in queries if type(query) is Word]))
+    answers = (next(means) if type(query) is Word else _mean(mixture, query, hardware) for query in queries)
+    return success, [each / success for each in answers]
+
+
+def _density(mixture: Mixture, wires: Sequence[Wire], turns: Sequence[Gate] = ()) -> Any:
+    return sum(mixture.density(memory, wires, turns) for memory in mixture.matrices)
+
+
+def _masks(words: Sequence[Letters], wires: Sequence[Wire]) -> tuple[Words, HostArray]:
+    return masks_of(tuple(words), tuple((wire, bit) for bit, wire in enumerate(reversed(wires))))
+
+
+def _word_means(mixture: Mixture, words: Sequence[Letters]) -> Iterator[float]:
+    """All from one density matrix."""
+    wires = list({wire: None for word in words for wire, _ in word})
+    density, rows = _density(mixture, wires), np.arange(1 << len(wires))
+    for (flips, signs), phase in zip(*_masks(words, wires), strict=True):
+        yield (phase * density[rows, rows ^ flips] @ sign_table(np.array([signs]), len(rows))[0]).real
+
+
+def _mean_square(density: HostArray, square: Square) -> float:
+    (masks, phases), rows = _masks(square.terms.words, square.items), np.arange(len(density))
+    flips, signs = np.array(masks).T
+    entries = (phases * square.terms.weights)[:, None] * sign_table(signs, len(rows))
+    matrix = csr_array((entries.ravel(), ((flips[:, None] ^ rows).ravel(), np.tile(rows, len(masks)))), density.shape)
+    return float(matrix.T.multiply(matrix @ density).sum().real)
 
 
 def _mean(mixture: Mixture, query: Query, hardware: Hardware) -> Any:
@@ -72,16 +105,13 @@ def _mean(mixture: Mixture, query: Query, hardware: Hardware) -> Any:
     if len(wires) < len(query.items):
         leaves = [Branch(None, mixture.density(m, []).real.item(), m, mixture.places) for m in mixture.matrices]  # type: ignore[arg-type]
         return sum(leaf.weight * query.of_branch(leaf) for leaf in leaves)
-    density: Any = sum(mixture.density(memory, wires, getattr(query, "turns", ())) for memory in mixture.matrices)
+    density = _density(mixture, wires, getattr(query, "turns", ()))
     if isinstance(query, Density):
         return density
     if isinstance(query, Marginal):
         return density.diagonal().real.clip(0)
-    if isinstance(query, Word):
-        phase, *masks = readout.as_flips_and_signs(query.letters)
-        flips, signs = (mask_of(len(wires) - 1 - wires.index(wire) for wire in each) for each in masks)
-        rows = np.arange(len(density))
-        return (phase * density[rows, rows ^ flips] @ (-1.0) ** np.bitwise_count(rows & signs)).real
+    if isinstance(query, Square):
+        return _mean_square(density, query)
     weight = density.trace().real
     return weight * query.of_branch(Branch(readout.purified(density / weight, wires, hardware), 1, 0, {}))
 

@@ -12,10 +12,11 @@ from qclique_gpu.engine.dispatch import choice
 from qclique_gpu.engine.dispatch.parts import Parts, shape
 from qclique_gpu.engine.measuring.bases import Samples, Setting
 from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
-from qclique_gpu.engine.measuring.queries import Query
+from qclique_gpu.engine.measuring.queries import Query, Square, Statistic, finished, queries_of, word_queries
 from qclique_gpu.engine.program.conditions import Parity
 from qclique_gpu.engine.program.steps import Item, is_plain, postselects
 from qclique_gpu.engine.stabiliser import tableau
+from qclique_gpu.engine.states.paulis import square_by_pairs
 
 
 def _is_one_job(job: Exact | Sampled) -> bool:
@@ -51,7 +52,8 @@ def answer(whole: Exact) -> Answers:
 
     asked = _shares(parts, whole.queries)
     parts.gather([key for key in parts.widths if choice.holds_parts_apart(job_of(key))])
-    asked = _shares(parts, whole.queries)
+    statistics = [_part_by_part(query, parts) for query in whole.queries]
+    asked = _shares(parts, queries := queries_of(statistics))
     success, pieces = 1.0, defaultdict(list)
     for key in dict.fromkeys([*asked, *(key for key, own in parts.steps.items() if postselects(own))]):
         chance, answers = choice.answer(job_of(key))
@@ -60,10 +62,15 @@ def answer(whole: Exact) -> Answers:
         success = max(success * chance, np.finfo(float).tiny)
         for (index, share), value in zip(asked[key].items(), answers, strict=True):
             pieces[index].append((list(share.items), value))
-    return success, [
-        query.combine(pieces[index]) if pieces[index][1:] else pieces[index][0][1]
-        for index, query in enumerate(whole.queries)
-    ]
+    combined = (query.combine(pieces[i]) if pieces[i][1:] else pieces[i][0][1] for i, query in enumerate(queries))
+    return success, finished(statistics, combined)
+
+
+def _part_by_part(query: Query, parts: Parts) -> Statistic:
+    if type(query) is not Square or len(_by_part(parts, query.items)) < 2:
+        return Statistic([query])
+    words, finish = square_by_pairs(query.terms, parts.key)
+    return Statistic(word_queries(words), lambda *means: finish(np.array(means)))
 
 
 @dataclass

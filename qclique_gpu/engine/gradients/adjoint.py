@@ -1,7 +1,6 @@
 """Gradients of expectation values by the adjoint method: one backward pass over a dense state."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,23 +11,17 @@ from qclique_gpu.engine.program.lowering import Program, gates_of
 from qclique_gpu.engine.states import joining
 from qclique_gpu.engine.states.dense import DenseFactor
 from qclique_gpu.engine.states.hardware import Hardware
-from qclique_gpu.engine.states.readout import as_flips_and_signs
+from qclique_gpu.engine.states.paulis import Terms
 from qclique_gpu.engine.states.state import State
 from qclique_kernels.gates import DIAGONAL, Gate, Wire, matrix_gate
-
-
-def _words(sentence: Any) -> Iterator[tuple[complex, list[Wire], list[Wire]]]:
-    for word, weight in sentence.items():
-        phase, flips, signs = as_flips_and_signs(word)
-        yield phase * complex(weight), flips, signs
 
 
 def _acted_on(operator: Any, ket: DenseFactor) -> DenseFactor:
     """operator|ket⟩, for any Hermitian operator."""
     if (sentence := operator.pauli_rep) is not None:
         total = ket.zeros()
-        for word in _words(sentence):
-            total.add(ket, *word)
+        words, weights = Terms.of(sentence)
+        total.add(ket, weights, words)
         return total
     if isinstance(operator, Sum):
         total = ket.zeros()
@@ -107,8 +100,8 @@ def _between(bras: list[DenseFactor], operators: list[Any], ket: DenseFactor) ->
             image = _acted_on(operator, ket)
             table[:, place] = [bra.overlap(image) for bra in bras]
         else:
-            terms += [(place, weight, (flips, signs)) for weight, flips, signs in _words(sentence)]
+            terms += [(place, complex(weight), tuple(word.items())) for word, weight in sentence.items()]
     for row, bra in zip(table, bras, strict=True):
-        for (place, weight, _), value in zip(terms, bra.overlaps(ket, [word for *_, word in terms]), strict=True):
+        for (place, weight, _), value in zip(terms, bra.overlaps(ket, tuple(word for *_, word in terms)), strict=True):
             row[place] += weight * value
     return table

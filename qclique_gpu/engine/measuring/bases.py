@@ -115,7 +115,7 @@ def _from_expectations(
     for word in words:
         products += [product.symmetric_difference(word) for product in products]
     letters = {wire: basis if basis in _INTO_BASIS else "Z" for wire, basis in bases.items()}
-    means = [readout.pauli_expectation(state, {wire: letters[wire] for wire in product}) for product in products]
+    means = readout.pauli_expectations(state, [tuple((wire, letters[wire]) for wire in each) for each in products])
     chances = hadamard(len(means)) @ means
     cumulative = np.where(chances > 1e-14, chances, 0).cumsum()
     outcomes = cumulative.searchsorted(random.random(shots) * cumulative[-1], side="right")

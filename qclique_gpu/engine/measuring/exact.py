@@ -1,8 +1,8 @@
 """Measurements without shots. Each is some queries, and a last step on their answers."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import singledispatch
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pennylane as qp
@@ -11,10 +11,11 @@ from pennylane.ops.op_math import SProd, Sum
 from pennylane.ops.qubit import BasisStateProjector
 from scipy.special import entr
 
-from qclique_gpu.engine.measuring.queries import Custom, Density, Marginal, Query, Word
+from qclique_gpu.engine.measuring.queries import Custom, Density, Marginal, Square, Statistic, word_queries
 from qclique_gpu.engine.program.conditions import Value, Values
 from qclique_gpu.engine.program.lowering import gates_of, require_matrix
 from qclique_gpu.engine.states import readout
+from qclique_gpu.engine.states.paulis import Terms
 from qclique_gpu.engine.states.state import State
 from qclique_gpu.limits import require_memory
 from qclique_kernels.bits import subset_sums
@@ -33,11 +34,6 @@ class Success(kinds.SampleMeasurement, kinds.StateMeasurement):
         raise qp.exceptions.DeviceError("only qclique.gpu reports the chance of a postselection")
 
     process_counts = process_state = process_samples
-
-
-class Statistic(NamedTuple):
-    queries: list[Query]
-    finish: Callable[..., Any] = lambda mean: mean
 
 
 def measured_bits(measurement: Any) -> list[Any]:
@@ -100,9 +96,12 @@ def _moment(measurement: Any, power: int, values: Values) -> Statistic:
         return Statistic([Marginal(wires)], lambda chances: chances @ np.asarray(measurement.eigvals()) ** power)
     if (sentence := observable.pauli_rep) is None:
         return Statistic([Custom(wires, lambda branch: observe(branch.state, observable, power).real)])
-    terms = sentence if power == 1 else sentence @ sentence
-    weights = [complex(weight).real for weight in terms.values()]
-    return Statistic([Word(list(word), word) for word in terms], lambda *means: np.dot(weights, means))
+    terms = Terms.of(sentence)
+    if power == 1:
+        return Statistic(word_queries(terms.words), lambda *means: terms.weights.real @ means)
+    if not terms.words[1:]:
+        return Statistic([], lambda: (terms.weights**2).real.sum())
+    return Statistic([Square(terms.wires, terms)])
 
 
 def _moment_of_bits(value: Value, power: int) -> Statistic:
@@ -121,9 +120,9 @@ def _moment_of_bits(value: Value, power: int) -> Statistic:
 def observe(state: State, observable: Any, power: int) -> complex:
     """⟨O⟩ or ⟨O²⟩, by the route that touches the fewest wires at once."""
     wires = observable.wires.labels
-    if (sentence := observable.pauli_rep) is not None:
-        terms = (sentence if power == 1 else sentence @ sentence).items()
-        return complex(sum(complex(weight) * readout.pauli_expectation(state, word) for word, weight in terms))
+    if (sentence := observable.pauli_rep) is not None and power == 1:
+        terms = Terms.of(sentence)
+        return complex(terms.weights @ readout.pauli_expectations(state, terms.words))
     if isinstance(observable, SProd):
         return complex(observable.scalar) ** power * observe(state, observable.base, power)
     if isinstance(observable, Sum) and power == 1:

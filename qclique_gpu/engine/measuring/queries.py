@@ -1,9 +1,10 @@
 """What an exact measurement asks of a circuit's final mixture. Independent parts each answer for their own wires."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from qclique_gpu.engine.program.conditions import Parity
 from qclique_gpu.engine.program.steps import Item
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.branches import Branch
+from qclique_gpu.engine.states.paulis import Letters, Terms
 from qclique_kernels.gates import Gate
 
 #: Each part's share of a query's items, and its answer.
@@ -42,16 +44,31 @@ class Query:
 class Word(Query):
     """The expectation of a Pauli word."""
 
-    letters: Any
-
-    def of_branch(self, branch: Branch) -> Any:
-        return readout.pauli_expectation(branch.state, self.letters)
+    letters: Letters
 
     def restricted(self, items: list[Item]) -> Query:
-        return Word(items, {wire: self.letters[wire] for wire in items})
+        own = set(items)
+        return Word(items, tuple(pair for pair in self.letters if pair[0] in own))
 
     def combine(self, pieces: Pieces) -> Any:
         return prod(value for _, value in pieces)
+
+
+def word_queries(words: Iterable[Letters]) -> list[Query]:
+    return [Word([wire for wire, _ in word], word) for word in words]
+
+
+@dataclass(eq=False)
+class Square(Query):
+    """⟨H²⟩ for a sum of Pauli words. Parts cannot each answer a share of it, so it is rewritten if it spans several."""
+
+    terms: Terms
+
+    def of_branch(self, branch: Branch) -> Any:
+        return readout.mean_square(branch.state, self.terms)
+
+    def restricted(self, items: list[Item]) -> Query:
+        return Square(items, self.terms)
 
 
 @dataclass(eq=False)
@@ -104,3 +121,26 @@ class Custom(Query):
 
     def of_branch(self, branch: Branch) -> Any:
         return self.read(branch)
+
+
+def answers_of(branch: Branch, queries: Sequence[Query]) -> list[Any]:
+    """The words are read together, since those that flip the same wires take one sweep."""
+    words = [query.letters for query in queries if type(query) is Word]
+    means = iter(readout.pauli_expectations(branch.state, words).tolist() if words else ())
+    return [next(means) if type(query) is Word else query.of_branch(branch) for query in queries]
+
+
+class Statistic(NamedTuple):
+    """Some queries, and a last step on their answers."""
+
+    queries: list[Query]
+    finish: Callable[..., Any] = lambda mean: mean
+
+
+def queries_of(statistics: Iterable[Statistic]) -> list[Query]:
+    return [query for each in statistics for query in each.queries]
+
+
+def finished(statistics: Iterable[Statistic], answers: Iterable[Any]) -> list[Any]:
+    remaining = iter(answers)
+    return [each.finish(*islice(remaining, len(each.queries))) for each in statistics]

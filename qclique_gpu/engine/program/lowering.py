@@ -13,7 +13,10 @@ from pennylane.ops.op_math import Adjoint, Conditional, Controlled, Pow, Prod
 
 from qclique_gpu.engine.program.channels import channel_of
 from qclique_gpu.engine.program.conditions import Values
+from qclique_gpu.engine.program.keys import MOST_NUMBERS
+from qclique_gpu.engine.program.simplifying import simplified
 from qclique_gpu.engine.program.steps import Channel, Conditioned, Measure
+from qclique_gpu.engine.program.tensors import plain
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.internals import controlled_parts
 from qclique_gpu.quantum.messages import hides_message
@@ -27,7 +30,7 @@ Controls = Mapping[Wire, int]
 #: A wider operation is decomposed if it can be.
 _WIDEST_MATRIX = 4
 #: A higher power is left to PennyLane, which may know a shorter form.
-_MOST_REPEATS = 64
+MOST_REPEATS = 64
 #: Gates for which a dense engine may have a quicker kernel than the general one.
 _STANDARD = (
     {qp.Z, qp.S, qp.T, qp.RZ, qp.PhaseShift, qp.MultiRZ}
@@ -51,7 +54,7 @@ class Program:
     def __init__(self, operations: Iterable[Any]) -> None:
         self.steps: list[Any] = []
         self.values = Values()
-        self.snapshots: list[tuple[Any, int]] = []
+        self.snapshots: list[tuple[Any, list[Any]]] = []
         self._touched: set[Wire] = set()
         self._checked = 0
         # Loops repeat the same objects, or the same flips. Holding each object keeps its id from being reused.
@@ -62,20 +65,20 @@ class Program:
             if kind is Send:
                 continue
             if kind in _FLIPS:
-                controls, bits, targets = controlled_parts(op)
-                key = controls, targets, *bits
+                key = controlled_parts(op)
                 if (flip := flips.get(key)) is None:
-                    flip = flips[key] = Gate(FLIP, targets, _own_controls(op))
+                    flip = flips[key] = Gate(FLIP, key[2], own_controls(op))
                 self.steps.append(flip)
             elif id(op) in seen:
                 self.steps += seen[id(op)][1]
             elif qp.StatePrep in kind.__mro__ and self._is_untouched(op.wires.labels):
-                self.steps.append(Gate(PREPARE, op.wires.labels, {}, _numbers(op.data[0])))
+                self.steps.append(preparation(op))
             elif {*map(type, steps := gates_of(op))} <= {Gate}:
                 seen[id(op)] = op, steps
                 self.steps += steps
             else:
                 self._resolve(steps)
+        self.steps = simplified(self.steps)
 
     def _is_untouched(self, wires: Iterable[Wire]) -> bool:
         self._touched.update(wire for step in self.steps[self._checked :] for wire in step.wires)
@@ -90,7 +93,7 @@ class Program:
             elif isinstance(step, tuple):
                 self.steps.append(step)
             elif type(step) is qp.Snapshot:
-                self.snapshots.append((step, len(self.steps)))
+                self.snapshots.append((step, self.steps.copy()))
             else:
                 self.steps.append(Measure(step.wires.labels[0], self.values.number(step), step.reset, step.postselect))
 
@@ -105,8 +108,16 @@ def gates_of(op: Any) -> list[Any]:
     return gates
 
 
+def preparation(op: Any) -> Gate:
+    """A `StatePrep` on wires that nothing has touched."""
+    return Gate(PREPARE, op.wires.labels, {}, _numbers(op.data[0]))
+
+
 def _numbers(data: Any) -> Any:
-    return data.astype(np.complex128) if hasattr(data, "tocsc") else np.asarray(data, np.complex128)
+    """A program may be kept, so it has its own copy of any array that is small enough for that."""
+    if hasattr(data, "tocsc"):
+        return data.astype(np.complex128)
+    return np.array(data := plain(data), np.complex128, copy=np.size(data) <= MOST_NUMBERS or None)
 
 
 @singledispatch
@@ -220,10 +231,10 @@ def _conditional(op: Any, controls: Controls) -> Iterator[Any]:
 
 @lower.register(Controlled)
 def _controlled(op: Any, controls: Controls) -> Iterator[Any]:
-    return lower(op.base, {**controls, **_own_controls(op)})
+    return lower(op.base, {**controls, **own_controls(op)})
 
 
-def _own_controls(op: Any) -> dict[Wire, int]:
+def own_controls(op: Any) -> dict[Wire, int]:
     settings = op.hyperparameters
     return dict(zip(settings["control_wires"].labels, map(int, settings["control_values"]), strict=True))
 
@@ -274,9 +285,9 @@ def _power(op: Any, controls: Controls) -> Iterator[Any]:
     if op.has_matrix and len(op.wires) <= _WIDEST_MATRIX:
         return iter([matrix_gate(_numbers(op.matrix()), op.wires.labels, controls)])
     if isinstance(base, Controlled):
-        inner: Iterator[Any] = _power(Pow(base.base, exponent), {**controls, **_own_controls(base)})
+        inner: Iterator[Any] = _power(Pow(base.base, exponent), {**controls, **own_controls(base)})
         return inner
-    if whole and abs(exponent) <= _MOST_REPEATS:
+    if whole and abs(exponent) <= MOST_REPEATS:
         return _repeated(op, controls)
     return _by_matrix_or_parts(op, controls)
 

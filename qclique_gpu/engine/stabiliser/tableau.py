@@ -1,5 +1,6 @@
 """Clifford circuits on Stim, whose states need be neither sparse nor small."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from qclique_gpu.engine.measuring.bases import Samples, Setting
 from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
-from qclique_gpu.engine.measuring.queries import Custom, Marginal, Query, Word
+from qclique_gpu.engine.measuring.queries import Custom, Marginal, Query, Square, Word
 from qclique_gpu.engine.program.conditions import Parity
 from qclique_gpu.engine.program.lifetimes import just_in_time, most_alive
 from qclique_gpu.engine.program.steps import PAULIS, Conditioned, Item, Measure, Step, channels, postselects
@@ -16,6 +17,7 @@ from qclique_gpu.engine.stabiliser.clifford import Writer, final_measurements, i
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.branches import Branch
 from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.states.paulis import Letters, Terms
 from qclique_gpu.limits import require_memory
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import MATRIX, REFLECT, Gate
@@ -64,7 +66,7 @@ def _shares_one_run(job: Sampled) -> bool:
 
 
 def _can_answer(query: Query) -> bool:
-    if isinstance(query, Word | Marginal):
+    if isinstance(query, Word | Square | Marginal):
         return is_clifford(getattr(query, "turns", ()))
     wide = len(query.items) > _WIDEST_DENSITY or any(type(item) is Parity for item in query.items)
     return not (wide or (isinstance(query, Custom) and query.needs_pure_state))
@@ -97,14 +99,27 @@ class _Tableau:
             self.success = self.success if mean else max(self.success / 2, np.finfo(float).tiny)
             self._simulator.postselect_z(qubit, desired_value=bool(bit))
 
-    def expectation(self, wires: Sequence[Item], letters: Any) -> float:
+    def _strings(self, words: Sequence[Letters]) -> Iterator[Any]:
         import stim
 
-        qubits = self._writer.qubits_of(wires)
-        word = stim.PauliString(len(self._writer.qubits))
-        for qubit, letter in zip(qubits, letters, strict=True):
-            word[qubit] = letter
-        return float(self._simulator.peek_observable_expectation(word))
+        qubits = [self._writer.qubits_of(wire for wire, _ in word) for word in words]
+        self._simulator.set_num_qubits(len(self._writer.qubits))
+        for word, own in zip(words, qubits, strict=True):
+            string = stim.PauliString(len(self._writer.qubits))
+            for qubit, (_, letter) in zip(own, word, strict=True):
+                string[qubit] = letter
+            yield string
+
+    def expectation(self, word: Letters) -> float:
+        return float(self._simulator.peek_observable_expectation(*self._strings([word])))
+
+    def mean_square(self, terms: Terms) -> float:
+        """Seen from before the circuit, each word takes |0…0⟩ to one basis state, with a phase."""
+        strings, image = list(self._strings(terms.words)), defaultdict[bytes, complex](complex)
+        for string, weight in zip(map(self._simulator.current_inverse_tableau(), strings), terms.weights, strict=True):
+            flips, signs = string.to_numpy()
+            image[np.packbits(flips).tobytes()] += weight * string.sign * 1j ** (np.count_nonzero(flips & signs) % 4)
+        return sum(abs(amplitude) ** 2 for amplitude in image.values())
 
     def marginal(self, query: Marginal) -> HostArray:
         """Outcomes are uniform on an affine space. One run finds a point, and one more for each random bit a basis."""
@@ -131,14 +146,17 @@ class _Tableau:
 
     def density(self, wires: Sequence[Item]) -> HostArray:
         count = len(wires)
-        tensor = np.reshape([self.expectation(wires, word) for word in product(range(4), repeat=count)], (4,) * count)
+        words = (tuple(zip(wires, word, strict=True)) for word in product("IXYZ", repeat=count))
+        tensor = np.reshape(list(map(self.expectation, words)), (4,) * count)
         for _ in wires:
             tensor = np.tensordot(tensor, _PAULI_MATRICES / 2, (0, 0))
         return tensor.transpose([*range(0, 2 * count, 2), *range(1, 2 * count, 2)]).reshape(2**count, -1)
 
     def answer(self, query: Query, hardware: Hardware) -> Any:
         if isinstance(query, Word):
-            return self.expectation(list(query.letters), query.letters.values())
+            return self.expectation(query.letters)
+        if isinstance(query, Square):
+            return self.mean_square(query.terms)
         if isinstance(query, Marginal):
             return self.marginal(query)
         return query.of_branch(Branch(readout.purified(self.density(query.items), query.items, hardware), 1, 0, {}))

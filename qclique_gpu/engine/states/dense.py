@@ -8,12 +8,14 @@ import numpy as np
 
 from qclique_gpu.engine.states.comparing import agree_up_to_phase, probe_angle
 from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.states.paulis import Letters, Terms, masks_of
 from qclique_gpu.engine.states.planning import Planner
 from qclique_gpu.engine.states.sparse import SparseFactor
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.backend import StateVector
-from qclique_kernels.bits import mask_of, subset_sums
+from qclique_kernels.bits import subset_sums
 from qclique_kernels.gates import FLOOR, SINGLE_FLOOR, SWAP, Gate, Wire
+from qclique_kernels.words import IDENTITY, Words
 
 
 @lru_cache(maxsize=64)
@@ -129,24 +131,31 @@ class DenseFactor:
         """Take another factor's order of wires. The same gates then keep the two in step."""
         self._vector, self.wires = self._in_order(other.wires), list(other.wires)
 
-    def _masks(self, flips: Iterable[Wire], signs: Iterable[Wire]) -> tuple[int, int]:
-        return mask_of(self._read(flips)[1]), mask_of(self._read(signs)[1])
+    def _masks(self, words: tuple[Letters, ...]) -> tuple[Words, HostArray]:
+        self._read(())
+        return masks_of(words, tuple(zip(self.wires, range(self.width), strict=True)))
 
-    def overlap(self, ket: "DenseFactor", flips: Iterable[Wire] = (), signs: Iterable[Wire] = ()) -> complex:
-        """⟨self|XᶠZˢ|ket⟩."""
-        return self.overlaps(ket, [(flips, signs)])[0]
+    def overlap(self, ket: "DenseFactor") -> complex:
+        return complex(self.vector.overlaps(ket._in_order(self.wires), IDENTITY)[0])
 
-    def overlaps(self, ket: "DenseFactor", words: Sequence[tuple[Iterable[Wire], Iterable[Wire]]]) -> list[complex]:
-        masks = [self._masks(*word) for word in words]
-        return self.vector.overlaps(ket._in_order(self.wires), masks) if masks else []
+    def overlaps(self, ket: "DenseFactor", words: tuple[Letters, ...]) -> HostArray:
+        """⟨self|word|ket⟩ for each word."""
+        masks, phases = self._masks(words)
+        return np.asarray(phases * self.vector.overlaps(ket._in_order(self.wires), masks))
 
-    def add(self, ket: "DenseFactor", factor: complex, flips: Iterable[Wire] = (), signs: Iterable[Wire] = ()) -> None:
-        """Add factor × XᶠZˢ|ket⟩."""
-        self.vector.add(ket._in_order(self.wires), factor, *self._masks(flips, signs))
+    def add(self, ket: "DenseFactor", weights: Any, words: tuple[Letters, ...] = ((),)) -> None:
+        """Add the sum of weight × word|ket⟩, or one multiple of the ket."""
+        masks, phases = self._masks(words)
+        self.vector.add(ket._in_order(self.wires), weights * phases, masks)
         self._signature = None
 
-    def expectation(self, flips: Sequence[Wire], signs: Sequence[Wire]) -> complex:
-        return self.overlap(self, flips, signs)
+    def expectations(self, words: tuple[Letters, ...]) -> HostArray:
+        return self.overlaps(self, words).real
+
+    def mean_square(self, terms: Terms) -> float:
+        image = self.zeros()
+        image.add(self, terms.weights, terms.words)
+        return image.overlap(image).real
 
     def probabilities(self, wires: Sequence[Wire]) -> HostArray:
         vector, bits = self._read(wires)
@@ -178,7 +187,7 @@ class DenseFactor:
             probe = home.statevector(_probe(tuple(self.wires[:half])).astype(vector.dtype))
             if half < self.width:
                 probe.grow(home.statevector(_probe(tuple(self.wires[half:]))), vector.dtype)
-            self._signature = abs(probe.overlaps(vector, [(0, 0)])[0])
+            self._signature = abs(probe.overlaps(vector, IDENTITY)[0])
         return self._signature
 
     def agrees_with(self, other: Any) -> bool:

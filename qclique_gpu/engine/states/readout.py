@@ -1,20 +1,28 @@
 """Reading a factored state: each factor answers for its own wires, and the answers multiply."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import reduce
+from math import prod
 from typing import Any
 
 import numpy as np
 
 from qclique_gpu.engine.states.forecast import refuse_hopeless
 from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.states.joining import Factor
+from qclique_gpu.engine.states.paulis import Letters, Terms, square_by_pairs
 from qclique_gpu.engine.states.state import State
+from qclique_gpu.errors import LimitError
 from qclique_gpu.limits import require_memory
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import PREPARE, Gate, Wire
 
 #: Fewer gates than this cannot take long to outgrow memory.
 _FEWEST_FORESEEN = 8
+#: Factors are always worth joining into one of this many amplitudes.
+_CHEAP_JOIN = 2**14
 
 
 def rotated(state: State, gates: Sequence[Gate]) -> State:
@@ -88,21 +96,31 @@ def spectra(state: State, wires: Sequence[Wire]) -> list[HostArray]:
     return [np.linalg.svd(factor.purification(own, compact=True), compute_uv=False) ** 2 for factor, own in cut]
 
 
-def as_flips_and_signs(word: Mapping[Wire, str]) -> tuple[complex, list[Wire], list[Wire]]:
-    """(c, f, s) such that the Pauli word is c·XᶠZˢ, since Y = iXZ."""
-    flips, signs = ([wire for wire, letter in word.items() if letter != other] for other in "ZX")
-    return (1, 1j, -1, -1j)[(len(flips) + len(signs) - len(word)) % 4], flips, signs
+def pauli_expectations(state: State, words: Sequence[Letters]) -> HostArray:
+    """Each factor is asked once, for its shares of all the words."""
+    values = np.ones(len(words))
+    shares: dict[Factor, dict[int, list[tuple[Wire, str]]]] = defaultdict(lambda: defaultdict(list))
+    for number, word in enumerate(words):
+        for wire, letter in word:
+            if wire in state.factors:
+                shares[state.factors[wire]][number].append((wire, letter))
+            else:
+                values[number] *= 0 if letter != "Z" else -1 if wire in state.ones else 1
+    for factor, own in shares.items():
+        if numbers := [number for number in own if values[number]]:
+            values[numbers] *= factor.expectations(tuple([tuple(own[number]) for number in numbers]))
+    return values
 
 
-def pauli_expectation(state: State, word: Mapping[Wire, str]) -> float:
-    parts, plain = state.split(word)
-    if any(word[wire] != "Z" for wire in plain):
-        return 0.0
-    value = (-1.0) ** len(state.ones.intersection(plain))
-    for factor, own in parts.items():
-        phase, flips, signs = as_flips_and_signs({wire: word[wire] for wire in own})
-        value *= (phase * factor.expectation(flips, signs)).real
-    return value
+def mean_square(state: State, terms: Terms) -> float:
+    """⟨H²⟩ = ‖Hψ‖², unless the factors that H touches are too large to be joined."""
+    wires = terms.wires
+    sizes = [part.size for part in state.split(wires)[0]]
+    if prod(sizes) <= max(_CHEAP_JOIN, len(terms.words) * max(sizes, default=1)):
+        with suppress(LimitError):
+            return state.joined(wires, len(terms.words)).mean_square(terms)
+    words, finish = square_by_pairs(terms, lambda wire: state.factors.get(wire, wire))
+    return finish(pauli_expectations(state, words))
 
 
 def chance_of(state: State, bits: Mapping[Wire, int]) -> float:

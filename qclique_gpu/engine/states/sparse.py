@@ -8,10 +8,12 @@ import numpy as np
 
 from qclique_gpu.engine.states.comparing import agree_up_to_phase, probe_angle
 from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.states.paulis import Letters, Terms, masks_of
 from qclique_gpu.limits import require_memory
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, MATRIX, Gate, Wire
 from qclique_kernels.sparse import PHASE, SIGN, SparseVector, table_line
+from qclique_kernels.words import by_flips
 
 #: A wider diagonal is looked up row by row, and not listed as phases.
 _WIDEST_LISTED = 3
@@ -205,9 +207,14 @@ class SparseFactor:
     def probabilities(self, wires: Sequence[Wire]) -> HostArray:
         return self.vector.probabilities(self._places(wires))
 
-    def expectation(self, flips: Sequence[Wire], signs: Sequence[Wire]) -> complex:
-        """⟨XᶠZˢ⟩."""
-        return self.vector.expectation(self._places(flips), self._places(signs))
+    def expectations(self, words: tuple[Letters, ...]) -> HostArray:
+        masks, phases = masks_of(words, tuple(self._bits.items()))
+        return np.asarray(phases * self.vector.expectations(masks)).real
+
+    def mean_square(self, terms: Terms) -> float:
+        masks, phases = masks_of(terms.words, tuple(self._bits.items()))
+        self._hardware.require_rows(self.width, self.support() * len(by_flips(masks)))
+        return self.vector.image_weight(phases * terms.weights, masks)
 
     def sample(self, wires: Sequence[Wire], uniforms: HostArray) -> HostArray:
         """bits[wire, shot]."""

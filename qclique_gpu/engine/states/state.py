@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Container, Hashable, Iterable, Iterator, Sequence
+from math import prod
 from typing import Any
 from weakref import WeakSet
 
@@ -143,6 +144,17 @@ class State:
         for wire in fresh:
             self._attach(joined, wire)
         return joined
+
+    def joined(self, wires: Sequence[Wire], spread: int) -> Factor:
+        """A factor with all these wires, to be read. It suits a state with `spread` times as many basis states."""
+        parts, plain = self.split(wires)
+        width = len(plain) + sum(part.width for part in parts)
+        dense = joining.prefers_dense(width, spread * prod(part.size for part in parts), routing=False)
+        if len(parts) == 1 and not plain and (not dense or type(next(iter(parts))) is DenseFactor):
+            return next(iter(parts))
+        twin = self.copy()
+        own = [*map(twin._own, parts), *(twin.plain_factor([wire]) for wire in plain)]
+        return (joining.dense_product if dense else joining.sparse_product)(own, self.hardware)
 
     def plain_factor(self, wires: list[Wire]) -> DenseFactor:
         """Take wires out of their basis states, into a factor that the caller must keep."""

@@ -8,6 +8,7 @@ import pennylane as qp
 
 from qclique_gpu.engine.measuring.bases import Samples, sample_state
 from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
+from qclique_gpu.engine.measuring.queries import answers_of
 from qclique_gpu.engine.program.lifetimes import just_in_time
 from qclique_gpu.engine.program.steps import Step, is_plain, postselects
 from qclique_gpu.engine.states.branches import Branch, Tree
@@ -37,7 +38,7 @@ def mean_over(branches: Iterable[Branch], job: Exact) -> Answers:
                 "mid-circuit measurements left a mixed state, and this measurement needs a pure one; "
                 "ask for qp.density_matrix"
             )
-        values = [query.of_branch(branch) for query in job.queries]
+        values = answers_of(branch, job.queries)
         if total:
             share = branch.weight / (total + branch.weight)
             values = [mean + share * (value - mean) for mean, value in zip(means, values, strict=True)]

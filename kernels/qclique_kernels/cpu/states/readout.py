@@ -7,81 +7,12 @@ import numpy as np
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.bits import subset_sums
 from qclique_kernels.cpu.threads import kernel, spread, summing_kernel
-from qclique_kernels.cpu.vectors import aligned_empty, popcount
+from qclique_kernels.cpu.vectors import aligned_empty
 
 #: Sums are taken over runs of this many bits, so that rounding error grows with the root of the size.
 _RUN_BITS = 10
-#: So many words share one trip through memory, in runs of so many bits.
-_WORDS_TOGETHER, _PRODUCT_BITS = 32, 8
-#: Fewer reals in a row than this are gathered before they are multiplied.
-_SHORTEST_PIECE = 32
 #: Up to this many outcomes, each thread adds into a table of its own.
 _MOST_PRIVATE = 2**16
-
-
-@summing_kernel
-def _overlaps(start: int, stop: int, bra: HostArray, ket: HostArray, words: HostArray, inner: HostArray) -> HostArray:
-    """The states are arrays of reals, and the masks are on their indices. A run meets every word while in the cache.
-
-    With −i × ket at hand, both parts of a product are plain sums of products of reals.
-    """
-    totals, size, one = np.zeros(len(words), np.complex128), np.uint64(inner.shape[1]), np.uint64(1)
-    gathered, turned = np.empty(inner.shape[1], bra.dtype), np.empty(inner.shape[1], bra.dtype)
-    for run in range(start, stop):
-        first = np.uint64(run) * size
-        for i in range(size >> one):
-            turned[i + i], turned[i + i + one] = ket[first + i + i + one], -ket[first + i + i]
-        for word in range(len(words)):
-            flips, signs = words[word, 0], words[word, 1]
-            there, low, real, imaginary = (first ^ flips) & ~(size - one), flips & (size - one), 0.0, 0.0
-            piece = low & (~low + one) if low else size
-            if piece < _SHORTEST_PIECE:
-                for i in range(size):
-                    gathered[i] = bra[there + (i ^ low)]
-                for i in range(size):
-                    term = gathered[i] * inner[word, i]
-                    real, imaginary = real + term * ket[first + i], imaginary + term * turned[i]
-            else:
-                for at in range(np.uint64(0), size, piece):
-                    source = there + (at ^ low)
-                    for i in range(piece):
-                        term = bra[source + i] * inner[word, at + i]
-                        real, imaginary = real + term * ket[first + at + i], imaginary + term * turned[at + i]
-            odd = np.int64(popcount((first & signs) ^ (first & signs) >> np.uint64(32))) & 1
-            totals[word] += complex(real, imaginary) * (1 - 2 * odd)
-    return totals
-
-
-@kernel
-def _add(start: int, stop: int, total: HostArray, ket: HostArray, flips: int, signs: int, inner: HostArray) -> None:
-    size = len(inner)
-    for first in range(start * size, stop * size, size):
-        out, right, low = total[(first ^ flips) & -size :], ket[first:], np.uint64(flips & (size - 1))
-        sign = 1 - 2 * (np.int64(popcount((first & signs) ^ (first & signs) >> 32)) & 1)
-        for i in range(size):
-            out[np.uint64(i) ^ low] += right[i] * inner[i] * sign
-
-
-def signs_of(size: int, signs: int) -> HostArray:
-    """The diagonal of Zˢ."""
-    return np.asarray(1.0 - 2 * (np.bitwise_count(np.arange(size) & signs) & 1))
-
-
-def overlaps(bra: HostArray, ket: HostArray, words: Sequence[tuple[int, int]]) -> list[complex]:
-    size, values = min(len(ket), 1 << _PRODUCT_BITS), []
-    for first in range(0, len(words), _WORDS_TOGETHER):
-        some = words[first : first + _WORDS_TOGETHER]
-        tables = 2 * np.array(some, np.uint64), np.array([signs_of(2 * size, 2 * signs) for _, signs in some])
-        reals = bra.view(bra.real.dtype), ket.view(ket.real.dtype)
-        values += np.sum(
-            spread(_overlaps, len(ket) // size, 4 * len(ket) * len(some), *reals, *tables), axis=0
-        ).tolist()
-    return values
-
-
-def add(total: HostArray, ket: HostArray, factor: complex, flips: int, signs: int) -> None:
-    inner = complex(factor) * signs_of(min(len(ket), 1 << _RUN_BITS), signs)
-    spread(_add, len(ket) // len(inner), 4 * len(ket), total, ket, flips, signs, inner)
 
 
 def _walk(width: int, bits: Sequence[int]) -> tuple[HostArray, HostArray]:

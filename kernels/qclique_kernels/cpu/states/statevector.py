@@ -6,12 +6,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from qclique_kernels import words as plain_words
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.backend import StateVector
-from qclique_kernels.cpu.states import lightning, passes, readout
+from qclique_kernels.cpu.states import lightning, passes, paulis, readout
 from qclique_kernels.cpu.threads import spread
 from qclique_kernels.cpu.vectors import aligned_empty
 from qclique_kernels.gates import DIAGONAL, MATRIX, REFLECT, Gate, Pass, Tiling
+from qclique_kernels.words import Words
 
 #: Planning a gate takes about as long as Lightning takes to apply it to this many wires.
 NARROWEST_COMPILED = 16
@@ -106,21 +108,16 @@ class CpuStateVector:
         weights = np.square(np.abs(self._tensor([*bits, *rest])), dtype=np.float64)
         return np.asarray(weights.reshape(1 << len(bits), -1).sum(axis=1))
 
-    def _image(self, flips: int, signs: int) -> HostArray:
-        """XᶠZˢ|self⟩."""
-        image = self._array * readout.signs_of(len(self._array), signs) if signs else self._array
-        return image[np.arange(len(image)) ^ flips] if flips else image
-
-    def overlaps(self, ket: Self, words: Sequence[tuple[int, int]]) -> list[complex]:
+    def overlaps(self, ket: Self, words: Words) -> HostArray:
         if self._compiled:
-            return readout.overlaps(self._array, ket._array, words)
-        return [complex(np.vdot(self._array, ket._image(*word))) for word in words]
+            return np.asarray(paulis.overlaps(self._array[None], ket._array[None], words)[0])
+        return plain_words.overlaps(self._array, ket._array, words)
 
-    def add(self, ket: Self, factor: complex, flips: int = 0, signs: int = 0) -> None:
+    def add(self, ket: Self, factors: HostArray, words: Words) -> None:
         if self._compiled:
-            readout.add(self._array, ket._array, factor, flips, signs)
+            paulis.add(self._array[None], ket._array[None], factors[None], words)
         else:
-            self._array += factor * ket._image(flips, signs)
+            plain_words.add(self._array, ket._array, factors, words)
 
     def sample(self, uniforms: HostArray) -> HostArray:
         if self._compiled:

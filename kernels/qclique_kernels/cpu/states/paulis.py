@@ -1,0 +1,88 @@
+"""Sums of Pauli words on states[member, index]. A run of amplitudes meets every word while it is in the cache."""
+
+import numpy as np
+
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.cpu.states.quads import LANE_BITS, LANES, conjugate, exchanged, load, sign, store, total, zero
+from qclique_kernels.cpu.threads import kernel, spread
+from qclique_kernels.words import Groups, Words, grouped, sign_table
+
+#: A run has this many rows, or all of a narrower state's.
+_RUN = 64
+_ROW_SIGNS = sign_table(np.arange(_RUN), _RUN)
+_LANE_SIGNS = sign_table(np.arange(LANES), LANES) + 0j
+
+
+@kernel
+def _overlaps(
+    start: int, stop: int, bras: HostArray, kets: HostArray, groups: Groups, tables: tuple[HostArray, HostArray]
+) -> HostArray:
+    (row_signs, lane_signs), rows = tables, kets.shape[1] >> LANE_BITS
+    size = min(rows, _RUN)
+    values, products = np.zeros((len(kets), len(groups.signs)), np.complex128), np.empty(LANES * size, np.complex128)
+    for first in range(start * size, stop * size, size):
+        for group, flips in enumerate(groups.flips):
+            for row in range(size):
+                bra = exchanged(load(bras, (first + row) ^ flips >> LANE_BITS), flips)
+                store(products, row, conjugate(bra) * load(kets, first + row))
+            for place in range(groups.starts[group], groups.starts[group + 1]):
+                word = groups.members[place]
+                signs, a, b, c, d = groups.signs[word], zero(), zero(), zero(), zero()
+                inner = signs >> LANE_BITS & (size - 1)
+                # Four sums, so that none waits for the last addition.
+                for row in range(0, size, 4):
+                    a = a + row_signs[inner, row] * load(products, row)
+                    b = b + row_signs[inner, row + 1] * load(products, row + 1)
+                    c = c + row_signs[inner, row + 2] * load(products, row + 2)
+                    d = d + row_signs[inner, row + 3] * load(products, row + 3)
+                lanes = sign(first & signs >> LANE_BITS) * load(lane_signs, signs & (LANES - 1))
+                values[first // rows, word] += total(lanes * (a + b + c + d))
+    return values
+
+
+@kernel
+def _add(
+    start: int,
+    stop: int,
+    totals: HostArray,
+    kets: HostArray,
+    factors: HostArray,
+    groups: Groups,
+    tables: tuple[HostArray, HostArray],
+) -> None:
+    (row_signs, lane_signs), rows = tables, kets.shape[1] >> LANE_BITS
+    size = min(rows, _RUN)
+    diagonal, spread_out = np.empty(LANES * size, np.complex128), np.empty(LANES, np.complex128)
+    for first in range(start * size, stop * size, size):
+        for group, flips in enumerate(groups.flips):
+            source, within = first ^ flips >> LANE_BITS & -size, flips >> LANE_BITS & (size - 1)
+            for row in range(size):
+                store(diagonal, row, zero())
+            for place in range(groups.starts[group], groups.starts[group + 1]):
+                word = groups.members[place]
+                signs = groups.signs[word]
+                for lane in range(LANES):
+                    spread_out[lane] = factors[first // rows, word]
+                lanes = sign(source & signs >> LANE_BITS) * load(lane_signs, signs & (LANES - 1))
+                weight, inner = lanes * load(spread_out, 0), signs >> LANE_BITS & (size - 1)
+                for row in range(size):
+                    store(diagonal, row, load(diagonal, row) + row_signs[inner, row] * weight)
+            for row in range(size):
+                image, there = exchanged(load(diagonal, row) * load(kets, source + row), flips), first + (row ^ within)
+                store(totals, there, load(totals, there) + image)
+
+
+def _runs_and_work(kets: HostArray, groups: Groups) -> tuple[int, int]:
+    runs = kets.size // min(kets.shape[1], LANES * _RUN)
+    return runs, kets.size * (4 * len(groups.flips) + len(groups.signs)) // 8
+
+
+def overlaps(bras: HostArray, kets: HostArray, words: Words) -> HostArray:
+    groups = grouped(words)
+    shares = spread(_overlaps, *_runs_and_work(kets, groups), bras, kets, groups, (_ROW_SIGNS, _LANE_SIGNS))
+    return np.asarray(sum(shares))
+
+
+def add(totals: HostArray, kets: HostArray, factors: HostArray, words: Words) -> None:
+    groups, factors = grouped(words), np.ascontiguousarray(factors, np.complex128)
+    spread(_add, *_runs_and_work(kets, groups), totals, kets, factors, groups, (_ROW_SIGNS, _LANE_SIGNS))

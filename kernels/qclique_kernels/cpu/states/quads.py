@@ -1,0 +1,132 @@
+"""Four complex numbers as one value, for kernels that are written in plain Python.
+
+A quad is an LLVM vector of eight doubles: one register on AVX-512, two on AVX2 and four on NEON. Its *lanes* are the
+four numbers. Quads add and multiply lane by lane, and a real number multiplies them all.
+"""
+
+import operator
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANE_BITS = 2
+LANES = 1 << LANE_BITS
+_REALS = range(2 * LANES)
+_VECTOR = ir.VectorType(ir.DoubleType(), len(_REALS))
+_FUSED = ("contract",)
+
+
+class _QuadType(types.Type):  # type: ignore[misc]
+    pass
+
+
+_QUAD = _QuadType("quad")
+register_model(_QuadType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _shuffled(builder: Any, quad: Any, order: Iterable[int]) -> Any:
+    return builder.shuffle_vector(quad, quad, ir.VectorType(ir.IntType(32), len(_REALS))(list(order)))
+
+
+def _splat(builder: Any, real: Any) -> Any:
+    return _shuffled(builder, builder.insert_element(_VECTOR(None), real, ir.IntType(32)(0)), [0] * len(_REALS))
+
+
+def _product(builder: Any, a: Any, b: Any) -> Any:
+    """Most of the shuffling falls on `a`, so a factor that a loop does not change should come first."""
+    real, imaginary = (_shuffled(builder, a, (place & ~1 | part for place in _REALS)) for part in (0, 1))
+    signed = builder.fmul(imaginary, _VECTOR([-1.0, 1.0] * LANES))
+    crossed = builder.fmul(signed, _shuffled(builder, b, (place ^ 1 for place in _REALS)), flags=_FUSED)
+    return builder.fadd(builder.fmul(real, b, flags=_FUSED), crossed, flags=_FUSED)
+
+
+def _define(symbol: Any, left: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
+    type_callable(symbol)(lambda _: lambda a, b: _QUAD if (a, b) == (left, _QUAD) else None)
+    lower_builtin(symbol, left, _QUAD)(lambda context, builder, signature, operands: emit(builder, *operands))
+
+
+_define(operator.add, _QUAD, lambda builder, a, b: builder.fadd(a, b, flags=_FUSED))
+_define(operator.mul, _QUAD, _product)
+_define(operator.mul, types.float64, lambda builder, a, b: builder.fmul(_splat(builder, a), b, flags=_FUSED))
+
+
+def _place(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> tuple[Any, int]:
+    """The address of a contiguous complex array's row, and its alignment."""
+    real = kind.dtype.underlying_float
+    rows = ir.VectorType(context.get_value_type(real), len(_REALS)).as_pointer()
+    start = builder.bitcast(context.make_array(kind)(context, builder, array).data, rows)
+    return builder.gep(start, [row]), real.bitwidth // 8
+
+
+def _load(_: Any, array: Any, row: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, alignment = _place(context, builder, array, *arguments)
+        quad = builder.load(address, align=alignment)
+        return quad if quad.type == _VECTOR else builder.fpext(quad, _VECTOR)
+
+    return _QUAD(array, types.intp), emit
+
+
+def _store(_: Any, array: Any, row: Any, quad: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address, alignment = _place(context, builder, array, *arguments[:2])
+        stored = address.type.pointee
+        builder.store(arguments[2] if stored == _VECTOR else builder.fptrunc(arguments[2], stored), address, alignment)
+
+    return types.void(array, types.intp, _QUAD), emit
+
+
+def _exchanged(_: Any, quad: Any, flips: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result, mask = arguments
+        for bit in (1 << shift for shift in range(LANE_BITS)):
+            wanted = builder.icmp_signed("!=", builder.and_(mask, mask.type(bit)), mask.type(0))
+            result = builder.select(wanted, _shuffled(builder, result, (place ^ 2 * bit for place in _REALS)), result)
+        return result
+
+    return _QUAD(_QUAD, types.intp), emit
+
+
+def _conjugate(_: Any, quad: Any) -> Any:
+    signs = _VECTOR([1.0, -1.0] * LANES)
+    return _QUAD(_QUAD), lambda context, builder, signature, arguments: builder.fmul(arguments[0], signs)
+
+
+def _zero(_: Any) -> Any:
+    return _QUAD(), lambda *arguments: _VECTOR(None)
+
+
+def _total(_: Any, quad: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sums, number = arguments[0], context.make_complex(builder, types.complex128)
+        for shift in range(1, LANE_BITS + 1):
+            sums = builder.fadd(sums, _shuffled(builder, sums, (place ^ 1 << shift for place in _REALS)))
+        number.real, number.imag = (builder.extract_element(sums, ir.IntType(32)(part)) for part in (0, 1))
+        return number._getvalue()
+
+    return types.complex128(_QUAD), emit
+
+
+def _sign(_: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        word = arguments[0].type
+        one = builder.or_(builder.shl(builder.ctpop(arguments[0]), word(63)), word(0x3FF << 52))
+        return builder.bitcast(one, ir.DoubleType())
+
+    return types.float64(types.int64), emit
+
+
+#: load(array, row) is the numbers from 4 × row on, and store(array, row, quad) puts them back.
+load: Any = intrinsic(_load)
+store: Any = intrinsic(_store)
+#: exchanged(quad, flips) has lane i ^ flips in lane i.
+exchanged: Any = intrinsic(_exchanged)
+conjugate: Any = intrinsic(_conjugate)
+zero: Any = intrinsic(_zero)
+#: The sum of the lanes.
+total: Any = intrinsic(_total)
+#: sign(bits) is −1.0 if an odd number of them are set, and else 1.0.
+sign: Any = intrinsic(_sign)

@@ -1,0 +1,59 @@
+"""A circuit with its numbers left out, as a table that any backend can run on many members at once.
+
+A line of the table has a code, four masks on the bits of an index, and the slot of its first number. It acts on the
+indices i with i & mask == on. σ is −1 where i & signs has an odd number of ones.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple, Protocol
+
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.words import Words
+
+#: The kernels take no narrower states, and no wider matrices.
+NARROWEST_MEMBER, WIDEST_MATRIX = 4, 5
+
+
+class Code(IntEnum):
+    #: exp(iθG), from the number exp(iθ). G takes |i⟩ to σ|i ^ flips⟩, and that back to |i⟩.
+    TURN_X = 0
+    #: The same with iσ|i ^ flips⟩.
+    TURN_Y = 1
+    #: Multiplies by exp(iσθ), from the number exp(iθ).
+    TURN_Z = 2
+    #: A 2 × 2 matrix on |i⟩ and |i ^ flips⟩.
+    PAIR = 3
+    #: These have their targets in `flips`, the highest bit being the most significant. Matrices go by rows.
+    DIAGONAL = 4
+    MATRIX = 5
+
+
+class Line(NamedTuple):
+    code: Code
+    mask: int
+    on: int
+    flips: int
+    signs: int
+    slot: int
+
+
+class Numbers(NamedTuple):
+    """The complex numbers in the slots: first own[member], and then those that the members share."""
+
+    own: HostArray
+    shared: HostArray
+
+
+class BatchKernels(Protocol):
+    """Kernels on states[member, index], which is complex128."""
+
+    def evolve(self, states: HostArray, table: HostArray, numbers: Numbers) -> None: ...
+
+    def unwind(self, kets: HostArray, bras: HostArray, table: HostArray, numbers: Numbers) -> HostArray:
+        """Undo the table on both. For each turn, slopes[member, slot] is 2 Re ⟨bra|iG|ket⟩ at its place."""
+
+    def overlaps(self, bras: HostArray, kets: HostArray, words: Words) -> HostArray:
+        """values[member, word] = ⟨bra|XᶠZˢ|ket⟩."""
+
+    def add(self, totals: HostArray, kets: HostArray, factors: HostArray, words: Words) -> None:
+        """Add the sum over the words of factors[member, word] × XᶠZˢ|ket⟩."""

@@ -1,0 +1,111 @@
+"""Keys that are equal only for operations that differ in nothing but their parameters.
+
+PennyLane's own hashes round numbers and can collide, so these spell out all that an operation holds. What cannot be
+spelt out has no key: a measurement, a function, a user's own class, or a template that draws its gates at random.
+"""
+
+from collections.abc import Hashable, Iterable
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+from pennylane.operation import Operator
+from pennylane.ops.op_math import Adjoint, CompositeOp, Controlled, Pow, SProd
+from pennylane.wires import Wires
+
+from qclique_gpu.engine.program.tensors import plain
+from qclique_gpu.quantum.internals import controlled_parts, state_of
+from qclique_gpu.quantum.routes import AlongTree
+from qclique_gpu.quantum.search import Demultiplex, DistributedSearch
+from qclique_gpu.quantum.send import Send, SharedPair
+
+_ATOMS = frozenset({int, float, complex, bool, str, type(None), range, AlongTree})
+_OURS = frozenset({Demultiplex, DistributedSearch, SharedPair})
+#: All that these hold is in their type and their wires.
+_SIMPLE = frozenset(
+    {qp.X, qp.Y, qp.Z, qp.H, qp.S, qp.T, qp.SX, qp.SWAP, qp.Identity, qp.RX, qp.RY, qp.RZ, qp.PhaseShift, qp.Rot, qp.U3}
+    | {qp.IsingXX, qp.IsingXY, qp.IsingYY, qp.IsingZZ, qp.MultiRZ, qp.SingleExcitation, qp.DoubleExcitation}
+)
+#: These always control one kind of gate, and need no work wires.
+_CONTROLLED = frozenset({qp.CNOT, qp.CZ, qp.Toffoli, qp.MultiControlledX, qp.CRX, qp.CRY, qp.CRZ, qp.CPhase})
+#: A larger array inside an operation would make its key a burden.
+MOST_NUMBERS = 2**16
+
+
+class _NoKey(Exception):
+    pass
+
+
+def key_of(operations: Iterable[Operator]) -> tuple[Hashable, ...] | None:
+    keys: list[Hashable] = []
+    speller = _Speller()
+    try:
+        # Large circuits are mostly the first three kinds, which are worth a place in the loop itself.
+        for op in operations:
+            kind = type(op)
+            if kind in _CONTROLLED:
+                keys.append((kind, controlled_parts(op)))
+            elif kind is Send:
+                keys.append((kind, op.wires.labels, *op.hyperparameters.values()))
+            elif kind in _SIMPLE:
+                keys.append((kind, op.wires.labels))
+            else:
+                keys.append(speller.shape(op))
+    except _NoKey:
+        return None
+    return tuple(keys)
+
+
+@cache
+def is_known(kind: type) -> bool:
+    unspeakable = qp.ops.MidMeasure, qp.ops.Conditional, qp.Snapshot, qp.QDrift
+    return (kind.__module__.startswith("pennylane.") or kind in _OURS) and not issubclass(kind, unspeakable)
+
+
+class _Speller:
+    def __init__(self) -> None:
+        #: By id, since one Hamiltonian is often in many operations. The circuit keeps it alive meanwhile.
+        self._spelt: dict[int, Hashable] = {}
+
+    def shape(self, op: Operator) -> Hashable:
+        kind: type = type(op)
+        if kind in _SIMPLE:
+            return kind, op.wires.labels
+        if kind is Send:
+            return kind, op.wires.labels, *op.hyperparameters.values()
+        if not is_known(kind):
+            raise _NoKey
+        if isinstance(op, CompositeOp):
+            return kind, *map(self.shape, op.operands)
+        if isinstance(op, Adjoint | SProd):
+            return kind, self.shape(op.base)
+        if isinstance(op, Controlled | Pow):
+            settings = {name: value for name, value in op.hyperparameters.items() if name != "base"}
+            return kind, self.shape(op.base), self.value(settings)
+        return kind, op.wires.labels, self.value(op.hyperparameters), self.value(state_of(op))
+
+    def value(self, value: Any) -> Hashable:
+        kind = type(value)
+        if kind in _ATOMS or (isinstance(value, type) and is_known(value)):
+            return value  # type: ignore[no-any-return]
+        if kind in (tuple, list):
+            return kind, *map(self.value, value)
+        if kind is dict:
+            return kind, *value, *map(self.value, value.values())
+        if kind is Wires:
+            return kind, value.labels
+        if isinstance(value, Operator):
+            if id(value) not in self._spelt:
+                self._spelt[id(value)] = self.shape(value), *map(self.value, value.data)
+            return self._spelt[id(value)]
+        if not hasattr(value, "shape") or qp.math.is_abstract(value) or (spelt := spelt_array(plain(value))) is None:
+            raise _NoKey
+        return spelt
+
+
+def spelt_array(value: Any) -> Hashable:
+    """A number or an array of numbers, to the last bit. None for any other, or a large one."""
+    if hasattr(value, "tocsc") or (array := np.asarray(value)).dtype == object or array.size > MOST_NUMBERS:
+        return None
+    return array.dtype.str, array.shape, array.tobytes()

@@ -1,0 +1,71 @@
+"""Pauli words on labelled wires, and their sums."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from functools import lru_cache
+from itertools import combinations_with_replacement
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from pennylane.pauli import PauliSentence, PauliWord
+
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.gates import Wire
+from qclique_kernels.words import Words
+
+#: Each wire with its "X", "Y" or "Z".
+Letters: TypeAlias = tuple[tuple[Wire, str], ...]
+
+
+class Terms(NamedTuple):
+    """The sum of weight × word."""
+
+    words: tuple[Letters, ...]
+    weights: HostArray
+
+    @classmethod
+    def of(cls, sentence: PauliSentence) -> "Terms":
+        words = tuple([tuple(word.items()) for word in sentence])
+        return cls(words, np.array([complex(weight) for weight in sentence.values()]))
+
+    @property
+    def wires(self) -> list[Wire]:
+        return list({wire: None for word in self.words for wire, _ in word})
+
+
+@lru_cache(maxsize=64)
+def masks_of(words: tuple[Letters, ...], bits: tuple[tuple[Wire, int], ...]) -> tuple[Words, HostArray]:
+    """Each word as XᶠZˢ on the wires' bits, and the phase that it has besides, since Y = iXZ."""
+    masks, places = [], dict(bits)
+    for word in words:
+        flips = sum(1 << places[wire] for wire, letter in word if letter != "Z")
+        masks.append((flips, sum(1 << places[wire] for wire, letter in word if letter != "X")))
+    return tuple(masks), np.array([(1, 1j, -1, -1j)[(flips & signs).bit_count() % 4] for flips, signs in masks])
+
+
+def square_by_pairs(
+    terms: Terms, part_of: Callable[[Wire], Hashable]
+) -> tuple[list[Letters], Callable[[HostArray], float]]:
+    """Some words, and how ⟨H²⟩ follows from their means: as ⟨H⟩² and the covariances of the terms that share a part.
+
+    This is for independent parts that are too large to be joined.
+    """
+    sharing: dict[Hashable, list[int]] = defaultdict(list)
+    for number, word in enumerate(terms.words):
+        for part in {part_of(wire) for wire, _ in word}:
+            sharing[part].append(number)
+    pairs = sorted({pair for numbers in sharing.values() for pair in combinations_with_replacement(numbers, 2)})
+    words, places = [PauliWord(dict(word)) for word in terms.words], {}
+    products = [next(iter((words[j] @ words[k]).items())) for j, k in pairs]
+    own, joint = (
+        [places.setdefault(word, len(places)) for word in some] for some in (words, [word for word, _ in products])
+    )
+    (left, right), weights = np.array(pairs, np.intp).reshape(-1, 2).T, terms.weights.real
+
+    def finish(means: HostArray) -> float:
+        covariances = np.real([phase for _, phase in products]) * means[joint] - means[own][left] * means[own][right]
+        return float(
+            (weights @ means[own]) ** 2 + (weights[left] * weights[right] * (2 - (left == right))) @ covariances
+        )
+
+    return [tuple(word.items()) for word in places], finish
