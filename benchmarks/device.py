@@ -1,16 +1,26 @@
 """The device on the CPU, beside the best peer for each kind of circuit. Name some of `SUITES` to run only those.
 
-Our time is `qp.execute` on a ready tape. Each peer gets the same gates, ready in its own form.
+Everyday work and public circuits are timed as whole QNode calls, and the rest as `qp.execute` on a ready tape. A peer
+that is no PennyLane device gets the same gates, ready in its own form.
 """
 
 import sys
 
 import device_dense
+import device_everyday
+import device_public
 import device_sparse
 import device_stabiliser
 from harness import describe_machine
 
 SUITES = {
+    "chemistry": device_everyday.chemistry,
+    "qaoa": device_everyday.qaoa,
+    "gates": device_everyday.gate_by_gate,
+    "batches": device_everyday.batches,
+    "training": device_everyday.training,
+    "damping": device_everyday.damping,
+    "public": device_public.against_qblaze,
     "dense22": lambda: device_dense.against_qsim(22),
     "dense26": lambda: device_dense.against_qsim(26),
     "adjoint": device_dense.adjoint,

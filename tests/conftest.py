@@ -8,6 +8,7 @@ import pytest
 
 from emulation.stand_in import StandIn
 from qclique_gpu import backends
+from qclique_kernels.patience import PATIENCE
 
 # Tests that want CUDA ask for it.
 os.environ["QCLIQUE_BACKEND"] = "cpu"
@@ -69,9 +70,11 @@ def emulated_gpu(compiler, install_cupy):
     return install_cupy(StandIn())
 
 
-@pytest.fixture(params=["automatic", "sparse", "compiled sparse", "dense", "tiny tiles", "switching"])
+@pytest.fixture(params=["automatic", "sparse", "compiled sparse", "dense", "tiny tiles", "switching", "stacked"])
 def engine(request, monkeypatch):
     """Force the choice between the sparse and the dense engine, and let the compiled kernels take small states."""
+    from qclique_gpu.engine import simulate
+    from qclique_gpu.engine.measuring import batches
     from qclique_gpu.engine.states import joining, state
     from qclique_kernels.cpu.states import passes, sparse, statevector
 
@@ -80,11 +83,16 @@ def engine(request, monkeypatch):
     def prefers_dense(*sizes, **routing):
         return coins.random() < 0.5 if name == "switching" else "sparse" not in name
 
-    if name != "automatic":
+    if name == "stacked":
+        monkeypatch.setattr(PATIENCE, "seconds", 0)
+        monkeypatch.setattr(simulate, "_FEWEST_TABULATED", 0)
+    elif name != "automatic":
         monkeypatch.setattr(joining, "prefers_dense", prefers_dense)
+        for module in (simulate, batches):
+            monkeypatch.setattr(module, "WIDEST_STACKED", -1)
     if name == "compiled sparse":
         monkeypatch.setattr(sparse, "FEWEST_COMPILED", 1)
-        monkeypatch.setattr(sparse, "PATIENCE", 0)
+        monkeypatch.setattr(PATIENCE, "seconds", 0)
         monkeypatch.setattr(state, "_FEWEST_LAYERED", 1)
     if name == "tiny tiles":
         monkeypatch.setattr(statevector, "NARROWEST_COMPILED", 6)

@@ -1,40 +1,31 @@
 """The device: a thin adapter over `qclique_gpu.quantum` and `qclique_gpu.engine`."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
-from itertools import chain
 from typing import Any
 
 import numpy as np
 import pennylane as qp
 from pennylane import measurements as kinds
-from pennylane.devices import Device, ExecutionConfig, preprocess
-from pennylane.devices.modifiers import simulator_tracking, single_tape_support
+from pennylane.devices import ExecutionConfig, preprocess
+from pennylane.tape import QuantumScript
 
+from pennylane_qclique import routing
+from pennylane_qclique.adjoint import plain_obstacle
 from pennylane_qclique.gradients import default_gradient, shift_obstacle
-from pennylane_qclique.transforms import (
-    adjoint_obstacle,
-    expand_broadcasts,
-    expand_for_adjoint,
-    held_to_the_model,
-    validate,
-)
-from qclique_gpu import Cost
-from qclique_gpu.backends import NARROWEST_DENSE_ON_GPU, choose_backend, requested_backend, run_on_backend
-from qclique_gpu.engine.gradients.adjoint import jacobian
-from qclique_gpu.engine.simulate import Simulator, shaped
-from qclique_gpu.engine.states.hardware import Hardware
+from pennylane_qclique.runs import Call
+from pennylane_qclique.simulation import SimulatingDevice
+from pennylane_qclique.tapes import Tape
+from pennylane_qclique.transforms import expand_broadcasts, held_to_the_model, validate
+from qclique_gpu.backends import choose_backend, requested_backend
+from qclique_gpu.engine.simulate import WIDEST_ALWAYS_DENSE
 from qclique_gpu.network.nodes import Nodes
-from qclique_gpu.quantum.accounts import checked_operations
-from qclique_gpu.quantum.locality import wires_of
 
 _SAMPLED = (kinds.SampleMeasurement, kinds.ClassicalShadowMP, kinds.ShadowExpvalMP)
+#: The device option of a configuration that is settled. It has the request, if the device meets the framework itself.
+_OWN_GRADIENT = "own_gradient"
 
 
-@simulator_tracking
-@single_tape_support
-class CliqueDevice(Device):
+class CliqueDevice(SimulatingDevice):
     """An exact simulator that holds circuits to the CONGEST or CONGEST-CLIQUE model, and counts their rounds.
 
     Args:
@@ -49,7 +40,6 @@ class CliqueDevice(Device):
     """
 
     name = "qclique.gpu"
-    c_dtype: Any = np.complex128
 
     def __init__(
         self,
@@ -76,7 +66,7 @@ class CliqueDevice(Device):
         if isinstance(seed, str) and seed == "global":
             seed = np.random.randint(2**31)  # noqa: NPY002 - PennyLane's convention
         self._random = np.random.default_rng(seed)
-        self._debugger: Any = None
+        self._debugger = None
 
     @property
     def backend(self) -> str:
@@ -84,24 +74,53 @@ class CliqueDevice(Device):
         return choose_backend(self._requested_backend).name
 
     def supports_derivatives(self, execution_config: Any = None, circuit: Any = None) -> bool:
-        """The adjoint method needs a dense state, so "best" stays with shift rules, which suit any."""
-        if execution_config is None:
+        """The method "best" is always the device's to choose."""
+        if execution_config is None or execution_config.gradient_method == "best":
             return True
-        if execution_config.gradient_method == "best":
-            return circuit is not None and shift_obstacle(circuit) is not None
         return execution_config.gradient_method == "adjoint" and (
-            circuit is None or not adjoint_obstacle(circuit, self.network)
+            circuit is None or not plain_obstacle(circuit, self.network)
         )
+
+    def supports_vjp(self, execution_config: Any = None, circuit: Any = None) -> bool:
+        """Where the adjoint method does not apply, the products come from shifted circuits."""
+        return True
 
     def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
         config = config or ExecutionConfig()
-        if (by_name := config.gradient_method is qp.gradients.param_shift) or config.gradient_method == "best":
+        method = config.gradient_method
+        if _OWN_GRADIENT in config.device_options:
+            return config
+        if method == "adjoint" or (method == "best" and self._prefers_adjoint(config, circuit)):
+            # PennyLane takes the interface for NumPy, and so hands the tapes over as they were written.
+            request = config.interface, method == "adjoint", bool(config.use_device_jacobian_product)
+            options = {**config.device_options, _OWN_GRADIENT: request}
+            config = replace(config, gradient_method="adjoint", interface="numpy", device_options=options)
+        elif method == "best" or method is qp.gradients.param_shift:
+            by_name = method != "best" or circuit is None or shift_obstacle(circuit) is None
             config = replace(config, gradient_method=default_gradient(by_name))
         if self.network is not None and getattr(config.gradient_method, "expand_transform", None):
-            config = replace(config, gradient_method=held_to_the_model(config.gradient_method, self.network))
-        adjoint = config.gradient_method == "adjoint"
-        defaults = {"use_device_gradient": adjoint, "grad_on_execution": False, "use_device_jacobian_product": False}
-        return replace(config, **{name: value for name, value in defaults.items() if getattr(config, name) is None})
+            held = held_to_the_model(config.gradient_method, self.network)
+            config = replace(
+                config, gradient_method=held, device_options={**config.device_options, _OWN_GRADIENT: None}
+            )
+        own = config.gradient_method == "adjoint"
+        return replace(
+            config,
+            use_device_gradient=own,
+            grad_on_execution=bool(config.grad_on_execution),
+            use_device_jacobian_product=own and bool(config.use_device_jacobian_product),
+        )
+
+    def _prefers_adjoint(self, config: ExecutionConfig, circuit: QuantumScript | None) -> bool:
+        if self.network is not None or config.derivative_order > 1 or config.gradient_keyword_arguments:
+            return False
+        if circuit is None or plain_obstacle(circuit, None):
+            return circuit is None
+        if self.wires and len(self.wires) <= WIDEST_ALWAYS_DENSE:
+            return True
+        tape = Tape.of(circuit)
+        trained = tuple(n for n, value in enumerate(tape.engine_circuit.data) if qp.math.requires_grad(value))
+        return not trained or Call(self, config, config.interface, False, False).is_worthwhile(tape, trained)
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
         pipeline = qp.CompilePipeline()
@@ -111,63 +130,26 @@ class CliqueDevice(Device):
             sample_measurements=lambda each: isinstance(each, _SAMPLED),
             name=self.name,
         )
-        if execution_config is not None and execution_config.gradient_method == "adjoint":
-            pipeline.add_transform(expand_for_adjoint, self.network)
-            pipeline.add_transform(preprocess.validate_adjoint_trainable_params)
-        pipeline.add_transform(expand_broadcasts)
+        if self.network is not None:  # each member is a run of the protocol, with a cost of its own
+            pipeline.add_transform(expand_broadcasts)
         return pipeline
 
-    def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
-        fill_shots = execution_config is not None and execution_config.mcm_config.postselect_mode == "fill-shots"
-        with qp.QueuingManager.stop_recording():
-            return tuple(self._execute(tape, fill_shots) for tape in circuits)
+    def execute(self, circuits: Any, execution_config: Any = None) -> Any:
+        request = execution_config and execution_config.device_options.get(_OWN_GRADIENT)
+        if not request or request[0] == qp.math.Interface.NUMPY:
+            return super().execute(circuits, execution_config)
+        if isinstance(circuits, QuantumScript):
+            return self.execute([circuits], execution_config)[0]
+        return routing.results(Call(self, execution_config, *request), circuits)
 
-    def _execute(self, tape: Any, fill_shots: bool) -> Any:
-        operations, cost = tape.operations, Cost()
-        if self.network is not None:
-            operations, cost = checked_operations(tape, self.network, timed=self.tracker.active)
-        wires = self.network.wires if self.network else _wires(tape, self.wires)
-        random_state = self._random.bit_generator.state
+    def compute_derivatives(self, circuits: Any, execution_config: Any = None) -> Any:
+        if isinstance(circuits, QuantumScript):
+            return self.compute_derivatives([circuits])[0]
+        self.note(derivative_batches=1, derivatives=len(circuits))
+        return tuple(routing.jacobian(self, tape) for tape in circuits)
 
-        def simulate(hardware: Hardware) -> tuple[Any, list[tuple[Any, Any]]]:
-            # A second try, after the GPU's memory has run out, starts from the same place.
-            self._random.bit_generator.state, seen = random_state, []
-            snapshot = (lambda *entry: seen.append(entry)) if self._debugger and self._debugger.active else None
-            simulator = Simulator(hardware, wires, self._random, fill_shots)
-            return simulator.run(operations, tape.measurements, tape.shots, snapshot), seen
-
-        results, snapshots = self._on_hardware(simulate, len(wires))
-        for tag, result in snapshots:
-            self._keep_snapshot(tag, result)
-        if self.tracker.active:
-            self.tracker.update(rounds=cost.rounds, qubits_sent=cost.qubits, bits_sent=cost.bits, ebits_used=cost.ebits)
-        return results
-
-    def _on_hardware(self, work: Callable[[Hardware], Any], width: int) -> Any:
-        name = self._requested_backend
-        narrowest = NARROWEST_DENSE_ON_GPU if name == "auto" else 0
-        return run_on_backend(
-            name, lambda backend: work(Hardware(backend, self.c_dtype, narrowest)), width >= narrowest
-        )
-
-    def _keep_snapshot(self, tag: Any, result: Any) -> None:
-        snapshots = self._debugger.snapshots
-        if tag in snapshots:
-            result = [*snapshots[tag], result] if isinstance(snapshots[tag], list) else [snapshots[tag], result]
-        snapshots[len(snapshots) if tag is None else tag] = result
-
-    def compute_derivatives(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
-        with qp.QueuingManager.stop_recording():
-            tables = [self._on_hardware(partial(jacobian, tape), len(tape.wires)) for tape in circuits]
-        return tuple(shaped([shaped(list(map(np.array, row))) for row in table]) for table in tables)
-
-
-def _wires(tape: Any, available: Any) -> tuple[Any, ...]:
-    """The device's, if it has any. Else as on `default.qubit`: 0, 1, … if the gates use those, or by first use."""
-    gates = dict.fromkeys(chain.from_iterable(map(wires_of, tape.operations)))
-    used = gates | dict.fromkeys(chain.from_iterable(each.wires.labels for each in tape.measurements))
-    if available:
-        if unknown := used.keys() - available.labels:
-            raise qp.exceptions.WireError(f"the circuit uses wires not found on the device: {unknown}")
-        return tuple(available.labels)
-    return tuple(range(len(used)) if all(wires.keys() == set(range(len(wires))) for wires in (gates, used)) else used)
+    def compute_vjp(self, circuits: Any, cotangents: Any, execution_config: Any = None) -> Any:
+        if isinstance(circuits, QuantumScript):
+            return self.compute_vjp([circuits], [cotangents])[0]
+        self.note(vjp_batches=1, vjps=len(circuits))
+        return tuple(routing.product(self, *pair) for pair in zip(circuits, cotangents, strict=True))

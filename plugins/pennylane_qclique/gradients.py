@@ -6,6 +6,7 @@ chance that postselection succeeds, and ends with the chain rule.
 
 import warnings
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -18,10 +19,21 @@ from pennylane.gradients import param_shift
 from pennylane.ops.op_math import Prod
 from pennylane.transforms.core import Transform
 
-from pennylane_qclique.shift_rules import Term, generator_steps, is_trainable, pennylane_can_shift, refusal, rule_for
-from pennylane_qclique.transforms import with_operations
+from pennylane_qclique.observables import with_constant_observables
+from pennylane_qclique.shift_rules import (
+    Term,
+    generator_steps,
+    is_trainable,
+    pennylane_can_shift,
+    refuse_hidden_parameters,
+    rule_for,
+)
+from pennylane_qclique.tapes import Tape, is_traced, members_of, retrained, with_operations
 from qclique_gpu.engine.measuring.exact import Success
-from qclique_gpu.engine.simulate import shaped
+from qclique_gpu.engine.program.tensors import broadcast_flags, plain
+from qclique_gpu.engine.simulate import shaped, stacked
+from qclique_gpu.quantum.internals import unrecorded
+from qclique_gpu.quantum.rebinding import with_values
 
 _LINEAR = (kinds.ExpectationMP, kinds.ProbabilityMP, kinds.ShadowExpvalMP)
 #: No device differentiates these.
@@ -30,7 +42,8 @@ _INVOLUTIONS = (qp.X, qp.Y, qp.Z, qp.H, qp.Identity)
 
 
 def _postselects(tape: Any) -> bool:
-    return any(type(op) is qp.ops.MidMeasure and op.postselect is not None for op in tape.operations)
+    kinds = {kind for kind in map(type, tape.operations) if kind is qp.ops.MidMeasure or qp.Projector in kind.__mro__}
+    return any(type(op) in kinds and getattr(op, "postselect", True) is not None for op in tape.operations)
 
 
 def _pennylane_can_measure(measurement: Any) -> bool:
@@ -49,25 +62,59 @@ def _obstacle(expanded: Any) -> str | None:
         if not _pennylane_can_measure(measurement):
             return f"the measurement {type(measurement).__name__.removesuffix('MP')}"
     owners = (expanded.par_info[index] for index in expanded.trainable_params)
-    gates = (owner["op"] for owner in owners if owner["op_idx"] < len(expanded.operations))
-    return next((op.name for op in gates if not pennylane_can_shift(op)), None)
+    stuck = (
+        each for each in owners if each["op_idx"] >= len(expanded.operations) or not pennylane_can_shift(each["op"])
+    )
+    return next((owner["op"].name for owner in stuck), None)
 
 
 def _expand(tape: Any, *arguments: Any, **options: Any) -> tuple[Any, Any]:
+    """Tapes in which each differentiated parameter is one number of one gate."""
+    refuse_hidden_parameters(tape.operations)
+    if not is_traced(tape):
+        return (tape,), null_postprocessing
+    with unrecorded():
+        tape, finish = with_constant_observables(_without_false_parameters(tape))
+        whole = Tape.of(tape)
+        cut = any(whole.engine_circuit.forms[number].broadcast for number in whole.differentiated)
+        members, join = members_of(whole) if cut else ([tape], null_postprocessing)
+        return [_in_shiftable_gates(each, *arguments, **options) for each in members], lambda rows: finish(join(rows))
+
+
+def _without_false_parameters(tape: Any) -> Any:
+    """Autograd's arrays all claim to be trainable. Those that are only data must not stand in the gradient's way."""
+
+    def is_false(value: Any) -> bool:
+        return isinstance(value, np.ndarray) and bool(qp.math.requires_grad(value))
+
+    def stripped(op: Any) -> Any:
+        return with_values(op, [plain(value) if is_false(value) else value for value in op.data])
+
+    def is_obstacle(op: Any) -> bool:
+        if not any(map(is_false, op.data)):
+            return False
+        return any(broadcast_flags(op)) or not (pennylane_can_shift(op) or _pennylane_can_expand(op))
+
+    def constant(measurement: Any) -> Any:
+        if measurement.obs is not None and any(map(is_false, measurement.obs.data)):
+            measurement = copy(measurement)
+            measurement.obs = stripped(measurement.obs)
+        return measurement
+
+    if not any(map(is_false, tape.get_parameters(trainable_only=False))):
+        return tape
+    operations = [stripped(op) if is_obstacle(op) else op for op in tape.operations]
+    return retrained(qp.tape.QuantumScript(operations, map(constant, tape.measurements), tape.shots))
+
+
+def _in_shiftable_gates(tape: Any, *arguments: Any, **options: Any) -> Any:
     """PennyLane's expansion if its rule is valid, and else one into gates with generators."""
-    for op in tape.operations:
-        if type(op) is qp.ops.Evolution and any(map(qp.math.in_backprop, op.base.data)):
-            raise refusal(op)  # PennyLane does not list these coefficients among the circuit's parameters
     if any(isinstance(each, kinds.StateMP) for each in tape.measurements):
         tape = with_operations(tape, lambda op: map(_with_real_gradient, generator_steps(op)))
     if shift_obstacle(tape):
-        tape = with_operations(tape, generator_steps)
-        if not any(is_trainable(each.obs) for each in tape.measurements if each.obs is not None):
-            return (tape,), null_postprocessing
-        # Only the observables are left to expand.
-        batch, finish = param_shift.expand_transform(tape.copy(operations=[]))
-        return [with_operations(each.copy(operations=tape.operations), lambda op: [op]) for each in batch], finish
-    return param_shift.expand_transform(tape, *arguments, **options)  # type: ignore[no-any-return]
+        return with_operations(tape, generator_steps)
+    (gates,), _ = param_shift.expand_transform(qp.tape.QuantumScript(tape.operations), *arguments, **options)
+    return retrained(qp.tape.QuantumScript(gates.operations, tape.measurements, tape.shots))
 
 
 def _with_real_gradient(op: Any) -> Any:
@@ -89,7 +136,7 @@ def shift_obstacle(tape: Any) -> str | None:
     """What makes PennyLane's parameter-shift invalid for a circuit with trainable parameters, if anything."""
     if not any(map(is_trainable, tape.operations)):
         return None
-    with qp.QueuingManager.stop_recording():
+    with unrecorded():
         stuck = (op for op in tape.operations if is_trainable(op) and not pennylane_can_shift(op))
         name = next((op.name for op in stuck if not _pennylane_can_expand(op)), None)
     return name or _obstacle(tape.copy(trainable_params=[]))
@@ -133,6 +180,8 @@ class _Linearised(NamedTuple):
 
 
 def _linearised(measurement: Any) -> _Linearised:
+    if type(measurement) is Success:
+        return _Linearised([], power=0)
     if isinstance(measurement, kinds.VarianceMP):
         mean = kinds.ExpectationMP(obs=measurement.mv if measurement.obs is None else measurement.obs)
         return _Linearised(
@@ -180,12 +229,8 @@ def _rules(tape: Any, wanted: Any) -> list[list[Term]]:
 
 
 def _general_rule(tape: Any, wanted: Any) -> tuple[list[Any], Callable[[Any], Any]]:
-    if tape.batch_size is not None:
-        tapes, _ = qp.transforms.broadcast_expand(tape)
-        if any(op.batch_size is not None and is_trainable(op) for op in tape.operations):
-            raise DeviceError("a trainable parameter cannot be broadcast; use qp.transforms.broadcast_expand")
-        shifted, combine = _batched([_general_rule(each, wanted) for each in tapes])
-        return shifted, combine
+    if (whole := Tape.of(tape)).engine_circuit.batch_size:
+        return _batched([_general_rule(each, wanted) for each in members_of(whole)[0]])
     parts, rules = list(map(_linearised, tape.measurements)), _rules(tape, wanted)
     asked = [*(each for part in parts for each in part.measurements), Success()]
     centre = tape.copy(measurements=asked, trainable_params=tape.trainable_params)
@@ -206,26 +251,26 @@ def _general_rule(tape: Any, wanted: Any) -> tuple[list[Any], Callable[[Any], An
 
 def _jacobian(parts: list[_Linearised], rules: list[list[Term]], results: Sequence[Any]) -> Any:
     """`results` are those of the unshifted circuit, and then of each rule's terms."""
-    centre, table, first = results[0], [], 0
+    rows = [result if type(result) is tuple else (result,) for result in results]
+    centre, table, first = rows[0], [], 0
+    # A circuit that cannot succeed has results of 0, and adds nothing.
+    chance = centre[-1] + (centre[-1] == 0)
     for part in parts:
-        own, first = slice(first, first + len(part.measurements)), first + len(part.measurements)
-        value, shifted, row = part.linear(*centre[own]), iter(results[1:]), []
+        own, first = slice(first, first + max(1, len(part.measurements))), first + len(part.measurements)
+        value, shifted, row = part.linear(*centre[own]), iter(rows[1:]), []
         for rule in rules:
-            # The quotient rule, for (value × chance) / chance. A circuit that cannot succeed adds nothing.
+            # The quotient rule, for (value × chance) / chance.
             slope = 0 * value
             for term, result in zip(rule, shifted, strict=False):
-                if result[own][0] is not None:
-                    slope = slope + term.weight * (result[-1] / centre[-1]) ** part.power * part.linear(*result[own])
-                    slope = slope - term.weight * result[-1] / centre[-1] * part.power * value
+                share = result[-1] / chance
+                weighted = part.linear(*result[own]) * (share**part.power if part.power else 1)
+                slope = slope + term.weight * (weighted - share * part.power * value)
             row.append(qp.math.asarray(part.slope(value, slope)))
         table.append(shaped(row))
     return shaped(table)
 
 
 def _batched(members: list[tuple[list[Any], Callable[[Any], Any]]]) -> Any:
-    def stacked(tables: Sequence[Any]) -> Any:
-        return tuple(map(stacked, zip(*tables, strict=True))) if type(tables[0]) is tuple else qp.math.stack(tables)
-
     def finish(results: Sequence[Any]) -> Any:
         size = len(members[0][0])
         return stacked([own(results[place * size : (place + 1) * size]) for place, (_, own) in enumerate(members)])

@@ -1,14 +1,14 @@
 """A shift rule for each trainable parameter, and the decompositions that lead to gates which have one."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qp
 from pennylane.exceptions import DeviceError, OperatorPropertyUndefined
-from pennylane.ops.op_math import Adjoint, Conditional, Controlled, Evolution, Exp, Pow, Prod
+from pennylane.ops.op_math import Adjoint, CompositeOp, Conditional, Controlled, Evolution, Exp, Pow, Prod, SymbolicOp
 
 #: A generator on more wires than this is not diagonalised. A bound on its spectrum serves.
 _WIDEST_GENERATOR = 8
@@ -94,6 +94,15 @@ def refusal(op: Any) -> DeviceError:
         f"qclique.gpu cannot differentiate {op.name}; "
         f"write it in rotations, or use {advice} with diff_method='backprop'"
     )
+
+
+def refuse_hidden_parameters(operations: Iterable[Any]) -> None:
+    """PennyLane does not list the coefficients of an `Evolution` among a circuit's parameters, so it would drop them."""
+    for op in operations:
+        if type(op) is Evolution and any(map(qp.math.in_backprop, op.base.data)):
+            raise refusal(op)
+        if op.data and isinstance(op, SymbolicOp | CompositeOp):
+            refuse_hidden_parameters([op.base] if isinstance(op, SymbolicOp) else op.operands)
 
 
 def _spectrum(op: Any) -> Any:

@@ -1,90 +1,156 @@
-"""One circuit, from PennyLane's operations to its results."""
+"""Circuits, or batches of them, from PennyLane's operations to their results."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pennylane as qp
 
-from qclique_gpu.engine.dispatch import shares
+from qclique_gpu.engine.dispatch import endings
+from qclique_gpu.engine.measuring.batches import WIDEST_STACKED, Batch, Task, batches_of
 from qclique_gpu.engine.measuring.exact import Success, statistic
 from qclique_gpu.engine.measuring.jobs import Exact, Sampled
 from qclique_gpu.engine.measuring.queries import finished, queries_of
+from qclique_gpu.engine.measuring.readings import can_read
 from qclique_gpu.engine.measuring.sampling import Sampler
 from qclique_gpu.engine.program.conditions import Values
-from qclique_gpu.engine.program.lowering import Program
 from qclique_gpu.engine.program.steps import Step
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.errors import QCliqueError
-from qclique_gpu.limits import collector_paused
-from qclique_kernels.gates import Wire
+from qclique_kernels.gates import PREPARE, Gate
+
+#: Up to this width, a full vector costs no more than Python would take to follow the state's structure.
+WIDEST_ALWAYS_DENSE = 14
+#: A circuit with no angles and no batch needs this many gates to be worth a table.
+_FEWEST_TABULATED = 256
+#: What PennyLane writes for a discarded shot, where the number of shots must not change.
+_DISCARDED = np.iinfo(np.int32).min
 
 
 @dataclass(frozen=True)
 class Simulator:
     hardware: Hardware
-    #: Every wire that the circuit may use, in the order of a measurement that names none.
-    wires: Sequence[Wire]
     random: np.random.Generator
-    #: Whether postselection keeps the number of shots, or discards those that fail.
-    fill_shots: bool = False
+    #: PennyLane's name for what becomes of the shots that postselection rejects.
+    postselect_mode: str | None = None
+    #: Is told the tag and the result of each `Snapshot`.
+    snapshot: Callable[[Any, Any], None] | None = None
 
-    def run(
-        self,
-        operations: Iterable[Any],
-        measurements: Sequence[Any],
-        shots: Any,
-        snapshot: Callable[[Any, Any], None] | None = None,
-    ) -> Any:
-        """The results, in PennyLane's shape. `snapshot` is told the tag and the result of each `Snapshot`."""
-        with collector_paused():
-            program = Program(operations)
+    def run(self, tasks: Sequence[Task]) -> list[Any]:
+        """Each task's results, in PennyLane's shape."""
+        results: dict[int, Any] = {}
+        for batch in batches_of({place: task for place, task in enumerate(tasks) if self._suits_a_batch(task)}):
+            at_once = not batch.task.shots and all(map(can_read, batch.task.measurements))
+            results |= (self._read_at_once if at_once else self._read_in_turn)(batch, tasks)
+        for place, task in enumerate(tasks):
+            if place not in results:
+                results[place] = _gathered([self._run_member(task, member) for member in range(task.count)], task)
+        return [results[place] for place in range(len(tasks))]
+
+    def _suits_a_batch(self, task: Task) -> bool:
+        """It depends on the circuit alone, and with shots not on the backend either, so one seed gives one result."""
+        circuit = task.circuit
+        if not circuit.is_reused or len(circuit.wires) > WIDEST_STACKED or (width := len(task.used)) > WIDEST_STACKED:
+            return False
+        if width > WIDEST_ALWAYS_DENSE if task.shots else not self.hardware.dense_home(width).batches:
+            return False
+        if not (circuit.batch_size or circuit.trace.variables or len(circuit.operations) >= _FEWEST_TABULATED):
+            return False
+        if not (recipe := circuit.recipe) or not recipe.has_table or recipe.program.snapshots:
+            return False
+        return width <= max(WIDEST_ALWAYS_DENSE, recipe.largest_factor + 1)
+
+    def _read_at_once(self, batch: Batch, tasks: Sequence[Task]) -> dict[int, Any]:
+        states = batch.states(batch.inputs, self.hardware, len(batch.readout.words))
+        values = zip(*(batch.readout.values(kets) for _, kets in states), strict=True)
+        whole = [self._in_precision(np.concatenate(chunks)) for chunks in values]
+        chosen = {place: span if tasks[place].circuit.batch_size else span.start for place, span in batch.spans.items()}
+        return {place: shaped([each[members] for each in whole]) for place, members in chosen.items()}
+
+    def _read_in_turn(self, batch: Batch, tasks: Sequence[Task]) -> dict[int, Any]:
+        def members() -> Iterator[Any]:
+            for _, kets in batch.states(batch.inputs, self.hardware):
+                for amplitudes in kets.columns(batch.wires)[:, :, 0]:
+                    yield self._results([Gate(PREPARE, batch.wires, {}, amplitudes)], Values(), batch.task)
+
+        whole = list(members())
+        return {place: _gathered(whole[span], tasks[place]) for place, span in batch.spans.items()}
+
+    def _run_member(self, task: Task, member: int) -> Any:
+        program = task.circuit.program(member)
         for op, before in program.snapshots:
-            if snapshot is not None:
+            if self.snapshot is not None:
                 # A run of its own, so that looking changes neither the branches nor which of them merge.
-                own, wanted = op.hyperparameters["shots"], [op.hyperparameters["measurement"]]
-                own = shots if own == "workflow" else own
-                snapshot(op.tag, self._results(before, program.values, wanted, own))
-        return self._results(program.steps, program.values, measurements, shots)
+                shots, wanted = op.hyperparameters["shots"], [op.hyperparameters["measurement"]]
+                look = task._replace(measurements=wanted, shots=task.shots if shots == "workflow" else shots)
+                self.snapshot(op.tag, self._results(before, program.values, look))
+        return self._results(program.steps, program.values, task)
 
-    def _results(self, steps: list[Step], values: Values, measurements: Sequence[Any], shots: Any) -> Any:
-        wants_success = bool(measurements) and type(measurements[-1]) is Success
-        measurements = measurements[:-1] if wants_success else measurements
-        outcomes = (
-            self._sampled(steps, values, measurements, shots) if shots else self._exact(steps, values, measurements)
-        )
-        results = []
-        for success, found in outcomes:
+    def _results(self, steps: list[Step], values: Values, task: Task) -> Any:
+        wants_success = bool(task.measurements) and type(task.measurements[-1]) is Success
+        task, results = task._replace(measurements=task.measurements[:-1]) if wants_success else task, []
+        for success, found in (self._sampled if task.shots else self._exact)(steps, values, task):
             if not success and not wants_success:
-                lost = "discarded all the shots" if shots else "asks for an outcome of probability 0"
-                raise QCliqueError(f"postselection {lost}")
-            found = found if success else [None] * len(measurements)
+                raise QCliqueError(f"postselection {self._why_nothing_is_left(task)}")
+            found = found if success else [self._blank(each, task) for each in task.measurements]
             results.append(shaped([*found, np.float64(success)] if wants_success else found))
-        return tuple(results) if shots and shots.has_partitioned_shots else results[0]
+        return tuple(results) if task.shots and task.shots.has_partitioned_shots else results[0]
 
-    def _exact(self, steps: list[Step], values: Values, measurements: Sequence[Any]) -> list[tuple[float, list[Any]]]:
-        statistics = [statistic(measurement, self.wires, values) for measurement in measurements]
-        success, answers = shares.answer(Exact(steps, len(self.wires), queries_of(statistics), self.hardware))
-        results = finished(statistics, answers) if success else []
-        return [(success, list(map(self._in_precision, results)))]
+    def _why_nothing_is_left(self, task: Task) -> str:
+        if task.shots:
+            return "discarded all the shots"
+        single = self.hardware.dtype(len(task.wires)) == np.complex64
+        return "asks for an outcome of probability 0" + single * ", or one too rare for complex64; try complex128"
+
+    def _blank(self, measurement: Any, task: Task) -> Any:
+        return np.zeros(measurement.shape(None, len(task.wires)), measurement.numeric_type)
+
+    def _exact(self, steps: list[Step], values: Values, task: Task) -> Iterable[tuple[float, list[Any]]]:
+        statistics = [statistic(measurement, task.wires, values) for measurement in task.measurements]
+        success, answers = endings.answer(Exact(steps, len(task.wires), queries_of(statistics), self.hardware))
+        yield success, list(map(self._in_precision, finished(statistics, answers))) if success else []
 
     def _in_precision(self, result: Any) -> Any:
         is_state = isinstance(result, np.ndarray) and result.dtype.kind == "c"
         return result.astype(self.hardware.c_dtype, copy=False) if is_state else result
 
-    def _sampled(
-        self, steps: list[Step], values: Values, measurements: Sequence[Any], shots: Any
-    ) -> Iterable[tuple[float, list[Any]]]:
-        sampler = Sampler(measurements, self.wires, values, shots.total_shots, self.random)
-        asked = sampler.settings, list(sampler.parities), shots.total_shots, self.fill_shots
-        samples = shares.sample(Sampled(steps, len(self.wires), *asked, self.random, self.hardware))
-        for low, high in shots.bins():
+    def _sampled(self, steps: list[Step], values: Values, task: Task) -> Iterable[tuple[float, list[Any]]]:
+        shots, fill_shots = task.shots.total_shots, self.postselect_mode == "fill-shots"
+        sampler = Sampler(task.measurements, task.wires, values, shots, self.random)
+        asked = sampler.settings, list(sampler.parities), shots, fill_shots
+        samples = endings.sample(Sampled(steps, len(task.wires), *asked, self.random, self.hardware))
+        for low, high in task.shots.bins():
             valid = samples.valid[low:high]
             chosen = slice(low, high) if valid.all() else low + np.flatnonzero(valid)
-            success = samples.success if self.fill_shots and valid.any() else valid.mean()
-            yield success, [read(samples, chosen) for read in sampler.readers] if success else []
+            success = samples.success if fill_shots and valid.any() else valid.mean()
+            found = [read(samples, chosen) for read in sampler.readers] if success else []
+            if self.postselect_mode == "pad-invalid-samples" and not valid.all():
+                found = [_padded(*pair, valid) for pair in zip(found, task.measurements, strict=False)]
+            yield success, found
 
 
-def shaped(results: list[Any]) -> Any:
+def _padded(result: Any, measurement: Any, valid: Any) -> Any:
+    if not isinstance(measurement, qp.measurements.SampleMP):
+        return result
+    whole = np.full((len(valid), *result.shape[1:]), _DISCARDED, np.result_type(result, np.int32))
+    whole[valid] = result
+    return whole
+
+
+def shaped(results: Sequence[Any]) -> Any:
     """PennyLane gives a lone result bare, and several as a tuple."""
     return results[0] if len(results) == 1 else tuple(results)
+
+
+def stacked(members: Sequence[Any]) -> Any:
+    """The members' results, with the batch as each array's first axis."""
+    if type(members[0]) is tuple:
+        return tuple(map(stacked, zip(*members, strict=True)))
+    if len({*map(np.shape, members)}) > 1:
+        raise ValueError("postselection left a batch's members with unequal shots; use postselect_mode='fill-shots'")
+    return qp.math.stack(members)
+
+
+def _gathered(members: Sequence[Any], task: Task) -> Any:
+    return stacked(members) if task.circuit.batch_size else members[0]

@@ -8,6 +8,7 @@ from pennylane.measurements import MeasurementProcess, SampleMP
 from pennylane.operation import Operator
 from pennylane.ops import MeasurementValue
 from pennylane.queuing import AnnotatedQueue, QueuingManager
+from pennylane.tape import QuantumScript
 
 from qclique_kernels.gates import Wire
 
@@ -40,6 +41,11 @@ def unrecorded() -> Iterator[None]:
     """Make operations without queueing them. All threads share one queue, so this waits for any that is recording."""
     with AnnotatedQueue._lock, QueuingManager.stop_recording():
         yield
+
+
+def trained_of(tape: QuantumScript) -> list[int] | None:
+    """A tape's trainable parameters, or None for all of them. Its property would list those, which takes a while."""
+    return tape._trainable_params  # type: ignore[no-any-return]
 
 
 def sample_dtype(measurement: SampleMP) -> Any:

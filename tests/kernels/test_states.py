@@ -11,6 +11,7 @@ from qclique_gpu.engine.states.planning import Planner
 from qclique_kernels.cpu.states import sparse, statevector
 from qclique_kernels.cuda.backend import CudaBackend
 from qclique_kernels.gates import DIAGONAL, MATRIX, REFLECT, Gate
+from qclique_kernels.patience import PATIENCE
 from qclique_kernels.sparse import PHASE, SIGN, SparseVector, table_line
 from qclique_kernels.words import IDENTITY
 
@@ -21,7 +22,7 @@ PRECISIONS = {np.complex128: 1e-13, np.complex64: 1e-5}
 def compiled_early(monkeypatch):
     monkeypatch.setattr(statevector, "NARROWEST_COMPILED", 10)
     monkeypatch.setattr(sparse, "FEWEST_COMPILED", 1)
-    monkeypatch.setattr(sparse, "PATIENCE", 0)
+    monkeypatch.setattr(PATIENCE, "seconds", 0)
 
 
 def random_state(width, seed=0, dtype=np.complex128):
@@ -133,8 +134,7 @@ def check_sparse(backend, rows):
 
 
 @pytest.mark.parametrize("rows", [1, 70, 3000])
-def test_sparse_states(backend, rows, monkeypatch):
-    monkeypatch.setattr("qclique_kernels.cpu.states.sparse.PATIENCE", 0)
+def test_sparse_states(backend, rows):
     check_sparse(backend, rows)
 
 

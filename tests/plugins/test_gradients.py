@@ -6,6 +6,7 @@ import numpy as np
 import pennylane as qp
 import pytest
 
+import qclique_gpu as qc
 from circuits import random_trainable
 
 X = qp.numpy.array(0.9)
@@ -105,15 +106,18 @@ def test_parameter_shift_by_name_warns_where_it_is_invalid():
         assert slope(postselected, "qclique.gpu", diff_method="parameter-shift") == pytest.approx(-1.2542, abs=1e-4)
 
 
-def test_parameter_shift_stays_where_it_is_valid():
+@pytest.mark.parametrize(
+    ("options", "method"), [({"network": qc.Clique(1, qubits=3)}, "best"), ({}, "parameter-shift")]
+)
+def test_parameter_shift_stays_on_a_network_and_where_it_is_asked_for(options, method):
     circuit, counts = after(probs, lambda x: qp.CRX(x, [2, 1]), lambda x: qp.AngleEmbedding(x * np.ones(2), [0, 1])), []
-    for name, method in (("qclique.gpu", "best"), ("default.qubit", "parameter-shift")):
-        qnode = qp.QNode(circuit, qp.device(name), diff_method=method)
+    ours = qp.QNode(circuit, qp.device("qclique.gpu", **options), diff_method=method)
+    for qnode in (ours, qp.QNode(circuit, qp.device("default.qubit"), diff_method="parameter-shift")):
         with qp.Tracker(qnode.device) as tracker:
             qp.jacobian(qnode)(X)
         counts.append(tracker.totals["simulations"])
     assert counts == [11, 11]
-    assert qp.workflow.get_best_diff_method(qp.QNode(circuit, qp.device("qclique.gpu")))(X) == "parameter-shift"
+    assert qp.workflow.get_best_diff_method(ours)(X) == ("parameter-shift" if options else "adjoint")
 
 
 def test_postselection_with_shots_and_with_a_batch():

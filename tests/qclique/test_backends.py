@@ -15,6 +15,7 @@ from qclique_gpu import backends, limits
 from qclique_gpu.algorithms.common.terms import PaperConstants, TunedConstants
 from qclique_gpu.algorithms.improved.tuned_plan import tuned_grid
 from qclique_gpu.algorithms.local.direct import fastest_type
+from qclique_gpu.backends import NARROWEST_DENSE_ON_GPU
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.graphs.families import directed_path, random_digraph
 from qclique_gpu.graphs.weights import weighted_graph
@@ -27,7 +28,7 @@ WEIGHTS = reference.random_weights(np.random.default_rng(0), 9, largest=5)
 @pytest.fixture(autouse=True)
 def small_work_is_worth_a_gpu(monkeypatch):
     monkeypatch.setattr("qclique_gpu.execution.FEWEST_VERTICES_ON_GPU", 0)
-    monkeypatch.setattr("pennylane_qclique.device.NARROWEST_DENSE_ON_GPU", 0)
+    monkeypatch.setattr(backends, "NARROWEST_DENSE_ON_GPU", 0)
 
 
 def solve(backend):
@@ -176,7 +177,7 @@ def test_states_stay_on_the_gpu(emulated_gpu):
 
 @pytest.mark.parametrize("graph", [random_digraph(64, 100, 0), directed_path(64, 100)], ids=["random", "path"])
 def test_quantum_apsp_makes_few_launches_and_waits_seldom(emulated_gpu, monkeypatch, graph):
-    monkeypatch.setattr("pennylane_qclique.device.NARROWEST_DENSE_ON_GPU", backends.NARROWEST_DENSE_ON_GPU)
+    monkeypatch.setattr(backends, "NARROWEST_DENSE_ON_GPU", NARROWEST_DENSE_ON_GPU)
     solve("cuda")
     counts.clear()
     assert np.array_equal(qc.apsp(graph, backend="cuda", seed=0).distances, reference.distances(graph))

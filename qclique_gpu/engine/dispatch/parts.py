@@ -29,7 +29,7 @@ class Parts:
         self.widths: dict[int | None, int] = {id(group): len(group) for group in self._groups.values()}
         self.steps: dict[int | None, list[Step]] = defaultdict(list)
         keys = {key: self._keys[wires[0]] if wires else None for key, wires in found.items()}
-        if len(only := set(keys.values())) == 1:
+        if len(only := set(keys.values()) - {None}) == 1:  # which then has the global phase too
             self.steps[only.pop()] = list(steps)
             return
         for step in steps:

@@ -1,107 +1,156 @@
-"""Gradients of expectation values by the adjoint method: one backward pass over a dense state."""
+"""The adjoint method: the derivatives of a weighted sum of results, from one backward pass over a dense state.
+
+A task's *gradient* is an array [member, entry], over the flattened entries of its wanted parameters in turn. It is
+complex if they are, and then the loss changes by Re Σ conj(gradient)·d(entry).
+"""
 
 from collections import defaultdict
-from typing import Any
+from collections.abc import Iterator, Sequence
+from math import prod
 
 import numpy as np
-from pennylane.ops.op_math import Prod, SProd, Sum
 
-from qclique_gpu.engine.measuring.exact import observable_matrix
-from qclique_gpu.engine.program.lowering import Program, gates_of
-from qclique_gpu.engine.states import joining
-from qclique_gpu.engine.states.dense import DenseFactor
+from qclique_gpu.engine.measuring.batches import Batch, Task, batches_of
+from qclique_gpu.engine.measuring.readings import result_form
+from qclique_gpu.engine.program.circuit import Circuit
+from qclique_gpu.engine.program.recipe import Inputs, is_given
 from qclique_gpu.engine.states.hardware import Hardware
-from qclique_gpu.engine.states.paulis import Terms
-from qclique_gpu.engine.states.state import State
-from qclique_kernels.gates import DIAGONAL, Gate, Wire, matrix_gate
+from qclique_gpu.engine.states.members import Members
+from qclique_gpu.errors import LimitError
+from qclique_kernels.arrays import HostArray
+
+#: The ket, the bra, and two for reading them.
+_COPIES = 4
+#: A Jacobian's rows are taken together until they make about this many members.
+_MEMBERS_AT_ONCE = 256
+
+Wanted = tuple[int, ...]
 
 
-def _acted_on(operator: Any, ket: DenseFactor) -> DenseFactor:
-    """operator|ket⟩, for any Hermitian operator."""
-    if (sentence := operator.pauli_rep) is not None:
-        total = ket.zeros()
-        words, weights = Terms.of(sentence)
-        total.add(ket, weights, words)
-        return total
-    if isinstance(operator, Sum):
-        total = ket.zeros()
-        for term in operator.operands:
-            total.add(_acted_on(term, ket), 1)
-        return total
-    if isinstance(operator, Prod):
-        for factor in reversed(operator.operands):
-            ket = _acted_on(factor, ket)
-        return ket
-    if isinstance(operator, SProd):
-        ket = _acted_on(operator.base, ket)
-        ket.apply(Gate(DIAGONAL, (), {}, np.array([complex(operator.scalar)])))
-        return ket
-    small = operator.has_matrix and len(operator.wires) == 1
-    matrix = np.asarray(operator.matrix(), complex) if small else observable_matrix(operator).astype(complex)
-    ket = ket.copy()
-    ket.apply(matrix_gate(matrix, operator.wires.labels, {}))
-    return ket
+def entries(circuit: Circuit, wanted: Wanted) -> list[int]:
+    """How many each of these parameters has, for one member."""
+    return [prod(circuit.forms[number].shape) for number in wanted]
 
 
-def _final_state(tape: Any, hardware: Hardware) -> DenseFactor:
-    state = State(hardware)
-    for gate in Program(tape.operations).steps:
-        state.apply(gate)
-    plain = [state.plain_factor([wire]) for wire in tape.wires if wire not in state.factors]
-    return joining.dense_product([*state.distinct_factors(), *plain], hardware)
+def rows(task: Task) -> list[int]:
+    """How many real numbers each result has, for one member."""
+    forms = (result_form(each, task.wires) for each in task.measurements)
+    return [prod(shape) * (1 + is_complex) for shape, is_complex in forms]
 
 
-def _layers_from_the_end(tape: Any) -> list[list[tuple[Any, int | None]]]:
-    """Operations, each with its column if it is trainable, back to the deepest that is.
-
-    A layer's trainable operations come first and share no wire, so their derivatives are read from one pair of states.
-    """
-    columns = {parameter: column for column, parameter in enumerate(tape.trainable_params)}
-    parameter, earliest = sum(len(op.data) for op in tape.operations), min(columns, default=None)
-    depths: dict[Wire, int] = defaultdict(int)
-    layers: dict[int, list[tuple[Any, int | None]]] = defaultdict(list)
-    for op in reversed(tape.operations):
-        if earliest is None or parameter <= earliest:
-            break
-        parameter -= len(op.data)
-        column = columns.get(parameter) if op.data else None
-        depth = max((depths[wire] for wire in op.wires), default=0) + (column is not None)
-        depths.update(dict.fromkeys(op.wires, depth))
-        layers[depth].append((op, column))
-    return [layers[depth] for depth in sorted(layers)]
+def has_room(width: int, hardware: Hardware) -> bool:
+    try:
+        _require_room(width, hardware)
+    except LimitError:
+        return False
+    return True
 
 
-def jacobian(tape: Any, hardware: Hardware) -> Any:
-    """table[measurement, trainable parameter]. A trainable gate must have one parameter and a generator."""
-    width, copies = len(tape.wires), len(tape.measurements) + 3
+def _require_room(width: int, hardware: Hardware) -> None:
     advice = "use diff_method='parameter-shift', which follows the state's structure"
-    hardware.require_copies(width, copies, f"the adjoint method on {width:,} wires", advice)
-    ket = _final_state(tape, hardware)
-    bras = [_acted_on(measurement.obs, ket) for measurement in tape.measurements]
-    for bra in bras:
-        bra.arrange_like(ket)
-    table = np.zeros((len(bras), len(tape.trainable_params)))
-    for layer in _layers_from_the_end(tape):
-        if generators := {column: op.generator() for op, column in layer if column is not None}:
-            # With U = exp(iθG), the derivative of ⟨O⟩ is 2 Re ⟨bra|iG|ket⟩.
-            table[:, list(generators)] = -2 * _between(bras, list(generators.values()), ket).imag
-        for op, _ in layer:
-            for inverse in (gate.inverse() for gate in reversed(gates_of(op)) if type(gate) is Gate):
-                for vector in (ket, *bras):
-                    vector.apply(inverse)
-    return table
+    hardware.require_copies(width, _COPIES, f"the adjoint method on {width:,} wires", advice)
 
 
-def _between(bras: list[DenseFactor], operators: list[Any], ket: DenseFactor) -> Any:
-    """table[b, k] = ⟨bras[b]|operators[k]|ket⟩."""
-    table, terms = np.zeros((len(bras), len(operators)), complex), []
-    for place, operator in enumerate(operators):
-        if (sentence := operator.pauli_rep) is None or len(sentence) > 4:
-            image = _acted_on(operator, ket)
-            table[:, place] = [bra.overlap(image) for bra in bras]
-        else:
-            terms += [(place, complex(weight), tuple(word.items())) for word, weight in sentence.items()]
-    for row, bra in zip(table, bras, strict=True):
-        for (place, weight, _), value in zip(terms, bra.overlaps(ket, tuple(word for *_, word in terms)), strict=True):
-            row[place] += weight * value
-    return table
+def gradients(
+    tasks: Sequence[Task], wanted: Sequence[Wanted], cotangents: Sequence[Sequence[HostArray]], hardware: Hardware
+) -> list[HostArray]:
+    """Each task's gradient, for cotangents[task][measurement][member, …]."""
+    parts, origins = _split(tasks)
+    found = {}
+    for batch, own in _batches(parts, [wanted[place] for place, _ in origins]):
+        shares = [
+            [each[members] for each in cotangents[place]] for place, members in map(origins.__getitem__, batch.spans)
+        ]
+        whole = _gradient(batch, batch.inputs, own, list(map(np.concatenate, zip(*shares, strict=True))), hardware)
+        found |= {part: whole[span] for part, span in batch.spans.items()}
+    return _joined(found, origins)
+
+
+def jacobians(tasks: Sequence[Task], wanted: Sequence[Wanted], hardware: Hardware) -> list[HostArray]:
+    """Each task's gradients[member, row, entry]. A complex result has a row for each real and imaginary part."""
+    parts, origins = _split(tasks)
+    found = {}
+    for batch, own in _batches(parts, [wanted[place] for place, _ in origins]):
+        count, total, blocks = batch.inputs.count, sum(rows(batch.task)), []
+        for first in range(0, total, step := max(1, _MEMBERS_AT_ONCE // count)):
+            units = np.eye(min(step, total - first), total, first)
+            inputs = batch.inputs.part(np.arange(count).repeat(len(units)))
+            block = _gradient(batch, inputs, own, as_results(np.tile(units, (count, 1)), batch.task), hardware)
+            blocks.append(block.reshape(count, len(units), -1))
+        whole = np.concatenate(blocks, axis=1)
+        found |= {part: whole[span] for part, span in batch.spans.items()}
+    return _joined(found, origins)
+
+
+def as_results(flat: HostArray, task: Task) -> list[HostArray]:
+    """Each measurement's [member, …], from any framework's flat[member, row]."""
+    results, first = [], 0
+    for measurement, size in zip(task.measurements, rows(task), strict=True):
+        (shape, is_complex), own, first = (
+            result_form(measurement, task.wires),
+            flat[:, first : first + size],
+            first + size,
+        )
+        results.append((own[:, ::2] + 1j * own[:, 1::2] if is_complex else own).reshape(len(flat), *shape))
+    return results
+
+
+def _split(tasks: Sequence[Task]) -> tuple[list[Task], list[tuple[int, slice]]]:
+    """Tasks that have recipes, and the task and the members that each came from."""
+    parts, origins = [], []
+    for place, task in enumerate(tasks):
+        if task.circuit.recipe is not None:
+            parts.append(task)
+            origins.append((place, slice(None)))
+            continue
+        for member in range(task.count):
+            parts.append(task._replace(circuit=Circuit(task.circuit.member(member))))
+            origins.append((place, slice(member, member + 1)))
+    return parts, origins
+
+
+def _joined(found: dict[int, HostArray], origins: list[tuple[int, slice]]) -> list[HostArray]:
+    pieces = defaultdict(list)
+    for part, (place, _) in enumerate(origins):
+        pieces[place].append(found[part])
+    return list(map(np.concatenate, pieces.values()))
+
+
+def _batches(tasks: Sequence[Task], wanted: Sequence[Wanted]) -> Iterator[tuple[Batch, Wanted]]:
+    for own in dict.fromkeys(wanted):
+        for batch in batches_of({place: task for place, task in enumerate(tasks) if wanted[place] == own}):
+            yield batch, own
+
+
+def _gradient(
+    batch: Batch, inputs: Inputs, wanted: Wanted, cotangents: Sequence[HostArray], hardware: Hardware
+) -> HostArray:
+    recipe, trace = batch.recipe, batch.task.circuit.trace
+    _require_room(len(batch.wires), hardware)
+    recipe.require_unitary(inputs)
+    variables = np.zeros(trace.variables, np.bool_)
+    for number in trace.angles.keys() & wanted:
+        variables[trace.angles[number]] = True
+    turns = recipe.angles.depending_on(variables)
+    prepared = {gate.data.parameter: gate for gate in filter(is_given, recipe.preparations)}
+    of_states = {number: np.zeros(inputs.arrays[number].shape, complex) for number in prepared.keys() & wanted}
+    slopes = np.zeros((inputs.count, recipe.turns))
+    # A Jacobian's row weighs one member only.
+    active = np.flatnonzero(np.hstack([each.reshape(inputs.count, -1) for each in cotangents]).any(axis=1))
+    for span, kets in batch.states(inputs.part(active), hardware, 3 * len(recipe.steps) + len(batch.readout.words)):
+        members = active[span]
+        bras = batch.readout.bras(kets, [each[members] for each in cotangents])
+        slopes[members] = kets.unwind(bras, turns)
+        for number, gradient in of_states.items():
+            gradient[members] = _of_state(kets, bras, prepared[number].targets, inputs.arrays[number][members])
+    of_reals = recipe.angles.pulled_back(inputs.reals, slopes)
+    return np.hstack([of_states[n] if n in of_states else of_reals[:, trace.angles[n]] for n in wanted])
+
+
+def _of_state(kets: Members, bras: Members, wires: Sequence[int], vectors: HostArray) -> HostArray:
+    """The gradient in a prepared vector, which the kets hold as a factor."""
+    rests = kets.mapped(wires, lambda own: np.eye(own.shape[1], 1) * (vectors.conj()[:, None] @ own))
+    aligned = rests.zeros()
+    aligned.add(bras, np.ones(1))
+    products = aligned.columns(wires) @ rests.columns(wires)[:, 0, :, None].conj()
+    return np.asarray(2 * products[:, :, 0] / (abs(vectors) ** 2).sum(axis=1, keepdims=True))

@@ -35,6 +35,11 @@ class Setting:
     #: For a classical shadow, the basis of each word's one wire in each shot: recipes[word, shot].
     recipes: HostArray | None = None
 
+    @property
+    def coherent(self) -> Iterable[Wire]:
+        """The wires that some shot reads off the Z axis."""
+        return (wire for wire, basis in self.bases.items() if basis != "Z" or self.recipes is not None)
+
     def row(self, word: tuple[Wire, ...]) -> int:
         return self.words.setdefault(word, len(self.words))
 

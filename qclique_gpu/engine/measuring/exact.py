@@ -28,7 +28,12 @@ _MOST_TABULATED = 16
 
 
 class Success(kinds.SampleMeasurement, kinds.StateMeasurement):
-    """The chance that every postselection succeeds. Beside it, a circuit that cannot gives None for the rest."""
+    """The chance that every postselection succeeds. Beside it, a circuit that cannot gives 0 for the rest."""
+
+    numeric_type = float
+
+    def shape(self, shots: Any = None, num_device_wires: int = 0) -> tuple[int, ...]:
+        return ()
 
     def process_samples(self, *samples: Any, **options: Any) -> Any:
         raise qp.exceptions.DeviceError("only qclique.gpu reports the chance of a postselection")
@@ -139,7 +144,9 @@ def observe(state: State, observable: Any, power: int) -> complex:
 
 
 def observable_matrix(observable: Any) -> Any:
-    if observable.has_sparse_matrix:
+    if type(observable) is qp.SparseHamiltonian:
+        return observable.data[0]
+    if observable.has_sparse_matrix and type(observable) is not qp.Hermitian:
         return observable.sparse_matrix()
     require_matrix(observable)
     return np.asarray(qp.matrix(observable))

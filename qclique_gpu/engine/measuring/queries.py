@@ -30,6 +30,11 @@ class Query:
         """Items that must be in one part."""
         return [[item] for item in self.items if type(item) is Parity]
 
+    @property
+    def coherent(self) -> Iterable[Item]:
+        """The wires on which a Z measurement would change the answer."""
+        return self.items
+
     def of_branch(self, branch: Branch) -> Any:
         raise NotImplementedError
 
@@ -45,6 +50,10 @@ class Word(Query):
     """The expectation of a Pauli word."""
 
     letters: Letters
+
+    @property
+    def coherent(self) -> Iterable[Item]:
+        return (wire for wire, letter in self.letters if letter != "Z")
 
     def restricted(self, items: list[Item]) -> Query:
         own = set(items)
@@ -64,6 +73,10 @@ class Square(Query):
 
     terms: Terms
 
+    @property
+    def coherent(self) -> Iterable[Item]:
+        return (wire for word in self.terms.words for wire, letter in word if letter != "Z")
+
     def of_branch(self, branch: Branch) -> Any:
         return readout.mean_square(branch.state, self.terms)
 
@@ -80,6 +93,10 @@ class Marginal(Query):
     @property
     def ties(self) -> Sequence[Sequence[Item]]:
         return [*super().ties, *(gate.wires for gate in self.turns)]
+
+    @property
+    def coherent(self) -> Iterable[Item]:
+        return (wire for gate in self.turns for wire in gate.wires)
 
     def of_branch(self, branch: Branch) -> Any:
         if self.items and type(self.items[0]) is Parity:

@@ -10,7 +10,7 @@ from pennylane.ops.op_math import SProd, Sum
 
 from qclique_gpu.engine.measuring.bases import Samples, Setting
 from qclique_gpu.engine.measuring.exact import measured_bits, require_table, turns_of
-from qclique_gpu.engine.program.conditions import Parity, Values
+from qclique_gpu.engine.program.conditions import Parity, Value, Values
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.internals import has_given_eigenvalues, sample_dtype
 from qclique_kernels.arrays import HostArray
@@ -101,18 +101,27 @@ class Sampler:
         return [self.parities.setdefault(parity, len(self.parities)) for parity in parities]
 
     def _plan_measured_bits(self, measurement: Any) -> Reader:
-        if isinstance(measurement.mv, list) or isinstance(measurement, kinds.ProbabilityMP):
-            # As if each bit had a wire of its own.
-            rows = self._rows(map(self._values.bit, measured_bits(measurement)))
-            options = {"all_outcomes": measurement.all_outcomes} if isinstance(measurement, kinds.CountsMP) else {}
-            plain = type(measurement)(wires=qp.wires.Wires(range(len(rows))), **options)
-            return lambda samples, shots: _of_bits(plain, samples.parities[rows][:, shots], range(len(rows)))
-        value = self._values.read(measurement.mv)
-        rows = self._rows(value.parities)
+        listed, of_chances = isinstance(measurement.mv, list), isinstance(measurement, kinds.ProbabilityMP)
+        if of_chances:
+            values = [Value([self._values.bit(each)], []) for each in measured_bits(measurement)]
+        else:
+            values = list(map(self._values.read, measurement.mv if listed else [measurement.mv]))
+        rows = [self._rows(value.parities) for value in values]
 
         def read(samples: Samples, shots: Any) -> Any:
-            values = value.over([samples.parities[row, shots] for row in rows], len(samples.valid[shots]))
-            return _SUMMARIES[type(measurement)](measurement, values)
+            count = len(samples.valid[shots])
+            columns = [
+                value.over([samples.parities[row, shots] for row in own], count)
+                for value, own in zip(values, rows, strict=True)
+            ]
+            if not (listed or of_chances):
+                return _SUMMARIES[type(measurement)](measurement, columns[0])
+            # As if each value had a wire of its own.
+            table, wires = np.stack(columns, axis=1) + 0, qp.wires.Wires(range(len(columns)))
+            if type(measurement) is kinds.SampleMP:
+                return _SUMMARIES[kinds.SampleMP](measurement, table)
+            options = {"all_outcomes": measurement.all_outcomes} if isinstance(measurement, kinds.CountsMP) else {}
+            return type(measurement)(wires=wires, **options).process_samples(table, wires)
 
         return read
 

@@ -4,7 +4,7 @@ A branch need remember only those parities, and Stim can apply a Pauli gate unde
 operators that built it, and never from samples, so nothing that merely looks like one is taken for one.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
@@ -83,13 +83,16 @@ def _renumbered(codes: HostArray, bound: int) -> tuple[list[int], HostArray]:
 class Values:
     """Numbers a circuit's measurements, and reads PennyLane's values in their terms."""
 
-    def __init__(self) -> None:
+    def __init__(self, numbered: Iterable[tuple[Any, int]] = ()) -> None:
         self._count, self._numbers = 0, Outcomes()
         #: By id. Holding each value keeps its id from being reused.
         self._known: dict[int, tuple[Any, _Switch | _Formula]] = {}
+        for measurement, number in numbered:
+            self._numbers.record(measurement, number)
 
-    def number(self, measurement: Any) -> int:
-        if self._numbers.record(measurement, self._count):
+    def number(self, measurement: Any = None) -> int:
+        """The next number, for this measurement or for one that nothing can read."""
+        if measurement is not None and self._numbers.record(measurement, self._count):
             self._known.clear()
         self._count += 1
         return self._count - 1

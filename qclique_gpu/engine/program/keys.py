@@ -1,7 +1,7 @@
 """Keys that are equal only for operations that differ in nothing but their parameters.
 
 PennyLane's own hashes round numbers and can collide, so these spell out all that an operation holds. What cannot be
-spelt out has no key: a measurement, a function, a user's own class, or a template that draws its gates at random.
+spelt out has no key: a condition, a function, a user's own class, or a template that draws its gates at random.
 """
 
 from collections.abc import Hashable, Iterable
@@ -14,7 +14,7 @@ from pennylane.operation import Operator
 from pennylane.ops.op_math import Adjoint, CompositeOp, Controlled, Pow, SProd
 from pennylane.wires import Wires
 
-from qclique_gpu.engine.program.tensors import plain
+from qclique_gpu.engine.program.tensors import is_abstract, plain
 from qclique_gpu.quantum.internals import controlled_parts, state_of
 from qclique_gpu.quantum.routes import AlongTree
 from qclique_gpu.quantum.search import Demultiplex, DistributedSearch
@@ -50,6 +50,8 @@ def key_of(operations: Iterable[Operator]) -> tuple[Hashable, ...] | None:
                 keys.append((kind, op.wires.labels, *op.hyperparameters.values()))
             elif kind in _SIMPLE:
                 keys.append((kind, op.wires.labels))
+            elif kind is qp.ops.MidMeasure:
+                keys.append((kind, op.wires.labels, op.reset, op.postselect))
             else:
                 keys.append(speller.shape(op))
     except _NoKey:
@@ -74,7 +76,7 @@ class _Speller:
             return kind, op.wires.labels
         if kind is Send:
             return kind, op.wires.labels, *op.hyperparameters.values()
-        if not is_known(kind):
+        if not is_known(kind) or (kind is qp.RandomLayers and op.hyperparameters["seed"] is None):
             raise _NoKey
         if isinstance(op, CompositeOp):
             return kind, *map(self.shape, op.operands)
@@ -99,7 +101,7 @@ class _Speller:
             if id(value) not in self._spelt:
                 self._spelt[id(value)] = self.shape(value), *map(self.value, value.data)
             return self._spelt[id(value)]
-        if not hasattr(value, "shape") or qp.math.is_abstract(value) or (spelt := spelt_array(plain(value))) is None:
+        if not hasattr(value, "shape") or is_abstract(value) or (spelt := spelt_array(plain(value))) is None:
             raise _NoKey
         return spelt
 

@@ -1,16 +1,42 @@
 """Operations' parameters, whichever framework holds them, and the members of a broadcast batch."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qp
 from autograd.tracer import getval
 from pennylane.operation import Operator
-from pennylane.ops.functions import bind_new_parameters
-from pennylane.ops.op_math import ChangeOpBasis, CompositeOp, Evolution, Exp, SProd, SymbolicOp
+from pennylane.ops.op_math import CompositeOp, Evolution, Exp, SProd, SymbolicOp
 
 NUMBERS = frozenset({float, int, np.float64, np.float32, np.int64})
+
+
+class Form(NamedTuple):
+    """What tracing needs to know of a parameter."""
+
+    #: That of one member's value.
+    shape: tuple[int, ...] = ()
+    broadcast: bool = False
+    real: bool = True
+    sparse: bool = False
+
+
+_SCALAR = Form()
+
+
+def form_of(value: Any) -> Form:
+    """As if it were not broadcast."""
+    if type(value) in NUMBERS or type(value := getval(value)) in NUMBERS:
+        return _SCALAR
+    shape, real = tuple(np.shape(value)), not _is_complex(getattr(value, "dtype", type(value)))
+    return Form(shape, False, real, hasattr(value, "tocsc")) if shape or not real else _SCALAR
+
+
+@cache
+def _is_complex(dtype: Hashable) -> bool:
+    return "complex" in str(dtype)
 
 
 def plain(value: Any) -> Any:
@@ -27,6 +53,11 @@ def is_differentiated(value: Any) -> bool:
     return getval(value) is not value or bool(qp.math.requires_grad(value))
 
 
+def is_abstract(value: Any) -> bool:
+    """Whether it is JAX's stand-in for a value."""
+    return hasattr(value, "aval") and bool(qp.math.requires_grad(value))
+
+
 def broadcast_flags(op: Operator) -> list[bool]:
     """For each parameter, whether its first axis runs over a batch. PennyLane cannot tell for operations in others."""
     if isinstance(op, CompositeOp):
@@ -37,17 +68,3 @@ def broadcast_flags(op: Operator) -> list[bool]:
     if not op.data or op.batch_size is None:
         return [False] * len(op.data)
     return [np.ndim(value) > least for value, least in zip(op.data, op.ndim_params, strict=True)]
-
-
-def with_values(op: Operator, values: Sequence[Any]) -> Operator:
-    """The operation itself if it has these parameters, and else a copy that has."""
-    same = all(new is old for new, old in zip(values, op.data, strict=True))
-    return op if same else bind_new_parameters(op, values)
-
-
-@bind_new_parameters.register(ChangeOpBasis)
-def _rebound_change_of_basis(op: ChangeOpBasis, values: Sequence[Any]) -> Operator:
-    """PennyLane's own rule makes the first step and the last change places."""
-    remaining = iter(values)
-    steps = [with_values(step, [next(remaining) for _ in step.data]) for step in op.operands]
-    return ChangeOpBasis(*reversed(steps))

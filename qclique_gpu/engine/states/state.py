@@ -216,7 +216,7 @@ class State:
             entries = vector.reshape(1, -1).tocoo()
             entries.sum_duplicates()
             self._adopt(SparseFactor.of_entries(wires[::-1], entries.col, entries.data, self.hardware))
-        elif joining.prefers_dense(len(wires), int(np.count_nonzero(vector)), routing=False):
+        elif joining.prefers_dense(len(wires), int(np.count_nonzero(abs(vector) > FLOOR)), routing=False):
             amplitudes = vector.astype(self.hardware.dtype(len(wires)))
             self._adopt(DenseFactor.of_amplitudes(wires, amplitudes, self.hardware))
         else:

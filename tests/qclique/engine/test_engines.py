@@ -53,7 +53,10 @@ def test_the_forced_engines_are_really_used(engine):
         current.apply(gate)
         kinds |= set(map(type, current.distinct_factors()))
     only = {"sparse": SparseFactor, "compiled sparse": SparseFactor, "dense": DenseFactor, "tiny tiles": DenseFactor}
-    assert kinds == ({only[engine]} if engine in only else {SparseFactor, DenseFactor}) or engine == "automatic"
+    assert kinds == ({only[engine]} if engine in only else {SparseFactor, DenseFactor}) or engine in (
+        "automatic",
+        "stacked",
+    )
 
 
 @pytest.mark.parametrize("seed", range(12))

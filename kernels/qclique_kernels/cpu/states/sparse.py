@@ -10,12 +10,13 @@ from qclique_kernels.bits import offsets_of, pattern_of
 from qclique_kernels.cpu.states import rows
 from qclique_kernels.cpu.threads import kernel, spread
 from qclique_kernels.gates import MATRIX, Gate
+from qclique_kernels.patience import PATIENCE
 from qclique_kernels.sparse import SIGN, SparseVector, words_of
 
 #: Fewer rows than this are grouped by NumPy.
 FEWEST_COMPILED = 2**12
-#: Work goes through NumPy until this process has spent about 0.05 s there, counted in flips of a row.
-PATIENCE = 2**24
+#: What NumPy takes to flip a row.
+_SECONDS_A_FLIP = 2e-9
 #: A NumPy call's fixed cost in rows, and what grouping costs in flips.
 _CALL, _GROUPING = 2048, 64
 _WIDEST_COMPILED = 5
@@ -96,12 +97,8 @@ def _scale(amplitudes: HostArray, column: HostArray, phase: complex) -> None:
 
 
 class CpuSparseVector(SparseVector):
-    #: What this process has spent so far.
-    spent = 0
-
     def _worth_compiling(self, flips: int) -> bool:
-        CpuSparseVector.spent += flips * (len(self) + _CALL)
-        return CpuSparseVector.spent >= PATIENCE
+        return PATIENCE.runs_out("rows", flips * (len(self) + _CALL) * _SECONDS_A_FLIP)
 
     def run(self, table: HostArray, lines: int) -> None:
         if not self._worth_compiling(lines) or lines < 3:

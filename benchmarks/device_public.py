@@ -1,0 +1,105 @@
+"""Public circuits, from QASMBench and Feynman, beside qblaze. QCLIQUE_CIRCUITS names the folder that has them."""
+
+import ast
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+import pennylane as qp
+
+from harness import GRAPHS, optional, race, verdict
+
+CIRCUITS = Path(os.environ.get("QCLIQUE_CIRCUITS", GRAPHS.parent / "circuits"))
+GATES = {
+    "h": qp.H,
+    "x": qp.X,
+    "z": qp.Z,
+    "s": qp.S,
+    "t": qp.T,
+    "sx": qp.SX,
+    "rz": qp.RZ,
+    "ry": qp.RY,
+    "rx": qp.RX,
+    "cx": qp.CNOT,
+    "cz": qp.CZ,
+    "ccx": qp.Toffoli,
+    "sdg": lambda wires: qp.adjoint(qp.S(wires)),
+    "tdg": lambda wires: qp.adjoint(qp.T(wires)),
+    "measure": lambda wires: qp.measure(wires),
+}
+
+
+def _angle(node):
+    """Of an expression in numbers and pi."""
+    match node:
+        case ast.Constant(value):
+            return float(value)
+        case ast.Name("pi"):
+            return np.pi
+        case ast.UnaryOp(ast.USub(), operand):
+            return -_angle(operand)
+        case ast.BinOp(left, ast.Mult() | ast.Div() as operator, right):
+            return _angle(left) * _angle(right) ** (1 if type(operator) is ast.Mult else -1)
+    raise ValueError(f"cannot read the angle {ast.unparse(node)}")
+
+
+def read(path):
+    """The gates of an OpenQASM 2 file that defines none of its own, as (name, parameters, wires), and its width."""
+    starts, width, gates = {}, 0, []
+    for name, angle, operands in re.findall(r"^(\w+)(?:\((.*)\))? +([^;]*);", path.read_text(), re.MULTILINE):
+        places = re.findall(r"(\w+)\[(\d+)\]", operands.split("->")[0])
+        if name == "qreg":
+            starts[places[0][0]], width = width, width + int(places[0][1])
+        elif name not in ("OPENQASM", "include", "creg", "barrier"):
+            parameters = [_angle(ast.parse(angle, mode="eval").body)] if angle else []
+            gates.append((name, parameters, [starts[register] + int(index) for register, index in places]))
+    return gates, width
+
+
+def _for_qblaze(qblaze, gates, asked):
+    calls = [(name, *wires, *parameters) for name, parameters, wires in gates if name != "measure"]
+    calls = [("rx", *call[1:], np.pi / 2) if call[0] == "sx" else call for call in calls]
+    calls = [("mcphase", [(wire, True) for wire in call[1:]], np.pi) if call[0] == "cz" else call for call in calls]
+
+    def run():
+        simulator = qblaze.Simulator()
+        for name, *arguments in calls:
+            getattr(simulator, name)(*arguments)
+        return [simulator.qubit_probs(wire) for wire in asked]
+
+    return run
+
+
+def against_qblaze():
+    if not (qblaze := optional("qblaze", "public circuits")):
+        return
+    if not (paths := sorted(CIRCUITS.glob("*.qasm"))):
+        print(f"public circuits: skipped, since {CIRCUITS} has none; set QCLIQUE_CIRCUITS")
+    for path in paths:
+        gates, width = read(path)
+        if all(name != "measure" for name, _, _ in gates):  # Feynman's are arithmetic, and need an input
+            gates[:0] = [("h", [], [wire]) for wire in range(8)]
+        compare(qblaze, path.stem, gates, width)
+        if path.stem.startswith("gf2"):
+            compare(qblaze, f"{path.stem}, both factors", [("h", [], [16 + wire]) for wire in range(8)] + gates, width)
+
+
+def compare(qblaze, name, gates, width):
+    asked = [0, width // 3, 2 * width // 3 + 1, width - 1]
+
+    def circuit():
+        for gate, parameters, wires in gates:
+            GATES[gate](*parameters, wires=wires)
+        return [qp.probs(wire) for wire in asked]
+
+    qnode = qp.QNode(circuit, qp.device("qclique.gpu", wires=width))
+    build = qp.workflow.construct_tape(qnode)
+    (whole, building, peer), (ours, _, theirs) = race(qnode, build, _for_qblaze(qblaze, gates, asked), repeats=25)
+    assert np.allclose(ours, theirs, atol=1e-9), name
+    share = whole / (building + 2 * peer)
+    print(
+        f"{name}: a whole call {whole:.4g} s, building its tape {building:.4g} s, qblaze {peer:.4g} s: "
+        f"{share:.2f}× the tape's time and twice qblaze's (goal: at most 1×, {verdict(share <= 1)})",
+        flush=True,
+    )

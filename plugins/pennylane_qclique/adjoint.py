@@ -1,0 +1,104 @@
+"""Where the adjoint method applies."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pennylane as qp
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+
+from pennylane_qclique.observables import is_trained
+from pennylane_qclique.shift_rules import generator_steps, has_generator
+from pennylane_qclique.tapes import Tape
+from pennylane_qclique.transforms import ready_to_decompose
+from qclique_gpu.engine.gradients import adjoint
+from qclique_gpu.engine.gradients.adjoint import Wanted
+from qclique_gpu.engine.measuring.batches import Task
+from qclique_gpu.engine.measuring.readings import can_read
+from qclique_gpu.engine.program.circuit import Circuit
+from qclique_gpu.engine.program.tensors import is_differentiated
+from qclique_gpu.engine.simulate import WIDEST_ALWAYS_DENSE
+from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.quantum.rebinding import with_values
+
+_NOT_GATES = {
+    qp.ops.MidMeasure: "mid-circuit measurements",
+    qp.Projector: "postselection",
+    qp.operation.Channel: "noise",
+    qp.ops.Conditional: "conditions",
+}
+#: A shifted circuit's gate costs as much as sweeping this many amplitudes, and a sparse row as much as this many.
+_AMPLITUDES_A_GATE, _AMPLITUDES_A_ROW = 15_000, 2
+#: So many passes over a narrow state take no longer than PennyLane takes to shift one parameter.
+_PASSES_FREE = 64
+
+
+def plain_obstacle(tape: QuantumScript, network: Nodes | None) -> str | None:
+    """Why the adjoint method does not apply, as far as can be seen without lowering anything."""
+    if tape.shots:
+        return "shots"
+    if network and network.is_noisy:
+        return "noise"
+    for kind in set(map(type, tape.operations)):
+        if name := next((name for base, name in _NOT_GATES.items() if base in kind.__mro__), None):
+            return name
+    unread = (each for each in tape.measurements if not can_read(each))
+    return next((f"the measurement {type(each).__name__.removesuffix('MP')}" for each in unread), None)
+
+
+def opened(tape: Tape, wanted: Wanted, network: Nodes | None) -> Tape:
+    """With each operation decomposed that has a wanted parameter, and cannot be traced whole. Or else the same tape."""
+    circuit = tape.engine_circuit
+    if not (untraced := set(wanted) - circuit.trace.differentiable):
+        return tape
+    stuck = [tape.operations[place] for place, numbers in circuit.owners.items() if not untraced.isdisjoint(numbers)]
+    steps = {id(op): list(_traceable_steps(op)) for op in stuck}
+    if all(len(steps[id(op)]) == 1 and steps[id(op)][0] is op for op in stuck):
+        return tape
+    return Tape.of(ready_to_decompose(tape, network, lambda op: steps.get(id(op), [op])))
+
+
+def _traceable_steps(op: Operator) -> Iterator[Operator]:
+    """A gate exp(ixG) that cannot be traced becomes itself at x's value, and then a turn through x − x."""
+    for step in generator_steps(op):
+        if not (has_generator(step) and is_differentiated(step.data[0])) or Circuit([step]).trace.differentiable:
+            yield step
+            continue
+        generator, fixed = step.generator(), qp.math.detach(step.data[0])
+        yield with_values(step, [fixed])
+        words = generator.pauli_rep or {}
+        parts = [np.real(weight) * word.operation(wire_order=step.wires) for word, weight in words.items()]
+        parts = parts or [generator]
+        # There and back, which keeps the second derivative right too.
+        yield from (qp.evolve(part, (fixed - step.data[0]) / 2) for part in (*parts, *reversed(parts)))
+
+
+def obstacle(tape: Tape, wanted: Wanted, network: Nodes | None) -> str | None:
+    """Why the adjoint method cannot give the derivatives in these parameters."""
+    if found := plain_obstacle(tape, network):
+        return found
+    if trained := next((each.obs for each in tape.measurements if is_trained(each.obs)), None):
+        return f"the trained observable {trained.name}"
+    circuit = tape.engine_circuit
+    if not wanted:
+        return None
+    if untraced := set(wanted) - circuit.trace.differentiable:
+        return next(tape.operations[place].name for place, own in circuit.owners.items() if untraced & set(own))
+    if circuit.is_abstract:  # the entries will be checked once they are known
+        return None
+    circuit = circuit if circuit.recipe else Circuit(circuit.member(0))
+    return None if circuit.recipe and circuit.recipe.is_unitary(circuit.inputs) else "operations that are not unitary"
+
+
+def is_worthwhile(task: Task, wanted: Wanted, passes: int, hardware: Hardware) -> bool:
+    """Whether so many backward passes fit, and are quicker than shifted circuits."""
+    circuit, width = task.circuit, len(task.used)
+    entries = sum(adjoint.entries(circuit, wanted))
+    if width <= WIDEST_ALWAYS_DENSE:
+        return passes <= max(_PASSES_FREE, entries)
+    if not adjoint.has_room(width, hardware):
+        return False
+    recipe = None if circuit.is_abstract and circuit.trace.opaque else circuit.recipe
+    rows = 1 << (recipe.largest_factor if recipe else width)
+    return passes << width <= entries * (_AMPLITUDES_A_GATE + _AMPLITUDES_A_ROW * rows)

@@ -1,0 +1,86 @@
+"""Measurements at the end of a circuit need no branches: unread ones are dropped, and read ones read from their wires."""
+
+from collections.abc import Container, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from qclique_gpu.engine.dispatch import shares
+from qclique_gpu.engine.measuring.bases import Samples, Setting
+from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
+from qclique_gpu.engine.measuring.queries import Marginal, Query, Statistic, finished, queries_of
+from qclique_gpu.engine.program.conditions import Parity
+from qclique_gpu.engine.program.steps import Conditioned, Item, Measure, Step
+from qclique_kernels.gates import Wire
+
+#: A state on this many wires is cheap. In a wider circuit, a measurement may be what keeps the state small.
+_WIDEST_CHEAP = 20
+
+
+def _final(job: Exact | Sampled, coherent: Container[Wire]) -> dict[int, Wire]:
+    """By number, the wires of the measurements that nothing follows or feels. `coherent` wires are read off the Z axis."""
+    final: dict[int, Wire] = {}
+    left = sum(map({Measure}.__contains__, map(type, job.steps)))
+    later: set[Wire] = set()
+    heard: set[int] = set()
+    read = set(job.kept) if left else ()
+    for step in reversed(job.steps):
+        if not left or (job.width > _WIDEST_CHEAP and type(step) is not Conditioned and step.wires[1:]):
+            break
+        if type(step) is Conditioned:
+            heard.update(*step.condition.parities)
+        elif type(step) is Measure:
+            felt = step.wire in later or step.wire in coherent or (step.reset and step.wire in read)
+            if not felt and step.postselect is None and step.number not in heard:
+                final[step.number] = step.wire
+            left -= 1
+        later.update(step.wires)
+    return final
+
+
+def _without(steps: Sequence[Step], numbers: Container[int]) -> list[Step]:
+    return [step for step in steps if type(step) is not Measure or step.number not in numbers]
+
+
+def _numbers(items: Sequence[Item]) -> set[int]:
+    return {number for item in items if type(item) is Parity for number in item}
+
+
+def answer(job: Exact) -> Answers:
+    if Measure not in map(type, job.steps):
+        return shares.answer(job)
+    final = _final(job, {wire for query in job.queries for wire in query.coherent})
+    of_bits = [(query, numbers) for query in job.queries if (numbers := _numbers(query.items))]
+    if not all(type(query) is Marginal and own <= final.keys() and len(own) <= _WIDEST_CHEAP for query, own in of_bits):
+        return shares.answer(job._replace(steps=_without(job.steps, final.keys() - _numbers(job.kept))))
+    statistics = [_from_wires(query, final) for query in job.queries]
+    success, answers = shares.answer(job._replace(steps=_without(job.steps, final), queries=queries_of(statistics)))
+    return success, finished(statistics, answers) if success else []
+
+
+def _from_wires(query: Query, final: dict[int, Wire]) -> Statistic:
+    if not (numbers := sorted(_numbers(query.items))):
+        return Statistic([query])
+    outcomes = np.zeros(1, np.intp)
+    for number in reversed(numbers):
+        fed = sum(1 << place for place, parity in enumerate(reversed(query.items)) if number in parity)
+        outcomes = np.concatenate([outcomes, outcomes ^ fed])
+    marginal = Marginal([final[number] for number in numbers])
+    return Statistic([marginal], lambda chances: np.bincount(outcomes, chances, 2 ** len(query.items)))
+
+
+def sample(job: Sampled) -> Samples:
+    if Measure not in map(type, job.steps):
+        return shares.sample(job)
+    final = _final(job, {wire for setting in job.settings for wire in setting.coherent})
+    (first, *others), read = job.settings or [Setting()], _numbers(job.parities)
+    # The bits must agree with every setting's shots, which only one setting can promise.
+    if others or first.recipes is not None or read.isdisjoint(final):
+        return shares.sample(job._replace(steps=_without(job.steps, final.keys() - read)))
+    setting = replace(first, bases=dict(first.bases), words=dict(first.words), joint=True)
+    setting.bases.update((final[number], "Z") for number in sorted(read & final.keys()))
+    rows = [setting.row(tuple(final[number] for number in sorted(each & final.keys()))) for each in job.parities]
+    rests: dict[Parity, int] = {}
+    places = [rests.setdefault(Parity(each - final.keys()), len(rests)) for each in job.parities]
+    drawn = shares.sample(job._replace(steps=_without(job.steps, final), settings=[setting], parities=list(rests)))
+    return drawn._replace(parities=drawn.parities[places] ^ drawn.words[0][rows])

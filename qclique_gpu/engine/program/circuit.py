@@ -1,0 +1,154 @@
+"""A circuit as it was written, as its shape and its parameters. Lowering goes through here, to be done only once."""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property, partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from pennylane.operation import Operator
+
+from qclique_gpu.engine.program.keys import MOST_NUMBERS, spelt_array
+from qclique_gpu.engine.program.lowering import Program
+from qclique_gpu.engine.program.recipe import Inputs, Recipe
+from qclique_gpu.engine.program.shapes import Shape, shape_of
+from qclique_gpu.engine.program.tensors import NUMBERS, Form, broadcast_flags, form_of, is_abstract, plain
+from qclique_gpu.engine.program.tracing import Trace, traced
+from qclique_gpu.limits import collector_paused
+from qclique_gpu.quantum.locality import wires_of
+from qclique_gpu.quantum.rebinding import with_values
+from qclique_kernels.gates import Wire
+
+#: Where a factor may reach 2**this many amplitudes, gates that fuse at their own values save more than lowering costs.
+_NARROWEST_LOWERED_AGAIN = 16
+
+
+class Circuit:
+    """Parameters are numbered as PennyLane numbers them, and may be any framework's. `data` overrides them."""
+
+    def __init__(self, operations: Sequence[Operator], shape: Shape | None = None, data: Any = None) -> None:
+        self.operations, self.shape = operations, shape or shape_of(operations)
+        #: For each operation that has parameters, its place and their numbers.
+        self.owners: dict[int, range] = self.shape.kept("owners", None, self._owners)
+        self.data: list[Any] = data or [value for place in self.owners for value in operations[place].data]
+
+    def _owners(self) -> dict[int, range]:
+        owners, first = {}, 0
+        for place, op in enumerate(self.operations):
+            if count := len(op.data):
+                owners[place], first = range(first, first + count), first + count
+        return owners
+
+    def at(self, values: dict[int, Any]) -> "Circuit":
+        """The same circuit, with other values of the same forms for some parameters."""
+        twin = Circuit(self.operations, self.shape, [values.get(number, old) for number, old in enumerate(self.data)])
+        twin.forms = self.forms
+        return twin
+
+    @property
+    def wires(self) -> tuple[Wire, ...]:
+        """In order of first use."""
+        used = chain.from_iterable(map(wires_of, self.operations))
+        return self.shape.kept("wires", None, lambda: tuple(dict.fromkeys(used)))
+
+    @property
+    def is_abstract(self) -> bool:
+        return any(map(is_abstract, self.data))
+
+    @cached_property
+    def values(self) -> list[Any]:
+        return list(map(plain, self.data))
+
+    @cached_property
+    def forms(self) -> tuple[Form, ...]:
+        forms = list(map(form_of, self.data))
+        for place, numbers in self.owners.items() if any(form.shape for form in forms) else ():
+            if any(forms[number].shape for number in numbers):
+                for number, flag in zip(numbers, broadcast_flags(self.operations[place]), strict=True):
+                    forms[number] = forms[number]._replace(shape=forms[number].shape[flag:], broadcast=flag)
+        return tuple(forms)
+
+    @cached_property
+    def batch_size(self) -> int | None:
+        sizes = {np.shape(value)[0] for value, form in zip(self.data, self.forms, strict=True) if form.broadcast}
+        if len(sizes) > 1:
+            raise ValueError(f"the batch sizes of the circuit's operations do not match: {sorted(sizes)}")
+        if 0 in sizes:
+            raise ValueError("the circuit's batch of parameters is empty")
+        return sizes.pop() if sizes else None
+
+    def _operations(self, places: Any, value_of: Callable[[int], Any]) -> list[Operator]:
+        operations = list(self.operations)
+        for place in places:
+            operations[place] = with_values(operations[place], list(map(value_of, self.owners[place])))
+        return operations
+
+    def rebound(self) -> list[Operator]:
+        """The operations, with the parameters in `data`."""
+        return self._operations(self.owners, self.data.__getitem__)
+
+    def member(self, member: int, values: Sequence[Any] | None = None) -> list[Operator]:
+        """One member's operations, with plain parameters unless others are given."""
+        values = self.values if values is None else values
+        return self._operations(self.owners, lambda n: values[n][member] if self.forms[n].broadcast else values[n])
+
+    def _version(self, numbers: Sequence[int]) -> Hashable:
+        """Equal only where these parameters are. None if they are too large to be kept."""
+        values = [plain(self.data[number]) for number in numbers]
+        if {*map(type, values)} <= NUMBERS:
+            return tuple(map(float, values))
+        spelt = tuple(map(spelt_array, values)) if sum(map(np.size, values)) <= MOST_NUMBERS else (None,)
+        return None if None in spelt else spelt
+
+    @property
+    def is_reused(self) -> bool:
+        """Whether what is worked out for all values of the parameters may serve more than once."""
+        return self.shape.is_cached or self.batch_size is not None
+
+    def program(self, member: int = 0) -> Program:
+        version = self._version(range(len(self.data))) if self.shape.is_cached and not self.batch_size else None
+        lowered = partial(self._lowered, member)
+        made = lowered() if version is None else self.shape.kept("program", version, lowered, lambda made: made.steps)
+        return made.renewed(self.operations)
+
+    def _lowered(self, member: int) -> Program:
+        recipe = self.recipe if self.data and self.is_reused and self.trace.variables else None
+        with collector_paused():
+            if recipe and not recipe.program.snapshots and recipe.largest_factor < _NARROWEST_LOWERED_AGAIN:
+                return recipe.filled(self.inputs.part(slice(member, member + 1)))
+            return Program(self.member(member))
+
+    @cached_property
+    def trace(self) -> Trace:
+        def made() -> Trace:
+            with collector_paused():
+                return traced(self.operations, self.owners, self.forms)
+
+        return self.shape.kept("trace", self.forms, made, lambda trace: chain.from_iterable(trace.pieces.values()))
+
+    @cached_property
+    def recipe(self) -> Recipe | None:
+        """None if the members of a batch differ in an opaque operation."""
+        if any(self.forms[number].broadcast for number in self.trace.opaque):
+            return None
+        if (version := self._version(self.trace.opaque)) is None:
+            return self._assembled()
+        return self.shape.kept("recipe", (self.forms, version), self._assembled, lambda made: made.steps)
+
+    def _assembled(self) -> Recipe:
+        values = {number: plain(self.data[number]) for number in self.trace.opaque}
+        operations = self._operations(self.owners.keys() - self.trace.pieces.keys(), values.__getitem__)
+        with collector_paused():
+            return Recipe(Program(operations, self.trace.pieces), self.trace.variables)
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        trace, count, values = self.trace, self.batch_size or 1, self.values
+        reals = np.empty((count, trace.variables))
+        if not any(form.shape or form.broadcast for form in self.forms):
+            reals[0] = [values[number] for number in trace.angles]
+        else:
+            for number, span in trace.angles.items():
+                reals[:, span] = np.reshape(values[number], (-1, span.stop - span.start))
+        shapes = {number: (count, *self.forms[number].shape) for number in trace.arrays}
+        return Inputs(reals, {number: np.broadcast_to(values[number], shapes[number]) for number in shapes})

@@ -1,0 +1,129 @@
+"""Stand-ins for a circuit's real parameters, so that one decomposition serves all their values."""
+
+from collections.abc import Sequence
+from functools import reduce
+from numbers import Integral, Number
+from typing import Any
+
+import autoray
+import numpy as np
+
+from qclique_kernels.arrays import HostArray
+
+#: The numbers of the variables in a product, in order.
+Monomial = tuple[int, ...]
+
+
+class Polynomial:
+    """It can be added and multiplied, but not compared or converted. So no branch can depend on its value."""
+
+    shape, ndim = (), 0
+
+    def __init__(self, terms: dict[Monomial, Any]) -> None:
+        self.terms = terms
+
+    def __add__(self, other: Any) -> "Polynomial":
+        if (addend := _as_polynomial(other)) is None:
+            return NotImplemented
+        return Polynomial(self.terms | {key: self.terms.get(key, 0) + value for key, value in addend.terms.items()})
+
+    def __mul__(self, other: Any) -> "Polynomial":
+        if (factor := _as_polynomial(other)) is None:
+            return NotImplemented
+        product: dict[Monomial, Any] = {}
+        for mine, a in self.terms.items():
+            for theirs, b in factor.terms.items():
+                key = tuple(sorted(mine + theirs))
+                product[key] = product.get(key, 0) + a * b
+        return Polynomial(product)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Polynomial":
+        return self * -1
+
+    def __sub__(self, other: Any) -> "Polynomial":
+        return self.__add__(-other)
+
+    def __rsub__(self, other: Any) -> "Polynomial":
+        return (-self).__add__(other)
+
+    def __truediv__(self, other: Any) -> "Polynomial":
+        return self.__mul__(1 / other)
+
+    def __pow__(self, power: Any) -> "Polynomial":
+        if not isinstance(power, Integral) or power < 1:
+            return NotImplemented
+        return reduce(Polynomial.__mul__, [self] * int(power))
+
+    @property
+    def real(self) -> "Polynomial":
+        return Polynomial({key: value.real for key, value in self.terms.items()})
+
+    @property
+    def imag(self) -> "Polynomial":
+        return Polynomial({key: value.imag for key, value in self.terms.items()})
+
+    def __bool__(self) -> bool:
+        if any(self.terms.values()):
+            raise TypeError("a parameter's value is not known yet")
+        return False
+
+    def __eq__(self, other: object) -> bool:
+        return not self - other
+
+    __hash__ = None  # type: ignore[assignment]
+
+
+autoray.register_backend(Polynomial, "numpy")
+
+
+def _as_polynomial(value: Any) -> Polynomial | None:
+    value = value.item() if isinstance(value, np.ndarray) and not value.ndim else value
+    return value if type(value) is Polynomial else Polynomial({(): value}) if isinstance(value, Number) else None
+
+
+def variables(first: int, shape: tuple[int, ...]) -> Any:
+    """An array of this shape, or a lone one, numbered from `first`."""
+    if not shape:
+        return Polynomial({(first,): 1})
+    array = np.empty(shape, object)
+    array.flat = [Polynomial({(first + place,): 1}) for place in range(array.size)]
+    return array
+
+
+def is_symbolic(value: Any) -> bool:
+    return type(value) is Polynomial or (isinstance(value, np.ndarray) and value.dtype == object)
+
+
+class Polynomials:
+    """Real polynomials in `count` variables, evaluated together on x[member, variable]."""
+
+    def __init__(self, each: Sequence[Polynomial], count: int) -> None:
+        terms = [(place, *term) for place, polynomial in enumerate(each) for term in polynomial.terms.items()]
+        degree = max((len(monomial) for _, monomial, _ in terms), default=0) or 1
+        self._owners = np.array([place for place, _, _ in terms], np.intp)
+        self._starts = np.searchsorted(self._owners, range(len(each)))
+        self._coefficients = np.array([coefficient for _, _, coefficient in terms], float)
+        # One more variable, which is always 1, fills the monomials up.
+        filled = [monomial + (count,) * (degree - len(monomial)) for _, monomial, _ in terms]
+        self._factors = np.array(filled, np.intp).reshape(-1, degree).T
+
+    def _gathered(self, x: HostArray) -> list[HostArray]:
+        extended = np.hstack([x, np.ones((len(x), 1))])
+        return [extended[:, numbers] for numbers in self._factors]
+
+    def at(self, x: HostArray) -> HostArray:
+        return np.add.reduceat(reduce(np.multiply, self._gathered(x), self._coefficients), self._starts, axis=1)
+
+    def depending_on(self, variables: HostArray) -> HostArray:
+        """Whether each polynomial has any of the variables that are marked true."""
+        return np.logical_or.reduceat(np.append(variables, False)[self._factors].any(axis=0), self._starts)
+
+    def pulled_back(self, x: HostArray, slopes: HostArray) -> HostArray:
+        """The chain rule: from slopes[member, polynomial] to slopes[member, variable]."""
+        factors, shares = self._gathered(x), slopes[:, self._owners] * self._coefficients
+        totals = np.zeros((x.shape[1] + 1, len(x)))
+        for place, numbers in enumerate(self._factors):
+            np.add.at(totals, numbers, reduce(np.multiply, factors[:place] + factors[place + 1 :], shares).T)
+        return totals[:-1].T

@@ -1,0 +1,139 @@
+"""A circuit, lowered once for all values of its parameters."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from pennylane.exceptions import DeviceError
+
+from qclique_gpu.engine.program.lowering import Program
+from qclique_gpu.engine.program.polynomials import Polynomials
+from qclique_gpu.engine.program.simplifying import simplified
+from qclique_gpu.engine.program.steps import PAULIS
+from qclique_gpu.engine.program.tracing import Given
+from qclique_gpu.engine.program.turns import Turn
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, PREPARE, REFLECT, Gate, Kind, Wire, matrix_gate
+from qclique_kernels.recipes import WIDEST_MATRIX
+
+
+class Inputs(NamedTuple):
+    """The parameters of some members: reals[member, variable], and arrays[parameter][member, …] for `Given` gates."""
+
+    reals: HostArray
+    arrays: dict[int, HostArray]
+
+    @property
+    def count(self) -> int:  # type: ignore[override]
+        return len(self.reals)
+
+    def part(self, members: slice | HostArray) -> "Inputs":
+        return Inputs(self.reals[members], {index: array[members] for index, array in self.arrays.items()})
+
+    def entries(self, gate: Gate) -> HostArray:
+        return np.asarray(gate.data.read(self.arrays[gate.data.parameter]), np.complex128)
+
+    @staticmethod
+    def joined(each: Sequence["Inputs"]) -> "Inputs":
+        if len(each) == 1:
+            return each[0]
+        arrays = {index: np.concatenate([inputs.arrays[index] for inputs in each]) for index in each[0].arrays}
+        return Inputs(np.concatenate([inputs.reals for inputs in each]), arrays)
+
+
+def is_given(step: Any) -> bool:
+    return type(step) is Gate and type(step.data) is Given
+
+
+class Recipe:
+    """A program's `preparations` and then its `steps`, in which each turn's angle is its number among the `angles`."""
+
+    def __init__(self, program: Program, variables: int) -> None:
+        self.program = program.with_steps([])
+        self.preparations: list[Gate] = []
+        self.steps: list[Any] = []
+        angles = []
+        for step in program.steps:
+            if type(step) is Turn:
+                angles.append(step.angle)
+                self.steps.append(step._replace(angle=len(angles) - 1))
+            else:
+                (self.preparations if type(step) is Gate and step.kind is PREPARE else self.steps).append(step)
+        self.angles, self.turns = Polynomials(angles, variables), len(angles)
+        #: Whether it is gates alone.
+        self.is_plain = {*map(type, self.steps)} <= {Gate, Turn}
+
+    @cached_property
+    def has_table(self) -> bool:
+        mixing = (step for step in self.steps if type(step) is Gate and step.kind is not DIAGONAL)
+        return self.is_plain and all(len(gate.targets) <= WIDEST_MATRIX for gate in mixing)
+
+    def bound(self, member: Inputs) -> Iterator[tuple[Any, list[Any]]]:
+        """Each preparation and each step, with what it is for one member."""
+        angles = self.angles.at(member.reals)[0].tolist()
+        for step in (*self.preparations, *self.steps):
+            if type(step) is Turn:
+                yield step, step.gates(angles[step.angle])
+            else:
+                yield step, [_filled(step, member.entries(step)[0].copy()) if is_given(step) else step]
+
+    def filled(self, member: Inputs) -> Program:
+        return self.program.with_steps(simplified(step for _, steps in self.bound(member) for step in steps))
+
+    @cached_property
+    def _has_unitary_constants(self) -> bool:
+        distinct = {id(step.data): step for step in self.steps if type(step) is Gate and not is_given(step)}
+        return self.is_plain and all(_is_unitary(gate.kind, gate.data) for gate in distinct.values())
+
+    @cached_property
+    def _given(self) -> list[Gate]:
+        return list(filter(is_given, self.steps))
+
+    def is_unitary(self, inputs: Inputs) -> bool:
+        return self._has_unitary_constants and all(_is_unitary(gate.kind, inputs.entries(gate)) for gate in self._given)
+
+    def require_unitary(self, inputs: Inputs) -> None:
+        if not self.is_unitary(inputs):
+            raise DeviceError("the adjoint method needs unitary gates; use diff_method='parameter-shift'")
+
+    @cached_property
+    def largest_factor(self) -> int:
+        """A guess at log₂ of the basis states in the largest factor: a gate that mixes a wire may double them."""
+        groups: dict[Wire, set[Wire]] = {}
+        doublings: Counter[Wire] = Counter()
+        for step in (*self.preparations, *self.steps):
+            if type(step) is Turn:
+                doublings.update(step.flips[:1])
+            elif type(step) is not Gate:
+                doublings.update(step.wires)
+            elif step.kind in (MATRIX, REFLECT, PREPARE):
+                doublings.update(step.targets)
+            if touched := [groups.setdefault(wire, {wire}) for wire in step.wires]:
+                largest = max(touched, key=len)
+                for group in touched:
+                    if group is not largest:
+                        largest |= group
+                        groups.update(dict.fromkeys(group, largest))
+        distinct = {id(group): group for group in groups.values()}.values()
+        return max((min(len(group), sum(doublings[wire] for wire in group)) for group in distinct), default=0)
+
+
+def _filled(gate: Gate, entries: HostArray) -> Gate:
+    if gate.kind is not MATRIX:
+        return gate._replace(data=entries)
+    if np.array_equal(entries, PAULIS["X"]):
+        return Gate(FLIP, gate.targets, gate.controls)
+    return matrix_gate(entries, gate.targets, gate.controls)
+
+
+def _is_unitary(kind: Kind, entries: Any) -> bool:
+    """To about what single precision can hold. The entries may be those of many members."""
+    if kind not in (DIAGONAL, MATRIX):
+        return True
+    if kind is DIAGONAL:
+        return bool(abs(abs(entries) - 1).max() < 1e-6)
+    probe = np.exp(1j * np.arange(entries.shape[-1]) ** 2)[:, None]
+    inverse = entries.conj().swapaxes(-1, -2) if isinstance(entries, np.ndarray) else entries.conj().T
+    return bool(abs(inverse @ (entries @ probe) - probe).max() < 1e-6)

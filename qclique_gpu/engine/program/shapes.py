@@ -1,0 +1,92 @@
+"""What has been worked out for a circuit's *shape*, which is all of it but its parameters' values."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from contextlib import suppress
+from threading import Lock
+from typing import Any, TypeVar
+
+from cachetools import LRUCache
+from pennylane.operation import Operator
+
+from qclique_gpu.engine.program.keys import key_of
+from qclique_gpu.limits import collector_paused
+
+Kept = TypeVar("Kept")
+
+#: The cache holds about this many steps in all, at a few hundred bytes each. No shape counts for less than a 256th.
+MOST_STEPS = 2**19
+
+
+class _Key:
+    """A long circuit's key takes a while to hash, so a sample of it serves. It is still compared in full."""
+
+    def __init__(self, keys: tuple[Hashable, ...]) -> None:
+        self.keys, self._hash = keys, hash((len(keys), keys[:: 1 + len(keys) // 500]))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, _Key) or not (self.keys is other.keys or self.keys == other.keys):
+            return False
+        # The cache asks several times for one look-up.
+        other.keys = self.keys
+        return True
+
+
+class Shape:
+    """It keeps one thing under each name, with the version that it was made for."""
+
+    def __init__(self, key: _Key | None) -> None:
+        self._key = key
+        self._kept: dict[str, tuple[Any, Any, int]] = {}
+
+    @property
+    def is_cached(self) -> bool:
+        return self._key is not None
+
+    @property
+    def weight(self) -> int:
+        steps = len(self._key.keys) if self._key else 0
+        return max(MOST_STEPS // 256, steps + sum(weight for _, _, weight in list(self._kept.values())))
+
+    def kept(
+        self, name: str, version: Any, make: Callable[[], Kept], steps: Callable[[Kept], Iterable[Any]] = lambda _: ()
+    ) -> Kept:
+        """What `make` gave for an equal version, or gives now. `steps` lists what counts towards the cache's bound."""
+        if (entry := self._kept.get(name)) is None or entry[0] != version:
+            made = make()
+            weight = sum(1 + _numbers_in(step) // 16 for step in steps(made)) if self._key else 0
+            entry = self._kept[name] = version, made, weight
+            if weight:
+                _store(self)
+        return entry[1]  # type: ignore[no-any-return]
+
+
+def _numbers_in(step: Any) -> int:
+    return getattr(getattr(step, "data", None), "size", 0)
+
+
+_shapes: LRUCache[_Key, Shape] = LRUCache(MOST_STEPS, lambda shape: shape.weight)
+_lock = Lock()
+
+
+def _store(shape: Shape) -> None:
+    assert shape._key is not None
+    with _lock, suppress(ValueError):  # larger than the whole cache
+        _shapes.pop(shape._key, None)
+        _shapes[shape._key] = shape
+
+
+def shape_of(operations: Sequence[Operator]) -> Shape:
+    """A new one if the circuit has no key, or has not been met lately."""
+    with collector_paused():
+        keys = key_of(operations)
+    if keys is None:
+        return Shape(None)
+    key = _Key(keys)
+    with _lock:
+        shape = _shapes.get(key)
+    if shape is None:
+        _store(shape := Shape(key))
+    return shape

@@ -1,0 +1,154 @@
+"""Lowering an operation while its parameters are still unknown."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import accumulate, pairwise
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+import pennylane as qp
+from pennylane.operation import Operator
+from pennylane.ops.op_math import Adjoint, CompositeOp, Controlled, Pow
+
+from qclique_gpu.engine.program.keys import is_known
+from qclique_gpu.engine.program.lowering import MOST_REPEATS, Controls, lower, own_controls
+from qclique_gpu.engine.program.polynomials import is_symbolic, variables
+from qclique_gpu.engine.program.steps import PAULIS
+from qclique_gpu.engine.program.tensors import Form
+from qclique_gpu.engine.program.turns import Turn, generator_turns
+from qclique_gpu.quantum.locality import wires_of
+from qclique_gpu.quantum.rebinding import with_values
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.gates import DIAGONAL, MATRIX, PREPARE, Gate, Wire
+
+#: An operation with more real numbers than this is not traced.
+_MOST_VARIABLES = 2**16
+_FLIPPED = np.array([PAULIS["I"], PAULIS["X"]])
+
+
+class Given(NamedTuple):
+    """A gate's `data`, where that is read from one of the circuit's parameters as array[member, …]."""
+
+    parameter: int
+    read: Callable[[HostArray], HostArray] = np.asarray
+
+    def conj(self) -> "Given":
+        return Given(self.parameter, lambda array: self.read(array).conj())
+
+    @property
+    def T(self) -> "Given":
+        return Given(self.parameter, lambda array: self.read(array).swapaxes(1, -1))
+
+
+class Trace(NamedTuple):
+    #: The steps of operations with parameters, by their places. The rest are *opaque*, and are lowered for each value.
+    pieces: dict[int, list[Gate | Turn]]
+    #: The places among the variables of the parameters that are angles, and the parameters that are given whole.
+    angles: dict[int, slice]
+    arrays: list[int]
+    variables: int
+    #: The parameters of the opaque operations.
+    opaque: list[int]
+
+    @property
+    def differentiable(self) -> set[int]:
+        first_steps = (steps[0] for steps in self.pieces.values() if steps)
+        return {*self.angles, *(step.data.parameter for step in first_steps if getattr(step, "kind", None) is PREPARE)}
+
+
+def traced(operations: Sequence[Operator], owners: Mapping[int, range], forms: Sequence[Form]) -> Trace:
+    """`owners` has the numbers of the parameters of the operation at each place."""
+    trace, count = Trace({}, {}, [], 0, []), 0
+    touched: set[Wire] = set()
+    for place, op in enumerate(operations):
+        numbers, steps = owners.get(place, range(0)), None
+        own = forms[numbers.start : numbers.stop]
+        if not numbers or any(form.sparse for form in own) or not is_known(type(bare(op))):
+            pass
+        elif isinstance(op, qp.StatePrep) and touched.isdisjoint(op.wires.labels):
+            steps = [Gate(PREPARE, op.wires.labels, {}, Given(numbers[0]))]
+            trace.arrays.extend(numbers)
+        elif isinstance(bare(op), qp.QubitUnitary | qp.DiagonalQubitUnitary | qp.BasisState):
+            steps = list(_traced(op, [Given(numbers[0])], {}))
+            trace.arrays.extend(numbers)
+        elif all(form.real for form in own) and (steps := _with_angles(op, count, own)) is not None:
+            for number, form in zip(numbers, own, strict=True):
+                trace.angles[number] = slice(count, count := count + prod(form.shape))
+        if steps is None:
+            trace.opaque.extend(numbers)
+        else:
+            trace.pieces[place] = steps
+        touched.update(wires_of(op))
+    return trace._replace(variables=count)
+
+
+def bare(op: Operator) -> Operator:
+    """Without its controls and inversions."""
+    return bare(op.base) if isinstance(op, Controlled | Adjoint) else op
+
+
+def _with_angles(op: Operator, first: int, forms: Sequence[Form]) -> list[Gate | Turn] | None:
+    """The steps, in variables numbered from `first`. None if they depend on the parameters in any other way."""
+    starts = list(accumulate((prod(form.shape) for form in forms), initial=first))
+    if starts[-1] - first > _MOST_VARIABLES or starts[-1] == first:
+        return None
+    try:
+        steps = list(_traced(op, list(map(variables, starts, (form.shape for form in forms))), {}))
+    except Exception:  # PennyLane's decompositions fail in many ways on what is not a number
+        return None
+    angles = [step.angle for step in steps if type(step) is Turn]
+    used = {number for angle in angles for monomial in angle.terms for number in monomial}
+    # A parameter that never shows was read from somewhere else, such as a copy among the hyperparameters.
+    all_show = all(not used.isdisjoint(range(*ends)) for ends in pairwise(starts))
+    if not all_show or any(value.imag for angle in angles for value in angle.terms.values()):
+        return None
+    return [step._replace(angle=step.angle.real) if type(step) is Turn else step for step in steps]
+
+
+def _traced(op: Operator, values: Sequence[Any], controls: Controls) -> Iterator[Gate | Turn]:
+    if not any(type(value) is Given or is_symbolic(value) for value in values):
+        yield from _fixed(op, controls)
+    elif not is_known(type(op)):
+        raise ValueError("a user's own operation may do anything with its parameters")
+    elif isinstance(op, Controlled):
+        yield from _traced(op.base, values, {**controls, **own_controls(op)})
+    elif isinstance(op, Adjoint):
+        yield from [step.inverse() for step in _traced(op.base, values, controls)][::-1]
+    elif isinstance(op, Pow):
+        if op.z != int(op.z) or abs(op.z) > MOST_REPEATS:
+            raise ValueError("only a small whole power is a repetition")
+        yield from list(_traced(op.base if op.z > 0 else Adjoint(op.base), values, controls)) * abs(int(op.z))
+    elif type(values[0]) is Given:
+        yield from _of_entries(op, values[0], controls)
+    elif len(values) == 1 and not np.ndim(values[0]) and _has_generator(op):
+        for step in generator_turns(op):
+            step = step._replace(controls={**controls, **step.controls})
+            yield step._replace(angle=np.asarray(values[0]).item() * step.angle) if type(step) is Turn else step
+    else:
+        for part in with_values(op, values).decomposition():
+            yield from _traced(part, part.data, controls)
+
+
+def _has_generator(op: Operator) -> bool:
+    """An exponential's generator goes with its coefficient's imaginary part, which is not its parameter."""
+    return type(op) is not qp.ops.Exp and not isinstance(op, CompositeOp) and bool(op.has_generator)
+
+
+def _fixed(op: Operator, controls: Controls) -> Iterator[Gate]:
+    for step in lower(op, controls):
+        if type(step) is not Gate:
+            raise ValueError("only gates can be traced")
+        yield step
+
+
+def _of_entries(op: Operator, given: Given, controls: Controls) -> Iterator[Gate]:
+    if isinstance(op, qp.BasisState):
+        for place, wire in enumerate(op.wires.labels):
+            yield Gate(MATRIX, (wire,), controls, Given(given.parameter, partial(_flipped_if, place)))
+    else:
+        yield Gate(MATRIX if isinstance(op, qp.QubitUnitary) else DIAGONAL, op.wires.labels, controls, given)
+
+
+def _flipped_if(place: int, bits: HostArray) -> HostArray:
+    return np.asarray(_FLIPPED[(bits[:, place] != 0).astype(np.intp)])

@@ -1,0 +1,172 @@
+"""The dense states of circuits that share a recipe: narrow ones side by side, and any other by itself."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
+from math import pi
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from qclique_gpu.engine.program.recipe import Inputs, Recipe
+from qclique_gpu.engine.program.simplifying import simplified
+from qclique_gpu.engine.program.table import Table
+from qclique_gpu.engine.program.turns import Turn
+from qclique_gpu.engine.states import joining
+from qclique_gpu.engine.states.dense import DenseFactor
+from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.states.paulis import Letters, masks_of
+from qclique_gpu.engine.states.state import State
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.gates import DIAGONAL, PREPARE, Gate, Wire
+from qclique_kernels.recipes import BatchKernels
+
+#: A generator with more controls has too many Pauli words, and is applied instead.
+_MOST_CONTROLS_AS_WORDS = 4
+
+
+class Members(Protocol):
+    """Final states, or others on the same wires. The first axis of every array runs over the members."""
+
+    def zeros(self) -> Self: ...
+
+    def overlaps(self, kets: Self, words: tuple[Letters, ...]) -> HostArray: ...
+
+    def add(self, kets: Self, weights: HostArray, words: tuple[Letters, ...] = ((),)) -> None:
+        """Add the sum of weights[member, word] × word|ket⟩. One row of weights may serve all the members."""
+
+    def columns(self, wires: Sequence[Wire]) -> HostArray:
+        """amplitudes[member, value of these wires, value of the others]."""
+
+    def mapped(self, wires: Sequence[Wire], change: Callable[[HostArray], HostArray]) -> Self:
+        """The states whose columns are change(columns)."""
+
+    def unwind(self, bras: Self, wanted: HostArray) -> HostArray:
+        """Take final states and bras back to just after the preparations.
+
+        For the turns where `wanted` is true, slopes[member, turn] is the derivative of 2 Re ⟨bra|ket⟩ in its angle.
+        """
+
+
+class Stack:
+    """Implements `Members` as the rows of one array."""
+
+    def __init__(self, table: Table, inputs: Inputs, kernels: BatchKernels) -> None:
+        self._table, self._numbers, self._kernels = table, table.numbers(inputs), kernels
+        self._states = table.prepared(inputs)
+        kernels.evolve(self._states, table.lines, self._numbers)
+
+    def _like(self, states: HostArray) -> Self:
+        twin = copy(self)
+        twin._states = states
+        return twin
+
+    def zeros(self) -> Self:
+        return self._like(np.zeros_like(self._states))
+
+    def overlaps(self, kets: Self, words: tuple[Letters, ...]) -> HostArray:
+        masks, phases = masks_of(words, tuple(self._table.bits.items()))
+        return np.asarray(phases * self._kernels.overlaps(self._states, kets._states, masks))
+
+    def add(self, kets: Self, weights: HostArray, words: tuple[Letters, ...] = ((),)) -> None:
+        masks, phases = masks_of(words, tuple(self._table.bits.items()))
+        factors = np.broadcast_to(weights * phases, (len(self._states), len(words)))
+        self._kernels.add(self._states, kets._states, factors, masks)
+
+    def _tensor(self, wires: Sequence[Wire]) -> HostArray:
+        """A view with an axis for the members, and then for each wire, these first."""
+        every = self._table.wires
+        order = [every.index(wire) + 1 for wire in dict.fromkeys((*wires, *every))]
+        return self._states.reshape(-1, *(2,) * len(every)).transpose(0, *order)
+
+    def columns(self, wires: Sequence[Wire]) -> HostArray:
+        return self._tensor(wires).reshape(len(self._states), 1 << len(wires), -1)
+
+    def mapped(self, wires: Sequence[Wire], change: Callable[[HostArray], HostArray]) -> Self:
+        image = self._like(np.empty_like(self._states))
+        view = image._tensor(wires)
+        view[...] = change(self.columns(wires)).reshape(view.shape)
+        return image
+
+    def unwind(self, bras: Self, wanted: HostArray) -> HostArray:
+        return self._kernels.unwind(self._states, bras._states, self._table.lines, self._numbers)[:, : len(wanted)]
+
+
+class Single:
+    """Implements `Members` for one member, as a dense factor on any backend."""
+
+    def __init__(self, recipe: Recipe, wires: Sequence[Wire], inputs: Inputs, hardware: Hardware) -> None:
+        self._steps, self._hardware, state = list(recipe.bound(inputs)), hardware, State(hardware)
+        for gate in simplified(gate for _, gates in self._steps for gate in gates):
+            state.apply(gate)
+        plain = [state.plain_factor([wire]) for wire in wires or [object()] if wire not in state.factors]
+        self._factor = joining.dense_product([*state.distinct_factors(), *plain], hardware)
+        if state.phase != 1:
+            self._factor.apply(Gate(DIAGONAL, (), {}, np.array([state.phase])))
+
+    def _like(self, factor: DenseFactor) -> Self:
+        twin = copy(self)
+        twin._factor = factor
+        return twin
+
+    def zeros(self) -> Self:
+        return self._like(self._factor.zeros())
+
+    def overlaps(self, kets: Self, words: tuple[Letters, ...]) -> HostArray:
+        return self._factor.overlaps(kets._factor, words)[None]
+
+    def add(self, kets: Self, weights: HostArray, words: tuple[Letters, ...] = ((),)) -> None:
+        self._factor.add(kets._factor, np.ravel(weights), words)
+
+    def columns(self, wires: Sequence[Wire]) -> HostArray:
+        return self._factor.purification(wires)[None]
+
+    def mapped(self, wires: Sequence[Wire], change: Callable[[HostArray], HostArray]) -> Self:
+        amplitudes = change(self.columns(wires)).ravel()
+        order = list(dict.fromkeys((*wires, *reversed(self._factor.wires))))
+        return self._like(DenseFactor.of_amplitudes(order, amplitudes, self._hardware))
+
+    def unwind(self, bras: Self, wanted: HostArray) -> HostArray:
+        ket, bra, slopes = self._factor, bras._factor, np.zeros((1, len(wanted)))
+        bra.arrange_like(ket)
+        for turns, gates in self._layers_from_the_end(wanted):
+            # With U = exp(iθG), the derivative of 2 Re ⟨bra|ket⟩ is 2 Re ⟨bra|iG|ket⟩.
+            slopes[0, [turn.angle for turn in turns]] = -2 * _between(bra, turns, ket).imag
+            for gate in gates:
+                ket.apply(inverse := gate.inverse())
+                bra.apply(inverse)
+        return slopes
+
+    def _layers_from_the_end(self, wanted: HostArray) -> Iterator[tuple[list[Turn], list[Gate]]]:
+        """Wanted turns that share no wire, and so are read from one pair of states, and the gates to undo next."""
+        depths: dict[Wire, int] = defaultdict(int)
+        layers: dict[int, tuple[list[Turn], list[Gate]]] = defaultdict(lambda: ([], []))
+        for step, gates in reversed(self._steps):
+            if type(step) is Gate and step.kind is PREPARE:
+                break
+            read = type(step) is Turn and bool(wanted[step.angle])
+            depth = max((depths[wire] for wire in step.wires), default=0) + read
+            depths.update(dict.fromkeys(step.wires, depth))
+            layers[depth][0].extend([step] * read)
+            layers[depth][1].extend(reversed(gates))
+        return (layers[depth] for depth in sorted(layers))
+
+
+def _between(bra: DenseFactor, turns: list[Turn], ket: DenseFactor) -> HostArray:
+    """⟨bra|G|ket⟩ for each turn's generator G."""
+    values = np.zeros(len(turns), complex)
+    terms: list[tuple[int, Any, float]] = []
+    for place, turn in enumerate(turns):
+        if len(turn.controls) <= _MOST_CONTROLS_AS_WORDS:
+            terms += [(place, *term) for term in turn.generator()]
+            continue
+        # G's eigenvalues are 0 and ±1, so it is sin(πG/2).
+        for sign in (1, -1):
+            turned = ket.copy()
+            for gate in turn.gates(sign * pi / 2):
+                turned.apply(gate)
+            values[place] += sign * bra.overlap(turned) / 2j
+    if terms:
+        places, words, weights = zip(*terms, strict=True)
+        np.add.at(values, list(places), bra.overlaps(ket, words) * weights)
+    return values
