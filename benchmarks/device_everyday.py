@@ -16,16 +16,23 @@ _HOPELESS = 4
 
 def compare(work, wires, make, *, faster=None, peers=PEERS, atol=1e-8):
     """make(device) gives the function to time."""
-    ours, *others = (make(qp.device(name, wires=wires)) for name in ("qclique.gpu", *peers))
-    first, _ = race(*others, repeats=1)
-    rivals = {name: run for name, run, time in zip(peers, others, first, strict=True) if time < _HOPELESS * min(first)}
-    (time, *times), (result, *results) = race(ours, *rivals.values(), repeats=7 if min(first) < 0.5 else 3)
+    ours, rivals, first = make(qp.device("qclique.gpu", wires=wires)), {}, {}
+    for name in peers:
+        try:
+            rivals[name] = make(qp.device(name, wires=wires))
+            (first[name],), _ = race(rivals[name], repeats=1)
+        except Exception as error:
+            print(f"{work}: {name} fails with {type(error).__name__}")
+    rivals = {name: rivals[name] for name, time in first.items() if time < _HOPELESS * min(first.values())}
+    (time, *times), (result, *results) = race(ours, *rivals.values(), repeats=7 if min(first.values()) < 0.5 else 3)
     assert all(np.allclose(result, other, atol=atol, rtol=0) for other in results), work
     report(work, time, list(rivals)[np.argmin(times)], min(times), faster=faster)
 
 
 def angles(*shape, trained=True):
-    return qp.numpy.array(np.random.default_rng(shape).uniform(0, 2, shape), requires_grad=trained)
+    """The peers are much quicker on NumPy's own arrays, so only what is differentiated is autograd's."""
+    array = np.random.default_rng(shape).uniform(0, 2, shape)
+    return qp.numpy.array(array) if trained else array
 
 
 def value(circuit, *arguments):
@@ -64,10 +71,10 @@ def chemistry():
             return measure(hamiltonian)
 
         name = f"{name}, {len(hamiltonian)} terms"
-        compare(f"{name}: energy", wires, value(ansatz, x), faster=goal)
+        compare(f"{name}: energy", wires, value(ansatz, x.numpy()), faster=goal)
         compare(f"{name}: gradient", wires, gradient(ansatz, x), faster=goal)
         # default.qubit would diagonalise the Hamiltonian.
-        compare(f"{name}: variance", wires, value(ansatz, x, qp.var), faster=goal, peers=PEERS[:1])
+        compare(f"{name}: variance", wires, value(ansatz, x.numpy(), qp.var), faster=goal, peers=PEERS[:1])
 
 
 def qaoa():
@@ -122,17 +129,21 @@ def entangling(weights, inputs):
 def reuploading(weights, inputs):
     wires = range(inputs.shape[-1])
     for layer in weights:
-        qp.IQPEmbedding(inputs, wires, pattern=list(pairwise(wires)))
+        for wire in wires:
+            qp.H(wire)
+            qp.RZ(inputs[:, wire], wire)
+        for a, b in pairwise(wires):
+            qp.IsingZZ(inputs[:, a] * inputs[:, b], [a, b])
         qp.BasicEntanglerLayers(layer.T, wires, rotation=qp.RY)
     return qp.expval(qp.Z(1) @ qp.Z(2))
 
 
-MODELS = {"four StronglyEntanglingLayers": (entangling, 4), "IQPEmbedding, uploaded twice": (reuploading, 2)}
+MODELS = {"four StronglyEntanglingLayers": (entangling, 4), "a feature map in gates, uploaded twice": (reuploading, 2)}
 
 
 def batches():
     for name, (model, depth) in MODELS.items():
-        arguments = angles(depth, 8, 3), angles(256, 8, trained=False)
+        arguments = angles(depth, 8, 3, trained=False), angles(256, 8, trained=False)
         compare(f"a batch of 256, {name}, 8 wires", 8, value(model, *arguments), faster=5)
         for wires in (8, 12):
             arguments, labels = (angles(depth, wires, 3), angles(64, wires, trained=False)), np.arange(64) % 2
@@ -176,7 +187,7 @@ def training(wires=8):
 
     name = "a training step of Sequential(Linear, TorchLayer), batch of 64"
     compare(f"{name}, AngleEmbedding", wires, step_of(by_angles, wires), faster=5, atol=1e-6)
-    # Lightning cannot differentiate a prepared state.
+    # Lightning would shift each of the 510 angles that prepare each of the 64 states.
     compare(
         f"{name}, AmplitudeEmbedding", wires, step_of(by_amplitudes, 2**wires), faster=5, peers=PEERS[1:], atol=1e-6
     )

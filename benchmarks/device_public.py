@@ -3,6 +3,7 @@
 import ast
 import os
 import re
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -94,7 +95,7 @@ def compare(qblaze, name, gates, width):
         return [qp.probs(wire) for wire in asked]
 
     qnode = qp.QNode(circuit, qp.device("qclique.gpu", wires=width))
-    build = qp.workflow.construct_tape(qnode)
+    build = partial(qp.QNode(circuit, qnode.device).construct, (), {})
     (whole, building, peer), (ours, _, theirs) = race(qnode, build, _for_qblaze(qblaze, gates, asked), repeats=25)
     assert np.allclose(ours, theirs, atol=1e-9), name
     share = whole / (building + 2 * peer)

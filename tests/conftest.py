@@ -70,12 +70,15 @@ def emulated_gpu(compiler, install_cupy):
     return install_cupy(StandIn())
 
 
-@pytest.fixture(params=["automatic", "sparse", "compiled sparse", "dense", "tiny tiles", "switching", "stacked"])
+@pytest.fixture(
+    params=["automatic", "sparse", "compiled sparse", "dense", "tiny tiles", "switching", "stacked", "few rows"]
+)
 def engine(request, monkeypatch):
     """Force the choice between the sparse and the dense engine, and let the compiled kernels take small states."""
     from qclique_gpu.engine import simulate
     from qclique_gpu.engine.measuring import batches
     from qclique_gpu.engine.states import joining, state
+    from qclique_gpu.engine.vectors import few_rows
     from qclique_kernels.cpu.states import passes, sparse, statevector
 
     name, coins = request.param, np.random.default_rng(0)
@@ -83,12 +86,15 @@ def engine(request, monkeypatch):
     def prefers_dense(*sizes, **routing):
         return coins.random() < 0.5 if name == "switching" else "sparse" not in name
 
-    if name == "stacked":
+    if name in ("stacked", "few rows"):
         monkeypatch.setattr(PATIENCE, "seconds", 0)
         monkeypatch.setattr(simulate, "_FEWEST_TABULATED", 0)
     elif name != "automatic":
         monkeypatch.setattr(joining, "prefers_dense", prefers_dense)
-        for module in (simulate, batches):
+    if name != "automatic":
+        for fewest in ("FEWEST_GATES", "FEWEST_IN_TIME"):
+            monkeypatch.setattr(few_rows, fewest, 0 if name == "few rows" else np.inf)
+        for module in (simulate, batches) if name != "stacked" else ():
             monkeypatch.setattr(module, "WIDEST_STACKED", -1)
     if name == "compiled sparse":
         monkeypatch.setattr(sparse, "FEWEST_COMPILED", 1)

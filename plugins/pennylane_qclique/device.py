@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pennylane as qp
-from pennylane import measurements as kinds
-from pennylane.devices import ExecutionConfig, preprocess
+from pennylane.devices import ExecutionConfig
+from pennylane.math import Interface
 from pennylane.tape import QuantumScript
 
 from pennylane_qclique import routing
@@ -20,7 +20,6 @@ from qclique_gpu.backends import choose_backend, requested_backend
 from qclique_gpu.engine.simulate import WIDEST_ALWAYS_DENSE
 from qclique_gpu.network.nodes import Nodes
 
-_SAMPLED = (kinds.SampleMeasurement, kinds.ClassicalShadowMP, kinds.ShadowExpvalMP)
 #: The device option of a configuration that is settled. It has the request, if the device meets the framework itself.
 _OWN_GRADIENT = "own_gradient"
 
@@ -95,6 +94,9 @@ class CliqueDevice(SimulatingDevice):
             request = config.interface, method == "adjoint", bool(config.use_device_jacobian_product)
             options = {**config.device_options, _OWN_GRADIENT: request}
             config = replace(config, gradient_method="adjoint", interface="numpy", device_options=options)
+        elif method == "best" and config.interface == Interface.NUMPY:
+            # Nothing will be differentiated, and PennyLane takes milliseconds to set a transform up.
+            config = replace(config, gradient_method="parameter-shift")
         elif method == "best" or method is qp.gradients.param_shift:
             by_name = method != "best" or circuit is None or shift_obstacle(circuit) is None
             config = replace(config, gradient_method=default_gradient(by_name))
@@ -116,7 +118,7 @@ class CliqueDevice(SimulatingDevice):
             return False
         if circuit is None or plain_obstacle(circuit, None):
             return circuit is None
-        if self.wires and len(self.wires) <= WIDEST_ALWAYS_DENSE:
+        if config.interface == Interface.NUMPY or (self.wires and len(self.wires) <= WIDEST_ALWAYS_DENSE):
             return True
         tape = Tape.of(circuit)
         trained = tuple(n for n, value in enumerate(tape.engine_circuit.data) if qp.math.requires_grad(value))
@@ -125,18 +127,13 @@ class CliqueDevice(SimulatingDevice):
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
         pipeline = qp.CompilePipeline()
         pipeline.add_transform(validate, self.network, self.wires)
-        pipeline.add_transform(
-            preprocess.validate_measurements,
-            sample_measurements=lambda each: isinstance(each, _SAMPLED),
-            name=self.name,
-        )
         if self.network is not None:  # each member is a run of the protocol, with a cost of its own
             pipeline.add_transform(expand_broadcasts)
         return pipeline
 
     def execute(self, circuits: Any, execution_config: Any = None) -> Any:
         request = execution_config and execution_config.device_options.get(_OWN_GRADIENT)
-        if not request or request[0] == qp.math.Interface.NUMPY:
+        if not request or request[0] == Interface.NUMPY:
             return super().execute(circuits, execution_config)
         if isinstance(circuits, QuantumScript):
             return self.execute([circuits], execution_config)[0]

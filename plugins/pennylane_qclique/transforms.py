@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import pennylane as qp
-from pennylane.devices.preprocess import device_resolve_dynamic_wires, null_postprocessing
+from pennylane.devices.preprocess import device_resolve_dynamic_wires, null_postprocessing, validate_measurements
+from pennylane.measurements import ClassicalShadowMP, SampleMeasurement, ShadowExpvalMP
 
 from pennylane_qclique.shift_rules import is_trainable
 from pennylane_qclique.tapes import Tape, members_of, with_operations
@@ -14,6 +15,10 @@ from qclique_gpu.quantum.accounts import checked_schedule
 from qclique_gpu.quantum.internals import unrecorded
 from qclique_gpu.quantum.messages import as_written
 from qclique_gpu.quantum.rounds import require_wires
+
+
+def _can_be_sampled(measurement: Any) -> bool:
+    return isinstance(measurement, SampleMeasurement | ClassicalShadowMP | ShadowExpvalMP)
 
 
 def _validate(tape: Any, network: Nodes | None, wires: Any) -> tuple[Any, Any]:
@@ -26,6 +31,9 @@ def _validate(tape: Any, network: Nodes | None, wires: Any) -> tuple[Any, Any]:
         kinds = dict(zip(map(type, tape.operations), tape.operations, strict=True))
     for op in kinds.values():
         require_supported(op)
+    # Only snapshots matter to PennyLane's check, which is slow to find that there are none.
+    measuring = tape if qp.Snapshot in kinds else qp.tape.QuantumScript([], tape.measurements, tape.shots)
+    validate_measurements.tape_transform(measuring, sample_measurements=_can_be_sampled, name="qclique.gpu")
     return (Tape.of(tape),), null_postprocessing
 
 

@@ -17,13 +17,13 @@ from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.errors import LimitError
 from qclique_gpu.limits import require_memory
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.gates import DIAGONAL, MATRIX, PREPARE, Gate, Wire, matrix_gate
+from qclique_kernels.gates import DIAGONAL, FLOOR, MATRIX, PREPARE, SINGLE_FLOOR, Gate, Wire, matrix_gate
 
 _ROW, _COLUMN = range(2)
 #: A wider channel is applied one operator at a time, and not as one matrix on rows and columns.
 _WIDEST_AT_ONCE = 2
-#: Rounding leaves an impossible outcome with about this chance.
-_IMPOSSIBLE = {np.complex128: 1e-15, np.complex64: 1e-7}
+#: Rounding leaves an impossible outcome with about this chance, in each precision.
+_IMPOSSIBLE = {FLOOR: 1e-15, SINGLE_FLOOR: 1e-7}
 
 
 def _doubled(wires: Iterable[Wire]) -> list[Wire]:
@@ -95,7 +95,7 @@ class Mixture:
             blocks = [_block(matrix, step.wire, bit) for bit in (0, 1)]
             sizes = [abs(block.overlap(block)) ** 0.5 for block in blocks]
             for bit, block in enumerate(blocks):
-                if step.postselect in (None, bit) and sizes[bit] > _IMPOSSIBLE[self._hardware.c_dtype] * sum(sizes):
+                if step.postselect in (None, bit) and sizes[bit] > _IMPOSSIBLE[matrix.floor] * sum(sizes):
                     if stays:
                         block.absorb(
                             DenseFactor.of_amplitudes(_doubled(step.wires), np.eye(4)[3 * bit], self._hardware)
@@ -105,13 +105,21 @@ class Mixture:
             self.wires.remove(step.wire)
         self._gather(pieces)
 
-    def density(self, memory: int, wires: Sequence[Wire], turns: Sequence[Gate] = ()) -> HostArray:
-        """The weighted density matrix of some of the wires, after some gates on them."""
+    def chances(self, memory: int, wires: Sequence[Wire], turns: Sequence[Gate] = ()) -> HostArray:
+        """The weighted distribution of some of the wires, after some gates on them."""
         matrix = self.matrices[memory].copy() if turns else self.matrices[memory]
         for gate in turns:
             matrix = _evolved(matrix, gate)
+        diagonal = matrix.where_equal([_doubled([wire]) for wire in (*wires, *self.wires.difference(wires))])
+        return np.asarray(diagonal.real.reshape(2 ** len(wires), -1).sum(axis=1, dtype=np.float64).clip(0))
+
+    def weight(self, memory: int) -> float:
+        return float(self.chances(memory, [])[0])
+
+    def density(self, memory: int, wires: Sequence[Wire]) -> HostArray:
+        """The weighted density matrix of some of the wires."""
         others = list(self.wires.difference(wires))
-        entries = matrix.purification([*_doubled(wires), *_doubled(others)])
+        entries = self.matrices[memory].purification([*_doubled(wires), *_doubled(others)])
         blocks = entries.reshape(2 ** len(wires), 2 ** len(wires), 2 ** len(others), 2 ** len(others))
         return np.asarray(blocks.trace(axis1=2, axis2=3, dtype=np.complex128))
 

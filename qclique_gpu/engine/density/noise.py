@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from qclique_gpu.engine.density.mixture import Mixture
 from qclique_gpu.engine.measuring.bases import Samples, into_basis
 from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
-from qclique_gpu.engine.measuring.queries import Density, Marginal, Query, Square, Word
+from qclique_gpu.engine.measuring.queries import Chance, Density, Marginal, Query, Square, Word
 from qclique_gpu.engine.program.conditions import Parity
 from qclique_gpu.engine.program.lifetimes import just_in_time, most_alive
 from qclique_gpu.engine.program.steps import Channel, Item, Step, channels
@@ -22,11 +22,13 @@ from qclique_gpu.engine.states.paulis import Letters, masks_of
 from qclique_gpu.errors import LimitError
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.bits import mask_of
-from qclique_kernels.gates import Gate, Wire
+from qclique_kernels.gates import Wire
 from qclique_kernels.words import Words, sign_table
 
-#: The most wires in use at once for an exact run, and for a sampled one, which can take trajectories instead.
-WIDEST_EXACT, WIDEST_SAMPLED = 12, 8
+#: The most wires in use at once.
+WIDEST = 12
+#: One step of one trajectory takes about as long as a step on so many entries of a density matrix.
+_ENTRIES_A_TRAJECTORY = 2**13
 
 
 def one_trajectory(steps: Iterable[Step], random: np.random.Generator) -> list[Step]:
@@ -59,16 +61,16 @@ def answer(job: Exact) -> Answers | None:
         raise qp.exceptions.DeviceError(
             "noise leaves a mixed state, and this measurement needs a pure one; ask for qp.density_matrix"
         )
-    if width > WIDEST_EXACT and histories > log2(MOST_BRANCHES):
+    if width > WIDEST and histories > log2(MOST_BRANCHES):
         raise LimitError(
-            f"an exact run with noise needs a density matrix of {width:,} wires, where the limit is {WIDEST_EXACT}, "
+            f"an exact run with noise needs a density matrix of {width:,} wires, where the limit is {WIDEST}, "
             f"or 2^{histories:.0f} branches; use shots"
         )
-    if width > WIDEST_EXACT or histories <= max(0, width - 6):
+    if width > WIDEST or histories <= max(0, width - 6):
         return None
     mixture = Mixture(steps, kept, hardware, MOST_BRANCHES)
     mixture.include(_wires(kept))
-    success = float(sum(mixture.density(memory, []).real.item() for memory in mixture.matrices))
+    success = sum(map(mixture.weight, mixture.matrices))
     if not success:
         return 0.0, []
     means = iter(_word_means(mixture, [query.letters for query in queries if type(query) is Word]))
@@ -76,8 +78,8 @@ def answer(job: Exact) -> Answers | None:
     return success, [each / success for each in answers]
 
 
-def _density(mixture: Mixture, wires: Sequence[Wire], turns: Sequence[Gate] = ()) -> Any:
-    return sum(mixture.density(memory, wires, turns) for memory in mixture.matrices)
+def _density(mixture: Mixture, wires: Sequence[Wire]) -> Any:
+    return sum(mixture.density(memory, wires) for memory in mixture.matrices)
 
 
 def _masks(words: Sequence[Letters], wires: Sequence[Wire]) -> tuple[Words, HostArray]:
@@ -103,13 +105,15 @@ def _mean_square(density: HostArray, square: Square) -> float:
 def _mean(mixture: Mixture, query: Query, hardware: Hardware) -> Any:
     wires = _wires(query.items)
     if len(wires) < len(query.items):
-        leaves = [Branch(None, mixture.density(m, []).real.item(), m, mixture.places) for m in mixture.matrices]  # type: ignore[arg-type]
+        leaves = [Branch(None, mixture.weight(m), m, mixture.places) for m in mixture.matrices]  # type: ignore[arg-type]
         return sum(leaf.weight * query.of_branch(leaf) for leaf in leaves)
-    density = _density(mixture, wires, getattr(query, "turns", ()))
+    if isinstance(query, Marginal):
+        return sum(mixture.chances(memory, wires, query.turns) for memory in mixture.matrices)
+    if isinstance(query, Chance):
+        return _mean(mixture, Marginal(wires), hardware).reshape((2,) * len(wires))[tuple(query.bits.values())]
+    density = _density(mixture, wires)
     if isinstance(query, Density):
         return density
-    if isinstance(query, Marginal):
-        return density.diagonal().real.clip(0)
     if isinstance(query, Square):
         return _mean_square(density, query)
     weight = density.trace().real
@@ -121,15 +125,17 @@ def sample(job: Sampled) -> Samples | None:
     _, _, settings, parities, shots, fill_shots, random, hardware = job
     wires, steps = _wires(job.kept), just_in_time(job.steps)
     width = most_alive(steps, wires)
-    if width > min(WIDEST_SAMPLED, log2(shots) + 2) or any(setting.recipes is not None for setting in settings):
+    histories = min(shots, 2 ** min(64.0, sum(log2(channel.options) for channel in channels(steps))))
+    affordable = min(shots, 256, int(histories * _ENTRIES_A_TRAJECTORY) >> 2 * width)
+    if width > WIDEST or not affordable or any(setting.recipes is not None for setting in settings):
         return None
     try:
-        mixture = Mixture(steps, [*parities, *wires], hardware, most=min(shots, 256))
+        mixture = Mixture(steps, [*parities, *wires], hardware, most=affordable)
+        mixture.include(wires)
     except LimitError:
         return None
-    mixture.include(wires)
     memories = list(mixture.matrices)
-    weights = np.array([mixture.density(memory, []).real.item() for memory in memories])
+    weights = np.array(list(map(mixture.weight, memories)))
     # One more outcome stands for a shot that postselection discards.
     cumulative = np.cumsum(weights) / (weights.sum() if fill_shots and memories else 1)
     chosen = cumulative.searchsorted(random.random(shots) * (1 if weights.sum() < 1 - 1e-6 else cumulative[-1]))
@@ -140,7 +146,7 @@ def sample(job: Sampled) -> Samples | None:
         bits[:, own] = np.array(mixture.bits(memory, parities), np.bool_)[:, None]
         for table, setting in zip(words, settings, strict=True):
             order, turns = list(setting.bases), [*setting.turns, *into_basis(setting.bases.items())]
-            chances = mixture.density(memory, order, turns).diagonal().real
+            chances = mixture.chances(memory, order, turns)
             chances = np.where(chances > 1e-14 * chances.max(), chances, 0)
             outcomes = random.choice(len(chances), len(own), p=chances / chances.sum())
             for word, row in setting.words.items():

@@ -8,7 +8,7 @@ from qclique_gpu.engine.measuring.bases import Samples
 from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
 from qclique_gpu.engine.program.steps import is_plain
 from qclique_gpu.engine.stabiliser import tableau
-from qclique_gpu.engine.vectors import branching
+from qclique_gpu.engine.vectors import branching, few_rows
 
 
 class Engine(Protocol):
@@ -22,7 +22,7 @@ class Engine(Protocol):
 
 
 #: In the order in which they are asked. The last takes anything.
-ENGINES: tuple[Engine, ...] = (tableau, noise, branching)
+ENGINES: tuple[Engine, ...] = (tableau, noise, few_rows, branching)
 
 
 def engines_for(job: Exact | Sampled) -> Iterator[Engine]:

@@ -17,6 +17,7 @@ from qclique_gpu.engine.program.conditions import Parity
 from qclique_gpu.engine.program.steps import Item, is_plain, postselects
 from qclique_gpu.engine.stabiliser import tableau
 from qclique_gpu.engine.states.paulis import square_by_pairs
+from qclique_gpu.engine.vectors import few_rows
 
 
 def _is_one_job(job: Exact | Sampled) -> bool:
@@ -45,6 +46,8 @@ def _shares(parts: Parts, queries: Sequence[Query]) -> dict[Any, dict[int, Query
 def answer(whole: Exact) -> Answers:
     if _is_one_job(whole):
         return choice.answer(whole)
+    if few_rows.takes(whole) and (found := few_rows.answer(whole)):  # it is quicker than finding the parts
+        return found
     parts = Parts(whole.steps, (tie for query in whole.queries for tie in query.ties))
 
     def job_of(key: Any) -> Exact:
@@ -118,6 +121,8 @@ def sample(whole: Sampled) -> Samples:
         whole = whole._replace(steps=noise.one_trajectory(whole.steps, whole.random))
     if _is_one_job(whole):
         return choice.sample(whole)
+    if few_rows.takes(whole) and (drawn := few_rows.sample(whole)):
+        return drawn
     return _merged(whole, _runs(whole))
 
 

@@ -11,7 +11,18 @@ from pennylane.ops.op_math import SProd, Sum
 from pennylane.ops.qubit import BasisStateProjector
 from scipy.special import entr
 
-from qclique_gpu.engine.measuring.queries import Custom, Density, Marginal, Square, Statistic, word_queries
+from qclique_gpu.engine.measuring.queries import (
+    Chance,
+    Custom,
+    Density,
+    Entanglement,
+    Marginal,
+    Square,
+    Statistic,
+    finished,
+    queries_of,
+    word_queries,
+)
 from qclique_gpu.engine.program.conditions import Value, Values
 from qclique_gpu.engine.program.lowering import gates_of, require_matrix
 from qclique_gpu.engine.states import readout
@@ -96,17 +107,32 @@ def _variance(measurement: Any, wires: Sequence[Wire], values: Values) -> Statis
 def _moment(measurement: Any, power: int, values: Values) -> Statistic:
     if measurement.mv is not None:
         return _moment_of_bits(values.read(measurement.mv), power)
-    wires, observable = measurement.wires.labels, measurement.obs
-    if observable is None:
-        return Statistic([Marginal(wires)], lambda chances: chances @ np.asarray(measurement.eigvals()) ** power)
+    if measurement.obs is None:
+        return Statistic([Marginal(measurement.wires.labels)], lambda p: p @ np.asarray(measurement.eigvals()) ** power)
+    return _moment_of(measurement.obs, power)
+
+
+def _moment_of(observable: Any, power: int) -> Statistic:
+    """⟨O⟩ or ⟨O²⟩, by the route that touches the fewest wires at once."""
+    wires = observable.wires.labels
     if (sentence := observable.pauli_rep) is None:
-        return Statistic([Custom(wires, lambda branch: observe(branch.state, observable, power).real)])
+        if isinstance(observable, BasisStateProjector):
+            return Statistic([Chance(wires, dict(zip(wires, map(int, observable.data[0]), strict=True)))])
+        if isinstance(observable, SProd):
+            return _weighted([complex(observable.scalar).real ** power], [_moment_of(observable.base, power)])
+        if isinstance(observable, Sum) and power == 1:
+            return _weighted([1] * len(observable), [_moment_of(term, 1) for term in observable.operands])
+        return Statistic([Custom(wires, lambda branch: _observed(branch.state, observable, power))])
     terms = Terms.of(sentence)
     if power == 1:
         return Statistic(word_queries(terms.words), lambda *means: terms.weights.real @ means)
     if not terms.words[1:]:
         return Statistic([], lambda: (terms.weights**2).real.sum())
     return Statistic([Square(terms.wires, terms)])
+
+
+def _weighted(weights: list[float], terms: list[Statistic]) -> Statistic:
+    return Statistic(queries_of(terms), lambda *answers: np.dot(weights, finished(terms, answers)))
 
 
 def _moment_of_bits(value: Value, power: int) -> Statistic:
@@ -122,25 +148,15 @@ def _moment_of_bits(value: Value, power: int) -> Statistic:
     return Statistic([Marginal(parities)], finish)
 
 
-def observe(state: State, observable: Any, power: int) -> complex:
-    """⟨O⟩ or ⟨O²⟩, by the route that touches the fewest wires at once."""
+def _observed(state: State, observable: Any, power: int) -> float:
     wires = observable.wires.labels
-    if (sentence := observable.pauli_rep) is not None and power == 1:
-        terms = Terms.of(sentence)
-        return complex(terms.weights @ readout.pauli_expectations(state, terms.words))
-    if isinstance(observable, SProd):
-        return complex(observable.scalar) ** power * observe(state, observable.base, power)
-    if isinstance(observable, Sum) and power == 1:
-        return complex(sum(observe(state, term, 1) for term in observable.operands))
-    if isinstance(observable, BasisStateProjector):
-        return readout.chance_of(state, dict(zip(wires, map(int, observable.data[0]), strict=True)))
     require_memory(64 << len(wires), f"{observable.name} on {len(wires):,} wires")
     if observable.has_diagonalizing_gates and not isinstance(observable, Sum):
         chances = readout.probabilities(readout.rotated(state, turns_of(observable.diagonalizing_gates())), wires)
-        return complex(chances @ np.asarray(observable.eigvals()) ** power)
+        return float(np.real(chances @ np.asarray(observable.eigvals()) ** power))
     columns = readout.purification(state, wires)
     image = observable_matrix(observable) @ columns
-    return complex(np.vdot(columns if power == 1 else image, image))
+    return float(np.vdot(columns if power == 1 else image, image).real)
 
 
 def observable_matrix(observable: Any) -> Any:
@@ -174,7 +190,7 @@ def _entanglement(measurement: Any, wires: Sequence[Wire], values: Values) -> St
         return (sum(halves) - whole if halves else whole) / np.log(measurement.log_base or np.e)
 
     if len(own) > _WIDEST_MIXTURE:
-        return Statistic([Custom(own, lambda b: figure([readout.spectra(b.state, part) for part in parts]), True)])
+        return Statistic([Entanglement(own, parts, figure)])
 
     def of_mixture(density: Any) -> Any:
         reduced = (qp.math.reduce_dm(density, [own.index(wire) for wire in part]) for part in parts)

@@ -22,6 +22,11 @@ class Exact(NamedTuple):
     def kept(self) -> list[Item]:
         return [item for query in self.queries for item in query.items]
 
+    @property
+    def turned(self) -> int:
+        """The most gates that one query needs before it can read."""
+        return max((len(getattr(query, "turns", ())) for query in self.queries), default=0)
+
 
 #: The chance that postselection succeeds and, unless that is 0, each query's answer.
 Answers = tuple[float, list[Any]]
@@ -41,3 +46,8 @@ class Sampled(NamedTuple):
     @property
     def kept(self) -> list[Item]:
         return [*self.parities, *(wire for setting in self.settings for wire in setting.bases)]
+
+    @property
+    def turned(self) -> int:
+        """The most wires that one setting reads in another basis."""
+        return max((len(list(setting.coherent)) for setting in self.settings), default=0)

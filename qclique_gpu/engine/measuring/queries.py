@@ -13,7 +13,7 @@ from qclique_gpu.engine.program.steps import Item
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.branches import Branch
 from qclique_gpu.engine.states.paulis import Letters, Terms
-from qclique_kernels.gates import Gate
+from qclique_kernels.gates import Gate, Wire
 
 #: Each part's share of a query's items, and its answer.
 Pieces = list[tuple[list[Item], Any]]
@@ -85,6 +85,26 @@ class Square(Query):
 
 
 @dataclass(eq=False)
+class Chance(Query):
+    """The chance of one basis state of any number of wires."""
+
+    bits: dict[Wire, int]
+
+    @property
+    def coherent(self) -> Iterable[Item]:
+        return ()
+
+    def of_branch(self, branch: Branch) -> Any:
+        return readout.chance_of(branch.state, self.bits)
+
+    def restricted(self, items: list[Item]) -> Query:
+        return Chance(items, {wire: self.bits[wire] for wire in items})
+
+    def combine(self, pieces: Pieces) -> Any:
+        return prod(value for _, value in pieces)
+
+
+@dataclass(eq=False)
 class Marginal(Query):
     """The distribution of some wires after some gates, or of some parities."""
 
@@ -138,6 +158,22 @@ class Custom(Query):
 
     def of_branch(self, branch: Branch) -> Any:
         return self.read(branch)
+
+
+@dataclass(eq=False)
+class Entanglement(Query):
+    """A figure of the eigenvalues of some parts' density matrices, each given as one list for each factor."""
+
+    parts: Sequence[Sequence[Wire]]
+    figure: Callable[[Sequence[Sequence[Any]]], Any]
+    needs_pure_state = True
+
+    @property
+    def ties(self) -> Sequence[Sequence[Item]]:
+        return [self.items]
+
+    def of_branch(self, branch: Branch) -> Any:
+        return self.figure([readout.spectra(branch.state, part) for part in self.parts])
 
 
 def answers_of(branch: Branch, queries: Sequence[Query]) -> list[Any]:

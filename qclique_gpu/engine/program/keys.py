@@ -41,17 +41,18 @@ def key_of(operations: Iterable[Operator]) -> tuple[Hashable, ...] | None:
     keys: list[Hashable] = []
     speller = _Speller()
     try:
-        # Large circuits are mostly the first three kinds, which are worth a place in the loop itself.
+        # Large circuits are mostly the first kinds. Each takes a fixed number of places, which spares it a tuple.
         for op in operations:
             kind = type(op)
+            keys.append(kind)
             if kind in _CONTROLLED:
-                keys.append((kind, controlled_parts(op)))
-            elif kind is Send:
-                keys.append((kind, op.wires.labels, *op.hyperparameters.values()))
+                keys += controlled_parts(op)
             elif kind in _SIMPLE:
-                keys.append((kind, op.wires.labels))
+                keys.append(op.wires.labels)
+            elif kind is Send:
+                keys.append((op.wires.labels, *op.hyperparameters.values()))
             elif kind is qp.ops.MidMeasure:
-                keys.append((kind, op.wires.labels, op.reset, op.postselect))
+                keys += op.wires.labels, op.reset, op.postselect
             else:
                 keys.append(speller.shape(op))
     except _NoKey:

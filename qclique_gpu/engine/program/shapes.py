@@ -47,7 +47,7 @@ class Shape:
 
     @property
     def weight(self) -> int:
-        steps = len(self._key.keys) if self._key else 0
+        steps = len(self._key.keys) // 3 if self._key else 0
         return max(MOST_STEPS // 256, steps + sum(weight for _, _, weight in list(self._kept.values())))
 
     def kept(

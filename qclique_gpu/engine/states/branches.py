@@ -16,7 +16,7 @@ from qclique_gpu.engine.states.forecast import refuse_hopeless
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.state import State
 from qclique_gpu.errors import LimitError
-from qclique_kernels.gates import FLIP, FLOOR, SINGLE_FLOOR, Gate
+from qclique_kernels.gates import FLIP, FLOOR, SINGLE_FLOOR, Gate, Wire
 
 #: An exact run gives up beyond this many histories that differ in what is still to be used.
 MOST_BRANCHES = 2**14
@@ -88,16 +88,17 @@ class Tree:
                 later = (stage if type(stage) is list else [stage] for stage in self._stages[index + 1 :])
                 refuse_hopeless(state, [*gates[done + 1 :], *chain.from_iterable(later)])
 
-    def _deal(self, branch: Branch, chances: Any) -> Any:
+    def _deal(self, branch: Branch, chances: Any, wires: Sequence[Wire]) -> Any:
         # Rounding leaves an impossible outcome with a chance near the floor's square.
-        least = (64 * FLOOR) ** 2 if branch.state.hardware.c_dtype == np.complex128 else (16 * SINGLE_FLOOR) ** 2
+        single = any(factor.floor == SINGLE_FLOOR for factor in branch.state.split(wires)[0])
+        least = (16 * SINGLE_FLOOR) ** 2 if single else (64 * FLOOR) ** 2
         shares = np.where(chances > least, chances, 0)
         shares /= shares.sum()
         return branch.weight * shares if self._random is None else self._random.multinomial(branch.weight, shares)
 
     def _measure(self, branch: Branch, step: Measure) -> Iterator[Branch]:
         chances = branch.state.chances(step.wire)
-        weights = self._deal(branch, chances)
+        weights = self._deal(branch, chances, step.wires)
         bits = [bit for bit in (0, 1) if weights[bit] and step.postselect in (None, bit)]
         for bit in bits:
             state = branch.state if bit == bits[-1] else branch.state.copy()
@@ -116,7 +117,7 @@ class Tree:
         if channel.kraus:
             columns = readout.purification(branch.state, channel.wires)
             chances = np.array([np.linalg.norm(kraus @ columns) ** 2 for kraus in channel.kraus])
-        weights = self._deal(branch, chances)
+        weights = self._deal(branch, chances, channel.wires if channel.kraus else ())
         options = np.flatnonzero(weights).tolist()
         for option in options:
             state = branch.state if option == options[-1] else branch.state.copy()

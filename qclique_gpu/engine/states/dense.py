@@ -13,7 +13,7 @@ from qclique_gpu.engine.states.planning import Planner
 from qclique_gpu.engine.states.sparse import SparseFactor
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.backend import StateVector
-from qclique_kernels.bits import subset_sums
+from qclique_kernels.bits import mask_of, subset_sums
 from qclique_kernels.gates import FLOOR, SINGLE_FLOOR, SWAP, Gate, Wire
 from qclique_kernels.words import IDENTITY, Words
 
@@ -69,7 +69,8 @@ class DenseFactor:
         return 1 << len(self.wires)
 
     @property
-    def _floor(self) -> float:
+    def floor(self) -> float:
+        """Smaller amplitudes are rounding error."""
         return FLOOR if self._vector.dtype == np.complex128 else SINGLE_FLOOR
 
     def _read(self, wires: Iterable[Wire]) -> tuple[StateVector, list[int]]:
@@ -79,7 +80,7 @@ class DenseFactor:
         return DenseFactor(self.wires, vector, self._hardware)
 
     def support(self) -> int:
-        return self.vector.support(self._floor)
+        return self.vector.support(self.floor)
 
     def copy(self) -> "DenseFactor":
         self._hardware.require_dense(self.width)
@@ -89,9 +90,12 @@ class DenseFactor:
         self._hardware.require_dense(self.width)
         return self._like(self.vector.zeros())
 
+    def amplitudes(self) -> HostArray:
+        return self.vector.amplitudes()
+
     def sparse(self) -> SparseFactor:
         amplitudes = self.vector.amplitudes()
-        indices = np.flatnonzero(abs(amplitudes) > self._floor)
+        indices = np.flatnonzero(abs(amplitudes) > self.floor)
         return SparseFactor.of_entries(self.wires, indices, amplitudes[indices], self._hardware)
 
     def rename(self, old: Wire, new: Wire) -> None:
@@ -179,6 +183,11 @@ class DenseFactor:
         order = [*(wire for wire in self.wires if wire not in wires), *reversed(wires)]
         return self._in_order(order).amplitudes().reshape(2 ** len(wires), -1)
 
+    def where_equal(self, groups: Sequence[Sequence[Wire]]) -> HostArray:
+        """The amplitudes at which each group's wires agree. The groups have all the wires, the first the highest."""
+        masks = [mask_of(self._read(group)[1]) for group in reversed(groups)]
+        return np.asarray(self.vector.amplitudes()[subset_sums(masks)])
+
     def signature(self) -> float:
         if self._signature is None:
             vector, half = self.vector, max(self.width // 2, min(self.width, 12))
@@ -199,4 +208,4 @@ class DenseFactor:
             difference.add(other, -phase)
             return float(abs(difference.overlap(difference)) ** 0.5)
 
-        return agree_up_to_phase(self.overlap(other).conjugate(), distance, self._floor)
+        return agree_up_to_phase(self.overlap(other).conjugate(), distance, self.floor)

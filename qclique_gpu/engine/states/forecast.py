@@ -1,105 +1,193 @@
-"""Seeing early that a state will outgrow memory, instead of filling the memory first."""
+"""Seeing early that a state must outgrow memory, instead of filling the memory first.
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+It follows a lower bound on each factor's basis states. Flips and phases keep them, and joining factors multiplies them.
+A gate that mixes a wire at least halves them, and doubles them if the other wires determine that one. Where it is not
+certain which factors a step joins, those are followed no further.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from math import log2
 from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine.program.steps import Measure, Step
-from qclique_gpu.engine.states.joining import prefers_dense
+from qclique_gpu.engine.program.steps import Step
+from qclique_gpu.engine.states.joining import Factor
 from qclique_gpu.engine.states.state import State
 from qclique_gpu.limits import available_memory
-from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, SWAP, Gate, Wire
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, MATRIX, PREPARE, SWAP, Gate, Wire
+
+#: Amplitudes are counted by size, since the engines drop the smallest. Each halving of the size has this many bins.
+_BINS = 16
+_ALL_BINS = _BINS * int(-log2(4 * FLOOR))
+#: A wire surely varies if each of its values has this chance.
+_LEAST_CHANCE = 1e-10
+#: A larger factor would take long to look through.
+_LARGEST_READ = 2**22
+
+
+def _binned(amplitudes: HostArray) -> HostArray:
+    """How many amplitudes are at least 2**(−bin / _BINS) in size, and in no earlier bin."""
+    sizes = abs(amplitudes).ravel()
+    bins = np.ceil(-_BINS * np.log2(sizes[sizes > FLOOR])).clip(0).astype(np.intp)
+    return np.bincount(bins, minlength=_ALL_BINS)[:_ALL_BINS].astype(float)
+
+
+def _product(a: HostArray, b: HostArray) -> HostArray:
+    few, many = sorted((a, b), key=np.count_nonzero)
+    total = np.zeros(_ALL_BINS)
+    for shift in np.flatnonzero(few).tolist():
+        total[shift:] += few[shift] * many[: _ALL_BINS - shift]
+    return total
 
 
 @dataclass(eq=False)
 class _Group:
-    """Wires that will be one factor. Sizes are log₂ of numbers of basis states."""
+    """Wires whose state will be within one factor."""
 
-    wires: list[Wire]
-    #: Its size now, and what wires that are now in a basis state will add.
-    present: float
-    added: int = 0
-    #: How many of the wires that are entangled already will be turned to another basis.
-    turned: int = 0
+    wires: set[Wire]
+    #: There are at least these amplitudes, or larger ones.
+    counts: HostArray
+    #: Wires that surely take both values, and wires whose value surely follows from the others'.
+    varying: set[Wire]
+    determined: set[Wire]
+    #: The amplitudes' sizes added up to at most 2**this before the `layer`, which has one matrix for some wires.
+    ceiling: float
+    layer: dict[Wire, HostArray] = field(default_factory=dict)
+    #: Since then, no path leads to an amplitude with more than 2**−this of what it started with.
+    thinning: float = 0
+
+    @classmethod
+    def of(cls, wires: Sequence[Wire], amplitudes: HostArray, chances: Sequence[Any]) -> "_Group":
+        varying = {wire for wire, both in zip(wires, chances, strict=False) if min(both) > _LEAST_CHANCE}
+        counts = _binned(amplitudes)
+        determined = set(wires) if np.count_nonzero(amplitudes) == 1 else set()
+        return cls(set(wires), counts, varying, determined, log2(max(1, abs(amplitudes).sum())))
 
     @property
-    def bits(self) -> float:
-        """A state cannot have few basis states in both of two bases that differ on many wires."""
-        return self.added + max(self.present, self.turned - self.present)
+    def rows(self) -> float:
+        """The weights add up to 1, so small amplitudes must be many."""
+        return max(float(self.counts.sum()), 4 ** min(50, self.thinning - self.ceiling))
+
+    def absorb(self, other: "_Group") -> None:
+        self.counts = _product(self.counts, other.counts)
+        self.ceiling, self.thinning = self.ceiling + other.ceiling, self.thinning + other.thinning
+        for name in ("wires", "varying", "determined", "layer"):
+            getattr(self, name).update(getattr(other, name))
+
+    def end_layer(self) -> None:
+        self.ceiling += sum(log2(sizes.sum(axis=0).max()) for sizes in self.layer.values())
+        self.layer, self.thinning = {}, 0
+
+    def flip(self, gate: Gate, independent: bool) -> None:
+        """`independent` is whether each of its wires came from a group of its own."""
+        self.end_layer()
+        self.determined.difference_update(gate.controls)
+        if gate.controls:
+            (self.varying.update if independent else self.varying.difference_update)(gate.targets)
+
+    def mix(self, gate: Gate) -> None:
+        wire, is_lone = gate.targets[0], gate.kind is MATRIX and len(gate.wires) == 1
+        if not is_lone or wire in self.layer:
+            self.end_layer()
+        if is_lone:
+            sizes = self.layer[wire] = abs(gate.block())
+            self.thinning -= log2(max(FLOOR, sizes.max()))
+        else:
+            self.ceiling += len(gate.targets) / 2
+        self.varying.difference_update(gate.targets)
+        if is_lone and wire in self.determined:
+            self.counts = _product(self.counts, _binned(np.sort(sizes, axis=0).min(axis=1)))
+            self.varying.update([wire] * bool(sizes.min() ** 2 > _LEAST_CHANCE))
+        else:
+            share = 0.5 ** len(gate.targets)
+            self.counts = share * _product(self.counts, _binned(np.array([share**0.5])))
+        self.determined = set()
 
 
 class _Forecast:
+    """A wire is in a group, or alone with a known vector, or else lost from sight."""
+
     def __init__(self, state: State) -> None:
         self._groups: dict[Wire, _Group] = {}
+        self._alone: dict[Wire, HostArray] = dict.fromkeys(state.ones, np.array([0, 1]))
+        self._lost: set[Wire] = set()
         for factor in state.distinct_factors():
-            size = log2(max(1, factor.support()))
-            self._groups.update(dict.fromkeys(factor.wires, _Group(list(factor.wires), size)))
-        self._entangled, self._ones = set(self._groups), set(state.ones)
-        #: The product of each wire's own one-wire gates.
-        self._turns: dict[Wire, Any] = {}
+            self._take(factor)
 
-    def measure(self, step: Measure) -> bool:
-        """False if the outcome may shrink a factor of several wires, so that nothing more can be foreseen."""
-        if len(self._groups.pop(step.wire, _Group([], 0)).wires) > 1:
-            return False
-        self._turns.pop(step.wire, None)
-        self._entangled.discard(step.wire)
-        return True
+    def _take(self, factor: Factor) -> None:
+        if factor.width == 1:
+            self._alone[factor.wires[0]] = factor.purification(factor.wires)[:, 0]
+        elif factor.size > _LARGEST_READ:
+            self._lost.update(factor.wires)
+        else:
+            amplitudes, wires = factor.amplitudes(), list(factor.wires)
+            group = _Group.of(wires, amplitudes, [factor.probabilities([wire]) for wire in wires])
+            self._groups.update(dict.fromkeys(wires, group))
+
+    def lose(self, wires: Sequence[Wire]) -> None:
+        for wire in wires:
+            for each in self._groups[wire].wires if wire in self._groups else [wire]:
+                self._groups.pop(each, None)
+                self._lost.add(each)
+
+    def _vector(self, wire: Wire) -> HostArray:
+        return self._alone.get(wire, np.array([1, 0]))
+
+    def _bit(self, wire: Wire) -> int | None:
+        """Its value, if that is certain."""
+        if wire in self._groups or wire in self._lost or (sizes := abs(self._vector(wire))).min() > FLOOR:
+            return None
+        return int(sizes.argmax())
+
+    def _group(self, wire: Wire) -> _Group:
+        if wire not in self._groups:
+            self._groups[wire] = _Group.of([wire], vector := self._vector(wire), [abs(vector) ** 2])
+        return self._groups[wire]
 
     def apply(self, gate: Gate) -> _Group | None:
-        groups = self._groups
-        if any(wire not in groups and bit != (wire in self._ones) for wire, bit in gate.controls.items()):
+        bits = {wire: self._bit(wire) for wire in gate.controls}
+        if any(bit not in (None, gate.controls[wire]) for wire, bit in bits.items()):
             return None
-        wires = [wire for wire in gate.wires if wire in groups]
-        if gate.kind is FLIP and not wires:
-            self._ones ^= {*gate.targets}
+        gate = Gate(gate.kind, gate.targets, {w: b for w, b in gate.controls.items() if bits[w] is None}, gate.data)
+        if not (wires := gate.wires):
             return None
-        if gate.kind is not DIAGONAL:
-            for wire in set(gate.targets) - groups.keys():
-                groups[wire] = _Group([wire], 0)
-                wires.append(wire)
-        if not wires:
-            return None
-        joined = self._join(wires)
-        if gate.kind is MATRIX and len(gate.targets) <= 2:
-            self._turn(joined, gate)
-        return joined
+        if gate.kind is PREPARE or not self._lost.isdisjoint(wires):
+            self.lose(wires)
+        elif len(wires) == 1 and wires[0] not in self._groups:
+            self._alone[wires[0]] = gate.matrix() @ self._vector(wires[0])
+        elif self._surely_joins(gate):
+            return self._joined(gate)
+        else:
+            self.lose(wires)
+        return None
 
-    def _join(self, wires: list[Wire]) -> _Group:
-        joined, *others = sorted(dict.fromkeys(map(self._groups.__getitem__, wires)), key=lambda each: -len(each.wires))
+    def _surely_joins(self, gate: Gate) -> bool:
+        """The engines let a constant wire go, and it then joins nothing to the factor that it has left."""
+        fresh = {wire for wire in gate.targets if gate.kind is not DIAGONAL and self._bit(wire) is not None}
+        groups = {wire: self._group(wire) for wire in gate.wires}
+        anchored = {group for wire, group in groups.items() if wire in group.varying}
+        others = {group for wire, group in groups.items() if wire not in fresh}
+        controls_vary = all(wire in groups[wire].varying for wire in gate.controls)
+        return len(others) <= 1 or (anchored == others and controls_vary)
+
+    def _joined(self, gate: Gate) -> _Group:
+        joined, *others = sorted(dict.fromkeys(map(self._group, gate.wires)), key=lambda each: -len(each.wires))
+        independent = len(others) == len(gate.controls) and all(w in self._groups[w].varying for w in gate.controls)
         for other in others:
-            joined.wires += other.wires
-            joined.present, joined.added = joined.present + other.present, joined.added + other.added
-            joined.turned += other.turned
+            joined.absorb(other)
             self._groups.update(dict.fromkeys(other.wires, joined))
+        if gate.kind is FLIP:
+            joined.flip(gate, independent)
+        elif gate.kind is not DIAGONAL:
+            joined.mix(gate)
         return joined
-
-    def _turn(self, group: _Group, gate: Gate) -> None:
-        """Follow a wire's own gates, which may cancel. A full matrix on two wires leaves both in superposition."""
-        if len(gate.targets) == 2 and gate.spread < 4:
-            return
-        for wire in gate.targets:
-            before = self._turns.get(wire, np.eye(2))
-            after = self._turns[wire] = gate.block() @ before if len(gate.targets) == 1 else _GENERIC
-            change = _superposes(after) - _superposes(before)
-            if wire in self._entangled:
-                group.turned += change
-            else:
-                group.added += change
-
-
-_GENERIC = np.array([[np.cos(1), -np.sin(1)], [np.sin(1), np.cos(1)]])
 
 
 def refuse_hopeless(state: State, steps: Sequence[Step]) -> None:
-    """Raise `LimitError` if the steps ahead will make a factor that cannot fit.
-
-    Joining factors multiplies their numbers of basis states. A wire that is now in a basis state doubles them while
-    its own gates, taken together, leave it in superposition.
-    """
+    """Raise `LimitError` if the steps ahead are sure to make a factor that cannot fit."""
     hardware = state.hardware
     turning = {wire for step in steps if type(step) is Gate and step.kind is MATRIX for wire in step.targets}
     swaps = sum(type(step) is Gate and step.kind is SWAP for step in steps)
@@ -107,34 +195,16 @@ def refuse_hopeless(state: State, steps: Sequence[Step]) -> None:
     used = state.factors.keys() | {wire for step in steps if type(step) is Gate for wire in step.targets}
     if hardware.dense_bytes(min(most, len(used))) <= available_memory() // 16:
         return
-    forecast, width, bits = _Forecast(state), 0, 0.0
-    for step in _ahead(steps):
-        if isinstance(step, Measure):
-            if not forecast.measure(step):
-                break
-        elif (group := forecast.apply(step)) and group.bits > bits:
-            width, bits = len(group.wires), group.bits
-    if 1 << int(bits) <= state.peak:
-        return
-    if prefers_dense(width, 1 << int(bits), routing=False):
-        hardware.require_dense(width)
-    else:
-        hardware.require_rows(width, 1 << int(bits))
-
-
-def _ahead(steps: Sequence[Step]) -> Iterator[Gate | Measure]:
-    """The steps that are certain, on the wires' present names, which swaps would exchange."""
+    forecast, width, rows = _Forecast(state), 0, 0.0
+    # A swap only exchanges names.
     names: dict[Wire, Wire] = {}
     for step in steps:
-        if isinstance(step, Measure):
-            yield step._replace(wire=names.get(step.wire, step.wire))
-        elif not isinstance(step, Gate):
-            continue
+        wires = [names.get(wire, wire) for wire in step.wires]
+        if type(step) is not Gate:
+            forecast.lose(wires)
         elif step.kind is SWAP:
-            names.update(zip(step.targets, [names.get(wire, wire) for wire in reversed(step.targets)], strict=True))
-        else:
-            yield step.on({wire: names.get(wire, wire) for wire in step.wires}) if names else step
-
-
-def _superposes(matrix: Any) -> int:
-    return int(abs(matrix[:, 0]).min() > 1e-9)
+            names.update(zip(step.targets, reversed(wires), strict=True))
+        elif (group := forecast.apply(step.on(dict(zip(step.wires, wires, strict=True))))) and group.rows > rows:
+            width, rows = len(group.varying), group.rows
+    if rows > state.peak:
+        hardware.require_either(max(width, int(log2(rows))), int(rows))

@@ -13,6 +13,7 @@ from qclique_kernels.sparse import SparseVector
 NARROWEST_SINGLE = 16
 #: A sparse state goes to the GPU with this many basis states, and comes back with a sixteenth as many.
 FEWEST_ROWS_ON_GPU = 2**16
+_ADVICE = "if the state has little entanglement, PennyLane's default.tensor can hold it"
 
 
 class Hardware(NamedTuple):
@@ -48,13 +49,20 @@ class Hardware(NamedTuple):
 
     def require_dense(self, width: int) -> None:
         if width > 16:
-            _require(self.dense_home(width), self.dense_bytes(width), f"a dense state of {width:,} wires")
+            _require(self.dense_home(width), self.dense_bytes(width), f"a dense state of {width:,} wires", _ADVICE)
 
     def require_rows(self, width: int, rows: int) -> None:
         if rows * width > 2**16:
             count = f"{rows:,}" if rows < 10**15 else f"2^{rows.bit_length() - 1}"
             what = f"a state of {width:,} entangled wires with {count} basis states"
-            _require(self.sparse_home(rows), self.sparse_bytes(width, rows), what)
+            _require(self.sparse_home(rows), self.sparse_bytes(width, rows), what, _ADVICE)
+
+    def require_either(self, width: int, rows: int) -> None:
+        """The smaller of a dense and a sparse state."""
+        if self.dense_bytes(width) <= self.sparse_bytes(width, rows):
+            self.require_dense(width)
+        else:
+            self.require_rows(width, rows)
 
     def require_copies(self, width: int, copies: int, what: str, advice: str) -> None:
         _require(self.dense_home(width), copies * self.dense_bytes(width), what, advice)

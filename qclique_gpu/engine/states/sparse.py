@@ -37,6 +37,8 @@ def _word_count(bits: int) -> int:
 
 
 class SparseFactor:
+    floor = FLOOR
+
     def __init__(self, bits: dict[Wire, int], vector: SparseVector, hardware: Hardware) -> None:
         #: Each wire's bit in a row. Bits that wires gave back are used again.
         self._bits, self._vector, self._hardware = bits, vector, hardware
@@ -198,6 +200,9 @@ class SparseFactor:
             self._vector.run(np.frombuffer(b"".join(self.waiting), np.int64), len(self.waiting))
             self.credit += len(self.waiting)
             self.waiting.clear()
+
+    def amplitudes(self) -> HostArray:
+        return self.entries([])[1]
 
     def entries(self, wires: Sequence[Wire]) -> tuple[HostArray, HostArray]:
         """Each row's value of these wires, the first being the most significant, and its amplitude."""

@@ -52,11 +52,9 @@ def test_the_forced_engines_are_really_used(engine):
     for gate in Program([qp.H(0), qp.CNOT([0, 1]), *random_tape(2).operations]).steps:
         current.apply(gate)
         kinds |= set(map(type, current.distinct_factors()))
+    unforced = "automatic", "stacked", "few rows"
     only = {"sparse": SparseFactor, "compiled sparse": SparseFactor, "dense": DenseFactor, "tiny tiles": DenseFactor}
-    assert kinds == ({only[engine]} if engine in only else {SparseFactor, DenseFactor}) or engine in (
-        "automatic",
-        "stacked",
-    )
+    assert kinds == ({only[engine]} if engine in only else {SparseFactor, DenseFactor}) or engine in unforced
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -51,8 +51,7 @@ def expected(seed, clifford=False):
 @pytest.mark.parametrize("widest", [12, 0], ids=["density matrices", "branches"])
 @pytest.mark.parametrize("seed", range(16))
 def test_random_noisy_circuits(monkeypatch, seed, widest):
-    monkeypatch.setattr(noise, "WIDEST_EXACT", widest)
-    monkeypatch.setattr(noise, "WIDEST_SAMPLED", widest)
+    monkeypatch.setattr(noise, "WIDEST", widest)
     circuit = qp.QNode(noisy_circuit, qp.device("qclique.gpu", seed=0))
     assert np.allclose(np.hstack(circuit(seed)), expected(seed), atol=1e-10, rtol=0)
     assert np.allclose(np.hstack(qp.set_shots(circuit, 20_000)(seed)), expected(seed), atol=0.04, rtol=0)
@@ -61,7 +60,7 @@ def test_random_noisy_circuits(monkeypatch, seed, widest):
 @pytest.mark.parametrize("seed", range(12))
 def test_pauli_noise_on_a_clifford_circuit_goes_to_stim(monkeypatch, seed):
     used = []
-    monkeypatch.setattr(tableau, "_require_tableau", used.append)
+    monkeypatch.setattr(tableau, "require_tableau", used.append)
     circuit = qp.QNode(lambda: noisy_circuit(seed, True)[:2], qp.device("qclique.gpu", seed=0))
     tape = qp.tape.make_qscript(circuit.func, shots=40_000)()
     (results,) = qp.execute([tape.copy(measurements=tape.measurements[:2])], circuit.device)

@@ -8,7 +8,7 @@ import numpy as np
 import pennylane as qp
 import pytest
 
-from qclique_gpu.engine.stabiliser import tableau
+from qclique_gpu.engine.stabiliser import outcome, tableau
 
 
 def qnode(function, shots=None):
@@ -133,8 +133,9 @@ def random_clifford(seed, paulis_only):
 @pytest.mark.parametrize("seed", range(15))
 def test_random_clifford_circuits_on_stim(monkeypatch, seed, paulis_only):
     monkeypatch.setattr(tableau, "WIDEST_WITHOUT_STIM", 0)
-    used, check = [], tableau._require_tableau
-    monkeypatch.setattr(tableau, "_require_tableau", lambda qubits: used.append(check(qubits)))
+    used, check = [], tableau.require_tableau
+    for module in (tableau, outcome):
+        monkeypatch.setattr(module, "require_tableau", lambda qubits: used.append(check(qubits)))
     expected = np.hstack(qp.QNode(random_clifford, qp.device("default.qubit"))(seed, paulis_only))
     assert np.allclose(np.hstack(qnode(random_clifford)(seed, paulis_only)), expected)
     assert np.allclose(np.hstack(qnode(random_clifford, 3000)(seed, paulis_only)), expected, atol=0.15)

@@ -1,1 +1,26 @@
 """The kernels of dense and sparse quantum states."""
+
+import logging
+from typing import Any
+
+from numba.core import event
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Says once why a circuit pauses. Numba tells of no kernel that it finds on disk."""
+
+    given = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not self.given and compilation.data["dispatcher"].py_func.__module__.startswith(__name__):
+            self.given = True
+            message = (
+                "qclique.gpu is compiling kernels for this processor, which takes some seconds; they are then kept"
+            )
+            logging.getLogger("qclique_gpu").warning(message)
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())

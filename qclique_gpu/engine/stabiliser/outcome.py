@@ -1,0 +1,151 @@
+"""Exact answers from a Clifford circuit's final tableau."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from qclique_gpu.engine.measuring.queries import Chance, Custom, Density, Entanglement, Marginal, Query, Square, Word
+from qclique_gpu.engine.program.conditions import Parity
+from qclique_gpu.engine.program.steps import Item, Step
+from qclique_gpu.engine.stabiliser.clifford import Writer, final_measurements, is_clifford
+from qclique_gpu.engine.states import readout
+from qclique_gpu.engine.states.branches import Branch
+from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.states.paulis import Letters, Terms, masks_of
+from qclique_gpu.limits import require_memory
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.gates import Wire
+from qclique_kernels.words import sign_table
+
+#: Any other query goes through its wires' density matrix.
+_WIDEST_DENSITY = 10
+
+
+def can_answer(query: Query) -> bool:
+    if isinstance(query, Word | Square | Chance | Marginal | Entanglement | Density):
+        return is_clifford(getattr(query, "turns", ()))
+    wide = len(query.items) > _WIDEST_DENSITY or any(type(item) is Parity for item in query.items)
+    return not (wide or (isinstance(query, Custom) and query.needs_pure_state))
+
+
+def require_tableau(qubits: int) -> None:
+    require_memory(qubits**2, f"a stabiliser state of {qubits:,} qubits")
+
+
+def _postselected(simulator: Any, bits: Iterable[tuple[int, int]]) -> float:
+    """Give each qubit its bit, and return the chance of that."""
+    chance = 1.0
+    for qubit, bit in bits:
+        if (mean := simulator.peek_z(qubit)) == 2 * bit - 1:
+            return 0.0
+        chance = chance if mean else max(chance / 2, np.finfo(float).tiny)
+        simulator.postselect_z(qubit, desired_value=bool(bit))
+    return chance
+
+
+class Outcome:
+    """A circuit's exact outcome, with each measured bit kept on a qubit of its own."""
+
+    def __init__(self, steps: Sequence[Step], kept: Iterable[Item]) -> None:
+        import stim
+
+        self._writer, self._simulator = Writer(True, final_measurements(steps, kept)), stim.TableauSimulator()
+        self._writer.add(steps)
+        require_tableau(len(self._writer.qubits))
+        self._simulator.do_circuit(self._writer.take())
+        self.success = _postselected(
+            self._simulator, ((self._writer.places[n], bit) for n, bit in self._writer.postselected)
+        )
+
+    def _strings(self, words: Sequence[Letters]) -> Iterator[Any]:
+        import stim
+
+        qubits = [self._writer.qubits_of(wire for wire, _ in word) for word in words]
+        self._simulator.set_num_qubits(len(self._writer.qubits))
+        for word, own in zip(words, qubits, strict=True):
+            string = stim.PauliString(len(self._writer.qubits))
+            for qubit, (_, letter) in zip(own, word, strict=True):
+                string[qubit] = letter
+            yield string
+
+    def expectation(self, word: Letters) -> float:
+        return float(self._simulator.peek_observable_expectation(*self._strings([word])))
+
+    def mean_square(self, terms: Terms) -> float:
+        """Seen from before the circuit, each word takes |0…0⟩ to one basis state, with a phase."""
+        strings, image = list(self._strings(terms.words)), defaultdict[bytes, complex](complex)
+        for string, weight in zip(map(self._simulator.current_inverse_tableau(), strings), terms.weights, strict=True):
+            flips, signs = string.to_numpy()
+            image[np.packbits(flips).tobytes()] += weight * string.sign * 1j ** (np.count_nonzero(flips & signs) % 4)
+        return sum(abs(amplitude) ** 2 for amplitude in image.values())
+
+    def marginal(self, query: Marginal) -> HostArray:
+        """Outcomes are uniform on an affine space. One run finds a point, and one more for each random bit a basis."""
+        start, writer = self._simulator.copy(), self._writer
+        writer.add(query.turns)
+        start.do_circuit(writer.take())
+        qubits = writer.qubits_of(object() if type(item) is Parity else item for item in query.items)
+        for item, qubit in zip(query.items, qubits, strict=True):
+            for number in item if type(item) is Parity else ():
+                start.cx(writer.places[number], qubit)
+
+        def outcome(raised: int | None) -> Iterator[tuple[int, bool]]:
+            simulator = start.copy()
+            for place, qubit in enumerate(qubits):
+                if not (mean := simulator.peek_z(qubit)):
+                    simulator.postselect_z(qubit, desired_value=place == raised)
+                yield (mean < 0 or (not mean and place == raised)) << (len(qubits) - 1 - place), not mean
+
+        first = list(outcome(None))
+        points = np.array([sum(value for value, _ in first)])
+        for place in (place for place, (_, random) in enumerate(first) if random):
+            points = np.concatenate([points, points ^ points[0] ^ sum(value for value, _ in outcome(place))])
+        return np.bincount(points, minlength=2 ** len(qubits)) / len(points)
+
+    def _stabilisers(self, wires: Sequence[Wire]) -> list[Letters]:
+        """Up to sign, generators of the stabilisers within these wires: products that flip nothing at the start."""
+        strings = list(self._strings([((wire, letter),) for wire in wires for letter in "XZ"]))
+        pivots: dict[int, tuple[int, int]] = {}
+        found = []
+        for place, string in enumerate(map(self._simulator.current_inverse_tableau(), strings)):
+            flips, chosen = int.from_bytes(string.to_numpy(bit_packed=True)[0].tobytes()), 1 << place
+            while pivot := pivots.get(flips.bit_length()):
+                flips, chosen = flips ^ pivot[0], chosen ^ pivot[1]
+            if flips:
+                pivots[flips.bit_length()] = flips, chosen
+            else:
+                letters = ((wire, "IXZY"[chosen >> 2 * number & 3]) for number, wire in enumerate(wires))
+                found.append(tuple(pair for pair in letters if pair[1] != "I"))
+        return found
+
+    def density(self, wires: Sequence[Wire]) -> HostArray:
+        """The product of 1 + g over the generators g, with trace 1."""
+        words, rows = self._stabilisers(wires), np.arange(2 ** len(wires))
+        masks, phases = masks_of(tuple(words), tuple((wire, bit) for bit, wire in enumerate(reversed(wires))))
+        density = np.eye(len(rows), dtype=complex) / len(rows)
+        for word, (flips, signs), phase in zip(words, masks, phases, strict=True):
+            density += (phase * self.expectation(word) * sign_table(np.array([signs]), len(rows)).T * density)[
+                rows ^ flips
+            ]
+        return density
+
+    def _spectra(self, wires: Sequence[Wire]) -> list[HostArray]:
+        return [np.full(2, 0.5)] * (len(wires) - len(self._stabilisers(wires)))
+
+    def answer(self, query: Query, hardware: Hardware) -> Any:
+        if isinstance(query, Word):
+            return self.expectation(query.letters)
+        if isinstance(query, Square):
+            return self.mean_square(query.terms)
+        if isinstance(query, Chance):
+            qubits = self._writer.qubits_of(query.bits)
+            return _postselected(self._simulator.copy(), zip(qubits, query.bits.values(), strict=True))
+        if isinstance(query, Entanglement):
+            return query.figure(list(map(self._spectra, query.parts)))
+        if isinstance(query, Density):
+            return self.density(query.items)
+        if isinstance(query, Marginal):
+            return self.marginal(query)
+        return query.of_branch(Branch(readout.purified(self.density(query.items), query.items, hardware), 1, 0, {}))

@@ -1,0 +1,94 @@
+"""The engine for long circuits of gates on tiny states, whose time would otherwise be Python's.
+
+It holds all the wires as one list of basis states, and gives the circuit up if that grows long.
+"""
+
+from collections.abc import Sequence
+from threading import Lock
+from typing import Any, NamedTuple
+
+import numpy as np
+from cachetools import LRUCache, cached
+
+from qclique_gpu.engine.measuring.bases import Samples
+from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
+from qclique_gpu.engine.program.steps import is_plain
+from qclique_gpu.engine.states.branches import Branch
+from qclique_gpu.engine.states.sparse import SparseFactor
+from qclique_gpu.engine.states.state import State
+from qclique_gpu.engine.vectors.branching import mean_over, samples_of
+from qclique_kernels.cpu.states.few_rows import Script
+from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, PREPARE, SWAP, Gate, Wire
+from qclique_kernels.patience import PATIENCE
+
+#: It takes this many gates at once. With no shots, whose samples must not depend on the past, it takes fewer in time.
+FEWEST_GATES, FEWEST_IN_TIME = 128, 24
+_SECONDS_A_GATE = 5e-5
+#: Each wire that is read in another basis may double the rows.
+_MOST_TURNED = 8
+#: The most rows, on few wires where a dense state is soon quicker, and on more.
+_FEW_WIRES, _MOST_ROWS_ON_FEW, _MOST_ROWS = 16, 2**10, 2**12
+_WIDEST = {MATRIX: 5, DIAGONAL: 12, PREPARE: -1}
+
+
+class _Written(NamedTuple):
+    #: They are kept so that their ids stay theirs.
+    gates: Sequence[Gate]
+    bits: dict[Wire, int]
+    script: Script | None
+
+
+def takes(job: Exact | Sampled) -> bool:
+    count = len(job.steps)
+    if count < FEWEST_IN_TIME or job.hardware.backend.name == "lightning" or job.turned > _MOST_TURNED:
+        return False
+    if not is_plain(job.steps):
+        return False
+    if isinstance(job, Sampled):
+        return count >= FEWEST_GATES
+    return PATIENCE.runs_out("few rows", count * _SECONDS_A_GATE)
+
+
+@cached(
+    LRUCache(2**21, lambda written: 8 * len(written.gates) + (written.script.size if written.script else 0)),
+    key=lambda gates: tuple(map(id, gates)),
+    lock=Lock(),
+)
+def _written(gates: Sequence[Any]) -> _Written:
+    distinct = {id(gate): gate for gate in gates}
+    if any(len(gate.targets) > _WIDEST.get(gate.kind, 12) for gate in distinct.values()):
+        return _Written(list(gates), {}, None)
+    wires = dict.fromkeys(wire for gate in distinct.values() for wire in gate.wires)
+    bits = {wire: bit for bit, wire in enumerate(wires)}
+    placed: list[Gate] = []
+    numbers: dict[int, range] = {}
+    for name, gate in distinct.items():
+        steps = _without_swaps(gate.on(bits))
+        numbers[name] = range(len(placed), len(placed) + len(steps))
+        placed += steps
+    order = np.array([number for gate in gates for number in numbers[id(gate)]], np.intp)
+    return _Written(list(gates), bits, Script(placed, order, len(bits)))
+
+
+def _without_swaps(gate: Gate) -> list[Gate]:
+    if gate.kind is not SWAP:
+        return [gate]
+    a, b = gate.targets
+    return [Gate(FLIP, (a,), {b: 1}), Gate(FLIP, (b,), {a: 1}), Gate(FLIP, (a,), {b: 1})]
+
+
+def _final(job: Exact | Sampled, weight: float) -> list[Branch] | None:
+    _, bits, script = _written(job.steps)
+    if not script or not bits or not (rows := script.run(_MOST_ROWS if len(bits) > _FEW_WIRES else _MOST_ROWS_ON_FEW)):
+        return None
+    state, vector = State(job.hardware), job.hardware.sparse_home(len(rows[1])).sparse_vector(*rows)
+    state.factors = dict.fromkeys(bits, SparseFactor(dict(bits), vector, job.hardware))
+    return [Branch(state, weight, 0, dict.fromkeys(job.kept, 0))]
+
+
+def answer(job: Exact) -> Answers | None:
+    return mean_over(branches, job) if (branches := _final(job, 1.0)) else None
+
+
+def sample(job: Sampled) -> Samples | None:
+    return samples_of(branches, job) if (branches := _final(job, job.shots)) else None
