@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet
 
-.PHONY: demo test lint bench cuda-tools gpu-check
+.PHONY: demo test lint bench cuda-tools frameworks gpu-check
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -35,6 +35,10 @@ bench: .venv/installed cuda-tools
 # CuPy, NVRTC and the disassembler, which compile and list the kernels with no GPU present.
 cuda-tools: .venv/installed
 	$(INSTALL) --editable ".[cuda13]" "cuda-bindings==13.*" "nvidia-cuda-nvdisasm==13.*"
+
+# Torch and JAX, whose tests skip without them.
+frameworks: .venv/installed
+	$(INSTALL) --editable ".[frameworks]"
 
 # On a machine with a GPU: test it, time it, and write gpu-report.txt.
 gpu-check: | $(BIN)/python

@@ -1,6 +1,8 @@
 import os
 import shutil
 import sys
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +48,33 @@ def real_cupy(missing_tool):
     except ImportError:
         missing_tool("CuPy and NVRTC are not installed; `make cuda-tools` installs them")
     return cupy
+
+
+@pytest.fixture(scope="session")
+def torch(missing_tool):
+    if not find_spec("torch"):
+        missing_tool("torch is not installed; `make frameworks` installs it")
+    module = import_module("torch")
+    module.set_num_threads(1)
+    return module
+
+
+@pytest.fixture(scope="session")
+def jax(missing_tool):
+    if not find_spec("jax"):
+        missing_tool("JAX is not installed; `make frameworks` installs it")
+    module = import_module("jax")
+    module.config.update("jax_enable_x64", True)
+    module.config.update("jax_platforms", "cpu")
+    return module
+
+
+@pytest.fixture(params=["autograd", "torch", "jax", "jit"])
+def framework(request):
+    from frameworks import Framework
+
+    name = request.param
+    return Framework(name, None if name == "autograd" else request.getfixturevalue(name.replace("jit", "jax")))
 
 
 @pytest.fixture

@@ -17,6 +17,7 @@ from qclique_gpu.engine.measuring.batches import Task
 from qclique_gpu.engine.measuring.readings import can_read
 from qclique_gpu.engine.program.circuit import Circuit
 from qclique_gpu.engine.program.tensors import is_differentiated
+from qclique_gpu.engine.program.turns import generator_of
 from qclique_gpu.engine.simulate import WIDEST_ALWAYS_DENSE
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.network.nodes import Nodes
@@ -65,7 +66,7 @@ def _traceable_steps(op: Operator) -> Iterator[Operator]:
         if not (has_generator(step) and is_differentiated(step.data[0])) or Circuit([step]).trace.differentiable:
             yield step
             continue
-        generator, fixed = step.generator(), qp.math.detach(step.data[0])
+        generator, fixed = generator_of(step), qp.math.detach(step.data[0])
         yield with_values(step, [fixed])
         words = generator.pauli_rep or {}
         parts = [np.real(weight) * word.operation(wire_order=step.wires) for word, weight in words.items()]

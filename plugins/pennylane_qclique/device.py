@@ -126,7 +126,8 @@ class CliqueDevice(SimulatingDevice):
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
         pipeline = qp.CompilePipeline()
-        pipeline.add_transform(validate, self.network, self.wires)
+        differentiable = execution_config is not None and execution_config.gradient_method is not None
+        pipeline.add_transform(validate, self.network, self.wires, differentiable)
         if self.network is not None:  # each member is a run of the protocol, with a cost of its own
             pipeline.add_transform(expand_broadcasts)
         return pipeline

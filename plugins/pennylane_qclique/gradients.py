@@ -36,6 +36,8 @@ from qclique_gpu.quantum.internals import unrecorded
 from qclique_gpu.quantum.rebinding import with_values
 
 _LINEAR = (kinds.ExpectationMP, kinds.ProbabilityMP, kinds.ShadowExpvalMP)
+#: These are differentiated through a density matrix.
+_SPECTRAL = (kinds.PurityMP, kinds.VnEntropyMP, kinds.MutualInfoMP)
 #: No device differentiates these.
 _DRAWN = (kinds.SampleMP, kinds.CountsMP, kinds.ClassicalShadowMP)
 _INVOLUTIONS = (qp.X, qp.Y, qp.Z, qp.H, qp.Identity)
@@ -70,9 +72,9 @@ def _obstacle(expanded: Any) -> str | None:
 
 def _expand(tape: Any, *arguments: Any, **options: Any) -> tuple[Any, Any]:
     """Tapes in which each differentiated parameter is one number of one gate."""
-    refuse_hidden_parameters(tape.operations)
     if not is_traced(tape):
         return (tape,), null_postprocessing
+    refuse_hidden_parameters(tape.operations)
     with unrecorded():
         tape, finish = with_constant_observables(_without_false_parameters(tape))
         whole = Tape.of(tape)
@@ -109,7 +111,7 @@ def _without_false_parameters(tape: Any) -> Any:
 
 def _in_shiftable_gates(tape: Any, *arguments: Any, **options: Any) -> Any:
     """PennyLane's expansion if its rule is valid, and else one into gates with generators."""
-    if any(isinstance(each, kinds.StateMP) for each in tape.measurements):
+    if any(isinstance(each, (kinds.StateMP, *_SPECTRAL)) for each in tape.measurements):
         tape = with_operations(tape, lambda op: map(_with_real_gradient, generator_steps(op)))
     if shift_obstacle(tape):
         return with_operations(tape, generator_steps)
@@ -118,8 +120,12 @@ def _in_shiftable_gates(tape: Any, *arguments: Any, **options: Any) -> Any:
 
 
 def _with_real_gradient(op: Any) -> Any:
-    """Autograd would hand a complex result's gradient on as a complex number."""
-    return qp.ops.functions.bind_new_parameters(op, list(map(qp.math.real, op.data))) if is_trainable(op) else op
+    """PennyLane hands a complex result's gradient on as a complex number. Each framework has its way to drop a part."""
+
+    def guarded(value: Any) -> Any:
+        return qp.math.cast(value, np.complex128) if qp.math.get_interface(value) == "torch" else qp.math.real(value)
+
+    return with_values(op, list(map(guarded, op.data))) if is_trainable(op) else op
 
 
 def _pennylane_can_expand(op: Any) -> bool:
@@ -189,7 +195,7 @@ def _linearised(measurement: Any) -> _Linearised:
             lambda mean, variance: qp.math.stack([mean, variance + mean**2]),
             lambda moments, slopes: slopes[1] - 2 * moments[0] * slopes[0],
         )
-    if isinstance(measurement, kinds.PurityMP | kinds.VnEntropyMP | kinds.MutualInfoMP):
+    if isinstance(measurement, _SPECTRAL):
         density = kinds.DensityMatrixMP(measurement.wires)
         return _Linearised([density], slope=lambda value, slope: _spectral_slope(measurement, value, slope))
     if isinstance(measurement, (*_LINEAR, kinds.StateMP)):
@@ -251,13 +257,12 @@ def _general_rule(tape: Any, wanted: Any) -> tuple[list[Any], Callable[[Any], An
 
 def _jacobian(parts: list[_Linearised], rules: list[list[Term]], results: Sequence[Any]) -> Any:
     """`results` are those of the unshifted circuit, and then of each rule's terms."""
-    rows = [result if type(result) is tuple else (result,) for result in results]
-    centre, table, first = rows[0], [], 0
+    centre, table, first = results[0], [], 0
     # A circuit that cannot succeed has results of 0, and adds nothing.
     chance = centre[-1] + (centre[-1] == 0)
     for part in parts:
         own, first = slice(first, first + max(1, len(part.measurements))), first + len(part.measurements)
-        value, shifted, row = part.linear(*centre[own]), iter(rows[1:]), []
+        value, shifted, row = part.linear(*centre[own]), iter(results[1:]), []
         for rule in rules:
             # The quotient rule, for (value × chance) / chance.
             slope = 0 * value

@@ -14,7 +14,6 @@ from pennylane.tape import QuantumScript
 
 from pennylane_qclique.observables import with_constant_observables
 from pennylane_qclique.runs import Call, Run
-from pennylane_qclique.shift_rules import refuse_hidden_parameters
 from pennylane_qclique.simulation import SimulatingDevice
 from pennylane_qclique.tapes import Tape
 from qclique_gpu.engine.simulate import shaped
@@ -30,7 +29,6 @@ def results(call: Call, circuits: Sequence[QuantumScript]) -> tuple[Any, ...]:
     runs: dict[int, dict[int, Tape]] = {}
     shifted: dict[int, Tape] = {}
     for place, tape in enumerate(Tape.of(tape) for tape, _ in rewritten):
-        refuse_hidden_parameters(map(tape.operations.__getitem__, tape.engine_circuit.owners))
         # JAX tells what it differentiates only later, and then for one tape at a time.
         later = framework == "jax" and bool(tape.differentiated)
         opened = tape if later else call.opened(tape, tape.differentiated)

@@ -1,20 +1,41 @@
 """A shift rule for each trainable parameter, and the decompositions that lead to gates which have one."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qp
 from pennylane.exceptions import DeviceError, OperatorPropertyUndefined
-from pennylane.ops.op_math import Adjoint, CompositeOp, Conditional, Controlled, Evolution, Exp, Pow, Prod, SymbolicOp
+from pennylane.ops.op_math import (
+    Adjoint,
+    ChangeOpBasis,
+    CompositeOp,
+    Conditional,
+    Controlled,
+    ControlledOp,
+    Evolution,
+    Exp,
+    Pow,
+    Prod,
+)
+from pennylane.ops.op_math.adjoint import AdjointOperation
+from pennylane.ops.op_math.pow import PowOperation
+
+from qclique_gpu.engine.program.tensors import broadcast_flags, is_differentiated
+from qclique_gpu.engine.program.turns import generator_of
 
 #: A generator on more wires than this is not diagonalised. A bound on its spectrum serves.
 _WIDEST_GENERATOR = 8
 _MOST_SHIFTS = 20
 #: The step of a difference quotient.
 _STEP = 1e-6
+#: An evolution, and what may have one inside it.
+HIDING = frozenset(
+    {Evolution, Adjoint, AdjointOperation, Controlled, ControlledOp, Pow, PowOperation, Conditional, Prod}
+    | {ChangeOpBasis, qp.ControlledSequence}
+)
 
 
 class Term(NamedTuple):
@@ -52,11 +73,18 @@ def _is_fragile(op: Any) -> bool:
     return isinstance(op, Pow | Prod) or type(op) is Exp or (isinstance(op, Exp) and bool(op.base.data))
 
 
+def _takes_numbers(op: Any) -> bool:
+    """And no arrays, other than a batch. Not every operation has `ndim_params`."""
+    return all(np.ndim(value) == flag for value, flag in zip(op.data, broadcast_flags(op), strict=True))
+
+
 def has_generator(op: Any) -> bool:
     """Whether the operation is exp(ixG) for its one real parameter x."""
     if isinstance(op, Adjoint | Controlled | Conditional):
         return has_generator(op.base)
-    return not _is_fragile(op) and len(op.data) == 1 and bool(op.has_generator) and op.ndim_params == (0,)
+    if _is_fragile(op) or len(op.data) != 1 or not _takes_numbers(op):
+        return False
+    return type(op) is Evolution or bool(op.has_generator)
 
 
 def generator_steps(op: Any) -> Iterator[Any]:
@@ -78,7 +106,7 @@ def generator_steps(op: Any) -> Iterator[Any]:
 def _parts(op: Any) -> list[Any] | None:
     if isinstance(op, Pow) and np.isreal(op.z) and op.z == int(op.z):
         return [op.base if op.z > 0 else Adjoint(op.base)] * abs(int(op.z))
-    if isinstance(op, Exp) and not any(map(qp.math.in_backprop, op.base.data)) and op.base.is_verified_hermitian:
+    if isinstance(op, Exp) and not any(map(is_differentiated, op.base.data)) and op.base.is_verified_hermitian:
         return [Turn(qp.math.imag(op.coeff), op.wires, op.base)]
     if isinstance(op, qp.QubitUnitary) and len(op.wires) > 1:
         return None  # its decomposition goes through eigenvectors, whose derivatives are not defined
@@ -96,20 +124,19 @@ def refusal(op: Any) -> DeviceError:
     )
 
 
-def refuse_hidden_parameters(operations: Iterable[Any]) -> None:
-    """PennyLane does not list the coefficients of an `Evolution` among a circuit's parameters, so it would drop them."""
-    for op in operations:
-        if type(op) is Evolution and any(map(qp.math.in_backprop, op.base.data)):
+def refuse_hidden_parameters(operations: Sequence[Any]) -> None:
+    """PennyLane does not list the coefficients of an `Evolution` as parameters, so their slopes would be 0."""
+    for op in (op for op in operations if type(op) in HIDING):
+        if type(op) is Evolution and any(map(is_differentiated, op.base.data)):
             raise refusal(op)
-        if op.data and isinstance(op, SymbolicOp | CompositeOp):
-            refuse_hidden_parameters([op.base] if isinstance(op, SymbolicOp) else op.operands)
+        refuse_hidden_parameters(op.operands if isinstance(op, CompositeOp) else [op.base])
 
 
 def _spectrum(op: Any) -> Any:
     """The generator's eigenvalues, up to sign."""
     if isinstance(op, Adjoint | Controlled | Conditional):
         return np.append(_spectrum(op.base), [0.0] * isinstance(op, Controlled))
-    generator = op.generator()
+    generator = generator_of(op)
     sentence = generator.pauli_rep
     if sentence is not None and (len(sentence) == 1 or len(generator.wires) > _WIDEST_GENERATOR):
         bound = sum(abs(weight) for weight in sentence.values())
@@ -166,7 +193,7 @@ def pennylane_can_shift(op: Any) -> bool:
     inner = op
     while isinstance(inner, Adjoint | Controlled | Conditional):
         inner = inner.base
-    if _is_fragile(inner) or any(inner.ndim_params):
+    if _is_fragile(inner) or not _takes_numbers(inner):
         return False
     try:
         if op.grad_method != "A":

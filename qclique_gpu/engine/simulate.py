@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pennylane as qp
+from autograd.tracer import getval
 
 from qclique_gpu.engine.dispatch import endings
 from qclique_gpu.engine.measuring.batches import WIDEST_STACKED, Batch, Task, batches_of
@@ -145,7 +146,7 @@ def shaped(results: Sequence[Any]) -> Any:
 
 def stacked(members: Sequence[Any]) -> Any:
     """The members' results, with the batch as each array's first axis."""
-    if type(members[0]) is tuple:
+    if isinstance(getval(members[0]), tuple):
         return tuple(map(stacked, zip(*members, strict=True)))
     if len({*map(np.shape, members)}) > 1:
         raise ValueError("postselection left a batch's members with unequal shots; use postselect_mode='fill-shots'")

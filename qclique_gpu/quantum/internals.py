@@ -13,10 +13,10 @@ from pennylane.tape import QuantumScript
 from qclique_kernels.gates import Wire
 
 
-def controlled_parts(op: Operator) -> tuple[tuple[Wire, ...], tuple[bool, ...], tuple[Wire, ...]]:
+def controlled_parts(op: Operator) -> tuple[tuple[Wire, ...], bytes, tuple[Wire, ...]]:
     """A controlled operation's control wires, their values and its targets. Its properties take much longer."""
     settings = op._hyperparameters
-    return settings["control_wires"]._labels, tuple(settings["control_values"]), settings["base"]._wires._labels
+    return settings["control_wires"]._labels, bytes(settings["control_values"]), settings["base"]._wires._labels
 
 
 def replace_hyperparameters(op: Operator, settings: dict[str, Any]) -> None:

@@ -11,8 +11,24 @@ from pennylane.ops.op_math import ChangeOpBasis, Evolution
 
 def with_values(op: Operator, values: Sequence[Any]) -> Operator:
     """The operation itself if it has these parameters, and else a copy that has."""
-    same = all(new is old for new, old in zip(values, op.data, strict=True))
-    return op if same else bind_new_parameters(op, values)
+    if all(new is old for new, old in zip(values, op.data, strict=True)):
+        return op
+    try:
+        return _rebuilt(op, values)
+    except Exception:  # a user's own class need not be a pytree
+        return bind_new_parameters(op, values)
+
+
+def _rebuilt(op: Operator, values: Sequence[Any]) -> Operator:
+    """As a pytree. `bind_new_parameters` leaves the old values in the operations that a template holds."""
+    leaves, structure = qp.pytrees.flatten(op)
+    if list(map(id, leaves)) == list(map(id, op.data)):
+        return qp.pytrees.unflatten(values, structure)
+    new = dict(zip(map(id, op.data), values, strict=True))
+    one_each = all(new[id(old)] is value for old, value in zip(op.data, values, strict=True))
+    if not one_each or not new.keys() <= set(map(id, leaves)):
+        raise LookupError("the parameters cannot be told among the leaves")
+    return qp.pytrees.unflatten([new.get(id(leaf), leaf) for leaf in leaves], structure)
 
 
 @bind_new_parameters.register(ChangeOpBasis)

@@ -1,4 +1,4 @@
-"""Measurements at the end of a circuit need no branches: unread ones are dropped, and read ones read from their wires."""
+"""Measurements at the end of a circuit need no branches. They are dropped, and their bits are read from their wires."""
 
 from collections.abc import Container, Sequence
 from dataclasses import replace
@@ -18,7 +18,7 @@ _WIDEST_CHEAP = 20
 
 
 def _final(job: Exact | Sampled, coherent: Container[Wire]) -> dict[int, Wire]:
-    """By number, the wires of the measurements that nothing follows or feels. `coherent` wires are read off the Z axis."""
+    """By number, the wires of the measurements that nothing feels. `coherent` wires are read off the Z axis."""
     final: dict[int, Wire] = {}
     left = sum(map({Measure}.__contains__, map(type, job.steps)))
     later: set[Wire] = set()

@@ -50,7 +50,7 @@ def key_of(operations: Iterable[Operator]) -> tuple[Hashable, ...] | None:
             elif kind in _SIMPLE:
                 keys.append(op.wires.labels)
             elif kind is Send:
-                keys.append((op.wires.labels, *op.hyperparameters.values()))
+                keys += op.wires.labels, op.hyperparameters["to"], op.hyperparameters.get("route")
             elif kind is qp.ops.MidMeasure:
                 keys += op.wires.labels, op.reset, op.postselect
             else:

@@ -23,6 +23,10 @@ class _Key:
     def __init__(self, keys: tuple[Hashable, ...]) -> None:
         self.keys, self._hash = keys, hash((len(keys), keys[:: 1 + len(keys) // 500]))
 
+    @classmethod
+    def of(cls, operations: Sequence[Operator]) -> "_Key | None":
+        return None if (keys := key_of(operations)) is None else cls(keys)
+
     def __hash__(self) -> int:
         return self._hash
 
@@ -80,13 +84,12 @@ def _store(shape: Shape) -> None:
 
 def shape_of(operations: Sequence[Operator]) -> Shape:
     """A new one if the circuit has no key, or has not been met lately."""
+    # A key that is already there is let go before the collector would look through it.
     with collector_paused():
-        keys = key_of(operations)
-    if keys is None:
-        return Shape(None)
-    key = _Key(keys)
-    with _lock:
-        shape = _shapes.get(key)
+        if (key := _Key.of(operations)) is None:
+            return Shape(None)
+        with _lock:
+            shape = _shapes.get(key)
     if shape is None:
         _store(shape := Shape(key))
     return shape

@@ -65,6 +65,6 @@ def broadcast_flags(op: Operator) -> list[bool]:
     if isinstance(op, SymbolicOp):
         scalar = [np.ndim(op.data[0]) > 0] if isinstance(op, Exp | SProd) else []
         return scalar if isinstance(op, Evolution) else scalar + broadcast_flags(op.base)
-    if not op.data or op.batch_size is None:
+    if not op.data or getattr(op, "batch_size", None) is None:
         return [False] * len(op.data)
     return [np.ndim(value) > least for value, least in zip(op.data, op.ndim_params, strict=True)]

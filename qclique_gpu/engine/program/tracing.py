@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
-from pennylane.ops.op_math import Adjoint, CompositeOp, Controlled, Pow
+from pennylane.ops.op_math import Adjoint, CompositeOp, Controlled, Evolution, Pow
 
 from qclique_gpu.engine.program.keys import is_known
 from qclique_gpu.engine.program.lowering import MOST_REPEATS, Controls, lower, own_controls
@@ -132,7 +132,7 @@ def _traced(op: Operator, values: Sequence[Any], controls: Controls) -> Iterator
 
 def _has_generator(op: Operator) -> bool:
     """An exponential's generator goes with its coefficient's imaginary part, which is not its parameter."""
-    return type(op) is not qp.ops.Exp and not isinstance(op, CompositeOp) and bool(op.has_generator)
+    return type(op) is Evolution or (not isinstance(op, qp.ops.Exp | CompositeOp) and bool(op.has_generator))
 
 
 def _fixed(op: Operator, controls: Controls) -> Iterator[Gate]:

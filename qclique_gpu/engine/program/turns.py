@@ -14,6 +14,7 @@ from pennylane.pauli import PauliSentence
 from qclique_gpu.engine.program.lowering import require_matrix
 from qclique_gpu.engine.program.steps import PAULIS
 from qclique_gpu.engine.program.tensors import plain
+from qclique_gpu.quantum.rebinding import with_values
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 
 #: A generator of several words on up to this many wires is looked at as a matrix, in which it may be simpler.
@@ -78,11 +79,16 @@ class Turn(NamedTuple):
                 yield tuple(letters.items()), sign * weight / 2 ** len(self.controls)
 
 
+def generator_of(op: Operator) -> Operator:
+    """An evolution looks at its parameter first, which may have no value yet."""
+    return with_values(op, [1.0]).generator()
+
+
 def generator_turns(op: Operator) -> Sequence[Gate | Turn]:
     """The steps of an operation exp(ixG), with the angles that they have at x = 1."""
     settings, wires = op.hyperparameters, op.wires.labels
     if not all(type(value) in (int, str) for value in settings.values()):
-        return _of_generator(op.generator())
+        return _of_generator(generator_of(op))
     places = dict(enumerate(wires))
     return [step.on(places) for step in _of_kind(_Kind(op))]
 

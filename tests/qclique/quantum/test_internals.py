@@ -14,9 +14,9 @@ from qclique_gpu.quantum import internals
 
 def test_controlled_parts():
     op = qp.MultiControlledX([3, "a", 1], control_values=[0, 1])
-    assert internals.controlled_parts(op) == ((3, "a"), (False, True), (1,))
+    assert internals.controlled_parts(op) == ((3, "a"), bytes([0, 1]), (1,))
     for op in (qp.CNOT([2, 0]), qp.CZ([2, 0]), qp.Toffoli([2, 1, 0])):
-        assert internals.controlled_parts(op) == (op.control_wires.labels, tuple(op.control_values), (0,))
+        assert internals.controlled_parts(op) == (op.control_wires.labels, bytes(op.control_values), (0,))
 
 
 def test_replacing_hyperparameters():

@@ -14,9 +14,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
     def on_start(self, compilation: Any) -> None:
         if not self.given and compilation.data["dispatcher"].py_func.__module__.startswith(__name__):
             self.given = True
-            message = (
-                "qclique.gpu is compiling kernels for this processor, which takes some seconds; they are then kept"
-            )
+            message = "qclique.gpu is compiling kernels for this processor, which takes some seconds, once"
             logging.getLogger("qclique_gpu").warning(message)
 
     def on_end(self, compilation: Any) -> None:

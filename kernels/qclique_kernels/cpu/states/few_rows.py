@@ -105,6 +105,28 @@ def _group(words: HostArray, rows: int, labels: HostArray, firsts: HostArray, sl
     return groups
 
 
+@step
+def _multiply(
+    block: HostArray, span: int, matrix: HostArray, active: HostArray, firsts: HostArray, old: HostArray
+) -> None:
+    """Each active group's `span` amplitudes, in place. With no matrix, they are reflected about their mean."""
+    for group in range(len(block) // span):
+        if not active[firsts[group]]:
+            continue
+        start, total = group * span, 0j
+        for value in range(span):
+            old[value] = block[start + value]
+            total += old[value]
+        for value in range(span):
+            if len(matrix):
+                image = 0j
+                for column in range(span):
+                    image += matrix[value * span + column] * old[column]
+            else:
+                image = total * (2 / span) - old[value]
+            block[start + value] = image
+
+
 @kernel
 def _mix(
     words: HostArray, amplitudes: HostArray, rows: int, targets: HostArray, matrix: HostArray, work: HostArray
@@ -119,21 +141,21 @@ def _mix(
     groups = _group(words, rows, labels, firsts, slots)
     if groups * span > 8 * most:
         return -1
-    block, count = np.zeros(groups * span, np.complex128), 0
+    block = np.zeros(groups * span, np.complex128)
     for row in range(rows):
         block[labels[row] * span + values[row]] = amplitudes[row]
-    for group in range(groups):
-        start, mean, source = group * span, 0j, firsts[group]
-        for value in range(0 if len(matrix) else span):
-            mean += block[start + value] * (2 / span)
-        for value in range(span):
-            image = block[start + value] if not active[source] else 0j if len(matrix) else mean - block[start + value]
-            for old in range(span if active[source] and len(matrix) else 0):
-                image += matrix[value * span + old] * block[start + old]
-            if not image.real**2 + image.imag**2 <= FLOOR**2:
-                if count == most:
-                    return -1
-                labels[count], values[count], amplitudes[count], count = source, value, image, count + 1
+    # Most matrices are on one wire, and get loops of a known length.
+    if len(matrix) == 4:
+        _multiply(block, 2, matrix, active, firsts, np.empty(2, np.complex128))
+    else:
+        _multiply(block, span, matrix, active, firsts, np.empty(span, np.complex128))
+    count = 0
+    for place in range(len(block)):
+        if not block[place].real ** 2 + block[place].imag ** 2 <= FLOOR**2:
+            if count == most:
+                return -1
+            labels[count], values[count], amplitudes[count] = firsts[place >> len(targets)], place, block[place]
+            count += 1
     for word in range(len(words)):
         for row in range(count):
             spare[row] = words[word, labels[row]]
