@@ -56,6 +56,7 @@ def torch(missing_tool):
         missing_tool("torch is not installed; `make frameworks` installs it")
     module = import_module("torch")
     module.set_num_threads(1)
+    module.set_default_dtype(module.float64)
     return module
 
 

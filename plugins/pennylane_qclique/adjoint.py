@@ -31,8 +31,6 @@ _NOT_GATES = {
 }
 #: A shifted circuit's gate costs as much as sweeping this many amplitudes, and a sparse row as much as this many.
 _AMPLITUDES_A_GATE, _AMPLITUDES_A_ROW = 15_000, 2
-#: So many passes over a narrow state take no longer than PennyLane takes to shift one parameter.
-_PASSES_FREE = 64
 
 
 def plain_obstacle(tape: QuantumScript, network: Nodes | None) -> str | None:
@@ -85,7 +83,7 @@ def obstacle(tape: Tape, wanted: Wanted, network: Nodes | None) -> str | None:
     if not wanted:
         return None
     if untraced := set(wanted) - circuit.trace.differentiable:
-        return next(tape.operations[place].name for place, own in circuit.owners.items() if untraced & set(own))
+        return next(str(tape.operations[place].name) for place, own in circuit.owners.items() if untraced & set(own))
     if circuit.is_abstract:  # the entries will be checked once they are known
         return None
     circuit = circuit if circuit.recipe else Circuit(circuit.member(0))
@@ -96,10 +94,9 @@ def is_worthwhile(task: Task, wanted: Wanted, passes: int, hardware: Hardware) -
     """Whether so many backward passes fit, and are quicker than shifted circuits."""
     circuit, width = task.circuit, len(task.used)
     entries = sum(adjoint.entries(circuit, wanted))
-    if width <= WIDEST_ALWAYS_DENSE:
-        return passes <= max(_PASSES_FREE, entries)
     if not adjoint.has_room(width, hardware):
         return False
-    recipe = None if circuit.is_abstract and circuit.trace.opaque else circuit.recipe
+    unknown = width <= WIDEST_ALWAYS_DENSE or (circuit.is_abstract and circuit.trace.opaque)
+    recipe = None if unknown else circuit.recipe
     rows = 1 << (recipe.largest_factor if recipe else width)
     return passes << width <= entries * (_AMPLITUDES_A_GATE + _AMPLITUDES_A_ROW * rows)

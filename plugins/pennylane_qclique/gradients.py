@@ -7,7 +7,7 @@ chance that postselection succeeds, and ends with the chain rule.
 import warnings
 from collections.abc import Callable, Sequence
 from copy import copy
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from pennylane.gradients import param_shift
 from pennylane.ops.op_math import Prod
 from pennylane.transforms.core import Transform
 
-from pennylane_qclique.observables import with_constant_observables
+from pennylane_qclique.observables import joined, with_constant_observables, with_real_results
 from pennylane_qclique.shift_rules import (
     Term,
     generator_steps,
@@ -29,7 +29,7 @@ from pennylane_qclique.shift_rules import (
     rule_for,
 )
 from pennylane_qclique.tapes import Tape, is_traced, members_of, retrained, with_operations
-from qclique_gpu.engine.measuring.exact import Success
+from qclique_gpu.engine.measuring.exact import InParts, Success
 from qclique_gpu.engine.program.tensors import broadcast_flags, plain
 from qclique_gpu.engine.simulate import shaped, stacked
 from qclique_gpu.quantum.internals import unrecorded
@@ -76,11 +76,13 @@ def _expand(tape: Any, *arguments: Any, **options: Any) -> tuple[Any, Any]:
         return (tape,), null_postprocessing
     refuse_hidden_parameters(tape.operations)
     with unrecorded():
-        tape, finish = with_constant_observables(_without_false_parameters(tape))
+        tape, weigh = with_constant_observables(_without_false_parameters(tape))
+        tape, combine = with_real_results(tape)
         whole = Tape.of(tape)
         cut = any(whole.engine_circuit.forms[number].broadcast for number in whole.differentiated)
         members, join = members_of(whole) if cut else ([tape], null_postprocessing)
-        return [_in_shiftable_gates(each, *arguments, **options) for each in members], lambda rows: finish(join(rows))
+        expanded = [_in_shiftable_gates(each, *arguments, **options) for each in members]
+    return expanded, lambda results: weigh(combine(join(results)))
 
 
 def _without_false_parameters(tape: Any) -> Any:
@@ -111,21 +113,10 @@ def _without_false_parameters(tape: Any) -> Any:
 
 def _in_shiftable_gates(tape: Any, *arguments: Any, **options: Any) -> Any:
     """PennyLane's expansion if its rule is valid, and else one into gates with generators."""
-    if any(isinstance(each, (kinds.StateMP, *_SPECTRAL)) for each in tape.measurements):
-        tape = with_operations(tape, lambda op: map(_with_real_gradient, generator_steps(op)))
     if shift_obstacle(tape):
         return with_operations(tape, generator_steps)
     (gates,), _ = param_shift.expand_transform(qp.tape.QuantumScript(tape.operations), *arguments, **options)
     return retrained(qp.tape.QuantumScript(gates.operations, tape.measurements, tape.shots))
-
-
-def _with_real_gradient(op: Any) -> Any:
-    """PennyLane hands a complex result's gradient on as a complex number. Each framework has its way to drop a part."""
-
-    def guarded(value: Any) -> Any:
-        return qp.math.cast(value, np.complex128) if qp.math.get_interface(value) == "torch" else qp.math.real(value)
-
-    return with_values(op, list(map(guarded, op.data))) if is_trainable(op) else op
 
 
 def _pennylane_can_expand(op: Any) -> bool:
@@ -185,6 +176,10 @@ class _Linearised(NamedTuple):
     power: float = 1
 
 
+def _is_amplitudes(measurement: Any) -> bool:
+    return type(measurement) is InParts and type(measurement.whole) is kinds.StateMP
+
+
 def _linearised(measurement: Any) -> _Linearised:
     if type(measurement) is Success:
         return _Linearised([], power=0)
@@ -196,10 +191,10 @@ def _linearised(measurement: Any) -> _Linearised:
             lambda moments, slopes: slopes[1] - 2 * moments[0] * slopes[0],
         )
     if isinstance(measurement, _SPECTRAL):
-        density = kinds.DensityMatrixMP(measurement.wires)
-        return _Linearised([density], slope=lambda value, slope: _spectral_slope(measurement, value, slope))
-    if isinstance(measurement, (*_LINEAR, kinds.StateMP)):
-        return _Linearised([measurement], power=0.5 if type(measurement) is kinds.StateMP else 1)
+        density = InParts(kinds.DensityMatrixMP(measurement.wires))
+        return _Linearised([density], joined, partial(_spectral_slope, measurement))
+    if isinstance(measurement, (*_LINEAR, InParts)):
+        return _Linearised([measurement], power=0.5 if _is_amplitudes(measurement) else 1)
     advice = "" if isinstance(measurement, _DRAWN) else "; use diff_method='finite-diff'"
     raise DeviceError(f"qclique.gpu cannot differentiate {type(measurement).__name__.removesuffix('MP')}{advice}")
 
@@ -221,7 +216,7 @@ def _spectral_slope(measurement: Any, density: Any, slope: Any) -> Any:
 
 
 def _rules(tape: Any, wanted: Any) -> list[list[Term]]:
-    of_amplitudes = any(type(each) is kinds.StateMP for each in tape.measurements)
+    of_amplitudes = any(map(_is_amplitudes, tape.measurements))
     rules: list[Any] = []
     for column in range(len(tape.trainable_params)):
         op, index, place = tape.get_operation(column)
@@ -275,7 +270,7 @@ def _jacobian(parts: list[_Linearised], rules: list[list[Term]], results: Sequen
     return shaped(table)
 
 
-def _batched(members: list[tuple[list[Any], Callable[[Any], Any]]]) -> Any:
+def _batched(members: list[tuple[list[Any], Callable[[Any], Any]]]) -> tuple[list[Any], Callable[[Any], Any]]:
     def finish(results: Sequence[Any]) -> Any:
         size = len(members[0][0])
         return stacked([own(results[place * size : (place + 1) * size]) for place, (_, own) in enumerate(members)])

@@ -1,4 +1,4 @@
-"""Trained observables, rewritten as constant ones. Their parameters move to a last step that the framework follows."""
+"""Measurements that no gradient can follow, rewritten as others and a last step that the framework follows."""
 
 from collections.abc import Callable, Sequence
 from itertools import islice, product
@@ -16,6 +16,7 @@ from pennylane.pauli import PauliWord
 from pennylane.tape import QuantumScript
 
 from pennylane_qclique.tapes import retrained
+from qclique_gpu.engine.measuring.exact import InParts
 from qclique_gpu.engine.program.lowering import require_matrix
 from qclique_gpu.engine.program.tensors import is_differentiated
 from qclique_gpu.engine.simulate import shaped
@@ -36,15 +37,31 @@ def is_trained(observable: Operator | None) -> bool:
 
 def with_constant_observables(tape: QuantumScript) -> tuple[QuantumScript, Callable[[Any], Any]]:
     """The tape, and the step from its results to those of the original."""
-    moments = kinds.ExpectationMP, kinds.VarianceMP
-    trained = [type(each) in moments and is_trained(each.obs) for each in tape.measurements]
-    if not any(trained):
-        return tape, lambda results: results
+
+    def rule(measurement: MeasurementProcess) -> Rewritten | None:
+        is_moment = type(measurement) in (kinds.ExpectationMP, kinds.VarianceMP)
+        return _with_constants(measurement, bool(tape.shots)) if is_moment and is_trained(measurement.obs) else None
+
+    return _rewritten(tape, rule)
+
+
+def with_real_results(tape: QuantumScript) -> tuple[QuantumScript, Callable[[Any], Any]]:
+    """The same for states, whose complex derivatives PennyLane cannot hand to a framework."""
+    return _rewritten(tape, lambda each: ([InParts(each)], joined) if isinstance(each, kinds.StateMP) else None)
+
+
+def joined(parts: Any) -> Any:
+    return parts[..., 0] + 1j * parts[..., 1]
+
+
+def _rewritten(
+    tape: QuantumScript, rule: Callable[[MeasurementProcess], Rewritten | None]
+) -> tuple[QuantumScript, Callable[[Any], Any]]:
     with unrecorded():
-        parts = [
-            _rewritten(each, bool(tape.shots)) if flag else ([each], lambda result: result)
-            for each, flag in zip(tape.measurements, trained, strict=True)
-        ]
+        new = list(map(rule, tape.measurements))
+    if not any(new):
+        return tape, lambda results: results
+    parts = [own or ([each], lambda result: result) for own, each in zip(new, tape.measurements, strict=True)]
     asked = [each for own, _ in parts for each in own]
 
     def finish(results: Any) -> Any:
@@ -55,7 +72,7 @@ def with_constant_observables(tape: QuantumScript) -> tuple[QuantumScript, Calla
     return constant, (lambda results: tuple(map(finish, results))) if tape.shots.has_partitioned_shots else finish
 
 
-def _rewritten(measurement: MeasurementProcess, sampled: bool) -> Rewritten:
+def _with_constants(measurement: MeasurementProcess, sampled: bool) -> Rewritten:
     observable, is_mean = measurement.obs, type(measurement) is kinds.ExpectationMP
     if not sampled and len(observable.wires) > _WIDEST_IN_WORDS and not isinstance(observable, Sum | SProd | Prod):
         matrix = _matrix(observable)

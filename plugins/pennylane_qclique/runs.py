@@ -75,8 +75,9 @@ class Run:
     def at(self, *points: Sequence[Any]) -> "Run":
         """The same tapes, once for each of these lists of parameters."""
         tapes = []
-        for values in map(iter, points):
-            tapes += [tape.at(dict(zip(own, values, strict=False))) for tape, own in self._each()]
+        with unrecorded():
+            for values in map(iter, points):
+                tapes += [tape.at(dict(zip(own, values, strict=False))) for tape, own in self._each()]
         return Run(self.call, tapes, [*self.wanted] * len(points))
 
     def only(self, kept: Sequence[bool]) -> "Run":

@@ -67,10 +67,9 @@ def is_traced(tape: QuantumScript) -> bool:
 
 def members_of(tape: Tape) -> tuple[list[QuantumScript], Callable[[Any], Any]]:
     """A tape for each member of its batch, if it has one, and the step that puts their results together."""
-    circuit = tape.engine_circuit
-    if circuit.batch_size is None:
-        return [tape], null_postprocessing
     with unrecorded():
+        if (circuit := tape.engine_circuit).batch_size is None:
+            return [tape], null_postprocessing
         members = [circuit.member(member, circuit.data) for member in range(circuit.batch_size)]
     return [Tape(own, tape.measurements, tape.shots, trained_of(tape)) for own in members], stacked
 

@@ -102,7 +102,8 @@ class Simulator:
         if task.shots:
             return "discarded all the shots"
         single = self.hardware.dtype(len(task.wires)) == np.complex64
-        return "asks for an outcome of probability 0" + single * ", or one too rare for complex64; try complex128"
+        rare = ", or one too rare for complex64; try complex128" if single else ""
+        return f"asks for an outcome of probability 0{rare}"
 
     def _blank(self, measurement: Any, task: Task) -> Any:
         return np.zeros(measurement.shape(None, len(task.wires)), measurement.numeric_type)

@@ -22,7 +22,7 @@ def with_values(op: Operator, values: Sequence[Any]) -> Operator:
 def _rebuilt(op: Operator, values: Sequence[Any]) -> Operator:
     """As a pytree. `bind_new_parameters` leaves the old values in the operations that a template holds."""
     leaves, structure = qp.pytrees.flatten(op)
-    if list(map(id, leaves)) == list(map(id, op.data)):
+    if all(child.is_leaf for child in structure.children) and list(map(id, leaves)) == list(map(id, op.data)):
         return qp.pytrees.unflatten(values, structure)
     new = dict(zip(map(id, op.data), values, strict=True))
     one_each = all(new[id(old)] is value for old, value in zip(op.data, values, strict=True))

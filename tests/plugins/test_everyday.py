@@ -115,7 +115,7 @@ def test_a_torch_layer_behind_a_linear_one(torch, way):
     def gradients(node):
         torch.manual_seed(0)
         model = torch.nn.Sequential(torch.nn.Linear(2, 3), qp.qnn.TorchLayer(node, {"weights": (1, 3, 3)}))
-        (model(torch.rand(4, 2)) ** 2).sum().backward()
+        (model.float()(torch.rand(4, 2).float()) ** 2).sum().backward()
         return np.concatenate([each.grad.ravel() for each in model.parameters()])
 
     assert close(gradients(qnode(circuit, **way)), gradients(qp.QNode(circuit, qp.device("default.qubit"))), 1e-5)
@@ -288,3 +288,28 @@ def test_a_shallow_wide_chain_is_pointed_to_a_tensor_network():
 
     with pytest.raises(qc.LimitError, match=r"default\.tensor"):
         qnode(circuit)()
+
+
+@pytest.mark.parametrize("measure", [qp.state, lambda: qp.density_matrix([0]), lambda: qp.purity([0])])
+def test_complex_results_on_the_shift_path(framework, measure):
+    def circuit(x):
+        qp.H(0)
+        qp.CRX(x, [0, 1])
+        qp.RZ(x, 0)
+        return measure()
+
+    expected = differences(qp.QNode(circuit, qp.device("default.qubit")), 0.3)
+    assert close(framework.jacobian(qnode(circuit, wires=2, diff_method="parameter-shift"), 0.3), expected, 1e-8)
+
+
+@pytest.mark.parametrize(
+    "template", [qp.BasicEntanglerLayers, lambda x, wires: qp.adjoint(qp.BasicEntanglerLayers(x, wires))]
+)
+def test_a_template_that_takes_a_batch_without_saying_so(way, template):
+    def circuit(x):
+        template(x, range(3))
+        return qp.expval(qp.Z(1))
+
+    x, reference = qp.numpy.arange(12.0).reshape(2, 2, 3), qp.QNode(circuit, qp.device("default.qubit"))
+    assert close(qnode(circuit, **way)(x), reference(x))
+    assert close(qp.jacobian(qnode(circuit, **way))(x), qp.jacobian(reference)(x))

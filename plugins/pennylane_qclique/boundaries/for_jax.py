@@ -40,7 +40,7 @@ def _on_host(work: Callable[..., list[Any]], structs: list[jax.ShapeDtypeStruct]
 
 def _values(run: Run, parameters: Sequence[Any]) -> Any:
     structs = []
-    for task in run.tasks:
+    for task in run.at(parameters).tasks:
         batch = (task.count,) * bool(task.circuit.batch_size)
         forms = (result_form(each, task.wires) for each in task.measurements)
         structs += [_struct(batch + shape, is_complex) for shape, is_complex in forms]

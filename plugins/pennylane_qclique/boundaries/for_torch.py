@@ -3,6 +3,7 @@
 from typing import Any
 
 import torch
+from pennylane.exceptions import DeviceError
 
 from pennylane_qclique.runs import Run
 
@@ -19,25 +20,21 @@ class _Adjoint(torch.autograd.Function):
     @staticmethod
     def backward(context: Any, *cotangents: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
         run, parameters = context.run, context.saved_tensors
-        if not torch.is_grad_enabled() and (weights := _arrays(cotangents)) is not None:
-            pairs = zip(run.gradients(weights), parameters, strict=True)
+        if not torch.is_grad_enabled():
+            pairs = zip(run.gradients(list(map(_array, cotangents))), parameters, strict=True)
             return None, *(torch.tensor(gradient, device=parameter.device) for gradient, parameter in pairs)
-        differentiable = torch.is_grad_enabled()
-        with torch.enable_grad():
-            # Views, so that a parameter that is a function of another is not counted twice.
-            views = [parameter.view_as(parameter) for parameter in parameters]
-            shifted = run.shifted(views)
-        used = [pair for pair in zip(shifted, cotangents, strict=True) if pair[0].requires_grad]
+        # This is differentiated in its turn. Views keep a parameter that depends on another from counting twice.
+        views = [parameter.view_as(parameter) for parameter in parameters]
+        used = [pair for pair in zip(run.shifted(views), cotangents, strict=True) if pair[0].requires_grad]
         outputs, weights = zip(*used, strict=True)
-        return None, *torch.autograd.grad(outputs, views, weights, create_graph=differentiable, allow_unused=True)
+        return None, *torch.autograd.grad(outputs, views, weights, create_graph=True, allow_unused=True)
 
 
-def _arrays(tensors: tuple[torch.Tensor, ...]) -> Any:
-    """None for those of a vectorised Jacobian, which have no memory of their own."""
+def _array(cotangent: torch.Tensor) -> Any:
     try:
-        return [tensor.numpy(force=True) for tensor in tensors]
-    except RuntimeError:
-        return None
+        return cotangent.numpy(force=True)
+    except RuntimeError as error:
+        raise DeviceError("qclique.gpu cannot take part in a vectorised Jacobian; pass vectorize=False") from error
 
 
 def results(run: Run) -> list[Any]:

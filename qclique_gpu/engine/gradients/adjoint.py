@@ -56,7 +56,7 @@ def gradients(
 ) -> list[HostArray]:
     """Each task's gradient, for cotangents[task][measurement][member, …]."""
     parts, origins = _split(tasks)
-    found = {}
+    found: dict[int, HostArray] = {}
     for batch, own in _batches(parts, [wanted[place] for place, _ in origins]):
         shares = [
             [each[members] for each in cotangents[place]] for place, members in map(origins.__getitem__, batch.spans)
@@ -69,7 +69,7 @@ def gradients(
 def jacobians(tasks: Sequence[Task], wanted: Sequence[Wanted], hardware: Hardware) -> list[HostArray]:
     """Each task's gradients[member, row, entry]. A complex result has a row for each real and imaginary part."""
     parts, origins = _split(tasks)
-    found = {}
+    found: dict[int, HostArray] = {}
     for batch, own in _batches(parts, [wanted[place] for place, _ in origins]):
         count, total, blocks = batch.inputs.count, sum(rows(batch.task)), []
         for first in range(0, total, step := max(1, _MEMBERS_AT_ONCE // count)):

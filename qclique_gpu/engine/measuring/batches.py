@@ -80,7 +80,7 @@ def batches_of(tasks: Mapping[int, Task]) -> Iterator[Batch]:
     if len(tasks) == 1:
         return iter([Batch(tasks)])
     measurements = {id(each): each for task in tasks.values() for each in task.measurements}
-    numbers: dict[Hashable, int] = {}
+    numbers: dict[object, int] = {}
     classes = {name: numbers.setdefault(_key(each), len(numbers)) for name, each in measurements.items()}
     groups: dict[Hashable, dict[int, Task]] = defaultdict(dict)
     for place, task in tasks.items():
@@ -89,7 +89,7 @@ def batches_of(tasks: Mapping[int, Task]) -> Iterator[Batch]:
     return map(Batch, groups.values())
 
 
-def _key(measurement: MeasurementProcess) -> Hashable:
+def _key(measurement: MeasurementProcess) -> object:
     """Equal only for measurements that are the same."""
     kind, observable = type(measurement), measurement.obs
     if kind in (kinds.ExpectationMP, kinds.VarianceMP) and observable is not None and observable.pauli_rep is not None:

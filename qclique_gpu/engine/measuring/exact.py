@@ -52,6 +52,30 @@ class Success(kinds.SampleMeasurement, kinds.StateMeasurement):
     process_counts = process_state = process_samples
 
 
+class InParts(kinds.StateMeasurement):
+    """A state or a density matrix as real numbers, with its real and imaginary parts along a last axis."""
+
+    numeric_type = float
+
+    def __init__(self, whole: Any) -> None:
+        super().__init__(wires=whole.wires or None)
+        self.whole = whole
+
+    @property
+    def hash(self) -> int:
+        return hash((InParts, self.whole.hash))
+
+    def shape(self, shots: Any = None, num_device_wires: int = 0) -> tuple[int, ...]:
+        return (*self.whole.shape(shots, num_device_wires), 2)
+
+    def process_state(self, state: Any, wire_order: Any) -> Any:
+        return _in_parts(self.whole.process_state(state, wire_order))
+
+
+def _in_parts(result: Any) -> Any:
+    return np.stack([result.real, result.imag], axis=-1)
+
+
 def measured_bits(measurement: Any) -> list[Any]:
     """The mid-circuit measurements whose statistics this asks for."""
     values = measurement.mv if isinstance(measurement.mv, list) else [] if measurement.mv is None else [measurement.mv]
@@ -74,6 +98,12 @@ def statistic(measurement: Any, wires: Sequence[Wire], values: Values) -> Statis
     if type(measurement) is kinds.StateMP and measurement.wires.labels in ((), wires):
         return Statistic([state])
     return Statistic([state], lambda vector: measurement.process_state(vector, qp.wires.Wires(wires)))
+
+
+@statistic.register(InParts)
+def _parts(measurement: Any, wires: Sequence[Wire], values: Values) -> Statistic:
+    whole = statistic(measurement.whole, wires, values)
+    return Statistic(whole.queries, lambda *answers: _in_parts(whole.finish(*answers)))
 
 
 @statistic.register(kinds.ProbabilityMP)

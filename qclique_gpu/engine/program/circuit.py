@@ -61,8 +61,11 @@ class Circuit:
 
     @cached_property
     def forms(self) -> tuple[Form, ...]:
-        forms = list(map(form_of, self.data))
-        for place, numbers in self.owners.items() if any(form.shape for form in forms) else ():
+        whole = tuple(map(form_of, self.data))
+        return self.shape.kept("forms", whole, lambda: self._of_one_member(list(whole)))
+
+    def _of_one_member(self, forms: list[Form]) -> tuple[Form, ...]:
+        for place, numbers in self.owners.items():
             if any(forms[number].shape for number in numbers):
                 for number, flag in zip(numbers, broadcast_flags(self.operations[place]), strict=True):
                     forms[number] = forms[number]._replace(shape=forms[number].shape[flag:], broadcast=flag)

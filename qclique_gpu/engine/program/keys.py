@@ -38,7 +38,7 @@ class _NoKey(Exception):
 
 
 def key_of(operations: Iterable[Operator]) -> tuple[Hashable, ...] | None:
-    keys: list[Hashable] = []
+    keys: list[Any] = []
     speller = _Speller()
     try:
         # Large circuits are mostly the first kinds. Each takes a fixed number of places, which spares it a tuple.
@@ -61,7 +61,7 @@ def key_of(operations: Iterable[Operator]) -> tuple[Hashable, ...] | None:
 
 
 @cache
-def is_known(kind: type) -> bool:
+def is_known(kind: Any) -> bool:
     unspeakable = qp.ops.MidMeasure, qp.ops.Conditional, qp.Snapshot, qp.QDrift
     return (kind.__module__.startswith("pennylane.") or kind in _OURS) and not issubclass(kind, unspeakable)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import reduce
+from math import prod
 from numbers import Integral, Number
 from typing import Any
 
@@ -87,9 +88,7 @@ def variables(first: int, shape: tuple[int, ...]) -> Any:
     """An array of this shape, or a lone one, numbered from `first`."""
     if not shape:
         return Polynomial({(first,): 1})
-    array = np.empty(shape, object)
-    array.flat = [Polynomial({(first + place,): 1}) for place in range(array.size)]
-    return array
+    return np.array([Polynomial({(first + place,): 1}) for place in range(prod(shape))], object).reshape(shape)
 
 
 def is_symbolic(value: Any) -> bool:

@@ -64,7 +64,7 @@ class Shape:
             entry = self._kept[name] = version, made, weight
             if weight:
                 _store(self)
-        return entry[1]  # type: ignore[no-any-return]
+        return entry[1]
 
 
 def _numbers_in(step: Any) -> int:
@@ -89,7 +89,7 @@ def shape_of(operations: Sequence[Operator]) -> Shape:
         if (key := _Key.of(operations)) is None:
             return Shape(None)
         with _lock:
-            shape = _shapes.get(key)
+            shape: Shape | None = _shapes.get(key)
     if shape is None:
         _store(shape := Shape(key))
     return shape

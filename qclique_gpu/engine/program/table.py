@@ -57,7 +57,7 @@ class Table:
 
 
 def _dense(array: HostArray) -> HostArray:
-    return array if isinstance(array, np.ndarray) else array.toarray()  # type: ignore[redundant-expr]
+    return array if isinstance(array, np.ndarray) else array.toarray()
 
 
 def _of_turn(turn: Turn) -> Line:

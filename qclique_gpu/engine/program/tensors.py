@@ -1,7 +1,7 @@
 """Operations' parameters, whichever framework holds them, and the members of a broadcast batch."""
 
-from collections.abc import Hashable
 from functools import cache
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,13 +30,14 @@ def form_of(value: Any) -> Form:
     """As if it were not broadcast."""
     if type(value) in NUMBERS or type(value := getval(value)) in NUMBERS:
         return _SCALAR
-    shape, real = tuple(np.shape(value)), not _is_complex(getattr(value, "dtype", type(value)))
+    dtype: Any = getattr(value, "dtype", type(value))
+    shape, real = tuple(np.shape(value)), "complex" not in _name_of(dtype)
     return Form(shape, False, real, hasattr(value, "tocsc")) if shape or not real else _SCALAR
 
 
 @cache
-def _is_complex(dtype: Hashable) -> bool:
-    return "complex" in str(dtype)
+def _name_of(dtype: Any) -> str:
+    return str(dtype)
 
 
 def plain(value: Any) -> Any:
@@ -65,6 +66,18 @@ def broadcast_flags(op: Operator) -> list[bool]:
     if isinstance(op, SymbolicOp):
         scalar = [np.ndim(op.data[0]) > 0] if isinstance(op, Exp | SProd) else []
         return scalar if isinstance(op, Evolution) else scalar + broadcast_flags(op.base)
-    if not op.data or getattr(op, "batch_size", None) is None:
+    if not any(map(np.ndim, op.data)):
         return [False] * len(op.data)
+    if type(op).ndim_params is Operator.ndim_params:
+        return _undeclared_flags(op)
     return [np.ndim(value) > least for value, least in zip(op.data, op.ndim_params, strict=True)]
+
+
+def _undeclared_flags(op: Operator) -> list[bool]:
+    """Some templates take a batch without saying so, which shows only in their parts."""
+    try:
+        parts = op.decomposition()
+    except Exception:  # it has none, or will fail again where it is needed
+        parts = []
+    sizes = {np.shape(value)[:1] for part in parts for value in compress(part.data, broadcast_flags(part))}
+    return [np.shape(value)[:1] in sizes for value in op.data]

@@ -53,8 +53,8 @@ class Trace(NamedTuple):
 
     @property
     def differentiable(self) -> set[int]:
-        first_steps = (steps[0] for steps in self.pieces.values() if steps)
-        return {*self.angles, *(step.data.parameter for step in first_steps if getattr(step, "kind", None) is PREPARE)}
+        gates = (step for steps in self.pieces.values() for step in steps[:1] if isinstance(step, Gate))
+        return {*self.angles, *(gate.data.parameter for gate in gates if gate.kind is PREPARE)}
 
 
 def traced(operations: Sequence[Operator], owners: Mapping[int, range], forms: Sequence[Form]) -> Trace:
@@ -62,9 +62,10 @@ def traced(operations: Sequence[Operator], owners: Mapping[int, range], forms: S
     trace, count = Trace({}, {}, [], 0, []), 0
     touched: set[Wire] = set()
     for place, op in enumerate(operations):
-        numbers, steps = owners.get(place, range(0)), None
+        numbers = owners.get(place, range(0))
+        steps: list[Gate | Turn] | None = None
         own = forms[numbers.start : numbers.stop]
-        if not numbers or any(form.sparse for form in own) or not is_known(type(bare(op))):
+        if not numbers or any(form.sparse for form in own) or not is_known(bare(op).__class__):
             pass
         elif isinstance(op, qp.StatePrep) and touched.isdisjoint(op.wires.labels):
             steps = [Gate(PREPARE, op.wires.labels, {}, Given(numbers[0]))]
@@ -109,7 +110,7 @@ def _with_angles(op: Operator, first: int, forms: Sequence[Form]) -> list[Gate |
 def _traced(op: Operator, values: Sequence[Any], controls: Controls) -> Iterator[Gate | Turn]:
     if not any(type(value) is Given or is_symbolic(value) for value in values):
         yield from _fixed(op, controls)
-    elif not is_known(type(op)):
+    elif not is_known(op.__class__):
         raise ValueError("a user's own operation may do anything with its parameters")
     elif isinstance(op, Controlled):
         yield from _traced(op.base, values, {**controls, **own_controls(op)})

@@ -89,7 +89,7 @@ def generator_turns(op: Operator) -> Sequence[Gate | Turn]:
     settings, wires = op.hyperparameters, op.wires.labels
     if not all(type(value) in (int, str) for value in settings.values()):
         return _of_generator(generator_of(op))
-    places = dict(enumerate(wires))
+    places: dict[Hashable, Wire] = dict(enumerate(wires))
     return [step.on(places) for step in _of_kind(_Kind(op))]
 
 

@@ -55,7 +55,8 @@ def square_by_pairs(
         for part in {part_of(wire) for wire, _ in word}:
             sharing[part].append(number)
     pairs = sorted({pair for numbers in sharing.values() for pair in combinations_with_replacement(numbers, 2)})
-    words, places = [PauliWord(dict(word)) for word in terms.words], {}
+    words = [PauliWord(dict(word)) for word in terms.words]
+    places: dict[PauliWord, int] = {}
     products = [next(iter((words[j] @ words[k]).items())) for j, k in pairs]
     own, joint = (
         [places.setdefault(word, len(places)) for word in some] for some in (words, [word for word, _ in products])

@@ -2,14 +2,17 @@
 
 import copy
 import re
+import threading
 from pathlib import Path
 
 import numpy as np
 import pennylane as qp
+import pytest
 
 import pennylane_qclique
 import qclique_gpu
 from qclique_gpu.quantum import internals
+from qclique_gpu.quantum.rebinding import with_values
 
 
 def test_controlled_parts():
@@ -49,3 +52,46 @@ def test_no_other_module_reads_them():
     roots = (Path(package.__file__).parent for package in (qclique_gpu, pennylane_qclique))
     readers = {path.name for root in roots for path in root.rglob("*.py") if private.search(path.read_text())}
     assert readers == {"internals.py"}
+
+
+def test_an_operation_s_own_state_and_a_tape_s_trainable_parameters():
+    assert internals.state_of(qp.RX(0.3, 0)) == {}
+    assert internals.state_of(qp.FlipSign(2, [0, 1])) == internals.state_of(qp.FlipSign(1, [0, 1]))
+    tape = qp.tape.QuantumScript([qp.RX(0.3, 0)])
+    assert internals.trained_of(tape) is None
+    assert internals.trained_of(tape.copy(trainable_params=[0])) == [0]
+
+
+def test_nothing_is_recorded_and_no_other_thread_records_meanwhile():
+    def record():
+        with qp.queuing.AnnotatedQueue():
+            order.append("recorded")
+
+    order, thread = [], threading.Thread(target=record)
+    with qp.queuing.AnnotatedQueue() as queue, internals.unrecorded():
+        qp.X(0)
+    with internals.unrecorded():
+        thread.start()
+        thread.join(0.05)
+        order.append("unrecorded")
+    thread.join()
+    assert (queue.queue, order) == ([], ["unrecorded", "recorded"])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda x: qp.change_op_basis(qp.RX(x, 0), qp.RZ(2 * x, 0), qp.RY(3 * x, 0)),
+        lambda x: qp.evolve(0.5 * qp.X(0) + qp.Z(0), x),
+        lambda x: qp.ControlledQubitUnitary(qp.RX.compute_matrix(x), [0, 1], control_values=[0]),
+    ],
+)
+def test_the_rules_for_rebinding_that_are_replaced(make):
+    qp.assert_equal(qp.ops.functions.bind_new_parameters(make(0.1), make(0.2).data), make(0.2))
+
+
+def test_rebinding_reaches_the_operations_in_a_template():
+    def make(x):
+        return qp.adjoint(qp.Reflection(qp.RY(x, 0), 2 * x))
+
+    assert np.allclose(qp.matrix(with_values(make(0.1), make(0.2).data)), qp.matrix(make(0.2)))

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -88,10 +89,10 @@ def _group(words: HostArray, rows: int, labels: HostArray, firsts: HostArray, sl
             hashes[row] = mixed ^ mixed >> np.uint64(32)
     while size < 4 * rows:
         size *= 2
-    for slot in range(size):
-        slots[slot] = -1
+    for place in range(size):
+        slots[place] = -1
     for row in range(rows):
-        slot = np.int64(hashes[row] * _ODD >> np.uint64(40)) & size - 1
+        slot: Any = np.int64(hashes[row] * _ODD >> np.uint64(40)) & size - 1
         while slots[slot] >= 0:
             different, first = 0, firsts[slots[slot]]
             for word in range(len(words)):

@@ -5,6 +5,8 @@ instead. Either way a line's masks part into a share for the rows, which the loo
 which goes into the factors that multiply each row.
 """
 
+from typing import Any
+
 import numpy as np
 
 from qclique_kernels.arrays import HostArray
@@ -145,7 +147,7 @@ def _matrix(
 
 
 @kernel
-def apply(block: HostArray, line: Shifted, numbers: Numbers, members: Members, inverse: bool, work: HostArray) -> None:
+def apply(block: HostArray, line: Shifted, numbers: Numbers, members: Members, inverse: Any, work: HostArray) -> None:
     if line[0] == Code.TURN_Z:
         _phase(block, line, numbers, members, inverse, work)
     elif line[0] == Code.DIAGONAL:
