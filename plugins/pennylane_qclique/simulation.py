@@ -32,16 +32,17 @@ class SimulatingDevice(Device):
 
     def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
         mode = execution_config and execution_config.mcm_config.postselect_mode
-        with unrecorded():
-            checked = [self._checked(Tape.of(tape)) for tape in circuits]
-        tasks = [task for task, _ in checked]
 
         def simulate(hardware: Hardware) -> tuple[list[Any], list[tuple[Any, Any]]]:
-            seen: list[tuple[Any, Any]] = []
+            # A second try, after the GPU's memory has run out, starts from the same place. No other thread has drawn.
+            self._random.bit_generator.state, seen = start, []
             snapshot = (lambda *entry: seen.append(entry)) if self._debugger and self._debugger.active else None
             return Simulator(hardware, self._random, mode, snapshot).run(tasks), seen
 
-        results, snapshots = self.on_hardware(simulate, tasks)
+        with unrecorded():
+            checked = [self._checked(Tape.of(tape)) for tape in circuits]
+            tasks, start = [task for task, _ in checked], self._random.bit_generator.state
+            results, snapshots = self.on_hardware(simulate, tasks)
         for tag, result in snapshots:
             self._keep_snapshot(tag, result)
         for _, cost in checked if self.tracker.active else ():

@@ -40,7 +40,7 @@ def _on_host(work: Callable[..., list[Any]], structs: list[jax.ShapeDtypeStruct]
 
 def _values(run: Run, parameters: Sequence[Any]) -> Any:
     structs = []
-    for task in run.at(parameters).tasks:
+    for task in run.tasks:
         batch = (task.count,) * bool(task.circuit.batch_size)
         forms = (result_form(each, task.wires) for each in task.measurements)
         structs += [_struct(batch + shape, is_complex) for shape, is_complex in forms]
@@ -136,4 +136,6 @@ def results(run: Run) -> list[Any]:
     """A run that has parameters must be of one tape."""
     if not run.parameters:
         return list(map(jnp.asarray, run.results()))
+    # This looks at the operations' own tracers, which JAX's rules may not.
+    run = run.at(run.parameters)
     return list((_with_products if run.call.products else _with_jacobians)(run)(*run.parameters))
