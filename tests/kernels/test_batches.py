@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import reference
-from qclique_gpu.engine.program.lowering import Program
 from qclique_gpu.engine.program.polynomials import variables
+from qclique_gpu.engine.program.programs import Program
 from qclique_gpu.engine.program.recipe import Inputs, Recipe
 from qclique_gpu.engine.program.table import Table
 from qclique_gpu.engine.program.turns import Turn

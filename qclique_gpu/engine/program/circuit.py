@@ -9,7 +9,7 @@ import numpy as np
 from pennylane.operation import Operator
 
 from qclique_gpu.engine.program.keys import MOST_NUMBERS, spelt_array
-from qclique_gpu.engine.program.lowering import Program
+from qclique_gpu.engine.program.programs import Program
 from qclique_gpu.engine.program.recipe import Inputs, Recipe
 from qclique_gpu.engine.program.shapes import Shape, shape_of
 from qclique_gpu.engine.program.tensors import NUMBERS, Form, broadcast_flags, form_of, is_abstract, plain

@@ -2,8 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from copy import copy
+from collections.abc import Callable, Iterator, Mapping
 from functools import singledispatch
 from itertools import chain, product
 from typing import Any
@@ -11,21 +10,17 @@ from typing import Any
 import numpy as np
 import pennylane as qp
 from pennylane.ops.op_math import Adjoint, Conditional, Controlled, Pow, Prod
-from pennylane.ops.qubit import BasisStateProjector
 
 from qclique_gpu.engine.program.channels import channel_of
-from qclique_gpu.engine.program.conditions import Values
 from qclique_gpu.engine.program.keys import MOST_NUMBERS
-from qclique_gpu.engine.program.simplifying import simplified
-from qclique_gpu.engine.program.steps import Channel, Conditioned, Measure
+from qclique_gpu.engine.program.steps import Channel, Conditioned
 from qclique_gpu.engine.program.tensors import plain
 from qclique_gpu.limits import require_memory
-from qclique_gpu.quantum.internals import controlled_parts
 from qclique_gpu.quantum.messages import hides_message
 from qclique_gpu.quantum.search import Demultiplex, DistributedSearch
 from qclique_gpu.quantum.send import Send, SharedPair
 from qclique_gpu.quantum.tell import Message
-from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, PREPARE, REFLECT, SWAP, Gate, Wire, matrix_gate
+from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, REFLECT, SWAP, Gate, Wire, matrix_gate
 
 Controls = Mapping[Wire, int]
 
@@ -39,7 +34,6 @@ _STANDARD = (
     | {qp.CZ, qp.CRX, qp.CRY, qp.CRZ, qp.CRot, qp.ControlledPhaseShift}
     | {qp.IsingXX, qp.IsingXY, qp.IsingYY, qp.IsingZZ, qp.SingleExcitation, qp.DoubleExcitation}
 )
-_FLIPS = frozenset({qp.CNOT, qp.Toffoli, qp.MultiControlledX})
 _FIXED = {kind: matrix_gate(kind.compute_matrix() + 0j, (), {}) for kind in (qp.H, qp.Z, qp.S, qp.T, qp.SX)}
 #: PennyLane takes longer to build these matrices than a small state takes to apply them.
 _ROTATIONS: dict[type, Callable[[Any], Any]] = {
@@ -48,88 +42,6 @@ _ROTATIONS: dict[type, Callable[[Any], Any]] = {
     qp.RZ: lambda x: [cmath.exp(-0.5j * x), cmath.exp(0.5j * x)],
     qp.PhaseShift: lambda x: [1, cmath.exp(1j * x)],
 }
-
-
-class Program:
-    """A circuit as `steps`, with its `values` of measured bits. `snapshots` has each with the steps before it.
-
-    `pieces` has the steps of any operations that have been lowered already, by their places.
-    """
-
-    def __init__(self, operations: Iterable[Any], pieces: Mapping[int, Sequence[Any]] | None = None) -> None:
-        self.steps: list[Any] = []
-        self.values = Values()
-        self.snapshots: list[tuple[Any, list[Any]]] = []
-        #: The number of the measurement at each place that has one.
-        self._measured: dict[int, int] = {}
-        self._touched: set[Wire] = set()
-        self._checked = 0
-        # Loops repeat the same objects, or the same flips. Holding each object keeps its id from being reused.
-        seen: dict[int, tuple[Any, list[Any]]] = {}
-        flips: dict[tuple[Any, ...], Gate] = {}
-        for place, op in enumerate(operations):
-            kind = type(op)
-            if kind is Send:
-                continue
-            if kind in _FLIPS:
-                key = controlled_parts(op)
-                if (flip := flips.get(key)) is None:
-                    flip = flips[key] = Gate(FLIP, key[2], own_controls(op))
-                self.steps.append(flip)
-            elif pieces and place in pieces:
-                self.steps += pieces[place]
-            elif id(op) in seen:
-                self.steps += seen[id(op)][1]
-            elif qp.StatePrep in kind.__mro__ and self._is_untouched(op.wires.labels):
-                self.steps.append(Gate(PREPARE, op.wires.labels, {}, _numbers(op.data[0])))
-            elif qp.Projector in kind.__mro__:
-                self._project(op)
-            elif {*map(type, steps := gates_of(op))} <= {Gate}:
-                seen[id(op)] = op, steps
-                self.steps += steps
-            else:
-                self._resolve(steps)
-                if kind is qp.ops.MidMeasure:
-                    self._measured[place] = self.steps[-1].number
-        self.steps = simplified(self.steps)
-
-    def with_steps(self, steps: list[Any]) -> "Program":
-        twin = copy(self)
-        twin.steps = steps
-        return twin
-
-    def renewed(self, operations: Sequence[Any]) -> "Program":
-        """For operations of the same shape, whose measurements have new names."""
-        if not self._measured:
-            return self
-        twin = copy(self)
-        twin.values = Values((operations[place], number) for place, number in self._measured.items())
-        return twin
-
-    def _is_untouched(self, wires: Iterable[Wire]) -> bool:
-        self._touched.update(wire for step in self.steps[self._checked :] for wire in step.wires)
-        self._checked = len(self.steps)
-        return self._touched.isdisjoint(wires)
-
-    def _project(self, projector: Any) -> None:
-        """A projector among the gates postselects, as on `default.qubit`. `defer_measurements` writes them."""
-        wires, is_basis_state = projector.wires.labels, isinstance(projector, BasisStateProjector)
-        turns = [] if is_basis_state else [gate for op in projector.diagonalizing_gates() for gate in gates_of(op)]
-        bits = map(int, projector.data[0]) if is_basis_state else [0] * len(wires)
-        measured = (Measure(wire, self.values.number(), False, bit) for wire, bit in zip(wires, bits, strict=True))
-        self.steps += [*turns, *measured, *(gate.inverse() for gate in reversed(turns))]
-
-    def _resolve(self, steps: list[Any]) -> None:
-        for step in steps:
-            if type(step) is Conditioned:
-                if step.steps:
-                    self.steps.append(Conditioned(self.values.read(step.condition), step.steps))
-            elif isinstance(step, tuple):
-                self.steps.append(step)
-            elif type(step) is qp.Snapshot:
-                self.snapshots.append((step, self.steps.copy()))
-            else:
-                self.steps.append(Measure(step.wires.labels[0], self.values.number(step), step.reset, step.postselect))
 
 
 def gates_of(op: Any) -> list[Any]:
@@ -142,7 +54,7 @@ def gates_of(op: Any) -> list[Any]:
     return gates
 
 
-def _numbers(data: Any) -> Any:
+def complex_entries(data: Any) -> Any:
     """A program may be kept, so it has its own copy of any array that is small enough for that."""
     if hasattr(data, "tocsc"):
         return data.astype(np.complex128)
@@ -162,7 +74,7 @@ def _by_matrix_or_parts(op: Any, controls: Controls) -> Iterator[Any]:
         yield from _decomposed(op, controls)
     else:
         require_matrix(op)
-        yield matrix_gate(_numbers(op.matrix()), op.wires.labels, controls)
+        yield matrix_gate(complex_entries(op.matrix()), op.wires.labels, controls)
 
 
 def _decomposes(op: Any) -> bool:
@@ -288,14 +200,14 @@ def _flip_with_phases(op: Any, controls: Controls) -> Iterator[Any]:
 
 
 def _fixed(op: Any, controls: Controls) -> Iterator[Any]:
-    gate = _FIXED[type(op)] if type(op) in _FIXED else matrix_gate(_numbers(op.matrix()), (), {})
+    gate = _FIXED[type(op)] if type(op) in _FIXED else matrix_gate(complex_entries(op.matrix()), (), {})
     yield Gate(gate.kind, op.wires.labels, controls, gate.data)
 
 
 def _rotation(op: Any, controls: Controls) -> Iterator[Any]:
     angle = op.data[0]
     if type(op) not in _ROTATIONS or not isinstance(angle, float) or not 0 < abs(angle) < math.inf:
-        yield matrix_gate(_numbers(op.matrix()), op.wires.labels, controls)
+        yield matrix_gate(complex_entries(op.matrix()), op.wires.labels, controls)
     else:
         data = np.array(_ROTATIONS[type(op)](angle), complex)
         yield Gate(MATRIX if data.ndim == 2 else DIAGONAL, op.wires.labels, controls, data)
@@ -312,7 +224,7 @@ def _power(op: Any, controls: Controls) -> Iterator[Any]:
     if whole and hides_message(op):
         return _repeated(op, controls)
     if op.has_matrix and len(op.wires) <= _WIDEST_MATRIX:
-        return iter([matrix_gate(_numbers(op.matrix()), op.wires.labels, controls)])
+        return iter([matrix_gate(complex_entries(op.matrix()), op.wires.labels, controls)])
     if isinstance(base, Controlled):
         inner: Iterator[Any] = _power(Pow(base.base, exponent), {**controls, **own_controls(base)})
         return inner
@@ -345,12 +257,12 @@ def _basis_state(op: Any, controls: Controls) -> Iterator[Any]:
 
 @lower.register(qp.GlobalPhase)
 def _global_phase(op: Any, controls: Controls) -> Iterator[Any]:
-    yield Gate(DIAGONAL, (), controls, np.exp(-1j * _numbers(op.data[0])).reshape(1))
+    yield Gate(DIAGONAL, (), controls, np.exp(-1j * complex_entries(op.data[0])).reshape(1))
 
 
 @lower.register(qp.DiagonalQubitUnitary)
 def _diagonal(op: Any, controls: Controls) -> Iterator[Any]:
-    yield Gate(DIAGONAL, op.wires.labels, controls, _numbers(op.data[0]))
+    yield Gate(DIAGONAL, op.wires.labels, controls, complex_entries(op.data[0]))
 
 
 @lower.register(qp.FlipSign)
@@ -366,4 +278,4 @@ def _grover(op: Any, controls: Controls) -> Iterator[Any]:
 
 @lower.register(qp.QubitUnitary)
 def _qubit_unitary(op: Any, controls: Controls) -> Iterator[Any]:
-    yield matrix_gate(_numbers(op.data[0]), op.wires.labels, controls)
+    yield matrix_gate(complex_entries(op.data[0]), op.wires.labels, controls)

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from pennylane.exceptions import DeviceError
 
-from qclique_gpu.engine.program.lowering import Program
 from qclique_gpu.engine.program.polynomials import Polynomials
+from qclique_gpu.engine.program.programs import Program
 from qclique_gpu.engine.program.simplifying import simplified
 from qclique_gpu.engine.program.steps import PAULIS
 from qclique_gpu.engine.program.tracing import Given

@@ -13,7 +13,7 @@ import qclique_gpu as qc
 from circuits import WIRES, random_gate
 from qclique_gpu import limits
 from qclique_gpu.backends import cpu_backend
-from qclique_gpu.engine.program.lowering import Program
+from qclique_gpu.engine.program.programs import Program
 from qclique_gpu.engine.states import branches, hardware, joining, state
 from qclique_gpu.engine.states.dense import DenseFactor
 from qclique_gpu.engine.states.hardware import Hardware

@@ -14,7 +14,8 @@ from circuits import random_gate
 from qclique_gpu.backends import cpu_backend
 from qclique_gpu.engine.program import shapes
 from qclique_gpu.engine.program.circuit import Circuit
-from qclique_gpu.engine.program.lowering import Program, gates_of
+from qclique_gpu.engine.program.lowering import gates_of
+from qclique_gpu.engine.program.programs import Program
 from qclique_gpu.engine.program.simplifying import simplified
 from qclique_gpu.engine.states import forecast
 from qclique_gpu.engine.states.hardware import Hardware

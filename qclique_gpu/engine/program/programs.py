@@ -1,0 +1,100 @@
+"""A whole circuit, lowered."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
+from typing import Any
+
+import pennylane as qp
+from pennylane.ops.qubit import BasisStateProjector
+
+from qclique_gpu.engine.program.conditions import Values
+from qclique_gpu.engine.program.lowering import complex_entries, gates_of, own_controls
+from qclique_gpu.engine.program.simplifying import simplified
+from qclique_gpu.engine.program.steps import Conditioned, Measure
+from qclique_gpu.quantum.internals import controlled_parts
+from qclique_gpu.quantum.send import Send
+from qclique_kernels.gates import FLIP, PREPARE, Gate, Wire
+
+_FLIPS = frozenset({qp.CNOT, qp.Toffoli, qp.MultiControlledX})
+
+
+class Program:
+    """A circuit as `steps`, with its `values` of measured bits. `snapshots` has each with the steps before it.
+
+    `pieces` has the steps of any operations that have been lowered already, by their places.
+    """
+
+    def __init__(self, operations: Iterable[Any], pieces: Mapping[int, Sequence[Any]] | None = None) -> None:
+        self.steps: list[Any] = []
+        self.values = Values()
+        self.snapshots: list[tuple[Any, list[Any]]] = []
+        #: The number of the measurement at each place that has one.
+        self._measured: dict[int, int] = {}
+        self._touched: set[Wire] = set()
+        self._checked = 0
+        # Loops repeat the same objects, or the same flips. Holding each object keeps its id from being reused.
+        seen: dict[int, tuple[Any, list[Any]]] = {}
+        flips: dict[tuple[Any, ...], Gate] = {}
+        for place, op in enumerate(operations):
+            kind = type(op)
+            if kind is Send:
+                continue
+            if kind in _FLIPS:
+                key = controlled_parts(op)
+                if (flip := flips.get(key)) is None:
+                    flip = flips[key] = Gate(FLIP, key[2], own_controls(op))
+                self.steps.append(flip)
+            elif pieces and place in pieces:
+                self.steps += pieces[place]
+            elif id(op) in seen:
+                self.steps += seen[id(op)][1]
+            elif qp.StatePrep in kind.__mro__ and self._is_untouched(op.wires.labels):
+                self.steps.append(Gate(PREPARE, op.wires.labels, {}, complex_entries(op.data[0])))
+            elif qp.Projector in kind.__mro__:
+                self._project(op)
+            elif {*map(type, steps := gates_of(op))} <= {Gate}:
+                seen[id(op)] = op, steps
+                self.steps += steps
+            else:
+                self._resolve(steps)
+                if kind is qp.ops.MidMeasure:
+                    self._measured[place] = self.steps[-1].number
+        self.steps = simplified(self.steps)
+
+    def with_steps(self, steps: list[Any]) -> "Program":
+        twin = copy(self)
+        twin.steps = steps
+        return twin
+
+    def renewed(self, operations: Sequence[Any]) -> "Program":
+        """For operations of the same shape, whose measurements have new names."""
+        if not self._measured:
+            return self
+        twin = copy(self)
+        twin.values = Values((operations[place], number) for place, number in self._measured.items())
+        return twin
+
+    def _is_untouched(self, wires: Iterable[Wire]) -> bool:
+        self._touched.update(wire for step in self.steps[self._checked :] for wire in step.wires)
+        self._checked = len(self.steps)
+        return self._touched.isdisjoint(wires)
+
+    def _project(self, projector: Any) -> None:
+        """A projector among the gates postselects, as on `default.qubit`. `defer_measurements` writes them."""
+        wires, is_basis_state = projector.wires.labels, isinstance(projector, BasisStateProjector)
+        turns = [] if is_basis_state else [gate for op in projector.diagonalizing_gates() for gate in gates_of(op)]
+        bits = map(int, projector.data[0]) if is_basis_state else [0] * len(wires)
+        measured = (Measure(wire, self.values.number(), False, bit) for wire, bit in zip(wires, bits, strict=True))
+        self.steps += [*turns, *measured, *(gate.inverse() for gate in reversed(turns))]
+
+    def _resolve(self, steps: list[Any]) -> None:
+        for step in steps:
+            if type(step) is Conditioned:
+                if step.steps:
+                    self.steps.append(Conditioned(self.values.read(step.condition), step.steps))
+            elif isinstance(step, tuple):
+                self.steps.append(step)
+            elif type(step) is qp.Snapshot:
+                self.snapshots.append((step, self.steps.copy()))
+            else:
+                self.steps.append(Measure(step.wires.labels[0], self.values.number(step), step.reset, step.postselect))
