@@ -4,7 +4,7 @@ PennyLane's own hashes round numbers and can collide, so these spell out all tha
 spelt out has no key: a condition, a function, a user's own class, or a template that draws its gates at random.
 """
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Sequence
 from functools import cache
 from typing import Any
 
@@ -31,13 +31,17 @@ _SIMPLE = frozenset(
 _CONTROLLED = frozenset({qp.CNOT, qp.CZ, qp.Toffoli, qp.MultiControlledX, qp.CRX, qp.CRY, qp.CRZ, qp.CPhase})
 #: A larger array inside an operation would make its key a burden.
 MOST_NUMBERS = 2**16
+_LOOKED_AHEAD = 16
 
 
 class _NoKey(Exception):
     pass
 
 
-def key_of(operations: Iterable[Operator]) -> tuple[Hashable, ...] | None:
+def key_of(operations: Sequence[Operator]) -> tuple[Hashable, ...] | None:
+    # A protocol with no key often shows that only near its end.
+    if not all(is_known(op.__class__) or type(op) in (Send, qp.ops.MidMeasure) for op in operations[-_LOOKED_AHEAD:]):
+        return None
     keys: list[Any] = []
     speller = _Speller()
     try:

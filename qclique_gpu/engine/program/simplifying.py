@@ -48,10 +48,12 @@ def simplified(steps: Iterable[Any]) -> list[Any]:
             circuit.close(step)
     kept: list[Any] = []
     for step in written:
-        if type(step) is _Node:
-            kept += step.gates()
-        else:
+        if type(step) is not _Node:
             kept.append(step)
+        elif step.heirs is None:
+            kept.append(step.gate)
+        else:
+            kept += step.gates()
     return kept if circuit.phase == 1 else [*kept, Gate(DIAGONAL, (), {}, np.array([circuit.phase]))]
 
 
@@ -68,8 +70,8 @@ class _Circuit:
         self.phase = 1 + 0j
 
     def close(self, step: Any) -> None:
-        for wire in self._history.keys() & step.wires if self._history else ():
-            del self._history[wire]
+        for wire in step.wires:
+            self._history.pop(wire, None)
 
     def add(self, node: _Node) -> None:
         earlier, mixes = self._history[node.wires[-1]], node.gate.kind is MATRIX
@@ -79,7 +81,7 @@ class _Circuit:
             if (fused := self._fuse_last_two(earlier)) is None:
                 return
             node = fused
-        if (mixes or node.gate.kind is not MATRIX) and (window := self._window(node)):
+        if earlier[-2:-1] and (mixes or node.gate.kind is not MATRIX) and (window := self._window(node)):
             self._replace(window)
 
     def _fuse_last_two(self, nodes: list[_Node]) -> _Node | None:

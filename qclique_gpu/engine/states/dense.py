@@ -90,9 +90,6 @@ class DenseFactor:
         self._hardware.require_dense(self.width)
         return self._like(self.vector.zeros())
 
-    def amplitudes(self) -> HostArray:
-        return self.vector.amplitudes()
-
     def sparse(self) -> SparseFactor:
         amplitudes = self.vector.amplitudes()
         indices = np.flatnonzero(abs(amplitudes) > self.floor)

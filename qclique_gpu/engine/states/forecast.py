@@ -8,7 +8,6 @@ certain which factors a step joins, those are followed no further.
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import log2
-from typing import Any
 
 import numpy as np
 
@@ -22,10 +21,10 @@ from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, MATRIX, PREPARE, SWAP, 
 #: Amplitudes are counted by size, since the engines drop the smallest. Each halving of the size has this many bins.
 _BINS = 16
 _ALL_BINS = _BINS * int(-log2(4 * FLOOR))
-#: A wire surely varies if each of its values has this chance.
-_LEAST_CHANCE = 1e-10
+#: A wire surely varies if each of its values comes with an amplitude of this size.
+_SURE = 1e-8
 #: A larger factor would take long to look through.
-_LARGEST_READ = 2**22
+_LARGEST_READ = 2**19
 
 
 def _binned(amplitudes: HostArray) -> HostArray:
@@ -60,8 +59,7 @@ class _Group:
     thinning: float = 0
 
     @classmethod
-    def of(cls, wires: Sequence[Wire], amplitudes: HostArray, chances: Sequence[Any]) -> "_Group":
-        varying = {wire for wire, both in zip(wires, chances, strict=False) if min(both) > _LEAST_CHANCE}
+    def of(cls, wires: Sequence[Wire], amplitudes: HostArray, varying: set[Wire]) -> "_Group":
         counts = _binned(amplitudes)
         determined = set(wires) if np.count_nonzero(amplitudes) == 1 else set()
         return cls(set(wires), counts, varying, determined, log2(max(1, abs(amplitudes).sum())))
@@ -100,7 +98,7 @@ class _Group:
         self.varying.difference_update(gate.targets)
         if is_lone and wire in self.determined:
             self.counts = _product(self.counts, _binned(np.sort(sizes, axis=0).min(axis=1)))
-            self.varying.update([wire] * bool(sizes.min() ** 2 > _LEAST_CHANCE))
+            self.varying.update([wire] * bool(sizes.min() > _SURE))
         else:
             share = 0.5 ** len(gate.targets)
             self.counts = share * _product(self.counts, _binned(np.array([share**0.5])))
@@ -123,9 +121,9 @@ class _Forecast:
         elif factor.size > _LARGEST_READ:
             self._lost.update(factor.wires)
         else:
-            amplitudes, wires = factor.amplitudes(), list(factor.wires)
-            group = _Group.of(wires, amplitudes, [factor.probabilities([wire]) for wire in wires])
-            self._groups.update(dict.fromkeys(wires, group))
+            rows = factor.sparse()
+            group = _Group.of(rows.wires, rows.amplitudes(), rows.varying(_SURE))
+            self._groups.update(dict.fromkeys(group.wires, group))
 
     def lose(self, wires: Sequence[Wire]) -> None:
         for wire in wires:
@@ -144,7 +142,8 @@ class _Forecast:
 
     def _group(self, wire: Wire) -> _Group:
         if wire not in self._groups:
-            self._groups[wire] = _Group.of([wire], vector := self._vector(wire), [abs(vector) ** 2])
+            vector = self._vector(wire)
+            self._groups[wire] = _Group.of([wire], vector, {wire} if abs(vector).min() > _SURE else set())
         return self._groups[wire]
 
     def apply(self, gate: Gate) -> _Group | None:

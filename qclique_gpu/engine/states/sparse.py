@@ -204,6 +204,13 @@ class SparseFactor:
     def amplitudes(self) -> HostArray:
         return self.entries([])[1]
 
+    def varying(self, least: float) -> set[Wire]:
+        """The wires that take both values among the rows with larger amplitudes than this."""
+        kept = abs(amplitudes := self.amplitudes()) > least
+        words = self._vector.to_host(self._vector.words).compress(kept, axis=1)
+        some, every = SparseVector(words, amplitudes[kept]).occurring()
+        return {wire for wire, bit in self._bits.items() if (some & ~every) >> bit & 1}
+
     def entries(self, wires: Sequence[Wire]) -> tuple[HostArray, HostArray]:
         """Each row's value of these wires, the first being the most significant, and its amplitude."""
         vector = self.vector
