@@ -126,8 +126,7 @@ class CliqueDevice(SimulatingDevice):
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
         pipeline = qp.CompilePipeline()
-        differentiable = execution_config is not None and execution_config.gradient_method is not None
-        pipeline.add_transform(validate, self.network, self.wires, differentiable)
+        pipeline.add_transform(validate, self.network, self.wires)
         if self.network is not None:  # each member is a run of the protocol, with a cost of its own
             pipeline.add_transform(expand_broadcasts)
         return pipeline

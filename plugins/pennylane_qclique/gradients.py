@@ -25,12 +25,11 @@ from pennylane_qclique.shift_rules import (
     generator_steps,
     is_trainable,
     pennylane_can_shift,
-    refuse_hidden_parameters,
     rule_for,
 )
 from pennylane_qclique.tapes import Tape, is_traced, members_of, retrained, with_operations
 from qclique_gpu.engine.measuring.exact import InParts, Success
-from qclique_gpu.engine.program.tensors import broadcast_flags, plain
+from qclique_gpu.engine.program.tensors import broadcast_flags, plain, require_constant_settings
 from qclique_gpu.engine.simulate import shaped, stacked
 from qclique_gpu.quantum.internals import unrecorded
 from qclique_gpu.quantum.rebinding import with_values
@@ -74,7 +73,7 @@ def _expand(tape: Any, *arguments: Any, **options: Any) -> tuple[Any, Any]:
     """Tapes in which each differentiated parameter is one number of one gate."""
     if not is_traced(tape):
         return (tape,), null_postprocessing
-    refuse_hidden_parameters(tape.operations)
+    require_constant_settings(tape.operations)
     with unrecorded():
         tape, weigh = with_constant_observables(_without_false_parameters(tape))
         tape, combine = with_real_results(tape)

@@ -1,7 +1,7 @@
 """A shift rule for each trainable parameter, and the decompositions that lead to gates which have one."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -10,18 +10,13 @@ import pennylane as qp
 from pennylane.exceptions import DeviceError, OperatorPropertyUndefined
 from pennylane.ops.op_math import (
     Adjoint,
-    ChangeOpBasis,
-    CompositeOp,
     Conditional,
     Controlled,
-    ControlledOp,
     Evolution,
     Exp,
     Pow,
     Prod,
 )
-from pennylane.ops.op_math.adjoint import AdjointOperation
-from pennylane.ops.op_math.pow import PowOperation
 
 from qclique_gpu.engine.program.tensors import broadcast_flags, is_differentiated
 from qclique_gpu.engine.program.turns import generator_of
@@ -31,11 +26,6 @@ _WIDEST_GENERATOR = 8
 _MOST_SHIFTS = 20
 #: The step of a difference quotient.
 _STEP = 1e-6
-#: An evolution, and what may have one inside it.
-HIDING = frozenset(
-    {Evolution, Adjoint, AdjointOperation, Controlled, ControlledOp, Pow, PowOperation, Conditional, Prod}
-    | {ChangeOpBasis, qp.ControlledSequence}
-)
 
 
 class Term(NamedTuple):
@@ -122,14 +112,6 @@ def refusal(op: Any) -> DeviceError:
         f"qclique.gpu cannot differentiate {op.name}; "
         f"write it in rotations, or use {advice} with diff_method='backprop'"
     )
-
-
-def refuse_hidden_parameters(operations: Sequence[Any]) -> None:
-    """PennyLane does not list the coefficients of an `Evolution` as parameters, so their slopes would be 0."""
-    for op in (op for op in operations if type(op) in HIDING):
-        if type(op) is Evolution and any(map(is_differentiated, op.base.data)):
-            raise refusal(op)
-        refuse_hidden_parameters(op.operands if isinstance(op, CompositeOp) else [op.base])
 
 
 def _spectrum(op: Any) -> Any:

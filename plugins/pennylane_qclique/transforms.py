@@ -7,7 +7,7 @@ import pennylane as qp
 from pennylane.devices.preprocess import device_resolve_dynamic_wires, null_postprocessing, validate_measurements
 from pennylane.measurements import ClassicalShadowMP, SampleMeasurement, ShadowExpvalMP
 
-from pennylane_qclique.shift_rules import HIDING, is_trainable, refuse_hidden_parameters
+from pennylane_qclique.shift_rules import is_trainable
 from pennylane_qclique.tapes import Tape, members_of, with_operations
 from qclique_gpu.engine.program.lowering import require_supported
 from qclique_gpu.network.nodes import Nodes
@@ -21,7 +21,7 @@ def _can_be_sampled(measurement: Any) -> bool:
     return isinstance(measurement, SampleMeasurement | ClassicalShadowMP | ShadowExpvalMP)
 
 
-def _validate(tape: Any, network: Nodes | None, wires: Any, differentiable: bool) -> tuple[Any, Any]:
+def _validate(tape: Any, network: Nodes | None, wires: Any) -> tuple[Any, Any]:
     """Wires are checked when the circuit runs, since listing a long circuit's takes a while."""
     kinds = dict(zip(map(type, tape.operations), tape.operations, strict=True))
     if qp.allocation.Allocate in kinds:
@@ -31,8 +31,6 @@ def _validate(tape: Any, network: Nodes | None, wires: Any, differentiable: bool
         kinds = dict(zip(map(type, tape.operations), tape.operations, strict=True))
     for op in kinds.values():
         require_supported(op)
-    if differentiable and not HIDING.isdisjoint(kinds):
-        refuse_hidden_parameters(tape.operations)
     # Only snapshots matter to PennyLane's check, which is slow to find that there are none.
     measuring = tape if qp.Snapshot in kinds else qp.tape.QuantumScript([], tape.measurements, tape.shots)
     validate_measurements.tape_transform(measuring, sample_measurements=_can_be_sampled, name="qclique.gpu")

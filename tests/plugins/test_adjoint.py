@@ -150,10 +150,26 @@ def test_a_cache_does_not_keep_a_trace():
     assert [ours(x), qp.grad(ours)(x), qp.grad(ours)(x)] == pytest.approx([np.cos(0.3), -np.sin(0.3), -np.sin(0.3)])
 
 
-@pytest.mark.parametrize("time", [lambda x: x, lambda x: 1.0])
-def test_an_evolution_s_trained_coefficients_are_refused(time):
-    ours, _ = both(lambda x: (qp.adjoint(qp.evolve(qp.s_prod(x, qp.X(0)) + qp.Z(0), time(x))), qp.expval(qp.Z(0)))[-1])
-    with pytest.raises(DeviceError, match=r"Evolution.*default\.qubit"):
+@pytest.mark.parametrize("framework", ["autograd", "torch", "jax"], indirect=True)
+@pytest.mark.parametrize("method", ["best", "parameter-shift"])
+@pytest.mark.parametrize(
+    "gate",
+    [
+        lambda x: qp.adjoint(qp.evolve(qp.s_prod(x, qp.X(0)) + qp.Z(0), x)),
+        lambda x: qp.evolve(qp.s_prod(x, qp.X(0)), 1.0),
+        lambda x: qp.pow(qp.RX(0.4, 0), x),
+    ],
+)
+def test_a_trained_value_that_is_no_parameter_is_refused(framework, method, gate):
+    ours, _ = both(lambda x: (gate(x), qp.expval(qp.Z(0)))[-1], diff_method=method)
+    ours(0.3)  # what is kept from this call must not serve the next
+    with pytest.raises(DeviceError, match=r"default\.qubit"):
+        framework.jacobian(ours, 0.3)
+
+
+def test_a_list_of_trained_numbers_is_told_to_be_stacked():
+    ours, _ = both(lambda x: (qp.AngleEmbedding([x, x], [0, 1]), qp.expval(qp.Z(0)))[-1])
+    with pytest.raises(DeviceError, match=r"qp\.math\.stack"):
         qp.grad(ours)(qp.numpy.array(0.3))
 
 

@@ -12,7 +12,15 @@ from qclique_gpu.engine.program.keys import MOST_NUMBERS, spelt_array
 from qclique_gpu.engine.program.programs import Program
 from qclique_gpu.engine.program.recipe import Inputs, Recipe
 from qclique_gpu.engine.program.shapes import Shape, shape_of
-from qclique_gpu.engine.program.tensors import NUMBERS, Form, broadcast_flags, form_of, is_abstract, plain
+from qclique_gpu.engine.program.tensors import (
+    NUMBERS,
+    Form,
+    broadcast_flags,
+    form_of,
+    is_abstract,
+    plain,
+    require_constant_settings,
+)
 from qclique_gpu.engine.program.tracing import Trace, traced
 from qclique_gpu.limits import collector_paused
 from qclique_gpu.quantum.locality import wires_of
@@ -28,6 +36,8 @@ class Circuit:
 
     def __init__(self, operations: Sequence[Operator], shape: Shape | None = None, data: Any = None) -> None:
         self.operations, self.shape = operations, shape or shape_of(operations)
+        if shape is None and not self.shape.is_cached:
+            require_constant_settings(operations)
         #: For each operation that has parameters, its place and their numbers.
         self.owners: dict[int, range] = self.shape.kept("owners", None, self._owners)
         self.data: list[Any] = data or [value for place in self.owners for value in operations[place].data]

@@ -14,7 +14,7 @@ from pennylane.operation import Operator
 from pennylane.ops.op_math import Adjoint, CompositeOp, Controlled, Pow, SProd
 from pennylane.wires import Wires
 
-from qclique_gpu.engine.program.tensors import is_abstract, plain
+from qclique_gpu.engine.program.tensors import is_abstract, is_differentiated, plain, require_constant_settings
 from qclique_gpu.quantum.internals import controlled_parts, state_of
 from qclique_gpu.quantum.routes import AlongTree
 from qclique_gpu.quantum.search import Demultiplex, DistributedSearch
@@ -58,7 +58,7 @@ def key_of(operations: Sequence[Operator]) -> tuple[Hashable, ...] | None:
             elif kind is qp.ops.MidMeasure:
                 keys += op.wires.labels, op.reset, op.postselect
             else:
-                keys.append(speller.shape(op))
+                keys.append(speller.whole(op))
     except _NoKey:
         return None
     return tuple(keys)
@@ -74,6 +74,12 @@ class _Speller:
     def __init__(self) -> None:
         #: By id, since one Hamiltonian is often in many operations. The circuit keeps it alive meanwhile.
         self._spelt: dict[int, Hashable] = {}
+        self._parameters: set[int] = set()
+
+    def whole(self, op: Operator) -> Hashable:
+        require_constant_settings([op])
+        self._parameters = set(map(id, op.data))
+        return self.shape(op)
 
     def shape(self, op: Operator) -> Hashable:
         kind: type = type(op)
@@ -106,7 +112,9 @@ class _Speller:
             if id(value) not in self._spelt:
                 self._spelt[id(value)] = self.shape(value), *map(self.value, value.data)
             return self._spelt[id(value)]
-        if not hasattr(value, "shape") or is_abstract(value) or (spelt := spelt_array(plain(value))) is None:
+        if is_differentiated(value) and (is_abstract(value) or id(value) not in self._parameters):
+            raise _NoKey
+        if not hasattr(value, "shape") or (spelt := spelt_array(plain(value))) is None:
             raise _NoKey
         return spelt
 

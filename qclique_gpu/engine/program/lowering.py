@@ -14,7 +14,7 @@ from pennylane.ops.op_math import Adjoint, Conditional, Controlled, Pow, Prod
 from qclique_gpu.engine.program.channels import channel_of
 from qclique_gpu.engine.program.keys import MOST_NUMBERS
 from qclique_gpu.engine.program.steps import Channel, Conditioned
-from qclique_gpu.engine.program.tensors import plain
+from qclique_gpu.engine.program.tensors import constant
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.messages import hides_message
 from qclique_gpu.quantum.search import Demultiplex, DistributedSearch
@@ -58,7 +58,7 @@ def complex_entries(data: Any) -> Any:
     """A program may be kept, so it has its own copy of any array that is small enough for that."""
     if hasattr(data, "tocsc"):
         return data.astype(np.complex128)
-    return np.array(data := plain(data), np.complex128, copy=np.size(data) <= MOST_NUMBERS or None)
+    return np.array(data := constant(data), np.complex128, copy=np.size(data) <= MOST_NUMBERS or None)
 
 
 @singledispatch

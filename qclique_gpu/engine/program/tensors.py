@@ -1,5 +1,6 @@
 """Operations' parameters, whichever framework holds them, and the members of a broadcast batch."""
 
+from collections.abc import Sequence
 from functools import cache
 from itertools import compress
 from typing import Any, NamedTuple
@@ -7,8 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pennylane as qp
 from autograd.tracer import getval
+from pennylane.exceptions import DeviceError
 from pennylane.operation import Operator
-from pennylane.ops.op_math import CompositeOp, Evolution, Exp, SProd, SymbolicOp
+from pennylane.ops.op_math import CompositeOp, Controlled, ControlledOp, Evolution, Exp, Pow, SProd, SymbolicOp
 
 NUMBERS = frozenset({float, int, np.float64, np.float32, np.int64})
 
@@ -31,6 +33,8 @@ def form_of(value: Any) -> Form:
     if type(value) in NUMBERS or type(value := getval(value)) in NUMBERS:
         return _SCALAR
     dtype: Any = getattr(value, "dtype", type(value))
+    if _name_of(dtype) == "object":
+        raise DeviceError("a list of trained numbers hides them from the gradient; join them with qp.math.stack")
     shape, real = tuple(np.shape(value)), "complex" not in _name_of(dtype)
     return Form(shape, False, real, hasattr(value, "tocsc")) if shape or not real else _SCALAR
 
@@ -52,6 +56,32 @@ def is_differentiated(value: Any) -> bool:
     if type(value) in NUMBERS or isinstance(value, np.ndarray):
         return False
     return getval(value) is not value or bool(qp.math.requires_grad(value))
+
+
+def constant(value: Any) -> Any:
+    """A plain value, from an operation whose parameters have been made plain already."""
+    if is_differentiated(value):
+        raise DeviceError(
+            "qclique.gpu cannot differentiate what is not among an operation's parameters, such as an exponent or "
+            "the coefficients in qp.evolve; write it in rotations, or use default.qubit"
+        )
+    return plain(value)
+
+
+def require_constant_settings(operations: Sequence[Operator]) -> None:
+    """Refuse the commonest cases of that before PennyLane's own functions fail on them, in many ways."""
+    for op in (op for op in operations if _wraps(op.__class__)):
+        for value in op.base.data if isinstance(op, Evolution) else [op.z] if isinstance(op, Pow) else ():
+            constant(value)
+        require_constant_settings(op.operands if isinstance(op, CompositeOp) else [op.base])
+
+
+@cache
+def _wraps(kind: Any) -> bool:
+    """Whether it takes any operation as a part. A gate such as CNOT has a base too, but always the same."""
+    return kind in (Controlled, ControlledOp) or (
+        issubclass(kind, SymbolicOp | CompositeOp) and not issubclass(kind, Controlled)
+    )
 
 
 def is_abstract(value: Any) -> bool:

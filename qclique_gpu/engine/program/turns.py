@@ -13,7 +13,7 @@ from pennylane.pauli import PauliSentence
 
 from qclique_gpu.engine.program.lowering import require_matrix
 from qclique_gpu.engine.program.steps import PAULIS
-from qclique_gpu.engine.program.tensors import plain
+from qclique_gpu.engine.program.tensors import constant
 from qclique_gpu.quantum.rebinding import with_values
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 
@@ -120,7 +120,7 @@ def _of_generator(generator: Operator) -> Sequence[Gate | Turn]:
             raise ValueError("the generator would have to be diagonalised")
         return _of_words(sentence)
     require_matrix(generator)
-    matrix = np.asarray(plain(qp.matrix(generator, wire_order=wires)), complex)
+    matrix = np.asarray(constant(qp.matrix(generator, wire_order=wires)), complex)
     if not np.allclose(matrix, matrix.conj().T, atol=1e-12, rtol=0):
         raise ValueError("the generator is not Hermitian")
     if np.count_nonzero(matrix, axis=0).max() <= 1 and not (matrix.real * matrix.imag).any():
@@ -142,7 +142,7 @@ def _of_words(sentence: PauliSentence) -> list[Turn]:
         flips, signs = (tuple(wire for wire, letter in word.items() if letter != other) for other in "ZX")
         # Y = iXZ. The first flipped wire is 0 on the way there, so its sign never counts.
         quarters, controls = len(flips) + len(signs) - len(word), dict.fromkeys(flips[:1], 0)
-        rate = complex(plain(weight)) * (-1) ** (quarters // 2)
+        rate = complex(constant(weight)) * (-1) ** (quarters // 2)
         turns.append(Turn(controls, flips, tuple(w for w in signs if w not in controls), quarters % 2 == 1, rate))
     return turns
 
