@@ -35,12 +35,22 @@ def _splat(builder: Any, real: Any) -> Any:
     return _shuffled(builder, builder.insert_element(_VECTOR(None), real, ir.IntType(32)(0)), [0] * len(_REALS))
 
 
+def _real_product(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fmul(_shuffled(builder, a, (place & ~1 for place in _REALS)), b, flags=_FUSED)
+
+
+def _imaginary_product(builder: Any, a: Any, b: Any) -> Any:
+    signed = builder.fmul(_shuffled(builder, a, (place | 1 for place in _REALS)), _VECTOR([-1.0, 1.0] * LANES))
+    return builder.fmul(signed, _shuffled(builder, b, (place ^ 1 for place in _REALS)), flags=_FUSED)
+
+
 def _product(builder: Any, a: Any, b: Any) -> Any:
     """Most of the shuffling falls on `a`, so a factor that a loop does not change should come first."""
-    real, imaginary = (_shuffled(builder, a, (place & ~1 | part for place in _REALS)) for part in (0, 1))
-    signed = builder.fmul(imaginary, _VECTOR([-1.0, 1.0] * LANES))
-    crossed = builder.fmul(signed, _shuffled(builder, b, (place ^ 1 for place in _REALS)), flags=_FUSED)
-    return builder.fadd(builder.fmul(real, b, flags=_FUSED), crossed, flags=_FUSED)
+    return builder.fadd(_real_product(builder, a, b), _imaginary_product(builder, a, b), flags=_FUSED)
+
+
+def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
+    return intrinsic(lambda _, a, b: (_QUAD(_QUAD, _QUAD), lambda context, builder, _, both: emit(builder, *both)))
 
 
 def _define(symbol: Any, left: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
@@ -130,3 +140,6 @@ zero: Any = intrinsic(_zero)
 total: Any = intrinsic(_total)
 #: sign(bits) is −1.0 if an odd number of them are set, and else 1.0.
 sign: Any = intrinsic(_sign)
+#: The product a × b, where a is known to be real, or imaginary. Each takes half the work.
+real_times: Any = _binary(_real_product)
+imaginary_times: Any = _binary(_imaginary_product)

@@ -10,7 +10,18 @@ from typing import Any
 import numpy as np
 
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.cpu.states.quads import LANE_BITS, LANES, conjugate, exchanged, load, sign, store, zero
+from qclique_kernels.cpu.states.quads import (
+    LANE_BITS,
+    LANES,
+    conjugate,
+    exchanged,
+    imaginary_times,
+    load,
+    real_times,
+    sign,
+    store,
+    zero,
+)
 from qclique_kernels.cpu.threads import kernel, step
 from qclique_kernels.recipes import Code, Numbers
 
@@ -19,6 +30,7 @@ Shifted = tuple[int, int, int, int, int, int]
 #: The member in each lane.
 Members = tuple[int, int, int, int]
 _LOW = LANES - 1
+_REAL, _IMAGINARY, _COMPLEX = range(3)
 
 
 @step
@@ -45,16 +57,25 @@ def _gathered(index: int, mask: int) -> int:
 
 
 @step
-def _mix_pairs(block: HostArray, line: Shifted, factors: HostArray, exchange: int) -> None:
+def _times(factor: Any, quad: Any, form: int) -> Any:
+    if form == _COMPLEX:
+        return factor * quad
+    return real_times(factor, quad) if form == _REAL else imaginary_times(factor, quad)
+
+
+@step
+def _mix_pairs(block: HostArray, line: Shifted, factors: HostArray, exchange: int, form: int) -> None:
+    """`form` is that of the entries off the diagonal. Unless it is complex, those on the diagonal are real."""
     fixed, on, flips, signs = line[1] >> LANE_BITS, line[2] >> LANE_BITS, line[3] >> LANE_BITS, line[4] >> LANE_BITS
     a, b, c, d, free = load(factors, 0), load(factors, 1), load(factors, 2), load(factors, 3), 0
+    diagonal = _COMPLEX if form == _COMPLEX else _REAL
     while free < len(block) >> LANE_BITS:
         row = free | on
         x, y = load(block, row), exchanged(load(block, row ^ flips), exchange)
         signed_x, signed_y = (sign(row & signs) * x, sign(row & signs) * y) if signs else (x, y)
         if flips:
-            store(block, row ^ flips, exchanged(c * signed_x + d * y, exchange))
-        store(block, row, a * x + b * signed_y)
+            store(block, row ^ flips, exchanged(_times(c, signed_x, form) + _times(d, y, diagonal), exchange))
+        store(block, row, _times(a, x, diagonal) + _times(b, signed_y, form))
         free = _after(free, fixed)
 
 
@@ -78,11 +99,18 @@ def _pairs(block: HostArray, line: Shifted, numbers: Numbers, members: Members, 
         work[0, lane], work[1, lane], work[2, lane], work[3, lane] = a, b, c, d
         if flips <= _LOW:  # both of the pair are in one row
             work[0, lane ^ flips], work[1, lane ^ flips] = d, c
-    # Most gates leave the lanes alone, and get a loop with no exchange in it.
+    # Most gates leave the lanes alone, and have entries with one part only. Each such kind gets a loop of its own.
+    real = code != Code.TURN_X
+    for place in range(4 * LANES):
+        real &= work[place >> LANE_BITS, place & _LOW].imag == 0
     if flips & _LOW:
-        _mix_pairs(block, line, work, flips)
+        _mix_pairs(block, line, work, flips, _COMPLEX)
+    elif real:
+        _mix_pairs(block, line, work, 0, _REAL)
+    elif code == Code.TURN_X:
+        _mix_pairs(block, line, work, 0, _IMAGINARY)
     else:
-        _mix_pairs(block, line, work, 0)
+        _mix_pairs(block, line, work, 0, _COMPLEX)
 
 
 @step
@@ -94,7 +122,8 @@ def _phase(block: HostArray, line: Shifted, numbers: Numbers, members: Members, 
     cosine, sine, free = load(work, 0), load(work, 1), 0
     while free < len(block) >> LANE_BITS:
         row = free | on >> LANE_BITS
-        store(block, row, (cosine + sign(row & signs >> LANE_BITS) * sine) * load(block, row))
+        quad = load(block, row)
+        store(block, row, real_times(cosine, quad) + sign(row & signs >> LANE_BITS) * imaginary_times(sine, quad))
         free = _after(free, mask >> LANE_BITS)
 
 
