@@ -67,10 +67,16 @@ class Circuit:
 
     @cached_property
     def values(self) -> list[Any]:
-        return list(map(plain, self.data))
+        return self.data if self._has_only_numbers else list(map(plain, self.data))
+
+    @cached_property
+    def _has_only_numbers(self) -> bool:
+        return {*map(type, self.data)} <= NUMBERS
 
     @cached_property
     def forms(self) -> tuple[Form, ...]:
+        if self._has_only_numbers:
+            return (Form(),) * len(self.data)
         whole = tuple(map(form_of, self.data))
         return self.shape.kept("forms", whole, lambda: self._of_one_member(list(whole)))
 
@@ -83,6 +89,8 @@ class Circuit:
 
     @cached_property
     def batch_size(self) -> int | None:
+        if self._has_only_numbers:
+            return None
         sizes = {np.shape(value)[0] for value, form in zip(self.data, self.forms, strict=True) if form.broadcast}
         if len(sizes) > 1:
             raise ValueError(f"the batch sizes of the circuit's operations do not match: {sorted(sizes)}")
@@ -107,7 +115,8 @@ class Circuit:
 
     def _version(self, numbers: Sequence[int]) -> Hashable:
         """Equal only where these parameters are. None if they are too large to be kept."""
-        values = [plain(self.data[number]) for number in numbers]
+        values = [self.data[number] for number in numbers]
+        values = values if self._has_only_numbers else list(map(plain, values))
         if {*map(type, values)} <= NUMBERS:
             return tuple(map(float, values))
         spelt = tuple(map(spelt_array, values)) if sum(map(np.size, values)) <= MOST_NUMBERS else (None,)

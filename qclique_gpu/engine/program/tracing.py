@@ -94,15 +94,19 @@ def _with_angles(op: Operator, first: int, forms: Sequence[Form]) -> list[Gate |
     starts = list(accumulate((prod(form.shape) for form in forms), initial=first))
     if starts[-1] - first > _MOST_VARIABLES or starts[-1] == first:
         return None
+    values = list(map(variables, starts, (form.shape for form in forms)))
     try:
-        steps = list(_traced(op, list(map(variables, starts, (form.shape for form in forms))), {}))
+        steps = list(_traced(op, values, {}))
+        angles = [step.angle for step in steps if type(step) is Turn]
+        used = {number for angle in angles for monomial in angle.terms for number in monomial}
+        spans = zip(values, pairwise(starts), strict=True)
+        unused = {id(value) for value, ends in spans if used.isdisjoint(range(*ends))}
+        # A parameter that never shows has no effect, unless the operation never took it in and read an old copy.
+        if unused and not unused <= set(map(id, qp.pytrees.flatten(with_values(op, values))[0])):
+            return None
     except Exception:  # PennyLane's decompositions fail in many ways on what is not a number
         return None
-    angles = [step.angle for step in steps if type(step) is Turn]
-    used = {number for angle in angles for monomial in angle.terms for number in monomial}
-    # A parameter that never shows was read from somewhere else, such as a copy among the hyperparameters.
-    all_show = all(not used.isdisjoint(range(*ends)) for ends in pairwise(starts))
-    if not all_show or any(value.imag for angle in angles for value in angle.terms.values()):
+    if any(value.imag for angle in angles for value in angle.terms.values()):
         return None
     return [step._replace(angle=step.angle.real) if type(step) is Turn else step for step in steps]
 

@@ -241,3 +241,8 @@ def test_entanglement_and_variance_on_stim(monkeypatch, seed):
     monkeypatch.setattr("qclique_gpu.engine.stabiliser.tableau._is_suited", lambda job: True)
     monkeypatch.setattr("qclique_gpu.engine.vectors.branching.answer", None)
     assert all(np.allclose(*pair, atol=1e-12) for pair in zip(run(gates, *asked, wires=7), expected, strict=True))
+
+
+def test_a_constant_term_does_not_keep_an_evolution_from_being_traced():
+    hamiltonian = qp.Hamiltonian([0.5, -0.5], [qp.Z(0) @ qp.Z(1), qp.Identity(0)])
+    assert not Circuit([qp.ApproxTimeEvolution(hamiltonian, 0.3, 1)]).trace.opaque
