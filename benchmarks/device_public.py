@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pennylane as qp
 
+from device_sparse import replayed
 from harness import GRAPHS, optional, race, runner, verdict
 from qclique_gpu.engine.program import shapes
 
@@ -63,14 +64,7 @@ def _for_qblaze(qblaze, gates, asked):
     calls = [(name, *wires, *parameters) for name, parameters, wires in gates if name != "measure"]
     calls = [("rx", *call[1:], np.pi / 2) if call[0] == "sx" else call for call in calls]
     calls = [("mcphase", [(wire, True) for wire in call[1:]], np.pi) if call[0] == "cz" else call for call in calls]
-
-    def run():
-        simulator = qblaze.Simulator()
-        for name, *arguments in calls:
-            getattr(simulator, name)(*arguments)
-        return [simulator.qubit_probs(wire) for wire in asked]
-
-    return run
+    return replayed(qblaze, calls, asked)
 
 
 def against_qblaze():

@@ -53,7 +53,10 @@ def for_qblaze(qblaze, gates, asked):
                     *wires,
                 )
             )
+    return replayed(qblaze, calls, asked)
 
+
+def replayed(qblaze, calls, asked):
     def run():
         simulator = qblaze.Simulator()
         for name, *arguments in calls:
