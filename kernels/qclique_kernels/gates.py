@@ -1,6 +1,6 @@
 """The few kinds of gate that the engines apply, and the passes in which a dense engine gets them."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from enum import Enum, auto
 from typing import Any, NamedTuple, TypeAlias
 
@@ -27,10 +27,19 @@ class Kind(Enum):
     REFLECT = auto()
     #: `data` is the state of the targets, which nothing has touched yet.
     PREPARE = auto()
+    #: `data` is a `Lookup`. No kernel is given one.
+    LOOKUP = auto()
 
 
 # Looking a member up on its Enum takes longer than most of what is then done with a gate.
-FLIP, SWAP, DIAGONAL, MATRIX, REFLECT, PREPARE = Kind
+FLIP, SWAP, DIAGONAL, MATRIX, REFLECT, PREPARE, LOOKUP = Kind
+
+
+class Lookup(NamedTuple):
+    """A function of the first `inputs` targets. Its value flips the other targets or, if there are none, the sign."""
+
+    function: Callable[[int], int]
+    inputs: int
 
 
 class Gate(NamedTuple):

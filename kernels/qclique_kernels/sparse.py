@@ -89,7 +89,7 @@ class SparseVector:
         """Each row's value of up to 63 bits, the first being the most significant."""
         return self._moved(self.words, {bit: place for place, bit in enumerate(reversed(bits))}, 1)[0].view(np.int64)
 
-    def _matching(self, controls: Mapping[int, int]) -> Array:
+    def matching(self, controls: Mapping[int, int]) -> Array:
         patterns: dict[int, list[int]] = {} if controls else {0: [0, 0]}
         for bit, value in controls.items():
             pattern = patterns.setdefault(bit >> 6, [0, 0])
@@ -105,9 +105,9 @@ class SparseVector:
         for target, controls, phase in table_lines(table):
             if target >= 0:
                 word = self.words[target >> 6]
-                np.bitwise_xor(word, np.uint64(1 << (target & 63)), out=word, where=self._matching(controls))
+                np.bitwise_xor(word, np.uint64(1 << (target & 63)), out=word, where=self.matching(controls))
             else:
-                np.multiply(self.amplitudes, phase, out=self.amplitudes, where=self._matching(controls))
+                np.multiply(self.amplitudes, phase, out=self.amplitudes, where=self.matching(controls))
 
     def _leaders(self, words: Array) -> Array:
         """For each row, the first row that has the same words."""
@@ -130,14 +130,14 @@ class SparseVector:
         """
         xp, span, columns = self.xp, 1 << len(gate.targets), self.indices(gate.targets)
         if gate.kind is DIAGONAL:
-            self.amplitudes *= xp.where(self._matching(gate.controls), self.to_device(gate.data)[columns], 1)
+            self.amplitudes *= xp.where(self.matching(gate.controls), self.to_device(gate.data)[columns], 1)
             return
         if gate.permutes:
             self._permute(gate, columns)
             return
         idle = None
         if gate.controls:
-            active = self._matching(gate.controls)
+            active = self.matching(gate.controls)
             idle, columns = self._taken(xp.flatnonzero(~active)), columns[active]
             self._become(self._taken(xp.flatnonzero(active)))
         rests = self.words & ~self._spelt(mask_of(gate.targets))
@@ -273,7 +273,7 @@ class SparseVector:
 
     def collapse(self, bit: int, value: int, scale: float) -> Self:
         """The rows where the bit has this value, times `scale`, with the bit cleared."""
-        rest = self._taken(self.xp.flatnonzero(self._matching({bit: value})))
+        rest = self._taken(self.xp.flatnonzero(self.matching({bit: value})))
         rest.amplitudes *= float(scale)
         if value:
             rest.words[bit >> 6] ^= np.uint64(1 << (bit & 63))

@@ -131,7 +131,7 @@ def _block(matrix: DenseFactor, wire: Wire, bit: int) -> DenseFactor:
 def _evolved(matrix: DenseFactor, step: Any) -> DenseFactor:
     if type(step) is Gate:
         matrix.apply(step.on({wire: (_ROW, wire) for wire in step.wires}))
-        data = step.data.conj() if step.kind in (MATRIX, DIAGONAL) else None
+        data = step.data.conj() if step.kind in (MATRIX, DIAGONAL) else step.data
         matrix.apply(Gate(step.kind, step.targets, step.controls, data).on({w: (_COLUMN, w) for w in step.wires}))
         return matrix
     assert type(step) is Channel

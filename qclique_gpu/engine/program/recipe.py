@@ -15,7 +15,7 @@ from qclique_gpu.engine.program.steps import PAULIS
 from qclique_gpu.engine.program.tracing import Given
 from qclique_gpu.engine.program.turns import Turn
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, PREPARE, REFLECT, Gate, Kind, Wire, matrix_gate
+from qclique_kernels.gates import DIAGONAL, FLIP, LOOKUP, MATRIX, PREPARE, REFLECT, Gate, Kind, Wire, matrix_gate
 from qclique_kernels.recipes import WIDEST_MATRIX
 
 
@@ -68,7 +68,7 @@ class Recipe:
     @cached_property
     def has_table(self) -> bool:
         mixing = (step for step in self.steps if type(step) is Gate and step.kind is not DIAGONAL)
-        return self.is_plain and all(len(gate.targets) <= WIDEST_MATRIX for gate in mixing)
+        return self.is_plain and all(gate.kind is not LOOKUP and len(gate.targets) <= WIDEST_MATRIX for gate in mixing)
 
     def bound(self, member: Inputs) -> Iterator[tuple[Any, list[Any]]]:
         """Each preparation and each step, with what it is for one member."""

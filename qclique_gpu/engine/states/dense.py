@@ -8,13 +8,14 @@ import numpy as np
 
 from qclique_gpu.engine.states.comparing import agree_up_to_phase, probe_angle
 from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.states.lookups import tabulated
 from qclique_gpu.engine.states.paulis import Letters, Terms, masks_of
 from qclique_gpu.engine.states.planning import Planner
 from qclique_gpu.engine.states.sparse import SparseFactor
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.backend import StateVector
 from qclique_kernels.bits import mask_of, subset_sums
-from qclique_kernels.gates import FLOOR, SINGLE_FLOOR, SWAP, Gate, Wire
+from qclique_kernels.gates import FLOOR, LOOKUP, SINGLE_FLOOR, SWAP, Gate, Wire
 from qclique_kernels.words import IDENTITY, Words
 
 
@@ -115,6 +116,9 @@ class DenseFactor:
         if gate.kind is SWAP:
             first, second = map(self.wires.index, gate.targets)
             self.wires[second], self.wires[first], self._bits = *gate.targets, {}
+        elif gate.kind is LOOKUP:
+            for step in tabulated(gate):
+                self.apply(step)
         else:
             self._bits = self._bits or {wire: bit for bit, wire in enumerate(self.wires)}
             self._waiting.append(gate.on(self._bits))

@@ -16,7 +16,7 @@ from qclique_gpu.engine.states.joining import Factor
 from qclique_gpu.engine.states.state import State
 from qclique_gpu.limits import available_memory
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, MATRIX, PREPARE, SWAP, Gate, Wire
+from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, LOOKUP, MATRIX, PREPARE, SWAP, Gate, Wire
 
 #: Amplitudes are counted by size, since the engines drop the smallest. Each halving of the size has this many bins.
 _BINS = 16
@@ -153,7 +153,7 @@ class _Forecast:
         gate = Gate(gate.kind, gate.targets, {w: b for w, b in gate.controls.items() if bits[w] is None}, gate.data)
         if not (wires := gate.wires):
             return None
-        if gate.kind is PREPARE or not self._lost.isdisjoint(wires):
+        if gate.kind in (PREPARE, LOOKUP) or not self._lost.isdisjoint(wires):
             self.lose(wires)
         elif len(wires) == 1 and wires[0] not in self._groups:
             self._alone[wires[0]] = gate.matrix() @ self._vector(wires[0])

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from qclique_gpu.engine.states import lookups
 from qclique_gpu.engine.states.comparing import agree_up_to_phase, probe_angle
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.paulis import Letters, Terms, masks_of
 from qclique_gpu.limits import require_memory
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, MATRIX, Gate, Wire
+from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, LOOKUP, MATRIX, Gate, Wire
 from qclique_kernels.sparse import PHASE, SIGN, SparseVector, table_line
 from qclique_kernels.words import by_flips
 
@@ -159,6 +160,13 @@ class SparseFactor:
                 return
             self.waiting.append(table_line(self._bits[gate.targets[0]], controls))
             self.known_flips[id(gate)] = gate, self.waiting[-1]
+            return
+        if gate.kind is LOOKUP:
+            vector = self.vector
+            self._vector = self._hardware.sparse_home(0).sparse_vector(
+                *map(vector.to_host, (vector.words, vector.amplitudes))
+            )
+            lookups.apply_to_rows(gate.on(self._bits), self._vector)
             return
         reserve = partial(self._hardware.require_rows, self.width)
         reserve(spread := gate.spread)

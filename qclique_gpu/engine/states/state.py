@@ -8,13 +8,13 @@ from weakref import WeakSet
 
 import numpy as np
 
-from qclique_gpu.engine.states import joining
+from qclique_gpu.engine.states import joining, lookups
 from qclique_gpu.engine.states.dense import DenseFactor
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.joining import Factor
 from qclique_gpu.engine.states.sparse import SparseFactor
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, MATRIX, PREPARE, SWAP, Gate, Wire
+from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, LOOKUP, MATRIX, PREPARE, SWAP, Gate, Wire
 
 #: Letting a wire go and taking it back costs about as much as one flip in Python. A sparse branching gate costs this
 #: many flips, and one more for each so many rows.
@@ -78,12 +78,12 @@ class State:
             self._swap(*gate.targets)
         elif gate.kind is PREPARE:
             self._prepare(gate.targets, gate.data)
-        elif (reduced := self._without_known_bits(gate)) is None:
-            pass
-        elif not reduced.controls and self.factors.keys().isdisjoint(reduced.targets):
-            self._apply_to_plain_wires(reduced)
         else:
-            self._apply_to_factor(reduced)
+            for step in self.reduced(gate):
+                if not step.controls and self.factors.keys().isdisjoint(step.targets):
+                    self._apply_to_plain_wires(step)
+                else:
+                    self._apply_to_factor(step)
 
     def _apply_to_plain_wires(self, gate: Gate) -> None:
         if gate.kind is FLIP:
@@ -92,7 +92,7 @@ class State:
             self.phase *= gate.data[0]
         elif gate.kind is MATRIX and isinstance(gate.data, np.ndarray):
             # How most wires leave their basis state. The new state is a column of the matrix.
-            column = sum((wire in self.ones) << place for place, wire in enumerate(reversed(gate.targets)))
+            column = self._value(gate.targets)
             self.ones.difference_update(gate.targets)
             self._prepare(gate.targets, gate.data[:, column])
         else:
@@ -108,7 +108,10 @@ class State:
             factor = parts[0] if self._keeps_engine(parts[0], gate) else self._join(parts, fresh, gate)
         else:
             factor = self._join(parts, fresh, gate)
-        if not self._joins_layer(factor, gate):
+        if gate.kind is LOOKUP and type(factor) is DenseFactor:
+            for step in lookups.tabulated(gate, _occurring(factor, gate)):
+                factor.apply(step)
+        elif not self._joins_layer(factor, gate):
             factor.apply(gate)
         self.peak = max(self.peak, factor.size)
 
@@ -160,7 +163,7 @@ class State:
         """Take wires out of their basis states, into a factor that the caller must keep."""
         self.hardware.require_dense(len(wires))
         amplitudes = np.zeros(1 << len(wires), self.hardware.dtype(len(wires)))
-        amplitudes[sum((wire in self.ones) << place for place, wire in enumerate(reversed(wires)))] = 1
+        amplitudes[self._value(wires)] = 1
         self.ones.difference_update(wires)
         return DenseFactor.of_amplitudes(wires, amplitudes, self.hardware)
 
@@ -182,20 +185,29 @@ class State:
         self.ones.discard(wire)
         self.factors[wire] = factor
 
-    def _without_known_bits(self, gate: Gate) -> Gate | None:
-        """A wire in a basis state decides a control or a diagonal at once, and entangles nothing."""
-        if gate.controls and not gate.controls.keys() <= self.factors.keys():
-            if any(wire not in self.factors and bit != (wire in self.ones) for wire, bit in gate.controls.items()):
-                return None
-            controls = {wire: bit for wire, bit in gate.controls.items() if wire in self.factors}
+    def reduced(self, gate: Gate, unknown: Container[Wire] | None = None) -> list[Gate]:
+        """A wire in a basis state decides a control, a diagonal or a lookup at once, and entangles nothing.
+
+        The wires that are in no basis state are those of the factors, unless others are named.
+        """
+        is_unknown = (self.factors if unknown is None else unknown).__contains__
+        if not all(map(is_unknown, gate.controls)):
+            if any(not is_unknown(wire) and bit != (wire in self.ones) for wire, bit in gate.controls.items()):
+                return []
+            controls = {wire: bit for wire, bit in gate.controls.items() if is_unknown(wire)}
             gate = Gate(gate.kind, gate.targets, controls, gate.data)
-        if gate.kind is DIAGONAL and not self.factors.keys() >= set(gate.targets):
-            index = tuple(slice(None) if wire in self.factors else int(wire in self.ones) for wire in gate.targets)
+        if gate.kind is DIAGONAL and not all(map(is_unknown, gate.targets)):
+            index = tuple(slice(None) if is_unknown(wire) else int(wire in self.ones) for wire in gate.targets)
             diagonal = gate.data.reshape((2,) * len(index))[(*index, ...)].ravel()
-            if (diagonal == 1).all():
-                return None
-            gate = Gate(DIAGONAL, tuple(wire for wire in gate.targets if wire in self.factors), gate.controls, diagonal)
-        return gate
+            changes = not (diagonal == 1).all()
+            return [Gate(DIAGONAL, tuple(filter(is_unknown, gate.targets)), gate.controls, diagonal)] * changes
+        if gate.kind is LOOKUP and not any(map(is_unknown, inputs := lookups.registers(gate)[0])):
+            return lookups.at_value(gate, self._value(inputs))
+        return [gate]
+
+    def _value(self, wires: Sequence[Wire]) -> int:
+        """Of wires in basis states, the first being the highest."""
+        return sum((wire in self.ones) << place for place, wire in enumerate(reversed(wires)))
 
     def _own(self, factor: Factor) -> Factor:
         return self._adopt(factor.copy()) if self._shared is not None and factor in self._shared else factor
@@ -267,3 +279,10 @@ class State:
         """Whether a state with the same signature is the same, up to a phase."""
         pairs = dict.fromkeys((factor, other.factors[wire]) for wire, factor in self.factors.items())
         return all(mine is theirs or mine.agrees_with(theirs) for mine, theirs in pairs)
+
+
+def _occurring(factor: DenseFactor, lookup: Gate) -> HostArray:
+    """Whether each value of a lookup's inputs occurs where its controls hold."""
+    chances = factor.probabilities([*lookup.controls, *lookups.registers(lookup)[0]])
+    own = chances.reshape((2,) * len(lookup.controls) + (-1,))[tuple(lookup.controls.values())]
+    return np.asarray(own > max(lookups.NEVER, (16 * factor.floor) ** 2))

@@ -18,7 +18,7 @@ from qclique_gpu.engine.states.sparse import SparseFactor
 from qclique_gpu.engine.states.state import State
 from qclique_gpu.engine.vectors.branching import mean_over, samples_of
 from qclique_kernels.cpu.states.few_rows import Script
-from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, PREPARE, SWAP, Gate, Wire
+from qclique_kernels.gates import DIAGONAL, FLIP, LOOKUP, MATRIX, PREPARE, SWAP, Gate, Wire
 from qclique_kernels.patience import PATIENCE
 
 #: It takes this many gates at once. With no shots, whose samples must not depend on the past, it takes fewer in time.
@@ -28,7 +28,7 @@ _SECONDS_A_GATE = 5e-5
 _MOST_TURNED = 8
 #: The most rows, on few wires where a dense state is soon quicker, and on more.
 _FEW_WIRES, _MOST_ROWS_ON_FEW, _MOST_ROWS = 16, 2**10, 2**12
-_WIDEST = {MATRIX: 5, DIAGONAL: 12, PREPARE: -1}
+_WIDEST = {MATRIX: 5, DIAGONAL: 12, PREPARE: -1, LOOKUP: -1}
 
 
 class _Written(NamedTuple):

@@ -1,0 +1,62 @@
+"""Applying a `Lookup`: at one known value, to a sparse state's rows, or as a table on a dense state."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
+from qclique_kernels.sparse import SparseVector
+
+#: A value with no more than this chance is rounding error, and the function need not be defined there.
+NEVER = 1e-26
+_HADAMARD = np.array([[1, 1], [1, -1 + 0j]]) / 2**0.5
+
+
+def registers(gate: Gate) -> tuple[Sequence[Wire], Sequence[Wire]]:
+    return gate.targets[: gate.data.inputs], gate.targets[gate.data.inputs :]
+
+
+def at_value(gate: Gate, x: int) -> list[Gate]:
+    y, outputs = gate.data.function(x), registers(gate)[1]
+    if not outputs:
+        return [Gate(DIAGONAL, (), gate.controls, np.array([-1 + 0j]))] * y
+    return [Gate(FLIP, (wire,), gate.controls) for shift, wire in enumerate(reversed(outputs)) if y >> shift & 1]
+
+
+def tabulated(gate: Gate, occurs: HostArray | None = None) -> Iterator[Gate]:
+    """As diagonals. A flip is a sign between two Hadamards."""
+    inputs, outputs = map(tuple, registers(gate))
+    values = np.arange(1 << len(inputs)) if occurs is None else np.flatnonzero(occurs)
+    table = np.zeros(1 << len(inputs), np.int64)
+    table[values] = list(map(gate.data.function, values.tolist()))
+    if not outputs:
+        yield Gate(DIAGONAL, inputs, gate.controls, 1 + 0j - 2 * table)
+    for shift, wire in enumerate(reversed(outputs)):
+        if (flips := table >> shift & 1).any():
+            turn = Gate(MATRIX, (wire,), {}, _HADAMARD)
+            yield from (turn, Gate(DIAGONAL, inputs, {**gate.controls, wire: 1}, 1 + 0j - 2 * flips), turn)
+
+
+def apply_to_rows(gate: Gate, vector: SparseVector) -> None:
+    """The gate is on bits, and the vector in the host's memory."""
+    (inputs, outputs), active = registers(gate), vector.matching(gate.controls)
+    arguments = vector.moved({bit: place for place, bit in enumerate(reversed(inputs))}, 1 + len(inputs) // 64).words
+    labels, firsts = vector.groups(arguments)
+    chances = np.bincount(labels, abs(vector.amplitudes) ** 2 * active).tolist()
+    distinct = _integers(arguments[:, firsts])
+    values = [gate.data.function(x) if chance > NEVER else 0 for x, chance in zip(distinct, chances, strict=True)]
+    if not outputs:
+        vector.amplitudes *= 1 - 2 * np.array(values)[labels] * active
+        return
+    flips = SparseVector(_words(values, 1 + len(outputs) // 64), vector.amplitudes[firsts])
+    vector.words ^= flips.moved(dict(enumerate(reversed(outputs))), len(vector.words)).words[:, labels] * active
+
+
+def _integers(words: HostArray) -> list[int]:
+    return sum(word.astype(object) << 64 * place for place, word in enumerate(words)).tolist()  # type: ignore[no-any-return, union-attr]
+
+
+def _words(integers: list[int], count: int) -> HostArray:
+    whole = np.array(integers, object)
+    return np.array([whole >> 64 * place & 2**64 - 1 for place in range(count)], np.uint64)
