@@ -20,9 +20,10 @@ if TYPE_CHECKING:
     from qclique_gpu.network.ledger import Cost, Ledger
     from qclique_gpu.network.network import Network
     from qclique_gpu.quantum.accounts import cost, trace
+    from qclique_gpu.quantum.oracles import Compute, Mark
     from qclique_gpu.quantum.picture import draw
     from qclique_gpu.quantum.search import DistributedSearch
-    from qclique_gpu.quantum.send import Send, SharedPair
+    from qclique_gpu.quantum.send import NextRound, Send, SharedPair
     from qclique_gpu.quantum.tell import Tell
     from qclique_gpu.results import ApspResult, ProductResult, TrianglesResult
 
@@ -32,14 +33,17 @@ __all__ = [
     "ApspResult",
     "BackendError",
     "Clique",
+    "Compute",
     "Cost",
     "DistributedSearch",
     "GraphFormatError",
     "Ledger",
     "LimitError",
     "LocalityError",
+    "Mark",
     "NegativeCycleError",
     "Network",
+    "NextRound",
     "ProductResult",
     "QCliqueError",
     "Send",
@@ -65,9 +69,10 @@ _HOMES = {
     "network.ledger": ["Cost", "Ledger"],
     "network.network": ["Network"],
     "quantum.accounts": ["cost", "trace"],
+    "quantum.oracles": ["Compute", "Mark"],
     "quantum.picture": ["draw"],
     "quantum.search": ["DistributedSearch"],
-    "quantum.send": ["Send", "SharedPair"],
+    "quantum.send": ["NextRound", "Send", "SharedPair"],
     "quantum.tell": ["Tell"],
     "results": ["ApspResult", "ProductResult", "TrianglesResult"],
 }

@@ -16,6 +16,7 @@ from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.network.nodes import Nodes
 from qclique_gpu.quantum.accounts import checked_operations
 from qclique_gpu.quantum.internals import unrecorded
+from qclique_gpu.quantum.messages import has_messages
 from qclique_gpu.quantum.rounds import require_wires
 
 Result = TypeVar("Result")
@@ -45,15 +46,15 @@ class SimulatingDevice(Device):
             results, snapshots = self.on_hardware(simulate, tasks)
         for tag, result in snapshots:
             self._keep_snapshot(tag, result)
-        for _, cost in checked if self.tracker.active else ():
+        for cost in [cost for _, cost in checked if cost] if self.tracker.active else ():
             self.tracker.update(rounds=cost.rounds, qubits_sent=cost.qubits, bits_sent=cost.bits, ebits_used=cost.ebits)
         return tuple(results)
 
-    def _checked(self, tape: Tape) -> tuple[Task, Cost]:
+    def _checked(self, tape: Tape) -> tuple[Task, Cost | None]:
         """What is to run, with the links' noise. A shape that has passed the network's rules passes again."""
         network, circuit, cost = self.network, tape.engine_circuit, Cost()
-        if network is None:
-            return tape.task(self.wires), cost
+        if network is None:  # where messages have no cost, not even 0
+            return tape.task(self.wires), None if self.tracker.active and has_messages(tape.operations) else cost
         if self.tracker.active or network.is_noisy or not circuit.shape.is_cached:
             operations, cost = checked_operations(tape, network, timed=self.tracker.active)
             circuit = Circuit(operations) if network.is_noisy else circuit

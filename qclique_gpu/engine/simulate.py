@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from qclique_gpu.engine.program.conditions import Values
 from qclique_gpu.engine.program.steps import Step
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.errors import QCliqueError
+from qclique_gpu.quantum.tell import Letter
 from qclique_kernels.gates import PREPARE, Gate
 
 #: Up to this width, a full vector costs no more than Python would take to follow the state's structure.
@@ -86,12 +88,16 @@ class Simulator:
                 shots, wanted = op.hyperparameters["shots"], [op.hyperparameters["measurement"]]
                 look = task._replace(measurements=wanted, shots=task.shots if shots == "workflow" else shots)
                 self.snapshot(op.tag, self._results(before, program.values, look))
-        return self._results(program.steps, program.values, task)
+        return self._results(program.steps, program.values, task, program.promises)
 
-    def _results(self, steps: list[Step], values: Values, task: Task) -> Any:
+    def _results(self, steps: list[Step], values: Values, task: Task, promises: Sequence[Letter] = ()) -> Any:
         wants_success = bool(task.measurements) and type(task.measurements[-1]) is Success
         task, results = task._replace(measurements=task.measurements[:-1]) if wants_success else task, []
-        for success, found in (self._sampled if task.shots else self._exact)(steps, values, task):
+        checked = task._replace(measurements=[*task.measurements, *(qp.expval(each.overflow) for each in promises)])
+        for success, answers in (self._sampled if task.shots else self._exact)(steps, values, checked):
+            found, overflows = answers[: len(task.measurements)], answers[len(task.measurements) :]
+            for letter in compress(promises, overflows):
+                raise letter.too_wide()
             if not success and not wants_success:
                 raise QCliqueError(f"postselection {self._why_nothing_is_left(task)}")
             found = found if success else [self._blank(each, task) for each in task.measurements]

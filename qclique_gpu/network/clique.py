@@ -19,6 +19,8 @@ class Clique(Nodes):
         qubits: the size of every register, or a mapping from node to size; a node left out has none.
         bandwidth: the bits or qubits that an ordered link carries in a round; ⌈log₂ n⌉ by default.
         noise: a function that is called with a wire each time it crosses a link, and applies a channel to it.
+        loss: the chance that a link loses a qubit. Only `run` takes such a network.
+        idle: like `noise`, but called once a round with each wire that holds a state.
 
     Wires are numbered from 0, register after register.
 
@@ -32,15 +34,25 @@ class Clique(Nodes):
         qubits: int | Mapping[Any, int] = 1,
         bandwidth: int | None = None,
         noise: Noise | None = None,
+        *,
+        loss: float = 0,
+        idle: Noise | None = None,
     ) -> None:
-        super().__init__(nodes, qubits, bandwidth, noise)
+        super().__init__(nodes, qubits, bandwidth, noise, loss, idle)
 
     def link(self, sender: Hashable, receiver: Hashable) -> Link:
         return self._every_link
 
     @cached_property
     def _every_link(self) -> Link:
-        return Link(self.bandwidth, self.noise)
+        return Link(self.bandwidth, self.noise, self.loss)
+
+    def _kinds_of_link(self) -> list[Link]:
+        return [self._every_link]
+
+    def neighbours(self, node: Hashable) -> tuple[Hashable, ...]:
+        place = self.nodes.index(node)
+        return self.nodes[:place] + self.nodes[place + 1 :]
 
     def shortest_route(self, sender: Hashable, receiver: Hashable, root: Hashable = None) -> list[Hashable]:
         return [sender, receiver]

@@ -1,33 +1,43 @@
 """The network of the CONGEST model."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import networkx as nx
 
 from qclique_gpu.limits import whole_number
-from qclique_gpu.network.nodes import Link, Nodes, Noise, checked_noise
+from qclique_gpu.network.nodes import Link, Nodes, Noise, checked_loss, checked_noise
 
 
 class Network(Nodes):
     """A NetworkX graph whose vertices are the nodes, and whose edges are the only links.
 
     Args:
-        graph: a directed graph has one-way links. An edge's `bandwidth` or `noise` attribute overrides the default.
+        graph: a directed graph has one-way links. An edge's `bandwidth`, `noise` or `loss` overrides the default.
         qubits: the size of every register, or a mapping from node to size; a node left out has none.
         bandwidth: the bits or qubits that a link carries each way in a round; ⌈log₂ n⌉ by default.
         noise: a function that is called with a wire each time it crosses a link, and applies a channel to it.
+        loss: the chance that a link loses a qubit. Only `run` takes such a network.
+        idle: like `noise`, but called once a round with each wire that holds a state.
 
     >>> Network(nx.path_graph(3), qubits=2).register(1)
     (2, 3)
     """
 
     def __init__(
-        self, graph: Any, qubits: int | Mapping[Any, int] = 1, bandwidth: int | None = None, noise: Noise | None = None
+        self,
+        graph: Any,
+        qubits: int | Mapping[Any, int] = 1,
+        bandwidth: int | None = None,
+        noise: Noise | None = None,
+        *,
+        loss: float = 0,
+        idle: Noise | None = None,
     ) -> None:
         if not isinstance(graph, nx.Graph):
             raise TypeError(f"Network takes a NetworkX graph, not {graph!r}; to link all the nodes, use qc.Clique")
-        super().__init__(graph, qubits, bandwidth, noise)
+        super().__init__(graph, qubits, bandwidth, noise, loss, idle)
         self._links: dict[tuple[Hashable, Hashable], Link] = {}
         for u, v, given in graph.edges(data=True):
             if (u, v) in self._links and u != v:
@@ -35,6 +45,7 @@ class Network(Nodes):
             link = self._links[u, v] = Link(
                 whole_number(f"the bandwidth of the link ({u!r}, {v!r})", given.get("bandwidth", self.bandwidth), 1),
                 checked_noise(f"the noise of the link ({u!r}, {v!r})", given.get("noise", noise)),
+                checked_loss(f"the loss of the link ({u!r}, {v!r})", given.get("loss", loss)),
             )
             if not graph.is_directed():
                 self._links[v, u] = link
@@ -43,9 +54,15 @@ class Network(Nodes):
         nx.freeze(self.graph)
         self._trees: dict[tuple[Hashable, bool], dict[Hashable, Hashable]] = {}
 
-    @property
-    def is_noisy(self) -> bool:
-        return any(link.noise is not None for link in self._links.values())
+    def _kinds_of_link(self) -> Iterable[Link]:
+        return (link for (u, v), link in self._links.items() if u != v)
+
+    @cached_property
+    def _places(self) -> dict[Hashable, int]:
+        return {node: place for place, node in enumerate(self.nodes)}
+
+    def neighbours(self, node: Hashable) -> tuple[Hashable, ...]:
+        return tuple(sorted((other for other in self.graph[node] if other != node), key=self._places.__getitem__))
 
     def link(self, sender: Hashable, receiver: Hashable) -> Link | None:
         return self._links.get((sender, receiver))

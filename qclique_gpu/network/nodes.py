@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import cached_property
 from itertools import accumulate
-from numbers import Number
+from numbers import Number, Real
 from typing import Any, NamedTuple, TypeAlias
 
 from qclique_gpu.limits import require_memory, whole_number
@@ -19,6 +19,7 @@ Noise: TypeAlias = Callable[[Any], Any]
 class Link(NamedTuple):
     bandwidth: int
     noise: Noise | None
+    loss: float = 0
 
 
 def default_bandwidth(n: int) -> int:
@@ -34,10 +35,21 @@ def checked_noise(name: str, noise: Any) -> Noise | None:
     return noise  # type: ignore[no-any-return]
 
 
+def checked_loss(name: str, loss: Any) -> float:
+    if isinstance(loss, bool) or not isinstance(loss, Real):
+        raise TypeError(f"{name} must be a probability, not {loss!r}")
+    if not 0 <= float(loss) <= 1:
+        raise ValueError(f"{name} must be a probability, from 0 to 1, not {loss}")
+    return float(loss)
+
+
 class Nodes(ABC):
     """Wires are numbered from 0, register after register."""
 
+    # For the networks that were pickled before these existed.
     noise: Noise | None = None
+    idle: Noise | None = None
+    loss: float = 0
 
     def __init__(
         self,
@@ -45,8 +57,11 @@ class Nodes(ABC):
         qubits: int | Mapping[Any, int],
         bandwidth: int | None,
         noise: Noise | None,
+        loss: float,
+        idle: Noise | None,
     ) -> None:
         self.nodes, self.noise = _labels(nodes), checked_noise("noise", noise)
+        self.loss, self.idle = checked_loss("loss", loss), checked_noise("idle", idle)
         self.bandwidth = (
             default_bandwidth(len(self.nodes)) if bandwidth is None else whole_number("bandwidth", bandwidth, 1)
         )
@@ -86,9 +101,24 @@ class Nodes(ABC):
     def shortest_route(self, sender: Hashable, receiver: Hashable, root: Hashable = None) -> list[Hashable] | None:
         """The nodes on the way, ends included. If `root` is an end, the way follows its breadth-first tree."""
 
-    @property
+    @abstractmethod
+    def neighbours(self, node: Hashable) -> tuple[Hashable, ...]:
+        """The other nodes that it has a link to, in the network's order."""
+
+    @abstractmethod
+    def _kinds_of_link(self) -> Iterable[Link]: ...
+
+    @cached_property
     def is_noisy(self) -> bool:
-        return self.noise is not None
+        return self.idle is not None or any(link.noise is not None for link in self._kinds_of_link())
+
+    @cached_property
+    def is_lossy(self) -> bool:
+        return any(link.loss for link in self._kinds_of_link())
+
+    @cached_property
+    def least_bandwidth(self) -> int:
+        return min((link.bandwidth for link in self._kinds_of_link()), default=self.bandwidth)
 
     def __contains__(self, node: Hashable) -> bool:
         return node in self._registers

@@ -10,8 +10,9 @@ import pennylane as qp
 from qclique_gpu.limits import collector_paused
 from qclique_gpu.network.ledger import Cost
 from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.quantum.guarding import guarded_qnode, watched
 from qclique_gpu.quantum.links import Transfer
-from qclique_gpu.quantum.messages import as_written
+from qclique_gpu.quantum.messages import as_written, has_messages
 from qclique_gpu.quantum.rounds import Schedule, require_wires
 from qclique_gpu.quantum.search import DistributedSearch
 
@@ -26,14 +27,20 @@ def checked_operations(tape: Any, network: Nodes, timed: bool) -> tuple[Sequence
     """What the device is to run, with the links' noise, and its cost if that is wanted."""
     if timed or network.is_noisy:
         schedule = checked_schedule(tape, network, timed=timed, noisy=True)
-        return schedule.operations, schedule.cost
+        read = (wire for each in tape.measurements for wire in _wires_read(each, network))
+        with qp.QueuingManager.stop_recording():
+            return schedule.operations(read), schedule.cost
     # A search's iterations all start as its second does, so those two are all that need checking.
     searches = DistributedSearch in map(type, tape.operations)
     brief = (
         [op.first_iterations(2) if type(op) is DistributedSearch else op for op in tape.operations] if searches else ()
     )
-    schedule = checked_schedule(tape.copy(operations=brief) if searches else tape, network, timed=False)
-    return tape.operations if searches else schedule.operations, Cost()
+    checked_schedule(tape.copy(operations=brief) if searches else tape, network, timed=False)
+    return tape.operations, Cost()
+
+
+def _wires_read(measurement: Any, network: Nodes) -> Sequence[Any]:
+    return () if measurement.mv is not None else measurement.wires.labels or network.wires
 
 
 def network_of(name: str, qnode: Any, network: Nodes | None) -> Nodes | None:
@@ -46,10 +53,16 @@ def network_of(name: str, qnode: Any, network: Nodes | None) -> Nodes | None:
 
 def _schedules(qnode: Any, network: Nodes | None, arguments: Any, keywords: Any) -> list[Schedule]:
     """One for each circuit that the call runs."""
-    if network is None:
-        return []
-    tapes, _ = qp.workflow.construct_batch(qnode, level="user")(*arguments, **keywords)
-    return [each for tape in tapes for each in [checked_schedule(tape, network)] * (tape.batch_size or 1)]
+    with watched():
+        tapes, _ = qp.workflow.construct_batch(guarded_qnode(qnode), level="user")(*arguments, **keywords)
+    if network is not None:
+        return [each for tape in tapes for each in [checked_schedule(tape, network)] * (tape.batch_size or 1)]
+    with qp.QueuingManager.stop_recording():
+        if any(has_messages(tape.operations) for tape in tapes):
+            raise ValueError(
+                f"the circuit has messages, but the device {qnode.device.name} has no network; pass one as network="
+            )
+    return []
 
 
 def cost(qnode: Any, *, network: Nodes | None = None) -> Callable[..., Cost]:

@@ -1,14 +1,20 @@
 """Every use of what PennyLane does not promise. Each has a test that fails when PennyLane changes it."""
 
+import operator
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import copy
 from typing import Any, NamedTuple
 
+from pennylane import QNode
+from pennylane.debugging.debugger import PLDB
+from pennylane.devices import Device
 from pennylane.measurements import MeasurementProcess, SampleMP
 from pennylane.operation import Operator
 from pennylane.ops import MeasurementValue
 from pennylane.queuing import AnnotatedQueue, QueuingManager
 from pennylane.tape import QuantumScript
+from pennylane.transforms.core.transform import Transform, generic_apply_transform
 
 from qclique_kernels.gates import Wire
 
@@ -96,3 +102,51 @@ def last_application(whole: Callable[..., Any]) -> Application | None:
         cells = _cells(function)
         return Application(function, (inner,), (cells["base_bin"], cells["other"]))
     return Application(function, (inner,))
+
+
+def _identity(function: Any) -> Any:
+    """What stays the same among all uses of one of PennyLane's operators, which makes a new lambda for each."""
+    return function.__code__ if getattr(function, "__name__", None) == "<lambda>" else function
+
+
+def _operators() -> Iterator[tuple[Any, str]]:
+    binary = ("add", "sub", "mul", "mod", "eq", "ne", "lt", "le", "gt", "ge", "and_", "or_", "xor")
+    uses = [(name, _BLANK, _BLANK) for name in binary] + [(name, 1, _BLANK) for name in binary[:3]]
+    for name, *operands in (*uses, ("invert", _BLANK)):
+        if application := last_application(getattr(operator, name)(*operands).processing_fn):
+            yield _identity(application.function), name
+
+
+_OPERATORS = dict(_operators())
+
+
+def operator_of(function: Callable[..., Any]) -> str | None:
+    """The name in Python's `operator` of an application's function. Division, and any other, has none."""
+    return _OPERATORS.get(_identity(function))
+
+
+def recording_device() -> Device | None:
+    """The device of the QNode whose function is running."""
+    return PLDB.get_active_device() if PLDB.has_active_dev() else None
+
+
+def application_to(kind: type) -> Callable[..., Any]:
+    """How any transform is applied to a tape, a QNode or a device."""
+    return generic_apply_transform.dispatch(kind)  # type: ignore[no-any-return]
+
+
+def with_wrapped_functions(transform: Transform, wrap: Callable[[Any], Any]) -> Transform:
+    """A copy of a transform, in which the functions of a tape have been wrapped."""
+    twin = copy(transform)
+    twin._tape_transform, twin._expand_transform = wrap(transform.tape_transform), wrap(transform.expand_transform)
+    twin._apply_transform = twin.generic_apply_transform  # or a call of the copy would apply the original
+    return twin
+
+
+def with_changed_transforms(qnode: QNode, change: Callable[[Transform], Transform]) -> QNode:
+    twin = copy(qnode)
+    pipeline = twin._compile_pipeline = copy(qnode.compile_pipeline)
+    pipeline._compile_pipeline = list(map(copy, pipeline))
+    for bound in pipeline:
+        bound._transform = change(bound._transform)
+    return twin

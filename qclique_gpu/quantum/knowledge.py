@@ -1,6 +1,7 @@
 """Which node knows which classical value, and from which round on."""
 
 from collections.abc import Hashable
+from math import inf
 from typing import Any, NamedTuple
 
 from qclique_gpu.quantum.values import Form, Heard, Outcomes, bottom_up
@@ -22,7 +23,7 @@ class Needs(NamedTuple):
 
     ready: int
     missing: list[Bit]
-    #: Whether the value has a message in it that the node neither got nor could work out.
+    #: Whether the value has a message in it that the node did not get.
     unheard: bool
 
 
@@ -36,33 +37,54 @@ class Knowledge:
         self._count += 1
         self._bits.record(measurement, Bit(self._count, measurement.wires.labels[0], node, {node: when}))
 
-    def hear(self, heard: Heard, node: Hashable, when: int) -> None:
-        """The node now has the value, under whichever message it is named."""
+    def _tables(self, heard: Heard) -> list[Arrivals]:
+        """Where a message's value is entered, under each of its names. A told bit is that bit."""
         value = heard.origin.value
         tables = [self._told.setdefault(key, {}) for key in (heard.origin.token, id(value))]
         if not value.has_processing and len(value.measurements) == 1:
             tables.append(self._bits[value.measurements[0]].arrivals)
-        for arrivals in tables:
-            arrivals[node] = min(when, arrivals.get(node, when))
+        return tables
+
+    def hear(self, heard: Heard, arrivals: Arrivals) -> None:
+        for table in self._tables(heard):
+            for node, when in arrivals.items():
+                table[node] = min(when, table.get(node, when))
 
     def needs(self, value: Any, node: Hashable) -> Needs:
-        def told(part: Any, form: Form) -> int | None:
-            return self._told.get(form.heard.origin.token if form.heard else id(part), {}).get(node)
+        """A node has a part once it is told that part, or has all its operands.
 
-        found: dict[int, Any] = {}
-        missing: dict[Any, Any] = {}
-        ready = 0
-        for part, form in bottom_up(value, found, stop=lambda part, form: told(part, form) is not None):
-            if (when := told(part, form)) is not None:
-                ready, lacks, unheard = max(ready, when), False, False
+        It never works a message out for itself, since the sender may have put its private input in.
+        """
+        times: dict[int, float] = {}
+        parts: list[tuple[Any, Form]] = []
+        for part, form in bottom_up(value, times, stop=lambda part, form: form.heard is not None):
+            if form.heard:
+                own = min(table.get(node, inf) for table in self._tables(form.heard))
             elif form.operands:
-                lacks, unheard = map(any, zip(*(found[id(operand)] for operand in form.operands), strict=True))
-                unheard = unheard or (form.heard is not None and (lacks or not part.measurements))
+                own = max(times[id(operand)] for operand in form.operands)
+            else:
+                own = max((self._bits[each].arrivals.get(node, inf) for each in part.measurements), default=0)
+            times[id(part)] = min(own, self._told.get(id(part), {}).get(node, inf))
+            parts.append((part, form))
+        if times[id(value)] < inf:
+            return Needs(int(times[id(value)]), [], False)
+        return self._lacks(parts[::-1], times, node)
+
+    def _lacks(self, parts: list[tuple[Any, Form]], times: dict[int, float], node: Hashable) -> Needs:
+        """Follow the parts that the node lacks, from the whole value down."""
+        wanted, ready, unheard = {id(parts[0][0])}, 0, False
+        missing: dict[int, Bit] = {}
+        for part, form in parts:
+            if id(part) not in wanted:
+                continue
+            if times[id(part)] < inf:
+                ready = max(ready, int(times[id(part)]))
+            elif form.heard:
+                unheard = True
+            elif form.operands:
+                wanted.update(map(id, form.operands))
             else:
                 bits = [self._bits[each] for each in part.measurements]
                 ready = max([ready, *(bit.arrivals.get(node, 0) for bit in bits)])
-                absent = {bit.number: bit for bit in bits if node not in bit.arrivals}
-                missing |= absent
-                lacks, unheard = bool(absent), False
-            found[id(part)] = lacks, unheard
-        return Needs(ready, [missing[number] for number in sorted(missing)], found[id(value)][1])
+                missing |= {bit.number: bit for bit in bits if node not in bit.arrivals}
+        return Needs(ready, [missing[number] for number in sorted(missing)], unheard)

@@ -25,6 +25,8 @@ class Links:
 
     def __init__(self, network: Nodes) -> None:
         self._network = network
+        #: The last round that carries anything.
+        self.rounds = 0
         self._loads: dict[_Slot, int] = {}
         self._bits: Counter[_Slot] = Counter()
         #: For a full round, a later round to try next.
@@ -43,12 +45,13 @@ class Links:
             self._skips[slot] = slot[2] + 1
         if not quantum:
             self._bits[slot] += 1
+        self.rounds = max(self.rounds, slot[2])
         return slot[2]
 
     def totals(self) -> tuple[int, int, int]:
         """Rounds, bits and qubits."""
         bits = self._bits.total()
-        return max((slot[2] for slot in self._loads), default=0), bits, sum(self._loads.values()) - bits
+        return self.rounds, bits, sum(self._loads.values()) - bits
 
     def transfers(self, rounds_before: int = 0) -> list[Transfer]:
         slots = sorted(self._loads, key=lambda slot: slot[2])

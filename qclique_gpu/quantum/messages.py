@@ -9,18 +9,19 @@ from pennylane.ops.op_math import Adjoint, CompositeOp, Conditional, Controlled,
 from pennylane.templates.core import SubroutineOp
 
 from qclique_gpu.errors import LocalityError
+from qclique_gpu.quantum.oracles import Compute, Mark
 from qclique_gpu.quantum.search import Demultiplex, DistributedSearch
-from qclique_gpu.quantum.send import Send, SharedPair
+from qclique_gpu.quantum.send import NextRound, Send, SharedPair
 from qclique_gpu.quantum.tell import Message
 
 #: Known at a glance to need no opening. Large protocols are mostly these.
 _COMMON = frozenset(
-    {Send, Message, SharedPair, Demultiplex, MidMeasure, qp.FlipSign, qp.GroverOperator, qp.BasisState}
-    | {qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli, qp.X, qp.Z, qp.H, qp.RX, qp.RY, qp.RZ}
+    {Send, Message, SharedPair, NextRound, Demultiplex, MidMeasure, qp.FlipSign, qp.GroverOperator, qp.BasisState}
+    | {Compute, Mark, qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli, qp.X, qp.Z, qp.H, qp.RX, qp.RY, qp.RZ}
 )
-_MESSAGES = (Send, Message, SharedPair, MidMeasure, Conditional, DistributedSearch)
+_MESSAGES = (Send, Message, SharedPair, NextRound, MidMeasure, Conditional, DistributedSearch)
 #: No modifier changes these.
-MARKERS = frozenset({qp.Barrier, qp.Snapshot, qp.WireCut})
+MARKERS = frozenset({qp.Barrier, qp.Snapshot, qp.WireCut, NextRound})
 
 
 def as_written(operations: Iterable[Any]) -> Iterator[Any]:
@@ -35,6 +36,19 @@ def as_written(operations: Iterable[Any]) -> Iterator[Any]:
 def is_send(op: Any) -> bool:
     kind = type(op)
     return kind is Send if kind in _COMMON else isinstance(op.base if isinstance(op, Adjoint) else op, Send)
+
+
+def is_message(op: Any) -> bool:
+    """Whether the operation is there for the network's sake."""
+    return type(op) in (Message, SharedPair, NextRound) or is_send(op)
+
+
+def has_messages(operations: Iterable[Any]) -> bool:
+    """Wherever they hide. Unlike `as_written`, this holds nothing to the network's rules."""
+    return any(
+        is_message(op) or type(op) is DistributedSearch or (type(op) not in _COMMON and has_messages(_parts(op)))
+        for op in operations
+    )
 
 
 def hides_message(op: Any) -> bool:

@@ -14,10 +14,10 @@ from qclique_gpu.quantum.knowledge import Knowledge
 from qclique_gpu.quantum.links import Links
 from qclique_gpu.quantum.locality import Holders, wires_of
 from qclique_gpu.quantum.messages import MARKERS, is_send
-from qclique_gpu.quantum.noise import link_noise
+from qclique_gpu.quantum.noise import idle_noise, link_noise
 from qclique_gpu.quantum.routes import hops
 from qclique_gpu.quantum.search import Demultiplex
-from qclique_gpu.quantum.send import Send, SharedPair
+from qclique_gpu.quantum.send import NextRound, Send, SharedPair
 from qclique_gpu.quantum.tell import Message
 
 #: These do nothing to the state that any node could notice, so they may span nodes.
@@ -30,16 +30,29 @@ _PLAIN = frozenset({qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli, qp.X, qp.Z,
 class Schedule:
     """Checks that every operation is local, and counts. The operations must come from `as_written`.
 
-    Unless it is `timed` it only checks, which is quicker. If `noisy`, `operations` gains the links' noise.
+    Unless it is `timed` it only checks, which is quicker. If `noisy`, `operations` gains the network's noise.
     """
 
     def __init__(self, operations: Sequence[Any], network: Nodes, *, timed: bool = True, noisy: bool = False) -> None:
-        self.links, self.operations, self._ebits = Links(network), operations, 0
-        self._network, self._timed = network, timed
+        if network.is_lossy:
+            raise ValueError(
+                "the network's links have a `loss`, and a circuit cannot see a lost qubit or send it again; "
+                "write the protocol as node programs, for qc.run"
+            )
+        self._noisy, self._idles = noisy and network.is_noisy, noisy and network.idle is not None
+        if self._idles:  # its queries wait for different times
+            operations = [
+                step for op in operations for step in (op.decomposition() if type(op) is Demultiplex else [op])
+            ]
+        self.links, self._written, self._ebits = Links(network), operations, 0
+        self._network, self._timed = network, timed or self._idles
         self._holders, self._knowledge = Holders(network, operations), Knowledge()
         self._ready = dict.fromkeys(network.wires, 0)
-        #: The noise that follows each `Send`, by its place.
-        self._noise: dict[int, list[Any]] | None = {} if noisy and network.is_noisy else None
+        #: Nothing starts before this round has ended.
+        self._floor = 0
+        #: For each wire that holds a state, the rounds whose idle noise it has had.
+        self._aged: dict[Any, int] = {}
+        self._with_noise: list[Any] = []
         self._used: set[Any] = set()
         self._scanned = 0
         try:
@@ -47,12 +60,15 @@ class Schedule:
         except KeyError:
             require_wires((wire for op in operations for wire in wires_of(op)), network)
             raise
-        if noise := self._noise:
-            self.operations = [step for place, op in enumerate(operations) for step in (op, *noise.get(place, ()))]
 
     @property
     def cost(self) -> Cost:
         return Cost(*self.links.totals(), self._ebits)
+
+    def operations(self, read: Iterable[Any]) -> Sequence[Any]:
+        """What is to run. The wires that are `read` at the end wait for the last round."""
+        self._age((wire for wire in read if wire in self._aged), self.links.rounds)
+        return self._with_noise if self._noisy else self._written
 
     def _follow(self, operations: Sequence[Any]) -> None:
         for place, op in enumerate(operations):
@@ -60,23 +76,33 @@ class Schedule:
             if kind in _PLAIN:
                 self._apply(op, wires_of(op))
             elif kind is Send or is_send(op):
-                self._send(op, place)
+                self._send(op)
             elif kind is Message:
                 self._tell(op)
             elif kind is SharedPair:
                 self._share(op, place)
             elif kind is Demultiplex:
                 self._demultiplex(op)
+            elif kind is NextRound:
+                self._floor = self.links.rounds
             else:
                 self._other(op)
+            if self._noisy:
+                self._with_noise.append(op)
+
+    def _age(self, wires: Iterable[Any], until: int) -> None:
+        for wire in wires if self._idles else ():
+            self._with_noise += idle_noise(self._network, wire, until - self._aged.get(wire, until))
+            self._aged[wire] = until
 
     def _apply(self, op: Any, wires: Sequence[Any], condition: Any = None) -> tuple[Hashable, int]:
         """Where and when a gate acts. It makes its wires wait for each other."""
         node = self._holders.place(op, wires)
         start = 0 if condition is None else self._arrival(condition, node, op)
         if self._timed:
-            start = max(start, *map(self._ready.__getitem__, wires))
+            start = max(start, self._floor, *map(self._ready.__getitem__, wires))
             self._ready.update(dict.fromkeys(wires, start))
+            self._age(() if type(op) is qp.Barrier else wires, start)
         return node, start
 
     def _other(self, op: Any) -> None:
@@ -90,6 +116,8 @@ class Schedule:
         node, start = self._apply(gate, wires, None if gate is op else op.meas_val)
         if type(op) is MidMeasure:
             self._knowledge.measure(op, node, start)
+            if op.reset:
+                self._aged.pop(wires[0], None)
 
     def _is_local_barrier(self, op: Any) -> bool:
         """A node's own barrier makes its wires wait for each other."""
@@ -103,28 +131,35 @@ class Schedule:
             for gate in op.decomposition():
                 self._apply(gate, wires_of(gate))
         elif self._timed:
-            start = max(map(self._ready.__getitem__, address))
+            start = max(self._floor, *map(self._ready.__getitem__, address))
             for query in queries:
                 start = self._ready[query] = max(start, self._ready[query])
             self._ready.update(dict.fromkeys(address, start))
 
-    def _send(self, op: Any, place: int) -> None:
+    def _send(self, op: Any) -> None:
         for wire, crossed in self._holders.move(op):
-            if self._timed:
-                for sender, receiver in crossed:
-                    self._ready[wire] = self.links.book(sender, receiver, self._ready[wire], quantum=True)
-            if self._noise is not None:
-                self._noise.setdefault(place, []).extend(link_noise(self._network, crossed, wire))
+            for sender, receiver in crossed if self._timed or self._noisy else ():
+                if self._timed:
+                    self._age([wire], start := max(self._ready[wire], self._floor))
+                    self._ready[wire] = self.links.book(sender, receiver, start, quantum=True)
+                    self._age([wire], self._ready[wire] - 1)
+                if self._noisy:
+                    self._with_noise += link_noise(self._network, sender, receiver, wire)
 
     def _share(self, op: Any, place: int) -> None:
-        earlier = (each for each in self.operations[self._scanned : place] if type(each) not in _UNPHYSICAL)
-        self._used.update(wire for each in earlier for wire in wires_of(each))
+        for earlier in self._written[self._scanned : place]:
+            if type(earlier) is MidMeasure and earlier.reset:
+                self._used.difference_update(wires_of(earlier))
+            elif type(earlier) not in _UNPHYSICAL:
+                self._used.update(wires_of(earlier))
         self._scanned = place
-        for wire in self._used.intersection(op.wires.labels):
-            raise LocalityError(
-                f"SharedPair must be the first use of both its wires, but wire {wire!r} has been used or sent; "
-                "move it to the start, or give it fresh wires"
-            )
+        for wire in op.wires.labels:
+            if wire in self._used:
+                raise LocalityError(
+                    f"SharedPair needs fresh wires, but wire {wire!r} has been used or sent; "
+                    "move it to the start, or first measure the wire with reset=True"
+                )
+            self._age([wire], max(self._ready[wire], self._floor))
         self._ebits += len({self._holders.current[wire] for wire in op.wires.labels}) - 1
 
     def _arrival(self, value: Any, node: Hashable, gate: Any) -> int:
@@ -141,7 +176,8 @@ class Schedule:
                     f"and there is no link from {bit.source!r} to {node!r}; "
                     f"use qc.Tell(bit, sender={bit.source!r}, to={node!r}, route='shortest')"
                 )
-            bit.arrivals[node] = self.links.book(bit.source, node, bit.arrivals[bit.source], quantum=False)
+            start = max(bit.arrivals[bit.source], self._floor)
+            bit.arrivals[node] = self.links.book(bit.source, node, start, quantum=False)
             ready = max(ready, bit.arrivals[node])
         return ready
 
@@ -157,14 +193,13 @@ class Schedule:
                 f"not know; first use qc.Tell(bit, sender={bit.source!r}, to={letter.sender!r})"
             )
         # For each node that has the message, when each of its bits came. A relay passes each on as it comes.
-        arrived = {letter.sender: [start] * letter.bits}
+        arrived = {letter.sender: [max(start, self._floor)] * letter.bits}
         is_one = isinstance(letter.to, Hashable) and (letter.to in network or not isinstance(letter.to, Iterable))
         for node in [letter.to] if is_one or isinstance(letter.to, str) else letter.to:
             for sender, receiver in hops(network, letter.sender, node, letter.route, str(op)):
                 if receiver not in arrived:
                     arrived[receiver] = [self.links.book(sender, receiver, when, False) for when in arrived[sender]]
-        for node, times in arrived.items():
-            self._knowledge.hear(letter.heard, node, max(times))
+        self._knowledge.hear(letter.heard, {node: max(times) for node, times in arrived.items()})
 
 
 def require_wires(wires: Iterable[Any], network: Nodes) -> None:

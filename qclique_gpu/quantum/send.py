@@ -1,4 +1,4 @@
-"""The operations that put qubits at different nodes."""
+"""The operations that put qubits at different nodes, and that wait for them."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -51,7 +51,7 @@ class Send(qp.operation.Operation):
 class SharedPair(qp.operation.Operation):
     """(|00⟩ + |11⟩)/√2 on two wires, from before the protocol: it costs no rounds, and one ebit.
 
-    It must be the first use of both wires. On any other device, it is a Hadamard and a CNOT.
+    Both wires must be unused, or just reset by a measurement. On any other device, it is a Hadamard and a CNOT.
     """
 
     num_params = 0
@@ -66,6 +66,22 @@ class SharedPair(qp.operation.Operation):
         return [qp.Hadamard(wires[0]), qp.CNOT(wires)]
 
 
+class NextRound(qp.operation.Operation):
+    """What follows waits until every message before it has arrived. On any other device it does nothing."""
+
+    num_params = 0
+    grad_method = None
+
+    def __init__(self, wires: Any = ()) -> None:
+        if len(qp.wires.Wires(wires)):
+            raise ValueError("NextRound holds for the whole network, and takes no wires; qp.Barrier is one node's own")
+        super().__init__(wires=())
+
+    @staticmethod
+    def compute_decomposition(wires: Any) -> list[Any]:
+        return []
+
+
 def no_gates(*parameters: Any, **settings: Any) -> None:
     pass
 
@@ -76,4 +92,5 @@ def _pair_gates(wires: Any, **settings: Any) -> None:
 
 # The same, for PennyLane's graph-based decompositions.
 qp.add_decomps(Send, qp.register_resources({})(no_gates))
+qp.add_decomps(NextRound, qp.register_resources({})(no_gates))
 qp.add_decomps(SharedPair, qp.register_resources({qp.Hadamard: 1, qp.CNOT: 1})(_pair_gates))

@@ -1,9 +1,7 @@
 """Classical messages."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
-from itertools import product
-from math import prod
 from numbers import Integral
 from typing import Any
 
@@ -15,12 +13,8 @@ from pennylane.ops import Conditional, MeasurementValue
 from qclique_gpu.limits import whole_number
 from qclique_gpu.quantum.routes import Route, checked_route
 from qclique_gpu.quantum.send import no_gates
-from qclique_gpu.quantum.values import Form, Heard, bottom_up
-
-#: A value of up to this many measured bits is tried on all of them.
-_MOST_TRIED = 6
-#: An operator is tried on up to this many cases, and beyond that on its operands' extremes.
-_MOST_CASES = 2**14
+from qclique_gpu.quantum.values import Heard, constant_of
+from qclique_gpu.quantum.widths import Possible, possible
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +25,15 @@ class Letter:
     to: Any
     bits: int
     route: Route
+    #: True where the value does not fit its bits, if only a run can show that it does.
+    overflow: Any = field(default=None, repr=False)
+
+    def too_wide(self) -> ValueError:
+        low, high = self.heard.possible.ends
+        return ValueError(
+            f"the value that {self.sender!r} tells {self.to!r} falls outside {low} to {high}, so it is wider than "
+            f"bits={self.bits}; pass more bits, or leave them out"
+        )
 
 
 class Message(qp.operation.Operation):
@@ -65,8 +68,8 @@ def Tell(value: Any, sender: Hashable, to: Any, bits: int | None = None, route: 
         value: a function of measured bits that the sender knows, or a plain integer that is its own input.
         sender: the node that computes the value.
         to: a node, or a list of nodes. A link that several of their routes share carries the value once.
-        bits: the message's width. By default it is what the value's range needs. A plain integer must have it, since
-            the width may not depend on private data.
+        bits: the message's width. By default it is a bound on what the value's range needs. With fewer, the value is
+            checked once it is known. A plain integer must have it, since the width may not depend on private data.
         route: as for `Send`. The nodes on the way hear the value too.
 
     On any other device, this is just the value.
@@ -74,24 +77,35 @@ def Tell(value: Any, sender: Hashable, to: Any, bits: int | None = None, route: 
     if not isinstance(sender, Hashable):
         raise TypeError(f"Tell takes one node as `sender`, not {sender!r}")
     bits = None if bits is None else whole_number("bits", bits, 1)
-    if not isinstance(value, MeasurementValue):
-        value, possible = _plain(value, sender, bits)
+    to = to if isinstance(to, Hashable) and not isinstance(to, Iterator) else list(to)
+    if isinstance(value, MeasurementValue):
+        allowed, is_promise = _allowed(value, bits, f"the value that {sender!r} tells {to!r}")
     else:
-        possible = _possible(value)
-        whole = all(float(each).is_integer() for each in possible)
-        needed = max(1, (int(max(possible)) - int(min(possible)) if whole else len(possible) - 1).bit_length())
-        if bits is not None and bits < needed:
-            raise ValueError(
-                f"the value that {sender!r} tells {to!r} ranges from {min(possible):d} to {max(possible):d}, which "
-                f"is wider than bits={bits}; pass bits={needed}, or leave it out"
-                if whole
-                else f"the value that {sender!r} tells {to!r} has {len(possible)} cases, so it needs bits={needed}"
-            )
-        bits = bits or needed
-    assert bits is not None
-    heard = Heard(value, possible)
-    Message(Letter(value, heard, sender, to if isinstance(to, Hashable) else list(to), bits, checked_route(route)))
+        (value, allowed), is_promise = _plain(value, sender, bits), False
+    heard, overflow = Heard(value, allowed), None
+    if is_promise and allowed.ends:
+        overflow = (value < allowed.ends[0]) | (value > allowed.ends[1])
+    letter = Letter(value, heard, sender, to, bits or allowed.bits, checked_route(route), overflow)
+    if overflow is not None and not value.measurements and constant_of(overflow):
+        raise letter.too_wide()
+    Message(letter)
     return MeasurementValue(value.measurements, heard)
+
+
+def _allowed(value: MeasurementValue, bits: int | None, what: str) -> tuple[Possible, bool]:
+    """What the receivers must allow for, and whether that rests on the sender's promise of a narrow value."""
+    found, is_exact = possible(value)
+    if bits is None or bits >= found.bits:
+        return found, False
+    if not found.ends:
+        raise ValueError(f"{what} may have {found.most} cases, so it needs bits={found.bits}")
+    low, high = found.ends
+    if is_exact:
+        raise ValueError(
+            f"{what} ranges from {low} to {high}, which is wider than bits={bits}; "
+            f"pass bits={found.bits}, or leave it out"
+        )
+    return Possible.between(max(low, 0), max(low, 0) + 2**bits - 1), True
 
 
 @dataclass(frozen=True)
@@ -102,7 +116,7 @@ class _Constant:
         return self.value
 
 
-def _plain(value: Any, sender: Hashable, bits: int | None) -> tuple[Any, set[Any]]:
+def _plain(value: Any, sender: Hashable, bits: int | None) -> tuple[MeasurementValue, Possible]:
     """The integer as a value of no measurements, and the values that others must allow for."""
     number = value.item() if isinstance(value, np.ndarray | np.generic) and np.ndim(value) == 0 else value
     if not isinstance(number, Integral):
@@ -117,36 +131,7 @@ def _plain(value: Any, sender: Hashable, bits: int | None) -> tuple[Any, set[Any
         raise ValueError(
             f"{sender!r} tells {number}, which is wider than bits={bits}; it needs {int(number).bit_length()}"
         )
-    return MeasurementValue([], _Constant(int(number))), {*range(min(2**bits, 256)), 2**bits - 1}
-
-
-def _possible(value: Any) -> set[Any]:
-    """The values that it can take, or a set with at least their range. No private input narrows them."""
-    known: dict[int, set[Any]] = {}
-    has_input = False
-    for part, form in bottom_up(value, known, stop=lambda part, form: form.heard is not None):
-        has_input |= form.heard is not None
-        known[id(part)] = _image(part, form, known)
-    if not has_input and 1 < len(value.measurements) <= _MOST_TRIED and len(known[id(value)]) > 2:
-        return {_number(each) for _, each in value.items()}
-    return set(map(_number, known[id(value)]))
-
-
-def _number(value: Any) -> Any:
-    return int(value) if float(value).is_integer() else float(value)
-
-
-def _image(part: Any, form: Form, known: dict[int, set[Any]]) -> set[Any]:
-    if form.heard is not None:
-        return form.heard.possible
-    cases = [known[id(operand)] for operand in form.operands] or [{0, 1}] * len(part.measurements)
-    if prod(map(len, cases)) > _MOST_CASES:
-        if not form.operands:
-            raise ValueError("Tell cannot find the range of this value; build it from operators on measured bits")
-        cases = [{*sorted(each)[:64], *sorted(each)[-64:]} for each in cases]
-    if form.constant and form.constant[0] is qp.math.mod and len(cases[0]) > 64:
-        return {*range(min(int(form.constant[1]), 256)), int(form.constant[1]) - 1}
-    return {np.asarray(form.function(*case)).item() for case in product(*cases)}
+    return MeasurementValue([], _Constant(int(number))), Possible.between(0, 2**bits - 1)
 
 
 def _mixed_conditional(op: Any, state: Any, *arguments: Any, **options: Any) -> Any:

@@ -14,15 +14,17 @@ from qclique_gpu.quantum.internals import last_application
 class Heard:
     """The function of a told value: that of the value itself, marked as having come by message."""
 
-    def __init__(self, value: Any, possible: set[Any]) -> None:
+    def __init__(self, value: Any, possible: Any) -> None:
         inner = value.processing_fn
         #: The first message, if this one only passes it on.
         self.origin: Heard = inner.origin if type(inner) is Heard else self
         self.value: Any = value if self.origin is self else self.origin.value
         self.possible, self.token = possible, uuid4().bytes
+        #: The value itself, if no measurement is in it.
+        self.constant = None if value.measurements else constant_of(value)
 
     def __call__(self, *bits: Any) -> Any:
-        return self.value.processing_fn(*bits)
+        return self.value.processing_fn(*bits) if self.constant is None else self.constant
 
 
 class Form(NamedTuple):
@@ -62,6 +64,15 @@ def bottom_up(
         else:
             assert form is not None
             yield part, form
+
+
+def constant_of(value: Any) -> Any:
+    """A value of no measurements. PennyLane would work a part out again for each use of it."""
+    known: dict[int, Any] = {}
+    for part, form in bottom_up(value, known, stop=lambda part, form: form.heard is not None):
+        operands = (known[id(operand)] for operand in form.operands)
+        known[id(part)] = form.heard.constant if form.heard else form.function(*operands)
+    return known[id(value)]
 
 
 class Outcomes:

@@ -29,6 +29,9 @@ from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.paulis import Terms
 from qclique_gpu.engine.states.state import State
 from qclique_gpu.limits import require_memory
+from qclique_gpu.quantum.values import constant_of
+from qclique_gpu.quantum.widths import possible
+from qclique_kernels.arrays import HostArray
 from qclique_kernels.bits import subset_sums
 from qclique_kernels.gates import Gate, Wire
 
@@ -82,6 +85,14 @@ def measured_bits(measurement: Any) -> list[Any]:
     return [bit for value in values for bit in value.measurements]
 
 
+def certain_chances(measurement: Any) -> HostArray:
+    """`qp.probs` of a told value with no measurement in it, over all the integers that its bits can hold."""
+    if (ends := possible(measurement.mv)[0].ends) is None or ends[0] < 0:
+        raise ValueError("qp.probs takes a value that is never negative or a fraction; use qp.expval or qp.counts")
+    require_table(measurement, width := max(1, ends[1].bit_length()), 8)
+    return np.eye(1, 2**width, int(constant_of(measurement.mv))).ravel()
+
+
 def turns_of(operations: Iterable[Any]) -> list[Gate]:
     return [gate for op in operations for gate in gates_of(op)]
 
@@ -113,6 +124,8 @@ def _probabilities(measurement: Any, wires: Sequence[Wire], values: Values) -> S
         distinct = list(dict.fromkeys(bits))
         places = subset_sums(sum(1 << i for i, bit in enumerate(bits[::-1]) if bit == each) for each in distinct[::-1])
         return Statistic([Marginal(distinct)], lambda chances: np.bincount(places, chances, 2 ** len(bits)))
+    if measurement.mv is not None:
+        return Statistic([], lambda: certain_chances(measurement))
     own = measurement.wires.labels or wires
     require_table(measurement, len(own), 16)
     return Statistic([Marginal(own, turns_of(measurement.diagonalizing_gates()))])

@@ -9,7 +9,7 @@ from pennylane import measurements as kinds
 from pennylane.ops.op_math import SProd, Sum
 
 from qclique_gpu.engine.measuring.bases import Samples, Setting
-from qclique_gpu.engine.measuring.exact import measured_bits, require_table, turns_of
+from qclique_gpu.engine.measuring.exact import certain_chances, measured_bits, require_table, turns_of
 from qclique_gpu.engine.program.conditions import Parity, Value, Values
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.internals import has_given_eigenvalues, sample_dtype
@@ -102,6 +102,8 @@ class Sampler:
 
     def _plan_measured_bits(self, measurement: Any) -> Reader:
         listed, of_chances = isinstance(measurement.mv, list), isinstance(measurement, kinds.ProbabilityMP)
+        if of_chances and not measured_bits(measurement):
+            return lambda samples, shots: certain_chances(measurement)
         if of_chances:
             values = [Value([self._values.bit(each)], []) for each in measured_bits(measurement)]
         else:

@@ -18,10 +18,10 @@ from qclique_gpu.engine.program.tensors import is_abstract, is_differentiated, p
 from qclique_gpu.quantum.internals import controlled_parts, state_of
 from qclique_gpu.quantum.routes import AlongTree
 from qclique_gpu.quantum.search import Demultiplex, DistributedSearch
-from qclique_gpu.quantum.send import Send, SharedPair
+from qclique_gpu.quantum.send import NextRound, Send, SharedPair
 
 _ATOMS = frozenset({int, float, complex, bool, str, type(None), range, AlongTree})
-_OURS = frozenset({Demultiplex, DistributedSearch, SharedPair})
+_OURS = frozenset({Demultiplex, DistributedSearch, NextRound, SharedPair})
 #: All that these hold is in their type and their wires.
 _SIMPLE = frozenset(
     {qp.X, qp.Y, qp.Z, qp.H, qp.S, qp.T, qp.SX, qp.SWAP, qp.Identity, qp.RX, qp.RY, qp.RZ, qp.PhaseShift, qp.Rot, qp.U3}

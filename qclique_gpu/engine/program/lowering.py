@@ -17,10 +17,11 @@ from qclique_gpu.engine.program.steps import Channel, Conditioned
 from qclique_gpu.engine.program.tensors import constant
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.messages import hides_message
+from qclique_gpu.quantum.oracles import Oracle
 from qclique_gpu.quantum.search import Demultiplex, DistributedSearch
-from qclique_gpu.quantum.send import Send, SharedPair
+from qclique_gpu.quantum.send import NextRound, Send, SharedPair
 from qclique_gpu.quantum.tell import Message
-from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, REFLECT, SWAP, Gate, Wire, matrix_gate
+from qclique_kernels.gates import DIAGONAL, FLIP, LOOKUP, MATRIX, REFLECT, SWAP, Gate, Lookup, Wire, matrix_gate
 
 Controls = Mapping[Wire, int]
 
@@ -105,12 +106,19 @@ def _decomposed(op: Any, controls: Controls) -> Iterator[Any]:
 
 
 @lower.register(Send)
-@lower.register(Message)
+@lower.register(NextRound)
 @lower.register(qp.Barrier)
 @lower.register(qp.WireCut)
 @lower.register(qp.Identity)
 def _nothing(op: Any, controls: Controls) -> Iterator[Any]:
     yield from ()
+
+
+@lower.register(Message)
+def _message(op: Any, controls: Controls) -> Iterator[Any]:
+    """One whose width is a promise stays, to be checked."""
+    if op.letter.overflow is not None and op.letter.told.measurements:
+        yield op
 
 
 @lower.register(SharedPair)
@@ -125,6 +133,11 @@ def _demultiplex(op: Any, controls: Controls) -> Iterator[Any]:
     address, queries = op.split()
     for query, bits in zip(queries, product((0, 1), repeat=len(address)), strict=False):
         yield Gate(FLIP, (query,), {**controls, **dict(zip(address, bits, strict=True))})
+
+
+@lower.register(Oracle)
+def _oracle(op: Any, controls: Controls) -> Iterator[Any]:
+    yield Gate(LOOKUP, op.wires.labels, controls, Lookup(op.value_at, op.hyperparameters["inputs"]))
 
 
 @lower.register(DistributedSearch)
@@ -150,7 +163,7 @@ def _measurement(op: Any, controls: Controls) -> Iterator[Any]:
 
 
 def _unmeasured(op: Any, controls: Controls) -> list[Any]:
-    steps = [step for step in lower(op, controls) if type(step) is not qp.Snapshot]
+    steps = [step for step in lower(op, controls) if type(step) not in (qp.Snapshot, Message)]
     if not all(isinstance(step, Gate | Conditioned | Channel) for step in steps):
         raise qp.exceptions.DeviceError(f"{op.name} measures, so it can be neither inverted nor conditioned")
     return steps

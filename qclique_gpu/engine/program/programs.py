@@ -13,6 +13,7 @@ from qclique_gpu.engine.program.simplifying import simplified
 from qclique_gpu.engine.program.steps import Conditioned, Measure
 from qclique_gpu.quantum.internals import controlled_parts
 from qclique_gpu.quantum.send import Send
+from qclique_gpu.quantum.tell import Letter, Message
 from qclique_kernels.gates import FLIP, PREPARE, Gate, Wire
 
 _FLIPS = frozenset({qp.CNOT, qp.Toffoli, qp.MultiControlledX})
@@ -28,6 +29,8 @@ class Program:
         self.steps: list[Any] = []
         self.values = Values()
         self.snapshots: list[tuple[Any, list[Any]]] = []
+        #: The messages whose values must turn out to fit their bits.
+        self.promises: list[Letter] = []
         #: The number of the measurement at each place that has one.
         self._measured: dict[int, int] = {}
         self._touched: set[Wire] = set()
@@ -94,6 +97,8 @@ class Program:
                     self.steps.append(Conditioned(self.values.read(step.condition), step.steps))
             elif isinstance(step, tuple):
                 self.steps.append(step)
+            elif type(step) is Message:
+                self.promises.append(step.letter)
             elif type(step) is qp.Snapshot:
                 self.snapshots.append((step, self.steps.copy()))
             else:

@@ -95,3 +95,36 @@ def test_rebinding_reaches_the_operations_in_a_template():
         return qp.adjoint(qp.Reflection(qp.RY(x, 0), 2 * x))
 
     assert np.allclose(qp.matrix(with_values(make(0.1), make(0.2).data)), qp.matrix(make(0.2)))
+
+
+def test_the_names_of_operators():
+    a, b = qp.measure(0), qp.measure(1)
+    values = {
+        "add": 2 + a,
+        "sub": a - b,
+        "mul": 3 * a,
+        "mod": a % b,
+        "ge": a >= b,
+        "xor": a ^ b,
+        "invert": ~a,
+        None: a / b,
+    }
+    for name, value in values.items():
+        assert internals.operator_of(internals.last_application(value.processing_fn).function) == name
+
+
+def test_the_device_that_is_recording():
+    seen, device = [], qp.device("default.qubit")
+    qp.QNode(lambda: (seen.append(internals.recording_device()), qp.state())[1], device)()
+    assert (seen, internals.recording_device()) == ([device], None)
+
+
+def test_changing_a_qnode_s_transforms():
+    def wrap(function):
+        return function and (lambda tape: calls.append(function.__name__) or function(tape))
+
+    calls, qnode = [], qp.transforms.undo_swaps(qp.QNode(qp.state, qp.device("default.qubit")))
+    changed = internals.with_changed_transforms(qnode, lambda each: internals.with_wrapped_functions(each, wrap))
+    qnode()
+    changed()
+    assert calls == ["undo_swaps"]

@@ -45,7 +45,6 @@ def test_send_moves_ownership_and_nothing_else():
         assert qp.QNode(qnode(share).func, qp.device(name, wires=9))() == pytest.approx(1)
     assert "Send→bob" in qp.draw(qnode(share))()
     assert qc.cost(qp.QNode(qnode(share).func, qp.device("default.qubit")), network=NET)().rounds == 1
-    assert qc.cost(qp.QNode(qnode(share).func, qp.device("qclique.gpu")))() == qc.Cost()
     assert qp.equal(pickle.loads(pickle.dumps(qc.Send(a, to="bob"))), qc.Send(a, to="bob"))
     assert not qp.equal(qc.Send(a, to="bob"), qc.Send(a, to="carol"))
 

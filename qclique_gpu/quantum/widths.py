@@ -1,0 +1,104 @@
+"""How many bits a value needs. The answer is an upper bound, and no node's private input narrows it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import product
+from math import prod
+from typing import Any, NamedTuple
+
+import numpy as np
+from pennylane.ops import MeasurementValue
+
+from qclique_gpu.quantum.internals import operator_of
+from qclique_gpu.quantum.values import Form, bottom_up
+
+#: A value of up to this many measured bits is tried on all of them.
+_MOST_TRIED = 6
+#: An operator is tried on up to this many cases. Beyond that, its rule gives a bound.
+_MOST_CASES = 2**14
+_LONGEST_LISTED = 256
+_LINEAR, _TRUTHS = {"add", "sub", "mul"}, {"eq", "ne", "lt", "le", "gt", "ge", "and_", "or_", "xor", "invert"}
+
+
+class Possible(NamedTuple):
+    """What a value can be: one of at most `most` numbers."""
+
+    most: int
+    #: The least and the greatest, if all are integers.
+    ends: tuple[int, int] | None = None
+    #: All of them, if they are few.
+    cases: frozenset[Any] | None = None
+
+    @classmethod
+    def among(cls, numbers: Iterable[Any]) -> "Possible":
+        cases = frozenset(int(each) if _is_whole(each) else each for each in numbers)
+        whole = cases and all(type(each) is int for each in cases)
+        return cls(len(cases), (min(cases), max(cases)) if whole else None, cases)
+
+    @classmethod
+    def between(cls, low: int, high: int) -> "Possible":
+        count = high - low + 1
+        return cls(count, (low, high), frozenset(range(low, high + 1)) if count <= _LONGEST_LISTED else None)
+
+    @property
+    def bits(self) -> int:
+        """An integer is sent as its distance from the least, and any other number as its place among the cases."""
+        return max(1, (self.ends[1] - self.ends[0] if self.ends else self.most - 1).bit_length())
+
+
+_BIT = Possible.between(0, 1)
+
+
+def possible(value: MeasurementValue) -> tuple[Possible, bool]:
+    """What a value can be, and whether each of those is known to come from some measured bits."""
+    known: dict[int, Possible] = {}
+    heard: dict[int, int] = {}
+    for part, form in bottom_up(value, known, stop=lambda part, form: form.heard is not None):
+        if form.heard:
+            known[id(part)] = form.heard.possible
+            heard[id(form.heard)] = form.heard.possible.most
+        elif form.operands:
+            known[id(part)] = _image(form, [known[id(operand)] for operand in form.operands])
+        else:
+            known[id(part)] = _image(form, [_BIT] * len(part.measurements)) if part.has_processing else _BIT
+    found, measured = known[id(value)], len(value.measurements)
+    # Operators take their operands to be independent, though they may share their bits.
+    if not heard and measured <= _MOST_TRIED and found.most > 2:
+        return Possible.among(_results(value.processing_fn, product((0, 1), repeat=measured))), True
+    return found._replace(most=min(found.most, prod(heard.values()) << measured)), False
+
+
+def _is_whole(number: Any) -> bool:
+    return isinstance(number, int) or float(number).is_integer()
+
+
+def _results(function: Any, cases: Iterable[Sequence[Any]]) -> Iterator[Any]:
+    for case in cases:
+        with suppress(ZeroDivisionError):  # which would stop the protocol, if it ever came about
+            yield np.asarray(function(*case)).item()
+
+
+def _image(form: Form, operands: list[Possible]) -> Possible:
+    most, listed = prod(each.most for each in operands), [each.cases for each in operands if each.cases is not None]
+    if most <= _MOST_CASES and len(listed) == len(operands):
+        return Possible.among(_results(form.function, product(*listed)))
+    operator = operator_of(form.constant[0] if form.constant else form.function)
+    if operator in _TRUTHS:
+        return _BIT
+    ends = [each.ends for each in operands if each.ends]
+    if len(ends) < len(operands) or (span := _span(operator, form, ends)) is None:
+        return Possible(most)
+    whole = Possible.between(*span)
+    return whole if whole.most <= most else Possible(most, span)
+
+
+def _span(operator: str | None, form: Form, ends: list[tuple[int, int]]) -> tuple[int, int] | None:
+    """The ends of an operator's results on integers, unless those may be fractions."""
+    if operator in _LINEAR and all(map(_is_whole, _results(form.function, product((0, 1), repeat=len(ends))))):
+        corners = list(map(int, _results(form.function, product(*ends))))
+        return min(corners), max(corners)
+    if operator == "mod" and (not form.constant or _is_whole(form.constant[1])):
+        least, greatest = [int(form.constant[1])] * 2 if form.constant else ends[1]
+        high = max(0, greatest - 1)
+        return min(0, least + 1), min(high, ends[0][1]) if ends[0][0] >= 0 else high
+    return None
