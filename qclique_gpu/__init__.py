@@ -19,9 +19,8 @@ if TYPE_CHECKING:
     from qclique_gpu.network.clique import Clique
     from qclique_gpu.network.ledger import Cost, Ledger
     from qclique_gpu.network.network import Network
-    from qclique_gpu.quantum.accounts import cost, trace
+    from qclique_gpu.quantum.accounts import cost, draw, trace
     from qclique_gpu.quantum.oracles import Compute, Mark
-    from qclique_gpu.quantum.picture import draw
     from qclique_gpu.quantum.search import DistributedSearch
     from qclique_gpu.quantum.send import NextRound, Send, SharedPair
     from qclique_gpu.quantum.tell import Tell
@@ -68,9 +67,8 @@ _HOMES = {
     "network.clique": ["Clique"],
     "network.ledger": ["Cost", "Ledger"],
     "network.network": ["Network"],
-    "quantum.accounts": ["cost", "trace"],
+    "quantum.accounts": ["cost", "draw", "trace"],
     "quantum.oracles": ["Compute", "Mark"],
-    "quantum.picture": ["draw"],
     "quantum.search": ["DistributedSearch"],
     "quantum.send": ["NextRound", "Send", "SharedPair"],
     "quantum.tell": ["Tell"],

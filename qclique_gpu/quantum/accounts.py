@@ -13,6 +13,7 @@ from qclique_gpu.network.nodes import Nodes
 from qclique_gpu.quantum.guarding import guarded_qnode, watched
 from qclique_gpu.quantum.links import Transfer
 from qclique_gpu.quantum.messages import as_written, has_messages
+from qclique_gpu.quantum.picture import figure_of
 from qclique_gpu.quantum.rounds import Schedule, require_wires
 from qclique_gpu.quantum.search import DistributedSearch
 
@@ -95,3 +96,19 @@ def trace(qnode: Any, *, network: Nodes | None = None) -> Callable[..., list[Tra
         return transfers
 
     return follow
+
+
+def draw(qnode: Any, *, network: Nodes | None = None) -> Callable[..., Any]:
+    """Like `trace`, but the function returns a Matplotlib figure: a lane for each node, a column for each round.
+
+    A protocol that is too large for that shows each round's load instead.
+    """
+    chosen = network_of("draw", qnode, network)
+    follow = trace(qnode, network=chosen)
+
+    @wraps(qnode.func)
+    def picture(*args: Any, **kwargs: Any) -> Any:
+        transfers = follow(*args, **kwargs)
+        return figure_of(transfers, chosen.nodes if chosen else (), transfers[-1].round if transfers else 0)
+
+    return picture

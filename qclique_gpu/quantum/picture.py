@@ -1,13 +1,10 @@
 """A picture of a protocol's rounds."""
 
-from collections.abc import Callable, Hashable, Sequence
-from functools import wraps
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
-from qclique_gpu.network.nodes import Nodes
-from qclique_gpu.quantum.accounts import network_of, trace
 from qclique_gpu.quantum.links import Transfer
 
 #: Beyond any of these, arrows would hide each other.
@@ -15,33 +12,20 @@ _MOST_LANES, _MOST_COLUMNS, _MOST_ARROWS = 32, 48, 300
 _STYLES = {"qubits": ("#0b62a4", "solid"), "bits": ("#d9620a", (0, (3, 2)))}
 
 
-def draw(qnode: Any, *, network: Nodes | None = None) -> Callable[..., Any]:
-    """Like `trace`, but the function returns a Matplotlib figure: a lane for each node, a column for each round.
-
-    A protocol that is too large for that shows each round's load instead.
-    """
-    chosen = network_of("draw", qnode, network)
-    follow = trace(qnode, network=chosen)
-
-    @wraps(qnode.func)
-    def picture(*args: Any, **kwargs: Any) -> Any:
-        try:
-            from matplotlib import pyplot
-        except ImportError:
-            raise ImportError("draw needs Matplotlib; install the extra 'plot'") from None
-        transfers, nodes = follow(*args, **kwargs), chosen.nodes if chosen else ()
-        rounds = transfers[-1].round if transfers else 0
-        fits = len(nodes) <= _MOST_LANES and rounds <= _MOST_COLUMNS and len(transfers) <= _MOST_ARROWS
-        size = (min(14, max(5.5, 2 + 0.8 * rounds)), min(10, 1.5 + 0.5 * len(nodes))) if fits else (9, 4)
-        figure, axes = pyplot.subplots(figsize=size, layout="constrained")
-        (_draw_lanes if fits else _draw_loads)(axes, transfers, nodes, rounds)
-        totals = {"rounds": rounds} | {kind: sum(getattr(each, kind) for each in transfers) for kind in _STYLES}
-        axes.set_title(", ".join(f"{n:,} {name[:-1] if n == 1 else name}" for name, n in totals.items()), loc="left")
-        axes.set_xlabel("round")
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0.1)
-        return figure
-
-    return picture
+def figure_of(transfers: list[Transfer], nodes: Sequence[Hashable], rounds: int) -> Any:
+    try:
+        from matplotlib import pyplot
+    except ImportError:
+        raise ImportError("draw needs Matplotlib; install the extra 'plot'") from None
+    fits = len(nodes) <= _MOST_LANES and rounds <= _MOST_COLUMNS and len(transfers) <= _MOST_ARROWS
+    size = (min(14, max(5.5, 2 + 0.8 * rounds)), min(10, 1.5 + 0.5 * len(nodes))) if fits else (9, 4)
+    figure, axes = pyplot.subplots(figsize=size, layout="constrained")
+    (_draw_lanes if fits else _draw_loads)(axes, transfers, nodes, rounds)
+    totals = {"rounds": rounds} | {kind: sum(getattr(each, kind) for each in transfers) for kind in _STYLES}
+    axes.set_title(", ".join(f"{n:,} {name[:-1] if n == 1 else name}" for name, n in totals.items()), loc="left")
+    axes.set_xlabel("round")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, borderaxespad=0.1)
+    return figure
 
 
 def _draw_lanes(axes: Any, transfers: list[Transfer], nodes: Sequence[Hashable], rounds: int) -> None:
