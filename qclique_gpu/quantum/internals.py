@@ -25,6 +25,12 @@ def controlled_parts(op: Operator) -> tuple[tuple[Wire, ...], bytes, tuple[Wire,
     return settings["control_wires"]._labels, bytes(settings["control_values"]), settings["base"]._wires._labels
 
 
+def send_parts(op: Operator) -> tuple[tuple[Wire, ...], Any, Any]:
+    """A `Send`'s wires, receiver and route, for the same reason."""
+    settings = op._hyperparameters
+    return op._wires._labels, settings["to"], settings.get("route")
+
+
 def replace_hyperparameters(op: Operator, settings: dict[str, Any]) -> None:
     """Give an operation a dictionary of its own, where a copy would share its original's."""
     op._hyperparameters = settings

@@ -15,7 +15,7 @@ from pennylane.ops.op_math import Adjoint, CompositeOp, Controlled, Pow, SProd
 from pennylane.wires import Wires
 
 from qclique_gpu.engine.program.tensors import is_abstract, is_differentiated, plain, require_constant_settings
-from qclique_gpu.quantum.internals import controlled_parts, state_of
+from qclique_gpu.quantum.internals import controlled_parts, send_parts, state_of
 from qclique_gpu.quantum.routes import AlongTree
 from qclique_gpu.quantum.search import Demultiplex, DistributedSearch
 from qclique_gpu.quantum.send import NextRound, Send, SharedPair
@@ -54,7 +54,7 @@ def key_of(operations: Sequence[Operator]) -> tuple[Hashable, ...] | None:
             elif kind in _SIMPLE:
                 keys.append(op.wires.labels)
             elif kind is Send:
-                keys += op.wires.labels, op.hyperparameters["to"], op.hyperparameters.get("route")
+                keys += send_parts(op)
             elif kind is qp.ops.MidMeasure:
                 keys += op.wires.labels, op.reset, op.postselect
             else:

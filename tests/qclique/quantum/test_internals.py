@@ -22,6 +22,10 @@ def test_controlled_parts():
         assert internals.controlled_parts(op) == (op.control_wires.labels, bytes(op.control_values), (0,))
 
 
+def test_send_parts():
+    assert internals.send_parts(qclique_gpu.Send([3, 1], "b", ["c"])) == ((3, 1), "b", ("c",))
+
+
 def test_replacing_hyperparameters():
     op = qp.PauliRot(0.1, "X", 0)
     internals.replace_hyperparameters(twin := copy.copy(op), {"pauli_word": "Y"})
