@@ -32,9 +32,14 @@ def _doubled(wires: Iterable[Wire]) -> list[Wire]:
 
 
 class Mixture:
-    """The outcome of some steps. It gives up with `LimitError` if it needs more than `most` matrices at once."""
+    """The outcome of some steps. It gives up with `LimitError` if it needs more than `most` matrices at once.
 
-    def __init__(self, steps: Sequence[Step], kept: Iterable[Item], hardware: Hardware, most: int) -> None:
+    If it is `conditioned` on its postselections, the weights add up to 1 however unlikely those are.
+    """
+
+    def __init__(
+        self, steps: Sequence[Step], kept: Iterable[Item], hardware: Hardware, most: int, conditioned: bool = False
+    ) -> None:
         self._hardware, self._live = hardware, Lifetimes(steps, kept)
         self.wires: set[Wire] = set()
         self.places = self._live.places
@@ -46,6 +51,8 @@ class Mixture:
                     self._trace_out(wire)
             if spent := self._live.spent_at[self._live.now]:
                 self._gather((memory & ~spent, matrix) for memory, matrix in self.matrices.items())
+            if conditioned and type(step) is Measure:
+                self._scale(1 / sum(map(self.weight, self.matrices)))
             if len(self.matrices) > most:
                 raise LimitError(f"an exact run would follow over {most:,} noisy histories of measurements; use shots")
 
@@ -84,6 +91,11 @@ class Mixture:
             if (first := sums.setdefault(memory, matrix)) is not matrix:
                 first.add(matrix, 1)
         self.matrices = sums
+
+    def _scale(self, factor: float) -> None:
+        for memory, matrix in self.matrices.items():
+            self.matrices[memory] = matrix.zeros()
+            self.matrices[memory].add(matrix, factor)
 
     def _trace_out(self, wire: Wire) -> None:
         self.wires.remove(wire)

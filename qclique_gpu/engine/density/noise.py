@@ -35,13 +35,7 @@ def one_trajectory(steps: Iterable[Step], random: np.random.Generator) -> list[S
     """The steps of a single shot, with each Pauli channel's gates drawn beforehand."""
     drawn: list[Step] = []
     for step in steps:
-        if type(step) is not Channel or not step.words:
-            drawn.append(step)
-            continue
-        point, option = random.random(), 0
-        while option + 1 < step.options and (point := point - step.chances[option]) >= 0:
-            option += 1
-        drawn += step.gates(option)
+        drawn += step.gates(step.word_at(random.random())) if type(step) is Channel and step.words else [step]
     return drawn
 
 

@@ -11,11 +11,11 @@ from pennylane.exceptions import DeviceError
 from qclique_gpu.engine.program.polynomials import Polynomials
 from qclique_gpu.engine.program.programs import Program
 from qclique_gpu.engine.program.simplifying import simplified
-from qclique_gpu.engine.program.steps import PAULIS
+from qclique_gpu.engine.program.steps import PAULIS, is_unitary
 from qclique_gpu.engine.program.tracing import Given
 from qclique_gpu.engine.program.turns import Turn
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.gates import DIAGONAL, FLIP, LOOKUP, MATRIX, PREPARE, REFLECT, Gate, Kind, Wire, matrix_gate
+from qclique_kernels.gates import DIAGONAL, FLIP, LOOKUP, MATRIX, PREPARE, REFLECT, Gate, Wire, matrix_gate
 from qclique_kernels.recipes import WIDEST_MATRIX
 
 
@@ -85,14 +85,14 @@ class Recipe:
     @cached_property
     def _has_unitary_constants(self) -> bool:
         distinct = {id(step.data): step for step in self.steps if type(step) is Gate and not is_given(step)}
-        return self.is_plain and all(_is_unitary(gate.kind, gate.data) for gate in distinct.values())
+        return self.is_plain and all(is_unitary(gate.kind, gate.data) for gate in distinct.values())
 
     @cached_property
     def _given(self) -> list[Gate]:
         return list(filter(is_given, self.steps))
 
     def is_unitary(self, inputs: Inputs) -> bool:
-        return self._has_unitary_constants and all(_is_unitary(gate.kind, inputs.entries(gate)) for gate in self._given)
+        return self._has_unitary_constants and all(is_unitary(gate.kind, inputs.entries(gate)) for gate in self._given)
 
     def require_unitary(self, inputs: Inputs) -> None:
         if not self.is_unitary(inputs):
@@ -126,14 +126,3 @@ def _filled(gate: Gate, entries: HostArray) -> Gate:
     if np.array_equal(entries, PAULIS["X"]):
         return Gate(FLIP, gate.targets, gate.controls)
     return matrix_gate(entries, gate.targets, gate.controls)
-
-
-def _is_unitary(kind: Kind, entries: Any) -> bool:
-    """To about what single precision can hold. The entries may be those of many members."""
-    if kind not in (DIAGONAL, MATRIX):
-        return True
-    if kind is DIAGONAL:
-        return bool(abs(abs(entries) - 1).max() < 1e-6)
-    probe = np.exp(1j * np.arange(entries.shape[-1]) ** 2)[:, None]
-    inverse = entries.conj().swapaxes(-1, -2) if isinstance(entries, np.ndarray) else entries.conj().T
-    return bool(abs(inverse @ (entries @ probe) - probe).max() < 1e-6)

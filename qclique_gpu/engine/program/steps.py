@@ -1,13 +1,13 @@
 """What a lowered circuit is made of."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qclique_gpu.engine.program.conditions import Parity, Value
-from qclique_kernels.gates import DIAGONAL, FLIP, Gate, Wire, matrix_gate
+from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Kind, Wire, matrix_gate
 
 PAULIS = {
     "I": np.eye(2) + 0j,
@@ -40,6 +40,16 @@ class Channel(NamedTuple):
     @property
     def options(self) -> int:
         return len(self.words or self.kraus)
+
+    def word_at(self, point: float) -> int:
+        """The word that a uniform number in [0, 1) picks."""
+        option = 0
+        while option + 1 < len(self.words) and (point := point - self.chances[option]) >= 0:
+            option += 1
+        return option
+
+    def on(self, places: Mapping[Hashable, Wire]) -> "Channel":
+        return self._replace(wires=tuple(places[wire] for wire in self.wires))
 
     def gates(self, option: int, scale: float = 1) -> list[Gate]:
         """One word, up to a phase, or one operator times `scale`."""
@@ -90,3 +100,14 @@ def channels(steps: Sequence[Step]) -> list[Channel]:
         return []
     inner = (each for step in steps for each in (step.steps if type(step) is Conditioned else (step,)))
     return [step for step in inner if type(step) is Channel]
+
+
+def is_unitary(kind: Kind, entries: Any) -> bool:
+    """To about what single precision can hold. The entries may be those of many members."""
+    if kind not in (DIAGONAL, MATRIX):
+        return True
+    if kind is DIAGONAL:
+        return bool(abs(abs(entries) - 1).max() < 1e-6)
+    probe = np.exp(1j * np.arange(entries.shape[-1]) ** 2)[:, None]
+    inverse = entries.conj().swapaxes(-1, -2) if isinstance(entries, np.ndarray) else entries.conj().T
+    return bool(abs(inverse @ (entries @ probe) - probe).max() < 1e-6)

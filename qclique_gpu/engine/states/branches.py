@@ -39,6 +39,14 @@ class Branch:
         return [self.memory >> self.places[parity] & 1 for parity in parities]
 
 
+def possible_shares(state: State, chances: Any, wires: Sequence[Wire]) -> Any:
+    """Rounding leaves an impossible outcome on these wires with a chance near the floor's square. It gets none."""
+    single = any(factor.floor == SINGLE_FLOOR for factor in state.split(wires)[0])
+    least = (16 * SINGLE_FLOOR) ** 2 if single else (64 * FLOOR) ** 2
+    shares = np.where(chances > least, chances, 0)
+    return shares / shares.sum()
+
+
 class Tree:
     """All the branches of one run. `kept` has the wires and the parities that are read at the end."""
 
@@ -89,11 +97,7 @@ class Tree:
                 refuse_hopeless(state, [*gates[done + 1 :], *chain.from_iterable(later)])
 
     def _deal(self, branch: Branch, chances: Any, wires: Sequence[Wire]) -> Any:
-        # Rounding leaves an impossible outcome with a chance near the floor's square.
-        single = any(factor.floor == SINGLE_FLOOR for factor in branch.state.split(wires)[0])
-        least = (16 * SINGLE_FLOOR) ** 2 if single else (64 * FLOOR) ** 2
-        shares = np.where(chances > least, chances, 0)
-        shares /= shares.sum()
+        shares = possible_shares(branch.state, chances, wires)
         return branch.weight * shares if self._random is None else self._random.multinomial(branch.weight, shares)
 
     def _measure(self, branch: Branch, step: Measure) -> Iterator[Branch]:
@@ -113,10 +117,7 @@ class Tree:
             yield branch
             return
         channel = step.steps[0] if type(step) is Conditioned else step
-        chances = np.array(channel.chances)
-        if channel.kraus:
-            columns = readout.purification(branch.state, channel.wires)
-            chances = np.array([np.linalg.norm(kraus @ columns) ** 2 for kraus in channel.kraus])
+        chances = readout.kraus_chances(branch.state, channel) if channel.kraus else np.array(channel.chances)
         weights = self._deal(branch, chances, channel.wires if channel.kraus else ())
         options = np.flatnonzero(weights).tolist()
         for option in options:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from qclique_gpu.engine.program.steps import Channel
 from qclique_gpu.engine.states.forecast import refuse_hopeless
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.joining import Factor
@@ -69,6 +70,11 @@ def purification(state: State, wires: Sequence[Wire]) -> HostArray:
         require_memory(48 * columns << len(wires), f"the state of {len(wires):,} wires")
     whole = assemble(wires, pieces)
     return whole if state.phase == 1 and whole.dtype.kind == "c" else whole * complex(state.phase)
+
+
+def kraus_chances(state: State, channel: Channel) -> HostArray:
+    columns = purification(state, channel.wires)
+    return np.array([np.linalg.norm(kraus @ columns) ** 2 for kraus in channel.kraus])
 
 
 def _narrowed(matrix: HostArray) -> HostArray:

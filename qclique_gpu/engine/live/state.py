@@ -1,0 +1,147 @@
+"""A state that takes one step at a time. Each group of wires is on Stim until one of its gates is not Clifford."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qclique_gpu.engine.dispatch.parts import Parts
+from qclique_gpu.engine.live.history import History
+from qclique_gpu.engine.measuring.queries import Density
+from qclique_gpu.engine.program.steps import Channel
+from qclique_gpu.engine.stabiliser.clifford import template
+from qclique_gpu.engine.stabiliser.live import LiveTableau
+from qclique_gpu.engine.stabiliser.outcome import Outcome
+from qclique_gpu.engine.states import readout
+from qclique_gpu.engine.states.branches import possible_shares
+from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.states.state import State
+from qclique_gpu.errors import LimitError
+from qclique_gpu.limits import require_memory
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.gates import FLIP, MATRIX, Gate, Wire
+
+
+class LiveState:
+    """A wire is in a tableau, or in a factor of `State`, or else in a basis state.
+
+    A measurement or a channel takes one random number, so a seed gives the same outcomes on either engine.
+    """
+
+    def __init__(self, hardware: Hardware, random: np.random.Generator) -> None:
+        self._random, self._vectors, self._history = random, State(hardware), History()
+        self._tableaus: dict[Wire, LiveTableau] = {}
+
+    def __contains__(self, wire: Wire) -> bool:
+        """Whether the wire may be in no basis state."""
+        return wire in self._tableaus or wire in self._vectors.factors
+
+    def is_untouched(self, wires: Sequence[Wire]) -> bool:
+        return not any(map(self._history.__contains__, wires))
+
+    def apply(self, step: Gate | Channel) -> None:
+        if isinstance(step, Gate):
+            self._apply(step)
+        else:
+            self._disturb(step)
+        self._history.add(step)
+
+    def _apply(self, whole: Gate) -> None:
+        for gate in self._vectors.reduced(whole, self):
+            if not (wires := gate.wires):
+                continue
+            is_plain_flip = gate.kind is FLIP and not gate.controls and wires[0] not in self._tableaus
+            if (
+                not is_plain_flip
+                and self._vectors.factors.keys().isdisjoint(wires)
+                and (text := template(gate)) is not None
+            ):
+                self._joined(wires).apply(text, wires)
+            else:
+                self._leave_stim(wires)
+                self._vectors.apply(gate)
+
+    def _joined(self, wires: Sequence[Wire]) -> LiveTableau:
+        tableaus = [self._tableaus[wire] for wire in wires if wire in self._tableaus]
+        largest = max(tableaus, key=len) if tableaus else LiveTableau()
+        for wire in wires:
+            if (own := self._tableaus.get(wire)) is None:
+                largest.attach(wire, wire in self._vectors.ones)
+                self._vectors.ones.discard(wire)
+                self._tableaus[wire] = largest
+            elif own is not largest:
+                largest.absorb(own)
+                self._tableaus.update(dict.fromkeys(own.qubits, largest))
+        return largest
+
+    def _leave_stim(self, wires: Sequence[Wire]) -> None:
+        """These wires, and all that are entangled with them, become vectors. The rest of a tableau stays on Stim."""
+        for wire in wires:
+            if (tableau := self._tableaus.get(wire)) is None:
+                continue
+            parts = Parts(gates := tableau.preparation(), ())
+            leaving = {parts.key(each) for each in wires} - {None}
+            for key in leaving:
+                self._require_vector(parts.widths[key], sum(gate.kind is MATRIX for gate in parts.steps[key]))  # type: ignore[union-attr]
+            for each in tableau.qubits:
+                del self._tableaus[each]
+            for gate in gates:
+                (self._vectors.apply if parts.key(gate.targets[0]) in leaving else self._apply)(gate)
+
+    def _require_vector(self, width: int, doublings: int) -> None:
+        try:
+            self._vectors.hardware.require_either(width, 1 << doublings)
+        except LimitError:
+            raise LimitError(
+                f"Stim takes only Clifford gates and Pauli noise, so {width:,} entangled wires must now leave it, "
+                f"and their 2^{doublings} basis states do not fit in memory; measure some of them first"
+            ) from None
+
+    def _drawn(self, chances: HostArray, wires: Sequence[Wire]) -> int:
+        cumulative = possible_shares(self._vectors, chances, wires).cumsum()
+        return int(cumulative.searchsorted(self._random.random() * cumulative[-1], side="right"))
+
+    def _disturb(self, channel: Channel) -> None:
+        if channel.words:
+            gates = channel.gates(channel.word_at(self._random.random()))
+            for gate in gates:
+                self._apply(gate)
+            return
+        self._leave_stim(channel.wires)
+        chances = readout.kraus_chances(self._vectors, channel)
+        option = self._drawn(chances, channel.wires)
+        for gate in channel.gates(option, chances[option] ** -0.5):
+            self._vectors.apply(gate)
+
+    def measure(self, wire: Wire) -> int:
+        bit = self._collapse(wire)
+        self._history.measure(wire, bit)
+        return bit
+
+    def lose(self, wire: Wire) -> None:
+        """The same as a measurement that nobody sees."""
+        self._collapse(wire)
+        self._history.lose(wire)
+
+    def _collapse(self, wire: Wire) -> int:
+        if wire in self._vectors.factors:
+            bit = self._drawn(chances := self._vectors.chances(wire), [wire])
+            self._vectors.collapse(wire, bit, chances[bit])
+            return bit
+        coin = int(self._random.random() >= 0.5)
+        if wire in self._tableaus and self._tableaus.pop(wire).measure(wire, coin):
+            self._vectors.ones.add(wire)
+        return int(wire in self._vectors.ones)
+
+    def density(self, wires: Sequence[Wire]) -> HostArray:
+        """Given the measured bits, and averaged over the noise wherever that can be done."""
+        require_memory(64 * 4 ** len(wires), f"the density matrix of {len(wires):,} wires")
+        pieces = list(self._history.mixtures(wires, self._vectors.hardware))
+        rest = [wire for wire in wires if not any(wire in own for own, _ in pieces)]
+        for tableau in dict.fromkeys(map(self._tableaus.get, rest)):
+            own = [wire for wire in rest if self._tableaus.get(wire) is tableau]
+            if tableau is None:
+                columns = readout.purification(self._vectors, own)
+                pieces.append((own, columns @ columns.conj().T))
+            else:
+                pieces.append((own, Outcome(tableau.preparation(), own).density(own)))
+        return np.asarray(Density(wires).combine(pieces), np.complex128)

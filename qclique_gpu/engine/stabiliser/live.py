@@ -1,0 +1,127 @@
+"""A stabiliser state that takes one step at a time, and that wires join and leave.
+
+Stim takes n² steps to collapse a state, however many wires it measures. So a measured wire keeps its place until room
+is needed, and later outcomes are found from the Pauli words that have been measured meanwhile.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import stim
+
+from qclique_gpu.engine.program.steps import PAULIS
+from qclique_gpu.engine.stabiliser.outcome import require_tableau
+from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
+
+#: Commuting words that stabilise a state, each with the mask of what it flips, by that mask's length.
+Echelon = dict[int, tuple[int, Any]]
+
+_HADAMARD = (PAULIS["X"] + PAULIS["Z"]) / 2**0.5
+
+
+def _reduced(word: Any, echelon: Echelon) -> tuple[int, Any]:
+    """The word times some of the others, so that its highest flip is none of theirs."""
+    flips = int.from_bytes(word.to_numpy(bit_packed=True)[0].tobytes(), "little")
+    while pivot := echelon.get(flips.bit_length()):
+        flips, word = flips ^ pivot[0], word * pivot[1]
+    return flips, word
+
+
+@lru_cache(maxsize=1024)
+def _inverse_of(template: str, width: int) -> Any:
+    circuit = stim.Circuit(f"I {width - 1}\n{template.format(*range(width))}")
+    return stim.Tableau.from_circuit(circuit).inverse()
+
+
+class LiveTableau:
+    def __init__(self) -> None:
+        #: Each wire's qubit. A free qubit is in |0⟩.
+        self.qubits: dict[Wire, int] = {}
+        self._free = [3, 2, 1, 0]
+        #: It takes a word on the state as it is now to the word that had the same value on |0…0⟩.
+        self._inverse = stim.Tableau(len(self._free))
+        #: The bits of the qubits that wait to be collapsed, and the words that those measurements fixed.
+        self._measured: dict[int, int] = {}
+        self._fixed: Echelon = {}
+
+    def __len__(self) -> int:
+        return len(self._inverse)
+
+    def attach(self, wire: Wire, bit: bool) -> None:
+        (self.qubits[wire],) = self._taken(1)
+        if bit:
+            self.apply("X {0}", (wire,))
+
+    def absorb(self, other: "LiveTableau") -> None:
+        """Become the product with another state, which should be the smaller."""
+        inverse = other._collapsed().current_inverse_tableau() if other._measured else other._inverse
+        places = self._taken(len(other))
+        self._inverse.prepend(inverse, places)
+        self.qubits.update((wire, places[qubit]) for wire, qubit in other.qubits.items())
+        self._free += [places[qubit] for qubit in (*other._free, *other._measured)]
+
+    def apply(self, template: str, wires: tuple[Wire, ...]) -> None:
+        self._inverse.prepend(_inverse_of(template, len(wires)), [self.qubits[wire] for wire in wires])
+
+    def measure(self, wire: Wire, coin: int) -> int:
+        """The wire leaves. Its bit is the coin's, unless the state decides it."""
+        qubit = self.qubits.pop(wire)
+        flips, word = _reduced(self._inverse.z_output(qubit), self._fixed)
+        if flips:
+            self._fixed[flips.bit_length()] = flips, -word if coin else word
+        bit = self._measured[qubit] = coin if flips else int(word.sign == -1)
+        return bit
+
+    def _collapsed(self) -> Any:
+        """A simulator with this state, in which the measured qubits are back in |0⟩."""
+        simulator = stim.TableauSimulator(seed=0)
+        simulator.set_inverse_tableau(self._inverse)
+        zeros, ones = ([qubit for qubit, own in self._measured.items() if own == bit] for bit in (0, 1))
+        simulator.postselect_z(zeros, desired_value=False)
+        simulator.postselect_z(ones, desired_value=True)
+        simulator.x(*ones)
+        return simulator
+
+    def _taken(self, count: int) -> list[int]:
+        if len(self._free) < count:
+            self._make_room(count)
+        return [self._free.pop() for _ in range(count)]
+
+    def _make_room(self, count: int) -> None:
+        """A third of the qubits end up spare, so this is seldom needed."""
+        size = max(len(self), 3 * (len(self.qubits) + count) // 2)
+        require_tableau(2 * size)
+        simulator = self._collapsed()
+        simulator.set_num_qubits(size)
+        self._free += [*self._measured, *range(len(self), size)]
+        self._inverse, self._measured, self._fixed = simulator.current_inverse_tableau(), {}, {}
+
+    def preparation(self) -> list[Gate]:
+        """Gates that make this state, and that join no wires unless those are entangled.
+
+        They start from a basis state that occurs, and apply (1 + g)/√2 for each generator g that flips anything.
+        """
+        simulator = self._collapsed()
+        echelon: Echelon = {}
+        for generator in simulator.canonical_stabilizers():
+            flips, word = _reduced(generator, echelon)
+            if flips:
+                echelon[flips.bit_length()] = flips, word
+        simulator.postselect_z([length - 1 for length in echelon], desired_value=False)
+        gates = [Gate(FLIP, (wire,), {}) for wire, qubit in self.qubits.items() if simulator.peek_z(qubit) < 0]
+        wires = {qubit: wire for wire, qubit in self.qubits.items()}
+        return gates + [gate for length in sorted(echelon) for gate in _doubling(echelon[length][1], wires)]
+
+
+def _doubling(word: Any, wires: dict[int, Wire]) -> Iterator[Gate]:
+    """(1 + word)/√2, on a state in which the word's highest flipped qubit is 0."""
+    flips, signs = word.to_numpy()
+    *flipped, pivot = (wires[qubit] for qubit in np.flatnonzero(flips).tolist())
+    yield Gate(MATRIX, (pivot,), {}, _HADAMARD)
+    # Y = iXZ.
+    yield Gate(DIAGONAL, (pivot,), {}, np.array([1, word.sign * (1, 1j, -1, -1j)[np.count_nonzero(flips & signs) % 4]]))
+    signed = (wires[qubit] for qubit in np.flatnonzero(signs).tolist())
+    yield from (Gate(DIAGONAL, (wire,), {pivot: 1}, PAULIS["Z"].diagonal()) for wire in signed if wire != pivot)
+    yield from (Gate(FLIP, (wire,), {pivot: 1}) for wire in flipped)
