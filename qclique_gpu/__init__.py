@@ -13,12 +13,16 @@ from qclique_gpu.errors import (
 )
 
 if TYPE_CHECKING:
+    from qclique_gpu import routines
     from qclique_gpu.algorithms.estimator import estimate
     from qclique_gpu.api import apsp, distance_product, negative_triangles
     from qclique_gpu.graphs.reading import read_graph
     from qclique_gpu.network.clique import Clique
     from qclique_gpu.network.ledger import Cost, Ledger
     from qclique_gpu.network.network import Network
+    from qclique_gpu.nodes.node import Node
+    from qclique_gpu.nodes.outcome import Outcome
+    from qclique_gpu.nodes.running import run
     from qclique_gpu.quantum.accounts import cost, draw, trace
     from qclique_gpu.quantum.oracles import Compute, Mark
     from qclique_gpu.quantum.search import DistributedSearch
@@ -43,6 +47,8 @@ __all__ = [
     "NegativeCycleError",
     "Network",
     "NextRound",
+    "Node",
+    "Outcome",
     "ProductResult",
     "QCliqueError",
     "Send",
@@ -56,6 +62,8 @@ __all__ = [
     "estimate",
     "negative_triangles",
     "read_graph",
+    "routines",
+    "run",
     "trace",
 ]
 
@@ -67,6 +75,9 @@ _HOMES = {
     "network.clique": ["Clique"],
     "network.ledger": ["Cost", "Ledger"],
     "network.network": ["Network"],
+    "nodes.node": ["Node"],
+    "nodes.outcome": ["Outcome"],
+    "nodes.running": ["run"],
     "quantum.accounts": ["cost", "draw", "trace"],
     "quantum.oracles": ["Compute", "Mark"],
     "quantum.search": ["DistributedSearch"],
@@ -77,6 +88,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "routines":
+        return import_module(f"{__name__}.{name}")
     for module, names in _HOMES.items():
         if name in names:
             globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)

@@ -84,3 +84,14 @@ def collector_paused() -> Iterator[None]:
     finally:
         if enabled:
             gc.enable()
+
+
+@contextmanager
+def collector_slowed(containers: int) -> Iterator[None]:
+    """Let so many new containers come and go before the garbage collector looks, and finds them all in use."""
+    young, *older = gc.get_threshold()
+    gc.set_threshold(young and max(young, containers), *older)
+    try:
+        yield
+    finally:
+        gc.set_threshold(young, *older)

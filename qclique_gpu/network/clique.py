@@ -40,8 +40,8 @@ class Clique(Nodes):
     ) -> None:
         super().__init__(nodes, qubits, bandwidth, noise, loss, idle)
 
-    def link(self, sender: Hashable, receiver: Hashable) -> Link:
-        return self._every_link
+    def link(self, sender: Hashable, receiver: Hashable) -> Link | None:
+        return self._every_link if receiver in self._registers else None
 
     @cached_property
     def _every_link(self) -> Link:

@@ -58,14 +58,20 @@ class Network(Nodes):
         return (link for (u, v), link in self._links.items() if u != v)
 
     @cached_property
-    def _places(self) -> dict[Hashable, int]:
-        return {node: place for place, node in enumerate(self.nodes)}
+    def _outgoing(self) -> dict[Hashable, dict[Hashable, Link]]:
+        """Each node's links, in the network's order. They lie together in memory, which a large network needs."""
+        places = {node: place for place, node in enumerate(self.nodes)}
+        alike: dict[tuple[int, int, float], Link] = {}
+        outgoing: dict[Hashable, dict[Hashable, Link]] = {node: {} for node in self.nodes}
+        for (u, v), link in sorted(self._links.items(), key=lambda entry: places[entry[0][1]]):
+            outgoing[u][self.nodes[places[v]]] = alike.setdefault((link.bandwidth, id(link.noise), link.loss), link)
+        return outgoing
 
     def neighbours(self, node: Hashable) -> tuple[Hashable, ...]:
-        return tuple(sorted((other for other in self.graph[node] if other != node), key=self._places.__getitem__))
+        return tuple(other for other in self._outgoing[node] if other != node)
 
     def link(self, sender: Hashable, receiver: Hashable) -> Link | None:
-        return self._links.get((sender, receiver))
+        return self._outgoing[sender].get(receiver)
 
     def shortest_route(self, sender: Hashable, receiver: Hashable, root: Hashable = None) -> list[Hashable] | None:
         if root is None or root not in (sender, receiver):

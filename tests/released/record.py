@@ -54,6 +54,8 @@ def parameters(function):
 
 def interface():
     names = {name: getattr(qc, name) for name in qc.__all__} | {"device": type(qp.device("qclique.gpu"))}
+    if routines := names.pop("routines", None):
+        names |= {f"routines.{name}": getattr(routines, name) for name in routines.__all__}
     found = {}
     for name, value in names.items():
         if not isinstance(value, type):

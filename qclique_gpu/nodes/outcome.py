@@ -1,0 +1,54 @@
+"""What a run of node programs leaves."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from qclique_gpu.network.ledger import Cost
+from qclique_gpu.nodes.post import Log
+from qclique_gpu.nodes.qubit import Qubit
+from qclique_gpu.quantum.links import Transfer
+from qclique_gpu.quantum.picture import figure_of
+from qclique_kernels.arrays import HostArray
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`outputs` has what each node returned. The rounds of `cost` last until the last node returns."""
+
+    outputs: dict[Hashable, Any]
+    cost: Cost
+    #: The seed that repeats the call.
+    seed: int = field(repr=False)
+    _log: Log = field(repr=False)
+
+    @cached_property
+    def trace(self) -> list[Transfer]:
+        """What each link carried in each round, as from `qc.trace`."""
+        return self._log.transfers()
+
+    def draw(self) -> Any:
+        """A Matplotlib figure of the trace, as from `qc.draw`."""
+        return figure_of(self.trace, list(self.outputs), self.cost.rounds)
+
+    def density_matrix(self, wires: Qubit | Iterable[Qubit]) -> HostArray:
+        """The state of some wires that the nodes returned, after the last round and given the measured bits.
+
+        It is exact over the noise, unless a noisy group had over 10 wires in use at once. That group is then in the
+        state that this run's own draw of the noise left, which is right on average over runs.
+        """
+        listed = list(wires) if isinstance(wires, Iterable) else [wires]
+        if not listed:
+            raise ValueError("density_matrix needs at least one wire")
+        for wire in listed:
+            if type(wire) is not Qubit:
+                raise TypeError(f"density_matrix takes wires that the nodes returned, not {wire!r}")
+            if (laboratory := wire._laboratory) is None:
+                raise ValueError(f"wire {wire!r} has been pickled, which keeps no quantum state")
+            if laboratory.post.log is not self._log:
+                raise ValueError(f"wire {wire!r} belongs to another run")
+        if len(set(listed)) < len(listed):
+            raise ValueError(f"density_matrix was given the same wire twice, in {listed}")
+        assert laboratory is not None
+        return laboratory.density(listed)

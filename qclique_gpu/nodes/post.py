@@ -1,0 +1,85 @@
+"""The links of one run: what they carry in this round, and what they have carried."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+from qclique_gpu.errors import LocalityError
+from qclique_gpu.network.nodes import Link, Nodes
+from qclique_gpu.quantum.links import Transfer
+
+#: What a node was sent in one round: for each sender, its integers and wires, with None for a lost wire.
+Inbox = dict[Any, list[Any]]
+
+
+@dataclass
+class Log:
+    """What the links have carried: the fields of each `Transfer` in one flat list, to spare the garbage collector."""
+
+    fields: list[Any] = field(default_factory=list)
+
+    def transfers(self) -> list[Transfer]:
+        return list(map(Transfer, *(self.fields[place::5] for place in range(5))))
+
+    def totals(self) -> tuple[int, int]:
+        """Bits and qubits."""
+        return sum(self.fields[3::5]), sum(self.fields[4::5])
+
+
+class Post:
+    def __init__(self, network: Nodes) -> None:
+        self.network, self.log = network, Log()
+        #: The rounds that have ended.
+        self.round = 0
+        self.ebits = 0
+        #: For each receiver, senders and items in turn: those of this round, and those of the last.
+        self._travelling: dict[Hashable, list[Any]] = defaultdict(list)
+        self._arrived: dict[Hashable, list[Any]] = {}
+        #: The bits and the qubits that the node whose turn it is has sent to each neighbour.
+        self._loads: dict[Hashable, tuple[int, int]] = {}
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._travelling)
+
+    def where(self, label: Hashable) -> str:
+        return f"node {label!r} in round {self.round + 1} (node.round is {self.round})"
+
+    def book(self, sender: Hashable, receiver: Hashable, bits: int, qubits: int) -> Link:
+        """Take room on a link in this round."""
+        try:
+            earlier_bits, earlier_qubits = self._loads.get(receiver, (0, 0))
+        except TypeError:
+            raise TypeError(f"a message goes to one neighbour, not to {receiver!r}") from None
+        if receiver == sender or (link := self.network.link(sender, receiver)) is None:
+            raise LocalityError(f"{self.where(sender)} has no link to {receiver!r}; see node.neighbours")
+        bits, qubits = bits + earlier_bits, qubits + earlier_qubits
+        if bits + qubits > link.bandwidth:
+            raise LocalityError(
+                f"{self.where(sender)} puts {bits + qubits} bits and qubits on its link to {receiver!r}, whose "
+                f"bandwidth is {link.bandwidth}; yield before sending the rest"
+            )
+        if bits + qubits:
+            self._loads[receiver] = bits, qubits
+        return link
+
+    def put(self, sender: Hashable, receiver: Hashable, item: Any) -> None:
+        self._travelling[receiver] += sender, item
+
+    def end_turn(self, sender: Hashable) -> None:
+        for receiver, (bits, qubits) in self._loads.items():
+            self.log.fields += self.round + 1, sender, receiver, bits, qubits
+        self._loads.clear()
+
+    def end_round(self) -> None:
+        self.round += 1
+        self._arrived, self._travelling = self._travelling, defaultdict(list)
+
+    def inbox(self, receiver: Hashable) -> Inbox:
+        """It is made only now, so that a large network's messages wait in little memory."""
+        inbox: Inbox = {}
+        if arrived := self._arrived.pop(receiver, None):
+            for place in range(0, len(arrived), 2):
+                inbox.setdefault(arrived[place], []).append(arrived[place + 1])
+        return inbox

@@ -1,0 +1,35 @@
+"""The label of a wire that a node has made."""
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from qclique_gpu.nodes.laboratory import Laboratory
+
+#: In place of a holder's label.
+NOBODY: Any = object()
+
+
+class Qubit:
+    """It keeps its run's state alive, so an outcome that has no wires holds no state."""
+
+    __slots__ = ("_aged", "_arrival", "_holder", "_laboratory", "_name", "_number")
+
+    def __init__(self, name: str, laboratory: "Laboratory | None" = None, number: int = 0) -> None:
+        self._name, self._laboratory, self._number = name, laboratory, number
+        self._holder: Hashable = NOBODY
+        #: The round after which its holder has it, and the rounds whose idle noise it has had.
+        self._arrival = self._aged = 0
+
+    def __repr__(self) -> str:
+        return f"<{self._name}>"
+
+    def __copy__(self) -> "Qubit":
+        return self
+
+    def __deepcopy__(self, memo: Any) -> "Qubit":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Only its name is stored."""
+        return Qubit, (self._name,)

@@ -1,0 +1,100 @@
+"""Quantum routines: moving a register, and spreading it over a tree."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from qclique_gpu.errors import QCliqueError
+from qclique_gpu.limits import whole_number
+from qclique_gpu.nodes.node import Node
+from qclique_gpu.nodes.qubit import Qubit
+from qclique_gpu.nodes.trees import Routine, Tree, broadcast, pieces_of
+
+
+def _register(wires: Qubit | Iterable[Qubit] | None, count: int) -> list[Qubit]:
+    listed = list(wires) if isinstance(wires, Iterable) else [] if wires is None else [wires]
+    if len(listed) != count:
+        raise ValueError(f"the other nodes expect count={count} wires, but this one has {len(listed)}")
+    return listed
+
+
+def _arrived(wires: Sequence[Qubit | None]) -> list[Qubit]:
+    if None in wires:
+        raise QCliqueError("a link has lost a qubit, and this routine cannot send it again")
+    return list(filter(None, wires))
+
+
+def teleport(
+    node: Node,
+    sender: Any,
+    receiver: Any,
+    wires: Qubit | Iterable[Qubit] | None = None,
+    count: int = 1,
+    route: Iterable[Any] = (),
+) -> Routine[list[Qubit]]:
+    """Move the sender's `count` wires with as many shared pairs. The receiver returns them, and the others return [].
+
+    Two bits for each wire go by the nodes in `route`, which lie in between. Any other node may wait here too.
+
+    Rounds: len(route) + ⌈2·count / B⌉.
+    """
+    import pennylane as qp
+
+    way, corrections = [sender, *route, receiver], 0
+    if len(set(way)) < len(way):
+        raise ValueError(f"a teleportation's way must not meet a node twice, as {way} does")
+    whole_number("count", count, 1)
+    for place, wire in enumerate(_register(wires, count) if node.label == sender else ()):
+        half = node.shared_pair(receiver)
+        qp.CNOT([wire, half])
+        qp.Hadamard(wire)
+        corrections |= (node.measure(half) + 2 * node.measure(wire)) << 2 * place
+    halves = [node.shared_pair(sender) for _ in range(count if node.label == receiver else 0)]
+    depth = way.index(node.label) if node.label in way else len(way)
+    path = Tree(
+        way[depth - 1] if 0 < depth < len(way) else None, tuple(way[depth + 1 : depth + 2]), depth, len(way) - 1
+    )
+    corrections = yield from broadcast(node, path, corrections, 2 * count)
+    for place, half in enumerate(halves):
+        if corrections >> 2 * place & 1:
+            qp.X(half)
+        if corrections >> 2 * place & 2:
+            qp.Z(half)
+    return halves
+
+
+def fan_out(node: Node, tree: Tree, wires: Qubit | Iterable[Qubit] | None, count: int) -> Routine[list[Qubit]]:
+    """Turn the root's Σ a|x⟩, on `count` wires, into Σ a|x⟩|x⟩…|x⟩. Each node returns its own register.
+
+    The others' `wires` are ignored. A parent makes its children's qubits, so `count` of them cross each link.
+
+    Rounds: h + ⌈count / B⌉ − 1, on a tree of height h ≥ 1.
+    """
+    import pennylane as qp
+
+    pieces = pieces_of(node, whole_number("count", count, 1))
+    own = [] if tree.depth else _register(wires, count)
+    for step in range(tree.rounds(len(pieces))):
+        for place in pieces[turn] if 0 <= (turn := step - tree.depth) < len(pieces) else ():
+            for child in tree.children:
+                qp.CNOT([own[place], copy := node.qubit()])
+                node.send(child, copy)
+        own += _arrived((yield).get(tree.parent, []))
+    return own
+
+
+def fan_in(node: Node, tree: Tree, wires: Sequence[Qubit]) -> Routine[list[Qubit]]:
+    """Undo `fan_out`. Each node gives its register, and the root returns its own, with any phases that others put on.
+
+    Rounds: as for `fan_out`, and as many qubits.
+    """
+    import pennylane as qp
+
+    pieces = pieces_of(node, len(wires))
+    for step in range(tree.rounds(len(pieces))):
+        if 0 <= (turn := step - (tree.height - tree.depth)) < len(pieces) and tree.depth:
+            node.send(tree.parent, [wires[place] for place in pieces[turn]])
+        for copies in (yield).values():
+            for place, copy in zip(pieces[turn + 1], _arrived(copies), strict=True):
+                qp.CNOT([wires[place], copy])
+                node.measure(copy)  # it is blank again, and this frees it
+    return [] if tree.depth else list(wires)

@@ -1,0 +1,200 @@
+"""The loop of rounds."""
+
+from collections.abc import Callable, Generator, Hashable, Mapping
+from contextlib import nullcontext, suppress
+from copy import deepcopy
+from inspect import isasyncgenfunction, iscoroutinefunction
+from typing import Any, overload
+
+import numpy as np
+
+from qclique_gpu import waiting
+from qclique_gpu.errors import LimitError
+from qclique_gpu.limits import collector_slowed, whole_number
+from qclique_gpu.network.ledger import Cost
+from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.nodes.node import Node
+from qclique_gpu.nodes.outcome import Outcome
+from qclique_gpu.nodes.post import Inbox
+from qclique_gpu.nodes.world import World
+
+Program = Callable[[Node], Any]
+Programs = Program | Mapping[Any, Program]
+Steps = Generator[None, Inbox, Any]
+_MOST_NAMED = 10
+#: A generous guess at the lists and dictionaries of a node and its inbox.
+_CONTAINERS_A_NODE = 32
+
+
+@overload
+def run(
+    program: Programs,
+    network: Nodes,
+    inputs: Mapping[Any, Any] | None = None,
+    *,
+    seed: int | None = None,
+    max_rounds: int = 10**6,
+    shots: None = None,
+    progress: bool | None = None,
+) -> Outcome: ...
+
+
+@overload
+def run(
+    program: Programs,
+    network: Nodes,
+    inputs: Mapping[Any, Any] | None = None,
+    *,
+    seed: int | None = None,
+    max_rounds: int = 10**6,
+    shots: int,
+    progress: bool | None = None,
+) -> list[Outcome]: ...
+
+
+def run(
+    program: Programs,
+    network: Nodes,
+    inputs: Mapping[Any, Any] | None = None,
+    *,
+    seed: int | None = None,
+    max_rounds: int = 10**6,
+    shots: int | None = None,
+    progress: bool | None = None,
+) -> Outcome | list[Outcome]:
+    """Run a program on every node of a network, in lock step, and count what it costs.
+
+    Args:
+        program: a generator function of a `Node`, in which `inbox = yield` is one round; or one for each label.
+        network: a `Clique` or a `Network`. Its `qubits` are ignored, since nodes make their own.
+        inputs: each node's private input, by label. A node gets a copy.
+        seed: one seed gives one run, or one list of runs.
+        max_rounds: a run that needs more ends in a `LimitError`.
+        shots: run so many times, and return a list.
+        progress: whether to show, after a second, how far it has come. By default, on a terminal or in a notebook.
+
+    >>> from qclique_gpu import Clique
+    >>> def greatest(node):
+    ...     for other in node.neighbours:
+    ...         node.tell(other, node.input, bits=4)
+    ...     inbox = yield
+    ...     return max(node.input, *(value for (value,) in inbox.values()))
+    >>> run(greatest, Clique(3, bandwidth=4), inputs={0: 9, 1: 14, 2: 3})
+    Outcome(outputs={0: 14, 1: 14, 2: 14}, cost=Cost(rounds=1, bits=24, qubits=0))
+    """
+    if not isinstance(network, Nodes):
+        raise TypeError(f"network must be a Clique or a Network, not {type(network).__name__}; try qc.Network(graph)")
+    programs, inputs = _programs(program, network), _by_label("inputs", {} if inputs is None else inputs, network)
+    seed = int(np.random.default_rng().integers(2**63)) if seed is None else whole_number("seed", seed, 0)
+    max_rounds, count = (
+        whole_number("max_rounds", max_rounds, 0),
+        1 if shots is None else whole_number("shots", shots, 1),
+    )
+    outcomes: list[Outcome] = []
+    current: _Run | str = "starting"
+
+    def describe() -> str:
+        return f"run {len(outcomes) + 1:,} of {count:,}, " * (count > 1) + str(current)
+
+    with waiting.status(describe) if (waiting.is_watched() if progress is None else progress) else nullcontext():
+        for shot in range(count):
+            current = _Run(World(network, seed, shot), seed, max_rounds)
+            outcomes.append(current.outcome(programs, inputs))
+    return outcomes[0] if shots is None else outcomes
+
+
+def _by_label(name: str, given: Any, network: Nodes) -> Mapping[Any, Any]:
+    if not isinstance(given, Mapping):
+        raise TypeError(f"{name} must be a mapping from the nodes' labels, not {type(given).__name__}")
+    for label in given:
+        if label not in network:
+            raise ValueError(f"{name} names {label!r}, which is not a node of the network")
+    return given
+
+
+def _programs(program: Programs, network: Nodes) -> list[Program]:
+    if isinstance(program, Mapping):
+        _by_label("program", program, network)
+        if missing := [label for label in network.nodes if label not in program]:
+            raise ValueError(f"program has no entry for {_named(missing)}; `lambda node: None` does nothing")
+    programs = [program[label] if isinstance(program, Mapping) else program for label in network.nodes]
+    for each in {id(each): each for each in programs}.values():
+        if not callable(each) or iscoroutinefunction(each) or isasyncgenfunction(each):
+            raise TypeError(f"a program is a function of a node, which yields and is not async; not {each!r}")
+    return programs
+
+
+def _named(labels: list[Hashable]) -> str:
+    more = f" and {len(labels) - _MOST_NAMED:,} more" if len(labels) > _MOST_NAMED else ""
+    return f"node{'s' * (len(labels) > 1)} {', '.join(map(repr, labels[:_MOST_NAMED]))}{more}"
+
+
+def _steps(program: Program, node: Node) -> Steps:
+    node.input = deepcopy(node.input)
+    result = program(node)
+    return (yield from result) if isinstance(result, Generator) else result
+
+
+class _Run:
+    def __init__(self, world: World, seed: int, max_rounds: int) -> None:
+        self._world, self._post, self._seed, self._max_rounds = world, world.post, seed, max_rounds
+        self._outputs: dict[Hashable, Any] = {}
+        self._running: list[tuple[Hashable, Node, Steps]] = []
+
+    def __str__(self) -> str:
+        return (
+            f"round {self._post.round + 1:,}: {len(self._running):,} of {len(self._post.network):,} nodes are running"
+        )
+
+    def outcome(self, programs: list[Program], inputs: Mapping[Any, Any]) -> Outcome:
+        post, labels = self._post, self._post.network.nodes
+        self._outputs = dict.fromkeys(labels)
+        for number, (label, program) in enumerate(zip(labels, programs, strict=True)):
+            node = Node(self._world, number, inputs.get(label))
+            self._running.append((label, node, _steps(program, node)))
+        with self._world, collector_slowed(_CONTAINERS_A_NODE * len(labels)):
+            self._world.callback(self._stop_programs)
+            self._take_turns()
+            while self._running:
+                if post.round == self._max_rounds:
+                    still = _named([label for label, _, _ in self._running])
+                    raise LimitError(f"max_rounds={self._max_rounds:,} has passed, with {still} still running")
+                post.end_round()
+                self._take_turns()
+        if post.is_busy:  # the last messages take a round, though nobody waits for them
+            post.end_round()
+        return Outcome(self._outputs, Cost(post.round, *post.log.totals(), post.ebits), self._seed, post.log)
+
+    def _stop_programs(self) -> None:
+        """After an error they leave their `with` blocks, and nothing that goes wrong there may hide that error."""
+        for _, _, steps in self._running:
+            with suppress(Exception):
+                steps.close()
+
+    def _take_turns(self) -> None:
+        """Each node runs up to its next `yield`."""
+        world, post, waiting_nodes = self._world, self._post, []
+        for entry in self._running:
+            label, world.turn, steps = entry
+            try:
+                if self._resume(label, steps, post.inbox(label) if post.round else None):
+                    waiting_nodes.append(entry)
+                world.catch_up()
+                post.end_turn(label)
+            except Exception as error:
+                if (where := post.where(label)) not in str(error):
+                    error.add_note(f"It was raised by {where}.")
+                raise
+        self._running = waiting_nodes
+
+    def _resume(self, label: Hashable, steps: Any, inbox: Inbox | None) -> bool:
+        """Whether the node waits for another round."""
+        try:
+            yielded = steps.send(inbox)
+        except StopIteration as end:
+            self._outputs[label] = end.value
+            return False
+        if yielded is not None:
+            way = "call a routine with `yield from`" if isinstance(yielded, Generator) else "use node.tell or return"
+            raise TypeError(f"a round is a bare `yield`, but the program yields {yielded!r}; {way}")
+        return True

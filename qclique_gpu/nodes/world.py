@@ -1,0 +1,68 @@
+"""What the nodes of one run share, none of which they can see."""
+
+import sys
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qclique_gpu.errors import QCliqueError
+from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.nodes.post import Post
+
+if TYPE_CHECKING:
+    from qclique_gpu.nodes.laboratory import Laboratory
+
+
+class World(ExitStack):
+    """PennyLane records operations as they are made. Those of the node whose `turn` it is wait in one queue."""
+
+    def __init__(self, network: Nodes, seed: int, shot: int) -> None:
+        super().__init__()
+        self.post, self._seed, self._shot = Post(network), seed, shot
+        self.turn: Any = None
+        self._laboratory: Laboratory | None = None
+        self._queue: Any = None
+        self._manager: Any = None
+
+    def __enter__(self) -> "World":
+        self.callback(self._forget)
+        if "pennylane" in sys.modules:
+            self._record()
+        return self
+
+    def _forget(self) -> None:
+        self.turn = self._laboratory = self._queue = None
+
+    def _record(self) -> None:
+        from pennylane.queuing import AnnotatedQueue, QueuingManager
+
+        self._queue, self._manager = self.enter_context(AnnotatedQueue()), QueuingManager
+
+    def generator(self, stream: int) -> np.random.Generator:
+        """Stream 0 is nature's, and each node has one of the others."""
+        return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(self._shot, stream)))
+
+    @property
+    def laboratory(self) -> "Laboratory":
+        if self._laboratory is None:
+            from qclique_gpu.nodes.laboratory import Laboratory
+
+            self._laboratory = Laboratory(self.post, self.generator(0))
+            if self._queue is None:
+                self._record()
+        return self._laboratory
+
+    def catch_up(self) -> None:
+        """Apply the operations that the node has made."""
+        if self._queue is None:
+            return
+        if self._manager.active_context() is not self._queue:
+            raise QCliqueError(
+                "a node cannot measure, send or yield inside qp.adjoint, qp.ctrl, qp.cond on a qp.measure, a QNode or "
+                "any other of PennyLane's recordings"
+            )
+        if self._queue:
+            operations = self._queue.queue
+            self._queue.clear()
+            self.laboratory.run(self.turn.label, operations)

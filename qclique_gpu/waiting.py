@@ -1,0 +1,34 @@
+"""Saying what is going on, once it has taken long enough for someone to wonder."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from threading import Event, Thread
+
+PATIENCE_SECONDS, _REFRESH_SECONDS = 1.0, 0.2
+
+
+def is_watched() -> bool:
+    """Whether standard error is a terminal or a notebook."""
+    return sys.stderr is not None and (sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel"))
+
+
+@contextmanager
+def status(describe: Callable[[], str]) -> Iterator[None]:
+    """Keep one line on standard error up to date, and wipe it at the end."""
+    done, stream = Event(), sys.stderr
+
+    def show() -> None:
+        width = 0
+        while not done.wait(_REFRESH_SECONDS if width else PATIENCE_SECONDS):
+            width = max(width, len(line := describe()))
+            print(f"\r{line:{width}}", end="", file=stream, flush=True)
+        if width:
+            print(f"\r{'':{width}}\r", end="", file=stream, flush=True)
+
+    (thread := Thread(target=show, daemon=True)).start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
