@@ -30,7 +30,8 @@ lint: .venv/installed
 
 bench: .venv/installed cuda-tools
 	$(INSTALL) --editable ".[bench]"
-	for script in apsp device graphs gpu instructions rounds; do $(BIN)/python benchmarks/$$script.py || exit; done
+	$(INSTALL) --no-deps pydistsim  # it pins old releases of NumPy and NetworkX, and runs on the new ones
+	for script in apsp device nodes graphs gpu instructions rounds; do $(BIN)/python benchmarks/$$script.py || exit; done
 
 # CuPy, NVRTC and the disassembler, which compile and list the kernels with no GPU present.
 cuda-tools: .venv/installed

@@ -27,12 +27,18 @@ PRINTS = {
     "bb84.py": r"0\.5 of the signals .* (0\.04) of those .*\n.* gives \1\nCost\(rounds=40, bits=400, qubits=200\)",
     "tree_search.py": r"diameter 2, found 11 in 13 rounds\n.*5, found Bischeri in 37 rounds\n"
     r".*14, found 11 in 85 rounds",
+    "bellman_ford.py": r"True; Cost\(rounds=11, .* gives 11 rounds\n.*True; Cost\(rounds=33, .* gives 33 rounds",
+    "deutsch_jozsa.py": r"is constant\n.* is balanced\nCost\(rounds=17, bits=222, qubits=198\).* = 198 qubits",
+    "leader_election.py": r"(.*\{1\} leader; Cost\(rounds=(\d+), .*qubits=(\d+)\)\n.* \2 rounds and \3 qubits\n){2}",
+    "lossy_repeater.py": r"0: 0\.0[45].* 0\.9[3-5].*\n.*\n.*\n.*inf: 0\.[01].* 0\.8.*\n.* gives 4\.71",
+    "distance_product.py": r"`direct`: True\nCost\(rounds=81, .* are 81",
     "training.py": r"probability 0\.8536;.*\nCost\(rounds=1, bits=0, qubits=1\)",
 }
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
-def test_example(path, capsys):
+def test_example(path, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     runpy.run_path(str(path), run_name="__main__")
     assert re.search(PRINTS[path.name], capsys.readouterr().out)
 
@@ -43,7 +49,9 @@ def test_the_diameter_example_s_schedule_is_as_good_as_it_claims():
     assert np.prod(misses, axis=0).max() < 1e-6
 
 
-@pytest.mark.parametrize("module", ["api", "algorithms.estimator", "network.clique", "network.network"])
+@pytest.mark.parametrize(
+    "module", ["api", "algorithms.estimator", "network.clique", "network.network", "nodes.running"]
+)
 def test_docstrings(module):
     result = doctest.testmod(importlib.import_module(f"qclique_gpu.{module}"))
     assert result.attempted > result.failed == 0
