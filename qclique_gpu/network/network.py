@@ -9,6 +9,8 @@ import networkx as nx
 from qclique_gpu.limits import whole_number
 from qclique_gpu.network.nodes import Link, Nodes, Noise, checked_loss, checked_noise
 
+_NO_LINKS: dict[Hashable, Link] = {}
+
 
 class Network(Nodes):
     """A NetworkX graph whose vertices are the nodes, and whose edges are the only links.
@@ -71,7 +73,7 @@ class Network(Nodes):
         return tuple(other for other in self._outgoing[node] if other != node)
 
     def link(self, sender: Hashable, receiver: Hashable) -> Link | None:
-        return self._outgoing[sender].get(receiver)
+        return self._outgoing.get(sender, _NO_LINKS).get(receiver)
 
     def shortest_route(self, sender: Hashable, receiver: Hashable, root: Hashable = None) -> list[Hashable] | None:
         if root is None or root not in (sender, receiver):
