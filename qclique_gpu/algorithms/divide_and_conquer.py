@@ -31,7 +31,7 @@ from qclique_kernels.semiring import infinity
 _SMALLEST_OWN = 16
 
 
-class _Way(ABC):
+class Way(ABC):
     """A way to close a block of `size` vertices, whose rows are with consecutive nodes.
 
     A node that sees a negative cycle keeps in step and says so at the end. The simulation just stops there.
@@ -48,13 +48,13 @@ class _Way(ABC):
     @abstractmethod
     def close(self, run: Run, block: Array) -> Array: ...
 
-    def _in_range(self, run: Run, walks: Array) -> Array:
+    def in_range(self, run: Run, walks: Array) -> Array:
         """No shortest path lies outside ±nW, and raising a walk to −nW hides no negative cycle."""
         bound = self.problem.bound
         return run.xp.where(walks > bound, infinity(walks.dtype), run.xp.maximum(walks, -bound))
 
 
-class Gather(_Way):
+class Gather(Way):
     """The owners of the block's rows all learn the whole of it."""
 
     def __init__(self, problem: Problem, size: int) -> None:
@@ -68,10 +68,10 @@ class Gather(_Way):
 
     def close(self, run: Run, block: Array) -> Array:
         copies = run.network.share(self.fan, run.network.send(self.spread, block)) if self.size > 1 else block[None]
-        return self._in_range(run, own_rows(run, copies, lambda copy: close(run.backend, copy.copy())))
+        return self.in_range(run, own_rows(run, copies, lambda copy: close(run.backend, copy.copy())))
 
 
-class Square(_Way):
+class Square(Way):
     def __init__(self, product: BlockProduct) -> None:
         super().__init__(product.problem, product.size)
         self.product, self.squarings = product, (product.size - 1).bit_length()
@@ -82,16 +82,16 @@ class Square(_Way):
 
     def close(self, run: Run, block: Array) -> Array:
         for _ in range(self.squarings):
-            block = self._in_range(run, self.product.multiply(run, block, block))
+            block = self.in_range(run, self.product.multiply(run, block, block))
         if (block.diagonal() < 0).any():
             raise CycleDetected
         return block
 
 
-class Split(_Way):
+class Split(Way):
     """Close the first half, let the second half's paths through it, close the second half, and do the same back."""
 
-    def __init__(self, size: int, product: BlockProduct, half: _Way) -> None:
+    def __init__(self, size: int, product: BlockProduct, half: Way) -> None:
         super().__init__(product.problem, size)
         self.product, self.half = product, half
         self.rounds = 6 * product.rounds + 2 * half.rounds
@@ -105,7 +105,7 @@ class Split(_Way):
 
         def improved(known: Array, left: Array, right: Array, shift: int) -> Array:
             """`shift` leads from the owners of the left matrix's rows to those of the right's."""
-            return xp.minimum(known, self._in_range(run, self.product.multiply(run, left, right, shift)))
+            return xp.minimum(known, self.in_range(run, self.product.multiply(run, left, right, shift)))
 
         # A block of odd size gains an isolated vertex, so that the halves are alike.
         padded = xp.where(xp.eye(2 * h, dtype=np.bool_), 0, xp.full((2 * h, 2 * h), infinity(block.dtype), block.dtype))
@@ -122,6 +122,28 @@ class Split(_Way):
         return padded[: self.size, : self.size]
 
 
+def cheapest_way(product: OneHopProduct, own: type[BlockProduct] | None = None, budget: float = math.inf) -> Way:
+    """For a block of this classical product's size. Its halves may be multiplied by the method's `own` product too.
+
+    A way that costs more than the budget will not be used, so it need not be the best. Halving a block halves a quantum
+    product's cost and quarters a classical one's, so once behind it stays behind.
+    """
+    problem, size = product.problem, product.size
+    if size == 1:
+        return Gather(problem, size)
+    best = min(Gather(problem, size), Square(product), key=lambda way: way.rounds)
+    half = ceil_div(size, 2)
+    products: list[BlockProduct] = [classical := OneHopProduct(problem, half)]
+    if own and half >= _SMALLEST_OWN:
+        products.append(own(problem, half))
+    chosen = min(products, key=lambda each: each.rounds)
+    left = min(budget, best.rounds) - 6 * chosen.rounds
+    if left <= 0:
+        return best
+    split = Split(size, chosen, cheapest_way(classical, None if chosen is classical else own, left / 2))
+    return min(best, split, key=lambda way: way.rounds)
+
+
 class DivideAndConquer(Closure):
     """A quantum method always splits the whole matrix with its own product. Below that, the cheaper product is used."""
 
@@ -133,31 +155,12 @@ class DivideAndConquer(Closure):
         return Problem(self.terms, self.ranges[0])
 
     @cached_property
-    def way(self) -> _Way:
+    def way(self) -> Way:
         if not self.method.quantum or self.n == 1:
-            return self._cheapest_way(self.n, OneHopProduct(self._problem), quantum=False)
+            return cheapest_way(OneHopProduct(self._problem))
         half = ceil_div(self.n, 2)
         own, classical = part(self.method.product)(self._problem, half), OneHopProduct(self._problem, half)
-        return Split(self.n, own, self._cheapest_way(half, classical, own.rounds < classical.rounds))
-
-    def _cheapest_way(self, size: int, product: OneHopProduct, quantum: bool, budget: float = math.inf) -> _Way:
-        """A way that costs more than the budget will not be used, so it need not be the best.
-
-        Halving a block halves a quantum product's cost and quarters a classical one's, so once behind it stays behind.
-        """
-        if size == 1:
-            return Gather(self._problem, size)
-        best = min(Gather(self._problem, size), Square(product), key=lambda way: way.rounds)
-        half = ceil_div(size, 2)
-        products = [classical := OneHopProduct(self._problem, half)]
-        if quantum and half >= _SMALLEST_OWN:
-            products.append(part(self.method.product)(self._problem, half))
-        chosen = min(products, key=lambda each: each.rounds)
-        left = min(budget, best.rounds) - 6 * chosen.rounds
-        if left <= 0:
-            return best
-        split = Split(size, chosen, self._cheapest_way(half, classical, chosen is not classical, left / 2))
-        return min(best, split, key=lambda way: way.rounds)
+        return Split(self.n, own, cheapest_way(classical, type(own) if own.rounds < classical.rounds else None))
 
     @property
     def _verdicts(self) -> Exchange:
