@@ -8,6 +8,7 @@ heaviest link and node are closed forms, and only the words that stay at their n
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from math import gcd
 from typing import Any, Literal
 
 import numpy as np
@@ -17,7 +18,7 @@ from qclique_gpu.network.patterns import Load, Pattern, Route
 
 
 @dataclass(frozen=True)
-class _Even(Pattern):
+class Even(Pattern):
     @abstractmethod
     def staying(self) -> int:
         """The words whose sender is their receiver."""
@@ -29,7 +30,7 @@ class _Even(Pattern):
 
 
 @dataclass(frozen=True)
-class Spread(_Even):
+class Spread(Even):
     """Cells (i, j) of a square matrix: node i + shift sends each entry of its row home."""
 
     size: int
@@ -53,7 +54,7 @@ class Spread(_Even):
 
 
 @dataclass(frozen=True)
-class Tiles(_Even):
+class Tiles(Even):
     """Cells (copy, i, j): the homes give each worker (u, v, w) one block of a matrix.
 
     That is its left leg (u, w), its right leg (w, v), or its pairs (u, v). The copies are along the third axis.
@@ -73,6 +74,14 @@ class Tiles(_Even):
     @property
     def stride(self) -> int:
         return self._cuts[2].largest
+
+    @property
+    def crowding(self) -> int:
+        """The most entries on one home, of those that one pair needs from a leg.
+
+        A row's entries have different homes. A column's are `stride` apart, and so have only n / gcd(n, stride).
+        """
+        return int(ceil_div(self.grid.fine.largest, self.n // gcd(self.n, self.stride))) if self.side == "right" else 1
 
     @property
     def axes(self) -> tuple[Partition, ...]:
@@ -99,7 +108,7 @@ class Tiles(_Even):
 
 
 @dataclass(frozen=True)
-class Deliveries(_Even):
+class Deliveries(Even):
     """Cells (group, seat, home, i): every node sends `length` values to the first `receivers` seats of each group.
 
     This is `Tiles`, padded, for when the blocks that a seat needs are not known beforehand.

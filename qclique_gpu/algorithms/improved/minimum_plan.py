@@ -71,8 +71,10 @@ class MinimumPlan:
         problem, grid, phase = self.problem, self.grid, "weigh blocks"
         n, blocks, samples = problem.n, grid.fine.blocks, self.samples_per_seat * grid.seats
         at_one_home = self.loading.patterns[0].ceiling().link
-        sampled = tail_limit(samples * at_one_home / (grid.vertices // grid.coarse.blocks), self._log_tail)
-        yield from [Exchange(phase, Deliveries(n, grid, blocks, min(at_one_home, sampled)), problem.leg_span)] * 2
+        mean = samples * at_one_home / (grid.vertices // grid.coarse.blocks)
+        for leg in self.loading.patterns:
+            sampled = leg.crowding * tail_limit(mean / leg.crowding, self._log_tail)
+            yield Exchange(phase, Deliveries(n, grid, blocks, min(at_one_home, sampled)), problem.leg_span)
         lists = Groups(n, grid, blocks, self.samples_per_seat)
         yield Exchange(phase, lists, problem.sum_span, backwards=True)
         yield Exchange(phase, lists, Span(0, blocks - 1))
