@@ -41,7 +41,7 @@ def require_room(
     if options.literal and n > (most := options.record.literal_up_to):
         raise LimitError(f"a literal run takes at most {most} vertices, not {n:,}; an ordinary run has the same ledger")
     product = plan_product(options.record, Problem(options.terms(n, [1]), 1, tripartite))
-    halved = apsp and not paths and part(options.record.closure or "") is DivideAndConquer
+    halved = apsp and not paths and issubclass(part(options.record.closure), DivideAndConquer)
     size = ((_HALVED_BYTES if halved else _NETWORK_BYTES) + extra + product.matrices * itemsize) * n**2
     require_memory(size, what, "the method 'direct' needs far less, and `estimate` gives rounds for any size")
     if options.audit:

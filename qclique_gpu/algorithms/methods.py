@@ -40,12 +40,13 @@ RUNNABLE = {
     "broadcast": Method("broadcast", None, "classical.broadcast:WholeGraph", "classical.broadcast:BroadcastProduct"),
     "minimum": Method("minimum", None, _DIVIDED, "improved.minimum:MinimumProduct", quantum=True, short_seed_up_to=0),
     "kleene": Method("kleene", None, _DIVIDED, "classical.one_hop:OneHopProduct"),
+    "floyd": Method("floyd", None, "floyd:Floyd", "classical.one_hop:OneHopProduct"),
     "direct": Method("direct", closure=None),
 }
 #: Those that have a ledger.
 CONTENDERS = {label: method for label, method in RUNNABLE.items() if method.closure}
 #: The strongest classical method here, for weights that grow with n.
-RIVAL = "kleene"
+RIVAL = "floyd"
 METHODS = tuple(dict.fromkeys(method.name for method in RUNNABLE.values()))
 
 

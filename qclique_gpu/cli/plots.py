@@ -20,7 +20,8 @@ Runs = Mapping[str, Sequence[tuple[int, int]]]
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = {
     "minimum": "#D55E00",
-    "kleene": "#0072B2",
+    "floyd": "#0072B2",
+    "kleene": "#332288",
     "quantum": "#000000",
     ONE_CLASS: "#000000",
     "tuned": "#CC79A7",

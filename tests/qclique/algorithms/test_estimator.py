@@ -18,7 +18,7 @@ from qclique_kernels.cpu.graphs.convert import encode
 from reference import NETWORK, new_run
 
 
-@pytest.mark.parametrize("name", ["semiring", "broadcast", "listing", "scan", "tuned", "kleene", "minimum"])
+@pytest.mark.parametrize("name", ["semiring", "broadcast", "listing", "scan", "tuned", "kleene", "floyd", "minimum"])
 @pytest.mark.parametrize("n", [2, 17, 64, 100, 257])
 def test_a_directed_path_costs_exactly_its_estimate(name, n):
     assert qc.apsp(directed_path(n, 100), seed=0, **NETWORK[name]).ledger == qc.estimate(n, 100, **NETWORK[name])
@@ -51,7 +51,7 @@ def test_the_formulas_reproduce_a_quantum_run_from_its_record(n):
     ("name", "exponent"),
     sorted(
         {"quantum": 1 / 4, "tuned": 1 / 4, "listing": 1 / 3, "semiring": 1 / 3, "scan": 1 / 2, "broadcast": 1}.items()
-        | {("minimum", 1 / 4), ("kleene", 1 / 3)}
+        | {("minimum", 1 / 4), ("kleene", 1 / 3), ("floyd", 1 / 3)}
     ),
 )
 def test_the_exponents(name, exponent):

@@ -217,7 +217,7 @@ def test_the_race_at_weights_up_to_n():
     assert all(rounds(n, "minimum") < rounds(n, "kleene") for n in (1e20, 2e20, 5e20, 1e21, 1e25))
     crossing = advantage(curves("n"))
     assert crossing.winner == "quantum"
-    assert rounds(crossing.n / 10, "minimum") > rounds(crossing.n / 10, "kleene")
+    assert rounds(crossing.n / 10, "minimum") > rounds(crossing.n / 10, "floyd")
 
 
 @pytest.mark.parametrize("n", [2, 31, 10**20, 10**40])

@@ -73,7 +73,7 @@ def test_an_audited_run_equals_a_counted_one(name, n):
     assert np.array_equal(audited.successors, counted.successors)
 
 
-@pytest.mark.parametrize("method", ["scan", "listing", "semiring", "broadcast", "kleene"])
+@pytest.mark.parametrize("method", ["scan", "listing", "semiring", "broadcast", "kleene", "floyd"])
 def test_the_exact_methods_pass_an_audit_at_128_vertices(method):
     weights = reference.random_weights(np.random.default_rng(0), 128, largest=3, density=0.9, negative=False)
     counted, audited = (qc.apsp(weights, method=method, audit=audit) for audit in (False, True))

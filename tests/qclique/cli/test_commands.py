@@ -78,7 +78,7 @@ def test_standard_input_and_warnings():
         (
             "apsp g.csv --method magic",
             2,
-            "choose from quantum, scan, listing, semiring, broadcast, minimum, kleene, direct",
+            "choose from quantum, scan, listing, semiring, broadcast, minimum, kleene, floyd, direct",
         ),
         ("apsp g.csv --format magic", 2, "choose from edgelist"),
         ("apsp g.csv --format gml", 2, "line 2: a key was expected"),
@@ -197,6 +197,7 @@ def test_compare():
         "broadcast",
         "minimum",
         "kleene",
+        "floyd",
         "direct",
     ]
     assert all(row["agrees"] for row in found.values())

@@ -1,0 +1,93 @@
+"""Products of rectangular matrices, which may start wherever an earlier step has left them."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise, product
+
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import Problem
+from qclique_gpu.network.carrier import are_views
+from qclique_gpu.network.exchange import Exchange, Repeated
+from qclique_gpu.network.layout import Partition, ceil_div
+from qclique_gpu.network.tiling import Bricks, Move, Placement
+from qclique_kernels.arrays import Array
+
+
+class BrickLoading:
+    """Both operands go to their tiles' homes, and from there in one hop to every worker that needs them."""
+
+    def __init__(self, problem: Problem, bricks: Bricks, left: Placement, right: Placement) -> None:
+        n, span, self.bricks = problem.n, problem.leg_span, bricks
+        fans = bricks.left(n), bricks.right(n)
+        self._moves = [
+            Exchange("spread blocks", Move(n, fan.homes.rows.size, fan.homes.columns.size, source, fan.homes), span)
+            for fan, source in zip(fans, (left, right), strict=True)
+        ]
+        self._fans = [Exchange("load blocks", fan, span) for fan in fans]
+
+    def exchanges(self) -> Iterator[Repeated]:
+        return ((exchange, 1) for exchange in (*self._moves, *self._fans))
+
+    def products(self, run: Run, a: Array, b: Array) -> Array:
+        """partial[w, row, column], as the workers compute it from their copies.
+
+        Only an audit looks at those. Otherwise there is one layer, with their least.
+        """
+        at_home = (run.network.send(*each) for each in zip(self._moves, (a, b), strict=True))
+        left, right = (run.network.share(*each) for each in zip(self._fans, at_home, strict=True))
+        if not run.network.audited and are_views(left) and are_views(right):
+            return run.backend.min_plus(left[0], right[0])[None]
+        rows, bounds, columns = (cut.window(0, cut.size)[1] for cut in self.bricks)
+        partial = run.xp.empty((len(bounds) - 1, len(a), b.shape[1]), a.dtype)
+        for (u, down), (v, across) in product(*(enumerate(map(_span, pairwise(ends))) for ends in (rows, columns))):
+            partial[:, down, across] = run.backend.block_minima(left[v, down], right[u, :, across], bounds)
+        return partial
+
+
+def _span(ends: tuple[int, int]) -> slice:
+    return slice(*ends)
+
+
+def reduced(run: Run, exchange: Exchange, partial: Array) -> Array:
+    """Each entry's home takes the least of what its workers send."""
+    return run.network.send(exchange, partial).min(axis=0)
+
+
+def lightest_bricks(n: int, *sizes: int) -> Bricks:
+    """At most n bricks that are as near to cubes as the sizes allow."""
+
+    def counts(sizes: list[int], workers: int) -> Iterator[tuple[int, ...]]:
+        if len(sizes) == 1:
+            yield (min(sizes[0], workers),)
+            return
+        side = math.exp((sum(map(math.log, sizes)) - math.log(workers)) / len(sizes))
+        for count in {min(max(1, int(sizes[0] / side) + step), sizes[0], workers) for step in (0, 1)}:
+            yield from ((count, *rest) for rest in counts(sizes[1:], workers // count))
+
+    def words(bricks: Bricks) -> tuple[int, int]:
+        x, y, z = (cut.largest for cut in bricks)
+        return sum(ceil_div(tile, n) for tile in (x * y, y * z, x * z)), x * y + y * z + x * z
+
+    order = sorted(range(3), key=sizes.__getitem__)
+    shapes = sorted(counts([sizes[axis] for axis in order], n))
+    return min(
+        (Bricks(*(Partition(sizes[axis], shape[order.index(axis)]) for axis in range(3))) for shape in shapes),
+        key=words,
+    )
+
+
+class RectangularProduct:
+    """The three-dimensional product of an x × y matrix by a y × z one. It ends up in the placement `result`."""
+
+    def __init__(self, problem: Problem, sizes: tuple[int, int, int], left: Placement, right: Placement) -> None:
+        bricks = lightest_bricks(problem.n, *sizes)
+        pairs = bricks.pairs(problem.n)
+        self._loading, self.result = BrickLoading(problem, bricks, left, right), pairs.homes
+        self._partial_products = Exchange("partial products", pairs, problem.sum_span, backwards=True)
+
+    def exchanges(self) -> Iterator[Repeated]:
+        yield from self._loading.exchanges()
+        yield self._partial_products, 1
+
+    def multiply(self, run: Run, a: Array, b: Array) -> Array:
+        return reduced(run, self._partial_products, self._loading.products(run, a, b))

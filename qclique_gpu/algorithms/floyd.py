@@ -1,0 +1,130 @@
+"""`floyd`: blocked Floyd–Warshall in which each worker keeps its own partial minima, and only the pivots' are reduced.
+
+docs/floyd.md has the protocol and its cost.
+"""
+
+from collections.abc import Iterator
+from functools import cache, cached_property
+
+import numpy as np
+
+from qclique_gpu.algorithms.classical.one_hop import OneHopProduct
+from qclique_gpu.algorithms.common.one_hop import rounds_of
+from qclique_gpu.algorithms.common.rectangles import BrickLoading, RectangularProduct, reduced
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import Problem
+from qclique_gpu.algorithms.divide_and_conquer import DivideAndConquer, Gather, Way, cheapest_way
+from qclique_gpu.network.exchange import Exchange, Repeated
+from qclique_gpu.network.layout import Partition, ceil_div
+from qclique_gpu.network.tiling import Bricks, Dealt, Move, Owners
+from qclique_kernels.arrays import Array
+from qclique_kernels.semiring import infinity
+
+#: The sides that are tried, around the ideal one.
+_NEARBY = range(-3, 4)
+#: A first guess at what one more step costs, in words on a link.
+_STEP_WORDS = 400
+
+
+class LateReduction(Way):
+    """The matrix is cut into side × side tiles, each with its own workers.
+
+    Each of the `steps` pivot blocks takes as many vertices from every row of tiles, so all the workers share in
+    every exchange. Isolated vertices fill the matrix up for that.
+    """
+
+    def __init__(self, problem: Problem, size: int, side: int, steps: int) -> None:
+        super().__init__(problem, size)
+        n, span, self.side, self.steps = problem.n, problem.leg_span, side, steps
+        self.block = block = side * ceil_div(size, side * steps)
+        self.padded = padded = block * steps
+        tiles, pivots = Partition(padded, side), Partition(block, side)
+        workers = Partition(block, min(block, n // side**2))
+        whole, rows, columns, corner = (
+            Bricks(down, workers, across).pairs(n)
+            for down, across in ((tiles, tiles), (pivots, tiles), (tiles, pivots), (pivots, pivots))
+        )
+        self._whole = whole
+        self._deal = Exchange("spread blocks", Move(n, size, size, Owners(size), Dealt(whole)), span)
+        self._reduce_rows, self._reduce_columns, self._reduce_corner = (
+            Exchange("reduce pivots", fan, span, backwards=True) for fan in (rows, columns, corner)
+        )
+        self._gather_corner = Exchange("collect rows", Move(n, block, block, corner.homes, Owners(block)), span)
+        self._corner = cheapest_way(OneHopProduct(problem, block))
+        self._pivot_rows = RectangularProduct(problem, (block, block, padded), Owners(block), rows.homes)
+        self._update = BrickLoading(problem, Bricks(tiles, workers, tiles), columns.homes, self._pivot_rows.result)
+        self._reduce_all = Exchange("reduce all", whole, span, backwards=True)
+        self._collect = Exchange("collect rows", Move(n, size, size, whole.homes, Owners(size)), span)
+        self.rounds = rounds_of(problem.terms, self._exchanges(iter(()))) + steps * self._corner.rounds
+
+    def exchanges(self) -> Iterator[Repeated]:
+        return self._exchanges(self._corner.exchanges())
+
+    def _exchanges(self, closing: Iterator[Repeated]) -> Iterator[Repeated]:
+        yield self._deal, 1
+        for exchange in (self._reduce_rows, self._reduce_columns, self._reduce_corner, self._gather_corner):
+            yield exchange, self.steps
+        for exchange, times in (*closing, *self._pivot_rows.exchanges(), *self._update.exchanges()):
+            yield exchange, times * self.steps
+        yield self._reduce_all, 1
+        yield self._collect, 1
+
+    def close(self, run: Run, block: Array) -> Array:
+        minima = self._dealt(run, block)
+        for pivots in run.xp.arange(self.padded).reshape(self.side, self.steps, -1).swapaxes(0, 1):
+            self._eliminate(run, minima, pivots.ravel())
+            run.tick((self.size / run.n) ** 3 / self.steps)
+        least = reduced(run, self._reduce_all, self.in_range(run, minima))
+        return run.network.send(self._collect, least[: self.size, : self.size])
+
+    def _dealt(self, run: Run, block: Array) -> Array:
+        """minima[w, row, column] is what the tile's worker w has. Unless audited, one layer has their least."""
+        xp, far = run.xp, infinity(block.dtype)
+        matrix = xp.where(xp.eye(self.padded, dtype=np.bool_), 0, xp.full((self.padded, self.padded), far, block.dtype))
+        matrix[: self.size, : self.size] = run.network.send(self._deal, block)
+        if not run.network.audited:
+            return matrix[None]
+        fan, index = self._whole, xp.arange(self.padded)
+        holders = fan.homes.node(index[:, None], index) % fan.copies
+        return xp.where(holders == xp.arange(fan.copies)[:, None, None], matrix, far)
+
+    def _eliminate(self, run: Run, minima: Array, pivots: Array) -> None:
+        """Let every walk pass through these vertices."""
+        own_rows = self.in_range(run, minima[:, pivots])
+        rows = reduced(run, self._reduce_rows, own_rows)
+        columns = reduced(run, self._reduce_columns, self.in_range(run, minima[:, :, pivots]))
+        corner = run.network.send(self._gather_corner, reduced(run, self._reduce_corner, own_rows[:, :, pivots]))
+        rows = self.in_range(run, self._pivot_rows.multiply(run, self._corner.close(run, corner), rows))
+        run.xp.minimum(minima, self._update.products(run, columns, rows), out=minima)
+
+
+def _lightest_side(n: int, size: int) -> int:
+    """Reductions put 3/q² of the matrix on a node's links, and updates 2/(qc), where c = ⌊n/q²⌋."""
+    ideal = min(round((3 * n) ** (1 / 3)), size // 2)
+    sides = [ideal + step for step in _NEARBY if 0 < ideal + step <= size // 2 and (ideal + step) ** 2 <= n]
+    return min(sides, key=lambda side: 3 / side**2 + 2 / (side * (n // side**2)))
+
+
+def cheapest_reduction(problem: Problem, size: int) -> Way:
+    """More steps make each pivot block's product cheaper, and add rounds of their own. There are at least two."""
+    if size < 2:
+        return Gather(problem, size)
+    side = _lightest_side(problem.n, size)
+
+    @cache
+    def plan(steps: int) -> LateReduction:
+        return LateReduction(problem, size, side, steps)
+
+    # The pivot rows' products cost 3·words / steps^⅓ in all.
+    words = size**2 / problem.n ** (5 / 3)
+    steps = min(max(2, round((words / _STEP_WORDS) ** 0.75)), size // side)
+    for factor in (2, 1 / 2, 2**0.5, 2**-0.5):
+        while 2 <= (other := round(steps * factor)) <= size // side and plan(other).rounds < plan(steps).rounds:
+            steps = other
+    return plan(steps)
+
+
+class Floyd(DivideAndConquer):
+    @cached_property
+    def way(self) -> Way:
+        return cheapest_reduction(self._problem, self.n)

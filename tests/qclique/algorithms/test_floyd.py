@@ -1,0 +1,90 @@
+"""`floyd`, and the closed forms of the patterns that it and its rivals bill."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+import qclique_gpu as qc
+import reference
+from qclique_gpu.algorithms import floyd
+from qclique_gpu.algorithms.common.options import Options
+from qclique_gpu.algorithms.common.rectangles import lightest_bricks
+from qclique_gpu.algorithms.common.terms import Problem
+from qclique_gpu.algorithms.improved.minimum_plan import MinimumPlan
+from qclique_gpu.algorithms.tasks import plan_closure
+from qclique_gpu.network.homes import Deliveries, Spread, Tiles
+from qclique_gpu.network.layout import Grid, Partition
+from qclique_gpu.network.patterns import Broadcast, Groups, Legs, Lists, Pairs, Pattern, Transpose
+from qclique_gpu.network.tiling import Dealt, Move, Owners
+
+
+@pytest.mark.parametrize(("side", "steps"), [(1, 2), (2, 3), (3, 2), (4, 5), (2, 11)])
+@pytest.mark.parametrize("audit", [False, True])
+def test_any_tiles_and_pivot_blocks(monkeypatch, side, steps, audit):
+    monkeypatch.setattr(floyd, "cheapest_reduction", lambda *given: floyd.LateReduction(*given, side, steps))
+    weights = reference.random_weights(np.random.default_rng(steps), 22, density=0.15)
+    result = qc.apsp(weights, method="floyd", audit=audit, paths=True)
+    reference.assert_shortest_paths(result, weights)
+    assert np.array_equal(result.distances, reference.distances(weights))
+    assert result.ledger == qc.estimate(22, int(abs(weights[np.isfinite(weights)]).max()), "floyd", paths=True)
+    for cycle in ([21], [0, 1], [3, 19, 7], list(range(22))):
+        spoilt = np.where(np.isfinite(weights), -30 if len(cycle) == 22 else 99, np.inf)
+        spoilt[cycle, np.roll(cycle, -1)] = [-len(cycle), *[1] * (len(cycle) - 1)]
+        with pytest.raises(qc.NegativeCycleError):
+            qc.apsp(spoilt, method="floyd", audit=audit)
+
+
+def test_it_takes_half_of_kleene_s_rounds():
+    assert 1.8 * qc.estimate(1e20, "n", "floyd").rounds <= qc.estimate(1e20, "n", "kleene").rounds
+    # 4.33·n^⅓ words, each twice as wide as a link.
+    assert qc.estimate(1e90, "n", "floyd").rounds == pytest.approx(2 * 4.33e30, rel=0.01)
+
+
+@pytest.mark.parametrize("n", [10**9, 10**14, 10**20])
+def test_no_other_number_of_steps_is_much_cheaper(n):
+    way = plan_closure(Options("floyd"), n, n).way
+    others = (floyd.LateReduction(way.problem, n, way.side, round(1.3**power)) for power in range(3, 45))
+    assert way.rounds <= 1.03 * min(other.rounds for other in others)
+
+
+def every_pattern(n, size, coarse):
+    grid = Grid(Partition(size, coarse), Partition(size, min(size, n // coarse**2)), n // coarse**2)
+    tiles = [Tiles(n, grid, side) for side in ("left", "right", "pairs")]
+    yield from (*tiles, *(Spread(n, size, each.stride, coarse) for each in tiles), Deliveries(n, grid, 1, 3))
+    yield from (Legs(n, grid, "left"), Legs(n, grid, "right"), Lists(n, grid, False), Lists(n, grid, True))
+    yield from (Pairs(n, grid, 2), Groups(n, grid, 1, 5), Broadcast(n, size), Transpose(n))
+    for sizes in ((size, size, size), (coarse, size, n), (n, 2 * coarse, size)):
+        bricks = lightest_bricks(n, *sizes)
+        for fan in (bricks.left(n), bricks.right(n), bricks.pairs(n)):
+            shape = fan.homes.rows.size, fan.homes.columns.size
+            yield from (fan, Move(n, *shape, Owners(shape[1]), fan.homes), Move(n, *shape, fan.homes, Dealt(fan)))
+
+
+@pytest.mark.parametrize("n", [16, 32, 64, 128, 25, 36, 81, 100, 17, 61, 127])
+def test_closed_forms_at_powers_of_two_squares_and_primes(n):
+    for size, coarse in product((n, n // 2, n // 2 + 1), (1, 2, 4)):
+        for pattern in every_pattern(n, size, coarse):
+            counted = Pattern.count(pattern, np.bincount)
+            assert all(np.less_equal(counted, pattern.ceiling())), pattern
+            assert pattern.count(np.bincount).total == counted.total, pattern
+
+
+@pytest.mark.parametrize(("n", "coarse"), [(2**12, 2), (2**12, 4), (60**2, 3), (4099, 2)])
+def test_a_column_s_words_on_one_home(n, coarse):
+    grid = Grid(Partition(n // 2, coarse), Partition(n // 2, 16), n // coarse**2)
+    plan = MinimumPlan(Problem(plan_closure(Options("minimum"), n, 9).terms, 9), grid, balanced=True)
+    left, right = plan.loading.patterns
+    along = np.arange(grid.fine.largest)
+    homes = left.route(0, 0, along)[0] % n, right.route(0, along, 0)[0] % n
+    assert [np.bincount(each).max() for each in homes] == [left.crowding, right.crowding]
+
+
+def test_the_sample_s_legs_are_padded_for_a_crowded_home():
+    n = 2**89
+    way = plan_closure(Options("minimum"), n, n).way
+    while way.product.plan.loading.patterns[1].crowding == 1:
+        way = way.half
+    plan = way.product.plan
+    left, right = (exchange.pattern.length for exchange, _ in list(plan.loading_exchanges())[:2])
+    assert left < 1000 < 16_000_000 < plan.loading.patterns[1].crowding <= right
