@@ -48,7 +48,7 @@ def course_graph():
     peer = "SciPy floyd_warshall" if floyd < johnson else "SciPy johnson"
     report("direct, g3.txt as a matrix", ours, peer, min(floyd, johnson), faster=8)
 
-    for method, goal in (("quantum", 6), ("minimum", 2)):
+    for method, goal in (("quantum", 6), ("minimum", 2), ("floyd", 1), ("shuffle", 4)):
         (ours, floyd), (mine, _) = race(
             lambda method=method: qc.apsp(weights, method=method, backend="cpu", seed=0).distances,
             lambda: csgraph.floyd_warshall(sparse),
@@ -72,7 +72,7 @@ print(seconds)
 
 def large():
     """Each run has a process of its own, for its peak memory."""
-    for method, largest in (("minimum", 8192), ("quantum", 4096)):
+    for method, largest in (("minimum", 8192), ("quantum", 4096), ("floyd", 4096), ("shuffle", 4096)):
         for n in (largest // 4, largest // 2, largest):
             (seconds,), peak = run_alone(SOLVE.format(method=method, n=n))
             goal = f" (goal: under 8 GB, {verdict(peak < 8e9)})" * (n == largest)

@@ -37,8 +37,8 @@ def apsp(
     Args:
         graph: a NetworkX graph, a square array (inf, or masked, is no edge; 0 is an edge), or a SciPy
             sparse matrix (a stored 0 is an edge).
-        method: the paper's "quantum" or our "minimum", in Õ(n^¼) rounds; the classical "floyd", "kleene",
-            "semiring", "listing", "scan" or "broadcast"; or "direct", which uses no network.
+        method: the paper's "quantum", or our "shuffle" or "minimum", in Õ(n^¼) rounds; the classical "floyd",
+            "kleene", "semiring", "listing", "scan" or "broadcast"; or "direct", which uses no network.
         weight: the edge attribute. An edge without it weighs 1, as all do if this is None.
         paths: also compute what `path()` needs, and charge for it.
         constants: the method "quantum" as in the "paper", or "tuned".

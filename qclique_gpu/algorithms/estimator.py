@@ -12,7 +12,7 @@ from typing import Any, Literal
 from qclique_gpu.algorithms.common.beginning import charge_beginning
 from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.terms import Constants, PaperConstants
-from qclique_gpu.algorithms.methods import CONTENDERS
+from qclique_gpu.algorithms.methods import CHAMPION, CONTENDERS, RIVAL
 from qclique_gpu.algorithms.tasks import charge_apsp, plan_closure
 from qclique_gpu.errors import LimitError
 from qclique_gpu.limits import whole_number
@@ -133,7 +133,11 @@ def advantage(curves: Mapping[str, Curve]) -> Crossing:
         names = [name for name, method in CONTENDERS.items() if method.quantum == quantum]
         return lambda exponent: min(curves[name](exponent) for name in names)
 
-    return last_crossing(("quantum", "classical"), {"quantum": best(True), "classical": best(False)})
+    sides, bests = ("quantum", "classical"), {"quantum": best(True), "classical": best(False)}
+    # The two leaders are quick to scan. Their crossing stands unless another method is ahead of its leader there.
+    found = last_crossing(sides, leaders := {"quantum": curves[CHAMPION], "classical": curves[RIVAL]})
+    at = math.log10(found.n) if found.n else LARGEST_EXPONENT
+    return found if all(bests[side](at) == leaders[side](at) for side in sides) else last_crossing(sides, bests)
 
 
 def last_crossing(pair: Iterable[str], curves: Mapping[str, Curve]) -> Crossing:

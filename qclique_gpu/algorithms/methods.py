@@ -41,12 +41,15 @@ RUNNABLE = {
     "minimum": Method("minimum", None, _DIVIDED, "improved.minimum:MinimumProduct", quantum=True, short_seed_up_to=0),
     "kleene": Method("kleene", None, _DIVIDED, "classical.one_hop:OneHopProduct"),
     "floyd": Method("floyd", None, "floyd:Floyd", "classical.one_hop:OneHopProduct"),
+    "shuffle": Method(
+        "shuffle", None, "pivot_blocks:Shuffle", "improved.shuffle:ShuffleProduct", quantum=True, short_seed_up_to=0
+    ),
     "direct": Method("direct", closure=None),
 }
 #: Those that have a ledger.
 CONTENDERS = {label: method for label, method in RUNNABLE.items() if method.closure}
-#: The strongest classical method here, for weights that grow with n.
-RIVAL = "floyd"
+#: The strongest quantum and classical methods here, for weights that grow with n.
+CHAMPION, RIVAL = "shuffle", "floyd"
 METHODS = tuple(dict.fromkeys(method.name for method in RUNNABLE.values()))
 
 

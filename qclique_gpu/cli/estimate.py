@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import qclique_gpu as qc
-from qclique_gpu.algorithms.methods import CONTENDERS, RIVAL, find_method
+from qclique_gpu.algorithms.methods import CHAMPION, CONTENDERS, RIVAL, find_method
 from qclique_gpu.cli import flags
 from qclique_gpu.cli.terminal import count, ledger_fields, print_json, print_ledger, print_table
 from qclique_gpu.names import DEFAULT_FAILURE
@@ -20,14 +20,21 @@ _SMALL_WEIGHTS = (
     "For a fixed bound on the weights, published classical algorithms that are not run here beat n^(1/4) outright; "
     "--max-weight n is the fair race."
 )
-_PROVED = "The rounds are proved worst-case bounds, and none is extrapolated. Read a crossing to a power of ten."
+_PROVED = (
+    "The rounds are proved worst-case bounds, and none is extrapolated. Read a crossing to a power of ten.\n"
+    f"The committee and the public schedule of {CHAMPION} are billed from about n = 1e10, where nothing can run; they "
+    "have run only as one small group. The proofs treat the seeded generator as ideal.\n"
+    f"{RIVAL} is no lower bound: back-substitution and randomised comparisons would each make it cheaper."
+)
 #: The sizes that a plot executes, to set real runs beside the curves.
 _PLOTTED_SIZES = (16, 64, 256)
 
 
 def estimate(
     n: Annotated[str, Argument(metavar="N", help="The number of vertices, such as 1000, 1e12 or 10^100.")],
-    method: flags.Method = "quantum",
+    method: Annotated[
+        str | None, Option(help=f"Whose phases to show: by default {CHAMPION}'s, or with --json the paper's.")
+    ] = None,
     constants: flags.Constants = "paper",
     max_weight: flags.MaxWeight = "100",
     failure: flags.Failure = DEFAULT_FAILURE,
@@ -47,6 +54,8 @@ def estimate(
 
         plots.require_plottable(plot)
     shared: dict[str, Any] = {"failure": failure, "bandwidth": bandwidth}
+    asked = method is not None or constants != "paper"
+    method = method or ("quantum" if json or asked else CHAMPION)
     chosen = qc.estimate(size, bound, method, constants, paths=paths, **shared)
     record = find_method(method, constants)
     ledgers = {
@@ -54,41 +63,59 @@ def estimate(
         for name, choice in CONTENDERS.items()
     }
     lines = curves(weights, **shared)
-    crossing = advantage(lines)
-    answer = _answer(size, "n" if weights == "n" else count(bound), ledgers, crossing)
+    standing = _standing(size, "n" if weights == "n" else count(bound), ledgers)
     if json:
+        crossing = advantage(lines)
         fields = {"n": size, "max_weight": bound, "method": method, "constants": constants, **ledger_fields(chosen)}
-        fields |= {"answer": answer, "advantage": asdict(crossing), "extrapolated": False}
-        others = {name: ledger_fields(ledger) for name, ledger in ledgers.items()}
-        print_json(fields | {"methods": others, "crossings": list(map(asdict, crossings(lines)))})
+        fields |= {"answer": f"{standing}; it is {_outlook(crossing)}.", "advantage": asdict(crossing)}
+        fields |= {"extrapolated": False, "methods": {name: ledger_fields(each) for name, each in ledgers.items()}}
+        print_json(fields | {"crossings": list(map(asdict, crossings(lines)))})
     else:
-        print(answer, *[_SMALL_WEIGHTS] * (weights != "n"), _PROVED, sep="\n")
+        outlook = _outlook(race := advantage(lines if weights == "n" else curves("n", **shared)))
+        if weights == "n":
+            print(f"{standing}; it is {outlook}.")
+        else:
+            print(
+                f"With weights up to n, the best quantum method is {outlook}.", f"{standing}.", _SMALL_WEIGHTS, sep="\n"
+            )
+        print(*_classical_share(race, shared), _PROVED, sep="\n")
         rows = ((name, *map(count, (ledger.rounds, ledger.bits, ledger.qubits))) for name, ledger in ledgers.items())
         print_table(("method", "rounds", "bits", "qubits"), rows)
         label = f"{method} with the {constants} constants" if record.constants else method
         print(f"Worst case for n = {count(size)} and weights up to {count(bound)}: {label}")
         print_ledger(chosen)
-        print(*(last_crossing((name, RIVAL), lines) for name, each in CONTENDERS.items() if each.quantum), sep="\n")
+        for name in (name for name, each in CONTENDERS.items() if asked and each == record and name != RIVAL):
+            print(last_crossing((name, RIVAL), lines))
     if plot is not None:
         title = f"Rounds by phase, worst case for n = {count(size)}"
         plots.draw(plot, weights, shared, _path_runs(weights, shared), ledgers, title)
 
 
-def _answer(size: int, weights: str, ledgers: dict[str, "Ledger"], crossing: "Crossing") -> str:
-    """Is the best quantum method ahead of the best classical one at this n, and from where?"""
+def _standing(size: int, weights: str, ledgers: dict[str, "Ledger"]) -> str:
+    """Is the best quantum method ahead of the best classical one at this n?"""
     (ours, quantum), (theirs, classical) = (
         min((ledgers[name].rounds, name) for name, each in CONTENDERS.items() if each.quantum == side)
         for side in (True, False)
     )
-    if crossing.winner != "quantum":
-        outlook = "it is not ahead even at n = 1e100"
-    else:
-        outlook = "it is ahead " + (f"from about n = {crossing.size}" if crossing.n else "from n = 10") + " on"
     standing = "ahead of" if ours < theirs else "level with" if ours == theirs else "behind"
     return (
         f"At n = {count(size)} with weights up to {weights}, the best quantum method ({quantum}, {count(ours)} rounds) "
-        f"is {standing} the best classical one ({classical}, {count(theirs)} rounds); {outlook}."
+        f"is {standing} the best classical one ({classical}, {count(theirs)} rounds)"
     )
+
+
+def _outlook(crossing: "Crossing") -> str:
+    if crossing.winner != "quantum":
+        return "not ahead even at n = 1e100"
+    return f"ahead from about n = {crossing.size} on" if crossing.n else "ahead from n = 10 on"
+
+
+def _classical_share(crossing: "Crossing", shared: dict[str, Any]) -> list[str]:
+    if crossing.n is None:
+        return []
+    ledger = qc.estimate(round(crossing.n), "n", CHAMPION, **shared)
+    classical = sum(cost.rounds for cost in ledger.phases.values() if not cost.qubits)
+    return [f"At that crossing, {classical / ledger.rounds:.0%} of {CHAMPION}'s rounds carry no qubits."]
 
 
 def _path_runs(weights: "MaxWeight", shared: dict[str, Any]) -> dict[str, list[tuple[int, int]]]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.algorithms.estimator import LARGEST_EXPONENT, ONE_CLASS, Crossing, MaxWeight, curves, last_crossing
-from qclique_gpu.algorithms.methods import CONTENDERS, RIVAL
+from qclique_gpu.algorithms.methods import CHAMPION, CONTENDERS, RIVAL
 from qclique_gpu.cli.terminal import count
 from qclique_gpu.graphs.writers import replacing, require_writable
 from qclique_gpu.network.ledger import Ledger
@@ -19,7 +19,8 @@ Runs = Mapping[str, Sequence[tuple[int, int]]]
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart.
 _COLOURS = {
-    "minimum": "#D55E00",
+    "shuffle": "#D55E00",
+    "minimum": "#882255",
     "floyd": "#0072B2",
     "kleene": "#332288",
     "quantum": "#000000",
@@ -31,14 +32,20 @@ _COLOURS = {
     "broadcast": "#999999",
 }
 #: The race that the picture is about.
-_LEADERS = ("minimum", RIVAL)
+_LEADERS = (CHAMPION, RIVAL)
 _LABELS = {
+    "shuffle": "shuffle (quantum)",
     "minimum": "minimum (quantum)",
     "quantum": "quantum, paper",
     "tuned": "quantum, tuned",
     ONE_CLASS: "quantum, paper, one class",
 }
 _NEAR_EXPONENT = 32
+_CAVEATS = (
+    "Beyond the dots, rounds are billed and not run.\n"
+    "The proofs treat the seeded generator as ideal.\n"
+    f"Most of {CHAMPION}'s rounds are classical, and\n{RIVAL} is no lower bound."
+)
 
 
 def require_plottable(path: Path) -> None:
@@ -73,7 +80,8 @@ def draw(
         if (entries := axes[drawn].get_legend_handles_labels())[0]:
             axes[key].legend(*entries, frameon=False, fontsize=9, loc="upper left", borderaxespad=0)
     captions = "\n".join(f"{number}  {crossing}" for number, crossing in enumerate(found, 1))
-    axes["key"].text(0.02, 0.25, f"Crossings\n{captions}", fontsize=8.5, va="top", linespacing=1.7, in_layout=False)
+    text = f"Crossings\n{captions}\n{_CAVEATS}"
+    axes["key"].text(0.02, 0.36, text, fontsize=8, va="top", linespacing=1.5, in_layout=False)
     for each in axes.values():
         each.spines[["top", "right"]].set_visible(False)
     with replacing(path) as file:

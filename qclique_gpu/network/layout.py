@@ -32,6 +32,10 @@ class Partition:
     def block_of(self, index: Any) -> Any:
         return ((index + 1) * self.blocks - 1) // self.size
 
+    @property
+    def bounds(self) -> list[int]:
+        return list(map(self.start, range(self.blocks + 1)))
+
     def window(self, offset: int, length: int) -> tuple[int, list[int]]:
         """The first block that meets [offset, offset + length), and the blocks' bounds within that range."""
         first, last = self.block_of(offset), self.block_of(offset + length - 1)

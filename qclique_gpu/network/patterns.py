@@ -233,3 +233,44 @@ class Groups(Pattern):
         grid, labels = self.grid, self._hosted(self.grid.labels)
         link = labels * self._hosted(grid.seats) * self.length
         return Load(link, labels * grid.seats * self.length, grid.labels * self.receivers * self.length)
+
+
+@dataclass(frozen=True)
+class Within(Pattern):
+    """Cells (group, x, y, i): in each group of consecutive nodes, every seat sends every other `length` values."""
+
+    groups: int
+    seats: int
+    length: int
+
+    @property
+    def axes(self) -> tuple[Partition, ...]:
+        return singles(self.groups), singles(self.seats), singles(self.seats), whole(self.length)
+
+    def route(self, *blocks: Any) -> Route:
+        group, sender, receiver, _ = blocks
+        return group * self.seats + sender, group * self.seats + receiver
+
+    def ceiling(self) -> Load:
+        return Load(self.length, self.seats * self.length, self.groups * self.seats**2 * self.length)
+
+
+@dataclass(frozen=True)
+class Scatter(Pattern):
+    """Cells (sender, i): the worst of the public patterns in which no node sends or receives over `length` values.
+
+    It bills a pattern that is drawn from the seed. By Lemma 1, none of those costs more.
+    """
+
+    senders: int
+    length: int
+
+    @property
+    def axes(self) -> tuple[Partition, ...]:
+        return singles(self.senders), whole(self.length)
+
+    def route(self, *blocks: Any) -> Route:
+        return blocks[0], blocks[0] + 1
+
+    def ceiling(self) -> Load:
+        return Load(self.length, self.length, self.senders * self.length)

@@ -182,7 +182,11 @@ def test_an_audit_that_cannot_fit_is_refused(monkeypatch):
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"method": "fast"}, ValueError, "quantum, scan, listing, semiring, broadcast, minimum, kleene, floyd, direct"),
+        (
+            {"method": "fast"},
+            ValueError,
+            "quantum, scan, listing, semiring, broadcast, minimum, kleene, floyd, shuffle, direct",
+        ),
         ({"constants": "best"}, ValueError, "paper, tuned"),
         ({"backend": "gpu"}, ValueError, "auto, cpu, cuda"),
         *(({"failure": value}, ValueError, "between 0 and 1") for value in (0, 1, np.nan)),

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise, product
+from itertools import pairwise, product, starmap
 
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.network.carrier import are_views
 from qclique_gpu.network.exchange import Exchange, Repeated
 from qclique_gpu.network.layout import Partition, ceil_div
 from qclique_gpu.network.tiling import Bricks, Move, Placement
@@ -28,24 +27,31 @@ class BrickLoading:
     def exchanges(self) -> Iterator[Repeated]:
         return ((exchange, 1) for exchange in (*self._moves, *self._fans))
 
+    def load(self, run: Run, a: Array, b: Array) -> tuple[Array, Array]:
+        """The workers' copies: left[v] for the tiles of column v, and right[u] for those of row u."""
+        at_home = (run.network.send(*each) for each in zip(self._moves, (a, b), strict=True))
+        left, right = (run.network.share(*each) for each in zip(self._fans, at_home, strict=True))
+        return left, right
+
     def products(self, run: Run, a: Array, b: Array) -> Array:
         """partial[w, row, column], as the workers compute it from their copies.
 
         Only an audit looks at those. Otherwise there is one layer, with their least.
         """
-        at_home = (run.network.send(*each) for each in zip(self._moves, (a, b), strict=True))
-        left, right = (run.network.share(*each) for each in zip(self._fans, at_home, strict=True))
-        if not run.network.audited and are_views(left) and are_views(right):
+        left, right = self.load(run, a, b)
+        if not run.network.audited:
             return run.backend.min_plus(left[0], right[0])[None]
-        rows, bounds, columns = (cut.window(0, cut.size)[1] for cut in self.bricks)
-        partial = run.xp.empty((len(bounds) - 1, len(a), b.shape[1]), a.dtype)
-        for (u, down), (v, across) in product(*(enumerate(map(_span, pairwise(ends))) for ends in (rows, columns))):
-            partial[:, down, across] = run.backend.block_minima(left[v, down], right[u, :, across], bounds)
+        middle = self.bricks.middle
+        partial = run.xp.empty((middle.blocks, len(a), b.shape[1]), a.dtype)
+        for tile, legs in self.groups(left, right):
+            partial[:, *tile] = run.backend.block_minima(*legs, middle.bounds)
         return partial
 
-
-def _span(ends: tuple[int, int]) -> slice:
-    return slice(*ends)
+    def groups(self, left: Array, right: Array) -> Iterator[tuple[tuple[slice, slice], tuple[Array, Array]]]:
+        """Each tile of the product, with the legs that its workers have."""
+        cuts = (enumerate(starmap(slice, pairwise(cut.bounds))) for cut in (self.bricks.rows, self.bricks.columns))
+        for (u, down), (v, across) in product(*cuts):
+            yield (down, across), (left[v, down], right[u, :, across])
 
 
 def reduced(run: Run, exchange: Exchange, partial: Array) -> Array:

@@ -25,6 +25,9 @@ class Circuits(Protocol):
     def misses(self, wires: int, cases: Sequence[tuple[int, int]]) -> HostArray:
         """For each (t, j), a device's chance that j iterations on 2^wires items find none of t solutions."""
 
+    def misses_among(self, items: int, cases: Sequence[tuple[int, int]]) -> HostArray:
+        """The same for any number of items."""
+
 
 class Queries(NamedTuple):
     """One lock-step search for every pair, with whole lists. Workers are the nodes 0, 1, …"""

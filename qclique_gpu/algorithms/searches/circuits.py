@@ -13,17 +13,27 @@ from qclique_gpu.errors import BackendError
 from qclique_kernels.arrays import HostArray
 
 
-def marked_items(wires: int, solutions: int) -> HostArray:
+def marked_items(items: int, solutions: int) -> HostArray:
     """Items 1 … t. Not item 0, or a device that never leaves |0…0⟩ would seem to succeed."""
-    return np.roll(np.arange(2**wires) < solutions, 1)
+    return np.pad(np.roll(np.arange(items) < solutions, 1), (0, 2 ** (items - 1).bit_length() - items))
 
 
-def search_circuit(wires: list[Any], solutions: int, iterations: int, shots: Any = None) -> Any:
+def search_circuit(
+    wires: list[Any], solutions: int, iterations: int, shots: Any = None, items: int | None = None
+) -> Any:
+    """The search is over the wires' first so many basis states, or over all."""
     import pennylane as qp
 
+    items = items or 2 ** len(wires)
     with qp.QueuingManager.stop_recording():
-        oracle = qp.DiagonalQubitUnitary(np.where(marked_items(len(wires), solutions), -1.0, 1.0), wires)
-        steps = [*map(qp.Hadamard, wires), *[oracle, qp.GroverOperator(wires)] * iterations]
+        oracle = qp.DiagonalQubitUnitary(np.where(marked_items(items, solutions), -1.0, 1.0), wires)
+        if items == 2 ** len(wires):
+            start, reflection = list(map(qp.Hadamard, wires)), qp.GroverOperator(wires)
+        else:
+            uniform = (np.arange(2 ** len(wires)) < items) / np.sqrt(items)
+            start = [qp.StatePrep(uniform, wires)]
+            reflection = qp.QubitUnitary(2 * np.outer(uniform, uniform) - np.eye(len(uniform)), wires)
+        steps = [*start, *[oracle, reflection] * iterations]
         return qp.tape.QuantumScript(steps, [qp.probs(wires)], shots=shots, trainable_params=[])
 
 
@@ -35,7 +45,10 @@ class CompactCircuits:
         self._misses: dict[tuple[int, int, int], float] = {}
 
     def misses(self, wires: int, cases: Sequence[tuple[int, int]]) -> HostArray:
-        wanted = [(wires, *case) for case in cases]
+        return self.misses_among(2**wires, cases)
+
+    def misses_among(self, items: int, cases: Sequence[tuple[int, int]]) -> HostArray:
+        wanted = [(items, *case) for case in cases]
         if new := [circuit for circuit in wanted if circuit not in self._misses]:
             self._execute(new)
         return np.array([self._misses[circuit] for circuit in wanted])
@@ -45,15 +58,15 @@ class CompactCircuits:
 
         if self._device is None:
             self._device = qp.device("qclique.gpu", backend=self._backend, seed=0)
-        width = circuits[0][0]
+        width = ((items := circuits[0][0]) - 1).bit_length()
         wires = list(self._device.wires or range(width))[:width]
         if len(wires) < width:
             raise ValueError(f"the searches need {width} wires, and the device has {len(wires)}")
         shots = getattr(self._device.shots, "total_shots", self._device.shots)
-        tapes = [search_circuit(wires, t, j, shots) for _, t, j in circuits]
+        tapes = [search_circuit(wires, t, j, shots, items) for _, t, j in circuits]
         for circuit, result in zip(circuits, qp.execute(tapes, self._device, diff_method=None), strict=True):
             chances = np.asarray(result, np.float64)
             if chances.shape != (2**width,) or not (chances.min() > -1e-6 and abs(chances.sum() - 1) < 1e-3):
                 raise BackendError(f"the device returned {result!r}, which is no distribution over {2**width} items")
             chances = chances.clip(0)
-            self._misses[circuit] = chances[~marked_items(width, circuit[1])].sum() / chances.sum()
+            self._misses[circuit] = chances[~marked_items(items, circuit[1])].sum() / chances.sum()

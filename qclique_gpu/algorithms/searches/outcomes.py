@@ -19,7 +19,7 @@ def miss_chances(circuits: Circuits, schedule: SearchSchedule, most_solutions: i
 
 
 @lru_cache(maxsize=256)
-def _ideal_misses(schedule: SearchSchedule, most_solutions: int) -> HostArray:
+def ideal_misses(schedule: SearchSchedule, most_solutions: int) -> HostArray:
     solutions = np.arange(most_solutions + 1)
     return np.asarray(np.prod([ideal_miss(schedule.wires, j, solutions) ** k for j, k in schedule.attempts], axis=0))
 
@@ -36,7 +36,7 @@ def measure_searches(
     measured, ideal = np.ones((2, len(domains), 1, max(sizes) + 1))
     for kind, (schedule, size) in enumerate(zip(schedules, sizes, strict=True)):
         measured[kind, 0, : size + 1] = miss_chances(run.circuits, schedule, size)
-        ideal[kind, 0, : size + 1] = _ideal_misses(schedule, size)
+        ideal[kind, 0, : size + 1] = ideal_misses(schedule, size)
     powers = holders if searches.holders is None else np.arange(holders + 1)[:, None]
     keys = np.array([run.key() for _ in schedules], np.uint64)
     found, census = run.backend.search(searches, domains, measured**powers * (not run.flawless), keys)

@@ -51,7 +51,7 @@ def test_the_formulas_reproduce_a_quantum_run_from_its_record(n):
     ("name", "exponent"),
     sorted(
         {"quantum": 1 / 4, "tuned": 1 / 4, "listing": 1 / 3, "semiring": 1 / 3, "scan": 1 / 2, "broadcast": 1}.items()
-        | {("minimum", 1 / 4), ("kleene", 1 / 3), ("floyd", 1 / 3)}
+        | {("minimum", 1 / 4), ("kleene", 1 / 3), ("floyd", 1 / 3), ("shuffle", 1 / 4)}
     ),
 )
 def test_the_exponents(name, exponent):

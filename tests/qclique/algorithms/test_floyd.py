@@ -11,11 +11,11 @@ from qclique_gpu.algorithms import floyd
 from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.rectangles import lightest_bricks
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.algorithms.improved.minimum_plan import MinimumPlan
+from qclique_gpu.algorithms.improved.minimum_plan import MinimumPlan, minimum_grid
 from qclique_gpu.algorithms.tasks import plan_closure
 from qclique_gpu.network.homes import Deliveries, Spread, Tiles
 from qclique_gpu.network.layout import Grid, Partition
-from qclique_gpu.network.patterns import Broadcast, Groups, Legs, Lists, Pairs, Pattern, Transpose
+from qclique_gpu.network.patterns import Broadcast, Groups, Legs, Lists, Pairs, Pattern, Scatter, Transpose, Within
 from qclique_gpu.network.tiling import Dealt, Move, Owners
 
 
@@ -54,6 +54,7 @@ def every_pattern(n, size, coarse):
     yield from (*tiles, *(Spread(n, size, each.stride, coarse) for each in tiles), Deliveries(n, grid, 1, 3))
     yield from (Legs(n, grid, "left"), Legs(n, grid, "right"), Lists(n, grid, False), Lists(n, grid, True))
     yield from (Pairs(n, grid, 2), Groups(n, grid, 1, 5), Broadcast(n, size), Transpose(n))
+    yield from (Within(n, coarse, n // coarse, 3), Scatter(n, size, 7))
     for sizes in ((size, size, size), (coarse, size, n), (n, 2 * coarse, size)):
         bricks = lightest_bricks(n, *sizes)
         for fan in (bricks.left(n), bricks.right(n), bricks.pairs(n)):
@@ -82,9 +83,7 @@ def test_a_column_s_words_on_one_home(n, coarse):
 
 def test_the_sample_s_legs_are_padded_for_a_crowded_home():
     n = 2**89
-    way = plan_closure(Options("minimum"), n, n).way
-    while way.product.plan.loading.patterns[1].crowding == 1:
-        way = way.half
-    plan = way.product.plan
+    problem = Problem(plan_closure(Options("minimum"), n, n).terms, n * n)
+    plan = MinimumPlan(problem, minimum_grid(n, n // 4, 2**32, 2**33), balanced=True)
     left, right = (exchange.pattern.length for exchange, _ in list(plan.loading_exchanges())[:2])
     assert left < 1000 < 16_000_000 < plan.loading.patterns[1].crowding <= right

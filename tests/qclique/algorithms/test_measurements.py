@@ -71,7 +71,7 @@ def test_the_circuits_match_the_closed_form(wires):
     results = qp.execute([search_circuit(list(range(wires)), t, j) for t, j in cases], qp.device("qclique.gpu"))
     for (t, j), chances in zip(cases, results, strict=True):
         expected = math.sin((2 * j + 1) * math.asin(math.sqrt(t / 2**wires))) ** 2
-        assert chances[marked_items(wires, t)].sum() == pytest.approx(expected, abs=1e-12)
+        assert chances[marked_items(2**wires, t)].sum() == pytest.approx(expected, abs=1e-12)
 
 
 def total_miss(schedule, solutions):

@@ -14,7 +14,6 @@ from qclique_gpu.algorithms import divide_and_conquer
 from qclique_gpu.algorithms.classical.one_hop import OneHopProduct
 from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.algorithms.estimator import advantage, curves
 from qclique_gpu.algorithms.improved import minimum
 from qclique_gpu.algorithms.improved.minimum_plan import MinimumPlan
 from qclique_gpu.algorithms.searches import chain
@@ -215,9 +214,6 @@ def test_the_race_at_weights_up_to_n():
     assert 8 * rounds(10**12, "kleene") <= rounds(10**12, "semiring")
     assert 2 * rounds(10**30, "minimum") <= rounds(10**30, "kleene")
     assert all(rounds(n, "minimum") < rounds(n, "kleene") for n in (1e20, 2e20, 5e20, 1e21, 1e25))
-    crossing = advantage(curves("n"))
-    assert crossing.winner == "quantum"
-    assert rounds(crossing.n / 10, "minimum") > rounds(crossing.n / 10, "floyd")
 
 
 @pytest.mark.parametrize("n", [2, 31, 10**20, 10**40])

@@ -18,7 +18,7 @@ def test_distances_and_paths(n):
     for options in EVERY.values():
         result = qc.apsp(weights, seed=n, paths=paths, **options)
         assert np.array_equal(result.distances, expected), options
-        assert result.failure_bound <= (1e-9 if options["method"] in ("quantum", "minimum") else 0)
+        assert result.failure_bound <= (1e-9 if options["method"] in ("quantum", "minimum", "shuffle") else 0)
         worst = qc.estimate(n, bound, **options, paths=paths)
         assert all(cost.rounds <= worst.phases[phase].rounds for phase, cost in result.ledger.phases.items()), options
         assert result.ledger.bits <= worst.bits

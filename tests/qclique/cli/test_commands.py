@@ -78,7 +78,7 @@ def test_standard_input_and_warnings():
         (
             "apsp g.csv --method magic",
             2,
-            "choose from quantum, scan, listing, semiring, broadcast, minimum, kleene, floyd, direct",
+            "choose from quantum, scan, listing, semiring, broadcast, minimum, kleene, floyd, shuffle, direct",
         ),
         ("apsp g.csv --format magic", 2, "choose from edgelist"),
         ("apsp g.csv --format gml", 2, "line 2: a key was expected"),
@@ -198,6 +198,7 @@ def test_compare():
         "minimum",
         "kleene",
         "floyd",
+        "shuffle",
         "direct",
     ]
     assert all(row["agrees"] for row in found.values())
@@ -223,11 +224,15 @@ def test_compare_goes_on_when_a_method_cannot_run():
 def test_estimate():
     found = json.loads(qclique("estimate", "10^12", "--max-weight", "1e3", "--constants", "tuned", "--json").stdout)
     assert found["rounds"] == found["methods"]["tuned"]["rounds"] == qc.estimate(10**12, 1000, constants="tuned").rounds
-    assert len(found["crossings"]) == 28
-    assert found["answer"].startswith("At n = 1.000e12 with weights up to 1,000, the best quantum method (minimum, ")
-    assert "is ahead of the best classical one (kleene" in qclique("estimate", "1e30", "--max-weight", "n").stdout
+    assert len(found["crossings"]) == 45
+    assert found["answer"].startswith("At n = 1.000e12 with weights up to 1,000, the best quantum method (shuffle, ")
+    assert "is ahead of the best classical one (floyd" in qclique("estimate", "1e30", "--max-weight", "n").stdout
     text = qclique("estimate", "1,000", "--max-weight", "n", "--plot", "estimate.svg").stdout
-    assert "they do not cross" in text
+    assert "up to 1,000: shuffle\n" in text
+    assert all(words in text for words in ("rounds carry no qubits", "nothing can run", "as ideal", "no lower bound"))
+    assert "they do not cross" in qclique("estimate", "1000", "--method", "quantum").stdout
+    assert re.match(r"With weights up to n, .* ahead from about n = .*e13 on", qclique("estimate", "1000").stdout)
+    assert json.loads(qclique("estimate", "100", "--json").stdout)["rounds"] == qc.estimate(100).rounds
     assert re.match(r"At n = 1,000 with weights up to n, .* is behind .*; it is ahead from about n = .*e1. on.\n", text)
     assert "executed run" in Path("estimate.svg").read_text("utf-8")
 

@@ -26,7 +26,7 @@ def test_the_literal_search_equals_the_compact_circuit(workers, solutions, itera
     width = (workers - 1).bit_length()
     net = qc.Clique(workers + 1, qubits={workers: width + workers}, bandwidth=1)
     address, queries = net.wires[:width], net.wires[width:]
-    marked = np.flatnonzero(marked_items(width, solutions)).tolist()
+    marked = np.flatnonzero(marked_items(2**width, solutions)).tolist()
 
     @qp.qnode(qp.device("qclique.gpu", network=net))
     def literal():

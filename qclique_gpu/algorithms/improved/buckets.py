@@ -1,0 +1,91 @@
+"""Steps 3 and 4 of `shuffle`: one Grover search on every link. Only the live items are followed."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from qclique_gpu.algorithms.common.run import Circuits
+from qclique_gpu.algorithms.improved.shuffle_plan import ShufflePlan
+from qclique_kernels.arrays import HostArray
+
+
+class Items(NamedTuple):
+    workers: HostArray
+    pairs: HostArray
+    values: HostArray
+
+    @classmethod
+    def where(cls, chosen: HostArray, values: HostArray) -> "Items":
+        places = np.flatnonzero(chosen)
+        workers, pairs = np.divmod(places, values.shape[1])
+        return cls(workers, pairs, values.ravel()[places])
+
+    def only(self, chosen: HostArray) -> "Items":
+        places = np.flatnonzero(chosen)
+        return Items(*(column[places] for column in self))
+
+    def lower(self, best: HostArray) -> None:
+        """Their workers tell their values, and each pair's T falls."""
+        np.minimum.at(best, self.pairs, self.values)
+
+
+def measured(
+    circuits: Circuits, random: np.random.Generator, buckets: HostArray, addresses: int, iterations: int
+) -> HostArray:
+    """Which live items an attempt finds: in each bucket, by the device's chance, one of them at random."""
+    if not len(buckets):
+        return np.zeros(0, np.bool_)
+    counts, coins = np.bincount(buckets), random.random(len(buckets))
+    highest = np.zeros(len(counts))
+    np.maximum.at(highest, buckets, coins)
+    found = coins == highest[buckets]
+    live = np.minimum(counts[buckets[found]], addresses)
+    cases = [(t, iterations) for t in range(1, live.max() + 1)]
+    found[found] = random.random(len(live)) >= circuits.misses_among(addresses, cases)[live - 1]
+    return np.asarray(found)
+
+
+class GroupSearch:
+    """values[worker, pair] are a group's items, and best[pair] is T, which falls as the stages go by."""
+
+    def __init__(
+        self, plan: ShufflePlan, circuits: Circuits, random: np.random.Generator, values: HostArray, best: HostArray
+    ) -> None:
+        self._plan, self._circuits, self._random, self._values, self.best = plan, circuits, random, values, best
+        #: The node that has each pair.
+        self.nodes = plan.deal(random, len(best))
+
+    def buckets(self, items: Items) -> HostArray:
+        return np.asarray(self.nodes[items.pairs] * self._plan.workers + items.workers)
+
+    def live(self) -> Items:
+        """Of every stage."""
+        return Items.where(self._values < self.best, self._values)
+
+    def stages(self) -> Iterator[Items]:
+        """Run them, and yield each one's live items at its start and after each attempt."""
+        plan, random = self._plan, self._random
+        turns = random.random(self._values.shape, np.float32)
+        done = turns < plan.shares[0]
+        self._send_first_stage(Items.where(done, self._values))
+        for stage, share in zip(plan.stages, plan.shares[1:], strict=True):
+            before, done = done, turns < share
+            yield (live := Items.where((done ^ before) & (self._values < self.best), self._values))
+            for iterations in stage.attempts:
+                self.nodes = plan.deal(random, len(self.best))
+                live.only(measured(self._circuits, random, self.buckets(live), stage.addresses, iterations)).lower(
+                    self.best
+                )
+                yield (live := live.only(live.values < self.best[live.pairs]))
+
+    def _send_first_stage(self, items: Items) -> None:
+        """Each link takes its first items, as far as its room goes."""
+        buckets = self.buckets(items)
+        sent = np.bincount(buckets, minlength=1)[buckets] <= self._plan.first_room
+        crowded = np.flatnonzero(~sent)
+        crowded = crowded[np.argsort(buckets[crowded], kind="stable")]
+        sent[crowded] = (
+            np.arange(len(crowded)) - buckets[crowded].searchsorted(buckets[crowded]) < self._plan.first_room
+        )
+        items.only(sent).lower(self.best)

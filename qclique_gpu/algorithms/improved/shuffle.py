@@ -1,0 +1,100 @@
+"""The product of `shuffle`: each link searches its partial products for the few that win."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from qclique_gpu.algorithms.common.one_hop import BlockProduct
+from qclique_gpu.algorithms.common.run import Run
+from qclique_gpu.algorithms.common.terms import Problem
+from qclique_gpu.algorithms.improved.buckets import GroupSearch, Items, measured
+from qclique_gpu.algorithms.improved.committee import choose_committee
+from qclique_gpu.algorithms.improved.shuffle_plan import ClosingPlan, ProvedPlan, ShufflePlan, cheapest_plan, log_share
+from qclique_gpu.algorithms.searches.outcomes import ideal_misses, miss_chances
+from qclique_gpu.network.exchange import Repeated
+from qclique_kernels.arrays import Array, HostArray
+from qclique_kernels.semiring import infinity
+
+
+def multiply(run: Run, plan: ShufflePlan, a: Array, b: Array) -> Array:
+    """Row i of each operand, and of the product, may be with any one node."""
+    random, host = np.random.default_rng(run.key()), run.backend.to_host
+    left, right = _load(run, plan, a, b, plan.blocks(random))
+    best = np.full((len(a), b.shape[1]), infinity(a.dtype), a.dtype)
+    places = np.arange(best.size).reshape(best.shape)
+    leftovers: list[Items] = []
+    for tile, legs in plan.loading.groups(left, right):
+        values = host(run.backend.block_minima(*legs, plan.bricks.middle.bounds)).reshape(plan.workers, -1)
+        search = GroupSearch(plan, run.circuits, random, values, _first_thresholds(run, plan, *legs, random))
+        deque(search.stages(), maxlen=0)
+        best[tile] = search.best.reshape(best[tile].shape)
+        live, group = search.live(), len(leftovers)
+        links = search.buckets(live) + group * run.n * plan.workers
+        leftovers.append(Items(links, places[tile].ravel()[live.pairs], live.values))
+        run.tick(math.prod(plan.sizes) / run.n**3 / plan.groups)
+    _send(run, plan.searching())
+    if isinstance(plan, ClosingPlan):
+        _close(run, plan, random, Items(*map(np.concatenate, zip(*leftovers, strict=True))), best.ravel())
+    else:
+        _send(run, plan.own_exchanges())
+        run.risk(math.exp(log_share(plan.problem, plan.sizes)))
+    return run.backend.to_device(best)
+
+
+def _send(run: Run, exchanges: Iterator[Repeated]) -> None:
+    for exchange, times in exchanges:
+        run.network.send_buffers(exchange, times)
+
+
+def _load(run: Run, plan: ShufflePlan, a: Array, b: Array, blocks: HostArray) -> tuple[Array, Array]:
+    _send(run, plan.shuffles())
+    order, far = run.backend.to_device(blocks), infinity(a.dtype)
+    return plan.loading.load(
+        run, run.xp.where(order >= 0, a[:, order], far), run.xp.where(order[:, None] >= 0, b[order], far)
+    )
+
+
+def _first_thresholds(run: Run, plan: ShufflePlan, left: Array, right: Array, random: np.random.Generator) -> HostArray:
+    if not isinstance(plan, ProvedPlan):
+        return np.full(len(left) * right.shape[1], infinity(left.dtype), left.dtype)
+    backend = run.backend
+    members = backend.to_device(choose_committee(plan, backend.to_host(left), backend.to_host(right), random))
+    return backend.to_host(backend.min_plus(left[:, members], right[members])).ravel()
+
+
+def _close(run: Run, plan: ClosingPlan, random: np.random.Generator, live: Items, best: HostArray) -> None:
+    """Search every bucket of the last deal, until a whole schedule finds nothing. `live.workers` names the links.
+
+    A schedule keeps the thresholds that it starts with, so that each bucket's chance of a miss is that of one search.
+    """
+    schedule, n = plan.closing, run.n
+    # The proof needs the closed form, and a device that does worse than it counts against the run.
+    misses = np.maximum(miss_chances(run.circuits, schedule, plan.bucket), ideal_misses(schedule, plan.bucket))
+    run.risk(plan.searches * float(misses[1:].max()))
+    for _ in range(plan.bucket):
+        buckets, found = np.unique(live.workers, return_inverse=True)[1], np.zeros(len(live.pairs), np.bool_)
+        for iterations, times in schedule.attempts:
+            for _ in range(times):
+                found |= measured(run.circuits, random, buckets, 2**schedule.wires, iterations)
+        _send(run, plan.one_closing())
+        live.only(found).lower(best)
+        finders = np.bincount(live.workers[found] // plan.workers % n, minlength=n) > 0
+        if not run.announce(plan.verdicts, finders).any():
+            return
+        live = live.only(live.values < best[live.pairs])
+
+
+class ShuffleProduct(BlockProduct):
+    matrices = 8
+
+    def __init__(self, problem: Problem, size: int | None = None) -> None:
+        super().__init__(problem, size)
+        self.plan = cheapest_plan(problem, (self.size,) * 3)
+
+    def exchanges(self, shift: int = 0) -> Iterator[Repeated]:
+        return self.plan.exchanges()
+
+    def multiply(self, run: Run, a: Array, b: Array, shift: int = 0) -> Array:
+        return multiply(run, self.plan, a, b)
