@@ -68,9 +68,11 @@ def start_up():
     def show(work, seconds, goal):
         print(f"{work}: {seconds:.2f} s (goal: under {goal} s, {verdict(seconds < goal)})")
 
-    for arguments, goal in (("--help", 0.5), ("estimate 1000", 1), ("estimate 1e12", 1), ("estimate 1e100", 1)):
-        (seconds,), _ = race(partial(python, "-m", "qclique_gpu", *arguments.split()), repeats=10)
-        show(f"qclique {arguments}", seconds, goal)
+    commands = ("--help", "estimate 1000", "estimate 1e12", "estimate 1e100")
+    times, _ = race(*(partial(python, "-m", "qclique_gpu", *each.split()) for each in commands), repeats=10)
+    show("qclique --help", times[0], 0.5)
+    for command, seconds in zip(commands[1:], times[1:], strict=True):
+        report(f"qclique {command}", seconds, "qclique --help", times[0], at_most=10)
     first_call = "import qclique_gpu as qc, timeit; print(timeit.timeit(lambda: qc.estimate({}, 100, **{}), number=1))"
     calls = [first_call.format(n, choice.arguments) for n in (1000, 1e12, 1e100) for choice in CONTENDERS.values()]
     show("qc.estimate, the slowest first call of a process", max(float(python("-c", call)) for call in calls), 1)

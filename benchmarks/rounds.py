@@ -11,6 +11,7 @@ from qclique_gpu.algorithms.estimator import ONE_CLASS, curves, last_crossing
 from qclique_gpu.algorithms.improved.tuned_plan import TunedPlan, cheapest_grid, tuned_grid
 from qclique_gpu.algorithms.methods import CONTENDERS
 from qclique_gpu.algorithms.paper.promise import PaperFinder
+from qclique_gpu.algorithms.pivot_blocks import PivotBlocks
 from qclique_gpu.algorithms.searches.chain import plan_minimum
 from qclique_gpu.algorithms.searches.schedule import _greedy_attempts, ladder
 from qclique_gpu.algorithms.tasks import plan_closure
@@ -29,19 +30,32 @@ def race():
     def ratio(n, rival, method):
         return qc.estimate(n, "n", rival).rounds / qc.estimate(n, "n", method).rounds
 
-    cheaper, twice = ratio(10**12, "semiring", "kleene"), ratio(10**30, "kleene", "minimum")
-    crossing = last_crossing(("minimum", "kleene"), curves("n"))
-    print(f"At W = n, kleene is {cheaper:.1f}× cheaper than semiring at 1e12 (goal: 8×, {verdict(cheaper >= 8)})")
-    print(f"{crossing} (goal: 1e20 or less, {verdict(crossing.winner == 'minimum' and crossing.n <= 1e20)})")
-    print(f"minimum is {twice:.1f}× cheaper than kleene at 1e30 (goal: 2×, {verdict(twice >= 2)})")
-    sizes = [10**exponent for exponent in (3, 4, 6, 9, 12, 15, 18, 20, 24, 26, 30, 50)]
-    plans = [plan_closure(Options("minimum"), n, n).way.product.plan for n in sizes]
-    row("minimum at n =", sizes)
-    row("kleene's rounds over its own", (ratio(n, "kleene", "minimum") for n in sizes), ".3g")
-    row("blocks searched, M", (plan.grid.fine.blocks for plan in plans))
-    row("evaluations over M", (plan.schedule.evaluations / plan.grid.fine.blocks for plan in plans))
-    row("evaluations over √M", (plan.schedule.evaluations / plan.grid.fine.blocks**0.5 for plan in plans))
+    def goal(work, figure, least):
+        print(f"At W = n, {work}: {figure:.2f}× cheaper (goal: {least}×, {verdict(figure >= least)})")
+
+    goal("floyd against kleene at 1e20", ratio(10**20, "kleene", "floyd"), 1.8)
+    goal("shuffle against floyd at 1e24", ratio(10**24, "floyd", "shuffle"), 4)
+    goal("kleene against semiring at 1e12", ratio(10**12, "semiring", "kleene"), 8)
+    goal("minimum against kleene at 1e30", ratio(10**30, "kleene", "minimum"), 2)
+    for pair, latest in ((("shuffle", "floyd"), 1e15), (("minimum", "kleene"), 1e20)):
+        crossing = last_crossing(pair, curves("n"))
+        print(f"{crossing} (goal: {latest:g} or less, {verdict(crossing.winner == pair[0] and crossing.n <= latest)})")
+    sizes = [10**exponent for exponent in (3, 6, 12, 14, 16, 18, 20, 24, 30, 50)]
+    ways = [plan_closure(Options("shuffle"), n, n).way for n in sizes]
+    ledgers = [qc.estimate(n, "n", "shuffle") for n in sizes]
+    row("n =", sizes)
+    row("floyd's rounds", (qc.estimate(n, "n", "floyd").rounds for n in sizes))
+    row("floyd's over shuffle's", (ratio(n, "floyd", "shuffle") for n in sizes), ".3g")
+    row("share with no qubits", (1 - each.phases["grover iterations"].rounds / each.rounds for each in ledgers), ".0%")
+    row("share in floyd's blocks", (in_floyd(way) / way.rounds for way in ways), ".0%")
+    last_stages = [way.plans[1].stages[-1] for way in ways]
+    row("last stage's attempts", (len(stage.attempts) for stage in last_stages), "d")
+    row("its iterations over √N", (sum(stage.attempts) / stage.addresses**0.5 for stage in last_stages))
     print(f"a product on 2^14 blocks, to e^-80: {plan_minimum(2**14, -80).evaluations / 2**7:.0f}√M evaluations")
+
+
+def in_floyd(way):
+    return way.count * in_floyd(way.corner) if isinstance(way, PivotBlocks) else way.rounds
 
 
 def methods():
@@ -52,7 +66,10 @@ def methods():
         row(f"{name} (exponent {math.log10(rounds[-1] / low) / 20:.3f})", rounds)
     row(ONE_CLASS, (lines[ONE_CLASS](math.log10(n)) for n in sizes))
     for quantum in (name for name, method in CONTENDERS.items() if method.quantum):
-        print(*(last_crossing((quantum, rival), scanned) for rival in ("kleene", "semiring", "broadcast")), sep="\n")
+        print(
+            *(last_crossing((quantum, rival), scanned) for rival in ("floyd", "kleene", "semiring", "broadcast")),
+            sep="\n",
+        )
     graph = random_digraph(256, 256, 0)
     for name, method in CONTENDERS.items():
         row(f"executed at n = 256: {name}", [qc.apsp(graph, seed=0, **method.arguments).ledger.rounds], ",")

@@ -19,10 +19,10 @@ from qclique_kernels.arrays import Array
 from qclique_kernels.semiring import infinity
 
 _BLOCK_COUNTS = (2, 3, 4)
-#: Where `floyd` takes this many times a whole product's rounds, the most blocks are best.
-_FAR_AHEAD = 30
-#: And where it takes this many times, the levels' costs are near enough to a geometric series for a curve.
-_OUT_OF_SIGHT = 300
+#: Where `floyd` takes this many times a whole product's rounds, pivot blocks may win; and at the next, the most do.
+_WORTH_SPLITTING, _FAR_AHEAD = 3, 30
+#: Where it takes this many times, the levels' costs are near enough to a geometric series for a curve.
+_OUT_OF_SIGHT = 100
 
 
 class PivotBlocks(Way):
@@ -74,7 +74,9 @@ def _best_count(lead: float) -> tuple[float, int]:
 
     def cost(count: int) -> float:
         inner = lead / math.sqrt(count)
-        return _products(count) + (min(inner, _best_count(inner)[0]) if inner > 3 else inner) / math.sqrt(count)
+        return _products(count) + (
+            min(inner, _best_count(inner)[0]) if inner > _WORTH_SPLITTING else inner
+        ) / math.sqrt(count)
 
     return min((cost(count), count) for count in _BLOCK_COUNTS)
 
@@ -88,7 +90,7 @@ def _lead(problem: Problem, size: int) -> float:
 def cheapest_blocks(problem: Problem, size: int) -> Way:
     def close_corner(size: int) -> Way:
         lead = _lead(problem, size)
-        may_split = lead > 2 and size > _BLOCK_COUNTS[-1] ** 2
+        may_split = lead > _WORTH_SPLITTING and size > _BLOCK_COUNTS[-1] ** 2
         ways = [cheapest_blocks] * may_split + [cheapest_reduction] * (lead <= _FAR_AHEAD or not may_split)
         return min((way(problem, size) for way in ways), key=lambda way: way.rounds)
 

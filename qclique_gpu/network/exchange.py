@@ -61,3 +61,7 @@ def direct_rounds(load: Load, width: int, bandwidth: int) -> int:
 def relay_rounds(load: Load, width: int, bandwidth: int, n: int) -> int:
     """Lemma 1: two hops, each spread evenly over the n links of the heaviest sender or receiver."""
     return 2 * -(-load.node * width // (bandwidth * n))
+
+
+def cheaper_rounds(load: Load, width: int, bandwidth: int, n: int) -> int:
+    return min(direct_rounds(load, width, bandwidth), relay_rounds(load, width, bandwidth, n))

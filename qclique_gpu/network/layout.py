@@ -19,9 +19,9 @@ class Partition:
     size: int
     blocks: int
 
-    @cached_property
+    @property
     def largest(self) -> int:
-        return int(ceil_div(self.size, self.blocks))
+        return -(-self.size // self.blocks)
 
     def start(self, block: Any) -> Any:
         return block * self.size // self.blocks

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.network.exchange import Exchange, Repeated, direct_rounds, relay_rounds
+from qclique_gpu.network.exchange import Exchange, Repeated, cheaper_rounds
 from qclique_gpu.network.ledger import Cost, Ledger
 from qclique_gpu.network.patterns import Load, Pattern
 
@@ -26,7 +26,7 @@ class Meter:
         if not times:
             return 0
         load, width = self.load(exchange.pattern), exchange.width
-        rounds = min(direct_rounds(load, width, self.bandwidth), relay_rounds(load, width, self.bandwidth, self.n))
+        rounds = cheaper_rounds(load, width, self.bandwidth, self.n)
         if rounds:
             totals = self._phases.setdefault(exchange.phase, [0, 0, 0])
             totals[0] += times * rounds

@@ -78,7 +78,16 @@ class Pattern(ABC):
 
 
 @dataclass(frozen=True)
-class Broadcast(Pattern):
+class _Exact(Pattern):
+    """Its closed form leaves out what stays at a node, so there is nothing to count."""
+
+    def count(self, histogram: Callable[[Any, Any, int], Any]) -> Load:
+        load = Load(*map(int, self.ceiling()))
+        return load if load.total else Load(0, 0, 0)
+
+
+@dataclass(frozen=True)
+class Broadcast(_Exact):
     """Cells (listener, speaker, i): each speaker tells every node `length` values, or `limit` of them."""
 
     speakers: int
@@ -101,7 +110,7 @@ class Broadcast(Pattern):
 
 
 @dataclass(frozen=True)
-class Transpose(Pattern):
+class Transpose(_Exact):
     """Cells (u, v): node u tells node v one value."""
 
     @property

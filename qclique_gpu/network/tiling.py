@@ -14,7 +14,7 @@ from qclique_gpu.network.homes import Even
 from qclique_gpu.network.layout import Partition, ceil_div, singles
 from qclique_gpu.network.patterns import Load, Route
 
-_ENTRIES_AT_ONCE = 2**20
+_ENTRIES_AT_ONCE = 2**16
 
 
 class Placement(Protocol):
@@ -55,7 +55,8 @@ class Homes:
 
     def node(self, row: Any, column: Any) -> Any:
         down, across = self.rows.block_of(row), self.columns.block_of(column)
-        within = (row - self.rows.start(down)) * self.columns.length(across) + column - self.columns.start(across)
+        top, left = self.rows.start(down), self.columns.start(across)
+        within = (row - top) * self.columns.length(across) + (column - left)
         return self.first(down, across) + within
 
     def most(self, n: int) -> int:

@@ -9,7 +9,7 @@ from qclique_gpu.algorithms.common.finder import RecordedClasses
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem, Terms
 from qclique_gpu.network.carrier import are_views
-from qclique_gpu.network.exchange import Exchange, Repeated
+from qclique_gpu.network.exchange import Exchange, Repeated, cheaper_rounds
 from qclique_gpu.network.homes import Spread, Tiles
 from qclique_gpu.network.layout import Grid
 from qclique_gpu.network.meter import Meter
@@ -18,7 +18,8 @@ from qclique_kernels.arrays import Array
 
 def rounds_of(terms: Terms, exchanges: Iterable[Repeated]) -> int:
     """The public cost model, by which every node makes the same choices."""
-    return Meter(terms.n, terms.bandwidth).charge_all(exchanges)
+    n, bandwidth = terms.n, terms.bandwidth
+    return sum(times * cheaper_rounds(each.pattern.ceiling(), each.width, bandwidth, n) for each, times in exchanges)
 
 
 class BlockProduct(ABC):

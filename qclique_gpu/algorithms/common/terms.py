@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from qclique_gpu.network.exchange import Span, weight_span
 from qclique_gpu.network.layout import Grid
@@ -77,11 +78,11 @@ class Problem:
         """Where the n vertices that play u, v and w begin."""
         return (0, self.n, 2 * self.n) if self.tripartite else (0, 0, 0)
 
-    @property
+    @cached_property
     def leg_span(self) -> Span:
         return weight_span(self.bound)
 
-    @property
+    @cached_property
     def sum_span(self) -> Span:
         return weight_span(2 * self.bound)
 
