@@ -1,6 +1,6 @@
 """`floyd`: blocked Floyd–Warshall in which each worker keeps its own partial minima, and only the pivots' are reduced.
 
-docs/floyd.md has the protocol and its cost.
+docs/race.md has the protocol and its cost.
 """
 
 from collections.abc import Iterator

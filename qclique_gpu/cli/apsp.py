@@ -9,7 +9,7 @@ import typer
 from typer import Option
 
 import qclique_gpu as qc
-from qclique_gpu.algorithms.methods import METHODS
+from qclique_gpu.algorithms.methods import METHODS, RIVAL
 from qclique_gpu.cli import flags
 from qclique_gpu.cli.terminal import count, print_facts, print_json
 from qclique_gpu.limits import require_choice
@@ -149,8 +149,8 @@ def demo(seed: flags.Seed = None, backend: flags.Backend = None, json: flags.Jso
         print("Les Misérables: characters, weighted by the chapters that they share (Knuth, via NetworkX)\n")
         summary.print_graph(fields)
         summary.print_result(result, fields)
-        classical = qc.apsp(graph, method="kleene", backend=backend).ledger.rounds
+        classical = qc.apsp(graph, method=RIVAL, backend=backend).ledger.rounds
         print_facts([("check", f"the distances {'match' if agrees else 'DO NOT match'} NetworkX's")])
-        print_facts([("for comparison", f"the classical method 'kleene' takes {count(classical)} rounds")])
+        print_facts([("for comparison", f"the classical method {RIVAL!r} takes {count(classical)} rounds")])
     if not agrees:
         raise typer.Exit(1)

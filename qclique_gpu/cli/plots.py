@@ -73,7 +73,8 @@ def draw(
     axes["near"].set_title(f"Worst-case rounds, weights up to {bound if bound == 'n' else count(bound)}", loc="left")
     axes["near"].plot([], [], "o", color="black", label="executed run")
     axes["far"].set_title(f"The same, to n = $10^{{{LARGEST_EXPONENT}}}$", loc="left")
-    _draw_phases(axes["phases"], {name: ledger for name, ledger in ledgers.items() if ledger.rounds}, title)
+    names = sorted((name for name in ledgers if ledgers[name].rounds), key=lambda name: name not in _LEADERS)
+    _draw_phases(axes["phases"], {name: ledgers[name] for name in names}, title)
 
     for key, drawn in (("key", "near"), ("phase key", "phases")):
         axes[key].axis("off")
@@ -120,10 +121,10 @@ def _draw_phases(axes: Any, ledgers: Mapping[str, Ledger], title: str) -> None:
     ]
     phases = list(dict.fromkeys(phase for row in shares for phase, share in row.items() if share >= 0.005))
     labels = [f"{_LABELS.get(name, name)}\n{count(ledger.rounds)}" for name, ledger in ledgers.items()]
-    done = np.zeros(len(shares))
+    done, colours = np.zeros(len(shares)), [*map(colormaps["Set3"], range(12)), *map(colormaps["Set2"], range(8))]
     for index, phase in enumerate(phases):
         widths = np.array([100 * row.get(phase, 0) for row in shares])
-        axes.barh(labels, widths, left=done, label=phase, color=colormaps["Set3"](index % 12), edgecolor="white")
+        axes.barh(labels, widths, left=done, label=phase, color=colours[index % len(colours)], edgecolor="white")
         for row in np.flatnonzero(widths > 12):
             axes.text(done[row] + widths[row] / 2, row, phase, ha="center", va="center", fontsize=8)
         done += widths

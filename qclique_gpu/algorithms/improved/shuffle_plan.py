@@ -1,4 +1,4 @@
-"""The sizes and exchanges of a product by `shuffle`. docs/shuffle.md has the argument.
+"""The sizes and exchanges of a product by `shuffle`. docs/race.md has the argument.
 
 A `ProvedPlan` follows the three lemmas. Where their tails are too wide, a `ClosingPlan` searches until none is left.
 """

@@ -1,6 +1,6 @@
 """Schedules that find all of a worker's live items, when each attempt deals them into new buckets.
 
-docs/shuffle.md has the argument, as its Lemma 3.
+docs/race.md has the argument, as its Lemma 3.
 """
 
 import math
