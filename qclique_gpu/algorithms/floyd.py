@@ -71,8 +71,8 @@ class LateReduction(Way):
 
     def close(self, run: Run, block: Array) -> Array:
         minima = self._dealt(run, block)
-        for pivots in run.xp.arange(self.padded).reshape(self.side, self.steps, -1).swapaxes(0, 1):
-            self._eliminate(run, minima, pivots.ravel())
+        for pivots in np.arange(self.padded).reshape(self.side, self.steps, -1).swapaxes(0, 1):
+            self._eliminate(run, minima, run.backend.to_device(pivots.ravel()))
             run.tick((self.size / run.n) ** 3 / self.steps)
         least = reduced(run, self._reduce_all, self.in_range(run, minima))
         return run.network.send(self._collect, least[: self.size, : self.size])
@@ -95,7 +95,7 @@ class LateReduction(Way):
         columns = reduced(run, self._reduce_columns, self.in_range(run, minima[:, :, pivots]))
         corner = run.network.send(self._gather_corner, reduced(run, self._reduce_corner, own_rows[:, :, pivots]))
         rows = self.in_range(run, self._pivot_rows.multiply(run, self._corner.close(run, corner), rows))
-        run.xp.minimum(minima, self._update.products(run, columns, rows), out=minima)
+        minima[...] = run.xp.minimum(minima, self._update.products(run, columns, rows))
 
 
 def _lightest_side(n: int, size: int) -> int:

@@ -72,7 +72,8 @@ def _close(run: Run, plan: ClosingPlan, random: np.random.Generator, live: Items
     schedule, n = plan.closing, run.n
     # The proof needs the closed form, and a device that does worse than it counts against the run.
     misses = np.maximum(miss_chances(run.circuits, schedule, plan.bucket), ideal_misses(schedule, plan.bucket))
-    run.risk(plan.searches * float(misses[1:].max()))
+    # Rounded up, since the backends' devices differ in their last bits.
+    run.risk(plan.searches * float(f"{1.0001 * misses[1:].max():.5g}"))
     for _ in range(plan.bucket):
         buckets, found = np.unique(live.workers, return_inverse=True)[1], np.zeros(len(live.pairs), np.bool_)
         for iterations, times in schedule.attempts:
