@@ -75,9 +75,8 @@ def estimate(
         if weights == "n":
             print(f"{standing}; it is {outlook}.")
         else:
-            print(
-                f"With weights up to n, the best quantum method is {outlook}.", f"{standing}.", _SMALL_WEIGHTS, sep="\n"
-            )
+            leaders = f"the best quantum method ({CHAMPION}) races the best classical one ({RIVAL})"
+            print(f"With weights up to n, {leaders}; it is {outlook}.", f"{standing}.", _SMALL_WEIGHTS, sep="\n")
         print(*_classical_share(race, shared), _PROVED, sep="\n")
         rows = ((name, *map(count, (ledger.rounds, ledger.bits, ledger.qubits))) for name, ledger in ledgers.items())
         print_table(("method", "rounds", "bits", "qubits"), rows)
