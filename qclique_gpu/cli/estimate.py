@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import qclique_gpu as qc
-from qclique_gpu.algorithms.methods import CHAMPION, CONTENDERS, RIVAL, find_method
+from qclique_gpu.algorithms.methods import CHAMPION, CONTENDERS, METHODS, RIVAL, find_method
 from qclique_gpu.cli import flags
 from qclique_gpu.cli.terminal import count, ledger_fields, print_json, print_ledger, print_table
 from qclique_gpu.names import DEFAULT_FAILURE
@@ -33,7 +33,7 @@ _PLOTTED_SIZES = (16, 64, 256)
 def estimate(
     n: Annotated[str, Argument(metavar="N", help="The number of vertices, such as 1000, 1e12 or 10^100.")],
     method: Annotated[
-        str | None, Option(help=f"Whose phases to show: by default {CHAMPION}'s, or with --json the paper's.")
+        str | None, Option(help=f"One of {', '.join(METHODS)}. By default {CHAMPION}, or with --json quantum.")
     ] = None,
     constants: flags.Constants = "paper",
     max_weight: flags.MaxWeight = "100",
