@@ -48,6 +48,13 @@ class Way(ABC):
     @abstractmethod
     def close(self, run: Run, block: Array) -> Array: ...
 
+    def filled_up(self, run: Run, block: Array, size: int) -> Array:
+        """The block with isolated vertices added, up to this size."""
+        xp = run.xp
+        matrix = xp.where(xp.eye(size, dtype=np.bool_), 0, xp.full((size, size), infinity(block.dtype), block.dtype))
+        matrix[: self.size, : self.size] = block
+        return matrix
+
     def in_range(self, run: Run, walks: Array) -> Array:
         """No shortest path lies outside ±nW, and raising a walk to −nW hides no negative cycle."""
         bound = self.problem.bound
@@ -108,8 +115,7 @@ class Split(Way):
             return xp.minimum(known, self.in_range(run, self.product.multiply(run, left, right, shift)))
 
         # A block of odd size gains an isolated vertex, so that the halves are alike.
-        padded = xp.where(xp.eye(2 * h, dtype=np.bool_), 0, xp.full((2 * h, 2 * h), infinity(block.dtype), block.dtype))
-        padded[: self.size, : self.size] = block
+        padded = self.filled_up(run, block, 2 * h)
         a, b, c, d = padded[:h, :h], padded[:h, h:], padded[h:, :h], padded[h:, h:]
         a = self.half.close(run, a)
         b = improved(b, a, b, 0)

@@ -79,14 +79,12 @@ class LateReduction(Way):
 
     def _dealt(self, run: Run, block: Array) -> Array:
         """minima[w, row, column] is what the tile's worker w has. Unless audited, one layer has their least."""
-        xp, far = run.xp, infinity(block.dtype)
-        matrix = xp.where(xp.eye(self.padded, dtype=np.bool_), 0, xp.full((self.padded, self.padded), far, block.dtype))
-        matrix[: self.size, : self.size] = run.network.send(self._deal, block)
+        xp, matrix = run.xp, self.filled_up(run, run.network.send(self._deal, block), self.padded)
         if not run.network.audited:
             return matrix[None]
         fan, index = self._whole, xp.arange(self.padded)
         holders = fan.homes.node(index[:, None], index) % fan.copies
-        return xp.where(holders == xp.arange(fan.copies)[:, None, None], matrix, far)
+        return xp.where(holders == xp.arange(fan.copies)[:, None, None], matrix, infinity(block.dtype))
 
     def _eliminate(self, run: Run, minima: Array, pivots: Array) -> None:
         """Let every walk pass through these vertices."""

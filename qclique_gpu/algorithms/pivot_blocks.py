@@ -16,7 +16,6 @@ from qclique_gpu.network.layout import ceil_div
 from qclique_gpu.network.meter import Meter
 from qclique_gpu.network.patterns import Scatter
 from qclique_kernels.arrays import Array
-from qclique_kernels.semiring import infinity
 
 _BLOCK_COUNTS = (2, 3, 4)
 #: Where `floyd` takes this many times a whole product's rounds, pivot blocks may win; and at the next, the most do.
@@ -47,8 +46,7 @@ class PivotBlocks(Way):
 
     def close(self, run: Run, block: Array) -> Array:
         xp, size, padded = run.xp, self.size, self.block * self.count
-        matrix = xp.where(xp.eye(padded, dtype=bool), 0, xp.full((padded, padded), infinity(block.dtype), block.dtype))
-        matrix[:size, :size] = block
+        matrix = self.filled_up(run, block, padded)
         for first in range(0, padded, self.block):
             pivots = slice(first, first + self.block)
             others = xp.concatenate([xp.arange(first), xp.arange(pivots.stop, padded)])[: self.plans[0].sizes[2]]

@@ -1,10 +1,10 @@
 """What carries an APSP protocol's exchanges."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from qclique_gpu.network.audit import Audit
-from qclique_gpu.network.exchange import Exchange
+from qclique_gpu.network.exchange import Exchange, Repeated
 from qclique_gpu.network.meter import CountingMeter
 from qclique_kernels.arrays import Array
 from qclique_kernels.backend import Backend
@@ -53,6 +53,10 @@ class Carrier(CountingMeter):
         rounds = self.charge(exchange, times)
         if self._audit is not None and times:
             self._audit.carry_buffers(exchange, rounds)
+
+    def send_all_buffers(self, exchanges: Iterable[Repeated]) -> None:
+        for exchange, times in exchanges:
+            self.send_buffers(exchange, times)
 
     def _histogram(self, keys: Any, amounts: Any, size: int) -> Any:
         if len(keys) < _FEWEST_FOR_A_KERNEL:

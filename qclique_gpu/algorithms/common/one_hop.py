@@ -67,8 +67,7 @@ class Loading:
 
     def strips(self, run: Run, left: Array, right: Array) -> Iterator[tuple[slice, Array]]:
         """For each coarse block of rows, minima[w, row, column] as the workers compute them from their copies."""
-        size, minima_of = self.grid.vertices, run.backend.block_minima
-        bounds, sides = self.grid.fine.window(0, size)[1], self.grid.coarse.window(0, size)[1]
+        minima_of, bounds, sides = run.backend.block_minima, self.grid.fine.bounds, self.grid.coarse.bounds
         blocks = [slice(*ends) for ends in pairwise(sides)]
         for u, rows in enumerate(blocks):
             if are_views(left) and are_views(right):

@@ -31,8 +31,7 @@ class MinimumProduct(BlockProduct):
     def multiply(self, run: Run, a: Array, b: Array, shift: int = 0) -> Array:
         plan = self.plan
         left, right = load(run, plan, a, b, shift)
-        for exchange, times in plan.search_exchanges():
-            run.network.send_buffers(exchange, times)
+        run.network.send_all_buffers(plan.search_exchanges())
         places, ranks = unsettled_pairs(run, plan)
         product = run.xp.empty(a.shape, a.dtype)
         overflows = np.zeros(len(plan.schedule.stages))
@@ -53,8 +52,7 @@ def load(run: Run, plan: MinimumPlan, a: Array, b: Array, shift: int) -> list[Ar
     at_home = plan.loading.spread(run, a, b, shift)
     if not plan.balanced:
         return plan.loading.fan_out(run, at_home)
-    for exchange, times in plan.loading_exchanges():
-        run.network.send_buffers(exchange, times)
+    run.network.send_all_buffers(plan.loading_exchanges())
     return [matrix[None] for matrix in at_home]
 
 

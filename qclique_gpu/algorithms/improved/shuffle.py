@@ -34,22 +34,17 @@ def multiply(run: Run, plan: ShufflePlan, a: Array, b: Array) -> Array:
         links = search.buckets(live) + group * run.n * plan.workers
         leftovers.append(Items(links, places[tile].ravel()[live.pairs], live.values))
         run.tick(math.prod(plan.sizes) / run.n**3 / plan.groups)
-    _send(run, plan.searching())
+    run.network.send_all_buffers(plan.searching())
     if isinstance(plan, ClosingPlan):
         _close(run, plan, random, Items(*map(np.concatenate, zip(*leftovers, strict=True))), best.ravel())
     else:
-        _send(run, plan.own_exchanges())
+        run.network.send_all_buffers(plan.own_exchanges())
         run.risk(math.exp(log_share(plan.problem, plan.sizes)))
     return run.backend.to_device(best)
 
 
-def _send(run: Run, exchanges: Iterator[Repeated]) -> None:
-    for exchange, times in exchanges:
-        run.network.send_buffers(exchange, times)
-
-
 def _load(run: Run, plan: ShufflePlan, a: Array, b: Array, blocks: HostArray) -> tuple[Array, Array]:
-    _send(run, plan.shuffles())
+    run.network.send_all_buffers(plan.shuffles())
     order, far = run.backend.to_device(blocks), infinity(a.dtype)
     return plan.loading.load(
         run, run.xp.where(order >= 0, a[:, order], far), run.xp.where(order[:, None] >= 0, b[order], far)
@@ -79,7 +74,7 @@ def _close(run: Run, plan: ClosingPlan, random: np.random.Generator, live: Items
         for iterations, times in schedule.attempts:
             for _ in range(times):
                 found |= measured(run.circuits, random, buckets, 2**schedule.wires, iterations)
-        _send(run, plan.one_closing())
+        run.network.send_all_buffers(plan.one_closing())
         live.only(found).lower(best)
         finders = np.bincount(live.workers[found] // plan.workers % n, minlength=n) > 0
         if not run.announce(plan.verdicts, finders).any():

@@ -15,6 +15,7 @@ PAULIS = {
     "Y": np.array([[0, -1j], [1j, 0]]),
     "Z": np.diag([1, -1 + 0j]),
 }
+HADAMARD = (PAULIS["X"] + PAULIS["Z"]) / 2**0.5
 _SIGNS = PAULIS["Z"].diagonal()
 
 

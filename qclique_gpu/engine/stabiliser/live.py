@@ -11,14 +11,12 @@ from typing import Any
 import numpy as np
 import stim
 
-from qclique_gpu.engine.program.steps import PAULIS
+from qclique_gpu.engine.program.steps import HADAMARD, PAULIS
 from qclique_gpu.engine.stabiliser.outcome import require_tableau
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 
 #: Commuting words that stabilise a state, each with the mask of what it flips, by that mask's length.
 Echelon = dict[int, tuple[int, Any]]
-
-_HADAMARD = (PAULIS["X"] + PAULIS["Z"]) / 2**0.5
 
 
 def _reduced(word: Any, echelon: Echelon) -> tuple[int, Any]:
@@ -119,7 +117,7 @@ def _doubling(word: Any, wires: dict[int, Wire]) -> Iterator[Gate]:
     """(1 + word)/√2, on a state in which the word's highest flipped qubit is 0."""
     flips, signs = word.to_numpy()
     *flipped, pivot = (wires[qubit] for qubit in np.flatnonzero(flips).tolist())
-    yield Gate(MATRIX, (pivot,), {}, _HADAMARD)
+    yield Gate(MATRIX, (pivot,), {}, HADAMARD)
     # Y = iXZ.
     yield Gate(DIAGONAL, (pivot,), {}, np.array([1, word.sign * (1, 1j, -1, -1j)[np.count_nonzero(flips & signs) % 4]]))
     signed = (wires[qubit] for qubit in np.flatnonzero(signs).tolist())

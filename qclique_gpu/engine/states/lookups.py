@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from qclique_gpu.engine.program.steps import HADAMARD
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 from qclique_kernels.sparse import SparseVector
 
 #: A value with no more than this chance is rounding error, and the function need not be defined there.
 NEVER = 1e-26
-_HADAMARD = np.array([[1, 1], [1, -1 + 0j]]) / 2**0.5
 
 
 def registers(gate: Gate) -> tuple[Sequence[Wire], Sequence[Wire]]:
@@ -34,7 +34,7 @@ def tabulated(gate: Gate, occurs: HostArray | None = None) -> Iterator[Gate]:
         yield Gate(DIAGONAL, inputs, gate.controls, 1 + 0j - 2 * table)
     for shift, wire in enumerate(reversed(outputs)):
         if (flips := table >> shift & 1).any():
-            turn = Gate(MATRIX, (wire,), {}, _HADAMARD)
+            turn = Gate(MATRIX, (wire,), {}, HADAMARD)
             yield from (turn, Gate(DIAGONAL, inputs, {**gate.controls, wire: 1}, 1 + 0j - 2 * flips), turn)
 
 
