@@ -8,50 +8,48 @@ from pathlib import Path
 
 import numpy as np
 import pennylane as qp
-from scipy.stats import unitary_group
 
 from harness import optional, race, report, run_alone, runner, verdict
 from qclique_kernels.cpu.threads import THREADS
+from wide_circuits import excitations, heisenberg, layers, pauli_rotations, qaoa, qft, random_pairs
 
 #: The first release.
 BASELINE = "4e8a757"
 
 
-def layers(wires, angles=None, depth=10):
-    angles = np.random.default_rng(0).uniform(0, 6, (depth, wires, 2)) if angles is None else angles
-    gates = []
-    for layer in angles:
-        gates += [turn(layer[wire, i], wire) for wire in range(wires) for i, turn in enumerate((qp.RY, qp.RZ))]
-        gates += [qp.CNOT([wire, wire + 1]) for first in (0, 1) for wire in range(first, wires - 1, 2)]
-    return gates
-
-
-def qft(wires):
-    gates = [*(qp.RY(0.3 + wire, wire) for wire in range(wires)), *(qp.CNOT([w, w + 1]) for w in range(wires - 1))]
-    for wire in range(wires):
-        gates += [
-            qp.H(wire),
-            *(qp.CPhase(np.pi / 2 ** (other - wire), [other, wire]) for other in range(wire + 1, wires)),
-        ]
-    return gates
-
-
-def random_pairs(wires):
-    random = np.random.default_rng(0)
-    pairs = [pair for _ in range(10) for pair in random.permutation(wires).reshape(-1, 2).tolist()]
-    return [qp.QubitUnitary(unitary_group.rvs(4, random_state=random), pair) for pair in pairs]
+#: Each circuit, with how many times as fast as its peer we aim to be, in complex128 and in complex64.
+BESIDE_QSIM = {
+    "layers": (layers, 1.25, 2.5),
+    "QAOA": (qaoa, 1.25, 2.5),
+    "Heisenberg chain": (heisenberg, 1.25, 2.5),
+    "QFT": (qft, 1.25, 2),
+    "random two-wire unitaries": (random_pairs, None, 1.5),
+}
+BESIDE_LIGHTNING = {"double excitations": (excitations, 1.5, 1.5), "Pauli rotations": (pauli_rotations, 3, 3)}
+PRECISIONS = np.complex128, np.complex64
 
 
 def for_cirq(cirq, gates, qubits):
+    def ising(kind):
+        return lambda angle: kind(exponent=angle / np.pi, global_shift=-0.5)
+
     native = {
+        "RX": cirq.rx,
         "RY": cirq.ry,
         "RZ": cirq.rz,
         "CNOT": lambda: cirq.CNOT,
         "Hadamard": lambda: cirq.H,
         "ControlledPhaseShift": lambda angle: cirq.CZ ** (angle / np.pi),
+        "IsingXX": ising(cirq.XXPowGate),
+        "IsingYY": ising(cirq.YYPowGate),
+        "IsingZZ": ising(cirq.ZZPowGate),
         "QubitUnitary": cirq.MatrixGate,
     }
     return cirq.Circuit(native[gate.name](*gate.data).on(*(qubits[wire] for wire in gate.wires)) for gate in gates)
+
+
+def _tape(gates, wires):
+    return qp.tape.QuantumScript(gates, [qp.expval(qp.Z(0)), qp.expval(qp.X(wires - 1))])
 
 
 def against_qsim(wires):
@@ -60,9 +58,8 @@ def against_qsim(wires):
     import cirq
 
     qubits = cirq.LineQubit.range(wires)
-    for name, build in {"layers": layers, "QFT": qft, "random two-wire unitaries": random_pairs}.items():
+    for name, (build, *goals) in BESIDE_QSIM.items():
         gates = build(wires)
-        tape = qp.tape.QuantumScript(gates, [qp.expval(qp.Z(0)), qp.expval(qp.X(wires - 1))])
         circuit, observables = for_cirq(cirq, gates, qubits), [cirq.Z(qubits[0]), cirq.X(qubits[-1])]
 
         def on_qsim(fusion, circuit=circuit, observables=observables):
@@ -73,12 +70,27 @@ def against_qsim(wires):
         peers = {fusion: on_qsim(fusion) for fusion in (2, 3, 4, 5)}
         trials, _ = race(*peers.values(), repeats=2 if wires < 24 else 1, warm_up=False)
         fusion = list(peers)[int(np.argmin(trials))]
-        ours = [runner(tape, c_dtype=dtype) for dtype in (np.complex128, np.complex64)]
-        (double, single, theirs), results = race(*ours, peers[fusion], repeats=5 if wires < 24 else 1)
-        assert np.allclose(results[:2], results[2], atol=2e-5)
+        ours = [runner(_tape(gates, wires), c_dtype=dtype) for dtype in PRECISIONS]
+        (*times, theirs), results = race(*ours, peers[fusion], repeats=5 if wires < 24 else 2)
+        assert np.allclose(results[:2], results[2], atol=2e-5, rtol=0)
         peer = f"qsim (complex64, fusing {fusion})", min(theirs, *trials)
-        report(f"{name}, {wires} wires, complex128", double, *peer, faster=1.25)
-        report(f"{name}, {wires} wires, complex64", single, *peer, faster=2)
+        for dtype, seconds, goal in zip(PRECISIONS, times, goals, strict=True):
+            report(f"{name}, {wires} wires, {dtype.__name__}", seconds, *peer, faster=goal)
+
+
+def against_lightning(wires):
+    for name, (build, *goals) in BESIDE_LIGHTNING.items():
+        tape = _tape(build(wires), wires)
+        for dtype, goal in zip(PRECISIONS, goals, strict=True):
+            both = runner(tape, c_dtype=dtype), runner(tape, "lightning.qubit", wires=wires, c_dtype=dtype)
+            (ours, theirs), results = race(*both, repeats=3 if wires < 24 else 1, warm_up=wires < 24)
+            assert np.allclose(*results, atol=1e-10 if dtype is np.complex128 else 2e-3, rtol=0)
+            report(f"{name}, {wires} wires, {dtype.__name__}", ours, "lightning.qubit", theirs, faster=goal)
+
+
+def wide(wires):
+    against_qsim(wires)
+    against_lightning(wires)
 
 
 def adjoint(wires=20):

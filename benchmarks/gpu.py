@@ -6,10 +6,10 @@ import numpy as np
 import pennylane as qp
 
 import qclique_gpu as qc
-from device_dense import layers, qft
 from harness import describe_machine, optional, race
 from qclique_gpu.backends import cuda_status
 from qclique_gpu.graphs.families import random_digraph
+from wide_circuits import layers, qft
 
 
 def show(work, contenders, synchronise):
