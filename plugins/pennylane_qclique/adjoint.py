@@ -16,8 +16,8 @@ from qclique_gpu.engine.gradients.adjoint import Wanted
 from qclique_gpu.engine.measuring.batches import Task
 from qclique_gpu.engine.measuring.readings import can_read
 from qclique_gpu.engine.program.circuit import Circuit
+from qclique_gpu.engine.program.generators import generator_of
 from qclique_gpu.engine.program.tensors import is_differentiated
-from qclique_gpu.engine.program.turns import generator_of
 from qclique_gpu.engine.simulate import WIDEST_ALWAYS_DENSE
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.network.nodes import Nodes

@@ -18,8 +18,8 @@ from pennylane.ops.op_math import (
     Prod,
 )
 
+from qclique_gpu.engine.program.generators import generator_of
 from qclique_gpu.engine.program.tensors import broadcast_flags, is_differentiated
-from qclique_gpu.engine.program.turns import generator_of
 
 #: A generator on more wires than this is not diagonalised. A bound on its spectrum serves.
 _WIDEST_GENERATOR = 8

@@ -1,24 +1,17 @@
-"""The one kind of step that has a parameter, and how a gate's generator is written in such steps."""
+"""The one kind of step that has a parameter."""
 
 import cmath
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from functools import lru_cache
-from itertools import combinations, product
+from collections.abc import Hashable, Iterator, Mapping
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-import pennylane as qp
-from pennylane.operation import Operator
 from pennylane.pauli import PauliSentence
 
-from qclique_gpu.engine.program.lowering import require_matrix
 from qclique_gpu.engine.program.steps import PAULIS
 from qclique_gpu.engine.program.tensors import constant
-from qclique_gpu.quantum.rebinding import with_values
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 
-#: A generator of several words on up to this many wires is looked at as a matrix, in which it may be simpler.
-_WIDEST_LOOKED_AT = 4
 _SIGNS = PAULIS["Z"].diagonal()
 
 
@@ -79,64 +72,7 @@ class Turn(NamedTuple):
                 yield tuple(letters.items()), sign * weight / 2 ** len(self.controls)
 
 
-def generator_of(op: Operator) -> Operator:
-    """An evolution looks at its parameter first, which may have no value yet."""
-    return with_values(op, [1.0]).generator()
-
-
-def generator_turns(op: Operator) -> Sequence[Gate | Turn]:
-    """The steps of an operation exp(ixG), with the angles that they have at x = 1."""
-    settings, wires = op.hyperparameters, op.wires.labels
-    if not all(type(value) in (int, str) for value in settings.values()):
-        return _of_generator(generator_of(op))
-    places: dict[Hashable, Wire] = dict(enumerate(wires))
-    return [step.on(places) for step in _of_kind(_Kind(op))]
-
-
-class _Kind:
-    """An operation, as a key that leaves out its parameter and its wires' names."""
-
-    def __init__(self, op: Operator) -> None:
-        self.op, self._key = op, (type(op), len(op.wires), *op.hyperparameters.items())
-
-    def __hash__(self) -> int:
-        return hash(self._key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Kind) and self._key == other._key
-
-
-@lru_cache(maxsize=1024)
-def _of_kind(kind: _Kind) -> list[Gate | Turn]:
-    op = vars(kind).pop("op")  # the cache must not keep it, and its parameter, alive
-    places = {wire: place for place, wire in enumerate(op.wires.labels)}
-    return [step.on(places) for step in _of_generator(op.generator())]
-
-
-def _of_generator(generator: Operator) -> Sequence[Gate | Turn]:
-    sentence, wires = generator.pauli_rep, generator.wires.labels
-    if sentence is not None and (len(sentence) == 1 or len(wires) > _WIDEST_LOOKED_AT):
-        if not _commutes(sentence):
-            raise ValueError("the generator would have to be diagonalised")
-        return _of_words(sentence)
-    require_matrix(generator)
-    matrix = np.asarray(constant(qp.matrix(generator, wire_order=wires)), complex)
-    if not np.allclose(matrix, matrix.conj().T, atol=1e-12, rtol=0):
-        raise ValueError("the generator is not Hermitian")
-    if np.count_nonzero(matrix, axis=0).max() <= 1 and not (matrix.real * matrix.imag).any():
-        return list(_of_entries(matrix, wires))
-    if sentence is not None and _commutes(sentence):
-        return _of_words(sentence)
-    rates, vectors = np.linalg.eigh(matrix)
-    into = Gate(MATRIX, wires, {}, vectors.conj().T)
-    return [into, *_of_entries(np.diag(rates), wires), into.inverse()]
-
-
-def _commutes(sentence: PauliSentence) -> bool:
-    return all(a.commutes_with(b) for a, b in combinations(sentence, 2))
-
-
-def _of_words(sentence: PauliSentence) -> list[Turn]:
+def word_turns(sentence: PauliSentence) -> list[Turn]:
     turns = []
     for word, weight in sentence.items():
         flips, signs = (tuple(wire for wire, letter in word.items() if letter != other) for other in "ZX")
@@ -145,12 +81,3 @@ def _of_words(sentence: PauliSentence) -> list[Turn]:
         rate = complex(constant(weight)) * (-1) ** (quarters // 2)
         turns.append(Turn(controls, flips, tuple(w for w in signs if w not in controls), quarters % 2 == 1, rate))
     return turns
-
-
-def _of_entries(matrix: Any, wires: tuple[Wire, ...]) -> Iterator[Turn]:
-    """A generator that takes each basis state to at most one other is a turn for each such pair."""
-    shifts = list(enumerate(reversed(wires)))[::-1]
-    for row, column in np.argwhere(np.tril(matrix)).tolist():
-        entry, controls = matrix[row, column], {wire: column >> shift & 1 for shift, wire in shifts}
-        flips = tuple(wire for shift, wire in shifts if (row ^ column) >> shift & 1)
-        yield Turn(controls, flips, (), bool(entry.imag), entry.imag or entry.real)
