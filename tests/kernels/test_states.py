@@ -7,11 +7,11 @@ from scipy.stats import unitary_group
 import reference
 from emulation.modules import KernelFault
 from emulation.stand_in import StandIn, ndarray
-from qclique_gpu.engine.states.planning import Planner
 from qclique_kernels.cpu.states import sparse, statevector
 from qclique_kernels.cuda.backend import CudaBackend
 from qclique_kernels.gates import DIAGONAL, MATRIX, REFLECT, Gate
 from qclique_kernels.patience import PATIENCE
+from qclique_kernels.planning.planner import Planner
 from qclique_kernels.sparse import PHASE, SIGN, SparseVector, table_line
 from qclique_kernels.words import IDENTITY
 

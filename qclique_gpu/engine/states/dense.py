@@ -10,12 +10,12 @@ from qclique_gpu.engine.states.comparing import agree_up_to_phase, probe_angle
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.lookups import tabulated
 from qclique_gpu.engine.states.paulis import Letters, Terms, masks_of
-from qclique_gpu.engine.states.planning import Planner
 from qclique_gpu.engine.states.sparse import SparseFactor
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.backend import StateVector
 from qclique_kernels.bits import mask_of, subset_sums
 from qclique_kernels.gates import FLOOR, LOOKUP, SINGLE_FLOOR, SWAP, Gate, Wire
+from qclique_kernels.planning.planner import Planner
 from qclique_kernels.words import IDENTITY, Words
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from qclique_gpu.engine.states.fusion import fuse, merge_diagonals, pair_up
 from qclique_kernels.bits import mask_of
 from qclique_kernels.gates import DIAGONAL, SWAP, Gate, Pass, Tiling, Wire
+from qclique_kernels.planning.fusion import fuse, merge_diagonals, pair_up
 
 #: A pass is chosen from this many of the gates that wait.
 _WINDOW = 2000
