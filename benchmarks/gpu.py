@@ -1,18 +1,32 @@
 """The CUDA backend beside our CPU path, lightning.gpu and tropical-gemm. With no GPU, only the CPU rows run."""
 
 from functools import partial
+from importlib.util import find_spec
 
 import numpy as np
 import pennylane as qp
 
+import gpu_work
 import qclique_gpu as qc
 from harness import describe_machine, optional, race
 from qclique_gpu.backends import cuda_status
 from qclique_gpu.graphs.families import random_digraph
-from wide_circuits import layers, qft
+from wide_circuits import excitations, heisenberg, layers, pauli_rotations, qaoa, qft, random_pairs
+
+TOLERANCES = {np.complex128: 1e-9, np.complex64: 1e-4}
 
 
-def show(work, contenders, synchronise):
+def devices(on_gpu, wires, dtype=np.complex128):
+    found = {
+        f"qclique {name}": qp.device("qclique.gpu", backend=name, c_dtype=dtype)
+        for name in ("cpu", "cuda")[: 1 + on_gpu]
+    }
+    if on_gpu and find_spec("pennylane_lightning.lightning_gpu_ops"):
+        found["lightning.gpu"] = qp.device("lightning.gpu", wires=wires, c_dtype=dtype)
+    return found
+
+
+def show(work, contenders, synchronise, tolerance=1e-9):
     """Every contender takes host data in and gives host data back, so transfers count."""
 
     def finished(function):
@@ -21,10 +35,11 @@ def show(work, contenders, synchronise):
         return result
 
     times, results = race(*(partial(finished, function) for function in contenders.values()), repeats=3)
-    print(work)
+    figures = []
     for name, seconds, result in zip(contenders, times, results, strict=True):
-        assert np.allclose(np.ravel(result), np.ravel(results[0]), atol=1e-9), name
-        print(f"    {name:<24}{seconds:9.4f} s  {times[0] / seconds:7.2f}× our CPU path", flush=True)
+        assert np.allclose(np.ravel(result), np.ravel(results[0]), atol=tolerance, rtol=0), (work, name)
+        figures.append(f"{name} {seconds:.4g} s ({times[0] / seconds:.2f}×)")
+    print(f"{work}: {'; '.join(figures)}", flush=True)
 
 
 def main():
@@ -32,6 +47,7 @@ def main():
     status = cuda_status()
     on_gpu = status.backend is not None
     print(status.reason if on_gpu else f"No usable GPU, so only the CPU rows run: {status.reason}")
+    print("In brackets is how many times as fast as our CPU path each is. lightning.gpu runs if it is installed.")
     backends = ("cpu", "cuda") if on_gpu else ("cpu",)
     synchronise = status.backend.xp.cuda.runtime.deviceSynchronize if on_gpu else lambda: None
 
@@ -55,18 +71,24 @@ def main():
             synchronise,
         )
 
-    wires = 24 if on_gpu else 20
-    devices = {f"qclique {backend}": qp.device("qclique.gpu", backend=backend) for backend in backends}
-    devices["lightning.qubit"] = qp.device("lightning.qubit", wires=wires)
-    if on_gpu:
-        try:
-            devices["lightning.gpu"] = qp.device("lightning.gpu", wires=wires)
-        except (qp.exceptions.DeviceError, ImportError) as error:
-            print(f"lightning.gpu's rows: skipped ({error})")
-    for work, gates in (("layers", layers(wires)), ("QFT", qft(wires))):
-        tape = qp.tape.QuantumScript(gates, [qp.probs([0, wires - 1])])
-        contenders = {name: partial(qp.execute, [tape], device, diff_method=None) for name, device in devices.items()}
-        show(f"{work} on {wires} wires", contenders, synchronise)
+    wires = 26 if on_gpu else 20
+    for dtype in (np.complex128, np.complex64):
+        for build in (layers, qaoa, heisenberg, qft, random_pairs, excitations, pauli_rotations):
+            tape = qp.tape.QuantumScript(build(wires), [qp.probs([0, wires - 1])])
+            on_each = {
+                name: partial(qp.execute, [tape], each, diff_method=None)
+                for name, each in devices(on_gpu, wires, dtype).items()
+            }
+            show(f"{build.__name__}, {wires} wires, {dtype.__name__}", on_each, synchronise, TOLERANCES[dtype])
+    for work, sizes in (
+        (gpu_work.pauli_words, [wires - 2]),
+        (gpu_work.adjoint, [20 if on_gpu else 14]),
+        (gpu_work.batch, [10, 1000]),
+    ):
+        on_each = {name: partial(work, each, *sizes) for name, each in devices(on_gpu, sizes[0]).items()}
+        show(f"{work.__name__}, {sizes[0]} wires", on_each, synchronise)
+    sparse = ours(lambda backend: gpu_work.sparse_gates(qp.device("qclique.gpu", backend=backend)))
+    show("480 gates on a sparse state", sparse, synchronise)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,8 @@ Result = TypeVar("Result")
 #: Under `auto`, smaller work stays on the CPU. docs/cuda.md gives the reasons.
 NARROWEST_DENSE_ON_GPU = 18
 FEWEST_VERTICES_ON_GPU = 512
+#: Even under `cuda`, so does a state with fewer amplitudes than one block has threads.
+_NARROWEST_FORCED = 8
 #: After work that left more than this in CuPy's pool, the pool is handed back to the driver.
 _POOL_KEPT = 2**28
 _FORKED = "a forked child cannot use the GPU that its parent has opened; start workers with the 'spawn' method"
@@ -38,6 +40,10 @@ def requested_backend(name: str | None) -> str:
     return name
 
 
+def narrowest_on_gpu(name: str) -> int:
+    return NARROWEST_DENSE_ON_GPU if name == "auto" else min(NARROWEST_DENSE_ON_GPU, _NARROWEST_FORCED)
+
+
 @cache
 def cpu_backend(lightning_only: bool = False) -> Backend:
     from qclique_kernels.cpu import CpuBackend  # Numba takes a while to import
@@ -46,7 +52,8 @@ def cpu_backend(lightning_only: bool = False) -> Backend:
 
 
 @cache
-def _probed() -> CudaStatus:
+def _probed(card: int) -> CudaStatus:
+    """Each card has a self-test of its own, since they may differ in their architecture."""
     from qclique_kernels.cuda.probe import CudaUnavailable, open_cuda
 
     try:
@@ -57,7 +64,9 @@ def _probed() -> CudaStatus:
 
 
 def cuda_status() -> CudaStatus:
-    status = _probed()
+    from qclique_kernels.cuda.probe import current_card
+
+    status = _probed(current_card())
     return CudaStatus(None, True, _FORKED) if status.backend and status.process != os.getpid() else status
 
 

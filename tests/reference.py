@@ -11,6 +11,8 @@ from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.methods import CONTENDERS, RUNNABLE
 from qclique_gpu.algorithms.searches.circuits import CompactCircuits
 from qclique_gpu.backends import cpu_backend
+from qclique_gpu.engine.states.dense import DenseFactor
+from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.network.nodes import default_bandwidth
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, REFLECT, Gate
 
@@ -76,6 +78,25 @@ def random_gates(random, width, count):
         data = unitary_group.rvs(2**size, random_state=random) if kind is MATRIX else data
         gates.append(Gate(kind, tuple(bits[:size]), controls, data))
     return gates
+
+
+def random_state(width, seed=0, dtype=np.complex128):
+    state = np.random.default_rng(seed).normal(size=(2**width, 2)) @ [1, 1j]
+    return (state / np.linalg.norm(state)).astype(dtype)
+
+
+PRECISIONS = {np.complex128: 1e-14, np.complex64: 2e-6}
+
+
+def check_plan(backend, width, dtype, gates, plain):
+    """The gates, as a backend runs them, against the `plain` ones applied in turn."""
+    expected, wires = random_state(width), range(width)[::-1]
+    factor = DenseFactor(range(width), backend.statevector(expected.astype(dtype)), Hardware(backend, dtype))
+    for gate in gates:
+        factor.apply(gate)
+    for gate in plain:
+        expected = apply_gate(expected, gate)
+    assert np.allclose(factor.purification(wires).ravel(), expected, atol=PRECISIONS[dtype], rtol=0)
 
 
 def random_weights(random, n, largest=20, density=0.4, negative=True):

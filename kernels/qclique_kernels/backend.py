@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from qclique_kernels.arrays import Array, HostArray
-from qclique_kernels.gates import Pass, Tiling
+from qclique_kernels.forms import Pass, Tiling
+from qclique_kernels.gates import Gate
 from qclique_kernels.recipes import BatchKernels
 from qclique_kernels.sparse import SparseVector
 from qclique_kernels.words import Words
@@ -36,9 +37,10 @@ class StateVector(Protocol):
 
     @property
     def tiling(self) -> Tiling | None:
-        """What its passes must fit. None asks for the gates as they are, in a pass with no tile."""
+        """What its passes must fit. None asks for the gates as they are."""
 
-    def run(self, plan: Iterable[Pass]) -> None: ...
+    def run(self, plan: Iterable[Pass | Gate]) -> None:
+        """With a tiling, the only gates are reflections and matrices that are too wide for a tile."""
 
     def probabilities(self, bits: Sequence[int]) -> HostArray: ...
 
@@ -157,6 +159,9 @@ class Backend(Protocol):
 
     def statevector(self, amplitudes: HostArray) -> StateVector:
         """A state that takes over these amplitudes, which are complex64 or complex128."""
+
+    def scattered(self, width: int, indices: HostArray, values: HostArray) -> StateVector:
+        """A state that is 0 but at these indices. It is never whole on the host, unless it lives there."""
 
     def sparse_vector(self, words: HostArray, amplitudes: HostArray) -> SparseVector:
         """A state that takes over these basis states and their complex128 amplitudes."""

@@ -1,6 +1,6 @@
 """Index arithmetic that the backends share."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -31,3 +31,31 @@ def offsets_of(targets: Iterable[int]) -> list[int]:
     for bit in targets:
         offsets = [offset | value << bit for offset in offsets for value in (0, 1)]
     return offsets
+
+
+def singles(mask: int) -> list[int]:
+    """A mask for each of its bits, the lowest first."""
+    found = []
+    while mask:
+        found.append(mask & -mask)
+        mask &= mask - 1
+    return found
+
+
+def parities(index: int, masks: Iterable[int]) -> int:
+    """A number with the index's parity under each mask, the first being the most significant."""
+    number = 0
+    for mask in masks:
+        number = 2 * number + ((index & mask).bit_count() & 1)
+    return number
+
+
+def subset_xors(words: Sequence[int]) -> HostArray:
+    """xors[i] combines the words that the bits of i pick, lowest bit first."""
+    if len(words) > 4:
+        half = len(words) // 2
+        return (subset_xors(words[half:])[:, None] ^ subset_xors(words[:half])).ravel()
+    xors = [0]
+    for word in words:
+        xors += [each ^ word for each in xors]
+    return np.array(xors, np.int64)

@@ -1,4 +1,4 @@
-"""The few kinds of gate that the engines apply, and the passes in which a dense engine gets them."""
+"""The few kinds of gate that the engines apply."""
 
 from collections.abc import Callable, Hashable, Mapping
 from enum import Enum, auto
@@ -113,27 +113,3 @@ def matrix_gate(matrix: Any, targets: tuple[Wire, ...], controls: Mapping[Wire, 
     if entries == np.count_nonzero(diagonal):
         return Gate(DIAGONAL, targets, controls, diagonal)
     return Gate(MATRIX, targets, controls, matrix)
-
-
-class Tiling(NamedTuple):
-    """What a dense engine can hold close at hand, in bits of an index."""
-
-    #: A tile has 2**size amplitudes.
-    size: int
-    #: The lowest bits are in every tile, so that memory is read in runs.
-    low: int
-    #: The lowest of those number a vector's lanes. Only a diagonal, a control or a swap may use them.
-    lanes: int
-    #: The most targets of a matrix inside a tile.
-    widest: int
-
-
-class Pass(NamedTuple):
-    """Gates that one trip through memory applies, a tile at a time.
-
-    `tile` lists, in ascending order, the bits that vary within a tile. It has every bit that a gate changes. A swap
-    exchanges a lane bit, named first, with another. With no tile, the gates are applied one by one.
-    """
-
-    tile: tuple[int, ...] | None
-    gates: list[Gate]

@@ -7,7 +7,7 @@ indices i with i & mask == on. σ is −1 where i & signs has an odd number of o
 from enum import IntEnum
 from typing import NamedTuple, Protocol
 
-from qclique_kernels.arrays import HostArray
+from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.words import Words
 
 #: The kernels take no narrower states, and no wider matrices.
@@ -45,15 +45,18 @@ class Numbers(NamedTuple):
 
 
 class BatchKernels(Protocol):
-    """Kernels on states[member, index], which is complex128."""
+    """Kernels on states[member, index], which is complex128 and on the backend's device."""
 
-    def evolve(self, states: HostArray, table: HostArray, numbers: Numbers) -> None: ...
+    def members_at_once(self, width: int, count: int) -> int:
+        """How many of these members to stack, or 0 if each does better alone."""
 
-    def unwind(self, kets: HostArray, bras: HostArray, table: HostArray, numbers: Numbers) -> HostArray:
+    def evolve(self, states: Array, table: HostArray, numbers: Numbers) -> None: ...
+
+    def unwind(self, kets: Array, bras: Array, table: HostArray, numbers: Numbers) -> HostArray:
         """Undo the table on both. For each turn, slopes[member, slot] is 2 Re ⟨bra|iG|ket⟩ at its place."""
 
-    def overlaps(self, bras: HostArray, kets: HostArray, words: Words) -> HostArray:
+    def overlaps(self, bras: Array, kets: Array, words: Words) -> HostArray:
         """values[member, word] = ⟨bra|XᶠZˢ|ket⟩."""
 
-    def add(self, totals: HostArray, kets: HostArray, factors: HostArray, words: Words) -> None:
+    def add(self, totals: Array, kets: Array, factors: HostArray, words: Words) -> None:
         """Add the sum over the words of factors[member, word] × XᶠZˢ|ket⟩."""

@@ -1,73 +1,187 @@
-"""A short run through every kind of kernel, to compare one backend with another."""
+"""A short run through every kernel in every type, against the CPU."""
+
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from qclique_kernels.arrays import HostArray
+from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.backend import Backend, Searches
-from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, REFLECT, Gate, Pass
-from qclique_kernels.semiring import infinity
+from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, REFLECT, Gate
+from qclique_kernels.planning.planner import Planner
+from qclique_kernels.recipes import Code, Numbers
+from qclique_kernels.semiring import infinity, largest_operand
 from qclique_kernels.sparse import PHASE, table_line
 
+Answers = list[HostArray]
+_BOUNDS = 0, 3, 70
+#: Two tiles of either precision, and narrow enough for the CPU to need no compiler.
+_WIDTH = 13
 
-def _answers(backend: Backend) -> dict[str, list[HostArray]]:
-    random, up = np.random.default_rng(0), backend.to_device
-    weights = random.integers(0, 50, (70, 70)).astype(np.int16)
-    weights[random.random(weights.shape) < 0.5] = infinity(np.int16)
-    np.fill_diagonal(weights, 0)
-    matrix, closed = up(weights), up(weights.copy())
-    backend.floyd_warshall(closed)
-    minima = backend.block_minima(matrix, matrix, (0, 30, 70))
-    closing, groups = up(np.full_like(weights, -12)), up(random.integers(0, 2, weights.shape).astype(np.int32))
+
+class _Scaled:
+    """Numbers of int16's range, stretched to fill a type's. So the CPU's one answer serves for every type."""
+
+    def __init__(self, backend: Backend, dtype: Any) -> None:
+        self._backend, self._dtype = backend, dtype
+        self._factor = 1 if dtype is np.float64 else largest_operand(dtype) // largest_operand(np.int16)
+
+    def up(self, values: HostArray) -> Array:
+        codes = np.where(np.isinf(values), 0, values).astype(self._dtype) * self._dtype(self._factor)
+        codes[np.isinf(values)] = infinity(self._dtype)
+        return self._backend.to_device(codes)
+
+    def down(self, array: Array) -> HostArray:
+        codes = self._backend.to_host(array)
+        is_finite = codes != infinity(self._dtype)
+        whole, rest = np.divmod(np.where(is_finite, codes, 0), self._dtype(self._factor))
+        return np.where(is_finite, whole + (rest != 0) / 2, np.inf)
+
+
+def _operand(random: np.random.Generator, shape: tuple[int, int]) -> HostArray:
+    """Over the whole range, with sums at both its ends, and with ∞."""
+    largest = largest_operand(np.int16)
+    values = random.integers(-largest, largest, shape, endpoint=True).astype(float)
+    values[::3] = np.copysign(largest - abs(values[::3]) // 8, values[::3])
+    return np.where(random.random(shape) < 0.5, values, np.inf)
+
+
+def _products(backend: Backend, dtype: Any) -> Answers:
+    random, scaled = np.random.default_rng(0), _Scaled(backend, dtype)
+    left, answers = scaled.up(_operand(random, (70, 70))), []
+    for columns in (69, 72):  # rows of whole runs are stored in another way
+        right = scaled.up(_operand(random, (70, columns)))
+        product, witness = backend.min_plus_witness(left, right)
+        answers += [
+            scaled.down(backend.block_minima(left, right, _BOUNDS)),
+            scaled.down(product),
+            backend.to_host(witness),
+        ]
+    closed = scaled.up(np.where(np.eye(70), 0, abs(_operand(random, (70, 70))) / 64).round())
+    return [*answers, np.array(backend.floyd_warshall(closed)), scaled.down(closed)]
+
+
+def _searches(backend: Backend, dtype: Any) -> Answers:
+    random, scaled = np.random.default_rng(0), _Scaled(backend, dtype)
+    matrix, closing = (scaled.up(_operand(random, (70, 70))) for _ in range(2))
+    minima, groups = (
+        backend.block_minima(matrix, matrix, _BOUNDS),
+        backend.to_device(random.integers(0, 2, (70, 70), np.int32)),
+    )
     thinned, lengths = backend.thin(matrix, 0.7, 7)
-    solutions = backend.recheck(backend.threshold_test(minima, closing), closing, thinned, matrix, (0, 30, 70))
+    solutions = backend.recheck(backend.threshold_test(minima, closing), closing, thinned, matrix, _BOUNDS)
     searches, domain = Searches(solutions, closing, groups), np.array([[3, 1]], np.uint32)
     found, census = backend.search(searches, domain[None], np.array([[[1, 0.3, 0.1]]]), np.array([7], np.uint64))
     loads = backend.tally(searches, domain, found, groups, np.arange(6).reshape(2, 3), 2)
     ranked = backend.weigh_ranks(minima, groups, groups, np.array([5, 2]), 2)
-    inbox = up(np.zeros(2, np.uint64))
+    return [*map(backend.to_host, (found, lengths, backend.flip_coins((99,), 0.5, 7))), census, loads, ranked]
+
+
+def _routing(backend: Backend, dtype: Any) -> Answers:
+    up = backend.to_device
+    inbox, keys = up(np.zeros(2, np.uint64)), up(np.random.default_rng(0).integers(0, 3, 999).astype(dtype))
     backend.scatter_bits(
         up(np.array([2**63 + 5], np.uint64)), up(np.array([0])), inbox, up(np.array([9])), up(np.array([64]))
     )
-    arrays = {
-        "min-plus": [minima, closed],
-        "searches": [found, lengths, backend.flip_coins((99,), 0.5, 7)],
-        "routing": [backend.histogram(groups, None, 2), inbox],
-    }
-    answers = {name: [backend.to_host(array) for array in group] for name, group in arrays.items()}
-    answers["searches"] += [census, loads, ranked]
-    return answers | {"the statevector": _dense_answers(backend), "sparse states": _sparse_answers(backend)}
+    return [backend.to_host(backend.histogram(keys, None, 3)), backend.to_host(inbox).view(np.uint8)]
 
 
-def _dense_answers(backend: Backend) -> list[HostArray]:
+def _complex(random: np.random.Generator, *shape: int) -> HostArray:
+    """A matrix like this about keeps a vector's length."""
+    return np.asarray(random.normal(size=(*shape, 2)) @ [1, 1j] / (2 * shape[-1]) ** 0.5)
+
+
+def _turn(angle: float, factor: complex) -> HostArray:
+    return np.array(
+        [[np.cos(angle), -np.conj(factor) * np.sin(angle)], [factor * np.sin(angle), np.cos(angle)]], complex
+    )
+
+
+def _gates(random: np.random.Generator) -> Iterator[Gate]:
+    """Of every form, with rotations in threes, twos and ones."""
+    for factor in (1, 1j):
+        for count in (3, 2, 1):
+            yield from (Gate(MATRIX, (4 * place + 1,), {}, _turn(place + 0.4, factor)) for place in range(count))
+            yield Gate(DIAGONAL, (1, 5, 9, 12), {}, np.exp(1j * random.normal(size=16)))
+    yield Gate(FLIP, (4,), {12: 0})
+    for targets in ((3,), (12, 2), (7, 11, 4), tuple(range(1, 9))):
+        yield Gate(MATRIX, targets, {0: 1}, _complex(random, 1 << len(targets), 1 << len(targets)))
+    yield Gate(REFLECT, tuple(range(3, 11)), {})
+
+
+def _dense(backend: Backend, dtype: Any) -> Answers:
     random = np.random.default_rng(0)
-    state = backend.statevector(random.normal(size=512) + 1j * random.normal(size=512))
+    state = backend.statevector(_complex(random, 2 ** (_WIDTH - 1)).astype(dtype))
+    state.grow(backend.scattered(1, np.arange(2), np.array([0.6, 0.8j], dtype)), dtype)
+    picked, gates = state.sample(np.array([0.1, 0.5, 0.8])), list(_gates(random))
+    planner = state.tiling and Planner(_WIDTH, state.tiling)
+    state.run(planner.passes(gates) if planner else gates)
+    order = planner.order if planner else list(range(_WIDTH))
+    state = state.permuted([order.index(wire) for wire in reversed(range(_WIDTH))])
+    words, image = ((0, 0), (2, 5), (2**12 + 9, 2**12 + 2**9)), state.zeros()
+    image.add(state, np.array([1, 2j, -1]), words)
+    read = state.probabilities([4, 1]), state.overlaps(image, words), image.collapse(3, 1, 2.0).amplitudes()
+    return [*read, picked, np.array(state.support(0.03))]
+
+
+def _batches(backend: Backend, dtype: Any) -> Answers:
+    """The CPU's own kernels would take long to compile, so it applies the same as gates."""
+    random, angle, up = np.random.default_rng(0), 0.4, backend.to_device
+    (kets, bras), phase = _complex(random, 2, 1, 512), np.exp(1j * angle)
     gates = [
-        Gate(MATRIX, (3,), {0: 1}, random.normal(size=(2, 2)) + 0j),
-        Gate(MATRIX, (8, 2), {}, random.normal(size=(4, 4)) + 0j),
-        Gate(DIAGONAL, (8, 1), {}, np.exp(1j * np.arange(4))),
-        Gate(FLIP, (4,), {7: 0}),
+        Gate(MATRIX, (3, 0), {}, np.linalg.qr(_complex(random, 4, 4))[0]),
+        Gate(MATRIX, (8,), {1: 1}, _turn(1, 1j)),
+        Gate(DIAGONAL, (2,), {}, np.array([1j, -1])),
+        Gate(DIAGONAL, (4,), {}, np.array([phase, phase.conjugate()])),
+        Gate(MATRIX, (5,), {}, _turn(angle, -1)),
+        Gate(MATRIX, (6,), {}, _turn(angle, 1j)),
     ]
-    state.run([Pass(state.tiling and tuple(range(9)), gates), Pass(None, [Gate(REFLECT, (1, 2, 5, 6), {})])])
-    return [
-        state.amplitudes(),
-        state.probabilities([4, 1]),
-        state.overlaps(state, ((0, 0), (2, 5))),
-        state.sample(random.random(4)),
-    ]
+    if backend.name != "cuda":
+        state, start = backend.statevector(kets[0].copy()), kets
+        state.run(gates)
+        slope = -2 * backend.statevector(bras[0]).overlaps(state, ((64, 0),)).imag
+        return [state.amplitudes()[None], slope, start]
+    assert backend.batches is not None
+    fixed = [(Code.MATRIX, 0, 0, 9, 0, 3), (Code.PAIR, 258, 2, 256, 0, 19), (Code.DIAGONAL, 0, 0, 4, 0, 23)]
+    table = np.array(
+        [*fixed, (Code.TURN_Z, 0, 0, 0, 16, 0), (Code.TURN_Y, 32, 0, 32, 0, 1), (Code.TURN_X, 64, 0, 64, 0, 2)]
+    )
+    numbers, states = (
+        Numbers(np.full((1, 3), phase), np.concatenate([gate.data.ravel() for gate in gates[:3]])),
+        up(kets),
+    )
+    backend.batches.evolve(states, table, numbers)
+    final = backend.to_host(states)
+    return [final, backend.batches.unwind(states, up(bras), table, numbers)[:, 2], backend.to_host(states)]
 
 
-def _sparse_answers(backend: Backend) -> list[HostArray]:
+def _sparse(backend: Backend, dtype: Any) -> Answers:
     state = backend.sparse_vector(np.arange(8, dtype=np.uint64)[None], np.arange(8) / 12 + 0.01j)
     state.run(np.frombuffer(table_line(40, [1, 2]) + table_line(PHASE, [81], 1j), np.int64), 2)
-    state.apply(Gate(MATRIX, (1,), {}, np.array([[0.6, 0.8], [-0.8, 0.6 + 0j]])), lambda rows: None)
+    state.apply(Gate(MATRIX, (1,), {}, _turn(1, 1)), lambda rows: None)
     return [state.probabilities([40, 1]), np.array(state.occurring())]
+
+
+#: Each check, with the types that it runs in. The CPU runs only the first.
+_CHECKS: dict[str, tuple[Any, ...]] = {
+    "min-plus": (_products, np.int16, np.int32, np.int64, np.float64),
+    "searches": (_searches, np.int16, np.int32, np.int64),
+    "routing": (_routing, np.int32, np.int64),
+    "the statevector": (_dense, np.complex128, np.complex64),
+    "batches": (_batches, np.complex128),
+    "sparse states": (_sparse, np.complex128),
+}
 
 
 def disagreements(backend: Backend, trusted: Backend) -> list[str]:
     """The kinds of kernel on which the two differ."""
-    ours, theirs = _answers(backend), _answers(trusted)
 
-    def agree(a: HostArray, b: HostArray) -> bool:
-        return bool(np.allclose(a, b, rtol=1e-9, atol=1e-9) if a.dtype.kind in "fc" else np.array_equal(a, b))
+    def agrees(ours: Answers, theirs: Answers, dtype: Any) -> bool:
+        tolerance = 2e-6 if dtype is np.complex64 else 1e-12
+        return all(np.allclose(a, b, rtol=0, atol=tolerance) for a, b in zip(ours, theirs, strict=True))
 
-    return [name for name in ours if not all(map(agree, ours[name], theirs[name]))]
+    wrong = []
+    for name, (check, *types) in _CHECKS.items():
+        expected = check(trusted, types[0])
+        wrong += [name] * (not all(agrees(check(backend, dtype), expected, dtype) for dtype in types))
+    return wrong

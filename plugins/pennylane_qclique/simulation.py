@@ -65,8 +65,8 @@ class SimulatingDevice(Device):
 
     def on_hardware(self, work: Callable[[Hardware], Result], tasks: Sequence[Task]) -> Result:
         name = self._requested_backend
-        narrowest = backends.NARROWEST_DENSE_ON_GPU if name == "auto" else 0
-        wide = any(len(task.wires) >= narrowest for task in tasks)
+        narrowest, members = backends.narrowest_on_gpu(name), sum(task.count for task in tasks)
+        wide = any(members << len(task.wires) >> narrowest for task in tasks)
         with unrecorded():
             return backends.run_on_backend(name, lambda backend: work(Hardware(backend, self.c_dtype, narrowest)), wide)
 

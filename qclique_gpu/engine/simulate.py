@@ -43,7 +43,8 @@ class Simulator:
     def run(self, tasks: Sequence[Task]) -> list[Any]:
         """Each task's results, in PennyLane's shape."""
         results: dict[int, Any] = {}
-        for batch in batches_of({place: task for place, task in enumerate(tasks) if self._suits_a_batch(task)}):
+        members = sum(task.count for task in tasks)
+        for batch in batches_of({at: task for at, task in enumerate(tasks) if self._suits_a_batch(task, members)}):
             at_once = not batch.task.shots and all(map(can_read, batch.task.measurements))
             results |= (self._read_at_once if at_once else self._read_in_turn)(batch, tasks)
         for place, task in enumerate(tasks):
@@ -51,12 +52,12 @@ class Simulator:
                 results[place] = _gathered([self._run_member(task, member) for member in range(task.count)], task)
         return [results[place] for place in range(len(tasks))]
 
-    def _suits_a_batch(self, task: Task) -> bool:
-        """It depends on the circuit alone, and with shots not on the backend either, so one seed gives one result."""
+    def _suits_a_batch(self, task: Task, members: int) -> bool:
+        """With shots it depends on the circuit alone, so one seed gives one result. Some `members` may join it."""
         circuit = task.circuit
         if not circuit.is_reused or len(circuit.wires) > WIDEST_STACKED or (width := len(task.used)) > WIDEST_STACKED:
             return False
-        if width > WIDEST_ALWAYS_DENSE if task.shots else not self.hardware.dense_home(width).batches:
+        if width > WIDEST_ALWAYS_DENSE if task.shots else not self.hardware.stack_home(width, members):
             return False
         if not (circuit.batch_size or circuit.trace.variables or len(circuit.operations) >= _FEWEST_TABULATED):
             return False

@@ -10,7 +10,7 @@ import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.ops import MeasurementValue, MidMeasure
 
-from qclique_gpu.backends import choose_backend
+from qclique_gpu.backends import choose_backend, narrowest_on_gpu
 from qclique_gpu.engine.live.state import LiveState
 from qclique_gpu.engine.program.lowering import complex_entries, gates_of
 from qclique_gpu.engine.program.steps import Channel, Conditioned, is_unitary
@@ -34,7 +34,8 @@ class Laboratory:
 
     def __init__(self, post: Post, random: np.random.Generator) -> None:
         self.post, self._random = post, random
-        self._state = LiveState(Hardware(choose_backend(None, worth_a_gpu=False)), random)
+        backend = choose_backend(None, worth_a_gpu=False)
+        self._state = LiveState(Hardware(backend, narrowest_on_gpu=narrowest_on_gpu(backend.name)), random)
         self._numbers, self._made = count(), Counter[Hashable]()
         #: The numbers of the halves that a node has yet to ask for, by that node and the other.
         self._halves: dict[tuple[Hashable, Hashable], deque[int]] = defaultdict(deque)

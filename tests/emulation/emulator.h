@@ -8,10 +8,9 @@
 #include <ucontext.h>
 #include <utility>
 
-#define __CUDA_ARCH__ 750
 #define __global__
 #define __device__
-#define __launch_bounds__(threads)
+#define __launch_bounds__(...)
 #define __shared__ static
 #define __align__(bytes) __attribute__((aligned(bytes)))
 
@@ -19,11 +18,13 @@ static struct { unsigned x, y, z; } threadIdx, blockIdx, gridDim;
 
 namespace emulator {
 
-enum Status { OK, OUT_OF_BOUNDS, DIVERGENT_BARRIER };
+enum Status { OK, OUT_OF_BOUNDS, DIVERGENT_BARRIER, WRONG_MASK };
 enum Wait { RUNNABLE, BARRIER, DONE };
 constexpr int MOST_THREADS = 1024, WARP = 32;
 
-static ucontext_t scheduler, fibers[MOST_THREADS];
+// Switching contexts takes a system call, so that only starts a fiber. It then lives on, and jumps do the rest.
+static jmp_buf scheduler, fibers[MOST_THREADS];
+static bool alive[MOST_THREADS];
 static char stacks[MOST_THREADS][32768];
 static Wait waits[MOST_THREADS];
 static double lanes[MOST_THREADS];
@@ -34,43 +35,38 @@ static void** arguments;
 // For races.cpp: the block, and how many barriers it has passed.
 static unsigned block_number, barriers;
 
-static void yield(Wait wait) {
+__attribute__((noinline, no_sanitize_thread)) static void yield(Wait wait) {
     if (!in_fiber) siglongjmp(escape, DIVERGENT_BARRIER);
     waits[threadIdx.x] = wait;
-    swapcontext(&fibers[threadIdx.x], &scheduler);
+    if (!_setjmp(fibers[threadIdx.x])) _longjmp(scheduler, 1);
 }
 
 static void fiber_main() {
-    body(arguments);
-    waits[threadIdx.x] = DONE;
+    for (;;) body(arguments), yield(DONE);
 }
 
-static void start(int thread) {
-    getcontext(&fibers[thread]);
-    fibers[thread].uc_stack = {};
-    fibers[thread].uc_stack.ss_sp = stacks[thread];
-    fibers[thread].uc_stack.ss_size = sizeof stacks[thread];
-    fibers[thread].uc_link = &scheduler;
-    makecontext(&fibers[thread], fiber_main, 0);
-    waits[thread] = RUNNABLE;
-}
-
-static void resume(int thread) {
+__attribute__((noinline, no_sanitize_thread)) static void resume(int thread) {
     threadIdx.x = thread;
-    swapcontext(&scheduler, &fibers[thread]);
+    if (_setjmp(scheduler)) return;
+    if (alive[thread]) _longjmp(fibers[thread], 1);
+    static ucontext_t start;
+    getcontext(&start);
+    start.uc_stack.ss_sp = stacks[thread], start.uc_stack.ss_size = sizeof stacks[thread];
+    makecontext(&start, fiber_main, 0);
+    alive[thread] = true;
+    setcontext(&start);
 }
 
 static void run_block(int threads, bool backwards) {
     auto nth = [&](int i) { return backwards ? threads - 1 - i : i; };
     in_fiber = true;
-    start(nth(0));
+    for (int i = 0; i < threads; ++i) waits[i] = RUNNABLE;
     resume(nth(0));
     if (waits[nth(0)] == DONE) {  // no barrier, so plain calls will do
         in_fiber = false;
         for (int i = 1; i < threads; ++i) threadIdx.x = nth(i), body(arguments);
         return;
     }
-    for (int i = 1; i < threads; ++i) start(nth(i));
     for (int head_start = 1;; head_start = 0) {
         // Each warp runs as far as it can before the next starts, which is what exposes a missing barrier.
         for (int first = 0; first < threads; first += WARP)
@@ -111,6 +107,7 @@ static int launch(void (*kernel)(void**), void** values, unsigned x, unsigned y,
             run_block(threads, backwards);
         }
     }
+    for (int i = 0; status != OK && i < threads; ++i) alive[i] = false;
     sigaction(SIGSEGV, &theirs, nullptr);
     return status;
 }
@@ -119,14 +116,41 @@ static int launch(void (*kernel)(void**), void** values, unsigned x, unsigned y,
 
 inline void __syncthreads() { emulator::yield(emulator::BARRIER); }
 
-inline double __shfl_down_sync(unsigned, double value, int distance) {
+inline double __shfl_down_sync(unsigned mask, double value, int distance) {
     using namespace emulator;
+    if (mask != ~0u) siglongjmp(escape, WRONG_MASK);  // every thread of the warp comes here
     lanes[threadIdx.x] = value;
     yield(RUNNABLE);
     if (threadIdx.x % WARP + distance < WARP) value = lanes[threadIdx.x + distance];
     yield(RUNNABLE);
     return value;
 }
+
+template <typename Pick> unsigned by_halves(unsigned a, unsigned b, unsigned c, Pick pick) {
+    return (unsigned short)pick(a, b, c) | (unsigned)(unsigned short)pick(a >> 16, b >> 16, c >> 16) << 16;
+}
+
+#if __CUDA_ARCH__ >= 900
+inline unsigned __viaddmin_s16x2(unsigned a, unsigned b, unsigned c) {
+    return by_halves(a, b, c, [](short x, short y, short z) { return (short)(x + y) < z ? x + y : z; });
+}
+inline unsigned __viaddmax_s16x2(unsigned a, unsigned b, unsigned c) {
+    return by_halves(a, b, c, [](short x, short y, short z) { return (short)(x + y) > z ? x + y : z; });
+}
+#endif
+
+#if __CUDA_ARCH__ >= 800
+// min.f16x2 in PTX, with its modifiers. A NaN loses unless .NaN is given, and .ftz takes subnormals for zeros.
+template <bool FTZ, bool NAN_WINS> unsigned min_f16x2(unsigned a, unsigned b) {
+    return by_halves(a, b, 0, [](unsigned short x, unsigned short y, int) {
+        const auto is_nan = [](int half) { return (half & 0x7FFF) > 0x7C00; };
+        const auto flushed = [](int half) { return FTZ && !(half & 0x7C00) ? half & 0x8000 : half; };
+        const auto rank = [](int half) { return half & 0x8000 ? 0x7FFF - half : half; };
+        if (NAN_WINS ? is_nan(x) || is_nan(y) : is_nan(x) && is_nan(y)) return 0x7FFF;
+        return flushed(is_nan(x) ? y : is_nan(y) || rank(x) < rank(y) ? x : y);
+    });
+}
+#endif
 
 inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
 inline int __popcll(unsigned long long bits) { return __builtin_popcountll(bits); }

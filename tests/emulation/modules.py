@@ -4,6 +4,7 @@ import atexit
 import ctypes
 import hashlib
 import mmap
+import re
 import shutil
 import subprocess
 import tempfile
@@ -16,7 +17,11 @@ HEADER = Path(__file__).with_name("emulator.h")
 GUARD = 1 << 22
 #: An array of this many bytes is neither filled nor copied, so its pages are never touched.
 HUGE = 1 << 30
-FAULTS = {1: "an illegal memory access", 2: "a barrier that only some threads reach"}
+FAULTS = {
+    1: "an illegal memory access",
+    2: "a barrier that only some threads reach",
+    3: "a shuffle with the wrong mask",
+}
 
 
 class CompileException(Exception):
@@ -41,12 +46,30 @@ def _run_compiler(*arguments, code=None):
         raise CompileException(done.stderr)
 
 
+def _without_assembly(code):
+    """The one PTX instruction that the kernels spell out becomes a call."""
+
+    def call(found):
+        modifiers, result, *operands = found.groups()
+        return f"{result} = min_f16x2<{int('ftz' in modifiers)}, {int('NaN' in modifiers)}>({', '.join(operands)});"
+
+    return re.sub(
+        r'asm\("min((?:\.ftz|\.NaN)*)\.f16x2 %0, %1, %2;" : "=r"\((.*?)\) : "r"\((.*?)\), "r"\((.*?)\)\);', call, code
+    )
+
+
+def compile_source(code, names, find_races=False, architecture=75):
+    """Only a source that asks for the architecture is compiled for each."""
+    head = f"#define __CUDA_ARCH__ {architecture}0\n" * ("__CUDA_ARCH__" in code)
+    return _compiled(f'{head}#include "{HEADER}"\n{_without_assembly(code)}', names, find_races)
+
+
 @cache
-def compile_source(code, names, find_races=False):
+def _compiled(code, names, find_races):
     code += "".join(f"\nEXPORT(kernel_{i}, {name})" for i, name in enumerate(names))
     stem = _build_folder() / hashlib.sha1(f"{code}{find_races}".encode()).hexdigest()
     hooks = ["-fsanitize=thread"] * find_races
-    _run_compiler(*hooks, "-include", HEADER, "-xc++", "-", "-c", "-o", f"{stem}.o", code=code)
+    _run_compiler(*hooks, "-xc++", "-", "-c", "-o", f"{stem}.o", code=code)
     extra = [HEADER.with_name("races.cpp"), "-Wl,-Bsymbolic"] * find_races
     _run_compiler(f"{stem}.o", *extra, "-shared", "-o", f"{stem}.so")
     return ctypes.CDLL(f"{stem}.so")
@@ -105,6 +128,6 @@ def launch(library, index, grid, block, arguments, backwards, most_blocks=2**32 
     if status := function(pointers, x, y, block[0], ctypes.c_bool(backwards), ctypes.c_uint(most_blocks)):
         raise KernelFault(FAULTS[status])
     if watch and watch(None, 0):
-        raise KernelFault("two threads write one address, with no atomic and no barrier")
+        raise KernelFault("one thread writes an address and another uses it, with no atomic and no barrier")
     for copy in copies:
         copy.write_back()

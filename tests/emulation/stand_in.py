@@ -123,15 +123,18 @@ class StandIn:
     """Takes the place of the `cupy` module.
 
     `edit` changes each source before it is compiled, `backwards` reverses the order of blocks and threads,
-    `find_races` looks for missing atomics, and an array of more than `memory` bytes does not fit.
+    `find_races` looks for missing atomics, and an array of more than `memory` bytes does not fit. The sources take
+    the branches of this `architecture`.
     """
 
     ndarray = ndarray
 
-    def __init__(self, *, edit=lambda code: code, backwards=False, find_races=False, memory=2**40):
+    def __init__(self, *, edit=lambda code: code, backwards=False, find_races=False, memory=2**40, architecture=75):
+        self.architecture = architecture
         self.edit, self.backwards, self.find_races, self.memory = edit, backwards, find_races, memory
         #: A launch runs only so many of its blocks.
         self.most_blocks = 2**32 - 1
+        self.card = 0
         #: The free bytes that the memory pool claims to hold.
         self.pooled = 0
         #: The sizes of the arrays that went to the host.
@@ -139,7 +142,7 @@ class StandIn:
         runtime = SimpleNamespace(
             memGetInfo=lambda: (self.memory, self.memory),
             getDeviceCount=lambda: 1,
-            getDevice=lambda: 0,
+            getDevice=lambda: self.card,
             getDeviceProperties=lambda device: {"name": b"Emulated GPU"},
         )
         self.cuda = SimpleNamespace(runtime=runtime)
@@ -198,7 +201,7 @@ class StandIn:
         def get_function(name):
             calls.add(("RawModule.get_function", 1, ()))
             # As in CuPy, nothing is compiled until a function is asked for.
-            library = compile_source(self.edit(options["code"]), names, self.find_races)
+            library = compile_source(self.edit(options["code"]), names, self.find_races, self.architecture)
 
             def kernel(grid, block, arguments):
                 calls.add(("RawKernel.__call__", 3, ()))

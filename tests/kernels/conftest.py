@@ -10,12 +10,13 @@ from qclique_kernels.cuda.backend import CudaBackend
 
 @cache
 def emulated(name):
-    return CudaBackend(StandIn(backwards=name == "backwards", find_races=name == "races"))
+    backwards = name == "backwards"
+    return CudaBackend(StandIn(backwards=backwards, find_races=not backwards, architecture=80 if backwards else 90))
 
 
 @pytest.fixture(params=["cpu", "backwards", "races", pytest.param("cuda", marks=pytest.mark.gpu)])
 def backend(request, monkeypatch):
-    """The CPU; emulated CUDA in reverse order, and forwards with a race detector and a grid of two blocks; a GPU."""
+    """The CPU; sm_80 emulated in reverse order; sm_90 with a race detector and a grid of two blocks; a GPU."""
     if request.param in ("cpu", "cuda"):
         return choose_backend(request.param)
     request.getfixturevalue("compiler")

@@ -1,6 +1,8 @@
 """The min-plus, search and routing kernels, on every backend of conftest.py."""
 
+import gc
 import itertools
+import weakref
 
 import numpy as np
 import pytest
@@ -9,8 +11,10 @@ import reference
 from emulation.modules import KernelFault
 from emulation.stand_in import StandIn
 from qclique_kernels.backend import Searches
+from qclique_kernels.cpu import CpuBackend
 from qclique_kernels.cuda import launcher
 from qclique_kernels.cuda.backend import CudaBackend
+from qclique_kernels.selftest import disagreements
 from qclique_kernels.semiring import infinity, largest_operand
 
 TYPES = [np.int16, np.int32, np.int64, np.float64]
@@ -64,6 +68,57 @@ def check_products(backend, dtype, shape):
 @pytest.mark.parametrize("dtype", TYPES)
 def test_products(backend, dtype, shape):
     check_products(backend, dtype, shape)
+
+
+def check_the_whole_range(backend):
+    """Shallow products, so that every sum decides an output, in rows that are stored in runs and rows that are not."""
+    values = np.concatenate([np.arange(-4095, 4095, 37), [-4094, 4094, 4095, np.inf, np.inf]])
+    for columns in (values[-224:], values[:-2]):
+        a, b = np.stack([values, values[::-1]], axis=1), np.stack([columns, columns])
+        product = backend.min_plus(*(backend.to_device(coded(each, np.int16)) for each in (a, b)))
+        assert np.array_equal(backend.to_host(product), coded(reference.min_plus(a, b), np.int16))
+
+
+def test_int16_over_its_whole_range(backend):
+    check_the_whole_range(backend)
+
+
+def test_int16_over_its_whole_range_with_neither_half_floats_nor_a_fused_add_min(compiler):
+    check_the_whole_range(CudaBackend(StandIn(architecture=75)))
+
+
+@pytest.mark.parametrize(
+    ("architecture", "old", "new"),
+    [(80, '"min.f16x2', '"min.ftz.f16x2'), (80, '"min.f16x2', '"min.NaN.f16x2'), (90, "__viaddmin", "__viaddmax")],
+)
+def test_a_bug_in_one_architecture_s_branch_fails_these_tests_and_the_self_test(compiler, architecture, old, new):
+    backend = CudaBackend(StandIn(edit=replaced(old, new), architecture=architecture))
+    with pytest.raises(AssertionError):
+        check_the_whole_range(backend)
+    assert "min-plus" in disagreements(backend, CpuBackend())
+
+
+def test_the_self_test_launches_every_instance(compiler, monkeypatch):
+    launched, launch = set(), launcher.Launcher.__call__
+    monkeypatch.setattr(launcher.Launcher, "__call__", lambda self, *rest: launched.add(rest[0]) or launch(self, *rest))
+    assert disagreements(CudaBackend(StandIn(find_races=True, architecture=90)), CpuBackend()) == []
+    assert launched == {*itertools.chain(*launcher.INSTANCES.values())}
+
+
+def test_no_upload_outlives_its_call(compiler):
+    """The next call may be on another card, or on another stream."""
+    cupy, uploads = StandIn(), []
+    backend, upload = CudaBackend(cupy), cupy.asarray
+
+    def watched(array):
+        uploads.append(weakref.ref((kept := upload(array))._data))
+        return kept
+
+    cupy.asarray = watched
+    assert disagreements(backend, CpuBackend()) == []
+    gc.collect()
+    assert len(uploads) > 100
+    assert not any(each() is not None for each in uploads)
 
 
 def test_products_of_views(backend):
@@ -245,16 +300,16 @@ def test_outputs_are_indexed_in_64_bits(compiler):
 
 
 MUTANTS = {
-    "barrier before the tiles are read": ("min_plus", nth_removed("__syncthreads();", 0), products),
+    "barrier before the tiles are read": ("min_plus", replaced("__syncthreads();  // this buffer", "//"), products),
     "second buffer": ("min_plus", replaced("[step & 1]", "[0]"), products),
     "barrier between pivots": (
         "min_plus",
-        nth_removed("__syncthreads();", 2),
+        nth_removed("__syncthreads();", 3),
         lambda b: check_floyd_warshall(b, np.int32, 64),
     ),
     "barrier in the histogram": (
         "histogram",
-        nth_removed("__syncthreads();", 1),
+        nth_removed("__syncthreads();", 2),
         lambda b: check_histogram(b, np.int32, 1000, 7),
     ),
     "32-bit output index": (

@@ -9,7 +9,6 @@ from qclique_gpu.engine.program.programs import Program
 from qclique_gpu.engine.program.recipe import Inputs, Recipe
 from qclique_gpu.engine.program.table import Table
 from qclique_gpu.engine.program.turns import Turn
-from qclique_kernels.cpu.states import batches
 from qclique_kernels.cpu.states.few_rows import Script
 from qclique_kernels.gates import FLIP, MATRIX, Gate
 
@@ -43,15 +42,16 @@ def plainly(steps, state, angles):
 
 
 @pytest.mark.parametrize(("width", "count"), [(4, 1), (4, 7), (6, 2), (6, 4), (10, 3)])
-def test_tables_forwards_and_backwards(width, count):
+def test_tables_forwards_and_backwards(backend, width, count):
     random = np.random.default_rng([width, count])
     gates = reference.random_gates(random, width, TURNS)
     steps = [step for number, gate in enumerate(gates) for step in (gate, random_turn(random, width, number))]
     recipe = Recipe(Program([]).with_steps(steps), TURNS)
     table, inputs = Table(recipe, range(width)[::-1]), Inputs(random.uniform(-4, 4, (count, TURNS)), {})
     start, bras = random.normal(size=(2, count, 2**width, 2)) @ [1, 1j]
-    kets, numbers = start.copy(), table.numbers(inputs)
-    batches.evolve(kets, table.lines, numbers)
+    states, numbers = backend.to_device(start.copy()), table.numbers(inputs)
+    backend.batches.evolve(states, table.lines, numbers)
+    kets = backend.to_host(states)
     assert np.allclose(kets, [plainly(steps, *each) for each in zip(start, inputs.reals, strict=True)], atol=1e-12)
     by_gates = start[-1]
     for gate in (gate for _, own in recipe.bound(inputs.part(slice(-1, None))) for gate in own):
@@ -60,20 +60,22 @@ def test_tables_forwards_and_backwards(width, count):
     direction = random.normal(size=TURNS)
     ends = [plainly(steps, start[-1], inputs.reals[-1] + step * direction) for step in (1e-6, -1e-6)]
     expected = 2 * np.vdot(bras[-1], ends[0] - ends[1]).real / 2e-6
-    assert batches.unwind(kets, bras, table.lines, numbers)[-1] @ direction == pytest.approx(expected, abs=1e-5)
-    assert np.allclose(kets, start, atol=1e-12)
+    slopes = backend.batches.unwind(states, backend.to_device(bras), table.lines, numbers)
+    assert slopes[-1] @ direction == pytest.approx(expected, abs=1e-5)
+    assert np.allclose(backend.to_host(states), start, atol=1e-12)
 
 
-@pytest.mark.parametrize("width", [4, 7, 11])
-def test_words_on_several_members(width):
+@pytest.mark.parametrize("width", [4, 7, 12])
+def test_words_on_several_members(backend, width):
     random, indices = np.random.default_rng(width), np.arange(2**width)
     bras, kets = random.normal(size=(2, 3, 2**width, 2)) @ [1, 1j]
     words = tuple((flips, int(random.integers(2**width))) for flips in random.integers(2**width, size=5).tolist() * 3)
     images = np.array([(kets * (-1.0) ** np.bitwise_count(indices & s))[:, indices ^ f] for f, s in words])
-    assert np.allclose(batches.overlaps(bras, kets, words), np.einsum("mi,wmi->mw", bras.conj(), images))
-    factors, total = random.normal(size=(3, len(words), 2)) @ [1, 1j], bras.copy()
-    batches.add(total, kets, factors, words)
-    assert np.allclose(total, bras + np.einsum("mw,wmi->mi", factors, images))
+    totals, others = backend.to_device(bras.copy()), backend.to_device(kets)
+    assert np.allclose(backend.batches.overlaps(totals, others, words), np.einsum("mi,wmi->mw", bras.conj(), images))
+    factors = random.normal(size=(3, len(words), 2)) @ [1, 1j]
+    backend.batches.add(totals, others, factors, words)
+    assert np.allclose(backend.to_host(totals), bras + np.einsum("mw,wmi->mi", factors, images))
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -1,5 +1,7 @@
 """The dense and the sparse state, on every backend of conftest.py, against plain references."""
 
+import mmap
+
 import numpy as np
 import pytest
 from scipy.stats import unitary_group
@@ -9,13 +11,13 @@ from emulation.modules import KernelFault
 from emulation.stand_in import StandIn, ndarray
 from qclique_kernels.cpu.states import sparse, statevector
 from qclique_kernels.cuda.backend import CudaBackend
-from qclique_kernels.gates import DIAGONAL, MATRIX, REFLECT, Gate
+from qclique_kernels.cuda.statevector import CudaStateVector
+from qclique_kernels.gates import DIAGONAL, FLOOR, MATRIX, REFLECT, Gate
 from qclique_kernels.patience import PATIENCE
 from qclique_kernels.planning.planner import Planner
 from qclique_kernels.sparse import PHASE, SIGN, SparseVector, table_line
 from qclique_kernels.words import IDENTITY
-
-PRECISIONS = {np.complex128: 1e-13, np.complex64: 1e-5}
+from reference import PRECISIONS, check_plan, random_state
 
 
 @pytest.fixture(autouse=True)
@@ -25,21 +27,9 @@ def compiled_early(monkeypatch):
     monkeypatch.setattr(PATIENCE, "seconds", 0)
 
 
-def random_state(width, seed=0, dtype=np.complex128):
-    state = np.random.default_rng(seed).normal(size=(2**width, 2)) @ [1, 1j]
-    return (state / np.linalg.norm(state)).astype(dtype)
-
-
 def check_gates(backend, width, dtype=np.complex128):
     gates = reference.random_gates(np.random.default_rng(width), width, 60)
-    expected = random_state(width)
-    state = backend.statevector(expected.astype(dtype))
-    planner = Planner(width, state.tiling)
-    state.run(planner.passes(gates))
-    for gate in gates:
-        expected = reference.apply_gate(expected, gate)
-    in_order = state.permuted([planner.order.index(bit) for bit in reversed(range(width))])
-    assert np.allclose(in_order.amplitudes(), expected, atol=PRECISIONS[dtype], rtol=0)
+    check_plan(backend, width, dtype, gates, gates)
 
 
 @pytest.mark.parametrize("dtype", PRECISIONS)
@@ -60,7 +50,6 @@ def check_readout(backend, width, dtype=np.complex128):
     assert close(state.probabilities(bits), np.bincount(outcomes, abs(amplitudes) ** 2))
     masks = [mask % 2**width for mask in (0, 0b1000000001011, 0b1110000000111, 0b1000110000, 2**12)]
     words = [(flips, signs) for flips in [*masks, 0b10100000 % 2**width, 2] for signs in masks if flips < 2**width]
-    words = words if backend.name == "cpu" else words[6:8]  # emulation is slow, and treats every word alike
     images = [(other * (-1.0) ** np.bitwise_count(indices & signs))[indices ^ flips] for flips, signs in words]
     assert close(state.overlaps(twin, tuple(words)), [np.vdot(amplitudes, image) for image in images])
     assert close(state.collapse(0, 1, 2.0).amplitudes(), 2 * amplitudes[1::2])
@@ -83,6 +72,38 @@ def check_readout(backend, width, dtype=np.complex128):
 @pytest.mark.parametrize("width", [1, 4, 13])
 def test_readout(backend, width, dtype):
     check_readout(backend, width, dtype)
+
+
+@pytest.mark.parametrize("width", [6, 13])
+def test_many_words(backend, width):
+    """Light and heavy ones, and more with the same flips than share a tile on the GPU."""
+    random, indices = np.random.default_rng(0), np.arange(2**width)
+    flips = [0] * 70 + [int(random.integers(2**width) & random.integers(2**width)) for _ in range(40)]
+    words = tuple((mask, int(random.integers(2**width))) for mask in random.permutation(flips).tolist())
+    bra, ket, factors = random_state(width, 0), random_state(width, 1), np.exp(1j * np.arange(len(words)))
+    images = np.array([(ket * (-1.0) ** np.bitwise_count(indices & signs))[indices ^ mask] for mask, signs in words])
+    state, twin = backend.statevector(bra.copy()), backend.statevector(ket)
+    assert np.allclose(state.overlaps(twin, words), images @ bra.conj(), atol=1e-14, rtol=0)
+    state.add(twin, factors, words)
+    assert np.allclose(state.amplitudes(), bra + factors @ images, atol=1e-13, rtol=0)
+
+
+def check_wide_matrices(backend, sizes=(3, 6, 7, 8)):
+    random = np.random.default_rng(0)
+    gates = [
+        Gate(
+            MATRIX,
+            tuple(random.permutation(9)[:size].tolist()),
+            {9: 1},
+            unitary_group.rvs(2**size, random_state=random),
+        )
+        for size in sizes
+    ]
+    check_plan(backend, 12, np.complex128, gates, gates)
+
+
+def test_wide_matrices(backend):
+    check_wide_matrices(backend)
 
 
 def test_marginals_of_a_state_wider_than_the_grid(backend):
@@ -138,21 +159,73 @@ def test_sparse_states(backend, rows):
     check_sparse(backend, rows)
 
 
+def test_the_least_amplitudes_keep_their_probabilities(backend):
+    sizes = np.array([1, 1e-5, 3e-11, 1e-14, 1.01 * FLOOR])
+    state = backend.sparse_vector(np.arange(5, dtype=np.uint64)[None], sizes + 0j)
+    assert np.allclose(state.probabilities([2, 1, 0])[:5], sizes**2, atol=0, rtol=1e-14)
+
+
+def check_leaders(backend):
+    """A group is led by its first row, in whatever order the threads come."""
+    words = np.random.default_rng(0).integers(9, size=(1, 600), dtype=np.uint64)
+    state = backend.sparse_vector(words, np.ones(600, complex))
+    assert state.to_host(state._leaders(state.words)).tolist() == [list(words[0]).index(word) for word in words[0]]
+
+
+def test_leaders(backend):
+    check_leaders(backend)
+
+
+def check_the_last_tile_of_33_wires(backend):
+    """Only the last block runs, so the states' other pages are never touched."""
+    flags, top = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | 0x4000, 2**32  # MAP_NORESERVE
+    ket, total = (np.frombuffer(mmap.mmap(-1, 8 << 33, flags), np.complex64) for _ in range(2))
+    states = [CudaStateVector(ndarray(each), backend.launch) for each in (ket, total)]
+    backend.xp.backwards, backend.xp.most_blocks, ket[-1] = True, 1, 1
+    states[0].run(Planner(33, states[0].tiling).passes([Gate(MATRIX, (0,), {32: 1}, np.array([[0, 2], [1, 0j]]))]))
+    assert ket[-2:].tolist() == [2, 0]
+    states[1].add(states[0], np.ones(1), ((1, top),))
+    assert total[-2:].tolist() == [0, -2]
+
+
+def test_states_are_indexed_in_64_bits(compiler):
+    check_the_last_tile_of_33_wires(CudaBackend(StandIn()))
+
+
+CLAIM = "atomicCAS(slots + slot, 0ull, (u64)row + 1)"
+#: The kernel whose source is changed, what in it, to what, and the check that must notice.
 MUTANTS = {
-    "barrier between gates": ("__syncthreads();  // the last gate is done", "", lambda b: check_gates(b, 11)),
-    "barrier in a block's sum": ("= sum;\n    __syncthreads();", "= sum;", lambda b: check_readout(b, 13)),
-    "comparison of equal hashes": ("if (!different) break;", "break;", lambda b: check_sparse(b, 70)),
+    "barrier between sweeps": ("run_pass", "__syncthreads();  // the last sweep", "//", lambda b: check_gates(b, 11)),
+    "barrier in a wide block": ("run_pass", "__syncthreads();  // the group", "//", check_wide_matrices),
+    "32-bit tile base": (
+        "run_pass",
+        "u64 start = step.start",
+        "u32 start = step.start",
+        check_the_last_tile_of_33_wires,
+    ),
+    "32-bit tile base for words": ("add", "const u64 own =", "const u32 own =", check_the_last_tile_of_33_wires),
+    "32-bit parity": ("add", "__popcll", "__popc", check_the_last_tile_of_33_wires),
+    "barrier in a block's sum": ("locate", "= sum;\n    __syncthreads();", "= sum;", lambda b: check_readout(b, 13)),
+    "barrier after a tile's load": ("add", "__syncthreads();  // this one", "//", lambda b: check_readout(b, 13)),
+    "shuffle mask": ("add", "__shfl_down_sync(~0u", "__shfl_down_sync(0xFFFFu", lambda b: check_readout(b, 4)),
+    "comparison of equal hashes": ("claim_slots", "if (!different) break;", "break;", lambda b: check_sparse(b, 70)),
+    "atomic claim": ("claim_slots", CLAIM, "slots[slot] ? slots[slot] : (slots[slot] = row + 1, 0)", check_leaders),
+    "least row of a group": ("claim_slots", "while (held > (u64)row + 1)", "while (false)", check_leaders),
 }
 
 
 @pytest.mark.parametrize("mutant", MUTANTS)
 def test_a_planted_bug_fails_these_tests(compiler, mutant):
-    old, new, check = MUTANTS[mutant]
+    kernel, old, new, check = MUTANTS[mutant]
+
+    def edit(code):
+        return code.replace(old, new) if f"KERNEL {kernel}(" in code else code
+
     with pytest.raises((KernelFault, AssertionError)):
-        check(CudaBackend(StandIn(edit=lambda code: code.replace(old, new))))
+        check(CudaBackend(StandIn(edit=edit, find_races="atomic" in mutant, backwards="least" in mutant)))
 
 
 def test_a_missing_copy_fails_these_tests(compiler, monkeypatch):
     monkeypatch.setattr(ndarray, "copy", lambda self: self, raising=False)
     with pytest.raises(AssertionError):
-        check_gates(CudaBackend(StandIn()), 9)
+        check_wide_matrices(CudaBackend(StandIn()), [8])

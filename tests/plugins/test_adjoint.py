@@ -6,7 +6,6 @@ import pytest
 from pennylane.exceptions import DeviceError
 
 from frameworks import differences
-from qclique_gpu.engine.measuring import batches
 from qclique_kernels.patience import PATIENCE
 
 WEIGHTS, DATA = np.linspace(0.1, 2, 18).reshape(2, 3, 3), np.linspace(-1, 1, 15).reshape(5, 3)
@@ -100,7 +99,7 @@ def test_wide_states(backend, dtype, atol):
 
 def test_a_batch_that_takes_several_stacks(monkeypatch):
     monkeypatch.setattr(PATIENCE, "seconds", 0)
-    monkeypatch.setattr(batches, "_STACK_SIZE", 16)
+    monkeypatch.setattr("qclique_kernels.cpu.states.batches._STACK_SIZE", 16)
     ours, theirs = (qp.grad(loss(qnode))(*map(qp.numpy.array, (WEIGHTS, DATA))) for qnode in both(model))
     assert all(map(np.allclose, ours, theirs))
 

@@ -2,12 +2,15 @@
 
 import multiprocessing
 import sys
+import tracemalloc
 import warnings
 
 import numpy as np
 import pennylane as qp
 import pytest
+from scipy.stats import unitary_group
 
+import gpu_work
 import qclique_gpu as qc
 import reference
 from emulation.stand_in import StandIn, counts
@@ -16,10 +19,13 @@ from qclique_gpu.algorithms.common.terms import PaperConstants, TunedConstants
 from qclique_gpu.algorithms.improved.tuned_plan import tuned_grid
 from qclique_gpu.algorithms.local.direct import fastest_type
 from qclique_gpu.backends import NARROWEST_DENSE_ON_GPU
+from qclique_gpu.engine.states.dense import DenseFactor
 from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.states.sparse import SparseFactor
 from qclique_gpu.graphs.families import directed_path, random_digraph
 from qclique_gpu.graphs.weights import weighted_graph
 from qclique_kernels.cuda import probe
+from qclique_kernels.gates import MATRIX, Gate
 from reference import EVERY
 
 WEIGHTS = reference.random_weights(np.random.default_rng(0), 9, largest=5)
@@ -161,18 +167,18 @@ def test_only_the_final_matrix_leaves_the_gpu(emulated_gpu):
     assert final == 24**2 > max(during)
 
 
-def test_states_stay_on_the_gpu(emulated_gpu):
+@pytest.mark.parametrize("wires", [7, 13], ids=["stacked", "alone"])
+def test_states_stay_on_the_gpu(emulated_gpu, wires):
     @qp.qnode(qp.device("qclique.gpu", backend="cuda"), diff_method="adjoint")
     def circuit(angles):
-        qp.BasicEntanglerLayers(angles, range(7))
+        qp.BasicEntanglerLayers(angles, range(wires))
         return qp.expval(qp.X(0) @ qp.Z(6))
 
     emulated_gpu.downloads.clear()
-    angles = qp.numpy.array(np.arange(1.0, 15.0).reshape(2, 7))
+    angles = qp.numpy.array(np.arange(1.0, 2 * wires + 1).reshape(2, wires))
     expected = qp.grad(qp.QNode(circuit.func, qp.device("default.qubit")))(angles)
     assert np.allclose(qp.grad(circuit)(angles), expected, atol=1e-10)
-    # A layer's seven derivatives come back together.
-    assert max(emulated_gpu.downloads) <= 7
+    assert 0 < max(emulated_gpu.downloads) < 2**wires / 8
 
 
 @pytest.mark.parametrize("graph", [random_digraph(64, 100, 0), directed_path(64, 100)], ids=["random", "path"])
@@ -203,6 +209,32 @@ def test_a_marginal_takes_few_launches_and_leaves_the_state_on_the_gpu(emulated_
     assert np.allclose(qp.execute([tape], device), qp.execute([tape], qp.device("qclique.gpu", backend="cpu")))
     assert 0 < counts["launches"] <= (60 if len(tape.wires) == 16 else 400)
     assert 0 < max(emulated_gpu.downloads) < 2**12
+
+
+@pytest.mark.parametrize("work", gpu_work.LIMITS)
+@pytest.mark.parametrize("gpu", ["emulated", pytest.param("real", marks=pytest.mark.gpu)])
+def test_device_calls_take_few_launches_and_waits(request, monkeypatch, gpu, work):
+    """The emulator counts every operation on an array as a launch. With a real CuPy only the results are checked."""
+    monkeypatch.setattr(backends, "NARROWEST_DENSE_ON_GPU", NARROWEST_DENSE_ON_GPU)
+    if gpu == "emulated":
+        request.getfixturevalue("emulated_gpu")
+    device = qp.device("qclique.gpu", backend="cuda")
+    counts.clear()
+    assert np.allclose(work(device), work(qp.device("qclique.gpu", backend="cpu")), atol=1e-11, rtol=0)
+    if gpu == "emulated":
+        launches, waits = gpu_work.LIMITS[work]
+        assert 0 < counts["launches"] <= launches
+        assert 0 < counts["syncs"] <= waits
+
+
+def test_auto_sends_a_large_batch_of_narrow_states_to_the_gpu(emulated_gpu, monkeypatch):
+    monkeypatch.setattr(backends, "NARROWEST_DENSE_ON_GPU", 12)
+    device = qp.device("qclique.gpu", backend="auto")
+    solve("cuda")
+    for members, is_used in ((15, False), (16, True)):
+        counts.clear()
+        gpu_work.batch(device, 8, members)
+        assert (counts["launches"] > 0) == is_used
 
 
 def test_auto_leaves_small_work_on_the_cpu(emulated_gpu, monkeypatch):
@@ -280,3 +312,46 @@ def test_the_pool_is_handed_back_after_large_work_alone(emulated_gpu):
         emulated_gpu.pooled = pooled
         solve("cuda")
         assert emulated_gpu.pooled == left
+
+
+def test_each_card_has_its_own_self_test(emulated_gpu):
+    first = backends.choose_backend("cuda")
+    emulated_gpu.card, emulated_gpu.architecture = 1, 80
+    emulated_gpu.edit = lambda code: code.replace('"min.f16x2', '"min.ftz.f16x2')
+    with pytest.raises(qc.BackendError, match="self-test disagrees"):
+        backends.choose_backend("cuda")
+    emulated_gpu.card = 0
+    assert backends.choose_backend("cuda") is first
+
+
+@pytest.mark.parametrize("quiet", [0, 1000])
+def test_a_long_first_use_says_why(emulated_gpu, monkeypatch, caplog, quiet):
+    monkeypatch.setattr(probe, "QUIET_SECONDS", quiet)
+    backends.choose_backend("cuda")
+    assert ("compiling and testing its kernels for this GPU" in caplog.text) == (quiet == 0)
+
+
+def test_memory_is_checked_before_each_array_of_a_state_s_size(emulated_gpu, monkeypatch):
+    """On the card and on the host, whichever the array is in."""
+    hardware, wires = Hardware(backends.choose_backend("cuda")), range(17)
+    for module in (backends, limits):
+        monkeypatch.setattr(module, "SMALL", 2**18)
+    room = {"card": 2**22, "host": 2**19}
+    monkeypatch.setattr(limits, "available_memory", lambda: room["host"])
+    emulated_gpu.cuda.runtime.memGetInfo = lambda: (room["card"], 0)
+    tracemalloc.start()
+    factor = DenseFactor.of(SparseFactor.of_entries(wires, np.array([5]), np.array([1j]), hardware), hardware)
+    # The stand-in's own memory is the host's, so one state is seen.
+    assert tracemalloc.get_traced_memory()[1] < 1.5 * 16 * 2**17
+    tracemalloc.stop()
+    for download in (factor.sparse, lambda: factor.purification(wires[::-1]), lambda: factor.probabilities(wires)):
+        with pytest.raises(qc.LimitError, match="17 wires"):
+            download()
+    room.update(card=2**19, host=2**30)
+    with pytest.raises(MemoryError, match="probabilities of 17 wires"):
+        factor.probabilities(wires)
+    factor.apply(Gate(MATRIX, (0, 5, 9, 16), {}, unitary_group.rvs(16, random_state=0)))
+    assert factor.support() == 16
+    factor.apply(Gate(MATRIX, tuple(range(8)), {}, np.eye(256, k=1) + 0j))
+    with pytest.raises(MemoryError, match="dense state of 17 wires"):
+        factor.support()

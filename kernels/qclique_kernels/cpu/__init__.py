@@ -56,5 +56,10 @@ class CpuBackend:
 
         return CpuStateVector(amplitudes, self.name == "lightning")
 
+    def scattered(self, width: int, indices: HostArray, values: HostArray) -> StateVector:
+        amplitudes = np.zeros(1 << width, values.dtype)
+        amplitudes[indices] = values
+        return self.statevector(amplitudes)
+
     def sparse_vector(self, words: HostArray, amplitudes: HostArray) -> SparseVector:
         return CpuSparseVector(words, amplitudes)

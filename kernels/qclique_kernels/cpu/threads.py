@@ -5,12 +5,16 @@ quickly, survives a fork, and is safe when the caller has threads too.
 """
 
 import os
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -59,3 +63,41 @@ def spread(function: Callable[..., Any], count: int, work: int, *arguments: Any)
         others = [_pool().submit(function, cuts[i], cuts[i + 1], *arguments) for i in range(first + 1, first + shares)]
         results += [function(cuts[first], cuts[first + 1], *arguments), *(other.result() for other in others)]
     return results
+
+
+def _emit_take(_: Any, counter: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = context.make_array(counter)(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", pointer, pointer.type.pointee(1), "monotonic")
+
+    return numba.int64(counter), emit
+
+
+#: take(counter) gives counter[0] and adds 1 to it, so no two threads get the same number.
+take: Any = intrinsic(_emit_take)
+
+
+@contextmanager
+def meanwhile(function: Callable[..., None], count: int, work: int, *arguments: Any) -> Iterator[None]:
+    """The other threads begin on some work at once, and this one joins them after the block.
+
+    function(counter, count, most, *arguments) must `take` items until it has done `most`, or none is left.
+    """
+    counter, started = np.zeros(1, np.int64), threading.Event()
+
+    def help_out() -> None:
+        started.set()
+        function(counter, count, count, *arguments)
+
+    others = [_pool().submit(help_out) for _ in range(min(THREADS, count, work // _WORTH_A_THREAD) - 1)]
+    try:
+        # The block would keep the interpreter from a thread that has yet to start.
+        if others:
+            started.wait()
+        yield
+        while counter[0] < count:
+            function(counter, count, max(1, count * _BETWEEN_PAUSES // work), *arguments)
+    finally:
+        counter[0] = count
+        for other in others:
+            other.result()

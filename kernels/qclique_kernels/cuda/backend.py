@@ -7,6 +7,7 @@ import numpy as np
 
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.backend import Searches, StateVector
+from qclique_kernels.cuda.batches import CudaBatches
 from qclique_kernels.cuda.launcher import THREADS, Launcher, blocks_for, c_type
 from qclique_kernels.cuda.products import Products
 from qclique_kernels.cuda.sparse import CudaSparseVector
@@ -21,10 +22,10 @@ class CudaBackend(Products):
     name = "cuda"
     # Most cards add doubles at 1/32 or 1/64 of their integer rate.
     wide_type: Any = np.int64
-    batches = None
 
     def __init__(self, cupy: Any) -> None:
         self.xp, self.launch = cupy, Launcher(cupy)
+        self.batches = CudaBatches(self.launch)
         super().__init__(cupy, self.launch)
 
     def to_device(self, array: HostArray) -> Array:
@@ -112,6 +113,11 @@ class CudaBackend(Products):
 
     def statevector(self, amplitudes: HostArray) -> StateVector:
         return CudaStateVector(self.to_device(amplitudes), self.launch)
+
+    def scattered(self, width: int, indices: HostArray, values: HostArray) -> StateVector:
+        amplitudes = self.xp.zeros(1 << width, values.dtype)
+        amplitudes[self.to_device(indices)] = self.to_device(values)
+        return CudaStateVector(amplitudes, self.launch)
 
     def sparse_vector(self, words: HostArray, amplitudes: HostArray) -> SparseVector:
         return CudaSparseVector(self.to_device(words), self.to_device(amplitudes), self.launch)

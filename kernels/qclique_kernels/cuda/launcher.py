@@ -13,7 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qclique_kernels.forms import SLOT_BITS, Form
+from qclique_kernels.recipes import Code
+
 THREADS = 256
+#: A block's tile of amplitudes; the Pauli words that share one; and the integers in a sparse state's probability.
+TILE_BYTES, MOST_WORDS, LIMBS = 2**15, 64, 4
 OPTIONS = ("--std=c++17",)
 #: Enough blocks to fill any current GPU. Grid-stride loops take care of the rest.
 MOST_BLOCKS = 4096
@@ -28,9 +33,10 @@ C_TYPES: dict[str, np.dtype[Any]] = {
 }
 _SCALARS = {"b": (bool, np.bool_), "i": Integral, "u": Integral, "f": Real, "c": Complex}
 _SEMIRINGS = ("i16", "i32", "i64", "double")
+_AMPLITUDES = ("c64", "c128")
 #: Only the network methods use these, and they work on integers.
 _SEARCH = ("thin", "threshold_test", "recheck", "search", "weigh_ranks")
-_READOUT = ("sum_groups", "overlap", "add", "support", "weigh_runs", "locate", "collapse", "permute", "kron")
+_READOUT = ("support", "weigh_runs", "locate", "collapse", "permute", "kron")
 
 #: Every kernel instance, by source file.
 INSTANCES = {
@@ -45,8 +51,13 @@ INSTANCES = {
     ),
     "search": (*(f"{name}<{kind}>" for name in _SEARCH for kind in _SEMIRINGS[:3]), "tally", "flip_coins"),
     "routing": ("histogram<i32>", "histogram<i64>", "scatter_bits"),
-    "passes": tuple(f"{name}<{kind}>" for name in ("run_pass", "apply_wide", "reflect") for kind in ("c64", "c128")),
-    "readout": tuple(f"{name}<{kind}>" for name in _READOUT for kind in ("c64", "c128")),
+    "passes": tuple(f"{name}<{kind}>" for name in ("run_pass", "apply_wide", "reflect") for kind in _AMPLITUDES),
+    "readout": (
+        *(f"{name}<{kind}>" for name in _READOUT for kind in _AMPLITUDES),
+        *(f"sum_groups<{kind}, {total}>" for kind in _AMPLITUDES for total in ("c128", "double")),
+    ),
+    "words": tuple(f"{name}<{kind}>" for name in ("overlaps", "add") for kind in _AMPLITUDES),
+    "batches": ("evolve", "unwind"),
     "sparse": ("run_table", "claim_slots", "multiply_rows", "occurring", "weigh_outcomes"),
 }
 
@@ -59,8 +70,14 @@ class Parameter(NamedTuple):
 
 @cache
 def source(unit: str) -> str:
-    """The prelude is pasted in, since CuPy's cache would not notice a change to an included file."""
-    return "\n".join(files(__package__).joinpath(name).read_text("ascii") for name in ("prelude.cuh", f"{unit}.cu"))
+    """After what it shares with Python. The prelude is pasted in, since CuPy's cache ignores included files."""
+    numbers = {"TILE_BYTES": TILE_BYTES, "MOST_WORDS": MOST_WORDS, "LIMBS": LIMBS, "SLOT_BITS": SLOT_BITS}
+    lines = [f"#define {name} {value}" for name, value in numbers.items()]
+    for table in (Form, Code):
+        entries = ", ".join(f"{each.name} = {each.value}" for each in table)
+        lines.append(f"namespace {table.__name__} {{ enum {{ {entries} }}; }}")
+    lines += [files(__package__).joinpath(name).read_text("ascii") for name in ("prelude.cuh", f"{unit}.cu")]
+    return "\n".join(lines)
 
 
 def signature(code: str, instance: str) -> list[Parameter]:

@@ -79,6 +79,10 @@ KERNEL pack(const T* __restrict__ a, const T* __restrict__ b, u32* __restrict__ 
     }
 }
 
+// Two blocks to a multiprocessor, but for packed pairs with no fused add-min, which would then spill.
+#undef BOUNDS
+#define BOUNDS THREADS, (sizeof(T) == 2 && !WITNESS && __CUDA_ARCH__ != 900 ? 1 : 2)
+
 // out[layer] = a (x) b over the steps from firsts[layer] up to firsts[layer + 1], where layer = blockIdx.y.
 // With `merge`, the minimum with what out holds. With WITNESS, also the least k that attains each entry.
 template <typename T, bool WITNESS>
@@ -131,21 +135,43 @@ KERNEL min_plus(const u32* __restrict__ packed, T* __restrict__ out, i32* __rest
         }
     }
 
+    // A thread's outputs lie in runs. Where every row starts on 16 bytes, a run is one load and one store.
+    constexpr int RUN = S::WIDE * S::VALUES;
+    struct __align__(sizeof(T) * RUN) Run { T values[RUN]; };
+    const bool aligned = !WITNESS && columns % RUN == 0 && (u64)out % sizeof(Run) == 0;
 #pragma unroll
     for (int i = 0; i < S::OWN; ++i)
 #pragma unroll
-        for (int j = 0; j < S::OWN * S::VALUES; ++j) {
+        for (int word = 0; word < S::OWN; word += S::WIDE) {
             const i64 row = row_tile * S::SIDE + S::place(down, i);
-            const i64 column = (column_tile * S::SIDE + S::place(along, j / S::VALUES)) * S::VALUES + j % S::VALUES;
+            const i64 column = (column_tile * S::SIDE + S::place(along, word)) * S::VALUES;
             if (row >= rows || column >= columns) continue;
             const i64 at = (blockIdx.y * rows + row) * columns + column;
-            const auto sum = S::decode(best[i][j / S::VALUES], j % S::VALUES);
-            const bool finite = sum < top && sum <= top / 2;
-            const T value = finite ? (T)sum : top;
-            if (!merge || value < out[at]) out[at] = value;
-            if constexpr (WITNESS) witness[at] = finite ? where[i][j] : -1;
+            const int inside = columns - column < RUN ? columns - column : RUN;
+            Run run;
+#pragma unroll
+            for (int j = 0; j < RUN; ++j) {
+                const auto sum = S::decode(best[i][word + j / S::VALUES], j % S::VALUES);
+                run.values[j] = sum <= top / 2 ? (T)sum : top;
+            }
+            if (aligned) {
+                const Run old = merge ? *(Run*)(out + at) : run;
+#pragma unroll
+                for (int j = 0; j < RUN; ++j) run.values[j] = old.values[j] < run.values[j] ? old.values[j] : run.values[j];
+                *(Run*)(out + at) = run;
+                continue;
+            }
+#pragma unroll
+            for (int j = 0; j < RUN; ++j) {
+                if (j >= inside) break;
+                if (!merge || run.values[j] < out[at + j]) out[at + j] = run.values[j];
+                if constexpr (WITNESS) witness[at + j] = run.values[j] < top ? where[i][word + j] : -1;
+            }
         }
 }
+
+#undef BOUNDS
+#define BOUNDS THREADS
 
 constexpr int PIVOTS = 64;
 

@@ -1,68 +1,146 @@
-// Gates on a dense state. In a pass, a block copies a tile into shared memory, applies all the pass's gates to it,
-// and copies it back. Masks pick bits of an index: `fixed` has a gate's targets and controls, and `on` the controls
-// that must be 1.
+// Gates on a dense state. In a pass, a block copies a tile into shared memory, makes all the pass's sweeps through it,
+// and copies it back. forms.py explains the words that they follow. Here a word's slot is counted in bytes.
 
-constexpr int TILE_BYTES = 32768;
-enum { FLIP, MATRIX, DIAGONAL };
+#undef BOUNDS
+#define BOUNDS THREADS, 2
 
-// One gate of a pass. `numbers` and `integers` say where its matrix and its targets start in the pass's tables.
-struct Step { i64 code, outer_mask, outer_on, fixed, on, count, targets, numbers, integers; };
+// A walk, with what is done on it. `_STEP` in passes.py has the same fields.
+struct __align__(16) Step {
+    struct __align__(16) Header { u32 form, flips, groups, numbers; } header;
+    struct __align__(16) Offsets { u32 of[4]; } offsets;
+    u64 places, start, outer[32];
+    Xors inner;
+};
 
-// A thread mixes SPAN amplitudes in registers. All threads read the same entry of the matrix at once.
-template <int SPAN, typename C>
-__device__ inline void mix(C* tile, const Step& step, const C* __restrict__ matrix, const i64* __restrict__ offsets) {
-    for (int i = threadIdx.x; i < step.count; i += THREADS) {
-        C* first = tile + (skipping(i, step.fixed) | step.on);
-        C old[SPAN];
+template <typename C> __device__ inline C& slot_of(C* tile, u32 word) { return *(C*)((char*)tile + word); }
+__device__ inline u32 slot_in(u64 word) { return (u32)word & ((1u << SLOT_BITS) - 1); }
+
+// A thread takes a group in each round, and `change` is handed its amplitudes in registers, and its place.
+template <int FLIPS, typename C, typename Change>
+__device__ inline void sweep(C* tile, const Step& step, int groups, u64 own, Change change) {
+    constexpr int SPAN = 1 << FLIPS;
+    const Step::Offsets offsets = step.offsets;
 #pragma unroll
-        for (int column = 0; column < SPAN; ++column) old[column] = first[offsets[column]];
-#pragma unroll(SPAN <= 4 ? SPAN : 1)
-        for (int row = 0; row < SPAN; ++row) {
-            C sum = matrix[row * SPAN] * old[0];
+    for (int round = 0; round < ROUNDS<C> / SPAN; ++round) {
+        if ((int)threadIdx.x >= groups - round * THREADS) break;
+        const u64 word = round ? own ^ step.inner.rounds[round] : own;
+        u32 slots[SPAN] = {slot_in(word)};
+        C values[SPAN];
 #pragma unroll
-            for (int column = 1; column < SPAN; ++column) sum = sum + matrix[row * SPAN + column] * old[column];
-            first[offsets[row]] = sum;
-        }
+        for (int bit = 0; bit < FLIPS; ++bit)
+#pragma unroll
+            for (int i = 0; i < 1 << bit; ++i) slots[i + (1 << bit)] = slots[i] ^ offsets.of[FLIPS - 1 - bit];
+#pragma unroll
+        for (int i = 0; i < SPAN; ++i) values[i] = slot_of(tile, slots[i]);
+        change(values, word >> SLOT_BITS);
+#pragma unroll
+        for (int i = 0; i < SPAN; ++i) slot_of(tile, slots[i]) = values[i];
     }
 }
 
-// The bits under `inner` vary within a tile of `size` amplitudes. `table` has the steps, and then the integers.
-template <typename C>
-KERNEL run_pass(C* __restrict__ state, const i64* __restrict__ table, const C* __restrict__ numbers, i32 steps,
-                u64 inner, i32 size, i64 tiles) {
-    __shared__ C tile[TILE_BYTES / sizeof(C)];
-    const u64 own = within(threadIdx.x, inner), stride = within(THREADS, inner);
-    for (i64 number = blockIdx.x; number < tiles; number += gridDim.x) {
-        const u64 base = skipping(number, inner);
-        // A thread's slots lie at base | at, where carries skip the bits outside the tile.
-#define FOR_OWN_SLOTS \
-    for (u64 slot = threadIdx.x, at = own; slot < size; slot += THREADS, at = ((at | ~inner) + stride) & inner)
-        FOR_OWN_SLOTS tile[slot] = state[base | at];
-        for (int s = 0; s < steps; ++s) {
-            const Step step = ((const Step*)table)[s];
-            if ((base & step.outer_mask) != step.outer_on) continue;
-            const i64* integers = table + step.integers;
-            const C* entries = numbers + step.numbers;
-            __syncthreads();  // the last gate is done
-            if (step.code == DIAGONAL) {
-                // After the targets come the shares of an entry's index that a thread's successive slots add.
-                const C* first = entries + picked_bits(base | own, integers, step.targets);
-                for (int slot = threadIdx.x; slot < size; slot += THREADS)
-                    if ((slot & step.fixed) == step.on)
-                        tile[slot] = first[integers[step.targets + slot / THREADS]] * tile[slot];
-            } else if (step.code == FLIP) {
-                for (int i = threadIdx.x; i < step.count; i += THREADS) {
-                    C* first = tile + (skipping(i, step.fixed) | step.on);
-                    const C zero = first[0];
-                    first[0] = first[integers[1]], first[integers[1]] = zero;
-                }
-            } else if (step.targets == 1) mix<2>(tile, step, entries, integers);
-            else if (step.targets == 2) mix<4>(tile, step, entries, integers);
-            else mix<8>(tile, step, entries, integers);
-        }
-        __syncthreads();
-        FOR_OWN_SLOTS state[base | at] = tile[slot];
+template <int SPAN, typename C> __device__ inline void multiply(const C* matrix, C* values) {
+    C sums[SPAN];
+#pragma unroll
+    for (int row = 0; row < SPAN; ++row) {
+        sums[row] = matrix[row * SPAN] * values[0];
+#pragma unroll
+        for (int column = 1; column < SPAN; ++column) sums[row] = sums[row].plus(matrix[row * SPAN + column], values[column]);
     }
+#pragma unroll
+    for (int row = 0; row < SPAN; ++row) values[row] = sums[row];
+}
+
+template <int COUNT, bool IMAGINARY, typename C>
+__device__ inline void rotate(C* tile, const Step& step, int groups, u64 own, const C* __restrict__ numbers) {
+    sweep<COUNT>(tile, step, groups, own, [&](C* values, u32 place) {
+#pragma unroll
+        for (int turn = 0; turn < COUNT; ++turn) {
+            const auto t = numbers[place * COUNT + turn].re;
+            const int bit = 1 << (COUNT - 1 - turn);
+#pragma unroll
+            for (int i = 0; i < 1 << COUNT; ++i) {
+                if (i & bit) continue;
+                const C x = values[i], y = values[i | bit];
+                values[i] = IMAGINARY ? C{x.re - t * y.im, x.im + t * y.re} : C{x.re - t * y.re, x.im - t * y.im};
+                values[i | bit] = IMAGINARY ? C{y.re - t * x.im, y.im + t * x.re} : C{y.re + t * x.re, y.im + t * x.im};
+            }
+        }
+    });
+}
+
+template <bool IMAGINARY, typename C>
+__device__ inline void rotations(C* tile, const Step& step, Step::Header header, u64 own, const C* __restrict__ numbers) {
+    if (header.flips == 3) rotate<3, IMAGINARY>(tile, step, header.groups, own, numbers);
+    else if (header.flips == 2) rotate<2, IMAGINARY>(tile, step, header.groups, own, numbers);
+    else rotate<1, IMAGINARY>(tile, step, header.groups, own, numbers);
+}
+
+// Here the walk goes through each group's members first, so a thread makes one amplitude. The matrix is by columns.
+template <typename C>
+__device__ inline void wide_block(C* tile, const Step& step, Step::Header header, u64 own, const C* __restrict__ matrix) {
+    const int span = 1 << header.flips, row = threadIdx.x & (span - 1);
+    for (int round = 0; round * THREADS < header.groups; ++round) {
+        const u32 slot = slot_in(own ^ step.inner.rounds[round]), first = slot ^ (u32)step.inner.threads[row];
+        C sum = {0, 0};
+        for (int column = 0; column < span; ++column)
+            sum = sum.plus(matrix[column * span + row], slot_of(tile, first ^ (u32)step.inner.threads[column]));
+        __syncthreads();  // the group has been read
+        if (threadIdx.x < header.groups) slot_of(tile, slot) = sum;
+    }
+}
+
+// Calls move(slot, amplitude) for each of a thread's slots. In a small tile, rounds repeat each other.
+// These words have the slot at the top, and the index in bytes below it, which saves shifts.
+template <typename C, typename Move>
+__device__ inline void transfer(C* tile, C* state, const Step& step, u64 start, Move move) {
+    if (threadIdx.x >= step.header.groups) return;
+    const u64 own = start ^ step.inner.threads[threadIdx.x];
+#pragma unroll
+    for (int round = 0; round < ROUNDS<C>; ++round) {
+        const u64 word = round ? own ^ step.inner.rounds[round] : own;
+        move(slot_of(tile, word >> (64 - SLOT_BITS)), *(C*)((char*)state + (word & ~0ull >> SLOT_BITS)));
+    }
+}
+
+// `table` has at most THREADS steps: the load, the sweeps and the store.
+template <typename C>
+KERNEL run_pass(C* __restrict__ state, const i64* __restrict__ table, const C* __restrict__ all_numbers, i32 count) {
+    __shared__ C tile[ROUNDS<C> * THREADS];
+    // Each walk's first word in this tile, or all ones where it skips the tile.
+    __shared__ u64 starts[THREADS];
+    const Step* steps = (const Step*)table;
+    if (threadIdx.x < count) {
+        const Step& step = steps[threadIdx.x];
+        u64 start = step.start;
+#pragma unroll 1
+        for (u32 bits = blockIdx.x; bits; bits &= bits - 1) start ^= step.outer[__ffs(bits) - 1];
+        starts[threadIdx.x] = start >> SLOT_BITS < step.places ? start : ~0ull;
+    }
+    __syncthreads();
+    transfer(tile, state, *steps, starts[0], [](C& slot, const C& amplitude) { slot = amplitude; });
+#pragma unroll 1
+    for (int s = 1; s < count - 1; ++s) {
+        if ((i64)starts[s] < 0) continue;
+        const Step& step = steps[s];
+        const Step::Header header = step.header;
+        const u64 own = starts[s] ^ step.inner.threads[threadIdx.x];
+        const C* numbers = all_numbers + header.numbers;
+        __syncthreads();  // the last sweep is done
+        if (header.form == Form::BLOCK && header.flips == 2) {
+            C matrix[16];
+#pragma unroll
+            for (int i = 0; i < 16; ++i) matrix[i] = numbers[i];
+            sweep<2>(tile, step, header.groups, own, [&](C* values, u32) { multiply<4>(matrix, values); });
+        } else if (header.form == Form::DIAGONAL)
+            sweep<0>(tile, step, header.groups, own, [&](C* values, u32 place) { multiply<1>(numbers + place, values); });
+        else if (header.form == Form::PAIR)
+            sweep<1>(tile, step, header.groups, own, [&](C* values, u32 place) { multiply<2>(numbers + 4 * place, values); });
+        else if (header.form == Form::REAL_ROTATION) rotations<false>(tile, step, header, own, numbers);
+        else if (header.form == Form::IMAGINARY_ROTATION) rotations<true>(tile, step, header, own, numbers);
+        else wide_block(tile, step, header, own, numbers);
+    }
+    __syncthreads();
+    transfer(tile, state, steps[count - 1], starts[count - 1], [](const C& slot, C& amplitude) { amplitude = slot; });
 }
 
 // Any number of targets, from a copy of the state. A warp shares one row of the matrix where it can.
@@ -74,7 +152,7 @@ KERNEL apply_wide(C* __restrict__ state, const C* __restrict__ old, const C* __r
         const u64 index = skipping(i % count, fixed) | on;
         C sum = {0, 0};
         for (i64 column = 0; column < span; ++column)
-            sum = sum + matrix[row * span + column] * old[index | offsets[column]];
+            sum = sum.plus(matrix[row * span + column], old[index | offsets[column]]);
         state[index | offsets[row]] = sum;
     }
 }

@@ -9,7 +9,10 @@ typedef unsigned long long u64;
 // Every kernel runs in one-dimensional blocks of this many threads.
 constexpr int THREADS = 256;
 
-#define KERNEL __global__ void __launch_bounds__(THREADS)
+// A source may also ask for room for so many blocks on a multiprocessor. The compiler then neither spills to fit more,
+// nor takes so many registers that fewer fit.
+#define BOUNDS THREADS
+#define KERNEL __global__ void __launch_bounds__(BOUNDS)
 
 // A grid-stride loop, indexed in 64 bits.
 #define FOR_EACH(i, count) \
@@ -19,6 +22,12 @@ template <typename R> struct __align__(2 * sizeof(R)) Complex {
     R re, im;
     __device__ Complex operator+(Complex b) const { return {re + b.re, im + b.im}; }
     __device__ Complex operator*(Complex b) const { return {re * b.re - im * b.im, re * b.im + im * b.re}; }
+    // Chained, so that each product is one fused multiply-add.
+    __device__ Complex plus(Complex a, Complex b) const {
+        return {re + a.re * b.re - a.im * b.im, im + a.re * b.im + a.im * b.re};
+    }
+    __device__ Complex conjugate() const { return {re, -im}; }
+    __device__ Complex negated_if(bool odd) const { return {odd ? -re : re, odd ? -im : im}; }
     template <typename S> __device__ Complex<S> as() const { return {(S)re, (S)im}; }
     __device__ Complex times(double scale) const { return {(R)scale * re, (R)scale * im}; }
     __device__ double weight() const { return (double)re * re + (double)im * im; }
@@ -49,3 +58,27 @@ __device__ inline u64 picked_bits(u64 index, const i64* __restrict__ bits, int c
     for (int t = 0; t < count; ++t) value = value << 1 | (index >> bits[t] & 1);
     return value;
 }
+
+// The sum over a warp, in its first thread.
+__device__ inline c128 warp_sum(c128 sum) {
+    for (int distance = 16; distance; distance /= 2)
+        sum = sum + c128{__shfl_down_sync(~0u, sum.re, distance), __shfl_down_sync(~0u, sum.im, distance)};
+    return sum;
+}
+
+// The sum over a block, in its first thread. A barrier must pass before the next call.
+__device__ inline c128 block_sum(c128 sum) {
+    __shared__ c128 warps[THREADS / 32];
+    sum = warp_sum(sum);
+    if (threadIdx.x % 32 == 0) warps[threadIdx.x / 32] = sum;
+    __syncthreads();
+    if (threadIdx.x == 0)
+        for (int warp = 1; warp < THREADS / 32; ++warp) sum = sum + warps[warp];
+    return sum;
+}
+
+// A block keeps a tile of amplitudes in shared memory. Its threads go through it in rounds.
+template <typename C> constexpr int ROUNDS = TILE_BYTES / sizeof(C) / THREADS;
+
+// The XORs of up to twelve words, of which a thread's number picks among eight, and the round among the rest.
+struct Xors { u64 threads[THREADS], rounds[16]; };

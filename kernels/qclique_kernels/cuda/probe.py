@@ -1,12 +1,16 @@
 """Finding out whether CUDA works here. Only compiling, launching and checking the answers can tell."""
 
 import ctypes
+import logging
 import re
 import sys
+from threading import Timer
 from typing import Any
 
 from qclique_kernels.backend import Backend
 
+#: Kernels that CuPy finds on disk are ready sooner than this, and nothing is said.
+QUIET_SECONDS = 1.5
 _INSTALL = "install the extra that fits the driver: pip install '.[cuda13]' or '.[cuda12]' in the checkout"
 
 
@@ -30,6 +34,14 @@ def gpu_count() -> int:
 
 def driver_sees_gpu() -> bool:
     return gpu_count() > 0
+
+
+def current_card() -> int:
+    """The one that CuPy has been told to use, which is the first until it is imported."""
+    try:
+        return int(sys.modules["cupy"].cuda.runtime.getDevice())
+    except Exception:  # the probe says what is wrong
+        return 0
 
 
 def _summary(error: Exception) -> str:
@@ -60,6 +72,8 @@ def open_cuda() -> tuple[Backend, str]:
     from qclique_kernels.cuda.backend import CudaBackend
     from qclique_kernels.selftest import disagreements
 
+    message = "qclique.gpu is compiling and testing its kernels for this GPU, which takes some seconds"
+    (notice := Timer(QUIET_SECONDS, logging.getLogger("qclique_gpu").warning, [message])).start()
     try:
         backend = CudaBackend(cupy)
         wrong = disagreements(backend, CpuBackend())
@@ -71,6 +85,8 @@ def open_cuda() -> tuple[Backend, str]:
             raise CudaUnavailable(f"{cause}; stop what is using it", True) from None
         cause = f"the kernels failed to compile or launch ({_summary(error)})"
         raise CudaUnavailable(f"{cause}; they need NVRTC and the CUDA headers, so {_INSTALL}", True) from None
+    finally:
+        notice.cancel()
     if wrong:
         cause = f"the self-test disagrees with the CPU on {', '.join(wrong)}"
         raise CudaUnavailable(f"{cause}; update the driver and CuPy, and report it if that does not help", True)

@@ -1,8 +1,7 @@
 """The host side of the min-plus kernels."""
 
 from collections.abc import Sequence
-from functools import lru_cache
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,8 @@ from qclique_kernels.semiring import infinity
 _PIVOTS = 64
 #: The 32-bit words that a block loads of one operand in one step.
 _STEP_WORDS = 4 * THREADS
+#: A product stores rows of whole runs quicker, so Floyd–Warshall pads its rows to them.
+_RUN_BYTES = 16
 
 
 def shape(dtype: Any, witness: bool) -> tuple[int, int, int]:
@@ -28,13 +29,13 @@ def shape(dtype: Any, witness: bool) -> tuple[int, int, int]:
 class Products:
     def __init__(self, cupy: Any, launch: Launcher) -> None:
         self._xp, self._launch = cupy, launch
-        self._steps = lru_cache(maxsize=64)(self._upload_steps)
 
-    def _upload_steps(self, bounds: tuple[int, ...], depth: int) -> tuple[Array, Array]:
-        """Each step's range of k, and each layer's first step."""
+    def _upload_steps(self, bounds: Sequence[int], depth: int) -> tuple[Array, Array]:
+        """Each step's range of k, and each layer's first step. They belong to the card and the stream of the moment."""
         layers = [[(k, high) for k in range(low, max(high, low + 1), depth)] for low, high in pairwise(bounds)]
         spans, firsts = [span for layer in layers for span in layer], [0, *accumulate(map(len, layers))]
-        return self._xp.asarray(np.array(spans, np.int64)), self._xp.asarray(np.array(firsts, np.int64))
+        both = self._xp.asarray(np.array([*chain(*spans), *firsts], np.int64))
+        return both[: -len(firsts)], both[-len(firsts) :]
 
     def _multiply(
         self, a: Array, b: Array, out: Array, bounds: Sequence[int], witness: Array = None, first_k: int | None = None
@@ -45,8 +46,8 @@ class Products:
         xp, rows, columns, top = self._xp, len(a), b.shape[1], infinity(a.dtype)
         kind = f"<{c_type(a.dtype)}, {'false' if witness is None else 'true'}>"
         height, width, depth = shape(a.dtype, witness is not None)
-        spans, firsts = self._steps(tuple(bounds), depth)
-        down, across, steps = -(-rows // height), -(-columns // width), len(spans)
+        spans, firsts = self._upload_steps(bounds, depth)
+        down, across, steps = -(-rows // height), -(-columns // width), len(spans) // 2
         packed = xp.empty(((down + across) * steps + 1) * _STEP_WORDS, np.uint32)
         words = (down + across) * steps * height * depth
         operands = xp.ascontiguousarray(a), xp.ascontiguousarray(b), packed, spans
@@ -70,11 +71,16 @@ class Products:
 
     def floyd_warshall(self, matrix: Array) -> bool:
         xp, n, dtype = self._xp, len(matrix), matrix.dtype
-        negative = xp.zeros(1, np.int32)
+        negative, work = xp.zeros(1, np.int32), matrix
+        if n > _PIVOTS and (missing := -n % (_RUN_BYTES // dtype.itemsize)):
+            work = xp.full((n, n + missing), infinity(dtype), dtype)
+            work[:, :n] = matrix
         for first in range(0, n, _PIVOTS):
             size = min(_PIVOTS, n - first)
-            block = xp.empty((size, size), dtype)
-            self._launch(f"close_pivots<{c_type(dtype)}>", 1, matrix, block, negative, n, first, size, infinity(dtype))
+            block, sizes = xp.empty((size, size), dtype), (work.shape[1], first, size)
+            self._launch(f"close_pivots<{c_type(dtype)}>", 1, work, block, negative, *sizes, infinity(dtype))
             # With the pivots' rows final, one product updates everything else, their columns included.
-            self._multiply(matrix, self.min_plus(block, matrix[first : first + size]), matrix, (0, size), first_k=first)
+            self._multiply(work, self.min_plus(block, work[first : first + size]), work, (0, size), first_k=first)
+        if work is not matrix:
+            matrix[...] = work[:, :n]
         return not int(negative[0])

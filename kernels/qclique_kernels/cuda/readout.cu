@@ -1,54 +1,26 @@
 // Reading and reshaping amplitudes. Sums are taken in double precision and in a fixed order, never by atomics on
 // floats, so the same input gives the same bits.
 
-// partial[lane, group] sums every lanes-th member of a group: amplitudes, or their squared magnitudes.
+template <typename R> __device__ inline void gather(c128& sum, Complex<R> a) { sum = sum + a.template as<double>(); }
+template <typename R> __device__ inline void gather(double& sum, Complex<R> a) { sum += a.weight(); }
+
+// partial[lane, group] sums every lanes-th member of a group: amplitudes or, in a real type, their weights.
 // A group fixes the bits under `kept`, and its members run over the bits under `summed`.
-template <typename C>
-KERNEL sum_groups(const C* __restrict__ state, c128* __restrict__ partial, i64 groups, i64 lanes, i64 steps, u64 kept,
-                  u64 summed, u64 on, bool squared) {
+template <typename C, typename S>
+KERNEL sum_groups(const C* __restrict__ state, S* __restrict__ partial, i64 groups, i64 lanes, i64 steps, u64 kept,
+                  u64 summed, u64 on) {
     const u64 stride = within(lanes, summed);
     FOR_EACH(i, groups * lanes) {
         const u64 base = within(i % groups, kept) | on;
         u64 member = within(i / groups, summed);
-        c128 sum = {0, 0};
+        S sum = {};
 #pragma unroll 2
         for (i64 step = 0; step < steps; ++step) {
-            const C a = state[base | member];
-            sum = sum + (squared ? c128{a.weight(), 0} : a.template as<double>());
+            gather(sum, state[base | member]);
             member = ((member | ~summed) + stride) & summed;  // carries skip the other bits
         }
         partial[i] = sum;
     }
-}
-
-// The sum over a block, in its first thread.
-__device__ inline c128 block_sum(c128 sum) {
-    __shared__ c128 warps[THREADS / 32];
-    for (int distance = 16; distance; distance /= 2)
-        sum = sum + c128{__shfl_down_sync(~0u, sum.re, distance), __shfl_down_sync(~0u, sum.im, distance)};
-    if (threadIdx.x % 32 == 0) warps[threadIdx.x / 32] = sum;
-    __syncthreads();
-    if (threadIdx.x == 0)
-        for (int warp = 1; warp < THREADS / 32; ++warp) sum = sum + warps[warp];
-    return sum;
-}
-
-// partial[block] sums to <bra| X^flips Z^signs |ket>.
-template <typename C>
-KERNEL overlap(const C* __restrict__ bra, const C* __restrict__ ket, c128* __restrict__ partial, i64 count, u64 flips,
-               u64 signs) {
-    c128 sum = {0, 0};
-    FOR_EACH(i, count) {
-        const C b = bra[i ^ flips];
-        sum = sum + (c128{b.re, -b.im} * ket[i].template as<double>()).times(__popcll(i & signs) & 1 ? -1 : 1);
-    }
-    sum = block_sum(sum);
-    if (threadIdx.x == 0) partial[blockIdx.x] = sum;
-}
-
-template <typename C>
-KERNEL add(C* __restrict__ total, const C* __restrict__ ket, C factor, i64 count, u64 flips, u64 signs) {
-    FOR_EACH(i, count) total[i ^ flips] = total[i ^ flips] + factor * ket[i].times(__popcll(i & signs) & 1 ? -1 : 1);
 }
 
 template <typename C>

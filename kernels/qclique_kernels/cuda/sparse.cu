@@ -48,7 +48,7 @@ KERNEL multiply_rows(const c128* __restrict__ block, const c128* __restrict__ ma
     FOR_EACH(i, count) {
         const c128 *old = block + i / span * span, *entries = matrix + i % span * span;
         c128 sum = {0, 0};
-        for (i64 column = 0; column < span; ++column) sum = sum + entries[column] * old[column];
+        for (i64 column = 0; column < span; ++column) sum = sum.plus(entries[column], old[column]);
         out[i] = sum;
     }
 }
@@ -62,13 +62,16 @@ KERNEL occurring(const u64* __restrict__ words, u64* __restrict__ seen, i64 rows
     }
 }
 
-// Each outcome's weight in fixed point, in units of 2^-62 and 2^-94. Integer atomics commute, and float ones do not.
+// Each outcome's weight in fixed point, since integer atomics commute and float ones do not. The first limb counts
+// units of 2^-62, and each later one has 32 more bits. So even the least amplitude that is kept has all its digits.
 KERNEL weigh_outcomes(const c128* __restrict__ amplitudes, const i64* __restrict__ outcomes, u64* __restrict__ totals,
                       i64 rows) {
     FOR_EACH(row, rows) {
-        const double scaled = amplitudes[row].weight() * 4611686018427387904.0;
-        const u64 whole = (u64)scaled;
-        atomicAdd(totals + 2 * outcomes[row], whole);
-        atomicAdd(totals + 2 * outcomes[row] + 1, (u64)((scaled - (double)whole) * 4294967296.0));
+        double rest = amplitudes[row].weight() * 4611686018427387904.0;
+        for (int limb = 0; limb < LIMBS && rest > 0; ++limb) {
+            const u64 whole = (u64)rest;
+            if (whole) atomicAdd(totals + LIMBS * outcomes[row] + limb, whole);
+            rest = (rest - (double)whole) * 4294967296.0;
+        }
     }
 }

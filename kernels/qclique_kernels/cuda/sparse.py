@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from qclique_kernels.arrays import Array, HostArray
-from qclique_kernels.cuda.launcher import Launcher, blocks_for
+from qclique_kernels.cuda.launcher import LIMBS, Launcher, blocks_for
 from qclique_kernels.cuda.statevector import choose
 from qclique_kernels.sparse import SparseVector
 
@@ -50,9 +50,9 @@ class CudaSparseVector(SparseVector):
         return ones, ~zeros
 
     def probabilities(self, bits: Sequence[int]) -> HostArray:
-        totals = self.xp.zeros((1 << len(bits), 2), np.uint64)
+        totals = self.xp.zeros((1 << len(bits), LIMBS), np.uint64)
         self._launch("weigh_outcomes", blocks_for(len(self)), self.amplitudes, self.indices(bits), totals, len(self))
-        return np.asarray(self.to_host(totals) @ [2.0**-62, 2.0**-94])
+        return np.asarray(self.to_host(totals) @ 2.0 ** (-62 - 32 * np.arange(LIMBS)))
 
     def _choose(self, uniforms: HostArray) -> Array:
         return choose(self._launch, self.amplitudes, uniforms)

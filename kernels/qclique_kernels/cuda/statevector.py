@@ -7,48 +7,16 @@ import numpy as np
 
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.backend import StateVector
-from qclique_kernels.bits import mask_of, offsets_of, pattern_of, subset_sums
+from qclique_kernels.bits import mask_of, offsets_of, pattern_of
+from qclique_kernels.cuda import passes
+from qclique_kernels.cuda import words as word_kernels
 from qclique_kernels.cuda.launcher import MOST_BLOCKS, THREADS, Launcher, blocks_for, c_type
-from qclique_kernels.gates import DIAGONAL, FLIP, REFLECT, Gate, Pass, Tiling
+from qclique_kernels.forms import Pass, Tiling
+from qclique_kernels.gates import REFLECT, Gate
 from qclique_kernels.words import Words
 
-#: TILE_BYTES in passes.cu.
-_TILE_BYTES = 2**15
-#: A warp's reads fill whole cache lines.
-_RUN_BYTES = 256
-_WIDEST_MATRIX = 3
 #: Sampling first picks a run of this many amplitudes.
 _SAMPLING_RUN = 4096
-#: The integers in a `Step` of passes.cu, and its codes.
-_STEP_FIELDS = 9
-_FLIP, _MATRIX, _DIAGONAL = range(3)
-
-
-def pass_tables(plan: Pass) -> tuple[list[int], HostArray]:
-    """A pass as the two tables of `run_pass` in passes.cu."""
-    assert plan.tile is not None
-    places = {bit: place for place, bit in enumerate(plan.tile)}
-    steps: list[int] = []
-    integers: list[int] = []
-    numbers, filled = [np.zeros(1)], 1
-    for gate in plan.gates:
-        fixed, on = pattern_of({places[bit]: value for bit, value in gate.controls.items() if bit in places})
-        outer = pattern_of({bit: value for bit, value in gate.controls.items() if bit not in places})
-        starts = filled, _STEP_FIELDS * len(plan.gates) + len(integers)
-        if gate.kind is DIAGONAL:
-            strides = {bit: 1 << place for place, bit in enumerate(reversed(gate.targets))}
-            by_slot = subset_sums(strides.get(bit, 0) for bit in plan.tile[THREADS.bit_length() - 1 :])
-            integers += [*gate.targets, *by_slot.tolist()]
-            code, entries = _DIAGONAL, gate.data
-        else:
-            moved = [places[bit] for bit in gate.targets]
-            integers += offsets_of(moved)
-            fixed |= mask_of(moved)
-            code, entries = (_FLIP, np.zeros(0)) if gate.kind is FLIP else (_MATRIX, gate.block().ravel())
-        numbers.append(entries)
-        filled += len(entries)
-        steps += [code, *outer, fixed, on, 1 << (len(places) - fixed.bit_count()), len(gate.targets), *starts]
-    return steps + integers, np.concatenate(numbers)
 
 
 def choose(launch: Launcher, amplitudes: Array, uniforms: HostArray) -> Array:
@@ -84,10 +52,7 @@ class CudaStateVector:
 
     @property
     def tiling(self) -> Tiling:
-        size, low = (
-            min(self.width, (each // self.dtype.itemsize).bit_length() - 1) for each in (_TILE_BYTES, _RUN_BYTES)
-        )
-        return Tiling(size, low, 0, _WIDEST_MATRIX)
+        return passes.tiling_for(self.width, self.dtype)
 
     def _launch(self, kernel: str, items: int, *arguments: Any) -> None:
         self._launcher(f"{kernel}<{c_type(self.dtype)}>", blocks_for(items), *arguments)
@@ -95,24 +60,19 @@ class CudaStateVector:
     def _upload(self, values: Any, dtype: Any = np.int64) -> Array:
         return self._xp.asarray(np.ascontiguousarray(values, dtype))
 
-    def run(self, plan: Iterable[Pass]) -> None:
-        for each in plan:
-            if each.tile is None:
-                for gate in each.gates:
-                    self._apply_wide(gate)
-                continue
-            (table, numbers), size = pass_tables(each), 1 << len(each.tile)
-            tables, tiles = (self._upload(table), self._upload(numbers, self.dtype)), len(self._state) // size
-            self._launch(
-                "run_pass", tiles * THREADS, self._state, *tables, len(each.gates), mask_of(each.tile), size, tiles
-            )
+    def run(self, plan: Iterable[Pass | Gate]) -> None:
+        for step in plan:
+            if isinstance(step, Pass):
+                passes.run_pass(self._launcher, self._state, step)
+            else:
+                self._apply_wide(step)
 
     def _apply_wide(self, gate: Gate) -> None:
         controls, on = pattern_of(gate.controls)
         count, span = len(self._state) >> len(gate.controls), 1 << len(gate.targets)
         if gate.kind is REFLECT:
             kept = [bit for bit in reversed(range(self.width)) if bit not in gate.wires]
-            tables = self._sum_groups(mask_of(kept), mask_of(gate.targets), on, squared=False), self._upload(kept)
+            tables = self._sum_groups(mask_of(kept), mask_of(gate.targets), on, np.complex128), self._upload(kept)
             self._launch("reflect", count, self._state, *tables, len(kept), 2 / span, count, controls, on)
         elif isinstance(gate.data, np.ndarray):
             tables = self._upload(gate.data, self.dtype), self._upload(offsets_of(gate.targets))
@@ -123,33 +83,29 @@ class CudaStateVector:
             from qclique_kernels.cpu.states.statevector import CpuStateVector
 
             on_host = CpuStateVector(self.amplitudes(), lightning_only=False)
-            on_host.run([Pass(None, [gate])])
-            self._state = self._upload(on_host.amplitudes(), self.dtype)
+            on_host.run([gate])
+            self._state = None  # so that the card never holds both
+            self._state = self._xp.asarray(on_host.amplitudes())
 
-    def _sum_groups(self, kept: int, summed: int, on: int, squared: bool) -> Array:
-        """A sum for each value of the bits under `kept`."""
+    def _sum_groups(self, kept: int, summed: int, on: int, dtype: Any) -> Array:
+        """For each value of the bits under `kept`, a sum of amplitudes or, in a real type, of their weights."""
         groups, members = 1 << kept.bit_count(), 1 << summed.bit_count()
         lanes = min(members, max(1, MOST_BLOCKS * THREADS // 4 // groups))
-        partial = self._xp.empty((lanes, groups), np.complex128)
-        sizes = groups, lanes, members // lanes
-        self._launch("sum_groups", partial.size, self._state, partial, *sizes, kept, summed, on, squared)
+        partial = self._xp.empty((lanes, groups), dtype)
+        instance, sizes = f"sum_groups<{c_type(self.dtype)}, {c_type(dtype)}>", (groups, lanes, members // lanes)
+        self._launcher(instance, blocks_for(partial.size), self._state, partial, *sizes, kept, summed, on)
         return partial[0] if lanes == 1 else partial.sum(axis=0)
 
     def probabilities(self, bits: Sequence[int]) -> HostArray:
-        sums = self._sum_groups(mask_of(bits), (len(self._state) - 1) & ~mask_of(bits), 0, squared=True)
-        marginal, order = np.asarray(self._xp.asnumpy(sums)).real, sorted(bits, reverse=True)
-        return marginal.reshape((2,) * len(bits)).transpose([order.index(bit) for bit in bits]).flatten()
+        sums = self._sum_groups(mask_of(bits), (len(self._state) - 1) & ~mask_of(bits), 0, np.float64)
+        marginal, order = np.asarray(self._xp.asnumpy(sums)), sorted(bits, reverse=True)
+        return marginal.reshape((2,) * len(bits)).transpose([order.index(bit) for bit in bits]).ravel()
 
     def overlaps(self, ket: Self, words: Words) -> HostArray:
-        count = len(self._state)
-        partial = self._xp.empty((len(words), blocks_for(count)), np.complex128)
-        for place, word in enumerate(words):
-            self._launch("overlap", count, self._state, ket._state, partial[place], count, *word)
-        return np.asarray(self._xp.asnumpy(partial.sum(axis=1)))
+        return np.asarray(word_kernels.overlaps(self._launcher, self._state[None], ket._state[None], words)[0])
 
     def add(self, ket: Self, factors: HostArray, words: Words) -> None:
-        for factor, word in zip(factors, words, strict=True):
-            self._launch("add", len(self._state), self._state, ket._state, complex(factor), len(self._state), *word)
+        word_kernels.add(self._launcher, self._state[None], ket._state[None], factors[None], words)
 
     def sample(self, uniforms: HostArray) -> HostArray:
         return np.asarray(self._xp.asnumpy(choose(self._launcher, self._state, uniforms)))

@@ -1,18 +1,16 @@
-"""Fusing neighbouring gates, so that a dense engine makes fewer trips through each tile.
+"""Multiplying neighbouring gates on one or two wires together, where that is cheaper than applying each."""
 
-A k-wire matrix costs 2ᵏ multiplications an amplitude, so once a tile is in the cache, blocks stop at two wires.
-"""
-
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire, matrix_gate
+from qclique_kernels.forms import Form
+from qclique_kernels.gates import FLIP, Gate, Wire, matrix_gate
+from qclique_kernels.planning.conjugates import Conjugate
+from qclique_kernels.planning.recognising import flips_of
 
-#: Diagonals are merged while their table has at most this many wires, and so stays in the first-level cache.
-_WIDEST_TABLE = 8
 _IDENTITY = np.eye(2)
 _OTHER_ORDER = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
 
@@ -21,125 +19,94 @@ def _kron(a: Any, b: Any) -> Any:
     return (a[:, None, :, None] * b[None, :, None, :]).reshape(4, 4)
 
 
-@dataclass(eq=False)
-class _Block:
-    """Gates on one or two wires, or one wider gate."""
-
-    wires: tuple[Wire, ...]
-    gates: list[Gate]
-    #: Whether any gate in it is a full matrix, and whether all are diagonal.
-    full: bool
-    diagonal: bool
-
-    def join(self, other: "_Block", before: bool = False) -> None:
-        self.gates = other.gates + self.gates if before else self.gates + other.gates
-        self.full, self.diagonal = self.full or other.full, self.diagonal and other.diagonal
-        other.gates = []
-
-    def takes(self, other: "_Block") -> bool:
-        """Whether a later gate on its wires costs less inside it. A full one may do better in the block after."""
-        if not 0 < len(self.wires) <= 2:
-            return False
-        return self.full or len(self.wires) == len(other.wires) or not other.full
-
-    def fused(self) -> Gate:
-        if len(self.gates) == 1:
-            return self.gates[0]
-        product = None
-        for gate in self.gates:
-            matrix, wires = gate.matrix(), gate.wires
-            if len(wires) < len(self.wires):
-                matrix = _kron(matrix, _IDENTITY) if wires[0] == self.wires[0] else _kron(_IDENTITY, matrix)
-            elif wires != self.wires:
-                matrix = matrix[_OTHER_ORDER]
-            product = matrix if product is None else matrix @ product
-        return matrix_gate(product, self.wires, {})
-
-
-def fuse(gates: Iterable[Gate]) -> list[Gate]:
-    """The same product, with the gates on one or two wires gathered into blocks."""
-    blocks: list[_Block] = []
-    last: dict[Wire, _Block] = {}
+def _product(gates: Sequence[Gate], wires: tuple[Wire, ...]) -> Gate:
+    if len(gates) == 1:
+        return gates[0]
+    product = None
     for gate in gates:
-        wires = gate.wires
-        block = _Block(wires, [gate], gate.kind not in (FLIP, DIAGONAL), gate.kind is DIAGONAL)
-        earlier = [last[wire] for wire in wires if wire in last] if len(wires) <= 2 else []
-        if earlier and len(earlier) == len(wires) and earlier[0] is earlier[-1] and earlier[0].takes(block):
-            earlier[0].join(block)
-            continue
-        lone = [other for other in earlier if len(other.wires) == 1]
-        # A diagonal is nearly free among other diagonals, so it is worth filling in only to save two matrices.
-        if block.full or sum(other.full for other in lone) > block.diagonal:
-            for other in lone:
-                block.join(other, before=True)
-        blocks.append(block)
-        last.update(dict.fromkeys(wires, block))
-    return [_with_controls(block.fused()) for block in blocks if block.gates]
-
-
-def _with_controls(gate: Gate) -> Gate:
-    """A diagonal that leaves a wire's 0 alone is controlled by that wire, and touches half as much."""
-    if gate.kind is DIAGONAL and len(gate.targets) == 1 and gate.data[0] == 1:
-        return Gate(DIAGONAL, (), {**gate.controls, gate.targets[0]: 1}, gate.data[1:])
-    return gate
+        matrix, own = gate.matrix(), gate.wires
+        if len(own) < len(wires):
+            matrix = _kron(matrix, _IDENTITY) if own[0] == wires[0] else _kron(_IDENTITY, matrix)
+        elif own != wires:
+            matrix = matrix[_OTHER_ORDER]
+        product = matrix if product is None else matrix @ product
+    return matrix_gate(product, wires, {})
 
 
 @dataclass
-class _Table:
-    """Diagonals, with the controls that they all share and their other wires."""
+class _Run:
+    """Gates that all pair amplitudes in one way, as their product then does."""
 
+    wires: tuple[Wire, ...]
     gates: list[Gate]
-    controls: Mapping[Wire, int]
-    wires: set[Wire]
+    flips: int | None
 
-    def take(self, gate: Gate) -> bool:
-        controls = {wire: bit for wire, bit in self.controls.items() if gate.controls.get(wire) == bit}
-        wires = self.wires.union(gate.wires)
-        if len(wires) - len(controls) > _WIDEST_TABLE:
+    @property
+    def price(self) -> float:
+        if self.flips is None:
+            return Form.BLOCK.price
+        if self.gates[0].kind is FLIP:
+            return Form.FLIP.price
+        return Form.DIAGONAL.price + Form.REAL_ROTATION.price * bool(self.flips)
+
+    def takes(self, later: "_Run") -> bool:
+        """A flip is free by itself, and so is a diagonal among others."""
+        if not self.flips or FLIP in (self.gates[0].kind, later.gates[0].kind):
             return False
-        self.gates.append(gate)
-        self.controls, self.wires = controls, wires
-        return True
-
-    def merged(self) -> Gate:
-        if len(self.gates) == 1:
-            return self.gates[0]
-        targets = tuple(self.wires - self.controls.keys())
-        table = np.ones((2,) * len(targets), complex)
-        for gate in self.gates:
-            view = table[(*(gate.controls.get(wire, slice(None)) for wire in targets), ...)]
-            axes = [wire for wire in targets if wire not in gate.controls]
-            order = [gate.targets.index(wire) for wire in axes if wire in gate.targets]
-            shape = [1 + (wire in gate.targets) for wire in axes]
-            view *= gate.data.reshape((2,) * len(order)).transpose(order).reshape(shape)
-        return Gate(DIAGONAL, targets, self.controls, table.ravel())
+        return later.flips in (0, self.flips) and {*later.wires} == {*self.wires}
 
 
-def merge_diagonals(gates: Iterable[Gate]) -> list[Gate]:
-    """Each diagonal joins an earlier one that it can reach, since only a change to its own wires stands in its way."""
-    steps: list[Gate | _Table] = []
-    changed_at: dict[Wire, int] = {}
-    for gate in gates:
-        if gate.kind is not DIAGONAL:
-            changed_at.update(dict.fromkeys(gate.targets, len(steps)))
-            steps.append(gate)
+@dataclass(eq=False)
+class _Group:
+    """Runs that follow each other on one or two wires."""
+
+    wires: tuple[Wire, ...]
+    runs: list[_Run] = field(default_factory=list)
+    price: float = 0
+
+    @property
+    def is_block(self) -> bool:
+        return len(self.wires) == 2 and self.price >= Form.BLOCK.price
+
+    def add(self, run: _Run) -> None:
+        if self.runs and self.runs[-1].takes(run):
+            self.runs[-1].gates += run.gates
+        else:
+            self.runs.append(run)
+            self.price += run.price
+
+    def gates(self) -> Iterator[Gate]:
+        if self.is_block:
+            yield _product([gate for run in self.runs for gate in run.gates], self.wires)
+        else:
+            yield from (_product(run.gates, run.wires) for run in self.runs)
+
+
+def fuse(steps: Iterable[Gate | Conjugate]) -> Iterator[Gate | Conjugate]:
+    """The same product. One-wire gates wait for the next group on two, unless the last is a block, which takes them."""
+    written: list[_Group | Gate | Conjugate] = []
+    pairs: dict[Wire, _Group] = {}
+    waiting: dict[Wire, _Group] = {}
+    for step in steps:
+        wires = step.wires
+        if isinstance(step, Conjugate) or not 0 < len(wires) <= 2:
+            for wire in wires:
+                pairs.pop(wire, None)
+                waiting.pop(wire, None)
+            written.append(step)
             continue
-        earliest = max([len(steps) - 32, *(changed_at.get(wire, -1) + 1 for wire in gate.wires), 0])
-        if not any(isinstance(step, _Table) and step.take(gate) for step in reversed(steps[earliest:])):
-            steps.append(_Table([gate], gate.controls, set(gate.wires)))
-    return [step.merged() if isinstance(step, _Table) else step for step in steps]
-
-
-def pair_up(gates: Iterable[Gate]) -> list[Gate]:
-    """Two one-wire matrices in a row take as many multiplications as their product, and twice the loads."""
-    paired: list[Gate] = []
-    for gate in gates:
-        if paired and _is_turn(gate) and _is_turn(paired[-1]) and gate.targets != paired[-1].targets:
-            first = paired.pop()
-            gate = Gate(MATRIX, first.targets + gate.targets, {}, _kron(first.block(), gate.block()))
-        paired.append(gate)
-    return paired
-
-
-def _is_turn(gate: Gate) -> bool:
-    return gate.kind is MATRIX and len(gate.targets) == 1 and not gate.controls
+        group = pairs.get(wires[0])
+        if len(wires) == 1 and not (group and group.is_block):
+            if (group := waiting.get(wires[0])) is None:
+                written.append(group := waiting.setdefault(wires[0], _Group(wires)))
+        elif len(wires) == 2:
+            if group is None or group is not pairs.get(wires[1]):
+                written.append(group := _Group(wires))
+                pairs.update(dict.fromkeys(wires, group))
+            for lone in filter(None, (waiting.pop(wire, None) for wire in wires)):
+                while lone.runs:
+                    group.add(lone.runs.pop(0))
+        assert group is not None
+        group.add(_Run(wires, [step], flips_of(step)))
+    for each in written:
+        yield from each.gates() if isinstance(each, _Group) else [each]

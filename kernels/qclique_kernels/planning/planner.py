@@ -1,92 +1,65 @@
-"""Grouping gates into passes over a dense state. It needs no state, so every backend shares it."""
+"""Gates are recognised, fused and dealt to tiles. Each tile's share is then bundled, and laid out as a pass."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import partial
 
-from qclique_kernels.bits import mask_of
-from qclique_kernels.gates import DIAGONAL, SWAP, Gate, Pass, Tiling, Wire
-from qclique_kernels.planning.fusion import fuse, merge_diagonals, pair_up
+from qclique_kernels.bits import mask_of, singles
+from qclique_kernels.forms import Pass, Tiling
+from qclique_kernels.gates import Gate
+from qclique_kernels.planning.bundling import bundled
+from qclique_kernels.planning.conjugates import Conjugate, gather_conjugates
+from qclique_kernels.planning.fusion import fuse
+from qclique_kernels.planning.layout import Layout
+from qclique_kernels.planning.recognising import block_of, flips_of, moves_of
+from qclique_kernels.planning.tiles import Chooser, Waiting
 
-#: A pass is chosen from this many of the gates that wait.
+#: A pass is chosen from this many of the moves that wait.
 _WINDOW = 2000
-
-
-class _Waiting(NamedTuple):
-    """A gate on numbered wires, with masks of those that it changes and those that it only reads."""
-
-    gate: Gate
-    changes: int
-    reads: int
 
 
 class Planner:
     """Wires are numbered by the bits at which they start. Passes move some, and order[b] is the wire at bit b."""
 
-    def __init__(self, width: int, tiling: Tiling | None) -> None:
-        self.order, self._tiling = list(range(width)), tiling
+    def __init__(self, width: int, tiling: Tiling) -> None:
+        self._order, self._tiling = singles((1 << width) - 1), tiling
+        self._most_flips = width - tiling.lanes
 
-    def passes(self, gates: list[Gate]) -> Iterator[Pass]:
-        if self._tiling is None:
-            yield Pass(None, gates)
-            return
-        waiting = [_waiting(gate) for gate in fuse(gates)]
+    @property
+    def order(self) -> list[int]:
+        return [wire.bit_length() - 1 for wire in self._order]
+
+    def passes(self, gates: list[Gate]) -> Iterator[Pass | Gate]:
+        waiting = [each for step in fuse(gather_conjugates(gates, self._most_flips)) for each in self._recognised(step)]
         while waiting:
-            if waiting[0].changes.bit_count() > self._tiling.widest:
-                yield Pass(None, [waiting.pop(0).gate.on(self._bits())])
-                continue
-            tile, chosen, waiting[:_WINDOW] = _choose(waiting[:_WINDOW], self.order, self._tiling)
-            yield self._laid_out(tile, pair_up(merge_diagonals(chosen)), self._tiling)
+            if isinstance(gate := waiting[0].step, Gate):
+                del waiting[0]
+                yield gate.on({wire: bit for bit, wire in enumerate(self.order)})
+            else:
+                yield from self._tiled(waiting)
 
-    def _bits(self) -> dict[Wire, int]:
-        return {number: bit for bit, number in enumerate(self.order)}
+    def _tiled(self, waiting: list[Waiting]) -> Iterator[Pass]:
+        """Takes moves until a gate is first. Each pass stores the wires that the next one needs in the low bits."""
+        tiling, scale = self._tiling, 1 + 0j
+        chooser = Chooser(tiling, self._order, sum(self._order[tiling.lanes : tiling.low]))
+        tile, moves, waiting[:_WINDOW] = chooser.choose(waiting[:_WINDOW])
+        while moves:
+            layout = Layout(tile, self._order, tiling)
+            load = layout.in_memory()
+            sweeps, scale = layout.sweeps(list(bundled(moves, partial(chooser.can_leave_lanes, tile))), scale)
+            chooser = Chooser(tiling, self._order, layout.movable)
+            tile, moves, waiting[:_WINDOW] = chooser.choose(waiting[:_WINDOW])
+            layout.lower(tile.units & layout.movable, tiling.low)
+            if not moves and scale != 1:
+                sweeps.append(layout.scaling(scale))
+            yield Pass(load, sweeps, layout.in_memory())
 
-    def _laid_out(self, tile: int, gates: list[Gate], tiling: Tiling) -> Pass:
-        """The gates on bits. A wire leaves the lanes before it is changed, for the one that is changed last."""
-        bits, order = self._bits(), self.order
-        by_need = sorted(range(len(order)), key=lambda bit: not tile >> order[bit] & 1)
-        tile_bits = sorted(by_need[: tiling.size])
-        changes: dict[int, list[int]] = {number: [len(gates)] for number in order}
-        for index in reversed(range(len(gates))):
-            for number in _changed(gates[index]):
-                changes[number].append(index)
-        placed = []
-        for gate in gates:
-            for number in _changed(gate):
-                if (lane := bits[number]) < tiling.lanes:
-                    free = (bit for bit in tile_bits[tiling.lanes :] if order[bit] not in gate.targets)
-                    bit = max(free, key=lambda bit: changes[order[bit]][-1])
-                    order[lane], order[bit] = order[bit], number
-                    bits[order[lane]], bits[number] = lane, bit
-                    placed.append(Gate(SWAP, (lane, bit), {}))
-                changes[number].pop()
-            placed.append(gate.on(bits))
-        return Pass(tuple(tile_bits), placed)
-
-
-def _changed(gate: Gate) -> tuple[int, ...]:
-    return () if gate.kind is DIAGONAL else gate.targets
-
-
-def _waiting(gate: Gate) -> _Waiting:
-    changes = mask_of(_changed(gate))
-    return _Waiting(gate, changes, mask_of(gate.wires) & ~changes)
-
-
-def _choose(waiting: list[_Waiting], order: list[int], tiling: Tiling) -> tuple[int, list[Gate], list[_Waiting]]:
-    """The mask of a tile's wires, the gates that it can take, and the rest.
-
-    The tile grows as gates need it. A gate may overtake those left behind if it shares only wires that both just read.
-    """
-    tile, chosen, rest = mask_of(order[: tiling.low]), [], []
-    changed_later = used_later = 0
-    for each in waiting:
-        gate, changes, reads = each
-        fits = (tile | changes).bit_count() <= tiling.size and changes.bit_count() <= tiling.widest
-        if fits and not (changes & used_later or reads & changed_later):
-            tile |= changes
-            chosen.append(gate)
+    def _recognised(self, step: Gate | Conjugate) -> list[Waiting]:
+        if isinstance(step, Conjugate):
+            moves = step.moves()
+        elif (flips := flips_of(step)) is not None and flips.bit_count() <= self._most_flips:
+            moves = moves_of(step)
+        elif len(step.targets) <= self._tiling.widest:
+            moves = [block_of(step)]
         else:
-            changed_later |= changes
-            used_later |= changes | reads
-            rest.append(each)
-    return tile, chosen, rest
+            return [Waiting(step, mask_of(step.targets), mask_of(step.wires))]
+        return [Waiting(move, move.changes, move.uses) for move in moves]

@@ -21,8 +21,6 @@ from qclique_kernels.patience import PATIENCE
 
 #: Wider states gain more from the planner's tiles and fused gates than they lose to its time.
 WIDEST_STACKED = 17
-#: A stack has about this many amplitudes, or one member.
-_STACK_SIZE = 2**20
 #: About what a gate or a word costs in Python, and each amplitude besides.
 _SECONDS_A_STEP, _SECONDS_AN_AMPLITUDE = 2e-5, 2e-9
 
@@ -63,16 +61,18 @@ class Batch:
     def states(self, inputs: Inputs, hardware: Hardware, other_steps: int = 0) -> Iterator[tuple[slice, Members]]:
         """The final states for these inputs, a few members at a time. The caller will take `other_steps` on each."""
         width, recipe = len(self.wires), self.recipe
-        kernels = hardware.dense_home(width).batches if width <= WIDEST_STACKED and recipe.has_table else None
+        home = hardware.stack_home(width, inputs.count) if width <= WIDEST_STACKED and recipe.has_table else None
         seconds = (len(recipe.steps) + other_steps) * (_SECONDS_A_STEP + _SECONDS_AN_AMPLITUDE * 2**width)
-        if kernels is None or not PATIENCE.runs_out("batches", inputs.count * seconds):
+        if not (
+            home and home.batches and (home.name == "cuda" or PATIENCE.runs_out("batches", inputs.count * seconds))
+        ):
             for member in (slice(first, first + 1) for first in range(inputs.count)):
                 yield member, Single(recipe, self.wires, inputs.part(member), hardware)
             return
         table = self.task.circuit.shape.kept("table", (recipe, self.wires), lambda: Table(recipe, self.wires))
-        size = max(1, _STACK_SIZE >> width)
+        size = home.batches.members_at_once(width, inputs.count)
         for members in (slice(first, first + size) for first in range(0, inputs.count, size)):
-            yield members, Stack(table, inputs.part(members), kernels)
+            yield members, Stack(table, inputs.part(members), home)
 
 
 def batches_of(tasks: Mapping[int, Task]) -> Iterator[Batch]:

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 import pennylane as qp
 from pennylane.ops.op_math import Adjoint, Conditional, Controlled, Pow, Prod
+from pennylane.pauli import PauliSentence, PauliWord
 
 from qclique_gpu.engine.program.channels import channel_of
 from qclique_gpu.engine.program.keys import MOST_NUMBERS
 from qclique_gpu.engine.program.steps import Channel, Conditioned
 from qclique_gpu.engine.program.tensors import constant
+from qclique_gpu.engine.program.turns import word_turns
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.messages import hides_message
 from qclique_gpu.quantum.oracles import Oracle
@@ -276,6 +278,19 @@ def _global_phase(op: Any, controls: Controls) -> Iterator[Any]:
 @lower.register(qp.DiagonalQubitUnitary)
 def _diagonal(op: Any, controls: Controls) -> Iterator[Any]:
     yield Gate(DIAGONAL, op.wires.labels, controls, complex_entries(op.data[0]))
+
+
+@lower.register(qp.PauliRot)
+@lower.register(qp.MultiRZ)
+def _word_rotation(op: Any, controls: Controls) -> Iterator[Any]:
+    """PennyLane would turn each wire of a wide word into the Z basis, and so mix it twice."""
+    angle = complex(constant(op.data[0]))
+    if len(op.wires) <= _WIDEST_MATRIX or angle.imag or not cmath.isfinite(angle):
+        yield from _by_matrix_or_parts(op, controls)
+        return
+    letters = op.hyperparameters.get("pauli_word", "Z" * len(op.wires))
+    (turn,) = word_turns(PauliSentence({PauliWord(dict(zip(op.wires.labels, letters, strict=True))): -0.5}))
+    yield from turn._replace(controls={**controls, **turn.controls}).gates(turn.angle.real * angle.real)
 
 
 @lower.register(qp.FlipSign)

@@ -14,7 +14,8 @@ from qclique_gpu.engine.states.sparse import SparseFactor
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.backend import StateVector
 from qclique_kernels.bits import mask_of, subset_sums
-from qclique_kernels.gates import FLOOR, LOOKUP, SINGLE_FLOOR, SWAP, Gate, Wire
+from qclique_kernels.forms import Pass
+from qclique_kernels.gates import FLOOR, LOOKUP, MATRIX, SINGLE_FLOOR, SWAP, Gate, Wire
 from qclique_kernels.planning.planner import Planner
 from qclique_kernels.words import IDENTITY, Words
 
@@ -43,23 +44,39 @@ class DenseFactor:
         return cls(wires[::-1], vector, hardware)
 
     @classmethod
+    def of_entries(cls, wires: Sequence[Wire], indices: Any, values: Any, hardware: Hardware) -> "DenseFactor":
+        entries = np.asarray(indices, np.int64), np.asarray(values, hardware.dtype(len(wires)))
+        return cls(wires[::-1], hardware.dense_home(len(wires)).scattered(len(wires), *entries), hardware)
+
+    @classmethod
     def of(cls, factor: "SparseFactor | DenseFactor", hardware: Hardware) -> "DenseFactor":
         if isinstance(factor, DenseFactor):
             return factor
         hardware.require_dense(factor.width)
-        wires = factor.wires[::-1]
-        amplitudes, (indices, values) = np.zeros(2**factor.width, hardware.dtype(factor.width)), factor.entries(wires)
-        amplitudes[indices] = values
-        return cls.of_amplitudes(wires, amplitudes, hardware)
+        return cls.of_entries(factor.wires[::-1], *factor.entries(factor.wires[::-1]), hardware)
 
     @property
     def vector(self) -> StateVector:
         """The amplitudes, after every gate so far."""
-        if self._waiting:
-            planner = Planner(self.width, self._vector.tiling)
-            self._vector.run(planner.passes(self._waiting))
-            self.wires, self._waiting, self._bits = [self.wires[bit] for bit in planner.order], [], {}
+        if self._waiting and (tiling := self._vector.tiling):
+            planner = Planner(self.width, tiling)
+            self._vector.run(map(self._with_room, planner.passes(self._waiting)))
+            self.wires = [self.wires[bit] for bit in planner.order]
+        elif self._waiting:
+            self._vector.run(self._waiting)
+        self._waiting, self._bits = [], {}
         return self._vector
+
+    def _with_room(self, step: Pass | Gate) -> Pass | Gate:
+        """The GPU applies a matrix that fits no tile from a copy of the state, and hands a sparse one to the host."""
+        if isinstance(step, Gate) and step.kind is MATRIX and self._hardware.dense_home(self.width).name == "cuda":
+            is_filled = isinstance(step.data, np.ndarray)
+            (self._hardware.require_dense if is_filled else self._hardware.require_on_host)(self.width)
+        return step
+
+    def _on_host(self, vector: StateVector) -> HostArray:
+        self._hardware.require_on_host(self.width)
+        return vector.amplitudes()
 
     @property
     def width(self) -> int:
@@ -92,7 +109,7 @@ class DenseFactor:
         return self._like(self.vector.zeros())
 
     def sparse(self) -> SparseFactor:
-        amplitudes = self.vector.amplitudes()
+        amplitudes = self._on_host(self.vector)
         indices = np.flatnonzero(abs(amplitudes) > self.floor)
         return SparseFactor.of_entries(self.wires, indices, amplitudes[indices], self._hardware)
 
@@ -164,6 +181,7 @@ class DenseFactor:
 
     def probabilities(self, wires: Sequence[Wire]) -> HostArray:
         vector, bits = self._read(wires)
+        self._hardware.require_beside(self.width, 8 << len(wires), f"the probabilities of {len(wires):,} wires")
         return vector.probabilities(bits)
 
     def sample(self, wires: Sequence[Wire], uniforms: HostArray) -> HostArray:
@@ -182,12 +200,12 @@ class DenseFactor:
     def purification(self, wires: Sequence[Wire], compact: bool = False) -> HostArray:
         self._read(())
         order = [*(wire for wire in self.wires if wire not in wires), *reversed(wires)]
-        return self._in_order(order).amplitudes().reshape(2 ** len(wires), -1)
+        return self._on_host(self._in_order(order)).reshape(2 ** len(wires), -1)
 
     def where_equal(self, groups: Sequence[Sequence[Wire]]) -> HostArray:
         """The amplitudes at which each group's wires agree. The groups have all the wires, the first the highest."""
         masks = [mask_of(self._read(group)[1]) for group in reversed(groups)]
-        return np.asarray(self.vector.amplitudes()[subset_sums(masks)])
+        return np.asarray(self._on_host(self.vector)[subset_sums(masks)])
 
     def signature(self) -> float:
         if self._signature is None:

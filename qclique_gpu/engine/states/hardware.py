@@ -25,6 +25,11 @@ class Hardware(NamedTuple):
     def dense_home(self, width: int) -> Backend:
         return cpu_backend() if width < self.narrowest_on_gpu and self.backend.name == "cuda" else self.backend
 
+    def stack_home(self, width: int, count: int) -> Backend | None:
+        """Where these members do better side by side than alone, if anywhere. Together they may be worth a GPU."""
+        homes = self.dense_home(width + count.bit_length() - 1), self.dense_home(width)
+        return next((home for home in homes if home.batches and home.batches.members_at_once(width, count)), None)
+
     def sparse_home(self, rows: int) -> Backend:
         return cpu_backend() if rows < FEWEST_ROWS_ON_GPU and self.backend.name == "cuda" else self.backend
 
@@ -63,6 +68,16 @@ class Hardware(NamedTuple):
             self.require_dense(width)
         else:
             self.require_rows(width, rows)
+
+    def require_beside(self, width: int, size: int, what: str) -> None:
+        """So many bytes more, both where a dense state of this width is kept and on the host."""
+        require_memory(size, what)
+        _require(self.dense_home(width), size, what)
+
+    def require_on_host(self, width: int) -> None:
+        """A copy of a dense state, if it is not there already."""
+        if self.dense_home(width).name == "cuda":
+            require_memory(self.dense_bytes(width), f"the host's copy of a dense state of {width:,} wires")
 
     def require_copies(self, width: int, copies: int, what: str, advice: str) -> None:
         _require(self.dense_home(width), copies * self.dense_bytes(width), what, advice)

@@ -17,9 +17,9 @@ from qclique_gpu.engine.states.dense import DenseFactor
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.paulis import Letters, masks_of
 from qclique_gpu.engine.states.state import State
-from qclique_kernels.arrays import HostArray
+from qclique_kernels.arrays import Array, HostArray
+from qclique_kernels.backend import Backend
 from qclique_kernels.gates import DIAGONAL, PREPARE, Gate, Wire
-from qclique_kernels.recipes import BatchKernels
 
 #: A generator with more controls has too many Pauli words, and is applied instead.
 _MOST_CONTROLS_AS_WORDS = 4
@@ -51,18 +51,19 @@ class Members(Protocol):
 class Stack:
     """Implements `Members` as the rows of one array."""
 
-    def __init__(self, table: Table, inputs: Inputs, kernels: BatchKernels) -> None:
-        self._table, self._numbers, self._kernels = table, table.numbers(inputs), kernels
-        self._states = table.prepared(inputs)
-        kernels.evolve(self._states, table.lines, self._numbers)
+    def __init__(self, table: Table, inputs: Inputs, home: Backend) -> None:
+        assert home.batches is not None
+        self._table, self._numbers, self._home, self._kernels = table, table.numbers(inputs), home, home.batches
+        self._states = home.to_device(table.prepared(inputs))
+        self._kernels.evolve(self._states, table.lines, self._numbers)
 
-    def _like(self, states: HostArray) -> Self:
+    def _like(self, states: Array) -> Self:
         twin = copy(self)
         twin._states = states
         return twin
 
     def zeros(self) -> Self:
-        return self._like(np.zeros_like(self._states))
+        return self._like(self._home.xp.zeros(self._states.shape, np.complex128))
 
     def overlaps(self, kets: Self, words: tuple[Letters, ...]) -> HostArray:
         masks, phases = masks_of(words, tuple(self._table.bits.items()))
@@ -73,20 +74,20 @@ class Stack:
         factors = np.broadcast_to(weights * phases, (len(self._states), len(words)))
         self._kernels.add(self._states, kets._states, factors, masks)
 
-    def _tensor(self, wires: Sequence[Wire]) -> HostArray:
+    def _tensor(self, states: HostArray, wires: Sequence[Wire]) -> HostArray:
         """A view with an axis for the members, and then for each wire, these first."""
         every = self._table.wires
         order = [every.index(wire) + 1 for wire in dict.fromkeys((*wires, *every))]
-        return self._states.reshape(-1, *(2,) * len(every)).transpose(0, *order)
+        return states.reshape(-1, *(2,) * len(every)).transpose(0, *order)
 
     def columns(self, wires: Sequence[Wire]) -> HostArray:
-        return self._tensor(wires).reshape(len(self._states), 1 << len(wires), -1)
+        return self._tensor(self._home.to_host(self._states), wires).reshape(len(self._states), 1 << len(wires), -1)
 
     def mapped(self, wires: Sequence[Wire], change: Callable[[HostArray], HostArray]) -> Self:
-        image = self._like(np.empty_like(self._states))
-        view = image._tensor(wires)
+        image = np.empty(self._states.shape, np.complex128)
+        view = self._tensor(image, wires)
         view[...] = change(self.columns(wires)).reshape(view.shape)
-        return image
+        return self._like(self._home.to_device(image))
 
     def unwind(self, bras: Self, wanted: HostArray) -> HostArray:
         return self._kernels.unwind(self._states, bras._states, self._table.lines, self._numbers)[:, : len(wanted)]
@@ -138,17 +139,21 @@ class Single:
         return slopes
 
     def _layers_from_the_end(self, wanted: HostArray) -> Iterator[tuple[list[Turn], list[Gate]]]:
-        """Wanted turns that share no wire, and so are read from one pair of states, and the gates to undo next."""
-        depths: dict[Wire, int] = defaultdict(int)
+        """Wanted turns that are read from one pair of states, and the gates to undo next.
+
+        A turn commutes with its generator, so it is read just before it is undone, or just after. A wire's level is
+        twice its layer, and one more once a gate of that layer has been undone on it.
+        """
+        levels: dict[Wire, int] = defaultdict(int)
         layers: dict[int, tuple[list[Turn], list[Gate]]] = defaultdict(lambda: ([], []))
         for step, gates in reversed(self._steps):
             if type(step) is Gate and step.kind is PREPARE:
                 break
-            read = type(step) is Turn and bool(wanted[step.angle])
-            depth = max((depths[wire] for wire in step.wires), default=0) + read
-            depths.update(dict.fromkeys(step.wires, depth))
-            layers[depth][0].extend([step] * read)
-            layers[depth][1].extend(reversed(gates))
+            level = max((levels[wire] for wire in step.wires), default=0)
+            layers[level // 2][1].extend(reversed(gates))
+            if is_read := type(step) is Turn and bool(wanted[step.angle]):
+                layers[(level + 1) // 2][0].append(step)
+            levels.update(dict.fromkeys(step.wires, level + 1 if is_read else level | 1))
         return (layers[depth] for depth in sorted(layers))
 
 

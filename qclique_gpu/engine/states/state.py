@@ -162,10 +162,9 @@ class State:
     def plain_factor(self, wires: list[Wire]) -> DenseFactor:
         """Take wires out of their basis states, into a factor that the caller must keep."""
         self.hardware.require_dense(len(wires))
-        amplitudes = np.zeros(1 << len(wires), self.hardware.dtype(len(wires)))
-        amplitudes[self._value(wires)] = 1
+        factor = DenseFactor.of_entries(wires, [self._value(wires)], [1], self.hardware)
         self.ones.difference_update(wires)
-        return DenseFactor.of_amplitudes(wires, amplitudes, self.hardware)
+        return factor
 
     def _route(self, flip: Gate) -> SparseFactor | None:
         """Apply a flip whose controls all lie in one sparse factor, and return that factor."""

@@ -66,7 +66,7 @@ def test_random_circuits_in_single_precision(engine, monkeypatch, seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_lightning_can_apply_every_dense_gate(monkeypatch, seed):
     monkeypatch.setattr(statevector, "NARROWEST_COMPILED", 6)
-    monkeypatch.setattr(passes, "run_pass", None)
+    monkeypatch.setattr(passes, "run_passes", None)
     assert_matches_default_qubit(random_tape(seed), backend="lightning")
 
 

@@ -9,10 +9,12 @@ from qclique_kernels.cpu.states.quads import LANE_BITS, LANES
 from qclique_kernels.cpu.threads import kernel, spread, step
 from qclique_kernels.recipes import WIDEST_MATRIX, Code, Numbers
 
-__all__ = ["add", "evolve", "overlaps", "unwind"]
+__all__ = ["add", "evolve", "members_at_once", "overlaps", "unwind"]
 
 #: Larger members go alone, since four of them would not fit the first-level cache.
 LARGEST_SIDE_BY_SIDE = 2**9
+#: A stack has about this many amplitudes, or one member.
+_STACK_SIZE = 2**20
 _WORK_ROWS = (1 << WIDEST_MATRIX) * (1 + (1 << WIDEST_MATRIX))
 
 
@@ -93,6 +95,10 @@ def _blocks(states: HostArray, sweeps_made: int) -> tuple[int, int, int]:
     """How many there are, the work in all, and the bits of an index that number a block's members."""
     shift = LANE_BITS if len(states) > LANES // 2 and states.shape[1] <= LARGEST_SIDE_BY_SIDE else 0
     return -(-len(states) >> shift), sweeps_made * (states.size + 64 * len(states)) // 2, shift
+
+
+def members_at_once(width: int, count: int) -> int:
+    return max(1, _STACK_SIZE >> width)
 
 
 def evolve(states: HostArray, table: HostArray, numbers: Numbers) -> None:

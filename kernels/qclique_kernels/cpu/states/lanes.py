@@ -1,12 +1,13 @@
 """The dense engine's arithmetic on the rows of a tile.
 
-A row is a vector of real parts and then a vector of imaginary parts, so a complex product needs no shuffle. It is
-named by its offset in the tile. Every intrinsic takes (tile, other array, a tuple of integers). Those that start with
-(fixed, on, count) visit all the `count` offsets whose `fixed` bits are `on`.
+A row is a vector of real parts and then a vector of imaginary parts, so a complex product needs no shuffle. Each
+routine follows one walk, which is a line of integers, and keeps a group of rows in registers.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
+from itertools import chain, combinations
 from typing import Any
 
 from llvmlite import ir
@@ -14,27 +15,71 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from qclique_kernels.cpu.vectors import Vectors
+from qclique_kernels.bits import singles
+from qclique_kernels.cpu.vectors import REGISTERS, Vectors
+from qclique_kernels.forms import MOST_AT_ONCE, ROTATIONS, SLOT_BITS, Form, Sweep
 
 Row = tuple[Any, Any]
-_INT = ir.IntType(32)
+_INT, _LONG = ir.IntType(32), ir.IntType(64)
+
+WIDEST_BLOCK = 6
+#: Where a line has its fields. The last three are lists.
+ROUTINE, START, COUNT, PLACES, NUMBERS, OFFSETS = range(6)
+CARRIES = OFFSETS + WIDEST_BLOCK
+OUTER = CARRIES + SLOT_BITS + 1
+LINE = OUTER + 64 - SLOT_BITS
+#: Memory is asked for this many rows ahead.
+AHEAD = 16
+#: Gauss's product has three multiplications for four, but three numbers to load for two. Few registers make loads dear.
+_GAUSS_COLUMNS = 4 if REGISTERS > 16 else 2
 
 
 class _Rows(Vectors):
-    def __init__(self, context: Any, builder: Any, dtype: Any, tile: Any, other: Any) -> None:
+    """`spare` is the number of reals in the tile, after which it has room for a block's group."""
+
+    def __init__(self, context: Any, builder: Any, dtype: Any, arguments: Sequence[Any]) -> None:
         super().__init__(context, builder, dtype)
-        self.tile, self.other = tile, other
+        self.tile, self.state, self.numbers, self.line, self.coming, self.first_word, self.spare, self.next_base = (
+            arguments
+        )
+
+    def field(self, at: Any) -> Any:
+        return self.builder.load(self.offset(self.line, at))
+
+    def _carry(self, count: Any) -> Any:
+        """What takes the walk to its word of this number from the one before."""
+        return self.field(self.builder.add(self.builder.cttz(count, ir.IntType(1)(1)), _LONG(CARRIES)))
 
     @contextmanager
-    def each(self, fixed: Any, on: Any, count: Any, offsets: Sequence[Any]) -> Iterator[list[Any]]:
-        """A loop over a row and its partners at these offsets. Its counter's carry runs through the fixed bits."""
+    def words(self) -> Iterator[tuple[Any, Any, Any]]:
+        """A loop over the walk, which gives each word's row in reals, its place, and its number."""
         build = self.builder
-        counter = cgutils.alloca_once_value(build, on.type(0))
-        starts = [on, *(build.add(on, offset) for offset in offsets)]
-        with cgutils.for_range(build, count):
-            row = build.load(counter)
-            yield [build.add(start, row) for start in starts]
-            build.store(build.and_(build.add(build.or_(row, fixed), row.type(1)), build.not_(fixed)), counter)
+        first = self.first_word
+        queue = [cgutils.alloca_once_value(build, each) for each in (first, build.xor(first, self.field(CARRIES)))]
+        with cgutils.for_range(build, self.field(COUNT)) as loop:
+            word, following = map(build.load, queue)
+            build.store(following, queue[0])
+            build.store(build.xor(following, self._carry(build.add(loop.index, _LONG(2)))), queue[1])
+            row = build.shl(build.and_(word, _LONG(2**SLOT_BITS - 1)), _LONG(1))
+            yield row, build.lshr(word, _LONG(SLOT_BITS)), loop.index
+
+    @contextmanager
+    def groups(
+        self, flips: int, numbers: int, by_lane: bool = True
+    ) -> Iterator[tuple[list[Any], Callable[[int], Any]]]:
+        """A loop that gives each group's rows, and what reads the `numbers` reals at its place."""
+        build, offsets = self.builder, [_LONG(0)]
+        for offset in (build.shl(self.field(OFFSETS + i), _LONG(1)) for i in range(flips)):
+            offsets = [each for old in offsets for each in (old, build.xor(old, offset))]
+        first, stride = self.offset(self.numbers, self.field(NUMBERS)), numbers * (self.lanes if by_lane else 1)
+        with self.words() as (row, place, number):
+            if flips > 1:
+                self.prefetch(build.xor(self.next_base, build.load(self.offset(self.coming, number))))
+            own = self.offset(first, build.mul(place, _LONG(stride)))
+            yield [build.xor(row, offset) for offset in offsets], partial(self.number, own, by_lane)
+
+    def number(self, first: Any, by_lane: bool, index: int) -> Any:
+        return self.load(first, index) if by_lane else self.splat(self.builder.load(self.offset(first, index)))
 
     def read(self, row: Any) -> Row:
         return self.load(self.offset(self.tile, row), 0), self.load(self.offset(self.tile, row), 1)
@@ -43,164 +88,204 @@ class _Rows(Vectors):
         for part in (0, 1):
             self.store(value[part], self.offset(self.tile, row), part)
 
-    def number(self, at: Any, index: int) -> Any:
-        """other[at + index], in every lane."""
-        return self.splat(self.builder.load(self.offset(self.offset(self.other, at), index)))
-
-    def matrix(self, at: Any, span: int) -> list[Any]:
-        return [self.number(at, index) for index in range(3 * span**2)]
-
     def multiply_add(self, a: Any, b: Any, total: Any = None) -> Any:
         product = self.builder.fmul(a, b, flags=("contract",))
         return product if total is None else self.builder.fadd(total, product, flags=("contract",))
 
-    def times(self, a: Row, b: Row) -> Row:
-        return (
-            self.multiply_add(a[0], b[0], self.builder.fneg(self.multiply_add(a[1], b[1]))),
-            self.multiply_add(a[0], b[1], self.multiply_add(a[1], b[0])),
-        )
+    def times(self, a: Row, b: Row, total: Row = (None, None)) -> Row:
+        real = self.multiply_add(self.builder.fneg(a[1]), b[1], self.multiply_add(a[0], b[0], total[0]))
+        return real, self.multiply_add(a[1], b[0], self.multiply_add(a[0], b[1], total[1]))
 
-    def product(self, matrix: list[Any], old: list[Row], totals: list[Row] | None = None) -> list[Row]:
-        """A square matrix times some rows, with Gauss's three multiplications for each entry a + ib.
-
-        The matrix is stored by column as (a, −a − b, b − a). Sums advance side by side, so none waits for the last.
-        """
-        span = len(old)
-        shared: list[Any] = [None] * span
-        for column, (real, imaginary) in enumerate(old):
-            both = self.builder.fadd(real, imaginary)
-            shared = [self.multiply_add(matrix[3 * (column * span + i)], both, shared[i]) for i in range(span)]
-        add = self.builder.fadd
+    def product(self, number: Callable[[int], Any], rows: list[Any], totals: list[Row] | None = None) -> list[Row]:
+        """A 4 × 4 matrix times these rows. Its entries a + ib are stored by column, as (a, b, −a − b, b − a)."""
+        add, old = self.builder.fadd, list(map(self.read, rows[:_GAUSS_COLUMNS]))
+        shared: list[Any] = [None] * 4
+        for column, row in enumerate(old):
+            shared = [self.multiply_add(number(16 * column + 4 * i), add(*row), shared[i]) for i in range(4)]
         new = [(s, s) if totals is None else (add(s, totals[i][0]), add(s, totals[i][1])) for i, s in enumerate(shared)]
-        for column, (real, imaginary) in enumerate(old):
-            for i in range(span):
-                entry = 3 * (column * span + i)
-                new[i] = (
-                    self.multiply_add(matrix[entry + 1], imaginary, new[i][0]),
-                    self.multiply_add(matrix[entry + 2], real, new[i][1]),
-                )
+        for column in range(4):
+            real, imaginary = old[column] if column < len(old) else self.read(rows[column])
+            for i, entry in enumerate(range(16 * column, 16 * column + 16, 4)):
+                if column < len(old):
+                    first = self.multiply_add(number(entry + 2), imaginary, new[i][0])
+                    new[i] = first, self.multiply_add(number(entry + 3), real, new[i][1])
+                else:
+                    new[i] = self.times((number(entry), number(entry + 1)), (real, imaginary), new[i])
         return new
-
-    def where(self, mask: Any, on: Any, new: Row, old: Row) -> Row:
-        """`new` in the lanes whose number matches the controls, and `old` in the others."""
-        kind = ir.VectorType(_INT, self.lanes)
-        mask, on = (self.splat(self.builder.trunc(value, _INT)) for value in (mask, on))
-        active = self.builder.icmp_unsigned("==", self.builder.and_(kind(list(range(self.lanes))), mask), on)
-        return self.builder.select(active, new[0], old[0]), self.builder.select(active, new[1], old[1])
 
     def shuffle(self, a: Any, b: Any, lanes: Sequence[int]) -> Any:
         return self.builder.shuffle_vector(a, b, ir.VectorType(_INT, self.lanes)(list(lanes)))
 
+    def prefetch(self, index: Any) -> None:
+        """Start bringing the row at this index of the state into the second-level cache."""
+        build, pointer = self.builder, ir.IntType(8).as_pointer()
+        signature = ir.FunctionType(ir.VoidType(), [pointer, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(build.module, signature, "llvm.prefetch.p0")
+        row = self.offset(self.state, build.shl(index, _LONG(1)))
+        for part in range(0, 2 * self.lanes, 64 // self.size):
+            build.call(function, [build.bitcast(self.offset(row, part), pointer), _INT(0), _INT(2), _INT(1)])
 
-def _on_rows(body: Callable[..., None]) -> Any:
-    def typed(_: Any, tile: Any, other: Any, integers: Any) -> Any:
+    @contextmanager
+    def in_memory(self) -> Iterator[tuple[Any, Any]]:
+        """A loop that gives each row and its complex numbers in the state, and asks the cache for later ones."""
+        build = self.builder
+        base = build.lshr(self.first_word, _LONG(SLOT_BITS))
+        with self.words() as (row, index, number):
+            self.prefetch(build.xor(base, build.load(self.offset(self.coming, build.add(number, _LONG(AHEAD))))))
+            yield row, self.offset(self.state, build.shl(index, _LONG(1)))
+
+
+def _load(emit: _Rows) -> None:
+    with emit.in_memory() as (row, amplitudes):
+        halves = [emit.load(amplitudes, half) for half in (0, 1)]
+        emit.write(row, [emit.shuffle(halves[0], halves[1], range(part, 2 * emit.lanes, 2)) for part in (0, 1)])
+
+
+def _store(emit: _Rows) -> None:
+    order = [lane + part * emit.lanes for lane in range(emit.lanes) for part in (0, 1)]
+    with emit.in_memory() as (row, amplitudes):
+        real, imaginary = emit.read(row)
+        for half in (0, 1):
+            emit.store(emit.shuffle(real, imaginary, order[half * emit.lanes :][: emit.lanes]), amplitudes, half)
+
+
+def _diagonal(emit: _Rows, by_lane: bool) -> None:
+    with emit.groups(0, 2, by_lane) as ((row,), number):
+        emit.write(row, emit.times((number(0), number(1)), emit.read(row)))
+
+
+def _rotations(emit: _Rows, imaginary: bool, count: int) -> None:
+    """Half of a group's vectors never meet the other half, so eight registers serve three rotations."""
+    with emit.groups(count, count) as (rows, number):
+        tangents, vectors = list(map(number, range(count))), [emit.offset(emit.tile, row) for row in rows]
+        for half in (0, 1):
+            parts = [half ^ (imaginary and member.bit_count() & 1) for member in range(len(rows))]
+            values = list(map(emit.load, vectors, parts))
+            for bit, tangent in zip(reversed(range(count)), tangents, strict=True):
+                gains = parts if imaginary else [member >> bit & 1 for member in range(len(rows))]
+                factors = [tangent if gain else emit.builder.fneg(tangent) for gain in gains]
+                values = [emit.multiply_add(factors[i], values[i ^ 1 << bit], value) for i, value in enumerate(values)]
+            for value, vector, part in zip(values, vectors, parts, strict=True):
+                emit.store(value, vector, part)
+
+
+def _pair(emit: _Rows) -> None:
+    with emit.groups(1, 8) as (rows, number):
+        (x, y), (a, b, c, d) = map(emit.read, rows), [(number(i), number(i + 4)) for i in range(4)]
+        emit.write(rows[0], emit.times(b, y, emit.times(a, x)))
+        emit.write(rows[1], emit.times(d, y, emit.times(c, x)))
+
+
+def _small_block(emit: _Rows) -> None:
+    with emit.groups(2, 64) as (rows, number):
+        for row, new in zip(rows, emit.product(number, rows), strict=True):
+            emit.write(row, new)
+
+
+def _wide_block(emit: _Rows, by_lane: bool) -> None:
+    """A group is copied aside. Each four of its new rows are then a strip of 4 × 4 matrices times that copy."""
+    build, width = emit.builder, _LONG(2 * emit.lanes)
+    offsets = cgutils.alloca_once(build, _LONG, 2**WIDEST_BLOCK)
+    span = cgutils.alloca_once_value(build, _LONG(1))
+    build.store(_LONG(0), offsets)
+    for at in reversed(range(WIDEST_BLOCK)):
+        offset, known = build.shl(emit.field(OFFSETS + at), _LONG(1)), build.load(span)
+        with build.if_then(cgutils.is_true(build, offset)):
+            with cgutils.for_range(build, known) as loop:
+                old = build.load(emit.offset(offsets, loop.index))
+                build.store(build.xor(old, offset), emit.offset(offsets, build.add(known, loop.index)))
+            build.store(build.add(known, known), span)
+    span = build.load(span)
+
+    def member(first: Any, index: Any) -> Any:
+        return build.xor(first, build.load(emit.offset(offsets, index)))
+
+    def aside(index: Any) -> Any:
+        return build.add(emit.spare, build.mul(index, width))
+
+    matrices, stride = emit.offset(emit.numbers, emit.field(NUMBERS)), _LONG(16 * (emit.lanes if by_lane else 1))
+    with emit.words() as (first, _, _):
+        with cgutils.for_range(build, span) as loop:
+            emit.write(aside(loop.index), emit.read(member(first, loop.index)))
+        with cgutils.for_range_slice(build, _LONG(0), span, _LONG(4)) as (top, strip):
+            totals = [[cgutils.alloca_once_value(build, emit.type(None)) for _ in (0, 1)] for _ in range(4)]
+            with cgutils.for_range_slice(build, _LONG(0), span, _LONG(4)) as (column, _):
+                matrix = emit.offset(matrices, build.mul(build.add(build.mul(strip, span), column), stride))
+                old = [aside(build.add(column, _LONG(i))) for i in range(4)]
+                so_far = [(build.load(real), build.load(imaginary)) for real, imaginary in totals]
+                new = emit.product(partial(emit.number, matrix, by_lane), old, so_far)
+                for value, total in zip(chain(*new), chain(*totals), strict=True):
+                    build.store(value, total)
+            for i, total in enumerate(totals):
+                emit.write(member(first, build.add(top, _LONG(i))), list(map(build.load, total)))
+
+
+def _exchange(emit: _Rows, count: int) -> None:
+    """A transposition, of one half of the group's vectors at a time."""
+    for bits in combinations(singles(emit.lanes - 1), count):
+        is_wanted = emit.builder.icmp_signed("==", emit.field(OFFSETS + count), _LONG(sum(bits)))
+        with emit.builder.if_then(is_wanted), emit.groups(count, 0) as (rows, _):
+            vectors = [emit.offset(emit.tile, row) for row in rows]
+            for part in (0, 1):
+                values = [emit.load(vector, part) for vector in vectors]
+                for bit, step in zip(bits, singles(len(rows) - 1)[::-1], strict=True):
+                    first = [lane & ~bit | emit.lanes * bool(lane & bit) for lane in range(emit.lanes)]
+                    orders = [[lane | bit * bool(i & step) for lane in first] for i in range(len(rows))]
+                    values = [emit.shuffle(values[i & ~step], values[i | step], own) for i, own in enumerate(orders)]
+                for value, vector in zip(values, vectors, strict=True):
+                    emit.store(value, vector, part)
+
+
+#: By the form, the number of its offsets (a block's up to three), and whether its numbers are given for each lane.
+_ROUTINES: dict[tuple[Form, int, bool] | None, Callable[[_Rows], None]] = {
+    None: _store,
+    **{(Form.EXCHANGE, count + 1, True): partial(_exchange, count=count) for count in range(1, MOST_AT_ONCE + 1)},
+    (Form.PAIR, 1, True): _pair,
+    (Form.BLOCK, 2, True): _small_block,
+    **{
+        (form, count, True): partial(_rotations, imaginary=form is Form.IMAGINARY_ROTATION, count=count)
+        for form in ROTATIONS
+        for count in range(1, MOST_AT_ONCE + 1)
+    },
+    # These may have too many numbers to repeat.
+    **{(Form.DIAGONAL, 0, by_lane): partial(_diagonal, by_lane=by_lane) for by_lane in (False, True)},
+    **{(Form.BLOCK, 3, by_lane): partial(_wide_block, by_lane=by_lane) for by_lane in (False, True)},
+}
+_NUMBERED = {key: number for number, key in enumerate(_ROUTINES)}
+STORE = _NUMBERED[None]
+
+
+def routine_for(sweep: Sweep) -> tuple[int, bool]:
+    """Its number, and whether it reads a vector for each of the sweep's numbers."""
+    key = sweep.form, min(len(sweep.offsets), 3 if sweep.form is Form.BLOCK else 4)
+    by_lane = sweep.numbers.shape[2] > 1 or (*key, False) not in _NUMBERED
+    return _NUMBERED[*key, by_lane], by_lane
+
+
+def _follow(emit: _Rows) -> None:
+    build = emit.builder
+    done = build.append_basic_block()
+    choice = build.switch(emit.field(ROUTINE), done)
+    for number, routine in enumerate(_ROUTINES.values()):
+        choice.add_case(_LONG(number), block := build.append_basic_block())
+        build.position_at_end(block)
+        routine(emit)
+        build.branch(done)
+    build.position_at_end(done)
+
+
+def _on_rows(body: Callable[[_Rows], None]) -> Any:
+    def typed(
+        _: Any, tile: Any, state: Any, numbers: Any, line: Any, coming: Any, word: Any, spare: Any, base: Any
+    ) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-            arrays = (context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (0, 1))
-            body(_Rows(context, builder, tile.dtype, *arrays), *cgutils.unpack_tuple(builder, arguments[2]))
+            arrays = [context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in range(5)]
+            body(_Rows(context, builder, tile.dtype, [*arrays, *arguments[5:]]))
 
-        return types.void(tile, other, types.UniTuple(types.intp, len(integers))), generate
+        return types.void(tile, state, numbers, line, coming, *[types.int64] * 3), generate
 
     return intrinsic(typed)
 
 
-@_on_rows
-def prefetch(emit: _Rows, at: Any) -> None:
-    """Start bringing the row at other[at] into the second-level cache."""
-    pointer = ir.IntType(8).as_pointer()
-    signature = ir.FunctionType(ir.VoidType(), [pointer, _INT, _INT, _INT])
-    function = cgutils.get_or_insert_function(emit.builder.module, signature, "llvm.prefetch.p0")
-    for part in range(0, 2 * emit.lanes, 64 // emit.size):
-        address = emit.builder.bitcast(emit.offset(emit.offset(emit.other, at), part), pointer)
-        emit.builder.call(function, [address, _INT(0), _INT(2), _INT(1)])
-
-
-@_on_rows
-def gather(emit: _Rows, row: Any, at: Any) -> None:
-    """Fill a row from the complex numbers that start at other[at]."""
-    halves = [emit.load(emit.offset(emit.other, at), half) for half in (0, 1)]
-    emit.write(row, [emit.shuffle(halves[0], halves[1], range(part, 2 * emit.lanes, 2)) for part in (0, 1)])
-
-
-@_on_rows
-def scatter(emit: _Rows, row: Any, at: Any) -> None:
-    order = [lane + part * emit.lanes for lane in range(emit.lanes) for part in (0, 1)]
-    real, imaginary = emit.read(row)
-    for half in (0, 1):
-        numbers = emit.shuffle(real, imaginary, order[half * emit.lanes : (half + 1) * emit.lanes])
-        emit.store(numbers, emit.offset(emit.other, at), half)
-
-
-@_on_rows
-def mix(emit: _Rows, fixed: Any, on: Any, count: Any, at: Any, *offsets: Any) -> None:
-    """Multiply each row and its partners by the matrix at other[at]."""
-    matrix = emit.matrix(at, 1 + len(offsets))
-    with emit.each(fixed, on, count, offsets) as rows:
-        for row, new in zip(rows, emit.product(matrix, [emit.read(row) for row in rows]), strict=True):
-            emit.write(row, new)
-
-
-@_on_rows
-def mix_lanes(emit: _Rows, fixed: Any, on: Any, count: Any, mask: Any, lit: Any, at: Any, offset: Any) -> None:
-    """A one-wire matrix, in the lanes whose `mask` bits are `lit`."""
-    matrix = emit.matrix(at, 2)
-    with emit.each(fixed, on, count, [offset]) as rows:
-        old = [emit.read(row) for row in rows]
-        for row, new, kept in zip(rows, emit.product(matrix, old), old, strict=True):
-            emit.write(row, emit.where(mask, lit, new, kept))
-
-
-@_on_rows
-def copy_row(emit: _Rows, source: Any, row: Any) -> None:
-    emit.write(row, emit.read(source))
-
-
-@_on_rows
-def combine(emit: _Rows, mask: Any, on: Any, at: Any, first: Any, span: Any, *rows: Any) -> None:
-    """Four rows of a wide product: a strip of 4 × 4 matrices at other[at], times `span` rows from `first` on."""
-    build, index = emit.builder, span.type
-    totals = [[cgutils.alloca_once_value(build, emit.type(None)) for _ in (0, 1)] for _ in rows]
-    with cgutils.for_range_slice(build, index(0), span, index(4)) as (column, _):
-        old = [
-            emit.read(build.add(first, build.mul(build.add(column, index(i)), index(2 * emit.lanes)))) for i in range(4)
-        ]
-        so_far = [(build.load(real), build.load(imaginary)) for real, imaginary in totals]
-        matrix = emit.matrix(build.add(at, build.mul(column, index(12))), 4)
-        for total, new in zip(totals, emit.product(matrix, old, so_far), strict=True):
-            for part in (0, 1):
-                build.store(new[part], total[part])
-    for row, total in zip(rows, totals, strict=True):
-        emit.write(row, emit.where(mask, on, (build.load(total[0]), build.load(total[1])), emit.read(row)))
-
-
-@_on_rows
-def flip(emit: _Rows, fixed: Any, on: Any, count: Any, mask: Any, lit: Any, offset: Any) -> None:
-    with emit.each(fixed, on, count, [offset]) as (first, second):
-        a, b = emit.read(first), emit.read(second)
-        emit.write(first, emit.where(mask, lit, b, a))
-        emit.write(second, emit.where(mask, lit, a, b))
-
-
-@_on_rows
-def scale(emit: _Rows, at: Any, row: Any) -> None:
-    emit.write(row, emit.times((emit.number(at, 0), emit.number(at, 1)), emit.read(row)))
-
-
-@_on_rows
-def scale_lanes(emit: _Rows, at: Any, row: Any) -> None:
-    """Multiply by the row at other[at]."""
-    factors = emit.offset(emit.other, at)
-    emit.write(row, emit.times((emit.load(factors, 0), emit.load(factors, 1)), emit.read(row)))
-
-
-@_on_rows
-def exchange(emit: _Rows, fixed: Any, on: Any, count: Any, mask: Any, offset: Any) -> None:
-    """Swap the bit of a lane's number that has this mask with the bit in which a row and its partner differ."""
-    for bit in (1 << shift for shift in range(emit.lanes.bit_length() - 1)):
-        with (
-            emit.builder.if_then(emit.builder.icmp_signed("==", mask, mask.type(bit))),
-            emit.each(fixed, on, count, [offset]) as rows,
-        ):
-            a, b = map(emit.read, rows)
-            for row, side in zip(rows, (0, bit), strict=True):
-                lanes = [lane & ~bit | side | (emit.lanes if lane & bit else 0) for lane in range(emit.lanes)]
-                emit.write(row, [emit.shuffle(a[part], b[part], lanes) for part in (0, 1)])
+#: Both take the tile, the state, the numbers, a line, its first word in this tile, and the tile's size.
+load, follow = _on_rows(_load), _on_rows(_follow)

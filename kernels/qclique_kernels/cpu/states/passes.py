@@ -1,34 +1,27 @@
-"""A pass over a dense state: each tile is copied into the cache, takes all the pass's gates, and is copied back."""
+"""A pass over a dense state: each tile is copied into the cache, takes all the pass's sweeps, and is copied back."""
 
-from enum import IntEnum
-from typing import Any
+from collections.abc import Iterable
+from itertools import accumulate
+from operator import xor
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.bits import mask_of, offsets_of, pattern_of, subset_sums
+from qclique_kernels.bits import subset_xors
 from qclique_kernels.cpu.states import lanes
-from qclique_kernels.cpu.threads import THREADS, kernel, spread
-from qclique_kernels.cpu.vectors import VECTOR_BYTES
-from qclique_kernels.gates import DIAGONAL, FLIP, SWAP, Gate, Pass, Tiling
+from qclique_kernels.cpu.threads import THREADS, kernel, meanwhile, step, take
+from qclique_kernels.cpu.vectors import VECTOR_BYTES, aligned_empty
+from qclique_kernels.forms import ROTATIONS, SLOT_BITS, Form, Pass, Sweep, Tiling, Walk
 
 #: A tile fits the second-level cache of any current processor.
 TILE_BYTES = 2**18
 #: Memory is read in runs of at least this many bytes.
-RUN_BYTES = 1024
-_WIDEST_MATRIX = 6
-#: How many rows ahead memory is asked for.
-_AHEAD = 12
-_GAUSS = np.array([[1.0, -1, -1], [0, -1, 1]])
-
-
-class _Code(IntEnum):
-    FLIP = 0
-    MATRIX = 1
-    SCALE = 2
-    SCALE_LANES = 3
-    EXCHANGE = 4
+RUN_BYTES = 256
+#: Addresses this far apart share a set of the first-level cache.
+_SET_BYTES = 4096
+#: The real parts of these times a + ib are a, b, −a − b and b − a.
+_PARTS = np.array([[1], [-1j], [-1 + 1j], [-1 - 1j]])
 
 
 def tiling_for(width: int, dtype: Any) -> Tiling:
@@ -37,166 +30,103 @@ def tiling_for(width: int, dtype: Any) -> Tiling:
 
     lane_bits = bits(2 * VECTOR_BYTES)
     low = max(bits(RUN_BYTES), lane_bits)
-    # Each thread needs a tile of its own.
-    size = min(width, max(low + 2, min(bits(TILE_BYTES), width - (THREADS - 1).bit_length())))
-    return Tiling(size, low, lane_bits, min(_WIDEST_MATRIX, size - low))
+    # Each thread needs a tile of its own. A flip may need as many wires to fill the lanes as it takes out of them.
+    size = min(width, max(low + lane_bits + 2, min(bits(TILE_BYTES), width - (THREADS - 1).bit_length())))
+    return Tiling(size, low, lane_bits, bits(_SET_BYTES), min(lanes.WIDEST_BLOCK, size - low))
+
+
+@step
+def _first_word(line: HostArray, tile: int) -> int:
+    word: int = line[lanes.START]
+    at = lanes.OUTER
+    while tile:
+        word ^= line[at] * (tile & 1)
+        tile, at = tile >> 1, at + 1
+    return word
+
+
+class _Tables(NamedTuple):
+    #: The load, the sweeps and the store.
+    lines: HostArray
+    numbers: HostArray
+    #: Where each row lies from its tile's first, as it is loaded and as it is stored. Zeros follow.
+    indices: HostArray
+    #: Whether a tile that all the sweeps skip may stay where it is.
+    lazy: bool
 
 
 @kernel
-def _run(
-    start: int,
-    stop: int,
-    state: HostArray,
-    outer: int,
-    places: HostArray,
-    table: HostArray,
-    numbers: HostArray,
-    integers: HostArray,
-) -> None:
-    """Tiles start … stop − 1. The bits under `outer` number the tiles, and places[row] is where a row lies."""
-    rows, row_size = len(places) - _AHEAD, 2 * VECTOR_BYTES // state.itemsize
-    raw = np.empty((rows + (1 << _WIDEST_MATRIX)) * row_size + 64, state.dtype)
+def _run(counter: HostArray, tiles: int, most: int, state: HostArray, tables: _Tables) -> None:
+    """From a third of the way through a tile, its sweeps ask memory for the next."""
+    (lines, numbers, indices, lazy), size = tables, len(state) // tiles
+    raw = np.empty(size + (2 * VECTOR_BYTES << lanes.WIDEST_BLOCK) // state.itemsize + 64, state.dtype)
     tile = raw[-np.int64(raw.ctypes.data) % 64 // state.itemsize :]
-    base, spare = 0, rows * row_size
-    for _ in range(start):
-        base = (base - outer) & outer
-    for _ in range(start, stop):
-        loaded = False
-        for step in range(len(table)):
-            code, outer_mask, outer_on, fixed, on, count, mask, lit, at, extra, span = table[step]
-            if base & outer_mask != outer_on:
+    rows, last, following = lines[0, lanes.COUNT], len(lines) - 1, take(counter)
+    for turn in range(most):
+        number, following, ahead, asked, loaded = following, tiles, 0, rows, False
+        if number >= tiles:
+            break
+        for at in range(1, last + 1):
+            if at == 1 + last // 3 and turn + 1 < most:
+                following = take(counter)
+                ahead, asked = _first_word(lines[0], min(following, tiles - 1)) >> SLOT_BITS, 0
+            line, word = lines[at], _first_word(lines[at], number)
+            is_skipped = lazy and not loaded if at == last else word >> SLOT_BITS >= line[lanes.PLACES]
+            if is_skipped:
                 continue
             if not loaded:
-                for row in range(rows):
-                    lanes.prefetch(tile, state, (2 * (base + places[row + _AHEAD]),))
-                    lanes.gather(tile, state, (row * row_size, 2 * (base + places[row])))
+                lanes.load(tile, state, numbers, lines[0], indices[0], _first_word(lines[0], number), size, 0)
                 loaded = True
-            row, free = on, ~fixed
-            if code == _Code.SCALE or code == _Code.SCALE_LANES:
-                for outside in range(extra, extra + 2 * span, 2):
-                    at += (base >> integers[outside] & 1) * integers[outside + 1]
-                for visited in range(1, count + 1):
-                    if code == _Code.SCALE:
-                        lanes.scale(tile, numbers, (at, row))
-                    else:
-                        lanes.scale_lanes(tile, numbers, (at, row))
-                    at += integers[extra + 2 * span + trailing_zeros(visited)]
-                    row = ((row | fixed) + 1) & free | on
-                continue
-            one, two = integers[extra + 1], integers[extra + 2 if span > 2 else 0]
-            if code == _Code.FLIP:
-                lanes.flip(tile, numbers, (fixed, on, count, mask, lit, one))
-            elif code == _Code.EXCHANGE:
-                lanes.exchange(tile, numbers, (fixed, on, count, mask, one))
-            elif span == 2 and mask:
-                lanes.mix_lanes(tile, numbers, (fixed, on, count, mask, lit, at, one))
-            elif span == 2:
-                lanes.mix(tile, numbers, (fixed, on, count, at, one))
-            elif span == 4 and not mask:
-                lanes.mix(tile, numbers, (fixed, on, count, at, one, two, one + two))
-            else:
-                for _ in range(count):
-                    for column in range(span):
-                        lanes.copy_row(tile, numbers, (row + integers[extra + column], spare + column * row_size))
-                    for first in range(0, span, 4):
-                        a, strip = row + integers[extra + first], at + 3 * first * span
-                        lanes.combine(
-                            tile, numbers, (mask, lit, strip, spare, span, a, a + one, a + two, a + one + two)
-                        )
-                    row = ((row | fixed) + 1) & free | on
-        for row in range(rows if loaded else 0):
-            lanes.prefetch(tile, state, (2 * (base + places[row + _AHEAD]),))
-            lanes.scatter(tile, state, (row * row_size, 2 * (base + places[row])))
-        base = (base - outer) & outer
-
-
-class _Program:
-    """A pass as the kernel's three arrays: a line of `table` for each gate, which points into the other two."""
-
-    def __init__(self, tile: tuple[int, ...], lane_bits: int) -> None:
-        self.lane_bits = lane_bits
-        #: For each of the tile's bits above the lanes, its place in a row's offset.
-        self.rows = {bit: place for place, bit in enumerate(tile[lane_bits:], lane_bits + 1)}
-        self.table: list[tuple[int, ...]] = []
-        self.numbers: list[HostArray] = [np.zeros(0)]
-        self.integers: list[int] = []
-        self._filled = 0
-
-    def add(self, gate: Gate) -> None:
-        in_lanes = {bit: value for bit, value in gate.controls.items() if bit < self.lane_bits}
-        in_rows = {self.rows[bit]: value for bit, value in gate.controls.items() if bit in self.rows}
-        outside = {bit: value for bit, value in gate.controls.items() if bit >= self.lane_bits and bit not in self.rows}
-        (fixed, on), (mask, lit) = pattern_of(in_rows), pattern_of(in_lanes)
-        at, extra = self._filled, len(self.integers)
-        if gate.kind is DIAGONAL:
-            code, span = self._add_diagonal(gate, in_lanes, fixed)
-        else:
-            moved = [self.rows[bit] for bit in gate.targets[gate.kind is SWAP :]]
-            fixed, span = fixed | mask_of(moved), 1 << len(moved)
-            self.integers += offsets_of(moved)
-            if gate.kind is SWAP:
-                code, mask = _Code.EXCHANGE, 1 << gate.targets[0]
-            elif gate.kind is FLIP:
-                code = _Code.FLIP
-            else:
-                code = _Code.MATRIX
-                self._add_matrix(gate.block())
-        count = 1 << (len(self.rows) - fixed.bit_count())
-        fixed |= (2 << self.lane_bits) - 1
-        self.table.append((code, *pattern_of(outside), fixed, on, count, mask, lit, at, extra, span))
-
-    def _add_matrix(self, matrix: HostArray) -> None:
-        """In strips of up to four rows, each by column, as `lanes.product` reads them."""
-        strips = matrix.reshape(-1, min(4, len(matrix)), len(matrix)).transpose(0, 2, 1)
-        self._add_reals(np.ascontiguousarray(strips, np.complex128).view(np.float64).reshape(-1, 2) @ _GAUSS)
-
-    def _add_reals(self, values: HostArray) -> None:
-        self.numbers.append(values.ravel())
-        self._filled += values.size
-
-    def _add_diagonal(self, gate: Gate, in_lanes: dict[int, int], fixed: int) -> tuple[_Code, int]:
-        """Store the entries, the strides of the bits outside the tile, and how each carry moves through the entries."""
-        bits = sorted(gate.targets, reverse=True)
-        entries = gate.data.reshape((2,) * len(bits)).transpose([gate.targets.index(bit) for bit in bits])
-        above = [bit for bit in reversed(bits) if bit >= self.lane_bits]
-        if in_lanes or len(above) < len(bits):
-            mask, lit = pattern_of(in_lanes)
-            column_of_lane = subset_sums(
-                1 << bits[::-1].index(bit) if bit in bits else 0 for bit in range(self.lane_bits)
+            lanes.follow(
+                tile, state, numbers, line, indices[1] if at == last else indices[0, asked:], word, size, ahead
             )
-            active = np.arange(len(column_of_lane)) & mask == lit
-            rows = np.where(active, entries.reshape(1 << len(above), -1)[:, column_of_lane], 1)
-            self._add_reals(np.concatenate([rows.real, rows.imag], axis=1))
-            code, unit = _Code.SCALE_LANES, 2 << self.lane_bits
-        else:
-            self._add_reals(np.ascontiguousarray(entries.ravel(), np.complex128).view(np.float64))
-            code, unit = _Code.SCALE, 2
-        strides = {bit: unit << place for place, bit in enumerate(above)}
-        outside = [bit for bit in above if bit not in self.rows]
-        self.integers += [number for bit in outside for number in (bit, strides[bit])]
-        cleared = 0
-        for bit, place in self.rows.items():
-            if not fixed >> place & 1:
-                self.integers.append(strides.get(bit, 0) - cleared)
-                cleared += strides.get(bit, 0)
-        self.integers.append(0)
-        return code, len(outside)
+            asked = min(rows, asked + line[lanes.COUNT] * (line[lanes.OFFSETS + 1] > 0))
 
 
-def run_pass(state: HostArray, plan: Pass, lane_bits: int) -> None:
-    assert plan.tile is not None
-    program, reals = _Program(plan.tile, lane_bits), state.view(state.real.dtype)
-    for gate in plan.gates:
-        program.add(gate)
-    places = subset_sums(1 << bit for bit in program.rows)
-    spread(
-        _run,
-        len(state) >> len(plan.tile),
-        len(state) * (len(plan.gates) + 4) // 2,
-        reals,
-        (len(state) - 1) & ~mask_of(plan.tile),
-        np.concatenate([places, np.zeros(_AHEAD, np.int64)]),
-        np.array(program.table, np.int64),
-        np.concatenate(program.numbers, dtype=reals.dtype),
-        np.array(program.integers, np.int64),
-    )
+def _line(routine: int, walk: Walk, offsets: list[int], places: int, numbers: int) -> list[int]:
+    """Counting through the inner words, a carry that ends at bit b changes the word by carries[b]."""
+    line = [0] * lanes.LINE
+    line[: lanes.OFFSETS + len(offsets)] = routine, walk.start, 1 << len(walk.inner), places, numbers, *offsets
+    line[lanes.CARRIES : lanes.CARRIES + len(walk.inner)] = accumulate(walk.inner, xor)
+    line[lanes.OUTER : lanes.OUTER + len(walk.outer)] = walk.outer
+    return line
+
+
+def _reals(sweep: Sweep) -> HostArray:
+    """The numbers as `lanes` reads them."""
+    numbers = sweep.numbers
+    if sweep.form is Form.BLOCK:
+        strips = numbers.reshape(-1, 4, 1 << len(sweep.offsets), 1, numbers.shape[2])
+        numbers = (strips.swapaxes(1, 2) * _PARTS).real
+    elif sweep.form not in ROTATIONS:
+        numbers = np.concatenate([numbers.real, numbers.imag], axis=1)
+    return numbers.reshape(-1, numbers.shape[-1])
+
+
+def _arguments(reals: HostArray, plan: Pass) -> tuple[Any, ...]:
+    """Each sweep's numbers begin a vector, so that no load straddles two lines of the cache."""
+    width = VECTOR_BYTES // reals.itemsize
+    table, parts, filled = [_line(0, plan.load, [], 0, 0)], [], 0
+    for sweep in plan.sweeps:
+        (routine, by_lane), own = lanes.routine_for(sweep), _reals(sweep)
+        table.append(_line(routine, sweep.walk, sweep.offsets, len(sweep.numbers), filled * width))
+        parts.append((filled, own, width if by_lane else 1))
+        filled += len(own) if by_lane else -(-len(own) // width)
+    table.append(_line(lanes.STORE, plan.store, [], 0, 0))
+    numbers = aligned_empty((filled * width,), reals.dtype)
+    for first, own, copies in parts:
+        numbers[first * width :].reshape(-1, copies)[: len(own)] = own
+    indices = np.zeros((2, (2 << len(plan.load.inner)) + lanes.AHEAD), np.int64)
+    for own, walk in zip(indices, (plan.load, plan.store), strict=True):
+        own[: 1 << len(walk.inner)] = subset_xors([word >> SLOT_BITS for word in walk.inner])
+    lazy, work = plan.store == plan.load, len(reals) * (len(plan.sweeps) + 4) // 4
+    return 1 << len(plan.load.outer), work, reals, _Tables(np.array(table, np.int64), numbers, indices, lazy)
+
+
+def run_passes(state: HostArray, plan: Iterable[Pass]) -> None:
+    """Each pass is planned while the one before it runs."""
+    upcoming = (_arguments(state.view(state.real.dtype), each) for each in plan)
+    arguments = next(upcoming, None)
+    while arguments:
+        with meanwhile(_run, *arguments):
+            arguments = next(upcoming, None)

@@ -1,6 +1,6 @@
 """The dense state on the CPU. A wide one uses compiled kernels, and a narrow one Lightning and NumPy."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
 from typing import Any, Self
 
@@ -12,7 +12,8 @@ from qclique_kernels.backend import StateVector
 from qclique_kernels.cpu.states import lightning, passes, paulis, readout
 from qclique_kernels.cpu.threads import spread
 from qclique_kernels.cpu.vectors import aligned_empty
-from qclique_kernels.gates import DIAGONAL, MATRIX, REFLECT, Gate, Pass, Tiling
+from qclique_kernels.forms import Pass, Tiling
+from qclique_kernels.gates import DIAGONAL, MATRIX, REFLECT, Gate
 from qclique_kernels.words import Words
 
 #: Planning a gate takes about as long as Lightning takes to apply it to this many wires.
@@ -46,17 +47,19 @@ class CpuStateVector:
     def tiling(self) -> Tiling | None:
         return passes.tiling_for(self.width, self.dtype) if self._compiled and not self._lightning_only else None
 
-    def run(self, plan: Iterable[Pass]) -> None:
-        for each in plan:
-            if each.tile and (tiling := self.tiling):
-                passes.run_pass(self._array, each, tiling.lanes)
-                continue
-            for for_numpy, gates in groupby(each.gates, self._suits_numpy):
-                if for_numpy:
-                    for gate in gates:
-                        self._apply_wide(gate)
-                else:
-                    lightning.run_gates(self._array, gates)
+    def run(self, plan: Iterable[Pass | Gate]) -> None:
+        steps: Any
+        for way, steps in groupby(plan, self._way):
+            way(self._array, steps)
+
+    def _way(self, step: Pass | Gate) -> Callable[[HostArray, Any], None]:
+        if isinstance(step, Pass):
+            return passes.run_passes
+        return self._run_wide if self._suits_numpy(step) else lightning.run_gates
+
+    def _run_wide(self, _: HostArray, gates: Iterable[Gate]) -> None:
+        for gate in gates:
+            self._apply_wide(gate)
 
     def _suits_numpy(self, gate: Gate) -> bool:
         """Lightning would take many steps over the gate, or fill its matrix in, or copy a wide state."""

@@ -1,0 +1,94 @@
+"""The host side of words.cu: many Pauli words to each trip through the states[member, index]."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from qclique_kernels.arrays import Array, HostArray
+from qclique_kernels.bits import parities, singles, subset_xors
+from qclique_kernels.cuda import launcher
+from qclique_kernels.cuda.launcher import MOST_WORDS, THREADS, Launcher, c_type
+from qclique_kernels.cuda.passes import tiling_for, xors
+from qclique_kernels.forms import Tiling
+from qclique_kernels.spans import Span
+from qclique_kernels.words import Words
+
+#: A cover is chosen for this many of the words that wait.
+_WINDOW = 4096
+#: So few partial sums take less to download than a launch that adds them up.
+_MOST_DOWNLOADED = 2**12
+_THREAD_BITS = THREADS.bit_length() - 1
+
+
+def _covers(flips: HostArray, width: int, tiling: Tiling) -> Iterator[tuple[Span, HostArray]]:
+    """Tiles, with the numbers of their words. A tile grows by the commonest of the lightest flips that it lacks."""
+    waiting, bits = np.arange(len(flips)), singles((1 << width) - 1)
+    while len(waiting):
+        tile, rests = Span.of(bits[: tiling.low]), flips[waiting[:_WINDOW]] >> tiling.low << tiling.low
+        while len(tile) < tiling.size and len(lacking := rests[rests != 0]):
+            weights = np.bitwise_count(lacking)
+            masks, counts = np.unique(lacking[weights == weights.min()], return_counts=True)
+            best = int(masks[counts.argmax()])
+            tile, rests = tile.including([best]), np.where(rests & best & -best, rests ^ best, rests)
+        taken = np.flatnonzero(rests == 0)
+        for first in range(0, len(taken), MOST_WORDS):
+            yield tile.filled(tiling.size, bits), waiting[taken[first : first + MOST_WORDS]]
+        waiting = np.delete(waiting, taken)
+
+
+@lru_cache(maxsize=64)
+def _tables(words: Words, width: int, tiling: Tiling) -> tuple[HostArray, HostArray]:
+    """A line for each `Cover`, and one for each `Word`."""
+    covers: list[HostArray] = []
+    lines: list[list[int]] = []
+    for tile, numbers in _covers(np.array([flips for flips, _ in words], np.int64), width, tiling):
+        pivots = sorted(tile.rows)
+        rows = [tile.rows[pivot] for pivot in pivots]
+        covers.append(np.concatenate([[sum(pivots), 1 << len(rows), len(lines), len(numbers)], xors(rows)]))
+        rounds = subset_xors(rows[_THREAD_BITS:]).tolist()[::-1]
+        for number in numbers.tolist():
+            flips, signs = words[number]
+            # The sign is that of the ket's index, before the flips.
+            lines.append(
+                [number, parities(flips, pivots[::-1]), signs, parities(signs, [flips ^ each for each in rounds])]
+            )
+    return np.array(covers, np.int64), np.array(lines, np.int64)
+
+
+def _uploaded(launch: Launcher, kets: Array, words: Words) -> tuple[list[Array], int]:
+    """The two tables, and the tiles in one member."""
+    width = kets.shape[1].bit_length() - 1
+    tiling = tiling_for(width, kets.dtype)
+    return list(map(launch.xp.asarray, _tables(words, width, tiling))), 1 << width - tiling.size
+
+
+def overlaps(launch: Launcher, bras: Array, kets: Array, words: Words) -> HostArray:
+    if not words:
+        return np.zeros((len(kets), 0), np.complex128)
+    (tables, tiles), (members, size) = _uploaded(launch, kets, words), kets.shape
+    jobs = len(tables[0]) * members
+    shares = min(tiles, -(-launcher.MOST_BLOCKS // jobs))
+    partial = launch.xp.empty((members, len(words), shares), np.complex128)
+    launch(
+        f"overlaps<{c_type(kets.dtype)}>",
+        jobs * shares,
+        bras,
+        kets,
+        partial,
+        *tables,
+        size,
+        members,
+        len(words),
+        shares,
+    )
+    if shares > 1 and partial.size > _MOST_DOWNLOADED:
+        return np.asarray(launch.xp.asnumpy(partial.sum(axis=2)))
+    return np.asarray(launch.xp.asnumpy(partial).sum(axis=2))
+
+
+def add(launch: Launcher, totals: Array, kets: Array, factors: HostArray, words: Words) -> None:
+    (tables, tiles), (members, size) = _uploaded(launch, kets, words), kets.shape
+    arrays = totals, kets, launch.xp.asarray(np.ascontiguousarray(factors, kets.dtype)), *tables
+    for cover in range(len(tables[0])):
+        launch(f"add<{c_type(kets.dtype)}>", members * tiles, *arrays, size, len(words), cover)

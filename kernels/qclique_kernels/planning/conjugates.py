@@ -1,0 +1,99 @@
+"""A gate between CNOTs and CZs that undo each other is one move, however many wires they reach.
+
+That is how a rotation about a wide Pauli word, or an excitation's turn, arrives.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from qclique_kernels.bits import pattern_of
+from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
+from qclique_kernels.planning.moves import Move
+from qclique_kernels.planning.recognising import moves_of, pair_moves
+
+
+class Conjugate(NamedTuple):
+    """A diagonal or a one-wire matrix, and the gates on each side of it, from the inside out."""
+
+    centre: Gate
+    around: tuple[Gate, ...] = ()
+    #: The wires that are flipped along with a matrix's target.
+    flips: int = 0
+
+    @property
+    def wires(self) -> tuple[Wire, ...]:
+        return tuple(wire for gate in (self.centre, *self.around) for wire in gate.wires)
+
+    def widened(self, gate: Gate, most_flips: int) -> "Conjugate | None":
+        ((control, value),), (target,) = gate.controls.items(), gate.targets
+        if target in self.centre.controls:
+            return None
+        if self.centre.kind is DIAGONAL:
+            fits = gate.kind is FLIP and value == 1
+            return self._replace(around=(*self.around, gate)) if fits else None
+        if (control,) != self.centre.targets or (self.around and gate.controls != self.around[0].controls):
+            return None
+        # A sign on a flipped wire would depend on the order of the two.
+        if self.flips >> target & 1 or (gate.kind is FLIP and self.flips.bit_count() + 1 >= most_flips):
+            return None
+        return Conjugate(self.centre, (*self.around, gate), self.flips | (gate.kind is FLIP) << target)
+
+    def moves(self) -> list[Move]:
+        return self._diagonals() if self.centre.kind is DIAGONAL else self._pairs()
+
+    def _diagonals(self) -> list[Move]:
+        def outside(mask: int) -> int:
+            for flip in self.around:
+                mask ^= pattern_of(flip.controls)[0] * (mask >> flip.targets[0] & 1)
+            return mask
+
+        return [move._replace(selectors=tuple(map(outside, move.selectors))) for move in moves_of(self.centre)]
+
+    def _pairs(self) -> list[Move]:
+        """The gates around it leave one member of each pair alone. The signs are read from that one."""
+        pivot, acting = pattern_of(self.around[0].controls)
+        signs = 0
+        for gate in self.around:
+            signs ^= (gate.kind is DIAGONAL) << gate.targets[0]
+        a, b, c, d = self.centre.data.ravel().tolist()
+        flips, (mask, on) = self.flips | pivot, pattern_of(self.centre.controls)
+        selector = signs ^ pivot * ((signs & flips).bit_count() & 1)
+        squares = [(a, b, c, d), (a, -b, -c, d)][: 1 + bool(signs)]
+        # The selector is the same for both members, and gives the signs of the one whose pivot is 0.
+        if selector & pivot and not acting:
+            squares.reverse()
+        moves = pair_moves(flips, pivot, [selector] * bool(signs), squares, bool(mask))
+        return [move._replace(mask=move.mask | mask, on=move.on | on) for move in moves]
+
+
+def _is_link(gate: Gate) -> bool:
+    """Whether it is a CNOT or a CZ."""
+    if len(gate.controls) != 1 or len(gate.targets) != 1:
+        return False
+    return gate.kind is FLIP or (gate.kind is DIAGONAL and gate.data.tolist() == [1, -1])
+
+
+def _is_centre(gate: Gate) -> bool:
+    return gate.kind is DIAGONAL or (gate.kind is MATRIX and len(gate.targets) == 1 and type(gate.data) is np.ndarray)
+
+
+def gather_conjugates(gates: Iterable[Gate], most_flips: int) -> list[Gate | Conjugate]:
+    done: list[Gate | Conjugate] = []
+    for gate in gates:
+        if (
+            len(done) > 1
+            and type(twin := done[-2]) is Gate
+            and twin[:3] == gate[:3]
+            and _is_link(gate)
+            and _is_link(twin)
+        ):
+            inner = done[-1]
+            if isinstance(inner, Gate) and _is_centre(inner):
+                inner = Conjugate(inner)
+            if isinstance(inner, Conjugate) and (wider := inner.widened(gate, most_flips)):
+                done[-2:] = [wider]
+                continue
+        done.append(gate)
+    return done

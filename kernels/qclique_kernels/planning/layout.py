@@ -1,0 +1,167 @@
+"""Following the slots of a tile through a pass, so that each move becomes a sweep, or no work at all."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import or_
+
+import numpy as np
+
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.bits import mask_of, parities, singles, subset_xors
+from qclique_kernels.forms import MOST_AT_ONCE, SLOT_BITS, Form, Sweep, Tiling, Walk
+from qclique_kernels.planning.moves import Move
+from qclique_kernels.spans import Span
+
+#: Rotations leave their cosines out until their product is this small, so that single precision cannot overflow.
+_LEAST_SCALE = 2.0**-32
+_NO_NUMBERS = np.zeros((1, 0, 1))
+
+
+@dataclass(slots=True)
+class _Direction:
+    """Flipping these `wires` changes an amplitude's slot and its index in the state by these masks."""
+
+    pivot: int
+    wires: int
+    slot: int
+    index: int
+
+
+class Layout:
+    """order[b] is the mask of the wire at bit b of an index. Exchanges with the lanes change it."""
+
+    def __init__(self, tile: Span, order: list[int], tiling: Tiling) -> None:
+        self._order, self._lanes = order, tiling.lanes
+        bits = {wire: 1 << bit for bit, wire in enumerate(order)}
+        pivots = [wire for wire in order[tiling.lanes :] if wire in tile.rows]
+        self._inner = [
+            _Direction(pivot, tile.rows[pivot], slot, sum(map(bits.__getitem__, singles(tile.rows[pivot]))))
+            for pivot, slot in zip(pivots, _first_slots(tiling), strict=True)
+        ]
+        self._outer = [_Direction(wire, wire, 0, bits[wire]) for wire in order if wire not in tile.rows]
+        #: The slot of the amplitude whose index is 0.
+        self._origin = 0
+
+    @property
+    def movable(self) -> int:
+        """The wires that may change places as the tile is stored."""
+        return sum(each.wires for each in self._inner if each.wires == each.pivot)
+
+    def sweeps(self, moves: Sequence[Move], scale: complex) -> tuple[list[Sweep], complex]:
+        """The state lacks a factor, `scale`. They come with the one that it lacks after them."""
+        sweeps: list[Sweep] = []
+        needs: dict[int, list[int]] = defaultdict(lambda: [len(moves)])
+        for time, move in reversed(list(enumerate(moves if self._lanes else ()))):
+            for wire in singles(move.off_lanes):
+                needs[wire].append(time)
+        for move in moves:
+            if self._lanes:
+                sweeps += self._clear_lanes(move.off_lanes, needs)
+            scale *= move.scale
+            if move.form is Form.FLIP:
+                self._fold(move)
+            elif move.uses:
+                sweeps.append(self._sweep(move))
+            else:
+                scale *= move.numbers.item()
+            if abs(scale) < _LEAST_SCALE:
+                sweeps.append(self.scaling(scale))
+                scale = 1
+        return sweeps, scale
+
+    def scaling(self, scale: complex) -> Sweep:
+        return self._sweep(Move(Form.DIAGONAL, (), 0, 0, (), np.array([[scale]])))
+
+    def lower(self, wires: int, low: int) -> None:
+        """Fill the `low` bits above the lanes with some of these movable wires."""
+        order, by_wire = self._order, {each.wires: each for each in self._inner}
+        leaving = [bit for bit in range(self._lanes, low) if not order[bit] & wires]
+        coming = [bit for bit in range(low, len(order)) if order[bit] & wires]
+        for a, b in zip(leaving, coming, strict=False):
+            by_wire[order[a]].index, by_wire[order[b]].index = 1 << b, 1 << a
+            order[a], order[b] = order[b], order[a]
+
+    def in_memory(self) -> Walk:
+        ascending = sorted(self._inner, key=lambda each: each.index)
+        inner, outer = ([each.slot | each.index << SLOT_BITS for each in some] for some in (ascending, self._outer))
+        return Walk(self._origin, inner, outer)
+
+    def _offset(self, flips: int) -> int:
+        offset = 0
+        for each in self._inner:
+            offset ^= each.slot if flips & each.pivot else 0
+        return offset
+
+    def _fold(self, flip: Move) -> None:
+        """The amplitudes stay where they are, under new names."""
+        offset, control = self._offset(flip.flips[0]), flip.mask ^ flip.flips[0]
+        self._origin ^= 0 if flip.on else offset
+        for each in (*self._inner, *self._outer):
+            if each.wires & control:
+                each.slot ^= offset
+
+    def _clear_lanes(self, wanted: int, needs: dict[int, list[int]]) -> Iterator[Sweep]:
+        """These wires make way for those that are needed last. So do any others that are needed before their heirs."""
+        order = self._order
+        while wanted & sum(order[: self._lanes]):
+            urgent = sorted(range(self._lanes), key=lambda lane: needs[order[lane]][-1])[:MOST_AT_ONCE]
+            idle = sorted(
+                (each for each in self._inner if each.wires == each.pivot), key=lambda each: -needs[each.wires][-1]
+            )
+            pairs = zip(urgent, idle, strict=False)
+            heirs = {lane: heir for lane, heir in pairs if needs[order[lane]][-1] < needs[heir.wires][-1]}
+            walk = self._walk((), sum(heir.wires for heir in heirs.values()), 0)
+            yield Sweep(
+                Form.EXCHANGE, walk, [*(heirs[lane].slot for lane in sorted(heirs)), mask_of(heirs)], _NO_NUMBERS
+            )
+            for lane, heir in heirs.items():
+                bit = order.index(heir.wires)
+                order[lane], order[bit] = order[bit], order[lane]
+                heir.pivot = heir.wires = order[bit]
+        for wire in singles(wanted):
+            needs[wire].pop()
+
+    def _walk(self, selectors: Sequence[int], mask: int, on: int) -> Walk:
+        """The controls count as the highest selectors, and are then cleared from every word that stays in the tile."""
+        controls = singles(mask)
+        features = [*controls, *selectors]
+        reach = reduce(or_, features, 0)
+        words = [
+            each.slot | parities(each.wires, features) << SLOT_BITS if each.wires & reach else each.slot
+            for each in (*self._inner, *self._outer)
+        ]
+        words.append(self._origin | parities(on, controls) << len(selectors) + SLOT_BITS)
+        count = len(self._inner)
+        for bit in range(SLOT_BITS + len(selectors), SLOT_BITS + len(features)):
+            if (place := next((i for i in reversed(range(count)) if words[i] >> bit & 1), None)) is not None:
+                solved, count = words.pop(place), count - 1
+                words = [word ^ solved if word >> bit & 1 else word for word in words]
+        return Walk(words[-1], words[:count], words[count:-1])
+
+    def _sweep(self, move: Move) -> Sweep:
+        lanes = self._order[: self._lanes]
+        in_lanes, offsets = sum(lanes), list(map(self._offset, move.flips))
+        if not move.uses & in_lanes:
+            return Sweep(move.form, self._walk(move.selectors, move.mask, move.on), offsets, move.numbers[:, :, None])
+        selectors = [mask for mask in move.selectors if mask & ~in_lanes]
+        walk = self._walk(selectors, move.mask & ~in_lanes, move.on & ~in_lanes)
+        return Sweep(move.form, walk, offsets, _by_lane(move, lanes))
+
+
+def _first_slots(tiling: Tiling) -> list[int]:
+    """A high bit moves a slot to another bank too, so that the members of a group seldom share one."""
+    low = range(tiling.lanes, tiling.banks)
+    return [1 << bit | 1 << low[(bit - low.start) % len(low)] for bit in range(tiling.lanes, tiling.size)]
+
+
+def _by_lane(move: Move, lanes: list[int]) -> HostArray:
+    """numbers[place, :, lane], where a place leaves out the selectors that only the lanes decide."""
+    in_lanes = sum(lanes)
+    places = subset_xors([1 << bit for bit, mask in enumerate(move.selectors[::-1]) if mask & ~in_lanes])
+    numbers = move.numbers[places[:, None] ^ subset_xors([parities(wire, move.selectors) for wire in lanes])]
+    if move.mask & in_lanes:
+        idle = subset_xors(lanes) & move.mask != move.on & in_lanes
+        numbers[:, idle] = np.eye(1 << len(move.flips)).ravel()
+    return np.asarray(numbers.transpose(0, 2, 1))

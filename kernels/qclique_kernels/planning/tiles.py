@@ -1,0 +1,122 @@
+"""Choosing the next tile, and the moves that it takes."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from qclique_kernels.bits import singles
+from qclique_kernels.forms import Tiling
+from qclique_kernels.gates import Gate
+from qclique_kernels.planning.moves import Move
+from qclique_kernels.spans import Span
+
+#: Each cone is weighed against each other, so only the first ones are looked at.
+_MOST_CONES = 256
+
+
+class Waiting(NamedTuple):
+    """A move, or a gate that no tile can take, with the masks of the wires that it changes and that it uses."""
+
+    step: Move | Gate
+    changes: int
+    uses: int
+
+
+class Choice(NamedTuple):
+    tile: Span
+    moves: list[Move]
+    rest: list[Waiting]
+
+
+class Chooser(NamedTuple):
+    """order[b] is the mask of the wire at bit b. The low bits above the lanes may go to any `movable` wires."""
+
+    tiling: Tiling
+    order: list[int]
+    movable: int
+
+    def choose(self, waiting: list[Waiting]) -> Choice:
+        """Most circuits do best with a tile of whole wires. Wide flips may do better if each adds only itself."""
+        starts = [self._best_wires(waiting)]
+        if any(isinstance(step, Move) and len(step.flips) < changes.bit_count() for step, changes, _ in waiting):
+            starts.append(sum(self.order[: self.tiling.lanes]))
+        choices = (self._greedily(waiting, Span.of(singles(wires))) for wires in starts)
+        tile, moves, rest = min(choices, key=lambda choice: len(choice.rest))
+        low = [wire for wire in self.order if wire & self.movable & ~tile.units][: self._lacking(tile)]
+        return Choice(tile.including(low).filled(self.tiling.size, self.order), moves, rest)
+
+    def _best_wires(self, waiting: list[Waiting]) -> int:
+        """Cones join one at a time, each the one that lets the most moves through for each wire that it adds."""
+        size, low, lanes = self.tiling[:3]
+        wires, counts = sum(self.order[:lanes]), Counter(_cones(waiting, size))
+        cones, moves = np.array(list(counts), np.int64), np.array(list(counts.values()))
+        while len(cones):
+            grown = cones | wires
+            lacking = np.maximum(0, low - lanes - np.bitwise_count(grown & self.movable).astype(int))
+            is_open = (grown != wires) & (np.bitwise_count(grown) + lacking <= size)
+            cones, moves, grown = (
+                cones[is_open][:_MOST_CONES],
+                moves[is_open][:_MOST_CONES],
+                grown[is_open][:_MOST_CONES],
+            )
+            if len(cones):
+                gains = (cones & ~grown[:, None] == 0) @ moves / np.bitwise_count(grown ^ wires)
+                wires = int(grown[gains.argmax()])
+        return wires
+
+    def _greedily(self, waiting: list[Waiting], tile: Span) -> Choice:
+        """The tile grows as moves need it. One may overtake those left behind if they only read the same wires."""
+        chosen, rest = [], []
+        changed_later = used_later = 0
+        for each in waiting:
+            step, changes, uses = each
+            is_free = not (changes & used_later or uses & changed_later)
+            if (
+                is_free
+                and isinstance(step, Move)
+                and (grown := self._grown(tile, step) if changes else tile) is not None
+            ):
+                tile = grown
+                chosen.append(step)
+            else:
+                changed_later |= changes
+                used_later |= uses
+                rest.append(each)
+        return Choice(tile, chosen, rest)
+
+    def _grown(self, tile: Span, move: Move) -> Span | None:
+        """With the move's flips, and with wires that can take the place of its own in the lanes."""
+        wanted = move.off_lanes
+        tile = tile.including(move.flips)
+        while not self.can_leave_lanes(tile, wanted):
+            others = [wire for wire in self.order if not wire & (wanted | tile.units)]
+            tile = tile.including([max(others, key=lambda wire: bool(wire & self.movable))])
+        return tile if len(tile) + self._lacking(tile) <= self.tiling.size else None
+
+    def _lacking(self, tile: Span) -> int:
+        """How many more wires it needs for its low bits."""
+        return max(0, self.tiling.low - self.tiling.lanes - (tile.units & self.movable).bit_count())
+
+    def can_leave_lanes(self, tile: Span, wires: int) -> bool:
+        return (tile.units & ~wires).bit_count() >= self.tiling.lanes
+
+
+def _cones(waiting: list[Waiting], most: int) -> Iterator[int]:
+    """For each move that a tile of whole wires could take, the wires that it and all that it waits for change."""
+    changed: dict[int, int] = defaultdict(int)
+    used: dict[int, int] = defaultdict(int)
+    changed_later = used_later = 0
+    for step, changes, uses in waiting:
+        if not (changes & used_later or uses & changed_later) and isinstance(step, Move):
+            cone, wires = changes, singles(uses)
+            for wire in wires:
+                cone |= used[wire] if wire & changes else changed[wire]
+            if cone.bit_count() <= most:
+                for wire in wires:
+                    used[wire] |= cone
+                    changed[wire] = cone if wire & changes else changed[wire]
+                yield from [cone] * bool(changes)
+                continue
+        changed_later, used_later = changed_later | changes, used_later | uses
