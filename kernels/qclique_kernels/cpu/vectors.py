@@ -25,6 +25,7 @@ def _vector_unit() -> tuple[int, int]:
 
 
 VECTOR_BYTES, REGISTERS = _vector_unit()
+_IS_AVX2 = VECTOR_BYTES == 32
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: Any) -> HostArray:
@@ -67,3 +68,9 @@ class Vectors:
         empty = ir.VectorType(scalar.type, self.lanes)(ir.Undefined)
         first = self.builder.insert_element(empty, scalar, ir.IntType(32)(0))
         return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), self.lanes)(None))
+
+    def settled(self, vector: Any) -> Any:
+        """The same, computed before any later load. With sixteen registers, LLVM's own order would spill."""
+        if not _IS_AVX2 or VECTOR_BYTES != 32:
+            return vector
+        return self.builder.asm(ir.FunctionType(self.type, [self.type]), "", "=x,0,~{memory}", [vector], True)

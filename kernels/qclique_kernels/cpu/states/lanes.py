@@ -98,19 +98,22 @@ class _Rows(Vectors):
 
     def product(self, number: Callable[[int], Any], rows: list[Any], totals: list[Row] | None = None) -> list[Row]:
         """A 4 × 4 matrix times these rows. Its entries a + ib are stored by column, as (a, b, −a − b, b − a)."""
-        add, old = self.builder.fadd, list(map(self.read, rows[:_GAUSS_COLUMNS]))
+        add, old = self.builder.fadd, []
         shared: list[Any] = [None] * 4
-        for column, row in enumerate(old):
-            shared = [self.multiply_add(number(16 * column + 4 * i), add(*row), shared[i]) for i in range(4)]
+        for column, row in enumerate(rows[:_GAUSS_COLUMNS]):
+            old.append(self.read(row))
+            both = add(*old[-1])
+            shared = [self.settled(self.multiply_add(number(16 * column + 4 * i), both, shared[i])) for i in range(4)]
         new = [(s, s) if totals is None else (add(s, totals[i][0]), add(s, totals[i][1])) for i, s in enumerate(shared)]
         for column in range(4):
             real, imaginary = old[column] if column < len(old) else self.read(rows[column])
             for i, entry in enumerate(range(16 * column, 16 * column + 16, 4)):
                 if column < len(old):
                     first = self.multiply_add(number(entry + 2), imaginary, new[i][0])
-                    new[i] = first, self.multiply_add(number(entry + 3), real, new[i][1])
+                    second = self.multiply_add(number(entry + 3), real, new[i][1])
                 else:
-                    new[i] = self.times((number(entry), number(entry + 1)), (real, imaginary), new[i])
+                    first, second = self.times((number(entry), number(entry + 1)), (real, imaginary), new[i])
+                new[i] = self.settled(first), self.settled(second)
         return new
 
     def shuffle(self, a: Any, b: Any, lanes: Sequence[int]) -> Any:
