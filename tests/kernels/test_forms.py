@@ -7,7 +7,9 @@ from scipy.stats import unitary_group
 
 from qclique_gpu.engine.program.lowering import gates_of
 from qclique_gpu.engine.program.turns import Turn
+from qclique_kernels.cpu import CpuBackend
 from qclique_kernels.cpu.states import passes, statevector
+from qclique_kernels.cpu.vectors import aligned_zeros
 from qclique_kernels.forms import Form, Pass
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate
 from qclique_kernels.planning.planner import Planner
@@ -150,3 +152,14 @@ def test_the_norm_after_ten_thousand_rotations(backend):
     state = backend.statevector(random_state(10))
     state.run(Planner(10, state.tiling).passes(gates))
     assert abs(np.linalg.norm(state.amplitudes()) - 1) < 1e-10
+
+
+@pytest.mark.parametrize("dtype", PRECISIONS)
+@pytest.mark.parametrize("aligned", [False, True])
+def test_a_state_that_is_stored_past_the_caches(monkeypatch, dtype, aligned):
+    monkeypatch.setattr(passes, "STREAMED_BYTES", 0)
+    backend, random = CpuBackend(), np.random.default_rng(0)
+    place = aligned_zeros(2**WIDTH + 1, dtype)[not aligned :][: 2**WIDTH]
+    backend.statevector = lambda amplitudes: np.copyto(place, amplitudes) or CpuBackend().statevector(place)
+    gates = [gate for _ in range(40) for gate in random_gate(random, WIDTH)]
+    check_plan(backend, WIDTH, dtype, gates, gates)

@@ -9,6 +9,7 @@ from qclique_kernels.backend import StateVector
 from qclique_kernels.cpu.graphs import coins, dijkstra, minplus, routing, triangles
 from qclique_kernels.cpu.graphs import search as search_kernels
 from qclique_kernels.cpu.states.sparse import CpuSparseVector
+from qclique_kernels.cpu.vectors import aligned_zeros
 from qclique_kernels.recipes import BatchKernels
 from qclique_kernels.sparse import SparseVector
 
@@ -57,7 +58,7 @@ class CpuBackend:
         return CpuStateVector(amplitudes, self.name == "lightning")
 
     def scattered(self, width: int, indices: HostArray, values: HostArray) -> StateVector:
-        amplitudes = np.zeros(1 << width, values.dtype)
+        amplitudes = aligned_zeros(1 << width, values.dtype)
         amplitudes[indices] = values
         return self.statevector(amplitudes)
 

@@ -28,11 +28,15 @@ VECTOR_BYTES, REGISTERS = _vector_unit()
 _IS_AVX2 = VECTOR_BYTES == 32
 
 
-def aligned_empty(shape: tuple[int, ...], dtype: Any) -> HostArray:
+def aligned_empty(shape: tuple[int, ...], dtype: Any, allocate: Any = np.empty) -> HostArray:
     """An array that starts on a cache line, so that no vector load straddles two."""
     size = prod(shape) * np.dtype(dtype).itemsize
-    raw = np.empty(size + 64, np.uint8)
+    raw = allocate(size + 64, np.uint8)
     return np.asarray(raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape))
+
+
+def aligned_zeros(size: int, dtype: Any) -> HostArray:
+    return aligned_empty((size,), dtype, np.zeros)
 
 
 def _emit_popcount(_: Any, word: Any) -> Any:
@@ -63,6 +67,11 @@ class Vectors:
 
     def store(self, value: Any, pointer: Any, vector: int) -> None:
         self.builder.store(value, self._slot(pointer, vector), align=self.size)
+
+    def stream(self, value: Any, pointer: Any, vector: int) -> None:
+        """Store past the caches, which then need not fetch the line first. The address must be a vector's."""
+        store = self.builder.store(value, self._slot(pointer, vector), align=VECTOR_BYTES)
+        store.set_metadata("nontemporal", self.builder.module.add_metadata([ir.IntType(32)(1)]))
 
     def splat(self, scalar: Any) -> Any:
         empty = ir.VectorType(scalar.type, self.lanes)(ir.Undefined)

@@ -129,12 +129,13 @@ class _Rows(Vectors):
             build.call(function, [build.bitcast(self.offset(row, part), pointer), _INT(0), _INT(2), _INT(1)])
 
     @contextmanager
-    def in_memory(self) -> Iterator[tuple[Any, Any]]:
-        """A loop that gives each row and its complex numbers in the state, and asks the cache for later ones."""
+    def in_memory(self, ahead: bool = True) -> Iterator[tuple[Any, Any]]:
+        """A loop that gives each row and its complex numbers in the state, and may ask the cache for later ones."""
         build = self.builder
         base = build.lshr(self.first_word, _LONG(SLOT_BITS))
         with self.words() as (row, index, number):
-            self.prefetch(build.xor(base, build.load(self.offset(self.coming, build.add(number, _LONG(AHEAD))))))
+            if ahead:
+                self.prefetch(build.xor(base, build.load(self.offset(self.coming, build.add(number, _LONG(AHEAD))))))
             yield row, self.offset(self.state, build.shl(index, _LONG(1)))
 
 
@@ -144,12 +145,15 @@ def _load(emit: _Rows) -> None:
         emit.write(row, [emit.shuffle(halves[0], halves[1], range(part, 2 * emit.lanes, 2)) for part in (0, 1)])
 
 
-def _store(emit: _Rows) -> None:
+def _store(emit: _Rows, streaming: bool) -> None:
     order = [lane + part * emit.lanes for lane in range(emit.lanes) for part in (0, 1)]
-    with emit.in_memory() as (row, amplitudes):
+    with emit.in_memory(ahead=not streaming) as (row, amplitudes):
         real, imaginary = emit.read(row)
         for half in (0, 1):
-            emit.store(emit.shuffle(real, imaginary, order[half * emit.lanes :][: emit.lanes]), amplitudes, half)
+            numbers = emit.shuffle(real, imaginary, order[half * emit.lanes :][: emit.lanes])
+            (emit.stream if streaming else emit.store)(numbers, amplitudes, half)
+    if streaming:
+        emit.builder.fence("seq_cst")
 
 
 def _diagonal(emit: _Rows, by_lane: bool) -> None:
@@ -240,8 +244,9 @@ def _exchange(emit: _Rows, count: int) -> None:
 
 
 #: By the form, the number of its offsets (a block's up to three), and whether its numbers are given for each lane.
-_ROUTINES: dict[tuple[Form, int, bool] | None, Callable[[_Rows], None]] = {
-    None: _store,
+_ROUTINES: dict[tuple[Form, int, bool] | str, Callable[[_Rows], None]] = {
+    "store": partial(_store, streaming=False),
+    "stream": partial(_store, streaming=True),
     **{(Form.EXCHANGE, count + 1, True): partial(_exchange, count=count) for count in range(1, MOST_AT_ONCE + 1)},
     (Form.PAIR, 1, True): _pair,
     (Form.BLOCK, 2, True): _small_block,
@@ -255,7 +260,7 @@ _ROUTINES: dict[tuple[Form, int, bool] | None, Callable[[_Rows], None]] = {
     **{(Form.BLOCK, 3, by_lane): partial(_wide_block, by_lane=by_lane) for by_lane in (False, True)},
 }
 _NUMBERED = {key: number for number, key in enumerate(_ROUTINES)}
-STORE = _NUMBERED[None]
+STORE, STREAM = _NUMBERED["store"], _NUMBERED["stream"]
 
 
 def routine_for(sweep: Sweep) -> tuple[int, bool]:

@@ -17,7 +17,9 @@ from qclique_kernels.forms import ROTATIONS, SLOT_BITS, Form, Pass, Sweep, Tilin
 #: A tile fits the second-level cache of any current processor.
 TILE_BYTES = 2**18
 #: Memory is read in runs of at least this many bytes.
-RUN_BYTES = 256
+RUN_BYTES = 512
+#: A state of this size will not stay in any cache, so it is stored past them.
+STREAMED_BYTES = 2**26
 #: Addresses this far apart share a set of the first-level cache.
 _SET_BYTES = 4096
 #: The real parts of these times a + ib are a, b, −a − b and b − a.
@@ -112,7 +114,8 @@ def _arguments(reals: HostArray, plan: Pass) -> tuple[Any, ...]:
         table.append(_line(routine, sweep.walk, sweep.offsets, len(sweep.numbers), filled * width))
         parts.append((filled, own, width if by_lane else 1))
         filled += len(own) if by_lane else -(-len(own) // width)
-    table.append(_line(lanes.STORE, plan.store, [], 0, 0))
+    streams = reals.nbytes >= STREAMED_BYTES and reals.ctypes.data % 64 == 0
+    table.append(_line(lanes.STREAM if streams else lanes.STORE, plan.store, [], 0, 0))
     numbers = aligned_empty((filled * width,), reals.dtype)
     for first, own, copies in parts:
         numbers[first * width :].reshape(-1, copies)[: len(own)] = own

@@ -11,7 +11,7 @@ from qclique_kernels.arrays import HostArray
 from qclique_kernels.backend import StateVector
 from qclique_kernels.cpu.states import lightning, passes, paulis, readout
 from qclique_kernels.cpu.threads import spread
-from qclique_kernels.cpu.vectors import aligned_empty
+from qclique_kernels.cpu.vectors import aligned_empty, aligned_zeros
 from qclique_kernels.forms import Pass, Tiling
 from qclique_kernels.gates import DIAGONAL, MATRIX, REFLECT, Gate
 from qclique_kernels.words import Words
@@ -143,13 +143,17 @@ class CpuStateVector:
             return
         # Pages count only once they are written, and the old array is let go before most of them are.
         grown = aligned_empty((len(factors), size), dtype)
-        grown[0], self._array = self._array, grown.ravel()
         factors = factors.astype(dtype)
+
+        def keep(start: int, stop: int) -> None:
+            grown[0, start:stop] = self._array[start:stop]
 
         def fill(start: int, stop: int) -> None:
             np.multiply(factors[1:], grown[0, start:stop], out=grown[1:, start:stop])
             grown[0, start:stop] *= factors[0]
 
+        spread(keep, size, size)
+        self._array = grown.ravel()
         spread(fill, size, 2 * grown.size)
 
     def copy(self) -> Self:
@@ -160,4 +164,4 @@ class CpuStateVector:
         return self._like(twin)
 
     def zeros(self) -> Self:
-        return self._like(np.zeros_like(self._array))
+        return self._like(aligned_zeros(len(self._array), self.dtype))
