@@ -17,7 +17,7 @@ Result = TypeVar("Result")
 NARROWEST_DENSE_ON_GPU = 18
 FEWEST_VERTICES_ON_GPU = 512
 #: Even under `cuda`, so does a state with fewer amplitudes than one block has threads.
-_NARROWEST_FORCED = 8
+NARROWEST_FORCED = 8
 #: After work that left more than this in CuPy's pool, the pool is handed back to the driver.
 _POOL_KEPT = 2**28
 _FORKED = "a forked child cannot use the GPU that its parent has opened; start workers with the 'spawn' method"
@@ -41,7 +41,7 @@ def requested_backend(name: str | None) -> str:
 
 
 def narrowest_on_gpu(name: str) -> int:
-    return NARROWEST_DENSE_ON_GPU if name == "auto" else min(NARROWEST_DENSE_ON_GPU, _NARROWEST_FORCED)
+    return NARROWEST_DENSE_ON_GPU if name == "auto" else NARROWEST_FORCED
 
 
 @cache

@@ -96,6 +96,12 @@ def install_cupy(monkeypatch):
 
 
 @pytest.fixture
+def even_tiny_states(monkeypatch):
+    """They go to the GPU under `cuda`."""
+    monkeypatch.setattr(backends, "NARROWEST_FORCED", 0)
+
+
+@pytest.fixture
 def emulated_gpu(compiler, install_cupy):
     return install_cupy(StandIn())
 

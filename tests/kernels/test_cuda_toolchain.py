@@ -77,7 +77,7 @@ def real_signature(function):
     return inspect.signature(eval(compile(ast.parse(f"lambda {source_text}: 0", mode="eval"), "", "eval")))
 
 
-def test_every_call_fits_the_real_cupy(real_cupy, emulated_gpu):
+def test_every_call_fits_the_real_cupy(real_cupy, emulated_gpu, even_tiny_states):
     import pennylane as qp
 
     graph = nx.path_graph(4)

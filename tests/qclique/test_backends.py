@@ -168,7 +168,7 @@ def test_only_the_final_matrix_leaves_the_gpu(emulated_gpu):
 
 
 @pytest.mark.parametrize("wires", [7, 13], ids=["stacked", "alone"])
-def test_states_stay_on_the_gpu(emulated_gpu, wires):
+def test_states_stay_on_the_gpu(emulated_gpu, even_tiny_states, wires):
     @qp.qnode(qp.device("qclique.gpu", backend="cuda"), diff_method="adjoint")
     def circuit(angles):
         qp.BasicEntanglerLayers(angles, range(wires))

@@ -45,9 +45,14 @@ class Layout:
         self._origin = 0
 
     @property
+    def _units(self) -> list[_Direction]:
+        """Those of the tile that are one wire each."""
+        return [each for each in self._inner if each.wires == each.pivot]
+
+    @property
     def movable(self) -> int:
         """The wires that may change places as the tile is stored."""
-        return sum(each.wires for each in self._inner if each.wires == each.pivot)
+        return sum(each.wires for each in self._units)
 
     def sweeps(self, moves: Sequence[Move], scale: complex) -> tuple[list[Sweep], complex]:
         """The state lacks a factor, `scale`. They come with the one that it lacks after them."""
@@ -106,16 +111,14 @@ class Layout:
         """These wires make way for those that are needed last. So do any others that are needed before their heirs."""
         order = self._order
         while wanted & sum(order[: self._lanes]):
-            urgent = sorted(range(self._lanes), key=lambda lane: needs[order[lane]][-1])[:MOST_AT_ONCE]
-            idle = sorted(
-                (each for each in self._inner if each.wires == each.pivot), key=lambda each: -needs[each.wires][-1]
-            )
-            pairs = zip(urgent, idle, strict=False)
-            heirs = {lane: heir for lane, heir in pairs if needs[order[lane]][-1] < needs[heir.wires][-1]}
+            next_need = {wire: needs[wire][-1] for wire in order}
+            urgent = sorted(range(self._lanes), key=lambda lane: next_need[order[lane]])[:MOST_AT_ONCE]
+            idle = sorted(self._units, key=lambda each: -next_need[each.wires])
+            pairs = sorted(zip(urgent, idle, strict=False), key=lambda pair: pair[0])
+            heirs = {lane: heir for lane, heir in pairs if next_need[order[lane]] < next_need[heir.wires]}
+            offsets = [*(heir.slot for heir in heirs.values()), mask_of(heirs)]
             walk = self._walk((), sum(heir.wires for heir in heirs.values()), 0)
-            yield Sweep(
-                Form.EXCHANGE, walk, [*(heirs[lane].slot for lane in sorted(heirs)), mask_of(heirs)], _NO_NUMBERS
-            )
+            yield Sweep(Form.EXCHANGE, walk, offsets, _NO_NUMBERS)
             for lane, heir in heirs.items():
                 bit = order.index(heir.wires)
                 order[lane], order[bit] = order[bit], order[lane]

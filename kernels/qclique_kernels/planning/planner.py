@@ -5,7 +5,7 @@ from functools import partial
 
 from qclique_kernels.bits import mask_of, singles
 from qclique_kernels.forms import Pass, Tiling
-from qclique_kernels.gates import Gate
+from qclique_kernels.gates import REFLECT, Gate
 from qclique_kernels.planning.bundling import bundled
 from qclique_kernels.planning.conjugates import Conjugate, gather_conjugates
 from qclique_kernels.planning.fusion import fuse
@@ -15,6 +15,8 @@ from qclique_kernels.planning.tiles import Chooser, Waiting
 
 #: A pass is chosen from this many of the moves that wait.
 _WINDOW = 2000
+#: A wider reflection costs less as a sum and a difference, in trips of their own, than as a block.
+_WIDEST_REFLECTION = 5
 
 
 class Planner:
@@ -54,11 +56,12 @@ class Planner:
             yield Pass(load, sweeps, layout.in_memory())
 
     def _recognised(self, step: Gate | Conjugate) -> list[Waiting]:
+        widest = self._tiling.widest
         if isinstance(step, Conjugate):
             moves = step.moves()
         elif (flips := flips_of(step)) is not None and flips.bit_count() <= self._most_flips:
             moves = moves_of(step)
-        elif len(step.targets) <= self._tiling.widest:
+        elif len(step.targets) <= (min(widest, _WIDEST_REFLECTION) if step.kind is REFLECT else widest):
             moves = [block_of(step)]
         else:
             return [Waiting(step, mask_of(step.targets), mask_of(step.wires))]

@@ -56,11 +56,7 @@ class Chooser(NamedTuple):
             grown = cones | wires
             lacking = np.maximum(0, low - lanes - np.bitwise_count(grown & self.movable).astype(int))
             is_open = (grown != wires) & (np.bitwise_count(grown) + lacking <= size)
-            cones, moves, grown = (
-                cones[is_open][:_MOST_CONES],
-                moves[is_open][:_MOST_CONES],
-                grown[is_open][:_MOST_CONES],
-            )
+            cones, moves, grown = (each[is_open][:_MOST_CONES] for each in (cones, moves, grown))
             if len(cones):
                 gains = (cones & ~grown[:, None] == 0) @ moves / np.bitwise_count(grown ^ wires)
                 wires = int(grown[gains.argmax()])
@@ -73,11 +69,7 @@ class Chooser(NamedTuple):
         for each in waiting:
             step, changes, uses = each
             is_free = not (changes & used_later or uses & changed_later)
-            if (
-                is_free
-                and isinstance(step, Move)
-                and (grown := self._grown(tile, step) if changes else tile) is not None
-            ):
+            if is_free and isinstance(step, Move) and (grown := self._grown(tile, step)) is not None:
                 tile = grown
                 chosen.append(step)
             else:
@@ -88,8 +80,9 @@ class Chooser(NamedTuple):
 
     def _grown(self, tile: Span, move: Move) -> Span | None:
         """With the move's flips, and with wires that can take the place of its own in the lanes."""
-        wanted = move.off_lanes
-        tile = tile.including(move.flips)
+        if not move.flips:
+            return tile
+        tile, wanted = tile.including(move.flips), move.off_lanes
         while not self.can_leave_lanes(tile, wanted):
             others = [wire for wire in self.order if not wire & (wanted | tile.units)]
             tile = tile.including([max(others, key=lambda wire: bool(wire & self.movable))])

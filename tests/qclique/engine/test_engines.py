@@ -83,7 +83,7 @@ qp.execute(tapes, qp.device("qclique.gpu"))
 
 @pytest.mark.parametrize("seed", range(9))
 @pytest.mark.parametrize("gpu", ["emulated", pytest.param("real", marks=pytest.mark.gpu)])
-def test_random_circuits_on_cuda(request, monkeypatch, gpu, seed):
+def test_random_circuits_on_cuda(request, monkeypatch, even_tiny_states, gpu, seed):
     if gpu == "emulated":
         request.getfixturevalue("emulated_gpu")
     if seed % 2:

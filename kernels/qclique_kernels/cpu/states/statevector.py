@@ -48,16 +48,21 @@ class CpuStateVector:
         return passes.tiling_for(self.width, self.dtype) if self._compiled and not self._lightning_only else None
 
     def run(self, plan: Iterable[Pass | Gate]) -> None:
-        steps: Any
         for way, steps in groupby(plan, self._way):
-            way(self._array, steps)
+            way(steps)
 
-    def _way(self, step: Pass | Gate) -> Callable[[HostArray, Any], None]:
+    def _way(self, step: Pass | Gate) -> Callable[[Any], None]:
         if isinstance(step, Pass):
-            return passes.run_passes
-        return self._run_wide if self._suits_numpy(step) else lightning.run_gates
+            return self._run_passes
+        return self._run_in_numpy if self._suits_numpy(step) else self._run_on_lightning
 
-    def _run_wide(self, _: HostArray, gates: Iterable[Gate]) -> None:
+    def _run_passes(self, plan: Iterable[Pass]) -> None:
+        passes.run_passes(self._array, plan)
+
+    def _run_on_lightning(self, gates: Iterable[Gate]) -> None:
+        lightning.run_gates(self._array, gates)
+
+    def _run_in_numpy(self, gates: Iterable[Gate]) -> None:
         for gate in gates:
             self._apply_wide(gate)
 
