@@ -13,7 +13,10 @@ def mask_of(bits: Iterable[int]) -> int:
 
 def pattern_of(controls: Mapping[int, int]) -> tuple[int, int]:
     """(mask, on): the controls hold at an index if index & mask == on."""
-    return mask_of(controls), sum(value << bit for bit, value in controls.items())
+    mask = on = 0
+    for bit, value in controls.items():
+        mask, on = mask | 1 << bit, on | value << bit
+    return mask, on
 
 
 def subset_sums(steps: Iterable[float], dtype: type = np.int64) -> HostArray:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qclique_kernels.forms import Form
-from qclique_kernels.gates import FLIP, Gate, Wire, matrix_gate
+from qclique_kernels.gates import DIAGONAL, FLIP, Gate, Wire, matrix_gate
 from qclique_kernels.planning.conjugates import Conjugate
 from qclique_kernels.planning.recognising import flips_of
 
@@ -24,12 +24,15 @@ def _product(gates: Sequence[Gate], wires: tuple[Wire, ...]) -> Gate:
         return gates[0]
     product = None
     for gate in gates:
+        if product is not None and gate.kind is DIAGONAL and gate.targets == wires:
+            product = gate.data[:, None] * product
+            continue
         matrix, own = gate.matrix(), gate.wires
         if len(own) < len(wires):
             matrix = _kron(matrix, _IDENTITY) if own[0] == wires[0] else _kron(_IDENTITY, matrix)
         elif own != wires:
             matrix = matrix[_OTHER_ORDER]
-        product = matrix if product is None else matrix @ product
+        product = matrix if product is None else matrix.dot(product)
     return matrix_gate(product, wires, {})
 
 

@@ -17,6 +17,7 @@ class Move(NamedTuple):
     """
 
     form: Form
+    #: They share no wire.
     flips: tuple[int, ...]
     mask: int
     on: int
@@ -28,7 +29,7 @@ class Move(NamedTuple):
 
     @property
     def changes(self) -> int:
-        return reduce(or_, self.flips, 0)
+        return sum(self.flips)
 
     @property
     def uses(self) -> int:
@@ -42,6 +43,6 @@ class Move(NamedTuple):
 
     def on_wires(self, images: Sequence[int], mask: int, on: int) -> "Move":
         """The same with each of its masks m changed to images[m], and with these controls too."""
-        flips, selectors = (tuple([images[each] for each in masks]) for masks in (self.flips, self.selectors))
+        flips, selectors = tuple(map(images.__getitem__, self.flips)), tuple(map(images.__getitem__, self.selectors))
         pattern = images[self.mask] | mask, images[self.on] | on
         return Move(self.form, flips, *pattern, selectors, self.numbers, self.scale)

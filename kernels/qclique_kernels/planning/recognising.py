@@ -33,11 +33,15 @@ def flips_of(gate: Gate) -> int | None:
     if gate.kind is not MATRIX or len(gate.targets) > WIDEST_READ:
         return None
     flips = _flips_in(_spelt(gate), 1 << len(gate.targets))
-    return flips and offsets_of(gate.targets)[flips]
+    return flips and _masks(gate.targets)[flips]
 
 
 def _spelt(gate: Gate) -> bytes:
-    return bytes(np.asarray(gate.data if gate.kind is DIAGONAL else gate.block(), np.complex128).tobytes())
+    return np.asarray(gate.data if gate.kind is DIAGONAL else gate.block(), np.complex128).tobytes()
+
+
+#: For each mask on an index into a gate's entries, the same on its wires.
+_masks = lru_cache(maxsize=1024)(offsets_of)
 
 
 @lru_cache(maxsize=256)
@@ -65,7 +69,7 @@ def moves_of(gate: Gate) -> list[Move]:
         return [Move(Form.DIAGONAL, (), mask | target, on | target, (), gate.data[1:, None])]
     if len(gate.targets) > WIDEST_READ:
         return [Move(Form.DIAGONAL, (), mask, on, tuple(1 << wire for wire in gate.targets), gate.data[:, None])]
-    images = offsets_of(gate.targets)
+    images = _masks(gate.targets)
     return [move.on_wires(images, mask, on) for move in _of_entries(_spelt(gate), len(images), bool(mask))]
 
 

@@ -80,9 +80,10 @@ class Chooser(NamedTuple):
 
     def _grown(self, tile: Span, move: Move) -> Span | None:
         """With the move's flips, and with wires that can take the place of its own in the lanes."""
-        if not move.flips:
+        wanted = move.off_lanes
+        if not move.changes & ~tile.units and self.can_leave_lanes(tile, wanted):
             return tile
-        tile, wanted = tile.including(move.flips), move.off_lanes
+        tile = tile.including(move.flips)
         while not self.can_leave_lanes(tile, wanted):
             others = [wire for wire in self.order if not wire & (wanted | tile.units)]
             tile = tile.including([max(others, key=lambda wire: bool(wire & self.movable))])

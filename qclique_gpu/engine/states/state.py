@@ -78,12 +78,22 @@ class State:
             self._swap(*gate.targets)
         elif gate.kind is PREPARE:
             self._prepare(gate.targets, gate.data)
+        elif factor := self._dense_home_of(gate):
+            factor.apply(gate)
         else:
             for step in self.reduced(gate):
                 if not step.controls and self.factors.keys().isdisjoint(step.targets):
                     self._apply_to_plain_wires(step)
                 else:
                     self._apply_to_factor(step)
+
+    def _dense_home_of(self, gate: Gate) -> DenseFactor | None:
+        """The factor that has all its wires, if that is dense and this state's own. So it is for most gates."""
+        owners = {*map(self.factors.get, gate.targets), *map(self.factors.get, gate.controls)}
+        factor = owners.pop() if len(owners) == 1 and gate.kind is not LOOKUP else None
+        if type(factor) is not DenseFactor or factor.size > self.peak or factor in (self._shared or ()):
+            return None
+        return factor
 
     def _apply_to_plain_wires(self, gate: Gate) -> None:
         if gate.kind is FLIP:
