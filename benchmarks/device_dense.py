@@ -71,7 +71,7 @@ def against_qsim(wires):
         trials, _ = race(*peers.values(), repeats=2 if wires < 24 else 1, warm_up=False)
         fusion = list(peers)[int(np.argmin(trials))]
         ours = [runner(_tape(gates, wires), c_dtype=dtype) for dtype in PRECISIONS]
-        (*times, theirs), results = race(*ours, peers[fusion], repeats=5 if wires < 24 else 2)
+        (*times, theirs), results = race(*ours, peers[fusion], repeats=12 if wires < 24 else 2)
         assert np.allclose(results[:2], results[2], atol=2e-5, rtol=0)
         peer = f"qsim (complex64, fusing {fusion})", min(theirs, *trials)
         for dtype, seconds, goal in zip(PRECISIONS, times, goals, strict=True):

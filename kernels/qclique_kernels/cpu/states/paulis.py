@@ -1,16 +1,47 @@
 """Sums of Pauli words on states[member, index]. A run of amplitudes meets every word while it is in the cache."""
 
+from typing import Any
+
 import numpy as np
 
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.cpu.states.quads import LANE_BITS, LANES, conjugate, exchanged, load, sign, store, total, zero
-from qclique_kernels.cpu.threads import kernel, spread
+from qclique_kernels.cpu.states.quads import (
+    LANE_BITS,
+    LANES,
+    conjugate,
+    exchanged,
+    imaginary_times,
+    load,
+    real_times,
+    sign,
+    store,
+    total,
+    zero,
+)
+from qclique_kernels.cpu.threads import kernel, spread, step
 from qclique_kernels.words import Groups, Words, grouped, sign_table
 
 #: A run has this many rows, or all of a narrower state's.
 _RUN = 64
 _ROW_SIGNS = sign_table(np.arange(_RUN), _RUN)
 _LANE_SIGNS = sign_table(np.arange(LANES), LANES) + 0j
+
+
+@step
+def _lone_word(bras: HostArray, kets: HostArray, first: int, size: int, flips: int, row_signs: HostArray) -> Any:
+    """No other word needs these products, so they are not kept. Σ bra* × ket is put together from two plain sums."""
+    by_real, by_imaginary = zero(), zero()
+    for row in range(size):
+        bra = exchanged(load(bras, (first + row) ^ flips >> LANE_BITS), flips)
+        ket = row_signs[row] * load(kets, first + row)
+        by_real, by_imaginary = by_real + real_times(bra, ket), by_imaginary + imaginary_times(bra, ket)
+    return by_real + -1.0 * by_imaginary
+
+
+@step
+def _signed_total(sums: Any, first: int, signs: int, lane_signs: HostArray) -> complex:
+    value: complex = total(sign(first & signs >> LANE_BITS) * load(lane_signs, signs & (LANES - 1)) * sums)
+    return value
 
 
 @kernel
@@ -22,6 +53,12 @@ def _overlaps(
     values, products = np.zeros((len(kets), len(groups.signs)), np.complex128), np.empty(LANES * size, np.complex128)
     for first in range(start * size, stop * size, size):
         for group, flips in enumerate(groups.flips):
+            if groups.starts[group + 1] - groups.starts[group] == 1:
+                word = groups.members[groups.starts[group]]
+                signs = groups.signs[word]
+                sums = _lone_word(bras, kets, first, size, flips, row_signs[signs >> LANE_BITS & (size - 1)])
+                values[first // rows, word] += _signed_total(sums, first, signs, lane_signs)
+                continue
             for row in range(size):
                 bra = exchanged(load(bras, (first + row) ^ flips >> LANE_BITS), flips)
                 store(products, row, conjugate(bra) * load(kets, first + row))
@@ -35,8 +72,7 @@ def _overlaps(
                     b = b + row_signs[inner, row + 1] * load(products, row + 1)
                     c = c + row_signs[inner, row + 2] * load(products, row + 2)
                     d = d + row_signs[inner, row + 3] * load(products, row + 3)
-                lanes = sign(first & signs >> LANE_BITS) * load(lane_signs, signs & (LANES - 1))
-                values[first // rows, word] += total(lanes * (a + b + c + d))
+                values[first // rows, word] += _signed_total(a + b + c + d, first, signs, lane_signs)
     return values
 
 
