@@ -82,8 +82,9 @@ __device__ inline void wide_block(C* tile, const Step& step, Step::Header header
     for (int round = 0; round * THREADS < header.groups; ++round) {
         const u32 slot = slot_in(own ^ step.inner.rounds[round]), first = slot ^ (u32)step.inner.threads[row];
         C sum = {0, 0};
+        // Not chained: each product is rounded by itself, as Lightning rounds it, so a search's chances agree with the CPU's.
         for (int column = 0; column < span; ++column)
-            sum = sum.plus(matrix[column * span + row], slot_of(tile, first ^ (u32)step.inner.threads[column]));
+            sum = sum + matrix[column * span + row] * slot_of(tile, first ^ (u32)step.inner.threads[column]);
         __syncthreads();  // the group has been read
         if (threadIdx.x < header.groups) slot_of(tile, slot) = sum;
     }
