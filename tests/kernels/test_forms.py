@@ -1,5 +1,7 @@
 """Each form of gate is recognised from its action, and does on every backend what the plain reference does."""
 
+from itertools import permutations, product
+
 import numpy as np
 import pennylane as qp
 import pytest
@@ -131,6 +133,18 @@ def test_random_circuits_of_every_form(backend, seed):
     random, width = np.random.default_rng(seed), 10 + seed % 4
     gates = [gate for _ in range(80) for gate in random_gate(random, width)]
     check_plan(backend, width, list(PRECISIONS)[seed % 2], gates, gates)
+
+
+@pytest.mark.parametrize("entries", [[1, 1j], [1j, -1], [[0.6, -0.8], [0.8, 0.6]]], ids=["phase", "diagonal", "matrix"])
+def test_a_controlled_gate_between_two_links(backend, entries):
+    """On every pair of wires that a CNOT or a CZ can have, with the gate's own among them."""
+    data, gates = np.array(entries, complex), []
+    centre = Gate(DIAGONAL if data.ndim == 1 else MATRIX, (0,), {TOP: 1}, data)
+    for (control, target), value in product(permutations([0, 5, TOP], 2), (0, 1)):
+        for kind, signs in ((FLIP, None), (DIAGONAL, np.array([1, -1 + 0j]))):
+            link = Gate(kind, (target,), {control: value}, signs)
+            gates += [link, centre, link, *gates_of(unitary(len(gates), [0, 5, TOP]))]
+    check_plan(backend, WIDTH, np.complex128, gates, gates)
 
 
 def test_steep_rotations_do_not_overflow_single_precision(backend):

@@ -41,7 +41,10 @@ class Conjugate(NamedTuple):
         return Conjugate(self.centre, (*self.around, gate), self.flips | (gate.kind is FLIP) << target)
 
     def moves(self) -> list[Move]:
-        return self._diagonals() if self.centre.kind is DIAGONAL else self._pairs()
+        """The centre's controls come last, since no gate around it changes them."""
+        mask, on = pattern_of(self.centre.controls)
+        moves = self._diagonals() if self.centre.kind is DIAGONAL else self._pairs()
+        return [move._replace(mask=move.mask | mask, on=move.on | on) for move in moves]
 
     def _diagonals(self) -> list[Move]:
         def outside(mask: int) -> int:
@@ -49,7 +52,8 @@ class Conjugate(NamedTuple):
                 mask ^= pattern_of(flip.controls)[0] * (mask >> flip.targets[0] & 1)
             return mask
 
-        return [move._replace(selectors=tuple(map(outside, move.selectors))) for move in moves_of(self.centre)]
+        moves = moves_of(self.centre._replace(controls={}))
+        return [move._replace(selectors=tuple(map(outside, move.selectors))) for move in moves]
 
     def _pairs(self) -> list[Move]:
         """The gates around it leave one member of each pair alone. The signs are read from that one."""
@@ -58,14 +62,13 @@ class Conjugate(NamedTuple):
         for gate in self.around:
             signs ^= (gate.kind is DIAGONAL) << gate.targets[0]
         a, b, c, d = self.centre.data.ravel().tolist()
-        flips, (mask, on) = self.flips | pivot, pattern_of(self.centre.controls)
+        flips = self.flips | pivot
         selector = signs ^ pivot * ((signs & flips).bit_count() & 1)
         squares = [(a, b, c, d), (a, -b, -c, d)][: 1 + bool(signs)]
         # The selector is the same for both members, and gives the signs of the one whose pivot is 0.
         if selector & pivot and not acting:
             squares.reverse()
-        moves = pair_moves(flips, pivot, [selector] * bool(signs), squares, bool(mask))
-        return [move._replace(mask=move.mask | mask, on=move.on | on) for move in moves]
+        return pair_moves(flips, pivot, [selector] * bool(signs), squares, bool(self.centre.controls))
 
 
 def _is_link(gate: Gate) -> bool:
@@ -75,6 +78,10 @@ def _is_link(gate: Gate) -> bool:
     return gate.kind is FLIP or (gate.kind is DIAGONAL and gate.data.tolist() == [1, -1])
 
 
+def _undoes(gate: Gate, earlier: Gate | Conjugate) -> bool:
+    return isinstance(earlier, Gate) and earlier[:3] == gate[:3] and _is_link(gate) and _is_link(earlier)
+
+
 def _is_centre(gate: Gate) -> bool:
     return gate.kind is DIAGONAL or (gate.kind is MATRIX and len(gate.targets) == 1 and type(gate.data) is np.ndarray)
 
@@ -82,13 +89,7 @@ def _is_centre(gate: Gate) -> bool:
 def gather_conjugates(gates: Iterable[Gate], most_flips: int) -> list[Gate | Conjugate]:
     done: list[Gate | Conjugate] = []
     for gate in gates:
-        if (
-            len(done) > 1
-            and type(twin := done[-2]) is Gate
-            and twin[:3] == gate[:3]
-            and _is_link(gate)
-            and _is_link(twin)
-        ):
+        if len(done) > 1 and _undoes(gate, done[-2]):
             inner = done[-1]
             if isinstance(inner, Gate) and _is_centre(inner):
                 inner = Conjugate(inner)
