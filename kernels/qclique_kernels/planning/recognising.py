@@ -21,7 +21,7 @@ _ROUNDING = 2.0**-49
 #: A rotation makes the amplitudes grow by about its tangent, until its cosine is applied. Steeper ones stay matrices.
 _STEEPEST = 32
 _NOTHING = [1, 0, 0, 1]
-_EXCHANGE = np.array([[0, 1, 1, 0j]])
+_FLIPPED = np.array([[0, 1, 1, 0j]])
 
 
 def flips_of(gate: Gate) -> int | None:
@@ -62,7 +62,7 @@ def moves_of(gate: Gate) -> list[Move]:
     mask, on = pattern_of(gate.controls)
     if gate.kind is FLIP:
         form, target = Form.FLIP if len(gate.controls) <= 1 else Form.PAIR, 1 << gate.targets[0]
-        return [Move(form, (target,), mask | target, on, (), _EXCHANGE)]
+        return [Move(form, (target,), mask | target, on, (), _FLIPPED)]
     if gate.kind is DIAGONAL and mask and len(gate.targets) == 1 and gate.data[0] == 1:
         # A controlled phase. Its target is one more control, which a table of such phases may share.
         target = 1 << gate.targets[0]

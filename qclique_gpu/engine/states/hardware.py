@@ -72,7 +72,8 @@ class Hardware(NamedTuple):
     def require_beside(self, width: int, size: int, what: str) -> None:
         """So many bytes more, both where a dense state of this width is kept and on the host."""
         require_memory(size, what)
-        _require(self.dense_home(width), size, what)
+        if (home := self.dense_home(width)).name == "cuda":
+            require_gpu_memory(home, size, what)
 
     def require_on_host(self, width: int) -> None:
         """A copy of a dense state, if it is not there already."""
