@@ -90,11 +90,11 @@ class Tree:
             yield branches.pop()
 
     def _apply(self, state: State, gates: list[Gate], index: int) -> None:
-        for done in state.run(gates):
+        for left in state.run(gates):
             if state.peak >= self._forecast_at:
                 self._forecast_at = 8 * state.peak
                 later = (stage if type(stage) is list else [stage] for stage in self._stages[index + 1 :])
-                refuse_hopeless(state, [*gates[done + 1 :], *chain.from_iterable(later)])
+                refuse_hopeless(state, [*left, *chain.from_iterable(later)])
 
     def _deal(self, branch: Branch, chances: Any, wires: Sequence[Wire]) -> Any:
         shares = possible_shares(branch.state, chances, wires)

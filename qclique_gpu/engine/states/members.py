@@ -1,6 +1,6 @@
 """The dense states of circuits that share a recipe: narrow ones side by side, and any other by itself."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from math import pi
@@ -98,8 +98,7 @@ class Single:
 
     def __init__(self, recipe: Recipe, wires: Sequence[Wire], inputs: Inputs, hardware: Hardware) -> None:
         self._steps, self._hardware, state = list(recipe.bound(inputs)), hardware, State(hardware)
-        for gate in simplified(gate for _, gates in self._steps for gate in gates):
-            state.apply(gate)
+        deque(state.run(simplified(gate for _, gates in self._steps for gate in gates)), maxlen=0)
         plain = [state.plain_factor([wire]) for wire in wires or [object()] if wire not in state.factors]
         self._factor = joining.dense_product([*state.distinct_factors(), *plain], hardware)
         if state.phase != 1:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Container, Hashable, Iterable, Iterator, Sequence
+from itertools import islice
 from math import prod
 from typing import Any
 from weakref import WeakSet
@@ -23,6 +24,9 @@ _BRANCHING_COST, _ROWS_PER_FLIP = 48, 64
 _FEWEST_LAYERED = 2**10
 #: After a measurement, a dense factor up to this wide is searched for wires that it left in a basis state.
 _WIDEST_SEARCHED = 10
+
+#: Before a dense factor of this width grows, it takes what it can of so many later gates.
+_NARROWEST_HURRIED, _FURTHEST_HURRIED = 12, 4000
 
 
 class State:
@@ -57,11 +61,12 @@ class State:
             (parts[self.factors[wire]] if wire in self.factors else plain).append(wire)
         return parts, plain
 
-    def run(self, gates: Iterable[Gate]) -> Iterator[int]:
-        """Apply the gates, and yield the index of each that makes a larger factor than any before."""
+    def run(self, gates: Iterable[Gate]) -> Iterator[Iterable[Gate]]:
+        """Apply the gates. After each that makes a larger factor than any before, yield those that are left."""
         known: dict[int, tuple[Gate, bytes]] = {}
         waiting: list[bytes] = []
-        for index, gate in enumerate(gates):
+        queue, hurried = list(gates), _NARROWEST_HURRIED - 1
+        for after, gate in enumerate(queue, 1):
             # What large protocols repeat most: a flip that the factor of the last one has met before.
             if seen := known.get(id(gate)):
                 waiting.append(seen[1])
@@ -69,9 +74,30 @@ class State:
                 known, waiting = factor.known_flips, factor.waiting
             else:
                 known, before = {}, self.peak
+                if self.peak >> hurried > 1 and (narrow := self._outgrown_by(gate, hurried)):
+                    hurried, ahead = narrow.width, slice(after, after + _FURTHEST_HURRIED)
+                    queue[ahead] = self._hurry({*narrow.wires}, gate, queue[ahead])
                 self.apply(gate)
                 if self.peak > before:
-                    yield index
+                    yield islice(queue, after, None)
+
+    def _outgrown_by(self, gate: Gate, width: int) -> DenseFactor | None:
+        """A dense factor of over this width that has some of the gate's wires, but not all."""
+        owners = {*map(self.factors.get, gate.wires)}
+        wide = (each for each in owners if type(each) is DenseFactor and each.width > width)
+        return next(wide, None) if len(owners) > 1 else None
+
+    def _hurry(self, free: set[Wire], first: Gate, later: list[Gate]) -> list[Gate]:
+        """Gates cost less before their factor grows. Apply those on these wires that need not wait for the first."""
+        free.difference_update(first.wires)
+        rest = []
+        for gate in later:
+            if free and free.issuperset(gate.wires):
+                self.apply(gate)
+            else:
+                free.difference_update(gate.wires if free else ())
+                rest.append(gate)
+        return rest
 
     def apply(self, gate: Gate) -> None:
         if gate.kind is SWAP:

@@ -47,6 +47,23 @@ def test_random_circuits(engine, seed):
     assert_matches_default_qubit(random_tape(seed))
 
 
+@pytest.mark.parametrize("seed", range(18))
+def test_gates_that_go_ahead_of_a_join_change_nothing(engine, monkeypatch, seed):
+    monkeypatch.setattr(state, "_NARROWEST_HURRIED", 2)
+    assert_matches_default_qubit(random_tape(seed))
+    assert_adaptive_circuit_matches(seed)
+
+
+def test_gates_are_applied_before_their_factor_grows_where_they_can_be(monkeypatch):
+    widths, apply = [], DenseFactor.apply
+    monkeypatch.setattr(DenseFactor, "apply", lambda self, gate: (widths.append(self.width), apply(self, gate)))
+    links = [[wire, wire + 1] for first in (0, 1) for wire in range(first, 15, 2)]
+    gates = [qp.QubitUnitary(unitary_group.rvs(4, random_state=i), link) for i, link in enumerate(links * 3)]
+    list(state.State(Hardware(cpu_backend())).run(Program(gates).steps))
+    # The link that takes in the last two wires, and what follows from it: 2, 2, 3 and 3 links in the later layers.
+    assert widths.count(16) == 11
+
+
 def test_the_forced_engines_are_really_used(engine):
     kinds, current = set(), state.State(Hardware(cpu_backend()))
     for gate in Program([qp.H(0), qp.CNOT([0, 1]), *random_tape(2).operations]).steps:
