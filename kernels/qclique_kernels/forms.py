@@ -16,7 +16,7 @@ class Form(IntEnum):
 
     price: float
 
-    def __new__(cls, number: int, price: float) -> Self:
+    def __new__(cls, number: int, price: float = 0) -> Self:
         form = int.__new__(cls, number)
         form._value_, form.price = number, price
         return form
@@ -33,8 +33,8 @@ class Form(IntEnum):
     PAIR = 4, 4.5
     #: A matrix on several wires. The price is for two.
     BLOCK = 5, 7
-    #: Bits of a lane's number change places with those in which a group's members differ.
-    EXCHANGE = 6, 4
+    #: Bits of a lane's number change places with those in which a group's members differ. No gate has this form.
+    EXCHANGE = 6
 
 
 ROTATIONS = Form.REAL_ROTATION, Form.IMAGINARY_ROTATION

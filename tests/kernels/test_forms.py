@@ -101,6 +101,9 @@ def test_gates_fuse_only_where_that_is_cheaper(backend):
     ]
     assert forms(links) == [(Form.IMAGINARY_ROTATION, 3), (Form.DIAGONAL, 0)]
     assert forms([qp.Rot(1, 2, 3, 0), qp.Rot(3, 2, 1, 1), qp.CNOT([0, 1])] * 3) == [(Form.BLOCK, 2)]
+    controlled = [qp.CRY(1, [0, 1]), qp.CRX(2, [1, 0])] * 2
+    assert forms(controlled[:3]) == [(Form.PAIR, 1)] * 3
+    assert forms(controlled) == [(Form.BLOCK, 2)]
 
 
 def random_gate(random, width):

@@ -50,6 +50,8 @@ class _Run:
             return Form.BLOCK.price
         if self.gates[0].kind is FLIP:
             return Form.FLIP.price
+        if self.flips and self.gates[0].controls:
+            return Form.PAIR.price / 2
         return Form.DIAGONAL.price + Form.REAL_ROTATION.price * bool(self.flips)
 
     def takes(self, later: "_Run") -> bool:
