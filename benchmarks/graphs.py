@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 
 import qclique_gpu as qc
-from harness import describe_machine, public_graph, race, report, verdict
+from harness import describe_machine, optional, public_graph, race, report, run_alone, verdict
 from qclique_gpu.algorithms.methods import CONTENDERS
 
 
@@ -47,7 +47,6 @@ def networkx_backend():
     work = "nx.floyd_warshall_numpy on g3.txt"
     if path := public_graph("g3.txt", work):
         graph = qc.read_graph(path)
-        nx.config.cache_converted_graphs = False
         calls = (
             lambda backend=backend: nx.floyd_warshall_numpy(graph, backend=backend)
             for backend in ("qclique", "networkx")
@@ -55,6 +54,70 @@ def networkx_backend():
         (ours, theirs), results = race(*calls, repeats=3)
         assert np.array_equal(*results)
         report(work, ours, "NetworkX", theirs, faster=10)
+
+
+def weighted_graphs(n):
+    random = np.random.default_rng(0)
+    side = nx.convert_node_labels_to_integers(nx.grid_2d_graph(40, n // 40))
+    for name, graph, weigh in (
+        ("a grid, integers", side, lambda: int(random.integers(1, 100))),
+        ("a small world of degree 10, floats", nx.connected_watts_strogatz_graph(n, 10, 0.2, seed=0), random.random),
+    ):
+        nx.set_edge_attributes(graph, {edge: weigh() for edge in graph.edges}, "weight")
+        yield name, graph
+
+
+def igraph_s(graph):
+    """The quickest way that igraph has to each measure, on a graph of its own."""
+    n, weights = graph.vcount(), graph.es["weight"]
+
+    def places_of(values, pick):
+        return np.flatnonzero(np.isclose(values, pick(values), rtol=1e-12)).tolist()
+
+    return {
+        "eccentricity": lambda: graph.eccentricity(weights=weights),
+        "diameter": lambda: graph.diameter(weights=weights),
+        "radius": lambda: graph.radius(weights=weights),
+        "center": lambda: places_of(graph.eccentricity(weights=weights), min),
+        "periphery": lambda: places_of(graph.eccentricity(weights=weights), max),
+        "barycenter": lambda: places_of(graph.closeness(weights=weights), max),
+        "closeness_centrality": lambda: graph.closeness(weights=weights),
+        "harmonic_centrality": lambda: graph.harmonic_centrality(weights=weights, normalized=False),
+        "average_shortest_path_length": lambda: graph.average_path_length(weights=weights),
+        "wiener_index": lambda: graph.average_path_length(weights=weights) * n * (n - 1) / 2,
+        "global_efficiency": lambda: np.mean(graph.harmonic_centrality()),
+    }
+
+
+def measures(n=2000):
+    """Our time includes reading NetworkX's graph. igraph's leaves its conversion out."""
+    if not (igraph := optional("igraph", "NetworkX's measures of distance")):
+        return
+    for title, graph in weighted_graphs(n):
+        for name, peer in igraph_s(igraph.Graph.from_networkx(graph)).items():
+            options = {} if "efficiency" in name else {"distance" if "centrality" in name else "weight": "weight"}
+            call = partial(getattr(nx, name), graph, **options)
+            (ours, theirs), (found, rival) = race(partial(call, backend="qclique"), peer, repeats=3)
+            (plain,), (expected,) = race(partial(call, backend="networkx"), repeats=1, warm_up=False)
+            assert found == expected
+            assert np.allclose([found[node] for node in graph] if isinstance(found, dict) else found, rival)
+            report(f"nx.{name}, {n:,} vertices, {title}", ours, "NetworkX", plain, faster=20)
+            report("    the same", ours, "igraph", theirs, faster=1)
+
+
+def closeness_memory():
+    code = """
+import networkx as nx, random, time
+graph = nx.connected_watts_strogatz_graph(50_000, 4, 0.1, seed=0)
+nx.set_edge_attributes(graph, {edge: random.random() for edge in graph.edges}, "weight")
+start = time.perf_counter()
+found = nx.closeness_centrality(graph, distance="weight", backend="qclique")
+print(time.perf_counter() - start)
+assert found[7] == nx.closeness_centrality(graph, 7, "weight")
+"""
+    (seconds,), peak = run_alone(code)
+    goal = f"(goal: under 1 GB, {verdict(peak < 1e9)})"
+    print(f"nx.closeness_centrality, 50,000 vertices: {seconds:.0f} s, {peak / 1e6:.0f} MB in all {goal}")
 
 
 def start_up():
@@ -80,6 +143,6 @@ def start_up():
 
 if __name__ == "__main__":
     describe_machine()
-    reading()
-    networkx_backend()
-    start_up()
+    parts = {part.__name__: part for part in (reading, networkx_backend, measures, closeness_memory, start_up)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -4,14 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from functools import cache
-from itertools import chain
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 import qclique_gpu as qc
-from nx_qclique.graph import EdgeWeights, unwrapped
+from nx_qclique.graph import Arcs, EdgeWeights, unwrapped
 
 Lengths = Iterator[tuple[Any, dict[Any, Any]]]
 
@@ -33,18 +32,12 @@ def _as_settled(graph: Any, weight: Hashable | None, distances: Any) -> Callable
     """NetworkX's own order: that of Dijkstra's search, which with unit weights is the breadth-first one."""
     from qclique_kernels.cpu.graphs.settling import settling_order
 
-    positions, rows = {node: position for position, node in enumerate(graph)}, [graph._adj[node] for node in graph]
-    tails = np.repeat(np.arange(len(rows)), list(map(len, rows)))
-    heads = np.fromiter(map(positions.__getitem__, chain.from_iterable(rows)), np.int64, len(tails))
-    edges = chain.from_iterable(row.values() for row in rows)
-    if graph.is_multigraph():
-        lengths = np.array([min(data.get(weight, 1) for data in keyed.values()) for keyed in edges], np.float64)
-    else:
-        lengths = np.array([data.get(weight, 1) for data in edges], np.float64)
+    arcs = Arcs.of(graph, weight)
+    tails, heads, lengths = arcs.tails(), arcs.heads, arcs.lengths()
     # Only an edge that is itself a shortest path can end one.
     tight = lengths == distances[tails, heads]
-    scans = np.searchsorted(tails[tight], np.arange(len(rows) + 1)), heads[tight], lengths[tight]
-    return lambda row, source: settling_order(source, row, *scans)
+    scans = np.searchsorted(tails[tight], np.arange(len(graph) + 1)), heads[tight], lengths[tight]
+    return lambda row, source: settling_order(source, row, *scans)[0]
 
 
 def _lengths(graph: Any, weight: Hashable | None, cutoff: float | None = None) -> Lengths:

@@ -1,33 +1,63 @@
 """The backend's graph type, and what its weights are like."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from functools import cached_property
+from itertools import chain
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-#: Below this, a float64 holds every integer distance exactly.
-_EXACT = 2**53
+from qclique_gpu.limits import EXACT_INTEGERS
 
 
 class Graph:
-    """A view of a NetworkX graph. Nothing is copied, so NetworkX's cache of conversions cannot go stale."""
+    """A view of a NetworkX graph. Nothing is copied."""
 
     __networkx_backend__ = "qclique"
 
     def __init__(self, source: Any) -> None:
         self.source = source
 
-    def is_directed(self) -> bool:
-        return bool(self.source.is_directed())
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return getattr(self.source, name)
 
-    def is_multigraph(self) -> bool:
-        return bool(self.source.is_multigraph())
+    def __iter__(self) -> Iterator[Hashable]:
+        yield from self.source
 
 
 def unwrapped(graph: Any) -> Any:
     return graph.source if isinstance(graph, Graph) else graph
+
+
+class Arcs(NamedTuple):
+    """In the order in which NetworkX scans them. Vertex u's are starts[u] … starts[u + 1]."""
+
+    starts: Any
+    heads: Any
+    #: As the graph has them, with 1 for none, and the first lightest of parallel ones. None if all are 1.
+    weights: list[Any] | None
+
+    @classmethod
+    def of(cls, graph: Any, weight: Hashable | None, backwards: bool = False) -> "Arcs":
+        adjacency = graph._pred if backwards and graph.is_directed() else graph._adj
+        positions, rows = {node: position for position, node in enumerate(graph)}, [adjacency[node] for node in graph]
+        starts = np.cumsum([0, *map(len, rows)])
+        heads = np.fromiter(map(positions.__getitem__, chain.from_iterable(rows)), np.int64, starts[-1])
+        if weight is None:
+            return cls(starts, heads, None)
+        edges = chain.from_iterable(row.values() for row in rows)
+        if graph.is_multigraph():
+            return cls(starts, heads, [min(data.get(weight, 1) for data in keyed.values()) for keyed in edges])
+        return cls(starts, heads, [data.get(weight, 1) for data in edges])
+
+    def tails(self) -> Any:
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+    def lengths(self) -> Any:
+        return np.ones(len(self.heads)) if self.weights is None else np.array(self.weights, np.float64)
 
 
 class EdgeWeights:
@@ -55,7 +85,7 @@ class EdgeWeights:
     def add_exactly(self) -> bool:
         """Whether floats add them with no rounding, in any order: they are whole, or halves, quarters and so on."""
         reach = float(abs(self._floats).max(initial=1)) * self._vertices
-        fitting = (places for places in range(9) if reach * 10**places < _EXACT)
+        fitting = (places for places in range(9) if reach * 10**places < EXACT_INTEGERS)
         return any(not (self._floats * 2**places % 1).any() for places in fitting)
 
     def are_alike(self, missing: type) -> bool:
@@ -69,7 +99,7 @@ class EdgeWeights:
             values = self._floats
         except OverflowError:
             values = np.array([np.inf])
-        if (abs(values) >= (_EXACT if self.integral else 1e300) / max(1, self._vertices)).any():
+        if (abs(values) >= (EXACT_INTEGERS if self.integral else 1e300) / max(1, self._vertices)).any():
             return "weights are infinite, or too large to add exactly"
         if np.isnan(values).any():
             return "a weight is NaN"

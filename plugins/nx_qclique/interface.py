@@ -1,12 +1,14 @@
 """What NetworkX's dispatcher asks of a backend."""
 
 import inspect
-from functools import cache
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any
 
 import networkx as nx
 
-from nx_qclique import FUNCTIONS, algorithms
+from nx_qclique import FUNCTIONS, MEASURES, algorithms
 from nx_qclique.graph import EdgeWeights, Graph, unwrapped
 from qclique_gpu import LimitError
 
@@ -19,11 +21,13 @@ _THEIR_SCAN = {
     "all_pairs_bellman_ford_path_length": 3e-7,
     "all_pairs_shortest_path_length": 1.5e-8,
 }
-_PROBES = 4
+#: A measure is worth loading the compiled searches only if NetworkX would take this long. Each row then has a cost.
+_WORTH_LOADING, _OUR_ENTRY = 0.02, 5e-9
+_PROBES, _FEWEST_SEARCHED = 4, 50
 
 
 def _arguments(name: str, args: Any, kwargs: Any) -> dict[str, Any]:
-    bound = inspect.signature(getattr(algorithms, name)).bind(*args, **kwargs)
+    bound = inspect.signature(getattr(nx, name).orig_func).bind(*args, **kwargs)
     bound.apply_defaults()
     return bound.arguments
 
@@ -33,6 +37,17 @@ def _scanned_per_search(graph: Any) -> float:
     sources = list(graph)[:: max(1, len(graph) // _PROBES)]
     reached = (nx.single_source_shortest_path_length(graph, source, backend="networkx") for source in sources)
     return sum(1 + len(graph[node]) for nodes in reached for node in nodes) / max(1, len(sources))
+
+
+def _gains_by_searches(graph: Any, arguments: dict[str, Any]) -> bool:
+    is_one_search = arguments.get("u") is not None or arguments.get("v") in graph
+    is_given = arguments.get("e") is not None or arguments.get("sp") is not None or arguments.get("usebounds")
+    # Programs make such calls in loops, where even a probe would show.
+    if is_one_search or is_given or len(graph) < _FEWEST_SEARCHED:
+        return False
+    is_weighted = arguments.get("weight", arguments.get("distance")) is not None
+    rate = _THEIR_SCAN["all_pairs_dijkstra_path_length" if is_weighted else "all_pairs_shortest_path_length"]
+    return len(graph) * rate * _scanned_per_search(graph) > _WORTH_LOADING + _OUR_ENTRY * len(graph) ** 2
 
 
 @cache
@@ -78,6 +93,8 @@ class BackendInterface:
 
         if name not in FUNCTIONS:
             return "it is not implemented"
+        if name in MEASURES:
+            return True
         arguments = _arguments(name, args, kwargs)
         graph, weight = unwrapped(arguments["G"]), arguments.get("weight")
         if callable(weight):
@@ -93,6 +110,8 @@ class BackendInterface:
         """True, or the reason why NetworkX is likely to be faster, or would give something else."""
         arguments = _arguments(name, args, kwargs)
         graph = unwrapped(arguments["G"])
+        if name in MEASURES:
+            return _gains_by_searches(graph, arguments) or "the work is too small, or the graph too scattered, to gain"
         if name == "negative_edge_cycle" or arguments.get("cutoff") is not None:
             return "NetworkX can stop early, and a matrix method cannot"
         n = len(graph)
@@ -106,5 +125,24 @@ class BackendInterface:
         return _difference(name, graph, arguments.get("weight")) or True
 
 
+def _measure(name: str, graph: Any, *args: Any, **kwargs: Any) -> Any:
+    from nx_qclique import measures, searches
+
+    with suppress(searches.LeftToNetworkX):
+        return getattr(measures, name)(graph, *args, **kwargs)
+    return getattr(nx, name).orig_func(graph, *args, **kwargs)
+
+
+def _entry_point(name: str) -> Callable[..., Any]:
+    def run(G: Any, *args: Any, **kwargs: Any) -> Any:
+        graph = unwrapped(G)
+        # A view is not worth keeping, and NetworkX would warn the next caller that it might be stale.
+        (getattr(graph, "__networkx_cache__", None) or {}).get("backends", {}).pop("qclique", None)
+        function = partial(_measure, name) if name in MEASURES else getattr(algorithms, name)
+        return function(graph, *args, **kwargs)
+
+    return run
+
+
 for _name in FUNCTIONS:
-    setattr(BackendInterface, _name, staticmethod(getattr(algorithms, _name)))
+    setattr(BackendInterface, _name, staticmethod(_entry_point(_name)))

@@ -1,26 +1,29 @@
-"""Dijkstra from every source, for graphs so sparse that it beats the cubic kernels."""
+"""Searches from many sources, for graphs so sparse that they beat the cubic kernels, or too large for a matrix."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.cpu.threads import kernel, spread
+from qclique_kernels.cpu.threads import THREADS, kernel, spread
 
 #: Sources whose searches are counted to predict the cost of all.
 _PROBES = 8
 #: A step of a search takes about as long as the min-plus kernel takes for this many bytes of add-mins.
 _BYTES_PER_STEP = 130
+_STRIP_ENTRIES = 2**19
 
 
 @kernel
 def _search(
-    first: int, stop: int, out: HostArray, stride: int, starts: HostArray, heads: HostArray, lengths: HostArray
+    first: int, stop: int, out: HostArray, sources: HostArray, starts: HostArray, heads: HostArray, lengths: HostArray
 ) -> int:
-    """Fill the rows of the sources first·stride, …, (stop − 1)·stride, and return the steps taken."""
+    """Fill these rows with the distances from their sources, and return the steps taken."""
     # A binary heap, from 1. Unsigned indices spare Numba's check for negative ones.
     keys, vertices = np.empty(len(heads) + 3), np.empty(len(heads) + 3, np.uint32)
     one, steps = np.uint64(1), 0
-    for source in range(first * stride, stop * stride, stride):
-        row = out[source]
+    for place in range(first, stop):
+        row, source = out[place], sources[place]
         row[:] = np.inf
         row[source] = keys[1] = 0.0
         vertices[1], size = source, one
@@ -54,6 +57,54 @@ def _search(
 
 
 @kernel
+def _count_hops(
+    first: int, stop: int, out: HostArray, sources: HostArray, starts: HostArray, heads: HostArray, ascending: bool
+) -> None:
+    """The same for lengths of 1, breadth first. Each head is queued, and stays only if it is new: no branch waits."""
+    n, one = np.uint64(out.shape[1]), np.uint64(1)
+    queue, is_new = np.empty(out.shape[1] + 1, np.uint32), np.empty(out.shape[1], np.uint8)
+    for place in range(first, stop):
+        row, done, size, hops = out[place], np.uint64(0), one, 0.0
+        row[:], is_new[:], queue[0] = np.inf, 1, sources[place]
+        is_new[queue[0]] = 0
+        while done < size:
+            level = size
+            for at in range(done, level):
+                u = queue[at]
+                row[at if ascending else u] = hops
+                if size < n:
+                    for edge in range(starts[u], starts[u + one]):
+                        v = queue[size] = heads[edge]
+                        size += np.uint64(is_new[v])
+                        is_new[v] = 0
+            done, hops = level, hops + 1
+
+
+def distance_strips(
+    sources: HostArray, starts: HostArray, heads: HostArray, lengths: HostArray, ascending: bool
+) -> Iterator[HostArray]:
+    """Rows of distances from these sources, by vertex or ascending, a few at a time. Each strip replaces the last.
+
+    Vertex u's edges are starts[u] … starts[u + 1]. No length is negative, and a path's are added from its start.
+    """
+    n, graph, counts_hops = len(starts) - 1, (starts.astype(np.uint64), heads.astype(np.uint32)), (lengths == 1).all()
+
+    def search(first: int, stop: int, own: HostArray) -> None:
+        if counts_hops:
+            _count_hops(first, stop, strip, own, *graph, ascending)
+        else:
+            _search(first, stop, strip, own, *graph, lengths)
+            if ascending:
+                strip[first:stop].sort()
+
+    strip = np.empty((min(len(sources), max(_STRIP_ENTRIES // max(1, n), 4 * THREADS)), n))
+    for first in range(0, len(sources), len(strip) or 1):
+        own = sources[first : first + len(strip)]
+        spread(search, len(own), len(own) * (8 * n + len(heads)), own)
+        yield strip[: len(own)]
+
+
+@kernel
 def _settle(potentials: HostArray, tails: HostArray, heads: HostArray, lengths: HostArray) -> bool:
     """Bellman–Ford from every vertex at once. False means a negative cycle."""
     for _ in range(len(potentials) + 1):
@@ -77,10 +128,10 @@ def sparse_distances(n: int, tails: HostArray, heads: HostArray, lengths: HostAr
         (np.searchsorted(tails, np.arange(n + 1)).astype(np.uint64), heads.astype(np.uint32), lengths),
     )
     probes = min(n, _PROBES)
-    steps = n * _search(0, probes, out, n // probes, *graph) // probes
+    steps = n * _search(0, probes, out, np.arange(probes) * (n // probes), *graph) // probes
     if steps * _BYTES_PER_STEP > n**3 * itemsize:
         return None
-    spread(_search, n, steps + out.size, out, 1, *graph)
+    spread(_search, n, steps + out.size, out, np.arange(n), *graph)
     if potentials.any():
         out += potentials
         out -= potentials[:, None]
