@@ -37,7 +37,7 @@ class GraphFile:
             directed, why = True, "assumed, since the file does not say; --undirected changes it"
         else:
             directed = not np.all(table.both_ways) or np.size(table.both_ways) == 0
-            why = "symmetric matrix" if table.mirrored else "as the file says"
+            why = table.mirrored or "as the file says"
         if not directed and table.mirrored:
             keep &= tails <= heads
         tails, heads, weights, both_ways = tails[keep], heads[keep], weights[keep], both_ways[keep]

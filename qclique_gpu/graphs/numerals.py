@@ -1,13 +1,14 @@
-"""Weights as people write them: decimal commas, grouped digits, a typographic minus."""
+"""Weights as people write them: decimal commas, grouped digits, a typographic minus, a unit, a clock."""
 
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import compress
 
 import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.graphs.table import quoted
+from qclique_gpu.graphs.table import Reading, quoted
 from qclique_kernels.arrays import HostArray
 
 _EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
@@ -21,10 +22,44 @@ def _spelling(point: str, group: str) -> re.Pattern[str]:
 
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
 _PLAIN = b"0123456789.+-eE"
+_CLOCK = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_QUANTITY = re.compile(r"(.*\d) ?((?:[^\W\d_]|[%€$£])[^\d]{0,15})")
+
+
+class Numeral(str):
+    """A spreadsheet's number as Python writes it, which no decimal mark changes."""
+
+
+def is_clock(text: str) -> bool:
+    return bool(_CLOCK.fullmatch(text))
 
 
 def is_number(text: str) -> bool:
     return any(spelling.fullmatch(text) for spelling in _SPELLINGS.values())
+
+
+def share_a_unit(texts: Sequence[str]) -> bool:
+    """Whether all are like `5 km`."""
+    units = {match[2] if match and is_number(match[1]) else "" for match in map(_QUANTITY.fullmatch, set(texts))}
+    return len(units) == 1 and "" not in units
+
+
+def without_units(texts: Sequence[str], reading: Reading) -> Sequence[str]:
+    """Weights that are all times such as 1:30, or that all have one unit, as plain numbers. ∞ needs no unit."""
+    if not (first := next((text for text in texts if text not in ("inf", "0")), "")) or is_number(first):
+        return texts
+    given = list({*texts} - {"inf", "0"})
+    if all(clocks := [_CLOCK.fullmatch(text) for text in given]):
+        seconds = [3600 * int(each[1]) + 60 * int(each[2]) + float(each[3] or 0) for each in clocks if each]
+        unit, size = ("seconds", 1) if any(value % 60 for value in seconds) else ("minutes", 60)
+        reading.notes.append(f"times such as {first} were read as hours and minutes, and are counted in {unit}")
+        plain: dict[str, str] = {text: Numeral(value / size) for text, value in zip(given, seconds, strict=True)}
+    elif share_a_unit(given):
+        plain = {text: _QUANTITY.sub(r"\1", text) for text in given}
+        reading.notes.append(f"the weights are in {quoted(first.removeprefix(plain[first]).strip())}")
+    else:
+        return texts
+    return [plain.get(text, text) for text in texts]
 
 
 def _value(text: str, mark: str) -> float:
@@ -46,6 +81,14 @@ def parse_weights(
             values = np.fromiter(map(float, texts), np.float64, len(texts))
             if np.isfinite(values).all():
                 return values
+
+    if Numeral in set(map(type, texts)):
+        typed = np.array([type(text) is Numeral for text in texts])
+        values = parse_weights(
+            ["0" if own else text for text, own in zip(texts, typed, strict=True)], place, mark, likely
+        )
+        values[typed] = [float(text) for text in compress(texts, typed)]
+        return values
 
     def error(text: str, problem: str) -> GraphFormatError:
         return GraphFormatError(f"{place(texts.index(text))}: the weight {problem}")

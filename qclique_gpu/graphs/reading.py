@@ -11,9 +11,9 @@ from qclique_gpu.errors import GraphFormatError, LimitError
 from qclique_gpu.graphs.formats import FORMATS, TABLE
 from qclique_gpu.graphs.graph_file import GraphFile
 from qclique_gpu.graphs.source import Content, decode, is_workbook, read_content
-from qclique_gpu.graphs.table import EdgeTable, Reading
+from qclique_gpu.graphs.table import EdgeTable, Reading, quoted
 from qclique_gpu.graphs.tables.rows import split_rows
-from qclique_gpu.graphs.tables.shape import shape_of_text
+from qclique_gpu.graphs.tables.shape import shape_of_rows, shape_of_text
 from qclique_gpu.limits import collector_paused, require_choice, require_memory
 
 #: Memory for each byte of a text file, as Python objects.
@@ -33,6 +33,7 @@ def read_graph(
     zero_is_edge: bool | None = None,
     source: str | int | None = None,
     target: str | int | None = None,
+    sheet: str | int | None = None,
 ) -> Any:
     """Read a graph file, which may be compressed, or standard input for "-", as a NetworkX graph.
 
@@ -42,32 +43,32 @@ def read_graph(
     Args:
         weight: the column's or attribute's name, or a column's number as text; False makes every weight 1.
         directed: overrides the file. An edge list that does not say is directed.
-        format: one of those in docs/formats.md, such as "edgelist", "matrix" or "metis"; told from the content.
+        format: one of those in docs/formats.md, such as "csv", "matrix" or "metis"; told from the content.
         encoding: of a text file; told from the content, with Windows-1252 as the last resort.
         header: whether delimited text begins with a header or a size line.
         decimal_mark: "." or ",".
         zero_is_edge: whether a dense matrix's 0 is an edge of weight 0, or no edge.
         source, target: the columns of an edge's ends, by name or by number from 1.
+        sheet: a workbook's sheet, by name or by number from 1. By default, the one visible sheet that is a graph.
 
     Raises:
         GraphFormatError: the file is malformed or ambiguous. The message names the line, or the option to use.
         LimitError: the file is beyond a limit on its size, its vertices or its nesting.
     """
-    for name, column in (("source", source), ("target", target)):
-        if isinstance(column, bool) or not (isinstance(column, str | None) or hasattr(column, "__index__")):
-            raise TypeError(f"{name} must be a column's name or number, not {column!r}")
+    for name, choice in (("source", source), ("target", target), ("sheet", sheet)):
+        if isinstance(choice, bool) or not (isinstance(choice, str | None) or hasattr(choice, "__index__")):
+            raise TypeError(f"{name} must be a name or a number, not {choice!r}")
     tail, head = (None if column is None else str(column) for column in (source, target))
-    loaded = load_graph(
-        path, format, Reading(weight, directed, encoding, header, decimal_mark, zero_is_edge, tail, head)
-    )
+    reading = Reading(weight, directed, encoding, header, decimal_mark, zero_is_edge, tail, head, sheet, format)
+    loaded = load_graph(path, reading)
     with collector_paused():
         return loaded.to_networkx(weight if weight and weight != "weight" else None)
 
 
-def load_graph(path: str | os.PathLike[str], kind: str | None, reading: Reading) -> GraphFile:
+def load_graph(path: str | os.PathLike[str], reading: Reading) -> GraphFile:
     """`read_graph` without NetworkX, which a large dense graph would not fit in."""
-    if kind is not None:
-        require_choice("format", kind, FORMATS)
+    if reading.format is not None:
+        require_choice("format", reading.format, FORMATS)
     if not (isinstance(reading.weight, str | None) or reading.weight is False):
         raise TypeError(f"weight must be a name, a column's number as text, or False, not {reading.weight!r}")
     if reading.decimal_mark not in (None, ".", ","):
@@ -77,11 +78,11 @@ def load_graph(path: str | os.PathLike[str], kind: str | None, reading: Reading)
     def preview(beginning: Content) -> None:
         """A header beyond a limit shows at once. That the rest is missing is no fault."""
         with suppress(GraphFormatError):
-            _read_table(beginning, kind, replace(reading, notes=[], warnings=[]))
+            _read_table(beginning, replace(reading, notes=[], warnings=[]))
 
     try:
         with collector_paused():
-            loaded = GraphFile.of(*_read_table(read_content(path, preview), kind, reading), reading)
+            loaded = GraphFile.of(*_read_table(read_content(path, preview), reading), reading)
     except (GraphFormatError, LimitError) as error:
         raise type(error)(f"{name}: {reading.explained(str(error))}") from None
     if not len(loaded.tails):
@@ -91,43 +92,56 @@ def load_graph(path: str | os.PathLike[str], kind: str | None, reading: Reading)
     return loaded
 
 
-def _read_table(content: Content, asked: str | None, reading: Reading) -> tuple[EdgeTable, str]:
+def _read_table(content: Content, reading: Reading) -> tuple[EdgeTable, str]:
     hinted = next((name for name, each in TABLE.items() if content.extension in each.extensions), None)
-    kind = _binary_format(content.data, asked, hinted)
+    reading.notes += [f"{quoted(name)} in the archive was skipped as prose" for name in content.skipped]
+    kind = _binary_format(content.data, reading.format, hinted)
     if kind is None:
-        kind, body = _text_format(decode(content.data, reading), asked, hinted, reading)
+        kind, body = _text_format(decode(content.data, reading), reading.format, hinted, reading)
     else:
         body = content.data
+    if hinted not in (None, kind) and content.extension != "xml" and not (reading.format or reading.names_ends):
+        check = f", and --format {hinted} shows the fault" if hinted in FORMATS else ""
+        reading.warn_of_cause(
+            f"the file is named like a {hinted} file, but is not a sound one, and was read as {kind}; "
+            f"--format {kind} confirms that{check}"
+        )
+    if reading.sheet is not None and kind != "xlsx":
+        raise GraphFormatError(f"--sheet chooses a workbook's sheet, and this file is {kind}")
     if reading.names_ends and not TABLE[kind].has_columns:
         raise GraphFormatError(f"--source and --target choose an edge list's columns, and this file is {kind}")
     return TABLE[kind].read(body, reading), kind
 
 
 def _binary_format(data: bytes, asked: str | None, hinted: str | None) -> str | None:
-    if is_workbook(data) and asked in (None, "edgelist", "matrix"):
+    if is_workbook(data) and asked in (None, "csv", "edgelist", "matrix"):
         return "xlsx"
     signed = (
         name for name, each in TABLE.items() if isinstance(each.signature, bytes) and data.startswith(each.signature)
     )
     kind = asked or next(signed, hinted)
-    return kind if kind and TABLE[kind].takes == "bytes" else None
+    return kind if kind in TABLE and TABLE[kind].takes == "bytes" else None
 
 
 def _text_format(text: str, asked: str | None, hinted: str | None, reading: Reading) -> tuple[str, Any]:
     """The format, and the text or the rows for its reader."""
     require_memory(_BYTES_PER_BYTE * len(text), "reading the file")
     signed = _signed_format(text[:_SNIFFED])
+    # Comments of any length may come before a signature.
+    if not signed and len(text) > _SNIFFED and re.match(r"\s*(/[/*]|[#%<~]|c\b)", text):
+        signed = _signed_format(text)
     if signed and asked and asked != signed and TABLE[signed].deceptive:
         if signed not in FORMATS:
             return signed, text
         raise GraphFormatError(f"this file is {signed}, and would be misread as {asked}; leave out --format")
     kind = asked or signed or (hinted if hinted and TABLE[hinted].trusts_extension else None)
     if kind is None:
-        if hinted and TABLE[hinted].signature:
-            reading.doubt = f"the file is named like a {hinted} file, but does not begin as one"
         kind, rows = shape_of_text(text, hinted, reading)
         return kind, rows or text
-    return kind, split_rows(text, reading) if TABLE[kind].takes == "rows" else text
+    if kind == "csv" or TABLE[kind].takes == "rows":
+        rows = split_rows(text, reading)
+        return shape_of_rows(rows, reading), rows
+    return kind, text
 
 
 def _signed_format(head: str) -> str | None:

@@ -43,6 +43,7 @@ _STREAMS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
 _MOST_LAYERS = 2
 #: What an archive holds beside its graph.
 _BESIDE = re.compile(r"(^|/)(\.[^/.]|__MACOSX/|(readme|licen[cs]e|citation|thumbs\.db)[^/]*$)|\.(html?|md|pdf)$", re.I)
+_MOST_MEMBERS = 20
 _FOREIGN = {
     rb"\x28\xb5\x2f\xfd": "zstd",
     rb"\xd0\xcf\x11\xe0": "old Excel",
@@ -56,6 +57,8 @@ class Content(NamedTuple):
     data: bytes
     #: The name of the file, or of the member that was unpacked from it.
     name: str
+    #: The archive's other members, which are prose.
+    skipped: tuple[str, ...] = ()
 
     @property
     def extension(self) -> str:
@@ -155,10 +158,28 @@ def _unpacked(content: Content, packed: int, preview: Callable[[Content], None])
         if "content.xml" in names and "mimetype" in names:
             raise GraphFormatError("this is an OpenDocument file; save it as .xlsx or CSV")
         files = [member for member in members if not member.is_dir() and not _BESIDE.search(member.filename)]
+        prose = [member for member in files if 1 < len(files) <= _MOST_MEMBERS and _is_prose(archive, member)]
+        files = [member for member in files if member not in prose] or files
         if len(files) != 1:
             listed = ", ".join(quoted(member.filename) for member in files[:8]) or "none"
             raise GraphFormatError(f"a zip archive must hold one graph, and this one's files are: {listed}; unpack it")
-        return Content(read_member(archive, files[0]), files[0].filename)
+        return Content(read_member(archive, files[0]), files[0].filename, tuple(member.filename for member in prose))
+
+
+def _is_sentence(line: str) -> bool:
+    """Four words or more, mostly of letters, and neither a comment nor a delimited row."""
+    words = line.split()
+    is_wordy = len(words) >= 4 and 2 * sum(word.rstrip(".,:;").isalpha() for word in words) > len(words)
+    return is_wordy and not re.search(r"^([#%]|c )|\S[\t;|]\S|[^\W\d],\S", line) and max(map(len, words)) > 3
+
+
+def _is_prose(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bool:
+    """Whether it is a text file that is mostly sentences."""
+    if PurePosixPath(member.filename.lower()).suffix not in ("", ".txt", ".text", ".rst", ".info"):
+        return False
+    with archive.open(member) as stream:
+        lines = stream.read(_PREVIEW).decode("latin-1").splitlines()
+    return 2 * sum(len(line) for line in lines if _is_sentence(line)) > sum(map(len, lines))
 
 
 def _evident_encoding(data: bytes) -> str | None:

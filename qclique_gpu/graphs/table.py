@@ -17,6 +17,7 @@ MOST_VERTICES = 2_000_000
 MOST_NESTING = 100
 #: The limit on a file's size allows a matrix of about this side.
 _MOST_COMPLETE = 11_585
+SYMMETRIC = "symmetric matrix"
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
@@ -52,6 +53,11 @@ def data_lines(text: str) -> Iterator[tuple[int, str]]:
     return ((number, line) for number, line in lines if line and not line.startswith(("#", "%", "//")))
 
 
+def without_remark(line: str) -> str:
+    """Cut a trailing `# remark` from a line of words. A # that begins a word may be part of a label."""
+    return re.sub(r"\s+#(\s.*)?$", "", line) if "#" in line and '"' not in line else line
+
+
 def require_nesting(depth: int, line: int) -> None:
     if depth > MOST_NESTING:
         raise LimitError(f"line {line}: the nesting is deeper than the limit of {MOST_NESTING}")
@@ -73,6 +79,8 @@ class Reading:
     zero_is_edge: bool | None = None
     source: str | None = None
     target: str | None = None
+    sheet: str | int | None = None
+    format: str | None = None
     #: A likelier cause, if the reading goes on to fail.
     doubt: str = ""
     notes: list[str] = field(default_factory=list)
@@ -85,7 +93,7 @@ class Reading:
     def names_ends(self) -> bool:
         return self.source is not None or self.target is not None
 
-    def doubt_ends(self, message: str) -> None:
+    def warn_of_cause(self, message: str) -> None:
         self.doubt = message
         self.warn(message)
 
@@ -111,15 +119,15 @@ class EdgeTable:
     weight_source: str | None
     #: Whether the file says that edges run both ways: for all, for each, or None if it does not say.
     both_ways: bool | HostArray | None
-    #: Whether each edge is listed in both directions already, as in a symmetric matrix.
-    mirrored: bool = False
+    #: Why each edge is listed in both directions already, if it is.
+    mirrored: str = ""
     #: Where the ends came from.
     ends: str = "as the format defines"
 
 
 def natural_labels(names: Sequence[str]) -> list[Any]:
     """Integers if every name is written as one, so that 7 and 007 stay apart; else the names."""
-    return list(map(int, names)) if all(map(_WHOLE.fullmatch, names)) else list(names)
+    return list(map(int, names)) if all(map(_WHOLE.fullmatch, names)) else list(map(str, names))
 
 
 def index_labels(
@@ -172,4 +180,6 @@ def matrix_edges(nodes: Sequence[Hashable], matrix: HostArray, zero_is_edge: boo
     )
     tails, heads = np.nonzero(present)
     symmetric = bool(np.array_equal(matrix, matrix.T))
-    return EdgeTable(nodes, tails, heads, matrix[tails, heads], "the matrix's entries", symmetric, mirrored=symmetric)
+    return EdgeTable(
+        nodes, tails, heads, matrix[tails, heads], "the matrix's entries", symmetric, SYMMETRIC * symmetric
+    )

@@ -53,17 +53,20 @@ def test_every_method_finds_the_same_paths_lengths(public_graphs, expected, file
         )
 
 
-def test_files_of_more_formats_give_their_rows(public_graphs):
-    folder = public_graphs.with_name("more-graphs")
+@pytest.mark.parametrize("name", ["more-graphs", "hard-graphs"])
+def test_other_files_give_their_rows(public_graphs, name):
+    folder = public_graphs.with_name(name)
     if not folder.exists():
         pytest.skip(f"{folder} is not there")
     with (folder / "expected.tsv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file, delimiter="\t"))
     columns = "nodes", "reachable_pairs", "distance_sum", "max_distance"
     for row in rows:
-        done = CliRunner().invoke(
-            app, ["apsp", str(folder / row["file"]), *row["flags"].split(), "--method=direct", "--json"]
-        )
-        assert (done.exit_code, done.stderr) == (0, ""), row["file"]
-        assert [json.loads(done.stdout)[column] for column in columns] == [float(row[column]) for column in columns]
+        # Where the ends are named for want of a header, the rule of overlap finds them too.
+        for flags in {row["flags"], re.sub(r"--source \d --target \d", "", row["flags"])}:
+            done = CliRunner().invoke(
+                app, ["apsp", str(folder / row["file"]), *flags.split(), "--method=direct", "--json"]
+            )
+            assert (done.exit_code, done.stderr) == (0, ""), row["file"]
+            assert [json.loads(done.stdout)[column] for column in columns] == [float(row[column]) for column in columns]
     assert rows

@@ -40,7 +40,9 @@ _DIMACS = (
     r"((c\b[^\n]*)?\n\s*)*+p[ \t]+([a-z]+[ \t]+\d+[ \t]+\d+[ \t]*(\n|$)"
     r"|(\S+[ \t]+)?\d+[ \t]+\d+[^\n]*\n(\s*c\b[^\n]*)*+\s*[aen][ \t]+\d+[ \t]+\S)"
 )
-_DOT = r'(\s|//[^\n]*|/\*.*?\*/)*+(?!graph \S+ \{[\'}])(strict\s+)?(di)?graph\b\s*("[^"]*"|[^\s{\[,;]+)?\s*\{'
+_GAP = r"(\s|//[^\n]*|/\*.*?\*/|\#[^\n]*)*+"
+_DOT_NAME = r'("(\\.|[^"\\])*"|<[^>]*>|[^\s{\[,;/]+)'
+_DOT = _GAP.join(["", r"(?!graph \S+ \{['}])(strict\b", r")?(di)?graph\b", f"{_DOT_NAME}?", r"\{"])
 _TSPLIB = r"([a-z_]+[ \t]*:[^\n]*\n\s*)*?(dimension|edge_weight_type)[ \t]*:"
 
 #: Signatures are tried in this order.
@@ -74,5 +76,5 @@ TABLE = {
     "xlsx": Format("xlsx:read_xlsx", "bytes", has_columns=True),
     "npz": Format("arrays:read_npz", "bytes", b"PK\x03\x04", ("npz",)),
 }
-#: What `--format` takes. The foreign ones are only recognised, and refused with advice.
-FORMATS = tuple(name for name, each in TABLE.items() if not each.reader.startswith("foreign:"))
+#: What `--format` takes. `csv` is an edge list or a matrix. The foreign ones are only recognised, to be refused.
+FORMATS = (*(name for name, each in TABLE.items() if not each.reader.startswith("foreign:")), "csv")

@@ -5,7 +5,16 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from qclique_gpu.graphs.numerals import on_lines, parse_weights
-from qclique_gpu.graphs.table import EdgeTable, Reading, data_lines, fault, is_count, labelled_vertices, quoted
+from qclique_gpu.graphs.table import (
+    EdgeTable,
+    Reading,
+    data_lines,
+    fault,
+    is_count,
+    labelled_vertices,
+    quoted,
+    without_remark,
+)
 from qclique_gpu.graphs.tables.labels import warn_of_slips
 from qclique_gpu.graphs.tables.rows import split_line, words
 
@@ -44,7 +53,8 @@ def _entry(number: int, line: str) -> Entry:
 
 
 def entries_of(lines: Iterable[tuple[int, str]]) -> list[Entry]:
-    entries = [_entry(number, line) for number, line in lines if not re.fullmatch(r"[,;\s]*|sep=.|```\w*", line)]
+    rows = ((number, without_remark(line)) for number, line in lines)
+    entries = [_entry(number, line) for number, line in rows if not re.fullmatch(r"[,;\s]*|sep=.|```\w*", line)]
     if not any(entry.weights for entry in entries):
         return entries
     # Beside rows of pairs, that lone `2,3` is a pair after all.
@@ -90,6 +100,9 @@ def read_adjacency_list(text: str, reading: Reading) -> EdgeTable:
     tails, lines = [entry.vertex for entry in owners], [entry.line for entry in owners]
     heads = [cell for entry in entries for cell in entry.neighbours]
     ends = labelled_vertices(tails, heads, [entry.vertex for entry in entries])
+    if tagged := [place for place, cell in enumerate(heads) if cell.startswith("#")]:
+        line, label = lines[tagged[0]], quoted(heads[tagged[0]])
+        reading.warn(f"line {line}: {label} was read as a vertex; a remark has a space after its #")
     warn_of_slips(ends[0], reading)
     if not weighted:
         return EdgeTable(*ends, None, None, None)

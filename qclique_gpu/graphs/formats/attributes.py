@@ -1,17 +1,20 @@
 """Graphs whose edges have named attributes: GraphML, GML, DOT, JSON and their like."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.graphs.numerals import is_number, parse_weights
+from qclique_gpu.graphs.numerals import is_number, parse_weights, share_a_unit, without_units
 from qclique_gpu.graphs.table import EdgeTable, Reading, index_labels, natural_labels, quoted
 
 #: The names that mean a weight without being asked for. GML files and D3 say "value".
 _USUAL_NAMES = ("weight", "value")
 _IDENTIFIERS = {"id", "key"}
+#: A number that is not part of a name, as it is in e1.
+_COUNTED = re.compile(r"(?<!\w)\d")
 
 
 class Edge(NamedTuple):
@@ -46,6 +49,21 @@ def _weight_name(edges: Sequence[Edge], reading: Reading) -> str | None:
     return None
 
 
+def weigh_by_labels(edges: Sequence[Edge], reading: Reading) -> None:
+    """Weights are often written as labels, since those are what is drawn."""
+    if reading.weight is not None or any("weight" in edge.attributes for edge in edges):
+        return
+    labels = [edge.attributes.get("label", "") for edge in edges]
+    if labels and (all(map(is_number, labels)) or share_a_unit(labels)):
+        reading.weight = "label"
+    elif not any(map(is_number, labels)) and (counted := next(filter(_COUNTED.search, labels), None)):
+        reading.warn(f"every edge weighs 1, and the numbers in labels such as {quoted(counted)} were ignored")
+
+
+def labelled_edge(tail: str, head: str, both_ways: bool, label: str, line: int) -> Edge:
+    return Edge(tail, head, both_ways, {"weight" if is_number(label) else "label": label}, f"line {line}")
+
+
 def attributed_edges(nodes: Sequence[Hashable], edges: Sequence[Edge], both_ways: bool, reading: Reading) -> EdgeTable:
     """`both_ways` is the graph's default, which matters only if it has no edges."""
     labels, tails, heads = index_labels([edge.tail for edge in edges], [edge.head for edge in edges], nodes)
@@ -58,7 +76,7 @@ def attributed_edges(nodes: Sequence[Hashable], edges: Sequence[Edge], both_ways
     if lacking := [edge for edge in edges if name not in edge.attributes]:
         reading.warn(f"{len(lacking):,} edge(s) have no {quoted(name)} and weigh 1, the first at {lacking[0].place}")
     texts = [_text(edge.attributes.get(name, 1)) for edge in edges]
-    weights = parse_weights(texts, lambda index: edges[index].place, reading.decimal_mark)
+    weights = parse_weights(without_units(texts, reading), lambda index: edges[index].place, reading.decimal_mark)
     return EdgeTable(labels, tails, heads, weights, f"attribute {quoted(name)}", directions)
 
 

@@ -1,13 +1,13 @@
 """Graphviz's DOT, with its chains of edges, subgraphs, ports and default attributes."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
 from itertools import pairwise, product
 from typing import NamedTuple
 
 from qclique_gpu.errors import LimitError
-from qclique_gpu.graphs.formats.attributes import Edge, attributed_edges, renamed
-from qclique_gpu.graphs.numerals import is_number
+from qclique_gpu.graphs.formats.attributes import Edge, attributed_edges, renamed, weigh_by_labels
 from qclique_gpu.graphs.table import EdgeTable, Reading, fault, quoted, require_nesting
 
 _TOKEN = re.compile(
@@ -19,8 +19,9 @@ _TOKEN = re.compile(
     |(?P<stray>.)""",
     re.VERBOSE | re.DOTALL,
 )
-#: `{a b} -> {c d}` multiplies, so a short file could describe more edges than fit.
-_EDGES_PER_CHARACTER, _ALWAYS_ALLOWED = 4, 10**5
+#: `{a b} -> {c d}` multiplies edges, and `edge [...]` attributes, so a short file could describe more than fit. It may
+#: imply this many edges, and one more for each of its names. So many attributes take the room of an edge.
+_MOST_IMPLIED, _ATTRIBUTES_PER_EDGE = 750_000, 8
 
 
 class _Token(NamedTuple):
@@ -41,16 +42,35 @@ def _tokens(text: str) -> Iterator[_Token]:
         yield _Token(None, "", line)
 
 
+def _room(attributes: int) -> int:
+    return 1 + attributes // _ATTRIBUTES_PER_EDGE
+
+
+@dataclass
+class _Subgraph:
+    """A named one may be opened again, and then has all that it had."""
+
+    #: The edges' default attributes that were set in it.
+    defaults: dict[str, str] = field(default_factory=dict)
+    nodes: dict[str, None] = field(default_factory=dict)
+    named: dict[str, "_Subgraph"] = field(default_factory=dict)
+
+
 class _Parser:
     def __init__(self, text: str) -> None:
-        self._tokens, self._most_edges = _tokens(text), _ALWAYS_ALLOWED + _EDGES_PER_CHARACTER * len(text)
+        self._tokens, self._allowance = _tokens(text), _MOST_IMPLIED
         self._next = next(self._tokens)
         self.edges: list[Edge] = []
-        self._accept("strict")
+        #: The places of the edges that a later statement may mean again.
+        self._known: dict[tuple[str | None, ...], int] = {}
+        self._strict = self._accept("strict")
         self.directed = self._accept("digraph")
         if not self.directed:
             self._expect("graph")
-        self.nodes = self._subgraph({}, 0)
+        if not self._is("{"):
+            self._name()
+        self._body(graph := _Subgraph(), {}, 0)
+        self.nodes = list(graph.nodes)
         if self._next.kind:
             raise fault(self._next.line, f"{quoted(self._next.value)} follows the end of the graph")
 
@@ -77,7 +97,20 @@ class _Parser:
                 raise self._unexpected("a name")
             parts.append(self._next.value)
             self._next = next(self._tokens)
+        self._allowance += 1
         return "".join(parts)
+
+    def _spend(self, attributes: int) -> None:
+        """For an edge or a subgraph, either of which copies its attributes."""
+        self._allowance -= _room(attributes)
+        self._require_room(0)
+
+    def _require_room(self, edges: int) -> None:
+        if edges > self._allowance:
+            raise LimitError(
+                f"line {self._next.line}: the subgraphs and default attributes expand beyond the limit, "
+                f"which is the room of {_MOST_IMPLIED:,} edges more than the file writes out"
+            )
 
     def _attributes(self) -> dict[str, str]:
         found = {}
@@ -88,60 +121,70 @@ class _Parser:
                 self._accept(",", ";")
         return found
 
-    def _subgraph(self, outer: dict[str, str], depth: int) -> list[str]:
-        """The vertices that it mentions. `outer` has the edges' default attributes."""
+    def _body(self, graph: _Subgraph, outer: dict[str, str], depth: int) -> list[str]:
+        """The vertices that it mentions. `outer` has the default attributes from around it."""
         require_nesting(depth, self._next.line)
-        if not self._is("{"):
-            self._name()
         self._expect("{")
-        defaults, nodes = dict(outer), []
+        self._spend(len(outer) + len(graph.defaults))
+        defaults = outer | graph.defaults
+        mentioned: list[str] = []
         while not self._accept("}"):
             if self._accept("edge"):
-                defaults |= self._attributes()
+                graph.defaults |= (given := self._attributes())
+                defaults |= given
             elif self._accept("node", "graph"):
                 self._attributes()
             else:
-                nodes += self._statement(defaults, depth)
+                self._statement(graph, defaults, depth, mentioned)
             self._accept(";")
-        return list(dict.fromkeys(nodes))
+        fresh = [name for name in dict.fromkeys(mentioned) if name not in graph.nodes]
+        graph.nodes.update(dict.fromkeys(fresh))
+        return fresh
 
-    def _end(self, defaults: dict[str, str], depth: int) -> list[str]:
+    def _end(self, graph: _Subgraph, defaults: dict[str, str], depth: int, mentioned: list[str]) -> Collection[str]:
         if self._accept("subgraph") or self._is("{"):
-            return self._subgraph(defaults, depth + 1)
+            inner = _Subgraph() if self._is("{") else graph.named.setdefault(self._name(), _Subgraph())
+            mentioned += self._body(inner, defaults, depth + 1) if self._is("{") else []
+            return inner.nodes
         names: list[str] = []
         while not names or self._accept(","):
             names.append(self._name())
             while self._accept(":"):  # a port
                 self._name()
+        mentioned += names
         return names
 
-    def _statement(self, defaults: dict[str, str], depth: int) -> list[str]:
-        line, ends = self._next.line, [self._end(defaults, depth)]
+    def _statement(self, graph: _Subgraph, defaults: dict[str, str], depth: int, mentioned: list[str]) -> None:
+        place, before = f"line {self._next.line}", len(mentioned)
+        ends = [self._end(graph, defaults, depth, mentioned)]
         if self._accept("="):
             self._name()
-            return []
+            del mentioned[before:]
+            return
         while self._accept("->" if self.directed else "--"):
-            ends.append(self._end(defaults, depth))
+            ends.append(self._end(graph, defaults, depth, mentioned))
         if self._is("->", "--"):
             raise fault(self._next.line, "a digraph's edges are written `->`, and a graph's `--`")
-        attributes = defaults | self._attributes()
-        for tails, heads in pairwise(ends):
-            if len(self.edges) + len(tails) * len(heads) > self._most_edges:
-                raise LimitError(
-                    f"line {line}: the subgraphs expand to more than the limit of {self._most_edges:,} edges"
-                )
-            self.edges += (Edge(*pair, not self.directed, attributes, f"line {line}") for pair in product(tails, heads))
-        return [name for end in ends for name in end]
+        given = self._attributes()
+        for tails, heads in filter(all, pairwise(ends)):
+            self._require_room(len(tails) * len(heads) * _room(len(defaults) + len(given)))
+            for tail, head in product(tails, heads):
+                self._add(Edge(tail, head, not self.directed, defaults, place), given)
+
+    def _add(self, edge: Edge, given: dict[str, str]) -> None:
+        """In a strict graph, or with the same key, a second edge only changes the first. An empty value is none."""
+        place = len(self.edges)
+        if self._strict or "key" in given:
+            ends = str(edge.tail), str(edge.head)
+            identity = *(ends if self.directed else sorted(ends)), None if self._strict else given["key"]
+            place = self._known.setdefault(identity, place)
+        earlier = self.edges[place].attributes if place < len(self.edges) else edge.attributes
+        self._spend(len(earlier) + len(given))
+        attributes = {name: value for name, value in {**earlier, **given}.items() if value}
+        self.edges[place : place + 1] = [Edge(*edge[:3], attributes, edge.place)]
 
 
 def read_dot(text: str, reading: Reading) -> EdgeTable:
     graph = _Parser(text)
-    given = [edge.attributes for edge in graph.edges]
-    # Weights are often written as labels, since those are what Graphviz draws.
-    if (
-        reading.weight is None
-        and given
-        and all("weight" not in each and is_number(each.get("label", "")) for each in given)
-    ):
-        reading.weight = "label"
+    weigh_by_labels(graph.edges, reading)
     return renamed(attributed_edges(graph.nodes, graph.edges, not graph.directed, reading))

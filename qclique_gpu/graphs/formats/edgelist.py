@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.graphs.numerals import on_lines, parse_weights
+from qclique_gpu.errors import GraphFormatError
+from qclique_gpu.graphs.numerals import is_number, on_lines, parse_weights, without_units
 from qclique_gpu.graphs.table import (
     EdgeTable,
     Reading,
@@ -23,7 +24,7 @@ from qclique_gpu.graphs.table import (
     require_vertices,
 )
 from qclique_gpu.graphs.tables import columns as roles
-from qclique_gpu.graphs.tables.ends import Ends, choose_ends, with_arrows_apart
+from qclique_gpu.graphs.tables.ends import Ends, choose_ends, has_ends, with_arrows_apart
 from qclique_gpu.graphs.tables.heading import TOP, take_header, take_size_line
 from qclique_gpu.graphs.tables.labels import vertex_labels
 from qclique_gpu.graphs.tables.rows import Rows, Table, filled
@@ -39,7 +40,7 @@ def read_edge_list(rows: Rows, reading: Reading) -> EdgeTable:
     rows.cells = with_arrows_apart(rows.cells)
     size = None if reading.header is False or konect else take_size_line(rows, reading)
     header = None if size is not None or konect else take_header(rows, reading)
-    columns = _columns(rows, header)
+    columns = _columns(rows, header, reading)
     tail, head, arrows = Ends(0, 1) if konect and not reading.names_ends else choose_ends(header, columns, reading)
     ends, tails, heads = (tail, head), columns[tail], columns[head]
     if arrows and all(cell.endswith(":") for cell in heads):
@@ -53,10 +54,12 @@ def read_edge_list(rows: Rows, reading: Reading) -> EdgeTable:
     chosen = roles.weight_column(header, columns, ends, reading)
     weights = source = None
     if chosen is not None:
-        weights = parse_weights(columns[chosen], on_lines(rows.lines), *rows.decimal_marks(reading))
+        weights = parse_weights(
+            without_units(columns[chosen], reading), on_lines(rows.lines), *rows.decimal_marks(reading)
+        )
         source = roles.column_name(header, chosen)
 
-    both_ways: Any = arrows or roles.declared_directions(header, columns)
+    both_ways: Any = arrows or roles.declared_directions(header, columns, ends, reading)
     if both_ways is not None:
         both_ways = np.array(both_ways)
     elif konect:
@@ -75,6 +78,18 @@ def read_edge_list(rows: Rows, reading: Reading) -> EdgeTable:
         both_ways,
         ends=roles.ends_name(header, *ends),
     )
+
+
+def lists_edges(rows: Rows, reading: Reading) -> bool:
+    """Whether a table shows itself to be an edge list, however damaged. Neither argument changes."""
+    if any(map(roles.named_ends, rows.cells[:TOP])):
+        return True
+    rows, reading = replace(rows), replace(reading, notes=[], warnings=[])
+    try:
+        header = list(take_header(rows, reading) or ()) or None
+        return has_ends(header, _columns(rows, header, reading), reading)
+    except GraphFormatError:
+        return False
 
 
 def _vertices(
@@ -119,18 +134,39 @@ def _konect_size(rows: Rows, weights: HostArray | None) -> int | None:
     return None
 
 
-def _columns(rows: Rows, header: list[str] | None) -> list[Sequence[str]]:
+def _cut_asides(rows: Rows, header: list[str], reading: Reading) -> None:
+    """Notes may stand beyond the header's last name. But a stray separator pushes a row's own cells there too."""
+    width, is_padded = filled(header), not header[-1]
+    del header[width:]
+    if isinstance(rows.cells, Table) or max(map(len, rows.cells)) <= width:
+        return
+
+    def has_aside(row: list[str]) -> bool:
+        return (
+            any(row[width:])
+            and not is_number(row[width])
+            and (is_padded or not row[width] or is_number(row[width - 1]))
+        )
+
+    if asides := {line for row, line in zip(rows.cells, rows.lines, strict=True) if has_aside(row)}:
+        reading.notes.append(f"cells beyond the header's {width} columns were skipped, the first on line {min(asides)}")
+        cut = [(row[:width] if line in asides else row, line) for row, line in zip(rows.cells, rows.lines, strict=True)]
+        rows.cells, rows.lines = [row for row, _ in cut if any(row)], [line for row, line in cut if any(row)]
+
+
+def _columns(rows: Rows, header: list[str] | None, reading: Reading) -> list[Sequence[str]]:
     cells = rows.cells
     if not cells:
         return [[] for _ in range(max(2, len(header or ())))]
     if header and all(len(row) == len(header) + 1 and row[0] == str(i) for i, row in enumerate(cells, 1)):
         header.insert(0, "")  # R writes row names with no heading
     if header:
-        del header[filled(header) :]
+        _cut_asides(rows, header, reading)
+        cells = rows.cells
     if isinstance(cells, Table) and 2 <= cells.width == len(header or cells[0]):
         return [cells.column(i) for i in range(cells.width)]
     # With no header, a column of empty cells at the end is padding, but one empty weight is not.
-    usual = Counter(map(len, [*cells[:TOP], *cells[-TOP:]])).most_common(1)[0][0]
+    usual = Counter(map(len, [*cells[:TOP], *cells[-TOP:]])).most_common(1)[0][0] if cells else 0
     width = (
         len(header)
         if header

@@ -2,8 +2,7 @@
 
 import re
 
-from qclique_gpu.graphs.formats.attributes import Edge, attributed_edges, renamed
-from qclique_gpu.graphs.numerals import is_number
+from qclique_gpu.graphs.formats.attributes import attributed_edges, labelled_edge, renamed, weigh_by_labels
 from qclique_gpu.graphs.table import EdgeTable, Reading, data_lines, fault, is_count, require_count, require_vertices
 
 _EDGE = re.compile(r"(\d+)\s+(\d+)\s+(?:\d+\s+)?\|\{(.*)\}\|")
@@ -23,7 +22,7 @@ def read_leda(text: str, reading: Reading) -> EdgeTable:
     for number, line in rows[n + 2 :]:
         if not (edge := _EDGE.fullmatch(line)):
             raise fault(number, "an edge of the form `1 2 0 |{label}|` was expected")
-        weight = {"weight": edge[3]} if is_number(edge[3]) else {}
-        edges.append(Edge(edge[1], edge[2], direction == "-2", weight, f"line {number}"))
+        edges.append(labelled_edge(edge[1], edge[2], direction == "-2", edge[3], number))
+    weigh_by_labels(edges, reading)
     table = attributed_edges([str(i + 1) for i in range(n)], edges, direction == "-2", reading)
     return renamed(table, [line.removeprefix("|{").removesuffix("}|") for _, line in rows[1 : n + 1]])

@@ -7,12 +7,15 @@ import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
 from qclique_gpu.graphs.formats.edgelist import KONECT
-from qclique_gpu.graphs.numerals import is_number, parse_weights
+from qclique_gpu.graphs.numerals import is_number, parse_weights, without_units
 from qclique_gpu.graphs.table import EdgeTable, Reading, fault, is_count, matrix_edges, natural_labels, quoted
 from qclique_gpu.graphs.tables.columns import names_columns
 from qclique_gpu.graphs.tables.labelled import (
     NO_EDGE,
+    cut_remarks,
     is_entry,
+    is_nothing,
+    keep_one_label,
     not_square,
     put_labels_first,
     shares_labels,
@@ -39,11 +42,6 @@ class _Layout(NamedTuple):
         return self.titles + (self.column_labels is not None)
 
 
-def _is_nothing(cell: str) -> bool:
-    """What a diagonal holds."""
-    return cell in NO_EDGE or cell.lower() == "inf" or not cell.strip("0.,e+")
-
-
 def _layout(rows: Rows, reading: Reading) -> _Layout | None:
     """How the rows make a square, if they do."""
     titles = title_rows(rows)
@@ -56,7 +54,7 @@ def _layout(rows: Rows, reading: Reading) -> _Layout | None:
         unlabelled = all(map(is_number, top)) and len(top) == count and not reading.header
         same_labels = sorted(map(str.casefold, across)) == sorted(down) and filled(top) <= count and not unlabelled
         cornered = not top[0] and filled(top) == count > 2 and all(top[1:count])
-        if same_labels or (cornered and all(_is_nothing("".join(row[i : i + 1])) for i, row in enumerate(body, 1))):
+        if same_labels or (cornered and all(is_nothing("".join(row[i : i + 1])) for i, row in enumerate(body, 1))):
             return _Layout(titles, across, True, n)
         numbered = across in ([str(i + base) for i in range(n)] for base in (0, 1))
         is_header = reading.header or numbered or not all(map(is_entry, across))
@@ -71,6 +69,8 @@ def looks_like_matrix(rows: Rows, reading: Reading) -> bool:
     if any(map(KONECT.match, rows.preamble)):
         return False
     put_labels_first(rows)
+    if not reading.weight:
+        keep_one_label(rows)
     if shares_labels(rows):
         return True
     if reading.weight:
@@ -94,9 +94,9 @@ def looks_like_matrix(rows: Rows, reading: Reading) -> bool:
     improper = any(cell in NO_EDGE or cell.lower() == "inf" for cell in ends)
     if not layout.row_labels and (improper or (layout.n > 3 and not all(map(is_count, ends)))):
         return True
-    if not all(_is_nothing(row[i]) for i, row in enumerate(body)):
+    if not all(is_nothing(row[i]) for i, row in enumerate(body)):
         return False
-    if layout.n <= 3 and (layout.row_labels or all(map(is_count, ends))):
+    if layout.n <= 3 and not improper and (layout.row_labels or all(map(is_count, ends))):
         reading.warn(f"read as a {layout.n} × {layout.n} matrix; if it is a list of edges, use --format edgelist")
     return True
 
@@ -121,6 +121,8 @@ def _column_order(down: list[str], across: list[str], line: int, reading: Readin
 def read_matrix(rows: Rows, reading: Reading) -> EdgeTable:
     reading.refuse_named_weight("a matrix")
     put_labels_first(rows)
+    keep_one_label(rows)
+    cut_remarks(rows, reading)
     layout = _layout(rows, reading)
     if layout is None or (
         not (layout.column_labels and layout.row_labels) and reading.header is not False and shares_labels(rows)
@@ -135,12 +137,13 @@ def read_matrix(rows: Rows, reading: Reading) -> EdgeTable:
         triangle = layout.row_labels and len(rows.cells[0]) <= 2 and len(own) in (i, i + 1)
         if filled(own) > n or (len(own) < n and not triangle):
             raise fault(line, f"the row has {len(own)} entries; {n} were expected")
-        entries += ["inf" if cell in NO_EDGE else cell for cell in own[:n]] + ["inf"] * (n - len(own))
+        entries += own[:n] + [""] * (n - len(own))
 
     def place(index: int) -> str:
-        return f"line {rows.lines[index // n]}, column {index % n + 1 + layout.row_labels}"
+        return f"line {rows.lines[index // n]}, column {index % n + 1 + layout.row_labels + rows.margin}"
 
-    matrix = parse_weights(entries, place, *rows.decimal_marks(reading)).reshape(n, n)
+    texts = without_units(["inf" if cell in NO_EDGE else cell for cell in entries], reading)
+    matrix = parse_weights(texts, place, *rows.decimal_marks(reading)).reshape(n, n)
     names = [row[0] for row in rows.cells] if layout.row_labels else layout.column_labels
     if names and len(set(names)) < n:
         raise fault(rows.lines[0], "two rows of the matrix have the same label")
@@ -148,7 +151,20 @@ def read_matrix(rows: Rows, reading: Reading) -> EdgeTable:
         matrix = matrix[:, _column_order(names, layout.column_labels, top_line, reading)]
     ours = corner == DISTANCE_CORNER
     nodes = natural_labels([unguarded(name) if ours else name for name in names]) if names else range(n)
-    return dense_edges(nodes, matrix, reading, distances=ours)
+    if is_half := not reading.directed and _is_one_triangle(entries, n):
+        reading.notes.append("only one triangle is filled in, and it stands for both; --directed changes that")
+        matrix = np.minimum(matrix, matrix.T)
+    return dense_edges(
+        nodes, matrix, reading, distances=ours or (is_half and not np.isin(matrix, (0, 1, np.inf)).all())
+    )
+
+
+def _is_one_triangle(entries: list[str], n: int) -> bool:
+    """Whether one side of the diagonal is blank, and the other full."""
+    if n < 3 or bool(entries[1]) == bool(entries[n]):
+        return False
+    given = np.fromiter(map(bool, entries), np.bool_).reshape(n, n) | np.eye(n, dtype=np.bool_)
+    return any(np.array_equal(half, np.tri(n, dtype=np.bool_)) for half in (given, given.T))
 
 
 def dense_edges(nodes: Sequence[Hashable], matrix: HostArray, reading: Reading, distances: bool = False) -> EdgeTable:

@@ -5,6 +5,7 @@ import numpy as np
 from qclique_gpu.graphs.formats.matrix import dense_edges
 from qclique_gpu.graphs.numerals import on_lines, parse_weights
 from qclique_gpu.graphs.table import (
+    SYMMETRIC,
     EdgeTable,
     Reading,
     fault,
@@ -59,4 +60,4 @@ def read_matrix_market(text: str, reading: Reading) -> EdgeTable:
         off = tails != heads
         tails, heads, values = np.r_[tails, heads[off]], np.r_[heads, tails[off]], np.r_[values, mirror[off]]
     source, symmetric = None if width == 2 else "the matrix's entries", symmetry == "symmetric"
-    return EdgeTable(nodes, tails, heads, values, source, symmetric, mirrored=symmetric)
+    return EdgeTable(nodes, tails, heads, values, source, symmetric, SYMMETRIC * symmetric)

@@ -42,11 +42,13 @@ def read_metis(text: str, reading: Reading) -> EdgeTable:
         heads += neighbours
         texts += fields[skipped + 1 :: 2] if has_weights else []
     nodes, *ends = numbered_vertices(n, tails, heads, lines)
-    require_count(2 * m, len(heads), first_line, rows[-1][0] if rows else first_line)
+    if m == len(heads) > 0:
+        reading.notes.append(f"line {first_line} counts each edge twice")
+    else:
+        require_count(2 * m, len(heads), first_line, rows[-1][0] if rows else first_line)
     for edge in np.flatnonzero((ends[0] == ends[1]) | ~np.isin(ends[1] * n + ends[0], ends[0] * n + ends[1]))[:1]:
         problem = "itself" if tails[edge] == heads[edge] else f"{heads[edge]}, which does not list it back"
         raise fault(lines[edge], f"vertex {tails[edge]} lists {problem}")
-    if not has_weights:
-        return EdgeTable(nodes, ends[0], ends[1], None, None, True, mirrored=True)
-    weights = parse_weights(texts, on_lines(lines), reading.decimal_mark)
-    return EdgeTable(nodes, ends[0], ends[1], weights, "the number after each neighbour", True, mirrored=True)
+    weights = parse_weights(texts, on_lines(lines), reading.decimal_mark) if has_weights else None
+    source = "the number after each neighbour" if has_weights else None
+    return EdgeTable(nodes, ends[0], ends[1], weights, source, True, "each edge is listed at both its ends")

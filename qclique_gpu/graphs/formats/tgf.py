@@ -1,7 +1,6 @@
 """The Trivial Graph Format: lines `id label`, a line `#`, and lines `id id label`."""
 
-from qclique_gpu.graphs.formats.attributes import Edge, attributed_edges, renamed
-from qclique_gpu.graphs.numerals import is_number
+from qclique_gpu.graphs.formats.attributes import Edge, attributed_edges, labelled_edge, renamed, weigh_by_labels
 from qclique_gpu.graphs.table import EdgeTable, Reading, fault
 
 
@@ -17,10 +16,10 @@ def read_tgf(text: str, reading: Reading) -> EdgeTable:
         elif edges is not None and (fields := line.strip().split(maxsplit=2)):
             if len(fields) < 2:
                 raise fault(number, "an edge needs two ends")
-            weight = {"weight": fields[2]} if fields[2:] and is_number(fields[2]) else {}
-            edges.append(Edge(fields[0], fields[1], False, weight, f"line {number}"))
+            edges.append(labelled_edge(fields[0], fields[1], False, "".join(fields[2:]), number))
     if edges is None or not labels:
         raise fault(number, "a TGF file has its vertices, then a line with only #, and then its edges")
+    weigh_by_labels(edges, reading)
     table = attributed_edges(list(labels), edges, False, reading)
     table.both_ways = None
     return renamed(table, list(labels.values()))

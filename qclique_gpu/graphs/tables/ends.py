@@ -1,7 +1,4 @@
-"""Which columns hold an edge's ends: those asked for, those that a header names, or else the first two.
-
-The first two are taken in silence only if nothing speaks against them.
-"""
+"""Which columns hold an edge's ends: those asked for, those around an arrow, or those that overlap most."""
 
 import re
 from collections.abc import Sequence
@@ -9,23 +6,31 @@ from typing import NamedTuple
 
 from qclique_gpu.errors import GraphFormatError
 from qclique_gpu.graphs.numerals import is_number
-from qclique_gpu.graphs.table import Reading, is_count
-from qclique_gpu.graphs.tables.columns import column_name, find_column, named_end, named_ends, paired_ends, plain
+from qclique_gpu.graphs.table import Reading, quoted
+from qclique_gpu.graphs.tables.columns import (
+    MEASURE,
+    column_name,
+    ends_name,
+    find_column,
+    named_end,
+    named_ends,
+    paired_ends,
+    plain,
+)
+from qclique_gpu.graphs.tables.overlap import CHANCE, Column, Kind, Pair, alike_pairs, better_shaped, likeliest
 
 Header = Sequence[str] | None
 Columns = Sequence[Sequence[str]]
 
 _FORWARDS, _BACKWARDS = {"->", "-->", "=>", "→", ">"}, {"<-", "<--", "<=", "←"}
 _BOTH_WAYS = {"--", "<->", "<-->", "<=>", "↔", "-", "–", "—"}
+_ARROWS = _FORWARDS | _BACKWARDS | _BOTH_WAYS
 _ARROW = re.compile(r"\s*(<?--?>|<=>|=>|--|[→↔])\s*")
 #: Cytoscape's usual relations, and the plainest of words.
 RELATIONS = {"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp", "to", "interacts", "interacts_with", "interacts with"}
 _NEVER_AN_END = {"weight", "cost", "distance", "dist", "length"}
-_ROW_NAME = re.compile(
-    r"(edge|link|arc|row|road|route|segment|record|object|[ef])?_?(id|no|nr|num|number|index|idx|key)?"
-)
-#: The rows whose values are compared.
-_COMPARED = 20_000
+#: The ends are looked for in this many columns, and so many candidates are shown.
+_MOST_COLUMNS, _MOST_SHOWN = 16, 4
 
 
 class Ends(NamedTuple):
@@ -59,101 +64,90 @@ def with_arrows_apart(rows: Sequence[list[str]]) -> Sequence[list[str]]:
 
 
 def choose_ends(header: Header, columns: Columns, reading: Reading) -> Ends:
-    if chosen := asked_ends(header, len(columns), reading) or named_ends(header or ()):
-        return Ends(*chosen)
-    # A data frame's index comes first, with no name.
-    usable = [i for i in range(len(columns)) if not header or plain(header[i]) not in _NEVER_AN_END]
-    usable = usable[1:] if header and len(usable) > 2 and not header[0] else usable
+    if asked := asked_ends(header, len(columns), reading):
+        return Ends(*asked)
+    table = [Column(*each) for each in enumerate(columns)]
+    if pairs := [Pair(table[i], table[j]) for i, j in named_ends(header or ())]:
+        # Of several names for one end, overlap picks the one that goes with the other end.
+        usual, usable = pairs[0], table
+        others = [pair for pair in pairs[1:] if pair.tail.cells and pair.kind is Kind.WORDS and {*pair} & {*usual}]
+    else:
+        usable = _usable(header, table, reading)
+        if related := _around_a_relation(usable):
+            return related
+        usual, others = _usual_and_others(header, usable)
+        if len(usable) == 2:
+            _doubt_joined_names(usual.tail.cells, usual.head.cells, reading)
+    best, *rivals = likeliest(usual, others, usable)
+    if rivals:
+        listed = ", or ".join(_flags(header, pair) for pair in [best, *rivals][:_MOST_SHOWN])
+        raise GraphFormatError(f"it is not clear which columns are an edge's ends; choose {listed}")
+    if best == usual and not pairs and (other := better_shaped(usual, others, usable, len(table))):
+        reading.warn_of_cause(
+            f"the edges were read {ends_name(header, *usual.indices)}, which have little in common; "
+            f"the ends may be {_flags(header, other)}"
+        )
+    return Ends(*best.indices)
+
+
+def has_ends(header: Header, columns: Columns, reading: Reading) -> bool:
+    """Whether anything shows a table to be a list of edges, and not of vertices and their numbers."""
+    if header and (named_ends(header) or paired_ends(header) or {reading.source, reading.target} <= {*header}):
+        return True
+    table = [Column(*each) for each in enumerate(columns[:_MOST_COLUMNS]) if each[1]]
+    pairs = (pair for pair in alike_pairs(table) if pair.kind is Kind.WORDS or not (header and pair.tail.is_key))
+    return any(pair.overlap > CHANCE for pair in pairs)
+
+
+def _usable(header: Header, table: list[Column], reading: Reading) -> list[Column]:
+    usable = [column for column in table if not header or plain(header[column.index]) not in _NEVER_AN_END]
     if len(usable) < 2:
         lacking = "targets" if header and named_end(header, 0) else "sources"
         raise GraphFormatError(f"no column holds the edges' {lacking}: the header has only {', '.join(header or ())}")
-    if len(usable) == 2 or not columns[0]:
-        _doubt_joined_names(columns[usable[0]], columns[usable[1]], reading)
-        return Ends(usable[0], usable[1])
-    return _by_evidence(header, columns, usable, reading)
+    weight = find_column(header, range(len(table)), reading.weight) if reading.weight else []
+    measures = [i for i, name in enumerate(header or ()) if len(name) > 1 and MEASURE.fullmatch(name)]
+    # A data frame's index comes first, with no name.
+    for aside in (weight, measures, [0] if header and not header[0] else []):
+        if len(rest := [column for column in usable if column.index not in aside]) >= 2:
+            usable = rest
+    return usable[:_MOST_COLUMNS]
+
+
+def _around_a_relation(usable: list[Column]) -> Ends | None:
+    """The middle of the first three columns may hold only arrows, or only words such as `pp`."""
+    if len(usable) < 3 or not usable[1].cells or usable[1].cells[0] not in _ARROWS | RELATIONS:
+        return None
+    left, middle, right = usable[:3]
+    if middle.values <= _FORWARDS | _BOTH_WAYS:
+        return Ends(left.index, right.index, [arrow in _BOTH_WAYS for arrow in middle.cells])
+    if middle.values <= _BACKWARDS:
+        return Ends(right.index, left.index, [False] * len(middle.cells))
+    is_relation = middle.values <= RELATIONS and middle.values.isdisjoint(left.values) and left.kind is right.kind
+    return Ends(left.index, right.index) if is_relation else None
+
+
+def _usual_and_others(header: Header, usable: list[Column]) -> tuple[Pair, list[Pair]]:
+    """The first two are the usual ends, unless the header pairs two others, as it may pair two weights."""
+    first, at = Pair(*usable[:2]), {column.index: column for column in usable}
+    for pair in (Pair(at[i], at[j]) for i, j in paired_ends(header or ()) if i in at and j in at):
+        if not first.tail.cells or {*pair} == {*first}:
+            return pair, []
+        is_early = bool({*pair} & {*first}) or (pair.kind is Kind.WORDS and not first.overlap)
+        if pair.kind is not Kind.OTHER and (is_early or (pair.edges > first.edges and pair.overlap > first.overlap)):
+            return pair, []
+    return first, [pair for pair in alike_pairs(usable if first.tail.cells else ()) if pair != first]
+
+
+def _flags(header: Header, pair: Pair) -> str:
+    tail, head = pair.indices
+    names = f"{ends_name(header, tail, head)}, " if header else ""
+    example = " to ".join(quoted(end.cells[0]) for end in pair)
+    return f"--source {tail + 1} --target {head + 1} ({names}such as {example})"
 
 
 def _doubt_joined_names(first: Sequence[str], second: Sequence[str], reading: Reading) -> None:
     joined = (re.fullmatch(r"\(?[^\W_]+[-,;:/ ]\s*[^\W_]+\)?", cell) and not is_number(cell) for cell in first[:200])
     if first and all(joined) and all(map(is_number, second[:200])):
-        reading.doubt_ends(f"{first[0]!r} was read as one vertex, and {second[0]} as another; give each end a column")
-
-
-def _likeness(a: set[str], b: set[str]) -> float:
-    return len(a & b) / len(a | b)
-
-
-def _by_evidence(header: Header, columns: Columns, usable: list[int], reading: Reading) -> Ends:
-    i, j, k = usable[:3]
-    samples = [columns[index][:_COMPARED] for index in (i, j, k)]
-    first, second, third = map(set, samples)
-    if second <= _FORWARDS | _BOTH_WAYS and set(columns[j]) <= _FORWARDS | _BOTH_WAYS:
-        return Ends(i, k, [arrow in _BOTH_WAYS for arrow in columns[j]])
-    if second <= _BACKWARDS and set(columns[j]) <= _BACKWARDS:
-        return Ends(k, i, [False] * len(columns[j]))
-    numeric = [all(map(is_number, sample[:200])) for sample in samples]
-    if second <= RELATIONS and first.isdisjoint(second) and numeric[0] == numeric[2]:
-        return Ends(i, k)
-    pair, distinct = paired_ends(header or ()), len(first) == len(samples[0])
-    set_apart = _names_the_rows(header, samples[0], i) or first.isdisjoint(second)
-    if pair and set_apart and (pair[0] in (i, j) or not numeric[2]):
-        return Ends(*pair)
-    if pair == (i, j):
-        return Ends(i, j)
-    if distinct and not (numeric[1] or numeric[2]) and second & third and first.isdisjoint(second | third):
-        return Ends(j, k)
-
-    def doubt(why: str, tail: int, head: int) -> None:
-        reading.doubt_ends(
-            f"columns {i + 1} and {j + 1} were taken for the ends, but {why}; "
-            f"name the ends with --source and --target, which may be {tail + 1} and {head + 1}"
+        reading.warn_of_cause(
+            f"{first[0]!r} was read as one vertex, and {second[0]} as another; give each end a column"
         )
-
-    if second & (_FORWARDS | _BACKWARDS | _BOTH_WAYS - {"-"}) or _stands_between(
-        first, second, third, numeric, samples
-    ):
-        doubt(f"column {j + 1} looks like a relation between its neighbours", i, k)
-    elif numeric[1] == numeric[2] and _is_aside(header, columns, usable, samples):
-        doubt(f"column {i + 1} seems only to number or to tag the rows", j, k)
-    elif header and any(found and found[0] not in (i, j) for found in (named_end(header, side) for side in (0, 1))):
-        doubt("the header names another column as one", j, k)
-    return Ends(i, j)
-
-
-def _names_the_rows(header: Header, cells: Sequence[str], index: int) -> bool:
-    """Its values count the rows, or they are distinct and its name says that they are ids."""
-    if len(cells) > 1 and all(map(is_count, cells)) and int(cells[-1]) - int(cells[0]) == len(cells) - 1:
-        return list(map(int, cells)) == list(range(int(cells[0]), int(cells[-1]) + 1))
-    return bool(header and _ROW_NAME.fullmatch(plain(header[index]))) and len(set(cells)) == len(cells)
-
-
-def _stands_between(
-    first: set[str], second: set[str], third: set[str], numeric: list[bool], samples: list[Sequence[str]]
-) -> bool:
-    """The outer columns are alike, and the middle one has nothing in common with them."""
-    if not second.isdisjoint(first | third) or numeric[0] != numeric[2]:
-        return False
-    if numeric[0]:
-        return not numeric[1] and 2 * len(third) >= len(first) and (bool(first & third) or len(second) == 1)
-    return bool(first & third) or (not numeric[1] and len(second) < len(third))
-
-
-def _is_aside(header: Header, columns: Columns, usable: list[int], samples: list[Sequence[str]]) -> bool:
-    """The first column is less like the second than the third is."""
-    first, second, third = map(set, samples)
-    ours, theirs = _likeness(first, second), _likeness(second, third)
-    rows, more_numbers = len(samples[0]), sum(is_number(columns[index][0]) for index in usable[2:4]) > 1
-    if not _names_the_rows(header, samples[0], usable[0]):
-        tags = len(first) <= 2 and not any(map(is_number, first)) and is_number(samples[1][0])
-        return ours == 0 and ((tags and (theirs > 0.2 or more_numbers)) or (len(first) == rows > 2 and theirs >= 0.5))
-    if 2 * sum(a == b != c for a, b, c in zip(*samples, strict=True)) > rows:
-        return True
-    if 2 * sum(a == b for a, b in zip(samples[0][1:], samples[1], strict=False)) >= rows and theirs <= ours + 0.5:
-        return False  # a path, each of whose edges starts where the last one ended
-    if ours < 0.5 and (more_numbers or theirs > max(0.3, ours + 0.2)):
-        return True
-    if not all(map(is_count, second | third)) or not is_count(last := columns[usable[0]][-1]):
-        return False
-    # There are more edges than vertices, so the rows' numbers outgrow two columns that have one range.
-    low, high = sorted(max(map(int, cells)) for cells in (second, third))
-    return len(first) > 10 and 0.8 * high <= low and 1.25 * high < int(last)

@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from qclique_gpu.graphs.numerals import is_number
+from qclique_gpu.graphs.numerals import is_clock, is_number
 from qclique_gpu.graphs.table import Reading, fault, is_count, quoted, require_count, require_vertices
-from qclique_gpu.graphs.tables.columns import named_ends, names_columns, paired_ends
+from qclique_gpu.graphs.tables.columns import MEASURE, named_ends, names_columns, paired_ends
 from qclique_gpu.graphs.tables.rows import Rows, filled, split_line
 
 #: The rows that are looked at, at each end of the file.
@@ -16,6 +16,12 @@ _FEW = 5
 _KEYWORD = re.compile(
     r"[*@\[<{]|[A-Z]+[_.][A-Z_.]+\b|[A-Z_]{2,} ?:|\w+( \w+)? ?=|\w+:$|(SECTION|BEGIN|DATA|NODES|EDGES|ARCS|VERTICES)\b"
     r"|(?i:nodes|edges|arcs|vertices):? \d+$"
+)
+#: What a row of units or types, or a rule, has above a column of names.
+_NO_VALUE = re.compile(
+    r"[-–=:_]*|[(\[<].*[)\]>]|str(ing)?|text|(var)?char\S*|int(eger|32|64)?|long|float\d*|double|real|num(ber|eric)"
+    r"|bool(ean)?|date(time)?|object|category|id|name|label|code|node|n/?a",
+    re.IGNORECASE,
 )
 
 
@@ -98,7 +104,7 @@ def take_header(rows: Rows, reading: Reading) -> list[str] | None:
             and not reading.names_ends
             and reading.doubt not in reading.warnings
         ):
-            reading.doubt_ends(
+            reading.warn_of_cause(
                 f"line {line}, {quoted(title)}, was skipped as a title, but looks like a keyword of a format that is "
                 "not read; if only edges follow, name their ends with --source and --target"
             )
@@ -106,6 +112,9 @@ def take_header(rows: Rows, reading: Reading) -> list[str] | None:
     if reading.header or _is_header(rows, reading):
         header = rows.cells[0]
         rows.drop(1)
+        while _describes_columns(rows):
+            reading.notes.append(f"line {rows.lines[0]} skipped, as units or types: {quoted(rows.cells[0])}")
+            rows.drop(1)
         return header
     # SNAP, and NumPy's savetxt, put the header in the last comment.
     asked = {reading.weight, reading.source, reading.target}
@@ -113,9 +122,30 @@ def take_header(rows: Rows, reading: Reading) -> list[str] | None:
     return names if len(names) == len(rows.cells[0]) and (names_columns(names) or asked & {*names}) else None
 
 
+def _describes_columns(rows: Rows) -> bool:
+    """The first row has a unit above each column of numbers, and nothing or a type above each other one."""
+    if len(rows.cells) < 2 or _has_quantity(first := rows.cells[0]):
+        return False
+    last = rows.cells[-1]
+    above_words = [(cell, value) for cell, value in zip(first, last, strict=False) if not is_number(value)]
+    # Beside a unit, one word above both ends is their type.
+    repeated = {cell for cell in first if first.count(cell) > 1} if any(map(is_number, last)) else set()
+    if not all(
+        cell in repeated or (_NO_VALUE.fullmatch(cell) and not _is_bracketed(value)) for cell, value in above_words
+    ):
+        return False
+    words = set(first) - {""}
+    return all(map(words.isdisjoint, [*rows.cells[2:], last]))
+
+
+def _is_bracketed(cell: str) -> bool:
+    return cell.startswith(("(", "[", "<"))
+
+
 def _title_rows(rows: Rows) -> int:
     top, usual = rows.cells[:TOP], Counter(map(filled, rows.cells[-TOP:])).most_common(1)[0][0]
     headers = [i for i, row in enumerate(top) if names_columns(row) or _names_a_pair(row, top[i + 1 :])]
+    headers = headers or [i for i in range(1, len(top) - 1) if _follows_a_banner(*top[i - 1 : i + 2])]
     if headers:
         at = next((i for i in headers if filled(top[i]) == filled(rows.cells[-1])), headers[0])
         labels = {cell for row in top[at + 1 :] for cell in row[:2]}
@@ -132,10 +162,21 @@ def _title_rows(rows: Rows) -> int:
     return next((i for i, row in enumerate(top[:-1]) if not is_title(row)), len(top) - 1)
 
 
+def _follows_a_banner(above: list[str], row: list[str], below: list[str]) -> bool:
+    """A full row of words, between one with gaps, as merged cells leave, and one with numbers."""
+    has_gaps = "" in above[1 : filled(above)]
+    return has_gaps and all(row) and not any(map(is_number, above + row)) and any(map(is_number, below))
+
+
 def _names_a_pair(row: list[str], below: Sequence[list[str]]) -> bool:
     """As city1 and city2 do, unless the vertices are named so too."""
-    stem = row[pair[0]][:-1] if len(row) > 2 and not any(map(is_number, row)) and (pair := paired_ends(row)) else ""
+    pairs = paired_ends(row) if len(row) > 2 and not any(map(is_number, row)) else []
+    stem = row[pairs[0][0]][:-1] if pairs else ""
     return len(stem) > 2 and not any(cell.startswith(stem) for other in below for cell in other)
+
+
+def _has_quantity(cells: list[str]) -> bool:
+    return any(is_number(cell) or is_clock(cell) for cell in cells)
 
 
 def _is_header(rows: Rows, reading: Reading) -> bool:
@@ -153,16 +194,22 @@ def _is_header(rows: Rows, reading: Reading) -> bool:
         return True
     if _names_a_pair(first, rest):
         return True
-    if rest and not any(map(is_number, first)) and any(map(is_number, rest[0])):  # words above numbers
+    if rest and not _has_quantity(first) and _has_quantity(rest[0] + rest[-1][2:]):  # words above numbers
         if any(cell.lower() in ("nan", "") for cell in first[2 : filled(rest[0])]):
             return False
-        if len(first) == 3 and not is_number(rest[0][0]) and len(rest) < _FEW:
+        if (
+            len(first) == 3
+            and not is_number(rest[0][0])
+            and len(rest) < _FEW
+            and not (MEASURE.search(first[2]) or is_clock(rest[0][-1]))
+        ):
             reading.warn(f"line {line} was read as a header; if it is an edge, use --no-header")
         return True
     if len(first) > 3 and not rest:
         reading.warn(f"line {line} was read as an edge; if it is a header, the file has no rows of data")
-    if len(first) == 2 and rest:
-        if len(rest) >= _FEW and all(mentions[row[0]] > 1 or mentions[row[-1]] > 1 for row in rest):
+    words = Counter(cell for row in rows.cells[1:] for cell in row) if len(first) > 2 else mentions
+    if rest and (len(first) == 2 or not any(cell in words or not cell for cell in first)):
+        if len(rest) >= _FEW and all(words[row[0]] > 1 or words[row[-1]] > 1 for row in rest):
             raise fault(line, f"{quoted(first)} could be a header or an edge; say which with --header or --no-header")
         reading.warn(f"line {line} was read as an edge; if it is a header, use --header")
     return False

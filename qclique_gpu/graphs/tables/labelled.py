@@ -1,8 +1,8 @@
 """A matrix with the same labels across its top and down its side, which shows even when its shape is damaged."""
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.graphs.numerals import is_number
-from qclique_gpu.graphs.table import fault, quoted
+from qclique_gpu.graphs.numerals import is_clock, is_number
+from qclique_gpu.graphs.table import Reading, fault, quoted
 from qclique_gpu.graphs.tables.columns import names_columns
 from qclique_gpu.graphs.tables.rows import Rows, filled
 
@@ -11,7 +11,12 @@ _MOST_TITLES = 10
 
 
 def is_entry(cell: str) -> bool:
-    return cell in NO_EDGE or is_number(cell) or cell.lower() == "nan"
+    return cell in NO_EDGE or is_number(cell) or is_clock(cell) or cell.lower() == "nan"
+
+
+def is_nothing(cell: str) -> bool:
+    """What a diagonal holds."""
+    return cell in NO_EDGE or cell.lower() == "inf" or not cell.strip("0.,:e+")
 
 
 def _repeats_its_labels(rows: Rows, at: int, side: int = 0) -> bool:
@@ -45,6 +50,48 @@ def put_labels_first(rows: Rows) -> None:
         rows.cells = [[row[-1], *row[:-1]] for row in rows.cells]
     elif 3 < count == len(top) and top[0] and not names_columns(top) and not any(row[0] for row in rows.cells[1:]):
         rows.cells = [[label, *row[1:]] for label, row in zip(top, rows.cells, strict=True)]
+
+
+def keep_one_label(rows: Rows) -> None:
+    """A table of distances may give a row several labels, such as a name and an address, and stop at the diagonal."""
+    last = rows.cells[-1]
+    labels = next((i + 1 for i in reversed(range(len(last))) if not is_entry(last[i])), 0)
+    for n in {len(last) - labels, filled(last) - labels, filled(last) - labels + 1}:
+        if labels and 3 <= n <= len(rows.cells) <= n + _MOST_TITLES and (body := _distances(rows, labels, n)):
+            above = rows.cells[:-n]
+            # The label that the columns repeat, or else the first that tells the rows apart.
+            names, across = [{row[side] for row in body} for side in range(labels)], set(above[-1] if above else ())
+            side = max(range(labels), key=lambda side: (len(names[side] & across), len(names[side])))
+            rows.cells = [[row[side], *row[labels:]] if len(row) >= labels + n else row for row in (*above, *body)]
+            rows.margin += labels - 1
+            return
+
+
+def _distances(rows: Rows, labels: int, n: int) -> list[list[str]] | None:
+    """The last n rows, padded, if their entries have nothing on the diagonal, and a full first row or last."""
+    above, body = rows.cells[:-n], list(rows.cells[-n:])
+    if any(names_columns(row) or (row[0] and any(map(is_number, row[labels:]))) for row in above):
+        return None
+    if all(len(row) - labels in (i, i + 1) for i, row in enumerate(body)):
+        body = [row + [""] * (labels + n - len(row)) for row in body]
+    body = [row if any(row[labels + n :]) else row[: labels + n] for row in body]
+    if min(map(len, body)) < labels + n or any(is_entry(row[labels - 1]) for row in body):
+        return None
+    outer = body[0][labels + 1 : labels + n], body[-1][labels : labels + n - 1]
+    is_full = any(all(is_entry(cell) and not is_nothing(cell) for cell in row) for row in outer)
+    return body if is_full and all(is_nothing(row[labels + i]) for i, row in enumerate(body)) else None
+
+
+def cut_remarks(rows: Rows, reading: Reading) -> None:
+    """Columns on the right that hold no number, and whose headings label no row."""
+    if not shares_labels(rows):
+        return
+    top, *body = rows.cells[title_rows(rows) :]
+    width, down = len(body) + 1, {row[0] for row in body}
+    is_square = {*top[1:width]} == down and down.isdisjoint(top[width:])
+    if is_square and any(top[width:]) and not any(is_number(cell) for row in body for cell in row[width:]):
+        reading.notes.append(f"skipped as remarks: {quoted(top[width:])}")
+        rows.cells = [row[:width] for row in rows.cells]
 
 
 def not_square(rows: Rows) -> GraphFormatError:

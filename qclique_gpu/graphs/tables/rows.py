@@ -9,10 +9,10 @@ from itertools import chain, repeat
 from typing import Any
 
 from qclique_gpu.graphs.numerals import is_number
-from qclique_gpu.graphs.table import Reading, fault
+from qclique_gpu.graphs.table import Reading, fault, without_remark
 
 _SEPARATORS = "\t;|,"
-_COMMENT_MARKS = ("#", "%", "//")
+_COMMENT_MARKS = ("#", "%", "//", "```")
 _SAMPLE = 100
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 #: How NetworkX's write_edgelist ends a line, and one item of that dictionary.
@@ -47,6 +47,8 @@ class Rows:
     separator: str | None
     #: The comments above the first row.
     preamble: list[str]
+    #: How many of the file's columns were dropped on the left.
+    margin: int = 0
 
     def drop(self, count: int) -> None:
         self.cells, self.lines = self.cells[count:], self.lines[count:]
@@ -132,9 +134,9 @@ def split_rows(text: str, reading: Reading) -> Rows:
 
 def _without_remark(line: str, separator: str | None) -> str:
     """Cut a trailing `# remark`. In a CSV file it must follow a number, since a label may contain one."""
-    if "#" not in line or '"' in line:
-        return line
-    return re.sub(r"\s#(\s.*)?$" if separator is None else r"(?<=\d)\s+#\s[^,;|\t]*$", "", line)
+    if separator is None:
+        return without_remark(line)
+    return re.sub(r"(?<=\d)\s+#\s[^,;|\t]*$", "", line) if "#" in line and '"' not in line else line
 
 
 def _true_comments(

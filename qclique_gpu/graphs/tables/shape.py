@@ -18,6 +18,8 @@ _PROBED_CHARACTERS = 2**18
 
 
 def shape_of_rows(rows: Rows, reading: Reading) -> str:
+    if reading.format in ("edgelist", "matrix"):
+        return reading.format
     return "matrix" if not reading.names_ends and looks_like_matrix(rows, reading) else "edgelist"
 
 
@@ -46,12 +48,8 @@ def _is_metis(text: str, head: list[str], hinted: bool, reading: Reading) -> boo
         return False
     try:
         metis.read_metis(text, Reading())
-    except GraphFormatError as error:
-        if len(widths) > 1 and (hinted or len(widths) > 2):
-            return not _lists_bare_neighbours(text, head, Reading()) or hinted
-        if hinted and header[3] and int(header[1]) >= len(head) - 1 != int(header[2]):
-            reading.warn(f"this was read as an edge list; if it is a METIS file, it is damaged ({error})")
-        return False
+    except GraphFormatError:
+        return len(widths) > 1 and (hinted or (len(widths) > 2 and not _lists_bare_neighbours(text, head, Reading())))
     return True
 
 
@@ -118,6 +116,10 @@ def _lists_bare_neighbours(text: str, head: list[str], reading: Reading) -> bool
     widths = {len(entry.neighbours) for entry in probe}
     if len({entry.vertex for entry in probe}) < len(probe) or widths <= {1} or (widths == {2} and len(head) >= _PROBED):
         return False
+    if len(text) > _PROBED_CHARACTERS:
+        probe = adjlist.entries_of(data_lines(text[:_PROBED_CHARACTERS]))[1:-1]
+        if len({entry.vertex for entry in probe}) < len(probe):
+            return False
     entries = adjlist.entries_of(data_lines(text))
     if entries and entries[0].vertex == str(len(entries) - 1) and not entries[0].neighbours[1:]:
         entries = entries[1:]

@@ -10,13 +10,13 @@ import tarfile
 import zipfile
 
 import numpy as np
-import openpyxl
 import pytest
 from typer.testing import CliRunner
 
 import qclique_gpu as qc
 from qclique_gpu.cli.app import app
 from reference import arcs, both
+from workbooks import workbook
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -25,6 +25,7 @@ CITIES, CHAIN = {("Oslo", "Bern"): 4, ("Bern", "Rome"): 5}, {("a", "b"): 3, ("b"
 HOPS, ONES = {("a", "b"): 1, ("b", "c"): 1}, {(1, 2): 1, (2, 3): 1, (3, 4): 1}
 K4 = {(u, v): 1 for u in range(1, 5) for v in range(1, 5) if u != v}
 TRIANGLE = both({(1, 2): 5, (1, 3): 9, (2, 3): 1})
+SHOPS = both({("Hub", "Park"): 7.2, ("Hub", "Mall"): 3.8, ("Park", "Mall"): 7.1})
 TSP = "NAME: t/TYPE: TSP/DIMENSION: 3/EDGE_WEIGHT_TYPE: "
 EXPLICIT = TSP + "EXPLICIT/EDGE_WEIGHT_FORMAT: {}/EDGE_WEIGHT_SECTION/{}/EOF"
 
@@ -54,7 +55,31 @@ READ = [
     ("4 6/2 3 4/1 3 4/1 2 4/1 2 3", "", K4),
     ("3 3 011 2/7 7 2 5 3 9/% between/7 7 1 5 3 1/7 7 1 9 2 1", "", TRIANGLE),
     ("4 1/3//1/", ".graph", both({(1, 3): 1})),
-    *(("1 2 4/2 3 5/3 1 6", extension, RING) for extension in (".graph", ".dot", ".tsp", ".sif", ".tgf", ".lgl")),
+    ("4 8/2 3/1 4/1 4/2 3", ".graph", both(dict.fromkeys([(1, 2), (1, 3), (2, 4), (3, 4)], 1))),
+    ("a b c # note/b c #/c", ".adjlist", HOPS | {("a", "c"): 1}),
+    ("a pp b # note/b pp c", ".sif", HOPS),
+    ("Hub,Main,0,,/Park,Elm,7.2,0,/Mall,Oak,3.8,7.1,0", "", SHOPS),
+    ("Hub,Main,0,,,/Park,Elm,7.2,0,,/Mall,Oak,3.8,7.1,0,", "", SHOPS),
+    ("city,a,b,c,note/a,0,3,,ok/b,,0,4,/c,,,0,ok", "", CHAIN),
+    ("```csv/a,b,3/b,c,4/```", "", CHAIN),
+    ("Details,,Values/von,nach,km/a,b,3/b,c,4", "", CHAIN),
+    ("Hub,Main,0/Park,Elm,7.2,0/Mall,Oak,3.8,7.1,0", "", SHOPS),
+    ("1,Hub,,7.2,3.8/1,Park,,,7.1/2,Mall,,,", "", SHOPS),
+    ("Miles,,,,/street,name,Hub,Park,Mall/Main,Hub,0,7.2,3.8/Elm,Park,7.2,0,7.1/Oak,Mall,3.8,7.1,0", "", SHOPS),
+    (",Hub,Park,Mall/Hub,0,,/Park,7.2,0,/Mall,3.8,7.1,0", "", SHOPS),
+    (",a,b,c/a,0,0:03,/b,,0,0:04/c,,,0:00", "", CHAIN),
+    ("strict digraph { a->b [weight=1]; b->c [weight=4]; a->b [weight=3]; b->c [color=red] }", "", CHAIN),
+    ("strict graph { a--b [weight=1]; b--c [weight=4]; edge [weight=9]; b--a [weight=3]; c--b }", "", both(CHAIN)),
+    ("digraph { a->b [key=k weight=1]; a->b [key=k weight=3]; b->c [weight=4]; b->c [weight=5] }", "", CHAIN),
+    ("digraph { subgraph s {a b} x -> subgraph s {c} }", "", {("x", end): 1 for end in "abc"}),
+    ("digraph { subgraph s {edge [weight=4]} edge [weight=3] a->b subgraph s {b->c} }", "", CHAIN),
+    ("digraph { {subgraph s {x}} a -> subgraph s {b} subgraph s -> c }", "", HOPS),
+    ('digraph { edge [weight=""]; a -> b; b -> c }', "", HOPS),
+    ('digraph { a -> b [label="3 km"]; b -> c [label="4km"] }', "", CHAIN),
+    ("digraph { a -> b [label=e1]; b -> c [label=e2] }", "", HOPS),
+    ("1 Oslo/2 Bern/3 Rome/#/1 2 4 km/2 3 5 km", ".tgf", CITIES),
+    ("LEDA.GRAPH/string/string/-1/3/|{a}|/|{b}|/|{c}|/2/1 2 0 |{3 m}|/2 3 0 |{4 m}|", "", CHAIN),
+    ("SECTION Graph/Nodes 3/Arcs 2/A 1 2 5 7 # both/A 2 3 1/END", "", {(1, 2): 5, (2, 1): 7, (2, 3): 1}),
     ("1⇥2,5⇥3,9/2⇥1,5⇥3,1/3⇥1,9⇥2,1", "", TRIANGLE),
     ("1⇥2, 5⇥3, 9/2⇥1;5⇥3;1/3⇥1,9⇥2,1/,,", "", TRIANGLE),
     ("c,b,a,city/,3,0,a/4,0,,b/0,,,c", "", CHAIN),
@@ -125,20 +150,44 @@ def test_geographic_distances_are_in_degrees_and_minutes(read):
 def test_dot_s_comments_strings_and_html(read):
     text = '// one\n/* two\n*/ digraph {\n# three\n"a" + "" -> <b> [label=<<b>x</b>>] "b" -> c // four\n}'
     assert arcs(read(text)) == HOPS
+    for start in ("digraph G // roads\n", "strict /* a */ digraph /* b */ G\n# c\n", 'digraph "a \\" b"'):
+        assert arcs(read(start + "{\na -> b\nb -> c\n}")) == HOPS
+
+
+@pytest.mark.parametrize("extension", ["graph", "dot", "tsp", "sif", "tgf", "lgl", "stp"])
+def test_a_file_with_a_format_s_extension_is_never_silently_another_format(read, extension):
+    with pytest.warns(UserWarning, match="named like a .* was read as edgelist; --format edgelist"):
+        assert arcs(read(lines("1 2 4/2 3 5/3 1 6"), f"graph.{extension}")) == RING
+    assert arcs(read(lines("1 2 4/2 3 5/3 1 6"), f"graph.{extension}", format="edgelist")) == RING
+
+
+def test_the_format_csv_is_any_delimited_table(read):
+    assert arcs(read(lines("1 2 3/2 1 3/3 1 2"), format="csv")) == {(1, 2): 3, (2, 1): 3, (3, 1): 2}
+    for text, kind in (("a,b,3/b,c,4", "edgelist"), (",a,b,c/a,0,3,/b,,0,4/c,,,0", "matrix")):
+        graph = read(lines(text), "graph.gml", format="csv")
+        assert (arcs(graph), graph.graph["assumed"]["format"]) == (CHAIN, kind)
+
+
+def test_a_metis_file_is_not_called_a_matrix(read):
+    assert read(lines("2 1/2/1"), "a.graph").graph["assumed"]["direction"] == (
+        "undirected (each edge is listed at both its ends)"
+    )
 
 
 UNWEIGHTED = {"weight": False}
+FORK = {("a", "b"): 3, ("a", "c"): 4}
 DOUBTED = [
     ("4 3 2/1 2 5/2 3 6/3 4 7", {}, "use --header", {"header": True}, {(1, 2): 5, (2, 3): 6, (3, 4): 7}),
     ("3 4/1 2/2 3/3 4", {}, "use --header", {"header": True}, ONES),
-    ("a;Film one;b/b;Film two;c", UNWEIGHTED, "--source and --target.* 1 and 3", {"source": 1, "target": 3}, HOPS),
-    ("a likes b/b likes c", UNWEIGHTED, "relation.* 1 and 3", {"source": "1", "target": "3"}, HOPS),
-    ("1 binds 2/2 binds 3/3 binds 4", {}, "relation.* 1 and 3", {"source": 1, "target": 3}, ONES),
-    ("10,1,2,4/11,2,3,5/12,3,1,6", {"weight": "4"}, "number.* 2 and 3", {"source": 2, "target": 3}, RING),
-    ("1 1 2/2 2 3/3 3 4", {}, "number.* 2 and 3", {"source": 2, "target": 3}, ONES),
-    ("E 1 2 4/E 2 3 5/E 3 1 6", {"weight": "4"}, "tag.* 2 and 3", {"source": 2, "target": 3}, RING),
-    ("no,x,y/5,1,2/7,2,3/9,3,4", UNWEIGHTED, "number.* 2 and 3", {"source": "x", "target": "Y"}, ONES),
-    ("km,from,to/4,1,2/5,2,3/6,3,1", {}, "column 'km' were ignored", {"weight": "km"}, RING),
+    ("year,from,to/4,1,2/5,2,3/6,3,1", {}, "column 'year' were ignored", {"weight": "year"}, RING),
+    ('digraph { a -> b [label="3 km"]; b -> c [label="4 mi"] }', {}, "labels such as '3 km'", UNWEIGHTED, HOPS),
+    ("line,stop,then/Red,a,b/Red,b,c/Red,a,b", {}, "use --header", {"header": True}, HOPS),
+    ("from,to,oneway/a,b,-1/b,c,1", {}, "'oneway' was ignored, since '-1'", None, None),
+    ("from,to,departure/a,b,8:03/b,c,9:04", {}, "'departure' were ignored", UNWEIGHTED, HOPS),
+    ("a: b #c/b: c", {}, "'#c' was read as a vertex", None, None),
+    ("7,a,b,3/7,a,c,4", {}, "little in common.*--source 2 --target 3", {"source": 2, "target": 3}, FORK),
+    ("e1,a,b,3/e2,a,c,4", {}, "little in common.*--source 2 --target 3", {"source": 2, "target": 3}, FORK),
+    ("a,buys,b,3/a,buys,c,4", {}, "little in common.*--source 1 --target 3", {"source": 1, "target": 3}, FORK),
     ("EDGE_LIST/1 2 4/2 3 5/3 1 6", {}, "keyword.*--source", {"source": 1, "target": 2}, RING),
     ("1 2 3/2 1 3/3 1 2", {"format": None}, "--format adjlist", {"format": "adjlist"}, dict.fromkeys(TRIANGLE, 1)),
 ]
@@ -149,13 +198,11 @@ def test_doubt_names_the_flag_that_settles_it(read, text, options, message, flag
     with pytest.warns(UserWarning) as caught:
         read(lines(text), **options)
     assert re.search(message, str(caught[0].message))
-    assert arcs(read(lines(text), **options | flags)) == expected
+    assert flags is None or arcs(read(lines(text), **options | flags)) == expected
 
 
-def test_row_numbers_are_noticed_in_a_long_file_and_a_size_line_is_taken(read):
-    ends = np.random.default_rng(0).integers(1, 40_000, (60_000, 2))
-    with pytest.warns(UserWarning, match="number or to tag"):
-        read("".join(f"{row} {u} {v}\n" for row, (u, v) in enumerate(ends)))
+def test_a_size_line_with_a_third_number_is_taken(read):
+    ends = np.random.default_rng(0).integers(1, 40_000, (20, 2))
     graph = read("9 20 5\n" + "".join(f"{u % 8 + 1} {v % 8 + 1} 3\n" for u, v in ends[:20]))
     assert list(graph) == list(range(1, 10))
 
@@ -175,12 +222,18 @@ REFUSED = [
     ("city,a,b,c,d/a,0,2,9,1/b,2,0,3,1/c,9,3,0,1", {}, "not square: no row is labelled 'd'"),
     ("city,a,b,c/a,0,2,9/b,2,0,3/c,9,3,0/Total,11,5,12", {}, "line 5: .*no column is labelled 'Total'"),
     ("city,a,b,c/,km,km,km/a,0,2,9/b,2,0,3/c,9,3,0", {}, "line 2: .*this row has no label"),
-    ("city,a,b,c,note/a,0,2,9,ok/b,2,0,3,ok/c,9,3,0,ok", {}, "no row is labelled 'note'"),
+    ("city,a,b,c,sum/a,0,2,9,11/b,2,0,3,5/c,9,3,0,12", {}, "no row is labelled 'sum'"),
+    ("Hub,Main,0,,,/Park,Elm,7.2,0,,/Mall,Oak,far,7.1,0,/Zoo,Fir,1,2,3,0", {}, "line 3, column 3: the weight 'far'"),
+    ("línea,aquí,allí,min/Red,a,b,far/Red,b,c,4", {}, "line 2: the weight 'far'"),
     ("1⇥2,5⇥3,/2⇥1,5⇥3,/3⇥1,9⇥2,", {}, "line 1: the weight is empty"),
     ("target,weight/a,2/b,3", {}, "no column holds the edges' sources"),
     ("source,cost/a,2/b,3", {}, "no column holds the edges' targets"),
-    ("a;Film one;b/b;Film two;c", {}, "--source and --target.*not a number"),
-    ("10,1,2,4/11,2,3,5/12,3,1,6", {}, "--source and --target.*several columns"),
+    ("a,b,3", {"sheet": 1}, "--sheet chooses a workbook's sheet, and this file is edgelist"),
+    ("from,to,km/a,b,3,5/b,c,4", {}, "line 2: .* 4 field"),
+    ("from,to/Washington, DC,b/b,c", {}, "line 2: .* 3 field"),
+    ("from,to,km/a,b,far/c,d,4/d,e,5", {}, "line 2: the weight 'far'"),
+    ("from,to,distance/a,b,3 km/b,c,4 mi", {}, "line 2: the weight '3 km'"),
+    ("Hub,Main,0,1,1/Park,Elm,7.2,0,1/Mall,Oak,3.8,7.1", {"format": "matrix"}, "3 were expected"),
     ("u,v/1,2", {"source": "u"}, "--target is needed too"),
     ("u,v/1,2", {"source": "u", "target": "w"}, "--target 'w' names no columns.*column 'u', column 'v'"),
     ("u,v/1,2", {"source": "u", "target": 1}, "both name column 'u'"),
@@ -206,7 +259,7 @@ def test_refused_with_the_real_cause(read, text, options, message):
 
 
 def test_a_damaged_file_s_extension_is_mentioned(read):
-    with pytest.raises(qc.GraphFormatError, match="named like a stp file, but does not begin as one"):
+    with pytest.raises(qc.GraphFormatError, match="named like a stp file, but is not a sound one"):
         read(lines("E 1 2 5/END"), "graph.stp")
 
 
@@ -219,18 +272,12 @@ def test_a_road_network(read):
     assert (list(graph), arcs(graph)) == ([1, 2, 3, 4], {(1, 2): 4, (2, 3): 5})
     with pytest.raises(qc.GraphFormatError, match="column 'Length', column 'Free Flow Time'"):
         read(text.format(1))
-    with pytest.warns(UserWarning, match="no route pass through the vertices below 3"):
+    with pytest.warns(UserWarning, match="no route pass through the vertices below 3.*not the network's own"):
         read(text.format(3), weight="length")
-
-
-def workbook(*sheets):
-    book, stream = openpyxl.Workbook(), io.BytesIO()
-    for rows in sheets:
-        sheet = book.create_sheet()
-        for row in rows:
-            sheet.append(row)
-    book.save(stream)
-    return stream.getvalue()
+    for gaps in (text.replace("\t7", "\t"), text.replace("\t7", "\t").replace("\t8", "\t")):
+        assert arcs(read(gaps.format(1), weight="free_flow_time")) == {(1, 2): 4, (2, 3): 5}
+    assert arcs(read(text.replace("\t4", "\t").format(1), weight="length")) == {(1, 2): 7, (2, 3): 8}
+    assert arcs(read(text.replace("\t7", "\t\t7").format(1), weight="length")) == {(1, 2): 7, (2, 3): 8}
 
 
 def archive(method=zipfile.ZIP_DEFLATED, **members):
@@ -241,15 +288,18 @@ def archive(method=zipfile.ZIP_DEFLATED, **members):
     return stream.getvalue()
 
 
-def test_workbooks(read):
-    edges = [[], [None, "Roads"], [None, "id", "from", "to", "km"], [None, 1, "a", "b", 3.0], [None, 2, "b", "c", "4"]]
-    assert arcs(read(workbook([["About this file"]], edges))) == CHAIN
-    assert arcs(read(workbook([[None, "a", "b", "c"], ["a", 0, 3], ["b", None, 0, 4], ["c", None, None, 0]]))) == CHAIN
-    assert arcs(read(workbook([["x", "a", "b", 3], ["y", "b", "c", 4]]), source=2, target=3)) == CHAIN
-    with pytest.warns(UserWarning, match="of 2 sheets, only 'Sheet1'"):
-        read(workbook(edges, edges))
-    with pytest.raises(qc.GraphFormatError, match="line 3: the weight is empty"):
-        read(workbook([["from", "to", "weight"], ["a", "b", 1], ["b", "c", "=C2+1"]]))
+def test_prose_beside_an_archive_s_graph_is_skipped(read):
+    prose = "This file has the network of a club,\nas it was described in 1977.\n\nIf you use it, please cite that."
+    gml = 'graph [ directed 1 edge [ source "a" target "b" ] edge [ source "b" target "c" ] ]'
+    for members in (
+        {"club.gml": gml, "club.txt": prose},
+        {"about.txt": "The file edges.txt has the club.", "edges.txt": "a b\nb c"},
+    ):
+        graph = read(archive(**members))
+        assert arcs(graph) == HOPS
+        assert "skipped as prose" in graph.graph["assumed"]["notes"][0]
+    with pytest.raises(qc.GraphFormatError, match="must hold one graph"):
+        read(archive(**{"club.gml": gml, "club.txt": "# The edges of the club, one to a line\na b"}))
 
 
 def test_an_archive_s_member_gives_the_extension(read):
@@ -275,6 +325,14 @@ def test_archives_that_are_refused(read):
             read(content)
 
 
+def numbers(count):
+    return f"{{{' '.join(map(str, range(count)))}}}"
+
+
+def attributes(count):
+    return f"[{' '.join(f'a{i}=1' for i in range(count))}]"
+
+
 BOMB = b"1 2\n" * 2**22
 LIMITS = {
     "bzip2": lambda: bz2.compress(b"0" * len(BOMB)),
@@ -284,12 +342,19 @@ LIMITS = {
     "two layers": lambda: archive(graph=gzip.compress(BOMB)),
     "three layers": lambda: gzip.compress(gzip.compress(gzip.compress(b"a b"))),
     "wide sheet": lambda: workbook([{"XFD": 1}] * 2100),
+    "wide sheets": lambda: workbook(*[[{"XFD": 1}] * 700] * 3),
     "metis": lambda: "3000000 1 1\n2 1\n1 1\n\n2",
     "stp": lambda: "SECTION Graph\nNodes 3000000\nEND",
     "tntp": lambda: "<NUMBER OF NODES> 3000000\n<NUMBER OF LINKS> 0",
     "tsplib": lambda: "DIMENSION: 85900\nEDGE_WEIGHT_TYPE: EUC_2D",
     "nested dot": lambda: "graph " + "{" * 200,
-    "expanding dot": lambda: "graph { {%s} -- {%s} }" % ((" ".join(map(str, range(999))),) * 2),
+    "expanding dot": lambda: f"graph {{ {numbers(999)} -- {numbers(999)} }}",
+    "dot after a comment": lambda: f"graph {{ /*{'x' * 2**20}*/ {numbers(999)} -- {numbers(999)} }}",
+    "a comment before dot": lambda: f"/*{'x' * 2**20}*/ graph {{ {numbers(999)} -- {numbers(999)} }}",
+    "a gap in a sheet": lambda: workbook([{"A": 1, "XFD": 1}] * 300),
+    "dot's defaults": lambda: f"graph {{ edge {attributes(8000)} {'a -- b ' * 1000} }}",
+    "dot's defaults in subgraphs": lambda: f"graph {{ edge {attributes(8000)} {'{} ' * 1000} }}",
+    "dot's attributes": lambda: f"graph {{ {numbers(300)} -- {numbers(300)} {attributes(2000)} }}",
 }
 
 
