@@ -11,6 +11,7 @@ from qclique_gpu.algorithms.local.floyd_warshall import CycleDetected
 from qclique_gpu.algorithms.searches.circuits import CompactCircuits
 from qclique_gpu.algorithms.searches.literal import NetworkCircuits
 from qclique_gpu.backends import FEWEST_VERTICES_ON_GPU, run_on_backend
+from qclique_gpu.waiting import with_detour
 from qclique_kernels.backend import Backend
 
 Outcome = TypeVar("Outcome")
@@ -20,7 +21,7 @@ def execute(
     options: Options, n: int, products: int, protocol: Callable[[Run], Outcome]
 ) -> tuple[Outcome, dict[str, Any]]:
     """The protocol's outcome, and the fields of `Result`. It may need up to so many products."""
-    with _reporter(options.progress, options.method) as report:
+    with _reporter(options.progress, options.record.label) as report:
 
         def attempt(backend: Backend) -> tuple[Outcome, Run]:
             done = 0.0
@@ -74,9 +75,14 @@ def _reporter(progress: Progress, label: str) -> Iterator[Callable[[float], None
     if callable(progress) or not progress:
         yield progress if callable(progress) else lambda share: None
         return
+    from rich import progress as rich
     from rich.console import Console
-    from rich.progress import Progress as Bar
 
-    with Bar(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    class Activity(rich.ProgressColumn):
+        def render(self, task: rich.Task) -> str:
+            return with_detour(label)
+
+    columns = rich.BarColumn(), rich.TaskProgressColumn(), rich.TimeElapsedColumn(), Activity()
+    with rich.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=1)
         yield lambda share: bar.update(task, completed=share)

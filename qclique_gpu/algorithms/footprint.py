@@ -8,7 +8,7 @@ from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.divide_and_conquer import DivideAndConquer
 from qclique_gpu.algorithms.methods import part
 from qclique_gpu.errors import LimitError
-from qclique_gpu.limits import require_memory
+from qclique_gpu.limits import SMALL, available_memory, describe_size, require_memory
 from qclique_gpu.network.audit import BYTES_PER_CELL
 from qclique_gpu.network.meter import Meter
 from qclique_gpu.network.patterns import Load, Pattern
@@ -20,6 +20,7 @@ _PATH_BYTES = 40
 _NETWORK_BYTES = 200
 #: Divide and conquer multiplies blocks of half the side, unless it is asked for paths.
 _HALVED_BYTES = 56
+_NO_MATRIX = "NetworkX's diameters and centralities with backend='qclique' need no matrix"
 
 
 class _LargestExchange(Meter):
@@ -35,15 +36,19 @@ def require_room(
 ) -> None:
     """Raise `LimitError` unless a run on n vertices fits, with weights of `itemsize` bytes."""
     what, extra = f"the method {options.method!r} on {n:,} vertices", _PATH_BYTES * paths
+    least = (_DIRECT_BYTES + extra) * n**2
     if not options.uses_network(n):
-        require_memory((_DIRECT_BYTES + extra) * n**2, what)
+        require_memory(least, what, _NO_MATRIX)
         return
     if options.literal and n > (most := options.record.literal_up_to):
         raise LimitError(f"a literal run takes at most {most} vertices, not {n:,}; an ordinary run has the same ledger")
     product = plan_product(options.record, Problem(options.terms(n, [1]), 1, tripartite))
     halved = apsp and not paths and issubclass(part(options.record.closure), DivideAndConquer)
     size = ((_HALVED_BYTES if halved else _NETWORK_BYTES) + extra + product.matrices * itemsize) * n**2
-    require_memory(size, what, "the method 'direct' needs far less, and `estimate` gives rounds for any size")
+    if size > SMALL:
+        direct = f"the method 'direct' needs {describe_size(least)}"
+        advice = f"{direct} for the same answer" if least <= available_memory() else f"even {direct}, but {_NO_MATRIX}"
+        require_memory(size, what, f"{advice}; `estimate` gives rounds for any size")
     if options.audit:
         meter = _LargestExchange(n, options.link_bits(n))
         product.charge(meter)

@@ -24,6 +24,11 @@ class Method(NamedTuple):
     literal_up_to: int = 0
 
     @property
+    def label(self) -> str:
+        """Its name in `compare` and `sweep`."""
+        return self.name if self.constants in (None, "paper") else str(self.constants)
+
+    @property
     def arguments(self) -> dict[str, Any]:
         return {"method": self.name, "constants": self.constants or "paper"}
 

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import logging
 import os
 import sys
 from typing import Any, NoReturn
@@ -29,6 +30,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # The libraries' notes that they are compiling. The command says so itself, on a terminal.
+    logging.getLogger("qclique_gpu").setLevel(logging.ERROR)
     try:
         from qclique_gpu.cli.app import app
 

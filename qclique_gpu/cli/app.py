@@ -9,11 +9,17 @@ import typer
 
 from qclique_gpu import NegativeCycleError, QCliqueError, __version__
 from qclique_gpu.cli import apsp, compare, doctor, estimate, sweep
-from qclique_gpu.cli.terminal import complain
+from qclique_gpu.cli.terminal import as_flags, complain
 
 BAD_INPUT, NEGATIVE_CYCLE, INTERRUPTED = 2, 3, 130
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 
 
 def _show_version(asked: bool) -> None:
@@ -34,7 +40,7 @@ def _about(
 def _describe(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
-    return str(error) or "out of memory"
+    return as_flags(str(error)) or "out of memory"
 
 
 def _reported(command: Callable[..., None]) -> Callable[..., None]:
@@ -56,4 +62,4 @@ def _reported(command: Callable[..., None]) -> Callable[..., None]:
 
 
 for _command in (apsp.demo, apsp.apsp, compare.compare, estimate.estimate, sweep.sweep, doctor.doctor):
-    app.command()(_reported(_command))
+    app.command(short_help=_command.__doc__)(_reported(_command))

@@ -8,12 +8,10 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-import qclique_gpu as qc
-from qclique_gpu.algorithms.methods import METHODS, RIVAL
+from qclique_gpu.algorithms.methods import CHAMPION, RIVAL
 from qclique_gpu.cli import flags
-from qclique_gpu.cli.terminal import count, print_facts, print_json
-from qclique_gpu.limits import require_choice
-from qclique_gpu.names import CONSTANTS, DEFAULT_FAILURE
+from qclique_gpu.cli.terminal import complain, count, doing, print_facts, print_json
+from qclique_gpu.names import DEFAULT_FAILURE
 
 
 def apsp(
@@ -32,6 +30,7 @@ def apsp(
     unweighted: flags.Unweighted = False,
     directed: flags.Directed = None,
     kind: flags.Format = None,
+    sheet: flags.Sheet = None,
     encoding: flags.Encoding = None,
     header: flags.Header = None,
     decimal_mark: flags.DecimalMark = None,
@@ -61,17 +60,33 @@ def apsp(
     from qclique_gpu.cli import summary
     from qclique_gpu.graphs.writers import WRITERS, Distances, plain_number, require_writable, write_distances
 
-    require_choice("method", method, METHODS)
-    require_choice("constants", constants, CONSTANTS)
+    method, constants = flags.method_and_constants(method, constants)
     if out is not None:
         require_writable(out, WRITERS)
         if file != "-" and out.exists() and out.samefile(file):
             raise ValueError(f"--out would overwrite the graph itself, {file}")
     graph = flags.load_file(
-        file, kind, weight, unweighted, directed, encoding, header, decimal_mark, zero_is_edge, source, target
+        file,
+        weight,
+        unweighted,
+        format=kind,
+        sheet=sheet,
+        source=source,
+        target=target,
+        directed=directed,
+        encoding=encoding,
+        header=header,
+        decimal_mark=decimal_mark,
+        zero_is_edge=zero_is_edge,
     )
     ends = [_vertex(graph.nodes, name) for name in path or ()]
-    result = qc.apsp(
+    with doing("preparing"):
+        from qclique_gpu import api
+
+        _warn_of_a_wait(len(graph.nodes), method, constants, paths or bool(ends))
+        simulator = None if device is None else _device(device)
+        noise = None if link_error is None else _depolarising(link_error)
+    result = api.apsp(
         graph,
         method=method,
         paths=paths or bool(ends),
@@ -79,21 +94,23 @@ def apsp(
         failure=failure,
         attempts=attempts,
         bandwidth=bandwidth,
-        device=None if device is None else _device(device),
+        device=simulator,
         backend=backend,
         audit=audit,
         decimals=decimals,
         seed=seed,
         progress=sys.stderr.isatty() if progress is None else progress,
         literal=literal,
-        noise=None if link_error is None else _depolarising(link_error),
+        noise=noise,
     )
-    fields = summary.graph_fields(graph) | summary.result_fields(result, constants)
+    with doing("summing up"):
+        fields = summary.graph_fields(graph) | summary.result_fields(result, constants)
     if ends:
         fields["path"] = result.path(*ends)
         fields["path_distance"] = fields["path"] and plain_number(result.distance(*ends))
     if out is not None:
-        write_distances(out, Distances(result.nodes, result.distances, result.successors, fields))
+        with doing(f"writing {out.name}"):
+            write_distances(out, Distances(result.nodes, result.distances, result.successors, fields))
     if json:
         print_json(fields)
         return
@@ -102,6 +119,20 @@ def apsp(
     if ends:
         route = fields["path"] and f"{' -> '.join(map(str, fields['path']))} (distance {fields['path_distance']:,})"
         print_facts([("path", route or f"none: {ends[1]} is unreachable from {ends[0]}")])
+
+
+def _warn_of_a_wait(n: int, method: str, constants: str, paths: bool) -> None:
+    from qclique_gpu.algorithms.common.options import Options
+    from qclique_gpu.algorithms.footprint import require_room
+
+    options = Options(method, constants)
+    if n > flags.QUICK_VERTICES and options.record.finder:
+        require_room(options, n, apsp=True, paths=paths)
+        complain(
+            "note",
+            f"simulating --method {method} on {n:,} vertices can take minutes or more; --method direct gives the same "
+            f"distances far sooner, and --method {CHAMPION} is a quicker quantum protocol",
+        )
 
 
 def _vertex(nodes: Sequence[Hashable], name: str) -> Hashable:
@@ -133,13 +164,15 @@ def _device(name: str) -> Any:
 
 def demo(seed: flags.Seed = None, backend: flags.Backend = None, json: flags.Json = False) -> None:
     """Run the quantum method on the characters of Les Misérables, and check it against NetworkX."""
-    import networkx as nx
-    import numpy as np
+    with doing("preparing"):
+        import networkx as nx
+        import numpy as np
 
-    from qclique_gpu.cli import summary
+        from qclique_gpu import api
+        from qclique_gpu.cli import summary
 
-    graph = nx.les_miserables_graph()
-    result = qc.apsp(graph, seed=seed, backend=backend, progress=sys.stderr.isatty())
+        graph = nx.les_miserables_graph()
+    result = api.apsp(graph, seed=seed, backend=backend, progress=sys.stderr.isatty())
     agrees = bool(np.array_equal(result.distances, nx.floyd_warshall_numpy(graph, backend="networkx")))
     fields = {"nodes": len(graph), "edges": graph.size(), "directed": False, "matches_networkx": agrees}
     fields |= summary.result_fields(result, "paper")
@@ -149,7 +182,7 @@ def demo(seed: flags.Seed = None, backend: flags.Backend = None, json: flags.Jso
         print("Les Misérables: characters, weighted by the chapters that they share (Knuth, via NetworkX)\n")
         summary.print_graph(fields)
         summary.print_result(result, fields)
-        classical = qc.apsp(graph, method=RIVAL, backend=backend).ledger.rounds
+        classical = api.apsp(graph, method=RIVAL, backend=backend, progress=sys.stderr.isatty()).ledger.rounds
         print_facts([("check", f"the distances {'match' if agrees else 'DO NOT match'} NetworkX's")])
         print_facts([("for comparison", f"the classical method {RIVAL!r} takes {count(classical)} rounds")])
     if not agrees:

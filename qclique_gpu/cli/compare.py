@@ -9,7 +9,7 @@ import typer
 import qclique_gpu as qc
 from qclique_gpu.algorithms.methods import RUNNABLE
 from qclique_gpu.cli import flags
-from qclique_gpu.cli.terminal import complain, count, print_json, print_table
+from qclique_gpu.cli.terminal import as_flags, complain, count, doing, print_json, print_table
 from qclique_gpu.names import DEFAULT_FAILURE
 
 _ALL = ",".join(RUNNABLE)
@@ -26,6 +26,7 @@ def compare(
     unweighted: flags.Unweighted = False,
     directed: flags.Directed = None,
     kind: flags.Format = None,
+    sheet: flags.Sheet = None,
     encoding: flags.Encoding = None,
     header: flags.Header = None,
     decimal_mark: flags.DecimalMark = None,
@@ -44,21 +45,40 @@ def compare(
 
     names = flags.name_list(methods, RUNNABLE)
     if plot is not None:
-        plots.require_plottable(plot)
+        with doing("preparing"):
+            plots.require_plottable(plot)
     graph = flags.load_file(
-        file, kind, weight, unweighted, directed, encoding, header, decimal_mark, zero_is_edge, source, target
+        file,
+        weight,
+        unweighted,
+        format=kind,
+        sheet=sheet,
+        source=source,
+        target=target,
+        directed=directed,
+        encoding=encoding,
+        header=header,
+        decimal_mark=decimal_mark,
+        zero_is_edge=zero_is_edge,
     )
     shared: dict[str, Any] = {"decimals": decimals, "failure": failure, "bandwidth": bandwidth, "backend": backend}
-    reference = qc.apsp(graph, method="direct", seed=seed, **shared)
+    with doing("preparing"):
+        from qclique_gpu import api
+    reference = api.apsp(graph, method="direct", seed=seed, progress=sys.stderr.isatty(), **shared)
+    if len(graph.nodes) > flags.QUICK_VERTICES and (slow := [name for name in names if RUNNABLE[name].finder]):
+        complain(
+            "note", f"on {len(graph.nodes):,} vertices, {', '.join(slow)} can each take minutes or more; see --methods"
+        )
     rows: dict[str, dict[str, Any]] = {}
     ledgers = {}
     for name in names:
         choice = RUNNABLE[name].arguments
         # So that the time leaves out PennyLane's import and most compiling.
-        qc.apsp([[0, 1], [1, 0]], backend=backend, **choice)
+        with doing(f"preparing {name}"):
+            api.apsp([[0, 1], [1, 0]], backend=backend, **choice)
         start = time.perf_counter()
         try:
-            result = qc.apsp(
+            result = api.apsp(
                 graph,
                 audit=audit,
                 seed=reference.seed,
@@ -67,7 +87,7 @@ def compare(
                 **shared,
             )
         except qc.LimitError as error:
-            complain("warning", f"{name} was not run: {error}")
+            complain("warning", f"{name} was not run: {as_flags(str(error))}")
             rows[name] = {"error": str(error)}
             continue
         seconds, agrees = time.perf_counter() - start, np.array_equal(result.distances, reference.distances)
@@ -88,7 +108,8 @@ def compare(
         bound = weighted_graph(graph, None, decimals).weights.bound
         runs = {name: [(len(graph.nodes), ledger.rounds)] for name, ledger in ledgers.items()}
         title = f"Rounds by phase, executed on {len(graph.nodes):,} vertices"
-        plots.draw(plot, bound, {"failure": failure, "bandwidth": bandwidth}, runs, ledgers, title)
+        with doing(f"drawing {plot.name}"):
+            plots.draw(plot, bound, {"failure": failure, "bandwidth": bandwidth}, runs, ledgers, title)
     if not all(row.get("agrees", True) for row in rows.values()):
         raise typer.Exit(1)
 

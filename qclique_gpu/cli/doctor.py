@@ -9,7 +9,7 @@ import typer
 
 import qclique_gpu as qc
 from qclique_gpu.cli import flags
-from qclique_gpu.cli.terminal import print_facts, print_json
+from qclique_gpu.cli.terminal import doing, print_facts, print_json
 
 _PACKAGES = ("numpy", "scipy", "numba", "networkx", "pennylane", "pennylane-lightning")
 _EXTRAS = ("cupy-cuda13x", "cupy-cuda12x", "cupy", "matplotlib", "dask")
@@ -17,25 +17,11 @@ _EXTRAS = ("cupy-cuda13x", "cupy-cuda12x", "cupy", "matplotlib", "dask")
 
 def doctor(backend: flags.Backend = None, json: flags.Json = False) -> None:
     """Show the versions, the backend in use and why, and run a self-test."""
-    from qclique_gpu.backends import choose_backend, cuda_status, requested_backend
-    from qclique_gpu.limits import available_memory, describe_size
-    from qclique_kernels.cpu.threads import THREADS
-    from qclique_kernels.cpu.vectors import VECTOR_BYTES
+    with doing("testing"):
+        from qclique_gpu.backends import choose_backend
 
-    versions = {"qclique-gpu": qc.__version__, "python": platform.python_version()}
-    for package in (*_PACKAGES, *_EXTRAS):
-        with suppress(metadata.PackageNotFoundError):
-            versions[package] = metadata.version(package)
-    requested, status = requested_backend(backend), cuda_status()
-    usable = requested != "cuda" or status.backend is not None
-    report: dict[str, Any] = {
-        "versions": versions,
-        "cpu": f"{THREADS} threads, {8 * VECTOR_BYTES}-bit vectors, {describe_size(available_memory())} free",
-        "cuda": f"{'usable' if status.backend else 'not usable'}: {status.reason}",
-        "requested": requested,
-        "backend": choose_backend(requested).name if usable else None,
-        "self_test": _self_test(requested) if usable else {},
-    }
+        report = _report(backend)
+    requested, versions = report["requested"], report["versions"]
     if json:
         print_json(report)
     else:
@@ -48,6 +34,28 @@ def doctor(backend: flags.Backend = None, json: flags.Json = False) -> None:
     choose_backend(requested)  # says why, if `cuda` was demanded in vain
     if not all(report["self_test"].values()):
         raise typer.Exit(1)
+
+
+def _report(backend: str | None) -> dict[str, Any]:
+    from qclique_gpu.backends import choose_backend, cuda_status, requested_backend
+    from qclique_gpu.limits import available_memory, describe_size
+    from qclique_kernels.cpu.threads import THREADS
+    from qclique_kernels.cpu.vectors import VECTOR_BYTES
+
+    versions = {"qclique-gpu": qc.__version__, "python": platform.python_version()}
+    for package in (*_PACKAGES, *_EXTRAS):
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    requested, status = requested_backend(backend), cuda_status()
+    usable = requested != "cuda" or status.backend is not None
+    return {
+        "versions": versions,
+        "cpu": f"{THREADS} threads, {8 * VECTOR_BYTES}-bit vectors, {describe_size(available_memory())} free",
+        "cuda": f"{'usable' if status.backend else 'not usable'}: {status.reason}",
+        "requested": requested,
+        "backend": choose_backend(requested).name if usable else None,
+        "self_test": _self_test(requested) if usable else {},
+    }
 
 
 def _self_test(backend: str) -> dict[str, bool]:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import qclique_gpu as qc
-from qclique_gpu.algorithms.methods import CHAMPION, CONTENDERS, METHODS, RIVAL, find_method
+from qclique_gpu.algorithms.methods import CHAMPION, CONTENDERS, RIVAL, RUNNABLE, find_method
 from qclique_gpu.cli import flags
-from qclique_gpu.cli.terminal import count, ledger_fields, print_json, print_ledger, print_table
+from qclique_gpu.cli.terminal import count, doing, ledger_fields, print_json, print_ledger, print_table
 from qclique_gpu.names import DEFAULT_FAILURE
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ _PLOTTED_SIZES = (16, 64, 256)
 def estimate(
     n: Annotated[str, Argument(metavar="N", help="The number of vertices, such as 1000, 1e12 or 10^100.")],
     method: Annotated[
-        str | None, Option(help=f"One of {', '.join(METHODS)}. By default {CHAMPION}, or with --json quantum.")
+        str | None, Option(help=f"One of {', '.join(RUNNABLE)}. By default {CHAMPION}, or with --json quantum.")
     ] = None,
     constants: flags.Constants = "paper",
     max_weight: flags.MaxWeight = "100",
@@ -44,34 +44,43 @@ def estimate(
     json: flags.Json = False,
 ) -> None:
     """Give the worst-case rounds for any size, with nothing simulated, and where the methods cross."""
-    from qclique_gpu.algorithms.estimator import advantage, crossings, curves, last_crossing
-
     size = flags.big_integer("N", n)
     weights: MaxWeight = "n" if max_weight.strip().lower() == "n" else flags.big_integer("--max-weight", max_weight)
     bound = size if weights == "n" else weights
     if plot is not None:
         from qclique_gpu.cli import plots
 
-        plots.require_plottable(plot)
+        with doing("preparing"):
+            plots.require_plottable(plot)
     shared: dict[str, Any] = {"failure": failure, "bandwidth": bandwidth}
     asked = method is not None or constants != "paper"
-    method = method or ("quantum" if json or asked else CHAMPION)
-    chosen = qc.estimate(size, bound, method, constants, paths=paths, **shared)
-    record = find_method(method, constants)
-    ledgers = {
-        name: chosen if choice == record else qc.estimate(size, bound, **choice.arguments, paths=paths, **shared)
-        for name, choice in CONTENDERS.items()
-    }
-    lines = curves(weights, **shared)
-    standing = _standing(size, "n" if weights == "n" else count(bound), ledgers)
+    method, constants = flags.method_and_constants(method or ("quantum" if json or asked else CHAMPION), constants)
+    with doing("estimating"):
+        from qclique_gpu.algorithms.estimator import advantage, crossings, curves, last_crossing
+
+        chosen = qc.estimate(size, bound, method, constants, paths=paths, **shared)
+        record = find_method(method, constants)
+        ledgers = {
+            name: chosen if choice == record else qc.estimate(size, bound, **choice.arguments, paths=paths, **shared)
+            for name, choice in CONTENDERS.items()
+        }
+        lines = curves(weights, **shared)
+        race = advantage(lines if weights == "n" or json else curves("n", **shared))
+        if json:
+            found = list(crossings(lines))
+        else:
+            found = (
+                [last_crossing((record.label, RIVAL), lines)]
+                if asked and record.label in CONTENDERS.keys() - {RIVAL}
+                else []
+            )
+    standing, outlook = _standing(size, "n" if weights == "n" else count(bound), ledgers), _outlook(race)
     if json:
-        crossing = advantage(lines)
         fields = {"n": size, "max_weight": bound, "method": method, "constants": constants, **ledger_fields(chosen)}
-        fields |= {"answer": f"{standing}; it is {_outlook(crossing)}.", "advantage": asdict(crossing)}
+        fields |= {"answer": f"{standing}; it is {outlook}.", "advantage": asdict(race)}
         fields |= {"extrapolated": False, "methods": {name: ledger_fields(each) for name, each in ledgers.items()}}
-        print_json(fields | {"crossings": list(map(asdict, crossings(lines)))})
+        print_json(fields | {"crossings": list(map(asdict, found))})
     else:
-        outlook = _outlook(race := advantage(lines if weights == "n" else curves("n", **shared)))
         if weights == "n":
             print(f"{standing}; it is {outlook}.")
         else:
@@ -83,11 +92,12 @@ def estimate(
         label = f"{method} with the {constants} constants" if record.constants else method
         print(f"Worst case for n = {count(size)} and weights up to {count(bound)}: {label}")
         print_ledger(chosen)
-        for name in (name for name, each in CONTENDERS.items() if asked and each == record and name != RIVAL):
-            print(last_crossing((name, RIVAL), lines))
+        for crossing in found:
+            print(crossing)
     if plot is not None:
         title = f"Rounds by phase, worst case for n = {count(size)}"
-        plots.draw(plot, weights, shared, _path_runs(weights, shared), ledgers, title)
+        with doing(f"drawing {plot.name}"):
+            plots.draw(plot, weights, shared, _path_runs(weights, shared), ledgers, title)
 
 
 def _standing(size: int, weights: str, ledgers: dict[str, "Ledger"]) -> str:

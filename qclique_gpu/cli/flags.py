@@ -1,12 +1,15 @@
 """The arguments and options that several commands share."""
 
+import sys
 from collections.abc import Collection
+from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from qclique_gpu.algorithms.methods import METHODS
+from qclique_gpu.algorithms.methods import METHODS, RUNNABLE
+from qclique_gpu.cli.terminal import doing
 from qclique_gpu.graphs.formats import FORMATS
 from qclique_gpu.limits import require_choice
 from qclique_gpu.names import BACKENDS, CONSTANTS
@@ -14,10 +17,14 @@ from qclique_gpu.names import BACKENDS, CONSTANTS
 if TYPE_CHECKING:
     from qclique_gpu.graphs.graph_file import GraphFile
 
+#: The methods that search for triangles take some seconds on this many, and their time grows as n³.
+QUICK_VERTICES = 1000
+
 File = Annotated[str, Argument(metavar="FILE", help="A graph file, which may be compressed, or - for standard input.")]
 Weight = Annotated[str | None, Option(help="The weight's column or attribute, by name or by column number.")]
 Source = Annotated[str | None, Option(help="The column of each edge's first end, by name or by number from 1.")]
 Target = Annotated[str | None, Option(help="The column of its second end.")]
+Sheet = Annotated[str | None, Option(help="A workbook's sheet, by name or by number from 1.")]
 Unweighted = Annotated[bool, Option("--unweighted", help="Give every edge the weight 1.")]
 Directed = Annotated[
     bool | None, Option("--directed/--undirected", help="Override the file. Edge lists are directed unless they say.")
@@ -29,10 +36,10 @@ Encoding = Annotated[str | None, Option(help="The text's encoding, such as cp125
 Header = Annotated[
     bool | None, Option("--header/--no-header", help="Whether the first row is a header or a size line.")
 ]
-DecimalMark = Annotated[str | None, Option(help="'.' or ','.")]
+DecimalMark = Annotated[str | None, Option(help="The weights' decimal mark: '.' or ','.")]
 ZeroIsEdge = Annotated[bool | None, Option("--zero-is-edge/--zero-is-no-edge", help="What 0 means in a dense matrix.")]
 
-Method = Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")]
+Method = Annotated[str, Option(help=f"One of {', '.join(RUNNABLE)}.")]
 Methods = Annotated[str, Option(help="Separated by commas. 'tuned' is quantum with the tuned constants.")]
 Constants = Annotated[str, Option(help=f"For the quantum method: {' or '.join(CONSTANTS)}.")]
 Failure = Annotated[float, Option(help="The failure probability to aim for.")]
@@ -48,31 +55,25 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Plot = Annotated[Path | None, Option(help="Draw the rounds into a .png, .svg or .pdf file.")]
 
 
-def load_file(
-    file: str,
-    kind: str | None,
-    weight: str | None,
-    unweighted: bool,
-    directed: bool | None,
-    encoding: str | None,
-    header: bool | None,
-    decimal_mark: str | None,
-    zero_is_edge: bool | None,
-    source: str | None,
-    target: str | None,
-) -> "GraphFile":
-    from qclique_gpu.graphs.reading import load_graph
-    from qclique_gpu.graphs.table import Reading
-
+def load_file(file: str, weight: str | None, unweighted: bool, **choices: Any) -> "GraphFile":
+    """The choices are those of a `Reading`."""
     if weight and unweighted:
         raise ValueError("--weight and --unweighted contradict each other")
-    return load_graph(
-        file,
-        kind,
-        Reading(
-            False if unweighted else weight, directed, encoding, header, decimal_mark, zero_is_edge, source, target
-        ),
-    )
+    is_typed = file == "-" and sys.stdin.isatty()
+    with nullcontext() if is_typed else doing(f"reading {'standard input' if file == '-' else Path(file).name}"):
+        from qclique_gpu.graphs.reading import load_graph
+        from qclique_gpu.graphs.table import Reading
+
+        return load_graph(file, Reading(False if unweighted else weight, **choices))
+
+
+def method_and_constants(method: str, constants: str) -> tuple[str, str]:
+    """`--method` takes the names that `compare` and `sweep` print."""
+    require_choice("constants", constants, CONSTANTS)
+    if method in RUNNABLE.keys() - METHODS:
+        return RUNNABLE[method].name, method
+    require_choice("method", method, METHODS)
+    return method, constants
 
 
 def name_list(text: str, choices: Collection[str]) -> list[str]:

@@ -61,7 +61,11 @@ def print_result(result: "ApspResult", fields: dict[str, Any]) -> None:
             ("method", f"{method} (backend {fields['backend']}, seed {fields['seed']})"),
             ("distances", distances),
             ("failure bound", f"{fields['failure_bound']:.3g}"),
-            ("rounds", f"{fields['rounds']:,}" + (f", in {result.squarings} squarings" if result.squarings else "")),
+            (
+                "rounds",
+                f"{fields['rounds']:,}"
+                + (f", in {result.squarings} squaring{'s' * (result.squarings > 1)}" if result.squarings else ""),
+            ),
         ]
     )
     if result.ledger.phases:

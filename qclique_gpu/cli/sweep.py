@@ -2,16 +2,16 @@
 
 import re
 import sys
-from itertools import product
+from itertools import count, product
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Option
 
-from qclique_gpu.algorithms.methods import CONTENDERS, RUNNABLE
+from qclique_gpu.algorithms.methods import CONTENDERS, RUNNABLE, find_method
 from qclique_gpu.cli import flags
-from qclique_gpu.cli.terminal import complain
+from qclique_gpu.cli.terminal import as_flags, complain, doing
 from qclique_gpu.limits import require_choice, whole_number
 from qclique_gpu.names import DEFAULT_FAILURE
 
@@ -34,7 +34,7 @@ def sweep(
     ] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
 ) -> None:
-    """Run sizes x seeds x methods into one CSV, a row as each run ends."""
+    """Run some methods on random graphs of several sizes, into one CSV file."""
     from qclique_gpu.algorithms.common.options import Options
     from qclique_gpu.cli.sweep_file import SweepFile
     from qclique_gpu.cli.sweep_runs import Task, run_on_cluster, run_on_processes
@@ -54,16 +54,26 @@ def sweep(
     ]
     with SweepFile(out) as file:
         waiting = [task for task in tasks if task not in file]
+        if waiting:
+            print(
+                f"Running {len(waiting):,} of {len(tasks):,} runs into {out}: {family} graphs with weights to "
+                f"{bound:,}; sizes {sizes}; seeds {seeds}; methods {','.join(names)}.",
+                "After Ctrl-C, the same command resumes.",
+                flush=True,
+            )
         rows = (
             run_on_processes(waiting, backend, workers)
             if scheduler is None
             else run_on_cluster(waiting, backend, scheduler)
         )
-        for done, row in enumerate(rows, 1):
+        for done in count(1):
+            with doing("running"):
+                if (row := next(rows, None)) is None:
+                    break
             file.append(row)
-            run = f"n={row['n']} seed={row['seed']} {row['method']} ({row['constants']})"
+            run = f"n={row['n']} seed={row['seed']} {find_method(row['method'], row['constants']).label}"
             if row["status"] != "ok":
-                complain("warning", f"{run} failed: {row['error']}")
+                complain("warning", f"{run} failed: {as_flags(row['error'])}")
             elif sys.stderr.isatty():
                 print(f"[{done}/{len(waiting)}] {run}: {row['rounds']:,} rounds", file=sys.stderr)
         failed = sum(file.failed(task) for task in tasks)

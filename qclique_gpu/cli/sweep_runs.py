@@ -87,6 +87,7 @@ def _prepare_worker(threads: int, card: str | None) -> None:
     os.environ.setdefault("NUMBA_NUM_THREADS", str(threads))
     if card is not None:
         os.environ["CUDA_VISIBLE_DEVICES"] = card
+    logging.getLogger("qclique_gpu").setLevel(logging.ERROR)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = multiprocessing.parent_process()
     assert parent is not None

@@ -1,10 +1,16 @@
 """Printing. Everything is plain text, so a label such as [red] or an escape code stays what it is."""
 
 import json
+import re
+import shutil
 import sys
+import time
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
+
+from qclique_gpu.waiting import status, with_detour
 
 if TYPE_CHECKING:
     from qclique_gpu.network.ledger import Ledger
@@ -15,7 +21,26 @@ def printable(text: Any) -> str:
 
 
 def complain(kind: str, message: str) -> None:
-    print(f"qclique: {kind}: {printable(message)}", file=sys.stderr)
+    wipe = "\r\x1b[K" if sys.stderr.isatty() else ""  # a status line may stand there
+    print(f"{wipe}qclique: {kind}: {printable(message)}", file=sys.stderr)
+
+
+def as_flags(message: str) -> str:
+    """The library's advice, in the words of the command line."""
+    return re.sub(r"the (method|constants|backend) '(\w+)'", r"--\1 \2", message).replace(
+        "`estimate`", "`qclique estimate`"
+    )
+
+
+def doing(activity: str) -> AbstractContextManager[None]:
+    """On a terminal, say what is going on once it has taken a second."""
+    start = time.monotonic()
+
+    def describe() -> str:
+        line = f"{printable(with_detour(activity))}... {time.monotonic() - start:.0f} s"
+        return line[1 - shutil.get_terminal_size().columns :]
+
+    return status(describe) if sys.stderr.isatty() else nullcontext()
 
 
 def count(value: int) -> str:

@@ -5,6 +5,7 @@ import re
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -250,3 +251,63 @@ def test_doctor_on_the_emulated_gpu(emulated_gpu):
     assert "Emulated GPU passed the self-test" in output
     assert "cuda (requested: auto)" in output
     assert output.count(": ok") == 3
+
+
+def test_help_is_whole_and_has_a_short_flag():
+    listing = " ".join(qclique("-h").stdout.split())
+    assert all(command.callback.__doc__ in listing for command in app.registered_commands)
+    assert "--sheet" in qclique("apsp", "-h").stdout
+
+
+def test_a_large_graph_is_told_of_the_direct_method_before_the_run(monkeypatch):
+    def refuse(*arguments, **options):
+        raise ValueError("the run began")
+
+    Path("long.csv").write_text("".join(f"{i},{i + 1}\n" for i in range(1500)))
+    with monkeypatch.context() as patch:
+        patch.setattr("qclique_gpu.api.apsp", refuse)
+        assert re.fullmatch(
+            r".*note.*--method direct.*\n.*the run began\n", qclique("apsp", "long.csv", status=2).stderr
+        )
+    assert qclique("apsp", "long.csv", "--method", "direct").stderr == ""
+    for free, advice in (
+        (2**28, "; --method direct needs 60.16 MiB"),
+        (2**25, "even --method direct .* need no matrix"),
+    ):
+        for module in ("limits", "algorithms.footprint"):
+            monkeypatch.setattr(f"qclique_gpu.{module}.available_memory", lambda free=free: free)
+        assert re.fullmatch(rf"qclique: error: .*{advice}.*\n", qclique("apsp", "long.csv", status=2).stderr)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_a_terminal_is_told_what_is_going_on(tmp_path):
+    import pty
+
+    def shown(*arguments, **variables):
+        code = "from qclique_gpu import cli, waiting; waiting.PATIENCE_SECONDS = 0; cli.main()"
+        reader, writer = pty.openpty()
+        environment = os.environ | {"TERM": "xterm", "COLUMNS": "120"} | variables
+        with subprocess.Popen([sys.executable, "-c", code, *arguments], stdout=writer, stderr=writer, env=environment):
+            os.close(writer)
+            screen = b""
+            with suppress(OSError):
+                while chunk := os.read(reader, 4096):
+                    screen += chunk
+        os.close(reader)
+        return screen.decode()
+
+    screen = shown("apsp", "g.csv", "--method", "direct", NUMBA_CACHE_DIR=str(tmp_path))
+    assert "reading g.csv" in screen
+    assert "direct (compiling kernels, once)" in screen
+    assert "estimating" in shown("estimate", "1000")
+    bars = re.findall(r"\d:\d\d:\d\d\S* (\w+)", shown("compare", "g.csv", "--methods", "quantum,tuned"))
+    assert list(dict.fromkeys(bars)) == ["direct", "quantum", "tuned"]
+    screen = shown("sweep", "--sizes", "4", "--methods", "floyd", "--workers", "1")
+    assert screen.startswith("Running 1 of 1 runs into sweep.csv")
+    assert "n=4 seed=0 floyd: " in screen
+    assert qclique("estimate", "10", "--method", "floyd").stderr == ""
+
+
+def test_tuned_names_a_method_in_every_command():
+    for command in (("apsp", "g.csv", "--seed", "1"), ("estimate", "10")):
+        assert qclique(*command, "--method", "tuned").stdout == qclique(*command, "--constants", "tuned").stdout
