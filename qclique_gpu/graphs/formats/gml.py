@@ -2,11 +2,10 @@
 
 import html
 import re
-from dataclasses import replace
 from typing import Any, NamedTuple
 
-from qclique_gpu.graphs.formats.attributes import Edge, attributed_edges
-from qclique_gpu.graphs.table import EdgeTable, Reading, fault, natural_labels, quoted, require_nesting
+from qclique_gpu.graphs.formats.attributes import Edge, attributed_edges, renamed
+from qclique_gpu.graphs.table import EdgeTable, Reading, fault, quoted, require_nesting
 
 _TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
 
@@ -87,10 +86,7 @@ def read_gml(text: str, reading: Reading) -> EdgeTable:
         data = _fields(record, "source", "target")
         own = data.pop("directed").lower() in ("0", "false") if "directed" in data else both_ways
         edges.append(Edge(data.pop("source"), data.pop("target"), own, data, f"line {record.line}"))
-    table = attributed_edges(list(labels), edges, both_ways, reading)
-    names = [label for label in labels.values() if label]
-    if len(set(names)) < len(table.nodes):
-        names = [str(node) for node in table.nodes]
-    elif names != list(labels):
+    names = [label or "" for label in labels.values()]
+    if len(set(names) - {""}) == len(names) and names != list(labels):
         reading.notes.append("vertices go by label, not id")
-    return replace(table, nodes=natural_labels(names))
+    return renamed(attributed_edges(list(labels), edges, both_ways, reading), names)

@@ -83,7 +83,12 @@ def looks_like_matrix(rows: Rows, reading: Reading) -> bool:
     if labelled and (top[0] in ("", DISTANCE_CORNER) or layout.n > 2):
         return not names_columns(top) or rows.cells[layout.first_row][0] in top
     body = [row[layout.row_labels :] for row in rows.cells[layout.first_row :]]
-    if names_columns(top) or not all(map(is_entry, body[0] + body[-1])) or min(map(len, body)) < layout.n:
+    is_serial = layout.n > 3 and len({name.rstrip("0123456789") for name in top}) == 1  # as R's V1, V2, V3, V4 are
+    if (
+        (names_columns(top) and not is_serial)
+        or not all(map(is_entry, body[0] + body[-1]))
+        or min(map(len, body)) < layout.n
+    ):
         return False
     if layout.n > _WIDEST_EDGE_LIST:
         return True

@@ -1,13 +1,13 @@
 """GraphML and GEXF. Entities are refused, so nothing expands and nothing is fetched."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 from xml.parsers import expat
 
 from qclique_gpu.errors import LimitError
-from qclique_gpu.graphs.formats.attributes import Edge, attributed_edges
-from qclique_gpu.graphs.table import EdgeTable, Reading, fault, natural_labels, quoted, require_nesting
+from qclique_gpu.graphs.formats.attributes import Edge, attributed_edges, renamed
+from qclique_gpu.graphs.table import EdgeTable, Reading, fault, quoted, require_nesting
 
 
 @dataclass(slots=True)
@@ -85,8 +85,7 @@ def _only_graph(root: Element) -> Element:
 
 
 def _finish(graph: Element, edges: list[Edge], both_ways: bool, reading: Reading) -> EdgeTable:
-    table = attributed_edges([node["id"] for node in graph.below("node")], edges, both_ways, reading)
-    return replace(table, nodes=natural_labels([str(node) for node in table.nodes]))
+    return renamed(attributed_edges([node["id"] for node in graph.below("node")], edges, both_ways, reading))
 
 
 _DEFAULTS = {"undirected": True, "directed": False}

@@ -9,10 +9,10 @@ from qclique_gpu.graphs.numerals import is_clock, is_number
 from qclique_gpu.graphs.table import Reading, is_count, quoted
 
 _SUFFIX = "(?P<suffix>(node|vertex|airport|station|city)?(id|name|label)?)"
-_TAIL = re.compile(rf"(source|src|from|origin|orig|start|tail|sender){_SUFFIX}|(node|vertex|station|id|v|n)[1a]")
-_HEAD = re.compile(
-    rf"(target|tgt|trg|dst|dest|destination|to|end|head|receiver){_SUFFIX}|(node|vertex|station|id|v|n)[2b]"
-)
+_FROM = "source|src|from|origin|orig|start|tail|sender|origen|origem|origine|von|quelle"
+_TO = "target|tgt|trg|dst|dest|destination|to|end|head|receiver|destino|destinazione|siguiente|nach|ziel"
+_TAIL = re.compile(rf"({_FROM}){_SUFFIX}|(node|vertex|station|id|v|n)[1a]")
+_HEAD = re.compile(rf"({_TO}){_SUFFIX}|(node|vertex|station|id|v|n)[2b]")
 _PAIRS = [("1", "2"), ("a", "b"), ("u", "v"), ("i", "j"), ("from", "to"), ("source", "target"), ("start", "end")]
 _PAIRS += [("origin", "destination"), ("origin", "dest"), ("src", "dst"), ("", "next")]
 #: Names that mean a weight even if every value under them is wrong.
@@ -26,12 +26,13 @@ MEASURE = re.compile(
 #: Times under such a name say when, and not for how long.
 _MOMENT = re.compile("^dep|^arr|start|^end|stamp|date|when")
 _IDENTIFIER = re.compile(r"(?i:(edge|.*[\W_])?(id|key|index))|.*[a-z]I[dD]")
-_ROW_NAME = re.compile(r"(edge|link|arc|row|road|route|line|segment|record|object|[ef])?(id|no|nr|num|number|idx)?")
+ROW_NAME = re.compile(r"(edge|link|arc|row|road|route|line|segment|record|object|[ef])?(id|no|nr|num|number|idx)?")
 #: Names of a column that gives each edge's direction, and what a yes under them means: both ways, or one.
 _FLAGS = dict.fromkeys(("directed", "isdirected", "oneway"), False) | dict.fromkeys(
     ("undirected", "bidirectional", "twoway"), True
 )
 _YES, _NO = {"1", "true", "t", "yes", "y"}, {"0", "false", "f", "no", "n"}
+_SERIAL = re.compile(r"(\d+|.)$")
 _SAMPLE, _MOST_NAMED = 200, 4
 
 
@@ -70,9 +71,24 @@ def names_columns(row: Sequence[str]) -> bool:
     return bool(named_ends(row)) or "weight" in map(plain, row[2:])
 
 
+def is_heading(row: Sequence[str], others: Sequence[Sequence[str]]) -> bool:
+    """Whether it has a header's words, and is not an edge like the other rows, between vertices such as v1 and v2."""
+    if not names_columns(row):
+        return False
+    stems = {row[i][:-1] for i, j in named_ends(row) if row[i][:-1] == row[j][:-1]}
+    cells = {cell for other in others if other != row for cell in other}
+    is_serial = any(_SERIAL.sub("", cell) in stems for cell in cells)
+    is_above_numbers = any(map(is_number, cells)) and not any(map(is_number, row))
+    return not is_serial or is_above_numbers or "weight" in map(plain, row[2:])
+
+
 def _mostly_numbers(column: Sequence[str]) -> bool:
     cells = [cell for cell in column[:: max(1, len(column) // _SAMPLE)] if cell]
     return bool(cells) and 2 * sum(is_number(cell) or cell.lower() == "nan" for cell in cells) >= len(cells)
+
+
+def _repeats(column: Sequence[str]) -> bool:
+    return len(set(top := column[:_SAMPLE])) < len(top) and _mostly_numbers(top)
 
 
 def _has_clocks(column: Sequence[str]) -> bool:
@@ -131,7 +147,11 @@ def weight_column(
         raise GraphFormatError(
             f"several columns could be the weight: {listed}; choose one with --weight, or use --unweighted"
         )
-    unused = (i for i in others if (not _ROW_NAME.fullmatch(plain(names[i])) if header else i > min(ends)))
+    unused = (
+        i
+        for i in others
+        if (not ROW_NAME.fullmatch(plain(names[i])) if header else i > min(ends) or _repeats(columns[i]))
+    )
     if not candidates and (ignored := [i for i in unused if re.search(r"\d", " ".join(columns[i][:_SAMPLE]))]):
         listed = ", ".join(column_name(header, i) for i in ignored[:12])
         reading.warn(f"every edge weighs 1, and the numbers in {listed} were ignored; choose a weight with --weight")

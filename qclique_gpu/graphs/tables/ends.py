@@ -9,6 +9,7 @@ from qclique_gpu.graphs.numerals import is_number
 from qclique_gpu.graphs.table import Reading, quoted
 from qclique_gpu.graphs.tables.columns import (
     MEASURE,
+    ROW_NAME,
     column_name,
     ends_name,
     find_column,
@@ -17,7 +18,7 @@ from qclique_gpu.graphs.tables.columns import (
     paired_ends,
     plain,
 )
-from qclique_gpu.graphs.tables.overlap import CHANCE, Column, Kind, Pair, alike_pairs, better_shaped, likeliest
+from qclique_gpu.graphs.tables.overlap import CHANCE, Column, Contest, Kind, Pair, alike_pairs
 
 Header = Sequence[str] | None
 Columns = Sequence[Sequence[str]]
@@ -29,8 +30,8 @@ _ARROW = re.compile(r"\s*(<?--?>|<=>|=>|--|[→↔])\s*")
 #: Cytoscape's usual relations, and the plainest of words.
 RELATIONS = {"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp", "to", "interacts", "interacts_with", "interacts with"}
 _NEVER_AN_END = {"weight", "cost", "distance", "dist", "length"}
-#: The ends are looked for in this many columns, and so many candidates are shown.
-_MOST_COLUMNS, _MOST_SHOWN = 16, 4
+#: The ends are looked for in this many columns, and so many rivals are shown.
+_MOST_COLUMNS, _MOST_SHOWN = 16, 3
 
 
 class Ends(NamedTuple):
@@ -67,27 +68,52 @@ def choose_ends(header: Header, columns: Columns, reading: Reading) -> Ends:
     if asked := asked_ends(header, len(columns), reading):
         return Ends(*asked)
     table = [Column(*each) for each in enumerate(columns)]
-    if pairs := [Pair(table[i], table[j]) for i, j in named_ends(header or ())]:
+    if named := [Pair(table[i], table[j]) for i, j in _surely_named(header or ())]:
         # Of several names for one end, overlap picks the one that goes with the other end.
-        usual, usable = pairs[0], table
-        others = [pair for pair in pairs[1:] if pair.tail.cells and pair.kind is Kind.WORDS and {*pair} & {*usual}]
-    else:
-        usable = _usable(header, table, reading)
-        if related := _around_a_relation(usable):
-            return related
-        usual, others = _usual_and_others(header, usable)
-        if len(usable) == 2:
-            _doubt_joined_names(usual.tail.cells, usual.head.cells, reading)
-    best, *rivals = likeliest(usual, others, usable)
-    if rivals:
-        listed = ", or ".join(_flags(header, pair) for pair in [best, *rivals][:_MOST_SHOWN])
-        raise GraphFormatError(f"it is not clear which columns are an edge's ends; choose {listed}")
-    if best == usual and not pairs and (other := better_shaped(usual, others, usable, len(table))):
-        reading.warn_of_cause(
-            f"the edges were read {ends_name(header, *usual.indices)}, which have little in common; "
-            f"the ends may be {_flags(header, other)}"
+        usual, usable = named[0], [column for column in table if any(column in pair for pair in named)]
+        others = [pair for pair in named[1:] if pair.tail.cells and pair.kind is Kind.WORDS and {*pair} & {*usual}]
+        return Ends(*_likeliest(header, Contest(usual, usable, False), others, reading).indices)
+    usable = _usable(header, table, reading)
+    if related := _around_a_relation(usable):
+        return related
+    usual, others = _usual_and_others(header, usable)
+    contest = Contest(usual, usable, bool(others) and _may_name_the_rows(header, usable, table))
+    tail, head = _likeliest(header, contest, others, reading).indices
+    if len(usable) == 2:
+        _doubt_joined_names(columns[tail], columns[head], reading)
+    if header and (tail in named_end(header, 1) or head in named_end(header, 0)):
+        reading.warn(
+            f"the edges were read {ends_name(header, tail, head)}; "
+            f"if they run the other way, use --source {head + 1} --target {tail + 1}"
         )
-    return Ends(*best.indices)
+    return Ends(tail, head)
+
+
+def _surely_named(header: Sequence[str]) -> list[tuple[int, int]]:
+    """After a pair such as u and v, start and end are times."""
+    named = named_ends(header)
+    are_times = all(plain(header[tail]) == "start" for tail, _ in named) and (0, 1) in paired_ends(header)
+    return [] if are_times else named
+
+
+def _may_name_the_rows(header: Header, usable: list[Column], table: list[Column]) -> bool:
+    """No value of the first column comes twice, and it is called an id, or two ends and a weight can follow it."""
+    has_weight = any(column.kind is not Kind.WORDS for column in table[usable[2].index + 1 :])
+    return (has_weight or bool(header and ROW_NAME.fullmatch(plain(header[usable[0].index])))) and usable[0].is_key
+
+
+def _likeliest(header: Header, contest: Contest, others: Sequence[Pair], reading: Reading) -> Pair:
+    usual = contest.usual
+    if not (rivals := contest.rivals(others)):
+        return usual
+    best, choice = rivals[0], ", or ".join(_flags(header, pair) for pair in [*rivals[:_MOST_SHOWN], usual])
+    if not contest.is_lost_to(best):
+        read = ends_name(header, *usual.indices)
+        reading.warn_of_cause(f"the edges were read {read}, but other columns may be their ends; choose {choice}")
+        return usual
+    if not all(map(best.clearly_beats, [*rivals[1:], usual])):
+        raise GraphFormatError(f"it is not clear which columns are an edge's ends; choose {choice}")
+    return best
 
 
 def has_ends(header: Header, columns: Columns, reading: Reading) -> bool:

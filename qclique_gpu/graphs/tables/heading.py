@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from qclique_gpu.graphs.numerals import is_clock, is_number
 from qclique_gpu.graphs.table import Reading, fault, is_count, quoted, require_count, require_vertices
-from qclique_gpu.graphs.tables.columns import MEASURE, named_ends, names_columns, paired_ends
+from qclique_gpu.graphs.tables.columns import MEASURE, is_heading, names_columns, paired_ends
 from qclique_gpu.graphs.tables.rows import Rows, filled, split_line
 
 #: The rows that are looked at, at each end of the file.
@@ -28,7 +28,7 @@ _NO_VALUE = re.compile(
 def take_size_line(rows: Rows, reading: Reading) -> int | None:
     """Remove a first row `n`, `n m`, `n n m` or `n m` and more, and return n."""
     first, rest, line = rows.cells[0][: filled(rows.cells[0])], len(rows.cells) - 1, rows.lines[0]
-    if len(first) > 5 or not all(map(is_count, first)) or (rest and names_columns(rows.cells[1])):
+    if len(first) > 5 or not all(map(is_count, first)) or (rest and is_heading(rows.cells[1], rows.cells[2:TOP])):
         return None
     n, *others = map(int, first)
     if others[1:] and others[0] == rest and others != [n, rest] and _goes_on_after_the_size(rows, reading, n):
@@ -144,7 +144,7 @@ def _is_bracketed(cell: str) -> bool:
 
 def _title_rows(rows: Rows) -> int:
     top, usual = rows.cells[:TOP], Counter(map(filled, rows.cells[-TOP:])).most_common(1)[0][0]
-    headers = [i for i, row in enumerate(top) if names_columns(row) or _names_a_pair(row, top[i + 1 :])]
+    headers = [i for i, row in enumerate(top) if is_heading(row, top) or _names_a_pair(row, top[i + 1 :])]
     headers = headers or [i for i in range(1, len(top) - 1) if _follows_a_banner(*top[i - 1 : i + 2])]
     if headers:
         at = next((i for i in headers if filled(top[i]) == filled(rows.cells[-1])), headers[0])
@@ -185,14 +185,13 @@ def _is_header(rows: Rows, reading: Reading) -> bool:
         return True
     if len(first) < 2 or all(map(is_number, first[:2])) or any(map(is_number, first[2:])):
         return False
-    if (len(first) > 2 and names_columns(first)) or reading.weight in first[2:]:
+    is_named = is_heading(first, rest)
+    if (len(first) > 2 and is_named) or reading.weight in first[2:]:
         return True
     mentions = Counter(cell for row in rows.cells[1:] for cell in row[:2])
     if first[0] in mentions or first[1] in mentions:
         return False
-    if named_ends(first):
-        return True
-    if _names_a_pair(first, rest):
+    if is_named or _names_a_pair(first, rest):
         return True
     if rest and not _has_quantity(first) and _has_quantity(rest[0] + rest[-1][2:]):  # words above numbers
         if any(cell.lower() in ("nan", "") for cell in first[2 : filled(rest[0])]):

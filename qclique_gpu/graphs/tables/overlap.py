@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
 from itertools import combinations
@@ -10,11 +11,11 @@ from typing import NamedTuple
 
 from qclique_gpu.graphs.numerals import is_number
 
-#: To displace the usual ends, a pair must overlap by this much more. Small numbers meet by chance. And it is the
-#: custom to put the ends first, unless the first column names the rows.
-CHANCE, _CUSTOM = 0.2, 0.3
-#: Numbers after a column of numbers are weights, unless they overlap by this much more.
-_AFTER_NUMBERS = 0.8
+#: A rival must overlap by this much more than the usual pair, since it is the custom to put the ends first.
+_CUSTOM = 0.3
+#: Numbers must overlap by this much more again, since small ones meet by chance; and after a column of numbers, where
+#: the weights stand, by this much in all.
+CHANCE, _AFTER_NUMBERS = 0.2, 0.8
 #: A pair is clearly best if it overlaps over this many times as much as any other.
 _CLEARLY = 2
 #: A column with fewer values may be tags.
@@ -56,6 +57,9 @@ class Column:
     def sampled(self) -> "Column":
         return Column(self.index, self.sample)
 
+    def share_in(self, other: "Column") -> float:
+        return sum(map(other.values.__contains__, self.sample)) / len(self.sample)
+
 
 class Pair(NamedTuple):
     tail: Column
@@ -82,14 +86,26 @@ class Pair(NamedTuple):
     @property
     def overlap(self) -> float:
         """The share of one's cells that occur in the other. Numbers often lie within others, so they need both ways."""
-        shares = [
-            sum(map(other.values.__contains__, own.sample)) / len(own.sample) for own, other in (self, self[::-1])
-        ]
+        shares = self.tail.share_in(self.head), self.head.share_in(self.tail)
         return (max if self.kind is Kind.WORDS else min)(shares) * self.variety
+
+    @property
+    def shape(self) -> tuple[bool, float]:
+        return self.kind is not None, self.variety
 
     @property
     def sampled(self) -> "Pair":
         return Pair(self.tail.sampled, self.head.sampled)
+
+    def may_describe(self, other: "Pair") -> bool:
+        """Whether these could be two weights or two tags of the other's edges."""
+        if self.kind is not Kind.WORDS:
+            return self.edges <= other.edges
+        return not self.tail.has_many and (self.edges < other.edges or len(self.tail.values | self.head.values) <= 2)
+
+    def clearly_beats(self, other: "Pair") -> bool:
+        """Numbers never do, since they overlap by chance."""
+        return self.kind is Kind.WORDS and (self.overlap > _CLEARLY * other.overlap or self.renames(other))
 
     def renames(self, other: "Pair") -> bool:
         """Whether the two give one graph, as names and their ids do."""
@@ -98,61 +114,59 @@ class Pair(NamedTuple):
 
 
 def alike_pairs(columns: Sequence[Column]) -> Iterator[Pair]:
-    """Those that could hold vertices. Between two columns of numbers, only a relation may stand."""
+    """Those that could hold vertices. Between two columns of whole numbers, only one of another kind may stand."""
     for (i, tail), (j, head) in combinations(enumerate(columns), 2):
         pair, between = Pair(tail, head), [column.kind for column in columns[i + 1 : j]]
-        if pair.kind is Kind.WORDS or (pair.kind is Kind.WHOLE and between in ([], [Kind.WORDS])):
+        if pair.kind is Kind.WORDS or (pair.kind is Kind.WHOLE and between in ([], [Kind.WORDS], [Kind.OTHER])):
             yield pair
 
 
-def _could_describe(pair: Pair, usual: Pair) -> bool:
-    """Whether it could be two weights of the usual pair's edges, or their ends' tags, by giving no more edges."""
-    are_names = pair.kind is Kind.WORDS and pair.tail.has_many
-    return {*pair}.isdisjoint(usual) and pair.edges <= usual.edges and not are_names
+@dataclass(frozen=True)
+class Contest:
+    """Other pairs of columns against the usual one."""
 
+    usual: Pair
+    #: The columns that could be ends.
+    usable: Sequence[Column]
+    #: Whether the first of them may only name the rows.
+    has_row_names: bool
 
-def _handicap(pair: Pair, usual: Pair, columns: Sequence[Column]) -> float:
-    """1 rules the pair out."""
-    if _could_describe(pair, usual) and (pair.kind is not Kind.WORDS or pair.edges < usual.edges):
-        return 1
-    if {*pair}.isdisjoint(usual) and len(pair.tail.sampled.values | pair.head.sampled.values) <= 2:
-        return 1  # two columns of yes and no
-    custom = 0 if usual.tail.is_key and {*pair} & {*usual} else _CUSTOM * usual.variety
-    if pair.kind is Kind.WORDS:
-        return custom
-    if all(column.kind is Kind.WORDS or column.is_key for column in columns if column.index < pair.tail.index):
-        return custom + CHANCE
-    return _AFTER_NUMBERS if pair.tail.has_many else 1
+    def _is_near(self, pair: Pair) -> bool:
+        """Whether it is the usual pair but for one column, before its ends or between them."""
+        return pair.head in self.usable[:3]
 
+    def _margin(self, pair: Pair) -> float:
+        """By how much it must overlap more than the usual pair. 1 rules it out."""
+        if not self._is_near(pair) and pair.may_describe(self.usual):
+            return 1
+        if self.has_row_names and [*pair] == self.usable[1:3]:
+            return -CHANCE
+        custom = 0 if self.usual.tail.is_key and self._is_near(pair) else _CUSTOM * self.usual.variety
+        if pair.kind is Kind.WORDS:
+            return custom
+        if all(column.kind is Kind.WORDS or column.is_key for column in self.usable if column.index < pair.tail.index):
+            return custom + CHANCE
+        return _AFTER_NUMBERS if pair.tail.has_many else 1
 
-def likeliest(usual: Pair, others: Sequence[Pair], columns: Sequence[Column]) -> list[Pair]:
-    """The one pair that is clearly the ends, or else the candidates, the likeliest first.
+    def rivals(self, others: Sequence[Pair]) -> list[Pair]:
+        """Those that look more like ends than the usual pair does, the likeliest first."""
+        usual, leads = self.usual, {}
+        if others and len(usual.tail.cells) > _SAMPLE and not usual.tail.is_key and usual.sampled.overlap:
+            # This spares most large files a look at every row.
+            others = [pair for pair in others if pair.sampled.overlap > _CLEARLY * usual.sampled.overlap]
+        for pair in others:
+            margin = self._margin(pair)
+            # The two sides of a graph may share nothing. Then only the columns' shapes can speak against them.
+            is_shapelier = margin < _AFTER_NUMBERS and pair.shape > usual.shape
+            if (lead := pair.overlap - usual.overlap - margin) > 0 or (is_shapelier and not usual.overlap):
+                leads[pair] = lead, pair.shape
+        return sorted((pair for pair in leads if not pair.renames(usual)), key=leads.__getitem__, reverse=True)
 
-    Overlapping numbers are never proof, so they can only put the usual pair in doubt.
-    """
-    if others and len(usual.tail.cells) > _SAMPLE and not usual.tail.is_key:
-        # This spares most large files a look at every row.
-        least = _CLEARLY * usual.sampled.overlap
-        others = [pair for pair in others if pair.sampled.overlap > least]
-    if not others:
-        return [usual]
-    overlaps = {pair: pair.overlap for pair in (usual, *others)}
-    leads = {pair: overlaps[pair] - overlaps[usual] - _handicap(pair, usual, columns) for pair in others}
-    rivals = [pair for pair in others if leads[pair] > 0 and not pair.renames(usual)]
-    best, *rest = *sorted(rivals, key=lambda pair: -leads[pair]), usual
-    is_close = any(_CLEARLY * overlaps[pair] >= overlaps[best] and not pair.renames(best) for pair in rest)
-    is_clear = best.kind is Kind.WORDS and not is_close and not _could_describe(best, usual)
-    return [best] if is_clear else [best, *rest]
-
-
-def better_shaped(usual: Pair, others: Sequence[Pair], columns: Sequence[Column], width: int) -> Pair | None:
-    """Where the usual ends share little, as the two sides of a graph may: a pair that looks more like ends."""
-    # A first column with no value twice may name the rows, if two ends and a weight can follow it.
-    after_key = [pair for pair in others if width > 3 and [*pair] == columns[1:3] and usual.tail.is_key]
-    if after_key and usual.overlap < _CUSTOM + CHANCE:
-        return after_key[0]
-    if not others or usual.sampled.overlap or usual.overlap:
-        return None
-    fitting = (pair for pair in others if _handicap(pair, usual, columns) < _AFTER_NUMBERS)
-    better = (pair for pair in fitting if pair.variety > usual.variety or (not usual.kind and pair.kind is Kind.WORDS))
-    return max(better, key=lambda pair: pair.variety, default=None)
+    def is_lost_to(self, pair: Pair) -> bool:
+        """Whether one of the usual columns holds few of its vertices, and they are not just what the edges carry."""
+        usual, has_many = self.usual, pair.tail.has_many
+        is_foreign = any(all(_CLEARLY * own.share_in(end) < pair.overlap for end in pair) for own in usual)
+        may_be_tags = not self._is_near(pair) and pair.edges <= usual.edges
+        if pair.kind is Kind.WORDS:
+            return is_foreign and (not may_be_tags or (has_many and any(column.is_key for column in usual)))
+        return is_foreign and self._margin(pair) < _AFTER_NUMBERS and (has_many or self.has_row_names)

@@ -8,8 +8,9 @@ from qclique_gpu.graphs.formats import adjlist, metis
 from qclique_gpu.graphs.formats.matrix import looks_like_matrix
 from qclique_gpu.graphs.numerals import is_number
 from qclique_gpu.graphs.table import Reading, data_lines, is_count
-from qclique_gpu.graphs.tables.columns import names_columns
+from qclique_gpu.graphs.tables.columns import is_heading
 from qclique_gpu.graphs.tables.ends import RELATIONS
+from qclique_gpu.graphs.tables.heading import TOP
 from qclique_gpu.graphs.tables.rows import Rows, split_rows
 
 #: The lines that are looked at before the whole file is.
@@ -27,7 +28,8 @@ def shape_of_text(text: str, hinted: str | None, reading: Reading) -> tuple[str,
     """The format, and the rows if its reader takes them. `hinted` is what the file's extension suggests."""
     head = [line for _, line in islice(data_lines(text[:_PROBED_CHARACTERS]), _PROBED + 1)]
     head = head[:-1] if len(text) > _PROBED_CHARACTERS and head[1:] else head
-    if head and not reading.names_ends and not names_columns(re.split(r"[\s,;|]+", head[0])):
+    top = [re.split(r"[\s,;:|]+", line) for line in head[:TOP]]
+    if head and not reading.names_ends and not is_heading(top[0], top):
         for kind, fits in _TESTS.items():
             if fits(text, head, hinted == kind, reading):
                 return kind, None

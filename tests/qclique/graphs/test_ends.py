@@ -13,6 +13,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 RING, CHAIN = {(1, 2): 4, (2, 3): 5, (3, 1): 6}, {("a", "b"): 3, ("b", "c"): 4}
 HOPS, ONES = dict.fromkeys(CHAIN, 1), {(1, 2): 1, (2, 3): 1, (3, 4): 1}
 STOPS = {("A", "B"): 4, ("B", "C"): 5, ("C", "A"): 2}
+PATH = {(u, u + 1): 1 for u in range(1, 15)}
 APART = {("a", "x"): 3, ("b", "y"): 4}
 
 TAKEN = [
@@ -47,6 +48,13 @@ TAKEN = [
     ("0 1 2/0 2 3/0 3 1", {}, {(0, 1): 2, (0, 2): 3, (0, 3): 1}),
     ("1 2 1/2 3 2/3 4 3", {}, {(1, 2): 1, (2, 3): 2, (3, 4): 3}),
     ("km,to,from/560,B,A", {}, {("A", "B"): 560}),
+    ("u,v,start,end,km/a,b,1,2,3/b,c,2,3,4", {"weight": "km"}, CHAIN),
+    ("start,end,km/a,b,3/b,c,4", {}, CHAIN),
+    ("destino,origen,km/b,a,3/c,b,4", {}, CHAIN),
+    ("Nach;Von;km/b;a;3/c;b;4", {}, CHAIN),
+    ("v1,v2,km/v1,v2,3/v2,v3,4", {}, {("v1", "v2"): 3, ("v2", "v3"): 4}),
+    ("source,target/s,t", {}, {("s", "t"): 1}),
+    ("a,fr,b,de,3/a,fr,c,it,4/b,de,c,it,5", {}, {("a", "b"): 3, ("a", "c"): 4, ("b", "c"): 5}),
     ("year,length_km,from,to/1999,3,a,b/2001,4,b,c", {}, CHAIN),
     ("Route,from,to,trip_id/10,a,b,7/11,b,c,8", {}, HOPS),
     ("from,to,km/a,b,3,,a note/b,c,4", {}, CHAIN),
@@ -83,9 +91,9 @@ def suggested(error):
 
 
 UNCLEAR = [
-    ("1 binds 2/2 binds 3/3 binds 4", ONES),
     ("10,1,2,4/11,2,3,5/12,3,1,6", RING),
-    ("1 1 2/2 2 3/3 3 4", ONES),
+    ("/".join(f"{u} binds {v}" for u, v in PATH), PATH),
+    ("/".join(f"{100 + u} {u} {v}" for u, v in PATH), PATH),
     ("E 1 2 4/E 2 3 5/E 3 1 6", RING),
     ("no,x,y/5,1,2/7,2,3/9,3,4", ONES),
     ("Red,North,1,2,4/Red,North,2,3,5/Blue,South,3,1,6", RING),
@@ -95,19 +103,53 @@ UNCLEAR = [
 
 @pytest.mark.parametrize(("text", "expected"), UNCLEAR, ids=range(len(UNCLEAR)))
 def test_where_no_pair_is_clearly_best_the_first_suggestion_is_right(read, text, expected):
-    with pytest.raises(qc.GraphFormatError, match=r"not clear which columns .*such as '[1A]' to '[2B]'") as refusal:
+    with pytest.raises(qc.GraphFormatError, match=r"ends; choose --source .*such as '[1A]' to '[2B]'") as refusal:
         read(text.replace("/", "\n"))
     flags = suggested(refusal.value)
     assert flags[-1] == {"source": "1", "target": "2"}
     assert arcs(read(text.replace("/", "\n"), **flags[0])) == expected
 
 
-@pytest.mark.parametrize("first", ["row", "time"])
-def test_numbers_before_the_ends_are_noticed_in_a_long_file(read, first):
-    ends = np.random.default_rng(0).integers(1, 40_000 if first == "row" else 300, (60_000, 2))
+def test_numbers_before_the_ends_are_noticed_in_a_long_file(read):
+    ends = np.random.default_rng(0).integers(1, 20_000, (60_000, 2))
     with pytest.raises(qc.GraphFormatError) as refusal:
-        read("".join(f"{row if first == 'row' else 10**6 + row // 9} {u} {v}\n" for row, (u, v) in enumerate(ends)))
+        read("".join(f"{row} {u} {v}\n" for row, (u, v) in enumerate(ends)))
     assert suggested(refusal.value)[0] == {"source": "2", "target": "3"}
+    # This has the shape of a bipartite graph too, with weights in the range of one side's numbers.
+    with pytest.warns(UserWarning, match="choose --source 2 --target 3"):
+        read("".join(f"{10**6 + row // 9} {u % 300} {v % 300}\n" for row, (u, v) in enumerate(ends)))
+
+
+@pytest.mark.parametrize("text", ["1 4 5/2 5 6/3 6 4", "a 1 2/b 2 3/c 3 1"])
+def test_a_few_weights_that_overlap_the_heads_stay_weights(read, text):
+    with pytest.warns(UserWarning, match="other columns may be their ends"):
+        found = {(str(u), str(v)): w for (u, v), w in arcs(read(text.replace("/", "\n"))).items()}
+    assert found == {(u, v): int(w) for u, v, w in map(str.split, text.split("/"))}
+
+
+SERIAL = [
+    "{0},{1}/{1},{2}/{2},{3}",
+    "{1},{2}/{2},{3}/{0},{1}",
+    "{0} {1} 3/{1} {2} 4/{2} {3} 5",
+    "{3} {0} 3/{0} {3} 4/{1} {2} 5",
+    "{1},{2},road,open/{2},{3},rail,open/{3},{1},road,open/{1},{3},rail,open",
+    "Red,{0},{1},3/Red,{1},{2},4/Blue,{2},{3},5",
+    "aquí,allí,km/{0},{1},3/{1},{2},4",
+    "3 2/{1} {2}/{2} {3}",
+    "{1} {2} {3}/{2} {3}/{3} {0} {1} {2}/{0}",
+    "{1}: {2} {3}/{2}: {3}/{3}: {1}",
+    "{1} pp {2} {3}/{2} pp {3}",
+    ",{1},{2},{3}/{1},0,3,/{2},,0,4/{3},5,,0",
+    "{0},{1},{2},{3}/0,1,0,0/0,0,1,0/0,0,0,1/1,1,0,0",
+    "Title,,,/name,{1},{2},{3}/{1},0,3,/{2},,0,4/{3},5,,0",
+]
+
+
+@pytest.mark.parametrize("stem", ["v", "n", "Node"])
+@pytest.mark.parametrize("layout", SERIAL, ids=range(len(SERIAL)))
+def test_vertices_may_be_named_as_columns_are(read, layout, stem):
+    ours, plain = (arcs(read(layout.format(*(f"{s}{i}" for i in range(4))).replace("/", "\n"))) for s in (stem, "x"))
+    assert ours == {(u.replace("x", stem), v.replace("x", stem)): w for (u, v), w in plain.items()} != {}
 
 
 @pytest.mark.parametrize("seed", range(40))
