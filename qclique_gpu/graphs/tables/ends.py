@@ -18,7 +18,7 @@ from qclique_gpu.graphs.tables.columns import (
     paired_ends,
     plain,
 )
-from qclique_gpu.graphs.tables.overlap import CHANCE, Column, Contest, Kind, Pair, alike_pairs
+from qclique_gpu.graphs.tables.overlap import CHANCE, Column, Contest, Kind, Pair, alike_pairs, as_columns
 
 Header = Sequence[str] | None
 Columns = Sequence[Sequence[str]]
@@ -67,7 +67,7 @@ def with_arrows_apart(rows: Sequence[list[str]]) -> Sequence[list[str]]:
 def choose_ends(header: Header, columns: Columns, reading: Reading) -> Ends:
     if asked := asked_ends(header, len(columns), reading):
         return Ends(*asked)
-    table = [Column(*each) for each in enumerate(columns)]
+    table = as_columns(columns)
     if named := [Pair(table[i], table[j]) for i, j in _surely_named(header or ())]:
         # Of several names for one end, overlap picks the one that goes with the other end.
         usual, usable = named[0], [column for column in table if any(column in pair for pair in named)]
@@ -81,11 +81,8 @@ def choose_ends(header: Header, columns: Columns, reading: Reading) -> Ends:
     tail, head = _likeliest(header, contest, others, reading).indices
     if len(usable) == 2:
         _doubt_joined_names(columns[tail], columns[head], reading)
-    if header and (tail in named_end(header, 1) or head in named_end(header, 0)):
-        reading.warn(
-            f"the edges were read {ends_name(header, tail, head)}; "
-            f"if they run the other way, use --source {head + 1} --target {tail + 1}"
-        )
+    if header and (tail, head) not in paired_ends(header):
+        _doubt_a_lone_name(header, tail, head, reading)
     return Ends(tail, head)
 
 
@@ -120,7 +117,7 @@ def has_ends(header: Header, columns: Columns, reading: Reading) -> bool:
     """Whether anything shows a table to be a list of edges, and not of vertices and their numbers."""
     if header and (named_ends(header) or paired_ends(header) or {reading.source, reading.target} <= {*header}):
         return True
-    table = [Column(*each) for each in enumerate(columns[:_MOST_COLUMNS]) if each[1]]
+    table = [column for column in as_columns(columns[:_MOST_COLUMNS]) if column.cells]
     pairs = (pair for pair in alike_pairs(table) if pair.kind is Kind.WORDS or not (header and pair.tail.is_key))
     return any(pair.overlap > CHANCE for pair in pairs)
 
@@ -144,11 +141,12 @@ def _around_a_relation(usable: list[Column]) -> Ends | None:
     if len(usable) < 3 or not usable[1].cells or usable[1].cells[0] not in _ARROWS | RELATIONS:
         return None
     left, middle, right = usable[:3]
-    if middle.values <= _FORWARDS | _BOTH_WAYS:
+    words = set(middle.cells) - {""}
+    if words <= _FORWARDS | _BOTH_WAYS:
         return Ends(left.index, right.index, [arrow in _BOTH_WAYS for arrow in middle.cells])
-    if middle.values <= _BACKWARDS:
+    if words <= _BACKWARDS:
         return Ends(right.index, left.index, [False] * len(middle.cells))
-    is_relation = middle.values <= RELATIONS and middle.values.isdisjoint(left.values) and left.kind is right.kind
+    is_relation = words <= RELATIONS and words.isdisjoint(left.cells) and left.kind is right.kind
     return Ends(left.index, right.index) if is_relation else None
 
 
@@ -169,6 +167,17 @@ def _flags(header: Header, pair: Pair) -> str:
     names = f"{ends_name(header, tail, head)}, " if header else ""
     example = " to ".join(quoted(end.cells[0]) for end in pair)
     return f"--source {tail + 1} --target {head + 1} ({names}such as {example})"
+
+
+def _doubt_a_lone_name(header: Sequence[str], tail: int, head: int, reading: Reading) -> None:
+    for side, end in enumerate((tail, head)):
+        if (named := named_end(header, side)) and end not in named:
+            swapped = f"--source {head + 1} --target {tail + 1}"
+            flags = swapped if {*named} & {tail, head} else "--source and --target"
+            reading.warn(
+                f"the edges were read {ends_name(header, tail, head)}, but {column_name(header, named[0])} "
+                f"is named like their {('sources', 'targets')[side]}; if it holds them, use {flags}"
+            )
 
 
 def _doubt_joined_names(first: Sequence[str], second: Sequence[str], reading: Reading) -> None:

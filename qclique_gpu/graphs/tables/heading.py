@@ -43,6 +43,8 @@ def take_size_line(rows: Rows, reading: Reading) -> int | None:
     elif like_an_edge and not _numbers_tell_a_size(rows, reading, n, others):
         return None
     require_vertices(n, line)
+    if others[-1:] != [rest] and len(first) == 2 < filled(rows.cells[-1]):
+        reading.doubt = "if that line is an edge, its weight is missing"
     if others:
         require_count(others[-1], rest, line, rows.lines[-1])
     elif not rest:
@@ -175,6 +177,13 @@ def _names_a_pair(row: list[str], below: Sequence[list[str]]) -> bool:
     return len(stem) > 2 and not any(cell.startswith(stem) for other in below for cell in other)
 
 
+def _is_above_a_series(row: list[str], below: Sequence[list[str]]) -> bool:
+    """Two columns have only names such as n1 and n7, all with one stem, and this row's words are not among them."""
+    own, *rest = ([re.sub(r"(?<=\D)\d+$", "#", cell) for cell in each] for each in (row, *below))
+    series = [column[0] for column in zip(*rest, strict=False) if len({*column}) == 1 and column[0].endswith("#")]
+    return len({*series}) < len(series) and {*series}.isdisjoint(own) and not _has_quantity(row)
+
+
 def _has_quantity(cells: list[str]) -> bool:
     return any(is_number(cell) or is_clock(cell) for cell in cells)
 
@@ -186,12 +195,17 @@ def _is_header(rows: Rows, reading: Reading) -> bool:
     if len(first) < 2 or all(map(is_number, first[:2])) or any(map(is_number, first[2:])):
         return False
     is_named = is_heading(first, rest)
-    if (len(first) > 2 and is_named) or reading.weight in first[2:]:
+    if reading.weight in first[2:]:
+        return True
+    if len(first) > 2 and is_named:
+        is_mentioned = any(not {*first[:2]}.isdisjoint(row[:2]) for row in rest if row != first)
+        if is_mentioned and not any(map(MEASURE.search, first)):
+            reading.warn_of_cause(f"line {line} was read as a header; if it is an edge, use --no-header")
         return True
     mentions = Counter(cell for row in rows.cells[1:] for cell in row[:2])
     if first[0] in mentions or first[1] in mentions:
         return False
-    if is_named or _names_a_pair(first, rest):
+    if is_named or _names_a_pair(first, rest) or _is_above_a_series(first, rest):
         return True
     if rest and not _has_quantity(first) and _has_quantity(rest[0] + rest[-1][2:]):  # words above numbers
         if any(cell.lower() in ("nan", "") for cell in first[2 : filled(rest[0])]):

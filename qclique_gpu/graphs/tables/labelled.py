@@ -48,7 +48,7 @@ def put_labels_first(rows: Rows) -> None:
     top, count = rows.cells[0], len(rows.cells)
     if not shares_labels(rows) and _repeats_its_labels(rows, 0, side=-1):
         rows.cells = [[row[-1], *row[:-1]] for row in rows.cells]
-    elif 3 < count == len(top) and top[0] and not names_columns(top) and not any(row[0] for row in rows.cells[1:]):
+    elif 3 < count == len(top) and not names_columns(top) and not any(row[0] for row in rows.cells[1:]):
         rows.cells = [[label, *row[1:]] for label, row in zip(top, rows.cells, strict=True)]
 
 

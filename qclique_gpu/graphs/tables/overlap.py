@@ -28,10 +28,14 @@ class Kind(Enum):
     WORDS, WHOLE, OTHER = range(3)
 
 
+def _sample(cells: Sequence[str]) -> Sequence[str]:
+    return cells[:: 1 + len(cells) // _SAMPLE]
+
+
 class Column:
-    def __init__(self, index: int, cells: Sequence[str]) -> None:
-        self.index, self.cells = index, cells
-        self.sample = cells[:: 1 + len(cells) // _SAMPLE]
+    def __init__(self, index: int, cells: Sequence[str], probes: set[str]) -> None:
+        self.index, self.cells, self._probes = index, cells, probes
+        self.sample = _sample(cells)
 
     @cached_property
     def kind(self) -> Kind:
@@ -42,23 +46,25 @@ class Column:
 
     @cached_property
     def values(self) -> set[str]:
-        return set(self.cells) - {""}
+        """Those that some column's sample has, which are far quicker to find than all."""
+        return self._probes.intersection(self.cells)
 
     @cached_property
     def is_key(self) -> bool:
-        """Whether no value comes twice."""
-        return len(set(top := self.cells[:_SAMPLE])) == len(top) and len(self.values) == len(self.cells)
+        """Whether no value seems to come twice."""
+        return all(len({*cells} - {""}) == len(cells) for cells in (self.cells[:_SAMPLE], self.sample))
 
     @property
     def has_many(self) -> bool:
-        return len(self.sampled.values) >= _MANY
-
-    @cached_property
-    def sampled(self) -> "Column":
-        return Column(self.index, self.sample)
+        return len({*self.sample} - {""}) >= _MANY
 
     def share_in(self, other: "Column") -> float:
         return sum(map(other.values.__contains__, self.sample)) / len(self.sample)
+
+
+def as_columns(columns: Sequence[Sequence[str]]) -> list[Column]:
+    probes = set[str]().union(*map(_sample, columns)) - {""}
+    return [Column(index, cells, probes) for index, cells in enumerate(columns)]
 
 
 class Pair(NamedTuple):
@@ -92,10 +98,6 @@ class Pair(NamedTuple):
     @property
     def shape(self) -> tuple[bool, float]:
         return self.kind is not None, self.variety
-
-    @property
-    def sampled(self) -> "Pair":
-        return Pair(self.tail.sampled, self.head.sampled)
 
     def may_describe(self, other: "Pair") -> bool:
         """Whether these could be two weights or two tags of the other's edges."""
@@ -151,11 +153,9 @@ class Contest:
     def rivals(self, others: Sequence[Pair]) -> list[Pair]:
         """Those that look more like ends than the usual pair does, the likeliest first."""
         usual, leads = self.usual, {}
-        if others and len(usual.tail.cells) > _SAMPLE and not usual.tail.is_key and usual.sampled.overlap:
-            # This spares most large files a look at every row.
-            others = [pair for pair in others if pair.sampled.overlap > _CLEARLY * usual.sampled.overlap]
         for pair in others:
-            margin = self._margin(pair)
+            if (margin := self._margin(pair)) >= 1:
+                continue
             # The two sides of a graph may share nothing. Then only the columns' shapes can speak against them.
             is_shapelier = margin < _AFTER_NUMBERS and pair.shape > usual.shape
             if (lead := pair.overlap - usual.overlap - margin) > 0 or (is_shapelier and not usual.overlap):

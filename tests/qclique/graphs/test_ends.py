@@ -53,6 +53,8 @@ TAKEN = [
     ("destino,origen,km/b,a,3/c,b,4", {}, CHAIN),
     ("Nach;Von;km/b;a;3/c;b;4", {}, CHAIN),
     ("v1,v2,km/v1,v2,3/v2,v3,4", {}, {("v1", "v2"): 3, ("v2", "v3"): 4}),
+    ("aquí,allí/n1,n2/n0,n2", {}, {("n1", "n2"): 1, ("n0", "n2"): 1}),
+    ("city1 city2/s5 s6", {}, {("s5", "s6"): 1}),
     ("source,target/s,t", {}, {("s", "t"): 1}),
     ("a,fr,b,de,3/a,fr,c,it,4/b,de,c,it,5", {}, {("a", "b"): 3, ("a", "c"): 4, ("b", "c"): 5}),
     ("year,length_km,from,to/1999,3,a,b/2001,4,b,c", {}, CHAIN),
