@@ -97,20 +97,25 @@ def _vertices(
 ) -> tuple[Sequence[Any], HostArray, HostArray]:
     if size is not None and all(map(is_count, {*tails[:TOP], *heads[:TOP]})):
         return numbered_vertices(size, tails, heads, lines, reading)
-    names, tail_places, head_places = _index_ends(tails, heads)
+    labels, tail_places, head_places = _plain_numbers(tails, heads) or _any_labels(tails, heads, reading)
+    if size not in (None, len(labels)):
+        reading.warn(f"{size:,} vertices are announced, but the edges name {len(labels):,}")
+    return labels, tail_places, head_places
+
+
+def _any_labels(tails: Sequence[str], heads: Sequence[str], reading: Reading) -> tuple[list[Any], HostArray, HostArray]:
+    names, tail_places, head_places = index_labels(tails, heads)
     labels = vertex_labels(names, reading)
-    if size is not None and size != (named := len(set(labels))):
-        reading.warn(f"{size:,} vertices are announced, but the edges name {named:,}")
     if not labels or isinstance(labels[0], str):
         return labels, tail_places, head_places
     ordered, rank = np.unique(labels, return_inverse=True)
     return ordered.tolist(), rank[tail_places], rank[head_places]
 
 
-def _index_ends(tails: Sequence[str], heads: Sequence[str]) -> tuple[list[str], HostArray, HostArray]:
-    """`index_labels`, by way of integers where the labels are plain numbers, which spares a hash of each."""
+def _plain_numbers(tails: Sequence[str], heads: Sequence[str]) -> tuple[list[Any], HostArray, HostArray] | None:
+    """The same where the labels are small numbers, plainly written, which spares a hash of each."""
     if not (tails and is_count(tails[0])):
-        return index_labels(tails, heads)
+        return None
     text = " ".join(chain(tails, heads))
     if text.isascii() and not text.encode().translate(None, b"0123456789 ") and not re.search(r" 0\d", " " + text):
         numbers = np.fromstring(text, np.int64, sep=" ")
@@ -118,8 +123,8 @@ def _index_ends(tails: Sequence[str], heads: Sequence[str]) -> tuple[list[str], 
             present = np.bincount(numbers) > 0
             require_vertices(int(present.sum()))
             places = (np.cumsum(present) - 1)[numbers]
-            return (list(map(str, np.flatnonzero(present).tolist())), places[: len(tails)], places[len(tails) :])
-    return index_labels(tails, heads)
+            return np.flatnonzero(present).tolist(), places[: len(tails)], places[len(tails) :]
+    return None
 
 
 def _konect_size(rows: Rows, weights: HostArray | None) -> int | None:

@@ -158,7 +158,8 @@ class Contest:
                 continue
             # The two sides of a graph may share nothing. Then only the columns' shapes can speak against them.
             is_shapelier = margin < _AFTER_NUMBERS and pair.shape > usual.shape
-            if (lead := pair.overlap - usual.overlap - margin) > 0 or (is_shapelier and not usual.overlap):
+            lead = pair.overlap - margin
+            if (lead > 0 and lead > usual.overlap) or (is_shapelier and not usual.overlap):
                 leads[pair] = lead, pair.shape
         return sorted((pair for pair in leads if not pair.renames(usual)), key=leads.__getitem__, reverse=True)
 
