@@ -47,7 +47,8 @@ class Column:
     @cached_property
     def values(self) -> set[str]:
         """Those that some column's sample has, which are far quicker to find than all."""
-        return self._probes.intersection(self.cells)
+        seen = {*self.sample} - {""}
+        return seen if _MANY * len(seen) < len(self.sample) < len(self.cells) else self._probes.intersection(self.cells)
 
     @cached_property
     def is_key(self) -> bool:
@@ -154,12 +155,11 @@ class Contest:
         """Those that look more like ends than the usual pair does, the likeliest first."""
         usual, leads = self.usual, {}
         for pair in others:
-            if (margin := self._margin(pair)) >= 1:
-                continue
+            if (margin := self._margin(pair)) >= _AFTER_NUMBERS and pair.tail.share_in(pair.head) <= margin:
+                continue  # which spares most large files a look at every row
             # The two sides of a graph may share nothing. Then only the columns' shapes can speak against them.
             is_shapelier = margin < _AFTER_NUMBERS and pair.shape > usual.shape
-            lead = pair.overlap - margin
-            if (lead > 0 and lead > usual.overlap) or (is_shapelier and not usual.overlap):
+            if (lead := pair.overlap - margin) > usual.overlap or (is_shapelier and not usual.overlap):
                 leads[pair] = lead, pair.shape
         return sorted((pair for pair in leads if not pair.renames(usual)), key=leads.__getitem__, reverse=True)
 
