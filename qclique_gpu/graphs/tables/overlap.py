@@ -20,7 +20,8 @@ CHANCE, _AFTER_NUMBERS = 0.2, 0.8
 _CLEARLY = 2
 #: A column with fewer values may be tags.
 _MANY = 12
-_SAMPLE = 4000
+#: A sample of so many cells has nearly all of a column's values, if each comes this often.
+_SAMPLE, _REPEATS = 4000, 12
 _FRACTION = re.compile(r"[.,]\d*[1-9]\d*$")
 
 
@@ -48,7 +49,8 @@ class Column:
     def values(self) -> set[str]:
         """Those that some column's sample has, which are far quicker to find than all."""
         seen = {*self.sample} - {""}
-        return seen if _MANY * len(seen) < len(self.sample) < len(self.cells) else self._probes.intersection(self.cells)
+        has_seen_all = _REPEATS * len(seen) < len(self.sample) < len(self.cells)
+        return seen if has_seen_all else self._probes.intersection(self.cells)
 
     @cached_property
     def is_key(self) -> bool:
