@@ -46,11 +46,14 @@ class Column:
         return Kind.WHOLE if few and not any(map(_FRACTION.search, few)) else Kind.OTHER
 
     @cached_property
+    def _seen(self) -> set[str]:
+        return {*self.sample} - {""}
+
+    @cached_property
     def values(self) -> set[str]:
         """Those that some column's sample has, which are far quicker to find than all."""
-        seen = {*self.sample} - {""}
-        has_seen_all = _REPEATS * len(seen) < len(self.sample) < len(self.cells)
-        return seen if has_seen_all else self._probes.intersection(self.cells)
+        has_seen_all = _REPEATS * len(self._seen) < len(self.sample) < len(self.cells)
+        return self._seen if has_seen_all else self._probes.intersection(self.cells)
 
     @cached_property
     def is_key(self) -> bool:
@@ -59,7 +62,7 @@ class Column:
 
     @property
     def has_many(self) -> bool:
-        return len({*self.sample} - {""}) >= _MANY
+        return len(self._seen) >= _MANY
 
     def share_in(self, other: "Column") -> float:
         return sum(map(other.values.__contains__, self.sample)) / len(self.sample)

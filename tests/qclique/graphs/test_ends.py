@@ -1,11 +1,13 @@
 """The rule of overlap, and what a header says of the other columns."""
 
 import re
+from itertools import permutations
 
 import numpy as np
 import pytest
 
 import qclique_gpu as qc
+from qclique_gpu.graphs.tables.overlap import as_columns
 from reference import arcs
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -127,6 +129,17 @@ def test_a_few_weights_that_overlap_the_heads_stay_weights(read, text):
     with pytest.warns(UserWarning, match="other columns may be their ends"):
         found = {(str(u), str(v)): w for (u, v), w in arcs(read(text.replace("/", "\n"))).items()}
     assert found == {(u, v): int(w) for u, v, w in map(str.split, text.split("/"))}
+
+
+@pytest.mark.parametrize("rows", [50, 30_000])
+def test_sampled_shares_and_keys_are_those_of_the_whole_columns(rows):
+    random = np.random.default_rng(rows)
+    numbers = [random.integers(n, size=rows) for n in (5, 200, rows // 2, 2 * rows)] + [random.permutation(rows)]
+    columns = as_columns([list(map(str, each)) for each in numbers])
+    for own, other in permutations(range(len(numbers)), 2):
+        plain = np.isin(numbers[own], numbers[other]).mean()
+        assert columns[own].share_in(columns[other]) == pytest.approx(plain, abs=0.03 * (rows > 50))
+    assert [column.is_key for column in columns] == [len(set(each)) == rows for each in numbers]
 
 
 SERIAL = [
