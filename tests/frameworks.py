@@ -47,4 +47,14 @@ class Framework(NamedTuple):
         return self.call(self._jacobian(lambda *given: flat(function(*given)), False), x, *data)
 
     def hessian(self, function, x):
-        return self.call(self._jacobian(self._jacobian(lambda x: flat(function(x)), True), False), x)
+        return self.derivative(function, 2, x)
+
+    def derivative(self, function, order, x):
+        """Of flat(function(x)), with x's axes last, once for each order."""
+
+        def result(x):
+            return flat(function(x))
+
+        for remaining in reversed(range(order)):
+            result = self._jacobian(result, remaining > 0)
+        return self.call(result, x)

@@ -1,12 +1,14 @@
 """Where the adjoint method applies."""
 
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
+from pennylane_qclique.boundaries import limited_zero
 from pennylane_qclique.observables import is_trained
 from pennylane_qclique.shift_rules import generator_steps, has_generator
 from pennylane_qclique.tapes import Tape
@@ -22,6 +24,7 @@ from qclique_gpu.engine.simulate import WIDEST_ALWAYS_DENSE
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.network.nodes import Nodes
 from qclique_gpu.quantum.rebinding import with_values
+from qclique_gpu.quantum.recording import unrecorded
 
 _NOT_GATES = {
     qp.ops.MidMeasure: "mid-circuit measurements",
@@ -52,7 +55,8 @@ def opened(tape: Tape, wanted: Wanted, network: Nodes | None) -> Tape:
     if not (untraced := set(wanted) - circuit.trace.differentiable):
         return tape
     stuck = [tape.operations[place] for place, numbers in circuit.owners.items() if not untraced.isdisjoint(numbers)]
-    steps = {id(op): list(_traceable_steps(op)) for op in stuck}
+    with unrecorded():
+        steps = {id(op): list(_traceable_steps(op)) for op in stuck}
     if all(len(steps[id(op)]) == 1 and steps[id(op)][0] is op for op in stuck):
         return tape
     return Tape.of(ready_to_decompose(tape, network, lambda op: steps.get(id(op), [op])))
@@ -69,8 +73,11 @@ def _traceable_steps(op: Operator) -> Iterator[Operator]:
         words = generator.pauli_rep or {}
         parts = [np.real(weight) * word.operation(wire_order=step.wires) for word, weight in words.items()]
         parts = parts or [generator]
-        # There and back, which keeps the second derivative right too.
-        yield from (qp.evolve(part, (fixed - step.data[0]) / 2) for part in (*parts, *reversed(parts)))
+        angle = (fixed - step.data[0]) / 2
+        if not all(a.commutes_with(b) for a, b in combinations(words, 2)):
+            # There and back keeps the second derivative right too, but not the third.
+            angle = angle + limited_zero([step.data[0]], 2, "use diff_method='backprop'")
+        yield from (qp.evolve(part, angle) for part in (*parts, *reversed(parts)))
 
 
 def obstacle(tape: Tape, wanted: Wanted, network: Nodes | None) -> str | None:
@@ -84,7 +91,7 @@ def obstacle(tape: Tape, wanted: Wanted, network: Nodes | None) -> str | None:
         return None
     if untraced := set(wanted) - circuit.trace.differentiable:
         return next(str(tape.operations[place].name) for place, own in circuit.owners.items() if untraced & set(own))
-    if circuit.is_abstract:  # the entries will be checked once they are known
+    if circuit.is_abstract or circuit.undefined:  # the entries will be checked once they are known
         return None
     circuit = circuit if circuit.recipe else Circuit(circuit.member(0))
     return None if circuit.recipe and circuit.recipe.is_unitary(circuit.inputs) else "operations that are not unitary"

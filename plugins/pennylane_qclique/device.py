@@ -1,7 +1,7 @@
 """The device: a thin adapter over `qclique_gpu.quantum` and `qclique_gpu.engine`."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pennylane as qp
@@ -9,19 +9,31 @@ from pennylane.devices import ExecutionConfig
 from pennylane.math import Interface
 from pennylane.tape import QuantumScript
 
-from pennylane_qclique import routing
+from pennylane_qclique import derivatives, routing
 from pennylane_qclique.adjoint import plain_obstacle
-from pennylane_qclique.gradients import default_gradient, shift_obstacle
+from pennylane_qclique.boundaries import FRAMEWORKS
+from pennylane_qclique.gradients import can_shift, default_gradient, shift_obstacle
+from pennylane_qclique.observables import with_hermitian_observables
+from pennylane_qclique.parameters import in_arrays
+from pennylane_qclique.pennylane_boundary import CheckedGradient, prepare
 from pennylane_qclique.runs import Call
+from pennylane_qclique.seeds import key_of
 from pennylane_qclique.simulation import SimulatingDevice
 from pennylane_qclique.tapes import Tape
-from pennylane_qclique.transforms import expand_broadcasts, held_to_the_model, validate
+from pennylane_qclique.transforms import convert_to_numpy, expand_broadcasts, validate
 from qclique_gpu.backends import choose_backend, requested_backend
-from qclique_gpu.engine.simulate import WIDEST_ALWAYS_DENSE
+from qclique_gpu.engine.program.tensors import is_abstract
 from qclique_gpu.network.nodes import Nodes
 
-#: The device option of a configuration that is settled. It has the request, if the device meets the framework itself.
-_OWN_GRADIENT = "own_gradient"
+#: The device option of a configuration that is settled. It has the user's `Request`.
+_REQUEST = "request"
+_OWN_METHODS = ("best", "adjoint", "backprop")
+
+
+class Request(NamedTuple):
+    #: One of `_OWN_METHODS`, or "parameter-shift" for any gradient that runs circuits of its own.
+    method: str = "best"
+    products: bool = False
 
 
 class CliqueDevice(SimulatingDevice):
@@ -32,8 +44,9 @@ class CliqueDevice(SimulatingDevice):
         shots: the default shots. PennyLane now prefers `qp.set_shots` on the QNode.
         network: a `Clique` or a `Network`. Without one, the device is a single node: an ordinary simulator.
         backend: "auto", "cpu", "cuda" or "lightning"; by default the variable QCLIQUE_BACKEND, or "auto".
-        seed: anything that `np.random.default_rng` takes, or "global" to draw one from NumPy's global state.
+        seed: anything that `np.random.default_rng` takes, a JAX key, or "global" to draw one from NumPy's state.
         c_dtype: `np.complex128`, or `np.complex64` for dense states of half the size and twice the speed.
+        max_workers: ignored, so that code for `default.qubit` runs. The kernels use every core anyway.
 
     Under `qp.Tracker`, each simulated circuit adds its `rounds`, `qubits_sent`, `bits_sent` and `ebits_used`.
     """
@@ -49,6 +62,7 @@ class CliqueDevice(SimulatingDevice):
         backend: str | None = None,
         seed: Any = "global",
         c_dtype: Any = np.complex128,
+        max_workers: int | None = None,
     ) -> None:
         if not isinstance(network, Nodes | None):
             raise TypeError(
@@ -64,7 +78,8 @@ class CliqueDevice(SimulatingDevice):
         choose_backend(self._requested_backend, worth_a_gpu=False)
         if isinstance(seed, str) and seed == "global":
             seed = np.random.randint(2**31)  # noqa: NPY002 - PennyLane's convention
-        self._random = np.random.default_rng(seed)
+        self.key = key_of(seed)
+        self._random = np.random.default_rng(seed if self.key is None else None)
         self._debugger = None
 
     @property
@@ -74,79 +89,112 @@ class CliqueDevice(SimulatingDevice):
 
     def supports_derivatives(self, execution_config: Any = None, circuit: Any = None) -> bool:
         """The method "best" is always the device's to choose."""
-        if execution_config is None or execution_config.gradient_method == "best":
-            return True
-        return execution_config.gradient_method == "adjoint" and (
-            circuit is None or not plain_obstacle(circuit, self.network)
-        )
+        method = "best" if execution_config is None else execution_config.gradient_method
+        if method == "best" or circuit is None:
+            return method in _OWN_METHODS
+        if method == "backprop":
+            return not circuit.shots
+        return method == "adjoint" and not plain_obstacle(circuit, self.network)
 
     def supports_vjp(self, execution_config: Any = None, circuit: Any = None) -> bool:
-        """Where the adjoint method does not apply, the products come from shifted circuits."""
+        """Where the adjoint method does not apply, the products come from another."""
         return True
 
     def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
         config = config or ExecutionConfig()
-        method = config.gradient_method
-        if _OWN_GRADIENT in config.device_options:
+        if _REQUEST in config.device_options:
             return config
-        if method == "adjoint" or (method == "best" and self._prefers_adjoint(config, circuit)):
-            # PennyLane takes the interface for NumPy, and so hands the tapes over as they were written.
-            request = config.interface, method == "adjoint", bool(config.use_device_jacobian_product)
-            options = {**config.device_options, _OWN_GRADIENT: request}
-            config = replace(config, gradient_method="adjoint", interface="numpy", device_options=options)
-        elif method == "best" and config.interface == Interface.NUMPY:
-            # Nothing will be differentiated, and PennyLane takes milliseconds to set a transform up.
-            config = replace(config, gradient_method="parameter-shift")
-        elif method == "best" or method is qp.gradients.param_shift:
-            by_name = method != "best" or circuit is None or shift_obstacle(circuit) is None
-            config = replace(config, gradient_method=default_gradient(by_name))
-        if self.network is not None and getattr(config.gradient_method, "expand_transform", None):
-            held = held_to_the_model(config.gradient_method, self.network)
-            config = replace(
-                config, gradient_method=held, device_options={**config.device_options, _OWN_GRADIENT: None}
-            )
-        own = config.gradient_method == "adjoint"
+        method = config.gradient_method
+        named = "best" if method is None else method if method in _OWN_METHODS else "parameter-shift"
+        request = Request(named, bool(config.use_device_jacobian_product))
+        if circuit is not None and circuit.shots and is_abstract(self.key):
+            config = replace(config, interface=Interface.JAX_JIT)
+        if takes_whole := self._takes_whole(config, circuit):
+            # Under this name PennyLane hands the tapes over as they were written, whichever method then takes them.
+            method = "adjoint" if method == "adjoint" and config.interface == Interface.NUMPY else "backprop"
+        elif config.interface == Interface.NUMPY:  # nothing will be differentiated
+            method = "parameter-shift" if method == "best" else method
+        elif method is not None:
+            method = self._gradient_transform(config, circuit)
         return replace(
             config,
-            use_device_gradient=own,
+            gradient_method=method,
+            device_options={**config.device_options, _REQUEST: request},
+            # This puts the device's preprocessing ahead of PennyLane's boundary.
+            use_device_gradient=takes_whole or (method is None and config.interface == Interface.JAX_JIT),
             grad_on_execution=bool(config.grad_on_execution),
-            use_device_jacobian_product=own and bool(config.use_device_jacobian_product),
+            use_device_jacobian_product=takes_whole and request.products,
         )
 
-    def _prefers_adjoint(self, config: ExecutionConfig, circuit: QuantumScript | None) -> bool:
-        if self.network is not None or config.derivative_order > 1 or config.gradient_keyword_arguments:
+    def _takes_whole(self, config: ExecutionConfig, circuit: QuantumScript | None) -> bool:
+        """Whether the device meets the framework itself. If not, PennyLane runs a gradient transform on it."""
+        if config.gradient_method != "best":
+            return config.gradient_method in _OWN_METHODS
+        if config.gradient_keyword_arguments or (circuit is not None and circuit.shots):
             return False
-        if circuit is None or plain_obstacle(circuit, None):
-            return circuit is None
-        if config.interface == Interface.NUMPY or (self.wires and len(self.wires) <= WIDEST_ALWAYS_DENSE):
-            return True
-        tape = Tape.of(circuit)
-        trained = tuple(n for n, value in enumerate(tape.engine_circuit.data) if qp.math.requires_grad(value))
-        return not trained or Call(self, config, config.interface, False, False).is_worthwhile(tape, trained)
+        if self.network is None or circuit is None or config.interface == Interface.NUMPY:
+            return self.network is None
+        tape = in_arrays(circuit)
+        return tape.needs_backprop or not (tape.is_abstract or can_shift(tape, tape.differentiated))
+
+    def _gradient_transform(self, config: ExecutionConfig, circuit: QuantumScript | None) -> Any:
+        gradient = asked = config.gradient_method
+        if asked in ("best", "parameter-shift", qp.gradients.param_shift):
+            by_name = asked != "best" or circuit is None or shift_obstacle(in_arrays(circuit)) is None
+            gradient = default_gradient(by_name)
+            asked = qp.gradients.param_shift if by_name else gradient
+        if isinstance(gradient, str):
+            return gradient
+        return CheckedGradient(gradient, self, order=config.derivative_order, asked=asked)
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
+        config = execution_config or ExecutionConfig()
         pipeline = qp.CompilePipeline()
         pipeline.add_transform(validate, self.network, self.wires)
         if self.network is not None:  # each member is a run of the protocol, with a cost of its own
             pipeline.add_transform(expand_broadcasts)
+        if (
+            config.interface != Interface.NUMPY
+            and config.gradient_method != "backprop"
+            and _REQUEST in config.device_options
+        ):
+            pipeline.add_transform(*((prepare, self) if config.use_device_gradient else (convert_to_numpy,)))
         return pipeline
 
     def execute(self, circuits: Any, execution_config: Any = None) -> Any:
-        request = execution_config and execution_config.device_options.get(_OWN_GRADIENT)
-        if not request or request[0] == Interface.NUMPY:
-            return super().execute(circuits, execution_config)
         if isinstance(circuits, QuantumScript):
             return self.execute([circuits], execution_config)[0]
-        return routing.results(Call(self, execution_config, *request), circuits)
+        config, tapes = execution_config or ExecutionConfig(), list(map(in_arrays, circuits))
+        if (framework := _framework(tapes, config)) in FRAMEWORKS:
+            request = config.device_options.get(_REQUEST) or Request()
+            return routing.results(Call(self, config, framework, *request), tapes)
+        rewritten = list(map(with_hermitian_observables, tapes))
+        results = super().execute([tape for tape, _ in rewritten], config)
+        return tuple(combine(result) for (_, combine), result in zip(rewritten, results, strict=True))
 
     def compute_derivatives(self, circuits: Any, execution_config: Any = None) -> Any:
         if isinstance(circuits, QuantumScript):
             return self.compute_derivatives([circuits])[0]
         self.note(derivative_batches=1, derivatives=len(circuits))
-        return tuple(routing.jacobian(self, tape) for tape in circuits)
+        return tuple(derivatives.jacobian(self, tape) for tape in circuits)
 
     def compute_vjp(self, circuits: Any, cotangents: Any, execution_config: Any = None) -> Any:
         if isinstance(circuits, QuantumScript):
             return self.compute_vjp([circuits], [cotangents])[0]
         self.note(vjp_batches=1, vjps=len(circuits))
-        return tuple(routing.product(self, *pair) for pair in zip(circuits, cotangents, strict=True))
+        return tuple(derivatives.product(self, *pair) for pair in zip(circuits, cotangents, strict=True))
+
+
+def _framework(tapes: list[Tape], config: ExecutionConfig) -> str | None:
+    """The framework that is to differentiate the results, or to hold them."""
+    if _REQUEST not in config.device_options:  # a direct call, of which PennyLane has seen nothing
+        traced = [value for tape in tapes for value in tape.traced]
+    elif config.gradient_method == "backprop" and config.interface != Interface.NUMPY:
+        return str(config.interface.get_like())
+    else:
+        # PennyLane has overlooked these, unless it was told to use no interface. Torch's tensors claim to be trained
+        # even where nobody asks for a gradient.
+        data = (tape.engine_circuit.data[number] for tape in tapes for number in tape.differentiated)
+        traced = [value for value in data if qp.math.get_interface(value) != "torch"]
+        traced += [value for tape in tapes for value in tape.hidden]
+    return str(qp.math.get_interface(*traced)) if traced else None

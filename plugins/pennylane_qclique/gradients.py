@@ -6,7 +6,7 @@ chance that postselection succeeds, and ends with the chain rule.
 
 import warnings
 from collections.abc import Callable, Sequence
-from copy import copy
+from contextlib import suppress
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -23,16 +23,19 @@ from pennylane_qclique.observables import joined, with_constant_observables, wit
 from pennylane_qclique.shift_rules import (
     Term,
     generator_steps,
+    has_complex_angle,
+    has_rule,
     is_trainable,
     pennylane_can_shift,
+    refusal,
     rule_for,
 )
-from pennylane_qclique.tapes import Tape, is_traced, members_of, retrained, with_operations
+from pennylane_qclique.tapes import Tape, members_of, observing, retrained, with_operations
 from qclique_gpu.engine.measuring.exact import InParts, Success
-from qclique_gpu.engine.program.tensors import broadcast_flags, plain, require_constant_settings
+from qclique_gpu.engine.program.tensors import broadcast_flags, hidden_parameter, is_differentiated, plain
 from qclique_gpu.engine.simulate import shaped, stacked
-from qclique_gpu.quantum.internals import unrecorded
 from qclique_gpu.quantum.rebinding import with_values
+from qclique_gpu.quantum.recording import unrecorded
 
 _LINEAR = (kinds.ExpectationMP, kinds.ProbabilityMP, kinds.ShadowExpvalMP)
 #: These are differentiated through a density matrix.
@@ -69,11 +72,12 @@ def _obstacle(expanded: Any) -> str | None:
     return next((owner["op"].name for owner in stuck), None)
 
 
-def _expand(tape: Any, *arguments: Any, **options: Any) -> tuple[Any, Any]:
+def expand(tape: Any, *arguments: Any, **options: Any) -> tuple[Any, Any]:
     """Tapes in which each differentiated parameter is one number of one gate."""
-    if not is_traced(tape):
+    if not (tape := Tape.of(tape)).traced:
         return (tape,), null_postprocessing
-    require_constant_settings(tape.operations)
+    for op in filter(has_complex_angle, () if tape.is_abstract else tape.operations):
+        raise refusal(op)
     with unrecorded():
         tape, weigh = with_constant_observables(_without_false_parameters(tape))
         tape, combine = with_real_results(tape)
@@ -99,15 +103,13 @@ def _without_false_parameters(tape: Any) -> Any:
         return any(broadcast_flags(op)) or not (pennylane_can_shift(op) or _pennylane_can_expand(op))
 
     def constant(measurement: Any) -> Any:
-        if measurement.obs is not None and any(map(is_false, measurement.obs.data)):
-            measurement = copy(measurement)
-            measurement.obs = stripped(measurement.obs)
-        return measurement
+        values = () if measurement.obs is None else measurement.obs.data
+        return observing(measurement, [plain(value) if is_false(value) else value for value in values])
 
     if not any(map(is_false, tape.get_parameters(trainable_only=False))):
         return tape
     operations = [stripped(op) if is_obstacle(op) else op for op in tape.operations]
-    return retrained(qp.tape.QuantumScript(operations, map(constant, tape.measurements), tape.shots))
+    return retrained(Tape(operations, map(constant, tape.measurements), tape.shots))
 
 
 def _in_shiftable_gates(tape: Any, *arguments: Any, **options: Any) -> Any:
@@ -115,7 +117,7 @@ def _in_shiftable_gates(tape: Any, *arguments: Any, **options: Any) -> Any:
     if shift_obstacle(tape):
         return with_operations(tape, generator_steps)
     (gates,), _ = param_shift.expand_transform(qp.tape.QuantumScript(tape.operations), *arguments, **options)
-    return retrained(qp.tape.QuantumScript(gates.operations, tape.measurements, tape.shots))
+    return retrained(Tape(gates.operations, tape.measurements, tape.shots))
 
 
 def _pennylane_can_expand(op: Any) -> bool:
@@ -138,31 +140,42 @@ def shift_obstacle(tape: Any) -> str | None:
     return name or _obstacle(tape.copy(trainable_params=[]))
 
 
-class _ParameterShift(Transform):
-    """It is parameter-shift wherever that is valid, so PennyLane may report it under that name."""
+def can_shift(tape: Tape, wanted: Sequence[int]) -> bool:
+    """Whether there are shift rules for these parameters and for the measurements."""
+    known = *_LINEAR, *_SPECTRAL, kinds.VarianceMP, kinds.StateMP, InParts, Success
+    if not all(isinstance(each, known) for each in tape.measurements):
+        return False
+    owners = tape.engine_circuit.owners
+    trained = [tape.operations[place] for place, numbers in owners.items() if not set(numbers).isdisjoint(wanted)]
+    with unrecorded(), suppress(Exception):  # PennyLane's decompositions fail in many ways
+        steps = (step for op in trained for step in generator_steps(op) if any(map(is_differentiated, step.data)))
+        return not any(map(has_complex_angle, trained)) and all(map(has_rule, steps))
+    return False
 
-    def __eq__(self, other: object) -> bool:
-        return other is self or other is param_shift
 
-    __hash__ = object.__hash__
+def only_backprop(tape: Tape) -> DeviceError:
+    """The error for a tape that `needs_backprop`, and cannot have it."""
+    way_out = "torch.func and torch's forward mode need diff_method='best' or 'backprop', and no shots"
+    return hidden_parameter() if tape.hidden else DeviceError(way_out)
+
+
+def shifted(tape: Any, *arguments: Any, asked_by_name: bool = False, **options: Any) -> tuple[Any, Any]:
+    """The circuits for an expanded tape's Jacobian, and the step from their results to that."""
+    if (obstacle := _obstacle(tape)) is None:
+        return param_shift.tape_transform(tape, *arguments, **options)  # type: ignore[no-any-return]
+    if asked_by_name:
+        message = f"the parameter-shift rule is not valid with {obstacle}, so qclique.gpu uses its general rule"
+        warnings.warn(message, UserWarning, stacklevel=2)
+    return _general_rule(Tape.of(tape), options.get("argnum"))
 
 
 @cache
 def default_gradient(asked_by_name: bool) -> Any:
     def gradient(tape: Any, *arguments: Any, **options: Any) -> Any:
-        if (obstacle := _obstacle(tape)) is None:
-            return param_shift.tape_transform(tape, *arguments, **options)
-        if asked_by_name:
-            message = f"the parameter-shift rule is not valid with {obstacle}, so qclique.gpu uses its general rule"
-            warnings.warn(message, UserWarning, stacklevel=2)
-        return _general_rule(tape, options.get("argnum"))
+        return shifted(tape, *arguments, asked_by_name=asked_by_name, **options)
 
-    return (_ParameterShift if asked_by_name else Transform)(
-        gradient,
-        expand_transform=_expand,
-        classical_cotransform=param_shift.classical_cotransform,
-        final_transform=True,
-    )
+    cotransform = param_shift.classical_cotransform
+    return Transform(gradient, expand_transform=expand, classical_cotransform=cotransform, final_transform=True)
 
 
 class _Linearised(NamedTuple):
@@ -224,7 +237,9 @@ def _rules(tape: Any, wanted: Any) -> list[list[Term]]:
         elif index < len(tape.operations):
             rules.append(rule_for(op, place, bool(tape.shots), of_amplitudes))
         else:
-            raise DeviceError(f"qclique.gpu cannot differentiate the observable {op.name}; use default.qubit")
+            raise DeviceError(
+                f"qclique.gpu cannot differentiate the eigenbasis of {op.name}; use diff_method='finite-diff'"
+            )
     return rules
 
 

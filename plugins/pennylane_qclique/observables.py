@@ -8,22 +8,28 @@ from typing import Any
 import numpy as np
 import pennylane as qp
 from pennylane import measurements as kinds
+from pennylane.exceptions import DeviceError
 from pennylane.measurements import MeasurementProcess
 from pennylane.operation import Operator
 from pennylane.ops import LinearCombination
 from pennylane.ops.op_math import Prod, SProd, Sum
-from pennylane.pauli import PauliWord
+from pennylane.pauli import PauliSentence, PauliWord
 from pennylane.tape import QuantumScript
 
-from pennylane_qclique.tapes import retrained
+from pennylane_qclique.tapes import Tape, retrained
 from qclique_gpu.engine.measuring.exact import InParts
 from qclique_gpu.engine.program.lowering import require_matrix
-from qclique_gpu.engine.program.tensors import is_differentiated
+from qclique_gpu.engine.program.tensors import form_of, is_differentiated, is_transformed, plain
 from qclique_gpu.engine.simulate import shaped
-from qclique_gpu.quantum.internals import unrecorded
+from qclique_gpu.quantum.messages import operands_of
+from qclique_gpu.quantum.recording import unrecorded
 
 #: A trained matrix on more wires has too many Pauli words, and meets the density matrix where there are no shots.
 _WIDEST_IN_WORDS = 2
+#: A wider observable with no Pauli words is taken to be Hermitian, as these are.
+_WIDEST_CHECKED, _TAKEN_AS_HERMITIAN = 10, (qp.Hermitian, qp.SparseHamiltonian, qp.H)
+#: Fermionic Hamiltonians have imaginary parts of about their rounding errors.
+_NEGLIGIBLE = 1e-7
 
 #: Weights, each with a constant operator.
 Terms = list[tuple[Any, Operator]]
@@ -45,6 +51,69 @@ def with_constant_observables(tape: QuantumScript) -> tuple[QuantumScript, Calla
     return _rewritten(tape, rule)
 
 
+def with_hermitian_observables(tape: QuantumScript) -> tuple[QuantumScript, Callable[[Any], Any]]:
+    """The same for constant observables that are not Hermitian. The engine's expectations are real."""
+
+    def rule(measurement: MeasurementProcess) -> Rewritten | None:
+        return None if measurement.obs is None or _is_hermitian(measurement.obs) else _in_hermitian_parts(measurement)
+
+    return _rewritten(tape, rule)
+
+
+def _is_hermitian(observable: Operator) -> bool:
+    """Or trained, and so not known."""
+    if (sentence := observable.pauli_rep) is not None:
+        return all(map(_is_real, sentence.values()))
+    if isinstance(observable, Sum | SProd | Prod):
+        are_apart = not (isinstance(observable, Prod) and observable.has_overlapping_wires)
+        if (
+            are_apart
+            and _is_real(getattr(observable, "scalar", 1))
+            and all(map(_is_hermitian, operands_of(observable)))
+        ):
+            return True
+    elif type(observable) in _TAKEN_AS_HERMITIAN or isinstance(observable, qp.Projector):
+        return True
+    if is_trained(observable) or not observable.has_matrix or len(observable.wires) > _WIDEST_CHECKED:
+        return True
+    with unrecorded():
+        matrix = plain(_matrix(observable))
+    return bool(np.allclose(matrix, matrix.conj().swapaxes(-1, -2), atol=_NEGLIGIBLE, rtol=0))
+
+
+def _is_real(value: Any) -> bool:
+    if isinstance(value, float) or is_differentiated(value):
+        return True
+    if isinstance(value, complex):
+        return abs(value.imag) < _NEGLIGIBLE
+    return bool(np.all(abs(np.imag(plain(value))) < _NEGLIGIBLE))
+
+
+@unrecorded()
+def _in_hermitian_parts(measurement: MeasurementProcess) -> Rewritten | None:
+    """O = A + iB. Probabilities need only the eigenvectors."""
+    observable = measurement.obs
+    if type(measurement) is kinds.ProbabilityMP:
+        return None
+    if type(measurement) is kinds.ExpectationMP:
+        return _means_of_parts(observable), lambda real, imaginary: real + 1j * imaginary
+    if type(measurement) is kinds.VarianceMP:
+        asked = [*_means_of_parts(observable @ observable), *_means_of_parts(observable)]
+        return asked, lambda a, b, real, imaginary: a + 1j * b - (real + 1j * imaginary) ** 2
+    raise DeviceError(f"{observable} is not Hermitian, so it cannot be sampled; measure its two Hermitian parts")
+
+
+def _means_of_parts(observable: Operator) -> list[MeasurementProcess]:
+    if (sentence := observable.pauli_rep) is not None:
+        halves = (
+            PauliSentence({word: part(plain(weight)) for word, weight in sentence.items()})
+            for part in (np.real, np.imag)
+        )
+        return [kinds.ExpectationMP(half.operation(wire_order=observable.wires)) for half in halves]
+    matrix = plain(_matrix(observable))
+    return [kinds.ExpectationMP(qp.Hermitian((m + m.conj().T) / 2, observable.wires)) for m in (matrix, -1j * matrix)]
+
+
 def with_real_results(tape: QuantumScript) -> tuple[QuantumScript, Callable[[Any], Any]]:
     """The same for states, whose complex derivatives PennyLane cannot hand to a framework."""
     return _rewritten(tape, lambda each: ([InParts(each)], joined) if isinstance(each, kinds.StateMP) else None)
@@ -57,9 +126,7 @@ def joined(parts: Any) -> Any:
 def _rewritten(
     tape: QuantumScript, rule: Callable[[MeasurementProcess], Rewritten | None]
 ) -> tuple[QuantumScript, Callable[[Any], Any]]:
-    with unrecorded():
-        new = list(map(rule, tape.measurements))
-    if not any(new):
+    if not any(new := list(map(rule, tape.measurements))):
         return tape, lambda results: results
     parts = [own or ([each], lambda result: result) for own, each in zip(new, tape.measurements, strict=True)]
     asked = [each for own, _ in parts for each in own]
@@ -68,10 +135,11 @@ def _rewritten(
         remaining = iter(results if len(asked) != 1 else [results])
         return shaped([last_step(*islice(remaining, len(own))) for own, last_step in parts])
 
-    constant = retrained(QuantumScript(tape.operations, asked, tape.shots))
+    constant = retrained(Tape(tape.operations, asked, tape.shots))
     return constant, (lambda results: tuple(map(finish, results))) if tape.shots.has_partitioned_shots else finish
 
 
+@unrecorded()
 def _with_constants(measurement: MeasurementProcess, sampled: bool) -> Rewritten:
     observable, is_mean = measurement.obs, type(measurement) is kinds.ExpectationMP
     if not sampled and len(observable.wires) > _WIDEST_IN_WORDS and not isinstance(observable, Sum | SProd | Prod):
@@ -86,7 +154,7 @@ def _with_constants(measurement: MeasurementProcess, sampled: bool) -> Rewritten
     asked = [kinds.ExpectationMP(op) for _, op in terms]
     weights = [weight for weight, _ in terms]
     if is_mean:
-        return asked, lambda *means: _dot(weights, means)
+        return asked, lambda *means: _real_if_hermitian(_dot(weights, means), observable)
     # The slope in each weight needs its term's covariance with every other.
     pairs = [
         (a * b * (1 + (j < k)), _symmetric(p, q))
@@ -96,7 +164,20 @@ def _with_constants(measurement: MeasurementProcess, sampled: bool) -> Rewritten
     ]
     asked += [kinds.ExpectationMP(op) for _, op in pairs]
     products, cut = [weight for weight, _ in pairs], len(terms)
-    return asked, lambda *means: _dot(products, means[cut:]) - _dot(weights, means[:cut]) ** 2
+
+    def variance(*means: Any) -> Any:
+        return _real_if_hermitian(_dot(products, means[cut:]) - _dot(weights, means[:cut]) ** 2, observable)
+
+    return asked, variance
+
+
+def _real_if_hermitian(value: Any, observable: Operator) -> Any:
+    """Where JAX has yet to give the weights, a sum is taken to be Hermitian, as PennyLane takes it."""
+    if form_of(value).real:
+        return value
+    is_unknown = qp.math.is_abstract(value) or is_transformed(value)
+    is_real = isinstance(observable, Sum) if is_unknown else _is_real(plain(value))
+    return qp.math.real(value) if is_real else value
 
 
 def _symmetric(a: Operator, b: Operator) -> Operator:
@@ -136,4 +217,4 @@ def _trace(density: Any, matrix: Any) -> Any:
 
 
 def _dot(weights: Sequence[Any], means: Sequence[Any]) -> Any:
-    return qp.math.real(qp.math.tensordot(qp.math.stack(weights), qp.math.stack(means), axes=[[0], [0]]))
+    return qp.math.tensordot(qp.math.stack(weights), qp.math.stack(means), axes=[[0], [0]])

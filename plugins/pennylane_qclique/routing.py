@@ -1,87 +1,193 @@
-"""Giving each tape to the adjoint method, through its framework's boundary, or else to the shift rules."""
+"""Choosing how each tape is differentiated.
 
+The adjoint method takes what it is sure of. Any other exact circuit goes to backpropagation if it is narrow, or if a
+gate has no shift rule. The rest are shifted. docs/engines.md has this as a table.
+"""
+
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from copy import copy
-from importlib import import_module
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
-import autograd
 import numpy as np
 import pennylane as qp
-from pennylane.devices import ExecutionConfig
-from pennylane.math import Interface
+from pennylane.exceptions import DeviceError, WireError
 from pennylane.tape import QuantumScript
 
-from pennylane_qclique.observables import with_constant_observables
-from pennylane_qclique.runs import Call, Run
-from pennylane_qclique.simulation import SimulatingDevice
+from pennylane_qclique import adjoint, backprop, gradients
+from pennylane_qclique.boundaries import boundary_of
+from pennylane_qclique.observables import is_trained, with_constant_observables, with_hermitian_observables
+from pennylane_qclique.runs import Call, Function, Run
+from pennylane_qclique.simulation import BACKPROP, SimulatingDevice
 from pennylane_qclique.tapes import Tape
-from qclique_gpu.engine.simulate import shaped
+from pennylane_qclique.transforms import fenced
+from qclique_gpu.engine.gradients.adjoint import Wanted
+from qclique_gpu.errors import QCliqueError
+from qclique_gpu.quantum.recording import unrecorded
 
-_BOUNDARIES = {Interface.AUTOGRAD: "autograd", Interface.TORCH: "torch", Interface.JAX: "jax", Interface.JAX_JIT: "jax"}
+Method = Callable[[Call, Sequence[Tape]], Sequence[Any]]
 
 
 def results(call: Call, circuits: Sequence[QuantumScript]) -> tuple[Any, ...]:
     """Results that the call's framework can differentiate."""
-    if (framework := _BOUNDARIES.get(call.interface)) is None:
-        return call.shifted(circuits)
-    rewritten = list(map(with_constant_observables, circuits))
-    runs: dict[int, dict[int, Tape]] = {}
-    shifted: dict[int, Tape] = {}
-    for place, tape in enumerate(Tape.of(tape) for tape, _ in rewritten):
-        # JAX tells what it differentiates only later, and then for one tape at a time.
-        later = framework == "jax" and bool(tape.differentiated)
-        opened = tape if later else call.opened(tape, tape.differentiated)
-        if call.suits(opened, wanted := () if later else opened.differentiated):
-            runs.setdefault(place if later else -1, {})[place] = opened
-        else:
-            call.allow_shifts(opened, wanted)
-            shifted[place] = tape
-    found = dict(zip(shifted, call.shifted(list(shifted.values())), strict=True)) if shifted else {}
-    boundary = import_module(f"pennylane_qclique.boundaries.for_{framework}")
-    for tapes in runs.values():
-        run = Run(call, list(tapes.values()), [tape.differentiated for tape in tapes.values()])
-        found |= zip(tapes, run.nested(boundary.results(run)), strict=True)
-    return tuple(finish(found[place]) for place, (_, finish) in enumerate(rewritten))
+    groups: dict[Method, dict[int, Tape]] = defaultdict(dict)
+    last_steps = []
+    for place, circuit in enumerate(circuits):
+        constant, weigh = with_constant_observables(circuit)
+        hermitian, combine = with_hermitian_observables(constant)
+        method, tape = _chosen(call, Tape.of(hermitian))
+        groups[method][place] = tape
+        last_steps.append((combine, weigh))
+    found: dict[int, Any] = {}
+    for method, tapes in groups.items():
+        found |= zip(tapes, method(call, list(tapes.values())), strict=True)
+    return tuple(weigh(combine(found[place])) for place, (combine, weigh) in enumerate(last_steps))
 
 
-def _pullback(device: SimulatingDevice, tape: QuantumScript) -> tuple[Callable[[Any], Any], Any]:
-    """For PennyLane's interface to a device's own derivatives, which are in the tape's `trainable_params`."""
-    untracked = copy(device)
-    untracked.tracker = qp.Tracker()
-    call = Call(untracked, ExecutionConfig(), Interface.AUTOGRAD, by_name=True, products=True)
-
-    def function(values: Any) -> Any:
-        (found,) = results(call, [tape.bind_new_parameters(list(values), tape.trainable_params)])
-        return autograd.builtins.tuple([found] if len(tape.measurements) == 1 else found)
-
-    return autograd.make_vjp(function)(tuple(np.asarray(value) + 0.0 for value in tape.get_parameters()))  # type: ignore[no-any-return]
-
-
-def product(device: SimulatingDevice, tape: QuantumScript, cotangents: Any) -> tuple[Any, ...]:
-    pull, values = _pullback(device, tape)
-    given = [cotangents] if len(values) == 1 else cotangents
-    return tuple(pull(tuple(np.reshape(*pair) for pair in zip(given, map(np.shape, values), strict=True))))
+def _chosen(call: Call, tape: Tape) -> tuple[Method, Tape]:
+    """The method, and the tape that it is to take."""
+    if tape.shots or any(is_trained(each.obs) for each in tape.measurements):
+        return _by_pennylane, tape
+    if not tape.traced:
+        return _by_adjoint, tape
+    if call.method == "backprop" or tape.needs_backprop:
+        return _only_by_backprop, tape
+    if tape.is_abstract:
+        return _chosen_under_jit(call, tape)
+    opened = _opened(call, tape, tape.differentiated)
+    if call.suits(opened, opened.differentiated):
+        return _by_adjoint, opened
+    _refuse_if_named(call, opened, opened.differentiated)
+    return _without_adjoint(call, tape, tape.differentiated), tape
 
 
-def jacobian(device: SimulatingDevice, tape: QuantumScript) -> Any:
-    """For each measurement and each trainable parameter, an array with the result's axes and then the parameter's."""
-    pull, values = _pullback(device, tape)
+def _chosen_under_jit(call: Call, tape: Tape) -> tuple[Method, Tape]:
+    """JAX traces all data, and says only later what it differentiates. Then `_after_adjoint` may choose again."""
+    opened = tape
+    with suppress(Exception):  # not every template can be decomposed before its parameters are known
+        opened = _opened(call, tape, tuple(set(tape.differentiated) - set(tape.engine_circuit.trace.arrays)))
+    if call.suits(opened, ()) and set(opened.differentiated).isdisjoint(opened.engine_circuit.trace.opaque):
+        return _by_adjoint, opened
+    return (_by_backprop if call.method == "best" and _prefers_backprop(call, tape) else _by_adjoint), tape
 
-    def slopes(place: int, index: tuple[int, ...]) -> list[Any]:
-        def along(weight: complex) -> Any:
-            weights = [np.zeros_like(value) for value in values]
-            weights[place][index] = weight
-            return pull(tuple(weights))
 
-        return (
-            [a - 1j * b for a, b in zip(along(1), along(1j), strict=True)]
-            if np.iscomplexobj(values[place])
-            else list(along(1))
-        )
+def _opened(call: Call, tape: Tape, wanted: Wanted) -> Tape:
+    """With its gates written so that the adjoint method can follow them, if that method may take it."""
+    network = call.device.network
+    may_take = wanted and call.allows_adjoint and not adjoint.plain_obstacle(tape, network)
+    return adjoint.opened(tape, wanted, network) if may_take else tape
 
-    table = []
-    for place, shape in enumerate(map(np.shape, values)):
-        columns = zip(*(slopes(place, index) for index in np.ndindex(shape)), strict=True)
-        table.append(shaped([np.reshape(column, shape + np.shape(column[0])) for column in columns]))
-    return shaped(table)
+
+def _refuse_if_named(call: Call, tape: Tape, wanted: Wanted) -> None:
+    if call.method == "adjoint":
+        obstacle = adjoint.obstacle(tape, wanted, call.device.network)
+        raise DeviceError(f"the adjoint method does not support {obstacle}; use diff_method='best'")
+
+
+def _prefers_backprop(call: Call, tape: Tape) -> bool:
+    """On a network a gradient's circuits have a cost, so they are run wherever they can be."""
+    return call.device.network is None and backprop.is_narrow(tape.task(call.device.wires))
+
+
+def _without_adjoint(call: Call, tape: Tape, wanted: Wanted) -> Method:
+    if call.method != "parameter-shift" and (_prefers_backprop(call, tape) or not gradients.can_shift(tape, wanted)):
+        return _by_backprop
+    return _by_shifts
+
+
+def _on_the_engine(call: Call, tapes: Sequence[Tape], is_adjoint: bool) -> list[Any]:
+    own = [tape.with_own_arrays() if tape.differentiated else tape for tape in tapes]
+    derive = _after_adjoint if is_adjoint else _shift_rule
+    run = Run(call, own, [tape.differentiated for tape in tapes], is_adjoint, derive)
+    return run.nested(boundary_of(call.framework).results(run))
+
+
+def _by_adjoint(call: Call, tapes: Sequence[Tape]) -> list[Any]:
+    return _on_the_engine(call, tapes, is_adjoint=True)
+
+
+def _after_adjoint(run: Run, is_first: bool) -> Function:
+    """For a higher derivative, or for a first one that JAX asks of a tape which the adjoint method does not suit."""
+    call = run.call
+
+    def results_of(tape: Tape, wanted: Wanted) -> Any:
+        if is_first and (opened := _opened(call, tape, wanted)) is not tape:
+            return _by_adjoint(call, [opened])[0]
+        if is_first:
+            _refuse_if_named(call, tape, wanted)
+        if _without_adjoint(call, tape, wanted) is _by_backprop:
+            return _by_backprop(call, [tape], otherwise=_by_shifts)[0]
+        return _by_shifts(call, [tape])[0]
+
+    return lambda *values: run.flat([results_of(tape.written(), wanted) for tape, wanted in run.at(values).each()])
+
+
+def _only_by_backprop(call: Call, tapes: Sequence[Tape]) -> Sequence[Any]:
+    if call.method not in ("best", "backprop"):
+        raise gradients.only_backprop(tapes[0])
+    try:
+        return _backpropagated(call, tapes)
+    except (DeviceError, QCliqueError, WireError):
+        raise
+    except Exception as error:
+        raise DeviceError(
+            f"PennyLane's simulator cannot backpropagate through this circuit ({error}); "
+            "try another framework, or write the trained gates as rotations and use diff_method='best'"
+        ) from error
+
+
+def _by_backprop(call: Call, tapes: Sequence[Tape], otherwise: Method | None = None) -> Sequence[Any]:
+    with suppress(Exception):  # PennyLane's simulators fail in many ways, and a fault in the circuit will show again
+        return _backpropagated(call, tapes)
+    return (otherwise or (_by_adjoint if any(tape.is_abstract for tape in tapes) else _by_shifts))(call, tapes)
+
+
+def _backpropagated(call: Call, tapes: Sequence[Tape]) -> Sequence[Any]:
+    config = replace(call.config, device_options={BACKPROP: call.framework})
+    return SimulatingDevice.execute(call.device, [tape.with_own_arrays().written() for tape in tapes], config)
+
+
+def _by_shifts(call: Call, tapes: Sequence[Tape]) -> list[Any]:
+    expansions = [gradients.expand(fenced(tape, call.device.network)) for tape in tapes]
+    remaining = iter(_on_the_engine(call, [Tape.of(each) for own, _ in expansions for each in own], is_adjoint=False))
+    return [finish(list(islice(remaining, len(own)))) for own, finish in expansions]
+
+
+def _shift_rule(run: Run, is_first: bool) -> Function:
+    """The linear function whose coefficients are the run's Jacobian. Its circuits are differentiable in their turn."""
+    tapes = [Tape(tape.written().operations, tape.measurements, None, list(wanted)) for tape, wanted in run.each()]
+    with unrecorded():
+        rules = {place: gradients.shifted(tape) for place, tape in enumerate(tapes) if tape.trainable_params}
+    found = iter(results(run.call, [each for own, _ in rules.values() for each in own]))
+    jacobians = {place: finish(tuple(islice(found, len(own)))) for place, (own, finish) in rules.items()}
+
+    def linear(*values: Any) -> list[Any]:
+        changes, remaining = [], iter(values)
+        for place, tape in enumerate(tapes):
+            own, count = list(islice(remaining, len(tape.trainable_params))), len(tape.measurements)
+            rows = _listed(jacobians[place], count) if own else [()] * count
+            changes += [sum(map(_times, _listed(row, len(own)), own), 0.0) for row in rows]
+        return changes
+
+    return linear
+
+
+def _listed(results: Any, count: int) -> Any:
+    return [results] if count == 1 else results
+
+
+def _times(slope: Any, value: Any) -> Any:
+    needs_converting = isinstance(slope, np.ndarray) and qp.math.get_interface(value) == "torch"
+    return (qp.math.convert_like(slope, value) if needs_converting else slope) * value
+
+
+def _by_pennylane(call: Call, tapes: Sequence[Tape]) -> Sequence[Any]:
+    """PennyLane's boundary knows the forms of sampled results, and takes an observable's parameters through."""
+    _refuse_if_named(call, tapes[0], ())
+    if call.method == "backprop" and tapes[0].shots:
+        raise DeviceError("backpropagation does not support shots; use diff_method='best'")
+    gradient = gradients.default_gradient(call.method == "parameter-shift")
+    options = {"max_diff": call.config.derivative_order, "postselect_mode": call.config.mcm_config.postselect_mode}
+    return qp.execute(tapes, call.device.untransformed(), gradient, call.framework, **options)  # type: ignore[no-any-return]

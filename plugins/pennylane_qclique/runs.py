@@ -1,26 +1,23 @@
 """Tapes as a function of their differentiated parameters, for a framework to call."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate, islice, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-import pennylane as qp
 from pennylane.devices import ExecutionConfig
-from pennylane.exceptions import DeviceError
-from pennylane.math import Interface
-from pennylane.tape import QuantumScript
 
-from pennylane_qclique.adjoint import is_worthwhile, obstacle, opened
-from pennylane_qclique.gradients import default_gradient
+from pennylane_qclique.adjoint import is_worthwhile, obstacle
 from pennylane_qclique.simulation import SimulatingDevice
-from pennylane_qclique.tapes import Tape, retrained
+from pennylane_qclique.tapes import Tape
 from qclique_gpu.engine.gradients import adjoint
 from qclique_gpu.engine.gradients.adjoint import Wanted
 from qclique_gpu.engine.measuring.batches import Task
 from qclique_gpu.engine.simulate import shaped
-from qclique_gpu.quantum.internals import unrecorded
 from qclique_kernels.arrays import HostArray
+
+#: A function of the parameters, as a framework's values, to a flat list of results that it can differentiate.
+Function = Callable[..., list[Any]]
 
 
 class Call(NamedTuple):
@@ -28,73 +25,71 @@ class Call(NamedTuple):
 
     device: SimulatingDevice
     config: ExecutionConfig
-    interface: Interface
-    #: Whether they named the adjoint method, and whether they asked for its vector–Jacobian products.
-    by_name: bool
+    #: "autograd", "torch" or "jax".
+    framework: str
+    #: "best", "adjoint", "backprop" or "parameter-shift".
+    method: str
+    #: Whether they asked for the device's vector–Jacobian products.
     products: bool
 
-    def opened(self, tape: Tape, wanted: Wanted) -> Tape:
-        with unrecorded():
-            return opened(tape, wanted, self.device.network) if wanted else tape
+    @property
+    def allows_adjoint(self) -> bool:
+        return self.method == "adjoint" or (self.method == "best" and self.device.network is None)
 
     def suits(self, tape: Tape, wanted: Wanted, passes: int = 1) -> bool:
         """Whether the adjoint method is to take the tape, in so many backward passes."""
-        with unrecorded():
-            if obstacle(tape, wanted, self.device.network):
-                return False
-        return self.by_name or not wanted or self.is_worthwhile(tape, wanted, passes)
-
-    def is_worthwhile(self, tape: Tape, wanted: Wanted, passes: int = 1) -> bool:
+        if not self.allows_adjoint or obstacle(tape, wanted, self.device.network):
+            return False
+        if self.method == "adjoint" or not wanted:
+            return True
         task = tape.task(self.device.wires)
         return self.device.on_hardware(lambda hardware: is_worthwhile(task, wanted, passes, hardware), [task])
 
-    def allow_shifts(self, tape: Tape, wanted: Wanted) -> None:
-        if self.by_name:
-            with unrecorded():
-                found = obstacle(tape, wanted, self.device.network)
-            raise DeviceError(f"the adjoint method does not support {found}; use diff_method='best'")
 
-    def shifted(self, tapes: Sequence[QuantumScript], order: int = 1) -> tuple[Any, ...]:
-        """The results by PennyLane's own boundary, which the framework can differentiate `order` times."""
-        plain = [retrained(QuantumScript(tape.operations, tape.measurements, tape.shots)) for tape in tapes]
-        options = {"max_diff": order, "postselect_mode": self.config.mcm_config.postselect_mode}
-        return tuple(qp.execute(plain, self.device, default_gradient(False), self.interface, **options))
+class Run(NamedTuple):
+    """The engine gives the results. `parameters` and the results are flat lists, over the tapes in turn."""
 
+    call: Call
+    tapes: Sequence[Tape]
+    wanted: Sequence[Wanted]
+    #: Whether the adjoint method may give the first derivative.
+    is_adjoint: bool
+    #: For any other derivative, `derive(run, is_first)` is a function that has the same derivative at the run's
+    #: parameters. The framework can differentiate that in its turn.
+    derive: Callable[["Run", bool], Function]
 
-class Run:
-    """`parameters` and the results are flat lists, over the tapes in turn."""
+    @property
+    def tasks(self) -> list[Task]:
+        return [tape.task(self.call.device.wires) for tape in self.tapes]
 
-    def __init__(self, call: Call, tapes: Sequence[Tape], wanted: Sequence[Wanted]) -> None:
-        self.call, self.tapes, self.wanted = call, tapes, wanted
-        self.tasks = [tape.task(call.device.wires) for tape in tapes]
-        self.parameters = [tape.engine_circuit.data[number] for tape, own in self._each() for number in own]
+    @property
+    def parameters(self) -> list[Any]:
+        return [tape.engine_circuit.data[number] for tape, own in self.each() for number in own]
 
-    def _each(self) -> Iterator[tuple[Tape, Wanted]]:
+    def each(self) -> Iterator[tuple[Tape, Wanted]]:
         return zip(self.tapes, self.wanted, strict=True)
 
     def at(self, *points: Sequence[Any]) -> "Run":
         """The same tapes, once for each of these lists of parameters."""
-        tapes = []
-        with unrecorded():
-            for values in map(iter, points):
-                tapes += [tape.at(dict(zip(own, values, strict=False))) for tape, own in self._each()]
-        return Run(self.call, tapes, [*self.wanted] * len(points))
+        tapes = [
+            tape.at(dict(zip(own, values, strict=False))) for values in map(iter, points) for tape, own in self.each()
+        ]
+        return self._replace(tapes=tapes, wanted=[*self.wanted] * len(points))
 
     def only(self, kept: Sequence[bool]) -> "Run":
-        """With the other parameters held still."""
+        """With the other parameters as constants."""
         flags = iter(kept)
-        return Run(self.call, self.tapes, [tuple([number for number in own if next(flags)]) for own in self.wanted])
+        return self._replace(wanted=[tuple([number for number in own if next(flags)]) for own in self.wanted])
 
-    def written(self) -> list[Tape]:
-        """The tapes, with their present parameters in their operations."""
-        with unrecorded():
-            return [Tape(tape.engine_circuit.rebound(), tape.measurements) for tape in self.tapes]
+    def surrogate(self, parameters: Sequence[Any], is_first: bool = False) -> Function:
+        """A function with this run's derivative at these parameters, where the adjoint method cannot give it."""
+        return self.derive(self.at(parameters), is_first)
 
     def _by_tape(self, flat: Sequence[Any]) -> list[list[Any]]:
         remaining = iter(flat)
         return [list(islice(remaining, len(tape.measurements))) for tape in self.tapes]
 
-    def _flat(self, results: Sequence[Any]) -> list[Any]:
+    def flat(self, results: Sequence[Any]) -> list[Any]:
         pairs = zip(self.tapes, results, strict=True)
         return [each for tape, own in pairs for each in ([own] if len(tape.measurements) == 1 else own)]
 
@@ -102,10 +97,7 @@ class Run:
         return list(map(shaped, self._by_tape(flat)))
 
     def results(self) -> list[HostArray]:
-        return self._flat(SimulatingDevice.execute(self.call.device, self.tapes, self.call.config))
-
-    def shifted(self, parameters: Sequence[Any], order: int = 2) -> list[Any]:
-        return self._flat(self.call.shifted(self.at(parameters).written(), order))
+        return self.flat(SimulatingDevice.execute(self.call.device, self.tapes, self.call.config))
 
     def gradients(self, cotangents: Sequence[HostArray]) -> list[HostArray]:
         """One for each parameter, in the engine's convention for complex numbers."""
@@ -115,7 +107,7 @@ class Run:
                 tasks.append(task)
                 wanted.append(own)
                 weights.append([each if task.circuit.batch_size else np.asarray(each)[None] for each in given])
-        self._note(len(tasks), as_products=self.call.products or not self.call.by_name)
+        self._note(len(tasks), as_products=self.call.products or self.call.method != "adjoint")
         found = self.call.device.on_hardware(
             lambda hardware: adjoint.gradients(tasks, wanted, weights, hardware), tasks
         )
@@ -135,5 +127,5 @@ def _by_parameter(task: Task, wanted: Wanted, gradient: HostArray) -> Iterator[H
     total, spans = gradient.sum(axis=0), pairwise(accumulate(adjoint.entries(task.circuit, wanted), initial=0))
     for number, (start, stop) in zip(wanted, spans, strict=True):
         shape, broadcast, real, _ = task.circuit.forms[number]
-        own = gradient[:, start:stop].reshape(-1, *shape) if broadcast else total[start:stop].reshape(shape)
+        own = gradient[:, start:stop].reshape(len(gradient), *shape) if broadcast else total[start:stop].reshape(shape)
         yield own.real if real else own

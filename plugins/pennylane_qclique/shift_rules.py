@@ -19,7 +19,7 @@ from pennylane.ops.op_math import (
 )
 
 from qclique_gpu.engine.program.generators import generator_of
-from qclique_gpu.engine.program.tensors import broadcast_flags, is_differentiated
+from qclique_gpu.engine.program.tensors import broadcast_flags, form_of, is_differentiated, plain
 
 #: A generator on more wires than this is not diagonalised. A bound on its spectrum serves.
 _WIDEST_GENERATOR = 8
@@ -96,8 +96,11 @@ def generator_steps(op: Any) -> Iterator[Any]:
 def _parts(op: Any) -> list[Any] | None:
     if isinstance(op, Pow) and np.isreal(op.z) and op.z == int(op.z):
         return [op.base if op.z > 0 else Adjoint(op.base)] * abs(int(op.z))
-    if isinstance(op, Exp) and not any(map(is_differentiated, op.base.data)) and op.base.is_verified_hermitian:
-        return [Turn(qp.math.imag(op.coeff), op.wires, op.base)]
+    if isinstance(op, Exp):
+        is_unitary = op.base.is_verified_hermitian and _is_imaginary(op.coeff)
+        is_turn = is_unitary and not any(map(is_differentiated, op.base.data))
+        if is_turn or not is_unitary:
+            return [Turn(qp.math.imag(op.coeff), op.wires, op.base)] if is_turn else None
     if isinstance(op, qp.QubitUnitary) and len(op.wires) > 1:
         return None  # its decomposition goes through eigenvectors, whose derivatives are not defined
     try:
@@ -106,12 +109,28 @@ def _parts(op: Any) -> list[Any] | None:
         return None
 
 
+def _is_imaginary(value: Any) -> bool:
+    """Of a value that JAX has yet to give, only the type is known."""
+    return not form_of(value).real and (qp.math.is_abstract(value) or not np.real(plain(value)).any())
+
+
 def refusal(op: Any) -> DeviceError:
-    advice = "default.mixed" if isinstance(op, qp.operation.Channel) else "default.qubit"
     return DeviceError(
-        f"qclique.gpu cannot differentiate {op.name}; "
-        f"write it in rotations, or use {advice} with diff_method='backprop'"
+        f"{op.name} has no shift rule; use diff_method='backprop' with no shots, or write it in rotations"
     )
+
+
+def has_rule(op: Any) -> bool:
+    """Whether `rule_for` has one for each parameter, in an exact run."""
+    channel = op.base if isinstance(op, Conditional) else op
+    is_noise = isinstance(channel, qp.operation.Channel) and not any(map(np.ndim, channel.data))
+    return is_noise or has_generator(op)
+
+
+def has_complex_angle(op: Any) -> bool:
+    """Shifts are real, so they would miss half of its derivative."""
+    is_complex = (is_differentiated(value) and not form_of(value).real for value in op.data)
+    return any(is_complex) and has_generator(op)
 
 
 def _spectrum(op: Any) -> Any:

@@ -1,12 +1,16 @@
-"""The half of the device that holds its state and simulates. It knows no framework."""
+"""The half of the device that holds its state, checks tapes against its network, and simulates them."""
 
+import weakref
 from collections.abc import Callable, Sequence
+from copy import copy
 from typing import Any, TypeVar
 
 import numpy as np
-from pennylane.devices import Device
+from pennylane.devices import Device, ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 
+from pennylane_qclique import backprop
+from pennylane_qclique.seeds import Seed, generator_of
 from pennylane_qclique.tapes import Tape
 from qclique_gpu import Cost, backends
 from qclique_gpu.engine.measuring.batches import Task
@@ -15,11 +19,12 @@ from qclique_gpu.engine.simulate import Simulator
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.network.nodes import Nodes
 from qclique_gpu.quantum.accounts import checked_operations
-from qclique_gpu.quantum.internals import unrecorded
 from qclique_gpu.quantum.messages import has_messages
 from qclique_gpu.quantum.rounds import require_wires
 
 Result = TypeVar("Result")
+#: The device option that sends tapes to PennyLane's simulators. It names the framework.
+BACKPROP = "backprop"
 
 
 @simulator_tracking
@@ -30,45 +35,86 @@ class SimulatingDevice(Device):
     _requested_backend: str
     _random: np.random.Generator
     _debugger: Any
+    #: The numbers of a JAX key, if the seed was one.
+    key: Any = None
 
     def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
-        mode = execution_config and execution_config.mcm_config.postselect_mode
-
-        def simulate(hardware: Hardware) -> tuple[list[Any], list[tuple[Any, Any]]]:
-            # A second try, after the GPU's memory has run out, starts from the same place. No other thread has drawn.
-            self._random.bit_generator.state, seen = start, []
-            snapshot = (lambda *entry: seen.append(entry)) if self._debugger and self._debugger.active else None
-            return Simulator(hardware, self._random, mode, snapshot).run(tasks), seen
-
-        with unrecorded():
-            checked = [self._checked(Tape.of(tape)) for tape in circuits]
-            tasks, start = [task for task, _ in checked], self._random.bit_generator.state
-            results, snapshots = self.on_hardware(simulate, tasks)
-        for tag, result in snapshots:
-            self._keep_snapshot(tag, result)
+        config = execution_config or ExecutionConfig()
+        tapes = list(map(Tape.of, circuits))
+        checked = list(map(self._checked, tapes))
+        tasks = [task for task, _ in checked]
+        if framework := config.device_options.get(BACKPROP):
+            results = [self._backpropagated(*pair, framework) for pair in zip(tapes, tasks, strict=True)]
+        else:
+            results = self._simulate(tasks, self._generator(tapes), config.mcm_config.postselect_mode)
         for cost in [cost for _, cost in checked if cost] if self.tracker.active else ():
             self.tracker.update(rounds=cost.rounds, qubits_sent=cost.qubits, bits_sent=cost.bits, ebits_used=cost.ebits)
         return tuple(results)
+
+    def _backpropagated(self, tape: Tape, task: Task, framework: str) -> Any:
+        """PennyLane's simulators are silently wrong for a few operations, so the engine checks them where it can."""
+        results = backprop.simulate(task, framework, self._debugger)
+        if not (tape.is_abstract or tape.needs_backprop):
+            (expected,) = self.on_hardware(lambda hardware: Simulator(hardware, self._random).run([task]), [task])
+            backprop.require_agreement(results, expected)
+        return results
+
+    def _generator(self, tapes: Sequence[Tape]) -> np.random.Generator:
+        if self.key is None or not any(tape.shots for tape in tapes):
+            return self._random
+        keys = [op.data[0] for tape in tapes for op in tape.operations[-1:] if type(op) is Seed]
+        return generator_of(keys[0] if keys else self.key)
+
+    def _simulate(self, tasks: Sequence[Task], random: np.random.Generator, mode: str | None) -> list[Any]:
+        starts: list[Any] = []
+
+        def attempt(hardware: Hardware) -> tuple[list[Any], list[tuple[Any, Any]]]:
+            # A second one, after the GPU's memory has run out, draws the same numbers.
+            if starts:
+                random.bit_generator.state = starts[0]
+            starts.append(random.bit_generator.state)
+            seen: list[tuple[Any, Any]] = []
+            snapshot = (lambda *entry: seen.append(entry)) if self._debugger and self._debugger.active else None
+            return Simulator(hardware, random, mode, snapshot).run(tasks), seen
+
+        results, snapshots = self.on_hardware(attempt, tasks)
+        for tag, result in snapshots:
+            self._keep_snapshot(tag, result)
+        return results
+
+    def untransformed(self) -> "SimulatingDevice":
+        """The device without the transforms that were applied to it, for tapes that have been through them."""
+        original = self
+        while hasattr(original, "original_device"):
+            original = original.original_device
+        twin = copy(original)
+        twin.__dict__.update(vars(self))
+        return twin
 
     def _checked(self, tape: Tape) -> tuple[Task, Cost | None]:
         """What is to run, with the links' noise. A shape that has passed the network's rules passes again."""
         network, circuit, cost = self.network, tape.engine_circuit, Cost()
         if network is None:  # where messages have no cost, not even 0
-            return tape.task(self.wires), None if self.tracker.active and has_messages(tape.operations) else cost
+            has_no_cost = self.tracker.active and has_messages(
+                circuit.member(0, circuit.data) if circuit.batch_size else tape.operations
+            )
+            return tape.task(self.wires), None if has_no_cost else cost
+        require_wires((wire for each in tape.measurements for wire in each.wires.labels), network)
         if self.tracker.active or network.is_noisy or not circuit.shape.is_cached:
             operations, cost = checked_operations(tape, network, timed=self.tracker.active)
             circuit = Circuit(operations) if network.is_noisy else circuit
         else:
-            require_wires((wire for each in tape.measurements for wire in each.wires.labels), network)
-            circuit.shape.kept("checked", network, lambda: checked_operations(tape, network, timed=False)[1])
-        return Task(circuit, tape.measurements, tape.shots, network.wires), cost
+            # A weak reference, or the cache would keep the network.
+            circuit.shape.kept(
+                "checked", weakref.ref(network), lambda: checked_operations(tape, network, timed=False)[1]
+            )
+        return tape.task_on(network.wires).of(circuit), cost
 
     def on_hardware(self, work: Callable[[Hardware], Result], tasks: Sequence[Task]) -> Result:
         name = self._requested_backend
         narrowest, members = backends.narrowest_on_gpu(name), sum(task.count for task in tasks)
         wide = any(members << len(task.wires) >> narrowest for task in tasks)
-        with unrecorded():
-            return backends.run_on_backend(name, lambda backend: work(Hardware(backend, self.c_dtype, narrowest)), wide)
+        return backends.run_on_backend(name, lambda backend: work(Hardware(backend, self.c_dtype, narrowest)), wide)
 
     def note(self, **counts: int) -> None:
         if self.tracker.active:

@@ -1,26 +1,34 @@
 """A tape with its engine's view of itself, so that each step of a call need not work that out again."""
 
-from collections.abc import Callable, Iterable
-from functools import cached_property
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from itertools import chain
 from typing import Any
 from uuid import uuid4
 
+import numpy as np
 import pennylane as qp
 from pennylane.devices.preprocess import null_postprocessing
+from pennylane.measurements import MeasurementProcess
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
 from qclique_gpu.engine.measuring.batches import Task
 from qclique_gpu.engine.program.circuit import Circuit
-from qclique_gpu.engine.program.tensors import is_differentiated
+from qclique_gpu.engine.program.hidden import hidden_values
+from qclique_gpu.engine.program.tensors import NUMBERS, is_abstract, is_differentiated, is_transformed, plain
 from qclique_gpu.engine.simulate import stacked
-from qclique_gpu.quantum.internals import trained_of, unrecorded
+from qclique_gpu.lazy import cached_property
+from qclique_gpu.quantum.internals import trained_of
+from qclique_gpu.quantum.rebinding import with_values
+from qclique_gpu.quantum.recording import unrecorded
 
 
 class Tape(QuantumScript):
     """It lives for one call, since whoever made the original may change that later."""
+
+    _task: Task | None = None
 
     @classmethod
     def of(cls, tape: QuantumScript) -> "Tape":
@@ -36,23 +44,87 @@ class Tape(QuantumScript):
         return tuple(number for number, value in enumerate(self.engine_circuit.data) if is_differentiated(value))
 
     @cached_property
+    def hidden(self) -> list[Any]:
+        """The differentiated values in the gates that are not their parameters. A circuit that has any has no key."""
+        return [] if self.engine_circuit.shape.is_cached else hidden_values(self.operations)
+
+    @cached_property
+    def traced(self) -> list[Any]:
+        """Every value in which a derivative may be asked for, in a gate or in an observable."""
+        observed = (value for each in self.measurements if each.obs is not None for value in each.obs.data)
+        of_gates = map(self.engine_circuit.data.__getitem__, self.differentiated)
+        return [*of_gates, *self.hidden, *filter(is_differentiated, observed)]
+
+    @property
+    def is_abstract(self) -> bool:
+        """Whether JAX has yet to give some of those their values, as under `jit` or `vmap`."""
+        return any(is_abstract(value) and qp.math.is_abstract(value) for value in self.traced)
+
+    @property
+    def needs_backprop(self) -> bool:
+        """Whether a derivative can pass only through a simulator that is written in its own framework."""
+        return bool(self.hidden) or any(map(is_transformed, self.traced))
+
+    @cached_property
     def hash(self) -> int:
-        """PennyLane's cache must not keep a result that belongs to one trace."""
-        return hash(uuid4()) if is_traced(self) else int(super().hash)
+        """The key in PennyLane's cache, which must not keep a result that belongs to one trace.
+
+        PennyLane's own reads only the ends of a long array, and takes angles modulo 2π, which loses a state's sign.
+        """
+        if self.traced:
+            return hash(uuid4())
+        has_phase = any(isinstance(getattr(each, "whole", each), qp.measurements.StateMP) for each in self.measurements)
+        values = (np.asarray(plain(value)) for value in self.get_parameters(trainable_only=False))
+        with unrecorded():
+            return hash((QuantumScript.hash.func(self), *(each.tobytes() for each in values if has_phase or each.ndim)))
 
     def at(self, values: dict[int, Any]) -> "Tape":
-        """With other values for some parameters. Only the engine sees them."""
+        """With other values for some parameters. Only the engine sees them, until the tape is `written`."""
         twin = Tape(self.operations, self.measurements, self.shots)
-        twin.engine_circuit = self.engine_circuit.at(values)
+        twin.engine_circuit, twin.hidden = self.engine_circuit.at(values), self.hidden
+        twin._task = self._task and self._task.of(twin.engine_circuit)
         return twin
 
+    def written(self) -> "Tape":
+        """With the engine's parameters in its operations."""
+        return Tape(self.engine_circuit.rebound(), self.measurements, self.shots)
+
+    def with_own_arrays(self) -> "Tape":
+        """With copies of the constant arrays, which their owner may refill before the backward pass reads them."""
+        data = self.engine_circuit.data
+        twin = self.at({number: _copied(value) for number, value in enumerate(data) if _may_change(value)})
+        if any(_may_change(value) and np.ndim(value) for each in self.measurements for value in _data_of(each)):
+            twin._task, twin.measurements[:] = (
+                None,
+                [
+                    observing(each, [_copied(value) if _may_change(value) else value for value in _data_of(each)])
+                    for each in self.measurements
+                ],
+            )
+        return twin
+
+    def bind_new_parameters(self, params: Sequence[Any], indices: Sequence[int]) -> "Tape":
+        """As for any tape, but right for every operation. PennyLane's gradients and boundaries call this."""
+        new = dict(zip(sorted(indices), params, strict=True))
+        values = iter([new.get(number, old) for number, old in enumerate(self.get_parameters(trainable_only=False))])
+        operations = [with_values(op, [next(values) for _ in op.data]) for op in self.operations]
+        measurements = [observing(each, [next(values) for _ in _data_of(each)]) for each in self.measurements]
+        return Tape(operations, measurements, self.shots, self.trainable_params)
+
     def task(self, available: Wires | None) -> Task:
-        return Task(self.engine_circuit, self.measurements, self.shots, self._order(available))
+        """What the engine is to do, on a device with these wires."""
+        return self._task or self.task_on(self._order(available))
+
+    def task_on(self, wires: Sequence[Any]) -> Task:
+        """The same, for wires that are known to hold all that the tape uses."""
+        self._task = self._task or Task(self.engine_circuit, self.measurements, self.shots, wires)
+        return self._task
 
     def _order(self, available: Wires | None) -> tuple[Any, ...]:
         """The device's wires, if it has any. Else as on `default.qubit`: 0, 1, … if the gates use those, or by use."""
         gates = dict.fromkeys(self.engine_circuit.wires)
         used = gates | dict.fromkeys(chain.from_iterable(each.wires.labels for each in self.measurements))
+        require_known_wires(used)
         if available:
             if unknown := used.keys() - available.labels:
                 raise qp.exceptions.WireError(f"the circuit uses wires not found on the device: {unknown}")
@@ -61,16 +133,38 @@ class Tape(QuantumScript):
         return tuple(range(len(used)) if counted else used)
 
 
-def is_traced(tape: QuantumScript) -> bool:
-    return any(map(is_differentiated, tape.get_parameters(trainable_only=False)))
+def require_known_wires(wires: Iterable[Any]) -> None:
+    if any(type(wire) is not int and is_abstract(wire) for wire in wires):
+        raise qp.exceptions.WireError("a wire cannot be a value that JAX traces; make it a static argument of jax.jit")
+
+
+def _data_of(measurement: MeasurementProcess) -> Sequence[Any]:
+    return () if measurement.obs is None else measurement.obs.data
+
+
+def observing(measurement: MeasurementProcess, values: Sequence[Any]) -> MeasurementProcess:
+    """The measurement, with these parameters in its observable."""
+    if not values or (observable := with_values(measurement.obs, values)) is measurement.obs:
+        return measurement
+    twin = copy(measurement)
+    twin.obs = observable
+    return twin
+
+
+def _may_change(value: Any) -> bool:
+    is_array = isinstance(value, np.ndarray) or hasattr(value, "clone") or hasattr(value, "tocsc")
+    return type(value) not in NUMBERS and is_array and not is_differentiated(value)
+
+
+def _copied(array: Any) -> Any:
+    return array.clone() if hasattr(array, "clone") else array.copy()
 
 
 def members_of(tape: Tape) -> tuple[list[QuantumScript], Callable[[Any], Any]]:
     """A tape for each member of its batch, if it has one, and the step that puts their results together."""
-    with unrecorded():
-        if (circuit := tape.engine_circuit).batch_size is None:
-            return [tape], null_postprocessing
-        members = [circuit.member(member, circuit.data) for member in range(circuit.batch_size)]
+    if (circuit := tape.engine_circuit).batch_size is None:
+        return [tape], null_postprocessing
+    members = [circuit.member(member, circuit.data) for member in range(circuit.batch_size)]
     return [Tape(own, tape.measurements, tape.shots, trained_of(tape)) for own in members], stacked
 
 
@@ -82,4 +176,4 @@ def retrained(tape: QuantumScript) -> QuantumScript:
 def with_operations(tape: QuantumScript, expand: Callable[[Operator], Iterable[Operator]]) -> QuantumScript:
     with unrecorded():
         operations = [step for op in tape.operations for step in expand(op)]
-    return retrained(QuantumScript(operations, tape.measurements, tape.shots))
+    return retrained(Tape(operations, tape.measurements, tape.shots))

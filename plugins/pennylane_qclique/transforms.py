@@ -7,13 +7,14 @@ import pennylane as qp
 from pennylane.devices.preprocess import device_resolve_dynamic_wires, null_postprocessing, validate_measurements
 from pennylane.measurements import ClassicalShadowMP, SampleMeasurement, ShadowExpvalMP
 
+from pennylane_qclique.parameters import in_arrays, in_numpy
 from pennylane_qclique.shift_rules import is_trainable
 from pennylane_qclique.tapes import Tape, members_of, with_operations
 from qclique_gpu.engine.program.lowering import require_supported
 from qclique_gpu.network.nodes import Nodes
 from qclique_gpu.quantum.accounts import checked_schedule
-from qclique_gpu.quantum.internals import unrecorded
 from qclique_gpu.quantum.messages import as_written
+from qclique_gpu.quantum.recording import unrecorded
 from qclique_gpu.quantum.rounds import require_wires
 
 
@@ -27,7 +28,8 @@ def _validate(tape: Any, network: Nodes | None, wires: Any) -> tuple[Any, Any]:
     if qp.allocation.Allocate in kinds:
         if network is not None:
             require_wires(tape.wires, network)
-        (tape,), _ = device_resolve_dynamic_wires(tape, wires=wires)
+        with unrecorded():
+            (tape,), _ = device_resolve_dynamic_wires(tape, wires=wires)
         kinds = dict(zip(map(type, tape.operations), tape.operations, strict=True))
     for op in kinds.values():
         require_supported(op)
@@ -44,31 +46,22 @@ def ready_to_decompose(tape: Any, network: Nodes | None, expand: Callable[[Any],
     """
     if not any(map(is_trainable, tape.operations)):
         return tape
-    with unrecorded():
-        tape = tape.copy(operations=list(as_written(tape.operations)))
-        if network is not None:
-            checked_schedule(tape, network, timed=False)
+    if network is not None:
+        tape = Tape(as_written(tape.operations), tape.measurements, tape.shots)
+        checked_schedule(tape, network, timed=False)
 
-    def fenced(op: Any) -> Iterable[Any]:
+    def steps(op: Any) -> Iterable[Any]:
         needs_fence = network is not None and is_trainable(op) and len(op.wires) > 1
         return [qp.Barrier(op.wires), *expand(op)] if needs_fence else expand(op)
 
-    return with_operations(tape, fenced)
+    return with_operations(tape, steps)
 
 
-def held_to_the_model(gradient: Any, network: Nodes) -> Any:
-    """The gradient transform, with the network's checks ahead of its expansion, which precedes the device's own."""
-
-    def expand(tape: Any, *args: Any, **options: Any) -> Any:
-        return gradient.expand_transform(ready_to_decompose(tape, network, lambda op: [op]), *args, **options)
-
-    return type(gradient)(
-        gradient.tape_transform,
-        expand_transform=expand,
-        classical_cotransform=gradient.classical_cotransform,
-        final_transform=True,
-    )
+def fenced(tape: Any, network: Nodes | None) -> Any:
+    """Ready for a gradient's expansion."""
+    return tape if network is None else ready_to_decompose(tape, network, lambda op: [op])
 
 
 validate = qp.transform(_validate)
-expand_broadcasts = qp.transform(lambda tape: members_of(Tape.of(tape)))
+expand_broadcasts = qp.transform(lambda tape: members_of(in_arrays(tape)))
+convert_to_numpy = qp.transform(lambda tape: ([in_numpy(tape)], null_postprocessing))

@@ -1,8 +1,10 @@
 """Circuits, or batches of them, from PennyLane's operations to their results."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import compress
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -11,15 +13,19 @@ from autograd.tracer import getval
 
 from qclique_gpu.engine.dispatch import endings
 from qclique_gpu.engine.measuring.batches import WIDEST_STACKED, Batch, Task, batches_of
-from qclique_gpu.engine.measuring.exact import Success, statistic
+from qclique_gpu.engine.measuring.exact import Success, measured_bits
 from qclique_gpu.engine.measuring.jobs import Exact, Sampled
 from qclique_gpu.engine.measuring.queries import finished, queries_of
-from qclique_gpu.engine.measuring.readings import can_read
+from qclique_gpu.engine.measuring.readings import result_form
 from qclique_gpu.engine.measuring.sampling import Sampler
 from qclique_gpu.engine.program.conditions import Values
-from qclique_gpu.engine.program.steps import Step
+from qclique_gpu.engine.program.programs import Program
+from qclique_gpu.engine.program.steps import Measure, Step
 from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.vectors.branching import MixedState
 from qclique_gpu.errors import QCliqueError
+from qclique_gpu.limits import require_memory
+from qclique_gpu.quantum.recording import unrecorded
 from qclique_gpu.quantum.tell import Letter
 from qclique_kernels.gates import PREPARE, Gate
 
@@ -44,9 +50,12 @@ class Simulator:
         """Each task's results, in PennyLane's shape."""
         results: dict[int, Any] = {}
         members = sum(task.count for task in tasks)
+        if members > 1:
+            # A batch's results are copied once, as they are put together.
+            size = sum(_result_bytes(task) * min(task.count, 2) for task in tasks)
+            require_memory(size, f"keeping the results of {members:,} circuits")
         for batch in batches_of({at: task for at, task in enumerate(tasks) if self._suits_a_batch(task, members)}):
-            at_once = not batch.task.shots and all(map(can_read, batch.task.measurements))
-            results |= (self._read_at_once if at_once else self._read_in_turn)(batch, tasks)
+            results |= (self._read_at_once if batch.task.readout else self._read_in_turn)(batch, tasks)
         for place, task in enumerate(tasks):
             if place not in results:
                 results[place] = _gathered([self._run_member(task, member) for member in range(task.count)], task)
@@ -61,9 +70,9 @@ class Simulator:
             return False
         if not (circuit.batch_size or circuit.trace.variables or len(circuit.operations) >= _FEWEST_TABULATED):
             return False
-        if not (recipe := circuit.recipe) or not recipe.has_table or recipe.program.snapshots:
+        if not (recipe := circuit.recipe) or not recipe.has_table or recipe.program.snapshots or circuit.undefined:
             return False
-        return width <= max(WIDEST_ALWAYS_DENSE, recipe.largest_factor + 1)
+        return len(task.batched_wires) <= max(WIDEST_ALWAYS_DENSE, min(recipe.largest_factor + 1, WIDEST_STACKED))
 
     def _read_at_once(self, batch: Batch, tasks: Sequence[Task]) -> dict[int, Any]:
         states = batch.states(batch.inputs, self.hardware, len(batch.readout.words))
@@ -82,19 +91,44 @@ class Simulator:
         return {place: _gathered(whole[span], tasks[place]) for place, span in batch.spans.items()}
 
     def _run_member(self, task: Task, member: int) -> Any:
+        if member in task.circuit.undefined:
+            if task.shots:
+                raise ValueError("a circuit with a parameter that is NaN or infinite cannot be sampled")
+            return shaped([self._blank(each, task) + np.nan for each in task.measurements])
         program = task.circuit.program(member)
-        for op, before in program.snapshots:
-            if self.snapshot is not None:
-                # A run of its own, so that looking changes neither the branches nor which of them merge.
-                shots, wanted = op.hyperparameters["shots"], [op.hyperparameters["measurement"]]
-                look = task._replace(measurements=wanted, shots=task.shots if shots == "workflow" else shots)
-                self.snapshot(op.tag, self._results(before, program.values, look))
+        for place, (op, _) in enumerate(program.snapshots if self.snapshot else ()):
+            shots, wanted = op.hyperparameters["shots"], [op.hyperparameters["measurement"]]
+            look = replace(task, measurements=wanted, shots=task.shots if shots == "workflow" else shots)
+            try:
+                self._look(program, place, look)
+            except MixedState:
+                self._look_at_deferred(task.circuit.member(member), task.measurements, place, look)
         return self._results(program.steps, program.values, task, program.promises)
+
+    def _look(self, program: Program, place: int, task: Task) -> None:
+        """A snapshot is a run of its own, so that it changes neither the branches nor which of them merge."""
+        assert self.snapshot is not None
+        op, before = program.snapshots[place]
+        self.snapshot(op.tag, self._results(before, program.values, task))
+
+    def _look_at_deferred(self, operations: list[Any], measurements: Sequence[Any], place: int, task: Task) -> None:
+        """As on `default.qubit`, the state after a measurement is that of the circuit with measurements deferred."""
+        with unrecorded():
+            read = [qp.probs(each.wires) for each in measurements if each.wires and each.mv is None]
+            (tape,), _ = qp.defer_measurements(qp.tape.QuantumScript(operations, read))
+        wires = tuple(dict.fromkeys((*task.wires, *tape.wires)))
+        self._look(Program(tape.operations), place, replace(task, wires=wires))
 
     def _results(self, steps: list[Step], values: Values, task: Task, promises: Sequence[Letter] = ()) -> Any:
         wants_success = bool(task.measurements) and type(task.measurements[-1]) is Success
-        task, results = task._replace(measurements=task.measurements[:-1]) if wants_success else task, []
-        checked = task._replace(measurements=[*task.measurements, *(qp.expval(each.overflow) for each in promises)])
+        checked = task = replace(task, measurements=task.measurements[:-1]) if wants_success else task
+        if promises:
+            with unrecorded():
+                checked = replace(task, measurements=[*task.measurements, *(qp.expval(p.overflow) for p in promises)])
+        if bits := [bit for each in task.measurements for bit in measured_bits(each)]:
+            values, deferred = values.with_deferred(bits)
+            steps = [*steps, *(Measure(bit.wires[0], number, False, None) for bit, number in deferred.items())]
+        results = []
         for success, answers in (self._sampled if task.shots else self._exact)(steps, values, checked):
             found, overflows = answers[: len(task.measurements)], answers[len(task.measurements) :]
             for letter in compress(promises, overflows):
@@ -113,10 +147,12 @@ class Simulator:
         return f"asks for an outcome of probability 0{rare}"
 
     def _blank(self, measurement: Any, task: Task) -> Any:
-        return np.zeros(measurement.shape(None, len(task.wires)), measurement.numeric_type)
+        shape, is_complex = result_form(measurement, task.wires)
+        return np.zeros(shape, complex if is_complex else float)[()]
 
     def _exact(self, steps: list[Step], values: Values, task: Task) -> Iterable[tuple[float, list[Any]]]:
-        statistics = [statistic(measurement, task.wires, values) for measurement in task.measurements]
+        of_bits = any(each.mv is not None for each in task.measurements)
+        statistics = task.statistics_of(values) if of_bits else task.statistics
         success, answers = endings.answer(Exact(steps, len(task.wires), queries_of(statistics), self.hardware))
         yield success, list(map(self._in_precision, finished(statistics, answers))) if success else []
 
@@ -139,6 +175,16 @@ class Simulator:
             yield success, found
 
 
+def _result_bytes(task: Task) -> int:
+    """About what the results take. A measurement that does not know its shape counts for nothing."""
+    total = 0
+    for measurement in task.measurements:
+        with suppress(Exception):
+            shape = measurement.shape(task.shots.total_shots, len(task.wires))
+            total += prod(shape) * np.dtype(measurement.numeric_type).itemsize
+    return task.count * total
+
+
 def _padded(result: Any, measurement: Any, valid: Any) -> Any:
     if not isinstance(measurement, qp.measurements.SampleMP):
         return result
@@ -156,6 +202,8 @@ def stacked(members: Sequence[Any]) -> Any:
     """The members' results, with the batch as each array's first axis."""
     if isinstance(getval(members[0]), tuple):
         return tuple(map(stacked, zip(*members, strict=True)))
+    if isinstance(members[0], dict):
+        return list(members)
     if len({*map(np.shape, members)}) > 1:
         raise ValueError("postselection left a batch's members with unequal shots; use postselect_mode='fill-shots'")
     return qp.math.stack(members)

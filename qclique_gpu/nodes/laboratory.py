@@ -12,7 +12,7 @@ from pennylane.ops import MeasurementValue, MidMeasure
 
 from qclique_gpu.backends import choose_backend, narrowest_on_gpu
 from qclique_gpu.engine.live.state import LiveState
-from qclique_gpu.engine.program.lowering import complex_entries, gates_of
+from qclique_gpu.engine.program.lowering import complex_entries, gates_of, pair_gates
 from qclique_gpu.engine.program.steps import Channel, Conditioned, is_unitary
 from qclique_gpu.engine.program.tensors import NUMBERS, broadcast_flags
 from qclique_gpu.engine.states.hardware import Hardware
@@ -22,11 +22,8 @@ from qclique_gpu.nodes.qubit import NOBODY, Qubit
 from qclique_gpu.quantum.locality import wires_of
 from qclique_gpu.quantum.messages import has_messages
 from qclique_gpu.quantum.noise import idle_noise, link_noise
-from qclique_gpu.quantum.send import SharedPair
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import FLIP, PREPARE, Gate
-
-unrecorded = qp.QueuingManager.stop_recording
 
 
 class Laboratory:
@@ -51,9 +48,8 @@ class Laboratory:
     def half(self, node: Hashable, other: Hashable) -> Qubit:
         if not self._halves[node, other]:
             numbers = next(self._numbers), next(self._numbers)
-            with unrecorded():
-                for gate in gates_of(SharedPair(numbers)):
-                    self._state.apply(gate)
+            for gate in pair_gates(numbers, {}):
+                self._state.apply(gate)
             self._halves[node, other].append(numbers[0])
             self._halves[other, node].append(numbers[1])
             self.post.ebits += 1
@@ -68,15 +64,14 @@ class Laboratory:
                 raise LocalityError(f"{self.post.where(node)} does not hold wire {wire!r}, which {what} needs; {why}")
 
     def run(self, node: Hashable, operations: Sequence[Any]) -> None:
-        with unrecorded():
-            for op in operations:
-                _require_local_step(op)
-                self.require_held(node, wires := wires_of(op), op.name)
-                self._age(wires)
-                if isinstance(op, qp.StatePrep) and self._state.is_untouched([wire._number for wire in wires]):
-                    self._take(node, [Gate(PREPARE, wires, {}, complex_entries(op.data[0]))], op.name)
-                else:
-                    self._take(node, gates_of(op), op.name)
+        for op in operations:
+            _require_local_step(op)
+            self.require_held(node, wires := wires_of(op), op.name)
+            self._age(wires)
+            if isinstance(op, qp.StatePrep) and self._state.is_untouched([wire._number for wire in wires]):
+                self._take(node, [Gate(PREPARE, wires, {}, complex_entries(op.data[0]))], op.name)
+            else:
+                self._take(node, gates_of(op), op.name)
 
     def _take(self, node: Hashable, steps: Iterable[Any], name: str) -> None:
         for step in steps:
@@ -105,24 +100,22 @@ class Laboratory:
 
     def measure(self, node: Hashable, wire: Qubit) -> int:
         self.require_held(node, [wire], "node.measure")
-        with unrecorded():
-            self._age([wire])
-            return self._state.measure(wire._number)
+        self._age([wire])
+        return self._state.measure(wire._number)
 
     def send(self, node: Hashable, other: Hashable, wires: Sequence[Qubit]) -> None:
         self.require_held(node, wires, "node.send")
         if len(set(wires)) < len(wires):
             raise ValueError(f"node.send was given the same wire twice, in {list(wires)}")
         link = self.post.book(node, other, 0, len(wires))
-        with unrecorded():
-            self._age(wires)
-            for wire in wires:
-                if is_lost := link.loss > 0 and self._random.random() < link.loss:
-                    self._state.lose(wire._number)
-                else:
-                    self._disturb(wire, link_noise(self.post.network, node, other, wire))
-                wire._holder, wire._arrival = NOBODY if is_lost else other, self.post.round + 1
-                self.post.put(node, other, None if is_lost else wire)
+        self._age(wires)
+        for wire in wires:
+            if is_lost := link.loss > 0 and self._random.random() < link.loss:
+                self._state.lose(wire._number)
+            else:
+                self._disturb(wire, link_noise(self.post.network, node, other, wire))
+            wire._holder, wire._arrival = NOBODY if is_lost else other, self.post.round + 1
+            self.post.put(node, other, None if is_lost else wire)
 
     def _age(self, wires: Iterable[Qubit]) -> None:
         for wire in wires if self.post.network.idle else ():
@@ -138,9 +131,8 @@ class Laboratory:
         for wire in wires:
             if wire._holder is NOBODY:
                 raise ValueError(f"wire {wire!r} was lost on a link")
-        with unrecorded():
-            self._age(wires)
-            return self._state.density([wire._number for wire in wires])
+        self._age(wires)
+        return self._state.density([wire._number for wire in wires])
 
 
 def _require_local_step(op: Any) -> None:

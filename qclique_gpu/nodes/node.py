@@ -93,7 +93,8 @@ class Node:
         if isinstance(wire, list | tuple):
             raise TypeError("node.measure takes one wire; for several, use map(node.measure, wires)")
         self._world.catch_up()
-        return self._world.laboratory.measure(self._label, wire)
+        with self._world.paused():
+            return self._world.laboratory.measure(self._label, wire)
 
     def send(self, other: Hashable, wires: Qubit | Iterable[Qubit]) -> None:
         """Hand a wire, or several, to a neighbour. They arrive when the round ends."""

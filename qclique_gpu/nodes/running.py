@@ -159,7 +159,8 @@ class _Run:
                 if post.round == self._max_rounds:
                     still = _named([label for label, _, _ in self._running])
                     raise LimitError(f"max_rounds={self._max_rounds:,} has passed, with {still} still running")
-                post.end_round()
+                with self._world.paused():
+                    post.end_round()
                 self._take_turns()
         if post.is_busy:  # the last messages take a round, though nobody waits for them
             post.end_round()

@@ -1,7 +1,8 @@
 """What the nodes of one run share, none of which they can see."""
 
 import sys
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -65,4 +66,16 @@ class World(ExitStack):
         if self._queue:
             operations = self._queue.queue
             self._queue.clear()
-            self.laboratory.run(self.turn.label, operations)
+            with self.paused():
+                self.laboratory.run(self.turn.label, operations)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Stop recording, and so let other threads record, while no node makes operations."""
+        if (queue := self._queue) is not None:
+            queue.__exit__(None, None, None)
+        try:
+            yield
+        finally:
+            if queue is not None:
+                queue.__enter__()

@@ -10,17 +10,17 @@ import pennylane as qp
 from qclique_gpu.limits import collector_paused
 from qclique_gpu.network.ledger import Cost
 from qclique_gpu.network.nodes import Nodes
-from qclique_gpu.quantum.guarding import guarded_qnode, watched
 from qclique_gpu.quantum.links import Transfer
 from qclique_gpu.quantum.messages import as_written, has_messages
 from qclique_gpu.quantum.picture import figure_of
+from qclique_gpu.quantum.recording import unrecorded
 from qclique_gpu.quantum.rounds import Schedule, require_wires
 from qclique_gpu.quantum.search import DistributedSearch
 
 
 def checked_schedule(tape: Any, network: Nodes, **options: bool) -> Schedule:
     require_wires((wire for each in tape.measurements for wire in each.wires.labels), network)
-    with qp.QueuingManager.stop_recording(), collector_paused():
+    with collector_paused():
         return Schedule(list(as_written(tape.operations)), network, **options)
 
 
@@ -29,14 +29,11 @@ def checked_operations(tape: Any, network: Nodes, timed: bool) -> tuple[Sequence
     if timed or network.is_noisy:
         schedule = checked_schedule(tape, network, timed=timed, noisy=True)
         read = (wire for each in tape.measurements for wire in _wires_read(each, network))
-        with qp.QueuingManager.stop_recording():
-            return schedule.operations(read), schedule.cost
+        return schedule.operations(read), schedule.cost
     # A search's iterations all start as its second does, so those two are all that need checking.
     searches = DistributedSearch in map(type, tape.operations)
-    brief = (
-        [op.first_iterations(2) if type(op) is DistributedSearch else op for op in tape.operations] if searches else ()
-    )
-    checked_schedule(tape.copy(operations=brief) if searches else tape, network, timed=False)
+    brief = (op.first_iterations(2) if type(op) is DistributedSearch else op for op in tape.operations)
+    checked_schedule(qp.tape.QuantumScript(brief, tape.measurements) if searches else tape, network, timed=False)
     return tape.operations, Cost()
 
 
@@ -54,15 +51,14 @@ def network_of(name: str, qnode: Any, network: Nodes | None) -> Nodes | None:
 
 def _schedules(qnode: Any, network: Nodes | None, arguments: Any, keywords: Any) -> list[Schedule]:
     """One for each circuit that the call runs."""
-    with watched():
-        tapes, _ = qp.workflow.construct_batch(guarded_qnode(qnode), level="user")(*arguments, **keywords)
+    with unrecorded():
+        tapes, _ = qp.workflow.construct_batch(qnode, level="user")(*arguments, **keywords)
     if network is not None:
         return [each for tape in tapes for each in [checked_schedule(tape, network)] * (tape.batch_size or 1)]
-    with qp.QueuingManager.stop_recording():
-        if any(has_messages(tape.operations) for tape in tapes):
-            raise ValueError(
-                f"the circuit has messages, but the device {qnode.device.name} has no network; pass one as network="
-            )
+    if any(has_messages(tape.operations) for tape in tapes):
+        raise ValueError(
+            f"the circuit has messages, but the device {qnode.device.name} has no network; pass one as network="
+        )
     return []
 
 

@@ -1,29 +1,35 @@
-"""Keeping PennyLane's transforms from dropping messages.
+"""Keeping PennyLane's transforms from dropping or reordering messages.
 
 A message decomposes into nothing, so that any device can run a protocol. A transform that decomposes or cancels would
-thus lose it. Where that happens on a network, the transform runs again with the messages sealed. Importing this module
-puts the guard in place. A user's own transform is left alone, and may rewrite messages as it likes.
+thus lose it, and it runs before any device sees the tape. Hence our one hook in PennyLane, which the first message
+installs. A tape without messages passes through it untouched. Any other is checked, and if need be transformed again
+with its messages sealed. Where that fails too, a `Dropped` stays in the tape, for a network to refuse.
 """
 
+import inspect
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from contextvars import ContextVar
-from functools import update_wrapper
+from functools import lru_cache, update_wrapper
 from typing import Any
 
-import pennylane as qp
-from pennylane.devices import Device
 from pennylane.operation import Operation, Operator
+from pennylane.ops import Adjoint, Conditional
 from pennylane.tape import QuantumScript
-from pennylane.transforms.core import Transform
 
-from qclique_gpu.errors import LocalityError
 from qclique_gpu.quantum import internals
-from qclique_gpu.quantum.messages import as_written, has_messages, is_message
+from qclique_gpu.quantum.messages import as_written, has_messages, is_message, shows_message
+from qclique_gpu.quantum.network_operation import watching_for_messages
+from qclique_gpu.quantum.recording import unrecorded
+from qclique_gpu.quantum.send import Dropped
+from qclique_gpu.quantum.values import constant_of
 
-_WATCHED = ContextVar("watched", default=False)
+#: These prepare a tape for a device, where messages have to go, or keep its operations as they are.
+_EXEMPT = ("pennylane.devices.", "pennylane.workflow.", "pennylane.transforms.convert_to_numpy")
+#: Whether a guarded transform is running. The transforms that it calls are checked with it.
+_IS_GUARDED = ContextVar("is_guarded", default=False)
 
 
 class SealedMessage(Operation):
@@ -45,19 +51,8 @@ class SealedMessage(Operation):
         return op if op.wires == self.wires else op.map_wires(dict(zip(op.wires, self.wires, strict=True)))
 
 
-def _messages(tapes: Iterable[QuantumScript]) -> Counter[type]:
-    written = (op for tape in tapes for op in as_written(tape.operations))
-    return Counter(type(op) for op in written if is_message(op) for _ in op.wires.labels or [None])
-
-
-def _lost(tape: QuantumScript, results: Iterable[QuantumScript]) -> Counter[type]:
-    """By kind, how many fewer messages the results have."""
-    with qp.QueuingManager.stop_recording():
-        return _messages([tape]) - _messages(results) if has_messages(tape.operations) else Counter()
-
-
-class _Guarded:
-    """A transform's function of a tape. It compares equal to that, so a pipeline still knows what it holds."""
+class _Hooked:
+    """One of PennyLane's functions of a tape. It compares equal to that, so a pipeline still knows what it holds."""
 
     def __init__(self, function: Any) -> None:
         update_wrapper(self, function, updated=())
@@ -69,93 +64,109 @@ class _Guarded:
     def __hash__(self) -> int:
         return hash(self._function)
 
-    def __call__(self, tape: QuantumScript, *args: Any, **options: Any) -> Any:
-        tapes, finish = self._function(tape, *args, **options)
-        if not (lost := _lost(tape, tapes)):
-            return tapes, finish
-        with qp.QueuingManager.stop_recording(), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", f".*{SealedMessage.__name__}")
-            sealed = [SealedMessage.of(op) if type(op) in lost else op for op in as_written(tape.operations)]
-            try:
-                tapes, finish = self._function(tape.copy(operations=sealed), *args, **options)
-            except Exception as error:
-                raise self._refusal() from error
-            tapes = [each.copy(operations=list(map(_unsealed, each.operations))) for each in tapes]
-        if _lost(tape, tapes):
-            raise self._refusal()
-        return tapes, finish
+    def __reduce__(self) -> Any:
+        return _hooked, (self._function,)
 
-    def _refusal(self) -> LocalityError:
-        return LocalityError(
-            f"the transform {self._function.__name__} would drop some of the circuit's messages; "
-            "apply it to the quantum functions between them"
-        )
+    def __call__(self, tape: QuantumScript, *args: Any, **options: Any) -> Any:
+        def transform(given: QuantumScript) -> Any:
+            return self._function(given, *args, **options)
+
+        if _IS_GUARDED.get() or not isinstance(tape, QuantumScript):
+            return transform(tape)
+        if not _rewrites(self._function.__module__):
+            return transform(with_settled_conditions(tape) if options.get("name") == "default.mixed" else tape)
+        token = _IS_GUARDED.set(True)
+        try:
+            return _guarded(transform, tape, self._function.__name__)
+        finally:
+            _IS_GUARDED.reset(token)
+
+
+def _guarded(transform: Callable[[QuantumScript], Any], tape: QuantumScript, name: str) -> Any:
+    # A user's own operation is not decomposed to see what it hides, unless it might have cancelled unseen.
+    with watching_for_messages() as surfaced:
+        tapes, finish = transform(tape)
+    cancels = name == "cancel_inverses"
+    if not (surfaced or any(map(shows_message, tape.operations)) or (cancels and _might_cancel(tape))):
+        return tapes, finish
+    with unrecorded(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", f".*{SealedMessage.__name__}")
+        with suppress(Exception):  # this may be for another device, where the messages do not matter
+            written = list(as_written(tape.operations))
+            if not (lost := _lost(written, tapes)):
+                return tapes, finish
+            sealed = [SealedMessage.of(op) if type(op) in lost else op for op in written]
+            again, finish_again = transform(tape.copy(operations=sealed))
+            again = [each.copy(operations=list(map(_unsealed, each.operations))) for each in again]
+            if not _lost(written, again):
+                return again, finish_again
+        return [each.copy(operations=[*each.operations, Dropped(transform=name)]) for each in tapes], finish
+
+
+def _might_cancel(tape: QuantumScript) -> bool:
+    """Whether an operation that hides a message is there with its inverse."""
+    kinds = set(map(type, tape.operations))
+    with suppress(Exception):
+        return has_messages(op for op in tape.operations if isinstance(op, Adjoint) and type(op.base) in kinds)
+    return False
+
+
+def _lost(written: Sequence[Operator], results: Iterable[QuantumScript]) -> set[type]:
+    """The kinds of message of which the results have fewer, or all kinds if they have them in another order."""
+    before, after = _messages(written), _messages(op for tape in results for op in as_written(tape.operations))
+    if fewer := Counter(kind for kind, _ in before) - Counter(kind for kind, _ in after):
+        return set(fewer)
+    remaining = iter(after)
+    return set() if all(message in remaining for message in before) else {kind for kind, _ in before}
+
+
+def _messages(written: Iterable[Operator]) -> list[tuple[type, Any]]:
+    """A kind and a receiver for each wire that is sent, and for each other message."""
+    sent = (op for op in written if is_message(op) for _ in op.wires.labels or [None])
+    return [(type(op), getattr(getattr(op, "letter", op), "to", None)) for op in sent]
 
 
 def _unsealed(op: Operator) -> Operator:
     return op.unsealed() if type(op) is SealedMessage else op
 
 
-def _is_pennylane_s(function: Any) -> bool:
-    return (getattr(function, "__module__", None) or "").startswith("pennylane.")
+def with_settled_conditions(tape: QuantumScript) -> QuantumScript:
+    """With each condition on a told integer decided. It has no measurement in it, so `default.mixed` ignores it."""
+
+    def is_constant(op: Operator) -> bool:
+        return type(op) is Conditional and not op.meas_val.measurements
+
+    if not any(map(is_constant, tape.operations)):
+        return tape
+    kept = (op for op in tape.operations if not is_constant(op) or constant_of(op.meas_val))
+    return tape.copy(operations=[op.base if is_constant(op) else op for op in kept])
 
 
-def _guarded(transform: Transform) -> Transform:
-    """A final transform, such as a gradient, makes circuits of its own. Only its expansion must keep the messages."""
-
-    def guard(function: Any) -> Any:
-        exempt = function is transform.tape_transform and transform.is_final_transform
-        return function if exempt or type(function) is _Guarded or not _is_pennylane_s(function) else _Guarded(function)
-
-    return internals.with_wrapped_functions(transform, guard)
+def _rewrites(module: str) -> bool:
+    return module.startswith("pennylane.") and not module.startswith(_EXEMPT)
 
 
-def guarded_qnode(qnode: qp.QNode) -> qp.QNode:
-    return internals.with_changed_transforms(qnode, _guarded)
+@lru_cache(maxsize=256)
+def _hooked(function: Any) -> _Hooked:
+    return _Hooked(function)
 
 
-@contextmanager
-def watched() -> Iterator[None]:
-    """Guard the transforms of quantum functions, whichever device they are for."""
-    token = _WATCHED.set(True)
-    try:
-        yield
-    finally:
-        _WATCHED.reset(token)
+def _hook(transform: Any, function: Any) -> Any:
+    """A user's own transform may rewrite messages as it likes, and a final one makes circuits of its own."""
+    if not inspect.isfunction(function) or transform.is_final_transform:
+        return function
+    is_for_a_device = function is internals.DEVICE_DECOMPOSITION
+    return _hooked(function) if is_for_a_device or _rewrites(function.__module__ or "") else function
 
 
-def _has_network(device: Any) -> bool:
-    return getattr(device, "network", None) is not None
+def install() -> Callable[[], bool]:
+    """Put the hook in place. The function tells whether a transform that began without it is still running."""
+    internals.hook_transforms(_hook)
+    running = [frame for frame in internals.running_transforms() if _rewrites(frame.f_globals.get("__name__", ""))]
 
+    def is_unguarded() -> bool:
+        if running and not any(frame in running for frame in internals.running_transforms()):
+            running.clear()
+        return bool(running)
 
-_to_qnode, _to_device, _to_tape = map(internals.application_to, (qp.QNode, Device, QuantumScript))
-
-
-def _on_qnode(qnode: qp.QNode, transform: Transform, *args: Any, **options: Any) -> Any:
-    result = _to_qnode(qnode, transform, *args, **options)
-    return guarded_qnode(result) if isinstance(result, qp.QNode) and _has_network(qnode.device) else result
-
-
-def _on_device(device: Device, transform: Transform, *args: Any, **options: Any) -> Any:
-    return _to_device(device, _guarded(transform) if _has_network(device) else transform, *args, **options)
-
-
-def _on_tape(tape: QuantumScript, transform: Transform, *args: Any, **options: Any) -> Any:
-    """A quantum function's tape is for the QNode that is being built. A bare tape may be for any device."""
-    device, function = internals.recording_device(), transform.tape_transform
-    if _has_network(device) or _WATCHED.get():
-        return _to_tape(tape, _guarded(transform), *args, **options)
-    result = _to_tape(tape, transform, *args, **options)
-    is_rewrite = (
-        _is_pennylane_s(function) and ".devices." not in function.__module__ and not transform.is_final_transform
-    )
-    if device is None and is_rewrite and _lost(tape, result[0]):
-        message = (
-            f"{function.__name__} drops some of the tape's messages; applied to a QNode on a network, it keeps them"
-        )
-        warnings.warn(message, stacklevel=7)
-    return result
-
-
-for _kind, _apply in ((qp.QNode, _on_qnode), (Device, _on_device), (QuantumScript, _on_tape)):
-    Transform.generic_register(_kind)(_apply)
+    return is_unguarded

@@ -1,20 +1,18 @@
 """Every use of what PennyLane does not promise. Each has a test that fails when PennyLane changes it."""
 
+import inspect
 import operator
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from copy import copy
+from types import FrameType
 from typing import Any, NamedTuple
 
-from pennylane import QNode
-from pennylane.debugging.debugger import PLDB
-from pennylane.devices import Device
+from pennylane.devices.preprocess import decompose
 from pennylane.measurements import MeasurementProcess, SampleMP
 from pennylane.operation import Operator
 from pennylane.ops import MeasurementValue
-from pennylane.queuing import AnnotatedQueue, QueuingManager
+from pennylane.queuing import AnnotatedQueue
 from pennylane.tape import QuantumScript
-from pennylane.transforms.core.transform import Transform, generic_apply_transform
+from pennylane.transforms.core import Transform
 
 from qclique_kernels.gates import Wire
 
@@ -48,11 +46,14 @@ def state_of(op: Operator) -> dict[str, Any]:
     return {name: value for name, value in vars(op).items() if name not in _DERIVED}
 
 
-@contextmanager
-def unrecorded() -> Iterator[None]:
-    """Make operations without queueing them. All threads share one queue, so this waits for any that is recording."""
-    with AnnotatedQueue._lock, QueuingManager.stop_recording():
-        yield
+def flattened(op: Operator) -> tuple[list[Any], Callable[[list[Any]], Operator]]:
+    """An operation's parts as a pytree, one level deep, and the function that puts such parts together."""
+    parts, metadata = op._flatten()
+    return list(parts), lambda new: op._unflatten(new, metadata)
+
+
+#: A thread holds it while it records operations.
+QUEUE_LOCK = AnnotatedQueue._lock
 
 
 def trained_of(tape: QuantumScript) -> list[int] | None:
@@ -131,28 +132,20 @@ def operator_of(function: Callable[..., Any]) -> str | None:
     return _OPERATORS.get(_identity(function))
 
 
-def recording_device() -> Device | None:
-    """The device of the QNode whose function is running."""
-    return PLDB.get_active_device() if PLDB.has_active_dev() else None
+#: The function by which devices decompose what they do not support.
+DEVICE_DECOMPOSITION = decompose.tape_transform
 
 
-def application_to(kind: type) -> Callable[..., Any]:
-    """How any transform is applied to a tape, a QNode or a device."""
-    return generic_apply_transform.dispatch(kind)  # type: ignore[no-any-return]
+def hook_transforms(hook: Callable[[Transform, Any], Any]) -> None:
+    """Let hook(transform, function) give each transform's function of a tape, by whichever way it is applied."""
+    Transform.tape_transform = property(lambda transform: hook(transform, transform._tape_transform))
 
 
-def with_wrapped_functions(transform: Transform, wrap: Callable[[Any], Any]) -> Transform:
-    """A copy of a transform, in which the functions of a tape have been wrapped."""
-    twin = copy(transform)
-    twin._tape_transform, twin._expand_transform = wrap(transform.tape_transform), wrap(transform.expand_transform)
-    twin._apply_transform = twin.generic_apply_transform  # or a call of the copy would apply the original
-    return twin
-
-
-def with_changed_transforms(qnode: QNode, change: Callable[[Transform], Transform]) -> QNode:
-    twin = copy(qnode)
-    pipeline = twin._compile_pipeline = copy(qnode.compile_pipeline)
-    pipeline._compile_pipeline = list(map(copy, pipeline))
-    for bound in pipeline:
-        bound._transform = change(bound._transform)
-    return twin
+def running_transforms() -> Iterator[FrameType]:
+    """The frames of the functions that PennyLane's pipelines and dispatchers have called, in this thread."""
+    frame = inspect.currentframe()
+    while frame and (caller := frame.f_back):
+        modules = (each.f_globals.get("__name__", "") for each in (frame, caller))
+        if [module.startswith("pennylane.transforms.core.") for module in modules] == [False, True]:
+            yield frame
+        frame = caller

@@ -10,8 +10,9 @@ from pennylane.templates.core import SubroutineOp
 
 from qclique_gpu.errors import LocalityError
 from qclique_gpu.quantum.oracles import Compute, Mark
+from qclique_gpu.quantum.recording import unrecorded
 from qclique_gpu.quantum.search import Demultiplex, DistributedSearch
-from qclique_gpu.quantum.send import NextRound, Send, SharedPair
+from qclique_gpu.quantum.send import Dropped, NextRound, Send, SharedPair
 from qclique_gpu.quantum.tell import Message
 
 #: Known at a glance to need no opening. Large protocols are mostly these.
@@ -19,7 +20,7 @@ _COMMON = frozenset(
     {Send, Message, SharedPair, NextRound, Demultiplex, MidMeasure, qp.FlipSign, qp.GroverOperator, qp.BasisState}
     | {Compute, Mark, qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli, qp.X, qp.Z, qp.H, qp.RX, qp.RY, qp.RZ}
 )
-_MESSAGES = (Send, Message, SharedPair, NextRound, MidMeasure, Conditional, DistributedSearch)
+_MESSAGES = (Send, Message, SharedPair, NextRound, Dropped, MidMeasure, Conditional, DistributedSearch)
 #: No modifier changes these.
 MARKERS = frozenset({qp.Barrier, qp.Snapshot, qp.WireCut, NextRound})
 
@@ -40,7 +41,14 @@ def is_send(op: Any) -> bool:
 
 def is_message(op: Any) -> bool:
     """Whether the operation is there for the network's sake."""
-    return type(op) in (Message, SharedPair, NextRound) or is_send(op)
+    return type(op) in (Message, SharedPair, NextRound, Dropped) or is_send(op)
+
+
+def shows_message(op: Any) -> bool:
+    """Whether a message is in the operation or among its operands. Nothing is decomposed to find out."""
+    if is_message(op) or type(op) is DistributedSearch:
+        return True
+    return type(op) not in _COMMON and any(map(shows_message, operands_of(op)))
 
 
 def has_messages(operations: Iterable[Any]) -> bool:
@@ -60,18 +68,31 @@ def hides_message(op: Any) -> bool:
     )
 
 
+def operands_of(op: Any) -> list[Any]:
+    """The operations that this one was given."""
+    if isinstance(op, SymbolicOp | CompositeOp):
+        return [op.base] if isinstance(op, SymbolicOp) else list(op.operands)
+    if isinstance(op, SubroutineOp):  # its steps were made with it
+        with unrecorded():
+            return list(op.decomposition())
+    return [item for item in _settings(op) if isinstance(item, qp.operation.Operator)]
+
+
+def _settings(op: Any) -> list[Any]:
+    settings = getattr(op, "hyperparameters", {}).values()
+    return [item for value in settings for item in (value if isinstance(value, list | tuple) else [value])]
+
+
 def _parts(op: Any) -> Iterable[Any]:
     """PennyLane's own operations can hide only what the user gave them, so most need not be decomposed."""
-    if type(op).__module__.startswith("pennylane.") and not isinstance(op, SubroutineOp):
-        if isinstance(op, SymbolicOp | CompositeOp):
-            return [op.base] if isinstance(op, SymbolicOp) else list(op.operands)
-        settings = op.hyperparameters.values()
-        given = [item for value in settings for item in (value if isinstance(value, list | tuple) else [value])]
-        if not any(map(callable, given)):
-            return [item for item in given if isinstance(item, qp.operation.Operator)]
-    return list(op.decomposition()) if op.has_decomposition else []
+    is_pennylane_s = type(op).__module__.startswith("pennylane.")
+    if is_pennylane_s and (isinstance(op, SymbolicOp | CompositeOp) or not any(map(callable, _settings(op)))):
+        return operands_of(op)
+    with unrecorded():
+        return list(op.decomposition()) if op.has_decomposition else []
 
 
+@unrecorded()
 def _steps(op: Any) -> list[Any]:
     """One level of an operation's steps."""
     if type(op) is DistributedSearch:

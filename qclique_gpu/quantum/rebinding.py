@@ -1,51 +1,73 @@
-"""Giving an operation other parameters. PennyLane's rule is wrong for a few kinds, and its own steps use it too."""
+"""Giving an operation other parameters, each known by its place in `op.data`.
 
-from collections.abc import Sequence
+PennyLane's `bind_new_parameters` is wrong for a few kinds, and leaves the old values in the operations that a template
+holds. So an operation is rebuilt from its parts, and the result is checked.
+"""
+
+import operator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import chain, islice
 from typing import Any
 
-import pennylane as qp
 from pennylane.operation import Operator
+from pennylane.ops import Conditional, LinearCombination
 from pennylane.ops.functions import bind_new_parameters
-from pennylane.ops.op_math import ChangeOpBasis, Evolution
+
+from qclique_gpu.quantum.internals import flattened
+from qclique_gpu.quantum.recording import unrecorded
 
 
 def with_values(op: Operator, values: Sequence[Any]) -> Operator:
     """The operation itself if it has these parameters, and else a copy that has."""
-    if all(new is old for new, old in zip(values, op.data, strict=True)):
+    if _are_same(values, op.data):
         return op
-    try:
-        return _rebuilt(op, values)
-    except Exception:  # a user's own class need not be a pytree
-        return bind_new_parameters(op, values)
+    with unrecorded():
+        if isinstance(op, Conditional):
+            return Conditional(op.meas_val, with_values(op.base, values))
+        # A linear combination's parts are two lists, whose parameters alternate. A user's class need not have parts.
+        rebuilt = None if isinstance(op, LinearCombination) else _rebuilt(op, values)
+        return bind_new_parameters(op, values) if rebuilt is None else rebuilt
 
 
-def _rebuilt(op: Operator, values: Sequence[Any]) -> Operator:
-    """As a pytree. `bind_new_parameters` leaves the old values in the operations that a template holds."""
-    leaves, structure = qp.pytrees.flatten(op)
-    if all(child.is_leaf for child in structure.children) and list(map(id, leaves)) == list(map(id, op.data)):
-        return qp.pytrees.unflatten(values, structure)
-    new = dict(zip(map(id, op.data), values, strict=True))
-    one_each = all(new[id(old)] is value for old, value in zip(op.data, values, strict=True))
-    if not one_each or not new.keys() <= set(map(id, leaves)):
-        raise LookupError("the parameters cannot be told among the leaves")
-    return qp.pytrees.unflatten([new.get(id(leaf), leaf) for leaf in leaves], structure)
+def _are_same(these: Sequence[Any], those: Sequence[Any]) -> bool:
+    return len(these) == len(those) and all(map(operator.is_, these, those))
 
 
-@bind_new_parameters.register(ChangeOpBasis)
-def _change_of_basis(op: ChangeOpBasis, values: Sequence[Any]) -> Operator:
-    """PennyLane's rule makes the first step and the last change places."""
-    remaining = iter(values)
-    steps = [with_values(step, [next(remaining) for _ in step.data]) for step in op.operands]
-    return ChangeOpBasis(*reversed(steps))
+def _rebuilt(op: Operator, values: Sequence[Any]) -> Operator | None:
+    parts, rebuild = flattened(op)
+    for places in _orders(parts):
+        if not _are_same(_parameters([parts[place] for place in places]), op.data):
+            continue
+        new, remaining = list(parts), iter(values)
+        with suppress(Exception):  # a constructor refuses parameters that are out of order in many ways
+            for place in places:
+                new[place] = _filled(parts[place], remaining)
+            rebuilt = rebuild(new)
+            # Equal literals are one object, so the old parameters may fit several orders. The new ones settle it.
+            if not any(map(_holds_operators, parts)) or _are_same(_parameters([new[p] for p in places]), rebuilt.data):
+                return rebuilt
+    return None
 
 
-@bind_new_parameters.register(Evolution)
-def _evolution(op: Evolution, values: Sequence[Any]) -> Operator:
-    """PennyLane's rule looks for the generator's coefficients among the parameters, where they are not."""
-    return Evolution(op.base, *values)
+def _orders(parts: Sequence[Any]) -> list[list[int]]:
+    """The ways in which operations list their parts' parameters: all of them, or only their own or their operands'."""
+    operands = [place for place, part in enumerate(parts) if _holds_operators(part)]
+    own = [place for place in range(len(parts)) if place not in operands]
+    return [list(range(len(parts))), own + operands, operands[::-1], operands, own] if operands else [own]
 
 
-@bind_new_parameters.register(qp.ControlledQubitUnitary)
-def _controlled_matrix(op: qp.ControlledQubitUnitary, values: Sequence[Any]) -> Operator:
-    """PennyLane's rule forgets the controls' values."""
-    return qp.ControlledQubitUnitary(*values, op.wires, op.control_values, work_wires=op.work_wires)
+def _holds_operators(part: Any) -> bool:
+    return isinstance(part, Operator) or (isinstance(part, list | tuple) and any(map(_holds_operators, part)))
+
+
+def _parameters(part: Any) -> list[Any]:
+    if isinstance(part, Operator):
+        return list(part.data)
+    return list(chain.from_iterable(map(_parameters, part))) if isinstance(part, list | tuple) else [part]
+
+
+def _filled(part: Any, values: Iterator[Any]) -> Any:
+    if isinstance(part, Operator):
+        return with_values(part, list(islice(values, len(part.data))))
+    return type(part)(_filled(each, values) for each in part) if isinstance(part, list | tuple) else next(values)

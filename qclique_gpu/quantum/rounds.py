@@ -17,7 +17,7 @@ from qclique_gpu.quantum.messages import MARKERS, is_send
 from qclique_gpu.quantum.noise import idle_noise, link_noise
 from qclique_gpu.quantum.routes import hops
 from qclique_gpu.quantum.search import Demultiplex
-from qclique_gpu.quantum.send import NextRound, Send, SharedPair
+from qclique_gpu.quantum.send import Dropped, NextRound, Send, SharedPair
 from qclique_gpu.quantum.tell import Message
 
 #: These do nothing to the state that any node could notice, so they may span nodes.
@@ -41,9 +41,7 @@ class Schedule:
             )
         self._noisy, self._idles = noisy and network.is_noisy, noisy and network.idle is not None
         if self._idles:  # its queries wait for different times
-            operations = [
-                step for op in operations for step in (op.decomposition() if type(op) is Demultiplex else [op])
-            ]
+            operations = [step for op in operations for step in (op.gates() if type(op) is Demultiplex else [op])]
         self.links, self._written, self._ebits = Links(network), operations, 0
         self._network, self._timed = network, timed or self._idles
         self._holders, self._knowledge = Holders(network, operations), Knowledge()
@@ -85,6 +83,8 @@ class Schedule:
                 self._demultiplex(op)
             elif kind is NextRound:
                 self._floor = self.links.rounds
+            elif kind is Dropped:
+                raise op.refusal()
             else:
                 self._other(op)
             if self._noisy:
@@ -128,7 +128,7 @@ class Schedule:
         """As its gates in turn: each query waits for the address, and so for the queries before it."""
         address, queries = op.split()
         if len(set(map(self._holders.current.__getitem__, op.wires.labels))) > 1:
-            for gate in op.decomposition():
+            for gate in op.gates():
                 self._apply(gate, wires_of(gate))
         elif self._timed:
             start = max(self._floor, *map(self._ready.__getitem__, address))

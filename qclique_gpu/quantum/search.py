@@ -8,6 +8,8 @@ import pennylane as qp
 
 from qclique_gpu.limits import whole_number
 from qclique_gpu.quantum.internals import replace_hyperparameters
+from qclique_gpu.quantum.network_operation import notice_message
+from qclique_gpu.quantum.recording import unrecorded
 from qclique_gpu.quantum.routes import AlongTree
 from qclique_gpu.quantum.send import Send
 from qclique_gpu.quantum.tell import Message
@@ -26,6 +28,10 @@ class Demultiplex(qp.operation.Operation):
     def split(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
         width = self.hyperparameters["width"]
         return self.wires.labels[:width], self.wires.labels[width:]
+
+    def gates(self) -> list[Any]:
+        with unrecorded():
+            return list(self.decomposition())
 
     @staticmethod
     def compute_decomposition(wires: Any, width: int) -> list[Any]:
@@ -70,6 +76,7 @@ class DistributedSearch(qp.operation.Operation):
         iterations: int | None = None,
         evaluate: Callable[[Any, Any], Any] | None = None,
     ) -> None:
+        notice_message()
         address, queries = qp.wires.Wires(address), qp.wires.Wires(queries)
         if shared := set(address) & set(queries):
             raise ValueError(f"wire {shared.pop()!r} is both an address wire and a query wire")
@@ -97,14 +104,14 @@ class DistributedSearch(qp.operation.Operation):
     def map_wires(self, wire_map: Any) -> Any:
         mapped = super().map_wires(wire_map)
         if "procedure" in self.hyperparameters:
-            with qp.QueuingManager.stop_recording():
+            with unrecorded():
                 procedure = tuple(op.map_wires(wire_map) for op in self.hyperparameters["procedure"])
             replace_hyperparameters(mapped, self.hyperparameters | {"procedure": procedure})
         return mapped
 
     def first_iterations(self, count: int) -> "DistributedSearch":
         iterations = min(count, self.hyperparameters["iterations"])
-        with qp.QueuingManager.stop_recording():
+        with unrecorded():
             return self._unflatten((), (self.wires, self.hyperparameters | {"iterations": iterations}))
 
     def steps(self, sends: bool = True) -> list[Any]:
@@ -129,7 +136,7 @@ def _check_workers(width: int, queries: int, workers: tuple[Hashable, ...], mark
 def _recorded(evaluate: Callable[[Any, Any], Any], address: Any, queries: Any) -> tuple[Any, ...]:
     if len(address) < 2 or not queries:
         raise ValueError("a search needs at least two address wires, and a query wire for the answer")
-    with qp.QueuingManager.stop_recording():
+    with unrecorded():
         procedure = tuple(qp.tape.make_qscript(evaluate)(address.tolist(), queries.tolist()).operations)
     for op in procedure:
         if isinstance(op, qp.ops.MidMeasure | qp.operation.Channel):
@@ -144,7 +151,7 @@ def _steps(
 ) -> list[Any]:
     width = given["width"] if "procedure" in given else len(wires) - len(given["workers"])
     address, queries = list(wires[:width]), list(wires[width:])
-    with qp.QueuingManager.stop_recording():
+    with unrecorded():
         if "procedure" in given:
             # What a node was told, it still knows on the way back.
             undo = [qp.adjoint(op) for op in reversed(given["procedure"]) if type(op) is not Message]

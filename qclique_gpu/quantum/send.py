@@ -5,10 +5,12 @@ from typing import Any
 
 import pennylane as qp
 
+from qclique_gpu.errors import LocalityError
+from qclique_gpu.quantum.network_operation import NetworkOperation, add_decomposition
 from qclique_gpu.quantum.routes import Route, checked_route
 
 
-class Send(qp.operation.Operation):
+class Send(NetworkOperation):
     """Hand one wire, or several, to the node `to`.
 
     Without a `route`, that node must be a neighbour of the holder. With `route="shortest"`, or a list of the nodes in
@@ -17,9 +19,6 @@ class Send(qp.operation.Operation):
     This moves ownership and leaves the state alone, so on any other device it does nothing. Sending to
     the holder is free. Under `qp.adjoint`, the wires go back to where they came from.
     """
-
-    num_params = 0
-    grad_method = None
 
     def __init__(self, wires: Any, to: Hashable, route: Any = None) -> None:
         if not isinstance(to, Hashable):
@@ -48,15 +47,13 @@ class Send(qp.operation.Operation):
         return f"Send({self.wires.tolist()}, to={self.to!r}{'' if self.route is None else f', route={self.route!r}'})"
 
 
-class SharedPair(qp.operation.Operation):
+class SharedPair(NetworkOperation):
     """(|00⟩ + |11⟩)/√2 on two wires, from before the protocol: it costs no rounds, and one ebit.
 
     Both wires must be unused, or just reset by a measurement. On any other device, it is a Hadamard and a CNOT.
     """
 
-    num_params = 0
     num_wires = 2
-    grad_method = None
 
     def __init__(self, wires: Any) -> None:
         super().__init__(wires=wires)
@@ -66,11 +63,8 @@ class SharedPair(qp.operation.Operation):
         return [qp.Hadamard(wires[0]), qp.CNOT(wires)]
 
 
-class NextRound(qp.operation.Operation):
+class NextRound(NetworkOperation):
     """What follows waits until every message before it has arrived. On any other device it does nothing."""
-
-    num_params = 0
-    grad_method = None
 
     def __init__(self, wires: Any = ()) -> None:
         if len(qp.wires.Wires(wires)):
@@ -82,15 +76,25 @@ class NextRound(qp.operation.Operation):
         return []
 
 
-def no_gates(*parameters: Any, **settings: Any) -> None:
-    pass
+class Dropped(NetworkOperation):
+    """The place of messages that a transform has dropped. A network refuses it, and other devices pass over it."""
+
+    def __init__(self, wires: Any = (), transform: str = "") -> None:
+        self.hyperparameters["transform"] = transform
+        super().__init__(wires=wires)
+
+    @staticmethod
+    def compute_decomposition(wires: Any, transform: str) -> list[Any]:
+        return []
+
+    def refusal(self) -> LocalityError:
+        return LocalityError(
+            f"the transform {self.hyperparameters['transform']} would drop or reorder some of the circuit's messages; "
+            "apply it to the quantum functions between them"
+        )
 
 
-def _pair_gates(wires: Any, **settings: Any) -> None:
-    SharedPair.compute_decomposition(wires)
-
-
-# The same, for PennyLane's graph-based decompositions.
-qp.add_decomps(Send, qp.register_resources({})(no_gates))
-qp.add_decomps(NextRound, qp.register_resources({})(no_gates))
-qp.add_decomps(SharedPair, qp.register_resources({qp.Hadamard: 1, qp.CNOT: 1})(_pair_gates))
+add_decomposition(Send, {})
+add_decomposition(NextRound, {})
+add_decomposition(Dropped, {})
+add_decomposition(SharedPair, {qp.Hadamard: 1, qp.CNOT: 1})

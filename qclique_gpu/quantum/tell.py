@@ -6,13 +6,11 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-import pennylane as qp
-from pennylane.devices.qubit_mixed import apply_operation
-from pennylane.ops import Conditional, MeasurementValue
+from pennylane.ops import MeasurementValue
 
 from qclique_gpu.limits import whole_number
+from qclique_gpu.quantum.network_operation import NetworkOperation, add_decomposition
 from qclique_gpu.quantum.routes import Route, checked_route
-from qclique_gpu.quantum.send import no_gates
 from qclique_gpu.quantum.values import Heard, constant_of
 from qclique_gpu.quantum.widths import Possible, possible
 
@@ -36,11 +34,8 @@ class Letter:
         )
 
 
-class Message(qp.operation.Operation):
+class Message(NetworkOperation):
     """What `Tell` leaves in the circuit."""
-
-    num_params = 0
-    grad_method = None
 
     def __init__(self, letter: Letter, wires: Any = ()) -> None:
         self.hyperparameters["letter"] = letter
@@ -134,10 +129,4 @@ def _plain(value: Any, sender: Hashable, bits: int | None) -> tuple[MeasurementV
     return MeasurementValue([], _Constant(int(number))), Possible.between(0, 2**bits - 1)
 
 
-def _mixed_conditional(op: Any, state: Any, *arguments: Any, **options: Any) -> Any:
-    """`default.mixed` defers measurements, and would ignore a condition that has none in it."""
-    return apply_operation(op.base, state, *arguments, **options) if op.meas_val.concretize({}) else state
-
-
-apply_operation.register(Conditional, _mixed_conditional)
-qp.add_decomps(Message, qp.register_resources({})(no_gates))
+add_decomposition(Message, {})

@@ -81,6 +81,9 @@ class Outcomes:
     def __init__(self) -> None:
         self._entries: dict[Hashable, Any] = {}
 
+    def __bool__(self) -> bool:
+        return bool(self._entries)
+
     def record(self, measurement: Any, entry: Any) -> bool:
         """Returns whether the same measurement was made before."""
         name = measurement.meas_uid

@@ -54,25 +54,48 @@ def chain(wires, *extras):
     return qp.QNode(circuit, qp.device("qclique.gpu", seed=0))
 
 
+def noise():
+    qp.BitFlip(0.1, 0)
+
+
+def measurement():
+    qp.measure(0)
+
+
+def not_unitary():
+    qp.QubitUnitary(np.diag([1, 0.5]), 0)
+
+
 @pytest.mark.parametrize(
     "qnode",
     [
         qp.set_shots(chain(2), 10),
-        chain(2, lambda: qp.BitFlip(0.1, 0)),
-        chain(2, lambda: qp.measure(0)),
-        chain(2, lambda: qp.QubitUnitary(np.diag([1, 0.5]), 0)),
-        chain(2).update(max_diff=2),
+        chain(9, noise),
+        chain(16, measurement),
+        chain(17, not_unitary),
         chain(26),
         chain(100),
     ],
 )
-def test_it_falls_back_to_shifts_by_itself(qnode):
+def test_what_is_sampled_or_too_wide_is_shifted(qnode):
     assert totals(qnode, 0.3) == {"simulations": 3, "vjps": 0, "derivatives": 0}
 
 
-def test_the_best_method_is_reported():
-    x = qp.numpy.array(0.3)
-    assert [qp.workflow.get_best_diff_method(chain(wires))(x) for wires in (14, 26)] == ["adjoint", "parameter-shift"]
+@pytest.mark.parametrize(
+    "qnode", [chain(8, noise), chain(15, measurement), chain(2, not_unitary), chain(2).update(diff_method="backprop")]
+)
+def test_any_other_narrow_circuit_is_backpropagated(qnode):
+    assert totals(qnode, 0.3) == {"simulations": 1, "vjps": 0, "derivatives": 0}
+
+
+def test_max_diff_does_not_slow_the_first_derivative():
+    assert totals(chain(2).update(max_diff=2), 0.3) == {"simulations": 1, "vjps": 1, "derivatives": 0}
+
+
+def test_pennylane_is_told_the_true_interface():
+    config = qp.devices.ExecutionConfig(interface="autograd", gradient_method="best")
+    settled = qp.device("qclique.gpu").setup_execution_config(config)
+    assert (settled.interface, settled.gradient_method) == (config.interface, "backprop")
 
 
 def test_a_list_of_tapes_may_need_both_methods():
@@ -114,16 +137,10 @@ def test_a_complex_state_is_trained(framework):
     assert np.allclose(framework.jacobian(ours, x), differences(theirs, x), atol=1e-8)
 
 
-@pytest.mark.parametrize("framework", ["autograd", "torch"], indirect=True)
-def test_a_second_derivative_that_nobody_announced(framework):
-    ours, _ = both(lambda x: (qp.RX(x, 0), qp.RX(x**2, 0), qp.expval(qp.Z(0)))[-1])
+@pytest.mark.parametrize("options", [{}, {"device_vjp": True}, {"diff_method": "adjoint"}])
+def test_a_second_derivative_that_nobody_announced(framework, options):
+    ours, _ = both(lambda x: (qp.RX(x, 0), qp.RX(x**2, 0), qp.expval(qp.Z(0)))[-1], **options)
     assert framework.hessian(ours, 0.3) == pytest.approx(-np.cos(0.39) * 1.6**2 - 2 * np.sin(0.39))
-
-
-def test_jax_asks_for_second_derivatives_to_be_announced(jax):
-    ours, _ = both(lambda x: (qp.RX(x, 0), qp.expval(qp.Z(0)))[-1])
-    with pytest.raises(DeviceError, match="max_diff=2"):
-        jax.hessian(ours)(0.3)
 
 
 @pytest.mark.parametrize("device_vjp", [False, True])
@@ -137,10 +154,10 @@ def test_jax_maps_and_compiles_it(jax, device_vjp):
         assert np.allclose(jax.jacfwd(loss(ours))(WEIGHTS), qp.grad(loss(theirs), 0)(WEIGHTS))
 
 
-def test_a_vectorised_jacobian_is_told_the_way_round(torch):
+def test_a_vectorised_jacobian(torch):
     ours, _ = both(lambda x: (qp.RX(x, 0), qp.probs(0))[-1])
-    with pytest.raises(DeviceError, match="vectorize=False"):
-        torch.autograd.functional.jacobian(ours, torch.tensor(0.3), vectorize=True)
+    jacobian = torch.autograd.functional.jacobian(ours, torch.tensor(0.3), vectorize=True)
+    assert np.allclose(jacobian, np.array([-0.5, 0.5]) * np.sin(0.3))
 
 
 def test_a_cache_does_not_keep_a_trace():
@@ -150,7 +167,6 @@ def test_a_cache_does_not_keep_a_trace():
 
 
 @pytest.mark.parametrize("framework", ["autograd", "torch", "jax"], indirect=True)
-@pytest.mark.parametrize("method", ["best", "parameter-shift"])
 @pytest.mark.parametrize(
     "gate",
     [
@@ -159,17 +175,21 @@ def test_a_cache_does_not_keep_a_trace():
         lambda x: qp.pow(qp.RX(0.4, 0), x),
     ],
 )
-def test_a_trained_value_that_is_no_parameter_is_refused(framework, method, gate):
-    ours, _ = both(lambda x: (gate(x), qp.expval(qp.Z(0)))[-1], diff_method=method)
+def test_a_trained_value_that_is_no_parameter(framework, gate):
+    def circuit(x):
+        gate(x)
+        return qp.expval(qp.Z(0))
+
+    ours, theirs = both(circuit)
     ours(0.3)  # what is kept from this call must not serve the next
-    with pytest.raises(DeviceError, match=r"default\.qubit"):
-        framework.jacobian(ours, 0.3)
-
-
-def test_a_list_of_trained_numbers_is_told_to_be_stacked():
-    ours, _ = both(lambda x: (qp.AngleEmbedding([x, x], [0, 1]), qp.expval(qp.Z(0)))[-1])
-    with pytest.raises(DeviceError, match=r"qp\.math\.stack"):
-        qp.grad(ours)(qp.numpy.array(0.3))
+    assert np.allclose(framework.jacobian(ours, 0.3), differences(theirs, 0.3))
+    for refusing in (
+        ours.update(diff_method="parameter-shift"),
+        ours.update(diff_method="adjoint"),
+        qp.set_shots(ours, 9),
+    ):
+        with pytest.raises(DeviceError, match="diff_method='backprop'"):
+            framework.jacobian(refusing, 0.3)
 
 
 def test_the_device_s_interface_to_derivatives():

@@ -75,7 +75,7 @@ def test_a_trained_eigenbasis_is_refused():
 
     with (
         pytest.warns(UserWarning, match="Hermitian"),
-        pytest.raises(qp.exceptions.DeviceError, match=r"default\.qubit"),
+        pytest.raises(qp.exceptions.DeviceError, match="finite-diff"),
     ):
         qp.jacobian(qnode(circuit))(qp.numpy.array(0.7))
 

@@ -84,8 +84,15 @@ def slope(circuit, name, x=X, **options):
     return qp.jacobian(flat)(x)
 
 
+@pytest.fixture(params=["backprop", "shifts"])
+def fallback(request, monkeypatch):
+    """What follows where the adjoint method does not apply. Wide circuits are shifted."""
+    if request.param == "shifts":
+        monkeypatch.setattr("pennylane_qclique.backprop.WIDEST_PREFERRED", 0)
+
+
 @pytest.mark.parametrize("case", CIRCUITS)
-def test_the_default_gradient(case):
+def test_the_default_gradient(fallback, case):
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "the parameter-shift")
         ours = slope(CIRCUITS[case], "qclique.gpu")
@@ -117,7 +124,7 @@ def test_parameter_shift_stays_on_a_network_and_where_it_is_asked_for(options, m
             qp.jacobian(qnode)(X)
         counts.append(tracker.totals["simulations"])
     assert counts == [11, 11]
-    assert qp.workflow.get_best_diff_method(ours)(X) == ("parameter-shift" if options else "adjoint")
+    assert qp.workflow.get_best_diff_method(ours)(X) == ("parameter-shift" if options else "backprop")
 
 
 def test_postselection_with_shots_and_with_a_batch():
@@ -141,8 +148,11 @@ def test_trainable_coefficients_beside_a_gate_without_a_rule():
 
 def test_what_cannot_be_differentiated_names_what_can():
     circuit = after(probs, lambda x: qp.QubitUnitary(qp.numpy.kron(unitary(x), unitary(x)), [0, 1]))
-    with pytest.raises(qp.exceptions.DeviceError, match=r"QubitUnitary.*default.qubit with diff_method='backprop'"):
-        slope(circuit, "qclique.gpu")
+    with (
+        pytest.warns(UserWarning, match="QubitUnitary"),
+        pytest.raises(qp.exceptions.DeviceError, match=r"QubitUnitary.*diff_method='backprop'"),
+    ):
+        slope(circuit, "qclique.gpu", diff_method="parameter-shift")
 
 
 @pytest.mark.parametrize(
@@ -190,7 +200,8 @@ def differences(circuit, x):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_random_circuits(engine, seed):
+def test_random_circuits(monkeypatch, engine, seed):
+    monkeypatch.setattr("pennylane_qclique.backprop.WIDEST_PREFERRED", 16 if engine == "automatic" else 0)
     seed, x = seed + 8 * sum(map(ord, engine)), qp.numpy.array([0.9, -0.4, 1.7])
     expected = differences(random_circuit(seed), x)
     assert np.allclose(slope(random_circuit(seed), "qclique.gpu", x), expected, atol=1e-7, rtol=0)

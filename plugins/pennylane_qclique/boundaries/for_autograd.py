@@ -1,11 +1,12 @@
 """Autograd, whose cotangents and gradients are the conjugates of the engine's."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import autograd
 import numpy as np
-from autograd.extend import defvjp_argnums, primitive
+from autograd.extend import defvjp, defvjp_argnums, primitive
 from autograd.tracer import isbox
 
 from pennylane_qclique.runs import Run
@@ -18,14 +19,17 @@ def _results(run: Run, *parameters: Any) -> tuple[Any, ...]:
 def _backward(places: Sequence[int], _: Any, arguments: Sequence[Any], keywords: Any) -> Callable[[Any], Any]:
     run, *parameters = arguments
 
+    @cache
+    def by_surrogate() -> Any:
+        surrogate, boxed = run.surrogate(parameters), autograd.builtins.tuple
+        return autograd.make_vjp(lambda values: boxed(surrogate(*values)))(boxed(parameters))[0]
+
     def gradients(cotangents: Any) -> list[Any]:
-        if isbox(cotangents) or any(map(isbox, (*parameters, *cotangents))):  # this is differentiated in its turn
-            shifted, _ = autograd.make_vjp(lambda values: autograd.builtins.tuple(run.shifted(values)))(
-                autograd.builtins.tuple(parameters)
-            )
-            found = shifted(cotangents)
-        else:
+        is_differentiated_again = isbox(cotangents) or any(map(isbox, (*parameters, *cotangents)))
+        if run.is_adjoint and not is_differentiated_again:
             found = [each.conj() for each in run.gradients(list(map(np.conj, cotangents)))]
+        else:
+            found = by_surrogate()(cotangents)
         return [found[place - 1] for place in places]
 
     return gradients
@@ -37,3 +41,16 @@ defvjp_argnums(_traced, _backward)
 
 def results(run: Run) -> list[Any]:
     return list(_traced(run, *run.parameters))
+
+
+def _slope_of_zero(_: Any, value: Any, order: int, error: Callable[[], Exception]) -> Callable[[Any], Any]:
+    def gradient(cotangent: Any) -> Any:
+        if not order:
+            raise error()
+        return cotangent * zero(value, order - 1, error)
+
+    return gradient
+
+
+zero = primitive(lambda value, order, error: 0.0)
+defvjp(zero, _slope_of_zero)

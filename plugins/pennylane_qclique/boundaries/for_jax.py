@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jax.tree_util import Partial
-from pennylane.exceptions import DeviceError
 
 from pennylane_qclique.runs import Run
 from qclique_gpu.engine.gradients import adjoint
@@ -51,16 +50,8 @@ def _moving(values: Sequence[Any], moves: Sequence[bool]) -> list[Any]:
     return list(compress(values, moves))
 
 
-def _detour(run: Run, *parameters: Any) -> list[Any]:
-    """The results of a run that the adjoint method does not suit as it is."""
-    (tape,), (wanted,) = run.at(parameters).written(), run.wanted
-    if (opened := run.call.opened(tape, wanted)) is not tape:
-        return results(Run(run.call, [opened], [opened.differentiated]))
-    run.call.allow_shifts(tape, wanted)
-    return run.shifted(parameters, order=1)
-
-
 def _jacobian(run: Run, moves: Sequence[bool], *parameters: Any) -> Any:
+    """gradients[member, row, entry], by the adjoint method. Its own derivatives come from the run's surrogate."""
     (task,), (wanted,) = run.tasks, run.only(moves).wanted
     is_complex = not all(task.circuit.forms[number].real for number in wanted)
     struct = _struct((task.count, sum(adjoint.rows(task)), sum(adjoint.entries(task.circuit, wanted))), is_complex)
@@ -68,12 +59,55 @@ def _jacobian(run: Run, moves: Sequence[bool], *parameters: Any) -> Any:
     def jacobians(*points: Sequence[Any]) -> list[Any]:
         return [each if is_complex else each.real for each in run.at(*points).only([*moves] * len(points)).jacobians()]
 
-    def refuse(*_: Any) -> Any:
-        raise DeviceError("a second derivative in JAX needs a QNode with max_diff=2")
+    def by_surrogate(*values: Any) -> Any:
+        surrogate, sizes = _of_moving(run.surrogate(values), values, moves), adjoint.entries(task.circuit, wanted)
 
-    function = jax.custom_jvp(lambda *values: _on_host(jacobians, [struct], values)[0])
-    function.defjvp(refuse)
-    return function(*parameters)
+        def rows(changes: Any) -> Any:
+            """Each member's results, when all members' parameters change alike."""
+            shapes = (task.circuit.forms[number].shape for number in wanted)
+            parts = map(jnp.reshape, jnp.split(changes, np.cumsum(sizes)[:-1]), shapes)
+            results = surrogate(*(x + _like(part, x) for x, part in zip(_moving(values, moves), parts, strict=True)))
+            reals = (jnp.stack([each.real, each.imag], -1) if jnp.iscomplexobj(each) else each for each in results)
+            return jnp.hstack([jnp.reshape(each, (task.count, -1)) for each in reals])
+
+        return jax.jacrev(rows)(jnp.zeros(sum(sizes), struct.dtype)).conj()
+
+    return _first_on_host(lambda *values: _on_host(jacobians, [struct], values)[0], by_surrogate, parameters)
+
+
+def _like(array: Any, other: Any) -> Any:
+    return (array if jnp.iscomplexobj(other) else array.real).astype(jnp.result_type(other))
+
+
+def _first_on_host(on_host: Callable[..., Any], by_surrogate: Callable[..., Any], arguments: Sequence[Any]) -> Any:
+    """A first derivative in two ways. The second serves only where it is differentiated in its turn."""
+    function = jax.custom_jvp(on_host)
+
+    def forward(values: Sequence[Any], tangents: Sequence[Any]) -> Any:
+        moves = _moves(tangents)
+        moving = _of_moving(by_surrogate, values, moves)
+        return function(*values), jax.jvp(moving, _moving(values, moves), _moving(tangents, moves))[1]
+
+    function.defjvp(forward, symbolic_zeros=True)
+    return function(*arguments)
+
+
+def _of_moving(function: Callable[..., Any], values: Sequence[Any], moves: Sequence[bool]) -> Callable[..., Any]:
+    """The function of the values that move, with the others as constants."""
+
+    def narrowed(*moving: Any) -> Any:
+        remaining = iter(moving)
+        return function(*(next(remaining) if flag else value for value, flag in zip(values, moves, strict=True)))
+
+    return narrowed
+
+
+def _moves(tangents: Sequence[Any]) -> list[bool]:
+    return [type(each) is not SymbolicZero for each in tangents]
+
+
+def _suits(narrow: Run, passes: int = 1) -> bool:
+    return narrow.is_adjoint and narrow.call.suits(narrow.tapes[0], narrow.wanted[0], passes)
 
 
 def _pushed(run: Run, jacobian: Any, tangents: Sequence[Any]) -> list[Any]:
@@ -91,11 +125,14 @@ def _with_jacobians(run: Run) -> Any:
     function = jax.custom_jvp(lambda *parameters: _values(run, parameters))
 
     def forward(parameters: Sequence[Any], tangents: Sequence[Any]) -> Any:
-        moves = [type(each) is not SymbolicZero for each in tangents]
+        moves = _moves(tangents)
         narrow, tangents = run.at(parameters).only(moves), _moving(tangents, moves)
-        if not run.call.suits(narrow.tapes[0], narrow.wanted[0], passes=sum(adjoint.rows(run.tasks[0]))):
-            return jax.jvp(partial(_detour, narrow), narrow.parameters, tangents)
-        return function(*parameters), _pushed(narrow, _jacobian(run, moves, *parameters), tangents)
+        if _suits(narrow, passes=sum(adjoint.rows(run.tasks[0]))):
+            return function(*parameters), _pushed(narrow, _jacobian(run, moves, *parameters), tangents)
+        values, changes = jax.jvp(narrow.surrogate(narrow.parameters, is_first=True), narrow.parameters, tangents)
+        # A shift rule's surrogate has only the right derivative.
+        values = values if run.is_adjoint else function(*parameters)
+        return values, [_like(jnp.broadcast_to(c, v.shape), v) for v, c in zip(values, changes, strict=True)]
 
     function.defjvp(forward, symbolic_zeros=True)
     return function
@@ -108,7 +145,12 @@ def _pulled(run: Run, moves: Sequence[bool], parameters: Sequence[Any], cotangen
         return [each.conj() for each in narrow.gradients(weights)]
 
     structs = [jax.ShapeDtypeStruct(jnp.shape(each), jnp.result_type(each)) for each in _moving(parameters, moves)]
-    return _on_host(gradients, structs, [*parameters, *cotangents])
+
+    def by_surrogate(*given: Any) -> list[Any]:
+        values, weights = given[: len(moves)], list(given[len(moves) :])
+        return list(jax.vjp(_of_moving(run.surrogate(values), values, moves), *_moving(values, moves))[1](weights))
+
+    return _first_on_host(lambda *given: _on_host(gradients, structs, given), by_surrogate, [*parameters, *cotangents])
 
 
 def _with_products(run: Run) -> Any:
@@ -118,10 +160,10 @@ def _with_products(run: Run) -> Any:
     def forward(*primals: Any) -> Any:
         parameters, moves = [each.value for each in primals], [each.perturbed for each in primals]
         narrow = run.at(parameters).only(moves)
-        if run.call.suits(narrow.tapes[0], narrow.wanted[0]):
+        if _suits(narrow):
             values, pull = _values(run, parameters), Partial(partial(_pulled, run, moves), parameters)
         else:
-            values, pull = jax.vjp(partial(_detour, narrow), *narrow.parameters)
+            values, pull = jax.vjp(narrow.surrogate(narrow.parameters, is_first=True), *narrow.parameters)
         return values, Partial(partial(backward, moves), pull)
 
     def backward(moves: Sequence[bool], pull: Any, cotangents: Sequence[Any]) -> tuple[Any, ...]:
@@ -133,9 +175,32 @@ def _with_products(run: Run) -> Any:
 
 
 def results(run: Run) -> list[Any]:
-    """A run that has parameters must be of one tape."""
     if not run.parameters:
         return list(map(jnp.asarray, run.results()))
+    # JAX says what it differentiates only later, and then for one function at a time.
+    each = (run._replace(tapes=[tape], wanted=[wanted]) for tape, wanted in run.each())
+    return [result for own in each for result in _results_of_one(own)]
+
+
+def _results_of_one(run: Run) -> list[Any]:
+    if not run.parameters:
+        return results(run)
+    with jax.ensure_compile_time_eval():
+        run.tasks[0].prepare(run.wanted[0])
     # This looks at the operations' own tracers, which JAX's rules may not.
     run = run.at(run.parameters)
-    return list((_with_products if run.call.products else _with_jacobians)(run)(*run.parameters))
+    return list((_with_products if run.call.products and run.is_adjoint else _with_jacobians)(run)(*run.parameters))
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(1, 2))
+def zero(value: Any, order: int, error: Callable[[], Exception]) -> Any:
+    return jnp.zeros_like(value)
+
+
+def _slope_of_zero(order: int, error: Callable[[], Exception], values: Sequence[Any], tangents: Sequence[Any]) -> Any:
+    if not order:
+        raise error()
+    return zero(*values, order, error), tangents[0] * zero(*values, order - 1, error)
+
+
+zero.defjvp(_slope_of_zero)

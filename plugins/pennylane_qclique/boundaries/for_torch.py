@@ -1,17 +1,18 @@
 """Torch, whose convention for complex numbers is the engine's."""
 
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import torch
-from pennylane.exceptions import DeviceError
 
 from pennylane_qclique.runs import Run
 
 
-class _Adjoint(torch.autograd.Function):
+class _Engine(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, run: Run, *parameters: torch.Tensor) -> tuple[torch.Tensor, ...]:
-        context.run = run
+        context.run, context.surrogates = run, {}
         context.save_for_backward(*parameters)
         data = (value for task in run.tasks for value in task.circuit.data)
         home = next((value.device for value in data if isinstance(value, torch.Tensor)), None)
@@ -19,23 +20,52 @@ class _Adjoint(torch.autograd.Function):
 
     @staticmethod
     def backward(context: Any, *cotangents: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-        run, parameters = context.run, context.saved_tensors
-        if not torch.is_grad_enabled():
-            pairs = zip(run.gradients(list(map(_array, cotangents))), parameters, strict=True)
+        run, parameters, is_differentiated_again = context.run, context.saved_tensors, torch.is_grad_enabled()
+        if run.is_adjoint and not is_differentiated_again and (arrays := _arrays(cotangents)):
+            pairs = zip(run.gradients(arrays), parameters, strict=True)
             return None, *(torch.tensor(gradient, device=parameter.device) for gradient, parameter in pairs)
-        # This is differentiated in its turn. Views keep a parameter that depends on another from counting twice.
-        views = [parameter.view_as(parameter) for parameter in parameters]
-        used = [pair for pair in zip(run.shifted(views), cotangents, strict=True) if pair[0].requires_grad]
+        if is_differentiated_again not in context.surrogates:
+            context.surrogates[is_differentiated_again] = _surrogate(run, parameters, is_differentiated_again)
+        inputs, results = context.surrogates[is_differentiated_again]
+        used = [pair for pair in zip(results, cotangents, strict=True) if getattr(pair[0], "requires_grad", False)]
+        if not used:
+            return None, *map(torch.zeros_like, parameters)
         outputs, weights = zip(*used, strict=True)
-        return None, *torch.autograd.grad(outputs, views, weights, create_graph=True, allow_unused=True)
+        options = {"create_graph": is_differentiated_again, "retain_graph": True, "materialize_grads": True}
+        return None, *torch.autograd.grad(outputs, inputs, weights, **options)
 
 
-def _array(cotangent: torch.Tensor) -> Any:
-    try:
-        return cotangent.numpy(force=True)
-    except RuntimeError as error:
-        raise DeviceError("qclique.gpu cannot take part in a vectorised Jacobian; pass vectorize=False") from error
+def _arrays(cotangents: Sequence[torch.Tensor]) -> list[Any] | None:
+    """None in a vectorised Jacobian, whose cotangents NumPy cannot see."""
+    with suppress(RuntimeError):
+        return [each.numpy(force=True) for each in cotangents]
+    return None
+
+
+@torch.enable_grad()  # type: ignore[untyped-decorator]
+def _surrogate(run: Run, parameters: Sequence[torch.Tensor], is_differentiated_again: bool) -> tuple[Any, Any]:
+    """Inputs and their results. Views keep a parameter that depends on another from counting twice."""
+    point = parameters if is_differentiated_again else [each.detach() for each in parameters]
+    inputs = [each.view_as(each).requires_grad_() for each in point]
+    return inputs, run.surrogate(point)(*inputs)
 
 
 def results(run: Run) -> list[Any]:
-    return list(_Adjoint.apply(run, *run.parameters))
+    return list(_Engine.apply(run, *run.parameters))
+
+
+class _Zero(torch.autograd.Function):
+    @staticmethod
+    def forward(context: Any, value: torch.Tensor, order: int, error: Callable[[], Exception]) -> torch.Tensor:
+        context.order, context.error = order, error
+        context.save_for_backward(value)
+        return torch.zeros_like(value)
+
+    @staticmethod
+    def backward(context: Any, cotangent: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
+        if not context.order:
+            raise context.error()
+        return cotangent * zero(*context.saved_tensors, context.order - 1, context.error), None, None
+
+
+zero = _Zero.apply

@@ -24,8 +24,10 @@ def search_circuit(
     """The search is over the wires' first so many basis states, or over all."""
     import pennylane as qp
 
+    from qclique_gpu.quantum.recording import unrecorded
+
     items = items or 2 ** len(wires)
-    with qp.QueuingManager.stop_recording():
+    with unrecorded():
         oracle = qp.DiagonalQubitUnitary(np.where(marked_items(items, solutions), -1.0, 1.0), wires)
         if items == 2 ** len(wires):
             start, reflection = list(map(qp.Hadamard, wires)), qp.GroverOperator(wires)

@@ -95,13 +95,14 @@ class NetworkCircuits:
         import pennylane as qp
 
         from qclique_gpu.quantum.accounts import checked_schedule
+        from qclique_gpu.quantum.recording import unrecorded
 
         n, blocks = len(queries.searchers), len(queries.minima)
         network = Clique(n, n * (queries.wires + blocks * queries.span.width), self._bandwidth, noise=self._noise)
         device = qp.device("qclique.gpu", network=network, backend=self._backend, seed=self._random)
         layout = _Layout(queries, network)
         addresses = [wire for address in layout.addresses.values() for wire in address]
-        with qp.QueuingManager.stop_recording():
+        with unrecorded():
             start, iteration = list(map(qp.Hadamard, addresses)), grover_iteration(queries, layout)
             shot = [qp.sample(wires=addresses)]
             tapes = {j: qp.tape.QuantumScript(start + iteration * j, shot, 1, trainable_params=[]) for j in set(counts)}

@@ -104,7 +104,7 @@ def _split(tasks: Sequence[Task]) -> tuple[list[Task], list[tuple[int, slice]]]:
             origins.append((place, slice(None)))
             continue
         for member in range(task.count):
-            parts.append(task._replace(circuit=Circuit(task.circuit.member(member))))
+            parts.append(task.of(Circuit(task.circuit.member(member))))
             origins.append((place, slice(member, member + 1)))
     return parts, origins
 
@@ -136,13 +136,17 @@ def _gradient(
     of_states = {number: np.zeros(inputs.arrays[number].shape, complex) for number in prepared.keys() & wanted}
     slopes = np.zeros((inputs.count, recipe.turns))
     # A Jacobian's row weighs one member only.
-    active = np.flatnonzero(np.hstack([each.reshape(inputs.count, -1) for each in cotangents]).any(axis=1))
+    is_weighed = np.hstack([each.reshape(inputs.count, -1) for each in cotangents]).any(axis=1)
+    is_finite = inputs.are_finite()
+    active, slopes[is_weighed & ~is_finite] = np.flatnonzero(is_weighed & is_finite), np.nan
     for span, kets in batch.states(inputs.part(active), hardware, 3 * len(recipe.steps) + len(batch.readout.words)):
         members = active[span]
         bras = batch.readout.bras(kets, [each[members] for each in cotangents])
         slopes[members] = kets.unwind(bras, turns)
         for number, gradient in of_states.items():
             gradient[members] = _of_state(kets, bras, prepared[number].targets, inputs.arrays[number][members])
+    for gradient in of_states.values():
+        gradient[is_weighed & ~is_finite] = np.nan
     of_reals = recipe.angles.pulled_back(inputs.reals, slopes)
     return np.hstack([of_states[n] if n in of_states else of_reals[:, trace.angles[n]] for n in wanted])
 

@@ -1,21 +1,26 @@
 """Circuits with what is asked of them, gathered into batches that differ only in their parameters."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass
 from itertools import accumulate, chain, pairwise
-from typing import NamedTuple
 
 from pennylane import measurements as kinds
 from pennylane.measurements import MeasurementProcess, Shots
 
-from qclique_gpu.engine.measuring.readings import Readout
+from qclique_gpu.engine.measuring.exact import statistic
+from qclique_gpu.engine.measuring.queries import Statistic
+from qclique_gpu.engine.measuring.readings import Readout, can_read
 from qclique_gpu.engine.program.circuit import Circuit
+from qclique_gpu.engine.program.conditions import Values
 from qclique_gpu.engine.program.recipe import Inputs
 from qclique_gpu.engine.program.table import Table
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.members import Members, Single, Stack
 from qclique_gpu.engine.states.paulis import Terms
+from qclique_gpu.lazy import cached_property
+from qclique_gpu.quantum.recording import unrecorded
 from qclique_kernels.gates import Wire
 from qclique_kernels.patience import PATIENCE
 
@@ -25,22 +30,58 @@ WIDEST_STACKED = 17
 _SECONDS_A_STEP, _SECONDS_AN_AMPLITUDE = 2e-5, 2e-9
 
 
-class Task(NamedTuple):
+@dataclass(eq=False)
+class Task:
+    """A circuit, and what is asked of it."""
+
     circuit: Circuit
     measurements: Sequence[MeasurementProcess]
     shots: Shots
     #: Every wire that the circuit may use, in the order of a measurement that names none.
     wires: Sequence[Wire]
 
+    def of(self, circuit: Circuit) -> "Task":
+        """The same for another circuit, with what has been worked out about the measurements."""
+        twin = copy(self)
+        twin.circuit = circuit
+        return twin
+
     @property
-    def count(self) -> int:  # type: ignore[override]
+    def count(self) -> int:
         return self.circuit.batch_size or 1
+
+    @cached_property
+    def readout(self) -> Readout | None:
+        """The way to read many dense states at once, if there is one."""
+        return (
+            None if self.shots or not all(map(can_read, self.measurements)) else Readout(self.measurements, self.wires)
+        )
+
+    @cached_property
+    def statistics(self) -> list[Statistic]:
+        """The exact measurements, if none is of measured bits."""
+        return self.statistics_of(Values())
+
+    def prepare(self, unknown: Collection[int]) -> None:
+        """Make all the operations that need none of these parameters, so that a later run need make none."""
+        if set(unknown).isdisjoint(self.circuit.trace.opaque) and self.circuit.recipe and self.readout:
+            _ = self.statistics
+
+    def statistics_of(self, values: Values) -> list[Statistic]:
+        with unrecorded():
+            return [statistic(each, self.wires, values) for each in self.measurements]
 
     @property
     def used(self) -> tuple[Wire, ...]:
         """The wires that are acted on or read."""
         read = (self.wires if each.obs is None and not each.wires else each.wires.labels for each in self.measurements)
         return tuple(dict.fromkeys(chain(self.circuit.wires, *read)))
+
+    @property
+    def batched_wires(self) -> tuple[Wire, ...]:
+        """The same, with the work wires that the circuit's recipe uses."""
+        assert self.circuit.recipe is not None
+        return tuple(dict.fromkeys((*self.used, *self.circuit.recipe.wires)))
 
 
 class Batch:
@@ -49,14 +90,15 @@ class Batch:
     def __init__(self, tasks: Mapping[int, Task]) -> None:
         self.task = next(iter(tasks.values()))
         assert self.task.circuit.recipe is not None
-        self.recipe, self.wires = self.task.circuit.recipe, self.task.used
+        self.recipe, self.wires = self.task.circuit.recipe, self.task.batched_wires
         self.inputs = Inputs.joined([task.circuit.inputs for task in tasks.values()])
         ends = pairwise(accumulate((task.count for task in tasks.values()), initial=0))
         self.spans = {place: slice(*span) for place, span in zip(tasks, ends, strict=True)}
 
-    @cached_property
+    @property
     def readout(self) -> Readout:
-        return Readout(self.task.measurements, self.task.wires)
+        assert self.task.readout is not None
+        return self.task.readout
 
     def states(self, inputs: Inputs, hardware: Hardware, other_steps: int = 0) -> Iterator[tuple[slice, Members]]:
         """The final states for these inputs, a few members at a time. The caller will take `other_steps` on each."""
@@ -69,7 +111,8 @@ class Batch:
             for member in (slice(first, first + 1) for first in range(inputs.count)):
                 yield member, Single(recipe, self.wires, inputs.part(member), hardware)
             return
-        table = self.task.circuit.shape.kept("table", (recipe, self.wires), lambda: Table(recipe, self.wires))
+        shape, wires = self.task.circuit.shape, self.wires
+        table = shape.kept("table", (recipe, wires), lambda: Table(recipe, wires), lambda _: recipe.steps)
         size = home.batches.members_at_once(width, inputs.count)
         for members in (slice(first, first + size) for first in range(0, inputs.count, size)):
             yield members, Stack(table, inputs.part(members), home)

@@ -1,6 +1,6 @@
 """Measurements without shots. Each is some queries, and a last step on their answers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import singledispatch
 from typing import Any
 
@@ -24,16 +24,17 @@ from qclique_gpu.engine.measuring.queries import (
     word_queries,
 )
 from qclique_gpu.engine.program.conditions import Value, Values
-from qclique_gpu.engine.program.lowering import gates_of, require_matrix
+from qclique_gpu.engine.program.lowering import diagonalizing_gates, require_matrix
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.paulis import Terms
 from qclique_gpu.engine.states.state import State
 from qclique_gpu.limits import require_memory
+from qclique_gpu.quantum.recording import unrecorded
 from qclique_gpu.quantum.values import constant_of
 from qclique_gpu.quantum.widths import possible
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.bits import subset_sums
-from qclique_kernels.gates import Gate, Wire
+from qclique_kernels.gates import Wire
 
 #: Entropies of up to this many wires go through their density matrix, which a mixed state has too.
 _WIDEST_MIXTURE = 10
@@ -93,10 +94,6 @@ def certain_chances(measurement: Any) -> HostArray:
     return np.eye(1, 2**width, int(constant_of(measurement.mv))).ravel()
 
 
-def turns_of(operations: Iterable[Any]) -> list[Gate]:
-    return [gate for op in operations for gate in gates_of(op)]
-
-
 def require_table(measurement: Any, count: int, entry_bytes: int = 32) -> None:
     require_memory(entry_bytes << count, f"{type(measurement).__name__.removesuffix('MP')} on {count:,} wires")
 
@@ -108,7 +105,7 @@ def statistic(measurement: Any, wires: Sequence[Wire], values: Values) -> Statis
     state = Custom(wires, lambda branch: readout.purification(branch.state, wires)[:, 0], needs_pure_state=True)
     if type(measurement) is kinds.StateMP and measurement.wires.labels in ((), wires):
         return Statistic([state])
-    return Statistic([state], lambda vector: measurement.process_state(vector, qp.wires.Wires(wires)))
+    return Statistic([state], unrecorded()(lambda vector: measurement.process_state(vector, qp.wires.Wires(wires))))
 
 
 @statistic.register(InParts)
@@ -128,7 +125,7 @@ def _probabilities(measurement: Any, wires: Sequence[Wire], values: Values) -> S
         return Statistic([], lambda: certain_chances(measurement))
     own = measurement.wires.labels or wires
     require_table(measurement, len(own), 16)
-    return Statistic([Marginal(own, turns_of(measurement.diagonalizing_gates()))])
+    return Statistic([Marginal(own, diagonalizing_gates(measurement))])
 
 
 @statistic.register(kinds.ExpectationMP)
@@ -151,7 +148,8 @@ def _moment(measurement: Any, power: int, values: Values) -> Statistic:
     if measurement.mv is not None:
         return _moment_of_bits(values.read(measurement.mv), power)
     if measurement.obs is None:
-        return Statistic([Marginal(measurement.wires.labels)], lambda p: p @ np.asarray(measurement.eigvals()) ** power)
+        powers = np.asarray(measurement.eigvals()) ** power
+        return Statistic([Marginal(measurement.wires.labels)], lambda chances: chances @ powers)
     return _moment_of(measurement.obs, power)
 
 
@@ -165,7 +163,8 @@ def _moment_of(observable: Any, power: int) -> Statistic:
             return _weighted([complex(observable.scalar).real ** power], [_moment_of(observable.base, power)])
         if isinstance(observable, Sum) and power == 1:
             return _weighted([1] * len(observable), [_moment_of(term, 1) for term in observable.operands])
-        return Statistic([Custom(wires, lambda branch: _observed(branch.state, observable, power))])
+        observed = _observed(observable, power)
+        return Statistic([Custom(wires, lambda branch: observed(branch.state))])
     terms = Terms.of(sentence)
     if power == 1:
         return Statistic(word_queries(terms.words), lambda *means: terms.weights.real @ means)
@@ -191,15 +190,20 @@ def _moment_of_bits(value: Value, power: int) -> Statistic:
     return Statistic([Marginal(parities)], finish)
 
 
-def _observed(state: State, observable: Any, power: int) -> float:
+def _observed(observable: Any, power: int) -> Callable[[State], float]:
     wires = observable.wires.labels
     require_memory(64 << len(wires), f"{observable.name} on {len(wires):,} wires")
     if observable.has_diagonalizing_gates and not isinstance(observable, Sum):
-        chances = readout.probabilities(readout.rotated(state, turns_of(observable.diagonalizing_gates())), wires)
-        return float(np.real(chances @ np.asarray(observable.eigvals()) ** power))
-    columns = readout.purification(state, wires)
-    image = observable_matrix(observable) @ columns
-    return float(np.vdot(columns if power == 1 else image, image).real)
+        turns, powers = diagonalizing_gates(observable), np.asarray(observable.eigvals()) ** power
+        return lambda state: float(np.real(readout.probabilities(readout.rotated(state, turns), wires) @ powers))
+    matrix = observable_matrix(observable)
+
+    def by_matrix(state: State) -> float:
+        columns = readout.purification(state, wires)
+        image = matrix @ columns
+        return float(np.vdot(columns if power == 1 else image, image).real)
+
+    return by_matrix
 
 
 def observable_matrix(observable: Any) -> Any:

@@ -5,7 +5,7 @@ change is 2 Re ⟨bra|dψ⟩.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from functools import partial, reduce
 from itertools import accumulate, chain, pairwise
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ from qclique_gpu.engine.measuring.exact import observable_matrix
 from qclique_gpu.engine.states.members import Members
 from qclique_gpu.engine.states.paulis import Terms
 from qclique_gpu.limits import require_memory
+from qclique_gpu.quantum.recording import unrecorded
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import Wire
 
@@ -40,12 +41,16 @@ def can_read(measurement: MeasurementProcess) -> bool:
 def result_form(measurement: MeasurementProcess, wires: Sequence[Wire]) -> tuple[tuple[int, ...], bool]:
     """The shape of one member's result, and whether it is complex."""
     size = 2 ** len(measurement.wires or wires)
-    forms = {kinds.ProbabilityMP: ((size,), False), kinds.StateMP: ((size,), True)}
-    return {**forms, kinds.DensityMatrixMP: ((size, size), True)}.get(type(measurement), ((), False))
+    if type(measurement) in (kinds.StateMP, kinds.DensityMatrixMP):
+        return (size,) * (1 if type(measurement) is kinds.StateMP else 2), True
+    return tuple(measurement.shape(None, len(wires))), measurement.numeric_type is complex
 
 
 class Readout:
-    """The results of some measurements that `can_read`. All their Pauli words are read together."""
+    """The results of some measurements that `can_read`. All their Pauli words are read together.
+
+    Once it is made, it makes no operations.
+    """
 
     def __init__(self, measurements: Sequence[MeasurementProcess], wires: Sequence[Wire]) -> None:
         self._sums: dict[int, Terms] = {}
@@ -54,7 +59,8 @@ class Readout:
             if type(each) is kinds.ExpectationMP and (sentence := each.obs.pauli_rep) is not None:
                 self._sums[place] = Terms.of(sentence)
             else:
-                self._others[place] = _READINGS[type(each)](each, each.wires.labels or wires)
+                with unrecorded():
+                    self._others[place] = _READINGS[type(each)](each, each.wires.labels or wires)
         self.words = tuple(chain.from_iterable(terms.words for terms in self._sums.values()))
 
     def values(self, kets: Members) -> list[HostArray]:
@@ -87,20 +93,27 @@ def _sum(terms: Iterable[tuple[Any, Members]]) -> Members:
     return total
 
 
-def _image(operator: Operator, kets: Members) -> Members:
+def _image_under(operator: Operator) -> Callable[[Members], Members]:
+    """The function that applies an operator to states."""
     if (sentence := operator.pauli_rep) is not None:
-        total, (words, weights) = kets.zeros(), Terms.of(sentence)
-        total.add(kets, weights, words)
-        return total
-    if isinstance(operator, Sum):
-        return _sum((1, _image(term, kets)) for term in operator.operands)
-    if isinstance(operator, SProd):
-        return _sum([(complex(operator.scalar), _image(operator.base, kets))])
+        return partial(_under_words, Terms.of(sentence))
     if isinstance(operator, Prod):
-        for factor in reversed(operator.operands):
-            kets = _image(factor, kets)
-        return kets
-    return kets.mapped(operator.wires.labels, partial(_times, observable_matrix(operator)))
+        factors = list(map(_image_under, reversed(operator.operands)))
+        return lambda kets: reduce(lambda image, factor: factor(image), factors, kets)
+    if isinstance(operator, Sum):
+        terms = list(map(_image_under, operator.operands))
+        return lambda kets: _sum((1, term(kets)) for term in terms)
+    if isinstance(operator, SProd):
+        scalar, base = complex(operator.scalar), _image_under(operator.base)
+        return lambda kets: _sum([(scalar, base(kets))])
+    times = partial(_times, observable_matrix(operator))
+    return lambda kets: kets.mapped(operator.wires.labels, times)
+
+
+def _under_words(terms: Terms, kets: Members) -> Members:
+    total = kets.zeros()
+    total.add(kets, terms.weights, terms.words)
+    return total
 
 
 def _times(matrix: Any, columns: HostArray) -> HostArray:
@@ -114,18 +127,20 @@ def _inner(bras: Members, kets: Members) -> HostArray:
 
 
 def _expectation(measurement: MeasurementProcess, wires: Sequence[Wire]) -> _Reading:
-    image = partial(_image, measurement.obs)
+    image = _image_under(measurement.obs)
     return _Reading(lambda kets: _inner(kets, image(kets)), lambda kets, weight: _sum([(weight, image(kets))]))
 
 
 def _variance(measurement: MeasurementProcess, wires: Sequence[Wire]) -> _Reading:
+    observed = _image_under(measurement.obs)
+
     def value(kets: Members) -> HostArray:
-        image = _image(measurement.obs, kets)
+        image = observed(kets)
         return np.asarray(_inner(image, image) - _inner(kets, image) ** 2).clip(0)
 
     def bra(kets: Members, weight: HostArray) -> Members:
-        image = _image(measurement.obs, kets)
-        return _sum([(weight, _image(measurement.obs, image)), (-2 * weight * _inner(kets, image), image)])
+        image = observed(kets)
+        return _sum([(weight, observed(image)), (-2 * weight * _inner(kets, image), image)])
 
     return _Reading(value, bra)
 

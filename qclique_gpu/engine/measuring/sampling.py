@@ -9,10 +9,12 @@ from pennylane import measurements as kinds
 from pennylane.ops.op_math import SProd, Sum
 
 from qclique_gpu.engine.measuring.bases import Samples, Setting
-from qclique_gpu.engine.measuring.exact import certain_chances, measured_bits, require_table, turns_of
+from qclique_gpu.engine.measuring.exact import certain_chances, measured_bits, require_table
 from qclique_gpu.engine.program.conditions import Parity, Value, Values
+from qclique_gpu.engine.program.lowering import diagonalizing_gates
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.internals import has_given_eigenvalues, sample_dtype
+from qclique_gpu.quantum.recording import unrecorded
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import Wire
 
@@ -34,7 +36,8 @@ class Sampler:
         self._wires, self._values, self._shots, self._random = wires, values, shots, random
         self.settings: list[Setting] = []
         self.parities: dict[Parity, int] = {}
-        self.readers = [self._plan(measurement) for measurement in measurements]
+        with unrecorded():
+            self.readers = [self._plan(measurement) for measurement in measurements]
         self._require(len(self.parities) + sum(len(setting.words) for setting in self.settings))
 
     def _require(self, columns: int) -> None:
@@ -68,16 +71,18 @@ class Sampler:
                 weights, terms = observable.terms()
                 readers = [self._plan(kinds.ExpectationMP(obs=term)) for term in terms]
                 return lambda *drawn: np.real(sum(w * read(*drawn) for w, read in zip(weights, readers, strict=True)))
-        if observable is None:
-            index = self._setting(dict.fromkeys(wires, "Z"), joint=True)
-        elif observable.has_diagonalizing_gates:
-            require_table(measurement, len(wires))
-            index = self._setting(dict.fromkeys(wires, object()), joint=True)
-            self.settings[index].turns += turns_of(observable.diagonalizing_gates())
-        else:
+        if observable is not None and not observable.has_diagonalizing_gates:
             raise qp.exceptions.DeviceError(f"{observable.name} has no known eigenbasis, so it cannot be sampled")
-        rows = [self.settings[index].row((wire,)) for wire in wires]
-        return lambda samples, shots: _of_bits(measurement, samples.words[index][rows][:, shots], wires)
+        bases = dict.fromkeys(wires, "Z" if observable is None else object())
+        if not type(measurement).__module__.startswith("pennylane."):
+            # A user's own class may pick its columns from among all the wires, as on PennyLane's devices.
+            bases = dict.fromkeys(self._wires, "Z") | bases
+        index = self._setting(bases, joint=True)
+        if observable is not None:
+            require_table(measurement, len(wires))
+            self.settings[index].turns += diagonalizing_gates(observable)
+        rows = [self.settings[index].row((wire,)) for wire in bases]
+        return lambda samples, shots: _of_bits(measurement, samples.words[index][rows][:, shots], list(bases))
 
     def _plan_pauli(self, observable: Any, joint: bool) -> Reader | None:
         """The values of a sum of Pauli words that one setting can read, from parities alone."""
@@ -140,7 +145,8 @@ class Sampler:
             bits = samples.words[index][:, shots].T.astype(np.int8)
             if isinstance(measurement, kinds.ClassicalShadowMP):
                 return np.stack([bits, recipes[shots]])
-            return qp.ClassicalShadow(bits, recipes[shots], list(wires)).expval(measurement.H, measurement.k)
+            with unrecorded():
+                return qp.ClassicalShadow(bits, recipes[shots], list(wires)).expval(measurement.H, measurement.k)
 
         return read
 
@@ -149,13 +155,19 @@ def _of_bits(measurement: Any, bits: HostArray, wires: Sequence[Wire]) -> Any:
     table = np.ascontiguousarray(bits.T).astype(np.int64)
     if type(measurement) is kinds.SampleMP and measurement.obs is None and not has_given_eigenvalues(measurement):
         return table.astype(sample_dtype(measurement) or table.dtype, copy=False)
-    return measurement.process_samples(table, qp.wires.Wires(wires))
+    with unrecorded():
+        return measurement.process_samples(table, qp.wires.Wires(wires))
 
 
 def _counts(measurement: Any, values: HostArray) -> dict[Any, Any]:
     seen = dict(zip(*np.unique(values, return_counts=True), strict=True))
-    possible = measurement.eigvals() if measurement.all_outcomes else ()
-    return {value: np.int64(0) for value in possible if not np.isclose(value, list(seen)).any()} | seen
+    if not measurement.all_outcomes:
+        return seen
+    with unrecorded():
+        possible = measurement.eigvals()
+    # In the order of the eigenvalues, each under the value that was seen if it was.
+    names = (next((value for value in seen if np.isclose(value, each)), each) for each in possible)
+    return dict.fromkeys(names, np.int64(0)) | seen
 
 
 _SUMMARIES: dict[type, Callable[[Any, HostArray], Any]] = {

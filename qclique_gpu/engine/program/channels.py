@@ -1,5 +1,6 @@
 """PennyLane's channels as the engine's steps. One that only applies Pauli gates is recognised, however it is given."""
 
+from collections.abc import Iterator
 from functools import cache, lru_cache, reduce
 from itertools import product
 from typing import Any
@@ -8,22 +9,40 @@ import numpy as np
 import pennylane as qp
 
 from qclique_gpu.engine.program.steps import PAULIS, Channel
+from qclique_gpu.engine.program.tensors import require_finite
+from qclique_kernels.arrays import HostArray
+from qclique_kernels.gates import Gate, Wire, matrix_gate
 
 #: A wider channel is not compared with the Pauli channels.
 _WIDEST_COMPARED = 3
 #: PennyLane adds 10⁻¹⁴ under each square root, so an operator that should be 0 has this weight.
 _NEGLIGIBLE = 3e-14
+_RESET = np.array([[1, 0j], [0, 0]]), np.array([[0j, 1], [0, 0]])
 
 
 def channel_of(op: Any) -> Channel:
     wires = op.wires.labels
     if type(op) is qp.PauliError:
         word, chance = op.hyperparameters["operators"], float(op.data[-1])
+        require_finite(chance)
         return Channel(wires, ("I" * len(wires), word), (1 - chance, chance))
     if type(op).__module__.startswith("pennylane.") and not op.hyperparameters and not any(map(np.ndim, op.data)):
         kind: Any = type(op)
         return Channel(wires, *_of_parameters(kind, *map(float, op.data)))
     return Channel(wires, *_of_kraus(op.kraus_matrices()))
+
+
+def preparation_of(density: HostArray, wires: tuple[Wire, ...]) -> Iterator[Channel | Gate]:
+    """Reset the wires, draw a basis state by the density matrix's eigenvalues, and turn that into its eigenvector."""
+    if density.shape != (2 ** len(wires),) * 2:
+        raise ValueError(f"a density matrix of shape {density.shape} does not fit the wires {list(wires)}")
+    chances, vectors = np.linalg.eigh(density)
+    if not np.allclose(density, density.conj().T) or chances[0] < -1e-6 or abs(chances.sum() - 1) > 1e-6:
+        raise ValueError("a density matrix must be Hermitian, with no negative eigenvalue and a trace of 1")
+    yield from (Channel((wire,), kraus=_RESET) for wire in wires)
+    words, kept = list(product("IX", repeat=len(wires))), np.flatnonzero(chances > _NEGLIGIBLE)
+    yield Channel(wires, tuple("".join(words[i]) for i in kept), tuple((chances[kept] / chances[kept].sum()).tolist()))
+    yield matrix_gate(vectors, wires, {})
 
 
 @lru_cache(maxsize=1024)
@@ -39,6 +58,7 @@ def _pauli_basis(width: int) -> tuple[list[str], Any]:
 
 def _of_kraus(matrices: Any) -> tuple[Any, ...]:
     kraus = np.array(matrices, np.complex128)
+    require_finite(kraus)
     span = kraus.shape[1]
     kraus = kraus[(abs(kraus) ** 2).sum(axis=(1, 2)) > span * _NEGLIGIBLE]
     if span <= 2**_WIDEST_COMPARED:

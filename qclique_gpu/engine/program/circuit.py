@@ -1,7 +1,8 @@
 """A circuit as it was written, as its shape and its parameters. Lowering goes through here, to be done only once."""
 
+import math
 from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property, partial
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -19,12 +20,13 @@ from qclique_gpu.engine.program.tensors import (
     form_of,
     is_abstract,
     plain,
-    require_constant_settings,
 )
 from qclique_gpu.engine.program.tracing import Trace, traced
+from qclique_gpu.lazy import cached_property
 from qclique_gpu.limits import collector_paused
 from qclique_gpu.quantum.locality import wires_of
 from qclique_gpu.quantum.rebinding import with_values
+from qclique_gpu.quantum.recording import is_in_callback, unrecorded
 from qclique_kernels.gates import Wire
 
 #: Where a factor may reach 2**this many amplitudes, gates that fuse at their own values save more than lowering costs.
@@ -36,8 +38,6 @@ class Circuit:
 
     def __init__(self, operations: Sequence[Operator], shape: Shape | None = None, data: Any = None) -> None:
         self.operations, self.shape = operations, shape or shape_of(operations)
-        if shape is None and not self.shape.is_cached:
-            require_constant_settings(operations)
         #: For each operation that has parameters, its place and their numbers.
         self.owners: dict[int, range] = self.shape.kept("owners", None, self._owners)
         self.data: list[Any] = data or [value for place in self.owners for value in operations[place].data]
@@ -53,6 +53,10 @@ class Circuit:
         """The same circuit, with other values of the same forms for some parameters."""
         twin = Circuit(self.operations, self.shape, [values.get(number, old) for number, old in enumerate(self.data)])
         twin.forms = self.forms
+        if trace := vars(self).get("trace"):
+            twin.trace = trace
+            if "recipe" in vars(self) and values.keys().isdisjoint(trace.opaque):
+                twin.recipe = self.recipe
         return twin
 
     @property
@@ -68,6 +72,19 @@ class Circuit:
     @cached_property
     def values(self) -> list[Any]:
         return self.data if self._has_only_numbers else list(map(plain, self.data))
+
+    @cached_property
+    def undefined(self) -> list[int]:
+        """The members that have a parameter which is NaN or infinite."""
+        if self._has_only_numbers:
+            return [] if all(map(math.isfinite, self.data)) else [0]
+        finite = np.full(self.batch_size or 1, True)
+        for value, form in zip(self.values, self.forms, strict=True):
+            if form.sparse or type(value) in NUMBERS:
+                finite &= np.isfinite(value.data).all() if form.sparse else math.isfinite(value)
+            elif (entries := np.asarray(value)).dtype.kind in "fc":
+                finite &= np.isfinite(entries).all(tuple(range(form.broadcast, entries.ndim)))
+        return [] if finite.all() else np.flatnonzero(~finite).tolist()
 
     @cached_property
     def _has_only_numbers(self) -> bool:
@@ -134,16 +151,19 @@ class Circuit:
         return made.renewed(self.operations)
 
     def _lowered(self, member: int) -> Program:
-        recipe = self.recipe if self.data and self.is_reused and self.trace.variables else None
+        is_worth_a_recipe = self.data and ("recipe" in vars(self) or self.is_reused) and self.trace.pieces
+        recipe = self.recipe if is_worth_a_recipe and (self.trace.variables or is_in_callback()) else None
         with collector_paused():
-            if recipe and not recipe.program.snapshots and recipe.largest_factor < _NARROWEST_LOWERED_AGAIN:
+            # Filling makes no operations, so a compiled function need not wait for a thread that is recording.
+            is_better = recipe and (recipe.largest_factor < _NARROWEST_LOWERED_AGAIN or is_in_callback())
+            if recipe and is_better and not recipe.program.snapshots:
                 return recipe.filled(self.inputs.part(slice(member, member + 1)))
             return Program(self.member(member))
 
     @cached_property
     def trace(self) -> Trace:
         def made() -> Trace:
-            with collector_paused():
+            with collector_paused(), unrecorded():
                 return traced(self.operations, self.owners, self.forms)
 
         return self.shape.kept("trace", self.forms, made, lambda trace: chain.from_iterable(trace.pieces.values()))
@@ -171,6 +191,7 @@ class Circuit:
             reals[0] = [values[number] for number in trace.angles]
         else:
             for number, span in trace.angles.items():
-                reals[:, span] = np.reshape(values[number], (-1, span.stop - span.start))
+                rows = count if self.forms[number].broadcast else 1
+                reals[:, span] = np.reshape(values[number], (rows, span.stop - span.start))
         shapes = {number: (count, *self.forms[number].shape) for number in trace.arrays}
         return Inputs(reals, {number: np.broadcast_to(values[number], shapes[number]) for number in shapes})

@@ -97,6 +97,14 @@ class Values:
         self._count += 1
         return self._count - 1
 
+    def with_deferred(self, measurements: Iterable[Any]) -> tuple["Values", dict[Any, int]]:
+        """For a circuit whose measurements were all deferred to its end: values that have them, and their numbers."""
+        if self._numbers:
+            return self, {}
+        twin = Values()
+        twin._count = self._count
+        return twin, {each: twin.number(each) for each in dict.fromkeys(measurements)}
+
     def bit(self, measurement: Any) -> Parity:
         return Parity([self._numbers[measurement]])
 

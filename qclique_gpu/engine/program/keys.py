@@ -1,7 +1,8 @@
 """Keys that are equal only for operations that differ in nothing but their parameters.
 
 PennyLane's own hashes round numbers and can collide, so these spell out all that an operation holds. What cannot be
-spelt out has no key: a condition, a function, a user's own class, or a template that draws its gates at random.
+spelt out has no key: a condition, a function, a user's own class, a template that draws its gates at random, or a
+setting that is being differentiated.
 """
 
 from collections.abc import Hashable, Sequence
@@ -14,7 +15,7 @@ from pennylane.operation import Operator
 from pennylane.ops.op_math import Adjoint, CompositeOp, Controlled, Pow, SProd
 from pennylane.wires import Wires
 
-from qclique_gpu.engine.program.tensors import is_abstract, is_differentiated, plain, require_constant_settings
+from qclique_gpu.engine.program.tensors import is_differentiated, plain
 from qclique_gpu.quantum.internals import controlled_parts, send_parts, state_of
 from qclique_gpu.quantum.routes import AlongTree
 from qclique_gpu.quantum.search import Demultiplex, DistributedSearch
@@ -29,16 +30,19 @@ _SIMPLE = frozenset(
 )
 #: These always control one kind of gate, and need no work wires.
 _CONTROLLED = frozenset({qp.CNOT, qp.CZ, qp.Toffoli, qp.MultiControlledX, qp.CRX, qp.CRY, qp.CRZ, qp.CPhase})
+#: Their parameters are all in `data`, and lowering them makes no operation.
+PLAIN_GATES = _SIMPLE | _CONTROLLED
 #: A larger array inside an operation would make its key a burden.
 MOST_NUMBERS = 2**16
-_LOOKED_AHEAD = 16
+_LOOKED_AHEAD, _BYTES_A_SETTING = 16, 64
 
 
 class _NoKey(Exception):
     pass
 
 
-def key_of(operations: Sequence[Operator]) -> tuple[Hashable, ...] | None:
+def key_of(operations: Sequence[Operator]) -> tuple[tuple[Hashable, ...], int] | None:
+    """The key, and about how many bytes it holds beyond a few for each operation."""
     # A protocol with no key often shows that only near its end.
     if not all(is_known(op.__class__) or type(op) in (Send, qp.ops.MidMeasure) for op in operations[-_LOOKED_AHEAD:]):
         return None
@@ -58,10 +62,10 @@ def key_of(operations: Sequence[Operator]) -> tuple[Hashable, ...] | None:
             elif kind is qp.ops.MidMeasure:
                 keys += op.wires.labels, op.reset, op.postselect
             else:
-                keys.append(speller.whole(op))
+                keys.append(speller.shape(op))
     except _NoKey:
         return None
-    return tuple(keys)
+    return tuple(keys), speller.size
 
 
 @cache
@@ -74,12 +78,8 @@ class _Speller:
     def __init__(self) -> None:
         #: By id, since one Hamiltonian is often in many operations. The circuit keeps it alive meanwhile.
         self._spelt: dict[int, Hashable] = {}
-        self._parameters: set[int] = set()
-
-    def whole(self, op: Operator) -> Hashable:
-        require_constant_settings([op])
-        self._parameters = set(map(id, op.data))
-        return self.shape(op)
+        #: About how many bytes the arrays and the settings take.
+        self.size = 0
 
     def shape(self, op: Operator) -> Hashable:
         kind: type = type(op)
@@ -100,6 +100,7 @@ class _Speller:
 
     def value(self, value: Any) -> Hashable:
         kind = type(value)
+        self.size += _BYTES_A_SETTING
         if kind in _ATOMS or (isinstance(value, type) and is_known(value)):
             return value  # type: ignore[no-any-return]
         if kind in (tuple, list):
@@ -112,14 +113,13 @@ class _Speller:
             if id(value) not in self._spelt:
                 self._spelt[id(value)] = self.shape(value), *map(self.value, value.data)
             return self._spelt[id(value)]
-        if is_differentiated(value) and (is_abstract(value) or id(value) not in self._parameters):
+        if not hasattr(value, "shape") or is_differentiated(value) or (spelt := spelt_array(plain(value))) is None:
             raise _NoKey
-        if not hasattr(value, "shape") or (spelt := spelt_array(plain(value))) is None:
-            raise _NoKey
+        self.size += len(spelt[-1])
         return spelt
 
 
-def spelt_array(value: Any) -> Hashable:
+def spelt_array(value: Any) -> tuple[str, tuple[int, ...], bytes] | None:
     """A number or an array of numbers, to the last bit. None for any other, or a large one."""
     if hasattr(value, "tocsc") or (array := np.asarray(value)).dtype == object or array.size > MOST_NUMBERS:
         return None

@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import nullcontext
 from functools import singledispatch
 from itertools import chain, product
 from typing import Any
@@ -12,16 +13,17 @@ import pennylane as qp
 from pennylane.ops.op_math import Adjoint, Conditional, Controlled, Pow, Prod
 from pennylane.pauli import PauliSentence, PauliWord
 
-from qclique_gpu.engine.program.channels import channel_of
-from qclique_gpu.engine.program.keys import MOST_NUMBERS
+from qclique_gpu.engine.program.channels import channel_of, preparation_of
+from qclique_gpu.engine.program.keys import MOST_NUMBERS, PLAIN_GATES
 from qclique_gpu.engine.program.steps import Channel, Conditioned
-from qclique_gpu.engine.program.tensors import constant
+from qclique_gpu.engine.program.tensors import constant, require_finite
 from qclique_gpu.engine.program.turns import word_turns
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.messages import hides_message
 from qclique_gpu.quantum.oracles import Oracle
+from qclique_gpu.quantum.recording import unrecorded
 from qclique_gpu.quantum.search import Demultiplex, DistributedSearch
-from qclique_gpu.quantum.send import NextRound, Send, SharedPair
+from qclique_gpu.quantum.send import Dropped, NextRound, Send, SharedPair
 from qclique_gpu.quantum.tell import Message
 from qclique_kernels.gates import DIAGONAL, FLIP, LOOKUP, MATRIX, REFLECT, SWAP, Gate, Lookup, Wire, matrix_gate
 
@@ -49,7 +51,8 @@ _ROTATIONS: dict[type, Callable[[Any], Any]] = {
 
 def gates_of(op: Any) -> list[Any]:
     """An operation's gates, with PennyLane's measurements, conditions and snapshots as they are."""
-    gates = list(lower.dispatch(type(op))(op, {}))
+    with nullcontext() if type(op) in PLAIN_GATES else unrecorded():
+        gates = list(lower.dispatch(type(op))(op, {}))
     if type(op) in _STANDARD and len(gates) == 1:
         kind, targets, controls, data, _ = gates[0]
         named = op.name, [float(value.real) for value in op.data], (*controls, *targets) or op.wires.labels
@@ -57,11 +60,19 @@ def gates_of(op: Any) -> list[Any]:
     return gates
 
 
+def diagonalizing_gates(observed: Any) -> list[Gate]:
+    """The gates that lead into the eigenbasis of an observable, or of a measurement's."""
+    with unrecorded():
+        return [gate for op in observed.diagonalizing_gates() for gate in gates_of(op)]
+
+
 def complex_entries(data: Any) -> Any:
     """A program may be kept, so it has its own copy of any array that is small enough for that."""
     if hasattr(data, "tocsc"):
         return data.astype(np.complex128)
-    return np.array(data := constant(data), np.complex128, copy=np.size(data) <= MOST_NUMBERS or None)
+    entries = np.array(data := constant(data), np.complex128, copy=np.size(data) <= MOST_NUMBERS or None)
+    require_finite(entries)
+    return entries
 
 
 @singledispatch
@@ -109,6 +120,7 @@ def _decomposed(op: Any, controls: Controls) -> Iterator[Any]:
 
 @lower.register(Send)
 @lower.register(NextRound)
+@lower.register(Dropped)
 @lower.register(qp.Barrier)
 @lower.register(qp.WireCut)
 @lower.register(qp.Identity)
@@ -125,7 +137,11 @@ def _message(op: Any, controls: Controls) -> Iterator[Any]:
 
 @lower.register(SharedPair)
 def _shared_pair(op: Any, controls: Controls) -> Iterator[Any]:
-    first, second = op.wires.labels
+    return pair_gates(op.wires.labels, controls)
+
+
+def pair_gates(wires: tuple[Wire, ...], controls: Controls) -> Iterator[Gate]:
+    first, second = wires
     yield Gate(MATRIX, (first,), controls, _FIXED[qp.H].data)
     yield Gate(FLIP, (second,), {**controls, first: 1})
 
@@ -154,6 +170,13 @@ def _channel(op: Any, controls: Controls) -> Iterator[Any]:
     if controls:
         raise qp.exceptions.DeviceError(f"{op.name} is a channel, and cannot be controlled")
     yield channel_of(op)
+
+
+@lower.register(qp.QubitDensityMatrix)
+def _density_matrix(op: Any, controls: Controls) -> Iterator[Any]:
+    if controls:
+        raise qp.exceptions.DeviceError(f"{op.name} is a channel, and cannot be controlled")
+    return preparation_of(complex_entries(op.data[0]), op.wires.labels)
 
 
 @lower.register(qp.Snapshot)

@@ -8,7 +8,7 @@ import pennylane as qp
 from pennylane.ops.qubit import BasisStateProjector
 
 from qclique_gpu.engine.program.conditions import Values
-from qclique_gpu.engine.program.lowering import complex_entries, gates_of, own_controls
+from qclique_gpu.engine.program.lowering import complex_entries, diagonalizing_gates, gates_of, own_controls
 from qclique_gpu.engine.program.simplifying import simplified
 from qclique_gpu.engine.program.steps import Conditioned, Measure
 from qclique_gpu.quantum.internals import controlled_parts
@@ -85,7 +85,7 @@ class Program:
     def _project(self, projector: Any) -> None:
         """A projector among the gates postselects, as on `default.qubit`. `defer_measurements` writes them."""
         wires, is_basis_state = projector.wires.labels, isinstance(projector, BasisStateProjector)
-        turns = [] if is_basis_state else [gate for op in projector.diagonalizing_gates() for gate in gates_of(op)]
+        turns = [] if is_basis_state else diagonalizing_gates(projector)
         bits = map(int, projector.data[0]) if is_basis_state else [0] * len(wires)
         measured = (Measure(wire, self.values.number(), False, bit) for wire, bit in zip(wires, bits, strict=True))
         self.steps += [*turns, *measured, *(gate.inverse() for gate in reversed(turns))]

@@ -32,6 +32,11 @@ class Inputs(NamedTuple):
     def part(self, members: slice | HostArray) -> "Inputs":
         return Inputs(self.reals[members], {index: array[members] for index, array in self.arrays.items()})
 
+    def are_finite(self) -> HostArray:
+        """For each member, whether all its numbers are."""
+        each = (np.isfinite(array).reshape(self.count, -1).all(axis=1) for array in self.arrays.values())
+        return np.logical_and.reduce([np.isfinite(self.reals).all(axis=1), *each])  # type: ignore[no-any-return]
+
     def entries(self, gate: Gate) -> HostArray:
         return np.asarray(gate.data.read(self.arrays[gate.data.parameter]), np.complex128)
 
@@ -64,6 +69,11 @@ class Recipe:
         self.angles, self.turns = Polynomials(angles, variables), len(angles)
         #: Whether it is gates alone.
         self.is_plain = {*map(type, self.steps)} <= {Gate, Turn}
+
+    @cached_property
+    def wires(self) -> tuple[Wire, ...]:
+        """A template's work wires are here, even if they are not among its own."""
+        return tuple(dict.fromkeys(wire for step in (*self.preparations, *self.steps) for wire in step.wires))
 
     @cached_property
     def has_table(self) -> bool:

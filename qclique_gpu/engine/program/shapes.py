@@ -15,17 +15,19 @@ Kept = TypeVar("Kept")
 
 #: The cache holds about this many steps in all, at a few hundred bytes each. No shape counts for less than a 256th.
 MOST_STEPS = 2**19
+_BYTES_A_STEP = 256
 
 
 class _Key:
     """A long circuit's key takes a while to hash, so a sample of it serves. It is still compared in full."""
 
-    def __init__(self, keys: tuple[Hashable, ...]) -> None:
+    def __init__(self, keys: tuple[Hashable, ...], size: int) -> None:
         self.keys, self._hash = keys, hash((len(keys), keys[:: 1 + len(keys) // 500]))
+        self.weight = len(keys) // 3 + size // _BYTES_A_STEP
 
     @classmethod
     def of(cls, operations: Sequence[Operator]) -> "_Key | None":
-        return None if (keys := key_of(operations)) is None else cls(keys)
+        return None if (key := key_of(operations)) is None else cls(*key)
 
     def __hash__(self) -> int:
         return self._hash
@@ -51,7 +53,7 @@ class Shape:
 
     @property
     def weight(self) -> int:
-        steps = len(self._key.keys) // 3 if self._key else 0
+        steps = self._key.weight if self._key else 0
         return max(MOST_STEPS // 256, steps + sum(weight for _, _, weight in list(self._kept.values())))
 
     def kept(
@@ -60,15 +62,20 @@ class Shape:
         """What `make` gave for an equal version, or gives now. `steps` lists what counts towards the cache's bound."""
         if (entry := self._kept.get(name)) is None or entry[0] != version:
             made = make()
-            weight = sum(1 + _numbers_in(step) // 16 for step in steps(made)) if self._key else 0
+            weight = sum(map(_weight_of, steps(made))) + _bytes_in(version) // _BYTES_A_STEP if self._key else 0
             entry = self._kept[name] = version, made, weight
             if weight:
                 _store(self)
         return entry[1]
 
 
-def _numbers_in(step: Any) -> int:
-    return getattr(getattr(step, "data", None), "size", 0)
+def _weight_of(step: Any) -> int:
+    arrays = getattr(step, "kraus", None) or [getattr(step, "data", None)]
+    return 1 + sum(getattr(array, "size", 0) for array in arrays) * 16 // _BYTES_A_STEP
+
+
+def _bytes_in(version: Any) -> int:
+    return sum(map(_bytes_in, version)) if type(version) is tuple else len(version) if type(version) is bytes else 8
 
 
 _shapes: LRUCache[_Key, Shape] = LRUCache(MOST_STEPS, lambda shape: shape.weight)

@@ -1,6 +1,6 @@
 """Operations' parameters, whichever framework holds them, and the members of a broadcast batch."""
 
-from collections.abc import Sequence
+import sys
 from functools import cache
 from itertools import compress
 from typing import Any, NamedTuple
@@ -10,7 +10,9 @@ import pennylane as qp
 from autograd.tracer import getval
 from pennylane.exceptions import DeviceError
 from pennylane.operation import Operator
-from pennylane.ops.op_math import CompositeOp, Controlled, ControlledOp, Evolution, Exp, Pow, SProd, SymbolicOp
+from pennylane.ops.op_math import CompositeOp, Evolution, Exp, SProd, SymbolicOp
+
+from qclique_gpu.quantum.recording import unrecorded
 
 NUMBERS = frozenset({float, int, np.float64, np.float32, np.int64})
 
@@ -34,7 +36,7 @@ def form_of(value: Any) -> Form:
         return _SCALAR
     dtype: Any = getattr(value, "dtype", type(value))
     if _name_of(dtype) == "object":
-        raise DeviceError("a list of trained numbers hides them from the gradient; join them with qp.math.stack")
+        raise DeviceError("a parameter must be a number or an array of numbers, and not an array of objects")
     shape, real = tuple(np.shape(value)), "complex" not in _name_of(dtype)
     return Form(shape, False, real, hasattr(value, "tocsc")) if shape or not real else _SCALAR
 
@@ -55,33 +57,35 @@ def is_differentiated(value: Any) -> bool:
     """Whether a derivative in it can be asked for. Autograd's arrays all claim so, but only those in a trace can."""
     if type(value) in NUMBERS or isinstance(value, np.ndarray):
         return False
-    return getval(value) is not value or bool(qp.math.requires_grad(value))
+    return getval(value) is not value or bool(qp.math.requires_grad(value)) or is_transformed(value)
+
+
+def is_transformed(value: Any) -> bool:
+    """Whether it is a tensor inside a transform of `torch.func`, or one with a tangent for torch's forward mode."""
+    torch = sys.modules.get("torch")
+    if torch is None or not isinstance(value, torch.Tensor):
+        return False
+    return torch.func.debug_unwrap(value) is not value or torch.autograd.forward_ad.unpack_dual(value)[1] is not None
+
+
+def hidden_parameter() -> DeviceError:
+    return DeviceError(
+        "only backpropagation can differentiate what is not among an operation's parameters, such as an exponent or "
+        "the coefficients in qp.evolve; use diff_method='backprop' with no shots, or write it in rotations"
+    )
 
 
 def constant(value: Any) -> Any:
     """A plain value, from an operation whose parameters have been made plain already."""
     if is_differentiated(value):
-        raise DeviceError(
-            "qclique.gpu cannot differentiate what is not among an operation's parameters, such as an exponent or "
-            "the coefficients in qp.evolve; write it in rotations, or use default.qubit"
-        )
+        raise hidden_parameter()
     return plain(value)
 
 
-def require_constant_settings(operations: Sequence[Operator]) -> None:
-    """Refuse the commonest cases of that before PennyLane's own functions fail on them, in many ways."""
-    for op in (op for op in operations if _wraps(op.__class__)):
-        for value in op.base.data if isinstance(op, Evolution) else [op.z] if isinstance(op, Pow) else ():
-            constant(value)
-        require_constant_settings(op.operands if isinstance(op, CompositeOp) else [op.base])
-
-
-@cache
-def _wraps(kind: Any) -> bool:
-    """Whether it takes any operation as a part. A gate such as CNOT has a base too, but always the same."""
-    return kind in (Controlled, ControlledOp) or (
-        issubclass(kind, SymbolicOp | CompositeOp) and not issubclass(kind, Controlled)
-    )
+def require_finite(entries: Any) -> None:
+    """The engines drop amplitudes that are not above a floor, so they would drop a NaN."""
+    if not np.isfinite(entries).all():
+        raise ValueError("an operation has a parameter or an entry that is NaN or infinite")
 
 
 def is_abstract(value: Any) -> bool:
@@ -106,7 +110,8 @@ def broadcast_flags(op: Operator) -> list[bool]:
 def _undeclared_flags(op: Operator) -> list[bool]:
     """Some templates take a batch without saying so, which shows only in their parts."""
     try:
-        parts = op.decomposition()
+        with unrecorded():
+            parts = op.decomposition()
     except Exception:  # it has none, or will fail again where it is needed
         parts = []
     sizes = {np.shape(value)[:1] for part in parts for value in compress(part.data, broadcast_flags(part))}

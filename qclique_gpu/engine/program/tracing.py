@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from math import prod
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from qclique_gpu.engine.program.steps import PAULIS
 from qclique_gpu.engine.program.tensors import Form
 from qclique_gpu.engine.program.turns import Turn
 from qclique_gpu.quantum.locality import wires_of
+from qclique_gpu.quantum.messages import operands_of
 from qclique_gpu.quantum.rebinding import with_values
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import DIAGONAL, MATRIX, PREPARE, Gate, Wire
@@ -99,12 +100,6 @@ def _with_angles(op: Operator, first: int, forms: Sequence[Form]) -> list[Gate |
     try:
         steps = list(_traced(op, values, {}))
         angles = [step.angle for step in steps if type(step) is Turn]
-        used = {number for angle in angles for monomial in angle.terms for number in monomial}
-        spans = zip(values, pairwise(starts), strict=True)
-        unused = {id(value) for value, ends in spans if used.isdisjoint(range(*ends))}
-        # A parameter that never shows has no effect, unless the operation never took it in and read an old copy.
-        if unused and not unused <= set(map(id, qp.pytrees.flatten(with_values(op, values))[0])):
-            return None
     except Exception:  # PennyLane's decompositions fail in many ways on what is not a number
         return None
     if any(value.imag for angle in angles for value in angle.terms.values()):
@@ -132,7 +127,10 @@ def _traced(op: Operator, values: Sequence[Any], controls: Controls) -> Iterator
             step = step._replace(controls={**controls, **step.controls})
             yield step._replace(angle=np.asarray(values[0]).item() * step.angle) if type(step) is Turn else step
     else:
-        for part in with_values(op, values).decomposition():
+        rebound = with_values(op, values)
+        if rebound is not op and not all(is_symbolic(value) for held in operands_of(rebound) for value in held.data):
+            raise ValueError("the operation holds others, whose parameters are not known to be its own")
+        for part in rebound.decomposition():
             yield from _traced(part, part.data, controls)
 
 

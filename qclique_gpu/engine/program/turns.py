@@ -9,7 +9,7 @@ import numpy as np
 from pennylane.pauli import PauliSentence
 
 from qclique_gpu.engine.program.steps import PAULIS
-from qclique_gpu.engine.program.tensors import constant
+from qclique_gpu.engine.program.tensors import constant, require_finite
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 
 _SIGNS = PAULIS["Z"].diagonal()
@@ -79,5 +79,6 @@ def word_turns(sentence: PauliSentence) -> list[Turn]:
         # Y = iXZ. The first flipped wire is 0 on the way there, so its sign never counts.
         quarters, controls = len(flips) + len(signs) - len(word), dict.fromkeys(flips[:1], 0)
         rate = complex(constant(weight)) * (-1) ** (quarters // 2)
+        require_finite(rate)
         turns.append(Turn(controls, flips, tuple(w for w in signs if w not in controls), quarters % 2 == 1, rate))
     return turns

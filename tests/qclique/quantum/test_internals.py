@@ -13,6 +13,7 @@ import pennylane_qclique
 import qclique_gpu
 from qclique_gpu.quantum import internals
 from qclique_gpu.quantum.rebinding import with_values
+from qclique_gpu.quantum.recording import unrecorded
 
 
 def test_controlled_parts():
@@ -72,9 +73,9 @@ def test_nothing_is_recorded_and_no_other_thread_records_meanwhile():
             order.append("recorded")
 
     order, thread = [], threading.Thread(target=record)
-    with qp.queuing.AnnotatedQueue() as queue, internals.unrecorded():
+    with qp.queuing.AnnotatedQueue() as queue, unrecorded():
         qp.X(0)
-    with internals.unrecorded():
+    with unrecorded():
         thread.start()
         thread.join(0.05)
         order.append("unrecorded")
@@ -90,8 +91,28 @@ def test_nothing_is_recorded_and_no_other_thread_records_meanwhile():
         lambda x: qp.ControlledQubitUnitary(qp.RX.compute_matrix(x), [0, 1], control_values=[0]),
     ],
 )
-def test_the_rules_for_rebinding_that_are_replaced(make):
-    qp.assert_equal(qp.ops.functions.bind_new_parameters(make(0.1), make(0.2).data), make(0.2))
+def test_the_operations_that_pennylane_rebinds_wrongly(make):
+    qp.assert_equal(with_values(make(0.1), make(0.2).data), make(0.2))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda a, b, c: qp.evolve(0.5 * qp.X(0), a),
+        lambda a, b, c: qp.pow(qp.RX(a, 0), 0.5),
+        lambda a, b, c: qp.exp(qp.s_prod(b, qp.X(0)), a),
+        lambda a, b, c: qp.Reflection(qp.RY(a, 0) @ qp.RX(b, 1), c),
+        lambda a, b, c: qp.change_op_basis(qp.RX(a, 0), qp.RZ(b, 0), qp.RY(c, 0)),
+        lambda a, b, c: qp.ApproxTimeEvolution(qp.Hamiltonian([a, b], [qp.X(0), qp.Z(0)]), c, 1),
+        lambda a, b, c: qp.CommutingEvolution(qp.Hamiltonian([a, b], [qp.X(0), qp.Z(1)]), c),
+        lambda a, b, c: qp.ctrl(qp.Qubitization(qp.Hamiltonian([a, b], [qp.X(0), qp.Z(0)]), [1]), 2),
+        lambda a, b, c: qp.QSVT(qp.RY(a, 0), [qp.RZ(b, 0), qp.RZ(c, 0)]),
+    ],
+)
+def test_a_parameter_is_known_by_its_place(make):
+    """At first all the parameters are one object, which some settings are too."""
+    right = make(0.2, 0.7, 1.3)
+    assert np.allclose(qp.matrix(with_values(make(0.5, 0.5, 0.5), right.data)), qp.matrix(right))
 
 
 def test_rebinding_reaches_the_operations_in_a_template():
@@ -117,18 +138,12 @@ def test_the_names_of_operators():
         assert internals.operator_of(internals.last_application(value.processing_fn).function) == name
 
 
-def test_the_device_that_is_recording():
-    seen, device = [], qp.device("default.qubit")
-    qp.QNode(lambda: (seen.append(internals.recording_device()), qp.state())[1], device)()
-    assert (seen, internals.recording_device()) == ([device], None)
+def test_the_transforms_that_are_running():
+    @qp.transform
+    def looking(tape):
+        names.extend(frame.f_code.co_name for frame in internals.running_transforms())
+        return [tape], lambda results: results[0]
 
-
-def test_changing_a_qnode_s_transforms():
-    def wrap(function):
-        return function and (lambda tape: calls.append(function.__name__) or function(tape))
-
-    calls, qnode = [], qp.transforms.undo_swaps(qp.QNode(qp.state, qp.device("default.qubit")))
-    changed = internals.with_changed_transforms(qnode, lambda each: internals.with_wrapped_functions(each, wrap))
-    qnode()
-    changed()
-    assert calls == ["undo_swaps"]
+    names = []
+    looking(qp.QNode(qp.state, qp.device("default.qubit")))()
+    assert (names, list(internals.running_transforms())) == (["looking"], [])

@@ -149,13 +149,54 @@ def test_one_s_own_transform_may_drop_messages():
     assert qc.cost(stay(qp.QNode(there_and_back, device())))() == qc.Cost()
 
 
-def test_a_bare_tape_gets_a_warning():
-    with pytest.warns(UserWarning, match="merge_rotations drops some of the tape's messages") as caught:
-        qp.transforms.merge_rotations(qp.tape.make_qscript(there_and_back)())
-    assert caught[0].filename == __file__
+def test_a_bare_tape_keeps_its_messages():
+    (tape,), _ = qp.transforms.merge_rotations(qp.tape.make_qscript(there_and_back)())
+    assert [op.name for op in tape.operations] == ["Hadamard", "Send", "Adjoint(Send)"]
 
 
-@pytest.mark.parametrize("method", ["best", "parameter-shift", "adjoint", "finite-diff", "spsa"])
+class Posting(qp.operation.Operation):
+    @staticmethod
+    def compute_decomposition(wires):
+        return [qc.Send(wires, 1)]
+
+
+@pytest.mark.parametrize("name", KEEPING)
+def test_messages_that_one_s_own_operation_hides_are_kept(name):
+    def body():
+        qp.H(0)
+        Posting(0)
+        qp.adjoint(Posting(0))
+        return qp.expval(qp.X(0))
+
+    qc.NextRound()  # any message installs the guard
+    assert KEEPING[name](qp.QNode(body, device()))() == pytest.approx(0.64)
+
+
+def pennylane_s_own(rewrite):
+    def rewriting(tape):
+        return [tape.copy(operations=rewrite(tape.operations))], lambda results: results[0]
+
+    rewriting.__module__ = "pennylane.transforms.rewriting"
+    return qp.transform(rewriting)
+
+
+@pytest.mark.parametrize("rewrite", [lambda operations: operations[::-1], lambda operations: operations[:1]])
+def test_only_a_network_refuses_what_cannot_be_kept(rewrite):
+    def body():
+        qc.Send(0, 1)
+        qc.NextRound()
+        qc.Send(3, 0)
+        return qp.expval(qp.Z(0))
+
+    transform = pennylane_s_own(rewrite)
+    for refusing in (transform(qp.QNode(body, device())), qc.cost(transform(qp.QNode(body, device())))):
+        with pytest.raises(qc.LocalityError, match="rewriting would drop or reorder"):
+            refusing()
+    for name in ("qclique.gpu", "default.qubit", "default.mixed"):
+        assert transform(qp.QNode(body, qp.device(name)))() == 1
+
+
+@pytest.mark.parametrize("method", ["best", "parameter-shift", "adjoint", "backprop", "finite-diff", "spsa"])
 def test_a_gradient_s_circuits_keep_their_messages(method):
     circuit = qp.QNode(trained, qp.device("qclique.gpu", network=qc.Clique(2, qubits=3)), diff_method=method)
     with qp.Tracker(circuit.device) as tracker:

@@ -1,0 +1,197 @@
+"""Backpropagation through the simulators of `default.qubit` and `default.mixed`, for derivatives of any order."""
+
+import operator
+from collections.abc import Sequence
+from copy import copy
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+from pennylane import measurements as kinds
+from pennylane.devices import qubit, qubit_mixed
+from pennylane.devices.default_qubit import stopping_condition
+from pennylane.devices.preprocess import decompose
+from pennylane.exceptions import DeviceError
+from pennylane.operation import Channel, Operator, StatePrepBase
+from pennylane.ops import Conditional, Exp, MidMeasure, Pow
+from pennylane.tape import QuantumScript
+
+from pennylane_qclique.observables import is_trained
+from qclique_gpu.engine.measuring.batches import Task
+from qclique_gpu.engine.program.keys import PLAIN_GATES, is_known
+from qclique_gpu.engine.program.lowering import require_matrix
+from qclique_gpu.engine.program.tensors import is_differentiated, is_transformed, plain
+from qclique_gpu.engine.simulate import shaped
+from qclique_gpu.errors import QCliqueError
+from qclique_gpu.limits import require_memory
+from qclique_gpu.quantum.guarding import with_settled_conditions
+from qclique_gpu.quantum.internals import flattened
+from qclique_gpu.quantum.messages import as_written, is_message, operands_of
+from qclique_gpu.quantum.recording import unrecorded
+from qclique_gpu.quantum.send import SharedPair
+from qclique_gpu.quantum.tell import Message
+
+#: Up to 2**this many amplitudes, or entries of a density matrix, backpropagation is preferred to shifted circuits.
+WIDEST_PREFERRED = 16
+#: The frameworks keep about this many states for each gate.
+_COPIES = 3
+#: PennyLane applies most gates as matrices and diagonalises most observables, which takes too long for wider ones.
+_WIDEST_MATRIX = 8
+#: A postselection that is less likely than this is left with nothing but rounding errors.
+_LEAST_CHANCE = 1e-26
+_NOISE = Channel, qp.QubitDensityMatrix
+
+
+def is_narrow(task: Task) -> bool:
+    """A deferred measurement may take a wire, and a condition takes a controlled gate for each value of its bits."""
+    operations = task.circuit.operations
+    if any(len(op.wires) > _WIDEST_MATRIX and op.data and op.has_matrix for op in operations):
+        return False
+    width = len(task.used) + sum(type(op) is MidMeasure for op in operations)
+    bits = max((len(op.meas_val.measurements) - 1 for op in operations if type(op) is Conditional), default=0)
+    return width * (2 if _has_noise(operations) else 1) + bits <= WIDEST_PREFERRED
+
+
+def _has_noise(operations: Sequence[Operator]) -> bool:
+    return any(issubclass(kind, _NOISE) for kind in set(map(type, operations)))
+
+
+def simulate(task: Task, framework: str, debugger: Any) -> Any:
+    """A task's results as the framework's arrays. A `DeviceError` or a `LimitError` says why that cannot be done."""
+    with unrecorded():
+        gates = [op for op in as_written(task.circuit.operations) if _is_gate(op)]
+        tape = with_settled_conditions(QuantumScript(gates, [_readable(each, task) for each in task.measurements]))
+        pipeline = qp.CompilePipeline(qp.defer_measurements, decompose(stopping_condition=_is_applied, name="backprop"))
+        tapes, finish = pipeline([tape])
+        tapes = [each.map_to_standard_wires() for each in tapes]
+    return finish([_simulate(each, framework, debugger) for each in tapes])[0]
+
+
+def _refusal(what: str) -> DeviceError:
+    return DeviceError(f"backpropagation does not support {what}; use diff_method='best' or 'finite-diff'")
+
+
+def _is_gate(op: Operator) -> bool:
+    if type(op) is Message and op.letter.overflow is not None and op.letter.told.measurements:
+        raise _refusal("a message whose width only a run can check")
+    return type(op) is SharedPair or not is_message(op)
+
+
+def _is_applied(op: Operator) -> bool:
+    if isinstance(op, Pow) and is_differentiated(op.z):
+        return False
+    return isinstance(op, (*_NOISE, qp.Projector)) or bool(stopping_condition(op, allow_mcms=False))
+
+
+def _readable(measurement: Any, task: Task) -> Any:
+    """The measurement with its wires named. PennyLane would drop the derivatives of those that are refused."""
+    observable = measurement.obs
+    if is_trained(observable):
+        raise _refusal(f"the eigenbasis of the trained observable {observable.name}")
+    if isinstance(measurement.mv, qp.ops.MeasurementValue) and not measurement.mv.measurements:
+        raise _refusal("the statistics of a told integer")
+    if observable is None:
+        return measurement if measurement.wires else _on(measurement, task.wires)
+    is_read_in_terms = type(measurement) is kinds.ExpectationMP and observable.pauli_rep is not None
+    if len(observable.wires) > _WIDEST_MATRIX and not is_read_in_terms:
+        raise _refusal(f"{observable.name} on {len(observable.wires)} wires")
+    if isinstance(observable, qp.SparseHamiltonian):
+        measurement = copy(measurement)
+        measurement.obs = qp.Hermitian(observable.data[0].toarray(), observable.wires)
+    return measurement
+
+
+def _on(measurement: Any, wires: Sequence[Any]) -> Any:
+    """Measurements that name no wires read those of the device, in its order."""
+    is_standard = type(measurement) in (kinds.StateMP, kinds.ProbabilityMP, kinds.DensityMatrixMP)
+    return type(measurement)(wires=qp.wires.Wires(wires)) if is_standard else measurement
+
+
+def _simulate(tape: QuantumScript, framework: str, debugger: Any) -> Any:
+    """One gate at a time, since PennyLane may make operations as it applies one."""
+    operations, is_mixed = list(tape.operations), _has_noise(tape.operations)
+    if is_mixed and any(type(each) is kinds.StateMP for each in tape.measurements):
+        raise _refusal("qp.state() after noise")
+    simulator, width = qubit_mixed if is_mixed else qubit, max(1, tape.num_wires)
+    size = 16 * _COPIES * (len(operations) + 1) * (tape.batch_size or 1) << width * (1 + is_mixed)
+    require_memory(
+        size, f"backpropagation on {width:,} wires", "write the circuit in rotations, for diff_method='best'"
+    )
+    start = operations.pop(0) if operations and isinstance(operations[0], StatePrepBase) else None
+    with unrecorded():
+        state = simulator.create_initial_state(list(range(width)), start, like=framework)
+    is_batched = start is not None and start.batch_size is not None
+    for op in operations:
+        with unrecorded():
+            op = _with_exponentials(op) if framework == "autograd" else op
+            _require_differentiable(op)
+            state = simulator.apply_operation(op, state, is_batched, debugger, tape_shots=tape.shots)
+        is_batched = is_batched or op.batch_size is not None
+        if isinstance(op, qp.Projector):
+            state = _normalised(state, width, is_mixed)
+    with unrecorded():
+        return shaped([simulator.measure(each, state, is_batched) for each in tape.measurements])
+
+
+def _with_exponentials(op: Any) -> Any:
+    """With each traced exponential as its matrix. Under autograd, PennyLane's is wrong if eigenvalues repeat."""
+    if isinstance(op, Exp) and any(map(is_differentiated, (op.coeff, *op.base.data))):
+        require_matrix(op)
+        coefficient = qp.math.reshape(op.coeff, (*qp.math.shape(op.coeff), 1, 1))
+        return qp.QubitUnitary(_exponential(coefficient * qp.matrix(op.base)), op.wires)
+    if not isinstance(op, Operator) or not operands_of(op) or type(op) in PLAIN_GATES:
+        return op
+    parts, rebuild = flattened(op)
+    new = list(map(_with_exponentials, parts))
+    return op if all(map(operator.is_, new, parts)) else rebuild(new)
+
+
+def _exponential(matrices: Any) -> Any:
+    """By scaling and squaring, in steps that autograd can differentiate."""
+    squarings = int(np.log2(1 + abs(plain(matrices)).sum(axis=-1).max())) + 2
+    total = identity = np.eye(qp.math.shape(matrices)[-1], dtype=complex)
+    for power in range(16, 0, -1):
+        total = identity + matrices @ total / (power << squarings)
+    for _ in range(squarings):
+        total = total @ total
+    return total
+
+
+def require_agreement(results: Any, expected: Any) -> None:
+    """To about what single precision holds, since the parameters may have no more."""
+    pairs = zip(results, expected, strict=True) if type(expected) is tuple else [(results, expected)]
+    for found, right in ((plain(found), right) for found, right in pairs):
+        if np.shape(found) != np.shape(right) or not np.allclose(found, right, rtol=1e-4, atol=1e-4, equal_nan=True):
+            raise _refusal("this circuit, for which PennyLane's simulator gives wrong values")
+
+
+def _require_differentiable(op: Operator) -> None:
+    """A user's own matrix may be written in NumPy or `math`, and a sparse one is applied by SciPy."""
+    if any(hasattr(value, "tocsc") for value in op.data):
+        raise _refusal(f"the sparse matrix of {op.name}")
+    while isinstance(op, qp.ops.op_math.SymbolicOp) and not isinstance(op, qp.ops.op_math.ScalarSymbolicOp):
+        op = op.base
+    if not is_known(op.__class__) and any(map(is_differentiated, op.data)):
+        matrices = op.kraus_matrices() if isinstance(op, Channel) else [op.matrix()]
+        if not any(map(is_differentiated, matrices)):
+            raise _refusal(f"{op.name}, whose matrix is not written in qp.math")
+
+
+def _normalised(state: Any, width: int, is_mixed: bool) -> Any:
+    """After a postselection."""
+    axes = width * (1 + is_mixed)
+    members = qp.math.reshape(state, (-1, 2**axes))
+    weights = members[:, :: 2**width + 1] if is_mixed else members * qp.math.conj(members)
+    chances = qp.math.real(qp.math.sum(weights, axis=1))
+    if qp.math.is_abstract(chances):
+        import jax
+
+        jax.debug.callback(_require_possible, chances)
+    elif not is_transformed(chances):
+        _require_possible(plain(chances))
+    return qp.math.reshape(members / (chances if is_mixed else qp.math.sqrt(chances))[:, None], qp.math.shape(state))
+
+
+def _require_possible(chances: Any) -> None:
+    if (np.asarray(chances) < _LEAST_CHANCE).any():
+        raise QCliqueError("postselection asks for an outcome of probability 0")

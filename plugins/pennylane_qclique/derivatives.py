@@ -1,0 +1,58 @@
+"""PennyLane's interface to a device's own derivatives, which are in a tape's `trainable_params`."""
+
+from collections.abc import Callable
+from copy import copy
+from typing import Any
+
+import autograd
+import numpy as np
+import pennylane as qp
+from pennylane.devices import ExecutionConfig
+from pennylane.tape import QuantumScript
+
+from pennylane_qclique.routing import results
+from pennylane_qclique.runs import Call
+from pennylane_qclique.simulation import SimulatingDevice
+from pennylane_qclique.tapes import Tape
+from qclique_gpu.engine.simulate import shaped
+
+
+def _pullback(device: SimulatingDevice, tape: QuantumScript) -> tuple[Callable[[Any], Any], Any]:
+    untracked = copy(device)
+    untracked.tracker = qp.Tracker()
+    call = Call(untracked, ExecutionConfig(), "autograd", "adjoint", products=True)
+
+    def function(values: Any) -> Any:
+        (found,) = results(call, [Tape.of(tape).bind_new_parameters(list(values), tape.trainable_params)])
+        return autograd.builtins.tuple([found] if len(tape.measurements) == 1 else found)
+
+    return autograd.make_vjp(function)(tuple(np.asarray(value) + 0.0 for value in tape.get_parameters()))  # type: ignore[no-any-return]
+
+
+def product(device: SimulatingDevice, tape: QuantumScript, cotangents: Any) -> tuple[Any, ...]:
+    pull, values = _pullback(device, tape)
+    given = [cotangents] if len(values) == 1 else cotangents
+    return tuple(pull(tuple(np.reshape(*pair) for pair in zip(given, map(np.shape, values), strict=True))))
+
+
+def jacobian(device: SimulatingDevice, tape: QuantumScript) -> Any:
+    """For each measurement and each trainable parameter, an array with the result's axes and then the parameter's."""
+    pull, values = _pullback(device, tape)
+
+    def slopes(place: int, index: tuple[int, ...]) -> list[Any]:
+        def along(weight: complex) -> Any:
+            weights = [np.zeros_like(value) for value in values]
+            weights[place][index] = weight
+            return pull(tuple(weights))
+
+        return (
+            [a - 1j * b for a, b in zip(along(1), along(1j), strict=True)]
+            if np.iscomplexobj(values[place])
+            else list(along(1))
+        )
+
+    table = []
+    for place, shape in enumerate(map(np.shape, values)):
+        columns = zip(*(slopes(place, index) for index in np.ndindex(shape)), strict=True)
+        table.append(shaped([np.reshape(column, shape + np.shape(column[0])) for column in columns]))
+    return shaped(table)

@@ -1,0 +1,113 @@
+"""Tapes that cross PennyLane's own boundary with a framework: those with shots, on a network, or with a named gradient.
+
+That boundary takes the results of a gradient's circuits for constants beyond `max_diff`, reads arrays again in the
+backward pass, and gives a few operations the wrong parameters. So each tape is made safe for it first.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import pennylane as qp
+from autograd.tracer import getval
+from pennylane.devices.preprocess import null_postprocessing
+from pennylane.operation import Operator
+from pennylane.ops.op_math import ChangeOpBasis, Evolution
+from pennylane.tape import QuantumScript
+from pennylane.transforms.core import Transform
+
+from pennylane_qclique.boundaries import limited_zero
+from pennylane_qclique.gradients import only_backprop
+from pennylane_qclique.observables import with_hermitian_observables
+from pennylane_qclique.parameters import in_arrays
+from pennylane_qclique.seeds import Seed
+from pennylane_qclique.shift_rules import generator_steps
+from pennylane_qclique.simulation import SimulatingDevice
+from pennylane_qclique.tapes import Tape, require_known_wires, retrained, with_operations
+from pennylane_qclique.transforms import fenced
+from qclique_gpu.engine.program.tensors import is_abstract, is_differentiated
+from qclique_gpu.quantum.internals import trained_of
+from qclique_gpu.quantum.messages import operands_of
+from qclique_gpu.quantum.recording import unrecorded
+
+Batch = tuple[Sequence[QuantumScript], Callable[[Any], Any]]
+
+
+def _unexpanded(tape: QuantumScript, *arguments: Any, **options: Any) -> Batch:
+    return [tape], null_postprocessing
+
+
+class CheckedGradient(Transform):
+    """A gradient transform, whose expansion prepares the tapes too. It compares equal to the one that was asked for."""
+
+    def __new__(cls, *arguments: Any, **options: Any) -> "CheckedGradient":
+        return object.__new__(cls)
+
+    def __init__(self, gradient: Transform, device: SimulatingDevice, *, order: int, asked: Transform) -> None:
+        self.__dict__.update(vars(gradient))
+        self._gradient, self._device, self._order, self._asked = gradient, device, order, asked
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        with unrecorded():
+            return self._gradient(*arguments, **options)
+
+    def __eq__(self, other: object) -> bool:
+        return other is self or other is self._asked
+
+    def __hash__(self) -> int:
+        return hash(self._asked)
+
+    @property
+    def expand_transform(self) -> Callable[..., Batch]:
+        def expand(tape: QuantumScript, *arguments: Any, **options: Any) -> Batch:
+            tapes, finish = _prepared(tape, self._device, lambda given: self._expanded(given, *arguments, **options))
+            if not (traced := [value for each in tapes for value in Tape.of(each).traced]):
+                return tapes, finish
+            zero = limited_zero(traced, self._order, f"give the QNode max_diff={self._order + 1}")
+            return tapes, lambda results: finish(_plus(results, zero))
+
+        return expand
+
+    def _expanded(self, tape: Tape, *arguments: Any, **options: Any) -> Batch:
+        if tape.traced:
+            own = tape.with_own_arrays().written()
+            tape = Tape(own.operations, own.measurements, tape.shots, trained_of(tape))
+        if any(map(_is_rebound_wrongly, tape.operations)):
+            tape = Tape.of(with_operations(fenced(tape, self._device.network), _safe_steps))
+        ready = fenced(tape, self._device.network)
+        with unrecorded():
+            return (self._gradient.expand_transform or _unexpanded)(ready, *arguments, **options)
+
+
+def _prepared(given: QuantumScript, device: SimulatingDevice, expand: Callable[[Tape], Batch] = _unexpanded) -> Batch:
+    tape = in_arrays(given)
+    require_known_wires(tape.engine_circuit.wires)
+    if tape.needs_backprop:
+        raise only_backprop(tape)
+    hermitian, combine = with_hermitian_observables(tape)
+    tapes, finish = expand(Tape.of(hermitian))
+    if is_abstract(device.key):
+        with unrecorded():
+            tapes = [retrained(Tape([*own.operations, Seed(device.key)], own.measurements, own.shots)) for own in tapes]
+    return list(map(Tape.of, tapes)), lambda results: combine(finish(results))
+
+
+def _is_rebound_wrongly(op: Operator) -> bool:
+    """By the function with which PennyLane's gradients shift a parameter."""
+    if not any(map(is_differentiated, op.data)):
+        return False
+    return isinstance(op, ChangeOpBasis | Evolution) or any(map(_is_rebound_wrongly, operands_of(op)))
+
+
+def _safe_steps(op: Operator) -> Iterator[Operator]:
+    return generator_steps(op) if _is_rebound_wrongly(op) else iter([op])
+
+
+def _plus(results: Any, zero: Any) -> Any:
+    if isinstance(getval(results), tuple | list):
+        return tuple(_plus(each, zero) for each in results)
+    is_real = hasattr(results, "dtype") and is_differentiated(results) and "int" not in str(results.dtype)
+    return results + zero if is_real else results
+
+
+#: For `jax.jit` with no gradient.
+prepare = qp.transform(lambda tape, device: _prepared(tape, device))

@@ -1,0 +1,33 @@
+"""JAX's keys as seeds. As on `default.qubit`, one key gives the same samples at every call."""
+
+from typing import Any
+
+import numpy as np
+import pennylane as qp
+from pennylane.operation import Operation
+
+
+def key_of(seed: Any) -> Any:
+    """A JAX key's numbers, which JAX may be tracing. None for any other seed."""
+    if not hasattr(seed, "aval"):
+        return None
+    import jax
+
+    return jax.random.key_data(seed) if jax.dtypes.issubdtype(seed.dtype, jax.dtypes.prng_key) else seed
+
+
+def generator_of(key: Any) -> np.random.Generator:
+    return np.random.default_rng(np.asarray(key).ravel().tolist())
+
+
+class Seed(Operation):
+    """A traced key, as a tape's last parameter. That takes it into the callback in which the tape runs."""
+
+    num_params, ndim_params, grad_method = 1, (1,), None
+
+    def __init__(self, key: Any, wires: Any = ()) -> None:
+        super().__init__(qp.math.ravel(key), wires=wires)
+
+    @staticmethod
+    def compute_decomposition(key: Any, wires: Any) -> list[Any]:
+        return []
