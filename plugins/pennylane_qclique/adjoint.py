@@ -10,7 +10,7 @@ from pennylane.tape import QuantumScript
 
 from pennylane_qclique.boundaries import limited_zero
 from pennylane_qclique.observables import is_trained
-from pennylane_qclique.shift_rules import generator_steps, has_generator
+from pennylane_qclique.shift_rules import generator_steps, has_generator, require_real_angles
 from pennylane_qclique.tapes import Tape
 from pennylane_qclique.transforms import ready_to_decompose
 from qclique_gpu.engine.gradients import adjoint
@@ -54,6 +54,7 @@ def opened(tape: Tape, wanted: Wanted, network: Nodes | None) -> Tape:
     circuit = tape.engine_circuit
     if not (untraced := set(wanted) - circuit.trace.differentiable):
         return tape
+    require_real_angles(tape)
     stuck = [tape.operations[place] for place, numbers in circuit.owners.items() if not untraced.isdisjoint(numbers)]
     with unrecorded():
         steps = {id(op): list(_traceable_steps(op)) for op in stuck}

@@ -2,7 +2,6 @@
 
 import operator
 from collections.abc import Sequence
-from copy import copy
 from typing import Any
 
 import numpy as np
@@ -16,8 +15,11 @@ from pennylane.operation import Channel, Operator, StatePrepBase
 from pennylane.ops import Conditional, Exp, MidMeasure, Pow
 from pennylane.tape import QuantumScript
 
-from pennylane_qclique.observables import is_trained
+from pennylane_qclique.boundaries import limited_zero
+from pennylane_qclique.observables import is_trained, trace_of_product
+from pennylane_qclique.tapes import observing
 from qclique_gpu.engine.measuring.batches import Task
+from qclique_gpu.engine.measuring.exact import observable_matrix
 from qclique_gpu.engine.program.keys import PLAIN_GATES, is_known
 from qclique_gpu.engine.program.lowering import require_matrix
 from qclique_gpu.engine.program.tensors import is_differentiated, is_transformed, plain
@@ -92,13 +94,9 @@ def _readable(measurement: Any, task: Task) -> Any:
         raise _refusal("the statistics of a told integer")
     if observable is None:
         return measurement if measurement.wires else _on(measurement, task.wires)
-    is_read_in_terms = type(measurement) is kinds.ExpectationMP and observable.pauli_rep is not None
-    if len(observable.wires) > _WIDEST_MATRIX and not is_read_in_terms:
+    if len(observable.wires) > _WIDEST_MATRIX and not _is_read_in_terms(measurement):
         raise _refusal(f"{observable.name} on {len(observable.wires)} wires")
-    if isinstance(observable, qp.SparseHamiltonian):
-        measurement = copy(measurement)
-        measurement.obs = qp.Hermitian(observable.data[0].toarray(), observable.wires)
-    return measurement
+    return observing(measurement, list(map(plain, observable.data)))
 
 
 def _on(measurement: Any, wires: Sequence[Any]) -> Any:
@@ -129,8 +127,53 @@ def _simulate(tape: QuantumScript, framework: str, debugger: Any) -> Any:
         is_batched = is_batched or op.batch_size is not None
         if isinstance(op, qp.Projector):
             state = _normalised(state, width, is_mixed)
+    if detached := [norm for op in tape.operations for norm in _detached_norms(op)]:
+        state = state + limited_zero(detached, 0, "BlockEncode detaches a torch matrix, so use autograd or JAX")
     with unrecorded():
-        return shaped([simulator.measure(each, state, is_batched) for each in tape.measurements])
+        return shaped([_measured(each, state, simulator, width, is_batched) for each in tape.measurements])
+
+
+def _detached_norms(op: Operator) -> list[Any]:
+    if isinstance(op, qp.BlockEncode):
+        norm = op.hyperparameters["norm"]
+        return [norm] if is_differentiated(norm) and not is_differentiated(op.data[0]) else []
+    return [norm for operand in operands_of(op) for norm in _detached_norms(operand)]
+
+
+def _measured(measurement: Any, state: Any, simulator: Any, width: int, is_batched: bool) -> Any:
+    """Moments and a mixture's probabilities come from a density matrix here.
+
+    PennyLane takes the square root of a mixture's probabilities, whose derivative at 0 is NaN. It also diagonalises
+    sums, which goes wrong if eigenvalues repeat.
+    """
+    kind, is_mixed, wires = type(measurement), simulator is qubit_mixed, list(measurement.wires)
+    is_moment = kind in (kinds.ExpectationMP, kinds.VarianceMP)
+    if not (
+        (is_moment and (is_mixed or not _is_read_in_terms(measurement))) or (is_mixed and kind is kinds.ProbabilityMP)
+    ):
+        return simulator.measure(measurement, state, is_batched)
+    for gate in () if is_moment else measurement.diagonalizing_gates():
+        state = simulator.apply_operation(gate, state, is_batched)
+    flat = qp.math.reshape(state, (-1,) * is_batched + (2**width,) * (1 + is_mixed))
+    density = (qp.math.reduce_dm if is_mixed else qp.math.reduce_statevector)(flat, wires)
+    if not is_moment:
+        return qp.math.real(
+            qp.math.reshape(density, (-1,) * is_batched + (4 ** len(wires),))[..., :: 2 ** len(wires) + 1]
+        )
+    observable = measurement.obs
+    matrix = np.diag(measurement.eigvals()) if observable is None else observable_matrix(observable)
+    matrix = matrix.toarray() if hasattr(matrix, "toarray") else matrix
+    mean = trace_of_product(density, qp.math.convert_like(matrix + 0j, density))
+    return (
+        mean
+        if kind is kinds.ExpectationMP
+        else trace_of_product(density, qp.math.convert_like(matrix @ matrix + 0j, density)) - mean**2
+    )
+
+
+def _is_read_in_terms(measurement: Any) -> bool:
+    observable = measurement.obs
+    return type(measurement) is kinds.ExpectationMP and observable is not None and observable.pauli_rep is not None
 
 
 def _with_exponentials(op: Any) -> Any:

@@ -1,5 +1,6 @@
 """The device: a thin adapter over `qclique_gpu.quantum` and `qclique_gpu.engine`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ from pennylane_qclique.runs import Call
 from pennylane_qclique.seeds import key_of
 from pennylane_qclique.simulation import SimulatingDevice
 from pennylane_qclique.tapes import Tape
-from pennylane_qclique.transforms import convert_to_numpy, expand_broadcasts, validate
+from pennylane_qclique.transforms import convert_to_numpy, expand_broadcasts, exposed, validate
 from qclique_gpu.backends import choose_backend, requested_backend
 from qclique_gpu.engine.program.tensors import is_abstract
 from qclique_gpu.network.nodes import Nodes
@@ -28,6 +29,7 @@ from qclique_gpu.network.nodes import Nodes
 #: The device option of a configuration that is settled. It has the user's `Request`.
 _REQUEST = "request"
 _OWN_METHODS = ("best", "adjoint", "backprop")
+_SHIFTING = ("best", "parameter-shift", qp.gradients.param_shift)
 
 
 class Request(NamedTuple):
@@ -128,18 +130,22 @@ class CliqueDevice(SimulatingDevice):
 
     def _takes_whole(self, config: ExecutionConfig, circuit: QuantumScript | None) -> bool:
         """Whether the device meets the framework itself. If not, PennyLane runs a gradient transform on it."""
-        if config.gradient_method != "best":
-            return config.gradient_method in _OWN_METHODS
-        if config.gradient_keyword_arguments or (circuit is not None and circuit.shots):
+        method = config.gradient_method
+        if method not in _SHIFTING or config.gradient_keyword_arguments:
+            return method in ("adjoint", "backprop")
+        # PennyLane's nested boundaries lose terms of higher derivatives.
+        if config.derivative_order > 1 and circuit is not None and config.interface != Interface.NUMPY:
+            return routing.takes(circuit, self)
+        if method != "best" or (circuit is not None and circuit.shots):
             return False
         if self.network is None or circuit is None or config.interface == Interface.NUMPY:
             return self.network is None
-        tape = in_arrays(circuit)
+        tape = exposed(circuit, self.network)
         return tape.needs_backprop or not (tape.is_abstract or can_shift(tape, tape.differentiated))
 
     def _gradient_transform(self, config: ExecutionConfig, circuit: QuantumScript | None) -> Any:
         gradient = asked = config.gradient_method
-        if asked in ("best", "parameter-shift", qp.gradients.param_shift):
+        if asked in _SHIFTING:
             by_name = asked != "best" or circuit is None or shift_obstacle(in_arrays(circuit)) is None
             gradient = default_gradient(by_name)
             asked = qp.gradients.param_shift if by_name else gradient
@@ -162,9 +168,13 @@ class CliqueDevice(SimulatingDevice):
         return pipeline
 
     def execute(self, circuits: Any, execution_config: Any = None) -> Any:
+        config = execution_config or ExecutionConfig()
         if isinstance(circuits, QuantumScript):
-            return self.execute([circuits], execution_config)[0]
-        config, tapes = execution_config or ExecutionConfig(), list(map(in_arrays, circuits))
+            return self._execute([circuits], config)[0]
+        return self._execute(circuits, config)
+
+    def _execute(self, circuits: Sequence[QuantumScript], config: ExecutionConfig) -> tuple[Any, ...]:
+        tapes = [exposed(tape, self.network) for tape in circuits]
         if (framework := _framework(tapes, config)) in FRAMEWORKS:
             request = config.device_options.get(_REQUEST) or Request()
             return routing.results(Call(self, config, framework, *request), tapes)

@@ -23,11 +23,10 @@ from pennylane_qclique.observables import joined, with_constant_observables, wit
 from pennylane_qclique.shift_rules import (
     Term,
     generator_steps,
-    has_complex_angle,
     has_rule,
     is_trainable,
     pennylane_can_shift,
-    refusal,
+    require_real_angles,
     rule_for,
 )
 from pennylane_qclique.tapes import Tape, members_of, observing, retrained, with_operations
@@ -76,8 +75,7 @@ def expand(tape: Any, *arguments: Any, **options: Any) -> tuple[Any, Any]:
     """Tapes in which each differentiated parameter is one number of one gate."""
     if not (tape := Tape.of(tape)).traced:
         return (tape,), null_postprocessing
-    for op in filter(has_complex_angle, () if tape.is_abstract else tape.operations):
-        raise refusal(op)
+    require_real_angles(tape)
     with unrecorded():
         tape, weigh = with_constant_observables(_without_false_parameters(tape))
         tape, combine = with_real_results(tape)
@@ -149,7 +147,7 @@ def can_shift(tape: Tape, wanted: Sequence[int]) -> bool:
     trained = [tape.operations[place] for place, numbers in owners.items() if not set(numbers).isdisjoint(wanted)]
     with unrecorded(), suppress(Exception):  # PennyLane's decompositions fail in many ways
         steps = (step for op in trained for step in generator_steps(op) if any(map(is_differentiated, step.data)))
-        return not any(map(has_complex_angle, trained)) and all(map(has_rule, steps))
+        return all(map(has_rule, steps))
     return False
 
 

@@ -146,8 +146,8 @@ def _with_constants(measurement: MeasurementProcess, sampled: bool) -> Rewritten
         matrix = _matrix(observable)
 
         def of_density(density: Any) -> Any:
-            mean = _trace(density, matrix)
-            return mean if is_mean else _trace(density, matrix @ matrix) - mean**2
+            mean = trace_of_product(density, matrix)
+            return mean if is_mean else trace_of_product(density, matrix @ matrix) - mean**2
 
         return [kinds.DensityMatrixMP(observable.wires)], of_density
     terms = _terms(observable)
@@ -199,7 +199,10 @@ def _terms(observable: Operator) -> Terms:
         return [(prod(weights), qp.prod(*factors)) for weights, factors in choices]
     matrix, wires = _matrix(observable), observable.wires
     words = [PauliWord(dict(zip(wires, letters, strict=True))) for letters in product("IXYZ", repeat=len(wires))]
-    return [(_trace(word.to_mat(wires) / 2 ** len(wires), matrix), word.operation(wire_order=wires)) for word in words]
+    return [
+        (trace_of_product(word.to_mat(wires) / 2 ** len(wires), matrix), word.operation(wire_order=wires))
+        for word in words
+    ]
 
 
 def _matrix(observable: Operator) -> Any:
@@ -207,8 +210,8 @@ def _matrix(observable: Operator) -> Any:
     return qp.matrix(observable)
 
 
-def _trace(density: Any, matrix: Any) -> Any:
-    """Of the product, for a Hermitian density matrix or a batch of them."""
+def trace_of_product(density: Any, matrix: Any) -> Any:
+    """For a Hermitian density matrix or a batch of them."""
     density = qp.math.convert_like(density, matrix) if type(density) is np.ndarray else density
     total = qp.math.sum(qp.math.real(density) * qp.math.real(matrix), axis=(-2, -1))
     if "complex" in str(matrix.dtype):

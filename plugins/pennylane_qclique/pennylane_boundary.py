@@ -1,4 +1,4 @@
-"""Tapes that cross PennyLane's own boundary with a framework: those with shots, on a network, or with a named gradient.
+"""Tapes that cross PennyLane's own boundary with a framework: those that a gradient transform differentiates.
 
 That boundary takes the results of a gradient's circuits for constants beyond `max_diff`, reads arrays again in the
 backward pass, and gives a few operations the wrong parameters. So each tape is made safe for it first.
@@ -7,8 +7,9 @@ backward pass, and gives a few operations the wrong parameters. So each tape is 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import autograd
 import pennylane as qp
-from autograd.tracer import getval
+from autograd.tracer import getval, isbox
 from pennylane.devices.preprocess import null_postprocessing
 from pennylane.operation import Operator
 from pennylane.ops.op_math import ChangeOpBasis, Evolution
@@ -18,12 +19,11 @@ from pennylane.transforms.core import Transform
 from pennylane_qclique.boundaries import limited_zero
 from pennylane_qclique.gradients import only_backprop
 from pennylane_qclique.observables import with_hermitian_observables
-from pennylane_qclique.parameters import in_arrays
 from pennylane_qclique.seeds import Seed
 from pennylane_qclique.shift_rules import generator_steps
 from pennylane_qclique.simulation import SimulatingDevice
 from pennylane_qclique.tapes import Tape, require_known_wires, retrained, with_operations
-from pennylane_qclique.transforms import fenced
+from pennylane_qclique.transforms import exposed, fenced
 from qclique_gpu.engine.program.tensors import is_abstract, is_differentiated
 from qclique_gpu.quantum.internals import trained_of
 from qclique_gpu.quantum.messages import operands_of
@@ -79,7 +79,7 @@ class CheckedGradient(Transform):
 
 
 def _prepared(given: QuantumScript, device: SimulatingDevice, expand: Callable[[Tape], Batch] = _unexpanded) -> Batch:
-    tape = in_arrays(given)
+    tape = exposed(given, device.network)
     require_known_wires(tape.engine_circuit.wires)
     if tape.needs_backprop:
         raise only_backprop(tape)
@@ -104,7 +104,7 @@ def _safe_steps(op: Operator) -> Iterator[Operator]:
 
 def _plus(results: Any, zero: Any) -> Any:
     if isinstance(getval(results), tuple | list):
-        return tuple(_plus(each, zero) for each in results)
+        return (autograd.builtins.tuple if isbox(results) else tuple)([_plus(each, zero) for each in results])
     is_real = hasattr(results, "dtype") and is_differentiated(results) and "int" not in str(results.dtype)
     return results + zero if is_real else results
 

@@ -8,12 +8,15 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
+import autograd
 import numpy as np
 import pennylane as qp
 from pennylane.exceptions import DeviceError, WireError
+from pennylane.measurements import ExpectationMP, ProbabilityMP, VarianceMP
 from pennylane.tape import QuantumScript
 
 from pennylane_qclique import adjoint, backprop, gradients
@@ -24,10 +27,13 @@ from pennylane_qclique.simulation import BACKPROP, SimulatingDevice
 from pennylane_qclique.tapes import Tape
 from pennylane_qclique.transforms import fenced
 from qclique_gpu.engine.gradients.adjoint import Wanted
+from qclique_gpu.engine.measuring.exact import Success
+from qclique_gpu.engine.program.tensors import is_abstract
 from qclique_gpu.errors import QCliqueError
 from qclique_gpu.quantum.recording import unrecorded
 
 Method = Callable[[Call, Sequence[Tape]], Sequence[Any]]
+_MOMENTS = ExpectationMP, VarianceMP
 
 
 def results(call: Call, circuits: Sequence[QuantumScript]) -> tuple[Any, ...]:
@@ -43,17 +49,33 @@ def results(call: Call, circuits: Sequence[QuantumScript]) -> tuple[Any, ...]:
     found: dict[int, Any] = {}
     for method, tapes in groups.items():
         found |= zip(tapes, method(call, list(tapes.values())), strict=True)
-    return tuple(weigh(combine(found[place])) for place, (combine, weigh) in enumerate(last_steps))
+    finished = [weigh(combine(found[place])) for place, (combine, weigh) in enumerate(last_steps)]
+    if call.framework == "autograd" and len(finished) > 1:  # so that they can be stacked, as PennyLane's can
+        return tuple(autograd.builtins.tuple(each) if type(each) is tuple else each for each in finished)
+    return tuple(finished)
+
+
+def takes(tape: QuantumScript, device: SimulatingDevice) -> bool:
+    """Whether our boundaries take the tape. Each result must be one array, and the observables constant."""
+    if any(is_trained(each.obs) and type(each) not in _MOMENTS for each in tape.measurements):
+        return False
+    are_arrays = all(isinstance(each, (*_MOMENTS, ProbabilityMP, Success)) for each in tape.measurements)
+    return not tape.shots or (are_arrays and not tape.shots.has_partitioned_shots and not is_abstract(device.key))
 
 
 def _chosen(call: Call, tape: Tape) -> tuple[Method, Tape]:
     """The method, and the tape that it is to take."""
-    if tape.shots or any(is_trained(each.obs) for each in tape.measurements):
+    if not takes(tape, call.device):
         return _by_pennylane, tape
     if not tape.traced:
         return _by_adjoint, tape
+    if tape.shots and not tape.needs_backprop:
+        _refuse_if_named(call, tape, ())
+        return _by_shifts, tape
     if call.method == "backprop" or tape.needs_backprop:
         return _only_by_backprop, tape
+    if call.allows_adjoint and _has_complex_number(tape) and _prefers_backprop(call, tape):
+        return _by_backprop, tape
     if tape.is_abstract:
         return _chosen_under_jit(call, tape)
     opened = _opened(call, tape, tape.differentiated)
@@ -73,6 +95,12 @@ def _chosen_under_jit(call: Call, tape: Tape) -> tuple[Method, Tape]:
     return (_by_backprop if call.method == "best" and _prefers_backprop(call, tape) else _by_adjoint), tape
 
 
+def _has_complex_number(tape: Tape) -> bool:
+    """As an angle or a coefficient. Generators give only the part of its derivative that keeps a gate unitary."""
+    forms = tape.engine_circuit.forms
+    return any(not forms[number].real and not forms[number].shape for number in tape.differentiated)
+
+
 def _opened(call: Call, tape: Tape, wanted: Wanted) -> Tape:
     """With its gates written so that the adjoint method can follow them, if that method may take it."""
     network = call.device.network
@@ -81,6 +109,8 @@ def _opened(call: Call, tape: Tape, wanted: Wanted) -> Tape:
 
 
 def _refuse_if_named(call: Call, tape: Tape, wanted: Wanted) -> None:
+    if call.method == "backprop" and tape.shots:
+        raise DeviceError("backpropagation does not support shots; use diff_method='best'")
     if call.method == "adjoint":
         obstacle = adjoint.obstacle(tape, wanted, call.device.network)
         raise DeviceError(f"the adjoint method does not support {obstacle}; use diff_method='best'")
@@ -125,7 +155,7 @@ def _after_adjoint(run: Run, is_first: bool) -> Function:
 
 
 def _only_by_backprop(call: Call, tapes: Sequence[Tape]) -> Sequence[Any]:
-    if call.method not in ("best", "backprop"):
+    if call.method not in ("best", "backprop") or any(tape.shots for tape in tapes):
         raise gradients.only_backprop(tapes[0])
     try:
         return _backpropagated(call, tapes)
@@ -157,9 +187,12 @@ def _by_shifts(call: Call, tapes: Sequence[Tape]) -> list[Any]:
 
 def _shift_rule(run: Run, is_first: bool) -> Function:
     """The linear function whose coefficients are the run's Jacobian. Its circuits are differentiable in their turn."""
-    tapes = [Tape(tape.written().operations, tape.measurements, None, list(wanted)) for tape, wanted in run.each()]
+    tapes = [
+        Tape(tape.written().operations, tape.measurements, tape.shots, list(wanted)) for tape, wanted in run.each()
+    ]
     with unrecorded():
-        rules = {place: gradients.shifted(tape) for place, tape in enumerate(tapes) if tape.trainable_params}
+        shifted = partial(gradients.shifted, asked_by_name=run.call.method == "parameter-shift")
+        rules = {place: shifted(tape) for place, tape in enumerate(tapes) if tape.trainable_params}
     found = iter(results(run.call, [each for own, _ in rules.values() for each in own]))
     jacobians = {place: finish(tuple(islice(found, len(own)))) for place, (own, finish) in rules.items()}
 
@@ -186,8 +219,6 @@ def _times(slope: Any, value: Any) -> Any:
 def _by_pennylane(call: Call, tapes: Sequence[Tape]) -> Sequence[Any]:
     """PennyLane's boundary knows the forms of sampled results, and takes an observable's parameters through."""
     _refuse_if_named(call, tapes[0], ())
-    if call.method == "backprop" and tapes[0].shots:
-        raise DeviceError("backpropagation does not support shots; use diff_method='best'")
     gradient = gradients.default_gradient(call.method == "parameter-shift")
     options = {"max_diff": call.config.derivative_order, "postselect_mode": call.config.mcm_config.postselect_mode}
     return qp.execute(tapes, call.device.untransformed(), gradient, call.framework, **options)  # type: ignore[no-any-return]

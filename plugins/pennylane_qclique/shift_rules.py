@@ -24,8 +24,8 @@ from qclique_gpu.engine.program.tensors import broadcast_flags, form_of, is_diff
 #: A generator on more wires than this is not diagonalised. A bound on its spectrum serves.
 _WIDEST_GENERATOR = 8
 _MOST_SHIFTS = 20
-#: The step of a difference quotient.
-_STEP = 1e-6
+#: The step of a difference quotient, and the wider step of a central one of sixth order.
+_STEP, _WIDE_STEP, _STENCIL = 1e-6, 1e-3, ((1, 3 / 4), (2, -3 / 20), (3, 1 / 60))
 
 
 class Term(NamedTuple):
@@ -121,16 +121,18 @@ def refusal(op: Any) -> DeviceError:
 
 
 def has_rule(op: Any) -> bool:
-    """Whether `rule_for` has one for each parameter, in an exact run."""
+    """Whether the operation has a generator, or is a channel with a number for each parameter."""
     channel = op.base if isinstance(op, Conditional) else op
     is_noise = isinstance(channel, qp.operation.Channel) and not any(map(np.ndim, channel.data))
     return is_noise or has_generator(op)
 
 
-def has_complex_angle(op: Any) -> bool:
-    """Shifts are real, so they would miss half of its derivative."""
-    is_complex = (is_differentiated(value) and not form_of(value).real for value in op.data)
-    return any(is_complex) and has_generator(op)
+def require_real_angles(tape: Any) -> None:
+    """Generators give an angle's derivative along the real axis, which is not all of a holomorphic Jacobian."""
+    if any(isinstance(each, qp.measurements.StateMP) for each in tape.measurements):
+        for op in filter(has_generator, filter(is_trainable, tape.operations)):
+            if not form_of(op.data[0]).real:
+                raise DeviceError(f"{op.name} has a complex angle; make it real, or use diff_method='backprop'")
 
 
 def _spectrum(op: Any) -> Any:
@@ -176,12 +178,16 @@ def rule_for(op: Any, place: int, sampled: bool, of_amplitudes: bool) -> list[Te
     if has_generator(op):
         return shift_rule(frequencies(op, of_amplitudes))
     channel = op.base if isinstance(op, Conditional) else op
-    if qp.math.ndim(value := channel.data[place]) or not isinstance(channel, qp.operation.Channel):
+    if qp.math.ndim(value := channel.data[place]) or not form_of(value).real:
         raise refusal(channel)
     if isinstance(channel, qp.BitFlip | qp.PhaseFlip | qp.DepolarizingChannel | qp.PauliError):
         return [Term(1, 0, 1), Term(-1, 0, 0)]  # these are linear in their probability
     if sampled:
         raise DeviceError(f"{op.name} has no shift rule, so its gradient needs an exact run; leave out the shots")
+    if not isinstance(channel, qp.operation.Channel):  # a user's own gate, for which PennyLane takes differences too
+        return [
+            Term(sign * weight / _WIDE_STEP, 1, sign * n * _WIDE_STEP) for n, weight in _STENCIL for sign in (1, -1)
+        ]
     # A second-order quotient on one side, which stays inside the channel's range.
     step = -_STEP if qp.math.unwrap([value])[0] > 2 * _STEP else _STEP
     return [Term(-1.5 / step, 1, 0), Term(2 / step, 1, step), Term(-0.5 / step, 1, 2 * step)]

@@ -1,15 +1,18 @@
 """The device's preprocessing. The engine decomposes for itself, so circuits reach it as they were written."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import pennylane as qp
 from pennylane.devices.preprocess import device_resolve_dynamic_wires, null_postprocessing, validate_measurements
 from pennylane.measurements import ClassicalShadowMP, SampleMeasurement, ShadowExpvalMP
+from pennylane.ops import Exp, Pow
 
 from pennylane_qclique.parameters import in_arrays, in_numpy
 from pennylane_qclique.shift_rules import is_trainable
 from pennylane_qclique.tapes import Tape, members_of, with_operations
+from qclique_gpu.engine.program.hidden import hidden_values
 from qclique_gpu.engine.program.lowering import require_supported
 from qclique_gpu.network.nodes import Nodes
 from qclique_gpu.quantum.accounts import checked_schedule
@@ -39,22 +42,45 @@ def _validate(tape: Any, network: Nodes | None, wires: Any) -> tuple[Any, Any]:
     return (Tape.of(tape),), null_postprocessing
 
 
-def ready_to_decompose(tape: Any, network: Nodes | None, expand: Callable[[Any], Iterable[Any]]) -> Any:
+def ready_to_decompose(
+    tape: Any,
+    network: Nodes | None,
+    expand: Callable[[Any], Iterable[Any]],
+    is_opened: Callable[[Any], Any] = is_trainable,
+) -> Any:
     """Gradients decompose trainable operations. So check locality first, and fix the rounds as they were written.
 
     A barrier makes an operation's pieces wait for all its wires, as the whole did.
     """
-    if not any(map(is_trainable, tape.operations)):
+    if not any(map(is_opened, tape.operations)):
         return tape
     if network is not None:
         tape = Tape(as_written(tape.operations), tape.measurements, tape.shots)
         checked_schedule(tape, network, timed=False)
 
     def steps(op: Any) -> Iterable[Any]:
-        needs_fence = network is not None and is_trainable(op) and len(op.wires) > 1
+        needs_fence = network is not None and is_opened(op) and len(op.wires) > 1
         return [qp.Barrier(op.wires), *expand(op)] if needs_fence else expand(op)
 
     return with_operations(tape, steps)
+
+
+def exposed(given: Any, network: Nodes | None) -> Tape:
+    """With its parameters in arrays, and each template decomposed that holds a differentiated value in its settings."""
+    tape = in_arrays(given)
+    return Tape.of(ready_to_decompose(tape, network, _exposing_steps, _is_hiding)) if tape.hidden else tape
+
+
+def _is_hiding(op: Any) -> bool:
+    """The decompositions of a power and of an exponential hold only for some values."""
+    return not isinstance(op, Pow | Exp) and bool(hidden_values([op])) and bool(op.has_decomposition)
+
+
+def _exposing_steps(op: Any) -> list[Any]:
+    with suppress(Exception):  # PennyLane's decompositions fail in many ways
+        if _is_hiding(op) and (parts := op.decomposition()) != [op]:
+            return [step for part in parts for step in _exposing_steps(part)]
+    return [op]
 
 
 def fenced(tape: Any, network: Nodes | None) -> Any:

@@ -3,6 +3,7 @@
 import gc
 import weakref
 
+import autograd
 import networkx as nx
 import numpy as np
 import pennylane as qp
@@ -114,10 +115,30 @@ MATRICES = {
 @pytest.mark.parametrize("kind", MATRICES)
 def test_a_trained_matrix(framework, kind):
     ours, theirs = both(lambda x: (qp.H(1), MATRICES[kind](x), qp.probs(0))[-1])
-    assert np.allclose(framework.jacobian(ours, 0.7), differences(theirs, 0.7), atol=1e-8)
+    if (kind, framework.name) == ("BlockEncode", "torch"):  # where default.qubit gives 0
+        with pytest.raises(DeviceError, match="autograd or JAX"):
+            framework.jacobian(ours, 0.7)
+    else:
+        assert np.allclose(framework.jacobian(ours, 0.7), differences(theirs, 0.7), atol=1e-8)
 
 
-def test_a_matrix_that_drops_its_gradient_is_refused(torch):
+@pytest.mark.parametrize("options", [{}, {"diff_method": "adjoint"}, {"diff_method": "parameter-shift"}])
+def test_a_subroutine(framework, options):
+    @qp.templates.Subroutine
+    def turn(x, wires):
+        qp.RX(x, wires)
+        qp.RX(2 * x, wires)
+
+    ours, _ = both(lambda x: (turn(x, 0), qp.expval(qp.Z(0)))[-1], **options)
+    assert framework.jacobian(ours, 0.3) == pytest.approx(-3 * np.sin(0.9))
+
+
+def test_the_real_part_of_an_exponential_s_coefficient(framework):
+    ours, theirs = both(lambda x: (qp.H(0), qp.exp(qp.Z(0), x[0] + 1j * x[1]), qp.probs(0))[-1])
+    assert np.allclose(framework.jacobian(ours, [0, 0.4]), differences(theirs, [0, 0.4]), atol=1e-8)
+
+
+def test_a_matrix_that_drops_its_gradient_is_not_backpropagated(torch):
     class Opaque(Tilt):
         @staticmethod
         def compute_matrix(x):
@@ -125,7 +146,9 @@ def test_a_matrix_that_drops_its_gradient_is_refused(torch):
 
     ours, _ = both(lambda x: (qp.RX(x, 0), Opaque(x, 0), qp.expval(qp.Z(0)))[-1], diff_method="backprop")
     with pytest.raises(DeviceError, match=r"Opaque.*qp\.math"):
-        ours(torch.tensor(0.3, requires_grad=True))
+        ours(x := torch.tensor(0.3, requires_grad=True))
+    ours.update(diff_method="best")(x).backward()
+    assert x.grad == pytest.approx(differences(ours, 0.3).item())
 
 
 @pytest.mark.parametrize("method", ["best", "backprop"])
@@ -160,15 +183,19 @@ def test_an_impossible_postselection_in_backpropagation(framework):
         framework.jacobian(ours, 0.7)
 
 
-def test_tapes_with_unequal_numbers_of_results(framework):
-    def results(x):
-        asked = [qp.expval(qp.Z(0))], [qp.expval(qp.Y(0)), qp.probs(0)], [qp.probs(0), qp.var(qp.Z(0)), qp.probs(1)]
-        tapes = [qp.tape.QuantumScript([qp.RX(x, 0), qp.BitFlip(0.1, 0)], own) for own in asked]
-        first, second, third = qp.execute(tapes, qp.device("qclique.gpu"), "best")
-        return first, *second, *third
+def test_a_mixture_s_probability_of_0_has_a_derivative(framework):
+    ours, _ = both(lambda x: (qp.RX(x, 0), qp.BitFlip(0.1, 0), (qp.probs([0, 1]), qp.var(qp.Z(0))))[-1])
+    assert np.allclose(framework.jacobian(ours, 0.7), differences(ours, 0.7), atol=1e-8)
 
-    assert np.allclose(framework.jacobian(results, 0.7), differences(results, 0.7), atol=1e-8)
-    assert np.allclose(framework.hessian(results, 0.7)[0], -0.8 * np.cos(0.7))
+
+@pytest.mark.parametrize("method", ["adjoint", "parameter-shift"])
+def test_autograd_stacks_the_results_of_unequal_tapes(method):
+    def results(x):
+        asked = [qp.expval(qp.Z(0)), qp.expval(qp.Y(0))], [qp.expval(qp.Z(0))]
+        tapes = [qp.tape.QuantumScript([qp.RX(x, 0)], own) for own in asked]
+        return autograd.numpy.hstack(qp.execute(tapes, qp.device("qclique.gpu"), method))
+
+    assert np.allclose(qp.jacobian(results)(qp.numpy.array(0.7)), [-np.sin(0.7), -np.cos(0.7), -np.sin(0.7)])
 
 
 @pytest.mark.parametrize("network", [None, qc.Clique(1)])

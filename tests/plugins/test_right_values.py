@@ -148,8 +148,12 @@ def test_a_derivative_beyond_max_diff_names_the_way_out(framework, make):
     with pytest.raises(DeviceError, match="max_diff=2"):
         framework.hessian(make(), 0.5)
     assert framework.hessian(make(max_diff=2), 0.5) == pytest.approx(-np.cos(0.5), abs=0.01)
-    with pytest.raises(DeviceError, match="max_diff=3"):
-        framework.derivative(make(max_diff=2), 3, 0.5)
+
+
+@pytest.mark.parametrize("shots", [None, 10**5])
+def test_the_hessian_of_a_loss_at_its_minimum_on_a_network(framework, shots):
+    circuit = qp.set_shots(qnode(chain(2), qp.device("qclique.gpu", network=NETWORK, seed=0), max_diff=2), shots)
+    assert framework.hessian(lambda x: circuit(x) ** 2, np.pi / 2) == pytest.approx(2, abs=0.03 if shots else 1e-9)
 
 
 def test_a_third_derivative_of_a_wide_evolution_names_the_way_out():
@@ -192,9 +196,12 @@ def test_a_traced_wire_is_refused(jax, gate, shots):
 
 def test_a_holomorphic_jacobian(jax):
     circuit, angle = qnode(lambda x: (qp.RX(x, 0), qp.state())[-1]), 0.5 + 0j
-    assert np.allclose(jax.jacobian(circuit, holomorphic=True)(angle), [-np.sin(0.25) / 2, -1j * np.cos(0.25) / 2])
-    with pytest.raises(DeviceError, match="backprop"):
-        jax.jacobian(circuit.update(diff_method="parameter-shift"), holomorphic=True)(angle)
+    for wrap in (jax.jit, lambda function: function):
+        for method in ("best", "adjoint"):
+            jacobian = jax.jacobian(wrap(circuit.update(diff_method=method)), holomorphic=True)
+            assert np.allclose(jacobian(angle), [-np.sin(0.25) / 2, -1j * np.cos(0.25) / 2])
+        with pytest.raises(DeviceError, match="backprop"):
+            jax.jacobian(wrap(circuit.update(diff_method="parameter-shift")), holomorphic=True)(angle)
 
 
 @pytest.mark.parametrize("shots", [None, 10])

@@ -21,5 +21,5 @@ def boundary_of(framework: str) -> Any:
 def limited_zero(values: Sequence[Any], order: int, way_out: str) -> Any:
     """0, as a function of the values. Added to a result, it refuses the derivatives in them beyond this order."""
     total = sum(qp.math.sum(qp.math.real(value * 1.0)) for value in values)
-    error = f"this circuit has derivatives only up to order {order}; {way_out}"
+    error = f"this circuit has no derivative of order {order + 1}; {way_out}"
     return boundary_of(qp.math.get_interface(total)).zero(total, order, lambda: DeviceError(error))

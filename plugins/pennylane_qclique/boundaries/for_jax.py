@@ -161,7 +161,7 @@ def _with_products(run: Run) -> Any:
         parameters, moves = [each.value for each in primals], [each.perturbed for each in primals]
         narrow = run.at(parameters).only(moves)
         if _suits(narrow):
-            values, pull = _values(run, parameters), Partial(partial(_pulled, run, moves), parameters)
+            values, pull = _with_jacobians(run)(*parameters), Partial(partial(_pulled, run, moves), parameters)
         else:
             values, pull = jax.vjp(narrow.surrogate(narrow.parameters, is_first=True), *narrow.parameters)
         return values, Partial(partial(backward, moves), pull)

@@ -30,8 +30,9 @@ def _may_hide(kind: type) -> bool:
 def _hidden_in(op: Operator) -> list[Any]:
     if isinstance(op, Adjoint | Conditional | Controlled | SProd | CompositeOp):
         return hidden_values(operands_of(op))
-    if not (found := _differentiated_in([op.hyperparameters, state_of(op)])):
-        return []
+    found = _differentiated_in([op.hyperparameters, state_of(op)])
+    if not (found and _differentiated_in(op.data)):
+        return found
     try:
         stand_ins = [np.ones(value.shape, value.dtype) if is_abstract(value) else plain(value) for value in op.data]
         return _differentiated_in(with_values(op, stand_ins))
