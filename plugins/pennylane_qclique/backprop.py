@@ -136,7 +136,7 @@ def _simulate(tape: QuantumScript, framework: str, debugger: Any) -> Any:
 def _detached_norms(op: Operator) -> list[Any]:
     if isinstance(op, qp.BlockEncode):
         norm = op.hyperparameters["norm"]
-        return [norm] if is_differentiated(norm) and not is_differentiated(op.data[0]) else []
+        return [norm] if is_differentiated(norm) and qp.math.get_interface(norm) == "torch" else []
     return [norm for operand in operands_of(op) for norm in _detached_norms(operand)]
 
 

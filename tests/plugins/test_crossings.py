@@ -23,13 +23,18 @@ def rotation(x):
     return qp.math.stack([qp.math.stack([cosine, -sine]), qp.math.stack([sine, cosine])]) + 0j
 
 
+def kron(a, b):
+    """Autograd's own has no third derivative."""
+    return qp.math.reshape(a[:, None, :, None] * b[None, :, None, :], (4, 4))
+
+
 #: Each but the first keeps the adjoint method from the circuit.
 MIDDLES = {
     "gates": lambda x: qp.CRX(x[0], [3, 0]),
     "condition": lambda x: qp.cond(qp.measure(3), qp.RY)(x[1], 0),
     "postselection": lambda x: qp.measure(3, postselect=1),
     "noise": lambda x: qp.AmplitudeDamping(0.2, 0),
-    "matrix": lambda x: qp.QubitUnitary(qp.math.kron(rotation(x[0]), rotation(x[2])), [0, 2]),
+    "matrix": lambda x: qp.QubitUnitary(kron(rotation(x[0]), rotation(x[2])), [0, 2]),
 }
 MEASUREMENTS = [
     lambda x: qp.expval(qp.X(0) @ qp.Y(1) + 0.5 * qp.Z(2)),
@@ -67,7 +72,7 @@ def drawn_circuit(seed, middle, as_matrix=False):
         gate = random_trainable(random, x, range(3), depth=1)()
         if as_matrix:  # default.mixed cannot decompose every power
             qp.QueuingManager.remove(gate)
-            qp.QubitUnitary(qp.matrix(gate, wire_order=range(3)), range(3))
+            qp.QubitUnitary(np.dot(qp.matrix(gate, wire_order=range(3)), np.eye(8)), range(3))
         MIDDLES[middle](x)
         qp.SWAP([0, 1])
         return tuple(MEASUREMENTS[choice](x) for choice in random.choice(len(MEASUREMENTS), 2, replace=False))

@@ -158,7 +158,7 @@ def test_the_hessian_of_a_loss_at_its_minimum_on_a_network(framework, shots):
 
 def test_a_third_derivative_of_a_wide_evolution_names_the_way_out():
     def circuit(x):
-        qp.evolve(qp.X(0) @ qp.X(1) + qp.Z(1) @ qp.Z(2) + qp.Y(3) @ qp.X(4) @ qp.Y(2), x)
+        qp.evolve(qp.X(0) @ qp.X(1) + qp.Z(1) @ qp.Z(2) @ qp.Y(3) @ qp.X(4), x)
         return qp.expval(qp.Z(0))
 
     def third(circuit):

@@ -158,7 +158,7 @@ def _with_products(run: Run) -> Any:
     function = jax.custom_vjp(lambda *parameters: _values(run, parameters))
 
     def forward(*primals: Any) -> Any:
-        parameters, moves = [each.value for each in primals], [each.perturbed for each in primals]
+        parameters, moves = [jnp.asarray(each.value) for each in primals], [each.perturbed for each in primals]
         narrow = run.at(parameters).only(moves)
         if _suits(narrow):
             values, pull = _with_jacobians(run)(*parameters), Partial(partial(_pulled, run, moves), parameters)
