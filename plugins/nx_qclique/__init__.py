@@ -1,4 +1,6 @@
-"""The NetworkX backend `qclique`. NetworkX imports this module at start-up, so it imports nothing itself."""
+"""The NetworkX backend `qclique`. NetworkX imports this module at start-up, so it loads no more of ours."""
+
+import re
 
 #: These give all the distances.
 TABLES = (
@@ -27,11 +29,25 @@ MEASURES = (
 FUNCTIONS = TABLES + MEASURES
 
 
+def release() -> tuple[int, ...]:
+    """NetworkX's major and minor version."""
+    from networkx import __version__
+
+    return tuple(map(int, re.findall(r"\d+", __version__)[:2]))
+
+
+def dispatched() -> dict[str, str]:
+    """Our name for each function, by the name under which this release of NetworkX dispatches it."""
+    # Before 3.7, `centroid` is another function, for trees.
+    renamed = {"barycenter": "centroid"} if release() >= (3, 7) else {}
+    return {renamed.get(name, name): name for name in FUNCTIONS}
+
+
 def get_info() -> dict[str, object]:
     return {
         "backend_name": "qclique",
         "project": "qclique-gpu",
         "package": "nx_qclique",
         "short_summary": "All-pairs shortest paths, and measures of distance, on tuned kernels.",
-        "functions": {name: {} for name in FUNCTIONS},
+        "functions": {name: {} for name in dispatched()},
     }

@@ -89,19 +89,33 @@ def floyd_warshall_numpy(G: Any, nodelist: Any = None, weight: Any = "weight") -
 
 
 @cache
+def _their_row() -> Any:
+    """The first row of NetworkX's own Floyd–Warshall on one edge, which shows the ways of this release."""
+    return nx.floyd_warshall_predecessor_and_distance.orig_func(nx.path_graph(2))[1][0]
+
+
 def missing_weight_type() -> type:
     """NetworkX's own Floyd–Warshall gives an edge with no weight 1 or 1.0, depending on the release."""
-    _, distances = nx.floyd_warshall_predecessor_and_distance.orig_func(nx.path_graph(2))
-    return type(distances[0][1])
+    return type(_their_row()[1])
+
+
+def _first_columns(graph: Any) -> dict[Any, list[Any]]:
+    """What each of NetworkX's rows begins with: its source and its neighbours, in this release's order."""
+    if list(_their_row()) == [1, 0]:
+        return {node: [*graph.adj[node], node] for node in graph}
+    columns = {node: [node] for node in graph}
+    for tail, head in graph.edges():
+        columns[tail].append(head)
+        if not graph.is_directed():
+            columns[head].append(tail)
+    return columns
 
 
 def _table(graph: Any, distances: Any, weights: EdgeWeights) -> dict[Any, Any]:
-    """As in NetworkX, a row lists its source, then its neighbours as the edges come, and then the rest."""
-    table: dict[Any, Any] = {node: defaultdict(lambda: math.inf, {node: 0}) for node in graph}
-    for tail, head in graph.edges():
-        table[tail][head] = 0
-        if not graph.is_directed():
-            table[head][tail] = 0
+    """The distances as NetworkX's dictionaries, in its order."""
+    table: dict[Any, Any] = {
+        node: defaultdict(lambda: math.inf, dict.fromkeys(first, 0)) for node, first in _first_columns(graph).items()
+    }
     for (source, lengths), row in zip(table.items(), distances, strict=True):
         values = row.tolist()
         if weights.integral and (weights.complete or missing_weight_type() is int):

@@ -3,12 +3,12 @@
 import inspect
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import networkx as nx
 
-from nx_qclique import FUNCTIONS, MEASURES, algorithms
+from nx_qclique import FUNCTIONS, MEASURES, algorithms, dispatched
 from nx_qclique.graph import EdgeWeights, Graph, unwrapped
 from qclique_gpu import LimitError
 
@@ -25,11 +25,41 @@ _THEIR_SCAN = {
 _WORTH_LOADING, _OUR_ENTRY = 0.02, 5e-9
 _PROBES, _FEWEST_SEARCHED = 4, 50
 
+_OUR_NAMES = dispatched()
+_UNKNOWN = "an argument is unknown to this backend"
+_signature = cache(inspect.signature)
 
-def _arguments(name: str, args: Any, kwargs: Any) -> dict[str, Any]:
-    bound = inspect.signature(getattr(nx, name).orig_func).bind(*args, **kwargs)
+
+def _theirs(name: str) -> Any:
+    return getattr(nx, name).orig_func
+
+
+def _ours(name: str) -> Any:
+    if name not in MEASURES:
+        return getattr(algorithms, name)
+    from nx_qclique import measures  # it loads the compiler
+
+    return getattr(measures, name)
+
+
+def _arguments(name: str, args: Any, kwargs: Any) -> dict[str, Any] | None:
+    """A call's arguments by name, with NetworkX's defaults. None if they do not fit NetworkX's own function."""
+    try:
+        bound = _signature(_theirs(name)).bind(*args, **kwargs)
+    except TypeError:
+        return None
     bound.apply_defaults()
     return bound.arguments
+
+
+def _known(name: str, arguments: dict[str, Any] | None) -> dict[str, Any] | None:
+    """The arguments that our function takes. None if any other is not at its default, and so may change the result."""
+    ours, theirs = _signature(_ours(name)).parameters, _signature(_theirs(name)).parameters
+    if arguments is None or any(
+        value is not theirs[key].default for key, value in arguments.items() if key not in ours
+    ):
+        return None
+    return {key: value for key, value in arguments.items() if key in ours}
 
 
 def _scanned_per_search(graph: Any) -> float:
@@ -54,7 +84,7 @@ def _gains_by_searches(graph: Any, arguments: dict[str, Any]) -> bool:
 def _tables_match() -> bool:
     """The order of `floyd_warshall`'s rows is no promise of NetworkX's, so it is checked for this release."""
     graphs = (kind([(2, 4), (3, 0), (2, 1), (0, 2), (3, 1), (5, 6)]) for kind in (nx.Graph, nx.DiGraph))
-    theirs = nx.floyd_warshall_predecessor_and_distance.orig_func
+    theirs = _theirs("floyd_warshall_predecessor_and_distance")
     tables = [(algorithms.floyd_warshall(graph), theirs(graph)[1]) for graph in graphs]
     return all(len({repr([(u, *row.items()) for u, row in each.items()]) for each in pair}) == 1 for pair in tables)
 
@@ -91,11 +121,11 @@ class BackendInterface:
         from qclique_gpu.algorithms.common.options import Options
         from qclique_gpu.algorithms.footprint import require_room
 
-        if name not in FUNCTIONS:
+        if (name := _OUR_NAMES.get(name, name)) not in FUNCTIONS:
             return "it is not implemented"
-        if name in MEASURES:
+        # Whatever we cannot do with these is handed to NetworkX's own code.
+        if name in MEASURES or (arguments := _known(name, _arguments(name, args, kwargs))) is None:
             return True
-        arguments = _arguments(name, args, kwargs)
         graph, weight = unwrapped(arguments["G"]), arguments.get("weight")
         if callable(weight):
             return "weight functions are not supported"
@@ -108,10 +138,17 @@ class BackendInterface:
     @staticmethod
     def should_run(name: str, args: Any, kwargs: Any) -> bool | str:
         """True, or the reason why NetworkX is likely to be faster, or would give something else."""
-        arguments = _arguments(name, args, kwargs)
+        name = _OUR_NAMES.get(name, name)
+        if (arguments := _arguments(name, args, kwargs)) is None:
+            return _UNKNOWN
         graph = unwrapped(arguments["G"])
+        # This comes first, so that a small call never loads the compiler.
+        if name in MEASURES and not _gains_by_searches(graph, arguments):
+            return "the work is too small, or the graph too scattered, to gain"
+        if _known(name, arguments) is None:
+            return _UNKNOWN
         if name in MEASURES:
-            return _gains_by_searches(graph, arguments) or "the work is too small, or the graph too scattered, to gain"
+            return True
         if name == "negative_edge_cycle" or arguments.get("cutoff") is not None:
             return "NetworkX can stop early, and a matrix method cannot"
         n = len(graph)
@@ -125,12 +162,12 @@ class BackendInterface:
         return _difference(name, graph, arguments.get("weight")) or True
 
 
-def _measure(name: str, graph: Any, *args: Any, **kwargs: Any) -> Any:
-    from nx_qclique import measures, searches
+def _measure(name: str, **arguments: Any) -> Any:
+    from nx_qclique.searches import LeftToNetworkX
 
-    with suppress(searches.LeftToNetworkX):
-        return getattr(measures, name)(graph, *args, **kwargs)
-    return getattr(nx, name).orig_func(graph, *args, **kwargs)
+    with suppress(LeftToNetworkX):
+        return _ours(name)(**arguments)
+    return _theirs(name)(**arguments)
 
 
 def _entry_point(name: str) -> Callable[..., Any]:
@@ -138,11 +175,12 @@ def _entry_point(name: str) -> Callable[..., Any]:
         graph = unwrapped(G)
         # A view is not worth keeping, and NetworkX would warn the next caller that it might be stale.
         (getattr(graph, "__networkx_cache__", None) or {}).get("backends", {}).pop("qclique", None)
-        function = partial(_measure, name) if name in MEASURES else getattr(algorithms, name)
-        return function(graph, *args, **kwargs)
+        if (arguments := _known(name, _arguments(name, (graph, *args), kwargs))) is None:
+            return _theirs(name)(graph, *args, **kwargs)
+        return _measure(name, **arguments) if name in MEASURES else _ours(name)(**arguments)
 
     return run
 
 
-for _name in FUNCTIONS:
-    setattr(BackendInterface, _name, staticmethod(_entry_point(_name)))
+for _their_name, _name in _OUR_NAMES.items():
+    setattr(BackendInterface, _their_name, staticmethod(_entry_point(_name)))

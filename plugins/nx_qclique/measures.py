@@ -7,6 +7,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from nx_qclique import release
 from nx_qclique.searches import LeftToNetworkX, Searches, Sums
 from qclique_kernels.cpu.graphs.sums import add_reciprocals
 
@@ -103,6 +104,8 @@ def harmonic_centrality(G: Any, nbunch: Any = None, distance: Any = None, source
     searches = Searches(G, distance)
     ends, starts = (list(set(G.nodes if some is None else G.nbunch_iter(some))) for some in (nbunch, sources))
     if len(ends) < len(starts):
+        # NetworkX 3.5 adds these in the order of a set that it makes from each search.
+        _leave_if(release() < (3, 6))
         searches = Searches(G, distance, backwards=True) if G.is_directed() else searches
         columns = searches.places(starts)
         totals = [add_reciprocals(row, 0.0) for _, rows in searches.strips(ends) for row in np.sort(rows[:, columns])]
