@@ -8,12 +8,13 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -26,12 +27,35 @@ _WORTH_A_THREAD = 200_000
 _BETWEEN_PAUSES = 300_000_000
 
 
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """A kernel's machine code on disk. Whatever cannot be read or written there is only compiled again."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # a damaged pickle can raise anything
+            self._forget()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception:
+            # The index is written first, so it may now name a file that holds some other code.
+            self._forget()
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            self.flush()
+
+
 def kernel(function: Function, **options: Any) -> Function:
     """Compile on first use, and keep the machine code on disk where some cache folder is writable."""
-    try:
-        return cast(Function, numba.njit(nogil=True, cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(nogil=True, **options)(function))
+    compiled = numba.njit(nogil=True, **options)(function)
+    with suppress(RuntimeError):
+        # This is all that `cache=True` does, but Numba has no option for the class.
+        compiled._cache = _ForgivingCache(function)
+    return cast(Function, compiled)
 
 
 def step(function: Function) -> Function:
