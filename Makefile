@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet
+SUITE := pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+LOWEST ?= .venv/lowest
 
-.PHONY: demo test lint bench cuda-tools frameworks gpu-check
+.PHONY: demo test test-lowest lint bench cuda-tools frameworks gpu-check
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -20,7 +22,17 @@ demo: .venv/runnable
 	$(BIN)/qclique demo
 
 test: .venv/installed
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m $(SUITE)
+
+$(LOWEST)/installed: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv $(LOWEST)
+	$(PYTHON) .ci/lowest.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[dev,frameworks]"
+	touch $@
+
+# The suite, with each dependency at its lower bound. Those releases need PYTHON to be the oldest that we support.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/python -m $(SUITE)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

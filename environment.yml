@@ -2,7 +2,8 @@ name: qclique-gpu
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  # Lightning 0.45 has no binary for a later Python.
+  - python>=3.11,<3.15
   - pip
   - pip:
       - -e .[dev]

@@ -259,6 +259,11 @@ def test_help_is_whole_and_has_a_short_flag():
     assert "--sheet" in qclique("apsp", "-h").stdout
 
 
+@pytest.mark.parametrize("command", ["apsp", "compare", "estimate"])
+def test_a_missing_argument_is_named(command):
+    assert "Missing argument" in qclique(command, status=2).output
+
+
 def test_a_large_graph_is_told_of_the_direct_method_before_the_run(monkeypatch):
     def refuse(*arguments, **options):
         raise ValueError("the run began")
