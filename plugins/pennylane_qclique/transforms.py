@@ -71,6 +71,7 @@ def exposed(given: Any, network: Nodes | None) -> Tape:
     return Tape.of(ready_to_decompose(tape, network, _exposing_steps, _is_hiding)) if tape.hidden else tape
 
 
+@unrecorded()
 def _is_hiding(op: Any) -> bool:
     """The decompositions of a power and of an exponential hold only for some values."""
     return not isinstance(op, Pow | Exp) and bool(hidden_values([op])) and bool(op.has_decomposition)

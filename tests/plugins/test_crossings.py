@@ -19,13 +19,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:the parameter-shift rule", "igno
 
 
 def rotation(x):
-    cosine, sine = qp.math.cos(x), qp.math.sin(x)
-    return qp.math.stack([qp.math.stack([cosine, -sine]), qp.math.stack([sine, cosine])]) + 0j
-
-
-def kron(a, b):
-    """Autograd's own has no third derivative."""
-    return qp.math.reshape(a[:, None, :, None] * b[None, :, None, :], (4, 4))
+    """exp(ix XY), written so that autograd has its third derivative."""
+    word = 1j * np.kron(qp.X.compute_matrix(), qp.Y.compute_matrix())
+    return qp.math.cos(x) * qp.math.convert_like(np.eye(4) + 0j, x) + qp.math.sin(x) * qp.math.convert_like(word, x)
 
 
 #: Each but the first keeps the adjoint method from the circuit.
@@ -34,7 +30,7 @@ MIDDLES = {
     "condition": lambda x: qp.cond(qp.measure(3), qp.RY)(x[1], 0),
     "postselection": lambda x: qp.measure(3, postselect=1),
     "noise": lambda x: qp.AmplitudeDamping(0.2, 0),
-    "matrix": lambda x: qp.QubitUnitary(kron(rotation(x[0]), rotation(x[2])), [0, 2]),
+    "matrix": lambda x: qp.QubitUnitary(rotation(x[0] * x[2]), [0, 2]),
 }
 MEASUREMENTS = [
     lambda x: qp.expval(qp.X(0) @ qp.Y(1) + 0.5 * qp.Z(2)),

@@ -128,7 +128,8 @@ class Sampler:
             if type(measurement) is kinds.SampleMP:
                 return _SUMMARIES[kinds.SampleMP](measurement, table)
             options = {"all_outcomes": measurement.all_outcomes} if isinstance(measurement, kinds.CountsMP) else {}
-            return type(measurement)(wires=wires, **options).process_samples(table, wires)
+            with unrecorded():
+                return type(measurement)(wires=wires, **options).process_samples(table, wires)
 
         return read
 
