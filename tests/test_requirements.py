@@ -24,6 +24,7 @@ FOR_USERS = {
     ("name", "release"),
     [
         pytest.param("jax", "0.11.0", id="PennyLane 0.45 fails on JAX 0.11"),
+        pytest.param("jax", "0.7.1", id="JAX 0.7.1 aborts on a callback after a matrix product"),
         pytest.param("typer", "0.15.4", id="typer 0.15 lets a missing argument through"),
         pytest.param("typer", "0.16.1", id="typer 0.16 lets a missing argument through"),
         pytest.param("typer", "0.17.0", id="typer 0.17 lets a missing argument through"),

@@ -88,6 +88,12 @@ def test_any_other_narrow_circuit_is_backpropagated(qnode):
     assert totals(qnode, 0.3) == {"simulations": 1, "vjps": 0, "derivatives": 0}
 
 
+def test_torch_s_inference_stays_on_the_engine(monkeypatch, torch):
+    monkeypatch.setattr("pennylane_qclique.backprop.simulate", pytest.fail)
+    with torch.no_grad():
+        assert chain(2, measurement)(torch.tensor(0.3, requires_grad=True))[0] == pytest.approx(np.cos(0.3))
+
+
 def test_max_diff_does_not_slow_the_first_derivative():
     assert totals(chain(2).update(max_diff=2), 0.3) == {"simulations": 1, "vjps": 1, "derivatives": 0}
 

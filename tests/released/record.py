@@ -70,6 +70,11 @@ def interface():
     return found
 
 
+def tree_and_qubit(node):
+    tree = yield from qc.routines.bfs_tree(node, "a")
+    return tree, node.qubit()
+
+
 def objects():
     net = qc.Clique(["a", "b", "c"], qubits={"a": 4, "b": 1, "c": 1}, bandwidth=1)
     return {
@@ -85,6 +90,15 @@ def objects():
         "pair": qc.SharedPair([0, 2]),
         "routed": qc.Send(0, to="c", route="shortest"),
         "error": qc.NegativeCycleError([1, 2], -1.0),
+        "ledger": qc.estimate(300),
+        "outcome": qc.run(tree_and_qubit, qc.Network(nx.path_graph("abc"), bandwidth=2), seed=1),
+        "wait": qc.NextRound(),
+        "compute": qc.Compute(int.bit_count, [0, 1], [2, 3]),
+        "mark": qc.Mark(bool, [0]),
+        "errors": [
+            kind("why")
+            for kind in (qc.QCliqueError, qc.BackendError, qc.GraphFormatError, qc.LimitError, qc.LocalityError)
+        ],
     }
 
 

@@ -61,3 +61,23 @@ def test_a_pickled_network_and_its_operations_open_whole():
 
     assert np.allclose(protocol(), [0.5, 0, 0, 0.5])
     assert qc.cost(protocol)() == qc.Cost(rounds=2, qubits=2, ebits=1)
+
+
+def test_every_public_class_has_a_pickle_that_opens_whole():
+    old, new = pickle.loads(Path(__file__).with_name("78043f2.pickle").read_bytes()), record.objects()
+    classes = {value for name in qc.__all__ if isinstance(value := getattr(qc, name), type)}
+    # A node exists only while its program runs.
+    assert classes - {*map(type, [*old.values(), *old["errors"]])} == {qc.Node}
+    assert (old["ledger"], list(map(repr, old["errors"]))) == (new["ledger"], list(map(repr, new["errors"])))
+    then, now = old["outcome"], new["outcome"]
+    assert (then.cost, then.trace, then.seed, repr(then.outputs)) == (now.cost, now.trace, 1, repr(now.outputs))
+    assert then.outputs["b"][0] == qc.routines.Tree("a", ("c",), 1, 2)
+
+    @qp.qnode(qp.device("qclique.gpu"))
+    def circuit():
+        qp.BasisState([1, 1], [0, 1])
+        for name in ("compute", "wait", "mark"):
+            qp.apply(old[name])
+        return qp.state()
+
+    assert np.allclose(circuit(), -np.eye(16)[0b1110])
