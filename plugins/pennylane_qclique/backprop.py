@@ -13,10 +13,13 @@ from pennylane.devices.preprocess import decompose
 from pennylane.exceptions import DeviceError
 from pennylane.operation import Channel, Operator, StatePrepBase
 from pennylane.ops import Conditional, Exp, MidMeasure, Pow
+from pennylane.ops.qubit.special_unitary import pauli_basis_matrices
 from pennylane.tape import QuantumScript
+from scipy.linalg import schur
 
 from pennylane_qclique.boundaries import limited_zero
-from pennylane_qclique.observables import is_trained, trace_of_product
+from pennylane_qclique.observables import is_trained, terms_of, trace_of_product
+from pennylane_qclique.shift_rules import keeps_derivative
 from pennylane_qclique.tapes import observing
 from qclique_gpu.engine.measuring.batches import Task
 from qclique_gpu.engine.measuring.exact import observable_matrix
@@ -63,7 +66,9 @@ def simulate(task: Task, framework: str, debugger: Any) -> Any:
     with unrecorded():
         gates = [op for op in as_written(task.circuit.operations) if _is_gate(op)]
         tape = with_settled_conditions(QuantumScript(gates, [_readable(each, task) for each in task.measurements]))
-        pipeline = qp.CompilePipeline(qp.defer_measurements, decompose(stopping_condition=_is_applied, name="backprop"))
+        pipeline = qp.CompilePipeline(
+            qp.defer_measurements, decompose(stopping_condition=_is_applied, decomposer=_parts, name="backprop")
+        )
         tapes, finish = pipeline([tape])
         tapes = [each.map_to_standard_wires() for each in tapes]
     return finish([_simulate(each, framework, debugger) for each in tapes])[0]
@@ -83,6 +88,20 @@ def _is_applied(op: Operator) -> bool:
     if isinstance(op, Pow) and is_differentiated(op.z):
         return False
     return isinstance(op, (*_NOISE, qp.Projector)) or bool(stopping_condition(op, allow_mcms=False))
+
+
+def _parts(op: Operator) -> list[Operator]:
+    if isinstance(op, Pow) and is_differentiated(op.z) and not any(map(is_differentiated, op.base.data)):
+        require_matrix(op)
+        triangle, vectors = schur(plain(op.base.matrix()), output="complex")
+        if np.allclose(triangle, np.diag(triangle.diagonal())):
+            # Rounding must not move an eigenvalue of −1 across the logarithm's cut.
+            powers = qp.math.exp(op.z * qp.math.convert_like(np.log(triangle.diagonal().round(14) + 0j), op.z))
+            into = qp.QubitUnitary(vectors.conj().T, op.wires)
+            return [into, qp.DiagonalQubitUnitary(powers, op.wires), qp.QubitUnitary(vectors, op.wires)]
+    if not keeps_derivative(op, parts := op.decomposition()):
+        raise DeviceError(f"PennyLane's decomposition of {op.name} drops its gradient; try JAX, or 'finite-diff'")
+    return list(parts)
 
 
 def _readable(measurement: Any, task: Task) -> Any:
@@ -113,7 +132,9 @@ def _simulate(tape: QuantumScript, framework: str, debugger: Any) -> Any:
     simulator, width = qubit_mixed if is_mixed else qubit, max(1, tape.num_wires)
     size = 16 * _COPIES * (len(operations) + 1) * (tape.batch_size or 1) << width * (1 + is_mixed)
     require_memory(
-        size, f"backpropagation on {width:,} wires", "write the circuit in rotations, for diff_method='best'"
+        size,
+        f"backpropagation on {width:,} wires",
+        "other methods need rotations, diff_method='best', and no torch.func",
     )
     start = operations.pop(0) if operations and isinstance(operations[0], StatePrepBase) else None
     with unrecorded():
@@ -181,7 +202,11 @@ def _with_exponentials(op: Any) -> Any:
     if isinstance(op, Exp) and any(map(is_differentiated, (op.coeff, *op.base.data))):
         require_matrix(op)
         coefficient = qp.math.reshape(op.coeff, (*qp.math.shape(op.coeff), 1, 1))
-        return qp.QubitUnitary(_exponential(coefficient * qp.matrix(op.base)), op.wires)
+        base = sum(weight * term.matrix(wire_order=op.wires) for weight, term in terms_of(op.base))
+        return qp.QubitUnitary(_exponential(coefficient * base), op.wires)
+    if isinstance(op, qp.SpecialUnitary) and is_differentiated(op.data[0]):
+        words = pauli_basis_matrices(len(op.wires))
+        return qp.QubitUnitary(_exponential(1j * qp.math.tensordot(op.data[0], words, axes=[[-1], [0]])), op.wires)
     if not isinstance(op, Operator) or not operands_of(op) or type(op) in PLAIN_GATES:
         return op
     parts, rebuild = flattened(op)

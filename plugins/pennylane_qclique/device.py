@@ -18,9 +18,9 @@ from pennylane_qclique.observables import with_hermitian_observables
 from pennylane_qclique.parameters import in_arrays
 from pennylane_qclique.pennylane_boundary import CheckedGradient, prepare
 from pennylane_qclique.runs import Call
-from pennylane_qclique.seeds import key_of
+from pennylane_qclique.seeds import has_many_keys, key_of
 from pennylane_qclique.simulation import SimulatingDevice
-from pennylane_qclique.tapes import Tape
+from pennylane_qclique.tapes import Tape, members_of
 from pennylane_qclique.transforms import convert_to_numpy, expand_broadcasts, exposed, validate
 from qclique_gpu.backends import choose_backend, requested_backend
 from qclique_gpu.engine.program.tensors import is_abstract
@@ -109,7 +109,7 @@ class CliqueDevice(SimulatingDevice):
         method = config.gradient_method
         named = "best" if method is None else method if method in _OWN_METHODS else "parameter-shift"
         request = Request(named, bool(config.use_device_jacobian_product))
-        if circuit is not None and circuit.shots and is_abstract(self.key):
+        if circuit is not None and self._needs_a_callback(config, circuit):
             config = replace(config, interface=Interface.JAX_JIT)
         if takes_whole := self._takes_whole(config, circuit):
             # Under this name PennyLane hands the tapes over as they were written, whichever method then takes them.
@@ -127,6 +127,13 @@ class CliqueDevice(SimulatingDevice):
             grad_on_execution=bool(config.grad_on_execution),
             use_device_jacobian_product=takes_whole and request.products,
         )
+
+    def _needs_a_callback(self, config: ExecutionConfig, circuit: QuantumScript) -> bool:
+        """PennyLane knows that it does under `jax.jit`, but not for a traced key or under `jax.vmap` alone."""
+        if circuit.shots and is_abstract(self.key):
+            return True
+        values = circuit.get_parameters(trainable_only=False) if config.interface == Interface.JAX else ()
+        return any(map(qp.math.is_abstract, values))
 
     def _takes_whole(self, config: ExecutionConfig, circuit: QuantumScript | None) -> bool:
         """Whether the device meets the framework itself. If not, PennyLane runs a gradient transform on it."""
@@ -175,6 +182,9 @@ class CliqueDevice(SimulatingDevice):
 
     def _execute(self, circuits: Sequence[QuantumScript], config: ExecutionConfig) -> tuple[Any, ...]:
         tapes = [exposed(tape, self.network) for tape in circuits]
+        if is_abstract(self.key) and any(map(has_many_keys, tapes)):
+            batches = map(members_of, tapes)
+            return tuple(join([self._execute([each], config)[0] for each in members]) for members, join in batches)
         if (framework := _framework(tapes, config)) in FRAMEWORKS:
             request = config.device_options.get(_REQUEST) or Request()
             return routing.results(Call(self, config, framework, *request), tapes)

@@ -19,15 +19,18 @@ from pennylane.gradients import param_shift
 from pennylane.ops.op_math import Prod
 from pennylane.transforms.core import Transform
 
+from pennylane_qclique.boundaries import limited
 from pennylane_qclique.observables import joined, with_constant_observables, with_real_results
 from pennylane_qclique.shift_rules import (
     Term,
     generator_steps,
     has_rule,
     is_trainable,
+    keeps_derivative,
     pennylane_can_shift,
     require_real_angles,
     rule_for,
+    takes_differences,
 )
 from pennylane_qclique.tapes import Tape, members_of, observing, retrained, with_operations
 from qclique_gpu.engine.measuring.exact import InParts, Success
@@ -83,7 +86,9 @@ def expand(tape: Any, *arguments: Any, **options: Any) -> tuple[Any, Any]:
         cut = any(whole.engine_circuit.forms[number].broadcast for number in whole.differentiated)
         members, join = members_of(whole) if cut else ([tape], null_postprocessing)
         expanded = [_in_shiftable_gates(each, *arguments, **options) for each in members]
-    return expanded, lambda results: weigh(combine(join(results)))
+    inexact = (op for each in expanded for op in each.operations if is_trainable(op) and not pennylane_can_shift(op))
+    values = [value for op in filter(takes_differences, inexact) for value in op.data if is_differentiated(value)]
+    return expanded, limited(lambda results: weigh(combine(join(results))), values, 2, "use diff_method='backprop'")
 
 
 def _without_false_parameters(tape: Any) -> Any:
@@ -119,13 +124,15 @@ def _in_shiftable_gates(tape: Any, *arguments: Any, **options: Any) -> Any:
 
 
 def _pennylane_can_expand(op: Any) -> bool:
-    if isinstance(op, qp.QubitUnitary) and len(op.wires) > 1:
+    if isinstance(op, qp.SpecialUnitary) or (isinstance(op, qp.QubitUnitary) and len(op.wires) > 1):
         return False
     try:
         (tape,), _ = param_shift.expand_transform(qp.tape.QuantumScript([op]))
     except Exception:  # PennyLane's decompositions fail in many ways
         return False
-    return all(map(pennylane_can_shift, filter(is_trainable, tape.operations)))
+    return keeps_derivative(op, tape.operations) and all(
+        map(pennylane_can_shift, filter(is_trainable, tape.operations))
+    )
 
 
 def shift_obstacle(tape: Any) -> str | None:

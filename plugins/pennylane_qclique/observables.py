@@ -12,13 +12,13 @@ from pennylane.exceptions import DeviceError
 from pennylane.measurements import MeasurementProcess
 from pennylane.operation import Operator
 from pennylane.ops import LinearCombination
-from pennylane.ops.op_math import Prod, SProd, Sum
+from pennylane.ops.op_math import Pow, Prod, SProd, Sum
 from pennylane.pauli import PauliSentence, PauliWord
 from pennylane.tape import QuantumScript
 
 from pennylane_qclique.tapes import Tape, retrained
 from qclique_gpu.engine.measuring.exact import InParts
-from qclique_gpu.engine.program.lowering import require_matrix
+from qclique_gpu.engine.program.lowering import MOST_REPEATS, require_matrix
 from qclique_gpu.engine.program.tensors import form_of, is_differentiated, is_transformed, plain
 from qclique_gpu.engine.simulate import shaped
 from qclique_gpu.quantum.messages import operands_of
@@ -150,7 +150,7 @@ def _with_constants(measurement: MeasurementProcess, sampled: bool) -> Rewritten
             return mean if is_mean else trace_of_product(density, matrix @ matrix) - mean**2
 
         return [kinds.DensityMatrixMP(observable.wires)], of_density
-    terms = _terms(observable)
+    terms = terms_of(observable)
     asked = [kinds.ExpectationMP(op) for _, op in terms]
     weights = [weight for weight, _ in terms]
     if is_mean:
@@ -184,18 +184,20 @@ def _symmetric(a: Operator, b: Operator) -> Operator:
     return qp.simplify(0.5 * (a @ b + b @ a))
 
 
-def _terms(observable: Operator) -> Terms:
+def terms_of(observable: Operator) -> Terms:
+    """A trained operator as a sum of trained weights times constant operators."""
     if not is_trained(observable):
         return [(1.0, observable)]
     if isinstance(observable, LinearCombination):
         scaled = zip(observable.coeffs, observable.ops, strict=True)
-        return [(scalar * weight, op) for scalar, term in scaled for weight, op in _terms(term)]
+        return [(scalar * weight, op) for scalar, term in scaled for weight, op in terms_of(term)]
     if isinstance(observable, Sum):
-        return [term for operand in observable.operands for term in _terms(operand)]
+        return [term for operand in observable.operands for term in terms_of(operand)]
     if isinstance(observable, SProd):
-        return [(observable.scalar * weight, op) for weight, op in _terms(observable.base)]
-    if isinstance(observable, Prod):
-        choices = (zip(*choice, strict=True) for choice in product(*map(_terms, observable.operands)))
+        return [(observable.scalar * weight, op) for weight, op in terms_of(observable.base)]
+    if isinstance(observable, Prod) or (isinstance(observable, Pow) and observable.z in range(1, MOST_REPEATS)):
+        operands = observable.operands if isinstance(observable, Prod) else [observable.base] * int(observable.z)
+        choices = (zip(*choice, strict=True) for choice in product(*map(terms_of, operands)))
         return [(prod(weights), qp.prod(*factors)) for weights, factors in choices]
     matrix, wires = _matrix(observable), observable.wires
     words = [PauliWord(dict(zip(wires, letters, strict=True))) for letters in product("IXYZ", repeat=len(wires))]

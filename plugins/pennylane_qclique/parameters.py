@@ -14,16 +14,21 @@ from pennylane.tape import QuantumScript
 from pennylane_qclique.tapes import Tape, with_operations
 from qclique_gpu.engine.program.keys import PLAIN_GATES
 from qclique_gpu.engine.program.lowering import require_matrix
+from qclique_gpu.engine.program.tensors import is_differentiated
 from qclique_gpu.quantum.messages import operands_of
 from qclique_gpu.quantum.rebinding import with_values
+
+_STATES = qp.StatePrep, qp.AmplitudeEmbedding
 
 
 def in_arrays(given: QuantumScript) -> Tape:
     """With each list of traced numbers as one array, and with a batch only ever in an operation's parameters."""
     tape = Tape.of(given)
     wait_for(data := tape.engine_circuit.data)
-    may_have_batches = any(map(_may_have_batched_setting, set(map(type, tape.operations))))
-    if any(map(_is_list, data)) or (may_have_batches and any(map(_has_batched_setting, tape.operations))):
+    kinds = set(map(type, tape.operations))
+    has_batches = any(map(_may_have_batched_setting, kinds)) and any(map(_has_batched_setting, tape.operations))
+    normalises = not kinds.isdisjoint(_STATES) and any(map(_is_to_be_normalised, tape.operations))
+    if has_batches or normalises or any(map(_is_list, data)):
         return Tape.of(with_operations(tape, _in_arrays))
     return tape
 
@@ -37,10 +42,18 @@ def wait_for(values: list[Any]) -> None:
 
 def _in_arrays(op: Operator) -> Iterator[Operator]:
     op = with_values(op, [_stacked(value) if _is_list(value) else value for value in op.data])
+    if _is_to_be_normalised(op):
+        squares = qp.math.real(op.data[0] * qp.math.conj(op.data[0]))
+        op = with_values(op, [op.data[0] / qp.math.sqrt(qp.math.sum(squares, axis=-1))[..., None]])
     if _has_batched_setting(op):
         require_matrix(op)
         op = qp.QubitUnitary(op.matrix(), op.wires)
     yield op
+
+
+def _is_to_be_normalised(op: Operator) -> bool:
+    """PennyLane skips that step for a vector of norm 1, and so leaves it out of the gradient."""
+    return type(op) in _STATES and op.hyperparameters["normalize"] and is_differentiated(op.data[0])
 
 
 def _is_list(value: Any) -> bool:

@@ -7,16 +7,14 @@ backward pass, and gives a few operations the wrong parameters. So each tape is 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-import autograd
 import pennylane as qp
-from autograd.tracer import getval, isbox
 from pennylane.devices.preprocess import null_postprocessing
 from pennylane.operation import Operator
 from pennylane.ops.op_math import ChangeOpBasis, Evolution
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import Transform
 
-from pennylane_qclique.boundaries import limited_zero
+from pennylane_qclique.boundaries import limited
 from pennylane_qclique.gradients import only_backprop
 from pennylane_qclique.observables import with_hermitian_observables
 from pennylane_qclique.seeds import Seed
@@ -60,10 +58,8 @@ class CheckedGradient(Transform):
     def expand_transform(self) -> Callable[..., Batch]:
         def expand(tape: QuantumScript, *arguments: Any, **options: Any) -> Batch:
             tapes, finish = _prepared(tape, self._device, lambda given: self._expanded(given, *arguments, **options))
-            if not (traced := [value for each in tapes for value in Tape.of(each).traced]):
-                return tapes, finish
-            zero = limited_zero(traced, self._order, f"give the QNode max_diff={self._order + 1}")
-            return tapes, lambda results: finish(_plus(results, zero))
+            traced = [value for each in tapes for value in Tape.of(each).traced]
+            return tapes, limited(finish, traced, self._order, f"give the QNode max_diff={self._order + 1}")
 
         return expand
 
@@ -100,13 +96,6 @@ def _is_rebound_wrongly(op: Operator) -> bool:
 
 def _safe_steps(op: Operator) -> Iterator[Operator]:
     return generator_steps(op) if _is_rebound_wrongly(op) else iter([op])
-
-
-def _plus(results: Any, zero: Any) -> Any:
-    if isinstance(getval(results), tuple | list):
-        return (autograd.builtins.tuple if isbox(results) else tuple)([_plus(each, zero) for each in results])
-    is_real = hasattr(results, "dtype") and is_differentiated(results) and "int" not in str(results.dtype)
-    return results + zero if is_real else results
 
 
 #: For `jax.jit` with no gradient.

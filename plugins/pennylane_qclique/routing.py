@@ -29,6 +29,7 @@ from pennylane_qclique.transforms import fenced
 from qclique_gpu.engine.gradients.adjoint import Wanted
 from qclique_gpu.engine.measuring.exact import Success
 from qclique_gpu.engine.program.tensors import is_abstract
+from qclique_gpu.engine.program.tracing import bare
 from qclique_gpu.errors import QCliqueError
 from qclique_gpu.quantum.recording import unrecorded
 
@@ -74,7 +75,7 @@ def _chosen(call: Call, tape: Tape) -> tuple[Method, Tape]:
         return _by_shifts, tape
     if call.method == "backprop" or tape.needs_backprop:
         return _only_by_backprop, tape
-    if call.allows_adjoint and _has_complex_number(tape) and _prefers_backprop(call, tape):
+    if call.allows_adjoint and _outruns_generators(tape) and _prefers_backprop(call, tape):
         return _by_backprop, tape
     if tape.is_abstract:
         return _chosen_under_jit(call, tape)
@@ -95,10 +96,15 @@ def _chosen_under_jit(call: Call, tape: Tape) -> tuple[Method, Tape]:
     return (_by_backprop if call.method == "best" and _prefers_backprop(call, tape) else _by_adjoint), tape
 
 
-def _has_complex_number(tape: Tape) -> bool:
-    """As an angle or a coefficient. Generators give only the part of its derivative that keeps a gate unitary."""
-    forms = tape.engine_circuit.forms
-    return any(not forms[number].real and not forms[number].shape for number in tape.differentiated)
+def _outruns_generators(tape: Tape) -> bool:
+    """Generators give only part of a complex angle's derivative, and only the first of a `SpecialUnitary`."""
+    circuit, trained = tape.engine_circuit, set(tape.differentiated)
+    if any(not circuit.forms[number].real and not circuit.forms[number].shape for number in trained):
+        return True
+    places = (place for place, own in circuit.owners.items() if not trained.isdisjoint(own))
+    return not trained <= circuit.trace.angles.keys() and any(
+        isinstance(bare(tape.operations[place]), qp.SpecialUnitary) for place in places
+    )
 
 
 def _opened(call: Call, tape: Tape, wanted: Wanted) -> Tape:
@@ -131,7 +137,9 @@ def _on_the_engine(call: Call, tapes: Sequence[Tape], is_adjoint: bool) -> list[
     own = [tape.with_own_arrays() if tape.differentiated else tape for tape in tapes]
     derive = _after_adjoint if is_adjoint else _shift_rule
     run = Run(call, own, [tape.differentiated for tape in tapes], is_adjoint, derive)
-    return run.nested(boundary_of(call.framework).results(run))
+    # Apart, a tape is shifted only if something depends on its results.
+    runs = [run] if is_adjoint or len(tapes) == 1 or call.framework == "jax" else run.apart()
+    return run.nested([result for each in runs for result in boundary_of(call.framework).results(each)])
 
 
 def _by_adjoint(call: Call, tapes: Sequence[Tape]) -> list[Any]:

@@ -57,6 +57,8 @@ class Run(NamedTuple):
     #: For any other derivative, `derive(run, is_first)` is a function that has the same derivative at the run's
     #: parameters. The framework can differentiate that in its turn.
     derive: Callable[["Run", bool], Function]
+    #: The results, if they are known already.
+    known: list[HostArray] | None = None
 
     @property
     def tasks(self) -> list[Task]:
@@ -74,7 +76,12 @@ class Run(NamedTuple):
         tapes = [
             tape.at(dict(zip(own, values, strict=False))) for values in map(iter, points) for tape, own in self.each()
         ]
-        return self._replace(tapes=tapes, wanted=[*self.wanted] * len(points))
+        return self._replace(tapes=tapes, wanted=[*self.wanted] * len(points), known=None)
+
+    def apart(self) -> list["Run"]:
+        """A run for each tape. They are still simulated together."""
+        each = zip(self.each(), self._by_tape(self.results()), strict=True)
+        return [self._replace(tapes=[tape], wanted=[wanted], known=known) for (tape, wanted), known in each]
 
     def only(self, kept: Sequence[bool]) -> "Run":
         """With the other parameters as constants."""
@@ -97,7 +104,7 @@ class Run(NamedTuple):
         return list(map(shaped, self._by_tape(flat)))
 
     def results(self) -> list[HostArray]:
-        return self.flat(SimulatingDevice.execute(self.call.device, self.tapes, self.call.config))
+        return self.known or self.flat(SimulatingDevice.execute(self.call.device, self.tapes, self.call.config))
 
     def gradients(self, cotangents: Sequence[HostArray]) -> list[HostArray]:
         """One for each parameter, in the engine's convention for complex numbers."""

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pennylane as qp
 from pennylane.operation import Operation
 
 
@@ -26,8 +25,13 @@ class Seed(Operation):
     num_params, ndim_params, grad_method = 1, (1,), None
 
     def __init__(self, key: Any, wires: Any = ()) -> None:
-        super().__init__(qp.math.ravel(key), wires=wires)
+        super().__init__(key, wires=wires)
 
     @staticmethod
     def compute_decomposition(key: Any, wires: Any) -> list[Any]:
         return []
+
+
+def has_many_keys(tape: Any) -> bool:
+    """As under `jax.vmap`."""
+    return any(type(op) is Seed and op.batch_size for op in tape.operations[-1:])

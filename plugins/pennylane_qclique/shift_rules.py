@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -17,15 +18,24 @@ from pennylane.ops.op_math import (
     Pow,
     Prod,
 )
+from scipy.linalg import expm
 
+from pennylane_qclique.boundaries import limited_zero
 from qclique_gpu.engine.program.generators import generator_of
+from qclique_gpu.engine.program.hidden import hidden_values
+from qclique_gpu.engine.program.keys import is_known
 from qclique_gpu.engine.program.tensors import broadcast_flags, form_of, is_differentiated, plain
+from qclique_gpu.quantum.rebinding import with_values
+from qclique_gpu.quantum.recording import unrecorded
 
 #: A generator on more wires than this is not diagonalised. A bound on its spectrum serves.
 _WIDEST_GENERATOR = 8
 _MOST_SHIFTS = 20
-#: The step of a difference quotient, and the wider step of a central one of sixth order.
-_STEP, _WIDE_STEP, _STENCIL = 1e-6, 1e-3, ((1, 3 / 4), (2, -3 / 20), (3, 1 / 60))
+#: Difference quotients, as a step and the weights of its multiples. A channel's is on one side, to stay in its range.
+_CENTRAL = 1e-3, {1: 3 / 4, 2: -3 / 20, 3: 1 / 60, -1: -3 / 4, -2: 3 / 20, -3: -1 / 60}
+_ONE_SIDED = 1e-4, {0: -25 / 12, 1: 4, 2: -3, 3: 4 / 3, 4: -1 / 4}
+#: These are linear in their probability.
+_PAULI_CHANNELS = qp.BitFlip, qp.PhaseFlip, qp.DepolarizingChannel, qp.PauliError
 
 
 class Term(NamedTuple):
@@ -74,7 +84,18 @@ def has_generator(op: Any) -> bool:
         return has_generator(op.base)
     if _is_fragile(op) or len(op.data) != 1 or not _takes_numbers(op):
         return False
-    return type(op) is Evolution or bool(op.has_generator)
+    return type(op) is Evolution or (bool(op.has_generator) and not _contradicts_its_generator(op))
+
+
+def _contradicts_its_generator(op: Any) -> bool:
+    """A user's class may inherit a generator, and give another matrix. A global phase does not count."""
+    if is_known(op.__class__) or not (op.has_generator and op.has_matrix) or len(op.wires) > _WIDEST_GENERATOR:
+        return False
+    with unrecorded(), suppress(Exception):  # then the generator is all that there is to go by
+        probe = with_values(op, [0.7])
+        expected = expm(0.7j * plain(qp.matrix(probe.generator(), wire_order=op.wires)))
+        return not np.isclose(abs(np.vdot(expected, plain(probe.matrix()))), len(expected))
+    return False
 
 
 def generator_steps(op: Any) -> Iterator[Any]:
@@ -103,10 +124,23 @@ def _parts(op: Any) -> list[Any] | None:
             return [Turn(qp.math.imag(op.coeff), op.wires, op.base)] if is_turn else None
     if isinstance(op, qp.QubitUnitary) and len(op.wires) > 1:
         return None  # its decomposition goes through eigenvectors, whose derivatives are not defined
+    if _contradicts_its_generator(op):
+        return None  # and so would a decomposition that it inherits
+    if isinstance(op, qp.SpecialUnitary) and is_differentiated(angles := op.data[0]):
+        # Its decomposition is right only to first order.
+        op = with_values(op, [angles + limited_zero([angles], 1, "use diff_method='backprop'")])
     try:
-        return list(op.decomposition())
-    except (OperatorPropertyUndefined, TypeError):
+        parts = list(op.decomposition())
+    except (OperatorPropertyUndefined, TypeError, NotImplementedError):
         return None
+    return parts if keeps_derivative(op, parts) else None
+
+
+def keeps_derivative(op: Any, parts: list[Any]) -> bool:
+    """A decomposition that goes through NumPy loses it in silence. Bits and empty arrays have none to lose."""
+    if isinstance(op, qp.BasisState) or not any(is_differentiated(each) and 0 not in each.shape for each in op.data):
+        return True
+    return any(is_differentiated(value) for part in parts for value in part.data) or bool(hidden_values(parts))
 
 
 def _is_imaginary(value: Any) -> bool:
@@ -115,9 +149,7 @@ def _is_imaginary(value: Any) -> bool:
 
 
 def refusal(op: Any) -> DeviceError:
-    return DeviceError(
-        f"{op.name} has no shift rule; use diff_method='backprop' with no shots, or write it in rotations"
-    )
+    return DeviceError(f"{op.name} has no shift rule; use diff_method='backprop' with no shots, or 'finite-diff'")
 
 
 def has_rule(op: Any) -> bool:
@@ -180,17 +212,29 @@ def rule_for(op: Any, place: int, sampled: bool, of_amplitudes: bool) -> list[Te
     channel = op.base if isinstance(op, Conditional) else op
     if qp.math.ndim(value := channel.data[place]) or not form_of(value).real:
         raise refusal(channel)
-    if isinstance(channel, qp.BitFlip | qp.PhaseFlip | qp.DepolarizingChannel | qp.PauliError):
-        return [Term(1, 0, 1), Term(-1, 0, 0)]  # these are linear in their probability
+    if isinstance(channel, _PAULI_CHANNELS):
+        return [Term(1, 0, 1), Term(-1, 0, 0)]
     if sampled:
         raise DeviceError(f"{op.name} has no shift rule, so its gradient needs an exact run; leave out the shots")
-    if not isinstance(channel, qp.operation.Channel):  # a user's own gate, for which PennyLane takes differences too
-        return [
-            Term(sign * weight / _WIDE_STEP, 1, sign * n * _WIDE_STEP) for n, weight in _STENCIL for sign in (1, -1)
-        ]
-    # A second-order quotient on one side, which stays inside the channel's range.
-    step = -_STEP if qp.math.unwrap([value])[0] > 2 * _STEP else _STEP
-    return [Term(-1.5 / step, 1, 0), Term(2 / step, 1, step), Term(-0.5 / step, 1, 2 * step)]
+    step, weights = _CENTRAL
+    if isinstance(channel, qp.operation.Channel):
+        step, weights = _ONE_SIDED
+        step *= _scale(channel, place)
+        step *= -1 if plain(value) > len(weights) * step else 1
+    return [Term(weight / step, 1, multiple * step) for multiple, weight in weights.items()]
+
+
+def _scale(channel: Any, place: int) -> float:
+    """The distance over which the channel is smooth in a parameter: a relaxation time, or what a probability lacks."""
+    values = list(map(plain, channel.data))
+    if isinstance(channel, qp.ThermalRelaxationError) and place:
+        return float(values[place] if place < 3 else min(values[1:3]))
+    return float(np.clip(abs(1 - values[place]), 1e-2, 1))
+
+
+def takes_differences(op: Any) -> bool:
+    """Whether a trained step's rule is a difference quotient, whose rounding errors grow with each derivative."""
+    return not has_generator(op) and not isinstance(op.base if isinstance(op, Conditional) else op, _PAULI_CHANNELS)
 
 
 def pennylane_can_shift(op: Any) -> bool:
@@ -200,7 +244,7 @@ def pennylane_can_shift(op: Any) -> bool:
     inner = op
     while isinstance(inner, Adjoint | Controlled | Conditional):
         inner = inner.base
-    if _is_fragile(inner) or not _takes_numbers(inner):
+    if _is_fragile(inner) or not _takes_numbers(inner) or _contradicts_its_generator(inner):
         return False
     try:
         if op.grad_method != "A":

@@ -58,7 +58,7 @@ class Simulator:
             results |= (self._read_at_once if batch.task.readout else self._read_in_turn)(batch, tasks)
         for place, task in enumerate(tasks):
             if place not in results:
-                results[place] = _gathered([self._run_member(task, member) for member in range(task.count)], task)
+                results[place] = self._run_in_turn(task)
         return [results[place] for place in range(len(tasks))]
 
     def _suits_a_batch(self, task: Task, members: int) -> bool:
@@ -90,10 +90,20 @@ class Simulator:
         whole = list(members())
         return {place: _gathered(whole[span], tasks[place]) for place, span in batch.spans.items()}
 
+    def _run_in_turn(self, task: Task) -> Any:
+        """One member at a time. Each snapshot of a batch is put together as its results are."""
+        seen: list[tuple[Any, Any]] = []
+        own = replace(self, snapshot=lambda *entry: seen.append(entry)) if self.snapshot else self
+        results = _gathered([own._run_member(task, member) for member in range(task.count)], task)
+        for place in range(count := len(seen) // task.count):
+            assert self.snapshot is not None
+            self.snapshot(seen[place][0], _gathered([result for _, result in seen[place::count]], task))
+        return results
+
     def _run_member(self, task: Task, member: int) -> Any:
         if member in task.circuit.undefined:
-            if task.shots:
-                raise ValueError("a circuit with a parameter that is NaN or infinite cannot be sampled")
+            if task.shots or self.snapshot:
+                raise ValueError("a circuit with a parameter that is NaN or infinite has no samples and no snapshots")
             return shaped([self._blank(each, task) + np.nan for each in task.measurements])
         program = task.circuit.program(member)
         for place, (op, _) in enumerate(program.snapshots if self.snapshot else ()):

@@ -44,6 +44,38 @@ def test_a_snapshot_after_a_measurement(last):
     assert ours.shape == theirs.shape and np.allclose(ours, theirs)
 
 
+def test_the_snapshots_of_a_batch():
+    def circuit(x):
+        qp.RX(x, 0)
+        qp.Snapshot("both")
+        qp.CNOT([0, 1])
+        qp.Snapshot("both", measurement=qp.probs(1))
+        return qp.expval(qp.Z(0))
+
+    ours, theirs = (qp.snapshots(each)(np.array([0.3, 0.7, 1.0]))["both"] for each in both(circuit))
+    assert [each.shape for each in ours] == [(3, 4), (3, 2)]
+    assert all(map(np.allclose, ours, theirs))
+
+
+def test_jax_s_vmap_on_a_network(jax):
+    device, x = qp.device("qclique.gpu", network=qc.Clique(2)), jax.numpy.array([0.3, 0.7])
+    circuit = qp.QNode(lambda x: (qp.RX(x, 0), qc.Send(0, 1), qp.expval(qp.Z(0)))[-1], device)
+    assert np.allclose(jax.vmap(circuit)(x), np.cos(x))
+
+
+def test_only_the_circuits_that_a_higher_derivative_needs_are_shifted(torch):
+    def circuit(x, weights):
+        qp.RX(x, 0)
+        qp.BasicEntanglerLayers(weights, [0, 1])
+        return qp.expval(qp.Z(1))
+
+    ours, _ = both(circuit, diff_method="parameter-shift", max_diff=2)
+    x, weights = torch.tensor(0.3, requires_grad=True), torch.ones(3, 2, requires_grad=True)
+    with qp.Tracker(ours.device) as tracker:
+        torch.autograd.grad(ours(x, weights), x, create_graph=True)[0].backward()
+    assert tracker.totals["simulations"] == 1 + 14 + 2 * 14
+
+
 def test_one_s_own_sample_measurement_may_index_by_wire():
     class Ones(qp.measurements.SampleMeasurement):
         def process_samples(self, samples, wire_order, shot_range=None, bin_size=None):
@@ -227,6 +259,7 @@ def test_a_jax_key_as_the_seed(jax, make):
     for key in (first, second):
         assert np.array_equal(jax.jit(samples)(key), samples(key))
         assert np.array_equal(jax.jit(samples)(key, 1.5), samples(key))
+    assert np.array_equal(jax.vmap(samples)(jax.numpy.stack([first, second])), [samples(first), samples(second)])
 
 
 def test_a_gradient_with_a_traced_key(jax):

@@ -260,6 +260,85 @@ def test_a_nan_that_is_no_parameter_and_one_at_a_node():
         qc.run(lambda node: qp.RY(np.nan, node.qubit()), qc.Clique(1))
 
 
+def agrees_to_second_order(framework, circuit, x, atol=1e-5):
+    expected = differences(lambda x: differences(circuit, x, 1e-3), x, 1e-3)
+    first = np.allclose(framework.jacobian(circuit, x), differences(circuit, x), atol=1e-7)
+    return first and np.allclose(framework.hessian(circuit, x).ravel(), expected.ravel(), atol=atol, rtol=0)
+
+
+class DoubledRX(qp.RX):
+    """It inherits a generator and a decomposition that are not its own."""
+
+    @staticmethod
+    def compute_matrix(theta):
+        return qp.RX.compute_matrix(2 * theta)
+
+
+#: PennyLane's own derivatives of these are wrong or missing, under some framework or by some method.
+TREACHEROUS = {
+    "SpecialUnitary": lambda x: qp.SpecialUnitary(x, 0),
+    "evolve": lambda x: qp.evolve(x[1] * qp.X(0) @ qp.X(1) + qp.Z(0), x[0]),
+    "repeated eigenvalues": lambda x: (qp.measure(1), qp.evolve(qp.X(0) @ qp.Z(1) + 0.4 * qp.Y(0), x[0])),
+    "exponent": lambda x: qp.pow(qp.X(0), x[0]),
+    "subclass": lambda x: DoubledRX(x[0], 0),
+}
+
+
+@pytest.mark.parametrize("framework", ["autograd", "torch"], indirect=True)
+@pytest.mark.parametrize("name", TREACHEROUS)
+def test_gates_whose_derivatives_pennylane_gets_wrong(framework, name):
+    circuit = qnode(lambda x: (qp.RY(0.4, 0), qp.H(1), TREACHEROUS[name](x), qp.expval(qp.Z(0) + qp.Y(0)))[-1])
+    assert agrees_to_second_order(framework, circuit, [0.3, 0.7, 0.2], atol=1e-4)
+
+
+def test_a_decomposition_that_is_right_only_to_first_order(torch):
+    def circuit(x):
+        qp.SpecialUnitary(x, 0)
+        return qp.expval(qp.Z(0))
+
+    shifted, x = qnode(circuit, diff_method="parameter-shift", max_diff=2), torch.tensor([0.3, 0.7, 0.2])
+    assert np.allclose(torch.autograd.functional.jacobian(shifted, x), differences(shifted, x))
+    with pytest.raises(DeviceError, match="backprop"):
+        torch.autograd.functional.hessian(shifted, x)
+
+
+@pytest.mark.parametrize("framework", ["autograd", "torch"], indirect=True)
+def test_difference_quotients_give_two_derivatives(framework):
+    def circuit(x):
+        qp.RY(1.0, 0)
+        qp.ThermalRelaxationError(x[0], 1.0, 0.8, x[1], 0)
+        qp.AmplitudeDamping(x[2], 0)
+        return qp.expval(qp.X(0) + qp.Z(0))
+
+    shifted = qnode(circuit, diff_method="parameter-shift", max_diff=2)
+    assert agrees_to_second_order(framework, shifted, [0.3, 0.2, 0.5])
+    with pytest.raises(DeviceError, match="order 3"):
+        framework.derivative(shifted, 3, [0.3, 0.2, 0.5])
+
+
+def test_normalising_a_vector_of_norm_1(framework):
+    circuit = qnode(lambda v: (qp.AmplitudeEmbedding(v, [0, 1], normalize=True), qp.expval(qp.X(0) + qp.X(1)))[-1])
+    assert np.allclose(framework.jacobian(circuit, [0.6, 0, 0.8, 0]), [0.448, 1.2, -0.336, 1.6])
+
+
+@pytest.mark.parametrize("framework", ["autograd", "torch"], indirect=True)
+@pytest.mark.parametrize("method", ["best", "backprop", "parameter-shift"])
+def test_a_decomposition_that_drops_its_gradient_is_refused(framework, method):
+    def circuit(x):
+        qp.X(0)
+        matrix = qp.math.cos(x) * framework.array(np.eye(2)) + qp.math.sin(x) * framework.array([[0.0, -1], [1, 0]])
+        qp.BasisRotation([0, 1], matrix)
+        return qp.expval(qp.Z(0))
+
+    with pytest.raises(DeviceError, match=r"BasisRotation.*finite-diff"):
+        framework.jacobian(qnode(circuit, diff_method=method), 0.4)
+
+
+def test_a_trained_power_of_an_observable(framework):
+    circuit = qnode(lambda x: (qp.RX(0.5, 1), qp.expval((x * qp.Z(0) + qp.Z(1)) ** 2))[-1])
+    assert framework.jacobian(circuit, 0.4) == pytest.approx(0.8 + 2 * np.cos(0.5))
+
+
 def test_work_wires_that_a_template_does_not_list():
     def circuit(x):
         qp.RX(x, 0)

@@ -21,16 +21,16 @@ def _backward(places: Sequence[int], _: Any, arguments: Sequence[Any], keywords:
 
     @cache
     def by_surrogate() -> Any:
-        surrogate, boxed = run.surrogate(parameters), autograd.builtins.tuple
-        return autograd.make_vjp(lambda values: boxed(surrogate(*values)))(boxed(parameters))[0]
+        narrow = run.at(parameters).only([place in places for place in range(1, len(arguments))])
+        surrogate, boxed = narrow.surrogate(narrow.parameters), autograd.builtins.tuple
+        return autograd.make_vjp(lambda values: boxed(surrogate(*values)))(boxed(narrow.parameters))[0]
 
     def gradients(cotangents: Any) -> list[Any]:
         is_differentiated_again = isbox(cotangents) or any(map(isbox, (*parameters, *cotangents)))
-        if run.is_adjoint and not is_differentiated_again:
-            found = [each.conj() for each in run.gradients(list(map(np.conj, cotangents)))]
-        else:
-            found = by_surrogate()(cotangents)
-        return [found[place - 1] for place in places]
+        if is_differentiated_again or not run.is_adjoint:
+            return list(by_surrogate()(cotangents))
+        found = run.gradients(list(map(np.conj, cotangents)))
+        return [found[place - 1].conj() for place in places]
 
     return gradients
 
