@@ -57,4 +57,5 @@ class Framework(NamedTuple):
 
         for remaining in reversed(range(order)):
             result = self._jacobian(result, remaining > 0)
-        return self.call(result, x)
+        # With PennyLane's own scalars, autograd fails on some third derivatives, on any device.
+        return np.asarray(result(np.array(x, float))) if self.name == "autograd" and order > 2 else self.call(result, x)

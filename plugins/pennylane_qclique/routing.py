@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from itertools import islice
 from typing import Any
 
@@ -68,7 +69,8 @@ def _chosen(call: Call, tape: Tape) -> tuple[Method, Tape]:
     """The method, and the tape that it is to take."""
     if not takes(tape, call.device):
         return _by_pennylane, tape
-    if not tape.traced:
+    is_inference = call.framework == "torch" and not import_module("torch").is_grad_enabled()
+    if not tape.traced or (is_inference and not tape.needs_backprop):
         return _by_adjoint, tape
     if tape.shots and not tape.needs_backprop:
         _refuse_if_named(call, tape, ())

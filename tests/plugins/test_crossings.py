@@ -124,11 +124,8 @@ def test_a_drawn_circuit(monkeypatch, framework, order, seed):
         assert np.allclose(flat(ours(x, data)), flat(one_by_one(x, data)), atol=1e-7, rtol=0)
 
         def along(t, x=x, data=data):
-            return loss(
-                ours,
-                framework.array(x) + t * framework.array(direction),
-                qp.math.convert_like(data, t) if framework.name == "torch" else data,
-            )
+            array = np.asarray if framework.name == "autograd" else framework.array
+            return loss(ours, array(x) + t * array(direction), array(data))
 
         expected = difference(lambda t, x=x, data=data: loss(one_by_one, x + t * direction, data), order)
         assert framework.derivative(along, order, 0.0) == pytest.approx(expected, rel=1e-4, abs=1e-5), (way, middle)

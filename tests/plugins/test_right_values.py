@@ -277,7 +277,7 @@ class DoubledRX(qp.RX):
 #: PennyLane's own derivatives of these are wrong or missing, under some framework or by some method.
 TREACHEROUS = {
     "SpecialUnitary": lambda x: qp.SpecialUnitary(x, 0),
-    "evolve": lambda x: qp.evolve(x[1] * qp.X(0) @ qp.X(1) + qp.Z(0), x[0]),
+    "evolve": lambda x: qp.evolve(qp.s_prod(x[1], qp.X(0) @ qp.X(1)) + qp.Z(0), x[0]),
     "repeated eigenvalues": lambda x: (qp.measure(1), qp.evolve(qp.X(0) @ qp.Z(1) + 0.4 * qp.Y(0), x[0])),
     "exponent": lambda x: qp.pow(qp.X(0), x[0]),
     "subclass": lambda x: DoubledRX(x[0], 0),
@@ -335,7 +335,7 @@ def test_a_decomposition_that_drops_its_gradient_is_refused(framework, method):
 
 
 def test_a_trained_power_of_an_observable(framework):
-    circuit = qnode(lambda x: (qp.RX(0.5, 1), qp.expval((x * qp.Z(0) + qp.Z(1)) ** 2))[-1])
+    circuit = qnode(lambda x: (qp.RX(0.5, 1), qp.expval((qp.s_prod(x, qp.Z(0)) + qp.Z(1)) ** 2))[-1])
     assert framework.jacobian(circuit, 0.4) == pytest.approx(0.8 + 2 * np.cos(0.5))
 
 

@@ -158,7 +158,7 @@ def _with_products(run: Run) -> Any:
     function = jax.custom_vjp(lambda *parameters: _values(run, parameters))
 
     def forward(*primals: Any) -> Any:
-        parameters, moves = [jnp.asarray(each.value) for each in primals], [each.perturbed for each in primals]
+        parameters, moves = [each.value for each in primals], [each.perturbed for each in primals]
         narrow = run.at(parameters).only(moves)
         if _suits(narrow):
             values, pull = _with_jacobians(run)(*parameters), Partial(partial(_pulled, run, moves), parameters)
@@ -189,7 +189,9 @@ def _results_of_one(run: Run) -> list[Any]:
         run.tasks[0].prepare(run.wanted[0])
     # This looks at the operations' own tracers, which JAX's rules may not.
     run = run.at(run.parameters)
-    return list((_with_products if run.call.products and run.is_adjoint else _with_jacobians)(run)(*run.parameters))
+    if run.call.products and run.is_adjoint:  # whose nested rules cannot take a NumPy array that `vmap` has wrapped
+        return list(_with_products(run)(*map(jnp.array, run.parameters)))
+    return list(_with_jacobians(run)(*run.parameters))
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(1, 2))

@@ -57,9 +57,7 @@ def is_differentiated(value: Any) -> bool:
     """Whether a derivative in it can be asked for. Autograd's arrays all claim so, but only those in a trace can."""
     if type(value) in NUMBERS or isinstance(value, np.ndarray):
         return False
-    if (torch := sys.modules.get("torch")) and isinstance(value, torch.Tensor):
-        return (value.requires_grad and torch.is_grad_enabled()) or is_transformed(value)
-    return getval(value) is not value or bool(qp.math.requires_grad(value))
+    return getval(value) is not value or bool(qp.math.requires_grad(value)) or is_transformed(value)
 
 
 def is_transformed(value: Any) -> bool:
