@@ -9,7 +9,6 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
 from pennylane_qclique.boundaries import limited_zero
-from pennylane_qclique.observables import is_trained
 from pennylane_qclique.shift_rules import generator_steps, has_generator, require_real_angles
 from pennylane_qclique.tapes import Tape
 from pennylane_qclique.transforms import ready_to_decompose
@@ -85,14 +84,14 @@ def obstacle(tape: Tape, wanted: Wanted, network: Nodes | None) -> str | None:
     """Why the adjoint method cannot give the derivatives in these parameters."""
     if found := plain_obstacle(tape, network):
         return found
-    if trained := next((each.obs for each in tape.measurements if is_trained(each.obs)), None):
-        return f"the trained observable {trained.name}"
+    if tape.trained_observables:
+        return f"the trained observable {tape.trained_observables[0].name}"
     circuit = tape.engine_circuit
     if not wanted:
         return None
     if untraced := set(wanted) - circuit.trace.differentiable:
         return next(str(tape.operations[place].name) for place, own in circuit.owners.items() if untraced & set(own))
-    if circuit.is_abstract or circuit.undefined:  # the entries will be checked once they are known
+    if circuit.is_abstract:  # the entries will be checked once they are known
         return None
     circuit = circuit if circuit.recipe else Circuit(circuit.member(0))
     return None if circuit.recipe and circuit.recipe.is_unitary(circuit.inputs) else "operations that are not unitary"

@@ -43,10 +43,12 @@ def is_trained(observable: Operator | None) -> bool:
 
 def with_constant_observables(tape: QuantumScript) -> tuple[QuantumScript, Callable[[Any], Any]]:
     """The tape, and the step from its results to those of the original."""
+    trained = Tape.of(tape).trained_observables
 
     def rule(measurement: MeasurementProcess) -> Rewritten | None:
         is_moment = type(measurement) in (kinds.ExpectationMP, kinds.VarianceMP)
-        return _with_constants(measurement, bool(tape.shots)) if is_moment and is_trained(measurement.obs) else None
+        has_to = is_moment and any(measurement.obs is each for each in trained)
+        return _with_constants(measurement, bool(tape.shots)) if has_to else None
 
     return _rewritten(tape, rule)
 

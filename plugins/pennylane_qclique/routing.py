@@ -59,7 +59,7 @@ def results(call: Call, circuits: Sequence[QuantumScript]) -> tuple[Any, ...]:
 
 def takes(tape: QuantumScript, device: SimulatingDevice) -> bool:
     """Whether our boundaries take the tape. Each result must be one array, and the observables constant."""
-    if any(is_trained(each.obs) and type(each) not in _MOMENTS for each in tape.measurements):
+    if any(type(each) not in _MOMENTS and is_trained(each.obs) for each in tape.measurements):
         return False
     are_arrays = all(isinstance(each, (*_MOMENTS, ProbabilityMP, Success)) for each in tape.measurements)
     return not tape.shots or (are_arrays and not tape.shots.has_partitioned_shots and not is_abstract(device.key))
@@ -100,13 +100,13 @@ def _chosen_under_jit(call: Call, tape: Tape) -> tuple[Method, Tape]:
 
 def _outruns_generators(tape: Tape) -> bool:
     """Generators give only part of a complex angle's derivative, and only the first of a `SpecialUnitary`."""
-    circuit, trained = tape.engine_circuit, set(tape.differentiated)
-    if any(not circuit.forms[number].real and not circuit.forms[number].shape for number in trained):
+    circuit = tape.engine_circuit
+    if not (untraced := set(tape.differentiated) - circuit.trace.angles.keys()):
+        return False
+    if any(not circuit.forms[number].real and not circuit.forms[number].shape for number in untraced):
         return True
-    places = (place for place, own in circuit.owners.items() if not trained.isdisjoint(own))
-    return not trained <= circuit.trace.angles.keys() and any(
-        isinstance(bare(tape.operations[place]), qp.SpecialUnitary) for place in places
-    )
+    owners = (tape.operations[place] for place, own in circuit.owners.items() if not untraced.isdisjoint(own))
+    return any(isinstance(bare(op), qp.SpecialUnitary) for op in owners)
 
 
 def _opened(call: Call, tape: Tape, wanted: Wanted) -> Tape:

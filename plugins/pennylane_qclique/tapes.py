@@ -49,16 +49,25 @@ class Tape(QuantumScript):
         return [] if self.engine_circuit.shape.is_cached else hidden_values(self.operations)
 
     @cached_property
+    def _observed(self) -> list[list[Any]]:
+        """Each observable's parameters, other than plain numbers. A long sum is slow to list them."""
+        return [[value for value in _data_of(each) if type(value) not in NUMBERS] for each in self.measurements]
+
+    @cached_property
+    def trained_observables(self) -> list[Operator]:
+        pairs = zip(self.measurements, self._observed, strict=True)
+        return [each.obs for each, values in pairs if any(map(is_differentiated, values))]
+
+    @cached_property
     def traced(self) -> list[Any]:
         """Every value in which a derivative may be asked for, in a gate or in an observable."""
-        observed = (value for each in self.measurements if each.obs is not None for value in each.obs.data)
-        of_gates = map(self.engine_circuit.data.__getitem__, self.differentiated)
-        return [*of_gates, *self.hidden, *filter(is_differentiated, observed)]
+        observed = (value for each in self.trained_observables for value in each.data if is_differentiated(value))
+        return [*map(self.engine_circuit.data.__getitem__, self.differentiated), *self.hidden, *observed]
 
     @property
     def is_abstract(self) -> bool:
         """Whether JAX has yet to give some of those their values, as under `jit` or `vmap`."""
-        return any(is_abstract(value) and qp.math.is_abstract(value) for value in self.traced)
+        return any(qp.math.is_abstract(value) for value in self.traced if hasattr(value, "aval"))
 
     @property
     def needs_backprop(self) -> bool:
@@ -82,7 +91,7 @@ class Tape(QuantumScript):
         """With other values for some parameters. Only the engine sees them, until the tape is `written`."""
         twin = Tape(self.operations, self.measurements, self.shots)
         twin.engine_circuit, twin.hidden = self.engine_circuit.at(values), self.hidden
-        twin._task = self._task and self._task.of(twin.engine_circuit)
+        twin._observed, twin._task = self._observed, self._task and self._task.of(twin.engine_circuit)
         return twin
 
     def written(self) -> "Tape":
@@ -91,17 +100,13 @@ class Tape(QuantumScript):
 
     def with_own_arrays(self) -> "Tape":
         """With copies of the constant arrays, which their owner may refill before the backward pass reads them."""
-        data = self.engine_circuit.data
-        twin = self.at({number: _copied(value) for number, value in enumerate(data) if _may_change(value)})
-        if any(_may_change(value) and np.ndim(value) for each in self.measurements for value in _data_of(each)):
-            twin._task, twin.measurements[:] = (
-                None,
-                [
-                    observing(each, [_copied(value) if _may_change(value) else value for value in _data_of(each)])
-                    for each in self.measurements
-                ],
-            )
-        return twin
+        data, trained = self.engine_circuit.data, set(self.differentiated)
+        constants = (number for number in range(len(data)) if number not in trained and _may_change(data[number]))
+        twin = self.at(copies) if (copies := {number: _copied(data[number]) for number in constants}) else self
+        if not any(np.ndim(value) and _may_change(value) for value in chain.from_iterable(self._observed)):
+            return twin
+        own = ([_copied(value) if _may_change(value) else value for value in _data_of(m)] for m in self.measurements)
+        return Tape(twin.written().operations, list(map(observing, self.measurements, own)), self.shots)
 
     def bind_new_parameters(self, params: Sequence[Any], indices: Sequence[int]) -> "Tape":
         """As for any tape, but right for every operation. PennyLane's gradients and boundaries call this."""
@@ -152,8 +157,9 @@ def observing(measurement: MeasurementProcess, values: Sequence[Any]) -> Measure
 
 
 def _may_change(value: Any) -> bool:
-    is_array = isinstance(value, np.ndarray) or hasattr(value, "clone") or hasattr(value, "tocsc")
-    return type(value) not in NUMBERS and is_array and not is_differentiated(value)
+    if type(value) in NUMBERS or isinstance(value, np.ndarray):
+        return type(value) not in NUMBERS
+    return (hasattr(value, "clone") or hasattr(value, "tocsc")) and not is_differentiated(value)
 
 
 def _copied(array: Any) -> Any:

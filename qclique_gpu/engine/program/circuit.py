@@ -1,6 +1,6 @@
 """A circuit as it was written, as its shape and its parameters. Lowering goes through here, to be done only once."""
 
-import math
+import cmath
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from itertools import chain
@@ -74,17 +74,18 @@ class Circuit:
         return self.data if self._has_only_numbers else list(map(plain, self.data))
 
     @cached_property
-    def undefined(self) -> list[int]:
+    def undefined(self) -> set[int]:
         """The members that have a parameter which is NaN or infinite."""
         if self._has_only_numbers:
-            return [] if all(map(math.isfinite, self.data)) else [0]
-        finite = np.full(self.batch_size or 1, True)
+            return set() if all(map(cmath.isfinite, self.data)) else {0}
+        undefined: set[int] = set()
         for value, form in zip(self.values, self.forms, strict=True):
-            if form.sparse or type(value) in NUMBERS:
-                finite &= np.isfinite(value.data).all() if form.sparse else math.isfinite(value)
-            elif (entries := np.asarray(value)).dtype.kind in "fc":
-                finite &= np.isfinite(entries).all(tuple(range(form.broadcast, entries.ndim)))
-        return [] if finite.all() else np.flatnonzero(~finite).tolist()
+            if not (form.shape or form.broadcast):
+                undefined.update(() if cmath.isfinite(value) else range(self.batch_size or 1))
+            elif not (finite := np.isfinite(value.data if form.sparse else value)).all():
+                own = ~finite.reshape(len(finite) if form.broadcast and not form.sparse else 1, -1).all(axis=1)
+                undefined.update(np.flatnonzero(np.broadcast_to(own, self.batch_size or 1)).tolist())
+        return undefined
 
     @cached_property
     def _has_only_numbers(self) -> bool:
