@@ -113,7 +113,7 @@ def test_one_qnode_feeds_another_a_list(options):
 def test_the_coefficients_of_qubitization(framework):
     def circuit(x):
         qp.H(2)
-        qp.Qubitization(qp.dot(x, [qp.Z(0), qp.X(0) @ qp.Z(1), qp.Y(1), qp.X(1)]), control=[2, 3])
+        qp.Qubitization(qp.Hamiltonian(x, [qp.Z(0), qp.X(0) @ qp.Z(1), qp.Y(1), qp.X(1)]), control=[2, 3])
         return qp.expval(qp.Z(2) @ qp.Z(0))
 
     (ours, theirs), x = both(circuit), [0.4, 0.5, 0.1, 0.3]
