@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from itertools import pairwise
 
 import numpy as np
 import pennylane as qp
@@ -17,8 +18,11 @@ from qclique_gpu.engine.program.programs import Program
 from qclique_gpu.engine.states import branches, hardware, joining, state
 from qclique_gpu.engine.states.dense import DenseFactor
 from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.states.members import Stack
 from qclique_gpu.engine.states.sparse import SparseFactor
-from qclique_kernels.cpu.states import passes, statevector
+from qclique_kernels.cpu.states import passes, rows, statevector
+from qclique_kernels.cpu.states.few_rows import Script
+from qclique_kernels.patience import PATIENCE
 
 
 def random_tape(seed):
@@ -64,14 +68,36 @@ def test_gates_are_applied_before_their_factor_grows_where_they_can_be(monkeypat
     assert widths.count(16) == 11
 
 
-def test_the_forced_engines_are_really_used(engine):
-    kinds, current = set(), state.State(Hardware(cpu_backend()))
-    for gate in Program([qp.H(0), qp.CNOT([0, 1]), *random_tape(2).operations]).steps:
-        current.apply(gate)
-        kinds |= set(map(type, current.distinct_factors()))
-    unforced = "automatic", "stacked", "few rows"
-    only = {"sparse": SparseFactor, "compiled sparse": SparseFactor, "dense": DenseFactor, "tiny tiles": DenseFactor}
-    assert kinds == ({only[engine]} if engine in only else {SparseFactor, DenseFactor}) or engine in unforced
+#: A sign that each way of simulating has run.
+SIGNS = {
+    "sparse": (SparseFactor, "__init__"),
+    "compiled sparse": (rows, "branch"),
+    "dense": (DenseFactor, "__init__"),
+    "passes": (passes, "run_passes"),
+    "stacked": (Stack, "__init__"),
+    "few rows": (Script, "run"),
+}
+#: Few rows end as a sparse factor.
+EXPECTED = {
+    "automatic": {"sparse", "dense"},
+    "sparse": {"sparse"},
+    "compiled sparse": {"sparse", "compiled sparse"},
+    "dense": {"dense"},
+    "tiny tiles": {"dense", "passes"},
+    "switching": {"sparse", "dense"},
+    "stacked": {"stacked"},
+    "few rows": {"few rows", "sparse"},
+}
+
+
+def test_the_forced_engines_are_really_used(mocker, monkeypatch, engine):
+    if engine == "automatic":  # whatever has run before in this process
+        monkeypatch.setattr(PATIENCE, "seconds", np.inf)
+    spies = {name: mocker.spy(*sign) for name, sign in SIGNS.items()}
+    width = 14 if engine == "automatic" else 8
+    gates = [qp.H(0), *map(qp.CNOT, pairwise(range(width))), *(qp.H(wire) for wire in range(width)), qp.T(0)]
+    qp.device("qclique.gpu").execute(qp.tape.QuantumScript(gates, [qp.probs([0, 5])]))
+    assert {name for name, spy in spies.items() if spy.called} == EXPECTED[engine]
 
 
 @pytest.mark.parametrize("seed", range(12))
