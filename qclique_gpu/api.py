@@ -54,6 +54,9 @@ def apsp(
         literal: run every search as a real circuit on the network device; for "tuned", up to 15 vertices.
         noise: with `literal`, the links' noise, as for `Clique`.
 
+    Returns:
+        An `ApspResult`.
+
     Raises:
         NegativeCycleError: distances are undefined.
         GraphFormatError: a weight is NaN, -inf or no number.
@@ -101,10 +104,22 @@ def distance_product(
     literal: bool = False,
     noise: Callable[[Any], Any] | None = None,
 ) -> ProductResult:
-    """The matrix c[i, j] = min over k of a[i, k] + b[k, j], with the options of `apsp`.
+    """The min-plus product c[i, j] = min over k of a[i, k] + b[k, j] on a simulated clique, and what it costs.
 
-    Entries may be ±inf, and +inf absorbs -inf. Node i starts with row i of each matrix and ends with row i
-    of the product. The network has as many nodes as the longest side.
+    Node i starts with row i of each matrix and ends with row i of the product. The network has as many nodes as the
+    longest side.
+
+    Args:
+        a, b: the matrices, which may be rectangular. Entries may be ±inf, and +inf absorbs -inf.
+
+    The other arguments are those of `apsp`.
+
+    Returns:
+        A `ProductResult`.
+
+    Raises:
+        ValueError: the shapes cannot be multiplied.
+        LimitError: the matrices are too large for memory, or their entries for the method.
 
     >>> distance_product([[0, 5]], [[4], [-3]], seed=1).matrix
     array([[2.]])
@@ -152,9 +167,19 @@ def negative_triangles(
     literal: bool = False,
     noise: Callable[[Any], Any] | None = None,
 ) -> TrianglesResult:
-    """FindEdges: the edges of an undirected graph that lie on a triangle of negative weight.
+    """The edges that lie on a triangle of negative weight, by the paper's FindEdges, and what that costs.
 
-    The options are those of `apsp`. Loops are ignored.
+    Args:
+        graph: an undirected graph or a symmetric matrix, in any form that `apsp` takes. Loops are ignored.
+
+    The other arguments are those of `apsp`.
+
+    Returns:
+        A `TrianglesResult`.
+
+    Raises:
+        ValueError: the graph is directed, or a weight is no number.
+        LimitError: the graph is too large for memory, or its weights for the method.
 
     >>> negative_triangles([[0, 1, 1], [1, 0, -3], [1, -3, 0]], seed=1).edges
     [(0, 1), (0, 2), (1, 2)]

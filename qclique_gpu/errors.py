@@ -4,11 +4,26 @@ from collections.abc import Hashable, Sequence
 
 
 class QCliqueError(Exception):
-    """The base of every error below."""
+    """The base class of this library's own errors. A bad argument is a `ValueError` or a `TypeError` instead.
+
+    >>> issubclass(qc.LimitError, qc.QCliqueError)
+    True
+    """
 
 
 class NegativeCycleError(QCliqueError):
-    """Distances are undefined. `cycle` lists each vertex of a negative cycle once, in order."""
+    """The error for a graph with a cycle of negative weight, in which distances are undefined.
+
+    Attributes:
+        cycle: each of its vertices once, in order.
+        weight: its total weight.
+
+    >>> try:
+    ...     qc.apsp([[0, 1], [-2, 0]])
+    ... except qc.NegativeCycleError as error:
+    ...     print(sorted(error.cycle), error.weight)
+    [0, 1] -1.0
+    """
 
     def __init__(self, cycle: Sequence[Hashable], weight: float) -> None:
         super().__init__(cycle, weight)
@@ -23,16 +38,40 @@ class NegativeCycleError(QCliqueError):
 
 
 class LocalityError(QCliqueError):
-    """An operation acts on wires that different nodes hold."""
+    """The error for a step that breaks a network's rules, such as a gate on wires at different nodes.
+
+    >>> device = qp.device("qclique.gpu", network=qc.Clique(2))
+    >>> device.execute(qp.tape.QuantumScript([qp.CNOT([0, 1])], [qp.probs()]))
+    Traceback (most recent call last):
+    qclique_gpu.errors.LocalityError: CNOT acts on wires at different nodes: ...
+    """
 
 
 class GraphFormatError(QCliqueError, ValueError):
-    """A file or an object does not describe a weighted graph."""
+    """The error for a file or an object that does not describe a weighted graph. It is a `ValueError` too.
+
+    >>> qc.apsp([[0, float("nan")], [1, 0]])
+    Traceback (most recent call last):
+    qclique_gpu.errors.GraphFormatError: ...
+    """
 
 
 class LimitError(QCliqueError):
-    """The work would not fit in memory, or in the method's numbers."""
+    """The error for work that would not fit in memory, in `max_rounds`, or in a method's numbers.
+
+    >>> qc.estimate(10**200)
+    Traceback (most recent call last):
+    qclique_gpu.errors.LimitError: estimates reach n = 10^100, and n is about 10^200
+    """
 
 
 class BackendError(QCliqueError):
-    """The requested backend or device cannot be used."""
+    """The error for a backend or a device that was asked for and cannot be used.
+
+    >>> try:
+    ...     result = qc.apsp(nx.path_graph(3), backend="cuda")
+    ... except qc.BackendError:  # there is no GPU
+    ...     result = qc.apsp(nx.path_graph(3), backend="cpu")
+    >>> result.distance(0, 2)
+    2.0
+    """

@@ -23,17 +23,48 @@ class Result:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ProductResult(Result):
+    """The min-plus product that `distance_product` found, as `matrix`.
+
+    It also has the `method`, `ledger`, `failure_bound`, `backend` and `seed` of its run.
+
+    >>> qc.distance_product([[1, 4]], [[2], [0]], seed=1).matrix
+    array([[3.]])
+    """
+
     matrix: HostArray
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TrianglesResult(Result):
+    """The `edges` that `negative_triangles` found, each once, as a pair of vertices.
+
+    It also has the `method`, `ledger`, `failure_bound`, `backend` and `seed` of its run.
+
+    >>> qc.negative_triangles(nx.cycle_graph(3), seed=1).edges
+    []
+    """
+
     #: Each edge that lies on a negative triangle, once, as (u, v) with u before v in the graph's order.
     edges: list[tuple[Hashable, Hashable]]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ApspResult(Result):
+    """The shortest paths that `apsp` found.
+
+    It also has the `method`, `ledger`, `failure_bound`, `backend` and `seed` of its run.
+
+    Attributes:
+        nodes: the vertices, in the order of the matrices' rows.
+        distances: a float64 matrix, with `inf` where there is no path.
+        successors: with `paths=True`, the index of each path's next step, or −1.
+        squarings: how many distance products the method squared, or 0 if it makes none.
+
+    >>> result = qc.apsp(nx.path_graph("abc"), paths=True, seed=1)
+    >>> result.distance("a", "c"), result.path("a", "c")
+    (2.0, ['a', 'b', 'c'])
+    """
+
     nodes: list[Hashable] = field(repr=False)
     #: float64, in the order of `nodes`, with inf where there is no path.
     distances: HostArray = field(repr=False)

@@ -1,16 +1,19 @@
 """The examples, and the code in the docs, do what they say."""
 
 import doctest
-import importlib
+import inspect
 import re
 import runpy
 import shlex
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
+import pennylane as qp
 import pytest
 from typer.testing import CliRunner
 
+import qclique_gpu as qc
 from qclique_gpu.algorithms.searches.schedule import ideal_miss
 from qclique_gpu.cli.app import app
 
@@ -49,12 +52,27 @@ def test_the_diameter_example_s_schedule_is_as_good_as_it_claims():
     assert np.prod(misses, axis=0).max() < 1e-6
 
 
-@pytest.mark.parametrize(
-    "module", ["api", "algorithms.estimator", "network.clique", "network.network", "nodes.running"]
-)
-def test_docstrings(module):
-    result = doctest.testmod(importlib.import_module(f"qclique_gpu.{module}"))
+PUBLIC = {name: getattr(qc, name) for name in qc.__all__ if name != "routines"}
+PUBLIC |= {name: getattr(qc.routines, name) for name in qc.routines.__all__}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_public_name_s_docstring_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = PUBLIC | {"qc": qc, "qp": qp, "nx": nx}
+    test = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[name]), names, name, None, 0)
+    result = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test)
     assert result.attempted > result.failed == 0
+
+
+@pytest.mark.parametrize("name", [name for name, value in PUBLIC.items() if inspect.isfunction(value)])
+def test_a_public_function_s_docstring_has_its_arguments_and_its_result(name):
+    text, arguments = inspect.getdoc(PUBLIC[name]), set(inspect.signature(PUBLIC[name]).parameters)
+    if "other arguments are those of `apsp`" in text:
+        arguments -= set(inspect.signature(qc.apsp).parameters)
+    described = {each for names in re.findall(r"^    ([\w, ]+):", text, re.M) for each in names.split(", ")}
+    assert arguments <= described
+    assert "\nReturns:\n" in text
 
 
 @pytest.mark.parametrize(

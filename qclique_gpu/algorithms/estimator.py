@@ -45,10 +45,23 @@ def estimate(
     bandwidth: int | None = None,
     paths: bool = False,
 ) -> Ledger:
-    """The worst-case ledger of `apsp` on n vertices with integer weights in [-max_weight, max_weight].
+    """The worst-case ledger of `apsp`, found without running it.
 
-    Every squaring is needed, no class of workers is empty, and nothing aborts. n may reach 10^100, and
-    max_weight may be "n". Every figure is a proved bound: none is extrapolated.
+    Every squaring is needed, no class of workers is empty, and nothing aborts. Every figure is a proved bound: none is
+    extrapolated.
+
+    Args:
+        n: the number of vertices, up to 10^100.
+        max_weight: the weights are integers in [-max_weight, max_weight]. "n" means n.
+
+    The other arguments are those of `apsp`.
+
+    Returns:
+        A `Ledger`.
+
+    Raises:
+        ValueError: n or `max_weight` is no whole number, or the method is unknown.
+        LimitError: n is over 10^100.
 
     >>> estimate(10**6, method="broadcast").rounds
     400002

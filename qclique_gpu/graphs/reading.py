@@ -35,12 +35,13 @@ def read_graph(
     target: str | int | None = None,
     sheet: str | int | None = None,
 ) -> Any:
-    """Read a graph file, which may be compressed, or standard input for "-", as a NetworkX graph.
+    """The weighted graph in a file, whose format is told from its content.
 
     Weights are under "weight". Of parallel edges, the lightest is kept. `graph.graph["assumed"]` says what
     was assumed, and a doubtful assumption also gives a warning.
 
     Args:
+        path: the file, which may be compressed, or "-" for standard input.
         weight: the column's or attribute's name, or a column's number as text; False makes every weight 1.
         directed: overrides the file. An edge list that does not say is directed.
         format: one of those in docs/formats.md, such as "csv", "matrix" or "metis"; told from the content.
@@ -51,9 +52,17 @@ def read_graph(
         source, target: the columns of an edge's ends, by name or by number from 1.
         sheet: a workbook's sheet, by name or by number from 1. By default, the one visible sheet that is a graph.
 
+    Returns:
+        A NetworkX `Graph` or `DiGraph`.
+
     Raises:
         GraphFormatError: the file is malformed or ambiguous. The message names the line, or the option to use.
         LimitError: the file is beyond a limit on its size, its vertices or its nesting.
+
+    >>> with open("roads.csv", "w") as file:
+    ...     print("from,to,km", "Oslo,Bern,1900", sep="\\n", file=file)
+    >>> qc.read_graph("roads.csv", weight="km").edges["Oslo", "Bern"]["weight"]
+    1900
     """
     for name, choice in (("source", source), ("target", target), ("sheet", sheet)):
         if isinstance(choice, bool) or not (isinstance(choice, str | None) or hasattr(choice, "__index__")):

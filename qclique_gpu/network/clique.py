@@ -24,6 +24,10 @@ class Clique(Nodes):
 
     Wires are numbered from 0, register after register.
 
+    Raises:
+        ValueError: a label, a size, the bandwidth or the loss makes no sense.
+        TypeError: an argument is of the wrong kind.
+
     >>> Clique(["alice", "bob"], qubits=2).register("bob")
     (2, 3)
     """

@@ -9,6 +9,9 @@ class Cost:
     """Rounds, the bits and qubits that went from one node to another, and the entangled pairs shared beforehand.
 
     A circuit is charged for each link that a bit or a qubit crosses. A ledger counts each once, even if relayed.
+
+    >>> qc.run(lambda node: node.tell(1 - node.label, 1, bits=1), qc.Clique(2)).cost
+    Cost(rounds=1, bits=2, qubits=0)
     """
 
     rounds: int = 0
@@ -23,7 +26,16 @@ class Cost:
 
 @dataclass(frozen=True)
 class Ledger:
-    """The cost of each named phase, in order of first use. Phases never overlap, so totals are sums."""
+    """The cost of each named phase, in order of first use. Phases never overlap, so totals are sums.
+
+    Attributes:
+        phases: each phase's name, with its `Cost`.
+        rounds, bits, qubits: the totals.
+
+    >>> ledger = qc.estimate(1000)
+    >>> ledger.rounds == sum(cost.rounds for cost in ledger.phases.values())
+    True
+    """
 
     phases: Mapping[str, Cost] = field(default_factory=dict)
 

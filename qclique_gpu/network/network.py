@@ -23,6 +23,10 @@ class Network(Nodes):
         loss: the chance that a link loses a qubit. Only `run` takes such a network.
         idle: like `noise`, but called once a round with each wire that holds a state.
 
+    Raises:
+        ValueError: a label, a size, the bandwidth or the loss makes no sense.
+        TypeError: an argument is of the wrong kind.
+
     >>> Network(nx.path_graph(3), qubits=2).register(1)
     (2, 3)
     """

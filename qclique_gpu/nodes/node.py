@@ -17,6 +17,15 @@ class Node:
     """One node of a `run`. Its program applies PennyLane's operations to the wires that it holds.
 
     `inbox = yield` ends a round, and gives {sender: [the integers and wires that it sent, in order]}.
+
+    >>> def program(node):
+    ...     if node.label == 0:
+    ...         qp.X(wire := node.qubit())
+    ...         node.send(1, wire)
+    ...     inbox = yield
+    ...     return [node.measure(wire) for wire in inbox.get(0, [])]
+    >>> qc.run(program, qc.Clique(2)).outputs
+    {0: [], 1: [1]}
     """
 
     def __init__(self, world: World, number: int, given: Any) -> None:

@@ -15,7 +15,18 @@ from qclique_kernels.arrays import HostArray
 
 @dataclass(frozen=True)
 class Outcome:
-    """`outputs` has what each node returned. The rounds of `cost` last until the last node returns."""
+    """The result of one run of node programs.
+
+    Attributes:
+        outputs: what each node returned, by its label.
+        cost: the run's `Cost`. Its rounds last until the last node returns.
+        seed: the seed that repeats the call.
+
+    >>> outcome = qc.run(lambda node: node.qubit(), qc.Clique(2))
+    >>> outcome.density_matrix(outcome.outputs[0]).real
+    array([[1., 0.],
+           [0., 0.]])
+    """
 
     outputs: dict[Hashable, Any]
     cost: Cost

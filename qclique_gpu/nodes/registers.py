@@ -31,11 +31,31 @@ def teleport(
     count: int = 1,
     route: Iterable[Any] = (),
 ) -> Routine[list[Qubit]]:
-    """Move the sender's `count` wires with as many shared pairs. The receiver returns them, and the others return [].
+    """Quantum teleportation of some wires, with a shared pair and two bits for each.
 
-    Two bits for each wire go by the nodes in `route`, which lie in between. Any other node may wait here too.
+    Any node that takes no part may wait here too.
 
     Rounds: len(route) + ⌈2·count / B⌉.
+
+    Args:
+        node: the caller. Every node must call this in the same round, with `yield from`.
+        sender, receiver: their labels.
+        wires: the sender's wires. The other nodes pass anything.
+        count: how many there are.
+        route: the nodes in between, which pass the bits on.
+
+    Returns:
+        The wires at the receiver, and [] at the others.
+
+    Raises:
+        ValueError: the sender does not have `count` wires, or the route meets a node twice.
+
+    >>> def program(node):
+    ...     qp.X(wire := node.qubit())
+    ...     wires = yield from qc.routines.teleport(node, 0, 2, [wire], route=[1])
+    ...     return [node.measure(each) for each in wires]
+    >>> qc.run(program, qc.Network(nx.path_graph(3))).outputs
+    {0: [], 1: [], 2: [1]}
     """
     import pennylane as qp
 
@@ -63,11 +83,32 @@ def teleport(
 
 
 def fan_out(node: Node, tree: Tree, wires: Qubit | Iterable[Qubit] | None, count: int) -> Routine[list[Qubit]]:
-    """Turn the root's Σ a|x⟩, on `count` wires, into Σ a|x⟩|x⟩…|x⟩. Each node returns its own register.
+    """A quantum fan-out, which turns the root's Σ a|x⟩ into Σ a|x⟩|x⟩…|x⟩, with a copy at each node.
 
-    The others' `wires` are ignored. A parent makes its children's qubits, so `count` of them cross each link.
+    A parent makes its children's qubits, so `count` of them cross each link.
 
     Rounds: h + ⌈count / B⌉ − 1, on a tree of height h ≥ 1.
+
+    Args:
+        node: the caller. Every node must call this in the same round, with `yield from`.
+        tree: the node's part of a spanning tree, from `bfs_tree`.
+        wires: the root's register. The other nodes pass anything.
+        count: how many wires it has.
+
+    Returns:
+        The node's own register.
+
+    Raises:
+        ValueError: the root does not have `count` wires.
+        QCliqueError: a link has lost a qubit.
+
+    >>> def program(node):
+    ...     tree = yield from qc.routines.bfs_tree(node, root=0)
+    ...     qp.X(wire := node.qubit())
+    ...     (copy,) = yield from qc.routines.fan_out(node, tree, [wire], count=1)
+    ...     return node.measure(copy)
+    >>> qc.run(program, qc.Network(nx.path_graph(3))).outputs
+    {0: 1, 1: 1, 2: 1}
     """
     import pennylane as qp
 
@@ -83,9 +124,27 @@ def fan_out(node: Node, tree: Tree, wires: Qubit | Iterable[Qubit] | None, count
 
 
 def fan_in(node: Node, tree: Tree, wires: Sequence[Qubit]) -> Routine[list[Qubit]]:
-    """Undo `fan_out`. Each node gives its register, and the root returns its own, with any phases that others put on.
+    """The inverse of `fan_out`, which leaves the root's register with any phases that the others put on.
 
     Rounds: as for `fan_out`, and as many qubits.
+
+    Args:
+        node: the caller. Every node must call this in the same round, with `yield from`.
+        tree: the node's part of a spanning tree, from `bfs_tree`.
+        wires: the node's register, from `fan_out`.
+
+    Returns:
+        The register at the root, and [] at the others.
+
+    Raises:
+        QCliqueError: a link has lost a qubit.
+
+    >>> def program(node):
+    ...     tree = yield from qc.routines.bfs_tree(node, root=0)
+    ...     copy = yield from qc.routines.fan_out(node, tree, [node.qubit()], count=1)
+    ...     return len((yield from qc.routines.fan_in(node, tree, copy)))
+    >>> qc.run(program, qc.Network(nx.path_graph(3))).outputs
+    {0: 1, 1: 0, 2: 0}
     """
     import pennylane as qp
 

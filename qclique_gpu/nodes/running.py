@@ -73,6 +73,13 @@ def run(
         shots: run so many times, and return a list.
         progress: whether to show, after a second, how far it has come. By default, on a terminal or in a notebook.
 
+    Returns:
+        An `Outcome`, or with `shots` a list of them.
+
+    Raises:
+        LocalityError: a node uses a wire that it does not hold, or a link that is missing or full.
+        LimitError: the run passes `max_rounds`, or its state does not fit.
+
     >>> from qclique_gpu import Clique
     >>> def greatest(node):
     ...     for other in node.neighbours:

@@ -19,7 +19,16 @@ _HIGH_FIRST = (min, max)
 
 
 class Tree(NamedTuple):
-    """What one node knows of a spanning tree. The root's parent is None."""
+    """What one node knows of a spanning tree. The root's parent is None.
+
+    Attributes:
+        parent, children: the labels of the node's neighbours in the tree.
+        depth: its distance from the root.
+        height: the greatest depth in the tree.
+
+    >>> qc.run(lambda node: qc.routines.bfs_tree(node, 0), qc.Network(nx.path_graph(3))).outputs[1]
+    Tree(parent=0, children=(2,), depth=1, height=2)
+    """
 
     parent: Any
     children: tuple[Any, ...]
@@ -59,12 +68,21 @@ def _exchange(node: Node, others: Iterable[Any], value: int, bits: int) -> Routi
 
 
 def leader(node: Node) -> Routine[Any]:
-    """Elect the connected node with the highest `number`, and return its label.
+    """A leader election, which the connected node with the highest `number` wins.
 
     Every node starts a wave, and a higher wave drowns a lower. So only the winner's is echoed back from every side. It
     then sends a second wave, whose timing tells each node when to stop.
 
     Rounds: at most (3e + 1)·⌈⌈log₂ n⌉ / B⌉, where e is the winner's eccentricity.
+
+    Args:
+        node: the caller. Every node must call this in the same round, with `yield from`.
+
+    Returns:
+        The winner's label.
+
+    >>> qc.run(qc.routines.leader, qc.Network(nx.path_graph("abc"))).outputs
+    {'a': 'c', 'b': 'c', 'c': 'c'}
     """
     bits = max(1, (node.size - 1).bit_length())
     best, parent, depth, step, last_step = node.number, None, 0, 0, inf
@@ -87,12 +105,28 @@ def leader(node: Node) -> Routine[Any]:
 
 
 def bfs_tree(node: Node, root: Any) -> Routine[Tree]:
-    """Build a breadth-first spanning tree.
+    """A breadth-first spanning tree, built by the nodes.
 
     A wave goes out, an echo comes back, and a second wave goes out. Each message is one bit, and the waves' timing
     gives a node its depth and the tree's height h.
 
     Rounds: 3h + 2.
+
+    Args:
+        node: the caller. Every node must call this in the same round, with `yield from`.
+        root: the root's label.
+
+    Returns:
+        The node's `Tree`.
+
+    Raises:
+        ValueError: the root cannot reach a node.
+
+    >>> def program(node):
+    ...     tree = yield from qc.routines.bfs_tree(node, root=0)
+    ...     return tree.parent
+    >>> qc.run(program, qc.Network(nx.path_graph(3))).outputs
+    {0: None, 1: 0, 2: 1}
     """
     start, parent = node.round, None
     while node.label != root and parent is None:
@@ -120,9 +154,27 @@ def bfs_tree(node: Node, root: Any) -> Routine[Tree]:
 
 
 def broadcast(node: Node, tree: Tree, value: int | None, bits: int) -> Routine[int]:
-    """Give every node the root's value. The others' `value` is ignored.
+    """A broadcast of the root's value down a tree.
 
     Rounds: h + ⌈bits / B⌉ − 1, on a tree of height h ≥ 1.
+
+    Args:
+        node: the caller. Every node must call this in the same round, with `yield from`.
+        tree: the node's part of a spanning tree, from `bfs_tree`.
+        value: the root's integer. The other nodes pass anything.
+        bits: its width.
+
+    Returns:
+        The root's value, at every node.
+
+    Raises:
+        ValueError: a value is wider than `bits`.
+
+    >>> def program(node):
+    ...     tree = yield from qc.routines.bfs_tree(node, root=0)
+    ...     return (yield from qc.routines.broadcast(node, tree, 5 + node.label, bits=3))
+    >>> qc.run(program, qc.Network(nx.path_graph(3))).outputs
+    {0: 5, 1: 5, 2: 5}
     """
     pieces = pieces_of(node, whole_number("bits", bits, 1))
     known = 0 if tree.depth else _fitted(value, bits, "the root's value")
@@ -137,10 +189,29 @@ def broadcast(node: Node, tree: Tree, value: int | None, bits: int) -> Routine[i
 def convergecast(
     node: Node, tree: Tree, value: int, bits: int, combine: Callable[[int, int], int] = operator.add
 ) -> Routine[int]:
-    """Combine all the values, two at a time. Each node returns the result for its subtree, which must fit the bits.
+    """A convergecast, which combines all the nodes' values on the way up a tree.
 
     Rounds: h + ⌈bits / B⌉ − 1 for `min`, `max` and `operator`'s `add`, `mul`, `xor`, `or_` and `and_`. Any other
     function must wait for whole values, and takes h·⌈bits / B⌉.
+
+    Args:
+        node: the caller. Every node must call this in the same round, with `yield from`.
+        tree: the node's part of a spanning tree, from `bfs_tree`.
+        value: the node's integer.
+        bits: the width of each value and of each partial result.
+        combine: a function of two values; by default their sum.
+
+    Returns:
+        The result for the node's subtree, and so at the root for the whole network.
+
+    Raises:
+        ValueError: a value is wider than `bits`.
+
+    >>> def program(node):
+    ...     tree = yield from qc.routines.bfs_tree(node, root=0)
+    ...     return (yield from qc.routines.convergecast(node, tree, 1, bits=2))
+    >>> qc.run(program, qc.Network(nx.path_graph(3))).outputs
+    {0: 3, 1: 2, 2: 1}
     """
     pieces = pieces_of(node, whole_number("bits", bits, 1))[:: -1 if combine in _HIGH_FIRST else 1]
     lag = 1 if combine in (*_LOW_FIRST, *_HIGH_FIRST) else len(pieces)

@@ -63,9 +63,25 @@ def _schedules(qnode: Any, network: Nodes | None, arguments: Any, keywords: Any)
 
 
 def cost(qnode: Any, *, network: Nodes | None = None) -> Callable[..., Cost]:
-    """Turn a QNode into a function that checks locality and returns the `Cost` of one run, simulating nothing.
+    """What one run of a QNode costs, found without simulating it.
 
-    The network is that of the QNode's device, unless one is given.
+    Args:
+        qnode: the protocol. Its transforms are applied first.
+        network: a `Clique` or a `Network`; by default that of the QNode's device.
+
+    Returns:
+        A function of the QNode's arguments that gives a `Cost`.
+
+    Raises:
+        ValueError: there is no network to count on.
+        LocalityError: from that function, if the circuit breaks the network's rules.
+
+    >>> def protocol():
+    ...     qc.Send(0, to=1)
+    ...     return qp.probs(0)
+    >>> circuit = qp.QNode(protocol, qp.device("qclique.gpu", network=qc.Clique(2)))
+    >>> qc.cost(circuit)()
+    Cost(rounds=1, bits=0, qubits=1)
     """
     chosen = network_of("cost", qnode, network)
 
@@ -78,9 +94,26 @@ def cost(qnode: Any, *, network: Nodes | None = None) -> Callable[..., Cost]:
 
 
 def trace(qnode: Any, *, network: Nodes | None = None) -> Callable[..., list[Transfer]]:
-    """Like `cost`, but the function lists what each link carries in each round, in order of round.
+    """What each link carries in each round of a QNode's run, found without simulating it.
 
-    Each entry has `round` (from 1), `sender`, `receiver`, `bits` and `qubits`.
+    Args:
+        qnode: the protocol. Its transforms are applied first.
+        network: a `Clique` or a `Network`; by default that of the QNode's device.
+
+    Returns:
+        A function of the QNode's arguments that gives a list, in order of round. Each entry has `round` (from 1),
+        `sender`, `receiver`, `bits` and `qubits`.
+
+    Raises:
+        ValueError: there is no network to count on.
+        LocalityError: from that function, if the circuit breaks the network's rules.
+
+    >>> def protocol():
+    ...     qc.Send(0, to=1)
+    ...     return qp.probs(0)
+    >>> circuit = qp.QNode(protocol, qp.device("qclique.gpu", network=qc.Clique(2)))
+    >>> qc.trace(circuit)()
+    [Transfer(round=1, sender=0, receiver=1, bits=0, qubits=1)]
     """
     chosen = network_of("trace", qnode, network)
 
@@ -95,9 +128,25 @@ def trace(qnode: Any, *, network: Nodes | None = None) -> Callable[..., list[Tra
 
 
 def draw(qnode: Any, *, network: Nodes | None = None) -> Callable[..., Any]:
-    """Like `trace`, but the function returns a Matplotlib figure: a lane for each node, a column for each round.
+    """A picture of a QNode's messages, with a lane for each node and a column for each round.
 
-    A protocol that is too large for that shows each round's load instead.
+    Args:
+        qnode: the protocol. Its transforms are applied first.
+        network: a `Clique` or a `Network`; by default that of the QNode's device.
+
+    Returns:
+        A function of the QNode's arguments that gives a Matplotlib figure. A protocol that is too large for lanes
+        shows each round's load instead.
+
+    Raises:
+        ValueError: there is no network to count on.
+        LocalityError: from that function, if the circuit breaks the network's rules.
+
+    >>> def protocol():
+    ...     qc.Send(0, to=1)
+    ...     return qp.probs(0)
+    >>> circuit = qp.QNode(protocol, qp.device("qclique.gpu", network=qc.Clique(2)))
+    >>> qc.draw(circuit)().savefig("protocol.png")
     """
     chosen = network_of("draw", qnode, network)
     follow = trace(qnode, network=chosen)

@@ -41,9 +41,19 @@ class Oracle(Operation):
 
 
 class Compute(Oracle):
-    """|x⟩|y⟩ to |x⟩|y xor f(x)⟩. In both registers the first wire is the highest bit.
+    """A classical function as a gate, which takes |x⟩|y⟩ to |x⟩|y xor f(x)⟩ and is its own inverse.
 
-    It is its own inverse. `f` must always give the same value for the same x, and that value must fit the outputs.
+    Args:
+        f: a function from integers to integers. It must always give the same value for the same x.
+        inputs: the wires of x, the highest bit first.
+        outputs: the wires of y, in the same order.
+
+    Raises:
+        ValueError: a wire is in both registers, or, when the circuit runs, a value does not fit the outputs.
+
+    >>> gates = [qp.BasisState([1, 1], [0, 1]), qc.Compute(lambda x: x * x, [0, 1], [2, 3, 4, 5])]
+    >>> print(qp.device("qclique.gpu").execute(qp.tape.QuantumScript(gates, [qp.probs([2, 3, 4, 5])])).argmax())
+    9
     """
 
     def __init__(self, f: Callable[[int], int], inputs: Any, outputs: Any) -> None:
@@ -74,7 +84,19 @@ class Compute(Oracle):
 
 
 class Mark(Oracle):
-    """The sign −1 on each |x⟩ for which f(x) is true. The first wire is the highest bit."""
+    """A phase oracle, which puts the sign −1 on each |x⟩ for which f(x) is true.
+
+    Args:
+        f: a function of an integer.
+        wires: the wires of x, the highest bit first.
+
+    Raises:
+        ValueError: there are no wires.
+
+    >>> gates = [qp.H(0), qp.H(1), qc.Mark(lambda x: x == 2, [0, 1])]
+    >>> qp.device("qclique.gpu").execute(qp.tape.QuantumScript(gates, [qp.state()])).real.round(2)
+    array([ 0.5,  0.5, -0.5,  0.5])
+    """
 
     def __init__(self, f: Callable[[int], Any], wires: Any) -> None:
         if not (wires := Wires(wires)):

@@ -60,6 +60,17 @@ class DistributedSearch(qp.operation.Operation):
         iterations: the Grover iterations; by default the best number for one marked item.
         evaluate: a quantum function of (address, queries) that flips the first query wire for a marked address. It may
             send messages, use other wires and leave them in any state, but not measure.
+
+    Raises:
+        TypeError: neither or both of `evaluate` and `workers` with `marked` are given.
+        ValueError: the wires do not suit the workers, or `evaluate` cannot be run backwards.
+
+    >>> @qp.qnode(qp.device("qclique.gpu", network=qc.Clique(5, qubits={0: 6})))
+    ... def search():
+    ...     qc.DistributedSearch([0, 1], [2, 3, 4, 5], leader=0, workers=[1, 2, 3, 4], marked=[3])
+    ...     return qp.probs([0, 1])
+    >>> search().round(6), qc.cost(search)()
+    (array([0., 0., 1., 0.]), Cost(rounds=2, bits=0, qubits=8))
     """
 
     num_params = 0

@@ -11,13 +11,25 @@ from qclique_gpu.quantum.routes import Route, checked_route
 
 
 class Send(NetworkOperation):
-    """Hand one wire, or several, to the node `to`.
+    """A quantum message, which hands one wire or several to another node.
 
-    Without a `route`, that node must be a neighbour of the holder. With `route="shortest"`, or a list of the nodes in
-    between, the wires travel link by link.
+    It changes who holds the wires and leaves the state alone, so on a device with no network it does nothing. Sending
+    to the holder is free. Under `qp.adjoint`, the wires go back to where they came from.
 
-    This moves ownership and leaves the state alone, so on any other device it does nothing. Sending to
-    the holder is free. Under `qp.adjoint`, the wires go back to where they came from.
+    Args:
+        wires: the wires to send.
+        to: the node that receives them. Without a `route`, it must be a neighbour of their holder.
+        route: "shortest", or a list of the nodes in between. The wires then travel link by link.
+
+    Raises:
+        LocalityError: when the circuit is checked, if there is no such link or route.
+
+    >>> @qp.qnode(qp.device("qclique.gpu", network=qc.Network(nx.path_graph(4))))
+    ... def across():
+    ...     qc.Send(0, to=3, route="shortest")
+    ...     return qp.probs(0)
+    >>> qc.cost(across)()
+    Cost(rounds=3, bits=0, qubits=3)
     """
 
     def __init__(self, wires: Any, to: Hashable, route: Any = None) -> None:
@@ -48,9 +60,22 @@ class Send(NetworkOperation):
 
 
 class SharedPair(NetworkOperation):
-    """(|00⟩ + |11⟩)/√2 on two wires, from before the protocol: it costs no rounds, and one ebit.
+    """A Bell pair, (|00⟩ + |11⟩)/√2, from before the protocol. It costs no rounds, and one ebit.
 
-    Both wires must be unused, or just reset by a measurement. On any other device, it is a Hadamard and a CNOT.
+    On a device with no network, it is a Hadamard and a CNOT.
+
+    Args:
+        wires: two wires that are unused, or have just been reset by a measurement.
+
+    Raises:
+        LocalityError: when the circuit is checked, if a wire has been used.
+
+    >>> @qp.qnode(qp.device("qclique.gpu", network=qc.Clique(2)))
+    ... def pair():
+    ...     qc.SharedPair([0, 1])
+    ...     return qp.probs()
+    >>> pair().round(2), qc.cost(pair)().ebits
+    (array([0.5, 0. , 0. , 0.5]), 1)
     """
 
     num_wires = 2
@@ -64,7 +89,25 @@ class SharedPair(NetworkOperation):
 
 
 class NextRound(NetworkOperation):
-    """What follows waits until every message before it has arrived. On any other device it does nothing."""
+    """A barrier for the whole network: what follows waits until every earlier message has arrived.
+
+    On a device with no network it does nothing.
+
+    Args:
+        wires: must be left out. `qp.Barrier` is one node's own.
+
+    Raises:
+        ValueError: wires are given.
+
+    >>> @qp.qnode(qp.device("qclique.gpu", network=qc.Clique(2)))
+    ... def reply():
+    ...     qc.Tell(1, sender=0, to=1, bits=1)
+    ...     qc.NextRound()
+    ...     qc.Tell(0, sender=1, to=0, bits=1)
+    ...     return qp.probs(0)
+    >>> qc.cost(reply)().rounds
+    2
+    """
 
     def __init__(self, wires: Any = ()) -> None:
         if len(qp.wires.Wires(wires)):

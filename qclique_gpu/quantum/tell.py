@@ -57,7 +57,7 @@ class Message(NetworkOperation):
 
 
 def Tell(value: Any, sender: Hashable, to: Any, bits: int | None = None, route: Any = None) -> Any:
-    """Send a classical value, and return it as the receivers hear it, for use in `qp.cond` or in another `Tell`.
+    """A classical message, which takes a value from one node to others.
 
     Args:
         value: a function of measured bits that the sender knows, or a plain integer that is its own input.
@@ -67,7 +67,20 @@ def Tell(value: Any, sender: Hashable, to: Any, bits: int | None = None, route: 
             checked once it is known. A plain integer must have it, since the width may not depend on private data.
         route: as for `Send`. The nodes on the way hear the value too.
 
-    On any other device, this is just the value.
+    Returns:
+        The value as the receivers hear it, for `qp.cond` or another `Tell`. With no network, it is just the value.
+
+    Raises:
+        ValueError: the value is wider than `bits`, or is a plain integer that is negative or has no `bits`.
+        LocalityError: when the circuit is checked, if the sender does not know the value, or there is no route.
+
+    >>> @qp.qnode(qp.device("qclique.gpu", network=qc.Clique(2)))
+    ... def copy_a_coin():
+    ...     qp.H(0)
+    ...     qp.cond(qc.Tell(qp.measure(0), sender=0, to=1), qp.X)(1)
+    ...     return qp.probs()
+    >>> copy_a_coin().round(2), qc.cost(copy_a_coin)()
+    (array([0.5, 0. , 0. , 0.5]), Cost(rounds=1, bits=1, qubits=0))
     """
     if not isinstance(sender, Hashable):
         raise TypeError(f"Tell takes one node as `sender`, not {sender!r}")
