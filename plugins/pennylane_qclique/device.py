@@ -140,8 +140,10 @@ class CliqueDevice(SimulatingDevice):
         method = config.gradient_method
         if method not in _SHIFTING or config.gradient_keyword_arguments:
             return method in ("adjoint", "backprop")
-        # PennyLane's nested boundaries lose terms of higher derivatives.
-        if config.derivative_order > 1 and circuit is not None and config.interface != Interface.NUMPY:
+        # PennyLane's nested boundaries skip terms that are 0 at the point, and so lose their derivatives. Under
+        # `jax.jit` they cannot, and they compile much sooner than ours.
+        is_eager = config.interface not in (Interface.NUMPY, Interface.JAX_JIT)
+        if config.derivative_order > 1 and circuit is not None and is_eager:
             return routing.takes(circuit, self)
         if method != "best" or (circuit is not None and circuit.shots):
             return False

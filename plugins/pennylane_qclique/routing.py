@@ -95,7 +95,11 @@ def _chosen_under_jit(call: Call, tape: Tape) -> tuple[Method, Tape]:
         opened = _opened(call, tape, tuple(set(tape.differentiated) - set(tape.engine_circuit.trace.arrays)))
     if call.suits(opened, ()) and set(opened.differentiated).isdisjoint(opened.engine_circuit.trace.opaque):
         return _by_adjoint, opened
-    return (_by_backprop if call.method == "best" and _prefers_backprop(call, tape) else _by_adjoint), tape
+    if call.method == "best" and _prefers_backprop(call, tape):
+        return _by_backprop, tape
+    may_suit = call.allows_adjoint and not adjoint.plain_obstacle(tape, call.device.network)
+    is_settled = not may_suit and call.method != "adjoint" and gradients.can_shift(tape, tape.differentiated)
+    return (_by_shifts if is_settled else _by_adjoint), tape
 
 
 def _outruns_generators(tape: Tape) -> bool:

@@ -177,16 +177,12 @@ def _with_products(run: Run) -> Any:
 def results(run: Run) -> list[Any]:
     if not run.parameters:
         return list(map(jnp.asarray, run.results()))
-    # JAX says what it differentiates only later, and then for one function at a time.
-    each = (run._replace(tapes=[tape], wanted=[wanted]) for tape, wanted in run.each())
-    return [result for own in each for result in _results_of_one(own)]
-
-
-def _results_of_one(run: Run) -> list[Any]:
-    if not run.parameters:
-        return results(run)
+    if run.is_adjoint and len(run.tapes) > 1:  # JAX says only later what it differentiates, and each may choose again
+        each = (run._replace(tapes=[tape], wanted=[wanted]) for tape, wanted in run.each())
+        return [result for own in each for result in results(own)]
     with jax.ensure_compile_time_eval():
-        run.tasks[0].prepare(run.wanted[0])
+        for task, wanted in zip(run.tasks, run.wanted, strict=True):
+            task.prepare(wanted)
     # This looks at the operations' own tracers, which JAX's rules may not.
     run = run.at(run.parameters)
     if run.call.products and run.is_adjoint:  # whose nested rules cannot take a NumPy array that `vmap` has wrapped
