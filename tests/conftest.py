@@ -67,6 +67,8 @@ def jax(missing_tool):
     module = import_module("jax")
     module.config.update("jax_enable_x64", True)
     module.config.update("jax_platforms", "cpu")
+    # The tests compile thousands of tiny functions, and run each once or twice.
+    module.config.update("jax_disable_most_optimizations", True)
     return module
 
 

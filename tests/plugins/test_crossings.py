@@ -84,11 +84,12 @@ def difference(function, order, step=0.02):
 
 
 def cases():
-    """A few for each framework and order. QCLIQUE_EXHAUSTIVE asks for many more."""
+    """A few for each framework and order. QCLIQUE_EXHAUSTIVE asks for many more, and for JAX's slow third order."""
     repeats = 20 if os.environ.get("QCLIQUE_EXHAUSTIVE") else 1
     counts = {"autograd": 8, "torch": 8, "jax": 1, "jit": 1}
     drawn = [(name, order) for name, order in product(counts, (1, 2, 3)) for _ in range(repeats * counts[name])]
-    return [(*pair, seed) for seed, pair in enumerate(drawn)]
+    slow = () if repeats > 1 else [("jax", 3), ("jit", 3)]
+    return [(*pair, seed) for seed, pair in enumerate(drawn) if pair not in slow]
 
 
 @pytest.mark.parametrize(("framework", "order", "seed"), cases(), indirect=["framework"])
