@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import sys
@@ -17,8 +18,19 @@ os.environ["QCLIQUE_BACKEND"] = "cpu"
 # Test processes fill every core, so idle BLAS and OpenMP threads that spin would take time from them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
+# The tests compile thousands of tiny JAX functions, and run each once or twice. Their subprocesses inherit this too.
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1")
+# Dozens of subprocesses import the project, and each would compile it again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 GRAPHS = Path(os.environ.get("QCLIQUE_GRAPHS", Path(__file__).resolve().parents[2] / "shared" / "graphs"))
+
+
+def pytest_collection_finish():
+    """The frameworks leave millions of objects, which every full garbage collection would look through."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")
@@ -67,8 +79,6 @@ def jax(missing_tool):
     module = import_module("jax")
     module.config.update("jax_enable_x64", True)
     module.config.update("jax_platforms", "cpu")
-    # The tests compile thousands of tiny functions, and run each once or twice.
-    module.config.update("jax_disable_most_optimizations", True)
     return module
 
 

@@ -15,7 +15,8 @@ import pytest
 def test_pennylane_s_device_suite(tmp_path, shots, precision, lightning_passes):
     # The suite's statistical tests take their seeds from NumPy's global state.
     (tmp_path / "seeded.py").write_text(
-        "import numpy, pennylane_qclique\n"
+        "import gc, numpy, pennylane_qclique\n"
+        "gc.freeze()\n"
         f"pennylane_qclique.CliqueDevice.__init__.__kwdefaults__['c_dtype'] = numpy.complex{precision}\n"
         "def pytest_runtest_setup(): numpy.random.seed(0)\n"
     )
