@@ -15,9 +15,9 @@ from qclique_gpu.algorithms.pivot_blocks import PivotBlocks
 from qclique_gpu.algorithms.searches.chain import plan_minimum
 from qclique_gpu.algorithms.searches.schedule import _greedy_attempts, ladder
 from qclique_gpu.algorithms.tasks import plan_closure
+from qclique_gpu.algorithms.traffic.exchange import BIT
+from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_gpu.graphs.families import random_digraph
-from qclique_gpu.network.exchange import BIT
-from qclique_gpu.network.meter import Meter
 
 WEIGHT = 100
 

@@ -20,10 +20,10 @@ from qclique_gpu.algorithms.common.run import Run, announcement
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.local.floyd_warshall import CycleDetected, close
 from qclique_gpu.algorithms.methods import part
-from qclique_gpu.network.exchange import Exchange, Repeated
-from qclique_gpu.network.homes import Spread, Tiles
-from qclique_gpu.network.layout import Grid, ceil_div, singles, whole
-from qclique_gpu.network.meter import Meter
+from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated
+from qclique_gpu.algorithms.traffic.homes import Spread, Tiles
+from qclique_gpu.algorithms.traffic.layout import Grid, ceil_div, singles, whole
+from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_kernels.arrays import Array
 from qclique_kernels.semiring import infinity
 

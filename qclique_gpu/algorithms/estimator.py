@@ -14,11 +14,11 @@ from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.terms import Constants, PaperConstants
 from qclique_gpu.algorithms.methods import CHAMPION, CONTENDERS, RIVAL
 from qclique_gpu.algorithms.tasks import charge_apsp, plan_closure
+from qclique_gpu.algorithms.traffic.meter import CountingMeter, Meter
 from qclique_gpu.errors import LimitError
 from qclique_gpu.limits import whole_number
 from qclique_gpu.names import DEFAULT_FAILURE
 from qclique_gpu.network.ledger import Ledger
-from qclique_gpu.network.meter import CountingMeter, Meter
 
 Curve = Callable[[float], float]
 #: A fixed W, or W = n at every n.

@@ -14,9 +14,9 @@ from qclique_gpu.algorithms.common.rectangles import BrickLoading, RectangularPr
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.divide_and_conquer import DivideAndConquer, Gather, Way, cheapest_way
-from qclique_gpu.network.exchange import Exchange, Repeated
-from qclique_gpu.network.layout import Partition, ceil_div
-from qclique_gpu.network.tiling import Bricks, Dealt, Move, Owners
+from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated
+from qclique_gpu.algorithms.traffic.layout import Partition, ceil_div
+from qclique_gpu.algorithms.traffic.tiling import Bricks, Dealt, Move, Owners
 from qclique_kernels.arrays import Array
 from qclique_kernels.semiring import infinity
 

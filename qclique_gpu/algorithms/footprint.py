@@ -7,11 +7,11 @@ from qclique_gpu.algorithms.common.product import plan_product
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.divide_and_conquer import DivideAndConquer
 from qclique_gpu.algorithms.methods import part
+from qclique_gpu.algorithms.traffic.audit import BYTES_PER_CELL
+from qclique_gpu.algorithms.traffic.meter import Meter
+from qclique_gpu.algorithms.traffic.patterns import Load, Pattern
 from qclique_gpu.errors import LimitError
 from qclique_gpu.limits import SMALL, available_memory, describe_size, require_memory
-from qclique_gpu.network.audit import BYTES_PER_CELL
-from qclique_gpu.network.meter import Meter
-from qclique_gpu.network.patterns import Load, Pattern
 
 #: Bytes for each pair of vertices: the input, the working copies and the result.
 _DIRECT_BYTES = 28

@@ -11,10 +11,10 @@ from qclique_gpu.algorithms.divide_and_conquer import DivideAndConquer, Gather, 
 from qclique_gpu.algorithms.floyd import cheapest_reduction
 from qclique_gpu.algorithms.improved import shuffle
 from qclique_gpu.algorithms.improved.shuffle_plan import cheapest_plan, rough_rounds
-from qclique_gpu.network.exchange import Exchange, Repeated
-from qclique_gpu.network.layout import ceil_div
-from qclique_gpu.network.meter import Meter
-from qclique_gpu.network.patterns import Scatter
+from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated
+from qclique_gpu.algorithms.traffic.layout import ceil_div
+from qclique_gpu.algorithms.traffic.meter import Meter
+from qclique_gpu.algorithms.traffic.patterns import Scatter
 from qclique_kernels.arrays import Array
 
 _BLOCK_COUNTS = (2, 3, 4)

@@ -10,8 +10,8 @@ from qclique_gpu.algorithms.common.product import multiply, plan_product, retype
 from qclique_gpu.algorithms.common.run import Run, announcement
 from qclique_gpu.algorithms.common.terms import Problem, doubling_ranges
 from qclique_gpu.algorithms.local.floyd_warshall import CycleDetected
-from qclique_gpu.network.exchange import Exchange, Span
-from qclique_gpu.network.meter import Meter
+from qclique_gpu.algorithms.traffic.exchange import Exchange, Span
+from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_kernels.arrays import Array
 
 _SETTLED, _CHANGED, _NEGATIVE = range(3)

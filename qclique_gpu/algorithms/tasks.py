@@ -8,9 +8,9 @@ from qclique_gpu.algorithms.common.product import multiply
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.methods import part
-from qclique_gpu.network.exchange import BIT, Exchange
-from qclique_gpu.network.meter import Meter
-from qclique_gpu.network.patterns import Transpose
+from qclique_gpu.algorithms.traffic.exchange import BIT, Exchange
+from qclique_gpu.algorithms.traffic.meter import Meter
+from qclique_gpu.algorithms.traffic.patterns import Transpose
 from qclique_kernels.arrays import Array
 from qclique_kernels.semiring import infinity
 

@@ -1,1 +1,1 @@
-"""The CONGEST-CLIQUE network: who owns what, and what an exchange costs."""
+"""The networks that users describe, and the records of what a protocol costs on one."""

@@ -7,10 +7,10 @@ from qclique_gpu.algorithms.common.finder import RecordedClasses
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem, doubling_ranges
 from qclique_gpu.algorithms.local.floyd_warshall import close, close_with_paths
-from qclique_gpu.network.carrier import are_views
-from qclique_gpu.network.exchange import Exchange
-from qclique_gpu.network.meter import Meter
-from qclique_gpu.network.patterns import Broadcast
+from qclique_gpu.algorithms.traffic.carrier import are_views
+from qclique_gpu.algorithms.traffic.exchange import Exchange
+from qclique_gpu.algorithms.traffic.meter import Meter
+from qclique_gpu.algorithms.traffic.patterns import Broadcast
 from qclique_kernels.arrays import Array
 
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from qclique_gpu.algorithms.common.one_hop import BlockProduct, Loading
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.network.exchange import Exchange, Repeated
-from qclique_gpu.network.homes import Spread, Tiles
-from qclique_gpu.network.layout import Grid, Partition, ceil_div
+from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated
+from qclique_gpu.algorithms.traffic.homes import Spread, Tiles
+from qclique_gpu.algorithms.traffic.layout import Grid, Partition, ceil_div
 from qclique_kernels.arrays import Array
 
 #: The sides that are tried, around n^⅓.

@@ -8,9 +8,9 @@ from qclique_gpu.algorithms.common.finder import Finder, Oracle, RecordedClasses
 from qclique_gpu.algorithms.common.load_blocks import Workers, load_minima, paper_grid
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.network.exchange import BIT, Exchange
-from qclique_gpu.network.meter import Meter
-from qclique_gpu.network.patterns import Lists
+from qclique_gpu.algorithms.traffic.exchange import BIT, Exchange
+from qclique_gpu.algorithms.traffic.meter import Meter
+from qclique_gpu.algorithms.traffic.patterns import Lists
 from qclique_kernels.arrays import Array
 
 

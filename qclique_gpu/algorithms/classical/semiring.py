@@ -6,11 +6,11 @@ from qclique_gpu.algorithms.common.finder import RecordedClasses, TriangleLegs
 from qclique_gpu.algorithms.common.load_blocks import Workers, load_minima
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.network.carrier import least_copy
-from qclique_gpu.network.exchange import Exchange
-from qclique_gpu.network.layout import Grid, Partition
-from qclique_gpu.network.meter import Meter
-from qclique_gpu.network.patterns import Pairs
+from qclique_gpu.algorithms.traffic.carrier import least_copy
+from qclique_gpu.algorithms.traffic.exchange import Exchange
+from qclique_gpu.algorithms.traffic.layout import Grid, Partition
+from qclique_gpu.algorithms.traffic.meter import Meter
+from qclique_gpu.algorithms.traffic.patterns import Pairs
 from qclique_kernels.arrays import Array
 
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from qclique_gpu.algorithms.common.run import Run, announcement
 from qclique_gpu.algorithms.methods import Method
-from qclique_gpu.network.exchange import Exchange, Span
-from qclique_gpu.network.meter import Meter
-from qclique_gpu.network.patterns import Broadcast
+from qclique_gpu.algorithms.traffic.exchange import Exchange, Span
+from qclique_gpu.algorithms.traffic.meter import Meter
+from qclique_gpu.algorithms.traffic.patterns import Broadcast
 from qclique_kernels.arrays import Array
 from qclique_kernels.semiring import infinity
 

@@ -3,7 +3,7 @@
 from qclique_gpu.algorithms.common.finder import Finder, RecordedClasses, TriangleLegs
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import search_steps
-from qclique_gpu.network.meter import Meter
+from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_kernels.arrays import Array
 from qclique_kernels.semiring import infinity
 

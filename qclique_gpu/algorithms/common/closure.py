@@ -7,7 +7,7 @@ from qclique_gpu.algorithms.common.product import multiply
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.local.paths import bound_with_hops, true_steps, with_hops, without_hops, witness_operands
-from qclique_gpu.network.meter import Meter
+from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_kernels.arrays import Array
 from qclique_kernels.semiring import infinity
 

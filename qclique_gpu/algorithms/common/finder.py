@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.network.exchange import Span
-from qclique_gpu.network.meter import Meter
+from qclique_gpu.algorithms.traffic.exchange import Span
+from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_kernels.arrays import Array, HostArray
 
 #: The workers' classes that a run recorded, call by call. None stands for the worst case.

@@ -9,11 +9,11 @@ import numpy as np
 from qclique_gpu.algorithms.common.finder import TriangleLegs
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.network.carrier import are_views
-from qclique_gpu.network.exchange import Exchange
-from qclique_gpu.network.layout import Grid, Partition, ceil_div
-from qclique_gpu.network.meter import Meter
-from qclique_gpu.network.patterns import Legs
+from qclique_gpu.algorithms.traffic.carrier import are_views
+from qclique_gpu.algorithms.traffic.exchange import Exchange
+from qclique_gpu.algorithms.traffic.layout import Grid, Partition, ceil_div
+from qclique_gpu.algorithms.traffic.meter import Meter
+from qclique_gpu.algorithms.traffic.patterns import Legs
 from qclique_kernels.arrays import Array, HostArray
 
 

@@ -8,11 +8,11 @@ from itertools import pairwise
 from qclique_gpu.algorithms.common.finder import RecordedClasses
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem, Terms
-from qclique_gpu.network.carrier import are_views
-from qclique_gpu.network.exchange import Exchange, Repeated, cheaper_rounds
-from qclique_gpu.network.homes import Spread, Tiles
-from qclique_gpu.network.layout import Grid
-from qclique_gpu.network.meter import Meter
+from qclique_gpu.algorithms.traffic.carrier import are_views
+from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated, cheaper_rounds
+from qclique_gpu.algorithms.traffic.homes import Spread, Tiles
+from qclique_gpu.algorithms.traffic.layout import Grid
+from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_kernels.arrays import Array
 
 

@@ -6,9 +6,9 @@ from itertools import pairwise, product, starmap
 
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.network.exchange import Exchange, Repeated
-from qclique_gpu.network.layout import Partition, ceil_div
-from qclique_gpu.network.tiling import Bricks, Move, Placement
+from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated
+from qclique_gpu.algorithms.traffic.layout import Partition, ceil_div
+from qclique_gpu.algorithms.traffic.tiling import Bricks, Move, Placement
 from qclique_kernels.arrays import Array
 
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from qclique_gpu.network.exchange import Span, weight_span
-from qclique_gpu.network.layout import Grid
+from qclique_gpu.algorithms.traffic.exchange import Span, weight_span
+from qclique_gpu.algorithms.traffic.layout import Grid
 
 
 @dataclass(frozen=True)

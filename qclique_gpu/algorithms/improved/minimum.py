@@ -12,8 +12,8 @@ from qclique_gpu.algorithms.improved.seating import partition_pairs, share_seats
 from qclique_gpu.algorithms.searches.chain import final_ranks
 from qclique_gpu.algorithms.searches.schedule import ideal_miss
 from qclique_gpu.algorithms.searches.truncation import tail_bound, truncation_bound
-from qclique_gpu.network.carrier import least_copy
-from qclique_gpu.network.exchange import Repeated
+from qclique_gpu.algorithms.traffic.carrier import least_copy
+from qclique_gpu.algorithms.traffic.exchange import Repeated
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.semiring import infinity
 

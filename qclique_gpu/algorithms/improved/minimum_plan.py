@@ -12,10 +12,10 @@ from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.searches.chain import Stage, plan_minimum
 from qclique_gpu.algorithms.searches.queries import evaluations
 from qclique_gpu.algorithms.searches.truncation import tail_limit
-from qclique_gpu.network.exchange import Exchange, Repeated, Span, index_width
-from qclique_gpu.network.homes import Deliveries
-from qclique_gpu.network.layout import Grid, Partition, ceil_div
-from qclique_gpu.network.patterns import Broadcast, Groups, Pairs
+from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated, Span, index_width
+from qclique_gpu.algorithms.traffic.homes import Deliveries
+from qclique_gpu.algorithms.traffic.layout import Grid, Partition, ceil_div
+from qclique_gpu.algorithms.traffic.patterns import Broadcast, Groups, Pairs
 
 FEWEST_BLOCKS = 16
 #: A block's sampled weight may fall this far short of its true one.

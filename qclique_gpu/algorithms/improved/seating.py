@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qclique_gpu.network.layout import Grid, ceil_div
+from qclique_gpu.algorithms.traffic.layout import Grid, ceil_div
 from qclique_kernels.arrays import HostArray
 
 

@@ -13,7 +13,7 @@ from qclique_gpu.algorithms.improved.buckets import GroupSearch, Items, measured
 from qclique_gpu.algorithms.improved.committee import choose_committee
 from qclique_gpu.algorithms.improved.shuffle_plan import ClosingPlan, ProvedPlan, ShufflePlan, cheapest_plan, log_share
 from qclique_gpu.algorithms.searches.outcomes import ideal_misses, miss_chances
-from qclique_gpu.network.exchange import Repeated
+from qclique_gpu.algorithms.traffic.exchange import Repeated
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.semiring import infinity
 

@@ -19,11 +19,11 @@ from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.searches.live import Stage, iterations_for, plan_stage
 from qclique_gpu.algorithms.searches.schedule import plan_searches, wires_for
 from qclique_gpu.algorithms.searches.truncation import tail_limit
-from qclique_gpu.network.exchange import Exchange, Repeated, Span, index_width
-from qclique_gpu.network.homes import Deliveries
-from qclique_gpu.network.layout import Grid, Partition, ceil_div, whole
-from qclique_gpu.network.patterns import Scatter, Within
-from qclique_gpu.network.tiling import Bricks, Owners
+from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated, Span, index_width
+from qclique_gpu.algorithms.traffic.homes import Deliveries
+from qclique_gpu.algorithms.traffic.layout import Grid, Partition, ceil_div, whole
+from qclique_gpu.algorithms.traffic.patterns import Scatter, Within
+from qclique_gpu.algorithms.traffic.tiling import Bricks, Owners
 from qclique_kernels.arrays import HostArray
 
 #: An x × y by y × z product.

@@ -13,10 +13,10 @@ from qclique_gpu.algorithms.improved.seating import partition_pairs, share_seats
 from qclique_gpu.algorithms.improved.tuned_plan import TunedPlan, cheapest_grid
 from qclique_gpu.algorithms.searches.outcomes import measure_searches
 from qclique_gpu.algorithms.searches.truncation import query_loads, tail_bound, truncation_bound
-from qclique_gpu.network.carrier import any_copy, least_copy
-from qclique_gpu.network.exchange import Exchange, Span
+from qclique_gpu.algorithms.traffic.carrier import any_copy, least_copy
+from qclique_gpu.algorithms.traffic.exchange import Exchange, Span
+from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_gpu.network.ledger import Cost
-from qclique_gpu.network.meter import Meter
 from qclique_kernels.arrays import Array
 from qclique_kernels.backend import Searches
 from qclique_kernels.semiring import infinity

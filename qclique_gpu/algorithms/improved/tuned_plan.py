@@ -9,10 +9,10 @@ from qclique_gpu.algorithms.common.terms import Problem, Terms, search_steps
 from qclique_gpu.algorithms.searches.queries import evaluations, stripes
 from qclique_gpu.algorithms.searches.schedule import plan_searches, wires_for
 from qclique_gpu.algorithms.searches.truncation import tail_limit
-from qclique_gpu.network.exchange import BIT, Exchange, Repeated, Span, index_width
-from qclique_gpu.network.layout import Grid, Partition, ceil_div
-from qclique_gpu.network.meter import Meter
-from qclique_gpu.network.patterns import Groups, Pairs
+from qclique_gpu.algorithms.traffic.exchange import BIT, Exchange, Repeated, Span, index_width
+from qclique_gpu.algorithms.traffic.layout import Grid, Partition, ceil_div
+from qclique_gpu.algorithms.traffic.meter import Meter
+from qclique_gpu.algorithms.traffic.patterns import Groups, Pairs
 
 #: A heavy block's sampled load may fall this far short of its expectation.
 _SAMPLING_SLACK = 1 / 8

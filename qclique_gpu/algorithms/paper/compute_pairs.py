@@ -7,7 +7,7 @@ from qclique_gpu.algorithms.paper.cover import deal_pairs, report_pairs
 from qclique_gpu.algorithms.paper.evaluation import class_exchanges, load_classes, search_classes, worst_classes
 from qclique_gpu.algorithms.paper.identify_class import identify_classes
 from qclique_gpu.algorithms.paper.plan import PaperPlan
-from qclique_gpu.network.meter import Meter
+from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_kernels.arrays import Array
 from qclique_kernels.backend import Searches
 

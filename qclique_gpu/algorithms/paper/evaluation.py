@@ -14,9 +14,9 @@ from qclique_gpu.algorithms.searches.outcomes import measure_searches
 from qclique_gpu.algorithms.searches.queries import evaluations, stripes
 from qclique_gpu.algorithms.searches.schedule import most_evaluations, plan_searches, wires_for
 from qclique_gpu.algorithms.searches.truncation import query_loads, tail_bound, truncation_bound
-from qclique_gpu.network.exchange import Repeated
-from qclique_gpu.network.layout import ceil_div
-from qclique_gpu.network.patterns import Groups
+from qclique_gpu.algorithms.traffic.exchange import Repeated
+from qclique_gpu.algorithms.traffic.layout import ceil_div
+from qclique_gpu.algorithms.traffic.patterns import Groups
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.backend import Searches
 from qclique_kernels.semiring import infinity

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from qclique_gpu.algorithms.common.load_blocks import Workers, paper_grid
 from qclique_gpu.algorithms.common.run import announcement
 from qclique_gpu.algorithms.common.terms import PaperConstants, Problem
+from qclique_gpu.algorithms.traffic.exchange import BIT, Exchange, Span, index_width
+from qclique_gpu.algorithms.traffic.patterns import Broadcast, Pairs
 from qclique_gpu.errors import LimitError
-from qclique_gpu.network.exchange import BIT, Exchange, Span, index_width
-from qclique_gpu.network.patterns import Broadcast, Pairs
 
 _MOST_RETRIES = 1000
 

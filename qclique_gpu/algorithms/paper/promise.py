@@ -8,7 +8,7 @@ from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import PaperConstants, Problem
 from qclique_gpu.algorithms.paper.compute_pairs import charge_compute_pairs, compute_pairs
 from qclique_gpu.algorithms.paper.plan import PaperPlan
-from qclique_gpu.network.meter import Meter
+from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_kernels.arrays import Array
 from qclique_kernels.semiring import infinity
 

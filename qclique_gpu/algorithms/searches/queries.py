@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.network.exchange import Exchange, Repeated, Span
-from qclique_gpu.network.layout import Grid, ceil_div
-from qclique_gpu.network.patterns import Groups
+from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated, Span
+from qclique_gpu.algorithms.traffic.layout import Grid, ceil_div
+from qclique_gpu.algorithms.traffic.patterns import Groups
 
 
 def evaluations(span: Span, lists: Groups, tag: int, iterations: int, checks: int) -> Iterator[Repeated]:

@@ -9,7 +9,7 @@ from qclique_gpu.algorithms.common.load_blocks import Workers
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.searches.chain import Stage
 from qclique_gpu.algorithms.searches.schedule import SearchSchedule
-from qclique_gpu.network.layout import ceil_div
+from qclique_gpu.algorithms.traffic.layout import ceil_div
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.backend import Searches
 

@@ -12,8 +12,8 @@ from qclique_gpu.algorithms.estimator import ONE_CLASS, crossings, curves
 from qclique_gpu.algorithms.paper import evaluation
 from qclique_gpu.algorithms.paper.plan import PaperPlan
 from qclique_gpu.algorithms.tasks import network_apsp, plan_closure
+from qclique_gpu.algorithms.traffic.meter import CountingMeter, Meter
 from qclique_gpu.graphs.families import directed_path, random_digraph
-from qclique_gpu.network.meter import CountingMeter, Meter
 from qclique_kernels.cpu.graphs.convert import encode
 from reference import NETWORK, new_run
 

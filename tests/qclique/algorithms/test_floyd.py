@@ -13,10 +13,20 @@ from qclique_gpu.algorithms.common.rectangles import lightest_bricks
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.improved.minimum_plan import MinimumPlan, minimum_grid
 from qclique_gpu.algorithms.tasks import plan_closure
-from qclique_gpu.network.homes import Deliveries, Spread, Tiles
-from qclique_gpu.network.layout import Grid, Partition
-from qclique_gpu.network.patterns import Broadcast, Groups, Legs, Lists, Pairs, Pattern, Scatter, Transpose, Within
-from qclique_gpu.network.tiling import Dealt, Move, Owners
+from qclique_gpu.algorithms.traffic.homes import Deliveries, Spread, Tiles
+from qclique_gpu.algorithms.traffic.layout import Grid, Partition
+from qclique_gpu.algorithms.traffic.patterns import (
+    Broadcast,
+    Groups,
+    Legs,
+    Lists,
+    Pairs,
+    Pattern,
+    Scatter,
+    Transpose,
+    Within,
+)
+from qclique_gpu.algorithms.traffic.tiling import Dealt, Move, Owners
 
 
 @pytest.mark.parametrize(("side", "steps"), [(1, 2), (2, 3), (3, 2), (4, 5), (2, 11)])

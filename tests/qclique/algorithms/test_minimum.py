@@ -19,10 +19,10 @@ from qclique_gpu.algorithms.improved.minimum_plan import MinimumPlan
 from qclique_gpu.algorithms.searches import chain
 from qclique_gpu.algorithms.searches.schedule import ideal_miss, ladder
 from qclique_gpu.algorithms.tasks import plan_closure
+from qclique_gpu.algorithms.traffic.homes import Deliveries, Spread, Tiles
+from qclique_gpu.algorithms.traffic.layout import Grid, Partition
+from qclique_gpu.algorithms.traffic.patterns import Pattern
 from qclique_gpu.graphs.families import directed_path
-from qclique_gpu.network.homes import Deliveries, Spread, Tiles
-from qclique_gpu.network.layout import Grid, Partition
-from qclique_gpu.network.patterns import Pattern
 from reference import ADVERSARIES
 
 

@@ -11,9 +11,9 @@ from qclique_gpu.algorithms.improved import tuned
 from qclique_gpu.algorithms.improved.seating import partition_pairs, share_seats
 from qclique_gpu.algorithms.improved.tuned_plan import TunedPlan, cheapest_grid, tuned_grid
 from qclique_gpu.algorithms.tasks import charge_apsp, plan_closure
+from qclique_gpu.algorithms.traffic.layout import Grid, Partition
+from qclique_gpu.algorithms.traffic.meter import CountingMeter, Meter
 from qclique_gpu.graphs.families import random_digraph
-from qclique_gpu.network.layout import Grid, Partition
-from qclique_gpu.network.meter import CountingMeter, Meter
 from reference import ADVERSARIES, hub
 
 #: Long lists on few seats, which is where balancing pays. The cost model gets there only at a huge n.

@@ -14,7 +14,7 @@ from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.searches.circuits import marked_items, search_circuit
 from qclique_gpu.algorithms.searches.schedule import SearchSchedule, ideal_miss
 from qclique_gpu.algorithms.searches.truncation import query_loads, tail_bound, truncation_bound
-from qclique_gpu.network.layout import Grid, Partition
+from qclique_gpu.algorithms.traffic.layout import Grid, Partition
 from qclique_kernels.backend import Searches
 from reference import new_run
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from qclique_gpu.network.audit import Audit
-from qclique_gpu.network.exchange import Exchange, Repeated
-from qclique_gpu.network.meter import CountingMeter
+from qclique_gpu.algorithms.traffic.audit import Audit
+from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated
+from qclique_gpu.algorithms.traffic.meter import CountingMeter
 from qclique_kernels.arrays import Array
 from qclique_kernels.backend import Backend
 

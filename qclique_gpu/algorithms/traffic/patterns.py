@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from qclique_gpu.network.layout import Grid, Partition, ceil_div, singles, whole
+from qclique_gpu.algorithms.traffic.layout import Grid, Partition, ceil_div, singles, whole
 
 Route = tuple[Any, Any]
 #: With this many times more links than flows, numbering the links in use beats a table of them all.

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from qclique_gpu.algorithms.traffic.exchange import Exchange, direct_rounds
+from qclique_gpu.algorithms.traffic.layout import ceil_div
+from qclique_gpu.algorithms.traffic.patterns import Load, Pattern
+from qclique_gpu.algorithms.traffic.schedule import Schedule, direct_schedule, relay_schedule
 from qclique_gpu.errors import QCliqueError
-from qclique_gpu.network.exchange import Exchange, direct_rounds
-from qclique_gpu.network.layout import ceil_div
-from qclique_gpu.network.patterns import Load, Pattern
-from qclique_gpu.network.schedule import Schedule, direct_schedule, relay_schedule
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.backend import Backend
 from qclique_kernels.semiring import infinity

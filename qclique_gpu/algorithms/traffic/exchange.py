@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from qclique_gpu.network.patterns import Load, Pattern
+from qclique_gpu.algorithms.traffic.patterns import Load, Pattern
 
 
 class Span(NamedTuple):

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.network.exchange import Exchange, Repeated, cheaper_rounds
+from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated, cheaper_rounds
+from qclique_gpu.algorithms.traffic.patterns import Load, Pattern
 from qclique_gpu.network.ledger import Cost, Ledger
-from qclique_gpu.network.patterns import Load, Pattern
 
 
 class Meter:

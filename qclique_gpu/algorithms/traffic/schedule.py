@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qclique_gpu.network.layout import ceil_div
+from qclique_gpu.algorithms.traffic.layout import ceil_div
 from qclique_kernels.arrays import HostArray
 
 

@@ -9,13 +9,13 @@ import pytest
 
 import qclique_gpu as qc
 import reference
+from qclique_gpu.algorithms.traffic import audit, meter
+from qclique_gpu.algorithms.traffic.audit import Audit, AuditError
+from qclique_gpu.algorithms.traffic.carrier import Carrier
+from qclique_gpu.algorithms.traffic.exchange import BIT, Exchange, Span, weight_span
+from qclique_gpu.algorithms.traffic.layout import Grid, Partition
+from qclique_gpu.algorithms.traffic.patterns import Broadcast, Groups, Legs, Lists, Pairs, Transpose
 from qclique_gpu.backends import cpu_backend
-from qclique_gpu.network import audit, meter
-from qclique_gpu.network.audit import Audit, AuditError
-from qclique_gpu.network.carrier import Carrier
-from qclique_gpu.network.exchange import BIT, Exchange, Span, weight_span
-from qclique_gpu.network.layout import Grid, Partition
-from qclique_gpu.network.patterns import Broadcast, Groups, Legs, Lists, Pairs, Transpose
 from qclique_kernels.semiring import infinity
 
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from qclique_gpu.network.homes import Even
-from qclique_gpu.network.layout import Partition, ceil_div, singles
-from qclique_gpu.network.patterns import Load, Route
+from qclique_gpu.algorithms.traffic.homes import Even
+from qclique_gpu.algorithms.traffic.layout import Partition, ceil_div, singles
+from qclique_gpu.algorithms.traffic.patterns import Load, Route
 
 _ENTRIES_AT_ONCE = 2**16
 

@@ -13,8 +13,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from qclique_gpu.network.layout import Grid, Partition, ceil_div, singles, whole
-from qclique_gpu.network.patterns import Load, Pattern, Route
+from qclique_gpu.algorithms.traffic.layout import Grid, Partition, ceil_div, singles, whole
+from qclique_gpu.algorithms.traffic.patterns import Load, Pattern, Route
 
 
 @dataclass(frozen=True)
