@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from qclique_gpu import routines
     from qclique_gpu.algorithms.estimator import estimate
     from qclique_gpu.api import apsp, distance_product, negative_triangles
-    from qclique_gpu.graphs.reading import read_graph
+    from qclique_gpu.io.reading import read_graph
     from qclique_gpu.network.clique import Clique
     from qclique_gpu.network.ledger import Cost, Ledger
     from qclique_gpu.network.network import Network
@@ -71,7 +71,7 @@ __all__ = [
 _HOMES = {
     "algorithms.estimator": ["estimate"],
     "api": ["apsp", "distance_product", "negative_triangles"],
-    "graphs.reading": ["read_graph"],
+    "io.reading": ["read_graph"],
     "network.clique": ["Clique"],
     "network.ledger": ["Cost", "Ledger"],
     "network.network": ["Network"],

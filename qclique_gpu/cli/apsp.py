@@ -58,7 +58,7 @@ def apsp(
 ) -> None:
     """Find all shortest paths in a graph, and the rounds that they cost."""
     from qclique_gpu.cli import summary
-    from qclique_gpu.graphs.writers import WRITERS, Distances, plain_number, require_writable, write_distances
+    from qclique_gpu.io.writers import WRITERS, Distances, plain_number, require_writable, write_distances
 
     method, constants = flags.method_and_constants(method, constants)
     if out is not None:

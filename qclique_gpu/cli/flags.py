@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from qclique_gpu.algorithms.methods import METHODS, RUNNABLE
 from qclique_gpu.cli.terminal import doing
-from qclique_gpu.graphs.formats import FORMATS
+from qclique_gpu.io.formats import FORMATS
 from qclique_gpu.limits import require_choice
 from qclique_gpu.names import BACKENDS, CONSTANTS
 
@@ -61,8 +61,8 @@ def load_file(file: str, weight: str | None, unweighted: bool, **choices: Any) -
         raise ValueError("--weight and --unweighted contradict each other")
     is_typed = file == "-" and sys.stdin.isatty()
     with nullcontext() if is_typed else doing(f"reading {'standard input' if file == '-' else Path(file).name}"):
-        from qclique_gpu.graphs.reading import load_graph
-        from qclique_gpu.graphs.table import Reading
+        from qclique_gpu.io.reading import load_graph
+        from qclique_gpu.io.table import Reading
 
         return load_graph(file, Reading(False if unweighted else weight, **choices))
 

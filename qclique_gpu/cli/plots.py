@@ -11,7 +11,7 @@ import numpy as np
 from qclique_gpu.algorithms.estimator import LARGEST_EXPONENT, ONE_CLASS, Crossing, MaxWeight, curves, last_crossing
 from qclique_gpu.algorithms.methods import CHAMPION, CONTENDERS, RIVAL
 from qclique_gpu.cli.terminal import count
-from qclique_gpu.graphs.writers import replacing, require_writable
+from qclique_gpu.io.writers import replacing, require_writable
 from qclique_gpu.network.ledger import Ledger
 
 Curves = Mapping[str, Callable[[float], float]]

@@ -8,7 +8,7 @@ import numpy as np
 from qclique_gpu.algorithms.methods import find_method
 from qclique_gpu.cli.terminal import ledger_fields, print_facts, print_ledger
 from qclique_gpu.graphs.graph_file import GraphFile
-from qclique_gpu.graphs.writers import plain_number
+from qclique_gpu.io.writers import plain_number
 
 if TYPE_CHECKING:
     from qclique_gpu.results import ApspResult

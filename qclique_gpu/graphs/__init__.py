@@ -1,1 +1,1 @@
-"""Files and Python objects in, weight matrices out; and the result writers."""
+"""Graphs in memory: NetworkX graphs, arrays and the contents of files, as checked matrices of weights."""

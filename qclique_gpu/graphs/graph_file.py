@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.graphs.edges import Edges
-from qclique_gpu.graphs.table import EdgeTable, Reading
 from qclique_gpu.limits import EXACT_INTEGERS
 from qclique_kernels.arrays import HostArray
 
@@ -23,45 +21,6 @@ class GraphFile:
     directed: bool
     #: What the reader assumed: format, ends, direction, weight, parallel_edges_merged and notes.
     assumed: dict[str, Any]
-
-    @classmethod
-    def of(cls, table: EdgeTable, kind: str, reading: Reading) -> "GraphFile":
-        tails, heads = table.tails, table.heads
-        unweighted = table.weights is None or reading.weight is False
-        weights = np.ones(len(tails)) if table.weights is None else table.weights
-        keep = weights < np.inf
-        both_ways = np.broadcast_to(False if table.both_ways is None or table.mirrored else table.both_ways, len(tails))
-        if reading.directed is not None:
-            directed, why = reading.directed, "as asked"
-        elif table.both_ways is None:
-            directed, why = True, "assumed, since the file does not say; --undirected changes it"
-        else:
-            directed = not np.all(table.both_ways) or np.size(table.both_ways) == 0
-            why = table.mirrored or "as the file says"
-        if not directed and table.mirrored:
-            keep &= tails <= heads
-        tails, heads, weights, both_ways = tails[keep], heads[keep], weights[keep], both_ways[keep]
-        if not directed:
-            tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
-        elif reading.directed is None and both_ways.any():
-            back = both_ways & (tails != heads)
-            tails, heads, weights = (
-                np.r_[tails, heads[back]],
-                np.r_[heads, tails[back]],
-                np.r_[weights, weights[back]],
-            )
-            why += ", with its undirected edges both ways"
-
-        merged = Edges.lightest(tails, heads, np.ones(len(tails)) if unweighted else weights)
-        assumed = {
-            "format": kind,
-            "ends": table.ends,
-            "direction": f"{'directed' if directed else 'undirected'} ({why})",
-            "weight": "none, so every edge weighs 1" if unweighted or not table.weight_source else table.weight_source,
-            "parallel_edges_merged": len(tails) - len(merged.tails),
-            "notes": reading.notes,
-        }
-        return cls(table.nodes, *merged, bool(directed), assumed)
 
     def to_networkx(self, alias: str | None) -> Any:
         """A graph with the weights under "weight", and under `alias` too.

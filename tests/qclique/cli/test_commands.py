@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 import qclique_gpu as qc
 from qclique_gpu.cli.app import app
-from qclique_gpu.graphs import writers
+from qclique_gpu.io import writers
 
 QCLIQUE = [sys.executable, "-m", "qclique_gpu"]
 STORED = Path(__file__).with_name("stored")

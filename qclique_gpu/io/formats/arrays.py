@@ -1,0 +1,110 @@
+"""NumPy's .npy and .npz, dense or as SciPy saves sparse matrices. Nothing is ever unpickled."""
+
+import io
+import math
+import zipfile
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from qclique_gpu.errors import GraphFormatError
+from qclique_gpu.graphs.matrices import from_matrix, stored_entries
+from qclique_gpu.io.source import damage_reported, members_within_limits, read_member
+from qclique_gpu.io.table import EdgeTable, Reading, matrix_edges, require_vertices
+from qclique_kernels.arrays import HostArray
+
+
+def _load(data: bytes) -> HostArray:
+    stream = io.BytesIO(data)
+    version = np.lib.format.read_magic(stream)
+    read_header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
+    shape, _, dtype = read_header(stream)
+    if dtype.hasobject:
+        raise GraphFormatError("the array holds pickled Python objects, which are never loaded; save it as numbers")
+    if len(shape) == 2:
+        require_vertices(max(shape))
+    if math.prod(shape) * max(1, dtype.itemsize) > len(data) - stream.tell():
+        raise GraphFormatError(f"the file is truncated: it is too short for an array of shape {shape}")
+    return np.asarray(np.load(io.BytesIO(data), allow_pickle=False))
+
+
+def _require_valid(table: EdgeTable) -> EdgeTable:
+    assert table.weights is not None
+    for edge in np.flatnonzero(~(table.weights > -np.inf))[:1]:
+        raise GraphFormatError(f"entry [{table.tails[edge]}, {table.heads[edge]}] is {table.weights[edge]}")
+    return table
+
+
+def _dense(array: HostArray, nodes: Sequence[Hashable] | None, reading: Reading) -> EdgeTable:
+    if array.ndim != 2 or array.shape[0] != array.shape[1]:
+        raise GraphFormatError(f"a graph's matrix must be square, and the array's shape is {array.shape}")
+    matrix = from_matrix(array, "the array")
+    for row, column in np.argwhere(np.isnan(matrix))[:1]:
+        raise GraphFormatError(f"entry [{row}, {column}] is nan")
+    zeros = np.count_nonzero(matrix == 0) - np.count_nonzero(matrix.diagonal() == 0)
+    zero_is_edge = array.dtype != np.bool_ if reading.zero_is_edge is None else reading.zero_is_edge
+    if zeros and reading.zero_is_edge is None and zero_is_edge and nodes is None and np.isfinite(matrix).all():
+        reading.warn("the array's zeros were read as edges of weight 0; if they mean no edge, use --zero-is-no-edge")
+    return _require_valid(matrix_edges(nodes or range(len(matrix)), matrix, zero_is_edge))
+
+
+def read_npy(data: bytes, reading: Reading) -> EdgeTable:
+    reading.refuse_named_weight("a .npy file")
+    with damage_reported(".npy"):
+        array = _load(data)
+    return _dense(array, None, reading)
+
+
+def read_npz(data: bytes, reading: Reading) -> EdgeTable:
+    with damage_reported(".npz"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = members_within_limits(archive, len(data))
+        if not members or not all(member.filename.endswith(".npy") for member in members):
+            raise GraphFormatError("this zip archive is no .npz file; name it .zip, or unpack it")
+        arrays = {member.filename[:-4]: _load(read_member(archive, member)) for member in members}
+    if {"format", "shape", "data"} <= arrays.keys():
+        reading.refuse_named_weight("a sparse matrix")
+        with damage_reported(".npz"):
+            return _require_valid(_sparse(arrays))
+    matrices = [name for name, array in arrays.items() if array.ndim == 2 and name != "successors"]
+    chosen = [name for name in matrices if name == reading.weight] if reading.weight else matrices
+    if len(chosen) != 1:
+        raise GraphFormatError(
+            f"choose one of the file's matrices with --weight; they are: {', '.join(matrices) or 'none'}"
+        )
+    matrix, labels = arrays[chosen[0]], arrays.get("nodes")
+    if labels is not None and (labels.shape != (len(matrix),) or len(set(labels.tolist())) < len(matrix)):
+        raise GraphFormatError("the array 'nodes' must have one distinct label for each row")
+    return _dense(matrix, None if labels is None else labels.tolist(), reading)
+
+
+def _sparse(arrays: dict[str, Any]) -> EdgeTable:
+    from scipy import sparse
+
+    shape = tuple(arrays["shape"].tolist())
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise GraphFormatError(f"a graph's matrix must be square, and this one's shape is {shape}")
+    require_vertices(shape[0])
+    kind = str(arrays["format"].astype(str))
+    if kind == "coo":
+        matrix = sparse.coo_array(
+            (arrays["data"], tuple(arrays.get("coords", (arrays.get("row"), arrays.get("col"))))), shape=shape
+        )
+    elif kind == "dia":
+        matrix = sparse.dia_array((arrays["data"], arrays["offsets"]), shape=shape)
+    else:
+        build = {"csr": sparse.csr_array, "csc": sparse.csc_array, "bsr": sparse.bsr_array}[kind]
+        if np.any(np.diff(arrays["indptr"]) < 0):
+            raise ValueError("its row pointers decrease")
+        matrix = build((arrays["data"], arrays["indices"], arrays["indptr"]), shape=shape)
+        matrix.check_format(full_check=True)  # SciPy's own loader would index with them unchecked
+    rows, columns, values = stored_entries(matrix)
+    weights = from_matrix(values[None], "the stored data")[0]
+    return EdgeTable(
+        range(shape[0]),
+        rows.astype(np.int64),
+        columns.astype(np.int64),
+        weights,
+        "the matrix's entries",
+        False,
+    )

@@ -1,0 +1,190 @@
+"""Graphviz's DOT, with its chains of edges, subgraphs, ports and default attributes."""
+
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise, product
+from typing import NamedTuple
+
+from qclique_gpu.errors import LimitError
+from qclique_gpu.io.formats.attributes import Edge, attributed_edges, renamed, weigh_by_labels
+from qclique_gpu.io.table import EdgeTable, Reading, fault, quoted, require_nesting
+
+_TOKEN = re.compile(
+    r"""(?P<skip>\s+|//[^\n]*|/\*.*?\*/|\#[^\n]*)
+    |(?P<mark>->|--|[{}\[\];,=:+])
+    |"(?P<text>(?:[^"\\]|\\.)*+)"
+    |(?P<word>-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?!\w)|[\w\x80-\U0010ffff]+)
+    |<(?P<html>(?:[^<>]|<[^<>]*+>)*+)>
+    |(?P<stray>.)""",
+    re.VERBOSE | re.DOTALL,
+)
+#: `{a b} -> {c d}` multiplies edges, and `edge [...]` attributes, so a short file could describe more than fit. It may
+#: imply this many edges, and one more for each of its names. So many attributes take the room of an edge.
+_MOST_IMPLIED, _ATTRIBUTES_PER_EDGE = 750_000, 8
+
+
+class _Token(NamedTuple):
+    kind: str | None
+    value: str
+    line: int
+
+
+def _tokens(text: str) -> Iterator[_Token]:
+    line = 1
+    for match in _TOKEN.finditer(text):
+        if (kind := match.lastgroup or "") == "text":
+            yield _Token(kind, match[kind].replace("\\\n", "").replace('\\"', '"'), line)
+        elif kind != "skip":
+            yield _Token(kind, match[kind], line)
+        line += match[0].count("\n")
+    while True:
+        yield _Token(None, "", line)
+
+
+def _room(attributes: int) -> int:
+    return 1 + attributes // _ATTRIBUTES_PER_EDGE
+
+
+@dataclass
+class _Subgraph:
+    """A named one may be opened again, and then has all that it had."""
+
+    #: The edges' default attributes that were set in it.
+    defaults: dict[str, str] = field(default_factory=dict)
+    nodes: dict[str, None] = field(default_factory=dict)
+    named: dict[str, "_Subgraph"] = field(default_factory=dict)
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self._tokens, self._allowance = _tokens(text), _MOST_IMPLIED
+        self._next = next(self._tokens)
+        self.edges: list[Edge] = []
+        #: The places of the edges that a later statement may mean again.
+        self._known: dict[tuple[str | None, ...], int] = {}
+        self._strict = self._accept("strict")
+        self.directed = self._accept("digraph")
+        if not self.directed:
+            self._expect("graph")
+        if not self._is("{"):
+            self._name()
+        self._body(graph := _Subgraph(), {}, 0)
+        self.nodes = list(graph.nodes)
+        if self._next.kind:
+            raise fault(self._next.line, f"{quoted(self._next.value)} follows the end of the graph")
+
+    def _is(self, *values: str) -> bool:
+        return self._next.kind in ("mark", "word") and self._next.value.lower() in values
+
+    def _accept(self, *values: str) -> bool:
+        if found := self._is(*values):
+            self._next = next(self._tokens)
+        return found
+
+    def _unexpected(self, wanted: str) -> Exception:
+        found = f"not {quoted(self._next.value)}" if self._next.kind else "but the file ends; it seems truncated"
+        return fault(self._next.line, f"{wanted} was expected, {found}")
+
+    def _expect(self, value: str) -> None:
+        if not self._accept(value):
+            raise self._unexpected(f"`{value}`")
+
+    def _name(self) -> str:
+        parts: list[str] = []
+        while not parts or self._accept("+"):
+            if self._next.kind not in ("text", "word", "html"):
+                raise self._unexpected("a name")
+            parts.append(self._next.value)
+            self._next = next(self._tokens)
+        self._allowance += 1
+        return "".join(parts)
+
+    def _spend(self, attributes: int) -> None:
+        """For an edge or a subgraph, either of which copies its attributes."""
+        self._allowance -= _room(attributes)
+        self._require_room(0)
+
+    def _require_room(self, edges: int) -> None:
+        if edges > self._allowance:
+            raise LimitError(
+                f"line {self._next.line}: the subgraphs and default attributes expand beyond the limit, "
+                f"which is the room of {_MOST_IMPLIED:,} edges more than the file writes out"
+            )
+
+    def _attributes(self) -> dict[str, str]:
+        found = {}
+        while self._accept("["):
+            while not self._accept("]"):
+                name = self._name()
+                found[name] = self._name() if self._accept("=") else "true"
+                self._accept(",", ";")
+        return found
+
+    def _body(self, graph: _Subgraph, outer: dict[str, str], depth: int) -> list[str]:
+        """The vertices that it mentions. `outer` has the default attributes from around it."""
+        require_nesting(depth, self._next.line)
+        self._expect("{")
+        self._spend(len(outer) + len(graph.defaults))
+        defaults = outer | graph.defaults
+        mentioned: list[str] = []
+        while not self._accept("}"):
+            if self._accept("edge"):
+                graph.defaults |= (given := self._attributes())
+                defaults |= given
+            elif self._accept("node", "graph"):
+                self._attributes()
+            else:
+                self._statement(graph, defaults, depth, mentioned)
+            self._accept(";")
+        fresh = [name for name in dict.fromkeys(mentioned) if name not in graph.nodes]
+        graph.nodes.update(dict.fromkeys(fresh))
+        return fresh
+
+    def _end(self, graph: _Subgraph, defaults: dict[str, str], depth: int, mentioned: list[str]) -> Collection[str]:
+        if self._accept("subgraph") or self._is("{"):
+            inner = _Subgraph() if self._is("{") else graph.named.setdefault(self._name(), _Subgraph())
+            mentioned += self._body(inner, defaults, depth + 1) if self._is("{") else []
+            return inner.nodes
+        names: list[str] = []
+        while not names or self._accept(","):
+            names.append(self._name())
+            while self._accept(":"):  # a port
+                self._name()
+        mentioned += names
+        return names
+
+    def _statement(self, graph: _Subgraph, defaults: dict[str, str], depth: int, mentioned: list[str]) -> None:
+        place, before = f"line {self._next.line}", len(mentioned)
+        ends = [self._end(graph, defaults, depth, mentioned)]
+        if self._accept("="):
+            self._name()
+            del mentioned[before:]
+            return
+        while self._accept("->" if self.directed else "--"):
+            ends.append(self._end(graph, defaults, depth, mentioned))
+        if self._is("->", "--"):
+            raise fault(self._next.line, "a digraph's edges are written `->`, and a graph's `--`")
+        given = self._attributes()
+        for tails, heads in filter(all, pairwise(ends)):
+            self._require_room(len(tails) * len(heads) * _room(len(defaults) + len(given)))
+            for tail, head in product(tails, heads):
+                self._add(Edge(tail, head, not self.directed, defaults, place), given)
+
+    def _add(self, edge: Edge, given: dict[str, str]) -> None:
+        """In a strict graph, or with the same key, a second edge only changes the first. An empty value is none."""
+        place = len(self.edges)
+        if self._strict or "key" in given:
+            ends = str(edge.tail), str(edge.head)
+            identity = *(ends if self.directed else sorted(ends)), None if self._strict else given["key"]
+            place = self._known.setdefault(identity, place)
+        earlier = self.edges[place].attributes if place < len(self.edges) else edge.attributes
+        self._spend(len(earlier) + len(given))
+        attributes = {name: value for name, value in {**earlier, **given}.items() if value}
+        self.edges[place : place + 1] = [Edge(*edge[:3], attributes, edge.place)]
+
+
+def read_dot(text: str, reading: Reading) -> EdgeTable:
+    graph = _Parser(text)
+    weigh_by_labels(graph.edges, reading)
+    return renamed(attributed_edges(graph.nodes, graph.edges, not graph.directed, reading))

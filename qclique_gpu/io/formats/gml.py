@@ -1,0 +1,92 @@
+"""GML. Vertices go by their labels if each has its own, and by their ids otherwise."""
+
+import html
+import re
+from typing import Any, NamedTuple
+
+from qclique_gpu.io.formats.attributes import Edge, attributed_edges, renamed
+from qclique_gpu.io.table import EdgeTable, Reading, fault, quoted, require_nesting
+
+_TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
+
+
+class Item(NamedTuple):
+    key: str
+    #: Text, or a list of items.
+    value: Any
+    line: int
+
+
+def _parse(text: str) -> list[Item]:
+    open_lists: list[list[Item]] = [[]]
+    line, key = 1, None
+    for match in _TOKEN.finditer(text):
+        token = match[0]
+        if token == '"':
+            raise fault(line, "a string is never closed")
+        if token == "\n" or token[0] == "#":
+            pass
+        elif key is None:
+            if token == "]" and len(open_lists) > 1:
+                open_lists.pop()
+            elif token[0].isalpha() or token[0] == "_":
+                key = token
+            else:
+                raise fault(line, f"a key was expected, not {quoted(token)}")
+        elif token == "]":
+            raise fault(line, f"{quoted(key)} has no value")
+        else:
+            value: Any = [] if token == "[" else html.unescape(token[1:-1]) if token[0] == '"' else token
+            open_lists[-1].append(Item(key, value, line))
+            key = None
+            if token == "[":
+                open_lists.append(value)
+                require_nesting(len(open_lists), line)
+        line += token.count("\n")
+    if key is not None or len(open_lists) > 1:
+        raise fault(line - text.endswith("\n"), "the file ends inside a list; it seems truncated")
+    return open_lists[0]
+
+
+def _lists(items: list[Item], key: str) -> list[Item]:
+    found = [item for item in items if item.key.lower() == key]
+    for item in found:
+        if not isinstance(item.value, list):
+            raise fault(item.line, f"{item.key} must be a list in brackets")
+    return found
+
+
+def _fields(record: Item, *required: str) -> dict[str, str]:
+    """The record's plain values. The format's own keys are put in lower case."""
+    own = (*required, "label", "directed")
+    fields = {
+        item.key.lower() if item.key.lower() in own else item.key: item.value
+        for item in record.value
+        if isinstance(item.value, str)
+    }
+    for key in required:
+        if key not in fields:
+            raise fault(record.line, f"the {record.key} has no {key}")
+    return fields
+
+
+def read_gml(text: str, reading: Reading) -> EdgeTable:
+    graphs = _lists(_parse(text), "graph")
+    if len(graphs) != 1:
+        raise fault(graphs[1].line if graphs else 1, f"the file must hold one `graph [ … ]`, and holds {len(graphs)}")
+    both_ways = _fields(graphs[0]).get("directed", "0").lower() in ("0", "false")
+    labels: dict[str, str | None] = {}
+    for record in _lists(graphs[0].value, "node"):
+        node = _fields(record, "id")
+        if node["id"] in labels:
+            raise fault(record.line, f"the id {quoted(node['id'])} is used twice")
+        labels[node["id"]] = node.get("label")
+    edges = []
+    for record in _lists(graphs[0].value, "edge"):
+        data = _fields(record, "source", "target")
+        own = data.pop("directed").lower() in ("0", "false") if "directed" in data else both_ways
+        edges.append(Edge(data.pop("source"), data.pop("target"), own, data, f"line {record.line}"))
+    names = [label or "" for label in labels.values()]
+    if len(set(names) - {""}) == len(names) and names != list(labels):
+        reading.notes.append("vertices go by label, not id")
+    return renamed(attributed_edges(list(labels), edges, both_ways, reading), names)

@@ -1,0 +1,22 @@
+"""The Large Graph Layout format: a line `# vertex`, and then a line `neighbour [weight]` for each of its edges."""
+
+from qclique_gpu.io.formats.attributes import Edge, attributed_edges, renamed
+from qclique_gpu.io.table import EdgeTable, Reading, fault
+
+
+def read_lgl(text: str, reading: Reading) -> EdgeTable:
+    names, edges, vertex = [], [], None
+    for number, line in enumerate(text.split("\n"), 1):
+        fields = line.strip().lstrip("#").split()
+        if line.lstrip().startswith("#") and len(fields) == 1:
+            vertex = fields[0]
+        elif fields and (vertex is None or len(fields) > 2 or line.lstrip().startswith("#")):
+            raise fault(
+                number, "an LGL file has only lines `# VERTEX`, and under them `NEIGHBOUR` or `NEIGHBOUR WEIGHT`"
+            )
+        elif fields:
+            edges.append(
+                Edge(vertex, fields[0], True, dict(zip(["weight"], fields[1:], strict=False)), f"line {number}")
+            )
+        names += fields[:1]
+    return renamed(attributed_edges(list(dict.fromkeys(names)), edges, True, reading))

@@ -1,0 +1,116 @@
+"""Node-link JSON, as NetworkX, D3 and Cytoscape write it."""
+
+import json
+import re
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from qclique_gpu.errors import GraphFormatError
+from qclique_gpu.io.formats.attributes import Edge, attributed_edges, renamed
+from qclique_gpu.io.table import MOST_NESTING, EdgeTable, Reading, fault, quoted, require_nesting
+
+_END_KEYS = (("source", "target"), ("from", "to"))
+
+
+def _load(text: str) -> Any:
+    # The parser recurses, so the depth is checked first, with the strings' brackets taken out.
+    bare = re.sub(r'"[^"\n]*"', "", re.sub(r"\\.", "", text)).encode("utf-8", "replace")
+    marks = np.frombuffer(bare.translate(None, bytes(set(range(256)) - set(b"[]{}\n"))), np.uint8)
+    depths = np.cumsum(np.isin(marks, list(b"[{")).astype(np.int8) - np.isin(marks, list(b"]}")), dtype=np.int32)
+    if len(depths) and depths.max() > MOST_NESTING:
+        require_nesting(int(depths.max()), int((marks[: (depths > MOST_NESTING).argmax()] == ord("\n")).sum()) + 1)
+    try:
+        # A number beyond a float stays text, so that the error can name it and it does not pass for ∞.
+        return json.loads(text, parse_float=lambda digits: digits if np.isinf(value := float(digits)) else value)
+    except json.JSONDecodeError as error:
+        raise fault(error.lineno, f"the JSON is malformed or truncated ({error.msg})") from None
+    except ValueError:
+        raise GraphFormatError("the JSON has an integer with thousands of digits") from None
+
+
+def _label(value: Any, place: str) -> Hashable:
+    if isinstance(value, list):
+        return tuple(_label(part, place) for part in value)
+    if not isinstance(value, str | int | float) or value != value:
+        raise GraphFormatError(f"{place}: {quoted(value)} cannot name a vertex")
+    return value
+
+
+def _ends_are_positions(records: list[Any], nodes: list[Hashable], ends: set[Any]) -> bool:
+    """Older D3 files give an edge's ends as positions in the list of nodes."""
+    if not ends or not all(isinstance(record, dict) for record in records):
+        return False
+    by_id = any("id" in record for record in records) and not all(isinstance(node, str) for node in nodes)
+    return not by_id and all(type(end) is int and 0 <= end < len(nodes) for end in ends)
+
+
+def read_node_link(text: str, reading: Reading) -> EdgeTable:
+    data = _load(text)
+    if isinstance(data, list):
+        data = {"elements": data}
+    if isinstance(data, dict) and data.get("elements"):
+        return _read_cytoscape(data, reading)
+    return _read_links(data, reading)
+
+
+def _read_cytoscape(data: dict[str, Any], reading: Reading) -> EdgeTable:
+    """Its elements are in two lists or in one, and an id may be a number in one place and text in another."""
+    elements = data["elements"]
+    groups = [elements.get(name, []) for name in ("nodes", "edges")] if isinstance(elements, dict) else [elements]
+    if not all(isinstance(group, list) and all(isinstance(each, dict) for each in group) for group in groups):
+        raise fault(1, 'the elements of Cytoscape JSON are objects, in one list or in the lists "nodes" and "edges"')
+    records = [_flattened(each) for group in groups for each in group]
+    for record in records:
+        record.update({key: str(record[key]) for key in ("id", "source", "target", "from", "to") if key in record})
+    nodes, links = (
+        [each for each in records if any(each.keys() >= set(keys) for keys in _END_KEYS) == is_edge]
+        for is_edge in (False, True)
+    )
+    table = _read_links({"nodes": nodes, "links": links, "directed": data.get("directed", True)}, reading)
+    table.both_ways = table.both_ways if "directed" in data else None
+    return renamed(table, [str(node.get("name", "")) for node in nodes])
+
+
+def _flattened(record: dict[str, Any]) -> dict[str, Any]:
+    """Attributes may be in an object of their own, such as "attributes" or "data"."""
+    inner = (item for value in record.values() if isinstance(value, dict) for item in value.items())
+    return dict(inner) | record
+
+
+def _read_links(data: Any, reading: Reading) -> EdgeTable:
+    if isinstance(data, dict) and isinstance(data.get("graph"), dict) and "edges" in data["graph"] and len(data) == 1:
+        data = {"directed": True} | data["graph"]  # the JSON Graph Format
+    if isinstance(data, dict) and isinstance(data.get("options"), dict):
+        data = {"directed": data["options"].get("type") == "directed"} | data  # Graphology
+    if isinstance(data, dict) and isinstance(data.get("nodes"), dict):
+        data["nodes"] = list(data["nodes"])
+    links = data.get("links", data.get("edges")) if isinstance(data, dict) else None
+    if not isinstance(links, list) or not isinstance(records := data.get("nodes", []), list):
+        raise fault(1, 'node-link JSON is an object with the lists "nodes", and "links" or "edges"')
+    if not isinstance(directed := data.get("directed", False), int):
+        raise fault(1, f'"directed" must be true or false, not {quoted(directed)}')
+    nodes = [
+        _label(
+            record.get("id", record.get("name", record.get("key", i))) if isinstance(record, dict) else record,
+            f"node {i + 1}",
+        )
+        for i, record in enumerate(records)
+    ]
+    edges = []
+    for i, link in enumerate(links):
+        keys = next((keys for keys in _END_KEYS if isinstance(link, dict) and link.keys() >= set(keys)), None)
+        if keys is None:
+            raise GraphFormatError(f'edge {i + 1}: {quoted(link)} has no "source" and "target"')
+        tail, head = (_label(link.pop(key), f"edge {i + 1}") for key in keys)
+        edges.append(
+            Edge(tail, head, not directed, _flattened(link), f"edge {i + 1} ({quoted(tail)} to {quoted(head)})")
+        )
+    if _ends_are_positions(records, nodes, {end for edge in edges for end in edge[:2]}):
+        names = dict[Hashable, Hashable](enumerate(nodes if len(set(nodes)) == len(nodes) else range(len(nodes))))
+        nodes = list(names.values())
+        edges = [edge._replace(tail=names[edge.tail], head=names[edge.head]) for edge in edges]
+    if len(set(nodes)) < len(nodes):
+        raise GraphFormatError("two nodes have the same id")
+    return attributed_edges(nodes, edges, not directed, reading)

@@ -1,0 +1,19 @@
+"""Cytoscape's SIF: a vertex, a relation and any number of targets. If the file has a tab, names may have spaces."""
+
+from qclique_gpu.io.table import EdgeTable, Reading, data_lines, fault, labelled_vertices, without_remark
+from qclique_gpu.io.tables.rows import words
+
+
+def read_sif(text: str, reading: Reading) -> EdgeTable:
+    reading.refuse_named_weight("a SIF file")
+    tabbed, names, tails, heads = "\t" in text, [], [], []
+    for number, line in data_lines(text):
+        vertex, *rest = (
+            [cell.strip() for cell in line.split("\t") if cell.strip()] if tabbed else words(without_remark(line))
+        )
+        if len(rest) == 1:
+            raise fault(number, "a SIF line has a vertex, a relation and at least one target, or a vertex alone")
+        names += [vertex, *rest[1:]]
+        tails += [vertex] * len(rest[1:])
+        heads += rest[1:]
+    return EdgeTable(*labelled_vertices(tails, heads, names), None, None, None)

@@ -1,0 +1,25 @@
+"""The Trivial Graph Format: lines `id label`, a line `#`, and lines `id id label`."""
+
+from qclique_gpu.io.formats.attributes import Edge, attributed_edges, labelled_edge, renamed, weigh_by_labels
+from qclique_gpu.io.table import EdgeTable, Reading, fault
+
+
+def read_tgf(text: str, reading: Reading) -> EdgeTable:
+    labels: dict[str, str] = {}
+    edges: list[Edge] | None = None
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.strip() == "#" and edges is None:
+            edges = []
+        elif edges is None and (fields := line.split(maxsplit=1)):
+            if labels.setdefault(fields[0], label := fields[-1].strip()) is not label:
+                raise fault(number, f"the id {fields[0]} is declared twice")
+        elif edges is not None and (fields := line.strip().split(maxsplit=2)):
+            if len(fields) < 2:
+                raise fault(number, "an edge needs two ends")
+            edges.append(labelled_edge(fields[0], fields[1], False, "".join(fields[2:]), number))
+    if edges is None or not labels:
+        raise fault(number, "a TGF file has its vertices, then a line with only #, and then its edges")
+    weigh_by_labels(edges, reading)
+    table = attributed_edges(list(labels), edges, False, reading)
+    table.both_ways = None
+    return renamed(table, list(labels.values()))

@@ -1,0 +1,119 @@
+"""Weights as people write them: decimal commas, grouped digits, a typographic minus, a unit, a clock."""
+
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import compress
+
+import numpy as np
+
+from qclique_gpu.errors import GraphFormatError
+from qclique_gpu.io.table import Reading, quoted
+from qclique_kernels.arrays import HostArray
+
+_EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
+_BLANKS = " '’\xa0\u202f\u2009"
+
+
+def _spelling(point: str, group: str) -> re.Pattern[str]:
+    digits = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}{_BLANKS}][0-9]{{3}})+)"
+    return re.compile(rf"[+\-−]?(?:(?:{digits}(?:[{point}][0-9]*)?|[{point}][0-9]+){_EXPONENT}|(?i:inf|infinity)|∞)")
+
+
+_SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+_PLAIN = b"0123456789.+-eE"
+_CLOCK = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_QUANTITY = re.compile(r"(.*\d) ?((?:[^\W\d_]|[%€$£])[^\d]{0,15})")
+
+
+class Numeral(str):
+    """A spreadsheet's number as Python writes it, which no decimal mark changes."""
+
+
+def is_clock(text: str) -> bool:
+    return bool(_CLOCK.fullmatch(text))
+
+
+def is_number(text: str) -> bool:
+    return any(spelling.fullmatch(text) for spelling in _SPELLINGS.values())
+
+
+def share_a_unit(texts: Sequence[str]) -> bool:
+    """Whether all are like `5 km`."""
+    units = {match[2] if match and is_number(match[1]) else "" for match in map(_QUANTITY.fullmatch, set(texts))}
+    return len(units) == 1 and "" not in units
+
+
+def without_units(texts: Sequence[str], reading: Reading) -> Sequence[str]:
+    """Weights that are all times such as 1:30, or that all have one unit, as plain numbers. ∞ needs no unit."""
+    if not (first := next((text for text in texts if text not in ("inf", "0")), "")) or is_number(first):
+        return texts
+    given = list({*texts} - {"inf", "0"})
+    if all(clocks := [_CLOCK.fullmatch(text) for text in given]):
+        seconds = [3600 * int(each[1]) + 60 * int(each[2]) + float(each[3] or 0) for each in clocks if each]
+        unit, size = ("seconds", 1) if any(value % 60 for value in seconds) else ("minutes", 60)
+        reading.notes.append(f"times such as {first} were read as hours and minutes, and are counted in {unit}")
+        plain: dict[str, str] = {text: Numeral(value / size) for text, value in zip(given, seconds, strict=True)}
+    elif share_a_unit(given):
+        plain = {text: _QUANTITY.sub(r"\1", text) for text in given}
+        reading.notes.append(f"the weights are in {quoted(first.removeprefix(plain[first]).strip())}")
+    else:
+        return texts
+    return [plain.get(text, text) for text in texts]
+
+
+def _value(text: str, mark: str) -> float:
+    digits = re.sub(f"[{_BLANKS}{',' if mark == '.' else '.'}]", "", text).replace(mark, ".")
+    return float(re.sub("[dD]", "e", digits).replace("−", "-").replace("∞", "inf"))
+
+
+def parse_weights(
+    texts: Sequence[str], place: Callable[[int], str], mark: str | None = ".", likely: str = "."
+) -> HostArray:
+    """The numbers, with ∞ allowed. `place` says where the i-th stands, for an error.
+
+    A `mark` of None leaves the decimal mark to the evidence. A number such as 1.234 or 1,234 is no evidence,
+    and is taken for a decimal only if its mark is a point and the `likely` one.
+    """
+    joined = "".join(texts)
+    if not joined.encode("utf-8", "replace").translate(None, _PLAIN) and ("." not in joined or (mark or likely) == "."):
+        with suppress(ValueError):
+            values = np.fromiter(map(float, texts), np.float64, len(texts))
+            if np.isfinite(values).all():
+                return values
+
+    if Numeral in set(map(type, texts)):
+        typed = np.array([type(text) is Numeral for text in texts])
+        values = parse_weights(
+            ["0" if own else text for text, own in zip(texts, typed, strict=True)], place, mark, likely
+        )
+        values[typed] = [float(text) for text in compress(texts, typed)]
+        return values
+
+    def error(text: str, problem: str) -> GraphFormatError:
+        return GraphFormatError(f"{place(texts.index(text))}: the weight {problem}")
+
+    distinct = list(dict.fromkeys(texts))
+    fits = {text: [point for point, spelling in _SPELLINGS.items() if spelling.fullmatch(text)] for text in distinct}
+    if mark is None:
+        mark = next((marks[0] for marks in fits.values() if len(marks) == 1), None)
+    for text, marks in fits.items():
+        if not marks:
+            raise error(text, f"{quoted(text)} is not a number" if text else "is empty")
+        if mark is None and ("," in text or ("." in text and likely != ".")):
+            raise error(
+                text, f"{text!r} may have a decimal mark or a thousands separator; say which with --decimal-mark"
+            )
+        if mark is not None and mark not in marks:
+            raise error(text, f"{text!r} is not a number with the decimal mark {mark!r}")
+    known = {text: _value(text, mark or ".") for text in distinct}
+    for text, value in known.items():
+        if value == -np.inf or (value == np.inf and text[-1].isdigit()):
+            raise error(
+                text, f"{quoted(text)} is {'too large for a float' if text[-1].isdigit() else 'minus infinity'}"
+            )
+    return np.fromiter(map(known.__getitem__, texts), np.float64, len(texts))
+
+
+def on_lines(lines: Sequence[int]) -> Callable[[int], str]:
+    return lambda index: f"line {lines[index]}"

@@ -1,0 +1,109 @@
+"""A matrix with the same labels across its top and down its side, which shows even when its shape is damaged."""
+
+from qclique_gpu.errors import GraphFormatError
+from qclique_gpu.io.numerals import is_clock, is_number
+from qclique_gpu.io.table import Reading, fault, quoted
+from qclique_gpu.io.tables.columns import names_columns
+from qclique_gpu.io.tables.rows import Rows, filled
+
+NO_EDGE = {"", "-", "–", "—"}
+_MOST_TITLES = 10
+
+
+def is_entry(cell: str) -> bool:
+    return cell in NO_EDGE or is_number(cell) or is_clock(cell) or cell.lower() == "nan"
+
+
+def is_nothing(cell: str) -> bool:
+    """What a diagonal holds."""
+    return cell in NO_EDGE or cell.lower() == "inf" or not cell.strip("0.,:e+")
+
+
+def _repeats_its_labels(rows: Rows, at: int, side: int = 0) -> bool:
+    """Most of the words in this row also run down that side of the rows below, and stand above numbers."""
+    top = rows.cells[at]
+    if len(across := {cell for cell in top[1 + side : len(top) + side] if not is_entry(cell)}) < 3:
+        return False
+    body = rows.cells[at + 1 : at + len(top) + 3]
+    down = {row[side] for row in body}
+    return (
+        2 * len(across & down) > len(across)
+        and not names_columns(top)
+        and 3 * sum(map(is_entry, body[len(body) // 2])) >= 2 * (len(body[len(body) // 2]) - 2) > 0
+    )
+
+
+def title_rows(rows: Rows) -> int:
+    first = range(min(_MOST_TITLES, len(rows.cells)))
+    wide = (i for i in first if filled(rows.cells[i]) > 1 or is_entry(rows.cells[i][0]))
+    return next((i for i in first if _repeats_its_labels(rows, i)), next(wide, 0))
+
+
+def shares_labels(rows: Rows) -> bool:
+    return _repeats_its_labels(rows, title_rows(rows))
+
+
+def put_labels_first(rows: Rows) -> None:
+    """The rows' labels may stand in the last column, or the first column may be empty beneath the corner."""
+    top, count = rows.cells[0], len(rows.cells)
+    if not shares_labels(rows) and _repeats_its_labels(rows, 0, side=-1):
+        rows.cells = [[row[-1], *row[:-1]] for row in rows.cells]
+    elif 3 < count == len(top) and not names_columns(top) and not any(row[0] for row in rows.cells[1:]):
+        rows.cells = [[label, *row[1:]] for label, row in zip(top, rows.cells, strict=True)]
+
+
+def keep_one_label(rows: Rows) -> None:
+    """A table of distances may give a row several labels, such as a name and an address, and stop at the diagonal."""
+    last = rows.cells[-1]
+    labels = next((i + 1 for i in reversed(range(len(last))) if not is_entry(last[i])), 0)
+    for n in {len(last) - labels, filled(last) - labels, filled(last) - labels + 1}:
+        if labels and 3 <= n <= len(rows.cells) <= n + _MOST_TITLES and (body := _distances(rows, labels, n)):
+            above = rows.cells[:-n]
+            # The label that the columns repeat, or else the first that tells the rows apart.
+            names, across = [{row[side] for row in body} for side in range(labels)], set(above[-1] if above else ())
+            side = max(range(labels), key=lambda side: (len(names[side] & across), len(names[side])))
+            rows.cells = [[row[side], *row[labels:]] if len(row) >= labels + n else row for row in (*above, *body)]
+            rows.margin += labels - 1
+            return
+
+
+def _distances(rows: Rows, labels: int, n: int) -> list[list[str]] | None:
+    """The last n rows, padded, if their entries have nothing on the diagonal, and a full first row or last."""
+    above, body = rows.cells[:-n], list(rows.cells[-n:])
+    if any(names_columns(row) or (row[0] and any(map(is_number, row[labels:]))) for row in above):
+        return None
+    if all(len(row) - labels in (i, i + 1) for i, row in enumerate(body)):
+        body = [row + [""] * (labels + n - len(row)) for row in body]
+    body = [row if any(row[labels + n :]) else row[: labels + n] for row in body]
+    if min(map(len, body)) < labels + n or any(is_entry(row[labels - 1]) for row in body):
+        return None
+    outer = body[0][labels + 1 : labels + n], body[-1][labels : labels + n - 1]
+    is_full = any(all(is_entry(cell) and not is_nothing(cell) for cell in row) for row in outer)
+    return body if is_full and all(is_nothing(row[labels + i]) for i, row in enumerate(body)) else None
+
+
+def cut_remarks(rows: Rows, reading: Reading) -> None:
+    """Columns on the right that hold no number, and whose headings label no row."""
+    if not shares_labels(rows):
+        return
+    top, *body = rows.cells[title_rows(rows) :]
+    width, down = len(body) + 1, {row[0] for row in body}
+    is_square = {*top[1:width]} == down and down.isdisjoint(top[width:])
+    if is_square and any(top[width:]) and not any(is_number(cell) for row in body for cell in row[width:]):
+        reading.notes.append(f"skipped as remarks: {quoted(top[width:])}")
+        rows.cells = [row[:width] for row in rows.cells]
+
+
+def not_square(rows: Rows) -> GraphFormatError:
+    if not shares_labels(rows):
+        shape = f"{len(rows.cells)} rows, the first with {len(rows.cells[0])} fields"
+        return fault(rows.lines[-1], f"the matrix is not square: {shape}")
+    titles = title_rows(rows)
+    top, down = rows.cells[titles], [row[0] for row in rows.cells[titles + 1 :]]
+    across = [cell for cell in top[top[0] not in down :] if cell]
+    stray, lacking = ([name for name in mine if name not in other] for mine, other in ((down, across), (across, down)))
+    causes = [f"no column is labelled {quoted(name)}" if name else "this row has no label" for name in stray[:1]]
+    causes += [f"no row is labelled {quoted(name)}" for name in lacking[:1]]
+    line = rows.lines[titles + 1 + down.index(stray[0]) if stray else -1]
+    square = "the matrix's labels differ" if len(down) == len(across) else "the matrix is not square"
+    return fault(line, f"{square}: {', and '.join(causes) or 'a label comes twice'}")

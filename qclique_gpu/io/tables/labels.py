@@ -1,0 +1,56 @@
+"""An edge list's vertices. Nothing declares them, so a second spelling or a slip of the hand makes a new one."""
+
+import re
+from typing import Any
+from unicodedata import normalize
+
+from qclique_gpu.io.table import Reading, is_count, natural_labels, quoted
+
+#: Spreadsheets and NumPy write the vertex 3 as 3.0, 3,00E+00 or 3.000000000000000000e+00. A float holds 15 digits.
+_WHOLE_FLOAT = re.compile(
+    r"-?(?:0|[1-9][0-9]{0,14})(?:[.,]0*)?|-?[0-9](?:[.,](?P<decimals>[0-9]+))?[eE]\+0?(?P<power>[0-9]|1[0-4])"
+)
+
+
+def vertex_labels(names: list[str], reading: Reading) -> list[Any]:
+    """A label for each name: integers if all are whole numbers, so that two names may share one; else the names."""
+    plain = names
+    if not all(map(is_count, names)) and all(map(_in_digits, names)):
+        _warn_of_rounding(names, reading)
+        plain = list(map(_in_digits, names))
+    labels = natural_labels(plain)
+    warn_of_slips(labels, reading)
+    return labels
+
+
+def _in_digits(name: str) -> str:
+    """The whole number that the name spells, or nothing if it spells none."""
+    if _WHOLE_FLOAT.fullmatch(name) and (number := float(name.replace(",", "."))).is_integer():
+        return str(int(number))
+    return ""
+
+
+def _warn_of_rounding(names: list[str], reading: Reading) -> None:
+    for match in filter(None, map(_WHOLE_FLOAT.fullmatch, names)):
+        if match["power"] and len(match["decimals"] or "") < int(match["power"]):
+            reading.warn(
+                f"the vertex {quoted(match[0])} lacks its last digits, and was read as {_in_digits(match[0])}; "
+                "if a spreadsheet rounded it, save the column as text"
+            )
+            break
+
+
+def warn_of_slips(labels: list[Any], reading: Reading) -> None:
+    if not labels or not isinstance(labels[0], str):
+        return
+    seen: dict[str, str] = {}
+    for label in labels:
+        twin = seen.setdefault(
+            _in_digits(label) or " ".join(normalize("NFKC", label).casefold().split()).rstrip(".,;"), label
+        )
+        if twin != label and len(label + twin) > 2:
+            reading.warn(f"{quoted(twin)} and {quoted(label)} look alike, and were kept as two vertices")
+            break
+    words = [label for label in labels if not is_count(label)]
+    if words and 4 * len(words) <= len(labels):
+        reading.warn(f"{quoted(words[0])} was read as a vertex, though most vertices are numbers")
