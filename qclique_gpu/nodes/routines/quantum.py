@@ -7,7 +7,8 @@ from qclique_gpu.errors import QCliqueError
 from qclique_gpu.limits import whole_number
 from qclique_gpu.nodes.node import Node
 from qclique_gpu.nodes.qubit import Qubit
-from qclique_gpu.nodes.trees import Routine, Tree, broadcast, pieces_of
+from qclique_gpu.nodes.routines.classical import Routine, broadcast, pieces_of
+from qclique_gpu.nodes.trees import Tree
 
 
 def _register(wires: Qubit | Iterable[Qubit] | None, count: int) -> list[Qubit]:

@@ -1,0 +1,1 @@
+"""The routines that node programs share, which `qclique_gpu.routines` exports."""
