@@ -12,6 +12,8 @@ from pennylane_qclique.boundaries import limited_zero
 from pennylane_qclique.shift_rules import generator_steps, has_generator, require_real_angles
 from pennylane_qclique.tapes import Tape
 from pennylane_qclique.transforms import ready_to_decompose
+from qclique_gpu.compat.rebinding import with_values
+from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.engine.gradients import adjoint
 from qclique_gpu.engine.gradients.adjoint import Wanted
 from qclique_gpu.engine.measuring.batches import Task
@@ -22,8 +24,6 @@ from qclique_gpu.engine.program.tensors import is_differentiated
 from qclique_gpu.engine.simulate import WIDEST_ALWAYS_DENSE
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.network.nodes import Nodes
-from qclique_gpu.quantum.rebinding import with_values
-from qclique_gpu.quantum.recording import unrecorded
 
 _NOT_GATES = {
     qp.ops.MidMeasure: "mid-circuit measurements",

@@ -21,6 +21,8 @@ from pennylane_qclique.boundaries import limited_zero
 from pennylane_qclique.observables import is_trained, terms_of, trace_of_product
 from pennylane_qclique.shift_rules import keeps_derivative
 from pennylane_qclique.tapes import observing
+from qclique_gpu.compat.internals import flattened
+from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.engine.measuring.batches import Task
 from qclique_gpu.engine.measuring.exact import observable_matrix
 from qclique_gpu.engine.program.keys import PLAIN_GATES, is_known
@@ -30,9 +32,7 @@ from qclique_gpu.engine.simulate import shaped
 from qclique_gpu.errors import QCliqueError
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.guarding import with_settled_conditions
-from qclique_gpu.quantum.internals import flattened
 from qclique_gpu.quantum.messages import as_written, is_message, operands_of
-from qclique_gpu.quantum.recording import unrecorded
 from qclique_gpu.quantum.send import SharedPair
 from qclique_gpu.quantum.tell import Message
 

@@ -14,15 +14,15 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
+from qclique_gpu.compat.internals import trained_of
+from qclique_gpu.compat.rebinding import with_values
+from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.engine.measuring.batches import Task
 from qclique_gpu.engine.program.circuit import Circuit
 from qclique_gpu.engine.program.hidden import hidden_values
 from qclique_gpu.engine.program.tensors import NUMBERS, is_abstract, is_differentiated, is_transformed, plain
 from qclique_gpu.engine.simulate import stacked
 from qclique_gpu.lazy import cached_property
-from qclique_gpu.quantum.internals import trained_of
-from qclique_gpu.quantum.rebinding import with_values
-from qclique_gpu.quantum.recording import unrecorded
 
 
 class Tape(QuantumScript):

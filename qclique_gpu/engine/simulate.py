@@ -11,6 +11,7 @@ import numpy as np
 import pennylane as qp
 from autograd.tracer import getval
 
+from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.engine.dispatch import endings
 from qclique_gpu.engine.measuring.batches import WIDEST_STACKED, Batch, Task, batches_of
 from qclique_gpu.engine.measuring.exact import Success, measured_bits
@@ -25,7 +26,6 @@ from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.vectors.branching import MixedState
 from qclique_gpu.errors import QCliqueError
 from qclique_gpu.limits import require_memory
-from qclique_gpu.quantum.recording import unrecorded
 from qclique_gpu.quantum.tell import Letter
 from qclique_kernels.gates import PREPARE, Gate
 

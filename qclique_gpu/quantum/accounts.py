@@ -7,13 +7,13 @@ from typing import Any
 
 import pennylane as qp
 
+from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.limits import collector_paused
 from qclique_gpu.network.ledger import Cost
 from qclique_gpu.network.nodes import Nodes
 from qclique_gpu.quantum.links import Transfer
 from qclique_gpu.quantum.messages import as_written, has_messages
 from qclique_gpu.quantum.picture import figure_of
-from qclique_gpu.quantum.recording import unrecorded
 from qclique_gpu.quantum.rounds import Schedule, require_wires
 from qclique_gpu.quantum.search import DistributedSearch
 

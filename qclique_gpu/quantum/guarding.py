@@ -19,10 +19,10 @@ from pennylane.operation import Operation, Operator
 from pennylane.ops import Adjoint, Conditional
 from pennylane.tape import QuantumScript
 
-from qclique_gpu.quantum import internals
+from qclique_gpu.compat import internals
+from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.quantum.messages import as_written, has_messages, is_message, shows_message
 from qclique_gpu.quantum.network_operation import watching_for_messages
-from qclique_gpu.quantum.recording import unrecorded
 from qclique_gpu.quantum.send import Dropped
 from qclique_gpu.quantum.values import constant_of
 

@@ -5,24 +5,11 @@ from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
-import pennylane as qp
-
 from qclique_gpu.errors import LocalityError
 from qclique_gpu.network.nodes import Nodes
-from qclique_gpu.quantum.internals import controlled_parts
 from qclique_gpu.quantum.messages import is_send
 from qclique_gpu.quantum.routes import Hop, hops
 from qclique_gpu.quantum.send import Send
-
-_SLOW_WIRES = frozenset({qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli})
-
-
-def wires_of(op: Any) -> tuple[Any, ...]:
-    """`op.wires`, which a controlled operation is slow to build, and builds again at every call."""
-    if type(op) in _SLOW_WIRES:
-        controls, _, targets = controlled_parts(op)
-        return controls + targets
-    return tuple(op.wires.labels)
 
 
 class Holders:

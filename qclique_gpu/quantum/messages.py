@@ -8,9 +8,9 @@ from pennylane.ops import MidMeasure
 from pennylane.ops.op_math import Adjoint, CompositeOp, Conditional, Controlled, Pow, SymbolicOp
 from pennylane.templates.core import SubroutineOp
 
+from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.errors import LocalityError
 from qclique_gpu.quantum.oracles import Compute, Mark
-from qclique_gpu.quantum.recording import unrecorded
 from qclique_gpu.quantum.search import Demultiplex, DistributedSearch
 from qclique_gpu.quantum.send import Dropped, NextRound, Send, SharedPair
 from qclique_gpu.quantum.tell import Message

@@ -7,12 +7,13 @@ import pennylane as qp
 from pennylane.ops import Conditional, MidMeasure
 from pennylane.ops.op_math.adjoint import Adjoint, AdjointOperation
 
+from qclique_gpu.compat.internals import wires_of
 from qclique_gpu.errors import LocalityError
 from qclique_gpu.network.ledger import Cost
 from qclique_gpu.network.nodes import Nodes
 from qclique_gpu.quantum.knowledge import Knowledge
 from qclique_gpu.quantum.links import Links
-from qclique_gpu.quantum.locality import Holders, wires_of
+from qclique_gpu.quantum.locality import Holders
 from qclique_gpu.quantum.messages import MARKERS, is_send
 from qclique_gpu.quantum.noise import idle_noise, link_noise
 from qclique_gpu.quantum.routes import hops

@@ -6,10 +6,10 @@ from typing import Any
 
 import pennylane as qp
 
+from qclique_gpu.compat.internals import replace_hyperparameters
+from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.limits import whole_number
-from qclique_gpu.quantum.internals import replace_hyperparameters
 from qclique_gpu.quantum.network_operation import notice_message
-from qclique_gpu.quantum.recording import unrecorded
 from qclique_gpu.quantum.routes import AlongTree
 from qclique_gpu.quantum.send import Send
 from qclique_gpu.quantum.tell import Message

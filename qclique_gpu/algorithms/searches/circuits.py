@@ -24,7 +24,7 @@ def search_circuit(
     """The search is over the wires' first so many basis states, or over all."""
     import pennylane as qp
 
-    from qclique_gpu.quantum.recording import unrecorded
+    from qclique_gpu.compat.recording import unrecorded
 
     items = items or 2 ** len(wires)
     with unrecorded():

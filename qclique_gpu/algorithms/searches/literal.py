@@ -94,8 +94,8 @@ class NetworkCircuits:
     def attempts(self, queries: Queries, counts: list[int], charged: Cost) -> Iterator[HostArray]:
         import pennylane as qp
 
+        from qclique_gpu.compat.recording import unrecorded
         from qclique_gpu.quantum.accounts import checked_schedule
-        from qclique_gpu.quantum.recording import unrecorded
 
         n, blocks = len(queries.searchers), len(queries.minima)
         network = Clique(n, n * (queries.wires + blocks * queries.span.width), self._bandwidth, noise=self._noise)

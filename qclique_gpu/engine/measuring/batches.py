@@ -9,6 +9,7 @@ from itertools import accumulate, chain, pairwise
 from pennylane import measurements as kinds
 from pennylane.measurements import MeasurementProcess, Shots
 
+from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.engine.measuring.exact import statistic
 from qclique_gpu.engine.measuring.queries import Statistic
 from qclique_gpu.engine.measuring.readings import Readout, can_read
@@ -20,7 +21,6 @@ from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.members import Members, Single, Stack
 from qclique_gpu.engine.states.paulis import Terms
 from qclique_gpu.lazy import cached_property
-from qclique_gpu.quantum.recording import unrecorded
 from qclique_kernels.gates import Wire
 from qclique_kernels.patience import PATIENCE
 

@@ -11,6 +11,7 @@ from pennylane.ops.op_math import SProd, Sum
 from pennylane.ops.qubit import BasisStateProjector
 from scipy.special import entr
 
+from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.engine.measuring.queries import (
     Chance,
     Custom,
@@ -29,7 +30,6 @@ from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.paulis import Terms
 from qclique_gpu.engine.states.state import State
 from qclique_gpu.limits import require_memory
-from qclique_gpu.quantum.recording import unrecorded
 from qclique_gpu.quantum.values import constant_of
 from qclique_gpu.quantum.widths import possible
 from qclique_kernels.arrays import HostArray

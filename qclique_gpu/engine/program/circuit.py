@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 from pennylane.operation import Operator
 
+from qclique_gpu.compat.internals import wires_of
+from qclique_gpu.compat.rebinding import with_values
+from qclique_gpu.compat.recording import is_in_callback, unrecorded
 from qclique_gpu.engine.program.keys import MOST_NUMBERS, spelt_array
 from qclique_gpu.engine.program.programs import Program
 from qclique_gpu.engine.program.recipe import Inputs, Recipe
@@ -24,9 +27,6 @@ from qclique_gpu.engine.program.tensors import (
 from qclique_gpu.engine.program.tracing import Trace, traced
 from qclique_gpu.lazy import cached_property
 from qclique_gpu.limits import collector_paused
-from qclique_gpu.quantum.locality import wires_of
-from qclique_gpu.quantum.rebinding import with_values
-from qclique_gpu.quantum.recording import is_in_callback, unrecorded
 from qclique_kernels.gates import Wire
 
 #: Where a factor may reach 2**this many amplitudes, gates that fuse at their own values save more than lowering costs.

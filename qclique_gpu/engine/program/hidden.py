@@ -9,12 +9,12 @@ from pennylane.operation import Operator
 from pennylane.ops import MidMeasure
 from pennylane.ops.op_math import Adjoint, CompositeOp, Conditional, Controlled, SProd
 
+from qclique_gpu.compat.internals import state_of
+from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.engine.program.keys import PLAIN_GATES
 from qclique_gpu.engine.program.tensors import is_abstract, is_differentiated, plain
-from qclique_gpu.quantum.internals import state_of
 from qclique_gpu.quantum.messages import operands_of
 from qclique_gpu.quantum.network_operation import NetworkOperation
-from qclique_gpu.quantum.rebinding import with_values
 
 
 def hidden_values(operations: Iterable[Operator]) -> list[Any]:

@@ -13,6 +13,7 @@ import pennylane as qp
 from pennylane.ops.op_math import Adjoint, Conditional, Controlled, Pow, Prod
 from pennylane.pauli import PauliSentence, PauliWord
 
+from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.engine.program.channels import channel_of, preparation_of
 from qclique_gpu.engine.program.keys import MOST_NUMBERS, PLAIN_GATES
 from qclique_gpu.engine.program.steps import Channel, Conditioned
@@ -21,7 +22,6 @@ from qclique_gpu.engine.program.turns import word_turns
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.messages import hides_message
 from qclique_gpu.quantum.oracles import Oracle
-from qclique_gpu.quantum.recording import unrecorded
 from qclique_gpu.quantum.search import Demultiplex, DistributedSearch
 from qclique_gpu.quantum.send import Dropped, NextRound, Send, SharedPair
 from qclique_gpu.quantum.tell import Message

@@ -7,11 +7,11 @@ from typing import Any
 import pennylane as qp
 from pennylane.ops.qubit import BasisStateProjector
 
+from qclique_gpu.compat.internals import controlled_parts
 from qclique_gpu.engine.program.conditions import Values
 from qclique_gpu.engine.program.lowering import complex_entries, diagonalizing_gates, gates_of, own_controls
 from qclique_gpu.engine.program.simplifying import simplified
 from qclique_gpu.engine.program.steps import Conditioned, Measure
-from qclique_gpu.quantum.internals import controlled_parts
 from qclique_gpu.quantum.send import Send
 from qclique_gpu.quantum.tell import Letter, Message
 from qclique_kernels.gates import FLIP, PREPARE, Gate, Wire

@@ -12,7 +12,7 @@ from pennylane.exceptions import DeviceError
 from pennylane.operation import Operator
 from pennylane.ops.op_math import CompositeOp, Evolution, Exp, SProd, SymbolicOp
 
-from qclique_gpu.quantum.recording import unrecorded
+from qclique_gpu.compat.recording import unrecorded
 
 NUMBERS = frozenset({float, int, np.float64, np.float32, np.int64})
 

@@ -11,6 +11,8 @@ import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.ops.op_math import Adjoint, CompositeOp, Controlled, Evolution, Pow
 
+from qclique_gpu.compat.internals import wires_of
+from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.engine.program.generators import generator_turns
 from qclique_gpu.engine.program.keys import is_known
 from qclique_gpu.engine.program.lowering import MOST_REPEATS, Controls, lower, own_controls
@@ -18,9 +20,7 @@ from qclique_gpu.engine.program.polynomials import is_symbolic, variables
 from qclique_gpu.engine.program.steps import PAULIS
 from qclique_gpu.engine.program.tensors import Form
 from qclique_gpu.engine.program.turns import Turn
-from qclique_gpu.quantum.locality import wires_of
 from qclique_gpu.quantum.messages import operands_of
-from qclique_gpu.quantum.rebinding import with_values
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import DIAGONAL, MATRIX, PREPARE, Gate, Wire
 

@@ -11,9 +11,9 @@ import pytest
 
 import pennylane_qclique
 import qclique_gpu
-from qclique_gpu.quantum import internals
-from qclique_gpu.quantum.rebinding import with_values
-from qclique_gpu.quantum.recording import unrecorded
+from qclique_gpu.compat import internals
+from qclique_gpu.compat.rebinding import with_values
+from qclique_gpu.compat.recording import unrecorded
 
 
 def test_controlled_parts():

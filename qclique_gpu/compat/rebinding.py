@@ -14,8 +14,8 @@ from pennylane.operation import Operator
 from pennylane.ops import Conditional, LinearCombination
 from pennylane.ops.functions import bind_new_parameters
 
-from qclique_gpu.quantum.internals import flattened
-from qclique_gpu.quantum.recording import unrecorded
+from qclique_gpu.compat.internals import flattened
+from qclique_gpu.compat.recording import unrecorded
 
 
 def with_values(op: Operator, values: Sequence[Any]) -> Operator:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from types import FrameType
 from typing import Any, NamedTuple
 
+import pennylane as qp
 from pennylane.devices.preprocess import decompose
 from pennylane.measurements import MeasurementProcess, SampleMP
 from pennylane.operation import Operator
@@ -149,3 +150,14 @@ def running_transforms() -> Iterator[FrameType]:
         if [module.startswith("pennylane.transforms.core.") for module in modules] == [False, True]:
             yield frame
         frame = caller
+
+
+_SLOW_WIRES = frozenset({qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli})
+
+
+def wires_of(op: Any) -> tuple[Any, ...]:
+    """`op.wires`, which a controlled operation is slow to build, and builds again at every call."""
+    if type(op) in _SLOW_WIRES:
+        controls, _, targets = controlled_parts(op)
+        return controls + targets
+    return tuple(op.wires.labels)

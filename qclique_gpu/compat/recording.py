@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pennylane.exceptions import DeviceError
 from pennylane.queuing import QueuingManager
 
-from qclique_gpu.quantum.internals import QUEUE_LOCK
+from qclique_gpu.compat.internals import QUEUE_LOCK
 
 #: A callback gives up after this long, since the thread that is recording may be waiting for its result.
 CALLBACK_SECONDS = 10.0
