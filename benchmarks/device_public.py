@@ -11,7 +11,7 @@ import pennylane as qp
 
 from device_sparse import replayed
 from harness import GRAPHS, optional, race, runner, verdict
-from qclique_gpu.engine.program import shapes
+from qclique_gpu.frontend import shapes
 
 CIRCUITS = Path(os.environ.get("QCLIQUE_CIRCUITS", GRAPHS.parent / "circuits"))
 GATES = {

@@ -8,7 +8,7 @@ import numpy as np
 
 from harness import verdict
 from machine_code import Kernel, nvrtc
-from qclique_gpu.engine.program.programs import Program
+from qclique_gpu.frontend.programs import Program
 from qclique_kernels.cuda.launcher import INSTANCES, THREADS, source
 from qclique_kernels.cuda.passes import tiling_for
 from qclique_kernels.cuda.products import shape

@@ -123,10 +123,9 @@ def emulated_gpu(compiler, install_cupy):
 )
 def engine(request, monkeypatch):
     """Force the choice between the sparse and the dense engine, and let the compiled kernels take small states."""
-    from qclique_gpu.engine import simulate
-    from qclique_gpu.engine.measuring import batches
     from qclique_gpu.engine.states import joining, state
     from qclique_gpu.engine.vectors import few_rows
+    from qclique_gpu.frontend import batches, simulate
     from qclique_kernels.cpu.states import passes, sparse, statevector
 
     name, coins = request.param, np.random.default_rng(0)

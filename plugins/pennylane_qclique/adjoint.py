@@ -14,15 +14,15 @@ from pennylane_qclique.tapes import Tape
 from pennylane_qclique.transforms import ready_to_decompose
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.engine.gradients import adjoint
-from qclique_gpu.engine.gradients.adjoint import Wanted
-from qclique_gpu.engine.measuring.batches import Task
-from qclique_gpu.engine.measuring.readings import can_read
-from qclique_gpu.engine.program.circuit import Circuit
-from qclique_gpu.engine.program.generators import generator_of
-from qclique_gpu.engine.program.tensors import is_differentiated
-from qclique_gpu.engine.simulate import WIDEST_ALWAYS_DENSE
 from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.frontend import adjoint
+from qclique_gpu.frontend.adjoint import Wanted
+from qclique_gpu.frontend.batches import Task
+from qclique_gpu.frontend.circuit import Circuit
+from qclique_gpu.frontend.generators import generator_of
+from qclique_gpu.frontend.measurements.readings import can_read
+from qclique_gpu.frontend.simulate import WIDEST_ALWAYS_DENSE
+from qclique_gpu.frontend.tensors import is_differentiated
 from qclique_gpu.network.nodes import Nodes
 
 _NOT_GATES = {

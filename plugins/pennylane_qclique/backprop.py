@@ -23,13 +23,13 @@ from pennylane_qclique.shift_rules import keeps_derivative
 from pennylane_qclique.tapes import observing
 from qclique_gpu.compat.internals import flattened
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.engine.measuring.batches import Task
-from qclique_gpu.engine.measuring.exact import observable_matrix
-from qclique_gpu.engine.program.keys import PLAIN_GATES, is_known
-from qclique_gpu.engine.program.lowering import require_matrix
-from qclique_gpu.engine.program.tensors import is_differentiated, is_transformed, plain
-from qclique_gpu.engine.simulate import shaped
 from qclique_gpu.errors import QCliqueError
+from qclique_gpu.frontend.batches import Task
+from qclique_gpu.frontend.keys import PLAIN_GATES, is_known
+from qclique_gpu.frontend.lowering import require_matrix
+from qclique_gpu.frontend.measurements.exact import observable_matrix
+from qclique_gpu.frontend.simulate import shaped
+from qclique_gpu.frontend.tensors import is_differentiated, is_transformed, plain
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.guarding import with_settled_conditions
 from qclique_gpu.quantum.messages import as_written, is_message, operands_of

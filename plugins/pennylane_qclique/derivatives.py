@@ -14,7 +14,7 @@ from pennylane_qclique.routing import results
 from pennylane_qclique.runs import Call
 from pennylane_qclique.simulation import SimulatingDevice
 from pennylane_qclique.tapes import Tape
-from qclique_gpu.engine.simulate import shaped
+from qclique_gpu.frontend.simulate import shaped
 
 
 def _pullback(device: SimulatingDevice, tape: QuantumScript) -> tuple[Callable[[Any], Any], Any]:

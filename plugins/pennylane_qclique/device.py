@@ -23,7 +23,7 @@ from pennylane_qclique.simulation import SimulatingDevice
 from pennylane_qclique.tapes import Tape, members_of
 from pennylane_qclique.transforms import convert_to_numpy, expand_broadcasts, exposed, validate
 from qclique_gpu.backends import choose_backend, requested_backend
-from qclique_gpu.engine.program.tensors import is_abstract
+from qclique_gpu.frontend.tensors import is_abstract
 from qclique_gpu.network.nodes import Nodes
 
 #: The device option of a configuration that is settled. It has the user's `Request`.

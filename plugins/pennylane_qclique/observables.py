@@ -18,10 +18,10 @@ from pennylane.tape import QuantumScript
 
 from pennylane_qclique.tapes import Tape, retrained
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.engine.measuring.exact import InParts
-from qclique_gpu.engine.program.lowering import MOST_REPEATS, require_matrix
-from qclique_gpu.engine.program.tensors import form_of, is_differentiated, is_transformed, plain
-from qclique_gpu.engine.simulate import shaped
+from qclique_gpu.frontend.lowering import MOST_REPEATS, require_matrix
+from qclique_gpu.frontend.measurements.exact import InParts
+from qclique_gpu.frontend.simulate import shaped
+from qclique_gpu.frontend.tensors import form_of, is_differentiated, is_transformed, plain
 from qclique_gpu.quantum.messages import operands_of
 
 #: A trained matrix on more wires has too many Pauli words, and meets the density matrix where there are no shots.

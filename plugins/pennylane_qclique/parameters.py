@@ -14,9 +14,9 @@ from pennylane.tape import QuantumScript
 
 from pennylane_qclique.tapes import Tape, with_operations
 from qclique_gpu.compat.rebinding import with_values
-from qclique_gpu.engine.program.keys import PLAIN_GATES
-from qclique_gpu.engine.program.lowering import require_matrix
-from qclique_gpu.engine.program.tensors import is_differentiated
+from qclique_gpu.frontend.keys import PLAIN_GATES
+from qclique_gpu.frontend.lowering import require_matrix
+from qclique_gpu.frontend.tensors import is_differentiated
 from qclique_gpu.quantum.messages import operands_of
 
 _STATES = qp.StatePrep, qp.AmplitudeEmbedding

@@ -10,10 +10,10 @@ from pennylane.devices import ExecutionConfig
 from pennylane_qclique.adjoint import is_worthwhile, obstacle
 from pennylane_qclique.simulation import SimulatingDevice
 from pennylane_qclique.tapes import Tape
-from qclique_gpu.engine.gradients import adjoint
-from qclique_gpu.engine.gradients.adjoint import Wanted
-from qclique_gpu.engine.measuring.batches import Task
-from qclique_gpu.engine.simulate import shaped
+from qclique_gpu.frontend import adjoint
+from qclique_gpu.frontend.adjoint import Wanted
+from qclique_gpu.frontend.batches import Task
+from qclique_gpu.frontend.simulate import shaped
 from qclique_kernels.arrays import HostArray
 
 #: A function of the parameters, as a framework's values, to a flat list of results that it can differentiate.

@@ -23,10 +23,10 @@ from scipy.linalg import expm
 from pennylane_qclique.boundaries import limited_zero
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.engine.program.generators import generator_of
-from qclique_gpu.engine.program.hidden import hidden_values
-from qclique_gpu.engine.program.keys import is_known
-from qclique_gpu.engine.program.tensors import broadcast_flags, form_of, is_differentiated, plain
+from qclique_gpu.frontend.generators import generator_of
+from qclique_gpu.frontend.hidden import hidden_values
+from qclique_gpu.frontend.keys import is_known
+from qclique_gpu.frontend.tensors import broadcast_flags, form_of, is_differentiated, plain
 
 #: A generator on more wires than this is not diagonalised. A bound on its spectrum serves.
 _WIDEST_GENERATOR = 8

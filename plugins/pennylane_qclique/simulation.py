@@ -13,10 +13,10 @@ from pennylane_qclique import backprop
 from pennylane_qclique.seeds import Seed, generator_of
 from pennylane_qclique.tapes import Tape
 from qclique_gpu import Cost, backends
-from qclique_gpu.engine.measuring.batches import Task
-from qclique_gpu.engine.program.circuit import Circuit
-from qclique_gpu.engine.simulate import Simulator
 from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.frontend.batches import Task
+from qclique_gpu.frontend.circuit import Circuit
+from qclique_gpu.frontend.simulate import Simulator
 from qclique_gpu.network.nodes import Nodes
 from qclique_gpu.quantum.accounts import checked_operations
 from qclique_gpu.quantum.messages import has_messages

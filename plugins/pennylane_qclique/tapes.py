@@ -17,11 +17,11 @@ from pennylane.wires import Wires
 from qclique_gpu.compat.internals import trained_of
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.engine.measuring.batches import Task
-from qclique_gpu.engine.program.circuit import Circuit
-from qclique_gpu.engine.program.hidden import hidden_values
-from qclique_gpu.engine.program.tensors import NUMBERS, is_abstract, is_differentiated, is_transformed, plain
-from qclique_gpu.engine.simulate import stacked
+from qclique_gpu.frontend.batches import Task
+from qclique_gpu.frontend.circuit import Circuit
+from qclique_gpu.frontend.hidden import hidden_values
+from qclique_gpu.frontend.simulate import stacked
+from qclique_gpu.frontend.tensors import NUMBERS, is_abstract, is_differentiated, is_transformed, plain
 from qclique_gpu.lazy import cached_property
 
 

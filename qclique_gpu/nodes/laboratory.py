@@ -12,12 +12,12 @@ from pennylane.ops import MeasurementValue, MidMeasure
 
 from qclique_gpu.backends import choose_backend, narrowest_on_gpu
 from qclique_gpu.compat.internals import wires_of
+from qclique_gpu.engine.ir.steps import Channel, Conditioned, is_unitary
 from qclique_gpu.engine.live.state import LiveState
-from qclique_gpu.engine.program.lowering import complex_entries, gates_of, pair_gates
-from qclique_gpu.engine.program.steps import Channel, Conditioned, is_unitary
-from qclique_gpu.engine.program.tensors import NUMBERS, broadcast_flags
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.errors import LocalityError
+from qclique_gpu.frontend.lowering import complex_entries, gates_of, pair_gates
+from qclique_gpu.frontend.tensors import NUMBERS, broadcast_flags
 from qclique_gpu.nodes.post import Post
 from qclique_gpu.nodes.qubit import NOBODY, Qubit
 from qclique_gpu.quantum.messages import has_messages

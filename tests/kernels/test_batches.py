@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import reference
-from qclique_gpu.engine.program.polynomials import variables
-from qclique_gpu.engine.program.programs import Program
-from qclique_gpu.engine.program.recipe import Inputs, Recipe
-from qclique_gpu.engine.program.table import Table
-from qclique_gpu.engine.program.turns import Turn
+from qclique_gpu.engine.ir.polynomials import variables
+from qclique_gpu.engine.ir.recipe import Inputs, Recipe
+from qclique_gpu.engine.ir.table import Table
+from qclique_gpu.engine.ir.turns import Turn
+from qclique_gpu.frontend.programs import Program
 from qclique_kernels.cpu.states.few_rows import Script
 from qclique_kernels.gates import FLIP, MATRIX, Gate
 

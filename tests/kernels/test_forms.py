@@ -7,8 +7,8 @@ import pennylane as qp
 import pytest
 from scipy.stats import unitary_group
 
-from qclique_gpu.engine.program.lowering import gates_of
-from qclique_gpu.engine.program.turns import Turn
+from qclique_gpu.engine.ir.turns import Turn
+from qclique_gpu.frontend.lowering import gates_of
 from qclique_kernels.cpu import CpuBackend
 from qclique_kernels.cpu.states import passes, statevector
 from qclique_kernels.cpu.vectors import aligned_zeros

@@ -12,8 +12,8 @@ from jax.custom_derivatives import SymbolicZero
 from jax.tree_util import Partial
 
 from pennylane_qclique.runs import Run
-from qclique_gpu.engine.gradients import adjoint
-from qclique_gpu.engine.measuring.readings import result_form
+from qclique_gpu.frontend import adjoint
+from qclique_gpu.frontend.measurements.readings import result_form
 
 
 def _struct(shape: tuple[int, ...], is_complex: bool) -> jax.ShapeDtypeStruct:

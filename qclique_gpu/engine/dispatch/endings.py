@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from qclique_gpu.engine.dispatch import shares
+from qclique_gpu.engine.ir.conditions import Parity
+from qclique_gpu.engine.ir.steps import Conditioned, Item, Measure, Step
 from qclique_gpu.engine.measuring.bases import Samples, Setting
 from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
 from qclique_gpu.engine.measuring.queries import Marginal, Query, Statistic, finished, queries_of
-from qclique_gpu.engine.program.conditions import Parity
-from qclique_gpu.engine.program.steps import Conditioned, Item, Measure, Step
 from qclique_kernels.gates import Wire
 
 #: A state on this many wires is cheap. In a wider circuit, a measurement may be what keeps the state small.

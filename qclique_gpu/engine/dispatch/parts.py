@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import product
 
+from qclique_gpu.engine.ir.conditions import Parity
+from qclique_gpu.engine.ir.steps import Channel, Conditioned, Item, Measure, Step
 from qclique_gpu.engine.measuring.bases import Setting
-from qclique_gpu.engine.program.conditions import Parity
-from qclique_gpu.engine.program.steps import Channel, Conditioned, Item, Measure, Step
 from qclique_kernels.gates import Gate, Wire
 
 #: A part of more steps than this takes longer to run than to describe, so it is not compared with others.

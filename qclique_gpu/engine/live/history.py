@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from itertools import count
 
 from qclique_gpu.engine.density.mixture import Mixture
-from qclique_gpu.engine.program.lifetimes import just_in_time, most_alive
-from qclique_gpu.engine.program.steps import Channel, Measure, Step
+from qclique_gpu.engine.ir.lifetimes import just_in_time, most_alive
+from qclique_gpu.engine.ir.steps import Channel, Measure, Step
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import FLIP, Gate, Wire

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from qclique_gpu.engine.dispatch.parts import Parts
+from qclique_gpu.engine.ir.steps import Channel
 from qclique_gpu.engine.live.history import History
 from qclique_gpu.engine.measuring.queries import Density
-from qclique_gpu.engine.program.steps import Channel
 from qclique_gpu.engine.stabiliser.clifford import template
 from qclique_gpu.engine.stabiliser.live import LiveTableau
 from qclique_gpu.engine.stabiliser.outcome import Outcome

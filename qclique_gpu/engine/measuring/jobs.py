@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qclique_gpu.engine.ir.conditions import Parity
+from qclique_gpu.engine.ir.steps import Item, Step
 from qclique_gpu.engine.measuring.bases import Setting
 from qclique_gpu.engine.measuring.queries import Query
-from qclique_gpu.engine.program.conditions import Parity
-from qclique_gpu.engine.program.steps import Item, Step
 from qclique_gpu.engine.states.hardware import Hardware
 
 

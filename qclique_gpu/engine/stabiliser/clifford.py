@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine.program.steps import Channel, Conditioned, Measure, Step
+from qclique_gpu.engine.ir.steps import Channel, Conditioned, Measure, Step
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, REFLECT, SWAP, Gate, Wire
 
 _WIDEST = 4

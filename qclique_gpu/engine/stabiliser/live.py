@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import stim
 
-from qclique_gpu.engine.program.steps import HADAMARD, PAULIS
+from qclique_gpu.engine.ir.steps import HADAMARD, PAULIS
 from qclique_gpu.engine.stabiliser.outcome import require_tableau
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 

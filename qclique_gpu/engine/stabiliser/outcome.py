@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from qclique_gpu.engine.ir.conditions import Parity
+from qclique_gpu.engine.ir.steps import Item, Step
 from qclique_gpu.engine.measuring.queries import Chance, Custom, Density, Entanglement, Marginal, Query, Square, Word
-from qclique_gpu.engine.program.conditions import Parity
-from qclique_gpu.engine.program.steps import Item, Step
 from qclique_gpu.engine.stabiliser.clifford import Writer, final_measurements, is_clifford
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.branches import Branch

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from qclique_gpu.engine.ir.conditions import Parity
+from qclique_gpu.engine.ir.lifetimes import just_in_time, most_alive
+from qclique_gpu.engine.ir.steps import Conditioned, Item, Measure, Step, channels, postselects
 from qclique_gpu.engine.measuring.bases import Samples, Setting
 from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
-from qclique_gpu.engine.program.conditions import Parity
-from qclique_gpu.engine.program.lifetimes import just_in_time, most_alive
-from qclique_gpu.engine.program.steps import Conditioned, Item, Measure, Step, channels, postselects
 from qclique_gpu.engine.stabiliser.clifford import Writer, final_measurements, is_clifford, is_pauli_feedback
 from qclique_gpu.engine.stabiliser.outcome import Outcome, can_answer, require_tableau
 from qclique_gpu.limits import require_memory

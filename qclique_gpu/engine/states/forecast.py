@@ -11,7 +11,7 @@ from math import log2
 
 import numpy as np
 
-from qclique_gpu.engine.program.steps import Step
+from qclique_gpu.engine.ir.steps import Step
 from qclique_gpu.engine.states.joining import Factor
 from qclique_gpu.engine.states.state import State
 from qclique_gpu.limits import available_memory

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qclique_gpu.engine.program.steps import HADAMARD
+from qclique_gpu.engine.ir.steps import HADAMARD
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 from qclique_kernels.sparse import SparseVector

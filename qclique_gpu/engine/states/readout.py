@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine.program.steps import Channel
+from qclique_gpu.engine.ir.steps import Channel
 from qclique_gpu.engine.states.forecast import refuse_hopeless
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.joining import Factor

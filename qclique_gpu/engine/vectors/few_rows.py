@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from cachetools import LRUCache, cached
 
+from qclique_gpu.engine.ir.steps import is_plain
 from qclique_gpu.engine.measuring.bases import Samples
 from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
-from qclique_gpu.engine.program.steps import is_plain
 from qclique_gpu.engine.states.branches import Branch
 from qclique_gpu.engine.states.sparse import SparseFactor
 from qclique_gpu.engine.states.state import State

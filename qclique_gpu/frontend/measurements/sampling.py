@@ -10,10 +10,11 @@ from pennylane.ops.op_math import SProd, Sum
 
 from qclique_gpu.compat.internals import has_given_eigenvalues, sample_dtype
 from qclique_gpu.compat.recording import unrecorded
+from qclique_gpu.engine.ir.conditions import Parity, Value
 from qclique_gpu.engine.measuring.bases import Samples, Setting
-from qclique_gpu.engine.measuring.exact import certain_chances, measured_bits, require_table
-from qclique_gpu.engine.program.conditions import Parity, Value, Values
-from qclique_gpu.engine.program.lowering import diagonalizing_gates
+from qclique_gpu.frontend.conditions import Values
+from qclique_gpu.frontend.lowering import diagonalizing_gates
+from qclique_gpu.frontend.measurements.exact import certain_chances, measured_bits, require_table
 from qclique_gpu.limits import require_memory
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import Wire

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qclique_gpu.engine.program.conditions import Parity, Value
+from qclique_gpu.engine.ir.conditions import Parity, Value
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Kind, Wire, matrix_gate
 
 PAULIS = {

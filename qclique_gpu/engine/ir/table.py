@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qclique_gpu.engine.program.recipe import Inputs, Recipe, is_given
-from qclique_gpu.engine.program.steps import PAULIS
-from qclique_gpu.engine.program.turns import Turn
+from qclique_gpu.engine.ir.recipe import Inputs, Recipe, is_given
+from qclique_gpu.engine.ir.steps import PAULIS
+from qclique_gpu.engine.ir.turns import Turn
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.bits import mask_of, offsets_of, pattern_of, subset_sums
 from qclique_kernels.gates import DIAGONAL, FLIP, SWAP, Gate, Wire

@@ -14,11 +14,11 @@ from pennylane.ops.op_math import Adjoint, Conditional, Controlled, Pow, Prod
 from pennylane.pauli import PauliSentence, PauliWord
 
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.engine.program.channels import channel_of, preparation_of
-from qclique_gpu.engine.program.keys import MOST_NUMBERS, PLAIN_GATES
-from qclique_gpu.engine.program.steps import Channel, Conditioned
-from qclique_gpu.engine.program.tensors import constant, require_finite
-from qclique_gpu.engine.program.turns import word_turns
+from qclique_gpu.engine.ir.steps import Channel, Conditioned
+from qclique_gpu.engine.ir.turns import Turn
+from qclique_gpu.frontend.channels import channel_of, preparation_of
+from qclique_gpu.frontend.keys import MOST_NUMBERS, PLAIN_GATES
+from qclique_gpu.frontend.tensors import constant, require_finite
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.messages import hides_message
 from qclique_gpu.quantum.oracles import Oracle
@@ -330,3 +330,15 @@ def _grover(op: Any, controls: Controls) -> Iterator[Any]:
 @lower.register(qp.QubitUnitary)
 def _qubit_unitary(op: Any, controls: Controls) -> Iterator[Any]:
     yield matrix_gate(complex_entries(op.data[0]), op.wires.labels, controls)
+
+
+def word_turns(sentence: PauliSentence) -> list[Turn]:
+    turns = []
+    for word, weight in sentence.items():
+        flips, signs = (tuple(wire for wire, letter in word.items() if letter != other) for other in "ZX")
+        # Y = iXZ. The first flipped wire is 0 on the way there, so its sign never counts.
+        quarters, controls = len(flips) + len(signs) - len(word), dict.fromkeys(flips[:1], 0)
+        rate = complex(constant(weight)) * (-1) ** (quarters // 2)
+        require_finite(rate)
+        turns.append(Turn(controls, flips, tuple(w for w in signs if w not in controls), quarters % 2 == 1, rate))
+    return turns

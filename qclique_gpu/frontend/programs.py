@@ -8,10 +8,10 @@ import pennylane as qp
 from pennylane.ops.qubit import BasisStateProjector
 
 from qclique_gpu.compat.internals import controlled_parts
-from qclique_gpu.engine.program.conditions import Values
-from qclique_gpu.engine.program.lowering import complex_entries, diagonalizing_gates, gates_of, own_controls
-from qclique_gpu.engine.program.simplifying import simplified
-from qclique_gpu.engine.program.steps import Conditioned, Measure
+from qclique_gpu.engine.ir.simplifying import simplified
+from qclique_gpu.engine.ir.steps import Conditioned, Measure
+from qclique_gpu.frontend.conditions import Values
+from qclique_gpu.frontend.lowering import complex_entries, diagonalizing_gates, gates_of, own_controls
 from qclique_gpu.quantum.send import Send
 from qclique_gpu.quantum.tell import Letter, Message
 from qclique_kernels.gates import FLIP, PREPARE, Gate, Wire

@@ -12,6 +12,7 @@ from pennylane.ops.qubit import BasisStateProjector
 from scipy.special import entr
 
 from qclique_gpu.compat.recording import unrecorded
+from qclique_gpu.engine.ir.conditions import Value
 from qclique_gpu.engine.measuring.queries import (
     Chance,
     Custom,
@@ -24,11 +25,11 @@ from qclique_gpu.engine.measuring.queries import (
     queries_of,
     word_queries,
 )
-from qclique_gpu.engine.program.conditions import Value, Values
-from qclique_gpu.engine.program.lowering import diagonalizing_gates, require_matrix
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.paulis import Terms
 from qclique_gpu.engine.states.state import State
+from qclique_gpu.frontend.conditions import Values
+from qclique_gpu.frontend.lowering import diagonalizing_gates, require_matrix
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.values import constant_of
 from qclique_gpu.quantum.widths import possible

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from cachetools import LRUCache
 from pennylane.operation import Operator
 
-from qclique_gpu.engine.program.keys import key_of
+from qclique_gpu.frontend.keys import key_of
 from qclique_gpu.limits import collector_paused
 
 Kept = TypeVar("Kept")

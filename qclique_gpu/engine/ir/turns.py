@@ -6,10 +6,8 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from pennylane.pauli import PauliSentence
 
-from qclique_gpu.engine.program.steps import PAULIS
-from qclique_gpu.engine.program.tensors import constant, require_finite
+from qclique_gpu.engine.ir.steps import PAULIS
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 
 _SIGNS = PAULIS["Z"].diagonal()
@@ -70,15 +68,3 @@ class Turn(NamedTuple):
             if weight:
                 letters = {wire: "XZY"[(wire in flips) + 2 * (wire in signs) - 1] for wire in flips | signs}
                 yield tuple(letters.items()), sign * weight / 2 ** len(self.controls)
-
-
-def word_turns(sentence: PauliSentence) -> list[Turn]:
-    turns = []
-    for word, weight in sentence.items():
-        flips, signs = (tuple(wire for wire, letter in word.items() if letter != other) for other in "ZX")
-        # Y = iXZ. The first flipped wire is 0 on the way there, so its sign never counts.
-        quarters, controls = len(flips) + len(signs) - len(word), dict.fromkeys(flips[:1], 0)
-        rate = complex(constant(weight)) * (-1) ** (quarters // 2)
-        require_finite(rate)
-        turns.append(Turn(controls, flips, tuple(w for w in signs if w not in controls), quarters % 2 == 1, rate))
-    return turns

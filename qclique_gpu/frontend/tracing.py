@@ -1,6 +1,6 @@
 """Lowering an operation while its parameters are still unknown."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import accumulate
 from math import prod
@@ -13,13 +13,14 @@ from pennylane.ops.op_math import Adjoint, CompositeOp, Controlled, Evolution, P
 
 from qclique_gpu.compat.internals import wires_of
 from qclique_gpu.compat.rebinding import with_values
-from qclique_gpu.engine.program.generators import generator_turns
-from qclique_gpu.engine.program.keys import is_known
-from qclique_gpu.engine.program.lowering import MOST_REPEATS, Controls, lower, own_controls
-from qclique_gpu.engine.program.polynomials import is_symbolic, variables
-from qclique_gpu.engine.program.steps import PAULIS
-from qclique_gpu.engine.program.tensors import Form
-from qclique_gpu.engine.program.turns import Turn
+from qclique_gpu.engine.ir.polynomials import is_symbolic, variables
+from qclique_gpu.engine.ir.recipe import Given
+from qclique_gpu.engine.ir.steps import PAULIS
+from qclique_gpu.engine.ir.turns import Turn
+from qclique_gpu.frontend.generators import generator_turns
+from qclique_gpu.frontend.keys import is_known
+from qclique_gpu.frontend.lowering import MOST_REPEATS, Controls, lower, own_controls
+from qclique_gpu.frontend.tensors import Form
 from qclique_gpu.quantum.messages import operands_of
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import DIAGONAL, MATRIX, PREPARE, Gate, Wire
@@ -27,20 +28,6 @@ from qclique_kernels.gates import DIAGONAL, MATRIX, PREPARE, Gate, Wire
 #: An operation with more real numbers than this is not traced.
 _MOST_VARIABLES = 2**16
 _FLIPPED = np.array([PAULIS["I"], PAULIS["X"]])
-
-
-class Given(NamedTuple):
-    """A gate's `data`, where that is read from one of the circuit's parameters as array[member, …]."""
-
-    parameter: int
-    read: Callable[[HostArray], HostArray] = np.asarray
-
-    def conj(self) -> "Given":
-        return Given(self.parameter, lambda array: self.read(array).conj())
-
-    @property
-    def T(self) -> "Given":
-        return Given(self.parameter, lambda array: self.read(array).swapaxes(1, -1))
 
 
 class Trace(NamedTuple):

@@ -13,18 +13,18 @@ from autograd.tracer import getval
 
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.engine.dispatch import endings
-from qclique_gpu.engine.measuring.batches import WIDEST_STACKED, Batch, Task, batches_of
-from qclique_gpu.engine.measuring.exact import Success, measured_bits
+from qclique_gpu.engine.ir.steps import Measure, Step
 from qclique_gpu.engine.measuring.jobs import Exact, Sampled
 from qclique_gpu.engine.measuring.queries import finished, queries_of
-from qclique_gpu.engine.measuring.readings import result_form
-from qclique_gpu.engine.measuring.sampling import Sampler
-from qclique_gpu.engine.program.conditions import Values
-from qclique_gpu.engine.program.programs import Program
-from qclique_gpu.engine.program.steps import Measure, Step
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.vectors.branching import MixedState
 from qclique_gpu.errors import QCliqueError
+from qclique_gpu.frontend.batches import WIDEST_STACKED, Batch, Task, batches_of
+from qclique_gpu.frontend.conditions import Values
+from qclique_gpu.frontend.measurements.exact import Success, measured_bits
+from qclique_gpu.frontend.measurements.readings import result_form
+from qclique_gpu.frontend.measurements.sampling import Sampler
+from qclique_gpu.frontend.programs import Program
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.tell import Letter
 from qclique_kernels.gates import PREPARE, Gate

@@ -12,11 +12,11 @@ from pennylane.operation import Operator
 from qclique_gpu.compat.internals import wires_of
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import is_in_callback, unrecorded
-from qclique_gpu.engine.program.keys import MOST_NUMBERS, spelt_array
-from qclique_gpu.engine.program.programs import Program
-from qclique_gpu.engine.program.recipe import Inputs, Recipe
-from qclique_gpu.engine.program.shapes import Shape, shape_of
-from qclique_gpu.engine.program.tensors import (
+from qclique_gpu.engine.ir.recipe import Inputs, Recipe
+from qclique_gpu.frontend.keys import MOST_NUMBERS, spelt_array
+from qclique_gpu.frontend.programs import Program
+from qclique_gpu.frontend.shapes import Shape, shape_of
+from qclique_gpu.frontend.tensors import (
     NUMBERS,
     Form,
     broadcast_flags,
@@ -24,7 +24,7 @@ from qclique_gpu.engine.program.tensors import (
     is_abstract,
     plain,
 )
-from qclique_gpu.engine.program.tracing import Trace, traced
+from qclique_gpu.frontend.tracing import Trace, traced
 from qclique_gpu.lazy import cached_property
 from qclique_gpu.limits import collector_paused
 from qclique_kernels.gates import Wire

@@ -1,10 +1,6 @@
-"""Functions of measured bits, learnt once as functions of parities.
+"""PennyLane's functions of measured bits, as functions of parities."""
 
-A branch need remember only those parities, and Stim can apply a Pauli gate under one. A parity is recognised from the
-operators that built it, and never from samples, so nothing that merely looks like one is taken for one.
-"""
-
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
@@ -13,19 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pennylane as qp
 
+from qclique_gpu.engine.ir.conditions import Parity, Value
 from qclique_gpu.quantum.values import Form, Outcomes, bottom_up
-from qclique_kernels.arrays import HostArray
 
 #: The same results, without PennyLane's search for an interface.
 _QUICKER = {
     getattr(qp.math, name): getattr(np, name) for name in ("logical_xor", "logical_and", "logical_or", "logical_not")
 }
-
-
-class Parity(frozenset[int]):
-    """The exclusive or of some measurements, which are numbered in order."""
-
-    __slots__ = ()
 
 
 class _Switch(NamedTuple):
@@ -42,42 +32,6 @@ class _Formula:
     operands: list["_Switch | _Formula"]
     #: The value modulo 2, if it is a sum of integers.
     residue: _Switch | None = None
-
-
-class Value:
-    """A function of `parities`. Their bits fill the first registers, and each instruction fills the next."""
-
-    def __init__(self, parities: list[Parity], instructions: list[tuple[Callable[..., Any], list[int]]]) -> None:
-        self.parities, self._instructions = parities, instructions
-
-    def __call__(self, bits: Sequence[int]) -> Any:
-        registers = list(bits)
-        for function, operands in self._instructions:
-            registers.append(function(*[registers[operand] for operand in operands]))
-        return registers[-1]
-
-    def over(self, columns: Sequence[HostArray], rows: int) -> HostArray:
-        """The value for each row of bits. Each operator runs once for each distinct set of operands."""
-        registers: list[tuple[list[Any], HostArray]] = [([0, 1], column.astype(np.intp)) for column in columns]
-        for function, operands in self._instructions:
-            cases: list[tuple[Any, ...]] = [()]
-            which = np.zeros(rows, np.intp)
-            for values, picks in (registers[operand] for operand in operands):
-                seen, which = _renumbered(which * len(values) + picks, len(cases) * len(values))
-                cases = [(*cases[code // len(values)], values[code % len(values)]) for code in seen]
-            distinct: dict[Any, int] = {}
-            numbers = [distinct.setdefault(function(*case), len(distinct)) for case in cases]
-            registers.append((list(distinct), np.array(numbers, np.intp)[which]))
-        values, picks = registers[-1]
-        return np.asarray(np.array(values)[picks])
-
-
-def _renumbered(codes: HostArray, bound: int) -> tuple[list[int], HostArray]:
-    if bound > 8 * len(codes):
-        seen, which = np.unique(codes, return_inverse=True)
-        return seen.tolist(), which
-    occurs = np.bincount(codes, minlength=bound) > 0
-    return np.flatnonzero(occurs).tolist(), (occurs.cumsum() - 1)[codes]
 
 
 class Values:

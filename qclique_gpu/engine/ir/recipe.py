@@ -1,22 +1,35 @@
 """A circuit, lowered once for all values of its parameters."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from pennylane.exceptions import DeviceError
 
-from qclique_gpu.engine.program.polynomials import Polynomials
-from qclique_gpu.engine.program.programs import Program
-from qclique_gpu.engine.program.simplifying import simplified
-from qclique_gpu.engine.program.steps import PAULIS, is_unitary
-from qclique_gpu.engine.program.tracing import Given
-from qclique_gpu.engine.program.turns import Turn
+from qclique_gpu.engine.ir.polynomials import Polynomials
+from qclique_gpu.engine.ir.simplifying import simplified
+from qclique_gpu.engine.ir.steps import PAULIS, is_unitary
+from qclique_gpu.engine.ir.turns import Turn
+from qclique_gpu.frontend.programs import Program
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import DIAGONAL, FLIP, LOOKUP, MATRIX, PREPARE, REFLECT, Gate, Wire, matrix_gate
 from qclique_kernels.recipes import WIDEST_MATRIX
+
+
+class Given(NamedTuple):
+    """A gate's `data`, where that is read from one of the circuit's parameters as array[member, …]."""
+
+    parameter: int
+    read: Callable[[HostArray], HostArray] = np.asarray
+
+    def conj(self) -> "Given":
+        return Given(self.parameter, lambda array: self.read(array).conj())
+
+    @property
+    def T(self) -> "Given":
+        return Given(self.parameter, lambda array: self.read(array).swapaxes(1, -1))
 
 
 class Inputs(NamedTuple):

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from qclique_gpu.engine.program.conditions import Parity
-from qclique_gpu.engine.program.steps import Conditioned, Item, Measure, Step
+from qclique_gpu.engine.ir.conditions import Parity
+from qclique_gpu.engine.ir.steps import Conditioned, Item, Measure, Step
 from qclique_kernels.gates import Wire
 
 

@@ -1,1 +1,0 @@
-"""Derivatives that need no shifted circuits."""

@@ -1,0 +1,1 @@
+"""PennyLane's operations and measurements, translated for the engine."""

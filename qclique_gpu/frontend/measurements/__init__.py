@@ -1,0 +1,1 @@
+"""PennyLane's measurements as the engine's queries and settings."""
