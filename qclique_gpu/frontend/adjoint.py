@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from math import prod
 
 import numpy as np
+from pennylane.exceptions import DeviceError
 
 from qclique_gpu.engine.ir.recipe import Inputs, is_given
 from qclique_gpu.engine.states.hardware import Hardware
@@ -127,7 +128,8 @@ def _gradient(
 ) -> HostArray:
     recipe, trace = batch.recipe, batch.task.circuit.trace
     _require_room(len(batch.wires), hardware)
-    recipe.require_unitary(inputs)
+    if not recipe.is_unitary(inputs):
+        raise DeviceError("the adjoint method needs unitary gates; use diff_method='parameter-shift'")
     variables = np.zeros(trace.variables, np.bool_)
     for number in trace.angles.keys() & wanted:
         variables[trace.angles[number]] = True

@@ -12,9 +12,9 @@ from pennylane.operation import Operator
 from qclique_gpu.compat.internals import wires_of
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import is_in_callback, unrecorded
-from qclique_gpu.engine.ir.recipe import Inputs, Recipe
+from qclique_gpu.engine.ir.recipe import Inputs
 from qclique_gpu.frontend.keys import MOST_NUMBERS, spelt_array
-from qclique_gpu.frontend.programs import Program
+from qclique_gpu.frontend.programs import Program, TracedProgram
 from qclique_gpu.frontend.shapes import Shape, shape_of
 from qclique_gpu.frontend.tensors import (
     NUMBERS,
@@ -157,8 +157,8 @@ class Circuit:
         with collector_paused():
             # Filling makes no operations, so a compiled function need not wait for a thread that is recording.
             is_better = recipe and (recipe.largest_factor < _NARROWEST_LOWERED_AGAIN or is_in_callback())
-            if recipe and is_better and not recipe.program.snapshots:
-                return recipe.filled(self.inputs.part(slice(member, member + 1)))
+            if recipe and is_better and not recipe.rest.snapshots:
+                return recipe.rest.with_steps(recipe.filled(self.inputs.part(slice(member, member + 1))))
             return Program(self.member(member))
 
     @cached_property
@@ -170,7 +170,7 @@ class Circuit:
         return self.shape.kept("trace", self.forms, made, lambda trace: chain.from_iterable(trace.pieces.values()))
 
     @cached_property
-    def recipe(self) -> Recipe | None:
+    def recipe(self) -> TracedProgram | None:
         """None if the members of a batch differ in an opaque operation."""
         if any(self.forms[number].broadcast for number in self.trace.opaque):
             return None
@@ -178,11 +178,11 @@ class Circuit:
             return self._assembled()
         return self.shape.kept("recipe", (self.forms, version), self._assembled, lambda made: made.steps)
 
-    def _assembled(self) -> Recipe:
+    def _assembled(self) -> TracedProgram:
         values = {number: plain(self.data[number]) for number in self.trace.opaque}
         operations = self._operations(self.owners.keys() - self.trace.pieces.keys(), values.__getitem__)
         with collector_paused():
-            return Recipe(Program(operations, self.trace.pieces), self.trace.variables)
+            return TracedProgram(Program(operations, self.trace.pieces), self.trace.variables)
 
     @cached_property
     def inputs(self) -> Inputs:

@@ -8,6 +8,7 @@ import pennylane as qp
 from pennylane.ops.qubit import BasisStateProjector
 
 from qclique_gpu.compat.internals import controlled_parts
+from qclique_gpu.engine.ir.recipe import Recipe
 from qclique_gpu.engine.ir.simplifying import simplified
 from qclique_gpu.engine.ir.steps import Conditioned, Measure
 from qclique_gpu.frontend.conditions import Values
@@ -103,3 +104,11 @@ class Program:
                 self.snapshots.append((step, self.steps.copy()))
             else:
                 self.steps.append(Measure(step.wires.labels[0], self.values.number(step), step.reset, step.postselect))
+
+
+class TracedProgram(Recipe):
+    """A traced circuit's parametric program, with the `rest` of its `Program`: all but the steps."""
+
+    def __init__(self, program: Program, variables: int) -> None:
+        super().__init__(program.steps, variables)
+        self.rest = program.with_steps([])

@@ -14,10 +14,9 @@ from autograd.tracer import getval
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.engine.dispatch import endings
 from qclique_gpu.engine.ir.steps import Measure, Step
-from qclique_gpu.engine.measuring.jobs import Exact, Sampled
+from qclique_gpu.engine.measuring.jobs import Exact, MixedStateError, Sampled
 from qclique_gpu.engine.measuring.queries import finished, queries_of
 from qclique_gpu.engine.states.hardware import Hardware
-from qclique_gpu.engine.vectors.branching import MixedState
 from qclique_gpu.errors import QCliqueError
 from qclique_gpu.frontend.batches import WIDEST_STACKED, Batch, Task, batches_of
 from qclique_gpu.frontend.conditions import Values
@@ -56,10 +55,10 @@ class Simulator:
             require_memory(size, f"keeping the results of {members:,} circuits")
         for batch in batches_of({at: task for at, task in enumerate(tasks) if self._suits_a_batch(task, members)}):
             results |= (self._read_at_once if batch.task.readout else self._read_in_turn)(batch, tasks)
-        for place, task in enumerate(tasks):
-            if place not in results:
-                results[place] = self._run_in_turn(task)
-        return [results[place] for place in range(len(tasks))]
+        try:
+            return [results[place] if place in results else self._run_in_turn(task) for place, task in enumerate(tasks)]
+        except MixedStateError as error:
+            raise qp.exceptions.DeviceError(*error.args) from None
 
     def _suits_a_batch(self, task: Task, members: int) -> bool:
         """With shots it depends on the circuit alone, so one seed gives one result. Some `members` may join it."""
@@ -70,7 +69,7 @@ class Simulator:
             return False
         if not (circuit.batch_size or circuit.trace.variables or len(circuit.operations) >= _FEWEST_TABULATED):
             return False
-        if not (recipe := circuit.recipe) or not recipe.has_table or recipe.program.snapshots or circuit.undefined:
+        if not (recipe := circuit.recipe) or not recipe.has_table or recipe.rest.snapshots or circuit.undefined:
             return False
         return len(task.batched_wires) <= max(WIDEST_ALWAYS_DENSE, min(recipe.largest_factor + 1, WIDEST_STACKED))
 
@@ -111,7 +110,7 @@ class Simulator:
             look = replace(task, measurements=wanted, shots=task.shots if shots == "workflow" else shots)
             try:
                 self._look(program, place, look)
-            except MixedState:
+            except MixedStateError:
                 self._look_at_deferred(task.circuit.member(member), task.measurements, place, look)
         return self._results(program.steps, program.values, task, program.promises)
 

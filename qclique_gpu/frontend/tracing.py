@@ -6,6 +6,7 @@ from itertools import accumulate
 from math import prod
 from typing import Any, NamedTuple
 
+import autoray
 import numpy as np
 import pennylane as qp
 from pennylane.operation import Operator
@@ -13,7 +14,7 @@ from pennylane.ops.op_math import Adjoint, CompositeOp, Controlled, Evolution, P
 
 from qclique_gpu.compat.internals import wires_of
 from qclique_gpu.compat.rebinding import with_values
-from qclique_gpu.engine.ir.polynomials import is_symbolic, variables
+from qclique_gpu.engine.ir.polynomials import Polynomial, is_symbolic, variables
 from qclique_gpu.engine.ir.recipe import Given
 from qclique_gpu.engine.ir.steps import PAULIS
 from qclique_gpu.engine.ir.turns import Turn
@@ -28,6 +29,8 @@ from qclique_kernels.gates import DIAGONAL, MATRIX, PREPARE, Gate, Wire
 #: An operation with more real numbers than this is not traced.
 _MOST_VARIABLES = 2**16
 _FLIPPED = np.array([PAULIS["I"], PAULIS["X"]])
+# PennyLane's decompositions ask autoray which library a parameter belongs to.
+autoray.register_backend(Polynomial, "numpy")
 
 
 class Trace(NamedTuple):

@@ -1,13 +1,21 @@
 """The label of a wire that a node has made."""
 
-from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Sequence
+from typing import Any, Protocol
 
-if TYPE_CHECKING:
-    from qclique_gpu.nodes.laboratory import Laboratory
+from qclique_gpu.nodes.post import Post
+from qclique_kernels.arrays import HostArray
 
 #: In place of a holder's label.
 NOBODY: Any = object()
+
+
+class FinalState(Protocol):
+    """What a wire's store still offers once its run has ended."""
+
+    post: Post
+
+    def density(self, wires: Sequence["Qubit"]) -> HostArray: ...
 
 
 class Qubit:
@@ -15,7 +23,7 @@ class Qubit:
 
     __slots__ = ("_aged", "_arrival", "_holder", "_laboratory", "_name", "_number")
 
-    def __init__(self, name: str, laboratory: "Laboratory | None" = None, number: int = 0) -> None:
+    def __init__(self, name: str, laboratory: FinalState | None = None, number: int = 0) -> None:
         self._name, self._laboratory, self._number = name, laboratory, number
         self._holder: Hashable = NOBODY
         #: The round after which its holder has it, and the rounds whose idle noise it has had.

@@ -8,7 +8,6 @@ from qclique_gpu.engine.ir.polynomials import variables
 from qclique_gpu.engine.ir.recipe import Inputs, Recipe
 from qclique_gpu.engine.ir.table import Table
 from qclique_gpu.engine.ir.turns import Turn
-from qclique_gpu.frontend.programs import Program
 from qclique_kernels.cpu.states.few_rows import Script
 from qclique_kernels.gates import FLIP, MATRIX, Gate
 
@@ -46,7 +45,7 @@ def test_tables_forwards_and_backwards(backend, width, count):
     random = np.random.default_rng([width, count])
     gates = reference.random_gates(random, width, TURNS)
     steps = [step for number, gate in enumerate(gates) for step in (gate, random_turn(random, width, number))]
-    recipe = Recipe(Program([]).with_steps(steps), TURNS)
+    recipe = Recipe(steps, TURNS)
     table, inputs = Table(recipe, range(width)[::-1]), Inputs(random.uniform(-4, 4, (count, TURNS)), {})
     start, bras = random.normal(size=(2, count, 2**width, 2)) @ [1, 1j]
     states, numbers = backend.to_device(start.copy()), table.numbers(inputs)

@@ -5,7 +5,6 @@ from math import log2
 from typing import Any
 
 import numpy as np
-import pennylane as qp
 from scipy.sparse import csr_array
 
 from qclique_gpu.engine.density.mixture import Mixture
@@ -13,7 +12,7 @@ from qclique_gpu.engine.ir.conditions import Parity
 from qclique_gpu.engine.ir.lifetimes import just_in_time, most_alive
 from qclique_gpu.engine.ir.steps import Channel, Item, Step, channels
 from qclique_gpu.engine.measuring.bases import Samples, into_basis
-from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
+from qclique_gpu.engine.measuring.jobs import Answers, Exact, MixedStateError, Sampled
 from qclique_gpu.engine.measuring.queries import Chance, Density, Marginal, Query, Square, Word
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.branches import MOST_BRANCHES, Branch
@@ -52,7 +51,7 @@ def answer(job: Exact) -> Answers | None:
     kept, steps, queries, hardware = job.kept, just_in_time(job.steps), job.queries, job.hardware
     width, histories = most_alive(steps, kept), sum(log2(channel.options) for channel in channels(steps))
     if any(getattr(query, "needs_pure_state", False) for query in queries) and histories:
-        raise qp.exceptions.DeviceError(
+        raise MixedStateError(
             "noise leaves a mixed state, and this measurement needs a pure one; ask for qp.density_matrix"
         )
     if width > WIDEST and histories > log2(MOST_BRANCHES):

@@ -6,7 +6,6 @@ from math import prod
 from numbers import Integral, Number
 from typing import Any
 
-import autoray
 import numpy as np
 
 from qclique_kernels.arrays import HostArray
@@ -74,9 +73,6 @@ class Polynomial:
         return not self - other
 
     __hash__ = None  # type: ignore[assignment]
-
-
-autoray.register_backend(Polynomial, "numpy")
 
 
 def _as_polynomial(value: Any) -> Polynomial | None:

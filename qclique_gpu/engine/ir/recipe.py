@@ -1,18 +1,16 @@
 """A circuit, lowered once for all values of its parameters."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from pennylane.exceptions import DeviceError
 
 from qclique_gpu.engine.ir.polynomials import Polynomials
 from qclique_gpu.engine.ir.simplifying import simplified
 from qclique_gpu.engine.ir.steps import PAULIS, is_unitary
 from qclique_gpu.engine.ir.turns import Turn
-from qclique_gpu.frontend.programs import Program
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import DIAGONAL, FLIP, LOOKUP, MATRIX, PREPARE, REFLECT, Gate, Wire, matrix_gate
 from qclique_kernels.recipes import WIDEST_MATRIX
@@ -68,12 +66,11 @@ def is_given(step: Any) -> bool:
 class Recipe:
     """A program's `preparations` and then its `steps`, in which each turn's angle is its number among the `angles`."""
 
-    def __init__(self, program: Program, variables: int) -> None:
-        self.program = program.with_steps([])
+    def __init__(self, steps: Iterable[Any], variables: int) -> None:
         self.preparations: list[Gate] = []
         self.steps: list[Any] = []
         angles = []
-        for step in program.steps:
+        for step in steps:
             if type(step) is Turn:
                 angles.append(step.angle)
                 self.steps.append(step._replace(angle=len(angles) - 1))
@@ -102,8 +99,8 @@ class Recipe:
             else:
                 yield step, [_filled(step, member.entries(step)[0].copy()) if is_given(step) else step]
 
-    def filled(self, member: Inputs) -> Program:
-        return self.program.with_steps(simplified(step for _, steps in self.bound(member) for step in steps))
+    def filled(self, member: Inputs) -> list[Any]:
+        return simplified(step for _, steps in self.bound(member) for step in steps)
 
     @cached_property
     def _has_unitary_constants(self) -> bool:
@@ -116,10 +113,6 @@ class Recipe:
 
     def is_unitary(self, inputs: Inputs) -> bool:
         return self._has_unitary_constants and all(is_unitary(gate.kind, inputs.entries(gate)) for gate in self._given)
-
-    def require_unitary(self, inputs: Inputs) -> None:
-        if not self.is_unitary(inputs):
-            raise DeviceError("the adjoint method needs unitary gates; use diff_method='parameter-shift'")
 
     @cached_property
     def largest_factor(self) -> int:

@@ -12,6 +12,10 @@ from qclique_gpu.engine.measuring.queries import Query
 from qclique_gpu.engine.states.hardware import Hardware
 
 
+class MixedStateError(Exception):
+    """A query needs a pure state, and measurements or noise have left a mixed one."""
+
+
 class Exact(NamedTuple):
     steps: Sequence[Step]
     width: int

@@ -1,13 +1,12 @@
 """Pauli words on labelled wires, and their sums."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from functools import lru_cache
 from itertools import combinations_with_replacement
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from pennylane.pauli import PauliSentence, PauliWord
 
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import Wire
@@ -24,7 +23,7 @@ class Terms(NamedTuple):
     weights: HostArray
 
     @classmethod
-    def of(cls, sentence: PauliSentence) -> "Terms":
+    def of(cls, sentence: Mapping[Any, Any]) -> "Terms":
         words = tuple([tuple(word.items()) for word in sentence])
         return cls(words, np.array([complex(weight) for weight in sentence.values()]))
 
@@ -43,6 +42,18 @@ def masks_of(words: tuple[Letters, ...], bits: tuple[tuple[Wire, int], ...]) -> 
     return tuple(masks), np.array([(1, 1j, -1, -1j)[(flips & signs).bit_count() % 4] for flips, signs in masks])
 
 
+def _product(left: Letters, right: Letters) -> tuple[Letters, complex]:
+    """The product of two words, as a word and a phase."""
+    letters, phase = dict(left), 1 + 0j
+    for wire, letter in right:
+        if (first := letters.pop(wire, None)) is None:
+            letters[wire] = letter
+        elif first != letter:
+            (letters[wire],) = set("XYZ") - {first, letter}
+            phase *= 1j if first + letter in "XYZX" else -1j
+    return tuple(letters.items()), phase
+
+
 def square_by_pairs(
     terms: Terms, part_of: Callable[[Wire], Hashable]
 ) -> tuple[list[Letters], Callable[[HostArray], float]]:
@@ -55,12 +66,10 @@ def square_by_pairs(
         for part in {part_of(wire) for wire, _ in word}:
             sharing[part].append(number)
     pairs = sorted({pair for numbers in sharing.values() for pair in combinations_with_replacement(numbers, 2)})
-    words = [PauliWord(dict(word)) for word in terms.words]
-    places: dict[PauliWord, int] = {}
-    products = [next(iter((words[j] @ words[k]).items())) for j, k in pairs]
-    own, joint = (
-        [places.setdefault(word, len(places)) for word in some] for some in (words, [word for word, _ in products])
-    )
+    products = [_product(terms.words[j], terms.words[k]) for j, k in pairs]
+    places: dict[frozenset[tuple[Wire, str]], int] = {}
+    own = [places.setdefault(frozenset(word), len(places)) for word in terms.words]
+    joint = [places.setdefault(frozenset(word), len(places)) for word, _ in products]
     (left, right), weights = np.array(pairs, np.intp).reshape(-1, 2).T, terms.weights.real
 
     def finish(means: HostArray) -> float:
@@ -69,4 +78,4 @@ def square_by_pairs(
             (weights @ means[own]) ** 2 + (weights[left] * weights[right] * (2 - (left == right))) @ covariances
         )
 
-    return [tuple(word.items()) for word in places], finish
+    return list(map(tuple, places)), finish

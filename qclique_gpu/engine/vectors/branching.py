@@ -4,21 +4,16 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from pennylane.exceptions import DeviceError
 
 from qclique_gpu.engine.ir.lifetimes import just_in_time
 from qclique_gpu.engine.ir.steps import Step, is_plain, postselects
 from qclique_gpu.engine.measuring.bases import Samples, sample_state
-from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
+from qclique_gpu.engine.measuring.jobs import Answers, Exact, MixedStateError, Sampled
 from qclique_gpu.engine.measuring.queries import answers_of
 from qclique_gpu.engine.states.branches import Branch, Tree
 
 #: Putting steps off makes each branch repeat them, which pays only where few of the wires can be dense together.
 _NARROWEST_REORDERED = 32
-
-
-class MixedState(DeviceError):  # type: ignore[misc]
-    """A state vector was asked of several branches."""
 
 
 def takes(job: Exact | Sampled) -> bool:
@@ -38,7 +33,7 @@ def mean_over(branches: Iterable[Branch], job: Exact) -> Answers:
     total = 0.0
     for branch in branches:
         if total and any(getattr(query, "needs_pure_state", False) for query in job.queries):
-            raise MixedState(
+            raise MixedStateError(
                 "mid-circuit measurements left a mixed state, and this measurement needs a pure one; "
                 "ask for qp.density_matrix"
             )
