@@ -9,7 +9,7 @@ from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.bits import subset_xors
 from qclique_kernels.cuda.launcher import THREADS, TILE_BYTES, Launcher, c_type
 from qclique_kernels.forms import SLOT_BITS, Form, Pass, Sweep, Tiling, Walk
-from qclique_kernels.spans import Span
+from qclique_kernels.gf2 import Span
 
 #: A warp's reads fill whole cache lines.
 _RUN_BYTES = 256

@@ -11,7 +11,7 @@ from qclique_kernels.cuda import launcher
 from qclique_kernels.cuda.launcher import MOST_WORDS, THREADS, Launcher, c_type
 from qclique_kernels.cuda.passes import tiling_for, xors
 from qclique_kernels.forms import Tiling
-from qclique_kernels.spans import Span
+from qclique_kernels.gf2 import Span
 from qclique_kernels.words import Words
 
 #: A cover is chosen for this many of the words that wait.

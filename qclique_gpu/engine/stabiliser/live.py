@@ -12,19 +12,29 @@ import numpy as np
 import stim
 
 from qclique_gpu.engine.ir.steps import HADAMARD, PAULIS
-from qclique_gpu.engine.stabiliser.outcome import require_tableau
+from qclique_gpu.engine.stabiliser.outcome import require_tableau, x_mask_of
+from qclique_kernels.bits import singles
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
-
-#: Commuting words that stabilise a state, each with the mask of what it flips, by that mask's length.
-Echelon = dict[int, tuple[int, Any]]
+from qclique_kernels.gf2 import Echelon
 
 
-def _reduced(word: Any, echelon: Echelon) -> tuple[int, Any]:
-    """The word times some of the others, so that its highest flip is none of theirs."""
-    flips = int.from_bytes(word.to_numpy(bit_packed=True)[0].tobytes(), "little")
-    while pivot := echelon.get(flips.bit_length()):
-        flips, word = flips ^ pivot[0], word * pivot[1]
-    return flips, word
+class _Stabilisers:
+    """Commuting words on `width` qubits, with independent X parts. Each is known by the highest qubit that it flips."""
+
+    def __init__(self, width: int) -> None:
+        self._echelon, self._width, self.words = Echelon(), width, dict[int, Any]()
+
+    def add(self, word: Any, negated: int = 0) -> int:
+        """Take the word in and return 0, or, if the others already span its X part, return its sign beside them."""
+        # Below its X part, a row has one bit that names it.
+        x_mask, used = divmod(self._echelon.rest(x_mask_of(word) << self._width), 1 << self._width)
+        for row in singles(used):
+            word = word * self.words[row.bit_length() - 1]
+        if not x_mask:
+            return int(word.sign.real)
+        self._echelon.insert(x_mask << self._width | 1 << x_mask.bit_length() - 1)
+        self.words[x_mask.bit_length() - 1] = -word if negated else word
+        return 0
 
 
 @lru_cache(maxsize=1024)
@@ -42,7 +52,7 @@ class LiveTableau:
         self._inverse = stim.Tableau(len(self._free))
         #: The bits of the qubits that wait to be collapsed, and the words that those measurements fixed.
         self._measured: dict[int, int] = {}
-        self._fixed: Echelon = {}
+        self._fixed = _Stabilisers(len(self))
 
     def __len__(self) -> int:
         return len(self._inverse)
@@ -66,10 +76,8 @@ class LiveTableau:
     def measure(self, wire: Wire, coin: int) -> int:
         """The wire leaves. Its bit is the coin's, unless the state decides it."""
         qubit = self.qubits.pop(wire)
-        flips, word = _reduced(self._inverse.z_output(qubit), self._fixed)
-        if flips:
-            self._fixed[flips.bit_length()] = flips, -word if coin else word
-        bit = self._measured[qubit] = coin if flips else int(word.sign == -1)
+        sign = self._fixed.add(self._inverse.z_output(qubit), negated=coin)
+        bit = self._measured[qubit] = int(sign < 0) if sign else coin
         return bit
 
     def _collapsed(self) -> Any:
@@ -94,7 +102,7 @@ class LiveTableau:
         simulator = self._collapsed()
         simulator.set_num_qubits(size)
         self._free += [*self._measured, *range(len(self), size)]
-        self._inverse, self._measured, self._fixed = simulator.current_inverse_tableau(), {}, {}
+        self._inverse, self._measured, self._fixed = simulator.current_inverse_tableau(), {}, _Stabilisers(size)
 
     def preparation(self) -> list[Gate]:
         """Gates that make this state, and that join no wires unless those are entangled.
@@ -102,15 +110,13 @@ class LiveTableau:
         They start from a basis state that occurs, and apply (1 + g)/√2 for each generator g that flips anything.
         """
         simulator = self._collapsed()
-        echelon: Echelon = {}
+        generators = _Stabilisers(len(self))
         for generator in simulator.canonical_stabilizers():
-            flips, word = _reduced(generator, echelon)
-            if flips:
-                echelon[flips.bit_length()] = flips, word
-        simulator.postselect_z([length - 1 for length in echelon], desired_value=False)
+            generators.add(generator)
+        simulator.postselect_z(list(generators.words), desired_value=False)
         gates = [Gate(FLIP, (wire,), {}) for wire, qubit in self.qubits.items() if simulator.peek_z(qubit) < 0]
         wires = {qubit: wire for wire, qubit in self.qubits.items()}
-        return gates + [gate for length in sorted(echelon) for gate in _doubling(echelon[length][1], wires)]
+        return gates + [gate for _, word in sorted(generators.words.items()) for gate in _doubling(word, wires)]
 
 
 def _doubling(word: Any, wires: dict[int, Wire]) -> Iterator[Gate]:

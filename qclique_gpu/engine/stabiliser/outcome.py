@@ -17,6 +17,7 @@ from qclique_gpu.engine.states.paulis import Letters, Terms, masks_of
 from qclique_gpu.limits import require_memory
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import Wire
+from qclique_kernels.gf2 import Echelon
 from qclique_kernels.words import sign_table
 
 #: Any other query goes through its wires' density matrix.
@@ -32,6 +33,11 @@ def can_answer(query: Query) -> bool:
 
 def require_tableau(qubits: int) -> None:
     require_memory(qubits**2, f"a stabiliser state of {qubits:,} qubits")
+
+
+def x_mask_of(string: Any) -> int:
+    """The qubits that a `stim.PauliString` flips."""
+    return int.from_bytes(string.to_numpy(bit_packed=True)[0].tobytes(), "little")
 
 
 def _postselected(simulator: Any, bits: Iterable[tuple[int, int]]) -> float:
@@ -107,16 +113,13 @@ class Outcome:
     def _stabilisers(self, wires: Sequence[Wire]) -> list[Letters]:
         """Up to sign, generators of the stabilisers within these wires: products that flip nothing at the start."""
         strings = list(self._strings([((wire, letter),) for wire in wires for letter in "XZ"]))
-        pivots: dict[int, tuple[int, int]] = {}
-        found = []
+        # A row's lowest bits say which of the strings are in its product.
+        echelon, found, count = Echelon(), [], len(strings)
         for place, string in enumerate(map(self._simulator.current_inverse_tableau(), strings)):
-            flips, chosen = int.from_bytes(string.to_numpy(bit_packed=True)[0].tobytes()), 1 << place
-            while pivot := pivots.get(flips.bit_length()):
-                flips, chosen = flips ^ pivot[0], chosen ^ pivot[1]
-            if flips:
-                pivots[flips.bit_length()] = flips, chosen
+            if (rest := echelon.rest(x_mask_of(string) << count | 1 << place)) >> count:
+                echelon.insert(rest)
             else:
-                letters = ((wire, "IXZY"[chosen >> 2 * number & 3]) for number, wire in enumerate(wires))
+                letters = ((wire, "IXZY"[rest >> 2 * number & 3]) for number, wire in enumerate(wires))
                 found.append(tuple(pair for pair in letters if pair[1] != "I"))
         return found
 

@@ -1,10 +1,28 @@
-"""Sets of masks that are closed under XOR."""
+"""Linear algebra over GF(2), on vectors that are given as the bits of integers."""
 
 from collections.abc import Iterable
 
 
-class Span:
-    """It never changes. rows[pivot] is the one mask of its basis that has the bit `pivot`, itself given as a mask."""
+class Echelon:
+    """Independent vectors in row echelon form. rows[pivot] leads with the bit `pivot`, itself given as a mask."""
+
+    def __init__(self) -> None:
+        self.rows: dict[int, int] = {}
+        self._pivots = 0
+
+    def rest(self, mask: int) -> int:
+        """Gaussian elimination: what is left of a mask once the rows have cleared its pivots. 0 if they span it."""
+        while pivots := mask & self._pivots:
+            mask ^= self.rows[1 << pivots.bit_length() - 1]
+        return mask
+
+    def insert(self, rest: int) -> None:
+        self.rows[pivot := 1 << rest.bit_length() - 1] = rest
+        self._pivots |= pivot
+
+
+class Span(Echelon):
+    """A subspace that never changes. Its basis is reduced: each row's pivot is its lowest bit, and in no other row."""
 
     def __init__(self, rows: dict[int, int]) -> None:
         self.rows, self._pivots = rows, sum(rows)
@@ -17,12 +35,6 @@ class Span:
 
     def __len__(self) -> int:
         return len(self.rows)
-
-    def rest(self, mask: int) -> int:
-        """What is left of a mask once the rows have cleared its pivots: 0 if it is in the span."""
-        while pivots := mask & self._pivots:
-            mask ^= self.rows[pivots & -pivots]
-        return mask
 
     def including(self, masks: Iterable[int]) -> "Span":
         span = self
