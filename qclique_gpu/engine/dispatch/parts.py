@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from itertools import product
 
 from qclique_gpu.engine.ir.conditions import Parity
+from qclique_gpu.engine.ir.groups import WireGroup, join
 from qclique_gpu.engine.ir.steps import Channel, Conditioned, Item, Measure, Step
 from qclique_gpu.engine.measuring.bases import Setting
 from qclique_kernels.gates import Gate, Wire
@@ -19,16 +20,14 @@ class Parts:
 
     def __init__(self, steps: Sequence[Step], ties: Iterable[Sequence[Item]]) -> None:
         self._measured = {step.number: step.wire for step in steps if type(step) is Measure}
-        #: The wires of one part share one list.
-        self._groups: dict[Wire, list[Wire]] = {}
-        distinct = {id(step): step for step in steps}
-        found = {key: self._join(self._touched(step)) for key, step in distinct.items()}
-        for items in ties:
-            self._join(self._wires(items))
+        self._groups: dict[Wire, WireGroup] = {}
+        touched = {key: self._touched(step) for key, step in {id(step): step for step in steps}.items()}
+        for wires in (*touched.values(), *map(self._wires, ties)):
+            join(self._groups, wires, WireGroup)
         self._keys = {wire: id(group) for wire, group in self._groups.items()}
         self.widths: dict[int | None, int] = {id(group): len(group) for group in self._groups.values()}
         self.steps: dict[int | None, list[Step]] = defaultdict(list)
-        keys = {key: self._keys[wires[0]] if wires else None for key, wires in found.items()}
+        keys = {key: self._keys[wires[0]] if wires else None for key, wires in touched.items()}
         if len(only := set(keys.values()) - {None}) == 1:  # which then has the global phase too
             self.steps[only.pop()] = list(steps)
             return
@@ -43,19 +42,6 @@ class Parts:
 
     def _touched(self, step: Step) -> Sequence[Wire]:
         return [*step.wires, *self._wires(step.condition.parities)] if type(step) is Conditioned else step.wires
-
-    def _join(self, wires: Sequence[Wire]) -> Sequence[Wire]:
-        groups, joined = self._groups, None
-        for wire in wires:
-            group = groups.get(wire) or groups.setdefault(wire, [wire])
-            if joined is not None and group is not joined:
-                if len(group) < len(joined):
-                    group, joined = joined, group
-                group += joined
-                for member in joined:
-                    groups[member] = group
-            joined = group
-        return wires
 
     def key(self, item: Item) -> int | None:
         if type(item) is Parity:

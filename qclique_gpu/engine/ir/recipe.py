@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qclique_gpu.engine.ir.groups import WireGroup, join
 from qclique_gpu.engine.ir.polynomials import Polynomials
 from qclique_gpu.engine.ir.simplifying import simplified
 from qclique_gpu.engine.ir.steps import PAULIS, is_unitary
@@ -117,7 +118,7 @@ class Recipe:
     @cached_property
     def largest_factor(self) -> int:
         """A guess at log₂ of the basis states in the largest factor: a gate that mixes a wire may double them."""
-        groups: dict[Wire, set[Wire]] = {}
+        groups: dict[Wire, WireGroup] = {}
         doublings: Counter[Wire] = Counter()
         for step in (*self.preparations, *self.steps):
             if type(step) is Turn:
@@ -126,14 +127,9 @@ class Recipe:
                 doublings.update(step.wires)
             elif step.kind in (MATRIX, REFLECT, PREPARE):
                 doublings.update(step.targets)
-            if touched := [groups.setdefault(wire, {wire}) for wire in step.wires]:
-                largest = max(touched, key=len)
-                for group in touched:
-                    if group is not largest:
-                        largest |= group
-                        groups.update(dict.fromkeys(group, largest))
-        distinct = {id(group): group for group in groups.values()}.values()
-        return max((min(len(group), sum(doublings[wire] for wire in group)) for group in distinct), default=0)
+            join(groups, step.wires, WireGroup)
+        sizes = (min(len(group), sum(map(doublings.__getitem__, group.wires))) for group in set(groups.values()))
+        return max(sizes, default=0)
 
 
 def _filled(gate: Gate, entries: HostArray) -> Gate:

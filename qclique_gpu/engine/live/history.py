@@ -5,10 +5,10 @@ measurements as they fell, gives the state that the nodes really have.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from itertools import count
 
 from qclique_gpu.engine.density.mixture import Mixture
+from qclique_gpu.engine.ir.groups import WireGroup, join
 from qclique_gpu.engine.ir.lifetimes import just_in_time, most_alive
 from qclique_gpu.engine.ir.steps import Channel, Measure, Step
 from qclique_gpu.engine.states.hardware import Hardware
@@ -19,12 +19,19 @@ from qclique_kernels.gates import FLIP, Gate, Wire
 WIDEST = 10
 
 
-@dataclass(eq=False, slots=True)
-class _Record:
-    wires: set[Wire] = field(default_factory=set)
-    #: Each step has a number that gives its order.
-    steps: list[tuple[int, Step]] = field(default_factory=list)
-    is_mixed: bool = False
+class _Record(WireGroup):
+    def __init__(self, wire: Wire) -> None:
+        #: Each step has a number that gives its order.
+        self.steps: list[tuple[int, Step]] = []
+        self.wires, self.is_mixed = {wire}, False
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    def absorb(self, other: "_Record") -> None:
+        super().absorb(other)
+        self.steps += other.steps
+        self.is_mixed |= other.is_mixed
 
 
 class History:
@@ -39,20 +46,9 @@ class History:
 
     def add(self, step: Step) -> None:
         if wires := step.wires:
-            record = self._joined(wires)
+            record = join(self._records, wires, _Record)
             record.steps.append((next(self._numbers), step))
             record.is_mixed |= type(step) is Channel
-
-    def _joined(self, wires: Sequence[Wire]) -> _Record:
-        records = [self._records[wire] for wire in wires if wire in self._records]
-        longest = max(records, key=lambda record: len(record.steps)) if records else _Record()
-        for wire in wires:
-            if (own := self._records.get(wire) or _Record({wire})) is not longest:
-                longest.wires |= own.wires
-                longest.steps += own.steps
-                longest.is_mixed |= own.is_mixed
-                self._records.update(dict.fromkeys(own.wires, longest))
-        return longest
 
     def measure(self, wire: Wire, bit: int) -> None:
         self.add(Measure(wire, 0, reset=True, postselect=bit))

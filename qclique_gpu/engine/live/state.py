@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qclique_gpu.engine.dispatch.parts import Parts
+from qclique_gpu.engine.ir.groups import join
 from qclique_gpu.engine.ir.steps import Channel
 from qclique_gpu.engine.live.history import History
 from qclique_gpu.engine.measuring.queries import Density
@@ -61,17 +62,14 @@ class LiveState:
                 self._vectors.apply(gate)
 
     def _joined(self, wires: Sequence[Wire]) -> LiveTableau:
-        tableaus = [self._tableaus[wire] for wire in wires if wire in self._tableaus]
-        largest = max(tableaus, key=len) if tableaus else LiveTableau()
+        tableaus, ones = self._tableaus, self._vectors.ones
+        joined = join(tableaus, filter(tableaus.__contains__, wires), tableaus.__getitem__) or LiveTableau()
         for wire in wires:
-            if (own := self._tableaus.get(wire)) is None:
-                largest.attach(wire, wire in self._vectors.ones)
-                self._vectors.ones.discard(wire)
-                self._tableaus[wire] = largest
-            elif own is not largest:
-                largest.absorb(own)
-                self._tableaus.update(dict.fromkeys(own.qubits, largest))
-        return largest
+            if wire not in tableaus:
+                joined.attach(wire, wire in ones)
+                ones.discard(wire)
+                tableaus[wire] = joined
+        return joined
 
     def _leave_stim(self, wires: Sequence[Wire]) -> None:
         """These wires, and all that are entangled with them, become vectors. The rest of a tableau stays on Stim."""
@@ -82,7 +80,7 @@ class LiveState:
             leaving = {parts.key(each) for each in wires} - {None}
             for key in leaving:
                 self._require_vector(parts.widths[key], sum(gate.kind is MATRIX for gate in parts.steps[key]))  # type: ignore[union-attr]
-            for each in tableau.qubits:
+            for each in tableau.wires:
                 del self._tableaus[each]
             for gate in gates:
                 (self._vectors.apply if parts.key(gate.targets[0]) in leaving else self._apply)(gate)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import stim
 
+from qclique_gpu.engine.ir.groups import WireGroup
 from qclique_gpu.engine.ir.steps import HADAMARD, PAULIS
 from qclique_gpu.engine.stabiliser.outcome import require_tableau, x_mask_of
 from qclique_kernels.bits import singles
@@ -43,10 +44,10 @@ def _inverse_of(template: str, width: int) -> Any:
     return stim.Tableau.from_circuit(circuit).inverse()
 
 
-class LiveTableau:
+class LiveTableau(WireGroup):
     def __init__(self) -> None:
         #: Each wire's qubit. A free qubit is in |0⟩.
-        self.qubits: dict[Wire, int] = {}
+        self.wires: dict[Wire, int] = {}
         self._free = [3, 2, 1, 0]
         #: It takes a word on the state as it is now to the word that had the same value on |0…0⟩.
         self._inverse = stim.Tableau(len(self._free))
@@ -58,7 +59,7 @@ class LiveTableau:
         return len(self._inverse)
 
     def attach(self, wire: Wire, bit: bool) -> None:
-        (self.qubits[wire],) = self._taken(1)
+        (self.wires[wire],) = self._taken(1)
         if bit:
             self.apply("X {0}", (wire,))
 
@@ -67,15 +68,15 @@ class LiveTableau:
         inverse = other._collapsed().current_inverse_tableau() if other._measured else other._inverse
         places = self._taken(len(other))
         self._inverse.prepend(inverse, places)
-        self.qubits.update((wire, places[qubit]) for wire, qubit in other.qubits.items())
+        self.wires.update((wire, places[qubit]) for wire, qubit in other.wires.items())
         self._free += [places[qubit] for qubit in (*other._free, *other._measured)]
 
     def apply(self, template: str, wires: tuple[Wire, ...]) -> None:
-        self._inverse.prepend(_inverse_of(template, len(wires)), [self.qubits[wire] for wire in wires])
+        self._inverse.prepend(_inverse_of(template, len(wires)), [self.wires[wire] for wire in wires])
 
     def measure(self, wire: Wire, coin: int) -> int:
         """The wire leaves. Its bit is the coin's, unless the state decides it."""
-        qubit = self.qubits.pop(wire)
+        qubit = self.wires.pop(wire)
         sign = self._fixed.add(self._inverse.z_output(qubit), negated=coin)
         bit = self._measured[qubit] = int(sign < 0) if sign else coin
         return bit
@@ -97,7 +98,7 @@ class LiveTableau:
 
     def _make_room(self, count: int) -> None:
         """A third of the qubits end up spare, so this is seldom needed."""
-        size = max(len(self), 3 * (len(self.qubits) + count) // 2)
+        size = max(len(self), 3 * (len(self.wires) + count) // 2)
         require_tableau(2 * size)
         simulator = self._collapsed()
         simulator.set_num_qubits(size)
@@ -114,8 +115,8 @@ class LiveTableau:
         for generator in simulator.canonical_stabilizers():
             generators.add(generator)
         simulator.postselect_z(list(generators.words), desired_value=False)
-        gates = [Gate(FLIP, (wire,), {}) for wire, qubit in self.qubits.items() if simulator.peek_z(qubit) < 0]
-        wires = {qubit: wire for wire, qubit in self.qubits.items()}
+        gates = [Gate(FLIP, (wire,), {}) for wire, qubit in self.wires.items() if simulator.peek_z(qubit) < 0]
+        wires = {qubit: wire for wire, qubit in self.wires.items()}
         return gates + [gate for _, word in sorted(generators.words.items()) for gate in _doubling(word, wires)]
 
 

@@ -11,6 +11,7 @@ from math import log2
 
 import numpy as np
 
+from qclique_gpu.engine.ir.groups import WireGroup, join
 from qclique_gpu.engine.ir.steps import Step
 from qclique_gpu.engine.states.joining import Factor
 from qclique_gpu.engine.states.state import State
@@ -43,7 +44,7 @@ def _product(a: HostArray, b: HostArray) -> HostArray:
 
 
 @dataclass(eq=False)
-class _Group:
+class _Group(WireGroup):
     """Wires whose state will be within one factor."""
 
     wires: set[Wire]
@@ -173,11 +174,9 @@ class _Forecast:
         return len(others) <= 1 or (anchored == others and controls_vary)
 
     def _joined(self, gate: Gate) -> _Group:
-        joined, *others = sorted(dict.fromkeys(map(self._group, gate.wires)), key=lambda each: -len(each.wires))
-        independent = len(others) == len(gate.controls) and all(w in self._groups[w].varying for w in gate.controls)
-        for other in others:
-            joined.absorb(other)
-            self._groups.update(dict.fromkeys(other.wires, joined))
+        are_apart = len({*map(self._group, gate.wires)}) == 1 + len(gate.controls)
+        independent = are_apart and all(wire in self._groups[wire].varying for wire in gate.controls)
+        joined: _Group = join(self._groups, gate.wires, self._group)
         if gate.kind is FLIP:
             joined.flip(gate, independent)
         elif gate.kind is not DIAGONAL:
