@@ -27,12 +27,12 @@ from pennylane_qclique.runs import Call, Function, Run
 from pennylane_qclique.simulation import BACKPROP, SimulatingDevice
 from pennylane_qclique.tapes import Tape
 from pennylane_qclique.transforms import fenced
+from qclique_gpu.compat.modifiers import bare
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.errors import QCliqueError
 from qclique_gpu.frontend.adjoint import Wanted
 from qclique_gpu.frontend.measurements.exact import Success
 from qclique_gpu.frontend.tensors import is_abstract
-from qclique_gpu.frontend.tracing import bare
 
 Method = Callable[[Call, Sequence[Tape]], Sequence[Any]]
 _MOMENTS = ExpectationMP, VarianceMP

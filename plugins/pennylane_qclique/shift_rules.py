@@ -9,18 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pennylane as qp
 from pennylane.exceptions import DeviceError, OperatorPropertyUndefined
-from pennylane.ops.op_math import (
-    Adjoint,
-    Conditional,
-    Controlled,
-    Evolution,
-    Exp,
-    Pow,
-    Prod,
-)
+from pennylane.ops.op_math import Conditional, Evolution, Exp, Pow, Prod
 from scipy.linalg import expm
 
 from pennylane_qclique.boundaries import limited_zero
+from qclique_gpu.compat.modifiers import bare, split_modifiers
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.frontend.generators import generator_of
@@ -80,9 +73,7 @@ def _takes_numbers(op: Any) -> bool:
 
 def has_generator(op: Any) -> bool:
     """Whether the operation is exp(ixG) for its one real parameter x."""
-    if isinstance(op, Adjoint | Controlled | Conditional):
-        return has_generator(op.base)
-    if _is_fragile(op) or len(op.data) != 1 or not _takes_numbers(op):
+    if _is_fragile(op := bare(op)) or len(op.data) != 1 or not _takes_numbers(op):
         return False
     return type(op) is Evolution or (bool(op.has_generator) and not _contradicts_its_generator(op))
 
@@ -102,21 +93,14 @@ def generator_steps(op: Any) -> Iterator[Any]:
     """The same operation, as steps of which each trainable one has a generator, as far as that can be done."""
     if not is_trainable(op) or has_generator(op):
         yield op
-    elif isinstance(op, Conditional):
-        yield from (Conditional(op.meas_val, step) for step in generator_steps(op.base))
-    elif isinstance(op, Adjoint):
-        yield from [Adjoint(step) for step in generator_steps(op.base)][::-1]
-    elif isinstance(op, Controlled):
-        yield from (Controlled(step, op.control_wires, op.control_values) for step in generator_steps(op.base))
-    elif (parts := _parts(op)) is None:
-        yield op
-    else:
-        yield from (step for part in parts for step in generator_steps(part))
+        return
+    base, modifiers = split_modifiers(op)
+    parts = None if has_generator(base) else _parts(base)
+    steps = [base] if parts is None else [step for part in parts for step in generator_steps(part)]
+    yield from modifiers.repeated(map(modifiers.around, steps))
 
 
 def _parts(op: Any) -> list[Any] | None:
-    if isinstance(op, Pow) and np.isreal(op.z) and op.z == int(op.z):
-        return [op.base if op.z > 0 else Adjoint(op.base)] * abs(int(op.z))
     if isinstance(op, Exp):
         is_unitary = op.base.is_verified_hermitian and _is_imaginary(op.coeff)
         is_turn = is_unitary and not any(map(is_differentiated, op.base.data))
@@ -169,8 +153,9 @@ def require_real_angles(tape: Any) -> None:
 
 def _spectrum(op: Any) -> Any:
     """The generator's eigenvalues, up to sign."""
-    if isinstance(op, Adjoint | Controlled | Conditional):
-        return np.append(_spectrum(op.base), [0.0] * isinstance(op, Controlled))
+    base, modifiers = split_modifiers(op)
+    if base is not op:
+        return np.append(_spectrum(base), [0.0] * bool(modifiers.controls))
     generator = generator_of(op)
     sentence = generator.pauli_rep
     if sentence is not None and (len(sentence) == 1 or len(generator.wires) > _WIDEST_GENERATOR):
@@ -241,10 +226,7 @@ def pennylane_can_shift(op: Any) -> bool:
     """Whether PennyLane has an exact rule for each of this operation's parameters."""
     if type(op) in _KNOWN_SHIFTABLE:
         return True
-    inner = op
-    while isinstance(inner, Adjoint | Controlled | Conditional):
-        inner = inner.base
-    if _is_fragile(inner) or not _takes_numbers(inner) or _contradicts_its_generator(inner):
+    if _is_fragile(inner := bare(op)) or not _takes_numbers(inner) or _contradicts_its_generator(inner):
         return False
     try:
         if op.grad_method != "A":

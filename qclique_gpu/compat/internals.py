@@ -161,3 +161,8 @@ def wires_of(op: Any) -> tuple[Any, ...]:
         controls, _, targets = controlled_parts(op)
         return controls + targets
     return tuple(op.wires.labels)
+
+
+def controls_of(op: Any) -> dict[Wire, int]:
+    settings = op.hyperparameters
+    return dict(zip(settings["control_wires"].labels, map(int, settings["control_values"]), strict=True))

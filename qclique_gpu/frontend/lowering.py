@@ -2,10 +2,10 @@
 
 import cmath
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import nullcontext
 from functools import singledispatch
-from itertools import chain, product
+from itertools import chain, groupby, product
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,10 @@ import pennylane as qp
 from pennylane.ops.op_math import Adjoint, Conditional, Controlled, Pow, Prod
 from pennylane.pauli import PauliSentence, PauliWord
 
+from qclique_gpu.compat.internals import controls_of
+from qclique_gpu.compat.modifiers import split_modifiers
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.engine.ir.steps import Channel, Conditioned
+from qclique_gpu.engine.ir.steps import Channel, Conditioned, channels
 from qclique_gpu.engine.ir.turns import Turn
 from qclique_gpu.frontend.channels import channel_of, preparation_of
 from qclique_gpu.frontend.keys import MOST_NUMBERS, PLAIN_GATES
@@ -187,43 +189,48 @@ def _measurement(op: Any, controls: Controls) -> Iterator[Any]:
     yield op
 
 
-def _unmeasured(op: Any, controls: Controls) -> list[Any]:
-    steps = [step for step in lower(op, controls) if type(step) not in (qp.Snapshot, Message)]
-    if not all(isinstance(step, Gate | Conditioned | Channel) for step in steps):
-        raise qp.exceptions.DeviceError(f"{op.name} measures, so it can be neither inverted nor conditioned")
-    return steps
-
-
-@lower.register(Conditional)
-def _conditional(op: Any, controls: Controls) -> Iterator[Any]:
-    gates: list[Gate] = []
-    for step in _unmeasured(op.base, controls):
-        if isinstance(step, Gate):
-            gates.append(step)
-        else:
-            yield Conditioned(op.meas_val, gates)
-            nested = isinstance(step, Conditioned)
-            yield Conditioned(op.meas_val & step.condition, step.steps) if nested else Conditioned(op.meas_val, [step])
-            gates = []
-    yield Conditioned(op.meas_val, gates)
-
-
-@lower.register(Controlled)
-def _controlled(op: Any, controls: Controls) -> Iterator[Any]:
-    return lower(op.base, {**controls, **own_controls(op)})
-
-
-def own_controls(op: Any) -> dict[Wire, int]:
-    settings = op.hyperparameters
-    return dict(zip(settings["control_wires"].labels, map(int, settings["control_values"]), strict=True))
-
-
 @lower.register(Adjoint)
-def _adjoint(op: Any, controls: Controls) -> Iterator[Any]:
-    for step in reversed(_unmeasured(op.base, controls)):
-        if type(step.steps[0] if type(step) is Conditioned and step.steps else step) is Channel:
-            raise qp.exceptions.DeviceError(f"{op.base.name} has a channel in it, and cannot be inverted")
-        yield step.inverse()
+@lower.register(Conditional)
+@lower.register(Controlled)
+@lower.register(Pow)
+def _modified(op: Any, controls: Controls) -> Iterator[Any]:
+    base, modifiers = split_modifiers(op, _is_opened)
+    if base is op:
+        return _power(op, controls)
+    steps = list(lower(base, {**controls, **modifiers.controls}))
+    if modifiers.power < 0 or modifiers.condition is not None:
+        steps = [step for step in steps if type(step) not in (qp.Snapshot, Message)]
+        if not all(isinstance(step, Gate | Conditioned | Channel) for step in steps):
+            raise qp.exceptions.DeviceError(f"{base.name} measures, so it can be neither inverted nor conditioned")
+    if modifiers.power < 0 and channels(steps):
+        raise qp.exceptions.DeviceError(f"{base.name} has a channel in it, and cannot be inverted")
+    steps = modifiers.repeated(step.inverse() if modifiers.power < 0 else step for step in steps)
+    return iter(steps) if modifiers.condition is None else _conditioned(modifiers.condition, steps)
+
+
+def _is_opened(op: Any) -> bool:
+    """A power is repeated unless it is one small matrix, or is high. PennyLane cannot decompose every power."""
+    return not isinstance(op, Pow) or hides_message(op) or (not _is_small_matrix(op) and abs(op.z) <= MOST_REPEATS)
+
+
+def _is_small_matrix(op: Any) -> bool:
+    return bool(op.has_matrix) and len(op.wires) <= _WIDEST_MATRIX
+
+
+def _power(op: Any, controls: Controls) -> Iterator[Any]:
+    if isinstance(op.base, Controlled) and not _is_small_matrix(op):
+        return lower(Pow(op.base.base, op.z), {**controls, **controls_of(op.base)})
+    return _by_matrix_or_parts(op, controls)
+
+
+def _conditioned(condition: Any, steps: Iterable[Any]) -> Iterator[Conditioned]:
+    for kind, alike in groupby(steps, type):
+        if kind is Gate:
+            yield Conditioned(condition, list(alike))
+        elif kind is Channel:
+            yield from (Conditioned(condition, [channel]) for channel in alike)
+        else:
+            yield from (Conditioned(condition & inner.condition, inner.steps) for inner in alike)
 
 
 @lower.register(qp.X)
@@ -253,27 +260,6 @@ def _rotation(op: Any, controls: Controls) -> Iterator[Any]:
 
 for _kind in (*_FIXED, *_ROTATIONS):
     lower.register(_kind, _fixed if _kind in _FIXED else _rotation)
-
-
-@lower.register(Pow)
-def _power(op: Any, controls: Controls) -> Iterator[Any]:
-    """PennyLane cannot decompose every power, so this works from the base's own gates."""
-    base, exponent, whole = op.base, op.z, np.isreal(op.z) and op.z == int(np.real(op.z))
-    if whole and hides_message(op):
-        return _repeated(op, controls)
-    if op.has_matrix and len(op.wires) <= _WIDEST_MATRIX:
-        return iter([matrix_gate(complex_entries(op.matrix()), op.wires.labels, controls)])
-    if isinstance(base, Controlled):
-        inner: Iterator[Any] = _power(Pow(base.base, exponent), {**controls, **own_controls(base)})
-        return inner
-    if whole and abs(exponent) <= MOST_REPEATS:
-        return _repeated(op, controls)
-    return _by_matrix_or_parts(op, controls)
-
-
-def _repeated(power: Any, controls: Controls) -> Iterator[Any]:
-    once = list(lower(power.base if power.z > 0 else Adjoint(power.base), controls))
-    return iter(once * abs(int(power.z)))
 
 
 @lower.register(qp.SWAP)

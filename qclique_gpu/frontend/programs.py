@@ -7,12 +7,12 @@ from typing import Any
 import pennylane as qp
 from pennylane.ops.qubit import BasisStateProjector
 
-from qclique_gpu.compat.internals import controlled_parts
+from qclique_gpu.compat.internals import controlled_parts, controls_of
 from qclique_gpu.engine.ir.recipe import Recipe
 from qclique_gpu.engine.ir.simplifying import simplified
 from qclique_gpu.engine.ir.steps import Conditioned, Measure
 from qclique_gpu.frontend.conditions import Values
-from qclique_gpu.frontend.lowering import complex_entries, diagonalizing_gates, gates_of, own_controls
+from qclique_gpu.frontend.lowering import complex_entries, diagonalizing_gates, gates_of
 from qclique_gpu.quantum.send import Send
 from qclique_gpu.quantum.tell import Letter, Message
 from qclique_kernels.gates import FLIP, PREPARE, Gate, Wire
@@ -46,7 +46,7 @@ class Program:
             if kind in _FLIPS:
                 key = controlled_parts(op)
                 if (flip := flips.get(key)) is None:
-                    flip = flips[key] = Gate(FLIP, key[2], own_controls(op))
+                    flip = flips[key] = Gate(FLIP, key[2], controls_of(op))
                 self.steps.append(flip)
             elif pieces and place in pieces:
                 self.steps += pieces[place]

@@ -13,6 +13,7 @@ from pennylane.operation import Operator
 from pennylane.ops.op_math import Adjoint, CompositeOp, Controlled, Evolution, Pow
 
 from qclique_gpu.compat.internals import wires_of
+from qclique_gpu.compat.modifiers import split_modifiers
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.engine.ir.polynomials import Polynomial, is_symbolic, variables
 from qclique_gpu.engine.ir.recipe import Given
@@ -20,7 +21,7 @@ from qclique_gpu.engine.ir.steps import PAULIS
 from qclique_gpu.engine.ir.turns import Turn
 from qclique_gpu.frontend.generators import generator_turns
 from qclique_gpu.frontend.keys import is_known
-from qclique_gpu.frontend.lowering import MOST_REPEATS, Controls, lower, own_controls
+from qclique_gpu.frontend.lowering import MOST_REPEATS, Controls, lower
 from qclique_gpu.frontend.tensors import Form
 from qclique_gpu.quantum.messages import operands_of
 from qclique_kernels.arrays import HostArray
@@ -57,12 +58,13 @@ def traced(operations: Sequence[Operator], owners: Mapping[int, range], forms: S
         numbers = owners.get(place, range(0))
         steps: list[Gate | Turn] | None = None
         own = forms[numbers.start : numbers.stop]
-        if not numbers or any(form.sparse for form in own) or not is_known(bare(op).__class__):
+        base = split_modifiers(op, partial(_is_opened, most_repeats=-1))[0] if numbers else op
+        if not numbers or any(form.sparse for form in own) or not is_known(base.__class__):
             pass
         elif isinstance(op, qp.StatePrep) and touched.isdisjoint(op.wires.labels):
             steps = [Gate(PREPARE, op.wires.labels, {}, Given(numbers[0]))]
             trace.arrays.extend(numbers)
-        elif isinstance(bare(op), qp.QubitUnitary | qp.DiagonalQubitUnitary | qp.BasisState):
+        elif isinstance(base, qp.QubitUnitary | qp.DiagonalQubitUnitary | qp.BasisState):
             steps = list(_traced(op, [Given(numbers[0])], {}))
             trace.arrays.extend(numbers)
         elif all(form.real for form in own) and (steps := _with_angles(op, count, own)) is not None:
@@ -76,9 +78,8 @@ def traced(operations: Sequence[Operator], owners: Mapping[int, range], forms: S
     return trace._replace(variables=count)
 
 
-def bare(op: Operator) -> Operator:
-    """Without its controls and inversions."""
-    return bare(op.base) if isinstance(op, Controlled | Adjoint) else op
+def _is_opened(modifier: Operator, most_repeats: int = MOST_REPEATS) -> bool:
+    return is_known(modifier.__class__) and not (isinstance(modifier, Pow) and abs(modifier.z) > most_repeats)
 
 
 def _with_angles(op: Operator, first: int, forms: Sequence[Form]) -> list[Gate | Turn] | None:
@@ -102,14 +103,12 @@ def _traced(op: Operator, values: Sequence[Any], controls: Controls) -> Iterator
         yield from _fixed(op, controls)
     elif not is_known(op.__class__):
         raise ValueError("a user's own operation may do anything with its parameters")
-    elif isinstance(op, Controlled):
-        yield from _traced(op.base, values, {**controls, **own_controls(op)})
-    elif isinstance(op, Adjoint):
-        yield from [step.inverse() for step in _traced(op.base, values, controls)][::-1]
-    elif isinstance(op, Pow):
-        if op.z != int(op.z) or abs(op.z) > MOST_REPEATS:
+    elif isinstance(op, Controlled | Adjoint | Pow):
+        base, modifiers = split_modifiers(op, _is_opened)
+        if base is op:
             raise ValueError("only a small whole power is a repetition")
-        yield from list(_traced(op.base if op.z > 0 else Adjoint(op.base), values, controls)) * abs(int(op.z))
+        steps = _traced(base, values, {**controls, **modifiers.controls})
+        yield from modifiers.repeated(step.inverse() if modifiers.power < 0 else step for step in steps)
     elif type(values[0]) is Given:
         yield from _of_entries(op, values[0], controls)
     elif len(values) == 1 and not np.ndim(values[0]) and _has_generator(op):

@@ -5,9 +5,10 @@ from typing import Any
 
 import pennylane as qp
 from pennylane.ops import MidMeasure
-from pennylane.ops.op_math import Adjoint, CompositeOp, Conditional, Controlled, Pow, SymbolicOp
+from pennylane.ops.op_math import Adjoint, CompositeOp, Conditional, Pow, SymbolicOp
 from pennylane.templates.core import SubroutineOp
 
+from qclique_gpu.compat.modifiers import Modifiers, split_modifiers
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.errors import LocalityError
 from qclique_gpu.quantum.oracles import Compute, Mark
@@ -97,45 +98,34 @@ def _steps(op: Any) -> list[Any]:
     """One level of an operation's steps."""
     if type(op) is DistributedSearch:
         return op.steps()
-    if isinstance(op, Adjoint | Controlled | Conditional):
-        steps = [_modified(step, op) for step in as_written([op.base])]
-        return steps[::-1] if isinstance(op, Adjoint) else steps
-    if isinstance(op, Pow) and int(op.z) == op.z:
-        return [op.base if op.z > 0 else Adjoint(op.base)] * abs(int(op.z))
+    base, modifiers = split_modifiers(op)
+    if base is not op:
+        return modifiers.repeated(_modified(step, modifiers, op.name) for step in as_written([base]))
     if isinstance(op, Pow) or not op.has_decomposition:
         raise LocalityError(f"{op.name} has a message inside it, and no meaning as a sequence of steps")
     return list(op.decomposition())
 
 
-def _modified(step: Any, modifier: Any) -> Any:
-    """One step of the modifier's base, inverted, controlled or conditioned as the whole was."""
-    if type(step) in MARKERS:
+def _modified(step: Any, modifiers: Modifiers, name: str) -> Any:
+    """One step of the operation called `name`, inverted, controlled or conditioned as the whole was."""
+    is_inverted, is_conditioned = modifiers.power < 0, modifiers.condition is not None
+    if type(step) in MARKERS or not (is_inverted or is_conditioned or modifiers.controls):
         return step
     if isinstance(step, MidMeasure):
-        raise qp.exceptions.DeviceError(
-            f"{modifier.name} measures, which cannot be inverted, controlled or conditioned"
-        )
+        raise qp.exceptions.DeviceError(f"{name} measures, which cannot be inverted, controlled or conditioned")
     if type(step) is SharedPair:
         raise LocalityError(
-            f"the pair on wires {step.wires.tolist()} is shared before the protocol, so {modifier.name} cannot invert, "
+            f"the pair on wires {step.wires.tolist()} is shared before the protocol, so {name} cannot invert, "
             "control or condition it; put SharedPair first, by itself"
         )
     if type(step) is Message:
-        if not isinstance(modifier, Controlled):
-            raise LocalityError(f"{step} can be neither inverted nor conditioned; tell first, outside {modifier.name}")
+        if is_inverted or is_conditioned:
+            raise LocalityError(f"{step} can be neither inverted nor conditioned; tell first, outside {name}")
         return step
-    if isinstance(modifier, Conditional):
-        if is_send(step):
-            raise LocalityError(
-                f"{modifier.base.name} sends a qubit only under a measured condition, so later holders would be "
-                "unknown; send unconditionally, and condition the gates"
-            )
-        if isinstance(step, Conditional):
-            return Conditional(modifier.meas_val & step.meas_val, step.base)
-        return Conditional(modifier.meas_val, step)
-    if isinstance(step, Conditional):
-        return Conditional(step.meas_val, _modified(step.base, modifier))
-    if isinstance(modifier, Adjoint):
-        return step.base if isinstance(step, Adjoint) else Adjoint(step)
+    if is_send(step) and is_conditioned:
+        raise LocalityError(
+            f"{name} sends a qubit only under a measured condition, so later holders would be unknown; "
+            "send unconditionally, and condition the gates"
+        )
     # A qubit travels whatever the controls hold.
-    return step if is_send(step) else Controlled(step, modifier.control_wires, modifier.control_values)
+    return (modifiers._replace(controls={}) if is_send(step) else modifiers).around(step)

@@ -4,10 +4,10 @@ from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
 import pennylane as qp
-from pennylane.ops import Conditional, MidMeasure
-from pennylane.ops.op_math.adjoint import Adjoint, AdjointOperation
+from pennylane.ops import Adjoint, Conditional, MidMeasure
 
 from qclique_gpu.compat.internals import wires_of
+from qclique_gpu.compat.modifiers import split_modifiers
 from qclique_gpu.errors import LocalityError
 from qclique_gpu.network.ledger import Cost
 from qclique_gpu.network.nodes import Nodes
@@ -23,8 +23,6 @@ from qclique_gpu.quantum.tell import Message
 
 #: These do nothing to the state that any node could notice, so they may span nodes.
 _UNPHYSICAL = MARKERS | {qp.GlobalPhase}
-#: By type, since isinstance is slow on PennyLane's abstract classes.
-_ADJOINTS = frozenset({Adjoint, AdjointOperation})
 _PLAIN = frozenset({qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli, qp.X, qp.Z, qp.H, qp.FlipSign})
 
 
@@ -108,10 +106,8 @@ class Schedule:
 
     def _other(self, op: Any) -> None:
         gate = op.base if type(op) is Conditional else op
-        wires, bare = wires_of(gate), gate
-        while type(bare) in _ADJOINTS:
-            bare = bare.base
-        if not wires or (type(bare) in _UNPHYSICAL and not self._is_local_barrier(bare)):
+        wires, inner = wires_of(gate), split_modifiers(gate, lambda modifier: isinstance(modifier, Adjoint))[0]
+        if not wires or (type(inner) in _UNPHYSICAL and not self._is_local_barrier(inner)):
             require_wires(wires, self._network)
             return
         node, start = self._apply(gate, wires, None if gate is op else op.meas_val)

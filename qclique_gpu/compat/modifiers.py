@@ -1,0 +1,65 @@
+"""Modifiers: the controls, inversions, whole powers and conditions that PennyLane wraps around an operation.
+
+They all commute, so any nest of them is one `Modifiers`. Whoever can rewrite the bare operation as steps can then
+rewrite the whole: modify each step, and put the steps in order with `repeated`.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from pennylane.operation import Operator
+from pennylane.ops import Adjoint, Conditional, Controlled, Pow
+
+from qclique_gpu.compat.internals import controls_of
+from qclique_kernels.gates import Wire
+
+
+class Modifiers(NamedTuple):
+    """Each control wire with its bit; a power, which is negative for an inverse; and a function of measured bits."""
+
+    controls: dict[Wire, int]
+    power: int
+    condition: Any | None
+
+    def repeated(self, steps: Iterable[Any]) -> list[Any]:
+        return list(steps)[:: -1 if self.power < 0 else 1] * abs(self.power)
+
+    def around(self, op: Operator) -> Operator:
+        """One step, inverted, controlled and conditioned. A condition ends up outermost, and alone."""
+        condition = self.condition
+        while isinstance(op, Conditional):
+            op, condition = op.base, _both(condition, op.meas_val)
+        if self.power < 0:
+            op = op.base if isinstance(op, Adjoint) else Adjoint(op)
+        if self.controls:
+            op = Controlled(op, list(self.controls), list(self.controls.values()))
+        return op if condition is None else Conditional(condition, op)
+
+
+def _both(outer: Any, inner: Any) -> Any:
+    return inner if outer is None else outer & inner
+
+
+def split_modifiers(op: Operator, opens: Callable[[Operator], bool] = lambda op: True) -> tuple[Operator, Modifiers]:
+    """The operation inside all the modifiers, or inside those that `opens` allows, and what they add up to."""
+    controls: dict[Wire, int] = {}
+    power, condition = 1, None
+    while isinstance(op, (Controlled, Adjoint, Conditional, Pow)) and opens(op):
+        if isinstance(op, Controlled):
+            controls |= controls_of(op)
+        elif isinstance(op, Adjoint):
+            power = -power
+        elif isinstance(op, Conditional):
+            condition = _both(condition, op.meas_val)
+        elif np.isreal(op.z) and op.z == int(np.real(op.z)):
+            power *= int(np.real(op.z))
+        else:
+            break
+        op = op.base
+    return op, Modifiers(controls, power, condition)
+
+
+def bare(op: Operator) -> Operator:
+    """The operation without its controls, inversions and conditions."""
+    return split_modifiers(op, lambda modifier: not isinstance(modifier, Pow))[0]
