@@ -8,7 +8,7 @@ import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from pennylane_qclique.boundaries import limited_zero
+from pennylane_qclique.frameworks import limited_zero
 from pennylane_qclique.shift_rules import generator_steps, has_generator, require_real_angles
 from pennylane_qclique.tapes import Tape
 from pennylane_qclique.transforms import ready_to_decompose

@@ -17,7 +17,7 @@ from pennylane.ops.qubit.special_unitary import pauli_basis_matrices
 from pennylane.tape import QuantumScript
 from scipy.linalg import schur
 
-from pennylane_qclique.boundaries import limited_zero
+from pennylane_qclique.frameworks import limited_zero
 from pennylane_qclique.observables import is_trained, terms_of, trace_of_product
 from pennylane_qclique.shift_rules import keeps_derivative
 from pennylane_qclique.tapes import observing

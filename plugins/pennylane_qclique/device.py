@@ -12,7 +12,7 @@ from pennylane.tape import QuantumScript
 
 from pennylane_qclique import derivatives, routing
 from pennylane_qclique.adjoint import plain_obstacle
-from pennylane_qclique.boundaries import FRAMEWORKS
+from pennylane_qclique.frameworks import FRAMEWORKS
 from pennylane_qclique.gradients import can_shift, default_gradient, shift_obstacle
 from pennylane_qclique.observables import with_hermitian_observables
 from pennylane_qclique.parameters import in_arrays

@@ -19,7 +19,7 @@ from pennylane.gradients import param_shift
 from pennylane.ops.op_math import Prod
 from pennylane.transforms.core import Transform
 
-from pennylane_qclique.boundaries import limited
+from pennylane_qclique.frameworks import limited
 from pennylane_qclique.observables import joined, with_constant_observables, with_real_results
 from pennylane_qclique.shift_rules import (
     Term,

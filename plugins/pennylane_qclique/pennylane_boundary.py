@@ -14,7 +14,7 @@ from pennylane.ops.op_math import ChangeOpBasis, Evolution
 from pennylane.tape import QuantumScript
 from pennylane.transforms.core import Transform
 
-from pennylane_qclique.boundaries import limited
+from pennylane_qclique.frameworks import limited
 from pennylane_qclique.gradients import only_backprop
 from pennylane_qclique.observables import with_hermitian_observables
 from pennylane_qclique.seeds import Seed

@@ -21,7 +21,7 @@ from pennylane.measurements import ExpectationMP, ProbabilityMP, VarianceMP
 from pennylane.tape import QuantumScript
 
 from pennylane_qclique import adjoint, backprop, gradients
-from pennylane_qclique.boundaries import boundary_of
+from pennylane_qclique.frameworks import boundary_of
 from pennylane_qclique.observables import is_trained, with_constant_observables, with_hermitian_observables
 from pennylane_qclique.runs import Call, Function, Run
 from pennylane_qclique.simulation import BACKPROP, SimulatingDevice

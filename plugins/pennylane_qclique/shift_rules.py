@@ -12,7 +12,7 @@ from pennylane.exceptions import DeviceError, OperatorPropertyUndefined
 from pennylane.ops.op_math import Conditional, Evolution, Exp, Pow, Prod
 from scipy.linalg import expm
 
-from pennylane_qclique.boundaries import limited_zero
+from pennylane_qclique.frameworks import limited_zero
 from qclique_gpu.compat.modifiers import bare, split_modifiers
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import unrecorded
