@@ -11,7 +11,7 @@ import pennylane as qp
 
 from device_sparse import replayed
 from harness import GRAPHS, optional, race, runner, verdict
-from qclique_gpu.frontend import shapes
+from qclique_gpu.frontend import structure
 
 CIRCUITS = Path(os.environ.get("QCLIQUE_CIRCUITS", GRAPHS.parent / "circuits"))
 GATES = {
@@ -94,7 +94,7 @@ def compare(qblaze, name, gates, width):
     run = runner(build(), wires=width)
 
     def first_run():
-        shapes._shapes.clear()
+        structure._shapes.clear()
         return run()
 
     peer = _for_qblaze(qblaze, gates, asked)

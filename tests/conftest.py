@@ -11,7 +11,7 @@ import pytest
 
 from emulation.stand_in import StandIn
 from qclique_gpu import backends
-from qclique_kernels.patience import PATIENCE
+from qclique_kernels.jit_threshold import PATIENCE
 
 # Tests that want CUDA ask for it.
 os.environ["QCLIQUE_BACKEND"] = "cpu"

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from qclique_kernels.arrays import Array, HostArray
+from qclique_kernels.bytecode import BatchKernels
 from qclique_kernels.forms import Pass, Tiling
 from qclique_kernels.gates import Gate
-from qclique_kernels.recipes import BatchKernels
 from qclique_kernels.sparse import SparseVector
 from qclique_kernels.words import Words
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.backend import Backend, Searches
+from qclique_kernels.bytecode import Code, Numbers
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, REFLECT, Gate
 from qclique_kernels.planning.planner import Planner
-from qclique_kernels.recipes import Code, Numbers
 from qclique_kernels.semiring import infinity, largest_operand
 from qclique_kernels.sparse import PHASE, table_line
 

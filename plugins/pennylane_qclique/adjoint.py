@@ -20,9 +20,9 @@ from qclique_gpu.frontend.adjoint import Wanted
 from qclique_gpu.frontend.batches import Task
 from qclique_gpu.frontend.circuit import Circuit
 from qclique_gpu.frontend.generators import generator_of
-from qclique_gpu.frontend.measurements.readings import can_read
+from qclique_gpu.frontend.measurements.batched import can_read
+from qclique_gpu.frontend.parameters import is_differentiated
 from qclique_gpu.frontend.simulate import WIDEST_ALWAYS_DENSE
-from qclique_gpu.frontend.tensors import is_differentiated
 from qclique_gpu.network.nodes import Nodes
 
 _NOT_GATES = {

@@ -28,8 +28,8 @@ from qclique_gpu.frontend.batches import Task
 from qclique_gpu.frontend.keys import PLAIN_GATES, is_known
 from qclique_gpu.frontend.lowering import require_matrix
 from qclique_gpu.frontend.measurements.exact import observable_matrix
+from qclique_gpu.frontend.parameters import is_differentiated, is_transformed, plain
 from qclique_gpu.frontend.simulate import shaped
-from qclique_gpu.frontend.tensors import is_differentiated, is_transformed, plain
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.guarding import with_settled_conditions
 from qclique_gpu.quantum.messages import as_written, is_message, operands_of

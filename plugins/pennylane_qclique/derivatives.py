@@ -11,8 +11,8 @@ from pennylane.devices import ExecutionConfig
 from pennylane.tape import QuantumScript
 
 from pennylane_qclique.routing import results
-from pennylane_qclique.runs import Call
 from pennylane_qclique.simulation import SimulatingDevice
+from pennylane_qclique.tape_function import Call
 from pennylane_qclique.tapes import Tape
 from qclique_gpu.frontend.simulate import shaped
 

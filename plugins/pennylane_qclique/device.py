@@ -17,13 +17,13 @@ from pennylane_qclique.gradients import can_shift, default_gradient, shift_obsta
 from pennylane_qclique.observables import with_hermitian_observables
 from pennylane_qclique.parameters import in_arrays
 from pennylane_qclique.pennylane_boundary import CheckedGradient, prepare
-from pennylane_qclique.runs import Call
 from pennylane_qclique.seeds import has_many_keys, key_of
 from pennylane_qclique.simulation import SimulatingDevice
+from pennylane_qclique.tape_function import Call
 from pennylane_qclique.tapes import Tape, members_of
 from pennylane_qclique.transforms import convert_to_numpy, expand_broadcasts, exposed, validate
 from qclique_gpu.backends import choose_backend, requested_backend
-from qclique_gpu.frontend.tensors import is_abstract
+from qclique_gpu.frontend.parameters import is_abstract
 from qclique_gpu.network.nodes import Nodes
 
 #: The device option of a configuration that is settled. It has the user's `Request`.

@@ -9,7 +9,7 @@ import pennylane as qp
 from autograd.tracer import getval, isbox
 from pennylane.exceptions import DeviceError
 
-from qclique_gpu.frontend.tensors import is_differentiated
+from qclique_gpu.frontend.parameters import is_differentiated
 
 FRAMEWORKS = ("autograd", "torch", "jax")
 

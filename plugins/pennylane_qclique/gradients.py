@@ -36,8 +36,8 @@ from pennylane_qclique.tapes import Tape, members_of, observing, retrained, with
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.frontend.measurements.exact import InParts, Success
+from qclique_gpu.frontend.parameters import broadcast_flags, hidden_parameter, is_differentiated, plain
 from qclique_gpu.frontend.simulate import shaped, stacked
-from qclique_gpu.frontend.tensors import broadcast_flags, hidden_parameter, is_differentiated, plain
 
 _LINEAR = (kinds.ExpectationMP, kinds.ProbabilityMP, kinds.ShadowExpvalMP)
 #: These are differentiated through a density matrix.

@@ -20,8 +20,8 @@ from pennylane_qclique.tapes import Tape, retrained
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.frontend.lowering import MOST_REPEATS, require_matrix
 from qclique_gpu.frontend.measurements.exact import InParts
+from qclique_gpu.frontend.parameters import form_of, is_differentiated, is_transformed, plain
 from qclique_gpu.frontend.simulate import shaped
-from qclique_gpu.frontend.tensors import form_of, is_differentiated, is_transformed, plain
 from qclique_gpu.quantum.messages import operands_of
 
 #: A trained matrix on more wires has too many Pauli words, and meets the density matrix where there are no shots.

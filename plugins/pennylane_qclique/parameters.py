@@ -16,7 +16,7 @@ from pennylane_qclique.tapes import Tape, with_operations
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.frontend.keys import PLAIN_GATES
 from qclique_gpu.frontend.lowering import require_matrix
-from qclique_gpu.frontend.tensors import is_differentiated
+from qclique_gpu.frontend.parameters import is_differentiated
 from qclique_gpu.quantum.messages import operands_of
 
 _STATES = qp.StatePrep, qp.AmplitudeEmbedding

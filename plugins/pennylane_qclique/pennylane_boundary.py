@@ -24,7 +24,7 @@ from pennylane_qclique.tapes import Tape, require_known_wires, retrained, with_o
 from pennylane_qclique.transforms import exposed, fenced
 from qclique_gpu.compat.internals import trained_of
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.frontend.tensors import is_abstract, is_differentiated
+from qclique_gpu.frontend.parameters import is_abstract, is_differentiated
 from qclique_gpu.quantum.messages import operands_of
 
 Batch = tuple[Sequence[QuantumScript], Callable[[Any], Any]]

@@ -23,8 +23,8 @@ from pennylane.tape import QuantumScript
 from pennylane_qclique import adjoint, backprop, gradients
 from pennylane_qclique.frameworks import boundary_of
 from pennylane_qclique.observables import is_trained, with_constant_observables, with_hermitian_observables
-from pennylane_qclique.runs import Call, Function, Run
 from pennylane_qclique.simulation import BACKPROP, SimulatingDevice
+from pennylane_qclique.tape_function import Call, Function, Run
 from pennylane_qclique.tapes import Tape
 from pennylane_qclique.transforms import fenced
 from qclique_gpu.compat.modifiers import bare
@@ -32,7 +32,7 @@ from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.errors import QCliqueError
 from qclique_gpu.frontend.adjoint import Wanted
 from qclique_gpu.frontend.measurements.exact import Success
-from qclique_gpu.frontend.tensors import is_abstract
+from qclique_gpu.frontend.parameters import is_abstract
 
 Method = Callable[[Call, Sequence[Tape]], Sequence[Any]]
 _MOMENTS = ExpectationMP, VarianceMP

@@ -17,9 +17,9 @@ from qclique_gpu.compat.modifiers import bare, split_modifiers
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.frontend.generators import generator_of
-from qclique_gpu.frontend.hidden import hidden_values
+from qclique_gpu.frontend.hidden_parameters import hidden_values
 from qclique_gpu.frontend.keys import is_known
-from qclique_gpu.frontend.tensors import broadcast_flags, form_of, is_differentiated, plain
+from qclique_gpu.frontend.parameters import broadcast_flags, form_of, is_differentiated, plain
 
 #: A generator on more wires than this is not diagonalised. A bound on its spectrum serves.
 _WIDEST_GENERATOR = 8

@@ -19,9 +19,9 @@ from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.frontend.batches import Task
 from qclique_gpu.frontend.circuit import Circuit
-from qclique_gpu.frontend.hidden import hidden_values
+from qclique_gpu.frontend.hidden_parameters import hidden_values
+from qclique_gpu.frontend.parameters import NUMBERS, is_abstract, is_differentiated, is_transformed, plain
 from qclique_gpu.frontend.simulate import stacked
-from qclique_gpu.frontend.tensors import NUMBERS, is_abstract, is_differentiated, is_transformed, plain
 from qclique_gpu.lazy import cached_property
 
 

@@ -13,7 +13,7 @@ from pennylane_qclique.parameters import in_arrays, in_numpy
 from pennylane_qclique.shift_rules import is_trainable
 from pennylane_qclique.tapes import Tape, members_of, with_operations
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.frontend.hidden import hidden_values
+from qclique_gpu.frontend.hidden_parameters import hidden_values
 from qclique_gpu.frontend.lowering import require_supported
 from qclique_gpu.network.nodes import Nodes
 from qclique_gpu.quantum.accounts import checked_schedule

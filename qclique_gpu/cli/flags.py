@@ -61,8 +61,8 @@ def load_file(file: str, weight: str | None, unweighted: bool, **choices: Any) -
         raise ValueError("--weight and --unweighted contradict each other")
     is_typed = file == "-" and sys.stdin.isatty()
     with nullcontext() if is_typed else doing(f"reading {'standard input' if file == '-' else Path(file).name}"):
+        from qclique_gpu.io.edge_table import Reading
         from qclique_gpu.io.reading import load_graph
-        from qclique_gpu.io.table import Reading
 
         return load_graph(file, Reading(False if unweighted else weight, **choices))
 

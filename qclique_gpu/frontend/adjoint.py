@@ -11,13 +11,13 @@ from math import prod
 import numpy as np
 from pennylane.exceptions import DeviceError
 
-from qclique_gpu.engine.ir.recipe import Inputs, is_given
+from qclique_gpu.engine.ir.parametric import Inputs, is_given
+from qclique_gpu.engine.states.batch import Members
 from qclique_gpu.engine.states.hardware import Hardware
-from qclique_gpu.engine.states.members import Members
 from qclique_gpu.errors import LimitError
 from qclique_gpu.frontend.batches import Batch, Task, batches_of
 from qclique_gpu.frontend.circuit import Circuit
-from qclique_gpu.frontend.measurements.readings import result_form
+from qclique_gpu.frontend.measurements.batched import result_form
 from qclique_kernels.arrays import HostArray
 
 #: The ket, the bra, and two for reading them.

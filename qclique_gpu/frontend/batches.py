@@ -10,19 +10,19 @@ from pennylane import measurements as kinds
 from pennylane.measurements import MeasurementProcess, Shots
 
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.engine.ir.recipe import Inputs
-from qclique_gpu.engine.ir.table import Table
+from qclique_gpu.engine.ir.bytecode import Table
+from qclique_gpu.engine.ir.parametric import Inputs
 from qclique_gpu.engine.measuring.queries import Statistic
+from qclique_gpu.engine.states.batch import Members, Single, Stack
 from qclique_gpu.engine.states.hardware import Hardware
-from qclique_gpu.engine.states.members import Members, Single, Stack
 from qclique_gpu.engine.states.paulis import Terms
 from qclique_gpu.frontend.circuit import Circuit
 from qclique_gpu.frontend.conditions import Values
+from qclique_gpu.frontend.measurements.batched import Readout, can_read
 from qclique_gpu.frontend.measurements.exact import statistic
-from qclique_gpu.frontend.measurements.readings import Readout, can_read
 from qclique_gpu.lazy import cached_property
 from qclique_kernels.gates import Wire
-from qclique_kernels.patience import PATIENCE
+from qclique_kernels.jit_threshold import PATIENCE
 
 #: Wider states gain more from the planner's tiles and fused gates than they lose to its time.
 WIDEST_STACKED = 17

@@ -9,7 +9,7 @@ import numpy as np
 import pennylane as qp
 
 from qclique_gpu.engine.ir.steps import PAULIS, Channel
-from qclique_gpu.frontend.tensors import require_finite
+from qclique_gpu.frontend.parameters import require_finite
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import Gate, Wire, matrix_gate
 

@@ -12,11 +12,9 @@ from pennylane.operation import Operator
 from qclique_gpu.compat.internals import wires_of
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import is_in_callback, unrecorded
-from qclique_gpu.engine.ir.recipe import Inputs
+from qclique_gpu.engine.ir.parametric import Inputs
 from qclique_gpu.frontend.keys import MOST_NUMBERS, spelt_array
-from qclique_gpu.frontend.programs import Program, TracedProgram
-from qclique_gpu.frontend.shapes import Shape, shape_of
-from qclique_gpu.frontend.tensors import (
+from qclique_gpu.frontend.parameters import (
     NUMBERS,
     Form,
     broadcast_flags,
@@ -24,6 +22,8 @@ from qclique_gpu.frontend.tensors import (
     is_abstract,
     plain,
 )
+from qclique_gpu.frontend.programs import Program, TracedProgram
+from qclique_gpu.frontend.structure import Shape, shape_of
 from qclique_gpu.frontend.tracing import Trace, traced
 from qclique_gpu.lazy import cached_property
 from qclique_gpu.limits import collector_paused

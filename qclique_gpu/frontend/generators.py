@@ -11,9 +11,9 @@ from pennylane.operation import Operator
 from pennylane.pauli import PauliSentence
 
 from qclique_gpu.compat.rebinding import with_values
-from qclique_gpu.engine.ir.turns import Turn
+from qclique_gpu.engine.ir.rotations import Turn
 from qclique_gpu.frontend.lowering import require_matrix, word_turns
-from qclique_gpu.frontend.tensors import constant
+from qclique_gpu.frontend.parameters import constant
 from qclique_kernels.gates import MATRIX, Gate, Wire
 
 #: A generator of several words on up to this many wires is looked at as a matrix, in which it may be simpler.

@@ -16,11 +16,11 @@ from pennylane.pauli import PauliSentence, PauliWord
 from qclique_gpu.compat.internals import controls_of
 from qclique_gpu.compat.modifiers import split_modifiers
 from qclique_gpu.compat.recording import unrecorded
+from qclique_gpu.engine.ir.rotations import Turn
 from qclique_gpu.engine.ir.steps import Channel, Conditioned, channels
-from qclique_gpu.engine.ir.turns import Turn
 from qclique_gpu.frontend.channels import channel_of, preparation_of
 from qclique_gpu.frontend.keys import MOST_NUMBERS, PLAIN_GATES
-from qclique_gpu.frontend.tensors import constant, require_finite
+from qclique_gpu.frontend.parameters import constant, require_finite
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.messages import hides_message
 from qclique_gpu.quantum.oracles import Oracle

@@ -8,8 +8,8 @@ import pennylane as qp
 from pennylane.ops.qubit import BasisStateProjector
 
 from qclique_gpu.compat.internals import controlled_parts, controls_of
-from qclique_gpu.engine.ir.recipe import Recipe
-from qclique_gpu.engine.ir.simplifying import simplified
+from qclique_gpu.engine.ir.parametric import Recipe
+from qclique_gpu.engine.ir.peephole import simplified
 from qclique_gpu.engine.ir.steps import Conditioned, Measure
 from qclique_gpu.frontend.conditions import Values
 from qclique_gpu.frontend.lowering import complex_entries, diagonalizing_gates, gates_of

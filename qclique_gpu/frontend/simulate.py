@@ -12,7 +12,7 @@ import pennylane as qp
 from autograd.tracer import getval
 
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.engine.dispatch import endings
+from qclique_gpu.engine.dispatch import terminal_measurements
 from qclique_gpu.engine.ir.steps import Measure, Step
 from qclique_gpu.engine.measuring.jobs import Exact, MixedStateError, Sampled
 from qclique_gpu.engine.measuring.queries import finished, queries_of
@@ -20,8 +20,8 @@ from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.errors import QCliqueError
 from qclique_gpu.frontend.batches import WIDEST_STACKED, Batch, Task, batches_of
 from qclique_gpu.frontend.conditions import Values
+from qclique_gpu.frontend.measurements.batched import result_form
 from qclique_gpu.frontend.measurements.exact import Success, measured_bits
-from qclique_gpu.frontend.measurements.readings import result_form
 from qclique_gpu.frontend.measurements.sampling import Sampler
 from qclique_gpu.frontend.programs import Program
 from qclique_gpu.limits import require_memory
@@ -162,7 +162,9 @@ class Simulator:
     def _exact(self, steps: list[Step], values: Values, task: Task) -> Iterable[tuple[float, list[Any]]]:
         of_bits = any(each.mv is not None for each in task.measurements)
         statistics = task.statistics_of(values) if of_bits else task.statistics
-        success, answers = endings.answer(Exact(steps, len(task.wires), queries_of(statistics), self.hardware))
+        success, answers = terminal_measurements.answer(
+            Exact(steps, len(task.wires), queries_of(statistics), self.hardware)
+        )
         yield success, list(map(self._in_precision, finished(statistics, answers))) if success else []
 
     def _in_precision(self, result: Any) -> Any:
@@ -173,7 +175,7 @@ class Simulator:
         shots, fill_shots = task.shots.total_shots, self.postselect_mode == "fill-shots"
         sampler = Sampler(task.measurements, task.wires, values, shots, self.random)
         asked = sampler.settings, list(sampler.parities), shots, fill_shots
-        samples = endings.sample(Sampled(steps, len(task.wires), *asked, self.random, self.hardware))
+        samples = terminal_measurements.sample(Sampled(steps, len(task.wires), *asked, self.random, self.hardware))
         for low, high in task.shots.bins():
             valid = samples.valid[low:high]
             chosen = slice(low, high) if valid.all() else low + np.flatnonzero(valid)

@@ -15,14 +15,14 @@ from pennylane.ops.op_math import Adjoint, CompositeOp, Controlled, Evolution, P
 from qclique_gpu.compat.internals import wires_of
 from qclique_gpu.compat.modifiers import split_modifiers
 from qclique_gpu.compat.rebinding import with_values
+from qclique_gpu.engine.ir.parametric import Given
 from qclique_gpu.engine.ir.polynomials import Polynomial, is_symbolic, variables
-from qclique_gpu.engine.ir.recipe import Given
+from qclique_gpu.engine.ir.rotations import Turn
 from qclique_gpu.engine.ir.steps import PAULIS
-from qclique_gpu.engine.ir.turns import Turn
 from qclique_gpu.frontend.generators import generator_turns
 from qclique_gpu.frontend.keys import is_known
 from qclique_gpu.frontend.lowering import MOST_REPEATS, Controls, lower
-from qclique_gpu.frontend.tensors import Form
+from qclique_gpu.frontend.parameters import Form
 from qclique_gpu.quantum.messages import operands_of
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import DIAGONAL, MATRIX, PREPARE, Gate, Wire

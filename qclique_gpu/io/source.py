@@ -16,7 +16,7 @@ from typing import IO, Any, NamedTuple
 from unicodedata import normalize
 
 from qclique_gpu.errors import GraphFormatError, LimitError, QCliqueError
-from qclique_gpu.io.table import Reading, fault, quoted
+from qclique_gpu.io.edge_table import Reading, fault, quoted
 from qclique_gpu.limits import describe_size
 
 #: The limit on a file, before decompression and after.

@@ -9,8 +9,8 @@ import numpy as np
 
 from qclique_gpu.errors import LocalityError
 from qclique_gpu.limits import whole_number
+from qclique_gpu.nodes.context import World
 from qclique_gpu.nodes.qubit import Qubit
-from qclique_gpu.nodes.world import World
 
 
 class Node:

@@ -13,10 +13,10 @@ from qclique_gpu.errors import LimitError
 from qclique_gpu.limits import collector_slowed, whole_number
 from qclique_gpu.network.ledger import Cost
 from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.nodes.context import World
 from qclique_gpu.nodes.node import Node
 from qclique_gpu.nodes.outcome import Outcome
 from qclique_gpu.nodes.post import Inbox
-from qclique_gpu.nodes.world import World
 
 Program = Callable[[Node], Any]
 Programs = Program | Mapping[Any, Program]

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import reference
+from qclique_gpu.engine.ir.bytecode import Table
+from qclique_gpu.engine.ir.parametric import Inputs, Recipe
 from qclique_gpu.engine.ir.polynomials import variables
-from qclique_gpu.engine.ir.recipe import Inputs, Recipe
-from qclique_gpu.engine.ir.table import Table
-from qclique_gpu.engine.ir.turns import Turn
+from qclique_gpu.engine.ir.rotations import Turn
 from qclique_kernels.cpu.states.few_rows import Script
 from qclique_kernels.gates import FLIP, MATRIX, Gate
 

@@ -7,7 +7,7 @@ import pennylane as qp
 import pytest
 from scipy.stats import unitary_group
 
-from qclique_gpu.engine.ir.turns import Turn
+from qclique_gpu.engine.ir.rotations import Turn
 from qclique_gpu.frontend.lowering import gates_of
 from qclique_kernels.cpu import CpuBackend
 from qclique_kernels.cpu.states import passes, statevector

@@ -13,7 +13,7 @@ from qclique_kernels.cpu.states import sparse, statevector
 from qclique_kernels.cuda.backend import CudaBackend
 from qclique_kernels.cuda.statevector import CudaStateVector
 from qclique_kernels.gates import DIAGONAL, FLOOR, MATRIX, REFLECT, Gate
-from qclique_kernels.patience import PATIENCE
+from qclique_kernels.jit_threshold import PATIENCE
 from qclique_kernels.planning.planner import Planner
 from qclique_kernels.sparse import PHASE, SIGN, SparseVector, table_line
 from qclique_kernels.words import IDENTITY

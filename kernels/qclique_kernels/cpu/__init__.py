@@ -6,11 +6,11 @@ import numpy as np
 
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.backend import StateVector
+from qclique_kernels.bytecode import BatchKernels
 from qclique_kernels.cpu.graphs import coins, dijkstra, minplus, routing, triangles
 from qclique_kernels.cpu.graphs import search as search_kernels
 from qclique_kernels.cpu.states.sparse import CpuSparseVector
 from qclique_kernels.cpu.vectors import aligned_zeros
-from qclique_kernels.recipes import BatchKernels
 from qclique_kernels.sparse import SparseVector
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from qclique_kernels.arrays import Array, HostArray
+from qclique_kernels.bytecode import Numbers
 from qclique_kernels.cuda import words as word_kernels
 from qclique_kernels.cuda.launcher import TILE_BYTES, Launcher
-from qclique_kernels.recipes import Numbers
 from qclique_kernels.words import Words
 
 #: A stack has about this many amplitudes.

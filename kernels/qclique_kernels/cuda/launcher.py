@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qclique_kernels.bytecode import Code
 from qclique_kernels.forms import SLOT_BITS, Form
-from qclique_kernels.recipes import Code
 
 THREADS = 256
 #: A block's tile of amplitudes; the Pauli words that share one; and the integers in a sparse state's probability.

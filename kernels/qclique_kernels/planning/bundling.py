@@ -10,7 +10,7 @@ import numpy as np
 from qclique_kernels.bits import singles, subset_xors
 from qclique_kernels.forms import MOST_AT_ONCE, ROTATIONS, Form
 from qclique_kernels.gf2 import Span
-from qclique_kernels.planning.moves import Move
+from qclique_kernels.planning.kernel_ops import Move
 
 #: Diagonals share a table of at most this many selectors, which stays in the first-level cache.
 _WIDEST_TABLE = 8

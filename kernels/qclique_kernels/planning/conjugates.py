@@ -10,7 +10,7 @@ import numpy as np
 
 from qclique_kernels.bits import pattern_of
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
-from qclique_kernels.planning.moves import Move
+from qclique_kernels.planning.kernel_ops import Move
 from qclique_kernels.planning.recognising import moves_of, pair_moves
 
 

@@ -12,7 +12,7 @@ from qclique_kernels.arrays import HostArray
 from qclique_kernels.bits import mask_of, parities, singles, subset_xors
 from qclique_kernels.forms import MOST_AT_ONCE, SLOT_BITS, Form, Sweep, Tiling, Walk
 from qclique_kernels.gf2 import Span
-from qclique_kernels.planning.moves import Move
+from qclique_kernels.planning.kernel_ops import Move
 
 #: Rotations leave their cosines out until their product is this small, so that single precision cannot overflow.
 _LEAST_SCALE = 2.0**-32

@@ -9,7 +9,7 @@ import numpy as np
 from qclique_kernels.bits import offsets_of, pattern_of, singles
 from qclique_kernels.forms import Form
 from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, MATRIX, Gate
-from qclique_kernels.planning.moves import Move
+from qclique_kernels.planning.kernel_ops import Move
 
 #: A 2 × 2 matrix, by rows.
 Square: TypeAlias = Sequence[complex]

@@ -10,7 +10,7 @@ from qclique_kernels.bits import singles
 from qclique_kernels.forms import Tiling
 from qclique_kernels.gates import Gate
 from qclique_kernels.gf2 import Span
-from qclique_kernels.planning.moves import Move
+from qclique_kernels.planning.kernel_ops import Move
 
 #: Each cone is weighed against each other, so only the first ones are looked at.
 _MOST_CONES = 256

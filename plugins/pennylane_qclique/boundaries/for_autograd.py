@@ -9,7 +9,7 @@ import numpy as np
 from autograd.extend import defvjp, defvjp_argnums, primitive
 from autograd.tracer import isbox
 
-from pennylane_qclique.runs import Run
+from pennylane_qclique.tape_function import Run
 
 
 def _results(run: Run, *parameters: Any) -> tuple[Any, ...]:

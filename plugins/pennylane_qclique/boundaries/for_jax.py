@@ -11,9 +11,9 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jax.tree_util import Partial
 
-from pennylane_qclique.runs import Run
+from pennylane_qclique.tape_function import Run
 from qclique_gpu.frontend import adjoint
-from qclique_gpu.frontend.measurements.readings import result_form
+from qclique_gpu.frontend.measurements.batched import result_form
 
 
 def _struct(shape: tuple[int, ...], is_complex: bool) -> jax.ShapeDtypeStruct:

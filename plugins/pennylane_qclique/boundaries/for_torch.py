@@ -6,7 +6,7 @@ from typing import Any
 
 import torch
 
-from pennylane_qclique.runs import Run
+from pennylane_qclique.tape_function import Run
 
 
 class _Engine(torch.autograd.Function):

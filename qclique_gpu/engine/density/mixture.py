@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.engine.ir.conditions import Parity
-from qclique_gpu.engine.ir.lifetimes import Lifetimes
+from qclique_gpu.engine.ir.liveness import Lifetimes
 from qclique_gpu.engine.ir.steps import Channel, Conditioned, Item, Measure, Step
 from qclique_gpu.engine.states.dense import DenseFactor
 from qclique_gpu.engine.states.hardware import Hardware

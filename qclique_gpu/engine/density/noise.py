@@ -9,11 +9,11 @@ from scipy.sparse import csr_array
 
 from qclique_gpu.engine.density.mixture import Mixture
 from qclique_gpu.engine.ir.conditions import Parity
-from qclique_gpu.engine.ir.lifetimes import just_in_time, most_alive
+from qclique_gpu.engine.ir.liveness import just_in_time, most_alive
 from qclique_gpu.engine.ir.steps import Channel, Item, Step, channels
-from qclique_gpu.engine.measuring.bases import Samples, into_basis
 from qclique_gpu.engine.measuring.jobs import Answers, Exact, MixedStateError, Sampled
 from qclique_gpu.engine.measuring.queries import Chance, Density, Marginal, Query, Square, Word
+from qclique_gpu.engine.measuring.settings import Samples, into_basis
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.branches import MOST_BRANCHES, Branch
 from qclique_gpu.engine.states.hardware import Hardware

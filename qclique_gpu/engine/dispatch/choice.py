@@ -5,8 +5,8 @@ from typing import Protocol
 
 from qclique_gpu.engine.density import noise
 from qclique_gpu.engine.ir.steps import is_plain
-from qclique_gpu.engine.measuring.bases import Samples
 from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
+from qclique_gpu.engine.measuring.settings import Samples
 from qclique_gpu.engine.stabiliser import tableau
 from qclique_gpu.engine.vectors import branching, few_rows
 

@@ -9,7 +9,7 @@ from itertools import count
 
 from qclique_gpu.engine.density.mixture import Mixture
 from qclique_gpu.engine.ir.groups import WireGroup, join
-from qclique_gpu.engine.ir.lifetimes import just_in_time, most_alive
+from qclique_gpu.engine.ir.liveness import just_in_time, most_alive
 from qclique_gpu.engine.ir.steps import Channel, Measure, Step
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_kernels.arrays import HostArray

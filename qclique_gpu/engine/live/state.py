@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qclique_gpu.engine.dispatch.parts import Parts
+from qclique_gpu.engine.dispatch.components import Parts
 from qclique_gpu.engine.ir.groups import join
 from qclique_gpu.engine.ir.steps import Channel
 from qclique_gpu.engine.live.history import History
 from qclique_gpu.engine.measuring.queries import Density
 from qclique_gpu.engine.stabiliser.clifford import template
+from qclique_gpu.engine.stabiliser.final_state import Outcome
 from qclique_gpu.engine.stabiliser.live import LiveTableau
-from qclique_gpu.engine.stabiliser.outcome import Outcome
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.branches import possible_shares
 from qclique_gpu.engine.states.hardware import Hardware

@@ -7,8 +7,8 @@ import numpy as np
 
 from qclique_gpu.engine.ir.conditions import Parity
 from qclique_gpu.engine.ir.steps import Item, Step
-from qclique_gpu.engine.measuring.bases import Setting
 from qclique_gpu.engine.measuring.queries import Query
+from qclique_gpu.engine.measuring.settings import Setting
 from qclique_gpu.engine.states.hardware import Hardware
 
 

@@ -13,7 +13,7 @@ import stim
 
 from qclique_gpu.engine.ir.groups import WireGroup
 from qclique_gpu.engine.ir.steps import HADAMARD, PAULIS
-from qclique_gpu.engine.stabiliser.outcome import require_tableau, x_mask_of
+from qclique_gpu.engine.stabiliser.final_state import require_tableau, x_mask_of
 from qclique_kernels.bits import singles
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 from qclique_kernels.gf2 import Echelon

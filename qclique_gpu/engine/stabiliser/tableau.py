@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.engine.ir.conditions import Parity
-from qclique_gpu.engine.ir.lifetimes import just_in_time, most_alive
+from qclique_gpu.engine.ir.liveness import just_in_time, most_alive
 from qclique_gpu.engine.ir.steps import Conditioned, Item, Measure, Step, channels, postselects
-from qclique_gpu.engine.measuring.bases import Samples, Setting
 from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
+from qclique_gpu.engine.measuring.settings import Samples, Setting
 from qclique_gpu.engine.stabiliser.clifford import Writer, final_measurements, is_clifford, is_pauli_feedback
-from qclique_gpu.engine.stabiliser.outcome import Outcome, can_answer, require_tableau
+from qclique_gpu.engine.stabiliser.final_state import Outcome, can_answer, require_tableau
 from qclique_gpu.limits import require_memory
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import MATRIX, REFLECT, Gate

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.engine.ir.conditions import Parity
-from qclique_gpu.engine.ir.lifetimes import Lifetimes
+from qclique_gpu.engine.ir.liveness import Lifetimes
 from qclique_gpu.engine.ir.steps import Channel, Conditioned, Item, Measure, Step
 from qclique_gpu.engine.states import readout
-from qclique_gpu.engine.states.forecast import refuse_hopeless
 from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.states.memory_estimate import refuse_hopeless
 from qclique_gpu.engine.states.state import State
 from qclique_gpu.errors import LimitError
 from qclique_kernels.gates import FLIP, FLOOR, SINGLE_FLOOR, Gate, Wire

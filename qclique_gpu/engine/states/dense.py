@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine.states.comparing import agree_up_to_phase, probe_angle
+from qclique_gpu.engine.states.equality import agree_up_to_phase, probe_angle
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.lookups import tabulated
 from qclique_gpu.engine.states.paulis import Letters, Terms, masks_of

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.engine.ir.steps import Channel
-from qclique_gpu.engine.states.forecast import refuse_hopeless
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.joining import Factor
+from qclique_gpu.engine.states.memory_estimate import refuse_hopeless
 from qclique_gpu.engine.states.paulis import Letters, Terms, square_by_pairs
 from qclique_gpu.engine.states.state import State
 from qclique_gpu.errors import LimitError

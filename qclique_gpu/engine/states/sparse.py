@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.engine.states import lookups
-from qclique_gpu.engine.states.comparing import agree_up_to_phase, probe_angle
+from qclique_gpu.engine.states.equality import agree_up_to_phase, probe_angle
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.paulis import Letters, Terms, masks_of
 from qclique_gpu.limits import require_memory

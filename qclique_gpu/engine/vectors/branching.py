@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine.ir.lifetimes import just_in_time
+from qclique_gpu.engine.ir.liveness import just_in_time
 from qclique_gpu.engine.ir.steps import Step, is_plain, postselects
-from qclique_gpu.engine.measuring.bases import Samples, sample_state
 from qclique_gpu.engine.measuring.jobs import Answers, Exact, MixedStateError, Sampled
 from qclique_gpu.engine.measuring.queries import answers_of
+from qclique_gpu.engine.measuring.settings import Samples, sample_state
 from qclique_gpu.engine.states.branches import Branch, Tree
 
 #: Putting steps off makes each branch repeat them, which pays only where few of the wires can be dense together.

@@ -11,15 +11,15 @@ import numpy as np
 from cachetools import LRUCache, cached
 
 from qclique_gpu.engine.ir.steps import is_plain
-from qclique_gpu.engine.measuring.bases import Samples
 from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
+from qclique_gpu.engine.measuring.settings import Samples
 from qclique_gpu.engine.states.branches import Branch
 from qclique_gpu.engine.states.sparse import SparseFactor
 from qclique_gpu.engine.states.state import State
 from qclique_gpu.engine.vectors.branching import mean_over, samples_of
 from qclique_kernels.cpu.states.few_rows import Script
 from qclique_kernels.gates import DIAGONAL, FLIP, LOOKUP, MATRIX, PREPARE, SWAP, Gate, Wire
-from qclique_kernels.patience import PATIENCE
+from qclique_kernels.jit_threshold import PATIENCE
 
 #: It takes this many gates at once. With no shots, whose samples must not depend on the past, it takes fewer in time.
 FEWEST_GATES, FEWEST_IN_TIME = 128, 24

@@ -11,7 +11,7 @@ from pennylane.ops.op_math import SProd, Sum
 from qclique_gpu.compat.internals import has_given_eigenvalues, sample_dtype
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.engine.ir.conditions import Parity, Value
-from qclique_gpu.engine.measuring.bases import Samples, Setting
+from qclique_gpu.engine.measuring.settings import Samples, Setting
 from qclique_gpu.frontend.conditions import Values
 from qclique_gpu.frontend.lowering import diagonalizing_gates
 from qclique_gpu.frontend.measurements.exact import certain_chances, measured_bits, require_table

@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from qclique_gpu.io.numerals import on_lines, parse_weights
-from qclique_gpu.io.table import (
+from qclique_gpu.io.edge_table import (
     EdgeTable,
     Reading,
     data_lines,
@@ -15,6 +14,7 @@ from qclique_gpu.io.table import (
     quoted,
     without_remark,
 )
+from qclique_gpu.io.numerals import on_lines, parse_weights
 from qclique_gpu.io.tables.labels import warn_of_slips
 from qclique_gpu.io.tables.rows import split_line, words
 

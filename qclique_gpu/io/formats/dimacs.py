@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from qclique_gpu.io.numerals import on_lines, parse_weights
-from qclique_gpu.io.table import (
+from qclique_gpu.io.edge_table import (
     EdgeTable,
     Reading,
     fault,
@@ -13,6 +12,7 @@ from qclique_gpu.io.table import (
     require_count,
     require_vertices,
 )
+from qclique_gpu.io.numerals import on_lines, parse_weights
 
 #: Comments, and lines about nodes, sources, targets and titles.
 _PASSED_OVER = {"c", "n", "s", "t", "v", "d", "x"}

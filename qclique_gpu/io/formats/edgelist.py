@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.io.numerals import is_number, on_lines, parse_weights, without_units
-from qclique_gpu.io.table import (
+from qclique_gpu.io.edge_table import (
     EdgeTable,
     Reading,
     fault,
@@ -23,8 +22,9 @@ from qclique_gpu.io.table import (
     require_count,
     require_vertices,
 )
+from qclique_gpu.io.numerals import is_number, on_lines, parse_weights, without_units
 from qclique_gpu.io.tables import columns as roles
-from qclique_gpu.io.tables.ends import Ends, choose_ends, has_ends, with_arrows_apart
+from qclique_gpu.io.tables.endpoints import Ends, choose_ends, has_ends, with_arrows_apart
 from qclique_gpu.io.tables.heading import TOP, take_header, take_size_line
 from qclique_gpu.io.tables.labels import vertex_labels
 from qclique_gpu.io.tables.rows import Rows, Table, filled

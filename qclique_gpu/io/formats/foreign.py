@@ -3,7 +3,7 @@
 from typing import NoReturn
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.io.table import Reading
+from qclique_gpu.io.edge_table import Reading
 
 
 def refuse_dl(text: str, reading: Reading) -> NoReturn:

@@ -4,8 +4,8 @@ import html
 import re
 from typing import Any, NamedTuple
 
+from qclique_gpu.io.edge_table import EdgeTable, Reading, fault, quoted, require_nesting
 from qclique_gpu.io.formats.attributes import Edge, attributed_edges, renamed
-from qclique_gpu.io.table import EdgeTable, Reading, fault, quoted, require_nesting
 
 _TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
 

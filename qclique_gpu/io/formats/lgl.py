@@ -1,7 +1,7 @@
 """The Large Graph Layout format: a line `# vertex`, and then a line `neighbour [weight]` for each of its edges."""
 
+from qclique_gpu.io.edge_table import EdgeTable, Reading, fault
 from qclique_gpu.io.formats.attributes import Edge, attributed_edges, renamed
-from qclique_gpu.io.table import EdgeTable, Reading, fault
 
 
 def read_lgl(text: str, reading: Reading) -> EdgeTable:

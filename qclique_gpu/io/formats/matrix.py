@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
+from qclique_gpu.io.edge_table import EdgeTable, Reading, fault, is_count, matrix_edges, natural_labels, quoted
 from qclique_gpu.io.formats.edgelist import KONECT
 from qclique_gpu.io.numerals import is_number, parse_weights, without_units
-from qclique_gpu.io.table import EdgeTable, Reading, fault, is_count, matrix_edges, natural_labels, quoted
 from qclique_gpu.io.tables.columns import names_columns
 from qclique_gpu.io.tables.labelled import (
     NO_EDGE,

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from qclique_gpu.io.formats.matrix import dense_edges
-from qclique_gpu.io.numerals import on_lines, parse_weights
-from qclique_gpu.io.table import (
+from qclique_gpu.io.edge_table import (
     SYMMETRIC,
     EdgeTable,
     Reading,
@@ -14,6 +12,8 @@ from qclique_gpu.io.table import (
     require_count,
     require_vertices,
 )
+from qclique_gpu.io.formats.matrix import dense_edges
+from qclique_gpu.io.numerals import on_lines, parse_weights
 
 _BANNER = (
     ("coordinate", "array"),

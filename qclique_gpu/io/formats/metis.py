@@ -4,8 +4,7 @@ import re
 
 import numpy as np
 
-from qclique_gpu.io.numerals import on_lines, parse_weights
-from qclique_gpu.io.table import (
+from qclique_gpu.io.edge_table import (
     EdgeTable,
     Reading,
     fault,
@@ -13,6 +12,7 @@ from qclique_gpu.io.table import (
     require_count,
     require_vertices,
 )
+from qclique_gpu.io.numerals import on_lines, parse_weights
 
 #: The groups are n, m, the format's digits and the number of vertex weights.
 HEADER = re.compile(

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from qclique_gpu.io.numerals import on_lines, parse_weights
-from qclique_gpu.io.table import (
+from qclique_gpu.io.edge_table import (
     EdgeTable,
     Reading,
     fault,
@@ -15,6 +14,7 @@ from qclique_gpu.io.table import (
     require_count,
     require_vertices,
 )
+from qclique_gpu.io.numerals import on_lines, parse_weights
 from qclique_gpu.io.tables.rows import words
 
 _EDGE_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")

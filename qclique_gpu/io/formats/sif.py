@@ -1,6 +1,6 @@
 """Cytoscape's SIF: a vertex, a relation and any number of targets. If the file has a tab, names may have spaces."""
 
-from qclique_gpu.io.table import EdgeTable, Reading, data_lines, fault, labelled_vertices, without_remark
+from qclique_gpu.io.edge_table import EdgeTable, Reading, data_lines, fault, labelled_vertices, without_remark
 from qclique_gpu.io.tables.rows import words
 
 

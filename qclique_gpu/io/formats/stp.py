@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from qclique_gpu.io.numerals import on_lines, parse_weights
-from qclique_gpu.io.table import (
+from qclique_gpu.io.edge_table import (
     EdgeTable,
     Reading,
     data_lines,
@@ -15,6 +14,7 @@ from qclique_gpu.io.table import (
     require_vertices,
     without_remark,
 )
+from qclique_gpu.io.numerals import on_lines, parse_weights
 
 _FIELDS = {"e": (2, 3), "a": (2, 3, 4), "aa": (4,)}
 

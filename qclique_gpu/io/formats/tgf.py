@@ -1,7 +1,7 @@
 """The Trivial Graph Format: lines `id label`, a line `#`, and lines `id id label`."""
 
+from qclique_gpu.io.edge_table import EdgeTable, Reading, fault
 from qclique_gpu.io.formats.attributes import Edge, attributed_edges, labelled_edge, renamed, weigh_by_labels
-from qclique_gpu.io.table import EdgeTable, Reading, fault
 
 
 def read_tgf(text: str, reading: Reading) -> EdgeTable:

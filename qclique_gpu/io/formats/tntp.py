@@ -2,8 +2,7 @@
 
 import re
 
-from qclique_gpu.io.numerals import on_lines, parse_weights
-from qclique_gpu.io.table import (
+from qclique_gpu.io.edge_table import (
     EdgeTable,
     Reading,
     data_lines,
@@ -12,8 +11,9 @@ from qclique_gpu.io.table import (
     require_count,
     require_vertices,
 )
+from qclique_gpu.io.numerals import on_lines, parse_weights
 from qclique_gpu.io.tables.columns import column_name, ends_name, weight_column
-from qclique_gpu.io.tables.ends import asked_ends
+from qclique_gpu.io.tables.endpoints import asked_ends
 
 _USUAL = ["init_node", "term_node", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type"]
 

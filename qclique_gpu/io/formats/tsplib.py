@@ -6,8 +6,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from qclique_gpu.io.numerals import on_lines, parse_weights
-from qclique_gpu.io.table import (
+from qclique_gpu.io.edge_table import (
     EdgeTable,
     Reading,
     data_lines,
@@ -20,6 +19,7 @@ from qclique_gpu.io.table import (
     require_entries,
     require_vertices,
 )
+from qclique_gpu.io.numerals import on_lines, parse_weights
 from qclique_kernels.arrays import HostArray
 
 #: A section's numbers, each with its line.

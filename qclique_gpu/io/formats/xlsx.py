@@ -18,12 +18,12 @@ from openpyxl.utils import get_column_letter
 
 from qclique_gpu.errors import GraphFormatError, LimitError
 from qclique_gpu.io.detection import shape_of_rows
+from qclique_gpu.io.edge_table import EdgeTable, Reading, is_count, quoted
 from qclique_gpu.io.formats import TABLE
 from qclique_gpu.io.formats.edgelist import lists_edges
 from qclique_gpu.io.formats.matrix import looks_like_matrix
 from qclique_gpu.io.numerals import Numeral
 from qclique_gpu.io.source import MOST_BYTES, damage_reported, members_within_limits, read_member
-from qclique_gpu.io.table import EdgeTable, Reading, is_count, quoted
 from qclique_gpu.io.tables.rows import Rows
 
 #: Empty cells take no room in the file, and eight bytes each in a table.

@@ -6,7 +6,7 @@ import pytest
 from pennylane.exceptions import DeviceError
 
 from frameworks import differences
-from qclique_kernels.patience import PATIENCE
+from qclique_kernels.jit_threshold import PATIENCE
 
 WEIGHTS, DATA = np.linspace(0.1, 2, 18).reshape(2, 3, 3), np.linspace(-1, 1, 15).reshape(5, 3)
 

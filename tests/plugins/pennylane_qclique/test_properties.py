@@ -10,7 +10,7 @@ import pytest
 import qclique_gpu as qc
 from circuits import random_gate, random_trainable
 from frameworks import differences, flat
-from qclique_kernels.patience import PATIENCE
+from qclique_kernels.jit_threshold import PATIENCE
 from templates import TEMPLATES
 
 FRAMEWORKS = ["autograd", "torch", "jax", "jit"]

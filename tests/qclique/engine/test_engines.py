@@ -15,14 +15,14 @@ from circuits import WIRES, random_gate
 from qclique_gpu import limits
 from qclique_gpu.backends import cpu_backend
 from qclique_gpu.engine.states import branches, hardware, joining, state
+from qclique_gpu.engine.states.batch import Stack
 from qclique_gpu.engine.states.dense import DenseFactor
 from qclique_gpu.engine.states.hardware import Hardware
-from qclique_gpu.engine.states.members import Stack
 from qclique_gpu.engine.states.sparse import SparseFactor
 from qclique_gpu.frontend.programs import Program
 from qclique_kernels.cpu.states import passes, rows, statevector
 from qclique_kernels.cpu.states.few_rows import Script
-from qclique_kernels.patience import PATIENCE
+from qclique_kernels.jit_threshold import PATIENCE
 
 
 def random_tape(seed):

@@ -8,7 +8,7 @@ import numpy as np
 import pennylane as qp
 import pytest
 
-from qclique_gpu.engine.stabiliser import outcome, tableau
+from qclique_gpu.engine.stabiliser import final_state, tableau
 
 
 def qnode(function, shots=None):
@@ -134,7 +134,7 @@ def random_clifford(seed, paulis_only):
 def test_random_clifford_circuits_on_stim(monkeypatch, seed, paulis_only):
     monkeypatch.setattr(tableau, "WIDEST_WITHOUT_STIM", 0)
     used, check = [], tableau.require_tableau
-    for module in (tableau, outcome):
+    for module in (tableau, final_state):
         monkeypatch.setattr(module, "require_tableau", lambda qubits: used.append(check(qubits)))
     expected = np.hstack(qp.QNode(random_clifford, qp.device("default.qubit"))(seed, paulis_only))
     assert np.allclose(np.hstack(qnode(random_clifford)(seed, paulis_only)), expected)

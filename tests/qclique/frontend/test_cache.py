@@ -6,7 +6,7 @@ import pytest
 from cachetools import LRUCache
 
 import qclique_gpu as qc
-from qclique_gpu.frontend import shapes
+from qclique_gpu.frontend import structure
 from qclique_gpu.frontend.circuit import Circuit
 
 
@@ -17,7 +17,7 @@ def run(operations, *measurements, name="qclique.gpu", shots=None, **options):
 @pytest.mark.parametrize("noise", [[], [qp.BitFlip(0.1, 0)]])
 def test_a_shape_is_traced_once(monkeypatch, noise):
     calls, decompose = [], qp.BasicEntanglerLayers.compute_decomposition
-    monkeypatch.setattr(shapes, "_shapes", LRUCache(shapes.MOST_STEPS, lambda shape: shape.weight))
+    monkeypatch.setattr(structure, "_shapes", LRUCache(structure.MOST_STEPS, lambda shape: shape.weight))
     monkeypatch.setattr(
         qp.BasicEntanglerLayers, "decomposition", lambda op: calls.append(op) or decompose(op.data[0], op.wires, qp.RX)
     )
@@ -73,13 +73,13 @@ def test_a_kept_program_reads_each_call_s_own_measurements():
 
 
 def test_the_cache_is_bounded(monkeypatch):
-    monkeypatch.setattr(shapes, "_shapes", LRUCache(shapes.MOST_STEPS, lambda shape: shape.weight))
+    monkeypatch.setattr(structure, "_shapes", LRUCache(structure.MOST_STEPS, lambda shape: shape.weight))
     for wire in range(300):
         Circuit([qp.RX(0.3, wire)]).program()
-    assert len(shapes._shapes) == 256
-    monkeypatch.setattr(shapes, "_shapes", LRUCache(3000, lambda shape: shape.weight))
+    assert len(structure._shapes) == 256
+    monkeypatch.setattr(structure, "_shapes", LRUCache(3000, lambda shape: shape.weight))
     assert len(Circuit([qp.CNOT([wire, wire + 1]) for wire in range(2000)]).program().steps) == 2000
-    assert not shapes._shapes
+    assert not structure._shapes
 
 
 def test_a_network_checks_a_kept_shape_for_itself():

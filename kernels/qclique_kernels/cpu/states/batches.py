@@ -3,11 +3,11 @@
 import numpy as np
 
 from qclique_kernels.arrays import HostArray
+from qclique_kernels.bytecode import WIDEST_MATRIX, Code, Numbers
 from qclique_kernels.cpu.states import sweeps
 from qclique_kernels.cpu.states.paulis import add, overlaps
-from qclique_kernels.cpu.states.quads import LANE_BITS, LANES
+from qclique_kernels.cpu.states.simd import LANE_BITS, LANES
 from qclique_kernels.cpu.threads import kernel, spread, step
-from qclique_kernels.recipes import WIDEST_MATRIX, Code, Numbers
 
 __all__ = ["add", "evolve", "members_at_once", "overlaps", "unwind"]
 

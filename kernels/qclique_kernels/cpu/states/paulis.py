@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.cpu.states.quads import (
+from qclique_kernels.cpu.states.simd import (
     LANE_BITS,
     LANES,
     conjugate,

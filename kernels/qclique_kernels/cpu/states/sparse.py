@@ -10,7 +10,7 @@ from qclique_kernels.bits import offsets_of, pattern_of
 from qclique_kernels.cpu.states import rows
 from qclique_kernels.cpu.threads import kernel, spread
 from qclique_kernels.gates import MATRIX, Gate
-from qclique_kernels.patience import PATIENCE
+from qclique_kernels.jit_threshold import PATIENCE
 from qclique_kernels.sparse import SIGN, SparseVector, words_of
 
 #: Fewer rows than this are grouped by NumPy.

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.cpu.states.quads import (
+from qclique_kernels.bytecode import Code, Numbers
+from qclique_kernels.cpu.states.simd import (
     LANE_BITS,
     LANES,
     conjugate,
@@ -23,7 +24,6 @@ from qclique_kernels.cpu.states.quads import (
     zero,
 )
 from qclique_kernels.cpu.threads import kernel, step
-from qclique_kernels.recipes import Code, Numbers
 
 #: A line with its masks on a block's indices.
 Shifted = tuple[int, int, int, int, int, int]

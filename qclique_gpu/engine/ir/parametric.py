@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qclique_gpu.engine.ir.groups import WireGroup, join
+from qclique_gpu.engine.ir.peephole import simplified
 from qclique_gpu.engine.ir.polynomials import Polynomials
-from qclique_gpu.engine.ir.simplifying import simplified
+from qclique_gpu.engine.ir.rotations import Turn
 from qclique_gpu.engine.ir.steps import PAULIS, is_unitary
-from qclique_gpu.engine.ir.turns import Turn
 from qclique_kernels.arrays import HostArray
+from qclique_kernels.bytecode import WIDEST_MATRIX
 from qclique_kernels.gates import DIAGONAL, FLIP, LOOKUP, MATRIX, PREPARE, REFLECT, Gate, Wire, matrix_gate
-from qclique_kernels.recipes import WIDEST_MATRIX
 
 
 class Given(NamedTuple):

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine.ir.windows import WIDEST_WINDOW, one_wire_product, rewritten
+from qclique_gpu.engine.ir.resynthesis import WIDEST_WINDOW, one_wire_product, rewritten
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 
 #: How far back along a wire a window may open.

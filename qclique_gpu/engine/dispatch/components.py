@@ -7,7 +7,7 @@ from itertools import product
 from qclique_gpu.engine.ir.conditions import Parity
 from qclique_gpu.engine.ir.groups import WireGroup, join
 from qclique_gpu.engine.ir.steps import Channel, Conditioned, Item, Measure, Step
-from qclique_gpu.engine.measuring.bases import Setting
+from qclique_gpu.engine.measuring.settings import Setting
 from qclique_kernels.gates import Gate, Wire
 
 #: A part of more steps than this takes longer to run than to describe, so it is not compared with others.

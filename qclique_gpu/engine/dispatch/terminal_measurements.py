@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from qclique_gpu.engine.dispatch import shares
+from qclique_gpu.engine.dispatch import by_component
 from qclique_gpu.engine.ir.conditions import Parity
 from qclique_gpu.engine.ir.steps import Conditioned, Item, Measure, Step
-from qclique_gpu.engine.measuring.bases import Samples, Setting
 from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
 from qclique_gpu.engine.measuring.queries import Marginal, Query, Statistic, finished, queries_of
+from qclique_gpu.engine.measuring.settings import Samples, Setting
 from qclique_kernels.gates import Wire
 
 #: A state on this many wires is cheap. In a wider circuit, a measurement may be what keeps the state small.
@@ -48,13 +48,15 @@ def _numbers(items: Sequence[Item]) -> set[int]:
 
 def answer(job: Exact) -> Answers:
     if Measure not in map(type, job.steps):
-        return shares.answer(job)
+        return by_component.answer(job)
     final = _final(job, {wire for query in job.queries for wire in query.coherent})
     of_bits = [(query, numbers) for query in job.queries if (numbers := _numbers(query.items))]
     if not all(type(query) is Marginal and own <= final.keys() and len(own) <= _WIDEST_CHEAP for query, own in of_bits):
-        return shares.answer(job._replace(steps=_without(job.steps, final.keys() - _numbers(job.kept))))
+        return by_component.answer(job._replace(steps=_without(job.steps, final.keys() - _numbers(job.kept))))
     statistics = [_from_wires(query, final) for query in job.queries]
-    success, answers = shares.answer(job._replace(steps=_without(job.steps, final), queries=queries_of(statistics)))
+    success, answers = by_component.answer(
+        job._replace(steps=_without(job.steps, final), queries=queries_of(statistics))
+    )
     return success, finished(statistics, answers) if success else []
 
 
@@ -71,16 +73,18 @@ def _from_wires(query: Query, final: dict[int, Wire]) -> Statistic:
 
 def sample(job: Sampled) -> Samples:
     if Measure not in map(type, job.steps):
-        return shares.sample(job)
+        return by_component.sample(job)
     final = _final(job, {wire for setting in job.settings for wire in setting.coherent})
     (first, *others), read = job.settings or [Setting()], _numbers(job.parities)
     # The bits must agree with every setting's shots, which only one setting can promise.
     if others or first.recipes is not None or read.isdisjoint(final):
-        return shares.sample(job._replace(steps=_without(job.steps, final.keys() - read)))
+        return by_component.sample(job._replace(steps=_without(job.steps, final.keys() - read)))
     setting = replace(first, bases=dict(first.bases), words=dict(first.words), joint=True)
     setting.bases.update((final[number], "Z") for number in sorted(read & final.keys()))
     rows = [setting.row(tuple(final[number] for number in sorted(each & final.keys()))) for each in job.parities]
     rests: dict[Parity, int] = {}
     places = [rests.setdefault(Parity(each - final.keys()), len(rests)) for each in job.parities]
-    drawn = shares.sample(job._replace(steps=_without(job.steps, final), settings=[setting], parities=list(rests)))
+    drawn = by_component.sample(
+        job._replace(steps=_without(job.steps, final), settings=[setting], parities=list(rests))
+    )
     return drawn._replace(parities=drawn.parities[places] ^ drawn.words[0][rows])

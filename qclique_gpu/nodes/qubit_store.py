@@ -17,7 +17,7 @@ from qclique_gpu.engine.live.state import LiveState
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.errors import LocalityError
 from qclique_gpu.frontend.lowering import complex_entries, gates_of, pair_gates
-from qclique_gpu.frontend.tensors import NUMBERS, broadcast_flags
+from qclique_gpu.frontend.parameters import NUMBERS, broadcast_flags
 from qclique_gpu.nodes.post import Post
 from qclique_gpu.nodes.qubit import NOBODY, Qubit
 from qclique_gpu.quantum.messages import has_messages

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qclique_gpu.engine.ir.recipe import Inputs, Recipe, is_given
+from qclique_gpu.engine.ir.parametric import Inputs, Recipe, is_given
+from qclique_gpu.engine.ir.rotations import Turn
 from qclique_gpu.engine.ir.steps import PAULIS
-from qclique_gpu.engine.ir.turns import Turn
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.bits import mask_of, offsets_of, pattern_of, subset_sums
+from qclique_kernels.bytecode import NARROWEST_MEMBER, Code, Line, Numbers
 from qclique_kernels.gates import DIAGONAL, FLIP, SWAP, Gate, Wire
-from qclique_kernels.recipes import NARROWEST_MEMBER, Code, Line, Numbers
 
 
 class Table:

@@ -12,7 +12,7 @@ from qclique_gpu.network.nodes import Nodes
 from qclique_gpu.nodes.post import Post
 
 if TYPE_CHECKING:
-    from qclique_gpu.nodes.laboratory import Laboratory
+    from qclique_gpu.nodes.qubit_store import Laboratory
 
 
 class World(ExitStack):
@@ -47,7 +47,7 @@ class World(ExitStack):
     @property
     def laboratory(self) -> "Laboratory":
         if self._laboratory is None:
-            from qclique_gpu.nodes.laboratory import Laboratory
+            from qclique_gpu.nodes.qubit_store import Laboratory
 
             self._laboratory = Laboratory(self.post, self.generator(0))
             if self._queue is None:

@@ -10,8 +10,8 @@ import pytest
 import reference
 from circuits import random_gate
 from qclique_gpu.backends import cpu_backend
-from qclique_gpu.engine.ir.simplifying import simplified
-from qclique_gpu.engine.states import forecast
+from qclique_gpu.engine.ir.peephole import simplified
+from qclique_gpu.engine.states import memory_estimate
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.state import State
 from qclique_gpu.frontend.lowering import gates_of
@@ -26,7 +26,7 @@ def run(operations, *measurements, name="qclique.gpu", shots=None, **options):
 def test_one_seed_gives_one_batch_of_samples_before_and_after_compiling(monkeypatch):
     drawn, gates = [], [qp.AngleEmbedding(np.arange(12.0).reshape(3, 4), range(4)), qp.CNOT([0, 3]), qp.H(1)]
     for seconds in (np.inf, 0):
-        monkeypatch.setattr("qclique_kernels.patience.PATIENCE.seconds", seconds)
+        monkeypatch.setattr("qclique_kernels.jit_threshold.PATIENCE.seconds", seconds)
         drawn.append(run(gates, qp.sample(), qp.sample(qp.X(0) @ qp.Y(2)), shots=50, seed=1))
     assert all(map(np.array_equal, *drawn))
     assert drawn[0][0].shape == (3, 50, 4)
@@ -92,7 +92,7 @@ def forecast_and_truth(seed):
     state, cut = State(Hardware(cpu_backend())), random.integers(12)
     for gate in gates[:cut]:
         state.apply(gate)
-    ahead = forecast._Forecast(state)
+    ahead = memory_estimate._Forecast(state)
     for gate in gates[cut:]:
         state.apply(gate)
         if group := ahead.apply(gate):

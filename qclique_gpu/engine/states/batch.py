@@ -8,10 +8,10 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from qclique_gpu.engine.ir.recipe import Inputs, Recipe
-from qclique_gpu.engine.ir.simplifying import simplified
-from qclique_gpu.engine.ir.table import Table
-from qclique_gpu.engine.ir.turns import Turn
+from qclique_gpu.engine.ir.bytecode import Table
+from qclique_gpu.engine.ir.parametric import Inputs, Recipe
+from qclique_gpu.engine.ir.peephole import simplified
+from qclique_gpu.engine.ir.rotations import Turn
 from qclique_gpu.engine.states import joining
 from qclique_gpu.engine.states.dense import DenseFactor
 from qclique_gpu.engine.states.hardware import Hardware

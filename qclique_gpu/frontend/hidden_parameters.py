@@ -12,7 +12,7 @@ from pennylane.ops.op_math import Adjoint, CompositeOp, Conditional, Controlled,
 from qclique_gpu.compat.internals import state_of
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.frontend.keys import PLAIN_GATES
-from qclique_gpu.frontend.tensors import is_abstract, is_differentiated, plain
+from qclique_gpu.frontend.parameters import is_abstract, is_differentiated, plain
 from qclique_gpu.quantum.messages import operands_of
 from qclique_gpu.quantum.network_operation import NetworkOperation
 

@@ -18,7 +18,7 @@ from pennylane.ops.op_math import Prod, SProd, Sum
 from scipy.special import entr, xlogy
 
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.engine.states.members import Members
+from qclique_gpu.engine.states.batch import Members
 from qclique_gpu.engine.states.paulis import Terms
 from qclique_gpu.frontend.measurements.exact import observable_matrix
 from qclique_gpu.limits import require_memory

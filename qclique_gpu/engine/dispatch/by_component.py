@@ -9,12 +9,12 @@ import numpy as np
 
 from qclique_gpu.engine.density import noise
 from qclique_gpu.engine.dispatch import choice
-from qclique_gpu.engine.dispatch.parts import Parts, shape
+from qclique_gpu.engine.dispatch.components import Parts, shape
 from qclique_gpu.engine.ir.conditions import Parity
 from qclique_gpu.engine.ir.steps import Item, is_plain, postselects
-from qclique_gpu.engine.measuring.bases import Samples, Setting
 from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
 from qclique_gpu.engine.measuring.queries import Query, Square, Statistic, finished, queries_of, word_queries
+from qclique_gpu.engine.measuring.settings import Samples, Setting
 from qclique_gpu.engine.stabiliser import tableau
 from qclique_gpu.engine.states.paulis import square_by_pairs
 from qclique_gpu.engine.vectors import few_rows
