@@ -94,7 +94,7 @@ def compare(qblaze, name, gates, width):
     run = runner(build(), wires=width)
 
     def first_run():
-        structure._shapes.clear()
+        structure._structures.clear()
         return run()
 
     peer = _for_qblaze(qblaze, gates, asked)

@@ -11,7 +11,7 @@ import pytest
 
 from emulation.stand_in import StandIn
 from qclique_gpu import backends
-from qclique_kernels.jit_threshold import PATIENCE
+from qclique_kernels.jit_threshold import JIT_THRESHOLD
 
 # Tests that want CUDA ask for it.
 os.environ["QCLIQUE_BACKEND"] = "cpu"
@@ -134,8 +134,8 @@ def engine(request, monkeypatch):
         return coins.random() < 0.5 if name == "switching" else "sparse" not in name
 
     if name in ("stacked", "few rows"):
-        monkeypatch.setattr(PATIENCE, "seconds", 0)
-        monkeypatch.setattr(simulate, "_FEWEST_TABULATED", 0)
+        monkeypatch.setattr(JIT_THRESHOLD, "seconds", 0)
+        monkeypatch.setattr(simulate, "_MIN_BYTECODE_GATES", 0)
     elif name != "automatic":
         monkeypatch.setattr(joining, "prefers_dense", prefers_dense)
     if name != "automatic":
@@ -145,7 +145,7 @@ def engine(request, monkeypatch):
             monkeypatch.setattr(module, "WIDEST_STACKED", -1)
     if name == "compiled sparse":
         monkeypatch.setattr(sparse, "FEWEST_COMPILED", 1)
-        monkeypatch.setattr(PATIENCE, "seconds", 0)
+        monkeypatch.setattr(JIT_THRESHOLD, "seconds", 0)
         monkeypatch.setattr(state, "_FEWEST_LAYERED", 1)
     if name == "tiny tiles":
         monkeypatch.setattr(statevector, "NARROWEST_COMPILED", 6)

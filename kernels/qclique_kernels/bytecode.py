@@ -11,16 +11,16 @@ from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.words import Words
 
 #: The kernels take no narrower states, and no wider matrices.
-NARROWEST_MEMBER, WIDEST_MATRIX = 4, 5
+MIN_ELEMENT_WIDTH, WIDEST_MATRIX = 4, 5
 
 
-class Code(IntEnum):
+class Opcode(IntEnum):
     #: exp(iθG), from the number exp(iθ). G takes |i⟩ to σ|i ^ flips⟩, and that back to |i⟩.
-    TURN_X = 0
+    ROTATE_X = 0
     #: The same with iσ|i ^ flips⟩.
-    TURN_Y = 1
+    ROTATE_Y = 1
     #: Multiplies by exp(iσθ), from the number exp(iθ).
-    TURN_Z = 2
+    ROTATE_Z = 2
     #: A 2 × 2 matrix on |i⟩ and |i ^ flips⟩.
     PAIR = 3
     #: These have their targets in `flips`, the highest bit being the most significant. Matrices go by rows.
@@ -28,8 +28,8 @@ class Code(IntEnum):
     MATRIX = 5
 
 
-class Line(NamedTuple):
-    code: Code
+class Instruction(NamedTuple):
+    code: Opcode
     mask: int
     on: int
     flips: int
@@ -37,7 +37,7 @@ class Line(NamedTuple):
     slot: int
 
 
-class Numbers(NamedTuple):
+class Operands(NamedTuple):
     """The complex numbers in the slots: first own[member], and then those that the members share."""
 
     own: HostArray
@@ -47,12 +47,12 @@ class Numbers(NamedTuple):
 class BatchKernels(Protocol):
     """Kernels on states[member, index], which is complex128 and on the backend's device."""
 
-    def members_at_once(self, width: int, count: int) -> int:
+    def elements_per_launch(self, width: int, count: int) -> int:
         """How many of these members to stack, or 0 if each does better alone."""
 
-    def evolve(self, states: Array, table: HostArray, numbers: Numbers) -> None: ...
+    def evolve(self, states: Array, table: HostArray, numbers: Operands) -> None: ...
 
-    def unwind(self, kets: Array, bras: Array, table: HostArray, numbers: Numbers) -> HostArray:
+    def adjoint_sweep(self, kets: Array, bras: Array, table: HostArray, numbers: Operands) -> HostArray:
         """Undo the table on both. For each turn, slopes[member, slot] is 2 Re ⟨bra|iG|ket⟩ at its place."""
 
     def overlaps(self, bras: Array, kets: Array, words: Words) -> HostArray:

@@ -2,7 +2,7 @@
 
 A *tile* is a set of amplitudes that is closed under the flips of a pass's gates. It is brought close to the processor,
 where each amplitude has a *slot*. Which slots a gate pairs, and which of its numbers they take, are both linear over
-GF(2). So the planner works all that out, and a kernel only follows a `Walk`.
+GF(2). So the planner works all that out, and a kernel only follows a `AffineIndexMap`.
 """
 
 from enum import IntEnum
@@ -59,7 +59,7 @@ class Tiling(NamedTuple):
     widest: int
 
 
-class Walk(NamedTuple):
+class AffineIndexMap(NamedTuple):
     """In each tile, `start` XOR the `outer` words that the tile's number picks, XOR any of the `inner` words."""
 
     start: int
@@ -75,7 +75,7 @@ class Sweep(NamedTuple):
     """
 
     form: Form
-    walk: Walk
+    walk: AffineIndexMap
     offsets: list[int]
     numbers: HostArray
 
@@ -83,6 +83,6 @@ class Sweep(NamedTuple):
 class Pass(NamedTuple):
     """One trip through memory. In `load` and `store`, a place is an index into the state."""
 
-    load: Walk
+    load: AffineIndexMap
     sweeps: list[Sweep]
-    store: Walk
+    store: AffineIndexMap

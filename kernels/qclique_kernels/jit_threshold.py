@@ -3,15 +3,15 @@
 from collections import defaultdict
 
 
-class Patience:
+class JitThreshold:
     def __init__(self, seconds: float) -> None:
         self.seconds = seconds
         self._spent: dict[str, float] = defaultdict(float)
 
-    def runs_out(self, kernels: str, seconds: float) -> bool:
+    def is_reached(self, kernels: str, seconds: float) -> bool:
         """Whether to use these kernels for work that would otherwise take about so long."""
         self._spent[kernels] += seconds
         return self._spent[kernels] >= self.seconds
 
 
-PATIENCE = Patience(0.03)
+JIT_THRESHOLD = JitThreshold(0.03)

@@ -7,7 +7,7 @@ import numpy as np
 
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.backend import Backend, Searches
-from qclique_kernels.bytecode import Code, Numbers
+from qclique_kernels.bytecode import Opcode, Operands
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, REFLECT, Gate
 from qclique_kernels.planning.planner import Planner
 from qclique_kernels.semiring import infinity, largest_operand
@@ -142,17 +142,22 @@ def _batches(backend: Backend, dtype: Any) -> Answers:
         slope = -2 * backend.statevector(bras[0]).overlaps(state, ((64, 0),)).imag
         return [state.amplitudes()[None], slope, start]
     assert backend.batches is not None
-    fixed = [(Code.MATRIX, 0, 0, 9, 0, 3), (Code.PAIR, 258, 2, 256, 0, 19), (Code.DIAGONAL, 0, 0, 4, 0, 23)]
+    fixed = [(Opcode.MATRIX, 0, 0, 9, 0, 3), (Opcode.PAIR, 258, 2, 256, 0, 19), (Opcode.DIAGONAL, 0, 0, 4, 0, 23)]
     table = np.array(
-        [*fixed, (Code.TURN_Z, 0, 0, 0, 16, 0), (Code.TURN_Y, 32, 0, 32, 0, 1), (Code.TURN_X, 64, 0, 64, 0, 2)]
+        [
+            *fixed,
+            (Opcode.ROTATE_Z, 0, 0, 0, 16, 0),
+            (Opcode.ROTATE_Y, 32, 0, 32, 0, 1),
+            (Opcode.ROTATE_X, 64, 0, 64, 0, 2),
+        ]
     )
     numbers, states = (
-        Numbers(np.full((1, 3), phase), np.concatenate([gate.data.ravel() for gate in gates[:3]])),
+        Operands(np.full((1, 3), phase), np.concatenate([gate.data.ravel() for gate in gates[:3]])),
         up(kets),
     )
     backend.batches.evolve(states, table, numbers)
     final = backend.to_host(states)
-    return [final, backend.batches.unwind(states, up(bras), table, numbers)[:, 2], backend.to_host(states)]
+    return [final, backend.batches.adjoint_sweep(states, up(bras), table, numbers)[:, 2], backend.to_host(states)]
 
 
 def _sparse(backend: Backend, dtype: Any) -> Answers:

@@ -14,7 +14,7 @@ import numpy as np
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.bits import mask_of, offsets_of
 from qclique_kernels.gates import DIAGONAL, FLOOR, REFLECT, Gate
-from qclique_kernels.words import Words, by_flips
+from qclique_kernels.words import Words, by_x_mask
 
 #: In a table of gates, the target of a phase, and that of the phase −1.
 PHASE, SIGN = -1, -2
@@ -242,7 +242,7 @@ class SparseVector:
     def expectations(self, words: Words) -> HostArray:
         """⟨word⟩ for each word. Those that flip the same bits share one matching of the rows."""
         values = np.empty(len(words), np.complex128)
-        for flips, numbers in by_flips(words).items():
+        for flips, numbers in by_x_mask(words).items():
             partners = self.amplitudes
             if flips:
                 labels, firsts = self.groups(self.xp.concatenate([self.words, self.words ^ self._spelt(flips)], axis=1))
@@ -255,7 +255,7 @@ class SparseVector:
 
     def image_weight(self, factors: HostArray, words: Words) -> float:
         """The squared norm of the sum of factor × word|self⟩."""
-        groups = by_flips(words)
+        groups = by_x_mask(words)
         labels, firsts = self.groups(self.xp.concatenate([self.words ^ self._spelt(each) for each in groups], axis=1))
         image = np.zeros(len(firsts), np.complex128)
         for rows, numbers in zip(self.to_host(labels).reshape(len(groups), -1), groups.values(), strict=True):

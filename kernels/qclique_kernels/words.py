@@ -24,7 +24,7 @@ class Groups(NamedTuple):
     signs: HostArray
 
 
-def by_flips(words: Words) -> dict[int, list[int]]:
+def by_x_mask(words: Words) -> dict[int, list[int]]:
     """The words' numbers, under what they flip."""
     groups: dict[int, list[int]] = {}
     for number, (flips, _) in enumerate(words):
@@ -34,7 +34,7 @@ def by_flips(words: Words) -> dict[int, list[int]]:
 
 @lru_cache(maxsize=64)
 def grouped(words: Words) -> Groups:
-    groups = by_flips(words)
+    groups = by_x_mask(words)
     starts, members = np.cumsum([0, *map(len, groups.values())]), list(chain.from_iterable(groups.values()))
     return Groups(*(np.array(each, np.int64) for each in (list(groups), starts, members, [word[1] for word in words])))
 

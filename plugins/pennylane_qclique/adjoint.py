@@ -93,8 +93,12 @@ def obstacle(tape: Tape, wanted: Wanted, network: Nodes | None) -> str | None:
         return next(str(tape.operations[place].name) for place, own in circuit.owners.items() if untraced & set(own))
     if circuit.is_abstract:  # the entries will be checked once they are known
         return None
-    circuit = circuit if circuit.recipe else Circuit(circuit.member(0))
-    return None if circuit.recipe and circuit.recipe.is_unitary(circuit.inputs) else "operations that are not unitary"
+    circuit = circuit if circuit.parametric else Circuit(circuit.element(0))
+    return (
+        None
+        if circuit.parametric and circuit.parametric.is_unitary(circuit.inputs)
+        else "operations that are not unitary"
+    )
 
 
 def is_worthwhile(task: Task, wanted: Wanted, passes: int, hardware: Hardware) -> bool:
@@ -104,6 +108,6 @@ def is_worthwhile(task: Task, wanted: Wanted, passes: int, hardware: Hardware) -
     if not adjoint.has_room(width, hardware):
         return False
     unknown = width <= WIDEST_ALWAYS_DENSE or (circuit.is_abstract and circuit.trace.opaque)
-    recipe = None if unknown else circuit.recipe
-    rows = 1 << (recipe.largest_factor if recipe else width)
+    parametric = None if unknown else circuit.parametric
+    rows = 1 << (parametric.largest_factor if parametric else width)
     return passes << width <= entries * (_AMPLITUDES_A_GATE + _AMPLITUDES_A_ROW * rows)

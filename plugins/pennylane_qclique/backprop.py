@@ -248,18 +248,20 @@ def _require_differentiable(op: Operator) -> None:
 def _normalised(state: Any, width: int, is_mixed: bool) -> Any:
     """After a postselection."""
     axes = width * (1 + is_mixed)
-    members = qp.math.reshape(state, (-1, 2**axes))
-    weights = members[:, :: 2**width + 1] if is_mixed else members * qp.math.conj(members)
-    chances = qp.math.real(qp.math.sum(weights, axis=1))
-    if qp.math.is_abstract(chances):
+    elements = qp.math.reshape(state, (-1, 2**axes))
+    weights = elements[:, :: 2**width + 1] if is_mixed else elements * qp.math.conj(elements)
+    probabilities = qp.math.real(qp.math.sum(weights, axis=1))
+    if qp.math.is_abstract(probabilities):
         import jax
 
-        jax.debug.callback(_require_possible, chances)
-    elif not is_transformed(chances):
-        _require_possible(plain(chances))
-    return qp.math.reshape(members / (chances if is_mixed else qp.math.sqrt(chances))[:, None], qp.math.shape(state))
+        jax.debug.callback(_require_possible, probabilities)
+    elif not is_transformed(probabilities):
+        _require_possible(plain(probabilities))
+    return qp.math.reshape(
+        elements / (probabilities if is_mixed else qp.math.sqrt(probabilities))[:, None], qp.math.shape(state)
+    )
 
 
-def _require_possible(chances: Any) -> None:
-    if (np.asarray(chances) < _LEAST_CHANCE).any():
+def _require_possible(probabilities: Any) -> None:
+    if (np.asarray(probabilities) < _LEAST_CHANCE).any():
         raise QCliqueError("postselection asks for an outcome of probability 0")

@@ -39,7 +39,7 @@ def jacobian(device: SimulatingDevice, tape: QuantumScript) -> Any:
     """For each measurement and each trainable parameter, an array with the result's axes and then the parameter's."""
     pull, values = _pullback(device, tape)
 
-    def slopes(place: int, index: tuple[int, ...]) -> list[Any]:
+    def gradients(place: int, index: tuple[int, ...]) -> list[Any]:
         def along(weight: complex) -> Any:
             weights = [np.zeros_like(value) for value in values]
             weights[place][index] = weight
@@ -53,6 +53,6 @@ def jacobian(device: SimulatingDevice, tape: QuantumScript) -> Any:
 
     table = []
     for place, shape in enumerate(map(np.shape, values)):
-        columns = zip(*(slopes(place, index) for index in np.ndindex(shape)), strict=True)
+        columns = zip(*(gradients(place, index) for index in np.ndindex(shape)), strict=True)
         table.append(shaped([np.reshape(column, shape + np.shape(column[0])) for column in columns]))
     return shaped(table)

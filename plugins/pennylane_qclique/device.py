@@ -20,7 +20,7 @@ from pennylane_qclique.pennylane_boundary import CheckedGradient, prepare
 from pennylane_qclique.seeds import has_many_keys, key_of
 from pennylane_qclique.simulation import SimulatingDevice
 from pennylane_qclique.tape_function import Call
-from pennylane_qclique.tapes import Tape, members_of
+from pennylane_qclique.tapes import Tape, elements_of
 from pennylane_qclique.transforms import convert_to_numpy, expand_broadcasts, exposed, validate
 from qclique_gpu.backends import choose_backend, requested_backend
 from qclique_gpu.frontend.parameters import is_abstract
@@ -185,8 +185,8 @@ class CliqueDevice(SimulatingDevice):
     def _execute(self, circuits: Sequence[QuantumScript], config: ExecutionConfig) -> tuple[Any, ...]:
         tapes = [exposed(tape, self.network) for tape in circuits]
         if is_abstract(self.key) and any(map(has_many_keys, tapes)):
-            batches = map(members_of, tapes)
-            return tuple(join([self._execute([each], config)[0] for each in members]) for members, join in batches)
+            batches = map(elements_of, tapes)
+            return tuple(join([self._execute([each], config)[0] for each in elements]) for elements, join in batches)
         if (framework := _framework(tapes, config)) in FRAMEWORKS:
             request = config.device_options.get(_REQUEST) or Request()
             return routing.results(Call(self, config, framework, *request), tapes)

@@ -32,7 +32,7 @@ from pennylane_qclique.shift_rules import (
     rule_for,
     takes_differences,
 )
-from pennylane_qclique.tapes import Tape, members_of, observing, retrained, with_operations
+from pennylane_qclique.tapes import Tape, elements_of, observing, retrained, with_operations
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.frontend.measurements.exact import InParts, Success
@@ -83,9 +83,9 @@ def expand(tape: Any, *arguments: Any, **options: Any) -> tuple[Any, Any]:
         tape, weigh = with_constant_observables(_without_false_parameters(tape))
         tape, combine = with_real_results(tape)
         whole = Tape.of(tape)
-        cut = any(whole.engine_circuit.forms[number].broadcast for number in whole.differentiated)
-        members, join = members_of(whole) if cut else ([tape], null_postprocessing)
-        expanded = [_in_shiftable_gates(each, *arguments, **options) for each in members]
+        cut = any(whole.engine_circuit.specs[number].broadcast for number in whole.differentiated)
+        elements, join = elements_of(whole) if cut else ([tape], null_postprocessing)
+        expanded = [_in_shiftable_gates(each, *arguments, **options) for each in elements]
     inexact = (op for each in expanded for op in each.operations if is_trainable(op) and not pennylane_can_shift(op))
     values = [value for op in filter(takes_differences, inexact) for value in op.data if is_differentiated(value)]
     return expanded, limited(lambda results: weigh(combine(join(results))), values, 2, "use diff_method='backprop'")
@@ -205,7 +205,7 @@ def _linearised(measurement: Any) -> _Linearised:
         return _Linearised(
             [mean, measurement],
             lambda mean, variance: qp.math.stack([mean, variance + mean**2]),
-            lambda moments, slopes: slopes[1] - 2 * moments[0] * slopes[0],
+            lambda moments, gradients: gradients[1] - 2 * moments[0] * gradients[0],
         )
     if isinstance(measurement, _SPECTRAL):
         density = InParts(kinds.DensityMatrixMP(measurement.wires))
@@ -250,7 +250,7 @@ def _rules(tape: Any, wanted: Any) -> list[list[Term]]:
 
 def _general_rule(tape: Any, wanted: Any) -> tuple[list[Any], Callable[[Any], Any]]:
     if (whole := Tape.of(tape)).engine_circuit.batch_size:
-        return _batched([_general_rule(each, wanted) for each in members_of(whole)[0]])
+        return _batched([_general_rule(each, wanted) for each in elements_of(whole)[0]])
     parts, rules = list(map(_linearised, tape.measurements)), _rules(tape, wanted)
     asked = [*(each for part in parts for each in part.measurements), Success()]
     centre = tape.copy(measurements=asked, trainable_params=tape.trainable_params)
@@ -289,9 +289,9 @@ def _jacobian(parts: list[_Linearised], rules: list[list[Term]], results: Sequen
     return shaped(table)
 
 
-def _batched(members: list[tuple[list[Any], Callable[[Any], Any]]]) -> tuple[list[Any], Callable[[Any], Any]]:
+def _batched(elements: list[tuple[list[Any], Callable[[Any], Any]]]) -> tuple[list[Any], Callable[[Any], Any]]:
     def finish(results: Sequence[Any]) -> Any:
-        size = len(members[0][0])
-        return stacked([own(results[place * size : (place + 1) * size]) for place, (_, own) in enumerate(members)])
+        size = len(elements[0][0])
+        return stacked([own(results[place * size : (place + 1) * size]) for place, (_, own) in enumerate(elements)])
 
-    return [each for tapes, _ in members for each in tapes], finish
+    return [each for tapes, _ in elements for each in tapes], finish

@@ -20,7 +20,7 @@ from pennylane_qclique.tapes import Tape, retrained
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.frontend.lowering import MOST_REPEATS, require_matrix
 from qclique_gpu.frontend.measurements.exact import InParts
-from qclique_gpu.frontend.parameters import form_of, is_differentiated, is_transformed, plain
+from qclique_gpu.frontend.parameters import is_differentiated, is_transformed, plain, spec_of
 from qclique_gpu.frontend.simulate import shaped
 from qclique_gpu.quantum.messages import operands_of
 
@@ -175,7 +175,7 @@ def _with_constants(measurement: MeasurementProcess, sampled: bool) -> Rewritten
 
 def _real_if_hermitian(value: Any, observable: Operator) -> Any:
     """Where JAX has yet to give the weights, a sum is taken to be Hermitian, as PennyLane takes it."""
-    if form_of(value).real:
+    if spec_of(value).real:
         return value
     is_unknown = qp.math.is_abstract(value) or is_transformed(value)
     is_real = isinstance(observable, Sum) if is_unknown else _is_real(plain(value))

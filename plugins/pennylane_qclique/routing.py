@@ -24,7 +24,7 @@ from pennylane_qclique import adjoint, backprop, gradients
 from pennylane_qclique.frameworks import boundary_of
 from pennylane_qclique.observables import is_trained, with_constant_observables, with_hermitian_observables
 from pennylane_qclique.simulation import BACKPROP, SimulatingDevice
-from pennylane_qclique.tape_function import Call, Function, Run
+from pennylane_qclique.tape_function import Call, Surrogate, TapeFunction
 from pennylane_qclique.tapes import Tape
 from pennylane_qclique.transforms import fenced
 from qclique_gpu.compat.modifiers import bare
@@ -107,7 +107,7 @@ def _outruns_generators(tape: Tape) -> bool:
     circuit = tape.engine_circuit
     if not (untraced := set(tape.differentiated) - circuit.trace.angles.keys()):
         return False
-    if any(not circuit.forms[number].real and not circuit.forms[number].shape for number in untraced):
+    if any(not circuit.specs[number].real and not circuit.specs[number].shape for number in untraced):
         return True
     owners = (tape.operations[place] for place, own in circuit.owners.items() if not untraced.isdisjoint(own))
     return any(isinstance(bare(op), qp.SpecialUnitary) for op in owners)
@@ -142,7 +142,7 @@ def _without_adjoint(call: Call, tape: Tape, wanted: Wanted) -> Method:
 def _on_the_engine(call: Call, tapes: Sequence[Tape], is_adjoint: bool) -> list[Any]:
     own = [tape.with_own_arrays() if tape.differentiated else tape for tape in tapes]
     derive = _after_adjoint if is_adjoint else _shift_rule
-    run = Run(call, own, [tape.differentiated for tape in tapes], is_adjoint, derive)
+    run = TapeFunction(call, own, [tape.differentiated for tape in tapes], is_adjoint, derive)
     # Apart, a tape is shifted only if something depends on its results.
     runs = [run] if is_adjoint or len(tapes) == 1 or call.framework == "jax" else run.apart()
     return run.nested([result for each in runs for result in boundary_of(call.framework).results(each)])
@@ -152,7 +152,7 @@ def _by_adjoint(call: Call, tapes: Sequence[Tape]) -> list[Any]:
     return _on_the_engine(call, tapes, is_adjoint=True)
 
 
-def _after_adjoint(run: Run, is_first: bool) -> Function:
+def _after_adjoint(run: TapeFunction, is_first: bool) -> Surrogate:
     """For a higher derivative, or for a first one that JAX asks of a tape which the adjoint method does not suit."""
     call = run.call
 
@@ -199,7 +199,7 @@ def _by_shifts(call: Call, tapes: Sequence[Tape]) -> list[Any]:
     return [finish(list(islice(remaining, len(own)))) for own, finish in expansions]
 
 
-def _shift_rule(run: Run, is_first: bool) -> Function:
+def _shift_rule(run: TapeFunction, is_first: bool) -> Surrogate:
     """The linear function whose coefficients are the run's Jacobian. Its circuits are differentiable in their turn."""
     tapes = [
         Tape(tape.written().operations, tape.measurements, tape.shots, list(wanted)) for tape, wanted in run.each()

@@ -19,7 +19,7 @@ from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.frontend.generators import generator_of
 from qclique_gpu.frontend.hidden_parameters import hidden_values
 from qclique_gpu.frontend.keys import is_known
-from qclique_gpu.frontend.parameters import broadcast_flags, form_of, is_differentiated, plain
+from qclique_gpu.frontend.parameters import broadcast_flags, is_differentiated, plain, spec_of
 
 #: A generator on more wires than this is not diagonalised. A bound on its spectrum serves.
 _WIDEST_GENERATOR = 8
@@ -39,7 +39,7 @@ class Term(NamedTuple):
     shift: float
 
 
-class Turn(qp.operation.Operation):
+class GeneratedRotation(qp.operation.Operation):
     """exp(ixG). It stands for PennyLane's `Exp` and `Evolution`, whose parameter cannot always be replaced."""
 
     num_params = 1
@@ -105,7 +105,7 @@ def _parts(op: Any) -> list[Any] | None:
         is_unitary = op.base.is_verified_hermitian and _is_imaginary(op.coeff)
         is_turn = is_unitary and not any(map(is_differentiated, op.base.data))
         if is_turn or not is_unitary:
-            return [Turn(qp.math.imag(op.coeff), op.wires, op.base)] if is_turn else None
+            return [GeneratedRotation(qp.math.imag(op.coeff), op.wires, op.base)] if is_turn else None
     if isinstance(op, qp.QubitUnitary) and len(op.wires) > 1:
         return None  # its decomposition goes through eigenvectors, whose derivatives are not defined
     if _contradicts_its_generator(op):
@@ -129,7 +129,7 @@ def keeps_derivative(op: Any, parts: list[Any]) -> bool:
 
 def _is_imaginary(value: Any) -> bool:
     """Of a value that JAX has yet to give, only the type is known."""
-    return not form_of(value).real and (qp.math.is_abstract(value) or not np.real(plain(value)).any())
+    return not spec_of(value).real and (qp.math.is_abstract(value) or not np.real(plain(value)).any())
 
 
 def refusal(op: Any) -> DeviceError:
@@ -147,7 +147,7 @@ def require_real_angles(tape: Any) -> None:
     """Generators give an angle's derivative along the real axis, which is not all of a holomorphic Jacobian."""
     if any(isinstance(each, qp.measurements.StateMP) for each in tape.measurements):
         for op in filter(has_generator, filter(is_trainable, tape.operations)):
-            if not form_of(op.data[0]).real:
+            if not spec_of(op.data[0]).real:
                 raise DeviceError(f"{op.name} has a complex angle; make it real, or use diff_method='backprop'")
 
 
@@ -195,7 +195,7 @@ def rule_for(op: Any, place: int, sampled: bool, of_amplitudes: bool) -> list[Te
     if has_generator(op):
         return shift_rule(frequencies(op, of_amplitudes))
     channel = op.base if isinstance(op, Conditional) else op
-    if qp.math.ndim(value := channel.data[place]) or not form_of(value).real:
+    if qp.math.ndim(value := channel.data[place]) or not spec_of(value).real:
         raise refusal(channel)
     if isinstance(channel, _PAULI_CHANNELS):
         return [Term(1, 0, 1), Term(-1, 0, 0)]
@@ -232,7 +232,7 @@ def pennylane_can_shift(op: Any) -> bool:
         if op.grad_method != "A":
             return False
         recipes = op.grad_recipe or [None] * len(op.data)
-        return all(recipe or _is_exact(op.parameter_frequencies[place]) for place, recipe in enumerate(recipes))
+        return all(parametric or _is_exact(op.parameter_frequencies[place]) for place, parametric in enumerate(recipes))
     except Exception:  # an operation without a rule fails in many ways
         return False
 

@@ -87,33 +87,33 @@ class SimulatingDevice(Device):
         original = self
         while hasattr(original, "original_device"):
             original = original.original_device
-        twin = copy(original)
-        twin.__dict__.update(vars(self))
-        return twin
+        clone = copy(original)
+        clone.__dict__.update(vars(self))
+        return clone
 
     def _checked(self, tape: Tape) -> tuple[Task, Cost | None]:
         """What is to run, with the links' noise. A shape that has passed the network's rules passes again."""
         network, circuit, cost = self.network, tape.engine_circuit, Cost()
         if network is None:  # where messages have no cost, not even 0
             has_no_cost = self.tracker.active and has_messages(
-                circuit.member(0, circuit.data) if circuit.batch_size else tape.operations
+                circuit.element(0, circuit.data) if circuit.batch_size else tape.operations
             )
             return tape.task(self.wires), None if has_no_cost else cost
         require_wires((wire for each in tape.measurements for wire in each.wires.labels), network)
-        if self.tracker.active or network.is_noisy or not circuit.shape.is_cached:
+        if self.tracker.active or network.is_noisy or not circuit.structure.is_cached:
             operations, cost = checked_operations(tape, network, timed=self.tracker.active)
             circuit = Circuit(operations) if network.is_noisy else circuit
         else:
             # A weak reference, or the cache would keep the network.
-            circuit.shape.kept(
+            circuit.structure.cached(
                 "checked", weakref.ref(network), lambda: checked_operations(tape, network, timed=False)[1]
             )
         return tape.task_on(network.wires).of(circuit), cost
 
     def on_hardware(self, work: Callable[[Hardware], Result], tasks: Sequence[Task]) -> Result:
         name = self._requested_backend
-        narrowest, members = backends.narrowest_on_gpu(name), sum(task.count for task in tasks)
-        wide = any(members << len(task.wires) >> narrowest for task in tasks)
+        narrowest, elements = backends.narrowest_on_gpu(name), sum(task.count for task in tasks)
+        wide = any(elements << len(task.wires) >> narrowest for task in tasks)
         return backends.run_on_backend(name, lambda backend: work(Hardware(backend, self.c_dtype, narrowest)), wide)
 
     def note(self, **counts: int) -> None:

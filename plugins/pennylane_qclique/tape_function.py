@@ -17,7 +17,7 @@ from qclique_gpu.frontend.simulate import shaped
 from qclique_kernels.arrays import HostArray
 
 #: A function of the parameters, as a framework's values, to a flat list of results that it can differentiate.
-Function = Callable[..., list[Any]]
+Surrogate = Callable[..., list[Any]]
 
 
 class Call(NamedTuple):
@@ -46,7 +46,7 @@ class Call(NamedTuple):
         return self.device.on_hardware(lambda hardware: is_worthwhile(task, wanted, passes, hardware), [task])
 
 
-class Run(NamedTuple):
+class TapeFunction(NamedTuple):
     """The engine gives the results. `parameters` and the results are flat lists, over the tapes in turn."""
 
     call: Call
@@ -56,7 +56,7 @@ class Run(NamedTuple):
     is_adjoint: bool
     #: For any other derivative, `derive(run, is_first)` is a function that has the same derivative at the run's
     #: parameters. The framework can differentiate that in its turn.
-    derive: Callable[["Run", bool], Function]
+    derive: Callable[["TapeFunction", bool], Surrogate]
     #: The results, if they are known already.
     known: list[HostArray] | None = None
 
@@ -71,24 +71,24 @@ class Run(NamedTuple):
     def each(self) -> Iterator[tuple[Tape, Wanted]]:
         return zip(self.tapes, self.wanted, strict=True)
 
-    def at(self, *points: Sequence[Any]) -> "Run":
+    def at(self, *points: Sequence[Any]) -> "TapeFunction":
         """The same tapes, once for each of these lists of parameters."""
         tapes = [
             tape.at(dict(zip(own, values, strict=False))) for values in map(iter, points) for tape, own in self.each()
         ]
         return self._replace(tapes=tapes, wanted=[*self.wanted] * len(points), known=None)
 
-    def apart(self) -> list["Run"]:
+    def apart(self) -> list["TapeFunction"]:
         """A run for each tape. They are still simulated together."""
         each = zip(self.each(), self._by_tape(self.results()), strict=True)
         return [self._replace(tapes=[tape], wanted=[wanted], known=known) for (tape, wanted), known in each]
 
-    def only(self, kept: Sequence[bool]) -> "Run":
+    def only(self, kept: Sequence[bool]) -> "TapeFunction":
         """With the other parameters as constants."""
         flags = iter(kept)
         return self._replace(wanted=[tuple([number for number in own if next(flags)]) for own in self.wanted])
 
-    def surrogate(self, parameters: Sequence[Any], is_first: bool = False) -> Function:
+    def surrogate(self, parameters: Sequence[Any], is_first: bool = False) -> Surrogate:
         """A function with this run's derivative at these parameters, where the adjoint method cannot give it."""
         return self.derive(self.at(parameters), is_first)
 
@@ -133,6 +133,6 @@ class Run(NamedTuple):
 def _by_parameter(task: Task, wanted: Wanted, gradient: HostArray) -> Iterator[HostArray]:
     total, spans = gradient.sum(axis=0), pairwise(accumulate(adjoint.entries(task.circuit, wanted), initial=0))
     for number, (start, stop) in zip(wanted, spans, strict=True):
-        shape, broadcast, real, _ = task.circuit.forms[number]
+        shape, broadcast, real, _ = task.circuit.specs[number]
         own = gradient[:, start:stop].reshape(len(gradient), *shape) if broadcast else total[start:stop].reshape(shape)
         yield own.real if real else own

@@ -46,7 +46,7 @@ class Tape(QuantumScript):
     @cached_property
     def hidden(self) -> list[Any]:
         """The differentiated values in the gates that are not their parameters. A circuit that has any has no key."""
-        return [] if self.engine_circuit.shape.is_cached else hidden_values(self.operations)
+        return [] if self.engine_circuit.structure.is_cached else hidden_values(self.operations)
 
     @cached_property
     def _observed(self) -> list[list[Any]]:
@@ -89,10 +89,10 @@ class Tape(QuantumScript):
 
     def at(self, values: dict[int, Any]) -> "Tape":
         """With other values for some parameters. Only the engine sees them, until the tape is `written`."""
-        twin = Tape(self.operations, self.measurements, self.shots)
-        twin.engine_circuit, twin.hidden = self.engine_circuit.at(values), self.hidden
-        twin._observed, twin._task = self._observed, self._task and self._task.of(twin.engine_circuit)
-        return twin
+        clone = Tape(self.operations, self.measurements, self.shots)
+        clone.engine_circuit, clone.hidden = self.engine_circuit.at(values), self.hidden
+        clone._observed, clone._task = self._observed, self._task and self._task.of(clone.engine_circuit)
+        return clone
 
     def written(self) -> "Tape":
         """With the engine's parameters in its operations."""
@@ -102,11 +102,11 @@ class Tape(QuantumScript):
         """With copies of the constant arrays, which their owner may refill before the backward pass reads them."""
         data, trained = self.engine_circuit.data, set(self.differentiated)
         constants = (number for number in range(len(data)) if number not in trained and _may_change(data[number]))
-        twin = self.at(copies) if (copies := {number: _copied(data[number]) for number in constants}) else self
+        clone = self.at(copies) if (copies := {number: _copied(data[number]) for number in constants}) else self
         if not any(np.ndim(value) and _may_change(value) for value in chain.from_iterable(self._observed)):
-            return twin
+            return clone
         own = ([_copied(value) if _may_change(value) else value for value in _data_of(m)] for m in self.measurements)
-        return Tape(twin.written().operations, list(map(observing, self.measurements, own)), self.shots)
+        return Tape(clone.written().operations, list(map(observing, self.measurements, own)), self.shots)
 
     def bind_new_parameters(self, params: Sequence[Any], indices: Sequence[int]) -> "Tape":
         """As for any tape, but right for every operation. PennyLane's gradients and boundaries call this."""
@@ -151,9 +151,9 @@ def observing(measurement: MeasurementProcess, values: Sequence[Any]) -> Measure
     """The measurement, with these parameters in its observable."""
     if not values or (observable := with_values(measurement.obs, values)) is measurement.obs:
         return measurement
-    twin = copy(measurement)
-    twin.obs = observable
-    return twin
+    clone = copy(measurement)
+    clone.obs = observable
+    return clone
 
 
 def _may_change(value: Any) -> bool:
@@ -166,12 +166,12 @@ def _copied(array: Any) -> Any:
     return array.clone() if hasattr(array, "clone") else array.copy()
 
 
-def members_of(tape: Tape) -> tuple[list[QuantumScript], Callable[[Any], Any]]:
+def elements_of(tape: Tape) -> tuple[list[QuantumScript], Callable[[Any], Any]]:
     """A tape for each member of its batch, if it has one, and the step that puts their results together."""
     if (circuit := tape.engine_circuit).batch_size is None:
         return [tape], null_postprocessing
-    members = [circuit.member(member, circuit.data) for member in range(circuit.batch_size)]
-    return [Tape(own, tape.measurements, tape.shots, trained_of(tape)) for own in members], stacked
+    elements = [circuit.element(element, circuit.data) for element in range(circuit.batch_size)]
+    return [Tape(own, tape.measurements, tape.shots, trained_of(tape)) for own in elements], stacked
 
 
 def retrained(tape: QuantumScript) -> QuantumScript:

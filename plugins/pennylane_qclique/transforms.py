@@ -11,7 +11,7 @@ from pennylane.ops import Exp, Pow
 
 from pennylane_qclique.parameters import in_arrays, in_numpy
 from pennylane_qclique.shift_rules import is_trainable
-from pennylane_qclique.tapes import Tape, members_of, with_operations
+from pennylane_qclique.tapes import Tape, elements_of, with_operations
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.frontend.hidden_parameters import hidden_values
 from qclique_gpu.frontend.lowering import require_supported
@@ -90,5 +90,5 @@ def fenced(tape: Any, network: Nodes | None) -> Any:
 
 
 validate = qp.transform(_validate)
-expand_broadcasts = qp.transform(lambda tape: members_of(in_arrays(tape)))
+expand_broadcasts = qp.transform(lambda tape: elements_of(in_arrays(tape)))
 convert_to_numpy = qp.transform(lambda tape: ([in_numpy(tape)], null_postprocessing))

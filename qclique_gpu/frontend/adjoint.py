@@ -11,32 +11,32 @@ from math import prod
 import numpy as np
 from pennylane.exceptions import DeviceError
 
-from qclique_gpu.engine.ir.parametric import Inputs, is_given
-from qclique_gpu.engine.states.batch import Members
+from qclique_gpu.engine.ir.parametric import BatchParameters, has_array_parameter
+from qclique_gpu.engine.states.batch import StateBatch
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.errors import LimitError
 from qclique_gpu.frontend.batches import Batch, Task, batches_of
 from qclique_gpu.frontend.circuit import Circuit
-from qclique_gpu.frontend.measurements.batched import result_form
+from qclique_gpu.frontend.measurements.batched import result_spec
 from qclique_kernels.arrays import HostArray
 
 #: The ket, the bra, and two for reading them.
 _COPIES = 4
 #: A Jacobian's rows are taken together until they make about this many members.
-_MEMBERS_AT_ONCE = 256
+_ELEMENTS_AT_ONCE = 256
 
 Wanted = tuple[int, ...]
 
 
 def entries(circuit: Circuit, wanted: Wanted) -> list[int]:
     """How many each of these parameters has, for one member."""
-    return [prod(circuit.forms[number].shape) for number in wanted]
+    return [prod(circuit.specs[number].shape) for number in wanted]
 
 
 def rows(task: Task) -> list[int]:
     """How many real numbers each result has, for one member."""
-    forms = (result_form(each, task.wires) for each in task.measurements)
-    return [prod(shape) * (1 + is_complex) for shape, is_complex in forms]
+    specs = (result_spec(each, task.wires) for each in task.measurements)
+    return [prod(shape) * (1 + is_complex) for shape, is_complex in specs]
 
 
 def has_room(width: int, hardware: Hardware) -> bool:
@@ -60,7 +60,7 @@ def gradients(
     found: dict[int, HostArray] = {}
     for batch, own in _batches(parts, [wanted[place] for place, _ in origins]):
         shares = [
-            [each[members] for each in cotangents[place]] for place, members in map(origins.__getitem__, batch.spans)
+            [each[elements] for each in cotangents[place]] for place, elements in map(origins.__getitem__, batch.spans)
         ]
         whole = _gradient(batch, batch.inputs, own, list(map(np.concatenate, zip(*shares, strict=True))), hardware)
         found |= {part: whole[span] for part, span in batch.spans.items()}
@@ -73,7 +73,7 @@ def jacobians(tasks: Sequence[Task], wanted: Sequence[Wanted], hardware: Hardwar
     found: dict[int, HostArray] = {}
     for batch, own in _batches(parts, [wanted[place] for place, _ in origins]):
         count, total, blocks = batch.inputs.count, sum(rows(batch.task)), []
-        for first in range(0, total, step := max(1, _MEMBERS_AT_ONCE // count)):
+        for first in range(0, total, step := max(1, _ELEMENTS_AT_ONCE // count)):
             units = np.eye(min(step, total - first), total, first)
             inputs = batch.inputs.part(np.arange(count).repeat(len(units)))
             block = _gradient(batch, inputs, own, as_results(np.tile(units, (count, 1)), batch.task), hardware)
@@ -88,7 +88,7 @@ def as_results(flat: HostArray, task: Task) -> list[HostArray]:
     results, first = [], 0
     for measurement, size in zip(task.measurements, rows(task), strict=True):
         (shape, is_complex), own, first = (
-            result_form(measurement, task.wires),
+            result_spec(measurement, task.wires),
             flat[:, first : first + size],
             first + size,
         )
@@ -100,13 +100,13 @@ def _split(tasks: Sequence[Task]) -> tuple[list[Task], list[tuple[int, slice]]]:
     """Tasks that have recipes, and the task and the members that each came from."""
     parts, origins = [], []
     for place, task in enumerate(tasks):
-        if task.circuit.recipe is not None:
+        if task.circuit.parametric is not None:
             parts.append(task)
             origins.append((place, slice(None)))
             continue
-        for member in range(task.count):
-            parts.append(task.of(Circuit(task.circuit.member(member))))
-            origins.append((place, slice(member, member + 1)))
+        for element in range(task.count):
+            parts.append(task.of(Circuit(task.circuit.element(element))))
+            origins.append((place, slice(element, element + 1)))
     return parts, origins
 
 
@@ -124,36 +124,36 @@ def _batches(tasks: Sequence[Task], wanted: Sequence[Wanted]) -> Iterator[tuple[
 
 
 def _gradient(
-    batch: Batch, inputs: Inputs, wanted: Wanted, cotangents: Sequence[HostArray], hardware: Hardware
+    batch: Batch, inputs: BatchParameters, wanted: Wanted, cotangents: Sequence[HostArray], hardware: Hardware
 ) -> HostArray:
-    recipe, trace = batch.recipe, batch.task.circuit.trace
+    parametric, trace = batch.parametric, batch.task.circuit.trace
     _require_room(len(batch.wires), hardware)
-    if not recipe.is_unitary(inputs):
+    if not parametric.is_unitary(inputs):
         raise DeviceError("the adjoint method needs unitary gates; use diff_method='parameter-shift'")
     variables = np.zeros(trace.variables, np.bool_)
     for number in trace.angles.keys() & wanted:
         variables[trace.angles[number]] = True
-    turns = recipe.angles.depending_on(variables)
-    prepared = {gate.data.parameter: gate for gate in filter(is_given, recipe.preparations)}
+    turns = parametric.angles.depending_on(variables)
+    prepared = {gate.data.parameter: gate for gate in filter(has_array_parameter, parametric.preparations)}
     of_states = {number: np.zeros(inputs.arrays[number].shape, complex) for number in prepared.keys() & wanted}
-    slopes = np.zeros((inputs.count, recipe.turns))
+    gradients = np.zeros((inputs.count, parametric.rotations))
     # A Jacobian's row weighs one member only.
     is_weighed = np.hstack([each.reshape(inputs.count, -1) for each in cotangents]).any(axis=1)
     is_finite = inputs.are_finite()
-    active, slopes[is_weighed & ~is_finite] = np.flatnonzero(is_weighed & is_finite), np.nan
-    for span, kets in batch.states(inputs.part(active), hardware, 3 * len(recipe.steps) + len(batch.readout.words)):
-        members = active[span]
-        bras = batch.readout.bras(kets, [each[members] for each in cotangents])
-        slopes[members] = kets.unwind(bras, turns)
+    active, gradients[is_weighed & ~is_finite] = np.flatnonzero(is_weighed & is_finite), np.nan
+    for span, kets in batch.states(inputs.part(active), hardware, 3 * len(parametric.steps) + len(batch.readout.words)):
+        elements = active[span]
+        bras = batch.readout.bras(kets, [each[elements] for each in cotangents])
+        gradients[elements] = kets.adjoint_sweep(bras, turns)
         for number, gradient in of_states.items():
-            gradient[members] = _of_state(kets, bras, prepared[number].targets, inputs.arrays[number][members])
+            gradient[elements] = _of_state(kets, bras, prepared[number].targets, inputs.arrays[number][elements])
     for gradient in of_states.values():
         gradient[is_weighed & ~is_finite] = np.nan
-    of_reals = recipe.angles.pulled_back(inputs.reals, slopes)
+    of_reals = parametric.angles.pulled_back(inputs.reals, gradients)
     return np.hstack([of_states[n] if n in of_states else of_reals[:, trace.angles[n]] for n in wanted])
 
 
-def _of_state(kets: Members, bras: Members, wires: Sequence[int], vectors: HostArray) -> HostArray:
+def _of_state(kets: StateBatch, bras: StateBatch, wires: Sequence[int], vectors: HostArray) -> HostArray:
     """The gradient in a prepared vector, which the kets hold as a factor."""
     rests = kets.mapped(wires, lambda own: np.eye(own.shape[1], 1) * (vectors.conj()[:, None] @ own))
     aligned = rests.zeros()

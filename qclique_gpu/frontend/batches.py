@@ -10,19 +10,19 @@ from pennylane import measurements as kinds
 from pennylane.measurements import MeasurementProcess, Shots
 
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.engine.ir.bytecode import Table
-from qclique_gpu.engine.ir.parametric import Inputs
+from qclique_gpu.engine.ir.bytecode import Bytecode
+from qclique_gpu.engine.ir.parametric import BatchParameters
 from qclique_gpu.engine.measuring.queries import Statistic
-from qclique_gpu.engine.states.batch import Members, Single, Stack
+from qclique_gpu.engine.states.batch import SingleState, StackedBatch, StateBatch
 from qclique_gpu.engine.states.hardware import Hardware
-from qclique_gpu.engine.states.paulis import Terms
+from qclique_gpu.engine.states.paulis import PauliSum
 from qclique_gpu.frontend.circuit import Circuit
-from qclique_gpu.frontend.conditions import Values
+from qclique_gpu.frontend.conditions import ClassicalRegister
 from qclique_gpu.frontend.measurements.batched import Readout, can_read
 from qclique_gpu.frontend.measurements.exact import statistic
 from qclique_gpu.lazy import cached_property
 from qclique_kernels.gates import Wire
-from qclique_kernels.jit_threshold import PATIENCE
+from qclique_kernels.jit_threshold import JIT_THRESHOLD
 
 #: Wider states gain more from the planner's tiles and fused gates than they lose to its time.
 WIDEST_STACKED = 17
@@ -42,9 +42,9 @@ class Task:
 
     def of(self, circuit: Circuit) -> "Task":
         """The same for another circuit, with what has been worked out about the measurements."""
-        twin = copy(self)
-        twin.circuit = circuit
-        return twin
+        clone = copy(self)
+        clone.circuit = circuit
+        return clone
 
     @property
     def count(self) -> int:
@@ -60,14 +60,14 @@ class Task:
     @cached_property
     def statistics(self) -> list[Statistic]:
         """The exact measurements, if none is of measured bits."""
-        return self.statistics_of(Values())
+        return self.statistics_of(ClassicalRegister())
 
     def prepare(self, unknown: Collection[int]) -> None:
         """Make all the operations that need none of these parameters, so that a later run need make none."""
-        if set(unknown).isdisjoint(self.circuit.trace.opaque) and self.circuit.recipe and self.readout:
+        if set(unknown).isdisjoint(self.circuit.trace.opaque) and self.circuit.parametric and self.readout:
             _ = self.statistics
 
-    def statistics_of(self, values: Values) -> list[Statistic]:
+    def statistics_of(self, values: ClassicalRegister) -> list[Statistic]:
         with unrecorded():
             return [statistic(each, self.wires, values) for each in self.measurements]
 
@@ -80,8 +80,8 @@ class Task:
     @property
     def batched_wires(self) -> tuple[Wire, ...]:
         """The same, with the work wires that the circuit's recipe uses."""
-        assert self.circuit.recipe is not None
-        return tuple(dict.fromkeys((*self.used, *self.circuit.recipe.wires)))
+        assert self.circuit.parametric is not None
+        return tuple(dict.fromkeys((*self.used, *self.circuit.parametric.wires)))
 
 
 class Batch:
@@ -89,9 +89,9 @@ class Batch:
 
     def __init__(self, tasks: Mapping[int, Task]) -> None:
         self.task = next(iter(tasks.values()))
-        assert self.task.circuit.recipe is not None
-        self.recipe, self.wires = self.task.circuit.recipe, self.task.batched_wires
-        self.inputs = Inputs.joined([task.circuit.inputs for task in tasks.values()])
+        assert self.task.circuit.parametric is not None
+        self.parametric, self.wires = self.task.circuit.parametric, self.task.batched_wires
+        self.inputs = BatchParameters.joined([task.circuit.inputs for task in tasks.values()])
         ends = pairwise(accumulate((task.count for task in tasks.values()), initial=0))
         self.spans = {place: slice(*span) for place, span in zip(tasks, ends, strict=True)}
 
@@ -100,22 +100,28 @@ class Batch:
         assert self.task.readout is not None
         return self.task.readout
 
-    def states(self, inputs: Inputs, hardware: Hardware, other_steps: int = 0) -> Iterator[tuple[slice, Members]]:
+    def states(
+        self, inputs: BatchParameters, hardware: Hardware, other_steps: int = 0
+    ) -> Iterator[tuple[slice, StateBatch]]:
         """The final states for these inputs, a few members at a time. The caller will take `other_steps` on each."""
-        width, recipe = len(self.wires), self.recipe
-        home = hardware.stack_home(width, inputs.count) if width <= WIDEST_STACKED and recipe.has_table else None
-        seconds = (len(recipe.steps) + other_steps) * (_SECONDS_A_STEP + _SECONDS_AN_AMPLITUDE * 2**width)
+        width, parametric = len(self.wires), self.parametric
+        home = hardware.stack_home(width, inputs.count) if width <= WIDEST_STACKED and parametric.has_bytecode else None
+        seconds = (len(parametric.steps) + other_steps) * (_SECONDS_A_STEP + _SECONDS_AN_AMPLITUDE * 2**width)
         if not (
-            home and home.batches and (home.name == "cuda" or PATIENCE.runs_out("batches", inputs.count * seconds))
+            home
+            and home.batches
+            and (home.name == "cuda" or JIT_THRESHOLD.is_reached("batches", inputs.count * seconds))
         ):
-            for member in (slice(first, first + 1) for first in range(inputs.count)):
-                yield member, Single(recipe, self.wires, inputs.part(member), hardware)
+            for element in (slice(first, first + 1) for first in range(inputs.count)):
+                yield element, SingleState(parametric, self.wires, inputs.part(element), hardware)
             return
-        shape, wires = self.task.circuit.shape, self.wires
-        table = shape.kept("table", (recipe, wires), lambda: Table(recipe, wires), lambda _: recipe.steps)
-        size = home.batches.members_at_once(width, inputs.count)
-        for members in (slice(first, first + size) for first in range(0, inputs.count, size)):
-            yield members, Stack(table, inputs.part(members), home)
+        structure, wires = self.task.circuit.structure, self.wires
+        table = structure.cached(
+            "table", (parametric, wires), lambda: Bytecode(parametric, wires), lambda _: parametric.steps
+        )
+        size = home.batches.elements_per_launch(width, inputs.count)
+        for elements in (slice(first, first + size) for first in range(0, inputs.count, size)):
+            yield elements, StackedBatch(table, inputs.part(elements), home)
 
 
 def batches_of(tasks: Mapping[int, Task]) -> Iterator[Batch]:
@@ -128,7 +134,7 @@ def batches_of(tasks: Mapping[int, Task]) -> Iterator[Batch]:
     groups: dict[Hashable, dict[int, Task]] = defaultdict(dict)
     for place, task in tasks.items():
         asked = tuple([classes[id(each)] for each in task.measurements])
-        groups[task.circuit.recipe, task.used, tuple(task.wires), task.shots, asked][place] = task
+        groups[task.circuit.parametric, task.used, tuple(task.wires), task.shots, asked][place] = task
     return map(Batch, groups.values())
 
 
@@ -136,7 +142,7 @@ def _key(measurement: MeasurementProcess) -> object:
     """Equal only for measurements that are the same."""
     kind, observable = type(measurement), measurement.obs
     if kind in (kinds.ExpectationMP, kinds.VarianceMP) and observable is not None and observable.pauli_rep is not None:
-        words, weights = Terms.of(observable.pauli_rep)
+        words, weights = PauliSum.of(observable.pauli_rep)
         return kind, words, weights.tobytes()
     if kind in (kinds.ProbabilityMP, kinds.StateMP, kinds.DensityMatrixMP) and observable is measurement.mv is None:
         return kind, measurement.wires.labels

@@ -36,12 +36,14 @@ def preparation_of(density: HostArray, wires: tuple[Wire, ...]) -> Iterator[Chan
     """Reset the wires, draw a basis state by the density matrix's eigenvalues, and turn that into its eigenvector."""
     if density.shape != (2 ** len(wires),) * 2:
         raise ValueError(f"a density matrix of shape {density.shape} does not fit the wires {list(wires)}")
-    chances, vectors = np.linalg.eigh(density)
-    if not np.allclose(density, density.conj().T) or chances[0] < -1e-6 or abs(chances.sum() - 1) > 1e-6:
+    probabilities, vectors = np.linalg.eigh(density)
+    if not np.allclose(density, density.conj().T) or probabilities[0] < -1e-6 or abs(probabilities.sum() - 1) > 1e-6:
         raise ValueError("a density matrix must be Hermitian, with no negative eigenvalue and a trace of 1")
     yield from (Channel((wire,), kraus=_RESET) for wire in wires)
-    words, kept = list(product("IX", repeat=len(wires))), np.flatnonzero(chances > _NEGLIGIBLE)
-    yield Channel(wires, tuple("".join(words[i]) for i in kept), tuple((chances[kept] / chances[kept].sum()).tolist()))
+    words, kept = list(product("IX", repeat=len(wires))), np.flatnonzero(probabilities > _NEGLIGIBLE)
+    yield Channel(
+        wires, tuple("".join(words[i]) for i in kept), tuple((probabilities[kept] / probabilities[kept].sum()).tolist())
+    )
     yield matrix_gate(vectors, wires, {})
 
 
@@ -65,8 +67,8 @@ def _of_kraus(matrices: Any) -> tuple[Any, ...]:
         words, basis = _pauli_basis(span.bit_length() - 1)
         coefficients = kraus.reshape(len(kraus), -1) @ basis.conj().T / span
         process = coefficients.T @ coefficients.conj()
-        chances = process.diagonal().real
-        if abs(process - np.diag(chances)).max() < _NEGLIGIBLE:
-            kept = np.flatnonzero(chances > _NEGLIGIBLE)
-            return tuple(words[i] for i in kept), tuple((chances[kept] / chances[kept].sum()).tolist())
+        probabilities = process.diagonal().real
+        if abs(process - np.diag(probabilities)).max() < _NEGLIGIBLE:
+            kept = np.flatnonzero(probabilities > _NEGLIGIBLE)
+            return tuple(words[i] for i in kept), tuple((probabilities[kept] / probabilities[kept].sum()).tolist())
     return (), (), tuple(kraus)

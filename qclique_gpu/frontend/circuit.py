@@ -12,18 +12,18 @@ from pennylane.operation import Operator
 from qclique_gpu.compat.internals import wires_of
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import is_in_callback, unrecorded
-from qclique_gpu.engine.ir.parametric import Inputs
-from qclique_gpu.frontend.keys import MOST_NUMBERS, spelt_array
+from qclique_gpu.engine.ir.parametric import BatchParameters
+from qclique_gpu.frontend.keys import MOST_NUMBERS, array_key
 from qclique_gpu.frontend.parameters import (
     NUMBERS,
-    Form,
+    ParameterSpec,
     broadcast_flags,
-    form_of,
     is_abstract,
     plain,
+    spec_of,
 )
 from qclique_gpu.frontend.programs import Program, TracedProgram
-from qclique_gpu.frontend.structure import Shape, shape_of
+from qclique_gpu.frontend.structure import CircuitStructure, structure_of
 from qclique_gpu.frontend.tracing import Trace, traced
 from qclique_gpu.lazy import cached_property
 from qclique_gpu.limits import collector_paused
@@ -36,10 +36,12 @@ _NARROWEST_LOWERED_AGAIN = 16
 class Circuit:
     """Parameters are numbered as PennyLane numbers them, and may be any framework's. `data` overrides them."""
 
-    def __init__(self, operations: Sequence[Operator], shape: Shape | None = None, data: Any = None) -> None:
-        self.operations, self.shape = operations, shape or shape_of(operations)
+    def __init__(
+        self, operations: Sequence[Operator], structure: CircuitStructure | None = None, data: Any = None
+    ) -> None:
+        self.operations, self.structure = operations, structure or structure_of(operations)
         #: For each operation that has parameters, its place and their numbers.
-        self.owners: dict[int, range] = self.shape.kept("owners", None, self._owners)
+        self.owners: dict[int, range] = self.structure.cached("owners", None, self._owners)
         self.data: list[Any] = data or [value for place in self.owners for value in operations[place].data]
 
     def _owners(self) -> dict[int, range]:
@@ -51,19 +53,21 @@ class Circuit:
 
     def at(self, values: dict[int, Any]) -> "Circuit":
         """The same circuit, with other values of the same forms for some parameters."""
-        twin = Circuit(self.operations, self.shape, [values.get(number, old) for number, old in enumerate(self.data)])
-        twin.forms = self.forms
+        clone = Circuit(
+            self.operations, self.structure, [values.get(number, old) for number, old in enumerate(self.data)]
+        )
+        clone.specs = self.specs
         if trace := vars(self).get("trace"):
-            twin.trace = trace
-            if "recipe" in vars(self) and values.keys().isdisjoint(trace.opaque):
-                twin.recipe = self.recipe
-        return twin
+            clone.trace = trace
+            if "parametric" in vars(self) and values.keys().isdisjoint(trace.opaque):
+                clone.parametric = self.parametric
+        return clone
 
     @property
     def wires(self) -> tuple[Wire, ...]:
         """In order of first use."""
         used = chain.from_iterable(map(wires_of, self.operations))
-        return self.shape.kept("wires", None, lambda: tuple(dict.fromkeys(used)))
+        return self.structure.cached("wires", None, lambda: tuple(dict.fromkeys(used)))
 
     @property
     def is_abstract(self) -> bool:
@@ -79,11 +83,11 @@ class Circuit:
         if self._has_only_numbers:
             return set() if all(map(cmath.isfinite, self.data)) else {0}
         undefined: set[int] = set()
-        for value, form in zip(self.values, self.forms, strict=True):
-            if not (form.shape or form.broadcast):
+        for value, spec in zip(self.values, self.specs, strict=True):
+            if not (spec.shape or spec.broadcast):
                 undefined.update(() if cmath.isfinite(value) else range(self.batch_size or 1))
-            elif not (finite := np.isfinite(value.data if form.sparse else value)).all():
-                own = ~finite.reshape(len(finite) if form.broadcast and not form.sparse else 1, -1).all(axis=1)
+            elif not (finite := np.isfinite(value.data if spec.sparse else value)).all():
+                own = ~finite.reshape(len(finite) if spec.broadcast and not spec.sparse else 1, -1).all(axis=1)
                 undefined.update(np.flatnonzero(np.broadcast_to(own, self.batch_size or 1)).tolist())
         return undefined
 
@@ -92,24 +96,24 @@ class Circuit:
         return {*map(type, self.data)} <= NUMBERS
 
     @cached_property
-    def forms(self) -> tuple[Form, ...]:
+    def specs(self) -> tuple[ParameterSpec, ...]:
         if self._has_only_numbers:
-            return (Form(),) * len(self.data)
-        whole = tuple(map(form_of, self.data))
-        return self.shape.kept("forms", whole, lambda: self._of_one_member(list(whole)))
+            return (ParameterSpec(),) * len(self.data)
+        whole = tuple(map(spec_of, self.data))
+        return self.structure.cached("specs", whole, lambda: self._of_one_element(list(whole)))
 
-    def _of_one_member(self, forms: list[Form]) -> tuple[Form, ...]:
+    def _of_one_element(self, specs: list[ParameterSpec]) -> tuple[ParameterSpec, ...]:
         for place, numbers in self.owners.items():
-            if any(forms[number].shape for number in numbers):
+            if any(specs[number].shape for number in numbers):
                 for number, flag in zip(numbers, broadcast_flags(self.operations[place]), strict=True):
-                    forms[number] = forms[number]._replace(shape=forms[number].shape[flag:], broadcast=flag)
-        return tuple(forms)
+                    specs[number] = specs[number]._replace(shape=specs[number].shape[flag:], broadcast=flag)
+        return tuple(specs)
 
     @cached_property
     def batch_size(self) -> int | None:
         if self._has_only_numbers:
             return None
-        sizes = {np.shape(value)[0] for value, form in zip(self.data, self.forms, strict=True) if form.broadcast}
+        sizes = {np.shape(value)[0] for value, spec in zip(self.data, self.specs, strict=True) if spec.broadcast}
         if len(sizes) > 1:
             raise ValueError(f"the batch sizes of the circuit's operations do not match: {sorted(sizes)}")
         if 0 in sizes:
@@ -126,10 +130,10 @@ class Circuit:
         """The operations, with the parameters in `data`."""
         return self._operations(self.owners, self.data.__getitem__)
 
-    def member(self, member: int, values: Sequence[Any] | None = None) -> list[Operator]:
+    def element(self, element: int, values: Sequence[Any] | None = None) -> list[Operator]:
         """One member's operations, with plain parameters unless others are given."""
         values = self.values if values is None else values
-        return self._operations(self.owners, lambda n: values[n][member] if self.forms[n].broadcast else values[n])
+        return self._operations(self.owners, lambda n: values[n][element] if self.specs[n].broadcast else values[n])
 
     def _version(self, numbers: Sequence[int]) -> Hashable:
         """Equal only where these parameters are. None if they are too large to be kept."""
@@ -137,46 +141,52 @@ class Circuit:
         values = values if self._has_only_numbers else list(map(plain, values))
         if {*map(type, values)} <= NUMBERS:
             return tuple(map(float, values))
-        spelt = tuple(map(spelt_array, values)) if sum(map(np.size, values)) <= MOST_NUMBERS else (None,)
+        spelt = tuple(map(array_key, values)) if sum(map(np.size, values)) <= MOST_NUMBERS else (None,)
         return None if None in spelt else spelt
 
     @property
     def is_reused(self) -> bool:
         """Whether what is worked out for all values of the parameters may serve more than once."""
-        return self.shape.is_cached or self.batch_size is not None
+        return self.structure.is_cached or self.batch_size is not None
 
-    def program(self, member: int = 0) -> Program:
-        version = self._version(range(len(self.data))) if self.shape.is_cached and not self.batch_size else None
-        lowered = partial(self._lowered, member)
-        made = lowered() if version is None else self.shape.kept("program", version, lowered, lambda made: made.steps)
+    def program(self, element: int = 0) -> Program:
+        version = self._version(range(len(self.data))) if self.structure.is_cached and not self.batch_size else None
+        lowered = partial(self._lowered, element)
+        made = (
+            lowered()
+            if version is None
+            else self.structure.cached("program", version, lowered, lambda made: made.steps)
+        )
         return made.renewed(self.operations)
 
-    def _lowered(self, member: int) -> Program:
-        is_worth_a_recipe = self.data and ("recipe" in vars(self) or self.is_reused) and self.trace.pieces
-        recipe = self.recipe if is_worth_a_recipe and (self.trace.variables or is_in_callback()) else None
+    def _lowered(self, element: int) -> Program:
+        is_worth_tracing = self.data and ("parametric" in vars(self) or self.is_reused) and self.trace.pieces
+        parametric = self.parametric if is_worth_tracing and (self.trace.variables or is_in_callback()) else None
         with collector_paused():
             # Filling makes no operations, so a compiled function need not wait for a thread that is recording.
-            is_better = recipe and (recipe.largest_factor < _NARROWEST_LOWERED_AGAIN or is_in_callback())
-            if recipe and is_better and not recipe.rest.snapshots:
-                return recipe.rest.with_steps(recipe.filled(self.inputs.part(slice(member, member + 1))))
-            return Program(self.member(member))
+            is_better = parametric and (parametric.largest_factor < _NARROWEST_LOWERED_AGAIN or is_in_callback())
+            if parametric and is_better and not parametric.rest.snapshots:
+                return parametric.rest.with_steps(parametric.filled(self.inputs.part(slice(element, element + 1))))
+            return Program(self.element(element))
 
     @cached_property
     def trace(self) -> Trace:
         def made() -> Trace:
             with collector_paused(), unrecorded():
-                return traced(self.operations, self.owners, self.forms)
+                return traced(self.operations, self.owners, self.specs)
 
-        return self.shape.kept("trace", self.forms, made, lambda trace: chain.from_iterable(trace.pieces.values()))
+        return self.structure.cached(
+            "trace", self.specs, made, lambda trace: chain.from_iterable(trace.pieces.values())
+        )
 
     @cached_property
-    def recipe(self) -> TracedProgram | None:
+    def parametric(self) -> TracedProgram | None:
         """None if the members of a batch differ in an opaque operation."""
-        if any(self.forms[number].broadcast for number in self.trace.opaque):
+        if any(self.specs[number].broadcast for number in self.trace.opaque):
             return None
         if (version := self._version(self.trace.opaque)) is None:
             return self._assembled()
-        return self.shape.kept("recipe", (self.forms, version), self._assembled, lambda made: made.steps)
+        return self.structure.cached("parametric", (self.specs, version), self._assembled, lambda made: made.steps)
 
     def _assembled(self) -> TracedProgram:
         values = {number: plain(self.data[number]) for number in self.trace.opaque}
@@ -185,14 +195,14 @@ class Circuit:
             return TracedProgram(Program(operations, self.trace.pieces), self.trace.variables)
 
     @cached_property
-    def inputs(self) -> Inputs:
+    def inputs(self) -> BatchParameters:
         trace, count, values = self.trace, self.batch_size or 1, self.values
         reals = np.empty((count, trace.variables))
-        if not any(form.shape or form.broadcast for form in self.forms):
+        if not any(spec.shape or spec.broadcast for spec in self.specs):
             reals[0] = [values[number] for number in trace.angles]
         else:
             for number, span in trace.angles.items():
-                rows = count if self.forms[number].broadcast else 1
+                rows = count if self.specs[number].broadcast else 1
                 reals[:, span] = np.reshape(values[number], (rows, span.stop - span.start))
-        shapes = {number: (count, *self.forms[number].shape) for number in trace.arrays}
-        return Inputs(reals, {number: np.broadcast_to(values[number], shapes[number]) for number in shapes})
+        shapes = {number: (count, *self.specs[number].shape) for number in trace.arrays}
+        return BatchParameters(reals, {number: np.broadcast_to(values[number], shapes[number]) for number in shapes})

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pennylane as qp
 
-from qclique_gpu.engine.ir.conditions import Parity, Value
-from qclique_gpu.quantum.values import Form, Outcomes, bottom_up
+from qclique_gpu.engine.ir.conditions import Expression, Parity
+from qclique_gpu.quantum.values import MeasurementMap, Term, bottom_up
 
 #: The same results, without PennyLane's search for an interface.
 _QUICKER = {
@@ -34,11 +34,11 @@ class _Formula:
     residue: _Switch | None = None
 
 
-class Values:
+class ClassicalRegister:
     """Numbers a circuit's measurements, and reads PennyLane's values in their terms."""
 
     def __init__(self, numbered: Iterable[tuple[Any, int]] = ()) -> None:
-        self._count, self._numbers = 0, Outcomes()
+        self._count, self._numbers = 0, MeasurementMap()
         #: By id. Holding each value keeps its id from being reused.
         self._known: dict[int, tuple[Any, _Switch | _Formula]] = {}
         for measurement, number in numbered:
@@ -51,42 +51,42 @@ class Values:
         self._count += 1
         return self._count - 1
 
-    def with_deferred(self, measurements: Iterable[Any]) -> tuple["Values", dict[Any, int]]:
+    def with_deferred(self, measurements: Iterable[Any]) -> tuple["ClassicalRegister", dict[Any, int]]:
         """For a circuit whose measurements were all deferred to its end: values that have them, and their numbers."""
         if self._numbers:
             return self, {}
-        twin = Values()
-        twin._count = self._count
-        return twin, {each: twin.number(each) for each in dict.fromkeys(measurements)}
+        clone = ClassicalRegister()
+        clone._count = self._count
+        return clone, {each: clone.number(each) for each in dict.fromkeys(measurements)}
 
     def bit(self, measurement: Any) -> Parity:
         return Parity([self._numbers[measurement]])
 
-    def read(self, value: Any) -> Value:
+    def read(self, value: Any) -> Expression:
         if not value.has_processing and len(value.measurements) == 1:
-            return Value([self.bit(value.measurements[0])], [])
-        for part, form in bottom_up(value, self._known):
-            if form.heard:
-                node = self._known[id(form.operands[0])][1]
-            elif form.operands:
-                node = _combined(form, [self._known[id(operand)][1] for operand in form.operands])
+            return Expression([self.bit(value.measurements[0])], [])
+        for part, term in bottom_up(value, self._known):
+            if term.heard:
+                node = self._known[id(term.operands[0])][1]
+            elif term.operands:
+                node = _combined(term, [self._known[id(operand)][1] for operand in term.operands])
             else:
                 bits: list[_Switch | _Formula] = [_Switch(1 << self._numbers[each], 0, 1) for each in part.measurements]
-                node = _combined(form, bits) if part.has_processing else bits[0]
+                node = _combined(term, bits) if part.has_processing else bits[0]
             self._known[id(part)] = part, node
         return _flattened(self._known[id(value)][1])
 
 
-def _combined(form: Form, operands: list[Any]) -> _Switch | _Formula:
-    function = _QUICKER.get(form.function, form.function)
+def _combined(term: Term, operands: list[Any]) -> _Switch | _Formula:
+    function = _QUICKER.get(term.function, term.function)
     if len(operands) <= 2 and all(type(operand) is _Switch for operand in operands):
         with suppress(ArithmeticError):  # perhaps in a case that never occurs
             if switch := _as_switch(function, operands):
                 return switch
     residues = list(map(_residue, operands))
-    if form.constant and residues[0] and form.constant[0] is qp.math.mod and _same(form.constant[1], 2):
+    if term.constant and residues[0] and term.constant[0] is qp.math.mod and _same(term.constant[1], 2):
         return _Switch(residues[0].mask, function(residues[0].even), function(residues[0].odd))
-    if len(form.operands) == 2 and residues[0] and residues[1] and _adds(function, operands):
+    if len(term.operands) == 2 and residues[0] and residues[1] and _adds(function, operands):
         even = residues[0].even ^ residues[1].even
         return _Formula(function, operands, _Switch(residues[0].mask ^ residues[1].mask, even, 1 - even))
     return _Formula(function, operands)
@@ -127,7 +127,7 @@ def _adds(operator: Callable[..., Any], operands: list[Any]) -> bool:
     return not booleans and operator(1000, 7) in (1007, 993)
 
 
-def _flattened(root: _Switch | _Formula) -> Value:
+def _flattened(root: _Switch | _Formula) -> Expression:
     order: dict[int, _Switch | _Formula] = {}
     stack = [root]
     while stack:
@@ -136,21 +136,21 @@ def _flattened(root: _Switch | _Formula) -> Value:
             stack += waiting
         else:
             order[id(node)] = stack.pop()
-    members = {key: _members(node.mask) for key, node in order.items() if isinstance(node, _Switch)}
-    parities = {parity: place for place, parity in enumerate(dict.fromkeys(members.values()))}
+    elements = {key: _members(node.mask) for key, node in order.items() if isinstance(node, _Switch)}
+    parities = {parity: place for place, parity in enumerate(dict.fromkeys(elements.values()))}
     registers = {key: place for place, key in enumerate(order, len(parities))}
     instructions: list[tuple[Callable[..., Any], list[int]]] = [
-        (node[1:].__getitem__, [parities[members[key]]])
+        (node[1:].__getitem__, [parities[elements[key]]])
         if isinstance(node, _Switch)
         else (node.function, [registers[id(operand)] for operand in node.operands])
         for key, node in order.items()
     ]
-    return Value(list(parities), instructions)
+    return Expression(list(parities), instructions)
 
 
 def _members(mask: int) -> Parity:
-    members = []
+    elements = []
     while mask:
-        members.append(mask.bit_length() - 1)
-        mask ^= 1 << members[-1]
-    return Parity(members)
+        elements.append(mask.bit_length() - 1)
+        mask ^= 1 << elements[-1]
+    return Parity(elements)

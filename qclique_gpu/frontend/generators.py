@@ -11,8 +11,8 @@ from pennylane.operation import Operator
 from pennylane.pauli import PauliSentence
 
 from qclique_gpu.compat.rebinding import with_values
-from qclique_gpu.engine.ir.rotations import Turn
-from qclique_gpu.frontend.lowering import require_matrix, word_turns
+from qclique_gpu.engine.ir.rotations import PauliRotation
+from qclique_gpu.frontend.lowering import pauli_rotations, require_matrix
 from qclique_gpu.frontend.parameters import constant
 from qclique_kernels.gates import MATRIX, Gate, Wire
 
@@ -25,7 +25,7 @@ def generator_of(op: Operator) -> Operator:
     return with_values(op, [1.0]).generator()
 
 
-def generator_turns(op: Operator) -> Sequence[Gate | Turn]:
+def generator_rotations(op: Operator) -> Sequence[Gate | PauliRotation]:
     """The steps of an operation exp(ixG), with the angles that they have at x = 1."""
     settings, wires = op.hyperparameters, op.wires.labels
     if not all(type(value) in (int, str) for value in settings.values()):
@@ -48,18 +48,18 @@ class _Kind:
 
 
 @lru_cache(maxsize=1024)
-def _of_kind(kind: _Kind) -> list[Gate | Turn]:
+def _of_kind(kind: _Kind) -> list[Gate | PauliRotation]:
     op = vars(kind).pop("op")  # the cache must not keep it, and its parameter, alive
     places = {wire: place for place, wire in enumerate(op.wires.labels)}
     return [step.on(places) for step in _of_generator(op.generator())]
 
 
-def _of_generator(generator: Operator) -> Sequence[Gate | Turn]:
+def _of_generator(generator: Operator) -> Sequence[Gate | PauliRotation]:
     sentence, wires = generator.pauli_rep, generator.wires.labels
     if sentence is not None and (len(sentence) == 1 or len(wires) > _WIDEST_LOOKED_AT):
         if not _commutes(sentence):
             raise ValueError("the generator would have to be diagonalised")
-        return word_turns(sentence)
+        return pauli_rotations(sentence)
     require_matrix(generator)
     matrix = np.asarray(constant(qp.matrix(generator, wire_order=wires)), complex)
     if not np.allclose(matrix, matrix.conj().T, atol=1e-12, rtol=0):
@@ -67,7 +67,7 @@ def _of_generator(generator: Operator) -> Sequence[Gate | Turn]:
     if np.count_nonzero(matrix, axis=0).max() <= 1 and not (matrix.real * matrix.imag).any():
         return list(_of_entries(matrix, wires))
     if sentence is not None and _commutes(sentence):
-        return word_turns(sentence)
+        return pauli_rotations(sentence)
     rates, vectors = np.linalg.eigh(matrix)
     into = Gate(MATRIX, wires, {}, vectors.conj().T)
     return [into, *_of_entries(np.diag(rates), wires), into.inverse()]
@@ -77,10 +77,10 @@ def _commutes(sentence: PauliSentence) -> bool:
     return all(a.commutes_with(b) for a, b in combinations(sentence, 2))
 
 
-def _of_entries(matrix: Any, wires: tuple[Wire, ...]) -> Iterator[Turn]:
+def _of_entries(matrix: Any, wires: tuple[Wire, ...]) -> Iterator[PauliRotation]:
     """A generator that takes each basis state to at most one other is a turn for each such pair."""
     shifts = list(enumerate(reversed(wires)))[::-1]
     for row, column in np.argwhere(np.tril(matrix)).tolist():
         entry, controls = matrix[row, column], {wire: column >> shift & 1 for shift, wire in shifts}
         flips = tuple(wire for shift, wire in shifts if (row ^ column) >> shift & 1)
-        yield Turn(controls, flips, (), bool(entry.imag), entry.imag or entry.real)
+        yield PauliRotation(controls, flips, (), bool(entry.imag), entry.imag or entry.real)

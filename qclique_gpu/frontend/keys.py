@@ -47,7 +47,7 @@ def key_of(operations: Sequence[Operator]) -> tuple[tuple[Hashable, ...], int] |
     if not all(is_known(op.__class__) or type(op) in (Send, qp.ops.MidMeasure) for op in operations[-_LOOKED_AHEAD:]):
         return None
     keys: list[Any] = []
-    speller = _Speller()
+    speller = _KeyBuilder()
     try:
         # Large circuits are mostly the first kinds. Each takes a fixed number of places, which spares it a tuple.
         for op in operations:
@@ -74,7 +74,7 @@ def is_known(kind: Any) -> bool:
     return (kind.__module__.startswith("pennylane.") or kind in _OURS) and not issubclass(kind, unspeakable)
 
 
-class _Speller:
+class _KeyBuilder:
     def __init__(self) -> None:
         #: By id, since one Hamiltonian is often in many operations. The circuit keeps it alive meanwhile.
         self._spelt: dict[int, Hashable] = {}
@@ -113,13 +113,13 @@ class _Speller:
             if id(value) not in self._spelt:
                 self._spelt[id(value)] = self.shape(value), *map(self.value, value.data)
             return self._spelt[id(value)]
-        if not hasattr(value, "shape") or is_differentiated(value) or (spelt := spelt_array(plain(value))) is None:
+        if not hasattr(value, "shape") or is_differentiated(value) or (spelt := array_key(plain(value))) is None:
             raise _NoKey
         self.size += len(spelt[-1])
         return spelt
 
 
-def spelt_array(value: Any) -> tuple[str, tuple[int, ...], bytes] | None:
+def array_key(value: Any) -> tuple[str, tuple[int, ...], bytes] | None:
     """A number or an array of numbers, to the last bit. None for any other, or a large one."""
     if hasattr(value, "tocsc") or (array := np.asarray(value)).dtype == object or array.size > MOST_NUMBERS:
         return None

@@ -16,7 +16,7 @@ from pennylane.pauli import PauliSentence, PauliWord
 from qclique_gpu.compat.internals import controls_of
 from qclique_gpu.compat.modifiers import split_modifiers
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.engine.ir.rotations import Turn
+from qclique_gpu.engine.ir.rotations import PauliRotation
 from qclique_gpu.engine.ir.steps import Channel, Conditioned, channels
 from qclique_gpu.frontend.channels import channel_of, preparation_of
 from qclique_gpu.frontend.keys import MOST_NUMBERS, PLAIN_GATES
@@ -298,7 +298,7 @@ def _word_rotation(op: Any, controls: Controls) -> Iterator[Any]:
         yield from _by_matrix_or_parts(op, controls)
         return
     letters = op.hyperparameters.get("pauli_word", "Z" * len(op.wires))
-    (turn,) = word_turns(PauliSentence({PauliWord(dict(zip(op.wires.labels, letters, strict=True))): -0.5}))
+    (turn,) = pauli_rotations(PauliSentence({PauliWord(dict(zip(op.wires.labels, letters, strict=True))): -0.5}))
     yield from turn._replace(controls={**controls, **turn.controls}).gates(turn.angle.real * angle.real)
 
 
@@ -318,7 +318,7 @@ def _qubit_unitary(op: Any, controls: Controls) -> Iterator[Any]:
     yield matrix_gate(complex_entries(op.data[0]), op.wires.labels, controls)
 
 
-def word_turns(sentence: PauliSentence) -> list[Turn]:
+def pauli_rotations(sentence: PauliSentence) -> list[PauliRotation]:
     turns = []
     for word, weight in sentence.items():
         flips, signs = (tuple(wire for wire, letter in word.items() if letter != other) for other in "ZX")
@@ -326,5 +326,7 @@ def word_turns(sentence: PauliSentence) -> list[Turn]:
         quarters, controls = len(flips) + len(signs) - len(word), dict.fromkeys(flips[:1], 0)
         rate = complex(constant(weight)) * (-1) ** (quarters // 2)
         require_finite(rate)
-        turns.append(Turn(controls, flips, tuple(w for w in signs if w not in controls), quarters % 2 == 1, rate))
+        turns.append(
+            PauliRotation(controls, flips, tuple(w for w in signs if w not in controls), quarters % 2 == 1, rate)
+        )
     return turns

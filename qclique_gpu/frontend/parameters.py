@@ -17,7 +17,7 @@ from qclique_gpu.compat.recording import unrecorded
 NUMBERS = frozenset({float, int, np.float64, np.float32, np.int64})
 
 
-class Form(NamedTuple):
+class ParameterSpec(NamedTuple):
     """What tracing needs to know of a parameter."""
 
     #: That of one member's value.
@@ -27,10 +27,10 @@ class Form(NamedTuple):
     sparse: bool = False
 
 
-_SCALAR = Form()
+_SCALAR = ParameterSpec()
 
 
-def form_of(value: Any) -> Form:
+def spec_of(value: Any) -> ParameterSpec:
     """As if it were not broadcast."""
     if type(value) in NUMBERS or type(value := getval(value)) in NUMBERS:
         return _SCALAR
@@ -38,7 +38,7 @@ def form_of(value: Any) -> Form:
     if _name_of(dtype) == "object":
         raise DeviceError("a parameter must be a number or an array of numbers, and not an array of objects")
     shape, real = tuple(np.shape(value)), "complex" not in _name_of(dtype)
-    return Form(shape, False, real, hasattr(value, "tocsc")) if shape or not real else _SCALAR
+    return ParameterSpec(shape, False, real, hasattr(value, "tocsc")) if shape or not real else _SCALAR
 
 
 @cache

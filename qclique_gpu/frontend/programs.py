@@ -8,10 +8,10 @@ import pennylane as qp
 from pennylane.ops.qubit import BasisStateProjector
 
 from qclique_gpu.compat.internals import controlled_parts, controls_of
-from qclique_gpu.engine.ir.parametric import Recipe
+from qclique_gpu.engine.ir.parametric import ParametricProgram
 from qclique_gpu.engine.ir.peephole import simplified
 from qclique_gpu.engine.ir.steps import Conditioned, Measure
-from qclique_gpu.frontend.conditions import Values
+from qclique_gpu.frontend.conditions import ClassicalRegister
 from qclique_gpu.frontend.lowering import complex_entries, diagonalizing_gates, gates_of
 from qclique_gpu.quantum.send import Send
 from qclique_gpu.quantum.tell import Letter, Message
@@ -28,7 +28,7 @@ class Program:
 
     def __init__(self, operations: Iterable[Any], pieces: Mapping[int, Sequence[Any]] | None = None) -> None:
         self.steps: list[Any] = []
-        self.values = Values()
+        self.values = ClassicalRegister()
         self.snapshots: list[tuple[Any, list[Any]]] = []
         #: The messages whose values must turn out to fit their bits.
         self.promises: list[Letter] = []
@@ -66,17 +66,17 @@ class Program:
         self.steps = simplified(self.steps)
 
     def with_steps(self, steps: list[Any]) -> "Program":
-        twin = copy(self)
-        twin.steps = steps
-        return twin
+        clone = copy(self)
+        clone.steps = steps
+        return clone
 
     def renewed(self, operations: Sequence[Any]) -> "Program":
         """For operations of the same shape, whose measurements have new names."""
         if not self._measured:
             return self
-        twin = copy(self)
-        twin.values = Values((operations[place], number) for place, number in self._measured.items())
-        return twin
+        clone = copy(self)
+        clone.values = ClassicalRegister((operations[place], number) for place, number in self._measured.items())
+        return clone
 
     def _is_untouched(self, wires: Iterable[Wire]) -> bool:
         self._touched.update(wire for step in self.steps[self._checked :] for wire in step.wires)
@@ -106,7 +106,7 @@ class Program:
                 self.steps.append(Measure(step.wires.labels[0], self.values.number(step), step.reset, step.postselect))
 
 
-class TracedProgram(Recipe):
+class TracedProgram(ParametricProgram):
     """A traced circuit's parametric program, with the `rest` of its `Program`: all but the steps."""
 
     def __init__(self, program: Program, variables: int) -> None:

@@ -14,13 +14,13 @@ from autograd.tracer import getval
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.engine.dispatch import terminal_measurements
 from qclique_gpu.engine.ir.steps import Measure, Step
-from qclique_gpu.engine.measuring.jobs import Exact, MixedStateError, Sampled
+from qclique_gpu.engine.measuring.jobs import ExactJob, MixedStateError, SampledJob
 from qclique_gpu.engine.measuring.queries import finished, queries_of
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.errors import QCliqueError
 from qclique_gpu.frontend.batches import WIDEST_STACKED, Batch, Task, batches_of
-from qclique_gpu.frontend.conditions import Values
-from qclique_gpu.frontend.measurements.batched import result_form
+from qclique_gpu.frontend.conditions import ClassicalRegister
+from qclique_gpu.frontend.measurements.batched import result_spec
 from qclique_gpu.frontend.measurements.exact import Success, measured_bits
 from qclique_gpu.frontend.measurements.sampling import Sampler
 from qclique_gpu.frontend.programs import Program
@@ -31,7 +31,7 @@ from qclique_kernels.gates import PREPARE, Gate
 #: Up to this width, a full vector costs no more than Python would take to follow the state's structure.
 WIDEST_ALWAYS_DENSE = 14
 #: A circuit with no angles and no batch needs this many gates to be worth a table.
-_FEWEST_TABULATED = 256
+_MIN_BYTECODE_GATES = 256
 #: What PennyLane writes for a discarded shot, where the number of shots must not change.
 _DISCARDED = np.iinfo(np.int32).min
 
@@ -48,70 +48,75 @@ class Simulator:
     def run(self, tasks: Sequence[Task]) -> list[Any]:
         """Each task's results, in PennyLane's shape."""
         results: dict[int, Any] = {}
-        members = sum(task.count for task in tasks)
-        if members > 1:
+        elements = sum(task.count for task in tasks)
+        if elements > 1:
             # A batch's results are copied once, as they are put together.
             size = sum(_result_bytes(task) * min(task.count, 2) for task in tasks)
-            require_memory(size, f"keeping the results of {members:,} circuits")
-        for batch in batches_of({at: task for at, task in enumerate(tasks) if self._suits_a_batch(task, members)}):
+            require_memory(size, f"keeping the results of {elements:,} circuits")
+        for batch in batches_of({at: task for at, task in enumerate(tasks) if self._suits_a_batch(task, elements)}):
             results |= (self._read_at_once if batch.task.readout else self._read_in_turn)(batch, tasks)
         try:
             return [results[place] if place in results else self._run_in_turn(task) for place, task in enumerate(tasks)]
         except MixedStateError as error:
             raise qp.exceptions.DeviceError(*error.args) from None
 
-    def _suits_a_batch(self, task: Task, members: int) -> bool:
-        """With shots it depends on the circuit alone, so one seed gives one result. Some `members` may join it."""
+    def _suits_a_batch(self, task: Task, elements: int) -> bool:
+        """With shots it depends on the circuit alone, so one seed gives one result. Some `elements` may join it."""
         circuit = task.circuit
         if not circuit.is_reused or len(circuit.wires) > WIDEST_STACKED or (width := len(task.used)) > WIDEST_STACKED:
             return False
-        if width > WIDEST_ALWAYS_DENSE if task.shots else not self.hardware.stack_home(width, members):
+        if width > WIDEST_ALWAYS_DENSE if task.shots else not self.hardware.stack_home(width, elements):
             return False
-        if not (circuit.batch_size or circuit.trace.variables or len(circuit.operations) >= _FEWEST_TABULATED):
+        if not (circuit.batch_size or circuit.trace.variables or len(circuit.operations) >= _MIN_BYTECODE_GATES):
             return False
-        if not (recipe := circuit.recipe) or not recipe.has_table or recipe.rest.snapshots or circuit.undefined:
+        if (
+            not (parametric := circuit.parametric)
+            or not parametric.has_bytecode
+            or parametric.rest.snapshots
+            or circuit.undefined
+        ):
             return False
-        return len(task.batched_wires) <= max(WIDEST_ALWAYS_DENSE, min(recipe.largest_factor + 1, WIDEST_STACKED))
+        return len(task.batched_wires) <= max(WIDEST_ALWAYS_DENSE, min(parametric.largest_factor + 1, WIDEST_STACKED))
 
     def _read_at_once(self, batch: Batch, tasks: Sequence[Task]) -> dict[int, Any]:
         states = batch.states(batch.inputs, self.hardware, len(batch.readout.words))
         values = zip(*(batch.readout.values(kets) for _, kets in states), strict=True)
         whole = [self._in_precision(np.concatenate(chunks)) for chunks in values]
         chosen = {place: span if tasks[place].circuit.batch_size else span.start for place, span in batch.spans.items()}
-        return {place: shaped([each[members] for each in whole]) for place, members in chosen.items()}
+        return {place: shaped([each[elements] for each in whole]) for place, elements in chosen.items()}
 
     def _read_in_turn(self, batch: Batch, tasks: Sequence[Task]) -> dict[int, Any]:
-        def members() -> Iterator[Any]:
+        def elements() -> Iterator[Any]:
             for _, kets in batch.states(batch.inputs, self.hardware):
                 for amplitudes in kets.columns(batch.wires)[:, :, 0]:
-                    yield self._results([Gate(PREPARE, batch.wires, {}, amplitudes)], Values(), batch.task)
+                    yield self._results([Gate(PREPARE, batch.wires, {}, amplitudes)], ClassicalRegister(), batch.task)
 
-        whole = list(members())
+        whole = list(elements())
         return {place: _gathered(whole[span], tasks[place]) for place, span in batch.spans.items()}
 
     def _run_in_turn(self, task: Task) -> Any:
         """One member at a time. Each snapshot of a batch is put together as its results are."""
         seen: list[tuple[Any, Any]] = []
         own = replace(self, snapshot=lambda *entry: seen.append(entry)) if self.snapshot else self
-        results = _gathered([own._run_member(task, member) for member in range(task.count)], task)
+        results = _gathered([own._run_element(task, element) for element in range(task.count)], task)
         for place in range(count := len(seen) // task.count):
             assert self.snapshot is not None
             self.snapshot(seen[place][0], _gathered([result for _, result in seen[place::count]], task))
         return results
 
-    def _run_member(self, task: Task, member: int) -> Any:
-        if member in task.circuit.undefined:
+    def _run_element(self, task: Task, element: int) -> Any:
+        if element in task.circuit.undefined:
             if task.shots or self.snapshot:
                 raise ValueError("a circuit with a parameter that is NaN or infinite has no samples and no snapshots")
             return shaped([self._blank(each, task) + np.nan for each in task.measurements])
-        program = task.circuit.program(member)
+        program = task.circuit.program(element)
         for place, (op, _) in enumerate(program.snapshots if self.snapshot else ()):
             shots, wanted = op.hyperparameters["shots"], [op.hyperparameters["measurement"]]
             look = replace(task, measurements=wanted, shots=task.shots if shots == "workflow" else shots)
             try:
                 self._look(program, place, look)
             except MixedStateError:
-                self._look_at_deferred(task.circuit.member(member), task.measurements, place, look)
+                self._look_at_deferred(task.circuit.element(element), task.measurements, place, look)
         return self._results(program.steps, program.values, task, program.promises)
 
     def _look(self, program: Program, place: int, task: Task) -> None:
@@ -128,7 +133,9 @@ class Simulator:
         wires = tuple(dict.fromkeys((*task.wires, *tape.wires)))
         self._look(Program(tape.operations), place, replace(task, wires=wires))
 
-    def _results(self, steps: list[Step], values: Values, task: Task, promises: Sequence[Letter] = ()) -> Any:
+    def _results(
+        self, steps: list[Step], values: ClassicalRegister, task: Task, promises: Sequence[Letter] = ()
+    ) -> Any:
         wants_success = bool(task.measurements) and type(task.measurements[-1]) is Success
         checked = task = replace(task, measurements=task.measurements[:-1]) if wants_success else task
         if promises:
@@ -156,14 +163,14 @@ class Simulator:
         return f"asks for an outcome of probability 0{rare}"
 
     def _blank(self, measurement: Any, task: Task) -> Any:
-        shape, is_complex = result_form(measurement, task.wires)
+        shape, is_complex = result_spec(measurement, task.wires)
         return np.zeros(shape, complex if is_complex else float)[()]
 
-    def _exact(self, steps: list[Step], values: Values, task: Task) -> Iterable[tuple[float, list[Any]]]:
+    def _exact(self, steps: list[Step], values: ClassicalRegister, task: Task) -> Iterable[tuple[float, list[Any]]]:
         of_bits = any(each.mv is not None for each in task.measurements)
         statistics = task.statistics_of(values) if of_bits else task.statistics
         success, answers = terminal_measurements.answer(
-            Exact(steps, len(task.wires), queries_of(statistics), self.hardware)
+            ExactJob(steps, len(task.wires), queries_of(statistics), self.hardware)
         )
         yield success, list(map(self._in_precision, finished(statistics, answers))) if success else []
 
@@ -171,11 +178,11 @@ class Simulator:
         is_state = isinstance(result, np.ndarray) and result.dtype.kind == "c"
         return result.astype(self.hardware.c_dtype, copy=False) if is_state else result
 
-    def _sampled(self, steps: list[Step], values: Values, task: Task) -> Iterable[tuple[float, list[Any]]]:
+    def _sampled(self, steps: list[Step], values: ClassicalRegister, task: Task) -> Iterable[tuple[float, list[Any]]]:
         shots, fill_shots = task.shots.total_shots, self.postselect_mode == "fill-shots"
         sampler = Sampler(task.measurements, task.wires, values, shots, self.random)
         asked = sampler.settings, list(sampler.parities), shots, fill_shots
-        samples = terminal_measurements.sample(Sampled(steps, len(task.wires), *asked, self.random, self.hardware))
+        samples = terminal_measurements.sample(SampledJob(steps, len(task.wires), *asked, self.random, self.hardware))
         for low, high in task.shots.bins():
             valid = samples.valid[low:high]
             chosen = slice(low, high) if valid.all() else low + np.flatnonzero(valid)
@@ -209,16 +216,16 @@ def shaped(results: Sequence[Any]) -> Any:
     return results[0] if len(results) == 1 else tuple(results)
 
 
-def stacked(members: Sequence[Any]) -> Any:
+def stacked(elements: Sequence[Any]) -> Any:
     """The members' results, with the batch as each array's first axis."""
-    if isinstance(getval(members[0]), tuple):
-        return tuple(map(stacked, zip(*members, strict=True)))
-    if isinstance(members[0], dict):
-        return list(members)
-    if len({*map(np.shape, members)}) > 1:
+    if isinstance(getval(elements[0]), tuple):
+        return tuple(map(stacked, zip(*elements, strict=True)))
+    if isinstance(elements[0], dict):
+        return list(elements)
+    if len({*map(np.shape, elements)}) > 1:
         raise ValueError("postselection left a batch's members with unequal shots; use postselect_mode='fill-shots'")
-    return qp.math.stack(members)
+    return qp.math.stack(elements)
 
 
-def _gathered(members: Sequence[Any], task: Task) -> Any:
-    return stacked(members) if task.circuit.batch_size else members[0]
+def _gathered(elements: Sequence[Any], task: Task) -> Any:
+    return stacked(elements) if task.circuit.batch_size else elements[0]

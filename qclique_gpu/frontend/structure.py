@@ -14,7 +14,7 @@ from qclique_gpu.limits import collector_paused
 Kept = TypeVar("Kept")
 
 #: The cache holds about this many steps in all, at a few hundred bytes each. No shape counts for less than a 256th.
-MOST_STEPS = 2**19
+MAX_STEPS = 2**19
 _BYTES_A_STEP = 256
 
 
@@ -40,7 +40,7 @@ class _Key:
         return True
 
 
-class Shape:
+class CircuitStructure:
     """It keeps one thing under each name, with the version that it was made for."""
 
     def __init__(self, key: _Key | None) -> None:
@@ -54,9 +54,9 @@ class Shape:
     @property
     def weight(self) -> int:
         steps = self._key.weight if self._key else 0
-        return max(MOST_STEPS // 256, steps + sum(weight for _, _, weight in list(self._kept.values())))
+        return max(MAX_STEPS // 256, steps + sum(weight for _, _, weight in list(self._kept.values())))
 
-    def kept(
+    def cached(
         self, name: str, version: Any, make: Callable[[], Kept], steps: Callable[[Kept], Iterable[Any]] = lambda _: ()
     ) -> Kept:
         """What `make` gave for an equal version, or gives now. `steps` lists what counts towards the cache's bound."""
@@ -78,25 +78,25 @@ def _bytes_in(version: Any) -> int:
     return sum(map(_bytes_in, version)) if type(version) is tuple else len(version) if type(version) is bytes else 8
 
 
-_shapes: LRUCache[_Key, Shape] = LRUCache(MOST_STEPS, lambda shape: shape.weight)
+_structures: LRUCache[_Key, CircuitStructure] = LRUCache(MAX_STEPS, lambda shape: shape.weight)
 _lock = Lock()
 
 
-def _store(shape: Shape) -> None:
+def _store(shape: CircuitStructure) -> None:
     assert shape._key is not None
     with _lock, suppress(ValueError):  # larger than the whole cache
-        _shapes.pop(shape._key, None)
-        _shapes[shape._key] = shape
+        _structures.pop(shape._key, None)
+        _structures[shape._key] = shape
 
 
-def shape_of(operations: Sequence[Operator]) -> Shape:
+def structure_of(operations: Sequence[Operator]) -> CircuitStructure:
     """A new one if the circuit has no key, or has not been met lately."""
     # A key that is already there is let go before the collector would look through it.
     with collector_paused():
         if (key := _Key.of(operations)) is None:
-            return Shape(None)
+            return CircuitStructure(None)
         with _lock:
-            shape: Shape | None = _shapes.get(key)
+            shape: CircuitStructure | None = _structures.get(key)
     if shape is None:
-        _store(shape := Shape(key))
+        _store(shape := CircuitStructure(key))
     return shape

@@ -15,14 +15,14 @@ from pennylane.ops.op_math import Adjoint, CompositeOp, Controlled, Evolution, P
 from qclique_gpu.compat.internals import wires_of
 from qclique_gpu.compat.modifiers import split_modifiers
 from qclique_gpu.compat.rebinding import with_values
-from qclique_gpu.engine.ir.parametric import Given
+from qclique_gpu.engine.ir.parametric import ArrayParameter
 from qclique_gpu.engine.ir.polynomials import Polynomial, is_symbolic, variables
-from qclique_gpu.engine.ir.rotations import Turn
+from qclique_gpu.engine.ir.rotations import PauliRotation
 from qclique_gpu.engine.ir.steps import PAULIS
-from qclique_gpu.frontend.generators import generator_turns
+from qclique_gpu.frontend.generators import generator_rotations
 from qclique_gpu.frontend.keys import is_known
 from qclique_gpu.frontend.lowering import MOST_REPEATS, Controls, lower
-from qclique_gpu.frontend.parameters import Form
+from qclique_gpu.frontend.parameters import ParameterSpec
 from qclique_gpu.quantum.messages import operands_of
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import DIAGONAL, MATRIX, PREPARE, Gate, Wire
@@ -36,7 +36,7 @@ autoray.register_backend(Polynomial, "numpy")
 
 class Trace(NamedTuple):
     #: The steps of operations with parameters, by their places. The rest are *opaque*, and are lowered for each value.
-    pieces: dict[int, list[Gate | Turn]]
+    pieces: dict[int, list[Gate | PauliRotation]]
     #: The places among the variables of the parameters that are angles, and the parameters that are given whole.
     angles: dict[int, slice]
     arrays: list[int]
@@ -50,26 +50,26 @@ class Trace(NamedTuple):
         return {*self.angles, *(gate.data.parameter for gate in gates if gate.kind is PREPARE)}
 
 
-def traced(operations: Sequence[Operator], owners: Mapping[int, range], forms: Sequence[Form]) -> Trace:
+def traced(operations: Sequence[Operator], owners: Mapping[int, range], specs: Sequence[ParameterSpec]) -> Trace:
     """`owners` has the numbers of the parameters of the operation at each place."""
     trace, count = Trace({}, {}, [], 0, []), 0
     touched: set[Wire] = set()
     for place, op in enumerate(operations):
         numbers = owners.get(place, range(0))
-        steps: list[Gate | Turn] | None = None
-        own = forms[numbers.start : numbers.stop]
+        steps: list[Gate | PauliRotation] | None = None
+        own = specs[numbers.start : numbers.stop]
         base = split_modifiers(op, partial(_is_opened, most_repeats=-1))[0] if numbers else op
-        if not numbers or any(form.sparse for form in own) or not is_known(base.__class__):
+        if not numbers or any(spec.sparse for spec in own) or not is_known(base.__class__):
             pass
         elif isinstance(op, qp.StatePrep) and touched.isdisjoint(op.wires.labels):
-            steps = [Gate(PREPARE, op.wires.labels, {}, Given(numbers[0]))]
+            steps = [Gate(PREPARE, op.wires.labels, {}, ArrayParameter(numbers[0]))]
             trace.arrays.extend(numbers)
         elif isinstance(base, qp.QubitUnitary | qp.DiagonalQubitUnitary | qp.BasisState):
-            steps = list(_traced(op, [Given(numbers[0])], {}))
+            steps = list(_traced(op, [ArrayParameter(numbers[0])], {}))
             trace.arrays.extend(numbers)
-        elif all(form.real for form in own) and (steps := _with_angles(op, count, own)) is not None:
-            for number, form in zip(numbers, own, strict=True):
-                trace.angles[number] = slice(count, count := count + prod(form.shape))
+        elif all(spec.real for spec in own) and (steps := _with_angles(op, count, own)) is not None:
+            for number, spec in zip(numbers, own, strict=True):
+                trace.angles[number] = slice(count, count := count + prod(spec.shape))
         if steps is None:
             trace.opaque.extend(numbers)
         else:
@@ -82,24 +82,24 @@ def _is_opened(modifier: Operator, most_repeats: int = MOST_REPEATS) -> bool:
     return is_known(modifier.__class__) and not (isinstance(modifier, Pow) and abs(modifier.z) > most_repeats)
 
 
-def _with_angles(op: Operator, first: int, forms: Sequence[Form]) -> list[Gate | Turn] | None:
+def _with_angles(op: Operator, first: int, specs: Sequence[ParameterSpec]) -> list[Gate | PauliRotation] | None:
     """The steps, in variables numbered from `first`. None if they depend on the parameters in any other way."""
-    starts = list(accumulate((prod(form.shape) for form in forms), initial=first))
+    starts = list(accumulate((prod(spec.shape) for spec in specs), initial=first))
     if starts[-1] - first > _MOST_VARIABLES or starts[-1] == first:
         return None
-    values = list(map(variables, starts, (form.shape for form in forms)))
+    values = list(map(variables, starts, (spec.shape for spec in specs)))
     try:
         steps = list(_traced(op, values, {}))
-        angles = [step.angle for step in steps if type(step) is Turn]
+        angles = [step.angle for step in steps if type(step) is PauliRotation]
     except Exception:  # PennyLane's decompositions fail in many ways on what is not a number
         return None
     if any(value.imag for angle in angles for value in angle.terms.values()):
         return None
-    return [step._replace(angle=step.angle.real) if type(step) is Turn else step for step in steps]
+    return [step._replace(angle=step.angle.real) if type(step) is PauliRotation else step for step in steps]
 
 
-def _traced(op: Operator, values: Sequence[Any], controls: Controls) -> Iterator[Gate | Turn]:
-    if not any(type(value) is Given or is_symbolic(value) for value in values):
+def _traced(op: Operator, values: Sequence[Any], controls: Controls) -> Iterator[Gate | PauliRotation]:
+    if not any(type(value) is ArrayParameter or is_symbolic(value) for value in values):
         yield from _fixed(op, controls)
     elif not is_known(op.__class__):
         raise ValueError("a user's own operation may do anything with its parameters")
@@ -109,12 +109,14 @@ def _traced(op: Operator, values: Sequence[Any], controls: Controls) -> Iterator
             raise ValueError("only a small whole power is a repetition")
         steps = _traced(base, values, {**controls, **modifiers.controls})
         yield from modifiers.repeated(step.inverse() if modifiers.power < 0 else step for step in steps)
-    elif type(values[0]) is Given:
+    elif type(values[0]) is ArrayParameter:
         yield from _of_entries(op, values[0], controls)
     elif len(values) == 1 and not np.ndim(values[0]) and _has_generator(op):
-        for step in generator_turns(op):
+        for step in generator_rotations(op):
             step = step._replace(controls={**controls, **step.controls})
-            yield step._replace(angle=np.asarray(values[0]).item() * step.angle) if type(step) is Turn else step
+            yield (
+                step._replace(angle=np.asarray(values[0]).item() * step.angle) if type(step) is PauliRotation else step
+            )
     else:
         rebound = with_values(op, values)
         if rebound is not op and not all(is_symbolic(value) for held in operands_of(rebound) for value in held.data):
@@ -135,10 +137,10 @@ def _fixed(op: Operator, controls: Controls) -> Iterator[Gate]:
         yield step
 
 
-def _of_entries(op: Operator, given: Given, controls: Controls) -> Iterator[Gate]:
+def _of_entries(op: Operator, given: ArrayParameter, controls: Controls) -> Iterator[Gate]:
     if isinstance(op, qp.BasisState):
         for place, wire in enumerate(op.wires.labels):
-            yield Gate(MATRIX, (wire,), controls, Given(given.parameter, partial(_flipped_if, place)))
+            yield Gate(MATRIX, (wire,), controls, ArrayParameter(given.parameter, partial(_flipped_if, place)))
     else:
         yield Gate(MATRIX if isinstance(op, qp.QubitUnitary) else DIAGONAL, op.wires.labels, controls, given)
 

@@ -21,7 +21,7 @@ SYMMETRIC = "symmetric matrix"
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
-def fault(line: int, message: str) -> GraphFormatError:
+def parse_error(line: int, message: str) -> GraphFormatError:
     return GraphFormatError(f"line {line}: {message}")
 
 
@@ -162,7 +162,7 @@ def numbered_vertices(
     if wrong.any():
         edge = int((wrong[ends[0]] | wrong[ends[1]]).argmax())
         name = tails[edge] if wrong[ends[0][edge]] else heads[edge]
-        raise fault(lines[edge], f"{quoted(name)} is not one of the vertices {first} to {first + count - 1}")
+        raise parse_error(lines[edge], f"{quoted(name)} is not one of the vertices {first} to {first + count - 1}")
     if reading is not None and first == 0:
         reading.notes.append("vertices numbered from 0")
     return range(first, first + count), numbers[ends[0]] - first, numbers[ends[1]] - first
@@ -171,7 +171,7 @@ def numbered_vertices(
 def require_count(announced: int, found: int, line: int, last_line: int) -> None:
     if found != announced:
         verdict = f"the file seems truncated after line {last_line}" if found < announced else "correct the count"
-        raise fault(line, f"{announced:,} entries are announced, but {found:,} follow; {verdict}")
+        raise parse_error(line, f"{announced:,} entries are announced, but {found:,} follow; {verdict}")
 
 
 def matrix_edges(nodes: Sequence[Hashable], matrix: HostArray, zero_is_edge: bool) -> EdgeTable:

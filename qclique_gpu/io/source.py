@@ -16,7 +16,7 @@ from typing import IO, Any, NamedTuple
 from unicodedata import normalize
 
 from qclique_gpu.errors import GraphFormatError, LimitError, QCliqueError
-from qclique_gpu.io.edge_table import Reading, fault, quoted
+from qclique_gpu.io.edge_table import Reading, parse_error, quoted
 from qclique_gpu.limits import describe_size
 
 #: The limit on a file, before decompression and after.
@@ -198,7 +198,7 @@ def _evident_encoding(data: bytes) -> str | None:
 def decode(data: bytes, reading: Reading) -> str:
     for magic, kind in _FOREIGN.items():
         if re.match(magic, data):
-            raise fault(1, f"this is {kind} data, which is not read; unpack it, or save it as text or .xlsx")
+            raise parse_error(1, f"this is {kind} data, which is not read; unpack it, or save it as text or .xlsx")
     encoding = reading.encoding or _evident_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -210,7 +210,7 @@ def decode(data: bytes, reading: Reading) -> str:
         lenient = data.decode("utf-8", "replace")
         if encoding or len(lenient) - len(lenient.encode("ascii", "ignore")) >= 2 * lenient.count("\ufffd"):
             problem = f"the text is not valid {encoding or 'UTF-8'}; name its encoding with --encoding"
-            raise fault(line, problem) from None
+            raise parse_error(line, problem) from None
         text = data.decode("cp1252", "surrogateescape")
         text = re.sub("[\udc80-\udcff]", lambda match: chr(ord(match[0]) - 0xDC00), text)
         reading.warn(f"line {line} is not UTF-8, so the file was read as Windows-1252; --encoding names another")
@@ -218,8 +218,8 @@ def decode(data: bytes, reading: Reading) -> str:
     plain = text.encode("utf-8", "replace")
     if len(plain.translate(None, _CONTROLS)) < len(plain):
         line = plain.count(b"\n", 0, min(plain.find(byte) % (len(plain) + 1) for byte in _CONTROLS)) + 1
-        raise fault(line, "this is binary data, not a graph in a text format")
+        raise parse_error(line, "this is binary data, not a graph in a text format")
     if not text or text.isspace():
-        raise fault(1, "the file is empty")
+        raise parse_error(1, "the file is empty")
     # An accent may be one character or two, even within a file.
     return normalize("NFC", text)

@@ -1,1 +1,1 @@
-"""Protocols that are written as one program for each node. Only `laboratory` loads PennyLane or an engine."""
+"""Protocols that are written as one program for each node. Only `qubit_store` loads PennyLane or an engine."""

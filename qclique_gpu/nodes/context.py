@@ -9,31 +9,31 @@ import numpy as np
 
 from qclique_gpu.errors import QCliqueError
 from qclique_gpu.network.nodes import Nodes
-from qclique_gpu.nodes.post import Post
+from qclique_gpu.nodes.post import Mailbox
 
 if TYPE_CHECKING:
-    from qclique_gpu.nodes.qubit_store import Laboratory
+    from qclique_gpu.nodes.qubit_store import QubitStore
 
 
-class World(ExitStack):
+class RunContext(ExitStack):
     """PennyLane records operations as they are made. Those of the node whose `turn` it is wait in one queue."""
 
     def __init__(self, network: Nodes, seed: int, shot: int) -> None:
         super().__init__()
-        self.post, self._seed, self._shot = Post(network), seed, shot
+        self.mailbox, self._seed, self._shot = Mailbox(network), seed, shot
         self.turn: Any = None
-        self._laboratory: Laboratory | None = None
+        self._qubit_store: QubitStore | None = None
         self._queue: Any = None
         self._manager: Any = None
 
-    def __enter__(self) -> "World":
+    def __enter__(self) -> "RunContext":
         self.callback(self._forget)
         if "pennylane" in sys.modules:
             self._record()
         return self
 
     def _forget(self) -> None:
-        self.turn = self._laboratory = self._queue = None
+        self.turn = self._qubit_store = self._queue = None
 
     def _record(self) -> None:
         from pennylane.queuing import AnnotatedQueue, QueuingManager
@@ -45,14 +45,14 @@ class World(ExitStack):
         return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(self._shot, stream)))
 
     @property
-    def laboratory(self) -> "Laboratory":
-        if self._laboratory is None:
-            from qclique_gpu.nodes.qubit_store import Laboratory
+    def qubit_store(self) -> "QubitStore":
+        if self._qubit_store is None:
+            from qclique_gpu.nodes.qubit_store import QubitStore
 
-            self._laboratory = Laboratory(self.post, self.generator(0))
+            self._qubit_store = QubitStore(self.mailbox, self.generator(0))
             if self._queue is None:
                 self._record()
-        return self._laboratory
+        return self._qubit_store
 
     def catch_up(self) -> None:
         """Apply the operations that the node has made."""
@@ -67,7 +67,7 @@ class World(ExitStack):
             operations = self._queue.queue
             self._queue.clear()
             with self.paused():
-                self.laboratory.run(self.turn.label, operations)
+                self.qubit_store.run(self.turn.label, operations)
 
     @contextmanager
     def paused(self) -> Iterator[None]:

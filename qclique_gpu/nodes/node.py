@@ -9,7 +9,7 @@ import numpy as np
 
 from qclique_gpu.errors import LocalityError
 from qclique_gpu.limits import whole_number
-from qclique_gpu.nodes.context import World
+from qclique_gpu.nodes.context import RunContext
 from qclique_gpu.nodes.qubit import Qubit
 
 
@@ -28,9 +28,9 @@ class Node:
     {0: [], 1: [1]}
     """
 
-    def __init__(self, world: World, number: int, given: Any) -> None:
-        self._world, self._post, self._number = world, world.post, number
-        self._label = world.post.network.nodes[number]
+    def __init__(self, context: RunContext, number: int, given: Any) -> None:
+        self._context, self._mailbox, self._number = context, context.mailbox, number
+        self._label = context.mailbox.network.nodes[number]
         #: Its own copy of its entry in `inputs`, or None.
         self.input = given
 
@@ -46,71 +46,71 @@ class Node:
     @property
     def labels(self) -> tuple[Any, ...]:
         """The names of all the nodes, so that a name can travel as its `number`."""
-        return self._post.network.nodes
+        return self._mailbox.network.nodes
 
     @cached_property
     def neighbours(self) -> tuple[Any, ...]:
         """The nodes that it has a link to, in the network's order."""
-        return self._post.network.neighbours(self._label)
+        return self._mailbox.network.neighbours(self._label)
 
     @property
     def size(self) -> int:
-        return len(self._post.network)
+        return len(self._mailbox.network)
 
     @property
     def bandwidth(self) -> int:
         """The network's default."""
-        return self._post.network.bandwidth
+        return self._mailbox.network.bandwidth
 
     @property
     def least_bandwidth(self) -> int:
         """What every link of the network can carry."""
-        return self._post.network.least_bandwidth
+        return self._mailbox.network.least_bandwidth
 
     @property
     def round(self) -> int:
         """How many rounds have ended."""
-        return self._post.round
+        return self._mailbox.round
 
     @cached_property
     def random(self) -> np.random.Generator:
-        return self._world.generator(1 + self._number)
+        return self._context.generator(1 + self._number)
 
     def __repr__(self) -> str:
         return f"<node {self._label!r}>"
 
     def _require_turn(self) -> None:
-        if (turn := self._world.turn) is not self:
-            culprit = "something outside its run" if turn is None else self._post.where(turn.label)
+        if (turn := self._context.turn) is not self:
+            culprit = "something outside its run" if turn is None else self._mailbox.where(turn.label)
             raise LocalityError(f"{culprit} acts for node {self._label!r}; a program may use only its own node")
 
     def qubit(self) -> Qubit:
         """A fresh wire in |0⟩."""
         self._require_turn()
-        return self._world.laboratory.fresh(self._label)
+        return self._context.qubit_store.fresh(self._label)
 
     def shared_pair(self, other: Hashable) -> Qubit:
         """A half of (|00⟩ + |11⟩)/√2 from before the protocol. The k-th call on either side gives the same pair."""
         self._require_turn()
-        if other not in self._post.network or other == self._label:
+        if other not in self._mailbox.network or other == self._label:
             raise ValueError(f"a pair is shared with another node of the network, not with {other!r}")
-        return self._world.laboratory.half(self._label, other)
+        return self._context.qubit_store.half(self._label, other)
 
     def measure(self, wire: Qubit) -> int:
         """The wire's bit. The wire stays, in that basis state."""
         self._require_turn()
         if isinstance(wire, list | tuple):
             raise TypeError("node.measure takes one wire; for several, use map(node.measure, wires)")
-        self._world.catch_up()
-        with self._world.paused():
-            return self._world.laboratory.measure(self._label, wire)
+        self._context.catch_up()
+        with self._context.paused():
+            return self._context.qubit_store.measure(self._label, wire)
 
     def send(self, other: Hashable, wires: Qubit | Iterable[Qubit]) -> None:
         """Hand a wire, or several, to a neighbour. They arrive when the round ends."""
         self._require_turn()
         listed: list[Any] = list(wires) if isinstance(wires, Iterable) else [wires]
-        self._world.catch_up()
-        self._world.laboratory.send(self._label, other, listed)
+        self._context.catch_up()
+        self._context.qubit_store.send(self._label, other, listed)
 
     def tell(self, other: Hashable, value: int, bits: int) -> None:
         """Send a neighbour an integer from 0 to 2**bits − 1. It arrives when the round ends."""
@@ -120,14 +120,16 @@ class Node:
         if type(value) is not int:
             value = _as_integer(value)
         if value < 0:
-            raise ValueError(f"{self._post.where(self._label)} tells {value}, which is negative; add a public offset")
+            raise ValueError(
+                f"{self._mailbox.where(self._label)} tells {value}, which is negative; add a public offset"
+            )
         if value >> bits:
             raise ValueError(
-                f"{self._post.where(self._label)} tells {value}, which is wider than bits={bits}; "
+                f"{self._mailbox.where(self._label)} tells {value}, which is wider than bits={bits}; "
                 f"it needs {value.bit_length()}"
             )
-        self._post.book(self._label, other, bits, 0)
-        self._post.put(self._label, other, value)
+        self._mailbox.book(self._label, other, bits, 0)
+        self._mailbox.put(self._label, other, value)
 
 
 def _as_integer(value: Any) -> int:

@@ -55,11 +55,11 @@ class Outcome:
         for wire in listed:
             if type(wire) is not Qubit:
                 raise TypeError(f"density_matrix takes wires that the nodes returned, not {wire!r}")
-            if (laboratory := wire._laboratory) is None:
+            if (qubit_store := wire._qubit_store) is None:
                 raise ValueError(f"wire {wire!r} has been pickled, which keeps no quantum state")
-            if laboratory.post.log is not self._log:
+            if qubit_store.mailbox.log is not self._log:
                 raise ValueError(f"wire {wire!r} belongs to another run")
         if len(set(listed)) < len(listed):
             raise ValueError(f"density_matrix was given the same wire twice, in {listed}")
-        assert laboratory is not None
-        return laboratory.density(listed)
+        assert qubit_store is not None
+        return qubit_store.density(listed)

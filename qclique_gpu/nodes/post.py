@@ -27,7 +27,7 @@ class Log:
         return sum(self.fields[3::5]), sum(self.fields[4::5])
 
 
-class Post:
+class Mailbox:
     def __init__(self, network: Nodes) -> None:
         self.network, self.log = network, Log()
         #: The rounds that have ended.

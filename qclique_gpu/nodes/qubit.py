@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from typing import Any, Protocol
 
-from qclique_gpu.nodes.post import Post
+from qclique_gpu.nodes.post import Mailbox
 from qclique_kernels.arrays import HostArray
 
 #: In place of a holder's label.
@@ -13,7 +13,7 @@ NOBODY: Any = object()
 class FinalState(Protocol):
     """What a wire's store still offers once its run has ended."""
 
-    post: Post
+    mailbox: Mailbox
 
     def density(self, wires: Sequence["Qubit"]) -> HostArray: ...
 
@@ -21,10 +21,10 @@ class FinalState(Protocol):
 class Qubit:
     """It keeps its run's state alive, so an outcome that has no wires holds no state."""
 
-    __slots__ = ("_aged", "_arrival", "_holder", "_laboratory", "_name", "_number")
+    __slots__ = ("_aged", "_arrival", "_holder", "_name", "_number", "_qubit_store")
 
-    def __init__(self, name: str, laboratory: FinalState | None = None, number: int = 0) -> None:
-        self._name, self._laboratory, self._number = name, laboratory, number
+    def __init__(self, name: str, qubit_store: FinalState | None = None, number: int = 0) -> None:
+        self._name, self._qubit_store, self._number = name, qubit_store, number
         self._holder: Hashable = NOBODY
         #: The round after which its holder has it, and the rounds whose idle noise it has had.
         self._arrival = self._aged = 0

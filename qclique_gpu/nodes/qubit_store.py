@@ -18,7 +18,7 @@ from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.errors import LocalityError
 from qclique_gpu.frontend.lowering import complex_entries, gates_of, pair_gates
 from qclique_gpu.frontend.parameters import NUMBERS, broadcast_flags
-from qclique_gpu.nodes.post import Post
+from qclique_gpu.nodes.post import Mailbox
 from qclique_gpu.nodes.qubit import NOBODY, Qubit
 from qclique_gpu.quantum.messages import has_messages
 from qclique_gpu.quantum.noise import idle_noise, link_noise
@@ -26,11 +26,11 @@ from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import FLIP, PREPARE, Gate
 
 
-class Laboratory:
+class QubitStore:
     """The engine knows a wire by its number. Idle noise is applied when a wire is next used, which none can tell."""
 
-    def __init__(self, post: Post, random: np.random.Generator) -> None:
-        self.post, self._random = post, random
+    def __init__(self, mailbox: Mailbox, random: np.random.Generator) -> None:
+        self.mailbox, self._random = mailbox, random
         backend = choose_backend(None, worth_a_gpu=False)
         self._state = LiveState(Hardware(backend, narrowest_on_gpu=narrowest_on_gpu(backend.name)), random)
         self._numbers, self._made = count(), Counter[Hashable]()
@@ -41,7 +41,7 @@ class Laboratory:
 
     def fresh(self, node: Hashable, number: int | None = None) -> Qubit:
         wire = Qubit(f"qubit {self._made[node]} of {node!r}", self, next(self._numbers) if number is None else number)
-        wire._holder, wire._aged = node, self.post.round
+        wire._holder, wire._aged = node, self.mailbox.round
         self._made[node] += 1
         return wire
 
@@ -52,16 +52,18 @@ class Laboratory:
                 self._state.apply(gate)
             self._halves[node, other].append(numbers[0])
             self._halves[other, node].append(numbers[1])
-            self.post.ebits += 1
+            self.mailbox.ebits += 1
         return self.fresh(node, self._halves[node, other].popleft())
 
     def require_held(self, node: Hashable, wires: Iterable[Any], what: str) -> None:
         for wire in wires:
-            is_ours = type(wire) is Qubit and wire._laboratory is self
-            if not (is_ours and wire._holder == node and wire._arrival <= self.post.round):
+            is_ours = type(wire) is Qubit and wire._qubit_store is self
+            if not (is_ours and wire._holder == node and wire._arrival <= self.mailbox.round):
                 why = "a sent wire is the receiver's" if is_ours else "wires come from node.qubit() and from the inbox"
                 why = "the link has lost it" if wire is None else why
-                raise LocalityError(f"{self.post.where(node)} does not hold wire {wire!r}, which {what} needs; {why}")
+                raise LocalityError(
+                    f"{self.mailbox.where(node)} does not hold wire {wire!r}, which {what} needs; {why}"
+                )
 
     def run(self, node: Hashable, operations: Sequence[Any]) -> None:
         for op in operations:
@@ -95,7 +97,7 @@ class Laboratory:
 
     def _value(self, node: Hashable, value: MeasurementValue) -> Any:
         if not all((node, each.meas_uid) in self._bits for each in value.measurements):
-            raise LocalityError(f"{self.post.where(node)} conditions a gate on a bit that it did not measure")
+            raise LocalityError(f"{self.mailbox.where(node)} conditions a gate on a bit that it did not measure")
         return value.processing_fn(*(self._bits[node, each.meas_uid] for each in value.measurements))
 
     def measure(self, node: Hashable, wire: Qubit) -> int:
@@ -107,20 +109,20 @@ class Laboratory:
         self.require_held(node, wires, "node.send")
         if len(set(wires)) < len(wires):
             raise ValueError(f"node.send was given the same wire twice, in {list(wires)}")
-        link = self.post.book(node, other, 0, len(wires))
+        link = self.mailbox.book(node, other, 0, len(wires))
         self._age(wires)
         for wire in wires:
             if is_lost := link.loss > 0 and self._random.random() < link.loss:
                 self._state.lose(wire._number)
             else:
-                self._disturb(wire, link_noise(self.post.network, node, other, wire))
-            wire._holder, wire._arrival = NOBODY if is_lost else other, self.post.round + 1
-            self.post.put(node, other, None if is_lost else wire)
+                self._disturb(wire, link_noise(self.mailbox.network, node, other, wire))
+            wire._holder, wire._arrival = NOBODY if is_lost else other, self.mailbox.round + 1
+            self.mailbox.put(node, other, None if is_lost else wire)
 
     def _age(self, wires: Iterable[Qubit]) -> None:
-        for wire in wires if self.post.network.idle else ():
-            rounds, wire._aged = self.post.round - wire._aged, self.post.round
-            self._disturb(wire, idle_noise(self.post.network, wire, rounds))
+        for wire in wires if self.mailbox.network.idle else ():
+            rounds, wire._aged = self.mailbox.round - wire._aged, self.mailbox.round
+            self._disturb(wire, idle_noise(self.mailbox.network, wire, rounds))
 
     def _disturb(self, wire: Qubit, noise: Iterable[Operator]) -> None:
         for op in noise:

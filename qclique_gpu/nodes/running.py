@@ -13,7 +13,7 @@ from qclique_gpu.errors import LimitError
 from qclique_gpu.limits import collector_slowed, whole_number
 from qclique_gpu.network.ledger import Cost
 from qclique_gpu.network.nodes import Nodes
-from qclique_gpu.nodes.context import World
+from qclique_gpu.nodes.context import RunContext
 from qclique_gpu.nodes.node import Node
 from qclique_gpu.nodes.outcome import Outcome
 from qclique_gpu.nodes.post import Inbox
@@ -98,14 +98,14 @@ def run(
         1 if shots is None else whole_number("shots", shots, 1),
     )
     outcomes: list[Outcome] = []
-    current: _Run | str = "starting"
+    current: _RoundLoop | str = "starting"
 
     def describe() -> str:
         return f"run {len(outcomes) + 1:,} of {count:,}, " * (count > 1) + str(current)
 
     with waiting.status(describe) if (waiting.is_watched() if progress is None else progress) else nullcontext():
         for shot in range(count):
-            current = _Run(World(network, seed, shot), seed, max_rounds)
+            current = _RoundLoop(RunContext(network, seed, shot), seed, max_rounds)
             outcomes.append(current.outcome(programs, inputs))
     return outcomes[0] if shots is None else outcomes
 
@@ -142,36 +142,37 @@ def _steps(program: Program, node: Node) -> Steps:
     return (yield from result) if isinstance(result, Generator) else result
 
 
-class _Run:
-    def __init__(self, world: World, seed: int, max_rounds: int) -> None:
-        self._world, self._post, self._seed, self._max_rounds = world, world.post, seed, max_rounds
+class _RoundLoop:
+    def __init__(self, context: RunContext, seed: int, max_rounds: int) -> None:
+        self._context, self._mailbox, self._seed, self._max_rounds = context, context.mailbox, seed, max_rounds
         self._outputs: dict[Hashable, Any] = {}
         self._running: list[tuple[Hashable, Node, Steps]] = []
 
     def __str__(self) -> str:
-        return (
-            f"round {self._post.round + 1:,}: {len(self._running):,} of {len(self._post.network):,} nodes are running"
-        )
+        mailbox = self._mailbox
+        return f"round {mailbox.round + 1:,}: {len(self._running):,} of {len(mailbox.network):,} nodes are running"
 
     def outcome(self, programs: list[Program], inputs: Mapping[Any, Any]) -> Outcome:
-        post, labels = self._post, self._post.network.nodes
+        mailbox, labels = self._mailbox, self._mailbox.network.nodes
         self._outputs = dict.fromkeys(labels)
         for number, (label, program) in enumerate(zip(labels, programs, strict=True)):
-            node = Node(self._world, number, inputs.get(label))
+            node = Node(self._context, number, inputs.get(label))
             self._running.append((label, node, _steps(program, node)))
-        with self._world, collector_slowed(_CONTAINERS_A_NODE * len(labels)):
-            self._world.callback(self._stop_programs)
+        with self._context, collector_slowed(_CONTAINERS_A_NODE * len(labels)):
+            self._context.callback(self._stop_programs)
             self._take_turns()
             while self._running:
-                if post.round == self._max_rounds:
+                if mailbox.round == self._max_rounds:
                     still = _named([label for label, _, _ in self._running])
                     raise LimitError(f"max_rounds={self._max_rounds:,} has passed, with {still} still running")
-                with self._world.paused():
-                    post.end_round()
+                with self._context.paused():
+                    mailbox.end_round()
                 self._take_turns()
-        if post.is_busy:  # the last messages take a round, though nobody waits for them
-            post.end_round()
-        return Outcome(self._outputs, Cost(post.round, *post.log.totals(), post.ebits), self._seed, post.log)
+        if mailbox.is_busy:  # the last messages take a round, though nobody waits for them
+            mailbox.end_round()
+        return Outcome(
+            self._outputs, Cost(mailbox.round, *mailbox.log.totals(), mailbox.ebits), self._seed, mailbox.log
+        )
 
     def _stop_programs(self) -> None:
         """After an error they leave their `with` blocks, and nothing that goes wrong there may hide that error."""
@@ -181,16 +182,16 @@ class _Run:
 
     def _take_turns(self) -> None:
         """Each node runs up to its next `yield`."""
-        world, post, waiting_nodes = self._world, self._post, []
+        context, mailbox, waiting_nodes = self._context, self._mailbox, []
         for entry in self._running:
-            label, world.turn, steps = entry
+            label, context.turn, steps = entry
             try:
-                if self._resume(label, steps, post.inbox(label) if post.round else None):
+                if self._resume(label, steps, mailbox.inbox(label) if mailbox.round else None):
                     waiting_nodes.append(entry)
-                world.catch_up()
-                post.end_turn(label)
+                context.catch_up()
+                mailbox.end_turn(label)
             except Exception as error:
-                if (where := post.where(label)) not in str(error):
+                if (where := mailbox.where(label)) not in str(error):
                     error.add_note(f"It was raised by {where}.")
                 raise
         self._running = waiting_nodes

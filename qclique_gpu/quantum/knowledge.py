@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from math import inf
 from typing import Any, NamedTuple
 
-from qclique_gpu.quantum.values import Form, Heard, Outcomes, bottom_up
+from qclique_gpu.quantum.values import Heard, MeasurementMap, Term, bottom_up
 
 Arrivals = dict[Hashable, int]
 
@@ -29,7 +29,7 @@ class Needs(NamedTuple):
 
 class Knowledge:
     def __init__(self) -> None:
-        self._bits, self._count = Outcomes(), 0
+        self._bits, self._count = MeasurementMap(), 0
         #: By a message's token, and by the id of the value that it was made from, which its message keeps alive.
         self._told: dict[Hashable, Arrivals] = {}
 
@@ -56,33 +56,33 @@ class Knowledge:
         It never works a message out for itself, since the sender may have put its private input in.
         """
         times: dict[int, float] = {}
-        parts: list[tuple[Any, Form]] = []
-        for part, form in bottom_up(value, times, stop=lambda part, form: form.heard is not None):
-            if form.heard:
-                own = min(table.get(node, inf) for table in self._tables(form.heard))
-            elif form.operands:
-                own = max(times[id(operand)] for operand in form.operands)
+        parts: list[tuple[Any, Term]] = []
+        for part, term in bottom_up(value, times, stop=lambda part, term: term.heard is not None):
+            if term.heard:
+                own = min(table.get(node, inf) for table in self._tables(term.heard))
+            elif term.operands:
+                own = max(times[id(operand)] for operand in term.operands)
             else:
                 own = max((self._bits[each].arrivals.get(node, inf) for each in part.measurements), default=0)
             times[id(part)] = min(own, self._told.get(id(part), {}).get(node, inf))
-            parts.append((part, form))
+            parts.append((part, term))
         if times[id(value)] < inf:
             return Needs(int(times[id(value)]), [], False)
         return self._lacks(parts[::-1], times, node)
 
-    def _lacks(self, parts: list[tuple[Any, Form]], times: dict[int, float], node: Hashable) -> Needs:
+    def _lacks(self, parts: list[tuple[Any, Term]], times: dict[int, float], node: Hashable) -> Needs:
         """Follow the parts that the node lacks, from the whole value down."""
         wanted, ready, unheard = {id(parts[0][0])}, 0, False
         missing: dict[int, Bit] = {}
-        for part, form in parts:
+        for part, term in parts:
             if id(part) not in wanted:
                 continue
             if times[id(part)] < inf:
                 ready = max(ready, int(times[id(part)]))
-            elif form.heard:
+            elif term.heard:
                 unheard = True
-            elif form.operands:
-                wanted.update(map(id, form.operands))
+            elif term.operands:
+                wanted.update(map(id, term.operands))
             else:
                 bits = [self._bits[each] for each in part.measurements]
                 ready = max([ready, *(bit.arrivals.get(node, 0) for bit in bits)])

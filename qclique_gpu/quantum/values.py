@@ -27,7 +27,7 @@ class Heard:
         return self.value.processing_fn(*bits) if self.constant is None else self.constant
 
 
-class Form(NamedTuple):
+class Term(NamedTuple):
     """value = function(*operands). With no operands, `function` takes the value's measured bits."""
 
     function: Callable[..., Any]
@@ -38,44 +38,44 @@ class Form(NamedTuple):
     heard: Heard | None = None
 
 
-def form_of(value: Any) -> Form:
+def term_of(value: Any) -> Term:
     whole = value.processing_fn
     if type(whole) is Heard:
-        return Form(lambda told: told, (whole.value,), heard=whole)
+        return Term(lambda told: told, (whole.value,), heard=whole)
     applied = last_application(whole)
-    return Form(*applied) if applied else Form(whole)
+    return Term(*applied) if applied else Term(whole)
 
 
 def bottom_up(
-    value: Any, done: Container[int], stop: Callable[[Any, Form], bool] | None = None
-) -> Iterator[tuple[Any, Form]]:
+    value: Any, done: Container[int], stop: Callable[[Any, Term], bool] | None = None
+) -> Iterator[tuple[Any, Term]]:
     """The value and its parts, each after its operands. The caller adds the id of each to `done`.
 
     Where `stop` is true of a part, its operands are left out.
     """
-    stack: list[tuple[Any, Form | None]] = [(value, None)]
+    stack: list[tuple[Any, Term | None]] = [(value, None)]
     while stack:
-        part, form = stack.pop()
+        part, term = stack.pop()
         if id(part) in done:
             continue
-        if form is None and (form := form_of(part)).operands and not (stop and stop(part, form)):
-            stack.append((part, form))
-            stack += [(operand, None) for operand in form.operands]
+        if term is None and (term := term_of(part)).operands and not (stop and stop(part, term)):
+            stack.append((part, term))
+            stack += [(operand, None) for operand in term.operands]
         else:
-            assert form is not None
-            yield part, form
+            assert term is not None
+            yield part, term
 
 
 def constant_of(value: Any) -> Any:
     """A value of no measurements. PennyLane would work a part out again for each use of it."""
     known: dict[int, Any] = {}
-    for part, form in bottom_up(value, known, stop=lambda part, form: form.heard is not None):
-        operands = (known[id(operand)] for operand in form.operands)
-        known[id(part)] = form.heard.constant if form.heard else form.function(*operands)
+    for part, term in bottom_up(value, known, stop=lambda part, term: term.heard is not None):
+        operands = (known[id(operand)] for operand in term.operands)
+        known[id(part)] = term.heard.constant if term.heard else term.function(*operands)
     return known[id(value)]
 
 
-class Outcomes:
+class MeasurementMap:
     """Something for each mid-circuit measurement. A measurement is slow to hash, so this goes by its name."""
 
     def __init__(self) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from pennylane.ops import MeasurementValue
 
 from qclique_gpu.compat.internals import operator_of
-from qclique_gpu.quantum.values import Form, bottom_up
+from qclique_gpu.quantum.values import Term, bottom_up
 
 #: A value of up to this many measured bits is tried on all of them.
 _MOST_TRIED = 6
@@ -53,14 +53,14 @@ def possible(value: MeasurementValue) -> tuple[Possible, bool]:
     """What a value can be, and whether each of those is known to come from some measured bits."""
     known: dict[int, Possible] = {}
     heard: dict[int, int] = {}
-    for part, form in bottom_up(value, known, stop=lambda part, form: form.heard is not None):
-        if form.heard:
-            known[id(part)] = form.heard.possible
-            heard[id(form.heard)] = form.heard.possible.most
-        elif form.operands:
-            known[id(part)] = _image(form, [known[id(operand)] for operand in form.operands])
+    for part, term in bottom_up(value, known, stop=lambda part, term: term.heard is not None):
+        if term.heard:
+            known[id(part)] = term.heard.possible
+            heard[id(term.heard)] = term.heard.possible.most
+        elif term.operands:
+            known[id(part)] = _image(term, [known[id(operand)] for operand in term.operands])
         else:
-            known[id(part)] = _image(form, [_BIT] * len(part.measurements)) if part.has_processing else _BIT
+            known[id(part)] = _image(term, [_BIT] * len(part.measurements)) if part.has_processing else _BIT
     found, measured = known[id(value)], len(value.measurements)
     # Operators take their operands to be independent, though they may share their bits.
     if not heard and measured <= _MOST_TRIED and found.most > 2:
@@ -78,27 +78,27 @@ def _results(function: Any, cases: Iterable[Sequence[Any]]) -> Iterator[Any]:
             yield np.asarray(function(*case)).item()
 
 
-def _image(form: Form, operands: list[Possible]) -> Possible:
+def _image(term: Term, operands: list[Possible]) -> Possible:
     most, listed = prod(each.most for each in operands), [each.cases for each in operands if each.cases is not None]
     if most <= _MOST_CASES and len(listed) == len(operands):
-        return Possible.among(_results(form.function, product(*listed)))
-    operator = operator_of(form.constant[0] if form.constant else form.function)
+        return Possible.among(_results(term.function, product(*listed)))
+    operator = operator_of(term.constant[0] if term.constant else term.function)
     if operator in _TRUTHS:
         return _BIT
     ends = [each.ends for each in operands if each.ends]
-    if len(ends) < len(operands) or (span := _span(operator, form, ends)) is None:
+    if len(ends) < len(operands) or (span := _span(operator, term, ends)) is None:
         return Possible(most)
     whole = Possible.between(*span)
     return whole if whole.most <= most else Possible(most, span)
 
 
-def _span(operator: str | None, form: Form, ends: list[tuple[int, int]]) -> tuple[int, int] | None:
+def _span(operator: str | None, term: Term, ends: list[tuple[int, int]]) -> tuple[int, int] | None:
     """The ends of an operator's results on integers, unless those may be fractions."""
-    if operator in _LINEAR and all(map(_is_whole, _results(form.function, product((0, 1), repeat=len(ends))))):
-        corners = list(map(int, _results(form.function, product(*ends))))
+    if operator in _LINEAR and all(map(_is_whole, _results(term.function, product((0, 1), repeat=len(ends))))):
+        corners = list(map(int, _results(term.function, product(*ends))))
         return min(corners), max(corners)
-    if operator == "mod" and (not form.constant or _is_whole(form.constant[1])):
-        least, greatest = [int(form.constant[1])] * 2 if form.constant else ends[1]
+    if operator == "mod" and (not term.constant or _is_whole(term.constant[1])):
+        least, greatest = [int(term.constant[1])] * 2 if term.constant else ends[1]
         high = max(0, greatest - 1)
         return min(0, least + 1), min(high, ends[0][1]) if ends[0][0] >= 0 else high
     return None

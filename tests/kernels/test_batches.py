@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import reference
-from qclique_gpu.engine.ir.bytecode import Table
-from qclique_gpu.engine.ir.parametric import Inputs, Recipe
+from qclique_gpu.engine.ir.bytecode import Bytecode
+from qclique_gpu.engine.ir.parametric import BatchParameters, ParametricProgram
 from qclique_gpu.engine.ir.polynomials import variables
-from qclique_gpu.engine.ir.rotations import Turn
+from qclique_gpu.engine.ir.rotations import PauliRotation
 from qclique_kernels.cpu.states.few_rows import Script
 from qclique_kernels.gates import FLIP, MATRIX, Gate
 
@@ -19,15 +19,15 @@ def random_turn(random, width, number):
     flips = bits[: random.integers(4)]
     controls = {bit: int(random.integers(2)) for bit in flips[:1] + bits[1 : random.integers(4)]}
     signs = tuple(bit for bit in bits if bit not in controls and random.random() < 0.4)
-    return Turn(controls, tuple(flips), signs, bool(flips and random.integers(2)), variables(number, ()))
+    return PauliRotation(controls, tuple(flips), signs, bool(flips and random.integers(2)), variables(number, ()))
 
 
 def turned(state, turn, angle):
     """From the definition of a turn, one pair of amplitudes at a time."""
-    out, flips = state.copy(), sum(1 << bit for bit in turn.flips)
+    out, flips = state.copy(), sum(1 << bit for bit in turn.x_wires)
     for index in range(len(state)):
         if all(index >> bit & 1 == value for bit, value in turn.controls.items()):
-            entry, other = (-1) ** sum(index >> bit & 1 for bit in turn.signs) * 1j**turn.imaginary, index ^ flips
+            entry, other = (-1) ** sum(index >> bit & 1 for bit in turn.z_wires) * 1j**turn.imaginary, index ^ flips
             out[index] = np.cos(angle) * state[index] + 1j * np.sin(angle) * np.conj(entry) * state[other]
             out[other] = np.cos(angle) * state[other] + 1j * np.sin(angle) * entry * state[index]
     return out
@@ -36,7 +36,9 @@ def turned(state, turn, angle):
 def plainly(steps, state, angles):
     remaining = iter(angles)
     for step in steps:
-        state = turned(state, step, next(remaining)) if type(step) is Turn else reference.apply_gate(state, step)
+        state = (
+            turned(state, step, next(remaining)) if type(step) is PauliRotation else reference.apply_gate(state, step)
+        )
     return state
 
 
@@ -45,22 +47,22 @@ def test_tables_forwards_and_backwards(backend, width, count):
     random = np.random.default_rng([width, count])
     gates = reference.random_gates(random, width, TURNS)
     steps = [step for number, gate in enumerate(gates) for step in (gate, random_turn(random, width, number))]
-    recipe = Recipe(steps, TURNS)
-    table, inputs = Table(recipe, range(width)[::-1]), Inputs(random.uniform(-4, 4, (count, TURNS)), {})
+    parametric = ParametricProgram(steps, TURNS)
+    table, inputs = Bytecode(parametric, range(width)[::-1]), BatchParameters(random.uniform(-4, 4, (count, TURNS)), {})
     start, bras = random.normal(size=(2, count, 2**width, 2)) @ [1, 1j]
     states, numbers = backend.to_device(start.copy()), table.numbers(inputs)
     backend.batches.evolve(states, table.lines, numbers)
     kets = backend.to_host(states)
     assert np.allclose(kets, [plainly(steps, *each) for each in zip(start, inputs.reals, strict=True)], atol=1e-12)
     by_gates = start[-1]
-    for gate in (gate for _, own in recipe.bound(inputs.part(slice(-1, None))) for gate in own):
+    for gate in (gate for _, own in parametric.bound(inputs.part(slice(-1, None))) for gate in own):
         by_gates = reference.apply_gate(by_gates, gate)
     assert np.allclose(kets[-1], by_gates, atol=1e-12)
     direction = random.normal(size=TURNS)
     ends = [plainly(steps, start[-1], inputs.reals[-1] + step * direction) for step in (1e-6, -1e-6)]
     expected = 2 * np.vdot(bras[-1], ends[0] - ends[1]).real / 2e-6
-    slopes = backend.batches.unwind(states, backend.to_device(bras), table.lines, numbers)
-    assert slopes[-1] @ direction == pytest.approx(expected, abs=1e-5)
+    gradients = backend.batches.adjoint_sweep(states, backend.to_device(bras), table.lines, numbers)
+    assert gradients[-1] @ direction == pytest.approx(expected, abs=1e-5)
     assert np.allclose(backend.to_host(states), start, atol=1e-12)
 
 

@@ -7,7 +7,7 @@ import pennylane as qp
 import pytest
 from scipy.stats import unitary_group
 
-from qclique_gpu.engine.ir.rotations import Turn
+from qclique_gpu.engine.ir.rotations import PauliRotation
 from qclique_gpu.frontend.lowering import gates_of
 from qclique_kernels.cpu import CpuBackend
 from qclique_kernels.cpu.states import passes, statevector
@@ -115,7 +115,7 @@ def random_gate(random, width):
         flips = bits[: random.integers(size + 1)]
         controls = {bit: int(random.integers(2)) for bit in flips[:1] + bits[1 : random.choice([1, 1, 3])]}
         signs = tuple(bit for bit in bits[:size] if bit not in controls and random.random() < 0.5)
-        return Turn(controls, tuple(flips), signs, bool(flips and random.integers(2)), 0).gates(angle)
+        return PauliRotation(controls, tuple(flips), signs, bool(flips and random.integers(2)), 0).gates(angle)
     if kind == 2:  # links that undo each other, whether or not they make one move
         links = [(FLIP, None), (DIAGONAL, np.array([1, -1 + 0j]))]
         around = [
@@ -165,7 +165,7 @@ def test_the_norm_after_ten_thousand_rotations(backend):
     random, gates = np.random.default_rng(0), []
     for number, angle in enumerate(random.uniform(-4, 4, 10_000)):
         pivot, other, signed = random.permutation(10)[:3].tolist()
-        gates += Turn({pivot: 0}, (pivot, other), (signed,)[: number % 2], number % 3 == 0, 0).gates(angle)
+        gates += PauliRotation({pivot: 0}, (pivot, other), (signed,)[: number % 2], number % 3 == 0, 0).gates(angle)
     state = backend.statevector(random_state(10))
     state.run(Planner(10, state.tiling).passes(gates))
     assert abs(np.linalg.norm(state.amplitudes()) - 1) < 1e-10

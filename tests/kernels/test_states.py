@@ -13,7 +13,7 @@ from qclique_kernels.cpu.states import sparse, statevector
 from qclique_kernels.cuda.backend import CudaBackend
 from qclique_kernels.cuda.statevector import CudaStateVector
 from qclique_kernels.gates import DIAGONAL, FLOOR, MATRIX, REFLECT, Gate
-from qclique_kernels.jit_threshold import PATIENCE
+from qclique_kernels.jit_threshold import JIT_THRESHOLD
 from qclique_kernels.planning.planner import Planner
 from qclique_kernels.sparse import PHASE, SIGN, SparseVector, table_line
 from qclique_kernels.words import IDENTITY
@@ -24,7 +24,7 @@ from reference import PRECISIONS, check_plan, random_state
 def compiled_early(monkeypatch):
     monkeypatch.setattr(statevector, "NARROWEST_COMPILED", 10)
     monkeypatch.setattr(sparse, "FEWEST_COMPILED", 1)
-    monkeypatch.setattr(PATIENCE, "seconds", 0)
+    monkeypatch.setattr(JIT_THRESHOLD, "seconds", 0)
 
 
 def check_gates(backend, width, dtype=np.complex128):

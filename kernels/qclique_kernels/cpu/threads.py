@@ -77,7 +77,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
-def spread(function: Callable[..., Any], count: int, work: int, *arguments: Any) -> list[Any]:
+def parallel_for(function: Callable[..., Any], count: int, work: int, *arguments: Any) -> list[Any]:
     """Call function(start, stop, *arguments) on slices of range(count), which is `work` operations in all."""
     shares = max(1, min(THREADS, count, work // _WORTH_A_THREAD))
     slices = shares * max(1, min(count // shares, work // _BETWEEN_PAUSES))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qclique_kernels.arrays import Array, HostArray
-from qclique_kernels.bytecode import Numbers
+from qclique_kernels.bytecode import Operands
 from qclique_kernels.cuda import words as word_kernels
 from qclique_kernels.cuda.launcher import TILE_BYTES, Launcher
 from qclique_kernels.words import Words
@@ -16,22 +16,22 @@ class CudaBatches:
     def __init__(self, launch: Launcher) -> None:
         self._launch, self._xp = launch, launch.xp
 
-    def members_at_once(self, width: int, count: int) -> int:
+    def elements_per_launch(self, width: int, count: int) -> int:
         """A member has one block here, and one for each tile if it goes alone. Whichever makes more blocks wins."""
         members = min(count, _STACK_SIZE >> width)
         return members if members * TILE_BYTES >= 16 << width else 0
 
-    def _arguments(self, states: Array, table: HostArray, numbers: Numbers) -> tuple[Array | int, ...]:
+    def _arguments(self, states: Array, table: HostArray, numbers: Operands) -> tuple[Array | int, ...]:
         arrays = (self._xp.asarray(np.ascontiguousarray(each)) for each in (table, *numbers))
         return *arrays, states.shape[1], len(table), numbers.own.shape[1]
 
-    def evolve(self, states: Array, table: HostArray, numbers: Numbers) -> None:
+    def evolve(self, states: Array, table: HostArray, numbers: Operands) -> None:
         self._launch("evolve", len(states), states, *self._arguments(states, table, numbers))
 
-    def unwind(self, kets: Array, bras: Array, table: HostArray, numbers: Numbers) -> HostArray:
-        slopes = self._xp.zeros(numbers.own.shape, np.float64)
-        self._launch("unwind", len(kets), kets, bras, slopes, *self._arguments(kets, table, numbers))
-        return np.asarray(self._xp.asnumpy(slopes))
+    def adjoint_sweep(self, kets: Array, bras: Array, table: HostArray, numbers: Operands) -> HostArray:
+        gradients = self._xp.zeros(numbers.own.shape, np.float64)
+        self._launch("adjoint_sweep", len(kets), kets, bras, gradients, *self._arguments(kets, table, numbers))
+        return np.asarray(self._xp.asnumpy(gradients))
 
     def overlaps(self, bras: Array, kets: Array, words: Words) -> HostArray:
         return word_kernels.overlaps(self._launch, bras, kets, words)

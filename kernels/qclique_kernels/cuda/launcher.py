@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qclique_kernels.bytecode import Code
+from qclique_kernels.bytecode import Opcode
 from qclique_kernels.forms import SLOT_BITS, Form
 
 THREADS = 256
@@ -57,7 +57,7 @@ INSTANCES = {
         *(f"sum_groups<{kind}, {total}>" for kind in _AMPLITUDES for total in ("c128", "double")),
     ),
     "words": tuple(f"{name}<{kind}>" for name in ("overlaps", "add") for kind in _AMPLITUDES),
-    "batches": ("evolve", "unwind"),
+    "batches": ("evolve", "adjoint_sweep"),
     "sparse": ("run_table", "claim_slots", "multiply_rows", "occurring", "weigh_outcomes"),
 }
 
@@ -73,7 +73,7 @@ def source(unit: str) -> str:
     """After what it shares with Python. The prelude is pasted in, since CuPy's cache ignores included files."""
     numbers = {"TILE_BYTES": TILE_BYTES, "MOST_WORDS": MOST_WORDS, "LIMBS": LIMBS, "SLOT_BITS": SLOT_BITS}
     lines = [f"#define {name} {value}" for name, value in numbers.items()]
-    for table in (Form, Code):
+    for table in (Form, Opcode):
         entries = ", ".join(f"{each.name} = {each.value}" for each in table)
         lines.append(f"namespace {table.__name__} {{ enum {{ {entries} }}; }}")
     lines += [files(__package__).joinpath(name).read_text("ascii") for name in ("prelude.cuh", f"{unit}.cu")]

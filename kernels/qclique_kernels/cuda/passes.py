@@ -8,7 +8,7 @@ import numpy as np
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.bits import subset_xors
 from qclique_kernels.cuda.launcher import THREADS, TILE_BYTES, Launcher, c_type
-from qclique_kernels.forms import SLOT_BITS, Form, Pass, Sweep, Tiling, Walk
+from qclique_kernels.forms import SLOT_BITS, AffineIndexMap, Form, Pass, Sweep, Tiling
 from qclique_kernels.gf2 import Span
 
 #: A warp's reads fill whole cache lines.
@@ -51,7 +51,9 @@ def _across_banks(words: list[int], banks: int) -> list[int]:
     return leading + [word for word in words if word not in leading]
 
 
-def _step(header: Sequence[int], walk: Walk, offsets: list[int], places: int, coded: Callable[[int], int]) -> Any:
+def _step(
+    header: Sequence[int], walk: AffineIndexMap, offsets: list[int], places: int, coded: Callable[[int], int]
+) -> Any:
     def padded(words: Sequence[int], count: int) -> list[int]:
         return [*map(coded, words), *[0] * (count - len(words))]
 
@@ -60,7 +62,9 @@ def _step(header: Sequence[int], walk: Walk, offsets: list[int], places: int, co
     return (form, flips, 1 << len(walk.inner), numbers), padded(offsets, 4), places, *words
 
 
-def _tables(load: Walk, sweeps: list[Sweep], store: Walk, dtype: np.dtype[Any]) -> tuple[HostArray, HostArray]:
+def _tables(
+    load: AffineIndexMap, sweeps: list[Sweep], store: AffineIndexMap, dtype: np.dtype[Any]
+) -> tuple[HostArray, HostArray]:
     def for_sweep(word: int) -> int:
         return word + word % (1 << SLOT_BITS) * (dtype.itemsize - 1)
 

@@ -10,7 +10,7 @@ import numpy as np
 from qclique_kernels.bits import singles, subset_xors
 from qclique_kernels.forms import MOST_AT_ONCE, ROTATIONS, Form
 from qclique_kernels.gf2 import Span
-from qclique_kernels.planning.kernel_ops import Move
+from qclique_kernels.planning.kernel_ops import KernelOp
 
 #: Diagonals share a table of at most this many selectors, which stays in the first-level cache.
 _WIDEST_TABLE = 8
@@ -22,12 +22,12 @@ _FLIPS, _MIXERS, _DIAGONALS = _KINDS = range(3)
 
 @dataclass
 class _Layer:
-    moves: list[Move] = field(default_factory=list)
+    moves: list[KernelOp] = field(default_factory=list)
     changes: int = 0
     uses: int = 0
 
 
-def bundled(moves: Iterable[Move], can_leave_lanes: Callable[[int], bool]) -> Iterator[Move]:
+def bundled(moves: Iterable[KernelOp], can_leave_lanes: Callable[[int], bool]) -> Iterator[KernelOp]:
     for number, layer in enumerate(_layers(moves)):
         if number % len(_KINDS) == _DIAGONALS:
             yield from _tables(layer.moves)
@@ -37,7 +37,7 @@ def bundled(moves: Iterable[Move], can_leave_lanes: Callable[[int], bool]) -> It
             yield from _bundles([move for move in layer.moves if move.form is form], can_leave_lanes)
 
 
-def _layers(moves: Iterable[Move]) -> list[_Layer]:
+def _layers(moves: Iterable[KernelOp]) -> list[_Layer]:
     """Each move goes as early as it can. Those of one layer commute, but for flips, which keep their order."""
     layers: list[_Layer] = []
     for move in moves:
@@ -54,8 +54,8 @@ def _layers(moves: Iterable[Move]) -> list[_Layer]:
     return layers
 
 
-def _bundles(rotations: list[Move], can_leave_lanes: Callable[[int], bool]) -> Iterator[Move]:
-    bundle: list[Move] = []
+def _bundles(rotations: list[KernelOp], can_leave_lanes: Callable[[int], bool]) -> Iterator[KernelOp]:
+    bundle: list[KernelOp] = []
     for move in rotations:
         selectors = sum(len(each.selectors) for each in (*bundle, move))
         changes = sum(each.flips[0] for each in (*bundle, move))
@@ -67,20 +67,20 @@ def _bundles(rotations: list[Move], can_leave_lanes: Callable[[int], bool]) -> I
         yield _together(bundle)
 
 
-def _together(rotations: Sequence[Move]) -> Move:
+def _together(rotations: Sequence[KernelOp]) -> KernelOp:
     tangents = np.array(list(product(*(move.numbers.ravel().tolist() for move in rotations))))
     flips, pivots = tuple([move.flips[0] for move in rotations]), sum(move.mask for move in rotations)
     selectors = tuple([mask for move in rotations for mask in move.selectors])
-    return Move(rotations[0].form, flips, pivots, 0, selectors, tangents, prod(move.scale for move in rotations))
+    return KernelOp(rotations[0].form, flips, pivots, 0, selectors, tangents, prod(move.scale for move in rotations))
 
 
-class _Table:
+class _DiagonalTable:
     """Diagonals, with the controls that they all share. Their other controls, and their selectors, lie in `span`."""
 
-    def __init__(self, move: Move) -> None:
+    def __init__(self, move: KernelOp) -> None:
         self.moves, self.mask, self.span = [move], move.mask, Span.of(move.selectors)
 
-    def take(self, move: Move) -> bool:
+    def take(self, move: KernelOp) -> bool:
         shared = self.mask & move.mask & ~(self.moves[0].on ^ move.on)
         new = [mask for mask in (*singles((self.mask | move.mask) ^ shared), *move.selectors) if self.span.rest(mask)]
         if len(self.span) + bool(new) > _WIDEST_TABLE:
@@ -92,7 +92,7 @@ class _Table:
         self.mask, self.span = shared, span
         return True
 
-    def merged(self) -> Move:
+    def merged(self) -> KernelOp:
         if len(self.moves) == 1:
             return self.moves[0]
         # A mask of the span is the XOR of the rows whose pivots it has. So an entry stands for an index of pivots.
@@ -104,14 +104,14 @@ class _Table:
                 entries = 2 * entries + (np.bitwise_count(indices & mask) & 1)
             controls, factors = move.mask ^ self.mask, move.numbers[:, 0][entries]
             table *= np.where(indices & controls == move.on & controls, factors, 1) if controls else factors
-        return Move(
+        return KernelOp(
             Form.DIAGONAL, (), self.mask, self.moves[0].on & self.mask, tuple(self.span.rows.values()), table[:, None]
         )
 
 
-def _tables(diagonals: Iterable[Move]) -> Iterator[Move]:
-    tables: list[_Table] = []
+def _tables(diagonals: Iterable[KernelOp]) -> Iterator[KernelOp]:
+    tables: list[_DiagonalTable] = []
     for move in diagonals:
         if not any(table.take(move) for table in reversed(tables[-32:])):
-            tables.append(_Table(move))
+            tables.append(_DiagonalTable(move))
     return (table.merged() for table in tables)

@@ -10,7 +10,7 @@ import numpy as np
 
 from qclique_kernels.bits import pattern_of
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
-from qclique_kernels.planning.kernel_ops import Move
+from qclique_kernels.planning.kernel_ops import KernelOp
 from qclique_kernels.planning.recognising import moves_of, pair_moves
 
 
@@ -40,13 +40,13 @@ class Conjugate(NamedTuple):
             return None
         return Conjugate(self.centre, (*self.around, gate), self.flips | (gate.kind is FLIP) << target)
 
-    def moves(self) -> list[Move]:
+    def moves(self) -> list[KernelOp]:
         """The centre's controls come last, since no gate around it changes them."""
         mask, on = pattern_of(self.centre.controls)
         moves = self._diagonals() if self.centre.kind is DIAGONAL else self._pairs()
         return [move._replace(mask=move.mask | mask, on=move.on | on) for move in moves]
 
-    def _diagonals(self) -> list[Move]:
+    def _diagonals(self) -> list[KernelOp]:
         def outside(mask: int) -> int:
             for flip in self.around:
                 mask ^= pattern_of(flip.controls)[0] * (mask >> flip.targets[0] & 1)
@@ -55,7 +55,7 @@ class Conjugate(NamedTuple):
         moves = moves_of(self.centre._replace(controls={}))
         return [move._replace(selectors=tuple(map(outside, move.selectors))) for move in moves]
 
-    def _pairs(self) -> list[Move]:
+    def _pairs(self) -> list[KernelOp]:
         """The gates around it leave one member of each pair alone. The signs are read from that one."""
         pivot, acting = pattern_of(self.around[0].controls)
         signs = 0

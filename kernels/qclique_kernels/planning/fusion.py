@@ -37,7 +37,7 @@ def _product(gates: Sequence[Gate], wires: tuple[Wire, ...]) -> Gate:
 
 
 @dataclass
-class _Run:
+class _GateSequence:
     """Gates that all pair amplitudes in one way, as their product then does."""
 
     wires: tuple[Wire, ...]
@@ -54,7 +54,7 @@ class _Run:
             return Form.PAIR.price / 2
         return Form.DIAGONAL.price + Form.REAL_ROTATION.price * bool(self.flips)
 
-    def takes(self, later: "_Run") -> bool:
+    def takes(self, later: "_GateSequence") -> bool:
         """A flip is free by itself, and so is a diagonal among others."""
         if not self.flips or FLIP in (self.gates[0].kind, later.gates[0].kind):
             return False
@@ -66,14 +66,14 @@ class _Group:
     """Runs that follow each other on one or two wires."""
 
     wires: tuple[Wire, ...]
-    runs: list[_Run] = field(default_factory=list)
+    runs: list[_GateSequence] = field(default_factory=list)
     price: float = 0
 
     @property
     def is_block(self) -> bool:
         return len(self.wires) == 2 and self.price >= Form.BLOCK.price
 
-    def add(self, run: _Run) -> None:
+    def add(self, run: _GateSequence) -> None:
         if self.runs and self.runs[-1].takes(run):
             self.runs[-1].gates += run.gates
         else:
@@ -112,6 +112,6 @@ def fuse(steps: Iterable[Gate | Conjugate]) -> Iterator[Gate | Conjugate]:
                 while lone.runs:
                     group.add(lone.runs.pop(0))
         assert group is not None
-        group.add(_Run(wires, [step], flips_of(step)))
+        group.add(_GateSequence(wires, [step], flips_of(step)))
     for each in written:
         yield from each.gates() if isinstance(each, _Group) else [each]

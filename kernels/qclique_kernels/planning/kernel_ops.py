@@ -9,7 +9,7 @@ from qclique_kernels.arrays import HostArray
 from qclique_kernels.forms import Form
 
 
-class Move(NamedTuple):
+class KernelOp(NamedTuple):
     """Masks have a bit for each wire.
 
     A group begins at each index i with i & mask == on, and the `flips` lead to its other members. So `mask` has the
@@ -41,8 +41,8 @@ class Move(NamedTuple):
         """The wires that must not number a vector's lanes."""
         return self.mask if self.form is Form.FLIP else self.changes
 
-    def on_wires(self, images: Sequence[int], mask: int, on: int) -> "Move":
+    def on_wires(self, images: Sequence[int], mask: int, on: int) -> "KernelOp":
         """The same with each of its masks m changed to images[m], and with these controls too."""
         flips, selectors = tuple(map(images.__getitem__, self.flips)), tuple(map(images.__getitem__, self.selectors))
         pattern = images[self.mask] | mask, images[self.on] | on
-        return Move(self.form, flips, *pattern, selectors, self.numbers, self.scale)
+        return KernelOp(self.form, flips, *pattern, selectors, self.numbers, self.scale)

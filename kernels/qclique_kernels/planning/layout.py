@@ -10,9 +10,9 @@ import numpy as np
 
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.bits import mask_of, parities, singles, subset_xors
-from qclique_kernels.forms import MOST_AT_ONCE, SLOT_BITS, Form, Sweep, Tiling, Walk
+from qclique_kernels.forms import MOST_AT_ONCE, SLOT_BITS, AffineIndexMap, Form, Sweep, Tiling
 from qclique_kernels.gf2 import Span
-from qclique_kernels.planning.kernel_ops import Move
+from qclique_kernels.planning.kernel_ops import KernelOp
 
 #: Rotations leave their cosines out until their product is this small, so that single precision cannot overflow.
 _LEAST_SCALE = 2.0**-32
@@ -54,7 +54,7 @@ class Layout:
         """The wires that may change places as the tile is stored."""
         return sum(each.wires for each in self._units)
 
-    def sweeps(self, moves: Sequence[Move], scale: complex) -> tuple[list[Sweep], complex]:
+    def sweeps(self, moves: Sequence[KernelOp], scale: complex) -> tuple[list[Sweep], complex]:
         """The state lacks a factor, `scale`. They come with the one that it lacks after them."""
         sweeps: list[Sweep] = []
         needs: dict[int, list[int]] = defaultdict(lambda: [len(moves)])
@@ -77,7 +77,7 @@ class Layout:
         return sweeps, scale
 
     def scaling(self, scale: complex) -> Sweep:
-        return self._sweep(Move(Form.DIAGONAL, (), 0, 0, (), np.array([[scale]])))
+        return self._sweep(KernelOp(Form.DIAGONAL, (), 0, 0, (), np.array([[scale]])))
 
     def lower(self, wires: int, low: int) -> None:
         """Fill the `low` bits above the lanes with some of these movable wires."""
@@ -88,10 +88,10 @@ class Layout:
             by_wire[order[a]].index, by_wire[order[b]].index = 1 << b, 1 << a
             order[a], order[b] = order[b], order[a]
 
-    def in_memory(self) -> Walk:
+    def in_memory(self) -> AffineIndexMap:
         ascending = sorted(self._inner, key=lambda each: each.index)
         inner, outer = ([each.slot | each.index << SLOT_BITS for each in some] for some in (ascending, self._outer))
-        return Walk(self._origin, inner, outer)
+        return AffineIndexMap(self._origin, inner, outer)
 
     def _offset(self, flips: int) -> int:
         offset = 0
@@ -99,7 +99,7 @@ class Layout:
             offset ^= each.slot if flips & each.pivot else 0
         return offset
 
-    def _fold(self, flip: Move) -> None:
+    def _fold(self, flip: KernelOp) -> None:
         """The amplitudes stay where they are, under new names."""
         offset, control = self._offset(flip.flips[0]), flip.mask ^ flip.flips[0]
         self._origin ^= 0 if flip.on else offset
@@ -126,7 +126,7 @@ class Layout:
         for wire in singles(wanted):
             needs[wire].pop()
 
-    def _walk(self, selectors: Sequence[int], mask: int, on: int) -> Walk:
+    def _walk(self, selectors: Sequence[int], mask: int, on: int) -> AffineIndexMap:
         """The controls count as the highest selectors, and are then cleared from every word that stays in the tile."""
         controls = singles(mask)
         features = [*controls, *selectors]
@@ -141,9 +141,9 @@ class Layout:
             if (place := next((i for i in reversed(range(count)) if words[i] >> bit & 1), None)) is not None:
                 solved, count = words.pop(place), count - 1
                 words = [word ^ solved if word >> bit & 1 else word for word in words]
-        return Walk(words[-1], words[:count], words[count:-1])
+        return AffineIndexMap(words[-1], words[:count], words[count:-1])
 
-    def _sweep(self, move: Move) -> Sweep:
+    def _sweep(self, move: KernelOp) -> Sweep:
         lanes = self._order[: self._lanes]
         in_lanes, offsets = sum(lanes), list(map(self._offset, move.flips))
         if not move.uses & in_lanes:
@@ -159,7 +159,7 @@ def _first_slots(tiling: Tiling) -> list[int]:
     return [1 << bit | 1 << low[(bit - low.start) % len(low)] for bit in range(tiling.lanes, tiling.size)]
 
 
-def _by_lane(move: Move, lanes: list[int]) -> HostArray:
+def _by_lane(move: KernelOp, lanes: list[int]) -> HostArray:
     """numbers[place, :, lane], where a place leaves out the selectors that only the lanes decide."""
     in_lanes = sum(lanes)
     places = subset_xors([1 << bit for bit, mask in enumerate(move.selectors[::-1]) if mask & ~in_lanes])

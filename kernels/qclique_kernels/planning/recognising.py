@@ -9,7 +9,7 @@ import numpy as np
 from qclique_kernels.bits import offsets_of, pattern_of, singles
 from qclique_kernels.forms import Form
 from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, MATRIX, Gate
-from qclique_kernels.planning.kernel_ops import Move
+from qclique_kernels.planning.kernel_ops import KernelOp
 
 #: A 2 × 2 matrix, by rows.
 Square: TypeAlias = Sequence[complex]
@@ -52,29 +52,29 @@ def _flips_in(entries: bytes, span: int) -> int | None:
     return None if len(flips) > 1 else sum(flips)
 
 
-def block_of(gate: Gate) -> Move:
+def block_of(gate: Gate) -> KernelOp:
     (mask, on), flips = pattern_of(gate.controls), tuple(1 << wire for wire in gate.targets)
-    return Move(Form.BLOCK, flips, mask | sum(flips), on, (), gate.block().reshape(1, -1))
+    return KernelOp(Form.BLOCK, flips, mask | sum(flips), on, (), gate.block().reshape(1, -1))
 
 
-def moves_of(gate: Gate) -> list[Move]:
+def moves_of(gate: Gate) -> list[KernelOp]:
     """For a gate that pairs amplitudes in one way at most."""
     mask, on = pattern_of(gate.controls)
     if gate.kind is FLIP:
         form, target = Form.FLIP if len(gate.controls) <= 1 else Form.PAIR, 1 << gate.targets[0]
-        return [Move(form, (target,), mask | target, on, (), _FLIPPED)]
+        return [KernelOp(form, (target,), mask | target, on, (), _FLIPPED)]
     if gate.kind is DIAGONAL and mask and len(gate.targets) == 1 and gate.data[0] == 1:
         # A controlled phase. Its target is one more control, which a table of such phases may share.
         target = 1 << gate.targets[0]
-        return [Move(Form.DIAGONAL, (), mask | target, on | target, (), gate.data[1:, None])]
+        return [KernelOp(Form.DIAGONAL, (), mask | target, on | target, (), gate.data[1:, None])]
     if len(gate.targets) > WIDEST_READ:
-        return [Move(Form.DIAGONAL, (), mask, on, tuple(1 << wire for wire in gate.targets), gate.data[:, None])]
+        return [KernelOp(Form.DIAGONAL, (), mask, on, tuple(1 << wire for wire in gate.targets), gate.data[:, None])]
     images = _masks(gate.targets)
     return [move.on_wires(images, mask, on) for move in _of_entries(_spelt(gate), len(images), bool(mask))]
 
 
 @lru_cache(maxsize=256)
-def _of_entries(spelt: bytes, span: int, controlled: bool) -> list[Move]:
+def _of_entries(spelt: bytes, span: int, controlled: bool) -> list[KernelOp]:
     """On the bits of an index into the entries. Circuits repeat their gates on many wires."""
     entries, bits = np.frombuffer(spelt, np.complex128).tolist(), singles(span - 1)[::-1]
     flips = 0 if len(entries) == span else 1 if span == 2 else _flips_in(spelt, span)
@@ -87,16 +87,18 @@ def _of_entries(spelt: bytes, span: int, controlled: bool) -> list[Move]:
     ]
     active = [place for place, square in enumerate(squares) if square != _NOTHING]
     if len(active) == 1 and span > 2:
-        return [Move(Form.PAIR, (flips,), span - 1, firsts[active[0]], (), np.array([squares[active[0]]]))]
+        return [KernelOp(Form.PAIR, (flips,), span - 1, firsts[active[0]], (), np.array([squares[active[0]]]))]
     # Both members of a pair give these selectors the same value.
     selectors = [bit ^ pivot if bit & flips else bit for bit in bits if bit != pivot]
     return pair_moves(flips, pivot, selectors, squares, controlled)
 
 
-def pair_moves(flips: int, pivot: int, selectors: list[int], squares: Sequence[Square], controlled: bool) -> list[Move]:
+def pair_moves(
+    flips: int, pivot: int, selectors: list[int], squares: Sequence[Square], controlled: bool
+) -> list[KernelOp]:
     """A rotation between diagonals, where the squares allow that. Its cosine must scale the whole state."""
     if controlled or not all(map(_is_rotation, squares)):
-        return [Move(Form.PAIR, (flips,), pivot, 0, tuple(selectors), np.array(squares, np.complex128))]
+        return [KernelOp(Form.PAIR, (flips,), pivot, 0, tuple(selectors), np.array(squares, np.complex128))]
     ratios, phases = [c / d for _, _, c, d in squares], [1 + 0j] * len(squares)
     if all(abs(ratio.imag) <= _ROUNDING * abs(ratio) for ratio in ratios):
         form, tangents = Form.REAL_ROTATION, [ratio.real for ratio in ratios]
@@ -108,7 +110,7 @@ def pair_moves(flips: int, pivot: int, selectors: list[int], squares: Sequence[S
     before = [factor for phase in phases for factor in (1, phase.conjugate())]
     after = [factor for (a, _, _, d), phase in zip(squares, phases, strict=True) for factor in (a, d * phase)]
     scale, (deciding, distinct) = after[0], _fewest(selectors, tangents)
-    rotation = Move(form, (flips,), pivot, 0, deciding, np.array(distinct)[:, None], scale)
+    rotation = KernelOp(form, (flips,), pivot, 0, deciding, np.array(distinct)[:, None], scale)
     ends = [*selectors, pivot]
     return [*_diagonal(ends, before), rotation, *_diagonal(ends, [factor / scale for factor in after])]
 
@@ -120,11 +122,11 @@ def _is_rotation(square: Square) -> bool:
     return abs(b + a * (c / d).conjugate()) <= _ROUNDING * abs(b)
 
 
-def _diagonal(selectors: Sequence[int], factors: list[complex]) -> list[Move]:
+def _diagonal(selectors: Sequence[int], factors: list[complex]) -> list[KernelOp]:
     if all(abs(factor - 1) <= _ROUNDING / 8 for factor in factors):
         return []
     deciding, distinct = _fewest(selectors, factors)
-    return [Move(Form.DIAGONAL, (), 0, 0, deciding, np.array(distinct, np.complex128)[:, None])]
+    return [KernelOp(Form.DIAGONAL, (), 0, 0, deciding, np.array(distinct, np.complex128)[:, None])]
 
 
 def _fewest(selectors: Sequence[int], values: Sequence[complex]) -> tuple[tuple[int, ...], Sequence[complex]]:

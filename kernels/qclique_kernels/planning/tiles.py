@@ -10,7 +10,7 @@ from qclique_kernels.bits import singles
 from qclique_kernels.forms import Tiling
 from qclique_kernels.gates import Gate
 from qclique_kernels.gf2 import Span
-from qclique_kernels.planning.kernel_ops import Move
+from qclique_kernels.planning.kernel_ops import KernelOp
 
 #: Each cone is weighed against each other, so only the first ones are looked at.
 _MOST_CONES = 256
@@ -19,14 +19,14 @@ _MOST_CONES = 256
 class Waiting(NamedTuple):
     """A move, or a gate that no tile can take, with the masks of the wires that it changes and that it uses."""
 
-    step: Move | Gate
+    step: KernelOp | Gate
     changes: int
     uses: int
 
 
 class Choice(NamedTuple):
     tile: Span
-    moves: list[Move]
+    moves: list[KernelOp]
     rest: list[Waiting]
 
 
@@ -40,7 +40,7 @@ class Chooser(NamedTuple):
     def choose(self, waiting: list[Waiting]) -> Choice:
         """Most circuits do best with a tile of whole wires. Wide flips may do better if each adds only itself."""
         starts = [self._best_wires(waiting)]
-        if any(isinstance(step, Move) and len(step.flips) < changes.bit_count() for step, changes, _ in waiting):
+        if any(isinstance(step, KernelOp) and len(step.flips) < changes.bit_count() for step, changes, _ in waiting):
             starts.append(sum(self.order[: self.tiling.lanes]))
         choices = (self._greedily(waiting, Span.of(singles(wires))) for wires in starts)
         tile, moves, rest = min(choices, key=lambda choice: len(choice.rest))
@@ -69,7 +69,7 @@ class Chooser(NamedTuple):
         for each in waiting:
             step, changes, uses = each
             is_free = not (changes & used_later or uses & changed_later)
-            if is_free and isinstance(step, Move) and (grown := self._grown(tile, step)) is not None:
+            if is_free and isinstance(step, KernelOp) and (grown := self._grown(tile, step)) is not None:
                 tile = grown
                 chosen.append(step)
             else:
@@ -78,7 +78,7 @@ class Chooser(NamedTuple):
                 rest.append(each)
         return Choice(tile, chosen, rest)
 
-    def _grown(self, tile: Span, move: Move) -> Span | None:
+    def _grown(self, tile: Span, move: KernelOp) -> Span | None:
         """With the move's flips, and with wires that can take the place of its own in the lanes."""
         wanted = move.off_lanes
         if not move.changes & ~tile.units and self.can_leave_lanes(tile, wanted):
@@ -103,7 +103,7 @@ def _cones(waiting: list[Waiting], most: int) -> Iterator[int]:
     used: dict[int, int] = defaultdict(int)
     changed_later = used_later = 0
     for step, changes, uses in waiting:
-        if not (changes & used_later or uses & changed_later) and isinstance(step, Move):
+        if not (changes & used_later or uses & changed_later) and isinstance(step, KernelOp):
             cone, wires = changes, singles(uses)
             for wire in wires:
                 cone |= used[wire] if wire & changes else changed[wire]

@@ -9,10 +9,10 @@ import numpy as np
 from autograd.extend import defvjp, defvjp_argnums, primitive
 from autograd.tracer import isbox
 
-from pennylane_qclique.tape_function import Run
+from pennylane_qclique.tape_function import TapeFunction
 
 
-def _results(run: Run, *parameters: Any) -> tuple[Any, ...]:
+def _results(run: TapeFunction, *parameters: Any) -> tuple[Any, ...]:
     return tuple(map(np.asarray, run.results()))
 
 
@@ -39,7 +39,7 @@ _traced = primitive(_results)
 defvjp_argnums(_traced, _backward)
 
 
-def results(run: Run) -> list[Any]:
+def results(run: TapeFunction) -> list[Any]:
     return list(_traced(run, *run.parameters))
 
 

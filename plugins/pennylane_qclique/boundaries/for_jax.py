@@ -11,9 +11,9 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jax.tree_util import Partial
 
-from pennylane_qclique.tape_function import Run
+from pennylane_qclique.tape_function import TapeFunction
 from qclique_gpu.frontend import adjoint
-from qclique_gpu.frontend.measurements.batched import result_form
+from qclique_gpu.frontend.measurements.batched import result_spec
 
 
 def _struct(shape: tuple[int, ...], is_complex: bool) -> jax.ShapeDtypeStruct:
@@ -37,12 +37,12 @@ def _on_host(work: Callable[..., list[Any]], structs: list[jax.ShapeDtypeStruct]
     return list(map(jnp.asarray, call(*arguments)))
 
 
-def _values(run: Run, parameters: Sequence[Any]) -> Any:
+def _values(run: TapeFunction, parameters: Sequence[Any]) -> Any:
     structs = []
     for task in run.tasks:
         batch = (task.count,) * bool(task.circuit.batch_size)
-        forms = (result_form(each, task.wires) for each in task.measurements)
-        structs += [_struct(batch + shape, is_complex) for shape, is_complex in forms]
+        specs = (result_spec(each, task.wires) for each in task.measurements)
+        structs += [_struct(batch + shape, is_complex) for shape, is_complex in specs]
     return _on_host(lambda *points: run.at(*points).results(), structs, parameters)
 
 
@@ -50,10 +50,10 @@ def _moving(values: Sequence[Any], moves: Sequence[bool]) -> list[Any]:
     return list(compress(values, moves))
 
 
-def _jacobian(run: Run, moves: Sequence[bool], *parameters: Any) -> Any:
+def _jacobian(run: TapeFunction, moves: Sequence[bool], *parameters: Any) -> Any:
     """gradients[member, row, entry], by the adjoint method. Its own derivatives come from the run's surrogate."""
     (task,), (wanted,) = run.tasks, run.only(moves).wanted
-    is_complex = not all(task.circuit.forms[number].real for number in wanted)
+    is_complex = not all(task.circuit.specs[number].real for number in wanted)
     struct = _struct((task.count, sum(adjoint.rows(task)), sum(adjoint.entries(task.circuit, wanted))), is_complex)
 
     def jacobians(*points: Sequence[Any]) -> list[Any]:
@@ -64,7 +64,7 @@ def _jacobian(run: Run, moves: Sequence[bool], *parameters: Any) -> Any:
 
         def rows(changes: Any) -> Any:
             """Each member's results, when all members' parameters change alike."""
-            shapes = (task.circuit.forms[number].shape for number in wanted)
+            shapes = (task.circuit.specs[number].shape for number in wanted)
             parts = map(jnp.reshape, jnp.split(changes, np.cumsum(sizes)[:-1]), shapes)
             results = surrogate(*(x + _like(part, x) for x, part in zip(_moving(values, moves), parts, strict=True)))
             reals = (jnp.stack([each.real, each.imag], -1) if jnp.iscomplexobj(each) else each for each in results)
@@ -106,21 +106,21 @@ def _moves(tangents: Sequence[Any]) -> list[bool]:
     return [type(each) is not SymbolicZero for each in tangents]
 
 
-def _suits(narrow: Run, passes: int = 1) -> bool:
+def _suits(narrow: TapeFunction, passes: int = 1) -> bool:
     return narrow.is_adjoint and narrow.call.suits(narrow.tapes[0], narrow.wanted[0], passes)
 
 
-def _pushed(run: Run, jacobian: Any, tangents: Sequence[Any]) -> list[Any]:
+def _pushed(run: TapeFunction, jacobian: Any, tangents: Sequence[Any]) -> list[Any]:
     """The results' tangents. They are linear in the parameters', so JAX can transpose them."""
     (task,), (wanted,) = run.tasks, run.wanted
-    counts = [task.count if task.circuit.forms[number].broadcast else 1 for number in wanted]
+    counts = [task.count if task.circuit.specs[number].broadcast else 1 for number in wanted]
     flat = [jnp.reshape(each, (count, -1)) for each, count in zip(tangents, counts, strict=True)]
     whole = jnp.hstack([jnp.broadcast_to(each, (task.count, each.shape[1])) for each in flat])
     changes = adjoint.as_results(jnp.einsum("mre,me->mr", jacobian.conj(), whole).real, task)
     return changes if task.circuit.batch_size else [each[0] for each in changes]
 
 
-def _with_jacobians(run: Run) -> Any:
+def _with_jacobians(run: TapeFunction) -> Any:
     """For both modes of differentiation, at the price of a backward pass for each number in a member's results."""
     function = jax.custom_jvp(lambda *parameters: _values(run, parameters))
 
@@ -138,7 +138,7 @@ def _with_jacobians(run: Run) -> Any:
     return function
 
 
-def _pulled(run: Run, moves: Sequence[bool], parameters: Sequence[Any], cotangents: Sequence[Any]) -> Any:
+def _pulled(run: TapeFunction, moves: Sequence[bool], parameters: Sequence[Any], cotangents: Sequence[Any]) -> Any:
     def gradients(*points: Sequence[Any]) -> list[Any]:
         weights = [np.conj(each) for point in points for each in point[len(moves) :]]
         narrow = run.at(*(point[: len(moves)] for point in points)).only([*moves] * len(points))
@@ -153,7 +153,7 @@ def _pulled(run: Run, moves: Sequence[bool], parameters: Sequence[Any], cotangen
     return _first_on_host(lambda *given: _on_host(gradients, structs, given), by_surrogate, [*parameters, *cotangents])
 
 
-def _with_products(run: Run) -> Any:
+def _with_products(run: TapeFunction) -> Any:
     """For reverse mode alone, in one backward pass."""
     function = jax.custom_vjp(lambda *parameters: _values(run, parameters))
 
@@ -174,7 +174,7 @@ def _with_products(run: Run) -> Any:
     return function
 
 
-def results(run: Run) -> list[Any]:
+def results(run: TapeFunction) -> list[Any]:
     if not run.parameters:
         return list(map(jnp.asarray, run.results()))
     if run.is_adjoint and len(run.tapes) > 1:  # JAX says only later what it differentiates, and each may choose again

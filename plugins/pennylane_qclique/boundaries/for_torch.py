@@ -6,12 +6,12 @@ from typing import Any
 
 import torch
 
-from pennylane_qclique.tape_function import Run
+from pennylane_qclique.tape_function import TapeFunction
 
 
 class _Engine(torch.autograd.Function):
     @staticmethod
-    def forward(context: Any, run: Run, *parameters: torch.Tensor) -> tuple[torch.Tensor, ...]:
+    def forward(context: Any, run: TapeFunction, *parameters: torch.Tensor) -> tuple[torch.Tensor, ...]:
         context.run, context.surrogates = run, {}
         context.save_for_backward(*parameters)
         data = (value for task in run.tasks for value in task.circuit.data)
@@ -43,14 +43,14 @@ def _arrays(cotangents: Sequence[torch.Tensor]) -> list[Any] | None:
 
 
 @torch.enable_grad()  # type: ignore[untyped-decorator]
-def _surrogate(run: Run, parameters: Sequence[torch.Tensor], is_differentiated_again: bool) -> tuple[Any, Any]:
+def _surrogate(run: TapeFunction, parameters: Sequence[torch.Tensor], is_differentiated_again: bool) -> tuple[Any, Any]:
     """Inputs and their results. Views keep a parameter that depends on another from counting twice."""
     point = parameters if is_differentiated_again else [each.detach() for each in parameters]
     inputs = [each.view_as(each).requires_grad_() for each in point]
     return inputs, run.surrogate(point)(*inputs)
 
 
-def results(run: Run) -> list[Any]:
+def results(run: TapeFunction) -> list[Any]:
     return list(_Engine.apply(run, *run.parameters))
 
 

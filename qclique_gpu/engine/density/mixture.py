@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.engine.ir.conditions import Parity
-from qclique_gpu.engine.ir.liveness import Lifetimes
+from qclique_gpu.engine.ir.liveness import Liveness
 from qclique_gpu.engine.ir.steps import Channel, Conditioned, Item, Measure, Step
 from qclique_gpu.engine.states.dense import DenseFactor
 from qclique_gpu.engine.states.hardware import Hardware
@@ -40,7 +40,7 @@ class Mixture:
     def __init__(
         self, steps: Sequence[Step], kept: Iterable[Item], hardware: Hardware, most: int, conditioned: bool = False
     ) -> None:
-        self._hardware, self._live = hardware, Lifetimes(steps, kept)
+        self._hardware, self._live = hardware, Liveness(steps, kept)
         self.wires: set[Wire] = set()
         self.places = self._live.places
         self.matrices = {0: DenseFactor.of_amplitudes([], np.ones(1), hardware)}
@@ -117,7 +117,7 @@ class Mixture:
             self.wires.remove(step.wire)
         self._gather(pieces)
 
-    def chances(self, memory: int, wires: Sequence[Wire], turns: Sequence[Gate] = ()) -> HostArray:
+    def probabilities(self, memory: int, wires: Sequence[Wire], turns: Sequence[Gate] = ()) -> HostArray:
         """The weighted distribution of some of the wires, after some gates on them."""
         matrix = self.matrices[memory].copy() if turns else self.matrices[memory]
         for gate in turns:
@@ -126,7 +126,7 @@ class Mixture:
         return np.asarray(diagonal.real.reshape(2 ** len(wires), -1).sum(axis=1, dtype=np.float64).clip(0))
 
     def weight(self, memory: int) -> float:
-        return float(self.chances(memory, [])[0])
+        return float(self.probabilities(memory, [])[0])
 
     def density(self, memory: int, wires: Sequence[Wire]) -> HostArray:
         """The weighted density matrix of some of the wires."""
@@ -156,5 +156,5 @@ def _evolved(matrix: DenseFactor, step: Any) -> DenseFactor:
         term = matrix.copy()
         for gate in step.gates(option):
             _evolved(term, gate)
-        total.add(term, step.chances[option] if step.words else 1)
+        total.add(term, step.probabilities[option] if step.words else 1)
     return total

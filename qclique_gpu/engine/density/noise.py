@@ -9,15 +9,22 @@ from scipy.sparse import csr_array
 
 from qclique_gpu.engine.density.mixture import Mixture
 from qclique_gpu.engine.ir.conditions import Parity
-from qclique_gpu.engine.ir.liveness import just_in_time, most_alive
+from qclique_gpu.engine.ir.liveness import as_late_as_possible, peak_live_wires
 from qclique_gpu.engine.ir.steps import Channel, Item, Step, channels
-from qclique_gpu.engine.measuring.jobs import Answers, Exact, MixedStateError, Sampled
-from qclique_gpu.engine.measuring.queries import Chance, Density, Marginal, Query, Square, Word
+from qclique_gpu.engine.measuring.jobs import Answers, ExactJob, MixedStateError, SampledJob
+from qclique_gpu.engine.measuring.queries import (
+    BasisProbability,
+    Marginal,
+    PauliExpectation,
+    Query,
+    ReducedDensity,
+    SecondMoment,
+)
 from qclique_gpu.engine.measuring.settings import Samples, into_basis
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.branches import MOST_BRANCHES, Branch
 from qclique_gpu.engine.states.hardware import Hardware
-from qclique_gpu.engine.states.paulis import Letters, masks_of
+from qclique_gpu.engine.states.paulis import PauliString, masks_of
 from qclique_gpu.errors import LimitError
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.bits import mask_of
@@ -42,14 +49,14 @@ def _wires(items: Iterable[Item]) -> list[Item]:
     return [item for item in items if type(item) is not Parity]
 
 
-def takes(job: Exact | Sampled) -> bool:
+def takes(job: ExactJob | SampledJob) -> bool:
     return bool(channels(job.steps))
 
 
-def answer(job: Exact) -> Answers | None:
+def answer(job: ExactJob) -> Answers | None:
     """None if it is better to follow a branch for each of the channels' operators."""
-    kept, steps, queries, hardware = job.kept, just_in_time(job.steps), job.queries, job.hardware
-    width, histories = most_alive(steps, kept), sum(log2(channel.options) for channel in channels(steps))
+    kept, steps, queries, hardware = job.kept, as_late_as_possible(job.steps), job.queries, job.hardware
+    width, histories = peak_live_wires(steps, kept), sum(log2(channel.options) for channel in channels(steps))
     if any(getattr(query, "needs_pure_state", False) for query in queries) and histories:
         raise MixedStateError(
             "noise leaves a mixed state, and this measurement needs a pure one; ask for qp.density_matrix"
@@ -66,8 +73,8 @@ def answer(job: Exact) -> Answers | None:
     success = sum(map(mixture.weight, mixture.matrices))
     if not success:
         return 0.0, []
-    means = iter(_word_means(mixture, [query.letters for query in queries if type(query) is Word]))
-    answers = (next(means) if type(query) is Word else _mean(mixture, query, hardware) for query in queries)
+    means = iter(_word_means(mixture, [query.letters for query in queries if type(query) is PauliExpectation]))
+    answers = (next(means) if type(query) is PauliExpectation else _mean(mixture, query, hardware) for query in queries)
     return success, [each / success for each in answers]
 
 
@@ -75,11 +82,11 @@ def _density(mixture: Mixture, wires: Sequence[Wire]) -> Any:
     return sum(mixture.density(memory, wires) for memory in mixture.matrices)
 
 
-def _masks(words: Sequence[Letters], wires: Sequence[Wire]) -> tuple[Words, HostArray]:
+def _masks(words: Sequence[PauliString], wires: Sequence[Wire]) -> tuple[Words, HostArray]:
     return masks_of(tuple(words), tuple((wire, bit) for bit, wire in enumerate(reversed(wires))))
 
 
-def _word_means(mixture: Mixture, words: Sequence[Letters]) -> Iterator[float]:
+def _word_means(mixture: Mixture, words: Sequence[PauliString]) -> Iterator[float]:
     """All from one density matrix."""
     wires = list({wire: None for word in words for wire, _ in word})
     density, rows = _density(mixture, wires), np.arange(1 << len(wires))
@@ -87,7 +94,7 @@ def _word_means(mixture: Mixture, words: Sequence[Letters]) -> Iterator[float]:
         yield (phase * density[rows, rows ^ flips] @ sign_table(np.array([signs]), len(rows))[0]).real
 
 
-def _mean_square(density: HostArray, square: Square) -> float:
+def _mean_square(density: HostArray, square: SecondMoment) -> float:
     (masks, phases), rows = _masks(square.terms.words, square.items), np.arange(len(density))
     flips, signs = np.array(masks).T
     entries = (phases * square.terms.weights)[:, None] * sign_table(signs, len(rows))
@@ -101,23 +108,23 @@ def _mean(mixture: Mixture, query: Query, hardware: Hardware) -> Any:
         leaves = [Branch(None, mixture.weight(m), m, mixture.places) for m in mixture.matrices]  # type: ignore[arg-type]
         return sum(leaf.weight * query.of_branch(leaf) for leaf in leaves)
     if isinstance(query, Marginal):
-        return sum(mixture.chances(memory, wires, query.turns) for memory in mixture.matrices)
-    if isinstance(query, Chance):
+        return sum(mixture.probabilities(memory, wires, query.basis_change) for memory in mixture.matrices)
+    if isinstance(query, BasisProbability):
         return _mean(mixture, Marginal(wires), hardware).reshape((2,) * len(wires))[tuple(query.bits.values())]
     density = _density(mixture, wires)
-    if isinstance(query, Density):
+    if isinstance(query, ReducedDensity):
         return density
-    if isinstance(query, Square):
+    if isinstance(query, SecondMoment):
         return _mean_square(density, query)
     weight = density.trace().real
     return weight * query.of_branch(Branch(readout.purified(density / weight, wires, hardware), 1, 0, {}))
 
 
-def sample(job: Sampled) -> Samples | None:
+def sample(job: SampledJob) -> Samples | None:
     """None if trajectories are the quicker way."""
     _, _, settings, parities, shots, fill_shots, random, hardware = job
-    wires, steps = _wires(job.kept), just_in_time(job.steps)
-    width = most_alive(steps, wires)
+    wires, steps = _wires(job.kept), as_late_as_possible(job.steps)
+    width = peak_live_wires(steps, wires)
     histories = min(shots, 2 ** min(64.0, sum(log2(channel.options) for channel in channels(steps))))
     affordable = min(shots, 256, int(histories * _ENTRIES_A_TRAJECTORY) >> 2 * width)
     if width > WIDEST or not affordable or any(setting.recipes is not None for setting in settings):
@@ -138,10 +145,10 @@ def sample(job: Sampled) -> Samples | None:
         own = np.flatnonzero(chosen == place)
         bits[:, own] = np.array(mixture.bits(memory, parities), np.bool_)[:, None]
         for table, setting in zip(words, settings, strict=True):
-            order, turns = list(setting.bases), [*setting.turns, *into_basis(setting.bases.items())]
-            chances = mixture.chances(memory, order, turns)
-            chances = np.where(chances > 1e-14 * chances.max(), chances, 0)
-            outcomes = random.choice(len(chances), len(own), p=chances / chances.sum())
+            order, turns = list(setting.bases), [*setting.basis_change, *into_basis(setting.bases.items())]
+            probabilities = mixture.probabilities(memory, order, turns)
+            probabilities = np.where(probabilities > 1e-14 * probabilities.max(), probabilities, 0)
+            outcomes = random.choice(len(probabilities), len(own), p=probabilities / probabilities.sum())
             for word, row in setting.words.items():
                 table[row, own] = (
                     np.bitwise_count(outcomes & mask_of(len(order) - 1 - order.index(w) for w in word)) & 1

@@ -9,30 +9,30 @@ import numpy as np
 
 from qclique_gpu.engine.density import noise
 from qclique_gpu.engine.dispatch import choice
-from qclique_gpu.engine.dispatch.components import Parts, shape
+from qclique_gpu.engine.dispatch.components import Components, shape
 from qclique_gpu.engine.ir.conditions import Parity
 from qclique_gpu.engine.ir.steps import Item, is_plain, postselects
-from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
-from qclique_gpu.engine.measuring.queries import Query, Square, Statistic, finished, queries_of, word_queries
+from qclique_gpu.engine.measuring.jobs import Answers, ExactJob, SampledJob
+from qclique_gpu.engine.measuring.queries import Query, SecondMoment, Statistic, finished, queries_of, word_queries
 from qclique_gpu.engine.measuring.settings import Samples, Setting
 from qclique_gpu.engine.stabiliser import tableau
-from qclique_gpu.engine.states.paulis import square_by_pairs
+from qclique_gpu.engine.states.paulis import second_moment_by_pairs
 from qclique_gpu.engine.vectors import few_rows
 
 
-def _is_one_job(job: Exact | Sampled) -> bool:
+def _is_one_job(job: ExactJob | SampledJob) -> bool:
     """A narrow circuit of gates gains nothing by being split."""
     return job.width <= tableau.WIDEST_WITHOUT_STIM and is_plain(job.steps)
 
 
-def _by_part(parts: Parts, items: Iterable[Item]) -> dict[Any, list[Item]]:
+def _by_part(parts: Components, items: Iterable[Item]) -> dict[Any, list[Item]]:
     shares = defaultdict(list)
     for item in items:
         shares[parts.key(item)].append(item)
     return shares
 
 
-def _shares(parts: Parts, queries: Sequence[Query]) -> dict[Any, dict[int, Query]]:
+def _shares(parts: Components, queries: Sequence[Query]) -> dict[Any, dict[int, Query]]:
     asked: dict[Any, dict[int, Query]] = defaultdict(dict)
     for index, query in enumerate(queries):
         shares = _by_part(parts, query.items) or {None: []}
@@ -43,15 +43,15 @@ def _shares(parts: Parts, queries: Sequence[Query]) -> dict[Any, dict[int, Query
     return asked
 
 
-def answer(whole: Exact) -> Answers:
+def answer(whole: ExactJob) -> Answers:
     if _is_one_job(whole):
         return choice.answer(whole)
     if few_rows.takes(whole) and (found := few_rows.answer(whole)):  # it is quicker than finding the parts
         return found
-    parts = Parts(whole.steps, (tie for query in whole.queries for tie in query.ties))
+    parts = Components(whole.steps, (tie for query in whole.queries for tie in query.ties))
 
-    def job_of(key: Any) -> Exact:
-        return Exact(parts.steps[key], parts.widths.get(key, 0), list(asked[key].values()), whole.hardware)
+    def job_of(key: Any) -> ExactJob:
+        return ExactJob(parts.steps[key], parts.widths.get(key, 0), list(asked[key].values()), whole.hardware)
 
     asked = _shares(parts, whole.queries)
     parts.gather([key for key in parts.widths if choice.holds_parts_apart(job_of(key))])
@@ -69,10 +69,10 @@ def answer(whole: Exact) -> Answers:
     return success, finished(statistics, combined)
 
 
-def _part_by_part(query: Query, parts: Parts) -> Statistic:
-    if type(query) is not Square or len(_by_part(parts, query.items)) < 2:
+def _part_by_part(query: Query, parts: Components) -> Statistic:
+    if type(query) is not SecondMoment or len(_by_part(parts, query.items)) < 2:
         return Statistic([query])
-    words, finish = square_by_pairs(query.terms, parts.key)
+    words, finish = second_moment_by_pairs(query.terms, parts.key)
     return Statistic(word_queries(words), lambda *means: finish(np.array(means)))
 
 
@@ -89,15 +89,15 @@ class _Request:
         return list(self.settings.values()), list(self.parities)
 
 
-def _requests(parts: Parts, settings: Sequence[Setting], parities: Sequence[Parity]) -> dict[Any, _Request]:
+def _requests(parts: Components, settings: Sequence[Setting], parities: Sequence[Parity]) -> dict[Any, _Request]:
     requests: dict[Any, _Request] = defaultdict(_Request)
     for row, parity in enumerate(parities):
         requests[parts.key(parity)].parities[parity] = row
     for index, setting in enumerate(settings):
         for key, wires in _by_part(parts, setting.bases).items():
             requests[key].settings[index] = Setting({wire: setting.bases[wire] for wire in wires}, joint=setting.joint)
-        for gate in (gate for gate in setting.turns if gate.wires):
-            requests[parts.key(gate.wires[0])].settings[index].turns.append(gate)
+        for gate in (gate for gate in setting.basis_change if gate.wires):
+            requests[parts.key(gate.wires[0])].settings[index].basis_change.append(gate)
         for word, row in setting.words.items():
             for key, wires in _by_part(parts, word).items():
                 requests[key].rows[index].append((requests[key].settings[index].row(tuple(wires)), row))
@@ -107,7 +107,7 @@ def _requests(parts: Parts, settings: Sequence[Setting], parities: Sequence[Pari
     return requests
 
 
-def _twins(parts: Parts, requests: dict[Any, _Request]) -> dict[Any, list[Any]]:
+def _twins(parts: Components, requests: dict[Any, _Request]) -> dict[Any, list[Any]]:
     """The parts that matter to the samples, in sets that can share one run, each under its first part's key."""
     twins = defaultdict(list)
     for key in dict.fromkeys([*requests, *parts.steps]):
@@ -116,7 +116,7 @@ def _twins(parts: Parts, requests: dict[Any, _Request]) -> dict[Any, list[Any]]:
     return {keys[0]: keys for keys in twins.values()}
 
 
-def sample(whole: Sampled) -> Samples:
+def sample(whole: SampledJob) -> Samples:
     if whole.shots == 1 and not (whole.fill_shots and postselects(whole.steps)):
         whole = whole._replace(steps=noise.one_trajectory(whole.steps, whole.random))
     if _is_one_job(whole):
@@ -126,12 +126,12 @@ def sample(whole: Sampled) -> Samples:
     return _merged(whole, _runs(whole))
 
 
-def _runs(whole: Sampled) -> Iterator[tuple[Sampled, list[_Request]]]:
+def _runs(whole: SampledJob) -> Iterator[tuple[SampledJob, list[_Request]]]:
     """Each run that is needed, with the requests of the twins that share it. It has enough shots for them all."""
-    turned_together = (gate.wires for setting in whole.settings for gate in setting.turns)
-    parts = Parts(whole.steps, [*([parity] for parity in whole.parities), *turned_together])
+    turned_together = (gate.wires for setting in whole.settings for gate in setting.basis_change)
+    parts = Components(whole.steps, [*([parity] for parity in whole.parities), *turned_together])
 
-    def job_of(key: Any, copies: int = 1) -> Sampled:
+    def job_of(key: Any, copies: int = 1) -> SampledJob:
         settings, parities = requests[key].asked
         steps, width, shots = parts.steps[key], parts.widths.get(key, 0), copies * whole.shots
         return whole._replace(steps=steps, width=width, settings=settings, parities=parities, shots=shots)
@@ -146,7 +146,7 @@ def _runs(whole: Sampled) -> Iterator[tuple[Sampled, list[_Request]]]:
     return ((job_of(keys[0], len(keys)), [requests[key] for key in keys]) for keys in twins.values())
 
 
-def _merged(whole: Sampled, runs: Iterable[tuple[Sampled, list[_Request]]]) -> Samples:
+def _merged(whole: SampledJob, runs: Iterable[tuple[SampledJob, list[_Request]]]) -> Samples:
     shots, success = whole.shots, 1.0
     words = [np.zeros((len(setting.words), shots), np.bool_) for setting in whole.settings]
     samples = Samples(np.ones(shots, np.bool_), 1.0, words, np.zeros((len(whole.parities), shots), np.bool_))

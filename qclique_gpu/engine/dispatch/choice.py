@@ -5,7 +5,7 @@ from typing import Protocol
 
 from qclique_gpu.engine.density import noise
 from qclique_gpu.engine.ir.steps import is_plain
-from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
+from qclique_gpu.engine.measuring.jobs import Answers, ExactJob, SampledJob
 from qclique_gpu.engine.measuring.settings import Samples
 from qclique_gpu.engine.stabiliser import tableau
 from qclique_gpu.engine.vectors import branching, few_rows
@@ -14,29 +14,29 @@ from qclique_gpu.engine.vectors import branching, few_rows
 class Engine(Protocol):
     """One that has taken a job may still give it up, by returning None."""
 
-    def takes(self, job: Exact | Sampled) -> bool: ...
+    def takes(self, job: ExactJob | SampledJob) -> bool: ...
 
-    def answer(self, job: Exact) -> Answers | None: ...
+    def answer(self, job: ExactJob) -> Answers | None: ...
 
-    def sample(self, job: Sampled) -> Samples | None: ...
+    def sample(self, job: SampledJob) -> Samples | None: ...
 
 
 #: In the order in which they are asked. The last takes anything.
 ENGINES: tuple[Engine, ...] = (tableau, noise, few_rows, branching)
 
 
-def engines_for(job: Exact | Sampled) -> Iterator[Engine]:
+def engines_for(job: ExactJob | SampledJob) -> Iterator[Engine]:
     return (engine for engine in ENGINES if engine.takes(job))
 
 
-def holds_parts_apart(job: Exact | Sampled) -> bool:
+def holds_parts_apart(job: ExactJob | SampledJob) -> bool:
     """Whether the part's engine could as well take it together with others like it."""
     return is_plain(job.steps) and not tableau.takes(job)
 
 
-def answer(job: Exact) -> Answers:
+def answer(job: ExactJob) -> Answers:
     return next(filter(None, (engine.answer(job) for engine in engines_for(job))))
 
 
-def sample(job: Sampled) -> Samples:
+def sample(job: SampledJob) -> Samples:
     return next(filter(None, (engine.sample(job) for engine in engines_for(job))))

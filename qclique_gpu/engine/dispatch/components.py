@@ -15,7 +15,7 @@ _LONGEST_TWIN = 200
 _MOST_TABULATED = 4
 
 
-class Parts:
+class Components:
     """`steps[key]` are a part's steps, in order. Whatever touches no wire, or no step touches, has the key None."""
 
     def __init__(self, steps: Sequence[Step], ties: Iterable[Sequence[Item]]) -> None:
@@ -59,7 +59,7 @@ class Parts:
 
 def shape(steps: Sequence[Step], settings: Sequence[Setting], parities: Sequence[Parity]) -> Hashable:
     """Equal for parts that differ only in their wires' names, and are sampled alike. Such twins are run once."""
-    if len(steps) > _LONGEST_TWIN or any(setting.turns or setting.recipes is not None for setting in settings):
+    if len(steps) > _LONGEST_TWIN or any(setting.basis_change or setting.recipes is not None for setting in settings):
         return object()
     places: dict[Wire, int] = {}
     numbers: dict[int, int] = {}
@@ -77,7 +77,7 @@ def shape(steps: Sequence[Step], settings: Sequence[Setting], parities: Sequence
         if type(step) is Measure:
             return renamed(step.wires), numbers.setdefault(step.number, len(numbers)), step.reset, step.postselect
         if type(step) is Channel:
-            return renamed(step.wires), step.words, step.chances, *(kraus.tobytes() for kraus in step.kraus)
+            return renamed(step.wires), step.words, step.probabilities, *(kraus.tobytes() for kraus in step.kraus)
         assert type(step) is Conditioned
         return _truth_table(step), renumbered(step.condition.parities), *map(described, step.steps)
 

@@ -8,7 +8,7 @@ import numpy as np
 from qclique_gpu.engine.dispatch import by_component
 from qclique_gpu.engine.ir.conditions import Parity
 from qclique_gpu.engine.ir.steps import Conditioned, Item, Measure, Step
-from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
+from qclique_gpu.engine.measuring.jobs import Answers, ExactJob, SampledJob
 from qclique_gpu.engine.measuring.queries import Marginal, Query, Statistic, finished, queries_of
 from qclique_gpu.engine.measuring.settings import Samples, Setting
 from qclique_kernels.gates import Wire
@@ -17,7 +17,7 @@ from qclique_kernels.gates import Wire
 _WIDEST_CHEAP = 20
 
 
-def _final(job: Exact | Sampled, coherent: Container[Wire]) -> dict[int, Wire]:
+def _final(job: ExactJob | SampledJob, coherent: Container[Wire]) -> dict[int, Wire]:
     """By number, the wires of the measurements that nothing feels. `coherent` wires are read off the Z axis."""
     final: dict[int, Wire] = {}
     left = sum(map({Measure}.__contains__, map(type, job.steps)))
@@ -46,7 +46,7 @@ def _numbers(items: Sequence[Item]) -> set[int]:
     return {number for item in items if type(item) is Parity for number in item}
 
 
-def answer(job: Exact) -> Answers:
+def answer(job: ExactJob) -> Answers:
     if Measure not in map(type, job.steps):
         return by_component.answer(job)
     final = _final(job, {wire for query in job.queries for wire in query.coherent})
@@ -68,10 +68,10 @@ def _from_wires(query: Query, final: dict[int, Wire]) -> Statistic:
         fed = sum(1 << place for place, parity in enumerate(reversed(query.items)) if number in parity)
         outcomes = np.concatenate([outcomes, outcomes ^ fed])
     marginal = Marginal([final[number] for number in numbers])
-    return Statistic([marginal], lambda chances: np.bincount(outcomes, chances, 2 ** len(query.items)))
+    return Statistic([marginal], lambda probabilities: np.bincount(outcomes, probabilities, 2 ** len(query.items)))
 
 
-def sample(job: Sampled) -> Samples:
+def sample(job: SampledJob) -> Samples:
     if Measure not in map(type, job.steps):
         return by_component.sample(job)
     final = _final(job, {wire for setting in job.settings for wire in setting.coherent})

@@ -4,51 +4,51 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qclique_gpu.engine.ir.parametric import Inputs, Recipe, is_given
-from qclique_gpu.engine.ir.rotations import Turn
+from qclique_gpu.engine.ir.parametric import BatchParameters, ParametricProgram, has_array_parameter
+from qclique_gpu.engine.ir.rotations import PauliRotation
 from qclique_gpu.engine.ir.steps import PAULIS
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.bits import mask_of, offsets_of, pattern_of, subset_sums
-from qclique_kernels.bytecode import NARROWEST_MEMBER, Code, Line, Numbers
+from qclique_kernels.bytecode import MIN_ELEMENT_WIDTH, Instruction, Opcode, Operands
 from qclique_kernels.gates import DIAGONAL, FLIP, SWAP, Gate, Wire
 
 
-class Table:
+class Bytecode:
     """The first wire is the most significant. Unused ones follow the last, if the kernels need more."""
 
-    def __init__(self, recipe: Recipe, wires: Sequence[Wire]) -> None:
-        self.recipe, self.wires = recipe, (*wires, *(object() for _ in range(NARROWEST_MEMBER - len(wires))))
+    def __init__(self, parametric: ParametricProgram, wires: Sequence[Wire]) -> None:
+        self.parametric, self.wires = parametric, (*wires, *(object() for _ in range(MIN_ELEMENT_WIDTH - len(wires))))
         self.bits = {wire: bit for bit, wire in enumerate(reversed(self.wires))}
         #: A member's own numbers are those of the turns, and then the entries of these gates.
-        self._given = [step.on(self.bits) for step in recipe.steps if is_given(step)]
+        self._given = [step.on(self.bits) for step in parametric.steps if has_array_parameter(step)]
         sizes = [(2 if gate.kind is DIAGONAL else 4) ** len(gate.targets) for gate in self._given]
-        *given_slots, flip_slot = np.cumsum([recipe.turns, *sizes]).tolist()
+        *given_slots, flip_slot = np.cumsum([parametric.rotations, *sizes]).tolist()
         given_slots.reverse()
         lines, shared, free_slot = [], [PAULIS["X"].ravel()], flip_slot + 4
-        for step in (step.on(self.bits) for step in recipe.steps):
-            if isinstance(step, Turn):
+        for step in (step.on(self.bits) for step in parametric.steps):
+            if isinstance(step, PauliRotation):
                 lines.append(_of_turn(step))
             elif step.kind in (FLIP, SWAP):
                 lines.append(_of_gate(step, flip_slot))
-            elif is_given(step):
+            elif has_array_parameter(step):
                 lines.append(_of_gate(step, given_slots.pop()))
             else:
                 lines.append(_of_gate(step, free_slot))
                 shared.append(_in_order(step, (step.data if step.kind is DIAGONAL else step.block())[None])[0])
                 free_slot += len(shared[-1])
-        self.lines = np.array(lines, np.int64).reshape(-1, len(Line._fields))
+        self.lines = np.array(lines, np.int64).reshape(-1, len(Instruction._fields))
         self._shared = np.concatenate(shared, dtype=np.complex128)
 
-    def numbers(self, inputs: Inputs) -> Numbers:
+    def numbers(self, inputs: BatchParameters) -> Operands:
         entries = (_in_order(gate, inputs.entries(gate)) for gate in self._given)
-        own = np.hstack([np.exp(1j * self.recipe.angles.at(inputs.reals)), *entries])
-        return Numbers(np.ascontiguousarray(own), self._shared)
+        own = np.hstack([np.exp(1j * self.parametric.angles.at(inputs.reals)), *entries])
+        return Operands(np.ascontiguousarray(own), self._shared)
 
-    def prepared(self, inputs: Inputs) -> HostArray:
+    def prepared(self, inputs: BatchParameters) -> HostArray:
         """states[member, index], before the first line."""
         indices, amplitudes = np.zeros(1, np.intp), np.ones((inputs.count, 1), np.complex128)
-        for gate in self.recipe.preparations:
-            vectors = inputs.entries(gate) if is_given(gate) else _dense(gate.data).reshape(1, -1)
+        for gate in self.parametric.preparations:
+            vectors = inputs.entries(gate) if has_array_parameter(gate) else _dense(gate.data).reshape(1, -1)
             indices = (indices[:, None] | subset_sums(1 << self.bits[wire] for wire in gate.targets[::-1])).ravel()
             amplitudes = (amplitudes[:, :, None] * vectors[:, None]).reshape(inputs.count, -1)
         states = np.zeros((inputs.count, 1 << len(self.wires)), np.complex128)
@@ -60,20 +60,20 @@ def _dense(array: HostArray) -> HostArray:
     return array if isinstance(array, np.ndarray) else array.toarray()
 
 
-def _of_turn(turn: Turn) -> Line:
-    code = Code.TURN_Z if not turn.flips else Code.TURN_Y if turn.imaginary else Code.TURN_X
-    return Line(code, *pattern_of(turn.controls), mask_of(turn.flips), mask_of(turn.signs), turn.angle)
+def _of_turn(turn: PauliRotation) -> Instruction:
+    code = Opcode.ROTATE_Z if not turn.x_wires else Opcode.ROTATE_Y if turn.imaginary else Opcode.ROTATE_X
+    return Instruction(code, *pattern_of(turn.controls), mask_of(turn.x_wires), mask_of(turn.z_wires), turn.angle)
 
 
-def _of_gate(gate: Gate, slot: int) -> Line:
+def _of_gate(gate: Gate, slot: int) -> Instruction:
     (mask, on), targets = pattern_of(gate.controls), mask_of(gate.targets)
     if gate.kind is DIAGONAL:
-        return Line(Code.DIAGONAL, mask, on, targets, 0, slot)
+        return Instruction(Opcode.DIAGONAL, mask, on, targets, 0, slot)
     if gate.kind is SWAP:
-        return Line(Code.PAIR, targets, 1 << gate.targets[0], targets, 0, slot)
+        return Instruction(Opcode.PAIR, targets, 1 << gate.targets[0], targets, 0, slot)
     if len(gate.targets) == 1:
-        return Line(Code.PAIR, mask | targets, on, targets, 0, slot)
-    return Line(Code.MATRIX, mask, on, targets, 0, slot)
+        return Instruction(Opcode.PAIR, mask | targets, on, targets, 0, slot)
+    return Instruction(Opcode.MATRIX, mask, on, targets, 0, slot)
 
 
 def _in_order(gate: Gate, entries: HostArray) -> HostArray:

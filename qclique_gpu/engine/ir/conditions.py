@@ -18,7 +18,7 @@ class Parity(frozenset[int]):
     __slots__ = ()
 
 
-class Value:
+class Expression:
     """A function of `parities`. Their bits fill the first registers, and each instruction fills the next."""
 
     def __init__(self, parities: list[Parity], instructions: list[tuple[Callable[..., Any], list[int]]]) -> None:

@@ -9,7 +9,7 @@ from qclique_gpu.engine.ir.steps import Conditioned, Item, Measure, Step
 from qclique_kernels.gates import Wire
 
 
-class Lifetimes:
+class Liveness:
     """As a container, the wires that a stage after `now` uses. A stage is a step or a list of gates.
 
     A branch's memory is an integer with a bit for each parity, which its measurements flip as they are made.
@@ -38,7 +38,7 @@ class Lifetimes:
         return self._last.get(wire, -1) > self.now
 
 
-def just_in_time(steps: Sequence[Step]) -> list[Step]:
+def as_late_as_possible(steps: Sequence[Step]) -> list[Step]:
     """The same circuit, with the steps on untouched wires put off until a measurement or a condition needs them."""
     ordered: list[Step] = []
     started: set[Wire] = set()
@@ -61,7 +61,7 @@ def just_in_time(steps: Sequence[Step]) -> list[Step]:
     return ordered + [steps[index] for index in waiting]
 
 
-def most_alive(steps: Sequence[Step], kept: Iterable[Item]) -> int:
+def peak_live_wires(steps: Sequence[Step], kept: Iterable[Item]) -> int:
     """The most wires that have been used and will be used again, at any one step."""
     last = {wire: index for index, step in enumerate(steps) for wire in step.wires}
     last.update(dict.fromkeys(kept, len(steps)))

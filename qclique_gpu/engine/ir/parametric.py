@@ -10,29 +10,29 @@ import numpy as np
 from qclique_gpu.engine.ir.groups import WireGroup, join
 from qclique_gpu.engine.ir.peephole import simplified
 from qclique_gpu.engine.ir.polynomials import Polynomials
-from qclique_gpu.engine.ir.rotations import Turn
+from qclique_gpu.engine.ir.rotations import PauliRotation
 from qclique_gpu.engine.ir.steps import PAULIS, is_unitary
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.bytecode import WIDEST_MATRIX
 from qclique_kernels.gates import DIAGONAL, FLIP, LOOKUP, MATRIX, PREPARE, REFLECT, Gate, Wire, matrix_gate
 
 
-class Given(NamedTuple):
+class ArrayParameter(NamedTuple):
     """A gate's `data`, where that is read from one of the circuit's parameters as array[member, …]."""
 
     parameter: int
     read: Callable[[HostArray], HostArray] = np.asarray
 
-    def conj(self) -> "Given":
-        return Given(self.parameter, lambda array: self.read(array).conj())
+    def conj(self) -> "ArrayParameter":
+        return ArrayParameter(self.parameter, lambda array: self.read(array).conj())
 
     @property
-    def T(self) -> "Given":
-        return Given(self.parameter, lambda array: self.read(array).swapaxes(1, -1))
+    def T(self) -> "ArrayParameter":
+        return ArrayParameter(self.parameter, lambda array: self.read(array).swapaxes(1, -1))
 
 
-class Inputs(NamedTuple):
-    """The parameters of some members: reals[member, variable], and arrays[parameter][member, …] for `Given` gates."""
+class BatchParameters(NamedTuple):
+    """A batch's parameters: reals[element, variable], and arrays[parameter][element, …] for an `ArrayParameter`."""
 
     reals: HostArray
     arrays: dict[int, HostArray]
@@ -41,8 +41,8 @@ class Inputs(NamedTuple):
     def count(self) -> int:  # type: ignore[override]
         return len(self.reals)
 
-    def part(self, members: slice | HostArray) -> "Inputs":
-        return Inputs(self.reals[members], {index: array[members] for index, array in self.arrays.items()})
+    def part(self, elements: slice | HostArray) -> "BatchParameters":
+        return BatchParameters(self.reals[elements], {index: array[elements] for index, array in self.arrays.items()})
 
     def are_finite(self) -> HostArray:
         """For each member, whether all its numbers are."""
@@ -53,18 +53,18 @@ class Inputs(NamedTuple):
         return np.asarray(gate.data.read(self.arrays[gate.data.parameter]), np.complex128)
 
     @staticmethod
-    def joined(each: Sequence["Inputs"]) -> "Inputs":
+    def joined(each: Sequence["BatchParameters"]) -> "BatchParameters":
         if len(each) == 1:
             return each[0]
         arrays = {index: np.concatenate([inputs.arrays[index] for inputs in each]) for index in each[0].arrays}
-        return Inputs(np.concatenate([inputs.reals for inputs in each]), arrays)
+        return BatchParameters(np.concatenate([inputs.reals for inputs in each]), arrays)
 
 
-def is_given(step: Any) -> bool:
-    return type(step) is Gate and type(step.data) is Given
+def has_array_parameter(step: Any) -> bool:
+    return type(step) is Gate and type(step.data) is ArrayParameter
 
 
-class Recipe:
+class ParametricProgram:
     """A program's `preparations` and then its `steps`, in which each turn's angle is its number among the `angles`."""
 
     def __init__(self, steps: Iterable[Any], variables: int) -> None:
@@ -72,14 +72,14 @@ class Recipe:
         self.steps: list[Any] = []
         angles = []
         for step in steps:
-            if type(step) is Turn:
+            if type(step) is PauliRotation:
                 angles.append(step.angle)
                 self.steps.append(step._replace(angle=len(angles) - 1))
             else:
                 (self.preparations if type(step) is Gate and step.kind is PREPARE else self.steps).append(step)
-        self.angles, self.turns = Polynomials(angles, variables), len(angles)
+        self.angles, self.rotations = Polynomials(angles, variables), len(angles)
         #: Whether it is gates alone.
-        self.is_plain = {*map(type, self.steps)} <= {Gate, Turn}
+        self.is_plain = {*map(type, self.steps)} <= {Gate, PauliRotation}
 
     @cached_property
     def wires(self) -> tuple[Wire, ...]:
@@ -87,32 +87,32 @@ class Recipe:
         return tuple(dict.fromkeys(wire for step in (*self.preparations, *self.steps) for wire in step.wires))
 
     @cached_property
-    def has_table(self) -> bool:
+    def has_bytecode(self) -> bool:
         mixing = (step for step in self.steps if type(step) is Gate and step.kind is not DIAGONAL)
         return self.is_plain and all(gate.kind is not LOOKUP and len(gate.targets) <= WIDEST_MATRIX for gate in mixing)
 
-    def bound(self, member: Inputs) -> Iterator[tuple[Any, list[Any]]]:
+    def bound(self, element: BatchParameters) -> Iterator[tuple[Any, list[Any]]]:
         """Each preparation and each step, with what it is for one member."""
-        angles = self.angles.at(member.reals)[0].tolist()
+        angles = self.angles.at(element.reals)[0].tolist()
         for step in (*self.preparations, *self.steps):
-            if type(step) is Turn:
+            if type(step) is PauliRotation:
                 yield step, step.gates(angles[step.angle])
             else:
-                yield step, [_filled(step, member.entries(step)[0].copy()) if is_given(step) else step]
+                yield step, [_filled(step, element.entries(step)[0].copy()) if has_array_parameter(step) else step]
 
-    def filled(self, member: Inputs) -> list[Any]:
-        return simplified(step for _, steps in self.bound(member) for step in steps)
+    def filled(self, element: BatchParameters) -> list[Any]:
+        return simplified(step for _, steps in self.bound(element) for step in steps)
 
     @cached_property
     def _has_unitary_constants(self) -> bool:
-        distinct = {id(step.data): step for step in self.steps if type(step) is Gate and not is_given(step)}
+        distinct = {id(step.data): step for step in self.steps if type(step) is Gate and not has_array_parameter(step)}
         return self.is_plain and all(is_unitary(gate.kind, gate.data) for gate in distinct.values())
 
     @cached_property
     def _given(self) -> list[Gate]:
-        return list(filter(is_given, self.steps))
+        return list(filter(has_array_parameter, self.steps))
 
-    def is_unitary(self, inputs: Inputs) -> bool:
+    def is_unitary(self, inputs: BatchParameters) -> bool:
         return self._has_unitary_constants and all(is_unitary(gate.kind, inputs.entries(gate)) for gate in self._given)
 
     @cached_property
@@ -121,8 +121,8 @@ class Recipe:
         groups: dict[Wire, WireGroup] = {}
         doublings: Counter[Wire] = Counter()
         for step in (*self.preparations, *self.steps):
-            if type(step) is Turn:
-                doublings.update(step.flips[:1])
+            if type(step) is PauliRotation:
+                doublings.update(step.x_wires[:1])
             elif type(step) is not Gate:
                 doublings.update(step.wires)
             elif step.kind in (MATRIX, REFLECT, PREPARE):

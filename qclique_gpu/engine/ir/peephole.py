@@ -126,9 +126,9 @@ class _Circuit:
         return slice(places[0], places[-1] + 1) if len(places) == sum(wire in node.wires for node in window) else None
 
     def _replace(self, window: list[_Node]) -> None:
-        members = set(window)
+        elements = set(window)
         spans: dict[Wire, Any] = {wire: None for node in window for wire in node.wires}
-        spans = {wire: self._span(wire, members) for wire in spans}
+        spans = {wire: self._span(wire, elements) for wire in spans}
         # The new gates stand where the last of the wires enters the window, so none may have moved on by then.
         host = max((self._history[wire][span.start] for wire, span in spans.items()), key=lambda node: node.place)
         following = [node for wire, span in spans.items() for node in self._history[wire][span.stop : span.stop + 1]]

@@ -115,9 +115,9 @@ class Polynomials:
         """Whether each polynomial has any of the variables that are marked true."""
         return np.logical_or.reduceat(np.append(variables, False)[self._factors].any(axis=0), self._starts)
 
-    def pulled_back(self, x: HostArray, slopes: HostArray) -> HostArray:
+    def pulled_back(self, x: HostArray, gradients: HostArray) -> HostArray:
         """The chain rule: from slopes[member, polynomial] to slopes[member, variable]."""
-        factors, shares = self._gathered(x), slopes[:, self._owners] * self._coefficients
+        factors, shares = self._gathered(x), gradients[:, self._owners] * self._coefficients
         totals = np.zeros((x.shape[1] + 1, len(x)))
         for place, numbers in enumerate(self._factors):
             np.add.at(totals, numbers, reduce(np.multiply, factors[:place] + factors[place + 1 :], shares).T)

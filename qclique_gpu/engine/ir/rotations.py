@@ -13,15 +13,15 @@ from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 _SIGNS = PAULIS["Z"].diagonal()
 
 
-class Turn(NamedTuple):
-    """exp(i × angle × G). Where the controls hold, G flips some wires, with a sign for each of `signs` that is 1.
+class PauliRotation(NamedTuple):
+    """exp(i × angle × G). Where the controls hold, G flips some wires, with a sign for each of `z_wires` that is 1.
 
     If it flips any, the controls include one of them, so G takes the flipped states back as well.
     """
 
     controls: Mapping[Wire, int]
-    flips: tuple[Wire, ...]
-    signs: tuple[Wire, ...]
+    x_wires: tuple[Wire, ...]
+    z_wires: tuple[Wire, ...]
     #: Whether G has a factor i on the way there, and −i on the way back.
     imaginary: bool
     #: A number, or a polynomial in the circuit's parameters.
@@ -29,28 +29,28 @@ class Turn(NamedTuple):
 
     @property
     def wires(self) -> tuple[Wire, ...]:
-        return tuple(dict.fromkeys((*self.controls, *self.flips, *self.signs)))
+        return tuple(dict.fromkeys((*self.controls, *self.x_wires, *self.z_wires)))
 
-    def inverse(self) -> "Turn":
+    def inverse(self) -> "PauliRotation":
         return self._replace(angle=-self.angle)
 
-    def on(self, places: Mapping[Hashable, Wire]) -> "Turn":
+    def on(self, places: Mapping[Hashable, Wire]) -> "PauliRotation":
         controls = {places[wire]: bit for wire, bit in self.controls.items()}
-        flips, signs = (tuple(places[wire] for wire in wires) for wires in (self.flips, self.signs))
-        return Turn(controls, flips, signs, self.imaginary, self.angle)
+        x_wires, z_wires = (tuple(places[wire] for wire in wires) for wires in (self.x_wires, self.z_wires))
+        return PauliRotation(controls, x_wires, z_wires, self.imaginary, self.angle)
 
     def gates(self, angle: float) -> list[Gate]:
         """One gate on one wire, between others that gather the flips and the signs there."""
         phase = cmath.exp(1j * angle)
-        if not self.flips:
-            head, rest = self.signs[:2], self.signs[2:]
+        if not self.x_wires:
+            head, rest = self.z_wires[:2], self.z_wires[2:]
             entries = np.array([phase, phase.conjugate(), phase.conjugate(), phase][: 1 << len(head)])
             around = [Gate(FLIP, head[:1], {wire: 1}) for wire in rest]
             return [*around, Gate(DIAGONAL, head, self.controls, entries), *around]
-        pivot = next(wire for wire in self.flips if wire in self.controls)
+        pivot = next(wire for wire in self.x_wires if wire in self.controls)
         start = self.controls[pivot]
-        around = [Gate(FLIP, (wire,), {pivot: 1 - start}) for wire in self.flips if wire != pivot]
-        around += [Gate(DIAGONAL, (wire,), {pivot: 1 - start}, _SIGNS) for wire in self.signs]
+        around = [Gate(FLIP, (wire,), {pivot: 1 - start}) for wire in self.x_wires if wire != pivot]
+        around += [Gate(DIAGONAL, (wire,), {pivot: 1 - start}, _SIGNS) for wire in self.z_wires]
         there = 1j * phase.imag * (1j if self.imaginary else 1)
         matrix = np.array([[phase.real, -there.conjugate()], [there, phase.real]])
         controls = {wire: bit for wire, bit in self.controls.items() if wire != pivot}
@@ -58,13 +58,13 @@ class Turn(NamedTuple):
 
     def generator(self) -> Iterator[tuple[tuple[tuple[Wire, str], ...], float]]:
         """G's words and their weights. There are about 2ᵏ of them for k controls."""
-        flips, there = set(self.flips), 1j if self.imaginary else 1
+        x_wires, there = set(self.x_wires), 1j if self.imaginary else 1
         for chosen in product((False, True), repeat=len(self.controls)):
             picked = [wire for wire, taken in zip(self.controls, chosen, strict=True) if taken]
-            signs = set(self.signs).symmetric_difference(picked)
+            z_wires = set(self.z_wires).symmetric_difference(picked)
             sign = (-1) ** sum(self.controls[wire] for wire in picked)
             # XZ = −iY, and a word and its adjoint add up to twice the real part.
-            weight = (there * (1, -1j, -1, 1j)[len(flips & signs) % 4]).real * (2 if flips else 1)
+            weight = (there * (1, -1j, -1, 1j)[len(x_wires & z_wires) % 4]).real * (2 if x_wires else 1)
             if weight:
-                letters = {wire: "XZY"[(wire in flips) + 2 * (wire in signs) - 1] for wire in flips | signs}
+                letters = {wire: "XZY"[(wire in x_wires) + 2 * (wire in z_wires) - 1] for wire in x_wires | z_wires}
                 yield tuple(letters.items()), sign * weight / 2 ** len(self.controls)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qclique_gpu.engine.ir.conditions import Parity, Value
+from qclique_gpu.engine.ir.conditions import Expression, Parity
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Kind, Wire, matrix_gate
 
 PAULIS = {
@@ -35,7 +35,7 @@ class Channel(NamedTuple):
 
     wires: tuple[Wire, ...]
     words: tuple[str, ...] = ()
-    chances: tuple[float, ...] = ()
+    probabilities: tuple[float, ...] = ()
     kraus: tuple[Any, ...] = ()
 
     @property
@@ -45,7 +45,7 @@ class Channel(NamedTuple):
     def word_at(self, point: float) -> int:
         """The word that a uniform number in [0, 1) picks."""
         option = 0
-        while option + 1 < len(self.words) and (point := point - self.chances[option]) >= 0:
+        while option + 1 < len(self.words) and (point := point - self.probabilities[option]) >= 0:
             option += 1
         return option
 
@@ -62,7 +62,7 @@ class Channel(NamedTuple):
 
     def matrices(self) -> list[Any]:
         words = [reduce(np.kron, map(PAULIS.__getitem__, word)) for word in self.words]
-        return [*self.kraus, *(word * chance**0.5 for word, chance in zip(words, self.chances, strict=True))]
+        return [*self.kraus, *(word * chance**0.5 for word, chance in zip(words, self.probabilities, strict=True))]
 
 
 class Conditioned(NamedTuple):
@@ -71,7 +71,7 @@ class Conditioned(NamedTuple):
     They are all gates, or one channel.
     """
 
-    condition: Value | Any
+    condition: Expression | Any
     steps: list[Any]
 
     @property

@@ -9,7 +9,7 @@ from itertools import count
 
 from qclique_gpu.engine.density.mixture import Mixture
 from qclique_gpu.engine.ir.groups import WireGroup, join
-from qclique_gpu.engine.ir.liveness import just_in_time, most_alive
+from qclique_gpu.engine.ir.liveness import as_late_as_possible, peak_live_wires
 from qclique_gpu.engine.ir.steps import Channel, Measure, Step
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_kernels.arrays import HostArray
@@ -67,6 +67,6 @@ class History:
             if record is None or not record.is_mixed:
                 continue
             own = [wire for wire in wires if wire in record.wires]
-            steps = just_in_time([step for _, step in sorted(record.steps, key=lambda entry: entry[0])])
-            if most_alive(steps, own) <= WIDEST:
+            steps = as_late_as_possible([step for _, step in sorted(record.steps, key=lambda entry: entry[0])])
+            if peak_live_wires(steps, own) <= WIDEST:
                 yield own, Mixture(steps, own, hardware, most=1, conditioned=True).density(0, own)

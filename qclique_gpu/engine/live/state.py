@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qclique_gpu.engine.dispatch.components import Parts
+from qclique_gpu.engine.dispatch.components import Components
 from qclique_gpu.engine.ir.groups import join
 from qclique_gpu.engine.ir.steps import Channel
 from qclique_gpu.engine.live.history import History
-from qclique_gpu.engine.measuring.queries import Density
+from qclique_gpu.engine.measuring.queries import ReducedDensity
 from qclique_gpu.engine.stabiliser.clifford import template
-from qclique_gpu.engine.stabiliser.final_state import Outcome
+from qclique_gpu.engine.stabiliser.final_state import StabiliserState
 from qclique_gpu.engine.stabiliser.live import LiveTableau
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.branches import possible_shares
@@ -76,7 +76,7 @@ class LiveState:
         for wire in wires:
             if (tableau := self._tableaus.get(wire)) is None:
                 continue
-            parts = Parts(gates := tableau.preparation(), ())
+            parts = Components(gates := tableau.preparation(), ())
             leaving = {parts.key(each) for each in wires} - {None}
             for key in leaving:
                 self._require_vector(parts.widths[key], sum(gate.kind is MATRIX for gate in parts.steps[key]))  # type: ignore[union-attr]
@@ -94,8 +94,8 @@ class LiveState:
                 f"and their 2^{doublings} basis states do not fit in memory; measure some of them first"
             ) from None
 
-    def _drawn(self, chances: HostArray, wires: Sequence[Wire]) -> int:
-        cumulative = possible_shares(self._vectors, chances, wires).cumsum()
+    def _drawn(self, probabilities: HostArray, wires: Sequence[Wire]) -> int:
+        cumulative = possible_shares(self._vectors, probabilities, wires).cumsum()
         return int(cumulative.searchsorted(self._random.random() * cumulative[-1], side="right"))
 
     def _disturb(self, channel: Channel) -> None:
@@ -105,9 +105,9 @@ class LiveState:
                 self._apply(gate)
             return
         self._leave_stim(channel.wires)
-        chances = readout.kraus_chances(self._vectors, channel)
-        option = self._drawn(chances, channel.wires)
-        for gate in channel.gates(option, chances[option] ** -0.5):
+        probabilities = readout.kraus_probabilities(self._vectors, channel)
+        option = self._drawn(probabilities, channel.wires)
+        for gate in channel.gates(option, probabilities[option] ** -0.5):
             self._vectors.apply(gate)
 
     def measure(self, wire: Wire) -> int:
@@ -122,8 +122,8 @@ class LiveState:
 
     def _collapse(self, wire: Wire) -> int:
         if wire in self._vectors.factors:
-            bit = self._drawn(chances := self._vectors.chances(wire), [wire])
-            self._vectors.collapse(wire, bit, chances[bit])
+            bit = self._drawn(probabilities := self._vectors.probabilities(wire), [wire])
+            self._vectors.collapse(wire, bit, probabilities[bit])
             return bit
         coin = int(self._random.random() >= 0.5)
         if wire in self._tableaus and self._tableaus.pop(wire).measure(wire, coin):
@@ -141,5 +141,5 @@ class LiveState:
                 columns = readout.purification(self._vectors, own)
                 pieces.append((own, columns @ columns.conj().T))
             else:
-                pieces.append((own, Outcome(tableau.preparation(), own).density(own)))
-        return np.asarray(Density(wires).combine(pieces), np.complex128)
+                pieces.append((own, StabiliserState(tableau.preparation(), own).density(own)))
+        return np.asarray(ReducedDensity(wires).combine(pieces), np.complex128)

@@ -16,7 +16,7 @@ class MixedStateError(Exception):
     """A query needs a pure state, and measurements or noise have left a mixed one."""
 
 
-class Exact(NamedTuple):
+class ExactJob(NamedTuple):
     steps: Sequence[Step]
     width: int
     queries: Sequence[Query]
@@ -29,14 +29,14 @@ class Exact(NamedTuple):
     @property
     def turned(self) -> int:
         """The most gates that one query needs before it can read."""
-        return max((len(getattr(query, "turns", ())) for query in self.queries), default=0)
+        return max((len(getattr(query, "basis_change", ())) for query in self.queries), default=0)
 
 
 #: The chance that postselection succeeds and, unless that is 0, each query's answer.
 Answers = tuple[float, list[Any]]
 
 
-class Sampled(NamedTuple):
+class SampledJob(NamedTuple):
     steps: Sequence[Step]
     width: int
     settings: Sequence[Setting]

@@ -12,7 +12,7 @@ from qclique_gpu.engine.ir.conditions import Parity
 from qclique_gpu.engine.ir.steps import Item
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.branches import Branch
-from qclique_gpu.engine.states.paulis import Letters, Terms
+from qclique_gpu.engine.states.paulis import PauliString, PauliSum
 from qclique_kernels.gates import Gate, Wire
 
 #: Each part's share of a query's items, and its answer.
@@ -46,10 +46,10 @@ class Query:
 
 
 @dataclass(eq=False)
-class Word(Query):
+class PauliExpectation(Query):
     """The expectation of a Pauli word."""
 
-    letters: Letters
+    letters: PauliString
 
     @property
     def coherent(self) -> Iterable[Item]:
@@ -57,21 +57,21 @@ class Word(Query):
 
     def restricted(self, items: list[Item]) -> Query:
         own = set(items)
-        return Word(items, tuple(pair for pair in self.letters if pair[0] in own))
+        return PauliExpectation(items, tuple(pair for pair in self.letters if pair[0] in own))
 
     def combine(self, pieces: Pieces) -> Any:
         return prod(value for _, value in pieces)
 
 
-def word_queries(words: Iterable[Letters]) -> list[Query]:
-    return [Word([wire for wire, _ in word], word) for word in words]
+def word_queries(words: Iterable[PauliString]) -> list[Query]:
+    return [PauliExpectation([wire for wire, _ in word], word) for word in words]
 
 
 @dataclass(eq=False)
-class Square(Query):
+class SecondMoment(Query):
     """⟨H²⟩ for a sum of Pauli words. Parts cannot each answer a share of it, so it is rewritten if it spans several."""
 
-    terms: Terms
+    terms: PauliSum
 
     @property
     def coherent(self) -> Iterable[Item]:
@@ -81,11 +81,11 @@ class Square(Query):
         return readout.mean_square(branch.state, self.terms)
 
     def restricted(self, items: list[Item]) -> Query:
-        return Square(items, self.terms)
+        return SecondMoment(items, self.terms)
 
 
 @dataclass(eq=False)
-class Chance(Query):
+class BasisProbability(Query):
     """The chance of one basis state of any number of wires."""
 
     bits: dict[Wire, int]
@@ -95,10 +95,10 @@ class Chance(Query):
         return ()
 
     def of_branch(self, branch: Branch) -> Any:
-        return readout.chance_of(branch.state, self.bits)
+        return readout.basis_probability(branch.state, self.bits)
 
     def restricted(self, items: list[Item]) -> Query:
-        return Chance(items, {wire: self.bits[wire] for wire in items})
+        return BasisProbability(items, {wire: self.bits[wire] for wire in items})
 
     def combine(self, pieces: Pieces) -> Any:
         return prod(value for _, value in pieces)
@@ -108,36 +108,36 @@ class Chance(Query):
 class Marginal(Query):
     """The distribution of some wires after some gates, or of some parities."""
 
-    turns: Sequence[Gate] = ()
+    basis_change: Sequence[Gate] = ()
 
     @property
     def ties(self) -> Sequence[Sequence[Item]]:
-        return [*super().ties, *(gate.wires for gate in self.turns)]
+        return [*super().ties, *(gate.wires for gate in self.basis_change)]
 
     @property
     def coherent(self) -> Iterable[Item]:
-        return (wire for gate in self.turns for wire in gate.wires)
+        return (wire for gate in self.basis_change for wire in gate.wires)
 
     def of_branch(self, branch: Branch) -> Any:
         if self.items and type(self.items[0]) is Parity:
             return np.eye(1, 2 ** len(self.items), int("".join(map(str, branch.read(self.items))), 2))[0]
-        return readout.probabilities(readout.rotated(branch.state, self.turns), self.items)
+        return readout.probabilities(readout.rotated(branch.state, self.basis_change), self.items)
 
     def restricted(self, items: list[Item]) -> Query:
-        return Marginal(items, [gate for gate in self.turns if gate.wires and gate.wires[0] in items])
+        return Marginal(items, [gate for gate in self.basis_change if gate.wires and gate.wires[0] in items])
 
     def combine(self, pieces: Pieces) -> Any:
-        return readout.assemble(self.items, [(own, chances[:, None]) for own, chances in pieces])[:, 0]
+        return readout.assemble(self.items, [(own, probabilities[:, None]) for own, probabilities in pieces])[:, 0]
 
 
 @dataclass(eq=False)
-class Density(Query):
+class ReducedDensity(Query):
     def of_branch(self, branch: Branch) -> Any:
         columns = readout.purification(branch.state, self.items)
         return columns @ columns.conj().T
 
     def restricted(self, items: list[Item]) -> Query:
-        return Density(items)
+        return ReducedDensity(items)
 
     def combine(self, pieces: Pieces) -> Any:
         labels = [(side, wire) for side in (0, 1) for wire in self.items]
@@ -146,7 +146,7 @@ class Density(Query):
 
 
 @dataclass(eq=False)
-class Custom(Query):
+class CustomQuery(Query):
     """Anything else. It joins the parts that it reads."""
 
     read: Callable[[Branch], Any]
@@ -178,9 +178,9 @@ class Entanglement(Query):
 
 def answers_of(branch: Branch, queries: Sequence[Query]) -> list[Any]:
     """The words are read together, since those that flip the same wires take one sweep."""
-    words = [query.letters for query in queries if type(query) is Word]
+    words = [query.letters for query in queries if type(query) is PauliExpectation]
     means = iter(readout.pauli_expectations(branch.state, words).tolist() if words else ())
-    return [next(means) if type(query) is Word else query.of_branch(branch) for query in queries]
+    return [next(means) if type(query) is PauliExpectation else query.of_branch(branch) for query in queries]
 
 
 class Statistic(NamedTuple):

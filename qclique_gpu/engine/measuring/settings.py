@@ -28,7 +28,7 @@ class Setting:
 
     #: "X", "Y", "Z", or a token for some observable's own basis, to which `turns` lead.
     bases: dict[Wire, Any] = field(default_factory=dict)
-    turns: list[Gate] = field(default_factory=list)
+    basis_change: list[Gate] = field(default_factory=list)
     words: dict[tuple[Wire, ...], int] = field(default_factory=dict)
     #: If only means are wanted, the words need not come from the same shots.
     joint: bool = False
@@ -68,7 +68,7 @@ def sample_state(state: State, setting: Setting, shots: HostArray, random: np.ra
             turned = Setting(dict.fromkeys(bases, "Z"), into_basis(bases.items()), setting.words)
             bits[:, chosen] = sample_state(state, turned, shots[chosen], random)
         return bits
-    state = readout.rotated(state, setting.turns)
+    state = readout.rotated(state, setting.basis_change)
     shares: dict[Factor, dict[tuple[Wire, ...], list[int]]] = defaultdict(lambda: defaultdict(list))
     coins: dict[Wire, HostArray] = {}
     for word, row in setting.words.items():
@@ -121,7 +121,7 @@ def _from_expectations(
         products += [product.symmetric_difference(word) for product in products]
     letters = {wire: basis if basis in _INTO_BASIS else "Z" for wire, basis in bases.items()}
     means = readout.pauli_expectations(state, [tuple((wire, letters[wire]) for wire in each) for each in products])
-    chances = hadamard(len(means)) @ means
-    cumulative = np.where(chances > 1e-14, chances, 0).cumsum()
+    probabilities = hadamard(len(means)) @ means
+    cumulative = np.where(probabilities > 1e-14, probabilities, 0).cumsum()
     outcomes = cumulative.searchsorted(random.random(shots) * cumulative[-1], side="right")
     return [outcomes >> place & 1 == 1 for place in range(len(words))]

@@ -69,8 +69,8 @@ def _names() -> dict[str, str]:
 
 
 @lru_cache(maxsize=1024)
-def _noise_template(words: tuple[str, ...], chances: tuple[float, ...]) -> str:
-    errors = {word: chance for word, chance in zip(words, chances, strict=True) if word.strip("I")}
+def _noise_template(words: tuple[str, ...], probabilities: tuple[float, ...]) -> str:
+    errors = {word: chance for word, chance in zip(words, probabilities, strict=True) if word.strip("I")}
     if len(words[0]) == 1:
         x, y, z = (errors.get(letter, 0.0) for letter in "XYZ")
         even = max(x, y, z) - min(x, y, z) < 1e-15 and x < 0.25
@@ -111,7 +111,7 @@ def final_measurements(steps: Sequence[Step], kept: Iterable[Wire]) -> set[int]:
     return final
 
 
-class Writer:
+class StimWriter:
     """Stim's text for some steps. With `deferred`, a measurement copies its wire to a new qubit instead.
 
     The measurements numbered in `final` are the last use of their wires, so they need no copy.
@@ -143,7 +143,7 @@ class Writer:
             elif type(step) is Measure:
                 self._measure(step)
             elif type(step) is Channel:
-                self._lines.append(_noise_template(step.words, step.chances).format(*self.qubits_of(wires)))
+                self._lines.append(_noise_template(step.words, step.probabilities).format(*self.qubits_of(wires)))
 
     def _measure(self, step: Measure) -> None:
         if step.postselect is not None:

@@ -8,12 +8,21 @@ import numpy as np
 
 from qclique_gpu.engine.ir.conditions import Parity
 from qclique_gpu.engine.ir.steps import Item, Step
-from qclique_gpu.engine.measuring.queries import Chance, Custom, Density, Entanglement, Marginal, Query, Square, Word
-from qclique_gpu.engine.stabiliser.clifford import Writer, final_measurements, is_clifford
+from qclique_gpu.engine.measuring.queries import (
+    BasisProbability,
+    CustomQuery,
+    Entanglement,
+    Marginal,
+    PauliExpectation,
+    Query,
+    ReducedDensity,
+    SecondMoment,
+)
+from qclique_gpu.engine.stabiliser.clifford import StimWriter, final_measurements, is_clifford
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.branches import Branch
 from qclique_gpu.engine.states.hardware import Hardware
-from qclique_gpu.engine.states.paulis import Letters, Terms, masks_of
+from qclique_gpu.engine.states.paulis import PauliString, PauliSum, masks_of
 from qclique_gpu.limits import require_memory
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import Wire
@@ -25,10 +34,10 @@ _WIDEST_DENSITY = 10
 
 
 def can_answer(query: Query) -> bool:
-    if isinstance(query, Word | Square | Chance | Marginal | Entanglement | Density):
-        return is_clifford(getattr(query, "turns", ()))
+    if isinstance(query, PauliExpectation | SecondMoment | BasisProbability | Marginal | Entanglement | ReducedDensity):
+        return is_clifford(getattr(query, "basis_change", ()))
     wide = len(query.items) > _WIDEST_DENSITY or any(type(item) is Parity for item in query.items)
-    return not (wide or (isinstance(query, Custom) and query.needs_pure_state))
+    return not (wide or (isinstance(query, CustomQuery) and query.needs_pure_state))
 
 
 def require_tableau(qubits: int) -> None:
@@ -51,13 +60,13 @@ def _postselected(simulator: Any, bits: Iterable[tuple[int, int]]) -> float:
     return chance
 
 
-class Outcome:
+class StabiliserState:
     """A circuit's exact outcome, with each measured bit kept on a qubit of its own."""
 
     def __init__(self, steps: Sequence[Step], kept: Iterable[Item]) -> None:
         import stim
 
-        self._writer, self._simulator = Writer(True, final_measurements(steps, kept)), stim.TableauSimulator()
+        self._writer, self._simulator = StimWriter(True, final_measurements(steps, kept)), stim.TableauSimulator()
         self._writer.add(steps)
         require_tableau(len(self._writer.qubits))
         self._simulator.do_circuit(self._writer.take())
@@ -65,7 +74,7 @@ class Outcome:
             self._simulator, ((self._writer.places[n], bit) for n, bit in self._writer.postselected)
         )
 
-    def _strings(self, words: Sequence[Letters]) -> Iterator[Any]:
+    def _strings(self, words: Sequence[PauliString]) -> Iterator[Any]:
         import stim
 
         qubits = [self._writer.qubits_of(wire for wire, _ in word) for word in words]
@@ -76,10 +85,10 @@ class Outcome:
                 string[qubit] = letter
             yield string
 
-    def expectation(self, word: Letters) -> float:
+    def expectation(self, word: PauliString) -> float:
         return float(self._simulator.peek_observable_expectation(*self._strings([word])))
 
-    def mean_square(self, terms: Terms) -> float:
+    def mean_square(self, terms: PauliSum) -> float:
         """Seen from before the circuit, each word takes |0…0⟩ to one basis state, with a phase."""
         strings, image = list(self._strings(terms.words)), defaultdict[bytes, complex](complex)
         for string, weight in zip(map(self._simulator.current_inverse_tableau(), strings), terms.weights, strict=True):
@@ -90,7 +99,7 @@ class Outcome:
     def marginal(self, query: Marginal) -> HostArray:
         """Outcomes are uniform on an affine space. One run finds a point, and one more for each random bit a basis."""
         start, writer = self._simulator.copy(), self._writer
-        writer.add(query.turns)
+        writer.add(query.basis_change)
         start.do_circuit(writer.take())
         qubits = writer.qubits_of(object() if type(item) is Parity else item for item in query.items)
         for item, qubit in zip(query.items, qubits, strict=True):
@@ -110,7 +119,7 @@ class Outcome:
             points = np.concatenate([points, points ^ points[0] ^ sum(value for value, _ in outcome(place))])
         return np.bincount(points, minlength=2 ** len(qubits)) / len(points)
 
-    def _stabilisers(self, wires: Sequence[Wire]) -> list[Letters]:
+    def _stabilisers(self, wires: Sequence[Wire]) -> list[PauliString]:
         """Up to sign, generators of the stabilisers within these wires: products that flip nothing at the start."""
         strings = list(self._strings([((wire, letter),) for wire in wires for letter in "XZ"]))
         # A row's lowest bits say which of the strings are in its product.
@@ -138,16 +147,16 @@ class Outcome:
         return [np.full(2, 0.5)] * (len(wires) - len(self._stabilisers(wires)))
 
     def answer(self, query: Query, hardware: Hardware) -> Any:
-        if isinstance(query, Word):
+        if isinstance(query, PauliExpectation):
             return self.expectation(query.letters)
-        if isinstance(query, Square):
+        if isinstance(query, SecondMoment):
             return self.mean_square(query.terms)
-        if isinstance(query, Chance):
+        if isinstance(query, BasisProbability):
             qubits = self._writer.qubits_of(query.bits)
             return _postselected(self._simulator.copy(), zip(qubits, query.bits.values(), strict=True))
         if isinstance(query, Entanglement):
             return query.figure(list(map(self._spectra, query.parts)))
-        if isinstance(query, Density):
+        if isinstance(query, ReducedDensity):
             return self.density(query.items)
         if isinstance(query, Marginal):
             return self.marginal(query)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.engine.ir.conditions import Parity
-from qclique_gpu.engine.ir.liveness import just_in_time, most_alive
+from qclique_gpu.engine.ir.liveness import as_late_as_possible, peak_live_wires
 from qclique_gpu.engine.ir.steps import Conditioned, Item, Measure, Step, channels, postselects
-from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
+from qclique_gpu.engine.measuring.jobs import Answers, ExactJob, SampledJob
 from qclique_gpu.engine.measuring.settings import Samples, Setting
-from qclique_gpu.engine.stabiliser.clifford import Writer, final_measurements, is_clifford, is_pauli_feedback
-from qclique_gpu.engine.stabiliser.final_state import Outcome, can_answer, require_tableau
+from qclique_gpu.engine.stabiliser.clifford import StimWriter, final_measurements, is_clifford, is_pauli_feedback
+from qclique_gpu.engine.stabiliser.final_state import StabiliserState, can_answer, require_tableau
 from qclique_gpu.limits import require_memory
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import MATRIX, REFLECT, Gate
@@ -20,20 +20,20 @@ from qclique_kernels.gates import MATRIX, REFLECT, Gate
 WIDEST_WITHOUT_STIM, MOST_MEASUREMENTS_WITHOUT_STIM = 12, 8
 
 
-def takes(job: Exact | Sampled) -> bool:
+def takes(job: ExactJob | SampledJob) -> bool:
     steps = job.steps
-    if isinstance(job, Exact):
+    if isinstance(job, ExactJob):
         suited = not channels(steps) and _is_suited(job)
         return suited and all(map(can_answer, job.queries)) and _has_only_pauli_feedback(steps)
-    if not _is_suited(job) or not all(is_clifford(setting.turns) for setting in job.settings):
+    if not _is_suited(job) or not all(is_clifford(setting.basis_change) for setting in job.settings):
         return False
     if job.fill_shots and postselects(steps):
         return False
     # Branches merge, and shots taken one by one do not.
-    return _shares_one_run(job) or most_alive(just_in_time(steps), job.kept) > WIDEST_WITHOUT_STIM
+    return _shares_one_run(job) or peak_live_wires(as_late_as_possible(steps), job.kept) > WIDEST_WITHOUT_STIM
 
 
-def _is_suited(job: Exact | Sampled) -> bool:
+def _is_suited(job: ExactJob | SampledJob) -> bool:
     """Whether the part is Clifford and may be slow otherwise."""
     steps = job.steps
     if channels(steps):
@@ -48,7 +48,7 @@ def _is_suited(job: Exact | Sampled) -> bool:
     return measurements > MOST_MEASUREMENTS_WITHOUT_STIM or superposed + conditioned + job.turned > WIDEST_WITHOUT_STIM
 
 
-def _shares_one_run(job: Sampled) -> bool:
+def _shares_one_run(job: SampledJob) -> bool:
     """Whether Stim can take all the shots at once."""
     share_bits = len(job.settings) > 1 and (job.parities or postselects(job.steps))
     shadows = any(setting.recipes is not None for setting in job.settings)
@@ -59,22 +59,22 @@ def _has_only_pauli_feedback(steps: Sequence[Step]) -> bool:
     return all(is_pauli_feedback(step) for step in steps if type(step) is Conditioned)
 
 
-def answer(job: Exact) -> Answers:
-    tableau = Outcome(job.steps, job.kept)
+def answer(job: ExactJob) -> Answers:
+    tableau = StabiliserState(job.steps, job.kept)
     return tableau.success, [tableau.answer(query, job.hardware) for query in job.queries] if tableau.success else []
 
 
-def sample(job: Sampled) -> Samples:
+def sample(job: SampledJob) -> Samples:
     run = _sample_at_once if _shares_one_run(job) else _sample_shot_by_shot
     return run(job.steps, job.settings, job.parities, job.shots, job.random)
 
 
-def _written(steps: Sequence[Step], kept: Iterable[Item], parities: Sequence[Parity]) -> Writer:
+def _written(steps: Sequence[Step], kept: Iterable[Item], parities: Sequence[Parity]) -> StimWriter:
     """Stim transposes its tableau for each line of measurements, so they are deferred unless that takes many qubits."""
     final = final_measurements(steps, kept)
     copies = sum(type(step) is Measure for step in steps) - len(final)
     deferred = copies <= 2 * len(final) or copies <= 2 * len({wire for step in steps for wire in step.wires})
-    writer = Writer(deferred, final)
+    writer = StimWriter(deferred, final)
     writer.add(steps)
     if deferred:
         writer.record_deferred(set().union(*parities))
@@ -88,7 +88,7 @@ def _sample_at_once(
     words, kept = [], None
     for setting in settings or [Setting()]:
         writer = _written(steps, setting.bases, parities)
-        writer.add(setting.turns)
+        writer.add(setting.basis_change)
         first = writer.measure(list(setting.bases), setting.bases)
         require_tableau(len(writer.qubits))
         circuit = writer.take()
@@ -107,7 +107,7 @@ def _sample_shot_by_shot(
     """Any feed-forward, and settings that must share a shot's measured bits."""
     import stim
 
-    writer = Writer()
+    writer = StimWriter()
     stages: list[tuple[Any, Conditioned, Any]] = []
     for step in steps:
         if type(step) is not Conditioned or is_pauli_feedback(step):
@@ -118,7 +118,7 @@ def _sample_shot_by_shot(
             stages.append((before, step, writer.take()))
     last, endings = writer.take(), []
     for setting in settings:
-        writer.add(setting.turns)
+        writer.add(setting.basis_change)
         writer.measure(list(setting.bases), setting.bases)
         endings.append(writer.take())
     require_tableau(len(writer.qubits))
@@ -133,13 +133,13 @@ def _sample_shot_by_shot(
         simulator.do_circuit(last)
         bits = simulator.current_measurement_record()
         for offset, (setting, ending) in enumerate(zip(settings, endings, strict=True), 1):
-            twin = simulator.copy(seed=seed ^ offset)
+            clone = simulator.copy(seed=seed ^ offset)
             if setting.recipes is not None:
                 qubits = np.array(writer.qubits_of(wire for (wire,) in setting.words))
-                twin.h(*qubits[setting.recipes[:, shot] == 0].tolist())
-                twin.h_yz(*qubits[setting.recipes[:, shot] == 1].tolist())
-            twin.do_circuit(ending)
-            bits += twin.current_measurement_record()[len(writer.places) :]
+                clone.h(*qubits[setting.recipes[:, shot] == 0].tolist())
+                clone.h_yz(*qubits[setting.recipes[:, shot] == 1].tolist())
+            clone.do_circuit(ending)
+            bits += clone.current_measurement_record()[len(writer.places) :]
         rows.append(np.packbits(np.array(bits, np.bool_), bitorder="little"))
     record = _Record(np.array(rows))
     firsts = np.cumsum([len(writer.places), *(len(setting.bases) for setting in settings)])
@@ -173,7 +173,7 @@ class _Record:
         places = {wire: place for place, wire in enumerate(setting.bases, first)}
         return self.parities([[places[wire] for wire in word] for word in setting.words])
 
-    def outcomes(self, writer: Writer, parities: Sequence[Parity]) -> tuple[HostArray, HostArray]:
+    def outcomes(self, writer: StimWriter, parities: Sequence[Parity]) -> tuple[HostArray, HostArray]:
         """Which shots pass every postselection, and the parities."""
         wanted = np.array([bit for _, bit in writer.postselected], np.bool_)[:, None]
         valid = (self._bits([writer.places[number] for number, _ in writer.postselected]) == wanted).all(axis=0)

@@ -8,14 +8,14 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from qclique_gpu.engine.ir.bytecode import Table
-from qclique_gpu.engine.ir.parametric import Inputs, Recipe
+from qclique_gpu.engine.ir.bytecode import Bytecode
+from qclique_gpu.engine.ir.parametric import BatchParameters, ParametricProgram
 from qclique_gpu.engine.ir.peephole import simplified
-from qclique_gpu.engine.ir.rotations import Turn
+from qclique_gpu.engine.ir.rotations import PauliRotation
 from qclique_gpu.engine.states import joining
 from qclique_gpu.engine.states.dense import DenseFactor
 from qclique_gpu.engine.states.hardware import Hardware
-from qclique_gpu.engine.states.paulis import Letters, masks_of
+from qclique_gpu.engine.states.paulis import PauliString, masks_of
 from qclique_gpu.engine.states.state import State
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.backend import Backend
@@ -25,14 +25,14 @@ from qclique_kernels.gates import DIAGONAL, PREPARE, Gate, Wire
 _MOST_CONTROLS_AS_WORDS = 4
 
 
-class Members(Protocol):
+class StateBatch(Protocol):
     """Final states, or others on the same wires. The first axis of every array runs over the members."""
 
     def zeros(self) -> Self: ...
 
-    def overlaps(self, kets: Self, words: tuple[Letters, ...]) -> HostArray: ...
+    def overlaps(self, kets: Self, words: tuple[PauliString, ...]) -> HostArray: ...
 
-    def add(self, kets: Self, weights: HostArray, words: tuple[Letters, ...] = ((),)) -> None:
+    def add(self, kets: Self, weights: HostArray, words: tuple[PauliString, ...] = ((),)) -> None:
         """Add the sum of weights[member, word] × word|ket⟩. One row of weights may serve all the members."""
 
     def columns(self, wires: Sequence[Wire]) -> HostArray:
@@ -41,35 +41,35 @@ class Members(Protocol):
     def mapped(self, wires: Sequence[Wire], change: Callable[[HostArray], HostArray]) -> Self:
         """The states whose columns are change(columns)."""
 
-    def unwind(self, bras: Self, wanted: HostArray) -> HostArray:
+    def adjoint_sweep(self, bras: Self, wanted: HostArray) -> HostArray:
         """Take final states and bras back to just after the preparations.
 
         For the turns where `wanted` is true, slopes[member, turn] is the derivative of 2 Re ⟨bra|ket⟩ in its angle.
         """
 
 
-class Stack:
-    """Implements `Members` as the rows of one array."""
+class StackedBatch:
+    """Implements `StateBatch` as the rows of one array."""
 
-    def __init__(self, table: Table, inputs: Inputs, home: Backend) -> None:
+    def __init__(self, table: Bytecode, inputs: BatchParameters, home: Backend) -> None:
         assert home.batches is not None
         self._table, self._numbers, self._home, self._kernels = table, table.numbers(inputs), home, home.batches
         self._states = home.to_device(table.prepared(inputs))
         self._kernels.evolve(self._states, table.lines, self._numbers)
 
     def _like(self, states: Array) -> Self:
-        twin = copy(self)
-        twin._states = states
-        return twin
+        clone = copy(self)
+        clone._states = states
+        return clone
 
     def zeros(self) -> Self:
         return self._like(self._home.xp.zeros(self._states.shape, np.complex128))
 
-    def overlaps(self, kets: Self, words: tuple[Letters, ...]) -> HostArray:
+    def overlaps(self, kets: Self, words: tuple[PauliString, ...]) -> HostArray:
         masks, phases = masks_of(words, tuple(self._table.bits.items()))
         return np.asarray(phases * self._kernels.overlaps(self._states, kets._states, masks))
 
-    def add(self, kets: Self, weights: HostArray, words: tuple[Letters, ...] = ((),)) -> None:
+    def add(self, kets: Self, weights: HostArray, words: tuple[PauliString, ...] = ((),)) -> None:
         masks, phases = masks_of(words, tuple(self._table.bits.items()))
         factors = np.broadcast_to(weights * phases, (len(self._states), len(words)))
         self._kernels.add(self._states, kets._states, factors, masks)
@@ -89,15 +89,19 @@ class Stack:
         view[...] = change(self.columns(wires)).reshape(view.shape)
         return self._like(self._home.to_device(image))
 
-    def unwind(self, bras: Self, wanted: HostArray) -> HostArray:
-        return self._kernels.unwind(self._states, bras._states, self._table.lines, self._numbers)[:, : len(wanted)]
+    def adjoint_sweep(self, bras: Self, wanted: HostArray) -> HostArray:
+        return self._kernels.adjoint_sweep(self._states, bras._states, self._table.lines, self._numbers)[
+            :, : len(wanted)
+        ]
 
 
-class Single:
-    """Implements `Members` for one member, as a dense factor on any backend."""
+class SingleState:
+    """Implements `StateBatch` for one member, as a dense factor on any backend."""
 
-    def __init__(self, recipe: Recipe, wires: Sequence[Wire], inputs: Inputs, hardware: Hardware) -> None:
-        self._steps, self._hardware, state = list(recipe.bound(inputs)), hardware, State(hardware)
+    def __init__(
+        self, parametric: ParametricProgram, wires: Sequence[Wire], inputs: BatchParameters, hardware: Hardware
+    ) -> None:
+        self._steps, self._hardware, state = list(parametric.bound(inputs)), hardware, State(hardware)
         deque(state.run(simplified(gate for _, gates in self._steps for gate in gates)), maxlen=0)
         plain = [state.plain_factor([wire]) for wire in wires or [object()] if wire not in state.factors]
         self._factor = joining.dense_product([*state.distinct_factors(), *plain], hardware)
@@ -105,17 +109,17 @@ class Single:
             self._factor.apply(Gate(DIAGONAL, (), {}, np.array([state.phase])))
 
     def _like(self, factor: DenseFactor) -> Self:
-        twin = copy(self)
-        twin._factor = factor
-        return twin
+        clone = copy(self)
+        clone._factor = factor
+        return clone
 
     def zeros(self) -> Self:
         return self._like(self._factor.zeros())
 
-    def overlaps(self, kets: Self, words: tuple[Letters, ...]) -> HostArray:
+    def overlaps(self, kets: Self, words: tuple[PauliString, ...]) -> HostArray:
         return self._factor.overlaps(kets._factor, words)[None]
 
-    def add(self, kets: Self, weights: HostArray, words: tuple[Letters, ...] = ((),)) -> None:
+    def add(self, kets: Self, weights: HostArray, words: tuple[PauliString, ...] = ((),)) -> None:
         self._factor.add(kets._factor, np.ravel(weights), words)
 
     def columns(self, wires: Sequence[Wire]) -> HostArray:
@@ -126,37 +130,37 @@ class Single:
         order = list(dict.fromkeys((*wires, *reversed(self._factor.wires))))
         return self._like(DenseFactor.of_amplitudes(order, amplitudes, self._hardware))
 
-    def unwind(self, bras: Self, wanted: HostArray) -> HostArray:
-        ket, bra, slopes = self._factor, bras._factor, np.zeros((1, len(wanted)))
+    def adjoint_sweep(self, bras: Self, wanted: HostArray) -> HostArray:
+        ket, bra, gradients = self._factor, bras._factor, np.zeros((1, len(wanted)))
         bra.arrange_like(ket)
         for turns, gates in self._layers_from_the_end(wanted):
             # With U = exp(iθG), the derivative of 2 Re ⟨bra|ket⟩ is 2 Re ⟨bra|iG|ket⟩.
-            slopes[0, [turn.angle for turn in turns]] = -2 * _between(bra, turns, ket).imag
+            gradients[0, [turn.angle for turn in turns]] = -2 * _between(bra, turns, ket).imag
             for gate in gates:
                 ket.apply(inverse := gate.inverse())
                 bra.apply(inverse)
-        return slopes
+        return gradients
 
-    def _layers_from_the_end(self, wanted: HostArray) -> Iterator[tuple[list[Turn], list[Gate]]]:
+    def _layers_from_the_end(self, wanted: HostArray) -> Iterator[tuple[list[PauliRotation], list[Gate]]]:
         """Wanted turns that are read from one pair of states, and the gates to undo next.
 
         A turn commutes with its generator, so it is read just before it is undone, or just after. A wire's level is
         twice its layer, and one more once a gate of that layer has been undone on it.
         """
         levels: dict[Wire, int] = defaultdict(int)
-        layers: dict[int, tuple[list[Turn], list[Gate]]] = defaultdict(lambda: ([], []))
+        layers: dict[int, tuple[list[PauliRotation], list[Gate]]] = defaultdict(lambda: ([], []))
         for step, gates in reversed(self._steps):
             if type(step) is Gate and step.kind is PREPARE:
                 break
             level = max((levels[wire] for wire in step.wires), default=0)
             layers[level // 2][1].extend(reversed(gates))
-            if is_read := type(step) is Turn and bool(wanted[step.angle]):
+            if is_read := type(step) is PauliRotation and bool(wanted[step.angle]):
                 layers[(level + 1) // 2][0].append(step)
             levels.update(dict.fromkeys(step.wires, level + 1 if is_read else level | 1))
         return (layers[depth] for depth in sorted(layers))
 
 
-def _between(bra: DenseFactor, turns: list[Turn], ket: DenseFactor) -> HostArray:
+def _between(bra: DenseFactor, turns: list[PauliRotation], ket: DenseFactor) -> HostArray:
     """⟨bra|G|ket⟩ for each turn's generator G."""
     values = np.zeros(len(turns), complex)
     terms: list[tuple[int, Any, float]] = []

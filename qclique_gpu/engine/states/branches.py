@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.engine.ir.conditions import Parity
-from qclique_gpu.engine.ir.liveness import Lifetimes
+from qclique_gpu.engine.ir.liveness import Liveness
 from qclique_gpu.engine.ir.steps import Channel, Conditioned, Item, Measure, Step
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.hardware import Hardware
-from qclique_gpu.engine.states.memory_estimate import refuse_hopeless
+from qclique_gpu.engine.states.memory_estimate import require_memory_ahead
 from qclique_gpu.engine.states.state import State
 from qclique_gpu.errors import LimitError
 from qclique_kernels.gates import FLIP, FLOOR, SINGLE_FLOOR, Gate, Wire
@@ -39,15 +39,15 @@ class Branch:
         return [self.memory >> self.places[parity] & 1 for parity in parities]
 
 
-def possible_shares(state: State, chances: Any, wires: Sequence[Wire]) -> Any:
+def possible_shares(state: State, probabilities: Any, wires: Sequence[Wire]) -> Any:
     """Rounding leaves an impossible outcome on these wires with a chance near the floor's square. It gets none."""
     single = any(factor.floor == SINGLE_FLOOR for factor in state.split(wires)[0])
     least = (16 * SINGLE_FLOOR) ** 2 if single else (64 * FLOOR) ** 2
-    shares = np.where(chances > least, chances, 0)
+    shares = np.where(probabilities > least, probabilities, 0)
     return shares / shares.sum()
 
 
-class Tree:
+class BranchTree:
     """All the branches of one run. `kept` has the wires and the parities that are read at the end."""
 
     def __init__(self, steps: Sequence[Step], kept: Iterable[Item], random: np.random.Generator | None) -> None:
@@ -58,7 +58,7 @@ class Tree:
             self._stages += [alike] if kind is Gate else alike
         #: Shots are dealt out at each measurement. Without a generator, probabilities are.
         self._random = random
-        self._live = Lifetimes(self._stages, kept)
+        self._live = Liveness(self._stages, kept)
         self._forecast_at = _FORECAST_SIZE
 
     def leaves(self, hardware: Hardware, weight: Any) -> Iterator[Branch]:
@@ -94,19 +94,19 @@ class Tree:
             if state.peak >= self._forecast_at:
                 self._forecast_at = 8 * state.peak
                 later = (stage if type(stage) is list else [stage] for stage in self._stages[index + 1 :])
-                refuse_hopeless(state, [*left, *chain.from_iterable(later)])
+                require_memory_ahead(state, [*left, *chain.from_iterable(later)])
 
-    def _deal(self, branch: Branch, chances: Any, wires: Sequence[Wire]) -> Any:
-        shares = possible_shares(branch.state, chances, wires)
+    def _deal(self, branch: Branch, probabilities: Any, wires: Sequence[Wire]) -> Any:
+        shares = possible_shares(branch.state, probabilities, wires)
         return branch.weight * shares if self._random is None else self._random.multinomial(branch.weight, shares)
 
     def _measure(self, branch: Branch, step: Measure) -> Iterator[Branch]:
-        chances = branch.state.chances(step.wire)
-        weights = self._deal(branch, chances, step.wires)
+        probabilities = branch.state.probabilities(step.wire)
+        weights = self._deal(branch, probabilities, step.wires)
         bits = [bit for bit in (0, 1) if weights[bit] and step.postselect in (None, bit)]
         for bit in bits:
             state = branch.state if bit == bits[-1] else branch.state.copy()
-            state.collapse(step.wire, bit, chances[bit])
+            state.collapse(step.wire, bit, probabilities[bit])
             if step.reset and bit:
                 state.apply(Gate(FLIP, (step.wire,), {}))
             yield Branch(state, weights[bit], branch.memory ^ bit * self._live.fed_by[step.number], branch.places)
@@ -117,12 +117,14 @@ class Tree:
             yield branch
             return
         channel = step.steps[0] if type(step) is Conditioned else step
-        chances = readout.kraus_chances(branch.state, channel) if channel.kraus else np.array(channel.chances)
-        weights = self._deal(branch, chances, channel.wires if channel.kraus else ())
+        probabilities = (
+            readout.kraus_probabilities(branch.state, channel) if channel.kraus else np.array(channel.probabilities)
+        )
+        weights = self._deal(branch, probabilities, channel.wires if channel.kraus else ())
         options = np.flatnonzero(weights).tolist()
         for option in options:
             state = branch.state if option == options[-1] else branch.state.copy()
-            for gate in channel.gates(option, chances[option] ** -0.5):
+            for gate in channel.gates(option, probabilities[option] ** -0.5):
                 state.apply(gate)
             yield Branch(state, weights[option], branch.memory, branch.places)
 

@@ -9,7 +9,7 @@ import numpy as np
 from qclique_gpu.engine.states.equality import agree_up_to_phase, probe_angle
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.lookups import tabulated
-from qclique_gpu.engine.states.paulis import Letters, Terms, masks_of
+from qclique_gpu.engine.states.paulis import PauliString, PauliSum, masks_of
 from qclique_gpu.engine.states.sparse import SparseFactor
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.backend import StateVector
@@ -153,28 +153,28 @@ class DenseFactor:
         """Take another factor's order of wires. The same gates then keep the two in step."""
         self._vector, self.wires = self._in_order(other.wires), list(other.wires)
 
-    def _masks(self, words: tuple[Letters, ...]) -> tuple[Words, HostArray]:
+    def _masks(self, words: tuple[PauliString, ...]) -> tuple[Words, HostArray]:
         self._read(())
         return masks_of(words, tuple(zip(self.wires, range(self.width), strict=True)))
 
     def overlap(self, ket: "DenseFactor") -> complex:
         return complex(self.vector.overlaps(ket._in_order(self.wires), IDENTITY)[0])
 
-    def overlaps(self, ket: "DenseFactor", words: tuple[Letters, ...]) -> HostArray:
+    def overlaps(self, ket: "DenseFactor", words: tuple[PauliString, ...]) -> HostArray:
         """⟨self|word|ket⟩ for each word."""
         masks, phases = self._masks(words)
         return np.asarray(phases * self.vector.overlaps(ket._in_order(self.wires), masks))
 
-    def add(self, ket: "DenseFactor", weights: Any, words: tuple[Letters, ...] = ((),)) -> None:
+    def add(self, ket: "DenseFactor", weights: Any, words: tuple[PauliString, ...] = ((),)) -> None:
         """Add the sum of weight × word|ket⟩, or one multiple of the ket."""
         masks, phases = self._masks(words)
         self.vector.add(ket._in_order(self.wires), weights * phases, masks)
         self._signature = None
 
-    def expectations(self, words: tuple[Letters, ...]) -> HostArray:
+    def expectations(self, words: tuple[PauliString, ...]) -> HostArray:
         return self.overlaps(self, words).real
 
-    def mean_square(self, terms: Terms) -> float:
+    def mean_square(self, terms: PauliSum) -> float:
         image = self.zeros()
         image.add(self, terms.weights, terms.words)
         return image.overlap(image).real

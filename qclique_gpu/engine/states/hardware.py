@@ -28,7 +28,7 @@ class Hardware(NamedTuple):
     def stack_home(self, width: int, count: int) -> Backend | None:
         """Where these members do better side by side than alone, if anywhere. Together they may be worth a GPU."""
         homes = self.dense_home(width + count.bit_length() - 1), self.dense_home(width)
-        return next((home for home in homes if home.batches and home.batches.members_at_once(width, count)), None)
+        return next((home for home in homes if home.batches and home.batches.elements_per_launch(width, count)), None)
 
     def sparse_home(self, rows: int) -> Backend:
         return cpu_backend() if rows < FEWEST_ROWS_ON_GPU and self.backend.name == "cuda" else self.backend

@@ -43,9 +43,9 @@ def apply_to_rows(gate: Gate, vector: SparseVector) -> None:
     (inputs, outputs), active = registers(gate), vector.matching(gate.controls)
     arguments = vector.moved({bit: place for place, bit in enumerate(reversed(inputs))}, 1 + len(inputs) // 64).words
     labels, firsts = vector.groups(arguments)
-    chances = np.bincount(labels, abs(vector.amplitudes) ** 2 * active).tolist()
+    probabilities = np.bincount(labels, abs(vector.amplitudes) ** 2 * active).tolist()
     distinct = _integers(arguments[:, firsts])
-    values = [gate.data.function(x) if chance > NEVER else 0 for x, chance in zip(distinct, chances, strict=True)]
+    values = [gate.data.function(x) if chance > NEVER else 0 for x, chance in zip(distinct, probabilities, strict=True)]
     if not outputs:
         vector.amplitudes *= 1 - 2 * np.array(values)[labels] * active
         return

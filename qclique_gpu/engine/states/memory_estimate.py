@@ -184,7 +184,7 @@ class _Forecast:
         return joined
 
 
-def refuse_hopeless(state: State, steps: Sequence[Step]) -> None:
+def require_memory_ahead(state: State, steps: Sequence[Step]) -> None:
     """Raise `LimitError` if the steps ahead are sure to make a factor that cannot fit."""
     hardware = state.hardware
     turning = {wire for step in steps if type(step) is Gate and step.kind is MATRIX for wire in step.targets}

@@ -13,17 +13,17 @@ from qclique_kernels.gates import Wire
 from qclique_kernels.words import Words
 
 #: Each wire with its "X", "Y" or "Z".
-Letters: TypeAlias = tuple[tuple[Wire, str], ...]
+PauliString: TypeAlias = tuple[tuple[Wire, str], ...]
 
 
-class Terms(NamedTuple):
+class PauliSum(NamedTuple):
     """The sum of weight × word."""
 
-    words: tuple[Letters, ...]
+    words: tuple[PauliString, ...]
     weights: HostArray
 
     @classmethod
-    def of(cls, sentence: Mapping[Any, Any]) -> "Terms":
+    def of(cls, sentence: Mapping[Any, Any]) -> "PauliSum":
         words = tuple([tuple(word.items()) for word in sentence])
         return cls(words, np.array([complex(weight) for weight in sentence.values()]))
 
@@ -33,7 +33,7 @@ class Terms(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def masks_of(words: tuple[Letters, ...], bits: tuple[tuple[Wire, int], ...]) -> tuple[Words, HostArray]:
+def masks_of(words: tuple[PauliString, ...], bits: tuple[tuple[Wire, int], ...]) -> tuple[Words, HostArray]:
     """Each word as XᶠZˢ on the wires' bits, and the phase that it has besides, since Y = iXZ."""
     masks, places = [], dict(bits)
     for word in words:
@@ -42,7 +42,7 @@ def masks_of(words: tuple[Letters, ...], bits: tuple[tuple[Wire, int], ...]) -> 
     return tuple(masks), np.array([(1, 1j, -1, -1j)[(flips & signs).bit_count() % 4] for flips, signs in masks])
 
 
-def _product(left: Letters, right: Letters) -> tuple[Letters, complex]:
+def _product(left: PauliString, right: PauliString) -> tuple[PauliString, complex]:
     """The product of two words, as a word and a phase."""
     letters, phase = dict(left), 1 + 0j
     for wire, letter in right:
@@ -54,9 +54,9 @@ def _product(left: Letters, right: Letters) -> tuple[Letters, complex]:
     return tuple(letters.items()), phase
 
 
-def square_by_pairs(
-    terms: Terms, part_of: Callable[[Wire], Hashable]
-) -> tuple[list[Letters], Callable[[HostArray], float]]:
+def second_moment_by_pairs(
+    terms: PauliSum, part_of: Callable[[Wire], Hashable]
+) -> tuple[list[PauliString], Callable[[HostArray], float]]:
     """Some words, and how ⟨H²⟩ follows from their means: as ⟨H⟩² and the covariances of the terms that share a part.
 
     This is for independent parts that are too large to be joined.

@@ -12,8 +12,8 @@ import numpy as np
 from qclique_gpu.engine.ir.steps import Channel
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.joining import Factor
-from qclique_gpu.engine.states.memory_estimate import refuse_hopeless
-from qclique_gpu.engine.states.paulis import Letters, Terms, square_by_pairs
+from qclique_gpu.engine.states.memory_estimate import require_memory_ahead
+from qclique_gpu.engine.states.paulis import PauliString, PauliSum, second_moment_by_pairs
 from qclique_gpu.engine.states.state import State
 from qclique_gpu.errors import LimitError
 from qclique_gpu.limits import require_memory
@@ -30,7 +30,7 @@ def rotated(state: State, gates: Sequence[Gate]) -> State:
     if not gates:
         return state
     if len(gates) >= _FEWEST_FORESEEN and any(factor.width > 24 for factor in state.distinct_factors()):
-        refuse_hopeless(state, gates)
+        require_memory_ahead(state, gates)
     state = state.copy()
     for gate in gates:
         state.apply(gate)
@@ -72,7 +72,7 @@ def purification(state: State, wires: Sequence[Wire]) -> HostArray:
     return whole if state.phase == 1 and whole.dtype.kind == "c" else whole * complex(state.phase)
 
 
-def kraus_chances(state: State, channel: Channel) -> HostArray:
+def kraus_probabilities(state: State, channel: Channel) -> HostArray:
     columns = purification(state, channel.wires)
     return np.array([np.linalg.norm(kraus @ columns) ** 2 for kraus in channel.kraus])
 
@@ -102,7 +102,7 @@ def spectra(state: State, wires: Sequence[Wire]) -> list[HostArray]:
     return [np.linalg.svd(factor.purification(own, compact=True), compute_uv=False) ** 2 for factor, own in cut]
 
 
-def pauli_expectations(state: State, words: Sequence[Letters]) -> HostArray:
+def pauli_expectations(state: State, words: Sequence[PauliString]) -> HostArray:
     """Each factor is asked once, for its shares of all the words."""
     values = np.ones(len(words))
     shares: dict[Factor, dict[int, list[tuple[Wire, str]]]] = defaultdict(lambda: defaultdict(list))
@@ -118,22 +118,22 @@ def pauli_expectations(state: State, words: Sequence[Letters]) -> HostArray:
     return values
 
 
-def mean_square(state: State, terms: Terms) -> float:
+def mean_square(state: State, terms: PauliSum) -> float:
     """⟨H²⟩ = ‖Hψ‖², unless the factors that H touches are too large to be joined."""
     wires = terms.wires
     sizes = [part.size for part in state.split(wires)[0]]
     if prod(sizes) <= max(_CHEAP_JOIN, len(terms.words) * max(sizes, default=1)):
         with suppress(LimitError):
             return state.joined(wires, len(terms.words)).mean_square(terms)
-    words, finish = square_by_pairs(terms, lambda wire: state.factors.get(wire, wire))
+    words, finish = second_moment_by_pairs(terms, lambda wire: state.factors.get(wire, wire))
     return finish(pauli_expectations(state, words))
 
 
-def chance_of(state: State, bits: Mapping[Wire, int]) -> float:
+def basis_probability(state: State, bits: Mapping[Wire, int]) -> float:
     """The chance of one basis state of any number of wires."""
     state, total = state.copy(), 1.0
     for wire, bit in bits.items():
-        if not (chance := state.chances(wire)[bit]):
+        if not (chance := state.probabilities(wire)[bit]):
             return 0.0
         state.collapse(wire, bit, chance)
         total *= chance

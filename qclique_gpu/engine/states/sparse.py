@@ -9,12 +9,12 @@ import numpy as np
 from qclique_gpu.engine.states import lookups
 from qclique_gpu.engine.states.equality import agree_up_to_phase, probe_angle
 from qclique_gpu.engine.states.hardware import Hardware
-from qclique_gpu.engine.states.paulis import Letters, Terms, masks_of
+from qclique_gpu.engine.states.paulis import PauliString, PauliSum, masks_of
 from qclique_gpu.limits import require_memory
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, LOOKUP, MATRIX, Gate, Wire
 from qclique_kernels.sparse import PHASE, SIGN, SparseVector, table_line
-from qclique_kernels.words import by_flips
+from qclique_kernels.words import by_x_mask
 
 #: A wider diagonal is looked up row by row, and not listed as phases.
 _WIDEST_LISTED = 3
@@ -95,9 +95,9 @@ class SparseFactor:
         return self._with(self.vector.copy())
 
     def _with(self, vector: SparseVector) -> "SparseFactor":
-        twin = SparseFactor(dict(self._bits), vector, self._hardware)
-        twin._free = self._free.copy()
-        return twin
+        clone = SparseFactor(dict(self._bits), vector, self._hardware)
+        clone._free = self._free.copy()
+        return clone
 
     def sparse(self) -> "SparseFactor":
         return self
@@ -227,13 +227,13 @@ class SparseFactor:
     def probabilities(self, wires: Sequence[Wire]) -> HostArray:
         return self.vector.probabilities(self._places(wires))
 
-    def expectations(self, words: tuple[Letters, ...]) -> HostArray:
+    def expectations(self, words: tuple[PauliString, ...]) -> HostArray:
         masks, phases = masks_of(words, tuple(self._bits.items()))
         return np.asarray(phases * self.vector.expectations(masks)).real
 
-    def mean_square(self, terms: Terms) -> float:
+    def mean_square(self, terms: PauliSum) -> float:
         masks, phases = masks_of(terms.words, tuple(self._bits.items()))
-        self._hardware.require_rows(self.width, self.support() * len(by_flips(masks)))
+        self._hardware.require_rows(self.width, self.support() * len(by_x_mask(masks)))
         return self.vector.image_weight(phases * terms.weights, masks)
 
     def sample(self, wires: Sequence[Wire], uniforms: HostArray) -> HostArray:

@@ -44,11 +44,11 @@ class State:
 
     def copy(self) -> "State":
         """A copy that shares each factor until either side changes it."""
-        twin = State(self.hardware)
-        twin.factors, twin.ones, twin.phase, twin.peak = (dict(self.factors), set(self.ones), self.phase, self.peak)
-        twin._shared = self._shared = WeakSet() if self._shared is None else self._shared
+        clone = State(self.hardware)
+        clone.factors, clone.ones, clone.phase, clone.peak = (dict(self.factors), set(self.ones), self.phase, self.peak)
+        clone._shared = self._shared = WeakSet() if self._shared is None else self._shared
         self._shared.update(self.distinct_factors())
-        return twin
+        return clone
 
     def distinct_factors(self) -> Iterable[Factor]:
         return dict.fromkeys(self.factors.values())
@@ -191,8 +191,8 @@ class State:
         dense = joining.prefers_dense(width, spread * prod(part.size for part in parts), routing=False)
         if len(parts) == 1 and not plain and (not dense or type(next(iter(parts))) is DenseFactor):
             return next(iter(parts))
-        twin = self.copy()
-        own = [*map(twin._own, parts), *(twin.plain_factor([wire]) for wire in plain)]
+        clone = self.copy()
+        own = [*map(clone._own, parts), *(clone.plain_factor([wire]) for wire in plain)]
         return (joining.dense_product if dense else joining.sparse_product)(own, self.hardware)
 
     def plain_factor(self, wires: list[Wire]) -> DenseFactor:
@@ -279,7 +279,7 @@ class State:
             elif old in self.ones:
                 self.ones ^= {old, new}
 
-    def chances(self, wire: Wire) -> HostArray:
+    def probabilities(self, wire: Wire) -> HostArray:
         """The chances of measuring 0 and 1."""
         if wire not in self.factors:
             return np.array([wire not in self.ones, wire in self.ones], np.float64)
@@ -318,6 +318,6 @@ class State:
 
 def _occurring(factor: DenseFactor, lookup: Gate) -> HostArray:
     """Whether each value of a lookup's inputs occurs where its controls hold."""
-    chances = factor.probabilities([*lookup.controls, *lookups.registers(lookup)[0]])
-    own = chances.reshape((2,) * len(lookup.controls) + (-1,))[tuple(lookup.controls.values())]
+    probabilities = factor.probabilities([*lookup.controls, *lookups.registers(lookup)[0]])
+    own = probabilities.reshape((2,) * len(lookup.controls) + (-1,))[tuple(lookup.controls.values())]
     return np.asarray(own > max(lookups.NEVER, (16 * factor.floor) ** 2))

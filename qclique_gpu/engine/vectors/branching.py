@@ -5,30 +5,32 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine.ir.liveness import just_in_time
+from qclique_gpu.engine.ir.liveness import as_late_as_possible
 from qclique_gpu.engine.ir.steps import Step, is_plain, postselects
-from qclique_gpu.engine.measuring.jobs import Answers, Exact, MixedStateError, Sampled
+from qclique_gpu.engine.measuring.jobs import Answers, ExactJob, MixedStateError, SampledJob
 from qclique_gpu.engine.measuring.queries import answers_of
 from qclique_gpu.engine.measuring.settings import Samples, sample_state
-from qclique_gpu.engine.states.branches import Branch, Tree
+from qclique_gpu.engine.states.branches import Branch, BranchTree
 
 #: Putting steps off makes each branch repeat them, which pays only where few of the wires can be dense together.
 _NARROWEST_REORDERED = 32
 
 
-def takes(job: Exact | Sampled) -> bool:
+def takes(job: ExactJob | SampledJob) -> bool:
     return True
 
 
-def _ordered(job: Exact | Sampled) -> Sequence[Step]:
-    return just_in_time(job.steps) if job.width >= _NARROWEST_REORDERED and not is_plain(job.steps) else job.steps
+def _ordered(job: ExactJob | SampledJob) -> Sequence[Step]:
+    return (
+        as_late_as_possible(job.steps) if job.width >= _NARROWEST_REORDERED and not is_plain(job.steps) else job.steps
+    )
 
 
-def answer(job: Exact) -> Answers:
-    return mean_over(Tree(_ordered(job), job.kept, None).leaves(job.hardware, 1.0), job)
+def answer(job: ExactJob) -> Answers:
+    return mean_over(BranchTree(_ordered(job), job.kept, None).leaves(job.hardware, 1.0), job)
 
 
-def mean_over(branches: Iterable[Branch], job: Exact) -> Answers:
+def mean_over(branches: Iterable[Branch], job: ExactJob) -> Answers:
     means: list[Any] = []
     total = 0.0
     for branch in branches:
@@ -45,18 +47,18 @@ def mean_over(branches: Iterable[Branch], job: Exact) -> Answers:
     return total, means
 
 
-def sample(job: Sampled) -> Samples:
+def sample(job: SampledJob) -> Samples:
     if not (job.fill_shots and postselects(job.steps)):
-        return samples_of(Tree(_ordered(job), job.kept, job.random).leaves(job.hardware, job.shots), job)
+        return samples_of(BranchTree(_ordered(job), job.kept, job.random).leaves(job.hardware, job.shots), job)
     # No shot is lost, so they are drawn from the branches' exact distribution.
-    leaves = list(Tree(_ordered(job), job.kept, None).leaves(job.hardware, 1.0))
+    leaves = list(BranchTree(_ordered(job), job.kept, None).leaves(job.hardware, 1.0))
     weights = np.array([leaf.weight for leaf in leaves])
     counts = job.random.multinomial(job.shots, weights / weights.sum()) if leaves else ()
     dealt = [Branch(b.state, count, b.memory, b.places) for b, count in zip(leaves, counts, strict=True) if count]
     return samples_of(dealt, job)._replace(success=weights.sum())
 
 
-def samples_of(branches: Iterable[Branch], job: Sampled) -> Samples:
+def samples_of(branches: Iterable[Branch], job: SampledJob) -> Samples:
     """Deal the shots to the branches in random order. Those left over were lost to postselection."""
     shots, random = job.shots, job.random
     valid, bits = np.zeros(shots, np.bool_), np.zeros((len(job.parities), shots), np.bool_)

@@ -11,7 +11,7 @@ import numpy as np
 from cachetools import LRUCache, cached
 
 from qclique_gpu.engine.ir.steps import is_plain
-from qclique_gpu.engine.measuring.jobs import Answers, Exact, Sampled
+from qclique_gpu.engine.measuring.jobs import Answers, ExactJob, SampledJob
 from qclique_gpu.engine.measuring.settings import Samples
 from qclique_gpu.engine.states.branches import Branch
 from qclique_gpu.engine.states.sparse import SparseFactor
@@ -19,7 +19,7 @@ from qclique_gpu.engine.states.state import State
 from qclique_gpu.engine.vectors.branching import mean_over, samples_of
 from qclique_kernels.cpu.states.few_rows import Script
 from qclique_kernels.gates import DIAGONAL, FLIP, LOOKUP, MATRIX, PREPARE, SWAP, Gate, Wire
-from qclique_kernels.jit_threshold import PATIENCE
+from qclique_kernels.jit_threshold import JIT_THRESHOLD
 
 #: It takes this many gates at once. With no shots, whose samples must not depend on the past, it takes fewer in time.
 FEWEST_GATES, FEWEST_IN_TIME = 128, 24
@@ -38,15 +38,15 @@ class _Written(NamedTuple):
     script: Script | None
 
 
-def takes(job: Exact | Sampled) -> bool:
+def takes(job: ExactJob | SampledJob) -> bool:
     count = len(job.steps)
     if count < FEWEST_IN_TIME or job.hardware.backend.name == "lightning" or job.turned > _MOST_TURNED:
         return False
     if not is_plain(job.steps):
         return False
-    if isinstance(job, Sampled):
+    if isinstance(job, SampledJob):
         return count >= FEWEST_GATES
-    return PATIENCE.runs_out("few rows", count * _SECONDS_A_GATE)
+    return JIT_THRESHOLD.is_reached("few rows", count * _SECONDS_A_GATE)
 
 
 @cached(
@@ -77,7 +77,7 @@ def _without_swaps(gate: Gate) -> list[Gate]:
     return [Gate(FLIP, (a,), {b: 1}), Gate(FLIP, (b,), {a: 1}), Gate(FLIP, (a,), {b: 1})]
 
 
-def _final(job: Exact | Sampled, weight: float) -> list[Branch] | None:
+def _final(job: ExactJob | SampledJob, weight: float) -> list[Branch] | None:
     _, bits, script = _written(job.steps)
     if not script or not bits or not (rows := script.run(_MOST_ROWS if len(bits) > _FEW_WIRES else _MOST_ROWS_ON_FEW)):
         return None
@@ -86,9 +86,9 @@ def _final(job: Exact | Sampled, weight: float) -> list[Branch] | None:
     return [Branch(state, weight, 0, dict.fromkeys(job.kept, 0))]
 
 
-def answer(job: Exact) -> Answers | None:
+def answer(job: ExactJob) -> Answers | None:
     return mean_over(branches, job) if (branches := _final(job, 1.0)) else None
 
 
-def sample(job: Sampled) -> Samples | None:
+def sample(job: SampledJob) -> Samples | None:
     return samples_of(branches, job) if (branches := _final(job, job.shots)) else None

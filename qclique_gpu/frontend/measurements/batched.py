@@ -18,8 +18,8 @@ from pennylane.ops.op_math import Prod, SProd, Sum
 from scipy.special import entr, xlogy
 
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.engine.states.batch import Members
-from qclique_gpu.engine.states.paulis import Terms
+from qclique_gpu.engine.states.batch import StateBatch
+from qclique_gpu.engine.states.paulis import PauliSum
 from qclique_gpu.frontend.measurements.exact import observable_matrix
 from qclique_gpu.limits import require_memory
 from qclique_kernels.arrays import HostArray
@@ -38,7 +38,7 @@ def can_read(measurement: MeasurementProcess) -> bool:
     return kind in _READINGS and measurement.mv is None and not (kind is kinds.StateMP and measurement.wires)
 
 
-def result_form(measurement: MeasurementProcess, wires: Sequence[Wire]) -> tuple[tuple[int, ...], bool]:
+def result_spec(measurement: MeasurementProcess, wires: Sequence[Wire]) -> tuple[tuple[int, ...], bool]:
     """The shape of one member's result, and whether it is complex."""
     size = 2 ** len(measurement.wires or wires)
     if type(measurement) in (kinds.StateMP, kinds.DensityMatrixMP):
@@ -53,17 +53,17 @@ class Readout:
     """
 
     def __init__(self, measurements: Sequence[MeasurementProcess], wires: Sequence[Wire]) -> None:
-        self._sums: dict[int, Terms] = {}
+        self._sums: dict[int, PauliSum] = {}
         self._others: dict[int, _Reading] = {}
         for place, each in enumerate(measurements):
             if type(each) is kinds.ExpectationMP and (sentence := each.obs.pauli_rep) is not None:
-                self._sums[place] = Terms.of(sentence)
+                self._sums[place] = PauliSum.of(sentence)
             else:
                 with unrecorded():
                     self._others[place] = _READINGS[type(each)](each, each.wires.labels or wires)
         self.words = tuple(chain.from_iterable(terms.words for terms in self._sums.values()))
 
-    def values(self, kets: Members) -> list[HostArray]:
+    def values(self, kets: StateBatch) -> list[HostArray]:
         values = {place: reading.value(kets) for place, reading in self._others.items()}
         if self._sums:
             means = kets.overlaps(kets, self.words).real
@@ -72,7 +72,7 @@ class Readout:
                 values[place] = means[:, start:stop] @ terms.weights.real
         return [values[place] for place in range(len(values))]
 
-    def bras(self, kets: Members, cotangents: Sequence[HostArray]) -> Members:
+    def bras(self, kets: StateBatch, cotangents: Sequence[HostArray]) -> StateBatch:
         bras = kets.zeros()
         if self._sums:
             weights = [cotangents[place][:, None] * terms.weights.real for place, terms in self._sums.items()]
@@ -83,7 +83,7 @@ class Readout:
         return bras
 
 
-def _sum(terms: Iterable[tuple[Any, Members]]) -> Members:
+def _sum(terms: Iterable[tuple[Any, StateBatch]]) -> StateBatch:
     """Of weight × states, with a weight for all the members or one for each."""
     total = None
     for weight, kets in terms:
@@ -93,10 +93,10 @@ def _sum(terms: Iterable[tuple[Any, Members]]) -> Members:
     return total
 
 
-def _image_under(operator: Operator) -> Callable[[Members], Members]:
+def _image_under(operator: Operator) -> Callable[[StateBatch], StateBatch]:
     """The function that applies an operator to states."""
     if (sentence := operator.pauli_rep) is not None:
-        return partial(_under_words, Terms.of(sentence))
+        return partial(_under_words, PauliSum.of(sentence))
     if isinstance(operator, Prod):
         factors = list(map(_image_under, reversed(operator.operands)))
         return lambda kets: reduce(lambda image, factor: factor(image), factors, kets)
@@ -110,7 +110,7 @@ def _image_under(operator: Operator) -> Callable[[Members], Members]:
     return lambda kets: kets.mapped(operator.wires.labels, times)
 
 
-def _under_words(terms: Terms, kets: Members) -> Members:
+def _under_words(terms: PauliSum, kets: StateBatch) -> StateBatch:
     total = kets.zeros()
     total.add(kets, terms.weights, terms.words)
     return total
@@ -122,7 +122,7 @@ def _times(matrix: Any, columns: HostArray) -> HostArray:
     return np.asarray(matrix @ rows.reshape(len(rows), -1)).reshape(rows.shape).swapaxes(0, 1)
 
 
-def _inner(bras: Members, kets: Members) -> HostArray:
+def _inner(bras: StateBatch, kets: StateBatch) -> HostArray:
     return bras.overlaps(kets, ((),))[:, 0].real
 
 
@@ -134,11 +134,11 @@ def _expectation(measurement: MeasurementProcess, wires: Sequence[Wire]) -> _Rea
 def _variance(measurement: MeasurementProcess, wires: Sequence[Wire]) -> _Reading:
     observed = _image_under(measurement.obs)
 
-    def value(kets: Members) -> HostArray:
+    def value(kets: StateBatch) -> HostArray:
         image = observed(kets)
         return np.asarray(_inner(image, image) - _inner(kets, image) ** 2).clip(0)
 
-    def bra(kets: Members, weight: HostArray) -> Members:
+    def bra(kets: StateBatch, weight: HostArray) -> StateBatch:
         image = observed(kets)
         return _sum([(weight, observed(image)), (-2 * weight * _inner(kets, image), image)])
 
@@ -148,16 +148,16 @@ def _variance(measurement: MeasurementProcess, wires: Sequence[Wire]) -> _Readin
 def _probabilities(measurement: MeasurementProcess, wires: Sequence[Wire]) -> _Reading:
     turns = [(op.wires.labels, np.asarray(qp.matrix(op))) for op in measurement.diagonalizing_gates()]
 
-    def turned(kets: Members) -> Members:
+    def turned(kets: StateBatch) -> StateBatch:
         for own, matrix in turns:
             kets = kets.mapped(own, partial(_times, matrix))
         return kets
 
-    def value(kets: Members) -> HostArray:
+    def value(kets: StateBatch) -> HostArray:
         columns = turned(kets).columns(wires)
         return np.asarray((columns.real**2 + columns.imag**2).sum(axis=2))
 
-    def bra(kets: Members, weights: HostArray) -> Members:
+    def bra(kets: StateBatch, weights: HostArray) -> StateBatch:
         bras = turned(kets).mapped(wires, lambda columns: weights[:, :, None] * columns)
         for own, matrix in reversed(turns):
             bras = bras.mapped(own, partial(_times, matrix.conj().T))
@@ -178,7 +178,7 @@ def _adjoints(matrices: HostArray) -> HostArray:
 
 
 def _density_matrix(measurement: MeasurementProcess, wires: Sequence[Wire]) -> _Reading:
-    def value(kets: Members) -> HostArray:
+    def value(kets: StateBatch) -> HostArray:
         columns = kets.columns(wires)
         require_memory(64 * len(columns) * 4 ** len(wires), f"the density matrix of {len(wires):,} wires")
         return np.asarray(columns @ _adjoints(columns))
@@ -193,7 +193,7 @@ def _entanglement(measurement: MeasurementProcess, wires: Sequence[Wire]) -> _Re
         parts = [(wires, -1), *((half.labels, 1) for half in measurement.raw_wires)]
     unit = 1 if purity else np.log(measurement.log_base or np.e)
 
-    def value(kets: Members) -> HostArray:
+    def value(kets: StateBatch) -> HostArray:
         spectra = ((np.linalg.svd(kets.columns(own), compute_uv=False) ** 2, sign) for own, sign in parts)
         return np.asarray(sum(sign * (each**2 if purity else entr(each)).sum(axis=1) for each, sign in spectra) / unit)
 

@@ -12,23 +12,23 @@ from pennylane.ops.qubit import BasisStateProjector
 from scipy.special import entr
 
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.engine.ir.conditions import Value
+from qclique_gpu.engine.ir.conditions import Expression
 from qclique_gpu.engine.measuring.queries import (
-    Chance,
-    Custom,
-    Density,
+    BasisProbability,
+    CustomQuery,
     Entanglement,
     Marginal,
-    Square,
+    ReducedDensity,
+    SecondMoment,
     Statistic,
     finished,
     queries_of,
     word_queries,
 )
 from qclique_gpu.engine.states import readout
-from qclique_gpu.engine.states.paulis import Terms
+from qclique_gpu.engine.states.paulis import PauliSum
 from qclique_gpu.engine.states.state import State
-from qclique_gpu.frontend.conditions import Values
+from qclique_gpu.frontend.conditions import ClassicalRegister
 from qclique_gpu.frontend.lowering import diagonalizing_gates, require_matrix
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.values import constant_of
@@ -87,7 +87,7 @@ def measured_bits(measurement: Any) -> list[Any]:
     return [bit for value in values for bit in value.measurements]
 
 
-def certain_chances(measurement: Any) -> HostArray:
+def certain_probabilities(measurement: Any) -> HostArray:
     """`qp.probs` of a told value with no measurement in it, over all the integers that its bits can hold."""
     if (ends := possible(measurement.mv)[0].ends) is None or ends[0] < 0:
         raise ValueError("qp.probs takes a value that is never negative or a fraction; use qp.expval or qp.counts")
@@ -100,43 +100,43 @@ def require_table(measurement: Any, count: int, entry_bytes: int = 32) -> None:
 
 
 @singledispatch
-def statistic(measurement: Any, wires: Sequence[Wire], values: Values) -> Statistic:
+def statistic(measurement: Any, wires: Sequence[Wire], values: ClassicalRegister) -> Statistic:
     """Anything else gets the whole state, as PennyLane's `StateMeasurement` expects."""
     require_table(measurement, len(wires), 32)
-    state = Custom(wires, lambda branch: readout.purification(branch.state, wires)[:, 0], needs_pure_state=True)
+    state = CustomQuery(wires, lambda branch: readout.purification(branch.state, wires)[:, 0], needs_pure_state=True)
     if type(measurement) is kinds.StateMP and measurement.wires.labels in ((), wires):
         return Statistic([state])
     return Statistic([state], unrecorded()(lambda vector: measurement.process_state(vector, qp.wires.Wires(wires))))
 
 
 @statistic.register(InParts)
-def _parts(measurement: Any, wires: Sequence[Wire], values: Values) -> Statistic:
+def _parts(measurement: Any, wires: Sequence[Wire], values: ClassicalRegister) -> Statistic:
     whole = statistic(measurement.whole, wires, values)
     return Statistic(whole.queries, lambda *answers: _in_parts(whole.finish(*answers)))
 
 
 @statistic.register(kinds.ProbabilityMP)
-def _probabilities(measurement: Any, wires: Sequence[Wire], values: Values) -> Statistic:
+def _probabilities(measurement: Any, wires: Sequence[Wire], values: ClassicalRegister) -> Statistic:
     if bits := [values.bit(each) for each in measured_bits(measurement)]:
         require_table(measurement, len(bits))
         distinct = list(dict.fromkeys(bits))
         places = subset_sums(sum(1 << i for i, bit in enumerate(bits[::-1]) if bit == each) for each in distinct[::-1])
-        return Statistic([Marginal(distinct)], lambda chances: np.bincount(places, chances, 2 ** len(bits)))
+        return Statistic([Marginal(distinct)], lambda probabilities: np.bincount(places, probabilities, 2 ** len(bits)))
     if measurement.mv is not None:
-        return Statistic([], lambda: certain_chances(measurement))
+        return Statistic([], lambda: certain_probabilities(measurement))
     own = measurement.wires.labels or wires
     require_table(measurement, len(own), 16)
     return Statistic([Marginal(own, diagonalizing_gates(measurement))])
 
 
 @statistic.register(kinds.ExpectationMP)
-def _expectation(measurement: Any, wires: Sequence[Wire], values: Values) -> Statistic:
+def _expectation(measurement: Any, wires: Sequence[Wire], values: ClassicalRegister) -> Statistic:
     mean = _moment(measurement, 1, values)
     return Statistic(mean.queries, lambda *answers: np.float64(mean.finish(*answers)))
 
 
 @statistic.register(kinds.VarianceMP)
-def _variance(measurement: Any, wires: Sequence[Wire], values: Values) -> Statistic:
+def _variance(measurement: Any, wires: Sequence[Wire], values: ClassicalRegister) -> Statistic:
     first, second = _moment(measurement, 1, values), _moment(measurement, 2, values)
     cut = len(first.queries)
     return Statistic(
@@ -145,12 +145,12 @@ def _variance(measurement: Any, wires: Sequence[Wire], values: Values) -> Statis
     )
 
 
-def _moment(measurement: Any, power: int, values: Values) -> Statistic:
+def _moment(measurement: Any, power: int, values: ClassicalRegister) -> Statistic:
     if measurement.mv is not None:
         return _moment_of_bits(values.read(measurement.mv), power)
     if measurement.obs is None:
         powers = np.asarray(measurement.eigvals()) ** power
-        return Statistic([Marginal(measurement.wires.labels)], lambda chances: chances @ powers)
+        return Statistic([Marginal(measurement.wires.labels)], lambda probabilities: probabilities @ powers)
     return _moment_of(measurement.obs, power)
 
 
@@ -159,34 +159,34 @@ def _moment_of(observable: Any, power: int) -> Statistic:
     wires = observable.wires.labels
     if (sentence := observable.pauli_rep) is None:
         if isinstance(observable, BasisStateProjector):
-            return Statistic([Chance(wires, dict(zip(wires, map(int, observable.data[0]), strict=True)))])
+            return Statistic([BasisProbability(wires, dict(zip(wires, map(int, observable.data[0]), strict=True)))])
         if isinstance(observable, SProd):
             return _weighted([complex(observable.scalar).real ** power], [_moment_of(observable.base, power)])
         if isinstance(observable, Sum) and power == 1:
             return _weighted([1] * len(observable), [_moment_of(term, 1) for term in observable.operands])
         observed = _observed(observable, power)
-        return Statistic([Custom(wires, lambda branch: observed(branch.state))])
-    terms = Terms.of(sentence)
+        return Statistic([CustomQuery(wires, lambda branch: observed(branch.state))])
+    terms = PauliSum.of(sentence)
     if power == 1:
         return Statistic(word_queries(terms.words), lambda *means: terms.weights.real @ means)
     if not terms.words[1:]:
         return Statistic([], lambda: (terms.weights**2).real.sum())
-    return Statistic([Square(terms.wires, terms)])
+    return Statistic([SecondMoment(terms.wires, terms)])
 
 
 def _weighted(weights: list[float], terms: list[Statistic]) -> Statistic:
     return Statistic(queries_of(terms), lambda *answers: np.dot(weights, finished(terms, answers)))
 
 
-def _moment_of_bits(value: Value, power: int) -> Statistic:
+def _moment_of_bits(value: Expression, power: int) -> Statistic:
     parities = value.parities
     if len(parities) > _MOST_TABULATED:
-        return Statistic([Custom(parities, lambda branch: float(value(branch.read(parities))) ** power)])
+        return Statistic([CustomQuery(parities, lambda branch: float(value(branch.read(parities))) ** power)])
 
-    def finish(chances: Any) -> Any:
-        possible = np.flatnonzero(chances)
+    def finish(probabilities: Any) -> Any:
+        possible = np.flatnonzero(probabilities)
         columns = [possible >> shift & 1 for shift in reversed(range(len(parities)))]
-        return chances[possible] @ value.over(columns, len(possible)).astype(float) ** power
+        return probabilities[possible] @ value.over(columns, len(possible)).astype(float) ** power
 
     return Statistic([Marginal(parities)], finish)
 
@@ -217,16 +217,16 @@ def observable_matrix(observable: Any) -> Any:
 
 
 @statistic.register(kinds.DensityMatrixMP)
-def _density_matrix(measurement: Any, wires: Sequence[Wire], values: Values) -> Statistic:
+def _density_matrix(measurement: Any, wires: Sequence[Wire], values: ClassicalRegister) -> Statistic:
     own = measurement.wires.labels or wires
     require_memory(64 * 4 ** len(own), f"the density matrix of {len(own):,} wires")
-    return Statistic([Density(own)])
+    return Statistic([ReducedDensity(own)])
 
 
 @statistic.register(kinds.PurityMP)
 @statistic.register(kinds.VnEntropyMP)
 @statistic.register(kinds.MutualInfoMP)
-def _entanglement(measurement: Any, wires: Sequence[Wire], values: Values) -> Statistic:
+def _entanglement(measurement: Any, wires: Sequence[Wire], values: ClassicalRegister) -> Statistic:
     """These need only eigenvalues. For many wires they come factor by factor, which takes a pure state."""
     own = measurement.wires.labels
     parts = [own, *measurement.raw_wires] if isinstance(measurement, kinds.MutualInfoMP) else [own]
@@ -244,4 +244,4 @@ def _entanglement(measurement: Any, wires: Sequence[Wire], values: Values) -> St
         reduced = (qp.math.reduce_dm(density, [own.index(wire) for wire in part]) for part in parts)
         return figure([[np.linalg.eigvalsh(matrix)] for matrix in reduced])
 
-    return Statistic([Density(own)], of_mixture)
+    return Statistic([ReducedDensity(own)], of_mixture)

@@ -10,11 +10,11 @@ from pennylane.ops.op_math import SProd, Sum
 
 from qclique_gpu.compat.internals import has_given_eigenvalues, sample_dtype
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.engine.ir.conditions import Parity, Value
+from qclique_gpu.engine.ir.conditions import Expression, Parity
 from qclique_gpu.engine.measuring.settings import Samples, Setting
-from qclique_gpu.frontend.conditions import Values
+from qclique_gpu.frontend.conditions import ClassicalRegister
 from qclique_gpu.frontend.lowering import diagonalizing_gates
-from qclique_gpu.frontend.measurements.exact import certain_chances, measured_bits, require_table
+from qclique_gpu.frontend.measurements.exact import certain_probabilities, measured_bits, require_table
 from qclique_gpu.limits import require_memory
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import Wire
@@ -30,7 +30,7 @@ class Sampler:
         self,
         measurements: Sequence[Any],
         wires: Sequence[Wire],
-        values: Values,
+        values: ClassicalRegister,
         shots: int,
         random: np.random.Generator,
     ) -> None:
@@ -81,7 +81,7 @@ class Sampler:
         index = self._setting(bases, joint=True)
         if observable is not None:
             require_table(measurement, len(wires))
-            self.settings[index].turns += diagonalizing_gates(observable)
+            self.settings[index].basis_change += diagonalizing_gates(observable)
         rows = [self.settings[index].row((wire,)) for wire in bases]
         return lambda samples, shots: _of_bits(measurement, samples.words[index][rows][:, shots], list(bases))
 
@@ -109,9 +109,9 @@ class Sampler:
     def _plan_measured_bits(self, measurement: Any) -> Reader:
         listed, of_chances = isinstance(measurement.mv, list), isinstance(measurement, kinds.ProbabilityMP)
         if of_chances and not measured_bits(measurement):
-            return lambda samples, shots: certain_chances(measurement)
+            return lambda samples, shots: certain_probabilities(measurement)
         if of_chances:
-            values = [Value([self._values.bit(each)], []) for each in measured_bits(measurement)]
+            values = [Expression([self._values.bit(each)], []) for each in measured_bits(measurement)]
         else:
             values = list(map(self._values.read, measurement.mv if listed else [measurement.mv]))
         rows = [self._rows(value.parities) for value in values]

@@ -24,7 +24,7 @@ class Format(NamedTuple):
 
     @property
     def trusts_extension(self) -> bool:
-        """Whether a file so named is a damaged one of this format. If not, `tables.shape` may take it for a table."""
+        """Whether a file so named is a damaged one of this format. If not, `detection` may take it for a table."""
         return self.signature is not None and not (self.deceptive or self.has_columns)
 
     @property

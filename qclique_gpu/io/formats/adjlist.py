@@ -8,9 +8,9 @@ from qclique_gpu.io.edge_table import (
     EdgeTable,
     Reading,
     data_lines,
-    fault,
     is_count,
     labelled_vertices,
+    parse_error,
     quoted,
     without_remark,
 )
@@ -80,7 +80,7 @@ def read_adjacency_list(text: str, reading: Reading) -> EdgeTable:
     entries = entries_of(data_lines(text))
     if entries[1:] and entries[0].vertex == str(len(entries) - 1) in {entry.vertex for entry in entries[1:]}:
         if entries[0].neighbours[1:] or not all(map(is_count, entries[0].neighbours)):
-            raise fault(entries[0].line, "this line counts the others, as in a METIS file; try --format metis")
+            raise parse_error(entries[0].line, "this line counts the others, as in a METIS file; try --format metis")
         reading.notes.append(f"line {entries.pop(0).line} gives the size")
     if alternates(entries):
         reading.warn("every second number in a row was read as the weight of the edge before it")
@@ -88,9 +88,9 @@ def read_adjacency_list(text: str, reading: Reading) -> EdgeTable:
     weighted, seen = any(entry.weights for entry in entries), set()
     for entry in entries:
         if any(cell.startswith("{") for cell in entry.neighbours):
-            raise fault(entry.line, "a multiline adjacency list is not read; save the graph with nx.write_gml")
+            raise parse_error(entry.line, "a multiline adjacency list is not read; save the graph with nx.write_gml")
         if weighted and entry.neighbours and not entry.weights:
-            raise fault(
+            raise parse_error(
                 entry.line, f"the other rows have neighbour,weight pairs, and this has {quoted(entry.neighbours)}"
             )
         if entry.vertex in seen and not weighted and not reading.warnings:

@@ -5,9 +5,9 @@ import numpy as np
 from qclique_gpu.io.edge_table import (
     EdgeTable,
     Reading,
-    fault,
     is_count,
     numbered_vertices,
+    parse_error,
     quoted,
     require_count,
     require_vertices,
@@ -53,25 +53,25 @@ def read_dimacs(text: str, reading: Reading) -> EdgeTable:
         if kind == "p":
             fields = ["p", "edge", *fields[1:]] if len(fields) == 3 else fields[:4]
             if problem or len(fields) < 4 or not all(map(is_count, fields[-2:])):
-                raise fault(number, "there must be one problem line, of the form `p sp VERTICES EDGES`")
+                raise parse_error(number, "there must be one problem line, of the form `p sp VERTICES EDGES`")
             problem, problem_line = fields, number
             require_vertices(int(fields[-2]), number)
             continue
         if not problem:
-            raise fault(number, "the problem line, `p sp VERTICES EDGES`, must come before the edges")
+            raise parse_error(number, "the problem line, `p sp VERTICES EDGES`, must come before the edges")
         if kind not in ("a", "e") and not is_count(kind):
-            raise fault(number, f"{quoted(fields[0])} begins no DIMACS line")
+            raise parse_error(number, f"{quoted(fields[0])} begins no DIMACS line")
         edge = fields if is_count(kind) else fields[1:]
         least = 5 if problem[1].lower() == "min" else 3 if kind == "a" and problem[1].lower() == "sp" else 2
         if len(edge) < least or (edges and len(edge) != len(edges[0])):
-            raise fault(
+            raise parse_error(
                 number, f"the edge has {len(edge)} field(s); {len(edges[0]) if edges else max(least, 3)} were expected"
             )
         edges.append(edge)
         lines.append(number)
         both_ways.append(kind == "e" or (kind != "a" and problem[1].lower() != "sp"))
     if not problem:
-        raise fault(number, "the problem line, `p sp VERTICES EDGES`, is missing")
+        raise parse_error(number, "the problem line, `p sp VERTICES EDGES`, is missing")
     _check_count(int(problem[-1]), edges, all(both_ways), problem_line, number, reading)
     ends = numbered_vertices(int(problem[-2]), [e[0] for e in edges], [e[1] for e in edges], lines, reading)
     if not edges or len(edges[0]) == 2:

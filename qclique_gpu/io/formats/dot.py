@@ -7,7 +7,7 @@ from itertools import pairwise, product
 from typing import NamedTuple
 
 from qclique_gpu.errors import LimitError
-from qclique_gpu.io.edge_table import EdgeTable, Reading, fault, quoted, require_nesting
+from qclique_gpu.io.edge_table import EdgeTable, Reading, parse_error, quoted, require_nesting
 from qclique_gpu.io.formats.attributes import Edge, attributed_edges, renamed, weigh_by_labels
 
 _TOKEN = re.compile(
@@ -72,7 +72,7 @@ class _Parser:
         self._body(graph := _Subgraph(), {}, 0)
         self.nodes = list(graph.nodes)
         if self._next.kind:
-            raise fault(self._next.line, f"{quoted(self._next.value)} follows the end of the graph")
+            raise parse_error(self._next.line, f"{quoted(self._next.value)} follows the end of the graph")
 
     def _is(self, *values: str) -> bool:
         return self._next.kind in ("mark", "word") and self._next.value.lower() in values
@@ -84,7 +84,7 @@ class _Parser:
 
     def _unexpected(self, wanted: str) -> Exception:
         found = f"not {quoted(self._next.value)}" if self._next.kind else "but the file ends; it seems truncated"
-        return fault(self._next.line, f"{wanted} was expected, {found}")
+        return parse_error(self._next.line, f"{wanted} was expected, {found}")
 
     def _expect(self, value: str) -> None:
         if not self._accept(value):
@@ -164,7 +164,7 @@ class _Parser:
         while self._accept("->" if self.directed else "--"):
             ends.append(self._end(graph, defaults, depth, mentioned))
         if self._is("->", "--"):
-            raise fault(self._next.line, "a digraph's edges are written `->`, and a graph's `--`")
+            raise parse_error(self._next.line, "a digraph's edges are written `->`, and a graph's `--`")
         given = self._attributes()
         for tails, heads in filter(all, pairwise(ends)):
             self._require_room(len(tails) * len(heads) * _room(len(defaults) + len(given)))

@@ -14,10 +14,10 @@ from qclique_gpu.errors import GraphFormatError
 from qclique_gpu.io.edge_table import (
     EdgeTable,
     Reading,
-    fault,
     index_labels,
     is_count,
     numbered_vertices,
+    parse_error,
     quoted,
     require_count,
     require_vertices,
@@ -46,7 +46,9 @@ def read_edge_list(rows: Rows, reading: Reading) -> EdgeTable:
     if arrows and all(cell.endswith(":") for cell in heads):
         heads = [cell[:-1] for cell in heads]
     if "" in tails or "" in heads:
-        raise fault(rows.lines[min(end.index("") for end in (tails, heads) if "" in end)], "an edge's end is empty")
+        raise parse_error(
+            rows.lines[min(end.index("") for end in (tails, heads) if "" in end)], "an edge's end is empty"
+        )
 
     if konect and reading.weight is None:
         # KONECT's third column is the weight or a multiplicity, and its fourth a time.
@@ -181,5 +183,5 @@ def _columns(rows: Rows, header: list[str] | None, reading: Reading) -> list[Seq
         for row, line in zip(cells, rows.lines, strict=True):
             if width < 2 or len(row) < width or filled(row) > width:
                 expected = "an edge needs two ends" if width < 2 else f"{width} were expected"
-                raise fault(line, f"the row {quoted(row)} has {filled(row)} field(s); {expected}")
+                raise parse_error(line, f"the row {quoted(row)} has {filled(row)} field(s); {expected}")
     return [list(map(itemgetter(i), cells)) for i in range(width)]

@@ -4,7 +4,7 @@ import html
 import re
 from typing import Any, NamedTuple
 
-from qclique_gpu.io.edge_table import EdgeTable, Reading, fault, quoted, require_nesting
+from qclique_gpu.io.edge_table import EdgeTable, Reading, parse_error, quoted, require_nesting
 from qclique_gpu.io.formats.attributes import Edge, attributed_edges, renamed
 
 _TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
@@ -23,7 +23,7 @@ def _parse(text: str) -> list[Item]:
     for match in _TOKEN.finditer(text):
         token = match[0]
         if token == '"':
-            raise fault(line, "a string is never closed")
+            raise parse_error(line, "a string is never closed")
         if token == "\n" or token[0] == "#":
             pass
         elif key is None:
@@ -32,9 +32,9 @@ def _parse(text: str) -> list[Item]:
             elif token[0].isalpha() or token[0] == "_":
                 key = token
             else:
-                raise fault(line, f"a key was expected, not {quoted(token)}")
+                raise parse_error(line, f"a key was expected, not {quoted(token)}")
         elif token == "]":
-            raise fault(line, f"{quoted(key)} has no value")
+            raise parse_error(line, f"{quoted(key)} has no value")
         else:
             value: Any = [] if token == "[" else html.unescape(token[1:-1]) if token[0] == '"' else token
             open_lists[-1].append(Item(key, value, line))
@@ -44,7 +44,7 @@ def _parse(text: str) -> list[Item]:
                 require_nesting(len(open_lists), line)
         line += token.count("\n")
     if key is not None or len(open_lists) > 1:
-        raise fault(line - text.endswith("\n"), "the file ends inside a list; it seems truncated")
+        raise parse_error(line - text.endswith("\n"), "the file ends inside a list; it seems truncated")
     return open_lists[0]
 
 
@@ -52,7 +52,7 @@ def _lists(items: list[Item], key: str) -> list[Item]:
     found = [item for item in items if item.key.lower() == key]
     for item in found:
         if not isinstance(item.value, list):
-            raise fault(item.line, f"{item.key} must be a list in brackets")
+            raise parse_error(item.line, f"{item.key} must be a list in brackets")
     return found
 
 
@@ -66,20 +66,22 @@ def _fields(record: Item, *required: str) -> dict[str, str]:
     }
     for key in required:
         if key not in fields:
-            raise fault(record.line, f"the {record.key} has no {key}")
+            raise parse_error(record.line, f"the {record.key} has no {key}")
     return fields
 
 
 def read_gml(text: str, reading: Reading) -> EdgeTable:
     graphs = _lists(_parse(text), "graph")
     if len(graphs) != 1:
-        raise fault(graphs[1].line if graphs else 1, f"the file must hold one `graph [ … ]`, and holds {len(graphs)}")
+        raise parse_error(
+            graphs[1].line if graphs else 1, f"the file must hold one `graph [ … ]`, and holds {len(graphs)}"
+        )
     both_ways = _fields(graphs[0]).get("directed", "0").lower() in ("0", "false")
     labels: dict[str, str | None] = {}
     for record in _lists(graphs[0].value, "node"):
         node = _fields(record, "id")
         if node["id"] in labels:
-            raise fault(record.line, f"the id {quoted(node['id'])} is used twice")
+            raise parse_error(record.line, f"the id {quoted(node['id'])} is used twice")
         labels[node["id"]] = node.get("label")
     edges = []
     for record in _lists(graphs[0].value, "edge"):

@@ -1,6 +1,6 @@
 """The Large Graph Layout format: a line `# vertex`, and then a line `neighbour [weight]` for each of its edges."""
 
-from qclique_gpu.io.edge_table import EdgeTable, Reading, fault
+from qclique_gpu.io.edge_table import EdgeTable, Reading, parse_error
 from qclique_gpu.io.formats.attributes import Edge, attributed_edges, renamed
 
 
@@ -11,7 +11,7 @@ def read_lgl(text: str, reading: Reading) -> EdgeTable:
         if line.lstrip().startswith("#") and len(fields) == 1:
             vertex = fields[0]
         elif fields and (vertex is None or len(fields) > 2 or line.lstrip().startswith("#")):
-            raise fault(
+            raise parse_error(
                 number, "an LGL file has only lines `# VERTEX`, and under them `NEIGHBOUR` or `NEIGHBOUR WEIGHT`"
             )
         elif fields:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.io.edge_table import EdgeTable, Reading, fault, is_count, matrix_edges, natural_labels, quoted
+from qclique_gpu.io.edge_table import EdgeTable, Reading, is_count, matrix_edges, natural_labels, parse_error, quoted
 from qclique_gpu.io.formats.edgelist import KONECT
 from qclique_gpu.io.numerals import is_number, parse_weights, without_units
 from qclique_gpu.io.tables.columns import names_columns
@@ -116,7 +116,7 @@ def _column_order(down: list[str], across: list[str], line: int, reading: Readin
     stray, other = (next((name for name in a if name not in b), a[0]) for a, b in ((down, across), (across, down)))
     if any(name in across and name != above for name, above in zip(down, across, strict=True)):
         problem = f"none is labelled {quoted(stray)}, and no row {quoted(other)}"
-        raise fault(line, f"the columns are in another order than the rows, and {problem}")
+        raise parse_error(line, f"the columns are in another order than the rows, and {problem}")
     reading.warn(
         f"the columns' labels differ from the rows', as {quoted(other)} from {quoted(stray)}, "
         "so the columns were taken in the rows' order"
@@ -142,7 +142,7 @@ def read_matrix(rows: Rows, reading: Reading) -> EdgeTable:
         # A row of a lower triangle may stop at the diagonal.
         triangle = layout.row_labels and len(rows.cells[0]) <= 2 and len(own) in (i, i + 1)
         if filled(own) > n or (len(own) < n and not triangle):
-            raise fault(line, f"the row has {len(own)} entries; {n} were expected")
+            raise parse_error(line, f"the row has {len(own)} entries; {n} were expected")
         entries += own[:n] + [""] * (n - len(own))
 
     def place(index: int) -> str:
@@ -152,7 +152,7 @@ def read_matrix(rows: Rows, reading: Reading) -> EdgeTable:
     matrix = parse_weights(texts, place, *rows.decimal_marks(reading)).reshape(n, n)
     names = [row[0] for row in rows.cells] if layout.row_labels else layout.column_labels
     if names and len(set(names)) < n:
-        raise fault(rows.lines[0], "two rows of the matrix have the same label")
+        raise parse_error(rows.lines[0], "two rows of the matrix have the same label")
     if names and layout.column_labels and layout.row_labels:
         matrix = matrix[:, _column_order(names, layout.column_labels, top_line, reading)]
     ours = corner == DISTANCE_CORNER

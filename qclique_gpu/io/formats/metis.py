@@ -7,8 +7,8 @@ import numpy as np
 from qclique_gpu.io.edge_table import (
     EdgeTable,
     Reading,
-    fault,
     numbered_vertices,
+    parse_error,
     require_count,
     require_vertices,
 )
@@ -23,7 +23,7 @@ HEADER = re.compile(
 def read_metis(text: str, reading: Reading) -> EdgeTable:
     reading.refuse_named_weight("a METIS file")
     if not (header := HEADER.match(text)):
-        raise fault(1, "a METIS file begins with `VERTICES EDGES`, and perhaps a format such as 1 or 011")
+        raise parse_error(1, "a METIS file begins with `VERTICES EDGES`, and perhaps a format such as 1 or 011")
     n, m, first_line = int(header[1]), int(header[2]), text.count("\n", 0, header.start(1)) + 1
     require_vertices(n, first_line)
     has_sizes, has_vertex_weights, has_weights = map(int, (header[3] or "").zfill(3))
@@ -31,11 +31,11 @@ def read_metis(text: str, reading: Reading) -> EdgeTable:
     body = enumerate(text[header.end() :].rstrip().split("\n"), first_line + 1)
     rows = [(number, line.split()) for number, line in body if not line.lstrip().startswith("%")]
     if len(rows) > n:
-        raise fault(rows[n][0], f"line {first_line} announces {n:,} vertices, and this would be one more")
+        raise parse_error(rows[n][0], f"line {first_line} announces {n:,} vertices, and this would be one more")
     tails, heads, texts, lines = [], [], [], []
     for vertex, (number, fields) in enumerate(rows, 1):
         if has_weights and fields and (len(fields) - skipped) % 2:
-            raise fault(number, "each neighbour must be followed by its edge's weight")
+            raise parse_error(number, "each neighbour must be followed by its edge's weight")
         neighbours = fields[skipped :: 1 + has_weights]
         tails += [str(vertex)] * len(neighbours)
         lines += [number] * len(neighbours)
@@ -48,7 +48,7 @@ def read_metis(text: str, reading: Reading) -> EdgeTable:
         require_count(2 * m, len(heads), first_line, rows[-1][0] if rows else first_line)
     for edge in np.flatnonzero((ends[0] == ends[1]) | ~np.isin(ends[1] * n + ends[0], ends[0] * n + ends[1]))[:1]:
         problem = "itself" if tails[edge] == heads[edge] else f"{heads[edge]}, which does not list it back"
-        raise fault(lines[edge], f"vertex {tails[edge]} lists {problem}")
+        raise parse_error(lines[edge], f"vertex {tails[edge]} lists {problem}")
     weights = parse_weights(texts, on_lines(lines), reading.decimal_mark) if has_weights else None
     source = "the number after each neighbour" if has_weights else None
     return EdgeTable(nodes, ends[0], ends[1], weights, source, True, "each edge is listed at both its ends")

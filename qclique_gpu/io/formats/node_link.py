@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.io.edge_table import MOST_NESTING, EdgeTable, Reading, fault, quoted, require_nesting
+from qclique_gpu.io.edge_table import MOST_NESTING, EdgeTable, Reading, parse_error, quoted, require_nesting
 from qclique_gpu.io.formats.attributes import Edge, attributed_edges, renamed
 
 _END_KEYS = (("source", "target"), ("from", "to"))
@@ -25,7 +25,7 @@ def _load(text: str) -> Any:
         # A number beyond a float stays text, so that the error can name it and it does not pass for ∞.
         return json.loads(text, parse_float=lambda digits: digits if np.isinf(value := float(digits)) else value)
     except json.JSONDecodeError as error:
-        raise fault(error.lineno, f"the JSON is malformed or truncated ({error.msg})") from None
+        raise parse_error(error.lineno, f"the JSON is malformed or truncated ({error.msg})") from None
     except ValueError:
         raise GraphFormatError("the JSON has an integer with thousands of digits") from None
 
@@ -60,7 +60,9 @@ def _read_cytoscape(data: dict[str, Any], reading: Reading) -> EdgeTable:
     elements = data["elements"]
     groups = [elements.get(name, []) for name in ("nodes", "edges")] if isinstance(elements, dict) else [elements]
     if not all(isinstance(group, list) and all(isinstance(each, dict) for each in group) for group in groups):
-        raise fault(1, 'the elements of Cytoscape JSON are objects, in one list or in the lists "nodes" and "edges"')
+        raise parse_error(
+            1, 'the elements of Cytoscape JSON are objects, in one list or in the lists "nodes" and "edges"'
+        )
     records = [_flattened(each) for group in groups for each in group]
     for record in records:
         record.update({key: str(record[key]) for key in ("id", "source", "target", "from", "to") if key in record})
@@ -88,9 +90,9 @@ def _read_links(data: Any, reading: Reading) -> EdgeTable:
         data["nodes"] = list(data["nodes"])
     links = data.get("links", data.get("edges")) if isinstance(data, dict) else None
     if not isinstance(links, list) or not isinstance(records := data.get("nodes", []), list):
-        raise fault(1, 'node-link JSON is an object with the lists "nodes", and "links" or "edges"')
+        raise parse_error(1, 'node-link JSON is an object with the lists "nodes", and "links" or "edges"')
     if not isinstance(directed := data.get("directed", False), int):
-        raise fault(1, f'"directed" must be true or false, not {quoted(directed)}')
+        raise parse_error(1, f'"directed" must be true or false, not {quoted(directed)}')
     nodes = [
         _label(
             record.get("id", record.get("name", record.get("key", i))) if isinstance(record, dict) else record,

@@ -5,11 +5,11 @@ import numpy as np
 from qclique_gpu.io.edge_table import (
     EdgeTable,
     Reading,
-    fault,
     is_count,
     labelled_vertices,
     natural_labels,
     numbered_vertices,
+    parse_error,
     quoted,
     require_count,
     require_vertices,
@@ -39,7 +39,7 @@ class _Network:
         if name == "*vertices" and self.count is None and not self.edges:
             self._read_vertices(heading, line, rows)
         elif self.count is None and name in ("*matrix", "*vertices"):
-            raise fault(line, "`*Vertices COUNT` must come before the edges")
+            raise parse_error(line, "`*Vertices COUNT` must come before the edges")
         elif name == "*matrix":
             self._read_matrix(line, rows)
         elif name in _EDGE_SECTIONS:
@@ -47,16 +47,16 @@ class _Network:
                 self._read_edges(fields, name, number)
         elif name != "*network" or self.count is not None:
             problem = "begins a second network" if name in ("*network", "*vertices") else "is no Pajek section"
-            raise fault(line, f"{quoted(heading[0])} {problem}")
+            raise parse_error(line, f"{quoted(heading[0])} {problem}")
 
     def _read_vertices(self, heading: list[str], line: int, rows: list[tuple[int, list[str]]]) -> None:
         if not 2 <= len(heading) <= 3 or not all(map(is_count, heading[1:])):
-            raise fault(line, "`*Vertices COUNT` was expected")
+            raise parse_error(line, "`*Vertices COUNT` was expected")
         self.count, self.first_mode = int(heading[1]), int(heading[2]) if heading[2:] else 0
         require_vertices(self.count, line)
         for number, fields in rows:
             if not is_count(fields[0]) or int(fields[0]) > self.count or int(fields[0]) in self.labels:
-                raise fault(number, f"{quoted(fields[0])} is not a new vertex number from 1 to {self.count}")
+                raise parse_error(number, f"{quoted(fields[0])} is not a new vertex number from 1 to {self.count}")
             self.labels[int(fields[0])] = fields[1] if fields[1:] else fields[0]
 
     def _read_edges(self, fields: list[str], section: str, line: int) -> None:
@@ -66,7 +66,7 @@ class _Network:
         if section.endswith("list"):
             self.edges += [(fields[0], head, None, both_ways, line) for head in fields[1:]]
         elif len(fields) < 2:
-            raise fault(line, "an edge needs two ends")
+            raise parse_error(line, "an edge needs two ends")
         else:
             unweighted = (
                 len(fields) == 2 or fields[2].startswith("[") or (fields[2].lower() in _OPTIONS and len(fields) > 3)
@@ -97,12 +97,12 @@ def read_pajek(text: str, reading: Reading) -> EdgeTable:
         elif sections:
             sections[-1][2].append((number, fields))
         else:
-            raise fault(number, "`*Vertices COUNT` was expected")
+            raise parse_error(number, "`*Vertices COUNT` was expected")
     network = _Network()
     for section in sections:
         network.read_section(*section)
     if not any(heading[0].lower() in _EDGE_SECTIONS for heading, _, _ in sections):
-        raise fault(number, "the file ends before any `*Arcs` or `*Edges` section; it seems truncated")
+        raise parse_error(number, "the file ends before any `*Arcs` or `*Edges` section; it seems truncated")
 
     tails, heads, texts, both_ways, lines = zip(*network.edges, strict=True) if network.edges else [()] * 5
     weights = parse_weights(["1" if text is None else text for text in texts], on_lines(lines), reading.decimal_mark)
@@ -114,7 +114,7 @@ def read_pajek(text: str, reading: Reading) -> EdgeTable:
     names = [network.labels.get(number, str(number)) for number in range(first, first + network.count)]
     if first != numbers.start:
         if max((end.max() for end in ends if len(end)), default=-1) + 1 >= network.count:
-            raise fault(lines[0], "the vertices are numbered from 0, and the edges from 1")
+            raise parse_error(lines[0], "the vertices are numbered from 0, and the edges from 1")
         ends = [end + 1 for end in ends]
     if len(set(names)) < len(names):
         reading.warn("some vertices share a label, so all go by their numbers")

@@ -1,6 +1,6 @@
 """Cytoscape's SIF: a vertex, a relation and any number of targets. If the file has a tab, names may have spaces."""
 
-from qclique_gpu.io.edge_table import EdgeTable, Reading, data_lines, fault, labelled_vertices, without_remark
+from qclique_gpu.io.edge_table import EdgeTable, Reading, data_lines, labelled_vertices, parse_error, without_remark
 from qclique_gpu.io.tables.rows import words
 
 
@@ -12,7 +12,7 @@ def read_sif(text: str, reading: Reading) -> EdgeTable:
             [cell.strip() for cell in line.split("\t") if cell.strip()] if tabbed else words(without_remark(line))
         )
         if len(rest) == 1:
-            raise fault(number, "a SIF line has a vertex, a relation and at least one target, or a vertex alone")
+            raise parse_error(number, "a SIF line has a vertex, a relation and at least one target, or a vertex alone")
         names += [vertex, *rest[1:]]
         tails += [vertex] * len(rest[1:])
         heads += rest[1:]

@@ -6,9 +6,9 @@ from qclique_gpu.io.edge_table import (
     EdgeTable,
     Reading,
     data_lines,
-    fault,
     is_count,
     numbered_vertices,
+    parse_error,
     quoted,
     require_count,
     require_vertices,
@@ -23,7 +23,7 @@ def read_stp(text: str, reading: Reading) -> EdgeTable:
     reading.refuse_named_weight("an STP file")
     rows, number = ((number, without_remark(line).lower().split()) for number, line in data_lines(text)), 1
     if not any(fields == ["section", "graph"] for _, fields in rows):
-        raise fault(text.rstrip().count("\n") + 1, "the file ends before `SECTION Graph`")
+        raise parse_error(text.rstrip().count("\n") + 1, "the file ends before `SECTION Graph`")
     counts: dict[str, tuple[int, int]] = {}
     edges: list[list[str]] = []
     lines: list[int] = []
@@ -41,11 +41,11 @@ def read_stp(text: str, reading: Reading) -> EdgeTable:
             lines += [number] * len(own)
             listed += 1
         else:
-            raise fault(number, f"{quoted(' '.join([keyword, *fields]))} is no line of the form `E 1 2 WEIGHT`")
+            raise parse_error(number, f"{quoted(' '.join([keyword, *fields]))} is no line of the form `E 1 2 WEIGHT`")
     else:
-        raise fault(number, "the section Graph has no END; the file seems truncated")
+        raise parse_error(number, "the section Graph has no END; the file seems truncated")
     if "nodes" not in counts:
-        raise fault(number, "the section Graph has no line `Nodes COUNT`")
+        raise parse_error(number, "the section Graph has no line `Nodes COUNT`")
     if announced := [counts[name] for name in ("edges", "arcs") if name in counts]:
         require_count(sum(count for count, _ in announced), listed, announced[0][1], number)
     if listed < len(edges):

@@ -1,6 +1,6 @@
 """The Trivial Graph Format: lines `id label`, a line `#`, and lines `id id label`."""
 
-from qclique_gpu.io.edge_table import EdgeTable, Reading, fault
+from qclique_gpu.io.edge_table import EdgeTable, Reading, parse_error
 from qclique_gpu.io.formats.attributes import Edge, attributed_edges, labelled_edge, renamed, weigh_by_labels
 
 
@@ -12,13 +12,13 @@ def read_tgf(text: str, reading: Reading) -> EdgeTable:
             edges = []
         elif edges is None and (fields := line.split(maxsplit=1)):
             if labels.setdefault(fields[0], label := fields[-1].strip()) is not label:
-                raise fault(number, f"the id {fields[0]} is declared twice")
+                raise parse_error(number, f"the id {fields[0]} is declared twice")
         elif edges is not None and (fields := line.strip().split(maxsplit=2)):
             if len(fields) < 2:
-                raise fault(number, "an edge needs two ends")
+                raise parse_error(number, "an edge needs two ends")
             edges.append(labelled_edge(fields[0], fields[1], False, "".join(fields[2:]), number))
     if edges is None or not labels:
-        raise fault(number, "a TGF file has its vertices, then a line with only #, and then its edges")
+        raise parse_error(number, "a TGF file has its vertices, then a line with only #, and then its edges")
     weigh_by_labels(edges, reading)
     table = attributed_edges(list(labels), edges, False, reading)
     table.both_ways = None

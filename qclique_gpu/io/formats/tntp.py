@@ -6,8 +6,8 @@ from qclique_gpu.io.edge_table import (
     EdgeTable,
     Reading,
     data_lines,
-    fault,
     numbered_vertices,
+    parse_error,
     require_count,
     require_vertices,
 )
@@ -33,7 +33,7 @@ def _fields(links: list[str], lines: list[int], names: list[list[str]]) -> list[
             spaced = tabbed if min(widths) > 1 else spaced
     for row, line in zip(spaced, lines, strict=True):
         if len(row) < 2 or len(row) != len(spaced[0]):
-            raise fault(line, f"the link has {len(row)} field(s); {max(2, len(spaced[0]))} were expected")
+            raise parse_error(line, f"the link has {len(row)} field(s); {max(2, len(spaced[0]))} were expected")
     return spaced
 
 
@@ -51,7 +51,9 @@ def read_tntp(text: str, reading: Reading) -> EdgeTable:
             lines.append(number)
     rows = _fields(links, lines, names := _names(comment))
     if not {"NUMBER OF NODES", "NUMBER OF LINKS"} <= tags.keys():
-        raise fault(1, "<NUMBER OF NODES> or <NUMBER OF LINKS> is missing; the links are in the file named …_net.tntp")
+        raise parse_error(
+            1, "<NUMBER OF NODES> or <NUMBER OF LINKS> is missing; the links are in the file named …_net.tntp"
+        )
     require_vertices(*tags["NUMBER OF NODES"])
     require_count(tags["NUMBER OF LINKS"][0], len(rows), tags["NUMBER OF LINKS"][1], number)
     if (through := tags.get("FIRST THRU NODE", (1,))[0]) > 1:

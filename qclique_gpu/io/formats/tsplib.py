@@ -10,10 +10,10 @@ from qclique_gpu.io.edge_table import (
     EdgeTable,
     Reading,
     data_lines,
-    fault,
     is_count,
     matrix_edges,
     numbered_vertices,
+    parse_error,
     quoted,
     require_count,
     require_entries,
@@ -62,10 +62,10 @@ class _Problem:
             if cells is not None:
                 cells += ((cell, self.last) for cell in line.split())
             elif line:
-                raise fault(self.last, f"{quoted(line)} is neither `KEY: value` nor in a section")
+                raise parse_error(self.last, f"{quoted(line)} is neither `KEY: value` nor in a section")
         size, self.size_line = self.value("DIMENSION")
         if not is_count(size):
-            raise fault(self.size_line, "a line `DIMENSION: COUNT` was expected")
+            raise parse_error(self.size_line, "a line `DIMENSION: COUNT` was expected")
         require_vertices(int(size), self.size_line)
         self.n = int(size)
 
@@ -74,7 +74,7 @@ class _Problem:
 
     def numbers(self, section: str, count: int) -> HostArray:
         if section not in self.sections:
-            raise fault(self.last, f"the file ends before its {section}")
+            raise parse_error(self.last, f"the file ends before its {section}")
         require_count(count, len(cells := self.sections[section]), self.size_line, self.last)
         return parse_weights([cell for cell, _ in cells], on_lines([line for _, line in cells]), self.mark)
 
@@ -83,7 +83,7 @@ class _Problem:
         if layout == "FULL_MATRIX":
             return self.numbers("EDGE_WEIGHT_SECTION", n * n).reshape(n, n)
         if not (triangle := re.fullmatch("(UPPER|LOWER)(_DIAG)?_(ROW|COL)", layout)):
-            raise fault(
+            raise parse_error(
                 line, f"the EDGE_WEIGHT_FORMAT {layout!r} is neither FULL_MATRIX nor a triangle such as UPPER_ROW"
             )
         offset, matrix = int(not triangle[2]), np.zeros((n, n))
@@ -96,20 +96,20 @@ class _Problem:
     def from_coordinates(self) -> HostArray:
         kind, line = self.value("EDGE_WEIGHT_TYPE")
         if not re.fullmatch("(EUC|MAN|MAX)_[23]D|CEIL_2D|ATT|GEO", kind):
-            raise fault(
+            raise parse_error(
                 line, f"the EDGE_WEIGHT_TYPE {kind!r} is not EXPLICIT, EUC_…, MAN_…, MAX_…, CEIL_2D, ATT or GEO"
             )
         width = 4 if kind.endswith("3D") else 3
         rows = self.numbers("NODE_COORD_SECTION", width * self.n).reshape(self.n, width)
         rows = rows[rows[:, 0].argsort()]
         if not np.array_equal(rows[:, 0] - rows[:1, 0], np.arange(self.n)) or not (abs(rows) < 1e150).all():
-            raise fault(self.last, f"each vertex from 1 to {self.n} must have one line of finite coordinates")
+            raise parse_error(self.last, f"each vertex from 1 to {self.n} must have one line of finite coordinates")
         return _DISTANCES[kind.partition("_")[0]](rows[:, 1:])
 
     def listed_edges(self) -> EdgeTable:
         cells, edges, tail = self.sections["EDGE_DATA_SECTION"], [], None
         if not cells or cells[-1][0] != "-1":
-            raise fault(self.last, "the edges do not end with -1; the file seems truncated")
+            raise parse_error(self.last, "the edges do not end with -1; the file seems truncated")
         for cell, line in cells:
             if cell != "-1" and tail is not None:
                 edges.append((tail, cell, line))
@@ -123,7 +123,7 @@ def read_tsplib(text: str, reading: Reading) -> EdgeTable:
     reading.refuse_named_weight("a TSPLIB file")
     problem = _Problem(text, reading)
     if (kind := problem.value("TYPE"))[0] in ("TOUR", "SOP"):
-        raise fault(
+        raise parse_error(
             kind[1], f"a TSPLIB file of the type {kind[0]} gives an order of the cities, and is no weighted graph"
         )
     if "EDGE_DATA_SECTION" in problem.sections and "EDGE_WEIGHT_TYPE" not in problem.keys:

@@ -6,7 +6,7 @@ from typing import Any
 from xml.parsers import expat
 
 from qclique_gpu.errors import LimitError
-from qclique_gpu.io.edge_table import EdgeTable, Reading, fault, quoted, require_nesting
+from qclique_gpu.io.edge_table import EdgeTable, Reading, parse_error, quoted, require_nesting
 from qclique_gpu.io.formats.attributes import Edge, attributed_edges, renamed
 
 
@@ -25,7 +25,7 @@ class Element:
 
     def __getitem__(self, name: str) -> str:
         if name not in self.attributes:
-            raise fault(self.line, f"<{self.tag}> has no {name}")
+            raise parse_error(self.line, f"<{self.tag}> has no {name}")
         return self.attributes[name]
 
     def below(self, tag: str) -> Iterator["Element"]:
@@ -39,7 +39,7 @@ class Element:
     def choice(self, name: str, choices: dict[str, bool], default: bool) -> bool:
         value = self.attributes.get(name)
         if value is not None and value.strip().lower() not in choices:
-            raise fault(self.line, f"{name} is {quoted(value)}, and must be {' or '.join(choices)}")
+            raise parse_error(self.line, f"{name} is {quoted(value)}, and must be {' or '.join(choices)}")
         return default if value is None else choices[value.strip().lower()]
 
 
@@ -68,19 +68,21 @@ def _parse(text: str, root_tag: str) -> Element:
     try:
         parser.Parse(body.encode("utf-8", "replace"), True)
     except expat.ExpatError as error:
-        raise fault(
+        raise parse_error(
             skipped + error.lineno, f"the XML is malformed or truncated ({expat.ErrorString(error.code)})"
         ) from None
     root = open_elements[0].children[0]
     if root.tag != root_tag:
-        raise fault(root.line, f"the root element is <{root.tag}>, not <{root_tag}>")
+        raise parse_error(root.line, f"the root element is <{root.tag}>, not <{root_tag}>")
     return root
 
 
 def _only_graph(root: Element) -> Element:
     graphs = [child for child in root.children if child.tag == "graph"]
     if len(graphs) != 1:
-        raise fault(graphs[1].line if graphs else root.line, f"the file must hold one graph, and holds {len(graphs)}")
+        raise parse_error(
+            graphs[1].line if graphs else root.line, f"the file must hold one graph, and holds {len(graphs)}"
+        )
     return graphs[0]
 
 
@@ -100,7 +102,7 @@ def read_graphml(text: str, reading: Reading) -> EdgeTable:
     def edges_of(parent: Element, both_ways: bool) -> Iterator[Edge]:
         for child in parent.children:
             if child.tag == "hyperedge":
-                raise fault(child.line, "hyperedges have no distances")
+                raise parse_error(child.line, "hyperedges have no distances")
             if child.tag == "edge":
                 data = {names.get(item["key"], item["key"]): item.text for item in child.below("data")}
                 own = child.choice("directed", {"false": True, "true": False, "0": True, "1": False}, both_ways)

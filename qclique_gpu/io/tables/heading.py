@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from qclique_gpu.io.edge_table import Reading, fault, is_count, quoted, require_count, require_vertices
+from qclique_gpu.io.edge_table import Reading, is_count, parse_error, quoted, require_count, require_vertices
 from qclique_gpu.io.numerals import is_clock, is_number
 from qclique_gpu.io.tables.columns import MEASURE, is_heading, names_columns, paired_ends
 from qclique_gpu.io.tables.rows import Rows, filled, split_line
@@ -48,7 +48,7 @@ def take_size_line(rows: Rows, reading: Reading) -> int | None:
     if others:
         require_count(others[-1], rest, line, rows.lines[-1])
     elif not rest:
-        raise fault(line, "an edge needs two ends")
+        raise parse_error(line, "an edge needs two ends")
     reading.notes.append(f"line {line} gives the size")
     rows.drop(1)
     return n
@@ -223,6 +223,8 @@ def _is_header(rows: Rows, reading: Reading) -> bool:
     words = Counter(cell for row in rows.cells[1:] for cell in row) if len(first) > 2 else mentions
     if rest and (len(first) == 2 or not any(cell in words or not cell for cell in first)):
         if len(rest) >= _FEW and all(words[row[0]] > 1 or words[row[-1]] > 1 for row in rest):
-            raise fault(line, f"{quoted(first)} could be a header or an edge; say which with --header or --no-header")
+            raise parse_error(
+                line, f"{quoted(first)} could be a header or an edge; say which with --header or --no-header"
+            )
         reading.warn(f"line {line} was read as an edge; if it is a header, use --header")
     return False

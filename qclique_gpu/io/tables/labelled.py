@@ -1,7 +1,7 @@
 """A matrix with the same labels across its top and down its side, which shows even when its shape is damaged."""
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.io.edge_table import Reading, fault, quoted
+from qclique_gpu.io.edge_table import Reading, parse_error, quoted
 from qclique_gpu.io.numerals import is_clock, is_number
 from qclique_gpu.io.tables.columns import names_columns
 from qclique_gpu.io.tables.rows import Rows, filled
@@ -97,7 +97,7 @@ def cut_remarks(rows: Rows, reading: Reading) -> None:
 def not_square(rows: Rows) -> GraphFormatError:
     if not shares_labels(rows):
         shape = f"{len(rows.cells)} rows, the first with {len(rows.cells[0])} fields"
-        return fault(rows.lines[-1], f"the matrix is not square: {shape}")
+        return parse_error(rows.lines[-1], f"the matrix is not square: {shape}")
     titles = title_rows(rows)
     top, down = rows.cells[titles], [row[0] for row in rows.cells[titles + 1 :]]
     across = [cell for cell in top[top[0] not in down :] if cell]
@@ -106,4 +106,4 @@ def not_square(rows: Rows) -> GraphFormatError:
     causes += [f"no row is labelled {quoted(name)}" for name in lacking[:1]]
     line = rows.lines[titles + 1 + down.index(stray[0]) if stray else -1]
     square = "the matrix's labels differ" if len(down) == len(across) else "the matrix is not square"
-    return fault(line, f"{square}: {', and '.join(causes) or 'a label comes twice'}")
+    return parse_error(line, f"{square}: {', and '.join(causes) or 'a label comes twice'}")

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from itertools import chain, repeat
 from typing import Any
 
-from qclique_gpu.io.edge_table import Reading, fault, without_remark
+from qclique_gpu.io.edge_table import Reading, parse_error, without_remark
 from qclique_gpu.io.numerals import is_number
 
 _SEPARATORS = "\t;|,"
@@ -128,7 +128,7 @@ def split_rows(text: str, reading: Reading) -> Rows:
         numbers = [number for number, row in zip(numbers, cells, strict=True) if any(row)]
         cells = list(filter(any, cells))
     if not cells:
-        raise fault(len(lines), "the file has no rows of data")
+        raise parse_error(len(lines), "the file has no rows of data")
     return Rows(cells, numbers, separator, [comment for i, comment in comments.items() if i < numbers[0]])
 
 
@@ -190,7 +190,7 @@ def _split(lines: list[str], separator: str | None, text: str) -> tuple[Sequence
                 cells.append(row)
                 ends.append(reader.line_num)
         except csv.Error as error:
-            raise fault(ends[-1] + 1, f"the quoting is broken ({error})") from None
+            raise parse_error(ends[-1] + 1, f"the quoting is broken ({error})") from None
         numbers = [end + 1 for end in ends[:-1]]
     if not text.isascii() or any(blank in text for blank in " \t" if blank != separator):
         cells = [[cell.strip() for cell in row] for row in cells]
@@ -204,7 +204,7 @@ def _dictionary_rows(lines: list[str], separator: str | None) -> tuple[list[list
         if line.strip():
             match = _DICTIONARY.fullmatch(line)
             if not match or len(ends := split_line(match[1], separator)) != 2:
-                raise fault(number, "two vertices and a dictionary of attributes were expected")
+                raise parse_error(number, "two vertices and a dictionary of attributes were expected")
             edges.append((ends, {key: value.strip() for _, key, value in _ITEM.findall(match[2])}))
             numbers.append(number)
     keys = list(dict.fromkeys(key for _, data in edges for key in data))

@@ -6,7 +6,7 @@ import pytest
 from pennylane.exceptions import DeviceError
 
 from frameworks import differences
-from qclique_kernels.jit_threshold import PATIENCE
+from qclique_kernels.jit_threshold import JIT_THRESHOLD
 
 WEIGHTS, DATA = np.linspace(0.1, 2, 18).reshape(2, 3, 3), np.linspace(-1, 1, 15).reshape(5, 3)
 
@@ -127,7 +127,7 @@ def test_wide_states(backend, dtype, atol):
 
 
 def test_a_batch_that_takes_several_stacks(monkeypatch):
-    monkeypatch.setattr(PATIENCE, "seconds", 0)
+    monkeypatch.setattr(JIT_THRESHOLD, "seconds", 0)
     monkeypatch.setattr("qclique_kernels.cpu.states.batches._STACK_SIZE", 16)
     ours, theirs = (qp.grad(loss(qnode))(*map(qp.numpy.array, (WEIGHTS, DATA))) for qnode in both(model))
     assert all(map(np.allclose, ours, theirs))

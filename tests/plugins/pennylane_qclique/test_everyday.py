@@ -258,7 +258,7 @@ def test_measurements_at_the_end_make_no_branches(monkeypatch, shots, read):
         return measure()
 
     expected = qnode(circuit)(lambda: qp.expval(qp.sum(*(qp.Projector([1], [wire]) for wire in (*range(read), 0)))))
-    monkeypatch.setattr(branches.Tree, "_measure", None)
+    monkeypatch.setattr(branches.BranchTree, "_measure", None)
 
     def total():
         bits = [qp.measure(wire) for wire in range(16)]

@@ -321,7 +321,7 @@ def test_the_cache_keeps_no_network():
 
 
 def test_the_cache_weighs_the_arrays_in_its_keys():
-    from qclique_gpu.frontend.structure import shape_of
+    from qclique_gpu.frontend.structure import structure_of
 
     generator = qp.Hermitian(np.eye(256, dtype=complex), range(8))
-    assert shape_of([qp.evolve(generator, 0.3)]).weight >= generator.data[0].nbytes // 256
+    assert structure_of([qp.evolve(generator, 0.3)]).weight >= generator.data[0].nbytes // 256

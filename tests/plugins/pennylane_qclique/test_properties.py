@@ -10,7 +10,7 @@ import pytest
 import qclique_gpu as qc
 from circuits import random_gate, random_trainable
 from frameworks import differences, flat
-from qclique_kernels.jit_threshold import PATIENCE
+from qclique_kernels.jit_threshold import JIT_THRESHOLD
 from templates import TEMPLATES
 
 FRAMEWORKS = ["autograd", "torch", "jax", "jit"]
@@ -132,7 +132,7 @@ DATA = np.array([0.3, 1.1, -0.8])
 
 @pytest.mark.parametrize(("seed", "framework"), in_turn(range(24), FRAMEWORKS), indirect=["framework"])
 def test_batches(monkeypatch, framework, seed):
-    monkeypatch.setattr(PATIENCE, "seconds", 0 if seed % 3 else np.inf)
+    monkeypatch.setattr(JIT_THRESHOLD, "seconds", 0 if seed % 3 else np.inf)
     circuit = random_model(seed)
     assert_matches(framework, ours(circuit, device_vjp=seed >= 12), member_by_member(circuit), DATA)
 

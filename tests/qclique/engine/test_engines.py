@@ -15,14 +15,14 @@ from circuits import WIRES, random_gate
 from qclique_gpu import limits
 from qclique_gpu.backends import cpu_backend
 from qclique_gpu.engine.states import branches, hardware, joining, state
-from qclique_gpu.engine.states.batch import Stack
+from qclique_gpu.engine.states.batch import StackedBatch
 from qclique_gpu.engine.states.dense import DenseFactor
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.sparse import SparseFactor
 from qclique_gpu.frontend.programs import Program
 from qclique_kernels.cpu.states import passes, rows, statevector
 from qclique_kernels.cpu.states.few_rows import Script
-from qclique_kernels.jit_threshold import PATIENCE
+from qclique_kernels.jit_threshold import JIT_THRESHOLD
 
 
 def random_tape(seed):
@@ -74,7 +74,7 @@ SIGNS = {
     "compiled sparse": (rows, "branch"),
     "dense": (DenseFactor, "__init__"),
     "passes": (passes, "run_passes"),
-    "stacked": (Stack, "__init__"),
+    "stacked": (StackedBatch, "__init__"),
     "few rows": (Script, "run"),
 }
 #: Few rows end as a sparse factor.
@@ -92,7 +92,7 @@ EXPECTED = {
 
 def test_the_forced_engines_are_really_used(mocker, monkeypatch, engine):
     if engine == "automatic":  # whatever has run before in this process
-        monkeypatch.setattr(PATIENCE, "seconds", np.inf)
+        monkeypatch.setattr(JIT_THRESHOLD, "seconds", np.inf)
     spies = {name: mocker.spy(*sign) for name, sign in SIGNS.items()}
     width = 14 if engine == "automatic" else 8
     gates = [qp.H(0), *map(qp.CNOT, pairwise(range(width))), *(qp.H(wire) for wire in range(width)), qp.T(0)]
@@ -263,7 +263,7 @@ def test_the_forecast_lets_a_large_state_with_many_ancillas_through():
     spread = [qp.GroverOperator(range(20)), *copies[:6], *(qp.CNOT([0, wire]) for wire in range(200, 260))]
     current = state.State(Hardware(cpu_backend()))
     current.apply(Program(spread).steps[0])
-    branches.refuse_hopeless(current, Program(copies).steps)
+    branches.require_memory_ahead(current, Program(copies).steps)
     assert np.isclose(run(spread, qp.expval(qp.Z(101) @ qp.Z(259))), 1)
 
 

@@ -26,7 +26,7 @@ def run(operations, *measurements, name="qclique.gpu", shots=None, **options):
 def test_one_seed_gives_one_batch_of_samples_before_and_after_compiling(monkeypatch):
     drawn, gates = [], [qp.AngleEmbedding(np.arange(12.0).reshape(3, 4), range(4)), qp.CNOT([0, 3]), qp.H(1)]
     for seconds in (np.inf, 0):
-        monkeypatch.setattr("qclique_kernels.jit_threshold.PATIENCE.seconds", seconds)
+        monkeypatch.setattr("qclique_kernels.jit_threshold.JIT_THRESHOLD.seconds", seconds)
         drawn.append(run(gates, qp.sample(), qp.sample(qp.X(0) @ qp.Y(2)), shots=50, seed=1))
     assert all(map(np.array_equal, *drawn))
     assert drawn[0][0].shape == (3, 50, 4)

@@ -17,7 +17,7 @@ def run(operations, *measurements, name="qclique.gpu", shots=None, **options):
 @pytest.mark.parametrize("noise", [[], [qp.BitFlip(0.1, 0)]])
 def test_a_shape_is_traced_once(monkeypatch, noise):
     calls, decompose = [], qp.BasicEntanglerLayers.compute_decomposition
-    monkeypatch.setattr(structure, "_shapes", LRUCache(structure.MOST_STEPS, lambda shape: shape.weight))
+    monkeypatch.setattr(structure, "_structures", LRUCache(structure.MAX_STEPS, lambda shape: shape.weight))
     monkeypatch.setattr(
         qp.BasicEntanglerLayers, "decomposition", lambda op: calls.append(op) or decompose(op.data[0], op.wires, qp.RX)
     )
@@ -73,13 +73,13 @@ def test_a_kept_program_reads_each_call_s_own_measurements():
 
 
 def test_the_cache_is_bounded(monkeypatch):
-    monkeypatch.setattr(structure, "_shapes", LRUCache(structure.MOST_STEPS, lambda shape: shape.weight))
+    monkeypatch.setattr(structure, "_structures", LRUCache(structure.MAX_STEPS, lambda shape: shape.weight))
     for wire in range(300):
         Circuit([qp.RX(0.3, wire)]).program()
-    assert len(structure._shapes) == 256
-    monkeypatch.setattr(structure, "_shapes", LRUCache(3000, lambda shape: shape.weight))
+    assert len(structure._structures) == 256
+    monkeypatch.setattr(structure, "_structures", LRUCache(3000, lambda shape: shape.weight))
     assert len(Circuit([qp.CNOT([wire, wire + 1]) for wire in range(2000)]).program().steps) == 2000
-    assert not structure._shapes
+    assert not structure._structures
 
 
 def test_a_network_checks_a_kept_shape_for_itself():

@@ -289,7 +289,7 @@ def test_an_outcome_keeps_a_state_only_for_its_wires():
             outcome.density_matrix(wires)
     gc.disable()
     try:
-        assert on_b(lambda node: weakref.ref(node.qubit()._laboratory)).outputs["b"]() is None
+        assert on_b(lambda node: weakref.ref(node.qubit()._qubit_store)).outputs["b"]() is None
     finally:
         gc.enable()
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.cpu.threads import kernel, spread
+from qclique_kernels.cpu.threads import kernel, parallel_for
 from qclique_kernels.semiring import infinity
 
 
@@ -48,12 +48,12 @@ def _thin(
 
 def flip_coins(shape: tuple[int, ...], chance: float, key: int) -> HostArray:
     out = np.empty(shape, np.bool_)
-    spread(_flip_coins, out.size, out.size, out.ravel(), limits_of(chance)[()], np.uint64(key))
+    parallel_for(_flip_coins, out.size, out.size, out.ravel(), limits_of(chance)[()], np.uint64(key))
     return out
 
 
 def thin(matrix: HostArray, chance: float, key: int) -> tuple[HostArray, HostArray]:
     out, lengths = np.empty(matrix.shape, matrix.dtype), np.empty(len(matrix), np.int32)
     settings = limits_of(chance)[()], np.uint64(key), matrix.dtype.type(infinity(matrix.dtype))
-    spread(_thin, len(matrix), matrix.size, out, lengths, np.ascontiguousarray(matrix), *settings)
+    parallel_for(_thin, len(matrix), matrix.size, out, lengths, np.ascontiguousarray(matrix), *settings)
     return out, lengths

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.cpu.threads import kernel, spread
+from qclique_kernels.cpu.threads import kernel, parallel_for
 from qclique_kernels.semiring import infinity
 
 _INFINITY_BITS = 0x7FF0_0000_0000_0000
@@ -69,7 +69,7 @@ def _decode(start: int, stop: int, out: HostArray, codes: HostArray, scale: floa
 def survey(matrix: HostArray, scale: float, loops: bool) -> Survey:
     """Describe a contiguous float64 matrix. Without `loops`, pass over diagonal entries of 0 or more."""
     rows = np.zeros((len(matrix), 2, 5), np.int64)
-    spread(_survey, len(matrix), matrix.size, rows, matrix, scale, loops)
+    parallel_for(_survey, len(matrix), matrix.size, rows, matrix, scale, loops)
     largest = rows[..., 0].max(initial=0).view(np.float64)
     finite, negative, invalid = map(int, rows[..., 1:4].sum(axis=(0, 1)))
     fractional = np.flatnonzero(rows[..., 4].any(axis=1))
@@ -79,11 +79,13 @@ def survey(matrix: HostArray, scale: float, loops: bool) -> Survey:
 def encode(matrix: HostArray, scale: float, dtype: Any) -> HostArray:
     """The whole numbers matrix × scale, with the type's ∞ for whatever it cannot hold."""
     out = np.empty(matrix.shape, dtype)
-    spread(_encode, out.size, out.size, out.ravel(), matrix.ravel(), scale, out.dtype.type(infinity(dtype)))
+    parallel_for(_encode, out.size, out.size, out.ravel(), matrix.ravel(), scale, out.dtype.type(infinity(dtype)))
     return out
 
 
 def decode(codes: HostArray, scale: float) -> HostArray:
     out = np.empty(codes.shape)
-    spread(_decode, out.size, out.size, out.ravel(), codes.ravel(), scale, codes.dtype.type(infinity(codes.dtype)))
+    parallel_for(
+        _decode, out.size, out.size, out.ravel(), codes.ravel(), scale, codes.dtype.type(infinity(codes.dtype))
+    )
     return out

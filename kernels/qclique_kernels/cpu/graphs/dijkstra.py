@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.cpu.threads import THREADS, kernel, spread
+from qclique_kernels.cpu.threads import THREADS, kernel, parallel_for
 
 #: Sources whose searches are counted to predict the cost of all.
 _PROBES = 8
@@ -100,7 +100,7 @@ def distance_strips(
     strip = np.empty((min(len(sources), max(_STRIP_ENTRIES // max(1, n), 4 * THREADS)), n))
     for first in range(0, len(sources), len(strip) or 1):
         own = sources[first : first + len(strip)]
-        spread(search, len(own), len(own) * (8 * n + len(heads)), own)
+        parallel_for(search, len(own), len(own) * (8 * n + len(heads)), own)
         yield strip[: len(own)]
 
 
@@ -131,7 +131,7 @@ def sparse_distances(n: int, tails: HostArray, heads: HostArray, lengths: HostAr
     steps = n * _search(0, probes, out, np.arange(probes) * (n // probes), *graph) // probes
     if steps * _BYTES_PER_STEP > n**3 * itemsize:
         return None
-    spread(_search, n, steps + out.size, out, np.arange(n), *graph)
+    parallel_for(_search, n, steps + out.size, out, np.arange(n), *graph)
     if potentials.any():
         out += potentials
         out -= potentials[:, None]

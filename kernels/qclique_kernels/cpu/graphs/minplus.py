@@ -8,7 +8,7 @@ import numpy as np
 
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.cpu.graphs.tile import ROW_BYTES, ROWS, tile, witness_tile
-from qclique_kernels.cpu.threads import kernel, spread
+from qclique_kernels.cpu.threads import kernel, parallel_for
 from qclique_kernels.cpu.vectors import aligned_empty
 from qclique_kernels.semiring import infinity
 
@@ -111,8 +111,8 @@ def _pack(a: HostArray, b: HostArray, first_k: int = 0) -> tuple[HostArray, Host
     width = ROW_BYTES // b.itemsize
     left = np.empty((-(-len(a) // ROWS), len(b), ROWS), a.dtype)
     right = aligned_empty((-(-b.shape[1] // width), len(b), width), b.dtype)
-    spread(_pack_rows, len(left), left.size, left, a, first_k)
-    spread(_pack_columns, len(right), right.size, right, b, _top(b))
+    parallel_for(_pack_rows, len(left), left.size, left, a, first_k)
+    parallel_for(_pack_columns, len(right), right.size, right, b, _top(b))
     return left, right
 
 
@@ -123,7 +123,7 @@ def _accumulate(out: HostArray, left: HostArray, right: HostArray, bounds: Seque
         for k in range(low, max(high, low + 1), _DEPTH)
     ]
     work = len(left) * right.size
-    spread(_multiply, len(left), work, out, left, right, np.array(runs, np.int64).reshape(-1, 4), _top(out))
+    parallel_for(_multiply, len(left), work, out, left, right, np.array(runs, np.int64).reshape(-1, 4), _top(out))
 
 
 def block_minima(a: HostArray, b: HostArray, bounds: Sequence[int]) -> HostArray:
@@ -140,7 +140,7 @@ def min_plus_witness(a: HostArray, b: HostArray) -> tuple[HostArray, HostArray]:
     out = np.full((len(a), b.shape[1]), _top(a))
     witness = np.full(out.shape, -1, np.int32)
     left, right = _pack(a, b)
-    spread(_multiply_with_witness, len(left), len(left) * right.size, out, witness, left, right, _top(a))
+    parallel_for(_multiply_with_witness, len(left), len(left) * right.size, out, witness, left, right, _top(a))
     return out, witness
 
 

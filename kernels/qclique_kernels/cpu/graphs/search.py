@@ -9,7 +9,7 @@ from qclique_kernels.arrays import HostArray
 from qclique_kernels.backend import Searches
 from qclique_kernels.cpu.graphs.coins import limits_of, uniform_bits
 from qclique_kernels.cpu.graphs.triangles import flat_layers
-from qclique_kernels.cpu.threads import kernel, spread
+from qclique_kernels.cpu.threads import kernel, parallel_for
 from qclique_kernels.cpu.vectors import popcount
 from qclique_kernels.semiring import infinity
 
@@ -73,7 +73,7 @@ def search(searches: Searches, domains: HostArray, misses: HostArray, keys: Host
     held = np.empty(0, np.int32) if holders is None else holders.ravel()
     pairs, top = (flat_layers(solutions), closing.ravel(), groups.ravel(), held), infinity(closing.dtype)
     arguments = found.ravel(), pairs, domains, limits, keys, closing.dtype.type(top)
-    return found, np.sum(spread(_search, found.size, solutions.size * len(domains), *arguments), axis=0)
+    return found, np.sum(parallel_for(_search, found.size, solutions.size * len(domains), *arguments), axis=0)
 
 
 @kernel
@@ -110,7 +110,7 @@ def tally(
     searches: Searches, domain: HostArray, listed: HostArray, lists: HostArray, shares: HostArray, size: int
 ) -> HostArray:
     pairs = flat_layers(searches.solutions), searches.groups.ravel(), listed.ravel(), lists.ravel()
-    return np.asarray(np.sum(spread(_tally, lists.size, lists.size, pairs, domain, shares, size), axis=0))
+    return np.asarray(np.sum(parallel_for(_tally, lists.size, lists.size, pairs, domain, shares, size), axis=0))
 
 
 @kernel
@@ -137,4 +137,4 @@ def _weigh_ranks(
 
 def weigh_ranks(minima: HostArray, groups: HostArray, times: HostArray, weights: HostArray, size: int) -> HostArray:
     arguments = flat_layers(minima), groups.ravel(), times.ravel(), weights, size
-    return np.asarray(np.sum(spread(_weigh_ranks, groups.size, minima.size * len(minima), *arguments), axis=0))
+    return np.asarray(np.sum(parallel_for(_weigh_ranks, groups.size, minima.size * len(minima), *arguments), axis=0))

@@ -12,7 +12,7 @@ from numba.extending import intrinsic
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.cpu.graphs.minplus import block_minima
 from qclique_kernels.cpu.graphs.tile import MinPlus, addresses
-from qclique_kernels.cpu.threads import kernel, spread
+from qclique_kernels.cpu.threads import kernel, parallel_for
 from qclique_kernels.cpu.vectors import VECTOR_BYTES, aligned_empty
 from qclique_kernels.semiring import infinity
 
@@ -46,7 +46,7 @@ def _threshold_test(start: int, stop: int, out: HostArray, minima: HostArray, cl
 
 def threshold_test(minima: HostArray, closing: HostArray) -> HostArray:
     out = np.zeros((-(-len(minima) // 32), *closing.shape), np.uint32)
-    spread(_threshold_test, closing.size, minima.size, flat_layers(out), flat_layers(minima), closing.ravel())
+    parallel_for(_threshold_test, closing.size, minima.size, flat_layers(out), flat_layers(minima), closing.ravel())
     return out
 
 
@@ -115,7 +115,7 @@ def _recheck(
 def _packed(legs: HostArray, bounds: Sequence[int], top: Any) -> HostArray:
     lanes = VECTOR_BYTES // legs.itemsize
     packed = aligned_empty((len(legs), len(bounds) - 1, -(-int(max(np.diff(bounds))) // lanes) * lanes), legs.dtype)
-    spread(_pack_blocks, len(legs), legs.size, packed, legs, np.array(bounds), top)
+    parallel_for(_pack_blocks, len(legs), legs.size, packed, legs, np.array(bounds), top)
     return packed
 
 
@@ -131,7 +131,7 @@ def recheck(
             out[:, rows] = solutions[:, rows] & threshold_test(block_minima(left[rows], right, bounds), closing[rows])
     else:
         legs = _packed(left, bounds, top), _packed(right.T, bounds, top)
-        spread(_recheck, len(left), 4 * closing.size, out, solutions, np.ascontiguousarray(closing), *legs, top)
+        parallel_for(_recheck, len(left), 4 * closing.size, out, solutions, np.ascontiguousarray(closing), *legs, top)
     return out
 
 
@@ -145,5 +145,5 @@ def _choose(start: int, stop: int, out: HostArray, mask: HostArray, yes: HostArr
 
 def choose(mask: HostArray, yes: HostArray, no: HostArray) -> HostArray:
     out = np.empty(mask.shape, no.dtype)
-    spread(_choose, out.size, out.size // 8, out.ravel(), mask.ravel(), yes.ravel(), no.ravel())
+    parallel_for(_choose, out.size, out.size // 8, out.ravel(), mask.ravel(), yes.ravel(), no.ravel())
     return out

@@ -3,13 +3,13 @@
 import numpy as np
 
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.bytecode import WIDEST_MATRIX, Code, Numbers
+from qclique_kernels.bytecode import WIDEST_MATRIX, Opcode, Operands
 from qclique_kernels.cpu.states import sweeps
 from qclique_kernels.cpu.states.paulis import add, overlaps
 from qclique_kernels.cpu.states.simd import LANE_BITS, LANES
-from qclique_kernels.cpu.threads import kernel, spread, step
+from qclique_kernels.cpu.threads import kernel, parallel_for, step
 
-__all__ = ["add", "evolve", "members_at_once", "overlaps", "unwind"]
+__all__ = ["add", "adjoint_sweep", "elements_per_launch", "evolve", "overlaps"]
 
 #: Larger members go alone, since four of them would not fit the first-level cache.
 LARGEST_SIDE_BY_SIDE = 2**9
@@ -52,7 +52,7 @@ def _put_back(states: HostArray, members: sweeps.Members, shift: int, block: Hos
 
 
 @kernel
-def _evolve(start: int, stop: int, shift: int, states: HostArray, table: HostArray, numbers: Numbers) -> None:
+def _evolve(start: int, stop: int, shift: int, states: HostArray, table: HostArray, numbers: Operands) -> None:
     work, spare = _aligned(_WORK_ROWS * LANES).reshape(-1, LANES), _aligned(LANES * states.shape[1] if shift else 0)
     for block in range(start, stop):
         members = _members(block, shift, len(states))
@@ -70,8 +70,8 @@ def _unwind(
     kets: HostArray,
     bras: HostArray,
     table: HostArray,
-    numbers: Numbers,
-    slopes: HostArray,
+    numbers: Operands,
+    gradients: HostArray,
 ) -> None:
     work, shares = _aligned(_WORK_ROWS * LANES).reshape(-1, LANES), np.empty(LANES)
     size = LANES * kets.shape[1] if shift else 0
@@ -81,10 +81,10 @@ def _unwind(
         ket, bra = _take(kets, members, shift, spare_ket), _take(bras, members, shift, spare_bra)
         for at in range(len(table) - 1, -1, -1):
             line = _shifted(table, at, shift)
-            if line[0] <= Code.TURN_Z:
+            if line[0] <= Opcode.ROTATE_Z:
                 sweeps.slopes_by_lane(ket, bra, line, work, shares)
                 for lane in range(LANES):
-                    slopes[members[lane], line[5]] = shares[lane] + (0 if shift else slopes[block, line[5]])
+                    gradients[members[lane], line[5]] = shares[lane] + (0 if shift else gradients[block, line[5]])
             sweeps.apply(ket, line, numbers, members, np.bool_(True), work)
             sweeps.apply(bra, line, numbers, members, np.bool_(True), work)
         _put_back(kets, members, shift, ket)
@@ -97,15 +97,15 @@ def _blocks(states: HostArray, sweeps_made: int) -> tuple[int, int, int]:
     return -(-len(states) >> shift), sweeps_made * (states.size + 64 * len(states)) // 2, shift
 
 
-def members_at_once(width: int, count: int) -> int:
+def elements_per_launch(width: int, count: int) -> int:
     return max(1, _STACK_SIZE >> width)
 
 
-def evolve(states: HostArray, table: HostArray, numbers: Numbers) -> None:
-    spread(_evolve, *_blocks(states, len(table)), states, table, numbers)
+def evolve(states: HostArray, table: HostArray, numbers: Operands) -> None:
+    parallel_for(_evolve, *_blocks(states, len(table)), states, table, numbers)
 
 
-def unwind(kets: HostArray, bras: HostArray, table: HostArray, numbers: Numbers) -> HostArray:
-    slopes = np.zeros(numbers.own.shape)
-    spread(_unwind, *_blocks(kets, 3 * len(table)), kets, bras, table, numbers, slopes)
-    return slopes
+def adjoint_sweep(kets: HostArray, bras: HostArray, table: HostArray, numbers: Operands) -> HostArray:
+    gradients = np.zeros(numbers.own.shape)
+    parallel_for(_unwind, *_blocks(kets, 3 * len(table)), kets, bras, table, numbers, gradients)
+    return gradients

@@ -12,7 +12,7 @@ from qclique_kernels.bits import subset_xors
 from qclique_kernels.cpu.states import lanes
 from qclique_kernels.cpu.threads import THREADS, kernel, meanwhile, step, take
 from qclique_kernels.cpu.vectors import VECTOR_BYTES, aligned_empty
-from qclique_kernels.forms import ROTATIONS, SLOT_BITS, Form, Pass, Sweep, Tiling, Walk
+from qclique_kernels.forms import ROTATIONS, SLOT_BITS, AffineIndexMap, Form, Pass, Sweep, Tiling
 
 #: A tile fits the second-level cache of any current processor.
 TILE_BYTES = 2**18
@@ -85,7 +85,7 @@ def _run(counter: HostArray, tiles: int, most: int, state: HostArray, tables: _T
             asked = min(rows, asked + line[lanes.COUNT] * (line[lanes.OFFSETS + 1] > 0))
 
 
-def _line(routine: int, walk: Walk, offsets: list[int], places: int, numbers: int) -> list[int]:
+def _line(routine: int, walk: AffineIndexMap, offsets: list[int], places: int, numbers: int) -> list[int]:
     """Counting through the inner words, a carry that ends at bit b changes the word by carries[b]."""
     line = [0] * lanes.LINE
     line[: lanes.OFFSETS + len(offsets)] = routine, walk.start, 1 << len(walk.inner), places, numbers, *offsets

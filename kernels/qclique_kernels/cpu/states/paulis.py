@@ -18,7 +18,7 @@ from qclique_kernels.cpu.states.simd import (
     total,
     zero,
 )
-from qclique_kernels.cpu.threads import kernel, spread, step
+from qclique_kernels.cpu.threads import kernel, parallel_for, step
 from qclique_kernels.words import Groups, Words, grouped, sign_table
 
 #: A run has this many rows, or all of a narrower state's.
@@ -115,10 +115,10 @@ def _runs_and_work(kets: HostArray, groups: Groups) -> tuple[int, int]:
 
 def overlaps(bras: HostArray, kets: HostArray, words: Words) -> HostArray:
     groups = grouped(words)
-    shares = spread(_overlaps, *_runs_and_work(kets, groups), bras, kets, groups, (_ROW_SIGNS, _LANE_SIGNS))
+    shares = parallel_for(_overlaps, *_runs_and_work(kets, groups), bras, kets, groups, (_ROW_SIGNS, _LANE_SIGNS))
     return np.asarray(sum(shares))
 
 
 def add(totals: HostArray, kets: HostArray, factors: HostArray, words: Words) -> None:
     groups, factors = grouped(words), np.ascontiguousarray(factors, np.complex128)
-    spread(_add, *_runs_and_work(kets, groups), totals, kets, factors, groups, (_ROW_SIGNS, _LANE_SIGNS))
+    parallel_for(_add, *_runs_and_work(kets, groups), totals, kets, factors, groups, (_ROW_SIGNS, _LANE_SIGNS))

@@ -6,7 +6,7 @@ import numpy as np
 
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.bits import subset_sums
-from qclique_kernels.cpu.threads import kernel, spread, summing_kernel
+from qclique_kernels.cpu.threads import kernel, parallel_for, summing_kernel
 from qclique_kernels.cpu.vectors import aligned_empty
 
 #: Sums are taken over runs of this many bits, so that rounding error grows with the root of the size.
@@ -46,10 +46,10 @@ def marginal(state: HostArray, bits: Sequence[int]) -> HostArray:
         return out
 
     if outcomes <= _MOST_PRIVATE:
-        return np.asarray(sum(spread(partial, blocks.shape[1], 4 * len(state))))
+        return np.asarray(sum(parallel_for(partial, blocks.shape[1], 4 * len(state))))
     # Threads may share the table only if no two blocks add into one entry.
     apart = len(np.unique(blocks[1])) == blocks.shape[1]
-    return np.asarray(spread(partial, blocks.shape[1], 4 * len(state) * apart, np.zeros(outcomes))[0])
+    return np.asarray(parallel_for(partial, blocks.shape[1], 4 * len(state) * apart, np.zeros(outcomes))[0])
 
 
 @kernel
@@ -62,7 +62,9 @@ def _permute(start: int, stop: int, state: HostArray, blocks: HostArray, members
 
 def permuted(state: HostArray, bits: Sequence[int]) -> HostArray:
     out, (blocks, members) = aligned_empty(state.shape, state.dtype), _walk(len(bits), bits)
-    spread(_permute, blocks.shape[1], 4 * len(state), state, blocks, members[:, np.argsort(members[1])].copy(), out)
+    parallel_for(
+        _permute, blocks.shape[1], 4 * len(state), state, blocks, members[:, np.argsort(members[1])].copy(), out
+    )
     return out
 
 
@@ -75,7 +77,7 @@ def _support(start: int, stop: int, state: HostArray, floor: float) -> int:
 
 
 def support(state: HostArray, floor: float) -> int:
-    return int(sum(spread(_support, len(state), 2 * len(state), state, floor)))
+    return int(sum(parallel_for(_support, len(state), 2 * len(state), state, floor)))
 
 
 @summing_kernel
@@ -105,12 +107,12 @@ def _locate(start: int, stop: int, runs: HostArray, chosen: HostArray, points: H
 def sample(state: HostArray, uniforms: HostArray) -> HostArray:
     runs = state.reshape(-1, min(len(state), 1 << _RUN_BITS))
     before = np.zeros(len(runs) + 1)
-    spread(_weigh, len(runs), 2 * len(state), runs.view(state.real.dtype), before[1:])
+    parallel_for(_weigh, len(runs), 2 * len(state), runs.view(state.real.dtype), before[1:])
     before, order = before.cumsum(), np.argsort(uniforms)
     points = uniforms[order] * before[-1]
     chosen = np.searchsorted(before, points, side="right") - 1
     found, indices = np.empty(len(points), np.int64), np.empty(len(points), np.int64)
     work = min(len(state), len(points) << _RUN_BITS)
-    spread(_locate, len(points), work, runs, chosen, points - before[chosen], found)
+    parallel_for(_locate, len(points), work, runs, chosen, points - before[chosen], found)
     indices[order] = found
     return indices

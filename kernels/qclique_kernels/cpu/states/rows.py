@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.cpu.threads import THREADS, kernel, spread
+from qclique_kernels.cpu.threads import THREADS, kernel, parallel_for
 from qclique_kernels.gates import FLOOR
 
 #: Work is counted and then written in chunks of this many rows, so the order does not depend on the threads.
@@ -59,10 +59,10 @@ def leaders_of(words: HostArray, kept: HostArray) -> HostArray:
     """For each row, the first row that agrees with it under the masks `kept`."""
     count = words.shape[1]
     hashes, leaders = np.empty(count, np.uint64), np.arange(count, dtype=np.int32)
-    spread(_hash, count, 2 * words.size, words, kept, hashes)
+    parallel_for(_hash, count, 2 * words.size, words, kept, hashes)
     # Smaller tables stay in the cache, but each reads all the hashes.
     shares = THREADS * max(1, min(4, (count >> 16) // THREADS))
-    spread(_link, shares, 20 * count, shares, words, kept, hashes, leaders)
+    parallel_for(_link, shares, 20 * count, shares, words, kept, hashes, leaders)
     return leaders
 
 
@@ -149,12 +149,12 @@ def branch(
     old = words, amplitudes, leaders, _chain(leaders)
     gate = np.ascontiguousarray(matrix.T, np.complex128), targets, patterns, *controls
     ends, work = np.empty(-(-len(amplitudes) // _CHUNK), np.int64), 10 * len(amplitudes) * len(matrix)
-    spread(_mix, len(ends), work, old, gate, ends, np.empty((0, 0), np.uint64), np.empty(0, np.complex128))
+    parallel_for(_mix, len(ends), work, old, gate, ends, np.empty((0, 0), np.uint64), np.empty(0, np.complex128))
     ends = ends.cumsum()
     reserve(int(ends[-1]))
     new = np.empty((len(words), ends[-1]), np.uint64), np.empty(ends[-1], np.complex128)
     if ends[-1]:
-        spread(_mix, len(ends), work, old, gate, ends, *new)
+        parallel_for(_mix, len(ends), work, old, gate, ends, *new)
     return new
 
 
@@ -174,4 +174,4 @@ def _marginal(start: int, stop: int, words: HostArray, amplitudes: HostArray, bi
 
 
 def marginal(words: HostArray, amplitudes: HostArray, bits: HostArray) -> HostArray:
-    return np.asarray(sum(spread(_marginal, len(amplitudes), 2 * len(amplitudes), words, amplitudes, bits)))
+    return np.asarray(sum(parallel_for(_marginal, len(amplitudes), 2 * len(amplitudes), words, amplitudes, bits)))

@@ -8,9 +8,9 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.bits import offsets_of, pattern_of
 from qclique_kernels.cpu.states import rows
-from qclique_kernels.cpu.threads import kernel, spread
+from qclique_kernels.cpu.threads import kernel, parallel_for
 from qclique_kernels.gates import MATRIX, Gate
-from qclique_kernels.jit_threshold import PATIENCE
+from qclique_kernels.jit_threshold import JIT_THRESHOLD
 from qclique_kernels.sparse import SIGN, SparseVector, words_of
 
 #: Fewer rows than this are grouped by NumPy.
@@ -98,14 +98,14 @@ def _scale(amplitudes: HostArray, column: HostArray, phase: complex) -> None:
 
 class CpuSparseVector(SparseVector):
     def _worth_compiling(self, flips: int) -> bool:
-        return PATIENCE.runs_out("rows", flips * (len(self) + _CALL) * _SECONDS_A_FLIP)
+        return JIT_THRESHOLD.is_reached("rows", flips * (len(self) + _CALL) * _SECONDS_A_FLIP)
 
     def run(self, table: HostArray, lines: int) -> None:
         if not self._worth_compiling(lines) or lines < 3:
             super().run(table, lines)
             return
         work = len(self) * (4 * len(self.words) + len(table) // 64)
-        spread(_run, -(-len(self) // (64 * _LANES)), work, self.words, self.amplitudes, table)
+        parallel_for(_run, -(-len(self) // (64 * _LANES)), work, self.words, self.amplitudes, table)
 
     def _leaders(self, words: HostArray) -> HostArray:
         if words.shape[1] < FEWEST_COMPILED or not self._worth_compiling(_GROUPING):

@@ -10,7 +10,7 @@ from qclique_kernels import words as plain_words
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.backend import StateVector
 from qclique_kernels.cpu.states import lightning, passes, paulis, readout
-from qclique_kernels.cpu.threads import spread
+from qclique_kernels.cpu.threads import parallel_for
 from qclique_kernels.cpu.vectors import aligned_empty, aligned_zeros
 from qclique_kernels.forms import Pass, Tiling
 from qclique_kernels.gates import DIAGONAL, MATRIX, REFLECT, Gate
@@ -157,9 +157,9 @@ class CpuStateVector:
             np.multiply(factors[1:], grown[0, start:stop], out=grown[1:, start:stop])
             grown[0, start:stop] *= factors[0]
 
-        spread(keep, size, size)
+        parallel_for(keep, size, size)
         self._array = grown.ravel()
-        spread(fill, size, 2 * grown.size)
+        parallel_for(fill, size, 2 * grown.size)
 
     def copy(self) -> Self:
         if not self._compiled:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.bytecode import Code, Numbers
+from qclique_kernels.bytecode import Opcode, Operands
 from qclique_kernels.cpu.states.simd import (
     LANE_BITS,
     LANES,
@@ -34,7 +34,7 @@ _REAL, _IMAGINARY, _COMPLEX = range(3)
 
 
 @step
-def _number(numbers: Numbers, member: int, slot: int, inverse: bool) -> complex:
+def _number(numbers: Operands, member: int, slot: int, inverse: bool) -> complex:
     count = numbers.own.shape[1]
     value: complex = numbers.own[member, slot] if slot < count else numbers.shared[slot - count]
     return value.conjugate() if inverse else value
@@ -80,7 +80,9 @@ def _mix_pairs(block: HostArray, line: Shifted, factors: HostArray, exchange: in
 
 
 @step
-def _pairs(block: HostArray, line: Shifted, numbers: Numbers, members: Members, inverse: bool, work: HostArray) -> None:
+def _pairs(
+    block: HostArray, line: Shifted, numbers: Operands, members: Members, inverse: bool, work: HostArray
+) -> None:
     code, mask, on, flips, signs, slot = line
     for lane in range(LANES):
         work[0, lane], work[1, lane], work[2, lane], work[3, lane] = 1, 0, 0, 1
@@ -88,33 +90,35 @@ def _pairs(block: HostArray, line: Shifted, numbers: Numbers, members: Members, 
         if lane & mask != on & _LOW:
             continue
         a = _number(numbers, members[lane], slot, inverse)
-        if code == Code.PAIR:
+        if code == Opcode.PAIR:
             b = _number(numbers, members[lane], slot + 1 + inverse, inverse)
             c = _number(numbers, members[lane], slot + 2 - inverse, inverse)
             d = _number(numbers, members[lane], slot + 3, inverse)
         else:
             sine = a.imag * sign(lane & signs)
-            b, c = (complex(0, sine), complex(0, sine)) if code == Code.TURN_X else (complex(sine), complex(-sine))
+            b, c = (complex(0, sine), complex(0, sine)) if code == Opcode.ROTATE_X else (complex(sine), complex(-sine))
             a = d = complex(a.real)
         work[0, lane], work[1, lane], work[2, lane], work[3, lane] = a, b, c, d
         if flips <= _LOW:  # both of the pair are in one row
             work[0, lane ^ flips], work[1, lane ^ flips] = d, c
     # Most gates leave the lanes alone, and have entries with one part only. Each such kind gets a loop of its own.
-    real = code != Code.TURN_X
+    real = code != Opcode.ROTATE_X
     for place in range(4 * LANES):
         real &= work[place >> LANE_BITS, place & _LOW].imag == 0
     if flips & _LOW:
         _mix_pairs(block, line, work, flips, _COMPLEX)
     elif real:
         _mix_pairs(block, line, work, 0, _REAL)
-    elif code == Code.TURN_X:
+    elif code == Opcode.ROTATE_X:
         _mix_pairs(block, line, work, 0, _IMAGINARY)
     else:
         _mix_pairs(block, line, work, 0, _COMPLEX)
 
 
 @step
-def _phase(block: HostArray, line: Shifted, numbers: Numbers, members: Members, inverse: bool, work: HostArray) -> None:
+def _phase(
+    block: HostArray, line: Shifted, numbers: Operands, members: Members, inverse: bool, work: HostArray
+) -> None:
     _, mask, on, _, signs, slot = line
     for lane in range(LANES):
         phase = _number(numbers, members[lane], slot, inverse) if lane & mask == on & _LOW else 1 + 0j
@@ -129,7 +133,7 @@ def _phase(block: HostArray, line: Shifted, numbers: Numbers, members: Members, 
 
 @step
 def _diagonal(
-    block: HostArray, line: Shifted, numbers: Numbers, members: Members, inverse: bool, work: HostArray
+    block: HostArray, line: Shifted, numbers: Operands, members: Members, inverse: bool, work: HostArray
 ) -> None:
     _, mask, on, targets, _, slot = line
     offset, rows = 0, len(block) >> LANE_BITS
@@ -147,7 +151,7 @@ def _diagonal(
 
 @step
 def _matrix(
-    block: HostArray, line: Shifted, numbers: Numbers, members: Members, inverse: bool, work: HostArray
+    block: HostArray, line: Shifted, numbers: Operands, members: Members, inverse: bool, work: HostArray
 ) -> None:
     """A new row is a sum over the columns, each of which is an old row with its lanes exchanged."""
     _, mask, on, targets, _, slot = line
@@ -176,19 +180,19 @@ def _matrix(
 
 
 @kernel
-def apply(block: HostArray, line: Shifted, numbers: Numbers, members: Members, inverse: Any, work: HostArray) -> None:
-    if line[0] == Code.TURN_Z:
+def apply(block: HostArray, line: Shifted, numbers: Operands, members: Members, inverse: Any, work: HostArray) -> None:
+    if line[0] == Opcode.ROTATE_Z:
         _phase(block, line, numbers, members, inverse, work)
-    elif line[0] == Code.DIAGONAL:
+    elif line[0] == Opcode.DIAGONAL:
         _diagonal(block, line, numbers, members, inverse, work)
-    elif line[0] == Code.MATRIX:
+    elif line[0] == Opcode.MATRIX:
         _matrix(block, line, numbers, members, inverse, work)
     else:
         _pairs(block, line, numbers, members, inverse, work)
 
 
 @step
-def slopes_by_lane(ket: HostArray, bra: HostArray, line: Shifted, work: HostArray, slopes: HostArray) -> None:
+def slopes_by_lane(ket: HostArray, bra: HostArray, line: Shifted, work: HostArray, gradients: HostArray) -> None:
     """Each lane's share of 2 Re ⟨bra|iG|ket⟩, for a turn's generator G."""
     code, mask, on, flips, signs, _ = line
     there, back, free = zero(), zero(), 0
@@ -202,5 +206,7 @@ def slopes_by_lane(ket: HostArray, bra: HostArray, line: Shifted, work: HostArra
     store(work, 0, there)
     store(work, 1, back)
     for lane in range(LANES):
-        share = (work[0, lane] - work[1, lane]).real if code == Code.TURN_Y else (work[0, lane] + work[1, lane]).imag
-        slopes[lane] = -2 * sign(lane & signs) * share if lane & mask == on & _LOW else 0
+        share = (
+            (work[0, lane] - work[1, lane]).real if code == Opcode.ROTATE_Y else (work[0, lane] + work[1, lane]).imag
+        )
+        gradients[lane] = -2 * sign(lane & signs) * share if lane & mask == on & _LOW else 0
