@@ -21,7 +21,7 @@ from pennylane_qclique.frameworks import limited_zero
 from pennylane_qclique.observables import is_trained, terms_of, trace_of_product
 from pennylane_qclique.shift_rules import keeps_derivative
 from pennylane_qclique.tapes import observing
-from qclique_gpu.compat.internals import flattened
+from qclique_gpu.compat.operators import flattened
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.errors import QCliqueError
 from qclique_gpu.frontend.batches import Task

@@ -22,8 +22,8 @@ from pennylane_qclique.shift_rules import generator_steps
 from pennylane_qclique.simulation import SimulatingDevice
 from pennylane_qclique.tapes import Tape, require_known_wires, retrained, with_operations
 from pennylane_qclique.transforms import exposed, fenced
-from qclique_gpu.compat.internals import trained_of
 from qclique_gpu.compat.recording import unrecorded
+from qclique_gpu.compat.workflow import trained_of
 from qclique_gpu.frontend.parameters import is_abstract, is_differentiated
 from qclique_gpu.quantum.messages import operands_of
 

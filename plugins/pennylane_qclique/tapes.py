@@ -14,9 +14,9 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
-from qclique_gpu.compat.internals import trained_of
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import unrecorded
+from qclique_gpu.compat.workflow import trained_of
 from qclique_gpu.frontend.batches import Task
 from qclique_gpu.frontend.circuit import Circuit
 from qclique_gpu.frontend.hidden_parameters import hidden_values

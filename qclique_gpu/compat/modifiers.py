@@ -11,7 +11,7 @@ import numpy as np
 from pennylane.operation import Operator
 from pennylane.ops import Adjoint, Conditional, Controlled, Pow
 
-from qclique_gpu.compat.internals import controls_of
+from qclique_gpu.compat.operators import controls_of
 from qclique_kernels.gates import Wire
 
 

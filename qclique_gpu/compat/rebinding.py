@@ -14,7 +14,7 @@ from pennylane.operation import Operator
 from pennylane.ops import Conditional, LinearCombination
 from pennylane.ops.functions import bind_new_parameters
 
-from qclique_gpu.compat.internals import flattened
+from qclique_gpu.compat.operators import flattened
 from qclique_gpu.compat.recording import unrecorded
 
 

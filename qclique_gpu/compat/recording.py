@@ -9,9 +9,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from pennylane.exceptions import DeviceError
-from pennylane.queuing import QueuingManager
+from pennylane.queuing import AnnotatedQueue, QueuingManager
 
-from qclique_gpu.compat.internals import QUEUE_LOCK
+#: A thread holds it while it records operations.
+QUEUE_LOCK = AnnotatedQueue._lock
 
 #: A callback gives up after this long, since the thread that is recording may be waiting for its result.
 CALLBACK_SECONDS = 10.0

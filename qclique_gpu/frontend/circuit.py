@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pennylane.operation import Operator
 
-from qclique_gpu.compat.internals import wires_of
+from qclique_gpu.compat.operators import wires_of
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import is_in_callback, unrecorded
 from qclique_gpu.engine.ir.parametric import BatchParameters

@@ -9,7 +9,7 @@ from pennylane.operation import Operator
 from pennylane.ops import MidMeasure
 from pennylane.ops.op_math import Adjoint, CompositeOp, Conditional, Controlled, SProd
 
-from qclique_gpu.compat.internals import state_of
+from qclique_gpu.compat.operators import state_of
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.frontend.keys import PLAIN_GATES
 from qclique_gpu.frontend.parameters import is_abstract, is_differentiated, plain

@@ -15,7 +15,7 @@ from pennylane.operation import Operator
 from pennylane.ops.op_math import Adjoint, CompositeOp, Controlled, Pow, SProd
 from pennylane.wires import Wires
 
-from qclique_gpu.compat.internals import controlled_parts, send_parts, state_of
+from qclique_gpu.compat.operators import controlled_parts, send_parts, state_of
 from qclique_gpu.frontend.parameters import is_differentiated, plain
 from qclique_gpu.quantum.routes import AlongTree
 from qclique_gpu.quantum.search import Demultiplex, DistributedSearch

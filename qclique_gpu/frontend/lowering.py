@@ -13,8 +13,8 @@ import pennylane as qp
 from pennylane.ops.op_math import Adjoint, Conditional, Controlled, Pow, Prod
 from pennylane.pauli import PauliSentence, PauliWord
 
-from qclique_gpu.compat.internals import controls_of
 from qclique_gpu.compat.modifiers import split_modifiers
+from qclique_gpu.compat.operators import controls_of
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.engine.ir.rotations import PauliRotation
 from qclique_gpu.engine.ir.steps import Channel, Conditioned, channels

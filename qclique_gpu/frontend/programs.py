@@ -7,7 +7,7 @@ from typing import Any
 import pennylane as qp
 from pennylane.ops.qubit import BasisStateProjector
 
-from qclique_gpu.compat.internals import controlled_parts, controls_of
+from qclique_gpu.compat.operators import controlled_parts, controls_of
 from qclique_gpu.engine.ir.parametric import ParametricProgram
 from qclique_gpu.engine.ir.peephole import simplified
 from qclique_gpu.engine.ir.steps import Conditioned, Measure

@@ -12,8 +12,8 @@ import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.ops.op_math import Adjoint, CompositeOp, Controlled, Evolution, Pow
 
-from qclique_gpu.compat.internals import wires_of
 from qclique_gpu.compat.modifiers import split_modifiers
+from qclique_gpu.compat.operators import wires_of
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.engine.ir.parametric import ArrayParameter
 from qclique_gpu.engine.ir.polynomials import Polynomial, is_symbolic, variables

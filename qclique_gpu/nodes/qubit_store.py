@@ -11,7 +11,7 @@ from pennylane.operation import Operator
 from pennylane.ops import MeasurementValue, MidMeasure
 
 from qclique_gpu.backends import choose_backend, narrowest_on_gpu
-from qclique_gpu.compat.internals import wires_of
+from qclique_gpu.compat.operators import wires_of
 from qclique_gpu.engine.ir.steps import Channel, Conditioned, is_unitary
 from qclique_gpu.engine.live.state import LiveState
 from qclique_gpu.engine.states.hardware import Hardware

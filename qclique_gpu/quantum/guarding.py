@@ -19,7 +19,7 @@ from pennylane.operation import Operation, Operator
 from pennylane.ops import Adjoint, Conditional
 from pennylane.tape import QuantumScript
 
-from qclique_gpu.compat import internals
+from qclique_gpu.compat import workflow
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.quantum.messages import as_written, has_messages, is_message, shows_message
 from qclique_gpu.quantum.network_operation import watching_for_messages
@@ -155,17 +155,17 @@ def _hook(transform: Any, function: Any) -> Any:
     """A user's own transform may rewrite messages as it likes, and a final one makes circuits of its own."""
     if not inspect.isfunction(function) or transform.is_final_transform:
         return function
-    is_for_a_device = function is internals.DEVICE_DECOMPOSITION
+    is_for_a_device = function is workflow.DEVICE_DECOMPOSITION
     return _hooked(function) if is_for_a_device or _rewrites(function.__module__ or "") else function
 
 
 def install() -> Callable[[], bool]:
     """Put the hook in place. The function tells whether a transform that began without it is still running."""
-    internals.hook_transforms(_hook)
-    running = [frame for frame in internals.running_transforms() if _rewrites(frame.f_globals.get("__name__", ""))]
+    workflow.hook_transforms(_hook)
+    running = [frame for frame in workflow.running_transforms() if _rewrites(frame.f_globals.get("__name__", ""))]
 
     def is_unguarded() -> bool:
-        if running and not any(frame in running for frame in internals.running_transforms()):
+        if running and not any(frame in running for frame in workflow.running_transforms()):
             running.clear()
         return bool(running)
 

@@ -6,8 +6,8 @@ from typing import Any
 import pennylane as qp
 from pennylane.ops import Adjoint, Conditional, MidMeasure
 
-from qclique_gpu.compat.internals import wires_of
 from qclique_gpu.compat.modifiers import split_modifiers
+from qclique_gpu.compat.operators import wires_of
 from qclique_gpu.errors import LocalityError
 from qclique_gpu.network.ledger import Cost
 from qclique_gpu.network.nodes import Nodes

@@ -6,7 +6,7 @@ from typing import Any
 
 import pennylane as qp
 
-from qclique_gpu.compat.internals import replace_hyperparameters
+from qclique_gpu.compat.operators import replace_hyperparameters
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.limits import whole_number
 from qclique_gpu.quantum.network_operation import notice_message

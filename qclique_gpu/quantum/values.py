@@ -8,7 +8,7 @@ from collections.abc import Callable, Container, Hashable, Iterator
 from typing import Any, NamedTuple
 from uuid import uuid4
 
-from qclique_gpu.compat.internals import last_application
+from qclique_gpu.compat.closures import last_application
 
 
 class Heard:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pennylane.ops import MeasurementValue
 
-from qclique_gpu.compat.internals import operator_of
+from qclique_gpu.compat.closures import operator_of
 from qclique_gpu.quantum.values import Term, bottom_up
 
 #: A value of up to this many measured bits is tried on all of them.

@@ -8,8 +8,8 @@ import pennylane as qp
 from pennylane import measurements as kinds
 from pennylane.ops.op_math import SProd, Sum
 
-from qclique_gpu.compat.internals import has_given_eigenvalues, sample_dtype
 from qclique_gpu.compat.recording import unrecorded
+from qclique_gpu.compat.workflow import has_given_eigenvalues, sample_dtype
 from qclique_gpu.engine.ir.conditions import Expression, Parity
 from qclique_gpu.engine.measuring.settings import Samples, Setting
 from qclique_gpu.frontend.conditions import ClassicalRegister

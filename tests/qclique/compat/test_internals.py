@@ -11,43 +11,43 @@ import pytest
 
 import pennylane_qclique
 import qclique_gpu
-from qclique_gpu.compat import internals
+from qclique_gpu.compat import closures, operators, workflow
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import unrecorded
 
 
 def test_controlled_parts():
     op = qp.MultiControlledX([3, "a", 1], control_values=[0, 1])
-    assert internals.controlled_parts(op) == ((3, "a"), bytes([0, 1]), (1,))
+    assert operators.controlled_parts(op) == ((3, "a"), bytes([0, 1]), (1,))
     for op in (qp.CNOT([2, 0]), qp.CZ([2, 0]), qp.Toffoli([2, 1, 0])):
-        assert internals.controlled_parts(op) == (op.control_wires.labels, bytes(op.control_values), (0,))
+        assert operators.controlled_parts(op) == (op.control_wires.labels, bytes(op.control_values), (0,))
 
 
 def test_send_parts():
-    assert internals.send_parts(qclique_gpu.Send([3, 1], "b", ["c"])) == ((3, 1), "b", ("c",))
+    assert operators.send_parts(qclique_gpu.Send([3, 1], "b", ["c"])) == ((3, 1), "b", ("c",))
 
 
 def test_replacing_hyperparameters():
     op = qp.PauliRot(0.1, "X", 0)
-    internals.replace_hyperparameters(twin := copy.copy(op), {"pauli_word": "Y"})
+    operators.replace_hyperparameters(twin := copy.copy(op), {"pauli_word": "Y"})
     assert (op.hyperparameters, twin.hyperparameters) == ({"pauli_word": "X"}, {"pauli_word": "Y"})
 
 
 def test_a_sample_s_type_and_eigenvalues():
-    assert [internals.sample_dtype(qp.sample(dtype=dtype)) for dtype in (None, np.int8)] == [None, np.int8]
-    assert internals.has_given_eigenvalues(qp.measurements.SampleMP(wires=qp.wires.Wires(0), eigvals=[2, 3]))
-    assert not internals.has_given_eigenvalues(qp.sample(qp.Z(0)))
+    assert [workflow.sample_dtype(qp.sample(dtype=dtype)) for dtype in (None, np.int8)] == [None, np.int8]
+    assert workflow.has_given_eigenvalues(qp.measurements.SampleMP(wires=qp.wires.Wires(0), eigvals=[2, 3]))
+    assert not workflow.has_given_eigenvalues(qp.sample(qp.Z(0)))
 
 
 def test_the_closures_of_a_measured_value():
     a, b = qp.measure(0), qp.measure(1)
-    function, (left, right), _ = internals.last_application((b - a).processing_fn)
+    function, (left, right), _ = closures.last_application((b - a).processing_fn)
     assert (function(7, 2), left is b, right is a) == (5, True, True)
-    function, (operand,), constant = internals.last_application((a % 3).processing_fn)
+    function, (operand,), constant = closures.last_application((a % 3).processing_fn)
     assert (function(7), operand is a, constant) == (1, True, (qp.math.mod, 3))
-    function, (operand,), constant = internals.last_application((~a).processing_fn)
+    function, (operand,), constant = closures.last_application((~a).processing_fn)
     assert (function(0), operand is a, constant) == (True, True, None)
-    assert internals.last_application(a.processing_fn) is None
+    assert closures.last_application(a.processing_fn) is None
 
 
 def test_no_other_module_reads_them():
@@ -60,11 +60,11 @@ def test_no_other_module_reads_them():
 
 
 def test_an_operation_s_own_state_and_a_tape_s_trainable_parameters():
-    assert internals.state_of(qp.RX(0.3, 0)) == {}
-    assert internals.state_of(qp.FlipSign(2, [0, 1])) == internals.state_of(qp.FlipSign(1, [0, 1]))
+    assert operators.state_of(qp.RX(0.3, 0)) == {}
+    assert operators.state_of(qp.FlipSign(2, [0, 1])) == operators.state_of(qp.FlipSign(1, [0, 1]))
     tape = qp.tape.QuantumScript([qp.RX(0.3, 0)])
-    assert internals.trained_of(tape) is None
-    assert internals.trained_of(tape.copy(trainable_params=[0])) == [0]
+    assert workflow.trained_of(tape) is None
+    assert workflow.trained_of(tape.copy(trainable_params=[0])) == [0]
 
 
 def test_nothing_is_recorded_and_no_other_thread_records_meanwhile():
@@ -135,15 +135,15 @@ def test_the_names_of_operators():
         None: a / b,
     }
     for name, value in values.items():
-        assert internals.operator_of(internals.last_application(value.processing_fn).function) == name
+        assert closures.operator_of(closures.last_application(value.processing_fn).function) == name
 
 
 def test_the_transforms_that_are_running():
     @qp.transform
     def looking(tape):
-        names.extend(frame.f_code.co_name for frame in internals.running_transforms())
+        names.extend(frame.f_code.co_name for frame in workflow.running_transforms())
         return [tape], lambda results: results[0]
 
     names = []
     looking(qp.QNode(qp.state, qp.device("default.qubit")))()
-    assert (names, list(internals.running_transforms())) == (["looking"], [])
+    assert (names, list(workflow.running_transforms())) == (["looking"], [])

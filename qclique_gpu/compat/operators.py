@@ -1,0 +1,60 @@
+"""What an operation holds, read in the way that each release of PennyLane stores it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pennylane as qp
+from pennylane.operation import Operator
+
+from qclique_kernels.gates import Wire
+
+
+def controlled_parts(op: Operator) -> tuple[tuple[Wire, ...], bytes, tuple[Wire, ...]]:
+    """A controlled operation's control wires, their values and its targets. Its properties take much longer."""
+    settings = op._hyperparameters
+    return settings["control_wires"]._labels, bytes(settings["control_values"]), settings["base"]._wires._labels
+
+
+def send_parts(op: Operator) -> tuple[tuple[Wire, ...], Any, Any]:
+    """A `Send`'s wires, receiver and route, for the same reason."""
+    settings = op._hyperparameters
+    return op._wires._labels, settings["to"], settings.get("route")
+
+
+def replace_hyperparameters(op: Operator, settings: dict[str, Any]) -> None:
+    """Give an operation a dictionary of its own, where a copy would share its original's."""
+    op._hyperparameters = settings
+
+
+#: An operation's attributes that are known otherwise, or that follow from the rest.
+_DERIVED = frozenset(
+    {"data", "_data", "scalar", "_hyperparameters", "_wires", "_name", "_id", "grad_recipe", "_num_params"}
+    | {"_pauli_rep", "_batch_size", "_ndim_params", "_hash"}
+)
+
+
+def state_of(op: Operator) -> dict[str, Any]:
+    """Whatever an operation holds besides its parameters, its hyperparameters and its wires."""
+    return {name: value for name, value in vars(op).items() if name not in _DERIVED}
+
+
+def flattened(op: Operator) -> tuple[list[Any], Callable[[list[Any]], Operator]]:
+    """An operation's parts as a pytree, one level deep, and the function that puts such parts together."""
+    parts, metadata = op._flatten()
+    return list(parts), lambda new: op._unflatten(new, metadata)
+
+
+_SLOW_WIRES = frozenset({qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli})
+
+
+def wires_of(op: Any) -> tuple[Any, ...]:
+    """`op.wires`, which a controlled operation is slow to build, and builds again at every call."""
+    if type(op) in _SLOW_WIRES:
+        controls, _, targets = controlled_parts(op)
+        return controls + targets
+    return tuple(op.wires.labels)
+
+
+def controls_of(op: Any) -> dict[Wire, int]:
+    settings = op.hyperparameters
+    return dict(zip(settings["control_wires"].labels, map(int, settings["control_values"]), strict=True))

@@ -1,0 +1,44 @@
+"""The private parts of PennyLane's tapes, measurements, transforms and devices."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from types import FrameType
+from typing import Any
+
+from pennylane.devices.preprocess import decompose
+from pennylane.measurements import MeasurementProcess, SampleMP
+from pennylane.tape import QuantumScript
+from pennylane.transforms.core import Transform
+
+
+def trained_of(tape: QuantumScript) -> list[int] | None:
+    """A tape's trainable parameters, or None for all of them. Its property would list those, which takes a while."""
+    return tape._trainable_params  # type: ignore[no-any-return]
+
+
+def sample_dtype(measurement: SampleMP) -> Any:
+    """The type that the user asked the samples to have, or None."""
+    return measurement._dtype
+
+
+def has_given_eigenvalues(measurement: MeasurementProcess) -> bool:
+    return measurement._eigvals is not None
+
+
+#: The function by which devices decompose what they do not support.
+DEVICE_DECOMPOSITION = decompose.tape_transform
+
+
+def hook_transforms(hook: Callable[[Transform, Any], Any]) -> None:
+    """Let hook(transform, function) give each transform's function of a tape, by whichever way it is applied."""
+    Transform.tape_transform = property(lambda transform: hook(transform, transform._tape_transform))
+
+
+def running_transforms() -> Iterator[FrameType]:
+    """The frames of the functions that PennyLane's pipelines and dispatchers have called, in this thread."""
+    frame = inspect.currentframe()
+    while frame and (caller := frame.f_back):
+        modules = (each.f_globals.get("__name__", "") for each in (frame, caller))
+        if [module.startswith("pennylane.transforms.core.") for module in modules] == [False, True]:
+            yield frame
+        frame = caller
