@@ -8,12 +8,10 @@ import numpy as np
 import pennylane as qp
 from pennylane import measurements as kinds
 from pennylane.devices import qubit, qubit_mixed
-from pennylane.devices.default_qubit import stopping_condition
 from pennylane.devices.preprocess import decompose
 from pennylane.exceptions import DeviceError
 from pennylane.operation import Channel, Operator, StatePrepBase
 from pennylane.ops import Conditional, Exp, MidMeasure, Pow
-from pennylane.ops.qubit.special_unitary import pauli_basis_matrices
 from pennylane.tape import QuantumScript
 from scipy.linalg import schur
 
@@ -21,6 +19,7 @@ from pennylane_qclique.frameworks import limited_zero
 from pennylane_qclique.observables import is_trained, terms_of, trace_of_product
 from pennylane_qclique.shift_rules import keeps_derivative
 from pennylane_qclique.tapes import observing
+from qclique_gpu.compat import pauli_basis_matrices, stopping_condition
 from qclique_gpu.compat.operators import flattened
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.errors import QCliqueError

@@ -82,7 +82,6 @@ class CliqueDevice(SimulatingDevice):
             seed = np.random.randint(2**31)  # noqa: NPY002 - PennyLane's convention
         self.key = key_of(seed)
         self._random = np.random.default_rng(seed if self.key is None else None)
-        self._debugger = None
 
     @property
     def backend(self) -> str:

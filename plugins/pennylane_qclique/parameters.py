@@ -1,7 +1,6 @@
 """Bringing a tape's parameters into the forms that the engine and the gradients take."""
 
 from collections.abc import Iterator
-from copy import copy
 from functools import cache
 from typing import Any
 
@@ -13,6 +12,7 @@ from pennylane.pulse import ParametrizedEvolution
 from pennylane.tape import QuantumScript
 
 from pennylane_qclique.tapes import Tape, with_operations
+from qclique_gpu.compat.operators import with_unchecked_values
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.frontend.keys import PLAIN_GATES
 from qclique_gpu.frontend.lowering import require_matrix
@@ -45,8 +45,7 @@ def _in_arrays(op: Operator) -> Iterator[Operator]:
     op = with_values(op, [_stacked(value) if _is_list(value) else value for value in op.data])
     if _is_to_be_normalised(op):
         squares = qp.math.real(op.data[0] * qp.math.conj(op.data[0]))
-        op = copy(op)  # to make it again would check the norm again
-        op.data = (op.data[0] * qp.math.sum(squares, axis=-1)[..., None] ** -0.5,)
+        op = with_unchecked_values(op, op.data[0] * qp.math.sum(squares, axis=-1)[..., None] ** -0.5)
     if _has_batched_setting(op):
         require_matrix(op)
         op = qp.QubitUnitary(op.matrix(), op.wires)

@@ -23,7 +23,7 @@ from pennylane_qclique.simulation import SimulatingDevice
 from pennylane_qclique.tapes import Tape, require_known_wires, retrained, with_operations
 from pennylane_qclique.transforms import exposed, fenced
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.compat.workflow import trained_of
+from qclique_gpu.compat.workflow import TransformCopy, trained_of
 from qclique_gpu.frontend.parameters import is_abstract, is_differentiated
 from qclique_gpu.quantum.messages import operands_of
 
@@ -34,14 +34,11 @@ def _unexpanded(tape: QuantumScript, *arguments: Any, **options: Any) -> Batch:
     return [tape], null_postprocessing
 
 
-class CheckedGradient(Transform):
+class CheckedGradient(TransformCopy):
     """A gradient transform, whose expansion prepares the tapes too. It compares equal to the one that was asked for."""
 
-    def __new__(cls, *arguments: Any, **options: Any) -> "CheckedGradient":
-        return object.__new__(cls)
-
     def __init__(self, gradient: Transform, device: SimulatingDevice, *, order: int, asked: Transform) -> None:
-        self.__dict__.update(vars(gradient))
+        super().__init__(gradient)
         self._gradient, self._device, self._order, self._asked = gradient, device, order, asked
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:

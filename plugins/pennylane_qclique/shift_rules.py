@@ -14,6 +14,7 @@ from scipy.linalg import expm
 
 from pennylane_qclique.frameworks import limited_zero
 from qclique_gpu.compat.modifiers import bare, split_modifiers
+from qclique_gpu.compat.operators import frequencies_of
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.frontend.generators import generator_of
@@ -232,7 +233,7 @@ def pennylane_can_shift(op: Any) -> bool:
         if op.grad_method != "A":
             return False
         recipes = op.grad_recipe or [None] * len(op.data)
-        return all(parametric or _is_exact(op.parameter_frequencies[place]) for place, parametric in enumerate(recipes))
+        return all(parametric or _is_exact(frequencies_of(op)[place]) for place, parametric in enumerate(recipes))
     except Exception:  # an operation without a rule fails in many ways
         return False
 

@@ -2,17 +2,17 @@
 
 import weakref
 from collections.abc import Callable, Sequence
-from copy import copy
 from typing import Any, TypeVar
 
 import numpy as np
-from pennylane.devices import Device, ExecutionConfig
+from pennylane.devices import ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 
 from pennylane_qclique import backprop
 from pennylane_qclique.seeds import Seed, generator_of
 from pennylane_qclique.tapes import Tape
 from qclique_gpu import Cost, backends
+from qclique_gpu.compat.workflow import DeviceBase
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.frontend.batches import Task
 from qclique_gpu.frontend.circuit import Circuit
@@ -29,12 +29,11 @@ BACKPROP = "backprop"
 
 @simulator_tracking
 @single_tape_support
-class SimulatingDevice(Device):
+class SimulatingDevice(DeviceBase):
     network: Nodes | None
     c_dtype: Any = np.complex128
     _requested_backend: str
     _random: np.random.Generator
-    _debugger: Any
     #: The numbers of a JAX key, if the seed was one.
     key: Any = None
 
@@ -82,15 +81,6 @@ class SimulatingDevice(Device):
             self._keep_snapshot(tag, result)
         return results
 
-    def untransformed(self) -> "SimulatingDevice":
-        """The device without the transforms that were applied to it, for tapes that have been through them."""
-        original = self
-        while hasattr(original, "original_device"):
-            original = original.original_device
-        clone = copy(original)
-        clone.__dict__.update(vars(self))
-        return clone
-
     def _checked(self, tape: Tape) -> tuple[Task, Cost | None]:
         """What is to run, with the links' noise. A shape that has passed the network's rules passes again."""
         network, circuit, cost = self.network, tape.engine_circuit, Cost()
@@ -120,9 +110,3 @@ class SimulatingDevice(Device):
         if self.tracker.active:
             self.tracker.update(**counts)
             self.tracker.record()
-
-    def _keep_snapshot(self, tag: Any, result: Any) -> None:
-        snapshots = self._debugger.snapshots
-        if tag in snapshots:
-            result = [*snapshots[tag], result] if isinstance(snapshots[tag], list) else [snapshots[tag], result]
-        snapshots[len(snapshots) if tag is None else tag] = result

@@ -16,7 +16,7 @@ from pennylane.wires import Wires
 
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.compat.workflow import trained_of
+from qclique_gpu.compat.workflow import plain_hash, trained_of
 from qclique_gpu.frontend.batches import Task
 from qclique_gpu.frontend.circuit import Circuit
 from qclique_gpu.frontend.hidden_parameters import hidden_values
@@ -85,7 +85,7 @@ class Tape(QuantumScript):
         has_phase = any(isinstance(getattr(each, "whole", each), qp.measurements.StateMP) for each in self.measurements)
         values = (np.asarray(plain(value)) for value in self.get_parameters(trainable_only=False))
         with unrecorded():
-            return hash((QuantumScript.hash.func(self), *(each.tobytes() for each in values if has_phase or each.ndim)))
+            return hash((plain_hash(self), *(each.tobytes() for each in values if has_phase or each.ndim)))
 
     def at(self, values: dict[int, Any]) -> "Tape":
         """With other values for some parameters. Only the engine sees them, until the tape is `written`."""

@@ -1,6 +1,7 @@
 """What an operation holds, read in the way that each release of PennyLane stores it."""
 
 from collections.abc import Callable
+from copy import copy
 from typing import Any
 
 import pennylane as qp
@@ -58,3 +59,15 @@ def wires_of(op: Any) -> tuple[Any, ...]:
 def controls_of(op: Any) -> dict[Wire, int]:
     settings = op.hyperparameters
     return dict(zip(settings["control_wires"].labels, map(int, settings["control_values"]), strict=True))
+
+
+def with_unchecked_values(op: Operator, *values: Any) -> Operator:
+    """A copy with these parameters, which its constructor has not seen."""
+    clone = copy(op)
+    clone.data = values
+    return clone
+
+
+def frequencies_of(op: Operator) -> list[tuple[float, ...]]:
+    """For each parameter, the frequencies that PennyLane's shift rule goes by."""
+    return list(op.parameter_frequencies)

@@ -2,9 +2,11 @@
 
 import inspect
 from collections.abc import Callable, Iterator
+from copy import copy
 from types import FrameType
-from typing import Any
+from typing import Any, Self
 
+from pennylane.devices import Device
 from pennylane.devices.preprocess import decompose
 from pennylane.measurements import MeasurementProcess, SampleMP
 from pennylane.tape import QuantumScript
@@ -42,3 +44,40 @@ def running_transforms() -> Iterator[FrameType]:
         if [module.startswith("pennylane.transforms.core.") for module in modules] == [False, True]:
             yield frame
         frame = caller
+
+
+def plain_hash(tape: QuantumScript) -> int:
+    """PennyLane's own hash of a tape, past any subclass's."""
+    return int(QuantumScript.hash.func(tape))
+
+
+class TransformCopy(Transform):
+    """A transform with all of another's settings, for a subclass to override some."""
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        return object.__new__(cls)
+
+    def __init__(self, original: Transform) -> None:
+        self.__dict__.update(vars(original))
+
+
+class DeviceBase(Device):
+    """A device that takes snapshots itself, and can shed the transforms that were applied to it."""
+
+    #: `qp.snapshots` sets this, and leaves them to the device only if it has the attribute.
+    _debugger: Any = None
+
+    def _keep_snapshot(self, tag: Any, result: Any) -> None:
+        snapshots = self._debugger.snapshots
+        if tag in snapshots:
+            result = [*snapshots[tag], result] if isinstance(snapshots[tag], list) else [snapshots[tag], result]
+        snapshots[len(snapshots) if tag is None else tag] = result
+
+    def untransformed(self) -> Self:
+        """The device without its transforms, for tapes that have been through them."""
+        original = self
+        while hasattr(original, "original_device"):
+            original = original.original_device
+        clone = copy(original)
+        clone.__dict__.update(vars(self))
+        return clone

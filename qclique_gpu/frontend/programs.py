@@ -5,8 +5,8 @@ from copy import copy
 from typing import Any
 
 import pennylane as qp
-from pennylane.ops.qubit import BasisStateProjector
 
+from qclique_gpu.compat import BasisStateProjector
 from qclique_gpu.compat.operators import controlled_parts, controls_of
 from qclique_gpu.engine.ir.parametric import ParametricProgram
 from qclique_gpu.engine.ir.peephole import simplified

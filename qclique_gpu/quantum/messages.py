@@ -6,8 +6,8 @@ from typing import Any
 import pennylane as qp
 from pennylane.ops import MidMeasure
 from pennylane.ops.op_math import Adjoint, CompositeOp, Conditional, Pow, SymbolicOp
-from pennylane.templates.core import SubroutineOp
 
+from qclique_gpu.compat import SubroutineOp
 from qclique_gpu.compat.modifiers import Modifiers, split_modifiers
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.errors import LocalityError

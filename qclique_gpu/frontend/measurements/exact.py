@@ -8,9 +8,9 @@ import numpy as np
 import pennylane as qp
 from pennylane import measurements as kinds
 from pennylane.ops.op_math import SProd, Sum
-from pennylane.ops.qubit import BasisStateProjector
 from scipy.special import entr
 
+from qclique_gpu.compat import BasisStateProjector
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.engine.ir.conditions import Expression
 from qclique_gpu.engine.measuring.queries import (

@@ -50,13 +50,28 @@ def test_the_closures_of_a_measured_value():
     assert closures.last_application(a.processing_fn) is None
 
 
-def test_no_other_module_reads_them():
-    private = re.compile(
-        r"\._(hyperparameters|dtype|eigvals|pauli_rep|wires\b(?<!self._wires)|data|lock\b(?<!self._lock))|__closure__"
-    )
+def test_no_other_room_reads_them():
+    attributes = "hyperparameters|dtype|eigvals|pauli_rep|data|bound_args|trainable_params|tape_transform|(un)?flatten"
+    private = re.compile(rf"\._({attributes})\b|(?<!self)\._(wires|labels|lock)\b|__closure__|__dict__.update\(vars")
+    deep_import = re.compile(r"from pennylane\.(?!ops\.op_math|devices\.(preprocess|modifiers)|transforms\.core)\w+\.")
     roots = (Path(package.__file__).parent for package in (qclique_gpu, pennylane_qclique))
-    readers = {path.name for root in roots for path in root.rglob("*.py") if private.search(path.read_text())}
-    assert readers == {"internals.py"}
+    sources = {path: path.read_text() for root in roots for path in root.rglob("*.py")}
+    for pattern in (private, deep_import):
+        assert {path.parent.name for path, text in sources.items() if pattern.search(text)} == {"compat"}
+
+
+def test_unchecked_values_and_frequencies():
+    op = qp.StatePrep([1, 0], 0, validate_norm=True)
+    assert (operators.with_unchecked_values(op, [2, 0]).data, list(op.data[0])) == (([2, 0],), [1, 0])
+    assert operators.frequencies_of(qp.CRX(0.3, [0, 1])) == [(0.5, 1.0)]
+
+
+def test_a_tape_s_hash_a_transform_s_copy_and_a_device_s_transforms():
+    tape = qp.tape.QuantumScript([qp.X(0), qp.X(0)], [qp.probs()])
+    assert workflow.plain_hash(tape) == tape.hash
+    assert workflow.TransformCopy(qp.transforms.cancel_inverses)(tape)[0][0].operations == []
+    device = qp.transforms.undo_swaps(qp.transforms.cancel_inverses(qp.device("qclique.gpu")))
+    assert type(device) is not type(device.untransformed()) is pennylane_qclique.CliqueDevice
 
 
 def test_an_operation_s_own_state_and_a_tape_s_trainable_parameters():
