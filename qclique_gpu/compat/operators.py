@@ -9,9 +9,14 @@ from pennylane.operation import Operator
 
 from qclique_kernels.gates import Wire
 
+#: From 0.46, most gates have this base class, and hold their arguments by name. No class does before that.
+NEW_STYLE: Any = getattr(getattr(qp, "core", None), "Operator2", ())
+
 
 def controlled_parts(op: Operator) -> tuple[tuple[Wire, ...], bytes, tuple[Wire, ...]]:
-    """A controlled operation's control wires, their values and its targets. Its properties take much longer."""
+    """A standard controlled gate's control wires, their values and its targets. Its properties take much longer."""
+    if NEW_STYLE:
+        return op._control_wires._labels, bytes(op._control_values), op._base._wires._labels
     settings = op._hyperparameters
     return settings["control_wires"]._labels, bytes(settings["control_values"]), settings["base"]._wires._labels
 
@@ -30,13 +35,14 @@ def replace_hyperparameters(op: Operator, settings: dict[str, Any]) -> None:
 #: An operation's attributes that are known otherwise, or that follow from the rest.
 _DERIVED = frozenset(
     {"data", "_data", "scalar", "_hyperparameters", "_wires", "_name", "_id", "grad_recipe", "_num_params"}
-    | {"_pauli_rep", "_batch_size", "_ndim_params", "_hash"}
+    | {"_pauli_rep", "_batch_size", "_ndim_params", "_hash", "_bound_args", "_is_abstract", "tracer"}
 )
 
 
 def state_of(op: Operator) -> dict[str, Any]:
     """Whatever an operation holds besides its parameters, its hyperparameters and its wires."""
-    return {name: value for name, value in vars(op).items() if name not in _DERIVED}
+    state = {name: value for name, value in vars(op).items() if name not in _DERIVED}
+    return state | op.wire_args if isinstance(op, NEW_STYLE) else state
 
 
 def flattened(op: Operator) -> tuple[list[Any], Callable[[list[Any]], Operator]]:
@@ -57,17 +63,17 @@ def wires_of(op: Any) -> tuple[Any, ...]:
 
 
 def controls_of(op: Any) -> dict[Wire, int]:
-    settings = op.hyperparameters
-    return dict(zip(settings["control_wires"].labels, map(int, settings["control_values"]), strict=True))
+    """A controlled operation's control wires, each with the bit that it must hold."""
+    return dict(zip(op.control_wires.labels, map(int, op.control_values), strict=True))
 
 
 def with_unchecked_values(op: Operator, *values: Any) -> Operator:
     """A copy with these parameters, which its constructor has not seen."""
     clone = copy(op)
-    clone.data = values
+    setattr(clone, "_data" if NEW_STYLE else "data", values)
     return clone
 
 
 def frequencies_of(op: Operator) -> list[tuple[float, ...]]:
     """For each parameter, the frequencies that PennyLane's shift rule goes by."""
-    return list(op.parameter_frequencies)
+    return list(qp.gradients.parameter_frequencies(op) if NEW_STYLE else op.parameter_frequencies)

@@ -14,7 +14,7 @@ from pennylane.operation import Operator
 from pennylane.ops import Conditional, LinearCombination
 from pennylane.ops.functions import bind_new_parameters
 
-from qclique_gpu.compat.operators import flattened
+from qclique_gpu.compat.operators import NEW_STYLE, flattened
 from qclique_gpu.compat.recording import unrecorded
 
 
@@ -25,6 +25,10 @@ def with_values(op: Operator, values: Sequence[Any]) -> Operator:
     with unrecorded():
         if isinstance(op, Conditional):
             return Conditional(op.meas_val, with_values(op.base, values))
+        if isinstance(op, NEW_STYLE):
+            if "base" in op.arguments:
+                return type(op)(**op.arguments | {"base": with_values(op.base, values)})
+            return type(op)(**op.arguments | dict(zip(op.dynamic_argnames, values, strict=True)))
         # A linear combination's parts are two lists, whose parameters alternate. A user's class need not have parts.
         rebuilt = None if isinstance(op, LinearCombination) else _rebuilt(op, values)
         return bind_new_parameters(op, values) if rebuilt is None else rebuilt

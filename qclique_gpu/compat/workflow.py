@@ -41,7 +41,10 @@ def running_transforms() -> Iterator[FrameType]:
     frame = inspect.currentframe()
     while frame and (caller := frame.f_back):
         modules = (each.f_globals.get("__name__", "") for each in (frame, caller))
-        if [module.startswith("pennylane.transforms.core.") for module in modules] == [False, True]:
+        if [module.startswith(("pennylane.transforms.core.", "pennylane.core.transforms.")) for module in modules] == [
+            False,
+            True,
+        ]:
             yield frame
         frame = caller
 

@@ -15,7 +15,7 @@ from pennylane.operation import Operator
 from pennylane.ops.op_math import Adjoint, CompositeOp, Controlled, Pow, SProd
 from pennylane.wires import Wires
 
-from qclique_gpu.compat.operators import controlled_parts, send_parts, state_of
+from qclique_gpu.compat.operators import controlled_parts, controls_of, send_parts, state_of
 from qclique_gpu.frontend.parameters import is_differentiated, plain
 from qclique_gpu.quantum.routes import AlongTree
 from qclique_gpu.quantum.search import Demultiplex, DistributedSearch
@@ -93,9 +93,10 @@ class _KeyBuilder:
             return kind, *map(self.shape, op.operands)
         if isinstance(op, Adjoint | SProd):
             return kind, self.shape(op.base)
-        if isinstance(op, Controlled | Pow):
-            settings = {name: value for name, value in op.hyperparameters.items() if name != "base"}
-            return kind, self.shape(op.base), self.value(settings)
+        if isinstance(op, Controlled):
+            return kind, self.shape(op.base), *controls_of(op).items()
+        if isinstance(op, Pow):
+            return kind, self.shape(op.base), self.value(op.z)
         return kind, op.wires.labels, self.value(op.hyperparameters), self.value(state_of(op))
 
     def value(self, value: Any) -> Hashable:

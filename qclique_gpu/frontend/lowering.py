@@ -304,7 +304,7 @@ def _word_rotation(op: Any, controls: Controls) -> Iterator[Any]:
 
 @lower.register(qp.FlipSign)
 def _flip_sign(op: Any, controls: Controls) -> Iterator[Any]:
-    pattern = zip(op.wires.labels, map(int, op.hyperparameters["arr_bin"]), strict=True)
+    pattern = zip(op.wires.labels, map(int, *op.hyperparameters.values()), strict=True)
     yield Gate(DIAGONAL, (), {**controls, **dict(pattern)}, np.array([-1 + 0j]))
 
 

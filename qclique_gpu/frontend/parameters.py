@@ -99,7 +99,8 @@ def broadcast_flags(op: Operator) -> list[bool]:
         return [flag for operand in op.operands for flag in broadcast_flags(operand)]
     if isinstance(op, SymbolicOp):
         scalar = [np.ndim(op.data[0]) > 0] if isinstance(op, Exp | SProd) else []
-        return scalar if isinstance(op, Evolution) else scalar + broadcast_flags(op.base)
+        flags = scalar if isinstance(op, Evolution) else scalar + broadcast_flags(op.base)
+        return flags + [False] * (len(op.data) - len(flags))  # from 0.46, control values may follow
     if not any(map(np.ndim, op.data)):
         return [False] * len(op.data)
     if type(op).ndim_params is Operator.ndim_params:

@@ -13,10 +13,10 @@ from pennylane.operation import Operator
 from pennylane.ops.op_math import Adjoint, CompositeOp, Controlled, Evolution, Pow
 
 from qclique_gpu.compat.modifiers import split_modifiers
-from qclique_gpu.compat.operators import wires_of
+from qclique_gpu.compat.operators import NEW_STYLE, wires_of
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.engine.ir.parametric import ArrayParameter
-from qclique_gpu.engine.ir.polynomials import Polynomial, is_symbolic, variables
+from qclique_gpu.engine.ir.polynomials import Polynomial, variables
 from qclique_gpu.engine.ir.rotations import PauliRotation
 from qclique_gpu.engine.ir.steps import PAULIS
 from qclique_gpu.frontend.generators import generator_rotations
@@ -32,6 +32,24 @@ _MOST_VARIABLES = 2**16
 _FLIPPED = np.array([PAULIS["I"], PAULIS["X"]])
 # PennyLane's decompositions ask autoray which library a parameter belongs to.
 autoray.register_backend(Polynomial, "numpy")
+
+
+class _Symbols(np.ndarray):
+    """An array of polynomials that claims the type of their coefficients, since `NEW_STYLE` gates check for one."""
+
+    @property
+    def dtype(self) -> Any:
+        terms = (getattr(entry, "terms", {(): entry}) for entry in np.asarray(self).flat)
+        return np.result_type(float, *{type(value) for each in terms for value in each.values()})
+
+
+if NEW_STYLE:
+    autoray.register_backend(_Symbols, "numpy")
+    Polynomial.dtype = property(lambda value: np.array(value).view(_Symbols).dtype)  # type: ignore[attr-defined]
+
+
+def is_symbolic(value: Any) -> bool:
+    return type(value) is Polynomial or (isinstance(value, np.ndarray) and np.asarray(value).dtype == object)
 
 
 class Trace(NamedTuple):
@@ -88,6 +106,7 @@ def _with_angles(op: Operator, first: int, specs: Sequence[ParameterSpec]) -> li
     if starts[-1] - first > _MOST_VARIABLES or starts[-1] == first:
         return None
     values = list(map(variables, starts, (spec.shape for spec in specs)))
+    values = [value.view(_Symbols) if NEW_STYLE and value.shape else value for value in values]
     try:
         steps = list(_traced(op, values, {}))
         angles = [step.angle for step in steps if type(step) is PauliRotation]
@@ -107,7 +126,7 @@ def _traced(op: Operator, values: Sequence[Any], controls: Controls) -> Iterator
         base, modifiers = split_modifiers(op, _is_opened)
         if base is op:
             raise ValueError("only a small whole power is a repetition")
-        steps = _traced(base, values, {**controls, **modifiers.controls})
+        steps = _traced(base, values[: len(base.data)], {**controls, **modifiers.controls})
         yield from modifiers.repeated(step.inverse() if modifiers.power < 0 else step for step in steps)
     elif type(values[0]) is ArrayParameter:
         yield from _of_entries(op, values[0], controls)

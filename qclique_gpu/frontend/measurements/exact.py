@@ -66,9 +66,10 @@ class InParts(kinds.StateMeasurement):
         super().__init__(wires=whole.wires or None)
         self.whole = whole
 
-    @property
-    def hash(self) -> int:
-        return hash((InParts, self.whole.hash))
+    def __hash__(self) -> int:
+        return hash((InParts, self.whole))
+
+    hash = property(__hash__)
 
     def shape(self, shots: Any = None, num_device_wires: int = 0) -> tuple[int, ...]:
         return (*self.whole.shape(shots, num_device_wires), 2)

@@ -28,9 +28,9 @@ def test_send_parts():
 
 
 def test_replacing_hyperparameters():
-    op = qp.PauliRot(0.1, "X", 0)
-    operators.replace_hyperparameters(twin := copy.copy(op), {"pauli_word": "Y"})
-    assert (op.hyperparameters, twin.hyperparameters) == ({"pauli_word": "X"}, {"pauli_word": "Y"})
+    op = qclique_gpu.Send(0, to="a")
+    operators.replace_hyperparameters(twin := copy.copy(op), {"to": "b"})
+    assert (op.hyperparameters, twin.hyperparameters) == ({"to": "a"}, {"to": "b"})
 
 
 def test_a_sample_s_type_and_eigenvalues():
@@ -51,8 +51,10 @@ def test_the_closures_of_a_measured_value():
 
 
 def test_no_other_room_reads_them():
-    attributes = "hyperparameters|dtype|eigvals|pauli_rep|data|bound_args|trainable_params|tape_transform|(un)?flatten"
-    private = re.compile(rf"\._({attributes})\b|(?<!self)\._(wires|labels|lock)\b|__closure__|__dict__.update\(vars")
+    attributes = "hyperparameters|dtype|eigvals|pauli_rep|data|bound_args|trainable_params|tape_transform"
+    private = re.compile(
+        rf"\._({attributes})\b|(?<!self)\._(wires|labels|lock|(un)?flatten)\b|__closure__|__dict__.update\(vars"
+    )
     deep_import = re.compile(r"from pennylane\.(?!ops\.op_math|devices\.(preprocess|modifiers)|transforms\.core)\w+\.")
     roots = (Path(package.__file__).parent for package in (qclique_gpu, pennylane_qclique))
     sources = {path: path.read_text() for root in roots for path in root.rglob("*.py")}
@@ -75,7 +77,8 @@ def test_a_tape_s_hash_a_transform_s_copy_and_a_device_s_transforms():
 
 
 def test_an_operation_s_own_state_and_a_tape_s_trainable_parameters():
-    assert operators.state_of(qp.RX(0.3, 0)) == {}
+    assert operators.state_of(qp.RX(0.3, 0)) == operators.state_of(qp.RX(0.4, 0))
+    assert operators.state_of(qp.StatePrep([1, 0], 0))["is_sparse"] is False
     assert operators.state_of(qp.FlipSign(2, [0, 1])) == operators.state_of(qp.FlipSign(1, [0, 1]))
     tape = qp.tape.QuantumScript([qp.RX(0.3, 0)])
     assert workflow.trained_of(tape) is None
