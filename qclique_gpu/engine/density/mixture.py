@@ -66,9 +66,8 @@ class Mixture:
             self.wires.update(group)
             require_memory(len(self.matrices) * 32 << 2 * len(self.wires), "an exact noisy run", "use shots")
             for matrix in self.matrices.values():
-                matrix.absorb(
-                    DenseFactor.of_amplitudes(_doubled(group), np.kron(vector, np.conj(vector)), self._hardware)
-                )
+                projector = np.kron(vector, np.conj(vector))
+                matrix.absorb(DenseFactor.of_amplitudes(_doubled(group), projector, self._hardware))
 
     def _take(self, step: Step) -> None:
         if type(step) is Gate and step.kind is PREPARE:
@@ -109,9 +108,8 @@ class Mixture:
             for bit, block in enumerate(blocks):
                 if step.postselect in (None, bit) and sizes[bit] > _IMPOSSIBLE[matrix.floor] * sum(sizes):
                     if stays:
-                        block.absorb(
-                            DenseFactor.of_amplitudes(_doubled(step.wires), np.eye(4)[3 * bit], self._hardware)
-                        )
+                        projector = np.eye(4)[3 * bit]
+                        block.absorb(DenseFactor.of_amplitudes(_doubled(step.wires), projector, self._hardware))
                     pieces.append((memory ^ bit * self._live.fed_by[step.number], block))
         if not stays:
             self.wires.remove(step.wire)

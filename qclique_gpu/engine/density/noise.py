@@ -11,15 +11,8 @@ from qclique_gpu.engine.density.mixture import Mixture
 from qclique_gpu.engine.ir.conditions import Parity
 from qclique_gpu.engine.ir.liveness import as_late_as_possible, peak_live_wires
 from qclique_gpu.engine.ir.steps import Channel, Item, Step, channels
+from qclique_gpu.engine.measuring import queries
 from qclique_gpu.engine.measuring.jobs import Answers, ExactJob, MixedStateError, SampledJob
-from qclique_gpu.engine.measuring.queries import (
-    BasisProbability,
-    Marginal,
-    PauliExpectation,
-    Query,
-    ReducedDensity,
-    SecondMoment,
-)
 from qclique_gpu.engine.measuring.settings import Samples, into_basis
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.branches import MOST_BRANCHES, Branch
@@ -55,9 +48,9 @@ def takes(job: ExactJob | SampledJob) -> bool:
 
 def answer(job: ExactJob) -> Answers | None:
     """None if it is better to follow a branch for each of the channels' operators."""
-    kept, steps, queries, hardware = job.kept, as_late_as_possible(job.steps), job.queries, job.hardware
+    kept, steps, hardware = job.kept, as_late_as_possible(job.steps), job.hardware
     width, histories = peak_live_wires(steps, kept), sum(log2(channel.options) for channel in channels(steps))
-    if any(getattr(query, "needs_pure_state", False) for query in queries) and histories:
+    if any(getattr(query, "needs_pure_state", False) for query in job.queries) and histories:
         raise MixedStateError(
             "noise leaves a mixed state, and this measurement needs a pure one; ask for qp.density_matrix"
         )
@@ -73,9 +66,9 @@ def answer(job: ExactJob) -> Answers | None:
     success = sum(map(mixture.weight, mixture.matrices))
     if not success:
         return 0.0, []
-    means = iter(_word_means(mixture, [query.letters for query in queries if type(query) is PauliExpectation]))
-    answers = (next(means) if type(query) is PauliExpectation else _mean(mixture, query, hardware) for query in queries)
-    return success, [each / success for each in answers]
+    means = _word_means(mixture, [query.letters for query in job.queries if type(query) is queries.PauliExpectation])
+    answers = (next(means) if type(q) is queries.PauliExpectation else _mean(mixture, q, hardware) for q in job.queries)
+    return success, [value / success for value in answers]
 
 
 def _density(mixture: Mixture, wires: Sequence[Wire]) -> Any:
@@ -94,7 +87,7 @@ def _word_means(mixture: Mixture, words: Sequence[PauliString]) -> Iterator[floa
         yield (phase * density[rows, rows ^ flips] @ sign_table(np.array([signs]), len(rows))[0]).real
 
 
-def _mean_square(density: HostArray, square: SecondMoment) -> float:
+def _mean_square(density: HostArray, square: queries.SecondMoment) -> float:
     (masks, phases), rows = _masks(square.terms.words, square.items), np.arange(len(density))
     flips, signs = np.array(masks).T
     entries = (phases * square.terms.weights)[:, None] * sign_table(signs, len(rows))
@@ -102,19 +95,19 @@ def _mean_square(density: HostArray, square: SecondMoment) -> float:
     return float(matrix.T.multiply(matrix @ density).sum().real)
 
 
-def _mean(mixture: Mixture, query: Query, hardware: Hardware) -> Any:
+def _mean(mixture: Mixture, query: queries.Query, hardware: Hardware) -> Any:
     wires = _wires(query.items)
     if len(wires) < len(query.items):
         leaves = [Branch(None, mixture.weight(m), m, mixture.places) for m in mixture.matrices]  # type: ignore[arg-type]
         return sum(leaf.weight * query.of_branch(leaf) for leaf in leaves)
-    if isinstance(query, Marginal):
+    if isinstance(query, queries.Marginal):
         return sum(mixture.probabilities(memory, wires, query.basis_change) for memory in mixture.matrices)
-    if isinstance(query, BasisProbability):
-        return _mean(mixture, Marginal(wires), hardware).reshape((2,) * len(wires))[tuple(query.bits.values())]
+    if isinstance(query, queries.BasisProbability):
+        return _mean(mixture, queries.Marginal(wires), hardware).reshape((2,) * len(wires))[tuple(query.bits.values())]
     density = _density(mixture, wires)
-    if isinstance(query, ReducedDensity):
+    if isinstance(query, queries.ReducedDensity):
         return density
-    if isinstance(query, SecondMoment):
+    if isinstance(query, queries.SecondMoment):
         return _mean_square(density, query)
     weight = density.trace().real
     return weight * query.of_branch(Branch(readout.purified(density / weight, wires, hardware), 1, 0, {}))
@@ -150,8 +143,7 @@ def sample(job: SampledJob) -> Samples | None:
             probabilities = np.where(probabilities > 1e-14 * probabilities.max(), probabilities, 0)
             outcomes = random.choice(len(probabilities), len(own), p=probabilities / probabilities.sum())
             for word, row in setting.words.items():
-                table[row, own] = (
-                    np.bitwise_count(outcomes & mask_of(len(order) - 1 - order.index(w) for w in word)) & 1
-                )
+                mask = mask_of(len(order) - 1 - order.index(wire) for wire in word)
+                table[row, own] = np.bitwise_count(outcomes & mask) & 1
     valid = chosen < len(memories)
     return Samples(valid, weights.sum() if fill_shots else valid.mean(), words, bits)

@@ -1,6 +1,5 @@
 """Which engine takes a part of a circuit."""
 
-from collections.abc import Iterator
 from typing import Protocol
 
 from qclique_gpu.engine.density import noise
@@ -25,18 +24,14 @@ class Engine(Protocol):
 ENGINES: tuple[Engine, ...] = (tableau, noise, few_rows, branching)
 
 
-def engines_for(job: ExactJob | SampledJob) -> Iterator[Engine]:
-    return (engine for engine in ENGINES if engine.takes(job))
-
-
 def holds_parts_apart(job: ExactJob | SampledJob) -> bool:
     """Whether the part's engine could as well take it together with others like it."""
     return is_plain(job.steps) and not tableau.takes(job)
 
 
 def answer(job: ExactJob) -> Answers:
-    return next(filter(None, (engine.answer(job) for engine in engines_for(job))))
+    return next(filter(None, (engine.answer(job) for engine in ENGINES if engine.takes(job))))
 
 
 def sample(job: SampledJob) -> Samples:
-    return next(filter(None, (engine.sample(job) for engine in engines_for(job))))
+    return next(filter(None, (engine.sample(job) for engine in ENGINES if engine.takes(job))))

@@ -54,9 +54,8 @@ def answer(job: ExactJob) -> Answers:
     if not all(type(query) is Marginal and own <= final.keys() and len(own) <= _WIDEST_CHEAP for query, own in of_bits):
         return by_component.answer(job._replace(steps=_without(job.steps, final.keys() - _numbers(job.kept))))
     statistics = [_from_wires(query, final) for query in job.queries]
-    success, answers = by_component.answer(
-        job._replace(steps=_without(job.steps, final), queries=queries_of(statistics))
-    )
+    job = job._replace(steps=_without(job.steps, final), queries=queries_of(statistics))
+    success, answers = by_component.answer(job)
     return success, finished(statistics, answers) if success else []
 
 
@@ -84,7 +83,6 @@ def sample(job: SampledJob) -> Samples:
     rows = [setting.row(tuple(final[number] for number in sorted(each & final.keys()))) for each in job.parities]
     rests: dict[Parity, int] = {}
     places = [rests.setdefault(Parity(each - final.keys()), len(rests)) for each in job.parities]
-    drawn = by_component.sample(
-        job._replace(steps=_without(job.steps, final), settings=[setting], parities=list(rests))
-    )
+    job = job._replace(steps=_without(job.steps, final), settings=[setting], parities=list(rests))
+    drawn = by_component.sample(job)
     return drawn._replace(parities=drawn.parities[places] ^ drawn.words[0][rows])

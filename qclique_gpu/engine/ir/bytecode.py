@@ -20,7 +20,7 @@ class Bytecode:
         self.parametric, self.wires = parametric, (*wires, *(object() for _ in range(MIN_ELEMENT_WIDTH - len(wires))))
         self.bits = {wire: bit for bit, wire in enumerate(reversed(self.wires))}
         #: A member's own numbers are those of the turns, and then the entries of these gates.
-        self._given = [step.on(self.bits) for step in parametric.steps if has_array_parameter(step)]
+        self._given = [gate.on(self.bits) for gate in parametric.array_gates]
         sizes = [(2 if gate.kind is DIAGONAL else 4) ** len(gate.targets) for gate in self._given]
         *given_slots, flip_slot = np.cumsum([parametric.rotations, *sizes]).tolist()
         given_slots.reverse()

@@ -78,7 +78,7 @@ class ParametricProgram:
             else:
                 (self.preparations if type(step) is Gate and step.kind is PREPARE else self.steps).append(step)
         self.angles, self.rotations = Polynomials(angles, variables), len(angles)
-        #: Whether it is gates alone.
+        self.array_gates: list[Gate] = list(filter(has_array_parameter, self.steps))
         self.is_plain = {*map(type, self.steps)} <= {Gate, PauliRotation}
 
     @cached_property
@@ -108,12 +108,9 @@ class ParametricProgram:
         distinct = {id(step.data): step for step in self.steps if type(step) is Gate and not has_array_parameter(step)}
         return self.is_plain and all(is_unitary(gate.kind, gate.data) for gate in distinct.values())
 
-    @cached_property
-    def _given(self) -> list[Gate]:
-        return list(filter(has_array_parameter, self.steps))
-
     def is_unitary(self, inputs: BatchParameters) -> bool:
-        return self._has_unitary_constants and all(is_unitary(gate.kind, inputs.entries(gate)) for gate in self._given)
+        verdicts = (is_unitary(gate.kind, inputs.entries(gate)) for gate in self.array_gates)
+        return self._has_unitary_constants and all(verdicts)
 
     @cached_property
     def largest_factor(self) -> int:

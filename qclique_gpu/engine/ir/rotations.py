@@ -7,10 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qclique_gpu.engine.ir.steps import PAULIS
+from qclique_gpu.engine.ir.steps import Z_DIAGONAL
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
-
-_SIGNS = PAULIS["Z"].diagonal()
 
 
 class PauliRotation(NamedTuple):
@@ -50,7 +48,7 @@ class PauliRotation(NamedTuple):
         pivot = next(wire for wire in self.x_wires if wire in self.controls)
         start = self.controls[pivot]
         around = [Gate(FLIP, (wire,), {pivot: 1 - start}) for wire in self.x_wires if wire != pivot]
-        around += [Gate(DIAGONAL, (wire,), {pivot: 1 - start}, _SIGNS) for wire in self.z_wires]
+        around += [Gate(DIAGONAL, (wire,), {pivot: 1 - start}, Z_DIAGONAL) for wire in self.z_wires]
         there = 1j * phase.imag * (1j if self.imaginary else 1)
         matrix = np.array([[phase.real, -there.conjugate()], [there, phase.real]])
         controls = {wire: bit for wire, bit in self.controls.items() if wire != pivot}

@@ -16,7 +16,7 @@ PAULIS = {
     "Z": np.diag([1, -1 + 0j]),
 }
 HADAMARD = (PAULIS["X"] + PAULIS["Z"]) / 2**0.5
-_SIGNS = PAULIS["Z"].diagonal()
+Z_DIAGONAL = PAULIS["Z"].diagonal()
 
 
 class Measure(NamedTuple):
@@ -57,7 +57,7 @@ class Channel(NamedTuple):
         if not self.words:
             return [matrix_gate(self.kraus[option] * scale, self.wires, {})]
         letters = list(zip(self.wires, self.words[option], strict=True))
-        signs = [Gate(DIAGONAL, (wire,), {}, _SIGNS) for wire, letter in letters if letter in "YZ"]
+        signs = [Gate(DIAGONAL, (wire,), {}, Z_DIAGONAL) for wire, letter in letters if letter in "YZ"]
         return signs + [Gate(FLIP, (wire,), {}) for wire, letter in letters if letter in "XY"]
 
     def matrices(self) -> list[Any]:

@@ -50,12 +50,9 @@ class LiveState:
         for gate in self._vectors.reduced(whole, self):
             if not (wires := gate.wires):
                 continue
-            is_plain_flip = gate.kind is FLIP and not gate.controls and wires[0] not in self._tableaus
-            if (
-                not is_plain_flip
-                and self._vectors.factors.keys().isdisjoint(wires)
-                and (text := template(gate)) is not None
-            ):
+            flips_a_bit = gate.kind is FLIP and not gate.controls and wires[0] not in self._tableaus
+            may_use_stim = not flips_a_bit and self._vectors.factors.keys().isdisjoint(wires)
+            if may_use_stim and (text := template(gate)) is not None:
                 self._joined(wires).apply(text, wires)
             else:
                 self._leave_stim(wires)
@@ -100,8 +97,7 @@ class LiveState:
 
     def _disturb(self, channel: Channel) -> None:
         if channel.words:
-            gates = channel.gates(channel.word_at(self._random.random()))
-            for gate in gates:
+            for gate in channel.gates(channel.word_at(self._random.random())):
                 self._apply(gate)
             return
         self._leave_stim(channel.wires)

@@ -42,7 +42,7 @@ class Query:
         raise NotImplementedError
 
     def combine(self, pieces: Pieces) -> Any:
-        raise NotImplementedError
+        return prod(value for _, value in pieces)
 
 
 @dataclass(eq=False)
@@ -58,9 +58,6 @@ class PauliExpectation(Query):
     def restricted(self, items: list[Item]) -> Query:
         own = set(items)
         return PauliExpectation(items, tuple(pair for pair in self.letters if pair[0] in own))
-
-    def combine(self, pieces: Pieces) -> Any:
-        return prod(value for _, value in pieces)
 
 
 def word_queries(words: Iterable[PauliString]) -> list[Query]:
@@ -99,9 +96,6 @@ class BasisProbability(Query):
 
     def restricted(self, items: list[Item]) -> Query:
         return BasisProbability(items, {wire: self.bits[wire] for wire in items})
-
-    def combine(self, pieces: Pieces) -> Any:
-        return prod(value for _, value in pieces)
 
 
 @dataclass(eq=False)

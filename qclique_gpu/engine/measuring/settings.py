@@ -14,6 +14,8 @@ from qclique_gpu.engine.states.state import State
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import MATRIX, Gate, Wire
 
+Word = tuple[Wire, ...]
+
 #: After these, a Z measurement reads X or Y.
 _INTO_BASIS = {"X": np.array([[1, 1 + 0j], [1, -1]]) / 2**0.5, "Y": np.array([[1, -1j], [1, 1j]]) / 2**0.5}
 #: The joint distribution of up to this many words comes from the expectations of their products.
@@ -29,7 +31,7 @@ class Setting:
     #: "X", "Y", "Z", or a token for some observable's own basis, to which `turns` lead.
     bases: dict[Wire, Any] = field(default_factory=dict)
     basis_change: list[Gate] = field(default_factory=list)
-    words: dict[tuple[Wire, ...], int] = field(default_factory=dict)
+    words: dict[Word, int] = field(default_factory=dict)
     #: If only means are wanted, the words need not come from the same shots.
     joint: bool = False
     #: For a classical shadow, the basis of each word's one wire in each shot: recipes[word, shot].
@@ -40,7 +42,7 @@ class Setting:
         """The wires that some shot reads off the Z axis."""
         return (wire for wire, basis in self.bases.items() if basis != "Z" or self.recipes is not None)
 
-    def row(self, word: tuple[Wire, ...]) -> int:
+    def row(self, word: Word) -> int:
         return self.words.setdefault(word, len(self.words))
 
 
@@ -69,7 +71,7 @@ def sample_state(state: State, setting: Setting, shots: HostArray, random: np.ra
             bits[:, chosen] = sample_state(state, turned, shots[chosen], random)
         return bits
     state = readout.rotated(state, setting.basis_change)
-    shares: dict[Factor, dict[tuple[Wire, ...], list[int]]] = defaultdict(lambda: defaultdict(list))
+    shares: dict[Factor, dict[Word, list[int]]] = defaultdict(lambda: defaultdict(list))
     coins: dict[Wire, HostArray] = {}
     for word, row in setting.words.items():
         parts, plain = state.split(word)
@@ -89,19 +91,12 @@ def sample_state(state: State, setting: Setting, shots: HostArray, random: np.ra
 
 
 def _sample_factor(
-    state: State,
-    factor: Factor,
-    setting: Setting,
-    words: Sequence[tuple[Wire, ...]],
-    shots: int,
-    random: np.random.Generator,
+    state: State, factor: Factor, setting: Setting, words: Sequence[Word], shots: int, random: np.random.Generator
 ) -> Sequence[HostArray]:
     bases = {wire: setting.bases[wire] for word in words for wire in word}
     if not (turns := into_basis(bases.items())):
         columns = dict(zip(bases, factor.sample(list(bases), random.random(shots)), strict=True))
-        return [
-            np.logical_xor.reduce([columns[wire] for wire in word]) if word[1:] else columns[word[0]] for word in words
-        ]
+        return [np.logical_xor.reduce([columns[w] for w in word]) if word[1:] else columns[word[0]] for word in words]
     if len(words) <= _MOST_JOINT:
         return _from_expectations(state, bases, words, shots, random)
     if not setting.joint and min(factor.support() << len(turns), 1 << factor.width) > _LARGEST_TURNED:
@@ -113,7 +108,7 @@ def _sample_factor(
 
 
 def _from_expectations(
-    state: State, bases: dict[Wire, Any], words: Sequence[tuple[Wire, ...]], shots: int, random: np.random.Generator
+    state: State, bases: dict[Wire, Any], words: Sequence[Word], shots: int, random: np.random.Generator
 ) -> list[HostArray]:
     """The words' distribution is the Hadamard transform of their products' means, so no turned state is built."""
     products: list[set[Wire]] = [set()]

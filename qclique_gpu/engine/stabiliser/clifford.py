@@ -12,6 +12,7 @@ from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, REFLECT, SWAP, Gate, W
 _WIDEST = 4
 #: A gate that is further than this from a Clifford gate is not taken for one.
 _TOLERANCE = 1e-14
+_FLIPS = {(): "X {0}", (1,): "CX {0} {1}", (0,): "CX {0} {1}\nX {1}"}
 _PAULIS = {"I {0}": "I", "X {0}": "X", "Y {0}": "Y", "Z {0}": "Z", "": "I"}
 
 
@@ -19,17 +20,13 @@ def template(gate: Gate) -> str | None:
     """The gate up to a phase, with {i} for its i-th wire, or None if it is not Clifford."""
     kind, controls = gate.kind, gate.controls
     if kind is FLIP:
-        return "X {0}" if not controls else None if len(controls) > 1 else _flip(*controls.values())
+        return _FLIPS.get(tuple(controls.values()))
     if kind is SWAP:
         return "SWAP {0} {1}"
     if kind not in (MATRIX, DIAGONAL, REFLECT) or len(controls) + len(gate.targets) > _WIDEST:
         return None
     data = gate.data if kind is DIAGONAL else gate.block()
     return _template(np.asarray(data, complex).tobytes(), data.shape, tuple(controls.values()))
-
-
-def _flip(control: int) -> str:
-    return "CX {0} {1}" if control else "CX {0} {1}\nX {1}"
 
 
 @lru_cache(maxsize=1024)
@@ -55,9 +52,8 @@ def _from_tableau(matrix: Any) -> str | None:
         return None
     if name := _names().get(str(tableau)):
         return name + "".join(f" {{{place}}}" for place in range(len(tableau)))
-    return "\n".join(
-        line.name + "".join(f" {{{target.value}}}" for target in line.targets_copy()) for line in tableau.to_circuit()
-    )
+    lines = ([line.name, *(f"{{{target.value}}}" for target in line.targets_copy())] for line in tableau.to_circuit())
+    return "\n".join(map(" ".join, lines))
 
 
 @cache

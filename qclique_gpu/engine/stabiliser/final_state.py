@@ -8,16 +8,7 @@ import numpy as np
 
 from qclique_gpu.engine.ir.conditions import Parity
 from qclique_gpu.engine.ir.steps import Item, Step
-from qclique_gpu.engine.measuring.queries import (
-    BasisProbability,
-    CustomQuery,
-    Entanglement,
-    Marginal,
-    PauliExpectation,
-    Query,
-    ReducedDensity,
-    SecondMoment,
-)
+from qclique_gpu.engine.measuring import queries
 from qclique_gpu.engine.stabiliser.clifford import StimWriter, final_measurements, is_clifford
 from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.branches import Branch
@@ -33,11 +24,11 @@ from qclique_kernels.words import sign_table
 _WIDEST_DENSITY = 10
 
 
-def can_answer(query: Query) -> bool:
-    if isinstance(query, PauliExpectation | SecondMoment | BasisProbability | Marginal | Entanglement | ReducedDensity):
+def can_answer(query: queries.Query) -> bool:
+    if not isinstance(query, queries.CustomQuery):
         return is_clifford(getattr(query, "basis_change", ()))
     wide = len(query.items) > _WIDEST_DENSITY or any(type(item) is Parity for item in query.items)
-    return not (wide or (isinstance(query, CustomQuery) and query.needs_pure_state))
+    return not (wide or query.needs_pure_state)
 
 
 def require_tableau(qubits: int) -> None:
@@ -70,9 +61,8 @@ class StabiliserState:
         self._writer.add(steps)
         require_tableau(len(self._writer.qubits))
         self._simulator.do_circuit(self._writer.take())
-        self.success = _postselected(
-            self._simulator, ((self._writer.places[n], bit) for n, bit in self._writer.postselected)
-        )
+        postselected = ((self._writer.places[number], bit) for number, bit in self._writer.postselected)
+        self.success = _postselected(self._simulator, postselected)
 
     def _strings(self, words: Sequence[PauliString]) -> Iterator[Any]:
         import stim
@@ -96,7 +86,7 @@ class StabiliserState:
             image[np.packbits(flips).tobytes()] += weight * string.sign * 1j ** (np.count_nonzero(flips & signs) % 4)
         return sum(abs(amplitude) ** 2 for amplitude in image.values())
 
-    def marginal(self, query: Marginal) -> HostArray:
+    def marginal(self, query: queries.Marginal) -> HostArray:
         """Outcomes are uniform on an affine space. One run finds a point, and one more for each random bit a basis."""
         start, writer = self._simulator.copy(), self._writer
         writer.add(query.basis_change)
@@ -138,26 +128,25 @@ class StabiliserState:
         masks, phases = masks_of(tuple(words), tuple((wire, bit) for bit, wire in enumerate(reversed(wires))))
         density = np.eye(len(rows), dtype=complex) / len(rows)
         for word, (flips, signs), phase in zip(words, masks, phases, strict=True):
-            density += (phase * self.expectation(word) * sign_table(np.array([signs]), len(rows)).T * density)[
-                rows ^ flips
-            ]
+            diagonal = phase * self.expectation(word) * sign_table(np.array([signs]), len(rows)).T
+            density += (diagonal * density)[rows ^ flips]
         return density
 
     def _spectra(self, wires: Sequence[Wire]) -> list[HostArray]:
         return [np.full(2, 0.5)] * (len(wires) - len(self._stabilisers(wires)))
 
-    def answer(self, query: Query, hardware: Hardware) -> Any:
-        if isinstance(query, PauliExpectation):
+    def answer(self, query: queries.Query, hardware: Hardware) -> Any:
+        if isinstance(query, queries.PauliExpectation):
             return self.expectation(query.letters)
-        if isinstance(query, SecondMoment):
+        if isinstance(query, queries.SecondMoment):
             return self.mean_square(query.terms)
-        if isinstance(query, BasisProbability):
+        if isinstance(query, queries.BasisProbability):
             qubits = self._writer.qubits_of(query.bits)
             return _postselected(self._simulator.copy(), zip(qubits, query.bits.values(), strict=True))
-        if isinstance(query, Entanglement):
+        if isinstance(query, queries.Entanglement):
             return query.figure(list(map(self._spectra, query.parts)))
-        if isinstance(query, ReducedDensity):
+        if isinstance(query, queries.ReducedDensity):
             return self.density(query.items)
-        if isinstance(query, Marginal):
+        if isinstance(query, queries.Marginal):
             return self.marginal(query)
         return query.of_branch(Branch(readout.purified(self.density(query.items), query.items, hardware), 1, 0, {}))

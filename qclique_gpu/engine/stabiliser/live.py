@@ -12,7 +12,7 @@ import numpy as np
 import stim
 
 from qclique_gpu.engine.ir.groups import WireGroup
-from qclique_gpu.engine.ir.steps import HADAMARD, PAULIS
+from qclique_gpu.engine.ir.steps import HADAMARD, Z_DIAGONAL
 from qclique_gpu.engine.stabiliser.final_state import require_tableau, x_mask_of
 from qclique_kernels.bits import singles
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
@@ -128,5 +128,5 @@ def _doubling(word: Any, wires: dict[int, Wire]) -> Iterator[Gate]:
     # Y = iXZ.
     yield Gate(DIAGONAL, (pivot,), {}, np.array([1, word.sign * (1, 1j, -1, -1j)[np.count_nonzero(flips & signs) % 4]]))
     signed = (wires[qubit] for qubit in np.flatnonzero(signs).tolist())
-    yield from (Gate(DIAGONAL, (wire,), {pivot: 1}, PAULIS["Z"].diagonal()) for wire in signed if wire != pivot)
+    yield from (Gate(DIAGONAL, (wire,), {pivot: 1}, Z_DIAGONAL) for wire in signed if wire != pivot)
     yield from (Gate(FLIP, (wire,), {pivot: 1}) for wire in flipped)

@@ -65,8 +65,7 @@ def answer(job: ExactJob) -> Answers:
 
 
 def sample(job: SampledJob) -> Samples:
-    run = _sample_at_once if _shares_one_run(job) else _sample_shot_by_shot
-    return run(job.steps, job.settings, job.parities, job.shots, job.random)
+    return _sample_at_once(job) if _shares_one_run(job) else _sample_shot_by_shot(job)
 
 
 def _written(steps: Sequence[Step], kept: Iterable[Item], parities: Sequence[Parity]) -> StimWriter:
@@ -81,35 +80,31 @@ def _written(steps: Sequence[Step], kept: Iterable[Item], parities: Sequence[Par
     return writer
 
 
-def _sample_at_once(
-    steps: Sequence[Step], settings: Sequence[Setting], parities: Sequence[Parity], shots: int, random: Any
-) -> Samples:
+def _sample_at_once(job: SampledJob) -> Samples:
     """All the shots at once, with a run for each setting. Feedback must be by Pauli gates."""
-    words, kept = [], None
-    for setting in settings or [Setting()]:
-        writer = _written(steps, setting.bases, parities)
+    words, kept, shots = [], None, job.shots
+    for setting in job.settings or [Setting()]:
+        writer = _written(job.steps, setting.bases, job.parities)
         writer.add(setting.basis_change)
         first = writer.measure(list(setting.bases), setting.bases)
         require_tableau(len(writer.qubits))
         circuit = writer.take()
         require_memory(shots * circuit.num_measurements // 4, f"{shots:,} shots of {circuit.num_measurements:,} bits")
-        packed = circuit.compile_sampler(seed=int(random.integers(2**63))).sample(shots, bit_packed=True)
+        packed = circuit.compile_sampler(seed=int(job.random.integers(2**63))).sample(shots, bit_packed=True)
         record = _Record(packed)
         words.append(record.words(setting, first))
-        kept = kept or record.outcomes(writer, parities)
+        kept = kept or record.outcomes(writer, job.parities)
     assert kept is not None
-    return Samples(kept[0], kept[0].mean(), words[: len(settings)], kept[1])
+    return Samples(kept[0], kept[0].mean(), words[: len(job.settings)], kept[1])
 
 
-def _sample_shot_by_shot(
-    steps: Sequence[Step], settings: Sequence[Setting], parities: Sequence[Parity], shots: int, random: Any
-) -> Samples:
+def _sample_shot_by_shot(job: SampledJob) -> Samples:
     """Any feed-forward, and settings that must share a shot's measured bits."""
     import stim
 
-    writer = StimWriter()
+    writer, settings = StimWriter(), job.settings
     stages: list[tuple[Any, Conditioned, Any]] = []
-    for step in steps:
+    for step in job.steps:
         if type(step) is not Conditioned or is_pauli_feedback(step):
             writer.add([step])
         else:
@@ -123,7 +118,7 @@ def _sample_shot_by_shot(
         endings.append(writer.take())
     require_tableau(len(writer.qubits))
     rows = []
-    for shot, seed in enumerate(random.integers(2**63, size=shots).tolist()):
+    for shot, seed in enumerate(job.random.integers(2**63, size=job.shots).tolist()):
         simulator = stim.TableauSimulator(seed=seed)
         for before, step, conditioned in stages:
             simulator.do_circuit(before)
@@ -143,7 +138,7 @@ def _sample_shot_by_shot(
         rows.append(np.packbits(np.array(bits, np.bool_), bitorder="little"))
     record = _Record(np.array(rows))
     firsts = np.cumsum([len(writer.places), *(len(setting.bases) for setting in settings)])
-    valid, outcomes = record.outcomes(writer, parities)
+    valid, outcomes = record.outcomes(writer, job.parities)
     return Samples(valid, valid.mean(), list(map(record.words, settings, firsts)), outcomes)
 
 

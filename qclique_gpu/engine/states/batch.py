@@ -90,9 +90,8 @@ class StackedBatch:
         return self._like(self._home.to_device(image))
 
     def adjoint_sweep(self, bras: Self, wanted: HostArray) -> HostArray:
-        return self._kernels.adjoint_sweep(self._states, bras._states, self._table.lines, self._numbers)[
-            :, : len(wanted)
-        ]
+        gradients = self._kernels.adjoint_sweep(self._states, bras._states, self._table.lines, self._numbers)
+        return gradients[:, : len(wanted)]
 
 
 class SingleState:

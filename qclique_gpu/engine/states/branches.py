@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, groupby
+from itertools import chain, groupby, islice
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,9 @@ import numpy as np
 from qclique_gpu.engine.ir.conditions import Parity
 from qclique_gpu.engine.ir.liveness import Liveness
 from qclique_gpu.engine.ir.steps import Channel, Conditioned, Item, Measure, Step
-from qclique_gpu.engine.states import readout
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.memory_estimate import require_memory_ahead
+from qclique_gpu.engine.states.readout import kraus_probabilities
 from qclique_gpu.engine.states.state import State
 from qclique_gpu.errors import LimitError
 from qclique_kernels.gates import FLIP, FLOOR, SINGLE_FLOOR, Gate, Wire
@@ -117,9 +117,7 @@ class BranchTree:
             yield branch
             return
         channel = step.steps[0] if type(step) is Conditioned else step
-        probabilities = (
-            readout.kraus_probabilities(branch.state, channel) if channel.kraus else np.array(channel.probabilities)
-        )
+        probabilities = kraus_probabilities(branch.state, channel) if channel.kraus else np.array(channel.probabilities)
         weights = self._deal(branch, probabilities, channel.wires if channel.kraus else ())
         options = np.flatnonzero(weights).tolist()
         for option in options:
@@ -129,13 +127,11 @@ class BranchTree:
             yield Branch(state, weights[option], branch.memory, branch.places)
 
     def _limited(self, children: Iterable[Branch]) -> list[Branch]:
-        branches = []
-        for child in children:
-            branches.append(child)
-            if self._random is None and len(branches) > MOST_BRANCHES:
-                raise LimitError(
-                    f"an exact run would follow over {MOST_BRANCHES:,} histories of measurements and noise; use shots"
-                )
+        branches = list(islice(children, MOST_BRANCHES + 1) if self._random is None else children)
+        if self._random is None and len(branches) > MOST_BRANCHES:
+            raise LimitError(
+                f"an exact run would follow over {MOST_BRANCHES:,} histories of measurements and noise; use shots"
+            )
         return branches
 
     def _merged(self, branches: list[Branch], index: int) -> list[Branch]:

@@ -38,10 +38,8 @@ class DenseFactor:
     @classmethod
     def of_amplitudes(cls, wires: Sequence[Wire], amplitudes: HostArray, hardware: Hardware) -> "DenseFactor":
         """The first wire is the most significant, as in PennyLane. The factor takes the array over."""
-        vector = hardware.dense_home(len(wires)).statevector(
-            np.ascontiguousarray(amplitudes, hardware.dtype(len(wires)))
-        )
-        return cls(wires[::-1], vector, hardware)
+        amplitudes = np.ascontiguousarray(amplitudes, hardware.dtype(len(wires)))
+        return cls(wires[::-1], hardware.dense_home(len(wires)).statevector(amplitudes), hardware)
 
     @classmethod
     def of_entries(cls, wires: Sequence[Wire], indices: Any, values: Any, hardware: Hardware) -> "DenseFactor":

@@ -36,9 +36,7 @@ class Hardware(NamedTuple):
     def placed(self, vector: SparseVector) -> SparseVector:
         """The same state, moved if it has grown or shrunk enough."""
         home = self.sparse_home(len(vector) * (1 if vector.xp is np else 16))
-        if home.xp is vector.xp:
-            return vector
-        return home.sparse_vector(vector.to_host(vector.words), vector.to_host(vector.amplitudes))
+        return vector if home.xp is vector.xp else moved_to(home, vector)
 
     def dtype(self, width: int) -> Any:
         return self.c_dtype if width >= NARROWEST_SINGLE else np.complex128
@@ -82,6 +80,10 @@ class Hardware(NamedTuple):
 
     def require_copies(self, width: int, copies: int, what: str, advice: str) -> None:
         _require(self.dense_home(width), copies * self.dense_bytes(width), what, advice)
+
+
+def moved_to(home: Backend, vector: SparseVector) -> SparseVector:
+    return home.sparse_vector(vector.to_host(vector.words), vector.to_host(vector.amplitudes))
 
 
 def _require(home: Backend, size: int, what: str, advice: str = "") -> None:

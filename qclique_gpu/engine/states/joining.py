@@ -2,6 +2,8 @@
 
 from math import prod
 
+import numpy as np
+
 from qclique_gpu.engine.states.dense import DenseFactor
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.sparse import SparseFactor
@@ -53,7 +55,7 @@ def sparse_product(parts: list[Factor], hardware: Hardware) -> SparseFactor:
     """The last factor, which should be the widest, takes the others in."""
     if len(parts) > 1:
         hardware.require_rows(sum(part.width for part in parts), prod(part.support() for part in parts))
-    joined = parts[-1].sparse() if parts else SparseFactor.empty(hardware)
+    joined = parts[-1].sparse() if parts else SparseFactor.of_entries([], np.zeros(1), np.ones(1), hardware)
     for part in parts[:-1]:
         joined.absorb(part.sparse())
     return joined

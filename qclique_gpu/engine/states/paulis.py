@@ -74,8 +74,7 @@ def second_moment_by_pairs(
 
     def finish(means: HostArray) -> float:
         covariances = np.real([phase for _, phase in products]) * means[joint] - means[own][left] * means[own][right]
-        return float(
-            (weights @ means[own]) ** 2 + (weights[left] * weights[right] * (2 - (left == right))) @ covariances
-        )
+        pair_weights = weights[left] * weights[right] * (2 - (left == right))
+        return float((weights @ means[own]) ** 2 + pair_weights @ covariances)
 
     return list(map(tuple, places)), finish

@@ -8,7 +8,7 @@ import numpy as np
 
 from qclique_gpu.engine.states import lookups
 from qclique_gpu.engine.states.equality import agree_up_to_phase, probe_angle
-from qclique_gpu.engine.states.hardware import Hardware
+from qclique_gpu.engine.states.hardware import Hardware, moved_to
 from qclique_gpu.engine.states.paulis import PauliString, PauliSum, masks_of
 from qclique_gpu.limits import require_memory
 from qclique_kernels.arrays import HostArray
@@ -57,14 +57,9 @@ class SparseFactor:
     def of_entries(cls, wires: Sequence[Wire], indices: Any, amplitudes: Any, hardware: Hardware) -> "SparseFactor":
         """wires[b] is bit b of an index."""
         hardware.require_rows(len(wires), len(indices))
-        vector = hardware.sparse_home(len(indices)).sparse_vector(
-            indices.astype(np.uint64)[None], amplitudes.astype(np.complex128)
-        )
+        rows = indices.astype(np.uint64)[None], amplitudes.astype(np.complex128)
+        vector = hardware.sparse_home(len(indices)).sparse_vector(*rows)
         return cls({wire: bit for bit, wire in enumerate(wires)}, vector, hardware)
-
-    @classmethod
-    def empty(cls, hardware: Hardware) -> "SparseFactor":
-        return cls.of_entries([], np.zeros(1), np.ones(1), hardware)
 
     @property
     def vector(self) -> SparseVector:
@@ -162,10 +157,7 @@ class SparseFactor:
             self.known_flips[id(gate)] = gate, self.waiting[-1]
             return
         if gate.kind is LOOKUP:
-            vector = self.vector
-            self._vector = self._hardware.sparse_home(0).sparse_vector(
-                *map(vector.to_host, (vector.words, vector.amplitudes))
-            )
+            self._vector = moved_to(self._hardware.sparse_home(0), self.vector)
             lookups.apply_to_rows(gate.on(self._bits), self._vector)
             return
         reserve = partial(self._hardware.require_rows, self.width)

@@ -138,12 +138,10 @@ class State:
         wires = gate.wires
         parts = [self._own(factor) for factor in dict.fromkeys(map(self.factors.get, wires)) if factor is not None]
         fresh = [wire for wire in gate.targets if wire not in self.factors]
-        if len(parts) == 1 and not fresh:
-            if self._joins_layer(parts[0], gate):
-                return
-            factor = parts[0] if self._keeps_engine(parts[0], gate) else self._join(parts, fresh, gate)
-        else:
-            factor = self._join(parts, fresh, gate)
+        in_one = len(parts) == 1 and not fresh
+        if in_one and self._joins_layer(parts[0], gate):
+            return
+        factor = parts[0] if in_one and self._keeps_engine(parts[0], gate) else self._join(parts, fresh, gate)
         if gate.kind is LOOKUP and type(factor) is DenseFactor:
             for step in lookups.tabulated(gate, _occurring(factor, gate)):
                 factor.apply(step)

@@ -21,9 +21,8 @@ def takes(job: ExactJob | SampledJob) -> bool:
 
 
 def _ordered(job: ExactJob | SampledJob) -> Sequence[Step]:
-    return (
-        as_late_as_possible(job.steps) if job.width >= _NARROWEST_REORDERED and not is_plain(job.steps) else job.steps
-    )
+    is_worthwhile = job.width >= _NARROWEST_REORDERED and not is_plain(job.steps)
+    return as_late_as_possible(job.steps) if is_worthwhile else job.steps
 
 
 def answer(job: ExactJob) -> Answers:
