@@ -21,7 +21,7 @@ from qclique_kernels.gates import DIAGONAL, FLOOR, MATRIX, PREPARE, SINGLE_FLOOR
 
 _ROW, _COLUMN = range(2)
 #: A wider channel is applied one operator at a time, and not as one matrix on rows and columns.
-_WIDEST_AT_ONCE = 2
+_MAX_SUPEROPERATOR_WIRES = 2
 #: Rounding leaves an impossible outcome with about this chance, in each precision.
 _IMPOSSIBLE = {FLOOR: 1e-15, SINGLE_FLOOR: 1e-7}
 
@@ -38,9 +38,9 @@ class Mixture:
     """
 
     def __init__(
-        self, steps: Sequence[Step], kept: Iterable[Item], hardware: Hardware, most: int, conditioned: bool = False
+        self, steps: Sequence[Step], outputs: Iterable[Item], hardware: Hardware, limit: int, conditioned: bool = False
     ) -> None:
-        self._hardware, self._live = hardware, Liveness(steps, kept)
+        self._hardware, self._live = hardware, Liveness(steps, outputs)
         self.wires: set[Wire] = set()
         self.places = self._live.places
         self.matrices = {0: DenseFactor.of_amplitudes([], np.ones(1), hardware)}
@@ -53,8 +53,8 @@ class Mixture:
                 self._gather((memory & ~spent, matrix) for memory, matrix in self.matrices.items())
             if conditioned and type(step) is Measure:
                 self._scale(1 / sum(map(self.weight, self.matrices)))
-            if len(self.matrices) > most:
-                raise LimitError(f"an exact run would follow over {most:,} noisy histories of measurements; use shots")
+            if len(self.matrices) > limit:
+                raise LimitError(f"an exact run would follow over {limit:,} noisy histories of measurements; use shots")
 
     def bits(self, memory: int, parities: Iterable[Parity]) -> list[int]:
         return [memory >> self.places[parity] & 1 for parity in parities]
@@ -115,10 +115,10 @@ class Mixture:
             self.wires.remove(step.wire)
         self._gather(pieces)
 
-    def probabilities(self, memory: int, wires: Sequence[Wire], turns: Sequence[Gate] = ()) -> HostArray:
+    def probabilities(self, memory: int, wires: Sequence[Wire], basis_change: Sequence[Gate] = ()) -> HostArray:
         """The weighted distribution of some of the wires, after some gates on them."""
-        matrix = self.matrices[memory].copy() if turns else self.matrices[memory]
-        for gate in turns:
+        matrix = self.matrices[memory].copy() if basis_change else self.matrices[memory]
+        for gate in basis_change:
             matrix = _evolved(matrix, gate)
         diagonal = matrix.where_equal([_doubled([wire]) for wire in (*wires, *self.wires.difference(wires))])
         return np.asarray(diagonal.real.reshape(2 ** len(wires), -1).sum(axis=1, dtype=np.float64).clip(0))
@@ -145,9 +145,9 @@ def _evolved(matrix: DenseFactor, step: Any) -> DenseFactor:
         matrix.apply(Gate(step.kind, step.targets, step.controls, data).on({w: (_COLUMN, w) for w in step.wires}))
         return matrix
     assert type(step) is Channel
-    if len(step.wires) <= _WIDEST_AT_ONCE:
-        whole = sum(np.kron(kraus, kraus.conj()) for kraus in step.matrices())
-        matrix.apply(matrix_gate(whole, tuple(_doubled(step.wires)), {}))
+    if len(step.wires) <= _MAX_SUPEROPERATOR_WIRES:
+        superoperator = sum(np.kron(kraus, kraus.conj()) for kraus in step.matrices())
+        matrix.apply(matrix_gate(superoperator, tuple(_doubled(step.wires)), {}))
         return matrix
     total = matrix.zeros()
     for option in range(step.options):

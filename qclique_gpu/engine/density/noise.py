@@ -15,7 +15,7 @@ from qclique_gpu.engine.measuring import queries
 from qclique_gpu.engine.measuring.jobs import Answers, ExactJob, MixedStateError, SampledJob
 from qclique_gpu.engine.measuring.settings import Samples, into_basis
 from qclique_gpu.engine.states import readout
-from qclique_gpu.engine.states.branches import MOST_BRANCHES, Branch
+from qclique_gpu.engine.states.branches import MAX_BRANCHES, Branch
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.paulis import PauliString, masks_of
 from qclique_gpu.errors import LimitError
@@ -25,9 +25,9 @@ from qclique_kernels.gates import Wire
 from qclique_kernels.words import Words, sign_table
 
 #: The most wires in use at once.
-WIDEST = 12
+MAX_LIVE_WIRES = 12
 #: One step of one trajectory takes about as long as a step on so many entries of a density matrix.
-_ENTRIES_A_TRAJECTORY = 2**13
+_ENTRIES_PER_TRAJECTORY = 2**13
 
 
 def one_trajectory(steps: Iterable[Step], random: np.random.Generator) -> list[Step]:
@@ -48,21 +48,21 @@ def takes(job: ExactJob | SampledJob) -> bool:
 
 def answer(job: ExactJob) -> Answers | None:
     """None if it is better to follow a branch for each of the channels' operators."""
-    kept, steps, hardware = job.kept, as_late_as_possible(job.steps), job.hardware
-    width, histories = peak_live_wires(steps, kept), sum(log2(channel.options) for channel in channels(steps))
+    outputs, steps, hardware = job.outputs, as_late_as_possible(job.steps), job.hardware
+    width, histories = peak_live_wires(steps, outputs), sum(log2(channel.options) for channel in channels(steps))
     if any(getattr(query, "needs_pure_state", False) for query in job.queries) and histories:
         raise MixedStateError(
             "noise leaves a mixed state, and this measurement needs a pure one; ask for qp.density_matrix"
         )
-    if width > WIDEST and histories > log2(MOST_BRANCHES):
+    if width > MAX_LIVE_WIRES and histories > log2(MAX_BRANCHES):
         raise LimitError(
-            f"an exact run with noise needs a density matrix of {width:,} wires, where the limit is {WIDEST}, "
+            f"an exact run with noise needs a density matrix of {width:,} wires, where the limit is {MAX_LIVE_WIRES}, "
             f"or 2^{histories:.0f} branches; use shots"
         )
-    if width > WIDEST or histories <= max(0, width - 6):
+    if width > MAX_LIVE_WIRES or histories <= max(0, width - 6):
         return None
-    mixture = Mixture(steps, kept, hardware, MOST_BRANCHES)
-    mixture.include(_wires(kept))
+    mixture = Mixture(steps, outputs, hardware, MAX_BRANCHES)
+    mixture.include(_wires(outputs))
     success = sum(map(mixture.weight, mixture.matrices))
     if not success:
         return 0.0, []
@@ -83,15 +83,15 @@ def _word_means(mixture: Mixture, words: Sequence[PauliString]) -> Iterator[floa
     """All from one density matrix."""
     wires = list({wire: None for word in words for wire, _ in word})
     density, rows = _density(mixture, wires), np.arange(1 << len(wires))
-    for (flips, signs), phase in zip(*_masks(words, wires), strict=True):
-        yield (phase * density[rows, rows ^ flips] @ sign_table(np.array([signs]), len(rows))[0]).real
+    for (x_mask, z_mask), phase in zip(*_masks(words, wires), strict=True):
+        yield (phase * density[rows, rows ^ x_mask] @ sign_table(np.array([z_mask]), len(rows))[0]).real
 
 
 def _mean_square(density: HostArray, square: queries.SecondMoment) -> float:
     (masks, phases), rows = _masks(square.terms.words, square.items), np.arange(len(density))
-    flips, signs = np.array(masks).T
-    entries = (phases * square.terms.weights)[:, None] * sign_table(signs, len(rows))
-    matrix = csr_array((entries.ravel(), ((flips[:, None] ^ rows).ravel(), np.tile(rows, len(masks)))), density.shape)
+    x_masks, z_masks = np.array(masks).T
+    entries = (phases * square.terms.weights)[:, None] * sign_table(z_masks, len(rows))
+    matrix = csr_array((entries.ravel(), ((x_masks[:, None] ^ rows).ravel(), np.tile(rows, len(masks)))), density.shape)
     return float(matrix.T.multiply(matrix @ density).sum().real)
 
 
@@ -116,14 +116,14 @@ def _mean(mixture: Mixture, query: queries.Query, hardware: Hardware) -> Any:
 def sample(job: SampledJob) -> Samples | None:
     """None if trajectories are the quicker way."""
     _, _, settings, parities, shots, fill_shots, random, hardware = job
-    wires, steps = _wires(job.kept), as_late_as_possible(job.steps)
+    wires, steps = _wires(job.outputs), as_late_as_possible(job.steps)
     width = peak_live_wires(steps, wires)
     histories = min(shots, 2 ** min(64.0, sum(log2(channel.options) for channel in channels(steps))))
-    affordable = min(shots, 256, int(histories * _ENTRIES_A_TRAJECTORY) >> 2 * width)
-    if width > WIDEST or not affordable or any(setting.recipes is not None for setting in settings):
+    affordable = min(shots, 256, int(histories * _ENTRIES_PER_TRAJECTORY) >> 2 * width)
+    if width > MAX_LIVE_WIRES or not affordable or any(setting.recipes is not None for setting in settings):
         return None
     try:
-        mixture = Mixture(steps, [*parities, *wires], hardware, most=affordable)
+        mixture = Mixture(steps, [*parities, *wires], hardware, limit=affordable)
         mixture.include(wires)
     except LimitError:
         return None
@@ -135,15 +135,15 @@ def sample(job: SampledJob) -> Samples | None:
     words = [np.zeros((len(setting.words), shots), np.bool_) for setting in settings]
     bits = np.zeros((len(parities), shots), np.bool_)
     for place, memory in enumerate(memories):
-        own = np.flatnonzero(chosen == place)
-        bits[:, own] = np.array(mixture.bits(memory, parities), np.bool_)[:, None]
+        chosen_shots = np.flatnonzero(chosen == place)
+        bits[:, chosen_shots] = np.array(mixture.bits(memory, parities), np.bool_)[:, None]
         for table, setting in zip(words, settings, strict=True):
-            order, turns = list(setting.bases), [*setting.basis_change, *into_basis(setting.bases.items())]
-            probabilities = mixture.probabilities(memory, order, turns)
+            order, basis_change = list(setting.bases), [*setting.basis_change, *into_basis(setting.bases.items())]
+            probabilities = mixture.probabilities(memory, order, basis_change)
             probabilities = np.where(probabilities > 1e-14 * probabilities.max(), probabilities, 0)
-            outcomes = random.choice(len(probabilities), len(own), p=probabilities / probabilities.sum())
+            outcomes = random.choice(len(probabilities), len(chosen_shots), p=probabilities / probabilities.sum())
             for word, row in setting.words.items():
                 mask = mask_of(len(order) - 1 - order.index(wire) for wire in word)
-                table[row, own] = np.bitwise_count(outcomes & mask) & 1
+                table[row, chosen_shots] = np.bitwise_count(outcomes & mask) & 1
     valid = chosen < len(memories)
     return Samples(valid, weights.sum() if fill_shots else valid.mean(), words, bits)

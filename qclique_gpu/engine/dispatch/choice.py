@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from qclique_gpu.engine.density import noise
-from qclique_gpu.engine.ir.steps import is_plain
+from qclique_gpu.engine.ir.steps import has_only_gates
 from qclique_gpu.engine.measuring.jobs import Answers, ExactJob, SampledJob
 from qclique_gpu.engine.measuring.settings import Samples
 from qclique_gpu.engine.stabiliser import tableau
@@ -24,9 +24,9 @@ class Engine(Protocol):
 ENGINES: tuple[Engine, ...] = (tableau, noise, few_rows, branching)
 
 
-def holds_parts_apart(job: ExactJob | SampledJob) -> bool:
+def can_share_a_state(job: ExactJob | SampledJob) -> bool:
     """Whether the part's engine could as well take it together with others like it."""
-    return is_plain(job.steps) and not tableau.takes(job)
+    return has_only_gates(job.steps) and not tableau.takes(job)
 
 
 def answer(job: ExactJob) -> Answers:

@@ -11,8 +11,8 @@ from qclique_gpu.engine.measuring.settings import Setting
 from qclique_kernels.gates import Gate, Wire
 
 #: A part of more steps than this takes longer to run than to describe, so it is not compared with others.
-_LONGEST_TWIN = 200
-_MOST_TABULATED = 4
+_MAX_COMPARED_STEPS = 200
+_MAX_TRUTH_TABLE_BITS = 4
 
 
 class Components:
@@ -57,9 +57,10 @@ class Components:
         self._keys.update(dict.fromkeys(self._groups.keys() - self._keys.keys()))
 
 
-def shape(steps: Sequence[Step], settings: Sequence[Setting], parities: Sequence[Parity]) -> Hashable:
+def structure_key(steps: Sequence[Step], settings: Sequence[Setting], parities: Sequence[Parity]) -> Hashable:
     """Equal for parts that differ only in their wires' names, and are sampled alike. Such twins are run once."""
-    if len(steps) > _LONGEST_TWIN or any(setting.basis_change or setting.recipes is not None for setting in settings):
+    has_rotations = any(setting.basis_change or setting.recipes is not None for setting in settings)
+    if len(steps) > _MAX_COMPARED_STEPS or has_rotations:
         return object()
     places: dict[Wire, int] = {}
     numbers: dict[int, int] = {}
@@ -67,8 +68,8 @@ def shape(steps: Sequence[Step], settings: Sequence[Setting], parities: Sequence
     def renamed(wires: Iterable[Wire]) -> tuple[int, ...]:
         return tuple([places.setdefault(wire, len(places)) for wire in wires])
 
-    def renumbered(some: Iterable[Parity]) -> Hashable:
-        return tuple([frozenset(map(numbers.__getitem__, parity)) for parity in some])
+    def renumbered(subset: Iterable[Parity]) -> Hashable:
+        return tuple([frozenset(map(numbers.__getitem__, parity)) for parity in subset])
 
     def described(step: Step) -> Hashable:
         if type(step) is Gate:
@@ -82,14 +83,14 @@ def shape(steps: Sequence[Step], settings: Sequence[Setting], parities: Sequence
         return _truth_table(step), renumbered(step.condition.parities), *map(described, step.steps)
 
     circuit = tuple(map(described, steps))
-    asked = [(each.joint, renamed(each.bases), *each.bases.values(), *map(renamed, each.words)) for each in settings]
+    asked = [(s.joint, renamed(s.bases), *s.bases.values(), *map(renamed, s.words)) for s in settings]
     return circuit, tuple(asked), renumbered(parities)
 
 
 def _truth_table(step: Conditioned) -> Hashable:
     count = len(step.condition.parities)
     try:
-        if count <= _MOST_TABULATED:
+        if count <= _MAX_TRUTH_TABLE_BITS:
             return tuple([bool(step.condition(bits)) for bits in product((0, 1), repeat=count)])
     except ArithmeticError:  # in a case that may never occur
         pass

@@ -14,28 +14,28 @@ from qclique_gpu.engine.measuring.settings import Samples, Setting
 from qclique_kernels.gates import Wire
 
 #: A state on this many wires is cheap. In a wider circuit, a measurement may be what keeps the state small.
-_WIDEST_CHEAP = 20
+_MAX_CHEAP_WIRES = 20
 
 
-def _final(job: ExactJob | SampledJob, coherent: Container[Wire]) -> dict[int, Wire]:
+def _terminal(job: ExactJob | SampledJob, coherent: Container[Wire]) -> dict[int, Wire]:
     """By number, the wires of the measurements that nothing feels. `coherent` wires are read off the Z axis."""
-    final: dict[int, Wire] = {}
+    terminal: dict[int, Wire] = {}
     left = sum(map({Measure}.__contains__, map(type, job.steps)))
     later: set[Wire] = set()
-    heard: set[int] = set()
-    read = set(job.kept) if left else ()
+    in_conditions: set[int] = set()
+    read = set(job.outputs) if left else ()
     for step in reversed(job.steps):
-        if not left or (job.width > _WIDEST_CHEAP and type(step) is not Conditioned and step.wires[1:]):
+        if not left or (job.width > _MAX_CHEAP_WIRES and type(step) is not Conditioned and step.wires[1:]):
             break
         if type(step) is Conditioned:
-            heard.update(*step.condition.parities)
+            in_conditions.update(*step.condition.parities)
         elif type(step) is Measure:
-            felt = step.wire in later or step.wire in coherent or (step.reset and step.wire in read)
-            if not felt and step.postselect is None and step.number not in heard:
-                final[step.number] = step.wire
+            observed = step.wire in later or step.wire in coherent or (step.reset and step.wire in read)
+            if not observed and step.postselect is None and step.number not in in_conditions:
+                terminal[step.number] = step.wire
             left -= 1
         later.update(step.wires)
-    return final
+    return terminal
 
 
 def _without(steps: Sequence[Step], numbers: Container[int]) -> list[Step]:
@@ -49,40 +49,44 @@ def _numbers(items: Sequence[Item]) -> set[int]:
 def answer(job: ExactJob) -> Answers:
     if Measure not in map(type, job.steps):
         return by_component.answer(job)
-    final = _final(job, {wire for query in job.queries for wire in query.coherent})
-    of_bits = [(query, numbers) for query in job.queries if (numbers := _numbers(query.items))]
-    if not all(type(query) is Marginal and own <= final.keys() and len(own) <= _WIDEST_CHEAP for query, own in of_bits):
-        return by_component.answer(job._replace(steps=_without(job.steps, final.keys() - _numbers(job.kept))))
-    statistics = [_from_wires(query, final) for query in job.queries]
-    job = job._replace(steps=_without(job.steps, final), queries=queries_of(statistics))
+    terminal = _terminal(job, {wire for query in job.queries for wire in query.coherent})
+    if not all(_can_read_wires(query, terminal) for query in job.queries):
+        return by_component.answer(job._replace(steps=_without(job.steps, terminal.keys() - _numbers(job.outputs))))
+    statistics = [_from_wires(query, terminal) for query in job.queries]
+    job = job._replace(steps=_without(job.steps, terminal), queries=queries_of(statistics))
     success, answers = by_component.answer(job)
     return success, finished(statistics, answers) if success else []
 
 
-def _from_wires(query: Query, final: dict[int, Wire]) -> Statistic:
+def _can_read_wires(query: Query, terminal: dict[int, Wire]) -> bool:
+    numbers = _numbers(query.items)
+    return not numbers or (type(query) is Marginal and numbers <= terminal.keys() and len(numbers) <= _MAX_CHEAP_WIRES)
+
+
+def _from_wires(query: Query, terminal: dict[int, Wire]) -> Statistic:
     if not (numbers := sorted(_numbers(query.items))):
         return Statistic([query])
     outcomes = np.zeros(1, np.intp)
     for number in reversed(numbers):
         fed = sum(1 << place for place, parity in enumerate(reversed(query.items)) if number in parity)
         outcomes = np.concatenate([outcomes, outcomes ^ fed])
-    marginal = Marginal([final[number] for number in numbers])
+    marginal = Marginal([terminal[number] for number in numbers])
     return Statistic([marginal], lambda probabilities: np.bincount(outcomes, probabilities, 2 ** len(query.items)))
 
 
 def sample(job: SampledJob) -> Samples:
     if Measure not in map(type, job.steps):
         return by_component.sample(job)
-    final = _final(job, {wire for setting in job.settings for wire in setting.coherent})
+    terminal = _terminal(job, {wire for setting in job.settings for wire in setting.coherent})
     (first, *others), read = job.settings or [Setting()], _numbers(job.parities)
     # The bits must agree with every setting's shots, which only one setting can promise.
-    if others or first.recipes is not None or read.isdisjoint(final):
-        return by_component.sample(job._replace(steps=_without(job.steps, final.keys() - read)))
+    if others or first.recipes is not None or read.isdisjoint(terminal):
+        return by_component.sample(job._replace(steps=_without(job.steps, terminal.keys() - read)))
     setting = replace(first, bases=dict(first.bases), words=dict(first.words), joint=True)
-    setting.bases.update((final[number], "Z") for number in sorted(read & final.keys()))
-    rows = [setting.row(tuple(final[number] for number in sorted(each & final.keys()))) for each in job.parities]
+    setting.bases.update((terminal[number], "Z") for number in sorted(read & terminal.keys()))
+    rows = [setting.row(tuple(terminal[n] for n in sorted(parity & terminal.keys()))) for parity in job.parities]
     rests: dict[Parity, int] = {}
-    places = [rests.setdefault(Parity(each - final.keys()), len(rests)) for each in job.parities]
-    job = job._replace(steps=_without(job.steps, final), settings=[setting], parities=list(rests))
+    places = [rests.setdefault(Parity(parity - terminal.keys()), len(rests)) for parity in job.parities]
+    job = job._replace(steps=_without(job.steps, terminal), settings=[setting], parities=list(rests))
     drawn = by_component.sample(job)
     return drawn._replace(parities=drawn.parities[places] ^ drawn.words[0][rows])

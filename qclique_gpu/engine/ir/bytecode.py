@@ -20,29 +20,29 @@ class Bytecode:
         self.parametric, self.wires = parametric, (*wires, *(object() for _ in range(MIN_ELEMENT_WIDTH - len(wires))))
         self.bits = {wire: bit for bit, wire in enumerate(reversed(self.wires))}
         #: A member's own numbers are those of the turns, and then the entries of these gates.
-        self._given = [gate.on(self.bits) for gate in parametric.array_gates]
-        sizes = [(2 if gate.kind is DIAGONAL else 4) ** len(gate.targets) for gate in self._given]
-        *given_slots, flip_slot = np.cumsum([parametric.rotations, *sizes]).tolist()
-        given_slots.reverse()
-        lines, shared, free_slot = [], [PAULIS["X"].ravel()], flip_slot + 4
+        self._array_gates = [gate.on(self.bits) for gate in parametric.array_gates]
+        sizes = [(2 if gate.kind is DIAGONAL else 4) ** len(gate.targets) for gate in self._array_gates]
+        *array_slots, flip_slot = np.cumsum([parametric.rotations, *sizes]).tolist()
+        array_slots.reverse()
+        instructions, shared, free_slot = [], [PAULIS["X"].ravel()], flip_slot + 4
         for step in (step.on(self.bits) for step in parametric.steps):
             if isinstance(step, PauliRotation):
-                lines.append(_of_turn(step))
+                instructions.append(_of_rotation(step))
             elif step.kind in (FLIP, SWAP):
-                lines.append(_of_gate(step, flip_slot))
+                instructions.append(_of_gate(step, flip_slot))
             elif has_array_parameter(step):
-                lines.append(_of_gate(step, given_slots.pop()))
+                instructions.append(_of_gate(step, array_slots.pop()))
             else:
-                lines.append(_of_gate(step, free_slot))
+                instructions.append(_of_gate(step, free_slot))
                 shared.append(_in_order(step, (step.data if step.kind is DIAGONAL else step.block())[None])[0])
                 free_slot += len(shared[-1])
-        self.lines = np.array(lines, np.int64).reshape(-1, len(Instruction._fields))
+        self.lines = np.array(instructions, np.int64).reshape(-1, len(Instruction._fields))
         self._shared = np.concatenate(shared, dtype=np.complex128)
 
     def numbers(self, inputs: BatchParameters) -> Operands:
-        entries = (_in_order(gate, inputs.entries(gate)) for gate in self._given)
-        own = np.hstack([np.exp(1j * self.parametric.angles.at(inputs.reals)), *entries])
-        return Operands(np.ascontiguousarray(own), self._shared)
+        entries = (_in_order(gate, inputs.entries(gate)) for gate in self._array_gates)
+        per_element = np.hstack([np.exp(1j * self.parametric.angles.at(inputs.reals)), *entries])
+        return Operands(np.ascontiguousarray(per_element), self._shared)
 
     def prepared(self, inputs: BatchParameters) -> HostArray:
         """states[member, index], before the first line."""
@@ -60,9 +60,10 @@ def _dense(array: HostArray) -> HostArray:
     return array if isinstance(array, np.ndarray) else array.toarray()
 
 
-def _of_turn(turn: PauliRotation) -> Instruction:
-    code = Opcode.ROTATE_Z if not turn.x_wires else Opcode.ROTATE_Y if turn.imaginary else Opcode.ROTATE_X
-    return Instruction(code, *pattern_of(turn.controls), mask_of(turn.x_wires), mask_of(turn.z_wires), turn.angle)
+def _of_rotation(rotation: PauliRotation) -> Instruction:
+    code = Opcode.ROTATE_Z if not rotation.x_wires else Opcode.ROTATE_Y if rotation.imaginary else Opcode.ROTATE_X
+    x_mask, z_mask = mask_of(rotation.x_wires), mask_of(rotation.z_wires)
+    return Instruction(code, *pattern_of(rotation.controls), x_mask, z_mask, rotation.angle)
 
 
 def _of_gate(gate: Gate, slot: int) -> Instruction:

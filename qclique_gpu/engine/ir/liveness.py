@@ -15,7 +15,7 @@ class Liveness:
     A branch's memory is an integer with a bit for each parity, which its measurements flip as they are made.
     """
 
-    def __init__(self, stages: Sequence[Any], kept: Iterable[Item]) -> None:
+    def __init__(self, stages: Sequence[Any], outputs: Iterable[Item]) -> None:
         self.now = 0
         self._last: dict[Item, int] = {}
         if any(type(stage) is not list for stage in stages):
@@ -24,7 +24,7 @@ class Liveness:
                     self._last.update(dict.fromkeys(step.wires, index))
                 if type(stage) is Conditioned:
                     self._last.update(dict.fromkeys(stage.condition.parities, index))
-        self._last.update(dict.fromkeys(kept, len(stages)))
+        self._last.update(dict.fromkeys(outputs, len(stages)))
         self.places = {item: place for place, item in enumerate(item for item in self._last if type(item) is Parity)}
         #: The bits of memory that each measurement feeds, and those that each stage is the last to use.
         self.fed_by: dict[int, int] = defaultdict(int)
@@ -61,14 +61,14 @@ def as_late_as_possible(steps: Sequence[Step]) -> list[Step]:
     return ordered + [steps[index] for index in waiting]
 
 
-def peak_live_wires(steps: Sequence[Step], kept: Iterable[Item]) -> int:
+def peak_live_wires(steps: Sequence[Step], outputs: Iterable[Item]) -> int:
     """The most wires that have been used and will be used again, at any one step."""
     last = {wire: index for index, step in enumerate(steps) for wire in step.wires}
-    last.update(dict.fromkeys(kept, len(steps)))
+    last.update(dict.fromkeys(outputs, len(steps)))
     alive: set[Wire] = set()
-    most = sum(index == len(steps) and type(item) is not Parity for item, index in last.items())
+    peak = sum(index == len(steps) and type(item) is not Parity for item, index in last.items())
     for index, step in enumerate(steps):
         alive.update(step.wires)
-        most = max(most, len(alive))
+        peak = max(peak, len(alive))
         alive.difference_update(wire for wire in step.wires if last[wire] == index)
-    return most
+    return peak

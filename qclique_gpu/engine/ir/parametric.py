@@ -46,18 +46,18 @@ class BatchParameters(NamedTuple):
 
     def are_finite(self) -> HostArray:
         """For each member, whether all its numbers are."""
-        each = (np.isfinite(array).reshape(self.count, -1).all(axis=1) for array in self.arrays.values())
-        return np.logical_and.reduce([np.isfinite(self.reals).all(axis=1), *each])  # type: ignore[no-any-return]
+        of_arrays = (np.isfinite(array).reshape(self.count, -1).all(axis=1) for array in self.arrays.values())
+        return np.logical_and.reduce([np.isfinite(self.reals).all(axis=1), *of_arrays])  # type: ignore[no-any-return]
 
     def entries(self, gate: Gate) -> HostArray:
         return np.asarray(gate.data.read(self.arrays[gate.data.parameter]), np.complex128)
 
     @staticmethod
-    def joined(each: Sequence["BatchParameters"]) -> "BatchParameters":
-        if len(each) == 1:
-            return each[0]
-        arrays = {index: np.concatenate([inputs.arrays[index] for inputs in each]) for index in each[0].arrays}
-        return BatchParameters(np.concatenate([inputs.reals for inputs in each]), arrays)
+    def joined(batches: Sequence["BatchParameters"]) -> "BatchParameters":
+        if len(batches) == 1:
+            return batches[0]
+        arrays = {index: np.concatenate([inputs.arrays[index] for inputs in batches]) for index in batches[0].arrays}
+        return BatchParameters(np.concatenate([inputs.reals for inputs in batches]), arrays)
 
 
 def has_array_parameter(step: Any) -> bool:
@@ -79,7 +79,7 @@ class ParametricProgram:
                 (self.preparations if type(step) is Gate and step.kind is PREPARE else self.steps).append(step)
         self.angles, self.rotations = Polynomials(angles, variables), len(angles)
         self.array_gates: list[Gate] = list(filter(has_array_parameter, self.steps))
-        self.is_plain = {*map(type, self.steps)} <= {Gate, PauliRotation}
+        self.has_only_gates = {*map(type, self.steps)} <= {Gate, PauliRotation}
 
     @cached_property
     def wires(self) -> tuple[Wire, ...]:
@@ -89,7 +89,8 @@ class ParametricProgram:
     @cached_property
     def has_bytecode(self) -> bool:
         mixing = (step for step in self.steps if type(step) is Gate and step.kind is not DIAGONAL)
-        return self.is_plain and all(gate.kind is not LOOKUP and len(gate.targets) <= WIDEST_MATRIX for gate in mixing)
+        fits = (gate.kind is not LOOKUP and len(gate.targets) <= WIDEST_MATRIX for gate in mixing)
+        return self.has_only_gates and all(fits)
 
     def bound(self, element: BatchParameters) -> Iterator[tuple[Any, list[Any]]]:
         """Each preparation and each step, with what it is for one member."""
@@ -106,7 +107,7 @@ class ParametricProgram:
     @cached_property
     def _has_unitary_constants(self) -> bool:
         distinct = {id(step.data): step for step in self.steps if type(step) is Gate and not has_array_parameter(step)}
-        return self.is_plain and all(is_unitary(gate.kind, gate.data) for gate in distinct.values())
+        return self.has_only_gates and all(is_unitary(gate.kind, gate.data) for gate in distinct.values())
 
     def is_unitary(self, inputs: BatchParameters) -> bool:
         verdicts = (is_unitary(gate.kind, inputs.entries(gate)) for gate in self.array_gates)

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.engine.ir.resynthesis import WIDEST_WINDOW, one_wire_product, rewritten
+from qclique_gpu.engine.ir.resynthesis import MAX_WINDOW_WIRES, one_wire_product, resynthesised
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 
 #: How far back along a wire a window may open.
-_LONGEST_WINDOW = 12
+_MAX_LOOKBACK_GATES = 12
 
 
 @dataclass(eq=False, slots=True)
@@ -26,35 +26,35 @@ class _Node:
     #: Nodes that come later have larger places.
     place: tuple[int, ...]
     #: What stands in its place, once it has been replaced.
-    heirs: list["_Node"] | None = None
+    replacements: list["_Node"] | None = None
 
     def gates(self) -> Iterator[Gate]:
-        if self.heirs is None:
+        if self.replacements is None:
             yield self.gate
-        for heir in self.heirs or ():
-            yield from heir.gates()
+        for replacement in self.replacements or ():
+            yield from replacement.gates()
 
 
 def simplified(steps: Iterable[Any]) -> list[Any]:
     """The same product. Nothing moves past a step on its own wires that is wide, or is no gate with known entries."""
-    written: list[Any] = []
+    nodes: list[Any] = []
     circuit = _Circuit()
     for step in steps:
-        if type(step) is Gate and 0 < len(step.controls) + len(step.targets) <= WIDEST_WINDOW and _is_fusible(step):
-            written.append(node := _Node(step, step.wires, (len(written),)))
+        if type(step) is Gate and 0 < len(step.controls) + len(step.targets) <= MAX_WINDOW_WIRES and _is_fusible(step):
+            nodes.append(node := _Node(step, step.wires, (len(nodes),)))
             circuit.add(node)
         else:
-            written.append(step)
+            nodes.append(step)
             circuit.close(step)
-    kept: list[Any] = []
-    for step in written:
+    fused: list[Any] = []
+    for step in nodes:
         if type(step) is not _Node:
-            kept.append(step)
-        elif step.heirs is None:
-            kept.append(step.gate)
+            fused.append(step)
+        elif step.replacements is None:
+            fused.append(step.gate)
         else:
-            kept += step.gates()
-    return kept if circuit.phase == 1 else [*kept, Gate(DIAGONAL, (), {}, np.array([circuit.phase]))]
+            fused += step.gates()
+    return fused if circuit.phase == 1 else [*fused, Gate(DIAGONAL, (), {}, np.array([circuit.phase]))]
 
 
 def _is_fusible(gate: Gate) -> bool:
@@ -86,18 +86,18 @@ class _Circuit:
 
     def _fuse_last_two(self, nodes: list[_Node]) -> _Node | None:
         first, second = nodes[-2:]
-        product, nodes.pop().heirs = one_wire_product(first.gate, second.gate), []
+        product, nodes.pop().replacements = one_wire_product(first.gate, second.gate), []
         if isinstance(product, Gate):
             first.gate = product
             return first
         self.phase *= product
-        nodes.pop().heirs = []
+        nodes.pop().replacements = []
         return None
 
     def _window(self, last: _Node) -> list[_Node] | None:
         """The nodes on its wire from one that it may undo, and whatever lies between those on their other wires."""
         gate, nodes = last.gate, self._history[last.wires[-1]]
-        for start in range(len(nodes) - 2, max(-1, len(nodes) - 2 - _LONGEST_WINDOW), -1):
+        for start in range(len(nodes) - 2, max(-1, len(nodes) - 2 - _MAX_LOOKBACK_GATES), -1):
             other = nodes[start].gate
             if _may_undo(gate, other):
                 return self._closure(nodes[start:])
@@ -110,7 +110,7 @@ class _Circuit:
         window, size = set(nodes), 0
         while size < len(window):
             size, wires = len(window), {wire for node in window for wire in node.wires}
-            if len(wires) > WIDEST_WINDOW or size > 2 * _LONGEST_WINDOW:
+            if len(wires) > MAX_WINDOW_WIRES or size > 2 * _MAX_LOOKBACK_GATES:
                 return None
             for wire in wires:
                 if (span := self._span(wire, window)) is None:
@@ -121,7 +121,7 @@ class _Circuit:
     def _span(self, wire: Wire, window: set[_Node]) -> slice | None:
         """Where the window lies in a wire's history, unless it is out of reach."""
         nodes = self._history[wire]
-        recent = range(max(0, len(nodes) - 4 * _LONGEST_WINDOW), len(nodes))
+        recent = range(max(0, len(nodes) - 4 * _MAX_LOOKBACK_GATES), len(nodes))
         places = [place for place in recent if nodes[place] in window]
         return slice(places[0], places[-1] + 1) if len(places) == sum(wire in node.wires for node in window) else None
 
@@ -134,17 +134,17 @@ class _Circuit:
         following = [node for wire, span in spans.items() for node in self._history[wire][span.stop : span.stop + 1]]
         if any(node.place < host.place for node in following):
             return
-        if (new := rewritten([node.gate for node in window], tuple(spans))) is None:
+        if (new := resynthesised([node.gate for node in window], tuple(spans))) is None:
             return
         for node in window:
-            node.heirs = []
+            node.replacements = []
         gates, phase = new
         self.phase *= phase
-        host.heirs = [_Node(gate, gate.wires, (*host.place, number)) for number, gate in enumerate(gates)]
+        host.replacements = [_Node(gate, gate.wires, (*host.place, number)) for number, gate in enumerate(gates)]
         for wire, span in spans.items():
-            self._history[wire][span] = [node for node in host.heirs if wire in node.wires]
+            self._history[wire][span] = [node for node in host.replacements if wire in node.wires]
         # What is left may be a lone phase, which can join an earlier one.
-        if len(host.heirs) == 1 and not following and (further := self._window(host.heirs[0])):
+        if len(host.replacements) == 1 and not following and (further := self._window(host.replacements[0])):
             self._replace(further)
 
 

@@ -94,11 +94,11 @@ def is_symbolic(value: Any) -> bool:
 class Polynomials:
     """Real polynomials in `count` variables, evaluated together on x[member, variable]."""
 
-    def __init__(self, each: Sequence[Polynomial], count: int) -> None:
-        terms = [(place, *term) for place, polynomial in enumerate(each) for term in polynomial.terms.items()]
+    def __init__(self, polynomials: Sequence[Polynomial], count: int) -> None:
+        terms = [(place, *term) for place, polynomial in enumerate(polynomials) for term in polynomial.terms.items()]
         degree = max((len(monomial) for _, monomial, _ in terms), default=0) or 1
         self._owners = np.array([place for place, _, _ in terms], np.intp)
-        self._starts = np.searchsorted(self._owners, range(len(each)))
+        self._starts = np.searchsorted(self._owners, range(len(polynomials)))
         self._coefficients = np.array([coefficient for _, _, coefficient in terms], float)
         # One more variable, which is always 1, fills the monomials up.
         filled = [monomial + (count,) * (degree - len(monomial)) for _, monomial, _ in terms]
@@ -117,8 +117,8 @@ class Polynomials:
 
     def pulled_back(self, x: HostArray, gradients: HostArray) -> HostArray:
         """The chain rule: from slopes[member, polynomial] to slopes[member, variable]."""
-        factors, shares = self._gathered(x), gradients[:, self._owners] * self._coefficients
+        factors, per_term = self._gathered(x), gradients[:, self._owners] * self._coefficients
         totals = np.zeros((x.shape[1] + 1, len(x)))
         for place, numbers in enumerate(self._factors):
-            np.add.at(totals, numbers, reduce(np.multiply, factors[:place] + factors[place + 1 :], shares).T)
+            np.add.at(totals, numbers, reduce(np.multiply, factors[:place] + factors[place + 1 :], per_term).T)
         return totals[:-1].T

@@ -10,17 +10,17 @@ import numpy as np
 from qclique_kernels.bits import pattern_of
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Kind, Wire
 
-WIDEST_WINDOW = 3
+MAX_WINDOW_WIRES = 3
 #: A product's entry that is this near to 0, ±1 or ±i is taken to be that.
 ROUNDING = 2.0**-48
 
 #: A gate on bits: its kind, its targets, its controls' pattern, and its entries.
-_Spelt = tuple[Kind, tuple[int, ...], tuple[int, int], tuple[complex, ...]]
+_GateKey = tuple[Kind, tuple[int, ...], tuple[int, int], tuple[complex, ...]]
 
 
 def _snapped(value: complex) -> complex:
-    whole = complex(round(value.real), round(value.imag)) if abs(value) < 2 else value
-    return whole if abs(value - whole) < ROUNDING else value
+    nearest = complex(round(value.real), round(value.imag)) if abs(value) < 2 else value
+    return nearest if abs(value - nearest) < ROUNDING else value
 
 
 def _entries(gate: Gate) -> Any:
@@ -49,10 +49,10 @@ def one_wire_product(first: Gate, second: Gate) -> Gate | complex:
     return Gate(MATRIX, first.wires, {}, np.array([[a, b], [c, d]], complex))
 
 
-def rewritten(gates: Sequence[Gate], wires: tuple[Wire, ...]) -> tuple[list[Gate], complex] | None:
+def resynthesised(gates: Sequence[Gate], wires: tuple[Wire, ...]) -> tuple[list[Gate], complex] | None:
     """Fewer gates, all flips and phases, and a global phase, if the product can be written so."""
     bits = {wire: bit for bit, wire in enumerate(wires)}
-    spelt = tuple(
+    keys = tuple(
         (
             gate.kind,
             tuple([bits[wire] for wire in gate.targets]),
@@ -61,13 +61,13 @@ def rewritten(gates: Sequence[Gate], wires: tuple[Wire, ...]) -> tuple[list[Gate
         )
         for gate in gates
     )
-    if (found := _rewritten(spelt, len(wires))) is None:
+    if (result := _resynthesised(keys, len(wires))) is None:
         return None
-    return [gate.on(dict(enumerate(wires))) for gate in found[0]], found[1]
+    return [gate.on(dict(enumerate(wires))) for gate in result[0]], result[1]
 
 
 @lru_cache(maxsize=1024)
-def _rewritten(gates: tuple[_Spelt, ...], width: int) -> tuple[list[Gate], complex] | None:
+def _resynthesised(gates: tuple[_GateKey, ...], width: int) -> tuple[list[Gate], complex] | None:
     images, phases = [], [0j] * (1 << width)
     for start in range(1 << width):
         column = {start: 1 + 0j}
@@ -84,7 +84,7 @@ def _rewritten(gates: tuple[_Spelt, ...], width: int) -> tuple[list[Gate], compl
     return (new + diagonal, phase) if len(new + diagonal) < len(gates) else None
 
 
-def _applied(gate: _Spelt, column: dict[int, complex]) -> dict[int, complex]:
+def _applied(gate: _GateKey, column: dict[int, complex]) -> dict[int, complex]:
     kind, targets, (mask, on), entries = gate
     image: dict[int, complex] = defaultdict(complex)
     for index, amplitude in column.items():

@@ -49,20 +49,20 @@ class PauliRotation(NamedTuple):
         start = self.controls[pivot]
         around = [Gate(FLIP, (wire,), {pivot: 1 - start}) for wire in self.x_wires if wire != pivot]
         around += [Gate(DIAGONAL, (wire,), {pivot: 1 - start}, Z_DIAGONAL) for wire in self.z_wires]
-        there = 1j * phase.imag * (1j if self.imaginary else 1)
-        matrix = np.array([[phase.real, -there.conjugate()], [there, phase.real]])
+        forward = 1j * phase.imag * (1j if self.imaginary else 1)
+        matrix = np.array([[phase.real, -forward.conjugate()], [forward, phase.real]])
         controls = {wire: bit for wire, bit in self.controls.items() if wire != pivot}
         return [*around, Gate(MATRIX, (pivot,), controls, matrix[::-1, ::-1] if start else matrix), *around[::-1]]
 
     def generator(self) -> Iterator[tuple[tuple[tuple[Wire, str], ...], float]]:
         """G's words and their weights. There are about 2ᵏ of them for k controls."""
-        x_wires, there = set(self.x_wires), 1j if self.imaginary else 1
+        x_wires, forward = set(self.x_wires), 1j if self.imaginary else 1
         for chosen in product((False, True), repeat=len(self.controls)):
             picked = [wire for wire, taken in zip(self.controls, chosen, strict=True) if taken]
             z_wires = set(self.z_wires).symmetric_difference(picked)
             sign = (-1) ** sum(self.controls[wire] for wire in picked)
             # XZ = −iY, and a word and its adjoint add up to twice the real part.
-            weight = (there * (1, -1j, -1, 1j)[len(x_wires & z_wires) % 4]).real * (2 if x_wires else 1)
+            weight = (forward * (1, -1j, -1, 1j)[len(x_wires & z_wires) % 4]).real * (2 if x_wires else 1)
             if weight:
                 letters = {wire: "XZY"[(wire in x_wires) + 2 * (wire in z_wires) - 1] for wire in x_wires | z_wires}
                 yield tuple(letters.items()), sign * weight / 2 ** len(self.controls)

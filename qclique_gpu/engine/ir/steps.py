@@ -62,7 +62,7 @@ class Channel(NamedTuple):
 
     def matrices(self) -> list[Any]:
         words = [reduce(np.kron, map(PAULIS.__getitem__, word)) for word in self.words]
-        return [*self.kraus, *(word * chance**0.5 for word, chance in zip(words, self.probabilities, strict=True))]
+        return [*self.kraus, *(word * p**0.5 for word, p in zip(words, self.probabilities, strict=True))]
 
 
 class Conditioned(NamedTuple):
@@ -87,7 +87,7 @@ Step = Gate | Measure | Channel | Conditioned
 Item = Wire | Parity
 
 
-def is_plain(steps: Iterable[Step]) -> bool:
+def has_only_gates(steps: Iterable[Step]) -> bool:
     """Gates alone. One state holds any number of such parts apart, as its factors."""
     return {*map(type, steps)} <= {Gate}
 
@@ -99,8 +99,8 @@ def postselects(steps: Iterable[Step]) -> bool:
 def channels(steps: Sequence[Step]) -> list[Channel]:
     if {Channel, Conditioned}.isdisjoint(map(type, steps)):
         return []
-    inner = (each for step in steps for each in (step.steps if type(step) is Conditioned else (step,)))
-    return [step for step in inner if type(step) is Channel]
+    flat = (inner for step in steps for inner in (step.steps if type(step) is Conditioned else (step,)))
+    return [step for step in flat if type(step) is Channel]
 
 
 def is_unitary(kind: Kind, entries: Any) -> bool:

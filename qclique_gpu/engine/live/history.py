@@ -66,7 +66,7 @@ class History:
         for record in dict.fromkeys(map(self._records.get, wires)):
             if record is None or not record.is_mixed:
                 continue
-            own = [wire for wire in wires if wire in record.wires]
+            subset = [wire for wire in wires if wire in record.wires]
             steps = as_late_as_possible([step for _, step in sorted(record.steps, key=lambda entry: entry[0])])
-            if peak_live_wires(steps, own) <= WIDEST:
-                yield own, Mixture(steps, own, hardware, most=1, conditioned=True).density(0, own)
+            if peak_live_wires(steps, subset) <= WIDEST:
+                yield subset, Mixture(steps, subset, hardware, limit=1, conditioned=True).density(0, subset)

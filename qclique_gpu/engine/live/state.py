@@ -13,7 +13,7 @@ from qclique_gpu.engine.stabiliser.clifford import template
 from qclique_gpu.engine.stabiliser.final_state import StabiliserState
 from qclique_gpu.engine.stabiliser.live import LiveTableau
 from qclique_gpu.engine.states import readout
-from qclique_gpu.engine.states.branches import possible_shares
+from qclique_gpu.engine.states.branches import outcome_distribution
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.state import State
 from qclique_gpu.errors import LimitError
@@ -43,11 +43,11 @@ class LiveState:
         if isinstance(step, Gate):
             self._apply(step)
         else:
-            self._disturb(step)
+            self._apply_channel(step)
         self._history.add(step)
 
-    def _apply(self, whole: Gate) -> None:
-        for gate in self._vectors.reduced(whole, self):
+    def _apply(self, original: Gate) -> None:
+        for gate in self._vectors.reduced(original, self):
             if not (wires := gate.wires):
                 continue
             flips_a_bit = gate.kind is FLIP and not gate.controls and wires[0] not in self._tableaus
@@ -73,14 +73,14 @@ class LiveState:
         for wire in wires:
             if (tableau := self._tableaus.get(wire)) is None:
                 continue
-            parts = Components(gates := tableau.preparation(), ())
-            leaving = {parts.key(each) for each in wires} - {None}
+            components = Components(gates := tableau.preparation(), ())
+            leaving = {components.key(other) for other in wires} - {None}
             for key in leaving:
-                self._require_vector(parts.widths[key], sum(gate.kind is MATRIX for gate in parts.steps[key]))  # type: ignore[union-attr]
-            for each in tableau.wires:
-                del self._tableaus[each]
+                self._require_vector(components.widths[key], sum(gate.kind is MATRIX for gate in components.steps[key]))  # type: ignore[union-attr]
+            for other in tableau.wires:
+                del self._tableaus[other]
             for gate in gates:
-                (self._vectors.apply if parts.key(gate.targets[0]) in leaving else self._apply)(gate)
+                (self._vectors.apply if components.key(gate.targets[0]) in leaving else self._apply)(gate)
 
     def _require_vector(self, width: int, doublings: int) -> None:
         try:
@@ -92,10 +92,10 @@ class LiveState:
             ) from None
 
     def _drawn(self, probabilities: HostArray, wires: Sequence[Wire]) -> int:
-        cumulative = possible_shares(self._vectors, probabilities, wires).cumsum()
+        cumulative = outcome_distribution(self._vectors, probabilities, wires).cumsum()
         return int(cumulative.searchsorted(self._random.random() * cumulative[-1], side="right"))
 
-    def _disturb(self, channel: Channel) -> None:
+    def _apply_channel(self, channel: Channel) -> None:
         if channel.words:
             for gate in channel.gates(channel.word_at(self._random.random())):
                 self._apply(gate)
@@ -130,12 +130,12 @@ class LiveState:
         """Given the measured bits, and averaged over the noise wherever that can be done."""
         require_memory(64 * 4 ** len(wires), f"the density matrix of {len(wires):,} wires")
         pieces = list(self._history.mixtures(wires, self._vectors.hardware))
-        rest = [wire for wire in wires if not any(wire in own for own, _ in pieces)]
+        rest = [wire for wire in wires if not any(wire in subset for subset, _ in pieces)]
         for tableau in dict.fromkeys(map(self._tableaus.get, rest)):
-            own = [wire for wire in rest if self._tableaus.get(wire) is tableau]
+            subset = [wire for wire in rest if self._tableaus.get(wire) is tableau]
             if tableau is None:
-                columns = readout.purification(self._vectors, own)
-                pieces.append((own, columns @ columns.conj().T))
+                columns = readout.purification(self._vectors, subset)
+                pieces.append((subset, columns @ columns.conj().T))
             else:
-                pieces.append((own, StabiliserState(tableau.preparation(), own).density(own)))
+                pieces.append((subset, StabiliserState(tableau.preparation(), subset).density(subset)))
         return np.asarray(ReducedDensity(wires).combine(pieces), np.complex128)

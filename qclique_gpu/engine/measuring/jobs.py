@@ -23,11 +23,11 @@ class ExactJob(NamedTuple):
     hardware: Hardware
 
     @property
-    def kept(self) -> list[Item]:
+    def outputs(self) -> list[Item]:
         return [item for query in self.queries for item in query.items]
 
     @property
-    def turned(self) -> int:
+    def basis_changes(self) -> int:
         """The most gates that one query needs before it can read."""
         return max((len(getattr(query, "basis_change", ())) for query in self.queries), default=0)
 
@@ -48,10 +48,10 @@ class SampledJob(NamedTuple):
     hardware: Hardware
 
     @property
-    def kept(self) -> list[Item]:
+    def outputs(self) -> list[Item]:
         return [*self.parities, *(wire for setting in self.settings for wire in setting.bases)]
 
     @property
-    def turned(self) -> int:
+    def basis_changes(self) -> int:
         """The most wires that one setting reads in another basis."""
         return max((len(list(setting.coherent)) for setting in self.settings), default=0)

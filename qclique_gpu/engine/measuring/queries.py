@@ -56,8 +56,8 @@ class PauliExpectation(Query):
         return (wire for wire, letter in self.letters if letter != "Z")
 
     def restricted(self, items: list[Item]) -> Query:
-        own = set(items)
-        return PauliExpectation(items, tuple(pair for pair in self.letters if pair[0] in own))
+        subset = set(items)
+        return PauliExpectation(items, tuple(pair for pair in self.letters if pair[0] in subset))
 
 
 def word_queries(words: Iterable[PauliString]) -> list[Query]:
@@ -121,7 +121,7 @@ class Marginal(Query):
         return Marginal(items, [gate for gate in self.basis_change if gate.wires and gate.wires[0] in items])
 
     def combine(self, pieces: Pieces) -> Any:
-        return readout.assemble(self.items, [(own, probabilities[:, None]) for own, probabilities in pieces])[:, 0]
+        return readout.assemble(self.items, [(items, marginal[:, None]) for items, marginal in pieces])[:, 0]
 
 
 @dataclass(eq=False)
@@ -135,7 +135,7 @@ class ReducedDensity(Query):
 
     def combine(self, pieces: Pieces) -> Any:
         labels = [(side, wire) for side in (0, 1) for wire in self.items]
-        flat = [([(side, wire) for side in (0, 1) for wire in own], matrix.reshape(-1, 1)) for own, matrix in pieces]
+        flat = [([(side, wire) for side in (0, 1) for wire in wires], rho.reshape(-1, 1)) for wires, rho in pieces]
         return readout.assemble(labels, flat).reshape(2 ** len(self.items), -1)
 
 
@@ -158,8 +158,8 @@ class CustomQuery(Query):
 class Entanglement(Query):
     """A figure of the eigenvalues of some parts' density matrices, each given as one list for each factor."""
 
-    parts: Sequence[Sequence[Wire]]
-    figure: Callable[[Sequence[Sequence[Any]]], Any]
+    subsystems: Sequence[Sequence[Wire]]
+    metric: Callable[[Sequence[Sequence[Any]]], Any]
     needs_pure_state = True
 
     @property
@@ -167,7 +167,7 @@ class Entanglement(Query):
         return [self.items]
 
     def of_branch(self, branch: Branch) -> Any:
-        return self.figure([readout.spectra(branch.state, part) for part in self.parts])
+        return self.metric([readout.spectra(branch.state, wires) for wires in self.subsystems])
 
 
 def answers_of(branch: Branch, queries: Sequence[Query]) -> list[Any]:
@@ -185,9 +185,9 @@ class Statistic(NamedTuple):
 
 
 def queries_of(statistics: Iterable[Statistic]) -> list[Query]:
-    return [query for each in statistics for query in each.queries]
+    return [query for statistic in statistics for query in statistic.queries]
 
 
 def finished(statistics: Iterable[Statistic], answers: Iterable[Any]) -> list[Any]:
     remaining = iter(answers)
-    return [each.finish(*islice(remaining, len(each.queries))) for each in statistics]
+    return [statistic.finish(*islice(remaining, len(statistic.queries))) for statistic in statistics]

@@ -19,9 +19,9 @@ Word = tuple[Wire, ...]
 #: After these, a Z measurement reads X or Y.
 _INTO_BASIS = {"X": np.array([[1, 1 + 0j], [1, -1]]) / 2**0.5, "Y": np.array([[1, -1j], [1, 1j]]) / 2**0.5}
 #: The joint distribution of up to this many words comes from the expectations of their products.
-_MOST_JOINT = 4
+_MAX_JOINT_WORDS = 4
 #: Where more words are read, a factor is turned if that leaves at most this many amplitudes.
-_LARGEST_TURNED = 2**22
+_MAX_ROTATED_SIZE = 2**22
 
 
 @dataclass
@@ -67,22 +67,22 @@ def sample_state(state: State, setting: Setting, shots: HostArray, random: np.ra
         for index, recipe in enumerate(distinct.T):
             chosen = which.ravel() == index
             bases = {word[0]: "XYZ"[letter] for word, letter in zip(setting.words, recipe, strict=True)}
-            turned = Setting(dict.fromkeys(bases, "Z"), into_basis(bases.items()), setting.words)
-            bits[:, chosen] = sample_state(state, turned, shots[chosen], random)
+            rotated = Setting(dict.fromkeys(bases, "Z"), into_basis(bases.items()), setting.words)
+            bits[:, chosen] = sample_state(state, rotated, shots[chosen], random)
         return bits
     state = readout.rotated(state, setting.basis_change)
-    shares: dict[Factor, dict[Word, list[int]]] = defaultdict(lambda: defaultdict(list))
+    subwords: dict[Factor, dict[Word, list[int]]] = defaultdict(lambda: defaultdict(list))
     coins: dict[Wire, HostArray] = {}
     for word, row in setting.words.items():
-        parts, plain = state.split(word)
-        for factor, own in parts.items():
-            shares[factor][tuple(own)].append(row)
-        for wire in plain:
+        by_factor, basis_wires = state.split(word)
+        for factor, subword in by_factor.items():
+            subwords[factor][tuple(subword)].append(row)
+        for wire in basis_wires:
             if setting.bases[wire] in _INTO_BASIS:
                 bits[row] ^= coins[wire] if wire in coins else coins.setdefault(wire, random.random(len(shots)) < 0.5)
             elif wire in state.ones:
                 bits[row] ^= True
-    for factor, words in shares.items():
+    for factor, words in subwords.items():
         drawn = _sample_factor(state, factor, setting, list(words), len(shots), random)
         for rows, outcomes in zip(words.values(), drawn, strict=True):
             for row in rows:
@@ -94,17 +94,17 @@ def _sample_factor(
     state: State, factor: Factor, setting: Setting, words: Sequence[Word], shots: int, random: np.random.Generator
 ) -> Sequence[HostArray]:
     bases = {wire: setting.bases[wire] for word in words for wire in word}
-    if not (turns := into_basis(bases.items())):
+    if not (basis_change := into_basis(bases.items())):
         columns = dict(zip(bases, factor.sample(list(bases), random.random(shots)), strict=True))
         return [np.logical_xor.reduce([columns[w] for w in word]) if word[1:] else columns[word[0]] for word in words]
-    if len(words) <= _MOST_JOINT:
+    if len(words) <= _MAX_JOINT_WORDS:
         return _from_expectations(state, bases, words, shots, random)
-    if not setting.joint and min(factor.support() << len(turns), 1 << factor.width) > _LARGEST_TURNED:
+    if not setting.joint and min(factor.support() << len(basis_change), 1 << factor.width) > _MAX_ROTATED_SIZE:
         return [_from_expectations(state, bases, [word], shots, random)[0] for word in words]
     alone = State(state.hardware)
     alone.factors = dict.fromkeys(factor.wires, factor)
-    turned = Setting(dict.fromkeys(bases, "Z"), turns, {word: row for row, word in enumerate(words)})
-    return list(sample_state(alone, turned, np.arange(shots), random))
+    rotated = Setting(dict.fromkeys(bases, "Z"), basis_change, {word: row for row, word in enumerate(words)})
+    return list(sample_state(alone, rotated, np.arange(shots), random))
 
 
 def _from_expectations(
@@ -115,7 +115,7 @@ def _from_expectations(
     for word in words:
         products += [product.symmetric_difference(word) for product in products]
     letters = {wire: basis if basis in _INTO_BASIS else "Z" for wire, basis in bases.items()}
-    means = readout.pauli_expectations(state, [tuple((wire, letters[wire]) for wire in each) for each in products])
+    means = readout.pauli_expectations(state, [tuple((wire, letters[wire]) for wire in wires) for wires in products])
     probabilities = hadamard(len(means)) @ means
     cumulative = np.where(probabilities > 1e-14, probabilities, 0).cumsum()
     outcomes = cumulative.searchsorted(random.random(shots) * cumulative[-1], side="right")

@@ -9,7 +9,7 @@ import numpy as np
 from qclique_gpu.engine.ir.steps import Channel, Conditioned, Measure, Step
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, REFLECT, SWAP, Gate, Wire
 
-_WIDEST = 4
+_MAX_GATE_WIRES = 4
 #: A gate that is further than this from a Clifford gate is not taken for one.
 _TOLERANCE = 1e-14
 _FLIPS = {(): "X {0}", (1,): "CX {0} {1}", (0,): "CX {0} {1}\nX {1}"}
@@ -23,7 +23,7 @@ def template(gate: Gate) -> str | None:
         return _FLIPS.get(tuple(controls.values()))
     if kind is SWAP:
         return "SWAP {0} {1}"
-    if kind not in (MATRIX, DIAGONAL, REFLECT) or len(controls) + len(gate.targets) > _WIDEST:
+    if kind not in (MATRIX, DIAGONAL, REFLECT) or len(controls) + len(gate.targets) > _MAX_GATE_WIRES:
         return None
     data = gate.data if kind is DIAGONAL else gate.block()
     return _template(np.asarray(data, complex).tobytes(), data.shape, tuple(controls.values()))
@@ -66,17 +66,17 @@ def _names() -> dict[str, str]:
 
 @lru_cache(maxsize=1024)
 def _noise_template(words: tuple[str, ...], probabilities: tuple[float, ...]) -> str:
-    errors = {word: chance for word, chance in zip(words, probabilities, strict=True) if word.strip("I")}
+    errors = {word: p for word, p in zip(words, probabilities, strict=True) if word.strip("I")}
     if len(words[0]) == 1:
         x, y, z = (errors.get(letter, 0.0) for letter in "XYZ")
         even = max(x, y, z) - min(x, y, z) < 1e-15 and x < 0.25
         return f"DEPOLARIZE1({3 * x!r}) {{0}}" if even else f"PAULI_CHANNEL_1({x!r}, {y!r}, {z!r}) {{0}}"
     lines: list[str] = []
     left = 1.0
-    for word, chance in errors.items():
+    for word, p in errors.items():
         targets = " ".join(f"{letter}{{{place}}}" for place, letter in enumerate(word) if letter != "I")
-        lines.append(f"{'ELSE_CORRELATED_ERROR' if lines else 'E'}({chance / max(left, chance, 1e-300)!r}) {targets}")
-        left -= chance
+        lines.append(f"{'ELSE_CORRELATED_ERROR' if lines else 'E'}({p / max(left, p, 1e-300)!r}) {targets}")
+        left -= p
     return "\n".join(lines)
 
 
@@ -97,9 +97,9 @@ def is_pauli_feedback(step: Conditioned) -> bool:
     )
 
 
-def final_measurements(steps: Sequence[Step], kept: Iterable[Wire]) -> set[int]:
+def final_measurements(steps: Sequence[Step], outputs: Iterable[Wire]) -> set[int]:
     """The numbers of the measurements after which their wire is neither used nor read."""
-    later, final = set(kept), set()
+    later, final = set(outputs), set()
     for step in reversed(steps):
         if type(step) is Measure and step.wire not in later:
             final.add(step.number)
@@ -173,8 +173,8 @@ class StimWriter:
         if self._waiting:
             self._measure_waiting()
         for basis, gate in (("X", "H "), ("Y", "H_YZ ")):
-            if turned := self.qubits_of(wire for wire in bases if bases[wire] == basis):
-                self._lines.append(gate + " ".join(map(str, turned)))
+            if rotated := self.qubits_of(wire for wire in bases if bases[wire] == basis):
+                self._lines.append(gate + " ".join(map(str, rotated)))
         self._lines.append("M " + " ".join(map(str, self.qubits_of(wires))))
         self._recorded += len(wires)
         return self._recorded - len(wires)

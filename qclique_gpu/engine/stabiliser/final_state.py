@@ -21,13 +21,13 @@ from qclique_kernels.gf2 import Echelon
 from qclique_kernels.words import sign_table
 
 #: Any other query goes through its wires' density matrix.
-_WIDEST_DENSITY = 10
+_MAX_DENSITY_WIRES = 10
 
 
 def can_answer(query: queries.Query) -> bool:
     if not isinstance(query, queries.CustomQuery):
         return is_clifford(getattr(query, "basis_change", ()))
-    wide = len(query.items) > _WIDEST_DENSITY or any(type(item) is Parity for item in query.items)
+    wide = len(query.items) > _MAX_DENSITY_WIRES or any(type(item) is Parity for item in query.items)
     return not (wide or query.needs_pure_state)
 
 
@@ -42,22 +42,22 @@ def x_mask_of(string: Any) -> int:
 
 def _postselected(simulator: Any, bits: Iterable[tuple[int, int]]) -> float:
     """Give each qubit its bit, and return the chance of that."""
-    chance = 1.0
+    probability = 1.0
     for qubit, bit in bits:
         if (mean := simulator.peek_z(qubit)) == 2 * bit - 1:
             return 0.0
-        chance = chance if mean else max(chance / 2, np.finfo(float).tiny)
+        probability = probability if mean else max(probability / 2, np.finfo(float).tiny)
         simulator.postselect_z(qubit, desired_value=bool(bit))
-    return chance
+    return probability
 
 
 class StabiliserState:
     """A circuit's exact outcome, with each measured bit kept on a qubit of its own."""
 
-    def __init__(self, steps: Sequence[Step], kept: Iterable[Item]) -> None:
+    def __init__(self, steps: Sequence[Step], outputs: Iterable[Item]) -> None:
         import stim
 
-        self._writer, self._simulator = StimWriter(True, final_measurements(steps, kept)), stim.TableauSimulator()
+        self._writer, self._simulator = StimWriter(True, final_measurements(steps, outputs)), stim.TableauSimulator()
         self._writer.add(steps)
         require_tableau(len(self._writer.qubits))
         self._simulator.do_circuit(self._writer.take())
@@ -69,9 +69,9 @@ class StabiliserState:
 
         qubits = [self._writer.qubits_of(wire for wire, _ in word) for word in words]
         self._simulator.set_num_qubits(len(self._writer.qubits))
-        for word, own in zip(words, qubits, strict=True):
+        for word, word_qubits in zip(words, qubits, strict=True):
             string = stim.PauliString(len(self._writer.qubits))
-            for qubit, (_, letter) in zip(own, word, strict=True):
+            for qubit, (_, letter) in zip(word_qubits, word, strict=True):
                 string[qubit] = letter
             yield string
 
@@ -82,8 +82,8 @@ class StabiliserState:
         """Seen from before the circuit, each word takes |0…0⟩ to one basis state, with a phase."""
         strings, image = list(self._strings(terms.words)), defaultdict[bytes, complex](complex)
         for string, weight in zip(map(self._simulator.current_inverse_tableau(), strings), terms.weights, strict=True):
-            flips, signs = string.to_numpy()
-            image[np.packbits(flips).tobytes()] += weight * string.sign * 1j ** (np.count_nonzero(flips & signs) % 4)
+            x_bits, z_bits = string.to_numpy()
+            image[np.packbits(x_bits).tobytes()] += weight * string.sign * 1j ** (np.count_nonzero(x_bits & z_bits) % 4)
         return sum(abs(amplitude) ** 2 for amplitude in image.values())
 
     def marginal(self, query: queries.Marginal) -> HostArray:
@@ -113,23 +113,23 @@ class StabiliserState:
         """Up to sign, generators of the stabilisers within these wires: products that flip nothing at the start."""
         strings = list(self._strings([((wire, letter),) for wire in wires for letter in "XZ"]))
         # A row's lowest bits say which of the strings are in its product.
-        echelon, found, count = Echelon(), [], len(strings)
+        echelon, generators, count = Echelon(), [], len(strings)
         for place, string in enumerate(map(self._simulator.current_inverse_tableau(), strings)):
             if (rest := echelon.rest(x_mask_of(string) << count | 1 << place)) >> count:
                 echelon.insert(rest)
             else:
                 letters = ((wire, "IXZY"[rest >> 2 * number & 3]) for number, wire in enumerate(wires))
-                found.append(tuple(pair for pair in letters if pair[1] != "I"))
-        return found
+                generators.append(tuple(pair for pair in letters if pair[1] != "I"))
+        return generators
 
     def density(self, wires: Sequence[Wire]) -> HostArray:
         """The product of 1 + g over the generators g, with trace 1."""
         words, rows = self._stabilisers(wires), np.arange(2 ** len(wires))
         masks, phases = masks_of(tuple(words), tuple((wire, bit) for bit, wire in enumerate(reversed(wires))))
         density = np.eye(len(rows), dtype=complex) / len(rows)
-        for word, (flips, signs), phase in zip(words, masks, phases, strict=True):
-            diagonal = phase * self.expectation(word) * sign_table(np.array([signs]), len(rows)).T
-            density += (diagonal * density)[rows ^ flips]
+        for word, (x_mask, z_mask), phase in zip(words, masks, phases, strict=True):
+            diagonal = phase * self.expectation(word) * sign_table(np.array([z_mask]), len(rows)).T
+            density += (diagonal * density)[rows ^ x_mask]
         return density
 
     def _spectra(self, wires: Sequence[Wire]) -> list[HostArray]:
@@ -144,7 +144,7 @@ class StabiliserState:
             qubits = self._writer.qubits_of(query.bits)
             return _postselected(self._simulator.copy(), zip(qubits, query.bits.values(), strict=True))
         if isinstance(query, queries.Entanglement):
-            return query.figure(list(map(self._spectra, query.parts)))
+            return query.metric(list(map(self._spectra, query.subsystems)))
         if isinstance(query, queries.ReducedDensity):
             return self.density(query.items)
         if isinstance(query, queries.Marginal):

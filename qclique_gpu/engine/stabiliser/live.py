@@ -85,7 +85,7 @@ class LiveTableau(WireGroup):
         """A simulator with this state, in which the measured qubits are back in |0⟩."""
         simulator = stim.TableauSimulator(seed=0)
         simulator.set_inverse_tableau(self._inverse)
-        zeros, ones = ([qubit for qubit, own in self._measured.items() if own == bit] for bit in (0, 1))
+        zeros, ones = ([qubit for qubit, outcome in self._measured.items() if outcome == bit] for bit in (0, 1))
         simulator.postselect_z(zeros, desired_value=False)
         simulator.postselect_z(ones, desired_value=True)
         simulator.x(*ones)
@@ -122,11 +122,11 @@ class LiveTableau(WireGroup):
 
 def _doubling(word: Any, wires: dict[int, Wire]) -> Iterator[Gate]:
     """(1 + word)/√2, on a state in which the word's highest flipped qubit is 0."""
-    flips, signs = word.to_numpy()
-    *flipped, pivot = (wires[qubit] for qubit in np.flatnonzero(flips).tolist())
+    x_bits, z_bits = word.to_numpy()
+    *flipped, pivot = (wires[qubit] for qubit in np.flatnonzero(x_bits).tolist())
     yield Gate(MATRIX, (pivot,), {}, HADAMARD)
-    # Y = iXZ.
-    yield Gate(DIAGONAL, (pivot,), {}, np.array([1, word.sign * (1, 1j, -1, -1j)[np.count_nonzero(flips & signs) % 4]]))
-    signed = (wires[qubit] for qubit in np.flatnonzero(signs).tolist())
+    phase = word.sign * (1, 1j, -1, -1j)[np.count_nonzero(x_bits & z_bits) % 4]  # Y = iXZ
+    yield Gate(DIAGONAL, (pivot,), {}, np.array([1, phase]))
+    signed = (wires[qubit] for qubit in np.flatnonzero(z_bits).tolist())
     yield from (Gate(DIAGONAL, (wire,), {pivot: 1}, Z_DIAGONAL) for wire in signed if wire != pivot)
     yield from (Gate(FLIP, (wire,), {pivot: 1}) for wire in flipped)

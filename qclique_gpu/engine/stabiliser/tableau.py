@@ -17,7 +17,7 @@ from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import MATRIX, REFLECT, Gate
 
 #: Up to this many wires in superposition, and this many measurements, amplitudes are about as quick as Stim.
-WIDEST_WITHOUT_STIM, MOST_MEASUREMENTS_WITHOUT_STIM = 12, 8
+MAX_VECTOR_WIRES, MAX_VECTOR_MEASUREMENTS = 12, 8
 
 
 def takes(job: ExactJob | SampledJob) -> bool:
@@ -30,7 +30,7 @@ def takes(job: ExactJob | SampledJob) -> bool:
     if job.fill_shots and postselects(steps):
         return False
     # Branches merge, and shots taken one by one do not.
-    return _shares_one_run(job) or peak_live_wires(as_late_as_possible(steps), job.kept) > WIDEST_WITHOUT_STIM
+    return _shares_one_run(job) or peak_live_wires(as_late_as_possible(steps), job.outputs) > MAX_VECTOR_WIRES
 
 
 def _is_suited(job: ExactJob | SampledJob) -> bool:
@@ -39,13 +39,13 @@ def _is_suited(job: ExactJob | SampledJob) -> bool:
     if channels(steps):
         return is_clifford(steps)
     measurements = sum(type(step) is Measure for step in steps)
-    if measurements <= MOST_MEASUREMENTS_WITHOUT_STIM and job.width <= WIDEST_WITHOUT_STIM:
+    if measurements <= MAX_VECTOR_MEASUREMENTS and job.width <= MAX_VECTOR_WIRES:
         return False
     if not is_clifford(steps):
         return False
     superposed = sum(len(step.targets) for step in steps if type(step) is Gate and step.kind in (MATRIX, REFLECT))
     conditioned = len(steps) - measurements - sum(type(step) is Gate for step in steps)
-    return measurements > MOST_MEASUREMENTS_WITHOUT_STIM or superposed + conditioned + job.turned > WIDEST_WITHOUT_STIM
+    return measurements > MAX_VECTOR_MEASUREMENTS or superposed + conditioned + job.basis_changes > MAX_VECTOR_WIRES
 
 
 def _shares_one_run(job: SampledJob) -> bool:
@@ -60,7 +60,7 @@ def _has_only_pauli_feedback(steps: Sequence[Step]) -> bool:
 
 
 def answer(job: ExactJob) -> Answers:
-    tableau = StabiliserState(job.steps, job.kept)
+    tableau = StabiliserState(job.steps, job.outputs)
     return tableau.success, [tableau.answer(query, job.hardware) for query in job.queries] if tableau.success else []
 
 
@@ -68,9 +68,9 @@ def sample(job: SampledJob) -> Samples:
     return _sample_at_once(job) if _shares_one_run(job) else _sample_shot_by_shot(job)
 
 
-def _written(steps: Sequence[Step], kept: Iterable[Item], parities: Sequence[Parity]) -> StimWriter:
+def _written(steps: Sequence[Step], outputs: Iterable[Item], parities: Sequence[Parity]) -> StimWriter:
     """Stim transposes its tableau for each line of measurements, so they are deferred unless that takes many qubits."""
-    final = final_measurements(steps, kept)
+    final = final_measurements(steps, outputs)
     copies = sum(type(step) is Measure for step in steps) - len(final)
     deferred = copies <= 2 * len(final) or copies <= 2 * len({wire for step in steps for wire in step.wires})
     writer = StimWriter(deferred, final)
@@ -82,7 +82,7 @@ def _written(steps: Sequence[Step], kept: Iterable[Item], parities: Sequence[Par
 
 def _sample_at_once(job: SampledJob) -> Samples:
     """All the shots at once, with a run for each setting. Feedback must be by Pauli gates."""
-    words, kept, shots = [], None, job.shots
+    words, outcomes, shots = [], None, job.shots
     for setting in job.settings or [Setting()]:
         writer = _written(job.steps, setting.bases, job.parities)
         writer.add(setting.basis_change)
@@ -93,9 +93,9 @@ def _sample_at_once(job: SampledJob) -> Samples:
         packed = circuit.compile_sampler(seed=int(job.random.integers(2**63))).sample(shots, bit_packed=True)
         record = _Record(packed)
         words.append(record.words(setting, first))
-        kept = kept or record.outcomes(writer, job.parities)
-    assert kept is not None
-    return Samples(kept[0], kept[0].mean(), words[: len(job.settings)], kept[1])
+        outcomes = outcomes or record.outcomes(writer, job.parities)
+    assert outcomes is not None
+    return Samples(outcomes[0], outcomes[0].mean(), words[: len(job.settings)], outcomes[1])
 
 
 def _sample_shot_by_shot(job: SampledJob) -> Samples:
@@ -111,11 +111,11 @@ def _sample_shot_by_shot(job: SampledJob) -> Samples:
             before = writer.take()
             writer.add(step.steps)
             stages.append((before, step, writer.take()))
-    last, endings = writer.take(), []
+    last, readouts = writer.take(), []
     for setting in settings:
         writer.add(setting.basis_change)
         writer.measure(list(setting.bases), setting.bases)
-        endings.append(writer.take())
+        readouts.append(writer.take())
     require_tableau(len(writer.qubits))
     rows = []
     for shot, seed in enumerate(job.random.integers(2**63, size=job.shots).tolist()):
@@ -123,17 +123,17 @@ def _sample_shot_by_shot(job: SampledJob) -> Samples:
         for before, step, conditioned in stages:
             simulator.do_circuit(before)
             bits = simulator.current_measurement_record()
-            if step.condition([sum(bits[writer.places[n]] for n in each) % 2 for each in step.condition.parities]):
+            if step.condition([sum(bits[writer.places[n]] for n in parity) % 2 for parity in step.condition.parities]):
                 simulator.do_circuit(conditioned)
         simulator.do_circuit(last)
         bits = simulator.current_measurement_record()
-        for offset, (setting, ending) in enumerate(zip(settings, endings, strict=True), 1):
+        for offset, (setting, readout) in enumerate(zip(settings, readouts, strict=True), 1):
             clone = simulator.copy(seed=seed ^ offset)
             if setting.recipes is not None:
                 qubits = np.array(writer.qubits_of(wire for (wire,) in setting.words))
                 clone.h(*qubits[setting.recipes[:, shot] == 0].tolist())
                 clone.h_yz(*qubits[setting.recipes[:, shot] == 1].tolist())
-            clone.do_circuit(ending)
+            clone.do_circuit(readout)
             bits += clone.current_measurement_record()[len(writer.places) :]
         rows.append(np.packbits(np.array(bits, np.bool_), bitorder="little"))
     record = _Record(np.array(rows))

@@ -22,7 +22,7 @@ from qclique_kernels.backend import Backend
 from qclique_kernels.gates import DIAGONAL, PREPARE, Gate, Wire
 
 #: A generator with more controls has too many Pauli words, and is applied instead.
-_MOST_CONTROLS_AS_WORDS = 4
+_MAX_CONTROLS_AS_WORDS = 4
 
 
 class StateBatch(Protocol):
@@ -51,11 +51,12 @@ class StateBatch(Protocol):
 class StackedBatch:
     """Implements `StateBatch` as the rows of one array."""
 
-    def __init__(self, table: Bytecode, inputs: BatchParameters, home: Backend) -> None:
-        assert home.batches is not None
-        self._table, self._numbers, self._home, self._kernels = table, table.numbers(inputs), home, home.batches
-        self._states = home.to_device(table.prepared(inputs))
-        self._kernels.evolve(self._states, table.lines, self._numbers)
+    def __init__(self, bytecode: Bytecode, inputs: BatchParameters, backend: Backend) -> None:
+        assert backend.batches is not None
+        self._bytecode, self._operands = bytecode, bytecode.numbers(inputs)
+        self._backend, self._kernels = backend, backend.batches
+        self._states = backend.to_device(bytecode.prepared(inputs))
+        self._kernels.evolve(self._states, bytecode.lines, self._operands)
 
     def _like(self, states: Array) -> Self:
         clone = copy(self)
@@ -63,34 +64,34 @@ class StackedBatch:
         return clone
 
     def zeros(self) -> Self:
-        return self._like(self._home.xp.zeros(self._states.shape, np.complex128))
+        return self._like(self._backend.xp.zeros(self._states.shape, np.complex128))
 
     def overlaps(self, kets: Self, words: tuple[PauliString, ...]) -> HostArray:
-        masks, phases = masks_of(words, tuple(self._table.bits.items()))
+        masks, phases = masks_of(words, tuple(self._bytecode.bits.items()))
         return np.asarray(phases * self._kernels.overlaps(self._states, kets._states, masks))
 
     def add(self, kets: Self, weights: HostArray, words: tuple[PauliString, ...] = ((),)) -> None:
-        masks, phases = masks_of(words, tuple(self._table.bits.items()))
+        masks, phases = masks_of(words, tuple(self._bytecode.bits.items()))
         factors = np.broadcast_to(weights * phases, (len(self._states), len(words)))
         self._kernels.add(self._states, kets._states, factors, masks)
 
     def _tensor(self, states: HostArray, wires: Sequence[Wire]) -> HostArray:
         """A view with an axis for the members, and then for each wire, these first."""
-        every = self._table.wires
+        every = self._bytecode.wires
         order = [every.index(wire) + 1 for wire in dict.fromkeys((*wires, *every))]
         return states.reshape(-1, *(2,) * len(every)).transpose(0, *order)
 
     def columns(self, wires: Sequence[Wire]) -> HostArray:
-        return self._tensor(self._home.to_host(self._states), wires).reshape(len(self._states), 1 << len(wires), -1)
+        return self._tensor(self._backend.to_host(self._states), wires).reshape(len(self._states), 1 << len(wires), -1)
 
     def mapped(self, wires: Sequence[Wire], change: Callable[[HostArray], HostArray]) -> Self:
         image = np.empty(self._states.shape, np.complex128)
         view = self._tensor(image, wires)
         view[...] = change(self.columns(wires)).reshape(view.shape)
-        return self._like(self._home.to_device(image))
+        return self._like(self._backend.to_device(image))
 
     def adjoint_sweep(self, bras: Self, wanted: HostArray) -> HostArray:
-        gradients = self._kernels.adjoint_sweep(self._states, bras._states, self._table.lines, self._numbers)
+        gradients = self._kernels.adjoint_sweep(self._states, bras._states, self._bytecode.lines, self._operands)
         return gradients[:, : len(wanted)]
 
 
@@ -102,8 +103,8 @@ class SingleState:
     ) -> None:
         self._steps, self._hardware, state = list(parametric.bound(inputs)), hardware, State(hardware)
         deque(state.run(simplified(gate for _, gates in self._steps for gate in gates)), maxlen=0)
-        plain = [state.plain_factor([wire]) for wire in wires or [object()] if wire not in state.factors]
-        self._factor = joining.dense_product([*state.distinct_factors(), *plain], hardware)
+        idle = [state.basis_factor([wire]) for wire in wires or [object()] if wire not in state.factors]
+        self._factor = joining.dense_product([*state.distinct_factors(), *idle], hardware)
         if state.phase != 1:
             self._factor.apply(Gate(DIAGONAL, (), {}, np.array([state.phase])))
 
@@ -132,9 +133,10 @@ class SingleState:
     def adjoint_sweep(self, bras: Self, wanted: HostArray) -> HostArray:
         ket, bra, gradients = self._factor, bras._factor, np.zeros((1, len(wanted)))
         bra.arrange_like(ket)
-        for turns, gates in self._layers_from_the_end(wanted):
+        for rotations, gates in self._layers_from_the_end(wanted):
             # With U = exp(iθG), the derivative of 2 Re ⟨bra|ket⟩ is 2 Re ⟨bra|iG|ket⟩.
-            gradients[0, [turn.angle for turn in turns]] = -2 * _between(bra, turns, ket).imag
+            slots = [rotation.angle for rotation in rotations]
+            gradients[0, slots] = -2 * _generator_overlaps(bra, rotations, ket).imag
             for gate in gates:
                 ket.apply(inverse := gate.inverse())
                 bra.apply(inverse)
@@ -159,20 +161,20 @@ class SingleState:
         return (layers[depth] for depth in sorted(layers))
 
 
-def _between(bra: DenseFactor, turns: list[PauliRotation], ket: DenseFactor) -> HostArray:
+def _generator_overlaps(bra: DenseFactor, rotations: list[PauliRotation], ket: DenseFactor) -> HostArray:
     """⟨bra|G|ket⟩ for each turn's generator G."""
-    values = np.zeros(len(turns), complex)
+    values = np.zeros(len(rotations), complex)
     terms: list[tuple[int, Any, float]] = []
-    for place, turn in enumerate(turns):
-        if len(turn.controls) <= _MOST_CONTROLS_AS_WORDS:
-            terms += [(place, *term) for term in turn.generator()]
+    for place, rotation in enumerate(rotations):
+        if len(rotation.controls) <= _MAX_CONTROLS_AS_WORDS:
+            terms += [(place, *term) for term in rotation.generator()]
             continue
         # G's eigenvalues are 0 and ±1, so it is sin(πG/2).
         for sign in (1, -1):
-            turned = ket.copy()
-            for gate in turn.gates(sign * pi / 2):
-                turned.apply(gate)
-            values[place] += sign * bra.overlap(turned) / 2j
+            rotated = ket.copy()
+            for gate in rotation.gates(sign * pi / 2):
+                rotated.apply(gate)
+            values[place] += sign * bra.overlap(rotated) / 2j
     if terms:
         places, words, weights = zip(*terms, strict=True)
         np.add.at(values, list(places), bra.overlaps(ket, words) * weights)

@@ -19,11 +19,11 @@ from qclique_gpu.errors import LimitError
 from qclique_kernels.gates import FLIP, FLOOR, SINGLE_FLOOR, Gate, Wire
 
 #: An exact run gives up beyond this many histories that differ in what is still to be used.
-MOST_BRANCHES = 2**14
+MAX_BRANCHES = 2**14
 #: Once the branches may hold this many amplitudes together, half of them wait for the other half to finish.
-_MOST_AMPLITUDES = 2**24
+_MAX_AMPLITUDES = 2**24
 #: A factor this large is worth a look at what the rest of the circuit will make of it.
-_FORECAST_SIZE = 2**15
+_MIN_ESTIMATED_SIZE = 2**15
 
 
 @dataclass
@@ -39,18 +39,18 @@ class Branch:
         return [self.memory >> self.places[parity] & 1 for parity in parities]
 
 
-def possible_shares(state: State, probabilities: Any, wires: Sequence[Wire]) -> Any:
+def outcome_distribution(state: State, probabilities: Any, wires: Sequence[Wire]) -> Any:
     """Rounding leaves an impossible outcome on these wires with a chance near the floor's square. It gets none."""
     single = any(factor.floor == SINGLE_FLOOR for factor in state.split(wires)[0])
     least = (16 * SINGLE_FLOOR) ** 2 if single else (64 * FLOOR) ** 2
-    shares = np.where(probabilities > least, probabilities, 0)
-    return shares / shares.sum()
+    distribution = np.where(probabilities > least, probabilities, 0)
+    return distribution / distribution.sum()
 
 
 class BranchTree:
     """All the branches of one run. `kept` has the wires and the parities that are read at the end."""
 
-    def __init__(self, steps: Sequence[Step], kept: Iterable[Item], random: np.random.Generator | None) -> None:
+    def __init__(self, steps: Sequence[Step], outputs: Iterable[Item], random: np.random.Generator | None) -> None:
         #: Gates that follow each other are one list.
         self._stages: list[Any] = []
         for kind, group in groupby(steps, type):
@@ -58,8 +58,8 @@ class BranchTree:
             self._stages += [alike] if kind is Gate else alike
         #: Shots are dealt out at each measurement. Without a generator, probabilities are.
         self._random = random
-        self._live = Liveness(self._stages, kept)
-        self._forecast_at = _FORECAST_SIZE
+        self._live = Liveness(self._stages, outputs)
+        self._next_estimate_at = _MIN_ESTIMATED_SIZE
 
     def leaves(self, hardware: Hardware, weight: Any) -> Iterator[Branch]:
         return self._run([Branch(State(hardware), weight, 0, self._live.places)], 0)
@@ -75,13 +75,13 @@ class BranchTree:
                 for branch in branches:
                     if stage.condition(branch.read(stage.condition.parities)):
                         self._apply(branch.state, stage.steps, index)
-            elif len(branches) > 1 and sum(branch.state.peak for branch in branches) > _MOST_AMPLITUDES:
+            elif len(branches) > 1 and sum(branch.state.peak for branch in branches) > _MAX_AMPLITUDES:
                 waiting = [branches.pop() for _ in range(len(branches) // 2)]
                 yield from self._run(branches, index)
                 yield from self._run(waiting, index)
                 return
             else:
-                split = self._measure if type(stage) is Measure else self._disturb
+                split = self._measure if type(stage) is Measure else self._apply_channel
                 branches[:] = self._limited(child for branch in branches for child in split(branch, stage))
                 if type(stage) is Channel and self._random is not None:
                     continue  # trajectories that have just parted are not worth comparing
@@ -91,18 +91,18 @@ class BranchTree:
 
     def _apply(self, state: State, gates: list[Gate], index: int) -> None:
         for left in state.run(gates):
-            if state.peak >= self._forecast_at:
-                self._forecast_at = 8 * state.peak
+            if state.peak >= self._next_estimate_at:
+                self._next_estimate_at = 8 * state.peak
                 later = (stage if type(stage) is list else [stage] for stage in self._stages[index + 1 :])
                 require_memory_ahead(state, [*left, *chain.from_iterable(later)])
 
-    def _deal(self, branch: Branch, probabilities: Any, wires: Sequence[Wire]) -> Any:
-        shares = possible_shares(branch.state, probabilities, wires)
+    def _split_weight(self, branch: Branch, probabilities: Any, wires: Sequence[Wire]) -> Any:
+        shares = outcome_distribution(branch.state, probabilities, wires)
         return branch.weight * shares if self._random is None else self._random.multinomial(branch.weight, shares)
 
     def _measure(self, branch: Branch, step: Measure) -> Iterator[Branch]:
         probabilities = branch.state.probabilities(step.wire)
-        weights = self._deal(branch, probabilities, step.wires)
+        weights = self._split_weight(branch, probabilities, step.wires)
         bits = [bit for bit in (0, 1) if weights[bit] and step.postselect in (None, bit)]
         for bit in bits:
             state = branch.state if bit == bits[-1] else branch.state.copy()
@@ -111,14 +111,14 @@ class BranchTree:
                 state.apply(Gate(FLIP, (step.wire,), {}))
             yield Branch(state, weights[bit], branch.memory ^ bit * self._live.fed_by[step.number], branch.places)
 
-    def _disturb(self, branch: Branch, step: Any) -> Iterator[Branch]:
+    def _apply_channel(self, branch: Branch, step: Any) -> Iterator[Branch]:
         """A trajectory for each of a channel's operators."""
         if type(step) is Conditioned and not step.condition(branch.read(step.condition.parities)):
             yield branch
             return
         channel = step.steps[0] if type(step) is Conditioned else step
         probabilities = kraus_probabilities(branch.state, channel) if channel.kraus else np.array(channel.probabilities)
-        weights = self._deal(branch, probabilities, channel.wires if channel.kraus else ())
+        weights = self._split_weight(branch, probabilities, channel.wires if channel.kraus else ())
         options = np.flatnonzero(weights).tolist()
         for option in options:
             state = branch.state if option == options[-1] else branch.state.copy()
@@ -127,10 +127,10 @@ class BranchTree:
             yield Branch(state, weights[option], branch.memory, branch.places)
 
     def _limited(self, children: Iterable[Branch]) -> list[Branch]:
-        branches = list(islice(children, MOST_BRANCHES + 1) if self._random is None else children)
-        if self._random is None and len(branches) > MOST_BRANCHES:
+        branches = list(islice(children, MAX_BRANCHES + 1) if self._random is None else children)
+        if self._random is None and len(branches) > MAX_BRANCHES:
             raise LimitError(
-                f"an exact run would follow over {MOST_BRANCHES:,} histories of measurements and noise; use shots"
+                f"an exact run would follow over {MAX_BRANCHES:,} histories of measurements and noise; use shots"
             )
         return branches
 
@@ -151,7 +151,7 @@ class BranchTree:
         for branch in branches:
             candidates = alike[branch.state.signature(common)]
             # Many unequal states with one signature would make this quadratic, so only the latest are tried.
-            if first := next((each for each in candidates[-4:] if each.state.agrees_with(branch.state)), None):
+            if first := next((other for other in candidates[-4:] if other.state.agrees_with(branch.state)), None):
                 first.weight += branch.weight
             else:
                 candidates.append(branch)

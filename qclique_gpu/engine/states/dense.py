@@ -39,12 +39,12 @@ class DenseFactor:
     def of_amplitudes(cls, wires: Sequence[Wire], amplitudes: HostArray, hardware: Hardware) -> "DenseFactor":
         """The first wire is the most significant, as in PennyLane. The factor takes the array over."""
         amplitudes = np.ascontiguousarray(amplitudes, hardware.dtype(len(wires)))
-        return cls(wires[::-1], hardware.dense_home(len(wires)).statevector(amplitudes), hardware)
+        return cls(wires[::-1], hardware.dense_backend(len(wires)).statevector(amplitudes), hardware)
 
     @classmethod
     def of_entries(cls, wires: Sequence[Wire], indices: Any, values: Any, hardware: Hardware) -> "DenseFactor":
         entries = np.asarray(indices, np.int64), np.asarray(values, hardware.dtype(len(wires)))
-        return cls(wires[::-1], hardware.dense_home(len(wires)).scattered(len(wires), *entries), hardware)
+        return cls(wires[::-1], hardware.dense_backend(len(wires)).scattered(len(wires), *entries), hardware)
 
     @classmethod
     def of(cls, factor: "SparseFactor | DenseFactor", hardware: Hardware) -> "DenseFactor":
@@ -58,18 +58,18 @@ class DenseFactor:
         """The amplitudes, after every gate so far."""
         if self._waiting and (tiling := self._vector.tiling):
             planner = Planner(self.width, tiling)
-            self._vector.run(map(self._with_room, planner.passes(self._waiting)))
+            self._vector.run(map(self._with_memory_checked, planner.passes(self._waiting)))
             self.wires = [self.wires[bit] for bit in planner.order]
         elif self._waiting:
             self._vector.run(self._waiting)
         self._waiting, self._bits = [], {}
         return self._vector
 
-    def _with_room(self, step: Pass | Gate) -> Pass | Gate:
+    def _with_memory_checked(self, step: Pass | Gate) -> Pass | Gate:
         """The GPU applies a matrix that fits no tile from a copy of the state, and hands a sparse one to the host."""
-        if isinstance(step, Gate) and step.kind is MATRIX and self._hardware.dense_home(self.width).name == "cuda":
-            is_filled = isinstance(step.data, np.ndarray)
-            (self._hardware.require_dense if is_filled else self._hardware.require_on_host)(self.width)
+        if isinstance(step, Gate) and step.kind is MATRIX and self._hardware.dense_backend(self.width).name == "cuda":
+            is_dense = isinstance(step.data, np.ndarray)
+            (self._hardware.require_dense if is_dense else self._hardware.require_on_host)(self.width)
         return step
 
     def _on_host(self, vector: StateVector) -> HostArray:
@@ -115,15 +115,15 @@ class DenseFactor:
         self.wires[self.wires.index(old)] = new
         self._signature, self._bits = None, {}
 
-    def _rehoused(self, vector: StateVector, width: int) -> StateVector:
+    def _moved_for_width(self, vector: StateVector, width: int) -> StateVector:
         """A vector that is kept where this factor is, moved to where one of this width belongs."""
-        home = self._hardware.dense_home(width)
-        return vector if home is self._hardware.dense_home(self.width) else home.statevector(vector.amplitudes())
+        old, new = self._hardware.dense_backend(self.width), self._hardware.dense_backend(width)
+        return vector if new is old else new.statevector(vector.amplitudes())
 
     def absorb(self, other: "DenseFactor") -> None:
         """Become the tensor product with another factor."""
         width = self.width + other.width
-        self._vector = self._rehoused(self.vector, width)
+        self._vector = self._moved_for_width(self.vector, width)
         self._vector.grow(other.vector, self._hardware.dtype(width))
         self.wires, self._signature = self.wires + other.wires, None
 
@@ -191,7 +191,7 @@ class DenseFactor:
     def collapse(self, wire: Wire, bit: int, scale: float) -> "DenseFactor":
         self._hardware.require_dense(self.width - 1)
         vector, (place,) = self._read([wire])
-        rest = self._like(self._rehoused(vector.collapse(place, bit, scale), self.width - 1))
+        rest = self._like(self._moved_for_width(vector.collapse(place, bit, scale), self.width - 1))
         del rest.wires[place]
         return rest
 
@@ -209,10 +209,10 @@ class DenseFactor:
         if self._signature is None:
             vector, half = self.vector, max(self.width // 2, min(self.width, 12))
             self._hardware.require_dense(self.width)
-            home = self._hardware.dense_home(self.width)
-            probe = home.statevector(_probe(tuple(self.wires[:half])).astype(vector.dtype))
+            backend = self._hardware.dense_backend(self.width)
+            probe = backend.statevector(_probe(tuple(self.wires[:half])).astype(vector.dtype))
             if half < self.width:
-                probe.grow(home.statevector(_probe(tuple(self.wires[half:]))), vector.dtype)
+                probe.grow(backend.statevector(_probe(tuple(self.wires[half:]))), vector.dtype)
             self._signature = abs(probe.overlaps(vector, IDENTITY)[0])
         return self._signature
 

@@ -10,7 +10,7 @@ from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 from qclique_kernels.sparse import SparseVector
 
 #: A value with no more than this chance is rounding error, and the function need not be defined there.
-NEVER = 1e-26
+NEGLIGIBLE = 1e-26
 
 
 def registers(gate: Gate) -> tuple[Sequence[Wire], Sequence[Wire]]:
@@ -34,8 +34,8 @@ def tabulated(gate: Gate, occurs: HostArray | None = None) -> Iterator[Gate]:
         yield Gate(DIAGONAL, inputs, gate.controls, 1 + 0j - 2 * table)
     for shift, wire in enumerate(reversed(outputs)):
         if (flips := table >> shift & 1).any():
-            turn = Gate(MATRIX, (wire,), {}, HADAMARD)
-            yield from (turn, Gate(DIAGONAL, inputs, {**gate.controls, wire: 1}, 1 + 0j - 2 * flips), turn)
+            hadamard = Gate(MATRIX, (wire,), {}, HADAMARD)
+            yield from (hadamard, Gate(DIAGONAL, inputs, {**gate.controls, wire: 1}, 1 + 0j - 2 * flips), hadamard)
 
 
 def apply_to_rows(gate: Gate, vector: SparseVector) -> None:
@@ -45,7 +45,7 @@ def apply_to_rows(gate: Gate, vector: SparseVector) -> None:
     labels, firsts = vector.groups(arguments)
     probabilities = np.bincount(labels, abs(vector.amplitudes) ** 2 * active).tolist()
     distinct = _integers(arguments[:, firsts])
-    values = [gate.data.function(x) if chance > NEVER else 0 for x, chance in zip(distinct, probabilities, strict=True)]
+    values = [gate.data.function(x) if p > NEGLIGIBLE else 0 for x, p in zip(distinct, probabilities, strict=True)]
     if not outputs:
         vector.amplitudes *= 1 - 2 * np.array(values)[labels] * active
         return
@@ -58,5 +58,5 @@ def _integers(words: HostArray) -> list[int]:
 
 
 def _words(integers: list[int], count: int) -> HostArray:
-    whole = np.array(integers, object)
-    return np.array([whole >> 64 * place & 2**64 - 1 for place in range(count)], np.uint64)
+    array = np.array(integers, object)
+    return np.array([array >> 64 * place & 2**64 - 1 for place in range(count)], np.uint64)

@@ -23,9 +23,9 @@ from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, LOOKUP, MATRIX, PREPARE
 _BINS = 16
 _ALL_BINS = _BINS * int(-log2(4 * FLOOR))
 #: A wire surely varies if each of its values comes with an amplitude of this size.
-_SURE = 1e-8
+_MIN_SURE_AMPLITUDE = 1e-8
 #: A larger factor would take long to look through.
-_LARGEST_READ = 2**19
+_MAX_INSPECTED_SIZE = 2**19
 
 
 def _binned(amplitudes: HostArray) -> HostArray:
@@ -99,14 +99,14 @@ class _Group(WireGroup):
         self.varying.difference_update(gate.targets)
         if is_lone and wire in self.determined:
             self.counts = _product(self.counts, _binned(np.sort(sizes, axis=0).min(axis=1)))
-            self.varying.update([wire] * bool(sizes.min() > _SURE))
+            self.varying.update([wire] * bool(sizes.min() > _MIN_SURE_AMPLITUDE))
         else:
             share = 0.5 ** len(gate.targets)
             self.counts = share * _product(self.counts, _binned(np.array([share**0.5])))
         self.determined = set()
 
 
-class _Forecast:
+class _Estimator:
     """A wire is in a group, or alone with a known vector, or else lost from sight."""
 
     def __init__(self, state: State) -> None:
@@ -119,18 +119,18 @@ class _Forecast:
     def _take(self, factor: Factor) -> None:
         if factor.width == 1:
             self._alone[factor.wires[0]] = factor.purification(factor.wires)[:, 0]
-        elif factor.size > _LARGEST_READ:
+        elif factor.size > _MAX_INSPECTED_SIZE:
             self._lost.update(factor.wires)
         else:
             rows = factor.sparse()
-            group = _Group.of(rows.wires, rows.amplitudes(), rows.varying(_SURE))
+            group = _Group.of(rows.wires, rows.amplitudes(), rows.varying(_MIN_SURE_AMPLITUDE))
             self._groups.update(dict.fromkeys(group.wires, group))
 
     def lose(self, wires: Sequence[Wire]) -> None:
         for wire in wires:
-            for each in self._groups[wire].wires if wire in self._groups else [wire]:
-                self._groups.pop(each, None)
-                self._lost.add(each)
+            for lost in self._groups[wire].wires if wire in self._groups else [wire]:
+                self._groups.pop(lost, None)
+                self._lost.add(lost)
 
     def _vector(self, wire: Wire) -> HostArray:
         return self._alone.get(wire, np.array([1, 0]))
@@ -144,7 +144,7 @@ class _Forecast:
     def _group(self, wire: Wire) -> _Group:
         if wire not in self._groups:
             vector = self._vector(wire)
-            self._groups[wire] = _Group.of([wire], vector, {wire} if abs(vector).min() > _SURE else set())
+            self._groups[wire] = _Group.of([wire], vector, {wire} if abs(vector).min() > _MIN_SURE_AMPLITUDE else set())
         return self._groups[wire]
 
     def apply(self, gate: Gate) -> _Group | None:
@@ -187,22 +187,22 @@ class _Forecast:
 def require_memory_ahead(state: State, steps: Sequence[Step]) -> None:
     """Raise `LimitError` if the steps ahead are sure to make a factor that cannot fit."""
     hardware = state.hardware
-    turning = {wire for step in steps if type(step) is Gate and step.kind is MATRIX for wire in step.targets}
+    mixed = {wire for step in steps if type(step) is Gate and step.kind is MATRIX for wire in step.targets}
     swaps = sum(type(step) is Gate and step.kind is SWAP for step in steps)
-    most = len(turning) + swaps + sum(min(each.width, each.size.bit_length() + 4) for each in state.distinct_factors())
+    max_width = len(mixed) + swaps + sum(min(f.width, f.size.bit_length() + 4) for f in state.distinct_factors())
     used = state.factors.keys() | {wire for step in steps if type(step) is Gate for wire in step.targets}
-    if hardware.dense_bytes(min(most, len(used))) <= available_memory() // 16:
+    if hardware.dense_bytes(min(max_width, len(used))) <= available_memory() // 16:
         return
-    forecast, width, rows = _Forecast(state), 0, 0.0
+    estimator, width, rows = _Estimator(state), 0, 0.0
     # A swap only exchanges names.
     names: dict[Wire, Wire] = {}
     for step in steps:
         wires = [names.get(wire, wire) for wire in step.wires]
         if type(step) is not Gate:
-            forecast.lose(wires)
+            estimator.lose(wires)
         elif step.kind is SWAP:
             names.update(zip(step.targets, reversed(wires), strict=True))
-        elif (group := forecast.apply(step.on(dict(zip(step.wires, wires, strict=True))))) and group.rows > rows:
+        elif (group := estimator.apply(step.on(dict(zip(step.wires, wires, strict=True))))) and group.rows > rows:
             width, rows = len(group.varying), group.rows
     if rows > state.peak:
         hardware.require_either(max(width, int(log2(rows))), int(rows))

@@ -37,9 +37,9 @@ def masks_of(words: tuple[PauliString, ...], bits: tuple[tuple[Wire, int], ...])
     """Each word as XᶠZˢ on the wires' bits, and the phase that it has besides, since Y = iXZ."""
     masks, places = [], dict(bits)
     for word in words:
-        flips = sum(1 << places[wire] for wire, letter in word if letter != "Z")
-        masks.append((flips, sum(1 << places[wire] for wire, letter in word if letter != "X")))
-    return tuple(masks), np.array([(1, 1j, -1, -1j)[(flips & signs).bit_count() % 4] for flips, signs in masks])
+        x_mask = sum(1 << places[wire] for wire, letter in word if letter != "Z")
+        masks.append((x_mask, sum(1 << places[wire] for wire, letter in word if letter != "X")))
+    return tuple(masks), np.array([(1, 1j, -1, -1j)[(x_mask & z_mask).bit_count() % 4] for x_mask, z_mask in masks])
 
 
 def _product(left: PauliString, right: PauliString) -> tuple[PauliString, complex]:
@@ -55,7 +55,7 @@ def _product(left: PauliString, right: PauliString) -> tuple[PauliString, comple
 
 
 def second_moment_by_pairs(
-    terms: PauliSum, part_of: Callable[[Wire], Hashable]
+    terms: PauliSum, component_of: Callable[[Wire], Hashable]
 ) -> tuple[list[PauliString], Callable[[HostArray], float]]:
     """Some words, and how ⟨H²⟩ follows from their means: as ⟨H⟩² and the covariances of the terms that share a part.
 
@@ -63,18 +63,19 @@ def second_moment_by_pairs(
     """
     sharing: dict[Hashable, list[int]] = defaultdict(list)
     for number, word in enumerate(terms.words):
-        for part in {part_of(wire) for wire, _ in word}:
-            sharing[part].append(number)
+        for component in {component_of(wire) for wire, _ in word}:
+            sharing[component].append(number)
     pairs = sorted({pair for numbers in sharing.values() for pair in combinations_with_replacement(numbers, 2)})
     products = [_product(terms.words[j], terms.words[k]) for j, k in pairs]
     places: dict[frozenset[tuple[Wire, str]], int] = {}
-    own = [places.setdefault(frozenset(word), len(places)) for word in terms.words]
+    single = [places.setdefault(frozenset(word), len(places)) for word in terms.words]
     joint = [places.setdefault(frozenset(word), len(places)) for word, _ in products]
     (left, right), weights = np.array(pairs, np.intp).reshape(-1, 2).T, terms.weights.real
 
     def finish(means: HostArray) -> float:
-        covariances = np.real([phase for _, phase in products]) * means[joint] - means[own][left] * means[own][right]
+        independent = means[single][left] * means[single][right]
+        covariances = np.real([phase for _, phase in products]) * means[joint] - independent
         pair_weights = weights[left] * weights[right] * (2 - (left == right))
-        return float((weights @ means[own]) ** 2 + pair_weights @ covariances)
+        return float((weights @ means[single]) ** 2 + pair_weights @ covariances)
 
     return list(map(tuple, places)), finish

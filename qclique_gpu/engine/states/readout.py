@@ -21,7 +21,7 @@ from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import PREPARE, Gate, Wire
 
 #: Fewer gates than this cannot take long to outgrow memory.
-_FEWEST_FORESEEN = 8
+_MIN_ESTIMATED_GATES = 8
 #: Factors are always worth joining into one of this many amplitudes.
 _CHEAP_JOIN = 2**14
 
@@ -29,7 +29,7 @@ _CHEAP_JOIN = 2**14
 def rotated(state: State, gates: Sequence[Gate]) -> State:
     if not gates:
         return state
-    if len(gates) >= _FEWEST_FORESEEN and any(factor.width > 24 for factor in state.distinct_factors()):
+    if len(gates) >= _MIN_ESTIMATED_GATES and any(factor.width > 24 for factor in state.distinct_factors()):
         require_memory_ahead(state, gates)
     state = state.copy()
     for gate in gates:
@@ -40,7 +40,7 @@ def rotated(state: State, gates: Sequence[Gate]) -> State:
 def assemble(labels: Sequence[Any], pieces: list[tuple[list[Any], HostArray]]) -> HostArray:
     """The tensor product of matrices whose rows follow their own labels, with rows in the order of `labels`."""
     pieces = sorted(pieces, key=lambda piece: piece[1].size)
-    order = [label for own, _ in pieces for label in own]
+    order = [label for piece_labels, _ in pieces for label in piece_labels]
     product = reduce(np.kron, (matrix for _, matrix in pieces)) if pieces else np.ones((1, 1))
     if order == list(labels):
         return product
@@ -53,23 +53,23 @@ def basis_column(bit: int) -> HostArray:
 
 
 def probabilities(state: State, wires: Sequence[Wire]) -> HostArray:
-    parts, plain = state.split(wires)
-    pieces = [(own, factor.probabilities(own)[:, None]) for factor, own in parts.items()]
-    return assemble(wires, pieces + [([wire], basis_column(wire in state.ones)) for wire in plain])[:, 0]
+    by_factor, basis_wires = state.split(wires)
+    pieces = [(subset, factor.probabilities(subset)[:, None]) for factor, subset in by_factor.items()]
+    return assemble(wires, pieces + [([wire], basis_column(wire in state.ones)) for wire in basis_wires])[:, 0]
 
 
 def purification(state: State, wires: Sequence[Wire]) -> HostArray:
     """A matrix Ψ whose ΨΨ† is the density matrix of these wires. For all the wires, it is the state itself."""
-    parts, plain = state.split(wires)
-    pieces = [([wire], basis_column(wire in state.ones)) for wire in plain]
-    for factor, own in parts.items():
-        matrix = factor.purification(own)
-        pieces.append((own, _narrowed(matrix) if matrix.shape[1] > len(matrix) else matrix))
+    by_factor, basis_wires = state.split(wires)
+    pieces = [([wire], basis_column(wire in state.ones)) for wire in basis_wires]
+    for factor, subset in by_factor.items():
+        matrix = factor.purification(subset)
+        pieces.append((subset, _narrowed(matrix) if matrix.shape[1] > len(matrix) else matrix))
     if len(pieces) > 1:
         columns = int(np.prod([matrix.shape[1] for _, matrix in pieces], dtype=object))
         require_memory(48 * columns << len(wires), f"the state of {len(wires):,} wires")
-    whole = assemble(wires, pieces)
-    return whole if state.phase == 1 and whole.dtype.kind == "c" else whole * complex(state.phase)
+    product = assemble(wires, pieces)
+    return product if state.phase == 1 and product.dtype.kind == "c" else product * complex(state.phase)
 
 
 def kraus_probabilities(state: State, channel: Channel) -> HostArray:
@@ -98,30 +98,30 @@ def purified(density: HostArray, wires: Sequence[Wire], hardware: Hardware) -> S
 
 def spectra(state: State, wires: Sequence[Wire]) -> list[HostArray]:
     """The eigenvalues of these wires' density matrix, as one list for each factor that they cut."""
-    cut = [(factor, own) for factor, own in state.split(wires)[0].items() if len(own) < factor.width]
-    return [np.linalg.svd(factor.purification(own, compact=True), compute_uv=False) ** 2 for factor, own in cut]
+    cut = [(factor, subset) for factor, subset in state.split(wires)[0].items() if len(subset) < factor.width]
+    return [np.linalg.svd(factor.purification(subset, compact=True), compute_uv=False) ** 2 for factor, subset in cut]
 
 
 def pauli_expectations(state: State, words: Sequence[PauliString]) -> HostArray:
     """Each factor is asked once, for its shares of all the words."""
     values = np.ones(len(words))
-    shares: dict[Factor, dict[int, list[tuple[Wire, str]]]] = defaultdict(lambda: defaultdict(list))
+    by_factor: dict[Factor, dict[int, list[tuple[Wire, str]]]] = defaultdict(lambda: defaultdict(list))
     for number, word in enumerate(words):
         for wire, letter in word:
             if wire in state.factors:
-                shares[state.factors[wire]][number].append((wire, letter))
+                by_factor[state.factors[wire]][number].append((wire, letter))
             else:
                 values[number] *= 0 if letter != "Z" else -1 if wire in state.ones else 1
-    for factor, own in shares.items():
-        if numbers := [number for number in own if values[number]]:
-            values[numbers] *= factor.expectations(tuple([tuple(own[number]) for number in numbers]))
+    for factor, subwords in by_factor.items():
+        if numbers := [number for number in subwords if values[number]]:
+            values[numbers] *= factor.expectations(tuple([tuple(subwords[number]) for number in numbers]))
     return values
 
 
 def mean_square(state: State, terms: PauliSum) -> float:
     """⟨H²⟩ = ‖Hψ‖², unless the factors that H touches are too large to be joined."""
     wires = terms.wires
-    sizes = [part.size for part in state.split(wires)[0]]
+    sizes = [factor.size for factor in state.split(wires)[0]]
     if prod(sizes) <= max(_CHEAP_JOIN, len(terms.words) * max(sizes, default=1)):
         with suppress(LimitError):
             return state.joined(wires, len(terms.words)).mean_square(terms)
@@ -133,8 +133,8 @@ def basis_probability(state: State, bits: Mapping[Wire, int]) -> float:
     """The chance of one basis state of any number of wires."""
     state, total = state.copy(), 1.0
     for wire, bit in bits.items():
-        if not (chance := state.probabilities(wire)[bit]):
+        if not (probability := state.probabilities(wire)[bit]):
             return 0.0
-        state.collapse(wire, bit, chance)
-        total *= chance
+        state.collapse(wire, bit, probability)
+        total *= probability
     return total

@@ -17,20 +17,20 @@ from qclique_kernels.sparse import PHASE, SIGN, SparseVector, table_line
 from qclique_kernels.words import by_x_mask
 
 #: A wider diagonal is looked up row by row, and not listed as phases.
-_WIDEST_LISTED = 3
+_MAX_LISTED_WIRES = 3
 #: One-wire gates, and the phases between them, on up to this many wires share one grouping of the rows.
-_WIDEST_LAYER = 4
+_MAX_LAYER_WIRES = 4
 #: A wider matrix is applied as a sparse one, if most of it is 0.
-_WIDEST_FILLED = 5
-_ROWS_AT_ONCE = 2**14
+_MAX_DENSE_MATRIX_WIRES = 5
+_CHUNK_ROWS = 2**14
 
 
 def embedded(gate: Gate, wires: Sequence[Wire]) -> HostArray:
     """The gate's matrix on these wires, which include its own."""
     order = [*gate.wires, *(wire for wire in wires if wire not in gate.wires)]
     axes, size = [order.index(wire) for wire in wires], 1 << len(wires)
-    whole = np.kron(gate.matrix(), np.eye(size >> len(gate.wires))).reshape((2,) * 2 * len(wires))
-    return whole.transpose(axes + [len(wires) + axis for axis in axes]).reshape(size, size)
+    tensor = np.kron(gate.matrix(), np.eye(size >> len(gate.wires))).reshape((2,) * 2 * len(wires))
+    return tensor.transpose(axes + [len(wires) + axis for axis in axes]).reshape(size, size)
 
 
 def _word_count(bits: int) -> int:
@@ -58,7 +58,7 @@ class SparseFactor:
         """wires[b] is bit b of an index."""
         hardware.require_rows(len(wires), len(indices))
         rows = indices.astype(np.uint64)[None], amplitudes.astype(np.complex128)
-        vector = hardware.sparse_home(len(indices)).sparse_vector(*rows)
+        vector = hardware.sparse_backend(len(indices)).sparse_vector(*rows)
         return cls({wire: bit for bit, wire in enumerate(wires)}, vector, hardware)
 
     @property
@@ -147,7 +147,7 @@ class SparseFactor:
         self._signature = None
         if self._layer and gate.kind is DIAGONAL and {*gate.wires} & {*self._layer.targets} and self.extend_layer(gate):
             return
-        if gate.kind is FLIP or (gate.kind is DIAGONAL and len(gate.targets) <= _WIDEST_LISTED):
+        if gate.kind is FLIP or (gate.kind is DIAGONAL and len(gate.targets) <= _MAX_LISTED_WIRES):
             self.run_layer()
             controls = [2 * self._bits[wire] + bit for wire, bit in gate.controls.items()]
             if gate.kind is DIAGONAL:
@@ -157,12 +157,12 @@ class SparseFactor:
             self.known_flips[id(gate)] = gate, self.waiting[-1]
             return
         if gate.kind is LOOKUP:
-            self._vector = moved_to(self._hardware.sparse_home(0), self.vector)
+            self._vector = moved_to(self._hardware.sparse_backend(0), self.vector)
             lookups.apply_to_rows(gate.on(self._bits), self._vector)
             return
         reserve = partial(self._hardware.require_rows, self.width)
         reserve(spread := gate.spread)
-        if gate.kind is MATRIX and len(gate.targets) > _WIDEST_FILLED and 4 * spread <= gate.data.shape[0]:
+        if gate.kind is MATRIX and len(gate.targets) > _MAX_DENSE_MATRIX_WIRES and 4 * spread <= gate.data.shape[0]:
             from scipy.sparse import csr_array
 
             gate = gate._replace(data=csr_array(gate.data))
@@ -183,7 +183,7 @@ class SparseFactor:
         if self._layer and self._layer.permutes and set(gate.wires).isdisjoint(self._layer.targets):
             self.run_layer()  # which needs no grouping, unless more is fused into it
         wires = tuple(dict.fromkeys((*(self._layer.targets if self._layer else ()), *gate.wires)))
-        if len(wires) > _WIDEST_LAYER:
+        if len(wires) > _MAX_LAYER_WIRES:
             return False
         matrix = embedded(gate, wires) @ embedded(self._layer, wires) if self._layer else embedded(gate, wires)
         self._layer, self._signature = Gate(MATRIX, wires, {}, matrix), None
@@ -206,9 +206,9 @@ class SparseFactor:
 
     def varying(self, least: float) -> set[Wire]:
         """The wires that take both values among the rows with larger amplitudes than this."""
-        kept = abs(amplitudes := self.amplitudes()) > least
-        words = self._vector.to_host(self._vector.words).compress(kept, axis=1)
-        some, every = SparseVector(words, amplitudes[kept]).occurring()
+        large = abs(amplitudes := self.amplitudes()) > least
+        words = self._vector.to_host(self._vector.words).compress(large, axis=1)
+        some, every = SparseVector(words, amplitudes[large]).occurring()
         return {wire for wire, bit in self._bits.items() if (some & ~every) >> bit & 1}
 
     def entries(self, wires: Sequence[Wire]) -> tuple[HostArray, HostArray]:
@@ -242,8 +242,8 @@ class SparseFactor:
     def _labels(self, wires: Iterable[Wire]) -> HostArray:
         """A number for each row, shared by those that agree on these wires."""
         vector = self.vector
-        kept = vector.moved({bit: bit for bit in self._places(wires)}, len(vector.words))
-        return vector.to_host(vector.groups(kept.words)[0])
+        masked = vector.moved({bit: bit for bit in self._places(wires)}, len(vector.words))
+        return vector.to_host(vector.groups(masked.words)[0])
 
     def purification(self, wires: Sequence[Wire], compact: bool = False) -> HostArray:
         """A matrix Ψ whose ΨΨ† is these wires' density matrix. If `compact`, it may leave out rows of zeros."""
@@ -261,8 +261,8 @@ class SparseFactor:
             words, amplitudes = vector.to_host(vector.words).T, vector.to_host(vector.amplitudes)
             angles = np.zeros(64 * words.shape[1])
             angles[list(self._bits.values())] = list(map(probe_angle, self._bits))
-            for first in range(0, len(words), _ROWS_AT_ONCE):
-                rows = slice(first, first + _ROWS_AT_ONCE)
+            for first in range(0, len(words), _CHUNK_ROWS):
+                rows = slice(first, first + _CHUNK_ROWS)
                 bits = np.unpackbits(np.ascontiguousarray(words[rows]).view(np.uint8), axis=1, bitorder="little")
                 total += np.exp(-1j * (bits @ angles)) @ amplitudes[rows]
             self._signature = abs(total)

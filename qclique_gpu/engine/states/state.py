@@ -23,10 +23,10 @@ _BRANCHING_COST, _ROWS_PER_FLIP = 48, 64
 #: Fewer rows than this gain nothing by grouping once for several gates.
 _FEWEST_LAYERED = 2**10
 #: After a measurement, a dense factor up to this wide is searched for wires that it left in a basis state.
-_WIDEST_SEARCHED = 10
+_MAX_SEARCHED_WIRES = 10
 
 #: Before a dense factor of this width grows, it takes what it can of so many later gates.
-_NARROWEST_HURRIED, _FURTHEST_HURRIED = 12, 4000
+_MIN_HOIST_WIRES, _MAX_HOIST_GATES = 12, 4000
 
 
 class State:
@@ -55,17 +55,17 @@ class State:
 
     def split(self, wires: Iterable[Wire]) -> tuple[dict[Factor, list[Wire]], list[Wire]]:
         """These wires by factor, and the rest of them, which are in basis states."""
-        parts: dict[Factor, list[Wire]] = defaultdict(list)
-        plain: list[Wire] = []
+        factors: dict[Factor, list[Wire]] = defaultdict(list)
+        basis_wires: list[Wire] = []
         for wire in wires:
-            (parts[self.factors[wire]] if wire in self.factors else plain).append(wire)
-        return parts, plain
+            (factors[self.factors[wire]] if wire in self.factors else basis_wires).append(wire)
+        return factors, basis_wires
 
     def run(self, gates: Iterable[Gate]) -> Iterator[Iterable[Gate]]:
         """Apply the gates. After each that makes a larger factor than any before, yield those that are left."""
         known: dict[int, tuple[Gate, bytes]] = {}
         waiting: list[bytes] = []
-        queue, hurried = list(gates), _NARROWEST_HURRIED - 1
+        queue, hoisted_width = list(gates), _MIN_HOIST_WIRES - 1
         for after, gate in enumerate(queue, 1):
             # What large protocols repeat most: a flip that the factor of the last one has met before.
             if seen := known.get(id(gate)):
@@ -74,9 +74,9 @@ class State:
                 known, waiting = factor.known_flips, factor.waiting
             else:
                 known, before = {}, self.peak
-                if self.peak >> hurried > 1 and (narrow := self._outgrown_by(gate, hurried)):
-                    hurried, ahead = narrow.width, slice(after, after + _FURTHEST_HURRIED)
-                    queue[ahead] = self._hurry({*narrow.wires}, gate, queue[ahead])
+                if self.peak >> hoisted_width > 1 and (narrow := self._outgrown_by(gate, hoisted_width)):
+                    hoisted_width, ahead = narrow.width, slice(after, after + _MAX_HOIST_GATES)
+                    queue[ahead] = self._hoist({*narrow.wires}, gate, queue[ahead])
                 self.apply(gate)
                 if self.peak > before:
                     yield islice(queue, after, None)
@@ -84,10 +84,10 @@ class State:
     def _outgrown_by(self, gate: Gate, width: int) -> DenseFactor | None:
         """A dense factor of over this width that has some of the gate's wires, but not all."""
         owners = {*map(self.factors.get, gate.wires)}
-        wide = (each for each in owners if type(each) is DenseFactor and each.width > width)
+        wide = (factor for factor in owners if type(factor) is DenseFactor and factor.width > width)
         return next(wide, None) if len(owners) > 1 else None
 
-    def _hurry(self, free: set[Wire], first: Gate, later: list[Gate]) -> list[Gate]:
+    def _hoist(self, free: set[Wire], first: Gate, later: list[Gate]) -> list[Gate]:
         """Gates cost less before their factor grows. Apply those on these wires that need not wait for the first."""
         free.difference_update(first.wires)
         rest = []
@@ -104,16 +104,16 @@ class State:
             self._swap(*gate.targets)
         elif gate.kind is PREPARE:
             self._prepare(gate.targets, gate.data)
-        elif factor := self._dense_home_of(gate):
+        elif factor := self._sole_dense_factor(gate):
             factor.apply(gate)
         else:
             for step in self.reduced(gate):
                 if not step.controls and self.factors.keys().isdisjoint(step.targets):
-                    self._apply_to_plain_wires(step)
+                    self._apply_to_basis_wires(step)
                 else:
                     self._apply_to_factor(step)
 
-    def _dense_home_of(self, gate: Gate) -> DenseFactor | None:
+    def _sole_dense_factor(self, gate: Gate) -> DenseFactor | None:
         """The factor that has all its wires, if that is dense and this state's own. So it is for most gates."""
         owners = {*map(self.factors.get, gate.targets), *map(self.factors.get, gate.controls)}
         factor = owners.pop() if len(owners) == 1 and gate.kind is not LOOKUP else None
@@ -121,7 +121,7 @@ class State:
             return None
         return factor
 
-    def _apply_to_plain_wires(self, gate: Gate) -> None:
+    def _apply_to_basis_wires(self, gate: Gate) -> None:
         if gate.kind is FLIP:
             self.ones ^= {*gate.targets}
         elif gate.kind is DIAGONAL:
@@ -136,12 +136,12 @@ class State:
 
     def _apply_to_factor(self, gate: Gate) -> None:
         wires = gate.wires
-        parts = [self._own(factor) for factor in dict.fromkeys(map(self.factors.get, wires)) if factor is not None]
+        factors = [self._unshared(f) for f in dict.fromkeys(map(self.factors.get, wires)) if f is not None]
         fresh = [wire for wire in gate.targets if wire not in self.factors]
-        in_one = len(parts) == 1 and not fresh
-        if in_one and self._joins_layer(parts[0], gate):
+        in_one = len(factors) == 1 and not fresh
+        if in_one and self._joins_layer(factors[0], gate):
             return
-        factor = parts[0] if in_one and self._keeps_engine(parts[0], gate) else self._join(parts, fresh, gate)
+        factor = factors[0] if in_one and self._keeps_factor(factors[0], gate) else self._join(factors, fresh, gate)
         if gate.kind is LOOKUP and type(factor) is DenseFactor:
             for step in lookups.tabulated(gate, _occurring(factor, gate)):
                 factor.apply(step)
@@ -157,26 +157,26 @@ class State:
             return False
         return factor.extend_layer(gate)
 
-    def _keeps_engine(self, factor: Factor, gate: Gate) -> bool:
+    def _keeps_factor(self, factor: Factor, gate: Gate) -> bool:
         """A sparse factor keeps its idle wires through a branching gate if its recent flips have paid for that."""
-        if isinstance(factor, DenseFactor) or not joining.branches(gate):
+        if isinstance(factor, DenseFactor) or not joining.is_branching(gate):
             return True
         cost = _BRANCHING_COST + factor.support() // _ROWS_PER_FLIP
         factor.credit = max(0, min(factor.credit, 4 * factor.width) - cost)
         return factor.credit > 0 and not joining.prefers_dense(factor.width, factor.size, routing=False)
 
-    def _join(self, parts: list[Factor], fresh: list[Wire], gate: Gate) -> Factor:
+    def _join(self, factors: list[Factor], fresh: list[Wire], gate: Gate) -> Factor:
         """One factor with all the gate's wires, in the engine that suits the state after the gate."""
-        for part in parts:
-            if isinstance(part, SparseFactor) and (joining.branches(gate) or part.width < 64):
-                self._release(part, keep=gate.wires)
-        if joining.will_be_dense(parts, len(fresh), gate):
+        for factor in factors:
+            if isinstance(factor, SparseFactor) and (joining.is_branching(gate) or factor.width < 64):
+                self._release(factor, keep=gate.wires)
+        if joining.will_be_dense(factors, len(fresh), gate):
             if fresh:
-                parts.append(self.plain_factor(fresh))
-            return self._adopt(joining.dense_product(parts, self.hardware))
-        parts.sort(key=lambda part: part.width)
-        moved = [wire for part in parts if part is not parts[-1] or type(part) is DenseFactor for wire in part.wires]
-        joined = joining.sparse_product(parts, self.hardware)
+                factors.append(self.basis_factor(fresh))
+            return self._adopt(joining.dense_product(factors, self.hardware))
+        factors.sort(key=lambda factor: factor.width)
+        moved = [wire for f in factors if f is not factors[-1] or type(f) is DenseFactor for wire in f.wires]
+        joined = joining.sparse_product(factors, self.hardware)
         self.factors.update(dict.fromkeys(moved, joined))
         for wire in fresh:
             self._attach(joined, wire)
@@ -184,16 +184,16 @@ class State:
 
     def joined(self, wires: Sequence[Wire], spread: int) -> Factor:
         """A factor with all these wires, to be read. It suits a state with `spread` times as many basis states."""
-        parts, plain = self.split(wires)
-        width = len(plain) + sum(part.width for part in parts)
-        dense = joining.prefers_dense(width, spread * prod(part.size for part in parts), routing=False)
-        if len(parts) == 1 and not plain and (not dense or type(next(iter(parts))) is DenseFactor):
-            return next(iter(parts))
+        factors, basis_wires = self.split(wires)
+        width = len(basis_wires) + sum(factor.width for factor in factors)
+        dense = joining.prefers_dense(width, spread * prod(factor.size for factor in factors), routing=False)
+        if len(factors) == 1 and not basis_wires and (not dense or type(next(iter(factors))) is DenseFactor):
+            return next(iter(factors))
         clone = self.copy()
-        own = [*map(clone._own, parts), *(clone.plain_factor([wire]) for wire in plain)]
-        return (joining.dense_product if dense else joining.sparse_product)(own, self.hardware)
+        copies = [*map(clone._unshared, factors), *(clone.basis_factor([wire]) for wire in basis_wires)]
+        return (joining.dense_product if dense else joining.sparse_product)(copies, self.hardware)
 
-    def plain_factor(self, wires: list[Wire]) -> DenseFactor:
+    def basis_factor(self, wires: list[Wire]) -> DenseFactor:
         """Take wires out of their basis states, into a factor that the caller must keep."""
         self.hardware.require_dense(len(wires))
         factor = DenseFactor.of_entries(wires, [self._value(wires)], [1], self.hardware)
@@ -242,7 +242,7 @@ class State:
         """Of wires in basis states, the first being the highest."""
         return sum((wire in self.ones) << place for place, wire in enumerate(reversed(wires)))
 
-    def _own(self, factor: Factor) -> Factor:
+    def _unshared(self, factor: Factor) -> Factor:
         return self._adopt(factor.copy()) if self._shared is not None and factor in self._shared else factor
 
     def _adopt(self, factor: Factor) -> Factor:
@@ -272,7 +272,7 @@ class State:
         spare = object()
         for old, new in ((a, spare), (b, a), (spare, b)):
             if old in self.factors:
-                self._own(self.factors[old]).rename(old, new)
+                self._unshared(self.factors[old]).rename(old, new)
                 self.factors[new] = self.factors.pop(old)
             elif old in self.ones:
                 self.ones ^= {old, new}
@@ -283,13 +283,13 @@ class State:
             return np.array([wire not in self.ones, wire in self.ones], np.float64)
         return self.factors[wire].probabilities([wire])
 
-    def collapse(self, wire: Wire, bit: int, chance: float) -> None:
+    def collapse(self, wire: Wire, bit: int, probability: float) -> None:
         if wire not in self.factors:
             return
-        rest = self.factors.pop(wire).collapse(wire, bit, chance**-0.5)
+        rest = self.factors.pop(wire).collapse(wire, bit, probability**-0.5)
         if bit:
             self.ones.add(wire)
-        if 0 < rest.width <= _WIDEST_SEARCHED and 2 * rest.support() <= 1 << rest.width:
+        if 0 < rest.width <= _MAX_SEARCHED_WIRES and 2 * rest.support() <= 1 << rest.width:
             rest = rest.sparse()
         if isinstance(self._adopt(rest), SparseFactor):
             self._release(rest.sparse())
@@ -305,8 +305,8 @@ class State:
     def signature(self, common: Container[Factor]) -> Hashable:
         """Equal, but for a rare rounding, for states that agree up to a phase. They all have the `common` factors."""
         digits = 6 if self.hardware.c_dtype == np.complex128 else 2
-        own = (factor for factor in self.distinct_factors() if factor not in common)
-        return frozenset(self.ones), frozenset((frozenset(f.wires), round(f.signature(), digits)) for f in own)
+        distinct = (factor for factor in self.distinct_factors() if factor not in common)
+        return frozenset(self.ones), frozenset((frozenset(f.wires), round(f.signature(), digits)) for f in distinct)
 
     def agrees_with(self, other: "State") -> bool:
         """Whether a state with the same signature is the same, up to a phase."""
@@ -317,5 +317,5 @@ class State:
 def _occurring(factor: DenseFactor, lookup: Gate) -> HostArray:
     """Whether each value of a lookup's inputs occurs where its controls hold."""
     probabilities = factor.probabilities([*lookup.controls, *lookups.registers(lookup)[0]])
-    own = probabilities.reshape((2,) * len(lookup.controls) + (-1,))[tuple(lookup.controls.values())]
-    return np.asarray(own > max(lookups.NEVER, (16 * factor.floor) ** 2))
+    active = probabilities.reshape((2,) * len(lookup.controls) + (-1,))[tuple(lookup.controls.values())]
+    return np.asarray(active > max(lookups.NEGLIGIBLE, (16 * factor.floor) ** 2))

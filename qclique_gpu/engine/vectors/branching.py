@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.engine.ir.liveness import as_late_as_possible
-from qclique_gpu.engine.ir.steps import Step, is_plain, postselects
+from qclique_gpu.engine.ir.steps import Step, has_only_gates, postselects
 from qclique_gpu.engine.measuring.jobs import Answers, ExactJob, MixedStateError, SampledJob
 from qclique_gpu.engine.measuring.queries import answers_of
 from qclique_gpu.engine.measuring.settings import Samples, sample_state
 from qclique_gpu.engine.states.branches import Branch, BranchTree
 
 #: Putting steps off makes each branch repeat them, which pays only where few of the wires can be dense together.
-_NARROWEST_REORDERED = 32
+_MIN_REORDERED_WIRES = 32
 
 
 def takes(job: ExactJob | SampledJob) -> bool:
@@ -21,12 +21,12 @@ def takes(job: ExactJob | SampledJob) -> bool:
 
 
 def _ordered(job: ExactJob | SampledJob) -> Sequence[Step]:
-    is_worthwhile = job.width >= _NARROWEST_REORDERED and not is_plain(job.steps)
+    is_worthwhile = job.width >= _MIN_REORDERED_WIRES and not has_only_gates(job.steps)
     return as_late_as_possible(job.steps) if is_worthwhile else job.steps
 
 
 def answer(job: ExactJob) -> Answers:
-    return mean_over(BranchTree(_ordered(job), job.kept, None).leaves(job.hardware, 1.0), job)
+    return mean_over(BranchTree(_ordered(job), job.outputs, None).leaves(job.hardware, 1.0), job)
 
 
 def mean_over(branches: Iterable[Branch], job: ExactJob) -> Answers:
@@ -48,9 +48,9 @@ def mean_over(branches: Iterable[Branch], job: ExactJob) -> Answers:
 
 def sample(job: SampledJob) -> Samples:
     if not (job.fill_shots and postselects(job.steps)):
-        return samples_of(BranchTree(_ordered(job), job.kept, job.random).leaves(job.hardware, job.shots), job)
+        return samples_of(BranchTree(_ordered(job), job.outputs, job.random).leaves(job.hardware, job.shots), job)
     # No shot is lost, so they are drawn from the branches' exact distribution.
-    leaves = list(BranchTree(_ordered(job), job.kept, None).leaves(job.hardware, 1.0))
+    leaves = list(BranchTree(_ordered(job), job.outputs, None).leaves(job.hardware, 1.0))
     weights = np.array([leaf.weight for leaf in leaves])
     counts = job.random.multinomial(job.shots, weights / weights.sum()) if leaves else ()
     dealt = [Branch(b.state, count, b.memory, b.places) for b, count in zip(leaves, counts, strict=True) if count]
@@ -65,9 +65,9 @@ def samples_of(branches: Iterable[Branch], job: SampledJob) -> Samples:
     order, dealt = None, 0
     for branch in branches:
         order = (np.arange if branch.weight == shots else random.permutation)(shots) if order is None else order
-        own, dealt = order[dealt : dealt + branch.weight], dealt + branch.weight
-        columns = slice(None) if branch.weight == shots else own
+        chosen, dealt = order[dealt : dealt + branch.weight], dealt + branch.weight
+        columns = slice(None) if branch.weight == shots else chosen
         valid[columns], bits[:, columns] = True, np.array(branch.read(job.parities), np.bool_)[:, None]
         for table, setting in zip(words, job.settings, strict=True):
-            table[:, columns] = sample_state(branch.state, setting, own, random)
+            table[:, columns] = sample_state(branch.state, setting, chosen, random)
     return Samples(valid, dealt / shots, words, bits)

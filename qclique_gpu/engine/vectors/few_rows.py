@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from cachetools import LRUCache, cached
 
-from qclique_gpu.engine.ir.steps import is_plain
+from qclique_gpu.engine.ir.steps import has_only_gates
 from qclique_gpu.engine.measuring.jobs import Answers, ExactJob, SampledJob
 from qclique_gpu.engine.measuring.settings import Samples
 from qclique_gpu.engine.states.branches import Branch
@@ -23,15 +23,15 @@ from qclique_kernels.jit_threshold import JIT_THRESHOLD
 
 #: It takes this many gates at once. With no shots, whose samples must not depend on the past, it takes fewer in time.
 FEWEST_GATES, FEWEST_IN_TIME = 128, 24
-_SECONDS_A_GATE = 5e-5
+_SECONDS_PER_GATE = 5e-5
 #: Each wire that is read in another basis may double the rows.
-_MOST_TURNED = 8
+_MAX_BASIS_CHANGES = 8
 #: The most rows, on few wires where a dense state is soon quicker, and on more.
-_FEW_WIRES, _MOST_ROWS_ON_FEW, _MOST_ROWS = 16, 2**10, 2**12
-_WIDEST = {MATRIX: 5, DIAGONAL: 12, PREPARE: -1, LOOKUP: -1}
+_FEW_WIRES, _MAX_ROWS_ON_FEW, _MAX_ROWS = 16, 2**10, 2**12
+_MAX_TARGETS = {MATRIX: 5, DIAGONAL: 12, PREPARE: -1, LOOKUP: -1}
 
 
-class _Written(NamedTuple):
+class _Compiled(NamedTuple):
     #: They are kept so that their ids stay theirs.
     gates: Sequence[Gate]
     bits: dict[Wire, int]
@@ -40,34 +40,34 @@ class _Written(NamedTuple):
 
 def takes(job: ExactJob | SampledJob) -> bool:
     count = len(job.steps)
-    if count < FEWEST_IN_TIME or job.hardware.backend.name == "lightning" or job.turned > _MOST_TURNED:
+    if count < FEWEST_IN_TIME or job.hardware.backend.name == "lightning" or job.basis_changes > _MAX_BASIS_CHANGES:
         return False
-    if not is_plain(job.steps):
+    if not has_only_gates(job.steps):
         return False
     if isinstance(job, SampledJob):
         return count >= FEWEST_GATES
-    return JIT_THRESHOLD.is_reached("few rows", count * _SECONDS_A_GATE)
+    return JIT_THRESHOLD.is_reached("few rows", count * _SECONDS_PER_GATE)
 
 
 @cached(
-    LRUCache(2**21, lambda written: 8 * len(written.gates) + (written.script.size if written.script else 0)),
+    LRUCache(2**21, lambda compiled: 8 * len(compiled.gates) + (compiled.script.size if compiled.script else 0)),
     key=lambda gates: tuple(map(id, gates)),
     lock=Lock(),
 )
-def _written(gates: Sequence[Any]) -> _Written:
+def _compiled(gates: Sequence[Any]) -> _Compiled:
     distinct = {id(gate): gate for gate in gates}
-    if any(len(gate.targets) > _WIDEST.get(gate.kind, 12) for gate in distinct.values()):
-        return _Written(list(gates), {}, None)
+    if any(len(gate.targets) > _MAX_TARGETS.get(gate.kind, 12) for gate in distinct.values()):
+        return _Compiled(list(gates), {}, None)
     wires = dict.fromkeys(wire for gate in distinct.values() for wire in gate.wires)
     bits = {wire: bit for bit, wire in enumerate(wires)}
     placed: list[Gate] = []
     numbers: dict[int, range] = {}
-    for name, gate in distinct.items():
+    for gate_id, gate in distinct.items():
         steps = _without_swaps(gate.on(bits))
-        numbers[name] = range(len(placed), len(placed) + len(steps))
+        numbers[gate_id] = range(len(placed), len(placed) + len(steps))
         placed += steps
     order = np.array([number for gate in gates for number in numbers[id(gate)]], np.intp)
-    return _Written(list(gates), bits, Script(placed, order, len(bits)))
+    return _Compiled(list(gates), bits, Script(placed, order, len(bits)))
 
 
 def _without_swaps(gate: Gate) -> list[Gate]:
@@ -77,18 +77,18 @@ def _without_swaps(gate: Gate) -> list[Gate]:
     return [Gate(FLIP, (a,), {b: 1}), Gate(FLIP, (b,), {a: 1}), Gate(FLIP, (a,), {b: 1})]
 
 
-def _final(job: ExactJob | SampledJob, weight: float) -> list[Branch] | None:
-    _, bits, script = _written(job.steps)
-    if not script or not bits or not (rows := script.run(_MOST_ROWS if len(bits) > _FEW_WIRES else _MOST_ROWS_ON_FEW)):
+def _final_branches(job: ExactJob | SampledJob, weight: float) -> list[Branch] | None:
+    _, bits, script = _compiled(job.steps)
+    if not script or not bits or not (rows := script.run(_MAX_ROWS if len(bits) > _FEW_WIRES else _MAX_ROWS_ON_FEW)):
         return None
-    state, vector = State(job.hardware), job.hardware.sparse_home(len(rows[1])).sparse_vector(*rows)
+    state, vector = State(job.hardware), job.hardware.sparse_backend(len(rows[1])).sparse_vector(*rows)
     state.factors = dict.fromkeys(bits, SparseFactor(dict(bits), vector, job.hardware))
-    return [Branch(state, weight, 0, dict.fromkeys(job.kept, 0))]
+    return [Branch(state, weight, 0, dict.fromkeys(job.outputs, 0))]
 
 
 def answer(job: ExactJob) -> Answers | None:
-    return mean_over(branches, job) if (branches := _final(job, 1.0)) else None
+    return mean_over(branches, job) if (branches := _final_branches(job, 1.0)) else None
 
 
 def sample(job: SampledJob) -> Samples | None:
-    return samples_of(branches, job) if (branches := _final(job, job.shots)) else None
+    return samples_of(branches, job) if (branches := _final_branches(job, job.shots)) else None

@@ -52,8 +52,8 @@ def test_random_circuits(engine, seed):
 
 
 @pytest.mark.parametrize("seed", range(18))
-def test_gates_that_go_ahead_of_a_join_change_nothing(engine, monkeypatch, seed):
-    monkeypatch.setattr(state, "_NARROWEST_HURRIED", 2)
+def test_hoisting_gates_above_a_join_changes_nothing(engine, monkeypatch, seed):
+    monkeypatch.setattr(state, "_MIN_HOIST_WIRES", 2)
     assert_matches_default_qubit(random_tape(seed))
     assert_adaptive_circuit_matches(seed)
 
@@ -102,7 +102,7 @@ def test_the_forced_engines_are_really_used(mocker, monkeypatch, engine):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_random_circuits_in_single_precision(engine, monkeypatch, seed):
-    monkeypatch.setattr(hardware, "NARROWEST_SINGLE", 0)
+    monkeypatch.setattr(hardware, "MIN_COMPLEX64_WIRES", 0)
     assert_matches_default_qubit(random_tape(seed), atol=2e-5, c_dtype=np.complex64)
 
 
@@ -130,7 +130,7 @@ def test_random_circuits_on_cuda(request, monkeypatch, even_tiny_states, gpu, se
     if gpu == "emulated":
         request.getfixturevalue("emulated_gpu")
     if seed % 2:
-        monkeypatch.setattr(hardware, "FEWEST_ROWS_ON_GPU", 2)
+        monkeypatch.setattr(hardware, "MIN_GPU_ROWS", 2)
         monkeypatch.setattr(joining, "prefers_dense", lambda *sizes, **routing: False)
     assert_matches_default_qubit(random_tape(seed), backend="cuda")
     assert_adaptive_circuit_matches(seed, backend="cuda")
@@ -161,8 +161,8 @@ def test_random_circuits_with_measurements(engine, seed):
     assert_adaptive_circuit_matches(seed)
 
 
-def test_branches_take_turns_when_memory_is_short(monkeypatch):
-    monkeypatch.setattr(branches, "_MOST_AMPLITUDES", 1)
+def test_branches_run_in_halves_when_memory_is_short(monkeypatch):
+    monkeypatch.setattr(branches, "_MAX_AMPLITUDES", 1)
     assert_adaptive_circuit_matches(3)
 
 
@@ -258,7 +258,7 @@ def test_a_state_just_beyond_memory_is_refused_too(monkeypatch):
         run(dense_circuit(21), qp.expval(qp.Z(0)))
 
 
-def test_the_forecast_lets_a_large_state_with_many_ancillas_through():
+def test_the_memory_estimate_lets_a_large_state_with_many_ancillas_through():
     copies = [gate for wire in range(100, 160) for gate in (qp.H(wire), qp.CZ([0, wire]), qp.H(wire))]
     spread = [qp.GroverOperator(range(20)), *copies[:6], *(qp.CNOT([0, wire]) for wire in range(200, 260))]
     current = state.State(Hardware(cpu_backend()))
@@ -268,7 +268,7 @@ def test_the_forecast_lets_a_large_state_with_many_ancillas_through():
 
 
 def test_too_many_exact_histories_call_for_shots(monkeypatch):
-    monkeypatch.setattr(branches, "MOST_BRANCHES", 64)
+    monkeypatch.setattr(branches, "MAX_BRANCHES", 64)
 
     @qp.qnode(qp.device("qclique.gpu", seed=0))
     def coins():

@@ -48,10 +48,10 @@ def expected(seed, clifford=False):
     return np.hstack(qp.QNode(noisy_circuit, qp.device("default.mixed"))(seed, clifford))
 
 
-@pytest.mark.parametrize("widest", [12, 0], ids=["density matrices", "branches"])
+@pytest.mark.parametrize("max_wires", [12, 0], ids=["density matrices", "branches"])
 @pytest.mark.parametrize("seed", range(16))
-def test_random_noisy_circuits(monkeypatch, seed, widest):
-    monkeypatch.setattr(noise, "WIDEST", widest)
+def test_random_noisy_circuits(monkeypatch, seed, max_wires):
+    monkeypatch.setattr(noise, "MAX_LIVE_WIRES", max_wires)
     circuit = qp.QNode(noisy_circuit, qp.device("qclique.gpu", seed=0))
     assert np.allclose(np.hstack(circuit(seed)), expected(seed), atol=1e-10, rtol=0)
     assert np.allclose(np.hstack(qp.set_shots(circuit, 20_000)(seed)), expected(seed), atol=0.04, rtol=0)

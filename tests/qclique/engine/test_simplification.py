@@ -1,4 +1,4 @@
-"""What is fused before an engine sees it, and what is foreseen of its memory."""
+"""The peephole pass, the memory estimate, the JIT threshold, and variances that span components."""
 
 import subprocess
 import sys
@@ -73,13 +73,13 @@ def test_fusing_keeps_the_product(seed):
     assert len(simplified(gates)) < len(gates)
 
 
-def test_the_forecast_is_a_lower_bound():
-    pairs = np.array([pair for seed in range(150) for pair in forecast_and_truth(seed)])
+def test_the_memory_estimate_is_a_lower_bound():
+    pairs = np.array([pair for seed in range(150) for pair in estimate_and_truth(seed)])
     assert (pairs[:, 0] <= pairs[:, 1] * (1 + 1e-9)).all()
     assert np.count_nonzero(pairs[:, 0] >= 4) > 100
 
 
-def forecast_and_truth(seed):
+def estimate_and_truth(seed):
     random = np.random.default_rng(seed)
 
     def operation():
@@ -92,7 +92,7 @@ def forecast_and_truth(seed):
     state, cut = State(Hardware(cpu_backend())), random.integers(12)
     for gate in gates[:cut]:
         state.apply(gate)
-    ahead = memory_estimate._Forecast(state)
+    ahead = memory_estimate._Estimator(state)
     for gate in gates[cut:]:
         state.apply(gate)
         if group := ahead.apply(gate):
@@ -101,7 +101,7 @@ def forecast_and_truth(seed):
 
 @pytest.mark.parametrize("noise", [[], [qp.AmplitudeDamping(0.2, 1), qp.AmplitudeDamping(0.3, 20)]])
 @pytest.mark.parametrize("seed", range(4))
-def test_the_variance_of_a_sum_over_parts(engine, seed, noise):
+def test_the_variance_of_a_sum_over_components(engine, seed, noise):
     random, wires = np.random.default_rng(seed), [0, 1, 2, 20, 21, 30, 31]
     gates = [
         qp.RY(1.0, 0),
@@ -146,7 +146,7 @@ def test_entanglement_and_variance_on_stim(monkeypatch, seed):
         qp.var(total),
     )
     expected = run(gates, *asked, wires=7, backend="lightning")
-    monkeypatch.setattr("qclique_gpu.engine.stabiliser.tableau.WIDEST_WITHOUT_STIM", 0)
+    monkeypatch.setattr("qclique_gpu.engine.stabiliser.tableau.MAX_VECTOR_WIRES", 0)
     monkeypatch.setattr("qclique_gpu.frontend.measurements.exact._WIDEST_MIXTURE", 0)
     monkeypatch.setattr("qclique_gpu.engine.stabiliser.tableau._is_suited", lambda job: True)
     monkeypatch.setattr("qclique_gpu.engine.vectors.branching.answer", None)

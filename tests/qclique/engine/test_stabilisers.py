@@ -1,4 +1,4 @@
-"""Clifford circuits, independent parts and long conditions, at sizes that no state vector could hold."""
+"""Clifford circuits, independent components and long conditions, at sizes that no state vector could hold."""
 
 from functools import reduce
 from operator import and_, xor
@@ -132,7 +132,7 @@ def random_clifford(seed, paulis_only):
 @pytest.mark.parametrize("paulis_only", [True, False])
 @pytest.mark.parametrize("seed", range(15))
 def test_random_clifford_circuits_on_stim(monkeypatch, seed, paulis_only):
-    monkeypatch.setattr(tableau, "WIDEST_WITHOUT_STIM", 0)
+    monkeypatch.setattr(tableau, "MAX_VECTOR_WIRES", 0)
     used, check = [], tableau.require_tableau
     for module in (tableau, final_state):
         monkeypatch.setattr(module, "require_tableau", lambda qubits: used.append(check(qubits)))
