@@ -1,4 +1,4 @@
-"""Noisy circuits as density matrices, which hold only the wires that have been used and will be used again.
+"""Takes noisy steps, and gives density matrices, which hold only the wires that have been used and will be again.
 
 A matrix is a dense factor with a row wire and a column wire for each wire. There is one for each value of the parities
 that are still needed, weighted by its probability.
@@ -22,17 +22,18 @@ from qclique_kernels.gates import DIAGONAL, FLOOR, MATRIX, PREPARE, SINGLE_FLOOR
 _ROW, _COLUMN = range(2)
 #: A wider channel is applied one operator at a time, and not as one matrix on rows and columns.
 _MAX_SUPEROPERATOR_WIRES = 2
-#: Rounding leaves an impossible outcome with about this chance, in each precision.
+#: Rounding leaves an impossible outcome with about this probability, in each precision.
 _IMPOSSIBLE = {FLOOR: 1e-15, SINGLE_FLOOR: 1e-7}
 
 
 def _doubled(wires: Iterable[Wire]) -> list[Wire]:
+    """The wires' row labels, and then their column labels."""
     wires = list(wires)
     return [(side, wire) for side in (_ROW, _COLUMN) for wire in wires]
 
 
 class Mixture:
-    """The outcome of some steps. It gives up with `LimitError` if it needs more than `most` matrices at once.
+    """The density `matrices` after some steps, by memory (see `Liveness`). More than `limit` at once is a `LimitError`.
 
     If it is `conditioned` on its postselections, the weights add up to 1 however unlikely those are.
     """
@@ -57,6 +58,7 @@ class Mixture:
                 raise LimitError(f"an exact run would follow over {limit:,} noisy histories of measurements; use shots")
 
     def bits(self, memory: int, parities: Iterable[Parity]) -> list[int]:
+        """The parities' bits in this memory."""
         return [memory >> self.places[parity] & 1 for parity in parities]
 
     def include(self, wires: Iterable[Wire], vector: Any = (1, 0)) -> None:
@@ -85,6 +87,7 @@ class Mixture:
                     matrix = self.matrices[memory] = _evolved(matrix, inner)
 
     def _gather(self, pieces: Iterable[tuple[int, DenseFactor]]) -> None:
+        """Replace the matrices by these, adding up those with the same memory."""
         sums: dict[int, DenseFactor] = {}
         for memory, matrix in pieces:
             if (first := sums.setdefault(memory, matrix)) is not matrix:
@@ -124,6 +127,7 @@ class Mixture:
         return np.asarray(diagonal.real.reshape(2 ** len(wires), -1).sum(axis=1, dtype=np.float64).clip(0))
 
     def weight(self, memory: int) -> float:
+        """The probability of this memory: its matrix's trace."""
         return float(self.probabilities(memory, [])[0])
 
     def density(self, memory: int, wires: Sequence[Wire]) -> HostArray:
@@ -135,10 +139,12 @@ class Mixture:
 
 
 def _block(matrix: DenseFactor, wire: Wire, bit: int) -> DenseFactor:
+    """⟨bit|ρ|bit⟩ on the wire, as a matrix on the others."""
     return matrix.collapse((_ROW, wire), bit, 1).collapse((_COLUMN, wire), bit, 1)
 
 
 def _evolved(matrix: DenseFactor, step: Any) -> DenseFactor:
+    """The matrix after a gate or a channel. It may be changed in place."""
     if type(step) is Gate:
         matrix.apply(step.on({wire: (_ROW, wire) for wire in step.wires}))
         data = step.data.conj() if step.kind in (MATRIX, DIAGONAL) else step.data

@@ -1,4 +1,4 @@
-"""Answering and sampling a noisy part from its density matrices, where those are small enough."""
+"""Takes a noisy job, and gives answers or samples from its density matrices, or None where branches do better."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from math import log2
@@ -24,7 +24,6 @@ from qclique_kernels.bits import mask_of
 from qclique_kernels.gates import Wire
 from qclique_kernels.words import Words, sign_table
 
-#: The most wires in use at once.
 MAX_LIVE_WIRES = 12
 #: One step of one trajectory takes about as long as a step on so many entries of a density matrix.
 _ENTRIES_PER_TRAJECTORY = 2**13
@@ -43,11 +42,12 @@ def _wires(items: Iterable[Item]) -> list[Item]:
 
 
 def takes(job: ExactJob | SampledJob) -> bool:
+    """Whether the job has any noise."""
     return bool(channels(job.steps))
 
 
 def answer(job: ExactJob) -> Answers | None:
-    """None if it is better to follow a branch for each of the channels' operators."""
+    """The job's exact answers, or None if it is better to follow a branch for each of the channels' operators."""
     outputs, steps, hardware = job.outputs, as_late_as_possible(job.steps), job.hardware
     width, histories = peak_live_wires(steps, outputs), sum(log2(channel.options) for channel in channels(steps))
     if any(getattr(query, "needs_pure_state", False) for query in job.queries) and histories:
@@ -80,7 +80,7 @@ def _masks(words: Sequence[PauliString], wires: Sequence[Wire]) -> tuple[Words, 
 
 
 def _word_means(mixture: Mixture, words: Sequence[PauliString]) -> Iterator[float]:
-    """All from one density matrix."""
+    """The Pauli words' weighted means, all from one density matrix."""
     wires = list({wire: None for word in words for wire, _ in word})
     density, rows = _density(mixture, wires), np.arange(1 << len(wires))
     for (x_mask, z_mask), phase in zip(*_masks(words, wires), strict=True):
@@ -96,6 +96,7 @@ def _mean_square(density: HostArray, square: queries.SecondMoment) -> float:
 
 
 def _mean(mixture: Mixture, query: queries.Query, hardware: Hardware) -> Any:
+    """The query's answer, times the probability that postselection succeeds."""
     wires = _wires(query.items)
     if len(wires) < len(query.items):
         leaves = [Branch(None, mixture.weight(m), m, mixture.places) for m in mixture.matrices]  # type: ignore[arg-type]
@@ -114,7 +115,7 @@ def _mean(mixture: Mixture, query: queries.Query, hardware: Hardware) -> Any:
 
 
 def sample(job: SampledJob) -> Samples | None:
-    """None if trajectories are the quicker way."""
+    """The job's samples, or None if trajectories are the quicker way."""
     _, _, settings, parities, shots, fill_shots, random, hardware = job
     wires, steps = _wires(job.outputs), as_late_as_possible(job.steps)
     width = peak_live_wires(steps, wires)

@@ -1,4 +1,4 @@
-"""Asking each independent part of a circuit for its share of the results, and putting the shares together."""
+"""Takes a circuit's job, runs each independent component as a job of its own, and gives the combined results."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -21,7 +21,7 @@ from qclique_gpu.engine.vectors import few_rows
 
 
 def _is_one_job(job: ExactJob | SampledJob) -> bool:
-    """A narrow circuit of gates gains nothing by being split."""
+    """Whether the circuit is narrow and only gates, and so gains nothing by being split."""
     return job.width <= tableau.MAX_VECTOR_WIRES and has_only_gates(job.steps)
 
 
@@ -33,6 +33,7 @@ def _by_component(components: Components, items: Iterable[Item]) -> dict[Any, li
 
 
 def _subqueries(components: Components, queries: Sequence[Query]) -> dict[Any, dict[int, Query]]:
+    """For each component, its restriction of each query that reads it, by the query's index."""
     asked: dict[Any, dict[int, Query]] = defaultdict(dict)
     for index, query in enumerate(queries):
         by_component = _by_component(components, query.items) or {None: []}
@@ -44,6 +45,7 @@ def _subqueries(components: Components, queries: Sequence[Query]) -> dict[Any, d
 
 
 def answer(circuit: ExactJob) -> Answers:
+    """The circuit's exact answers."""
     if _is_one_job(circuit):
         return choice.answer(circuit)
     if few_rows.takes(circuit) and (result := few_rows.answer(circuit)):  # it is quicker than finding the components
@@ -71,6 +73,7 @@ def answer(circuit: ExactJob) -> Answers:
 
 
 def _per_component(query: Query, components: Components) -> Statistic:
+    """The query, or Pauli words in its place if it is a second moment that spans components."""
     if type(query) is not SecondMoment or len(_by_component(components, query.items)) < 2:
         return Statistic([query])
     words, finish = second_moment_by_pairs(query.terms, components.key)
@@ -79,7 +82,10 @@ def _per_component(query: Query, components: Components) -> Statistic:
 
 @dataclass
 class _Request:
-    """A part's share of each setting, with the rows that each of its words goes into, and its parities' rows."""
+    """What is asked of one component: its restriction of each setting, by index, and its parities with their rows.
+
+    `rows` pairs each word's row in the restricted setting with the row in the whole one that it goes into.
+    """
 
     settings: dict[int, Setting] = field(default_factory=dict)
     rows: dict[int, list[tuple[int, int]]] = field(default_factory=lambda: defaultdict(list))
@@ -109,7 +115,7 @@ def _requests(components: Components, settings: Sequence[Setting], parities: Seq
 
 
 def _identical_components(components: Components, requests: dict[Any, _Request]) -> dict[Any, list[Any]]:
-    """The parts that matter to the samples, in sets that can share one run, each under its first part's key."""
+    """The components that matter to the samples, in sets that can share one run, each under its first one's key."""
     identical = defaultdict(list)
     for key in dict.fromkeys([*requests, *components.steps]):
         if any(requests[key].asked) or postselects(components.steps[key]):
@@ -118,6 +124,7 @@ def _identical_components(components: Components, requests: dict[Any, _Request])
 
 
 def sample(circuit: SampledJob) -> Samples:
+    """The circuit's samples."""
     if circuit.shots == 1 and not (circuit.fill_shots and postselects(circuit.steps)):
         circuit = circuit._replace(steps=noise.one_trajectory(circuit.steps, circuit.random))
     if _is_one_job(circuit):
@@ -128,7 +135,7 @@ def sample(circuit: SampledJob) -> Samples:
 
 
 def _runs(circuit: SampledJob) -> Iterator[tuple[SampledJob, list[_Request]]]:
-    """Each run that is needed, with the requests of the twins that share it. It has enough shots for them all."""
+    """Each needed run, with the requests of the identical components that share it. It has all their shots."""
     rotated_together = (gate.wires for setting in circuit.settings for gate in setting.basis_change)
     components = Components(circuit.steps, [*([parity] for parity in circuit.parities), *rotated_together])
 

@@ -1,4 +1,4 @@
-"""Which engine takes a part of a circuit."""
+"""Takes one component's job, and gives the answers or samples of the first engine that accepts and finishes it."""
 
 from typing import Protocol
 
@@ -11,7 +11,7 @@ from qclique_gpu.engine.vectors import branching, few_rows
 
 
 class Engine(Protocol):
-    """One that has taken a job may still give it up, by returning None."""
+    """A module that runs jobs. One that has taken a job may still give it up, by returning None."""
 
     def takes(self, job: ExactJob | SampledJob) -> bool: ...
 
@@ -25,13 +25,15 @@ ENGINES: tuple[Engine, ...] = (tableau, noise, few_rows, branching)
 
 
 def can_share_a_state(job: ExactJob | SampledJob) -> bool:
-    """Whether the part's engine could as well take it together with others like it."""
+    """Whether the component could as well run together with others like it, as factors of one `State`."""
     return has_only_gates(job.steps) and not tableau.takes(job)
 
 
 def answer(job: ExactJob) -> Answers:
+    """The job's exact answers."""
     return next(filter(None, (engine.answer(job) for engine in ENGINES if engine.takes(job))))
 
 
 def sample(job: SampledJob) -> Samples:
+    """The job's samples."""
     return next(filter(None, (engine.sample(job) for engine in ENGINES if engine.takes(job))))

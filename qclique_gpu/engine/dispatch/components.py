@@ -1,4 +1,4 @@
-"""The parts of a circuit that never meet, through a gate or through a condition."""
+"""Takes a circuit's steps, and gives its components: the sets of wires that no gate or condition connects."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
@@ -10,13 +10,16 @@ from qclique_gpu.engine.ir.steps import Channel, Conditioned, Item, Measure, Ste
 from qclique_gpu.engine.measuring.settings import Setting
 from qclique_kernels.gates import Gate, Wire
 
-#: A part of more steps than this takes longer to run than to describe, so it is not compared with others.
+#: A longer component takes longer to run than to describe, so it is not compared with others.
 _MAX_COMPARED_STEPS = 200
 _MAX_TRUTH_TABLE_BITS = 4
 
 
 class Components:
-    """`steps[key]` are a part's steps, in order. Whatever touches no wire, or no step touches, has the key None."""
+    """A circuit's components. `steps[key]` are one's steps, in order, and `widths[key]` counts its wires.
+
+    Each of the `ties` is kept within one component. Whatever touches no wire, or no step touches, has the key None.
+    """
 
     def __init__(self, steps: Sequence[Step], ties: Iterable[Sequence[Item]]) -> None:
         self._measured = {step.number: step.wire for step in steps if type(step) is Measure}
@@ -44,12 +47,13 @@ class Components:
         return [*step.wires, *self._wires(step.condition.parities)] if type(step) is Conditioned else step.wires
 
     def key(self, item: Item) -> int | None:
+        """The key of the component that has this wire or parity."""
         if type(item) is Parity:
             return self._keys[self._measured[next(iter(item))]] if item else None
         return self._keys.get(item)
 
     def gather(self, keys: Iterable[int | None]) -> None:
-        """Make these parts one, with the key None."""
+        """Make these components one, with the key None."""
         gathered = set(keys) - {None}
         for key in [key for key in self.steps if key in gathered]:
             self.steps[None] += self.steps.pop(key)
@@ -58,7 +62,10 @@ class Components:
 
 
 def structure_key(steps: Sequence[Step], settings: Sequence[Setting], parities: Sequence[Parity]) -> Hashable:
-    """Equal for parts that differ only in their wires' names, and are sampled alike. Such twins are run once."""
+    """A key that is equal for components that differ only in their wires' names, and are sampled alike.
+
+    Such identical components are run once.
+    """
     has_rotations = any(setting.basis_change or setting.recipes is not None for setting in settings)
     if len(steps) > _MAX_COMPARED_STEPS or has_rotations:
         return object()

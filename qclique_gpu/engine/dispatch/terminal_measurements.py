@@ -1,4 +1,7 @@
-"""Measurements at the end of a circuit need no branches. They are dropped, and their bits are read from their wires."""
+"""The entry point for a whole circuit. It takes a job, and gives its answers or samples.
+
+Measurements at the end of a circuit need no branches. They are dropped, and their bits are read from their wires.
+"""
 
 from collections.abc import Container, Sequence
 from dataclasses import replace
@@ -18,7 +21,10 @@ _MAX_CHEAP_WIRES = 20
 
 
 def _terminal(job: ExactJob | SampledJob, coherent: Container[Wire]) -> dict[int, Wire]:
-    """By number, the wires of the measurements that nothing feels. `coherent` wires are read off the Z axis."""
+    """By number, the wires of the measurements on which no later step, postselection or readout depends.
+
+    `coherent` wires are read off the Z axis, so a measurement would change their results.
+    """
     terminal: dict[int, Wire] = {}
     left = sum(map({Measure}.__contains__, map(type, job.steps)))
     later: set[Wire] = set()
@@ -43,10 +49,12 @@ def _without(steps: Sequence[Step], numbers: Container[int]) -> list[Step]:
 
 
 def _numbers(items: Sequence[Item]) -> set[int]:
+    """The numbers of the measurements in the items' parities."""
     return {number for item in items if type(item) is Parity for number in item}
 
 
 def answer(job: ExactJob) -> Answers:
+    """The circuit's exact answers."""
     if Measure not in map(type, job.steps):
         return by_component.answer(job)
     terminal = _terminal(job, {wire for query in job.queries for wire in query.coherent})
@@ -59,11 +67,13 @@ def answer(job: ExactJob) -> Answers:
 
 
 def _can_read_wires(query: Query, terminal: dict[int, Wire]) -> bool:
+    """Whether the query needs no measured bits, or can get them all from the terminal measurements' wires."""
     numbers = _numbers(query.items)
     return not numbers or (type(query) is Marginal and numbers <= terminal.keys() and len(numbers) <= _MAX_CHEAP_WIRES)
 
 
 def _from_wires(query: Query, terminal: dict[int, Wire]) -> Statistic:
+    """The query, with its parities of terminal measurements computed from the distribution of their wires."""
     if not (numbers := sorted(_numbers(query.items))):
         return Statistic([query])
     outcomes = np.zeros(1, np.intp)
@@ -75,6 +85,7 @@ def _from_wires(query: Query, terminal: dict[int, Wire]) -> Statistic:
 
 
 def sample(job: SampledJob) -> Samples:
+    """The circuit's samples."""
     if Measure not in map(type, job.steps):
         return by_component.sample(job)
     terminal = _terminal(job, {wire for setting in job.settings for wire in setting.coherent})

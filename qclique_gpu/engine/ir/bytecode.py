@@ -1,4 +1,4 @@
-"""A recipe as a table of lines on bits, which a backend runs on many members at once."""
+"""Takes a parametric program, and gives the bytecode and operands with which a backend runs a whole batch at once."""
 
 from collections.abc import Sequence
 
@@ -14,12 +14,14 @@ from qclique_kernels.gates import DIAGONAL, FLIP, SWAP, Gate, Wire
 
 
 class Bytecode:
-    """The first wire is the most significant. Unused ones follow the last, if the kernels need more."""
+    """A program as `lines`, an array with a row for each `Instruction`.
+
+    The first wire is the most significant. Unused ones follow the last, if the kernels need more.
+    """
 
     def __init__(self, parametric: ParametricProgram, wires: Sequence[Wire]) -> None:
         self.parametric, self.wires = parametric, (*wires, *(object() for _ in range(MIN_ELEMENT_WIDTH - len(wires))))
         self.bits = {wire: bit for bit, wire in enumerate(reversed(self.wires))}
-        #: A member's own numbers are those of the turns, and then the entries of these gates.
         self._array_gates = [gate.on(self.bits) for gate in parametric.array_gates]
         sizes = [(2 if gate.kind is DIAGONAL else 4) ** len(gate.targets) for gate in self._array_gates]
         *array_slots, flip_slot = np.cumsum([parametric.rotations, *sizes]).tolist()
@@ -40,12 +42,13 @@ class Bytecode:
         self._shared = np.concatenate(shared, dtype=np.complex128)
 
     def numbers(self, inputs: BatchParameters) -> Operands:
+        """The operands: each batch element's rotation phases and array gates' entries, and then the constants."""
         entries = (_in_order(gate, inputs.entries(gate)) for gate in self._array_gates)
         per_element = np.hstack([np.exp(1j * self.parametric.angles.at(inputs.reals)), *entries])
         return Operands(np.ascontiguousarray(per_element), self._shared)
 
     def prepared(self, inputs: BatchParameters) -> HostArray:
-        """states[member, index], before the first line."""
+        """The initial states[element, index], with the program's preparations."""
         indices, amplitudes = np.zeros(1, np.intp), np.ones((inputs.count, 1), np.complex128)
         for gate in self.parametric.preparations:
             vectors = inputs.entries(gate) if has_array_parameter(gate) else _dense(gate.data).reshape(1, -1)
@@ -78,7 +81,7 @@ def _of_gate(gate: Gate, slot: int) -> Instruction:
 
 
 def _in_order(gate: Gate, entries: HostArray) -> HostArray:
-    """entries[member, …] as a row for each member, with the highest of the targets' bits the most significant."""
+    """entries[element, …] as a row for each element, with the highest of the targets' bits the most significant."""
     if len(gate.targets) > 1:
         order = np.argsort(offsets_of(gate.targets))
         entries = entries[:, order] if gate.kind is DIAGONAL else entries[:, order[:, None], order]

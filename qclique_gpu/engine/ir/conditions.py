@@ -1,7 +1,7 @@
-"""Functions of measured bits, learnt once as functions of parities.
+"""Classical functions of measured bits. An `Expression` takes the bits of some parities, and gives a value.
 
-A branch need remember only those parities, and Stim can apply a Pauli gate under one. A parity is recognised from the
-operators that built it, and never from samples, so nothing that merely looks like one is taken for one.
+A branch need remember only those parities, and Stim can apply a Pauli gate under one. The frontend recognises a parity
+from the operators that built it, and never from samples, so nothing that merely looks like one is taken for one.
 """
 
 from collections.abc import Callable, Sequence
@@ -47,6 +47,7 @@ class Expression:
 
 
 def _renumbered(codes: HostArray, bound: int) -> tuple[list[int], HostArray]:
+    """The distinct codes, which are below `bound`, and each code's place among them."""
     if bound > 8 * len(codes):
         seen, which = np.unique(codes, return_inverse=True)
         return seen.tolist(), which

@@ -1,4 +1,4 @@
-"""Union–find on wires: given the wires of each step in turn, it gives the groups that those steps have joined."""
+"""Union–find on wires. It takes the wires of each step in turn, and gives the groups that those steps have joined."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, Self, TypeVar

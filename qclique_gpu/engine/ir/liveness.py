@@ -1,4 +1,4 @@
-"""How long each wire and each parity is needed, and an order of steps that keeps few of them alive at once."""
+"""Takes steps, and gives how long each wire and parity is needed, and an order that keeps few wires live at once."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -10,9 +10,11 @@ from qclique_kernels.gates import Wire
 
 
 class Liveness:
-    """As a container, the wires that a stage after `now` uses. A stage is a step or a list of gates.
+    """The last use of each wire and parity. As a container, the wires that a stage after `now`, or the `outputs`, use.
 
-    A branch's memory is an integer with a bit for each parity, which its measurements flip as they are made.
+    A stage is a step or a list of gates. A branch's *memory* is an integer with a bit for each parity, at its `places`.
+    A measurement that gives 1 flips the bits `fed_by[number]`, and a stage is the last to use the bits
+    `spent_at[index]`.
     """
 
     def __init__(self, stages: Sequence[Any], outputs: Iterable[Item]) -> None:
@@ -26,7 +28,6 @@ class Liveness:
                     self._last.update(dict.fromkeys(stage.condition.parities, index))
         self._last.update(dict.fromkeys(outputs, len(stages)))
         self.places = {item: place for place, item in enumerate(item for item in self._last if type(item) is Parity)}
-        #: The bits of memory that each measurement feeds, and those that each stage is the last to use.
         self.fed_by: dict[int, int] = defaultdict(int)
         self.spent_at: dict[int, int] = defaultdict(int)
         for parity, place in self.places.items():
@@ -39,11 +40,11 @@ class Liveness:
 
 
 def as_late_as_possible(steps: Sequence[Step]) -> list[Step]:
-    """The same circuit, with the steps on untouched wires put off until a measurement or a condition needs them."""
+    """The same circuit, with the steps on untouched wires delayed until a measurement or a condition needs them."""
     ordered: list[Step] = []
     started: set[Wire] = set()
     latest: dict[Wire, int] = {}
-    #: For each step that is put off, the steps just before it on its wires.
+    #: For each delayed step, the steps just before it on its wires.
     waiting: dict[int, list[int]] = {}
     for index, step in enumerate(steps):
         wires = step.wires

@@ -1,4 +1,4 @@
-"""A circuit, lowered once for all values of its parameters."""
+"""A circuit lowered once for all values of its parameters. It takes one set of values, and gives ordinary steps."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -18,7 +18,7 @@ from qclique_kernels.gates import DIAGONAL, FLIP, LOOKUP, MATRIX, PREPARE, REFLE
 
 
 class ArrayParameter(NamedTuple):
-    """A gate's `data`, where that is read from one of the circuit's parameters as array[member, …]."""
+    """A stand-in for a gate's `data`, which `read` gets from one of the circuit's parameters as array[element, …]."""
 
     parameter: int
     read: Callable[[HostArray], HostArray] = np.asarray
@@ -42,18 +42,21 @@ class BatchParameters(NamedTuple):
         return len(self.reals)
 
     def part(self, elements: slice | HostArray) -> "BatchParameters":
+        """The parameters of some of the batch's elements."""
         return BatchParameters(self.reals[elements], {index: array[elements] for index, array in self.arrays.items()})
 
     def are_finite(self) -> HostArray:
-        """For each member, whether all its numbers are."""
+        """For each element, whether all its numbers are finite."""
         of_arrays = (np.isfinite(array).reshape(self.count, -1).all(axis=1) for array in self.arrays.values())
         return np.logical_and.reduce([np.isfinite(self.reals).all(axis=1), *of_arrays])  # type: ignore[no-any-return]
 
     def entries(self, gate: Gate) -> HostArray:
+        """data[element, …] for a gate with an `ArrayParameter`."""
         return np.asarray(gate.data.read(self.arrays[gate.data.parameter]), np.complex128)
 
     @staticmethod
     def joined(batches: Sequence["BatchParameters"]) -> "BatchParameters":
+        """The batches, one after another."""
         if len(batches) == 1:
             return batches[0]
         arrays = {index: np.concatenate([inputs.arrays[index] for inputs in batches]) for index in batches[0].arrays}
@@ -61,11 +64,15 @@ class BatchParameters(NamedTuple):
 
 
 def has_array_parameter(step: Any) -> bool:
+    """Whether the step is a gate whose entries come from a parameter."""
     return type(step) is Gate and type(step.data) is ArrayParameter
 
 
 class ParametricProgram:
-    """A program's `preparations` and then its `steps`, in which each turn's angle is its number among the `angles`."""
+    """A circuit's `preparations` and then its `steps`, in which each rotation's angle is an index into `angles`.
+
+    `rotations` counts those, and `array_gates` are the steps that have an `ArrayParameter`.
+    """
 
     def __init__(self, steps: Iterable[Any], variables: int) -> None:
         self.preparations: list[Gate] = []
@@ -83,17 +90,18 @@ class ParametricProgram:
 
     @cached_property
     def wires(self) -> tuple[Wire, ...]:
-        """A template's work wires are here, even if they are not among its own."""
+        """The wires that the steps touch, including any work wires of a template."""
         return tuple(dict.fromkeys(wire for step in (*self.preparations, *self.steps) for wire in step.wires))
 
     @cached_property
     def has_bytecode(self) -> bool:
+        """Whether `Bytecode` can express every step."""
         mixing = (step for step in self.steps if type(step) is Gate and step.kind is not DIAGONAL)
         fits = (gate.kind is not LOOKUP and len(gate.targets) <= WIDEST_MATRIX for gate in mixing)
         return self.has_only_gates and all(fits)
 
     def bound(self, element: BatchParameters) -> Iterator[tuple[Any, list[Any]]]:
-        """Each preparation and each step, with what it is for one member."""
+        """Each preparation and each step, with the ordinary steps that it becomes for one batch element."""
         angles = self.angles.at(element.reals)[0].tolist()
         for step in (*self.preparations, *self.steps):
             if type(step) is PauliRotation:
@@ -102,6 +110,7 @@ class ParametricProgram:
                 yield step, [_filled(step, element.entries(step)[0].copy()) if has_array_parameter(step) else step]
 
     def filled(self, element: BatchParameters) -> list[Any]:
+        """One batch element's ordinary steps, after the peephole pass."""
         return simplified(step for _, steps in self.bound(element) for step in steps)
 
     @cached_property
@@ -110,6 +119,7 @@ class ParametricProgram:
         return self.has_only_gates and all(is_unitary(gate.kind, gate.data) for gate in distinct.values())
 
     def is_unitary(self, inputs: BatchParameters) -> bool:
+        """Whether the steps are all unitary gates, for every element of the batch."""
         verdicts = (is_unitary(gate.kind, inputs.entries(gate)) for gate in self.array_gates)
         return self._has_unitary_constants and all(verdicts)
 
@@ -131,6 +141,7 @@ class ParametricProgram:
 
 
 def _filled(gate: Gate, entries: HostArray) -> Gate:
+    """The gate with these entries, as the cheapest kind that holds them."""
     if gate.kind is not MATRIX:
         return gate._replace(data=entries)
     if np.array_equal(entries, PAULIS["X"]):

@@ -1,4 +1,4 @@
-"""Fusing and cancelling neighbouring gates, before any engine sees them.
+"""A peephole optimiser. It takes steps, and gives equivalent ones with neighbouring gates fused or cancelled.
 
 There are two rules. One-wire gates in a row become one. And where a gate may undo an earlier one, the *window* from
 that gate to this is multiplied out, and replaced if it is only flips and phases. So H·H is nothing, CNOT·RZ·CNOT is a
@@ -15,17 +15,16 @@ import numpy as np
 from qclique_gpu.engine.ir.resynthesis import MAX_WINDOW_WIRES, one_wire_product, resynthesised
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 
-#: How far back along a wire a window may open.
 _MAX_LOOKBACK_GATES = 12
 
 
 @dataclass(eq=False, slots=True)
 class _Node:
+    """A gate in the circuit. Later nodes have larger places. Once it is replaced, `replacements` stand in its place."""
+
     gate: Gate
     wires: tuple[Wire, ...]
-    #: Nodes that come later have larger places.
     place: tuple[int, ...]
-    #: What stands in its place, once it has been replaced.
     replacements: list["_Node"] | None = None
 
     def gates(self) -> Iterator[Gate]:
@@ -36,7 +35,7 @@ class _Node:
 
 
 def simplified(steps: Iterable[Any]) -> list[Any]:
-    """The same product. Nothing moves past a step on its own wires that is wide, or is no gate with known entries."""
+    """Equivalent steps with fewer gates. A wide gate, or a step with no known entries, is a barrier on its wires."""
     nodes: list[Any] = []
     circuit = _Circuit()
     for step in steps:
@@ -64,12 +63,14 @@ def _is_fusible(gate: Gate) -> bool:
 
 
 class _Circuit:
+    """Each wire's nodes since its last barrier, and the global phase that rewriting them has left."""
+
     def __init__(self) -> None:
-        #: Each wire's nodes, since the last step that closed it.
         self._history: dict[Wire, list[_Node]] = defaultdict(list)
         self.phase = 1 + 0j
 
     def close(self, step: Any) -> None:
+        """Make the step a barrier on its wires."""
         for wire in step.wires:
             self._history.pop(wire, None)
 
@@ -95,7 +96,7 @@ class _Circuit:
         return None
 
     def _window(self, last: _Node) -> list[_Node] | None:
-        """The nodes on its wire from one that it may undo, and whatever lies between those on their other wires."""
+        """The nodes on the last one's wire from one that it may undo, and those between them on their other wires."""
         gate, nodes = last.gate, self._history[last.wires[-1]]
         for start in range(len(nodes) - 2, max(-1, len(nodes) - 2 - _MAX_LOOKBACK_GATES), -1):
             other = nodes[start].gate
@@ -107,6 +108,7 @@ class _Circuit:
         return None
 
     def _closure(self, nodes: list[_Node]) -> list[_Node] | None:
+        """These nodes and all that lie between them on any wire, in order. None if they are too many or too wide."""
         window, size = set(nodes), 0
         while size < len(window):
             size, wires = len(window), {wire for node in window for wire in node.wires}

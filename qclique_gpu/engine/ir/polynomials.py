@@ -1,4 +1,7 @@
-"""Stand-ins for a circuit's real parameters, so that one decomposition serves all their values."""
+"""Symbolic stand-ins for a circuit's real parameters, so that one decomposition serves all their values.
+
+`Polynomials` takes a batch of those values, and gives the angles, or carries gradients back to the parameters.
+"""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -15,7 +18,11 @@ Monomial = tuple[int, ...]
 
 
 class Polynomial:
-    """It can be added and multiplied, but not compared or converted. So no branch can depend on its value."""
+    """A polynomial in numbered variables.
+
+    It can be added and multiplied, but a comparison that depends on a variable raises `TypeError`, as does a
+    conversion. So no branch can depend on its value.
+    """
 
     shape, ndim = (), 0
 
@@ -81,18 +88,19 @@ def _as_polynomial(value: Any) -> Polynomial | None:
 
 
 def variables(first: int, shape: tuple[int, ...]) -> Any:
-    """An array of this shape, or a lone one, numbered from `first`."""
+    """An array of new variables with this shape, or a lone one, numbered from `first`."""
     if not shape:
         return Polynomial({(first,): 1})
     return np.array([Polynomial({(first + place,): 1}) for place in range(prod(shape))], object).reshape(shape)
 
 
 def is_symbolic(value: Any) -> bool:
+    """Whether the value is a polynomial, or an array that may hold some."""
     return type(value) is Polynomial or (isinstance(value, np.ndarray) and value.dtype == object)
 
 
 class Polynomials:
-    """Real polynomials in `count` variables, evaluated together on x[member, variable]."""
+    """Real polynomials in `count` variables, evaluated together on x[element, variable]."""
 
     def __init__(self, polynomials: Sequence[Polynomial], count: int) -> None:
         terms = [(place, *term) for place, polynomial in enumerate(polynomials) for term in polynomial.terms.items()]
@@ -100,7 +108,7 @@ class Polynomials:
         self._owners = np.array([place for place, _, _ in terms], np.intp)
         self._starts = np.searchsorted(self._owners, range(len(polynomials)))
         self._coefficients = np.array([coefficient for _, _, coefficient in terms], float)
-        # One more variable, which is always 1, fills the monomials up.
+        # One more variable, which is always 1, pads the monomials to one degree.
         filled = [monomial + (count,) * (degree - len(monomial)) for _, monomial, _ in terms]
         self._factors = np.array(filled, np.intp).reshape(-1, degree).T
 
@@ -109,6 +117,7 @@ class Polynomials:
         return [extended[:, numbers] for numbers in self._factors]
 
     def at(self, x: HostArray) -> HostArray:
+        """values[element, polynomial]."""
         return np.add.reduceat(reduce(np.multiply, self._gathered(x), self._coefficients), self._starts, axis=1)
 
     def depending_on(self, variables: HostArray) -> HostArray:
@@ -116,7 +125,7 @@ class Polynomials:
         return np.logical_or.reduceat(np.append(variables, False)[self._factors].any(axis=0), self._starts)
 
     def pulled_back(self, x: HostArray, gradients: HostArray) -> HostArray:
-        """The chain rule: from slopes[member, polynomial] to slopes[member, variable]."""
+        """The chain rule: from gradients[element, polynomial] to gradients[element, variable]."""
         factors, per_term = self._gathered(x), gradients[:, self._owners] * self._coefficients
         totals = np.zeros((x.shape[1] + 1, len(x)))
         for place, numbers in enumerate(self._factors):

@@ -1,4 +1,4 @@
-"""Multiplying a few narrow gates out, and writing the product as flips and phases where it is no more."""
+"""Takes a few gates on a few wires, and gives their product as fewer flips and phases, where it can be written so."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,16 +14,18 @@ MAX_WINDOW_WIRES = 3
 #: A product's entry that is this near to 0, ±1 or ±i is taken to be that.
 ROUNDING = 2.0**-48
 
-#: A gate on bits: its kind, its targets, its controls' pattern, and its entries.
+#: A gate on bits, as a cache key: its kind, its targets, its controls' pattern, and its entries.
 _GateKey = tuple[Kind, tuple[int, ...], tuple[int, int], tuple[complex, ...]]
 
 
 def _snapped(value: complex) -> complex:
+    """The value, rounded to whole real and imaginary parts if it is within `ROUNDING` of those."""
     nearest = complex(round(value.real), round(value.imag)) if abs(value) < 2 else value
     return nearest if abs(value - nearest) < ROUNDING else value
 
 
 def _entries(gate: Gate) -> Any:
+    """A one-wire gate's matrix, row by row."""
     if gate.kind is MATRIX:
         return gate.data.ravel().tolist()
     if gate.kind is FLIP:
@@ -35,7 +37,7 @@ def _entries(gate: Gate) -> Any:
 
 
 def one_wire_product(first: Gate, second: Gate) -> Gate | complex:
-    """One gate, or a number if they cancel."""
+    """Two gates on one wire as a single gate, or as a global phase if they cancel."""
     (a, b, c, d), (e, f, g, h) = _entries(second), _entries(first)
     a, b, c, d = a * e + b * g, a * f + b * h, c * e + d * g, c * f + d * h
     if abs(b) + abs(c) < ROUNDING:
@@ -50,7 +52,7 @@ def one_wire_product(first: Gate, second: Gate) -> Gate | complex:
 
 
 def resynthesised(gates: Sequence[Gate], wires: tuple[Wire, ...]) -> tuple[list[Gate], complex] | None:
-    """Fewer gates, all flips and phases, and a global phase, if the product can be written so."""
+    """The gates' product as fewer gates, all flips and phases, and a global phase. None if it cannot be written so."""
     bits = {wire: bit for bit, wire in enumerate(wires)}
     keys = tuple(
         (
@@ -85,6 +87,7 @@ def _resynthesised(gates: tuple[_GateKey, ...], width: int) -> tuple[list[Gate],
 
 
 def _applied(gate: _GateKey, column: dict[int, complex]) -> dict[int, complex]:
+    """A sparse column, {index: amplitude}, after the gate."""
     kind, targets, (mask, on), entries = gate
     image: dict[int, complex] = defaultdict(complex)
     for index, amplitude in column.items():
@@ -102,7 +105,10 @@ def _applied(gate: _GateKey, column: dict[int, complex]) -> dict[int, complex]:
 
 
 def _flips(images: list[int], width: int) -> list[Gate] | None:
-    """Put one bit right at a time, by the terms of its change as a polynomial over GF(2) in the other bits."""
+    """Controlled flips that take each index to its image, or None if none are found.
+
+    They put one bit right at a time, by the terms of its change as a polynomial over GF(2) in the other bits.
+    """
     gates, current = [], list(range(1 << width))
     for bit in [*range(width)] * width:
         changes = [0] * len(images)

@@ -1,4 +1,4 @@
-"""The one kind of step that has a parameter."""
+"""The step with a symbolic angle. It takes a value for that, and gives ordinary gates."""
 
 import cmath
 from collections.abc import Hashable, Iterator, Mapping
@@ -12,17 +12,17 @@ from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 
 
 class PauliRotation(NamedTuple):
-    """exp(i × angle × G). Where the controls hold, G flips some wires, with a sign for each of `z_wires` that is 1.
+    """exp(i × angle × G). Where the controls hold, G flips `x_wires`, with a sign for each of `z_wires` that is 1.
 
-    If it flips any, the controls include one of them, so G takes the flipped states back as well.
+    If it flips any, the controls include one of them, and G takes the flipped states back as well. If `imaginary`, it
+    has a factor i on the way there and −i on the way back. The angle is a number, or a polynomial in the circuit's
+    parameters.
     """
 
     controls: Mapping[Wire, int]
     x_wires: tuple[Wire, ...]
     z_wires: tuple[Wire, ...]
-    #: Whether G has a factor i on the way there, and −i on the way back.
     imaginary: bool
-    #: A number, or a polynomial in the circuit's parameters.
     angle: Any
 
     @property
@@ -33,12 +33,13 @@ class PauliRotation(NamedTuple):
         return self._replace(angle=-self.angle)
 
     def on(self, places: Mapping[Hashable, Wire]) -> "PauliRotation":
+        """The same rotation on other wires."""
         controls = {places[wire]: bit for wire, bit in self.controls.items()}
         x_wires, z_wires = (tuple(places[wire] for wire in wires) for wires in (self.x_wires, self.z_wires))
         return PauliRotation(controls, x_wires, z_wires, self.imaginary, self.angle)
 
     def gates(self, angle: float) -> list[Gate]:
-        """One gate on one wire, between others that gather the flips and the signs there."""
+        """The rotation by this angle, as one gate between others that gather the flips and the signs onto its wires."""
         phase = cmath.exp(1j * angle)
         if not self.x_wires:
             head, rest = self.z_wires[:2], self.z_wires[2:]
@@ -55,7 +56,7 @@ class PauliRotation(NamedTuple):
         return [*around, Gate(MATRIX, (pivot,), controls, matrix[::-1, ::-1] if start else matrix), *around[::-1]]
 
     def generator(self) -> Iterator[tuple[tuple[tuple[Wire, str], ...], float]]:
-        """G's words and their weights. There are about 2ᵏ of them for k controls."""
+        """G as Pauli words with weights. There are about 2ᵏ of them for k controls."""
         x_wires, forward = set(self.x_wires), 1j if self.imaginary else 1
         for chosen in product((False, True), repeat=len(self.controls)):
             picked = [wire for wire, taken in zip(self.controls, chosen, strict=True) if taken]

@@ -1,4 +1,4 @@
-"""What a lowered circuit is made of."""
+"""The steps other than gates and rotations, and predicates that take steps and say what they contain."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import reduce
@@ -20,6 +20,8 @@ Z_DIAGONAL = PAULIS["Z"].diagonal()
 
 
 class Measure(NamedTuple):
+    """A Z measurement. Parities refer to it by `number`. Any outcome but `postselect`, if given, is discarded."""
+
     wire: Wire
     number: int
     reset: bool
@@ -31,7 +33,7 @@ class Measure(NamedTuple):
 
 
 class Channel(NamedTuple):
-    """Noise: Pauli words with their chances if it is no more than that, and else Kraus operators."""
+    """Noise: Pauli words with their probabilities if it is a Pauli channel, and else Kraus operators."""
 
     wires: tuple[Wire, ...]
     words: tuple[str, ...] = ()
@@ -40,6 +42,7 @@ class Channel(NamedTuple):
 
     @property
     def options(self) -> int:
+        """The number of words or operators."""
         return len(self.words or self.kraus)
 
     def word_at(self, point: float) -> int:
@@ -50,10 +53,11 @@ class Channel(NamedTuple):
         return option
 
     def on(self, places: Mapping[Hashable, Wire]) -> "Channel":
+        """The same channel on other wires."""
         return self._replace(wires=tuple(places[wire] for wire in self.wires))
 
     def gates(self, option: int, scale: float = 1) -> list[Gate]:
-        """One word, up to a phase, or one operator times `scale`."""
+        """The gates of one word, up to a phase, or of one operator times `scale`."""
         if not self.words:
             return [matrix_gate(self.kraus[option] * scale, self.wires, {})]
         letters = list(zip(self.wires, self.words[option], strict=True))
@@ -61,14 +65,15 @@ class Channel(NamedTuple):
         return signs + [Gate(FLIP, (wire,), {}) for wire, letter in letters if letter in "XY"]
 
     def matrices(self) -> list[Any]:
+        """The Kraus operators, of either kind of channel."""
         words = [reduce(np.kron, map(PAULIS.__getitem__, word)) for word in self.words]
         return [*self.kraus, *(word * p**0.5 for word, p in zip(words, self.probabilities, strict=True))]
 
 
 class Conditioned(NamedTuple):
-    """Steps that apply where a function of measured bits is true. Until it is learnt, that is PennyLane's value.
+    """Steps that apply where a function of measured bits is true. They are all gates, or one channel.
 
-    They are all gates, or one channel.
+    The condition is an `Expression`, except while the frontend is still lowering it.
     """
 
     condition: Expression | Any
@@ -88,15 +93,17 @@ Item = Wire | Parity
 
 
 def has_only_gates(steps: Iterable[Step]) -> bool:
-    """Gates alone. One state holds any number of such parts apart, as its factors."""
+    """Whether every step is a gate. One `State` can hold any number of such components, as its factors."""
     return {*map(type, steps)} <= {Gate}
 
 
 def postselects(steps: Iterable[Step]) -> bool:
+    """Whether any measurement postselects."""
     return any(type(step) is Measure and step.postselect is not None for step in steps)
 
 
 def channels(steps: Sequence[Step]) -> list[Channel]:
+    """The channels among the steps, including conditioned ones."""
     if {Channel, Conditioned}.isdisjoint(map(type, steps)):
         return []
     flat = (inner for step in steps for inner in (step.steps if type(step) is Conditioned else (step,)))
@@ -104,7 +111,7 @@ def channels(steps: Sequence[Step]) -> list[Channel]:
 
 
 def is_unitary(kind: Kind, entries: Any) -> bool:
-    """To about what single precision can hold. The entries may be those of many members."""
+    """Whether a gate's entries, or a batch of them, are unitary to about what single precision can hold."""
     if kind not in (DIAGONAL, MATRIX):
         return True
     if kind is DIAGONAL:

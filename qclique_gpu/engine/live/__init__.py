@@ -1,1 +1,4 @@
-"""A run whose next step may depend on its last outcome, on the engines that run circuits."""
+"""Simulation for node programs, whose next step may depend on the last outcome.
+
+It takes one gate, channel or measurement at a time, and gives measured bits and density matrices.
+"""

@@ -1,7 +1,7 @@
-"""What has been done to each group of wires.
+"""Takes the steps of a live run, and gives the density matrices of the wires that noise has touched.
 
 A live run draws its noise, but no node sees that draw. Running the same steps again on a density matrix, with the
-measurements as they fell, gives the state that the nodes really have.
+measurements postselected on their outcomes, gives the state that the nodes really have.
 """
 
 from collections.abc import Iterator, Sequence
@@ -20,8 +20,9 @@ WIDEST = 10
 
 
 class _Record(WireGroup):
+    """A group of wires and its steps, each with a number that gives its order."""
+
     def __init__(self, wire: Wire) -> None:
-        #: Each step has a number that gives its order.
         self.steps: list[tuple[int, Step]] = []
         self.wires, self.is_mixed = {wire}, False
 
@@ -35,7 +36,10 @@ class _Record(WireGroup):
 
 
 class History:
-    """A measured wire starts a new record, so an old one lasts only while one of its wires does."""
+    """The steps on each group of wires.
+
+    A measured wire starts a new record, so an old one lasts only while one of its wires does.
+    """
 
     def __init__(self) -> None:
         self._records: dict[Wire, _Record] = {}
@@ -51,12 +55,14 @@ class History:
             record.is_mixed |= type(step) is Channel
 
     def measure(self, wire: Wire, bit: int) -> None:
+        """Record an outcome, and start the wire afresh in that basis state."""
         self.add(Measure(wire, 0, reset=True, postselect=bit))
         self._records.pop(wire).wires.remove(wire)
         if bit:
             self.add(Gate(FLIP, (wire,), {}))
 
     def lose(self, wire: Wire) -> None:
+        """Trace the wire out, which leaves the rest of its group mixed."""
         if record := self._records.pop(wire, None):
             record.wires.remove(wire)
             record.is_mixed = True

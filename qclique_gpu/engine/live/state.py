@@ -1,4 +1,7 @@
-"""A state that takes one step at a time. Each group of wires is on Stim until one of its gates is not Clifford."""
+"""A state that takes one step at a time, and gives measured bits and density matrices.
+
+Each group of wires is on Stim until one of its gates is not Clifford.
+"""
 
 from collections.abc import Sequence
 
@@ -23,7 +26,7 @@ from qclique_kernels.gates import FLIP, MATRIX, Gate, Wire
 
 
 class LiveState:
-    """A wire is in a tableau, or in a factor of `State`, or else in a basis state.
+    """A node program's qubits. A wire is in a tableau, or in a factor of `State`, or else in a basis state.
 
     A measurement or a channel takes one random number, so a seed gives the same outcomes on either engine.
     """
@@ -37,6 +40,7 @@ class LiveState:
         return wire in self._tableaus or wire in self._vectors.factors
 
     def is_untouched(self, wires: Sequence[Wire]) -> bool:
+        """Whether the history has no record of any of these wires, which are therefore in |0⟩."""
         return not any(map(self._history.__contains__, wires))
 
     def apply(self, step: Gate | Channel) -> None:
@@ -69,7 +73,7 @@ class LiveState:
         return joined
 
     def _leave_stim(self, wires: Sequence[Wire]) -> None:
-        """These wires, and all that are entangled with them, become vectors. The rest of a tableau stays on Stim."""
+        """Move these wires, and all that are entangled with them, to vectors. The rest of a tableau stays on Stim."""
         for wire in wires:
             if (tableau := self._tableaus.get(wire)) is None:
                 continue
@@ -107,12 +111,13 @@ class LiveState:
             self._vectors.apply(gate)
 
     def measure(self, wire: Wire) -> int:
+        """Measure the wire in Z, and return its bit."""
         bit = self._collapse(wire)
         self._history.measure(wire, bit)
         return bit
 
     def lose(self, wire: Wire) -> None:
-        """The same as a measurement that nobody sees."""
+        """Discard the wire, which is the same as a measurement that nobody sees."""
         self._collapse(wire)
         self._history.lose(wire)
 
@@ -127,7 +132,7 @@ class LiveState:
         return int(wire in self._vectors.ones)
 
     def density(self, wires: Sequence[Wire]) -> HostArray:
-        """Given the measured bits, and averaged over the noise wherever that can be done."""
+        """The wires' density matrix, given the measured bits, and averaged over the noise wherever that can be done."""
         require_memory(64 * 4 ** len(wires), f"the density matrix of {len(wires):,} wires")
         pieces = list(self._history.mixtures(wires, self._vectors.hardware))
         rest = [wire for wire in wires if not any(wire in subset for subset, _ in pieces)]

@@ -1,4 +1,4 @@
-"""What an engine is handed: one independent part of a circuit, and what is asked of it."""
+"""What an engine takes and gives: a job is a circuit, or one component of it, with what is asked of its final state."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -17,6 +17,8 @@ class MixedStateError(Exception):
 
 
 class ExactJob(NamedTuple):
+    """Steps on `width` wires, with the queries to answer exactly. An engine gives `Answers` for it."""
+
     steps: Sequence[Step]
     width: int
     queries: Sequence[Query]
@@ -24,6 +26,7 @@ class ExactJob(NamedTuple):
 
     @property
     def outputs(self) -> list[Item]:
+        """The wires and parities that are read at the end."""
         return [item for query in self.queries for item in query.items]
 
     @property
@@ -32,23 +35,28 @@ class ExactJob(NamedTuple):
         return max((len(getattr(query, "basis_change", ())) for query in self.queries), default=0)
 
 
-#: The chance that postselection succeeds and, unless that is 0, each query's answer.
+#: The probability that postselection succeeds and, unless that is 0, each query's answer.
 Answers = tuple[float, list[Any]]
 
 
 class SampledJob(NamedTuple):
+    """Steps on `width` wires, with the settings and parities to sample. An engine gives `Samples` for it.
+
+    With `fill_shots`, postselection keeps the number of shots. Otherwise it discards those that fail.
+    """
+
     steps: Sequence[Step]
     width: int
     settings: Sequence[Setting]
     parities: Sequence[Parity]
     shots: int
-    #: Whether postselection keeps the number of shots, or discards those that fail.
     fill_shots: bool
     random: np.random.Generator
     hardware: Hardware
 
     @property
     def outputs(self) -> list[Item]:
+        """The wires and parities that are read at the end."""
         return [*self.parities, *(wire for setting in self.settings for wire in setting.bases)]
 
     @property

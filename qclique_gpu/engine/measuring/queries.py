@@ -1,4 +1,7 @@
-"""What an exact measurement asks of a circuit's final mixture. Independent parts each answer for their own wires."""
+"""The questions that an exact job can ask. Each takes a final branch, and gives a value to average over the branches.
+
+A query that spans independent components is restricted to each, and their answers are combined.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -15,19 +18,19 @@ from qclique_gpu.engine.states.branches import Branch
 from qclique_gpu.engine.states.paulis import PauliString, PauliSum
 from qclique_kernels.gates import Gate, Wire
 
-#: Each part's share of a query's items, and its answer.
+#: For each component, the query's items that lie in it, and its answer.
 Pieces = list[tuple[list[Item], Any]]
 
 
 @dataclass(eq=False)
 class Query:
-    """The mean of something over the branches."""
+    """The mean, over the branches, of some function of these wires or parities."""
 
     items: Sequence[Item]
 
     @property
     def ties(self) -> Sequence[Sequence[Item]]:
-        """Items that must be in one part."""
+        """Groups of items that must each be in one component."""
         return [[item] for item in self.items if type(item) is Parity]
 
     @property
@@ -36,18 +39,21 @@ class Query:
         return self.items
 
     def of_branch(self, branch: Branch) -> Any:
+        """The value in one branch."""
         raise NotImplementedError
 
     def restricted(self, items: list[Item]) -> "Query":
+        """The query on those of its items that lie in one component."""
         raise NotImplementedError
 
     def combine(self, pieces: Pieces) -> Any:
+        """The answer, from those of the restricted queries. Unless a subclass says otherwise, it is their product."""
         return prod(value for _, value in pieces)
 
 
 @dataclass(eq=False)
 class PauliExpectation(Query):
-    """The expectation of a Pauli word."""
+    """The expectation of a Pauli word. `answers_of` reads these together, so there is no `of_branch`."""
 
     letters: PauliString
 
@@ -61,12 +67,13 @@ class PauliExpectation(Query):
 
 
 def word_queries(words: Iterable[PauliString]) -> list[Query]:
+    """A query for the expectation of each word."""
     return [PauliExpectation([wire for wire, _ in word], word) for word in words]
 
 
 @dataclass(eq=False)
 class SecondMoment(Query):
-    """⟨H²⟩ for a sum of Pauli words. Parts cannot each answer a share of it, so it is rewritten if it spans several."""
+    """⟨H²⟩ for a sum of Pauli words. It does not factor, so it is rewritten if it spans several components."""
 
     terms: PauliSum
 
@@ -83,7 +90,7 @@ class SecondMoment(Query):
 
 @dataclass(eq=False)
 class BasisProbability(Query):
-    """The chance of one basis state of any number of wires."""
+    """The probability of one basis state of any number of wires."""
 
     bits: dict[Wire, int]
 
@@ -126,6 +133,8 @@ class Marginal(Query):
 
 @dataclass(eq=False)
 class ReducedDensity(Query):
+    """The density matrix of some wires."""
+
     def of_branch(self, branch: Branch) -> Any:
         columns = readout.purification(branch.state, self.items)
         return columns @ columns.conj().T
@@ -141,7 +150,7 @@ class ReducedDensity(Query):
 
 @dataclass(eq=False)
 class CustomQuery(Query):
-    """Anything else. It joins the parts that it reads."""
+    """Any function of a branch. It ties together the components that it reads."""
 
     read: Callable[[Branch], Any]
     needs_pure_state: bool = False
@@ -156,7 +165,7 @@ class CustomQuery(Query):
 
 @dataclass(eq=False)
 class Entanglement(Query):
-    """A figure of the eigenvalues of some parts' density matrices, each given as one list for each factor."""
+    """A `metric` of the eigenvalues of some subsystems' density matrices, each given as one list for each factor."""
 
     subsystems: Sequence[Sequence[Wire]]
     metric: Callable[[Sequence[Sequence[Any]]], Any]
@@ -171,23 +180,25 @@ class Entanglement(Query):
 
 
 def answers_of(branch: Branch, queries: Sequence[Query]) -> list[Any]:
-    """The words are read together, since those that flip the same wires take one sweep."""
+    """Each query's value in one branch. Pauli words are read together, since those with one X mask take one sweep."""
     words = [query.letters for query in queries if type(query) is PauliExpectation]
     means = iter(readout.pauli_expectations(branch.state, words).tolist() if words else ())
     return [next(means) if type(query) is PauliExpectation else query.of_branch(branch) for query in queries]
 
 
 class Statistic(NamedTuple):
-    """Some queries, and a last step on their answers."""
+    """Some queries, and a function that makes one result of their answers."""
 
     queries: list[Query]
     finish: Callable[..., Any] = lambda mean: mean
 
 
 def queries_of(statistics: Iterable[Statistic]) -> list[Query]:
+    """All the statistics' queries, in order."""
     return [query for statistic in statistics for query in statistic.queries]
 
 
 def finished(statistics: Iterable[Statistic], answers: Iterable[Any]) -> list[Any]:
+    """Each statistic's result, from the answers to `queries_of(statistics)`."""
     remaining = iter(answers)
     return [statistic.finish(*islice(remaining, len(statistic.queries))) for statistic in statistics]

@@ -1,4 +1,4 @@
-"""What a measurement with shots asks of a circuit, and how a pure state answers."""
+"""Sampling. It takes a pure `State` and a `Setting`, which has a basis for each wire, and gives each shot's bits."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -20,21 +20,24 @@ Word = tuple[Wire, ...]
 _INTO_BASIS = {"X": np.array([[1, 1 + 0j], [1, -1]]) / 2**0.5, "Y": np.array([[1, -1j], [1, 1j]]) / 2**0.5}
 #: The joint distribution of up to this many words comes from the expectations of their products.
 _MAX_JOINT_WORDS = 4
-#: Where more words are read, a factor is turned if that leaves at most this many amplitudes.
+#: Where more words are read, a factor is rotated into their basis if that leaves at most this many amplitudes.
 _MAX_ROTATED_SIZE = 2**22
 
 
 @dataclass
 class Setting:
-    """One choice of basis for each wire, and the sets of wires whose parities are read from each shot."""
+    """One choice of basis for each wire, and the *words*: the sets of wires whose parities are read from each shot.
 
-    #: "X", "Y", "Z", or a token for some observable's own basis, to which `turns` lead.
+    - `bases`: "X", "Y", "Z", or a token for some observable's eigenbasis, to which the gates in `basis_change` lead.
+    - `words`: each word's row in the samples.
+    - `joint`: whether the words must come from the same shots. They need not if only means are wanted.
+    - `recipes`: for a classical shadow, the basis of each word's one wire in each shot, as recipes[word, shot].
+    """
+
     bases: dict[Wire, Any] = field(default_factory=dict)
     basis_change: list[Gate] = field(default_factory=list)
     words: dict[Word, int] = field(default_factory=dict)
-    #: If only means are wanted, the words need not come from the same shots.
     joint: bool = False
-    #: For a classical shadow, the basis of each word's one wire in each shot: recipes[word, shot].
     recipes: HostArray | None = None
 
     @property
@@ -43,24 +46,29 @@ class Setting:
         return (wire for wire, basis in self.bases.items() if basis != "Z" or self.recipes is not None)
 
     def row(self, word: Word) -> int:
+        """The word's row in the samples. A new word gets the next one."""
         return self.words.setdefault(word, len(self.words))
 
 
 class Samples(NamedTuple):
-    #: The shots that survived postselection, and the share that did or would.
+    """A job's sampled bits: `words` has bits[word, shot] for each setting, and `parities` is bits[parity, shot].
+
+    `valid` marks the shots that survived postselection, and `success` is the fraction that did or would.
+    """
+
     valid: HostArray
     success: float
-    #: For each setting, bits[word, shot]; and bits[parity, shot].
     words: list[HostArray]
     parities: HostArray
 
 
 def into_basis(bases: Iterable[tuple[Wire, Any]]) -> list[Gate]:
+    """The gates after which Z measurements read the wires in these bases."""
     return [Gate(MATRIX, (wire,), {}, _INTO_BASIS[basis]) for wire, basis in bases if basis in _INTO_BASIS]
 
 
 def sample_state(state: State, setting: Setting, shots: HostArray, random: np.random.Generator) -> HostArray:
-    """bits[word, shot], for the shots with these numbers."""
+    """Sample bits[word, shot], for the shots with these numbers."""
     bits = np.zeros((len(setting.words), len(shots)), np.bool_)
     if setting.recipes is not None:
         distinct, which = np.unique(setting.recipes[:, shots], axis=1, return_inverse=True)
@@ -93,6 +101,7 @@ def sample_state(state: State, setting: Setting, shots: HostArray, random: np.ra
 def _sample_factor(
     state: State, factor: Factor, setting: Setting, words: Sequence[Word], shots: int, random: np.random.Generator
 ) -> Sequence[HostArray]:
+    """The sampled bits of each word, all of whose wires are in this factor."""
     bases = {wire: setting.bases[wire] for word in words for wire in word}
     if not (basis_change := into_basis(bases.items())):
         columns = dict(zip(bases, factor.sample(list(bases), random.random(shots)), strict=True))
@@ -110,7 +119,7 @@ def _sample_factor(
 def _from_expectations(
     state: State, bases: dict[Wire, Any], words: Sequence[Word], shots: int, random: np.random.Generator
 ) -> list[HostArray]:
-    """The words' distribution is the Hadamard transform of their products' means, so no turned state is built."""
+    """Sample the words with no rotated state: their distribution is the Hadamard transform of their products' means."""
     products: list[set[Wire]] = [set()]
     for word in words:
         products += [product.symmetric_difference(word) for product in products]

@@ -1,4 +1,4 @@
-"""Recognising Clifford gates, and writing a circuit of them in Stim's language."""
+"""Takes steps, says whether they are Clifford, and gives them as a circuit in Stim's language."""
 
 from collections.abc import Container, Iterable, Sequence
 from functools import cache, lru_cache
@@ -17,7 +17,7 @@ _PAULIS = {"I {0}": "I", "X {0}": "X", "Y {0}": "Y", "Z {0}": "Z", "": "I"}
 
 
 def template(gate: Gate) -> str | None:
-    """The gate up to a phase, with {i} for its i-th wire, or None if it is not Clifford."""
+    """Stim's text for the gate, up to a phase, with {i} for its i-th wire. None if it is not found to be Clifford."""
     kind, controls = gate.kind, gate.controls
     if kind is FLIP:
         return _FLIPS.get(tuple(controls.values()))
@@ -58,6 +58,7 @@ def _from_tableau(matrix: Any) -> str | None:
 
 @cache
 def _names() -> dict[str, str]:
+    """The names of Stim's gates, by the text of their tableaus."""
     import stim
 
     gates = [gate for gate in stim.gate_data().values() if gate.is_unitary and not gate.takes_pauli_targets]
@@ -81,6 +82,7 @@ def _noise_template(words: tuple[str, ...], probabilities: tuple[float, ...]) ->
 
 
 def is_clifford(steps: Iterable[Step]) -> bool:
+    """Whether the steps have only Clifford gates, measurements and Pauli noise."""
     for step in steps:
         if type(step) is Gate:
             if template(step) is None:
@@ -91,7 +93,7 @@ def is_clifford(steps: Iterable[Step]) -> bool:
 
 
 def is_pauli_feedback(step: Conditioned) -> bool:
-    """Pauli gates under one parity, which Stim applies to all the shots at once."""
+    """Whether the step is Pauli gates under one parity, which Stim applies to all the shots at once."""
     return len(step.condition.parities) == 1 and all(
         type(gate) is Gate and template(gate) in _PAULIS for gate in step.steps
     )
@@ -108,14 +110,14 @@ def final_measurements(steps: Sequence[Step], outputs: Iterable[Wire]) -> set[in
 
 
 class StimWriter:
-    """Stim's text for some steps. With `deferred`, a measurement copies its wire to a new qubit instead.
+    """A writer of Stim's text for steps. With `deferred`, a measurement copies its wire to a new qubit instead.
 
-    The measurements numbered in `final` are the last use of their wires, so they need no copy.
+    The measurements numbered in `final` are the last use of their wires, so they need no copy. `places` says where each
+    measurement is in the record or, if deferred, on which qubit.
     """
 
     def __init__(self, deferred: bool = False, final: Container[int] = ()) -> None:
         self.qubits: dict[Any, int] = {}
-        #: Where each measurement is in the record or, if deferred, on which qubit.
         self.places: dict[int, int] = {}
         self.postselected: list[tuple[int, int]] = []
         self._deferred, self._final, self._recorded = deferred, final, 0
@@ -124,6 +126,7 @@ class StimWriter:
         self._waiting: dict[Wire, Measure] = {}
 
     def qubits_of(self, wires: Iterable[Wire]) -> list[int]:
+        """Each wire's qubit. A new wire gets the next one."""
         qubits = self.qubits
         return [qubits.setdefault(wire, len(qubits)) for wire in wires]
 

@@ -1,4 +1,4 @@
-"""Exact answers from a Clifford circuit's final tableau."""
+"""Takes a Clifford circuit's steps, and gives exact answers to queries from its final tableau."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -25,6 +25,7 @@ _MAX_DENSITY_WIRES = 10
 
 
 def can_answer(query: queries.Query) -> bool:
+    """Whether `StabiliserState` can answer the query."""
     if not isinstance(query, queries.CustomQuery):
         return is_clifford(getattr(query, "basis_change", ()))
     wide = len(query.items) > _MAX_DENSITY_WIRES or any(type(item) is Parity for item in query.items)
@@ -32,6 +33,7 @@ def can_answer(query: queries.Query) -> bool:
 
 
 def require_tableau(qubits: int) -> None:
+    """Raise `LimitError` unless a tableau of so many qubits fits in memory."""
     require_memory(qubits**2, f"a stabiliser state of {qubits:,} qubits")
 
 
@@ -41,7 +43,7 @@ def x_mask_of(string: Any) -> int:
 
 
 def _postselected(simulator: Any, bits: Iterable[tuple[int, int]]) -> float:
-    """Give each qubit its bit, and return the chance of that."""
+    """Give each qubit its bit, and return the probability of that."""
     probability = 1.0
     for qubit, bit in bits:
         if (mean := simulator.peek_z(qubit)) == 2 * bit - 1:
@@ -52,7 +54,7 @@ def _postselected(simulator: Any, bits: Iterable[tuple[int, int]]) -> float:
 
 
 class StabiliserState:
-    """A circuit's exact outcome, with each measured bit kept on a qubit of its own."""
+    """A circuit's final tableau, with each measured bit on a qubit. `success` is its postselections' probability."""
 
     def __init__(self, steps: Sequence[Step], outputs: Iterable[Item]) -> None:
         import stim
@@ -79,7 +81,7 @@ class StabiliserState:
         return float(self._simulator.peek_observable_expectation(*self._strings([word])))
 
     def mean_square(self, terms: PauliSum) -> float:
-        """Seen from before the circuit, each word takes |0…0⟩ to one basis state, with a phase."""
+        """⟨H²⟩ = ‖Hψ‖². Seen from before the circuit, each word takes |0…0⟩ to one basis state, with a phase."""
         strings, image = list(self._strings(terms.words)), defaultdict[bytes, complex](complex)
         for string, weight in zip(map(self._simulator.current_inverse_tableau(), strings), terms.weights, strict=True):
             x_bits, z_bits = string.to_numpy()
@@ -87,7 +89,10 @@ class StabiliserState:
         return sum(abs(amplitude) ** 2 for amplitude in image.values())
 
     def marginal(self, query: queries.Marginal) -> HostArray:
-        """Outcomes are uniform on an affine space. One run finds a point, and one more for each random bit a basis."""
+        """The distribution of the query's items, which is uniform on an affine space.
+
+        One run finds a point of it, and one more for each random bit finds a basis.
+        """
         start, writer = self._simulator.copy(), self._writer
         writer.add(query.basis_change)
         start.do_circuit(writer.take())
@@ -123,7 +128,7 @@ class StabiliserState:
         return generators
 
     def density(self, wires: Sequence[Wire]) -> HostArray:
-        """The product of 1 + g over the generators g, with trace 1."""
+        """The wires' density matrix: the product of 1 + g over their stabilisers' generators g, with trace 1."""
         words, rows = self._stabilisers(wires), np.arange(2 ** len(wires))
         masks, phases = masks_of(tuple(words), tuple((wire, bit) for bit, wire in enumerate(reversed(wires))))
         density = np.eye(len(rows), dtype=complex) / len(rows)

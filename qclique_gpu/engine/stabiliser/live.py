@@ -1,4 +1,4 @@
-"""A stabiliser state that takes one step at a time, and that wires join and leave.
+"""A stabiliser state that takes one Clifford gate at a time, and gives measured bits, or gates that prepare it.
 
 Stim takes n² steps to collapse a state, however many wires it measures. So a measured wire keeps its place until room
 is needed, and later outcomes are found from the Pauli words that have been measured meanwhile.
@@ -45,13 +45,16 @@ def _inverse_of(template: str, width: int) -> Any:
 
 
 class LiveTableau(WireGroup):
+    """A tableau that wires join and leave. `wires` has each one's qubit, and a free qubit is in |0⟩.
+
+    `_inverse` takes a Pauli word on the present state to the word that had the same value on |0…0⟩. `_measured` has the
+    bits of the qubits that wait to be collapsed, and `_fixed` the words that those measurements fixed.
+    """
+
     def __init__(self) -> None:
-        #: Each wire's qubit. A free qubit is in |0⟩.
         self.wires: dict[Wire, int] = {}
         self._free = [3, 2, 1, 0]
-        #: It takes a word on the state as it is now to the word that had the same value on |0…0⟩.
         self._inverse = stim.Tableau(len(self._free))
-        #: The bits of the qubits that wait to be collapsed, and the words that those measurements fixed.
         self._measured: dict[int, int] = {}
         self._fixed = _Stabilisers(len(self))
 
@@ -59,6 +62,7 @@ class LiveTableau(WireGroup):
         return len(self._inverse)
 
     def attach(self, wire: Wire, bit: bool) -> None:
+        """Add a wire in a basis state."""
         (self.wires[wire],) = self._taken(1)
         if bit:
             self.apply("X {0}", (wire,))
@@ -72,10 +76,11 @@ class LiveTableau(WireGroup):
         self._free += [places[qubit] for qubit in (*other._free, *other._measured)]
 
     def apply(self, template: str, wires: tuple[Wire, ...]) -> None:
+        """Apply a gate, given as its `clifford.template`."""
         self._inverse.prepend(_inverse_of(template, len(wires)), [self.wires[wire] for wire in wires])
 
     def measure(self, wire: Wire, coin: int) -> int:
-        """The wire leaves. Its bit is the coin's, unless the state decides it."""
+        """Measure the wire and remove it. Its bit is the coin's, unless the state decides it."""
         qubit = self.wires.pop(wire)
         sign = self._fixed.add(self._inverse.z_output(qubit), negated=coin)
         bit = self._measured[qubit] = int(sign < 0) if sign else coin
@@ -97,7 +102,7 @@ class LiveTableau(WireGroup):
         return [self._free.pop() for _ in range(count)]
 
     def _make_room(self, count: int) -> None:
-        """A third of the qubits end up spare, so this is seldom needed."""
+        """Collapse the measured qubits and grow. About a third end up spare, so this is seldom needed."""
         size = max(len(self), 3 * (len(self.wires) + count) // 2)
         require_tableau(2 * size)
         simulator = self._collapsed()

@@ -1,4 +1,4 @@
-"""Clifford circuits on Stim, whose states need be neither sparse nor small."""
+"""Takes a Clifford job, whose state need be neither sparse nor small, and gives its answers or samples from Stim."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -21,6 +21,7 @@ MAX_VECTOR_WIRES, MAX_VECTOR_MEASUREMENTS = 12, 8
 
 
 def takes(job: ExactJob | SampledJob) -> bool:
+    """Whether Stim can do the job, and is likely to be the quicker."""
     steps = job.steps
     if isinstance(job, ExactJob):
         suited = not channels(steps) and _is_suited(job)
@@ -34,7 +35,7 @@ def takes(job: ExactJob | SampledJob) -> bool:
 
 
 def _is_suited(job: ExactJob | SampledJob) -> bool:
-    """Whether the part is Clifford and may be slow otherwise."""
+    """Whether the job is Clifford and may be slow otherwise."""
     steps = job.steps
     if channels(steps):
         return is_clifford(steps)
@@ -60,16 +61,21 @@ def _has_only_pauli_feedback(steps: Sequence[Step]) -> bool:
 
 
 def answer(job: ExactJob) -> Answers:
+    """The job's exact answers."""
     tableau = StabiliserState(job.steps, job.outputs)
     return tableau.success, [tableau.answer(query, job.hardware) for query in job.queries] if tableau.success else []
 
 
 def sample(job: SampledJob) -> Samples:
+    """The job's samples."""
     return _sample_at_once(job) if _shares_one_run(job) else _sample_shot_by_shot(job)
 
 
 def _written(steps: Sequence[Step], outputs: Iterable[Item], parities: Sequence[Parity]) -> StimWriter:
-    """Stim transposes its tableau for each line of measurements, so they are deferred unless that takes many qubits."""
+    """A writer that holds the steps.
+
+    Stim transposes its tableau for each line of measurements, so they are deferred unless that takes many qubits.
+    """
     final = final_measurements(steps, outputs)
     copies = sum(type(step) is Measure for step in steps) - len(final)
     deferred = copies <= 2 * len(final) or copies <= 2 * len({wire for step in steps for wire in step.wires})
@@ -81,7 +87,7 @@ def _written(steps: Sequence[Step], outputs: Iterable[Item], parities: Sequence[
 
 
 def _sample_at_once(job: SampledJob) -> Samples:
-    """All the shots at once, with a run for each setting. Feedback must be by Pauli gates."""
+    """Sample all the shots at once, with a run for each setting. Feedback must be by Pauli gates."""
     words, outcomes, shots = [], None, job.shots
     for setting in job.settings or [Setting()]:
         writer = _written(job.steps, setting.bases, job.parities)
@@ -99,7 +105,7 @@ def _sample_at_once(job: SampledJob) -> Samples:
 
 
 def _sample_shot_by_shot(job: SampledJob) -> Samples:
-    """Any feed-forward, and settings that must share a shot's measured bits."""
+    """Sample with a run for each shot, which allows any feed-forward, and settings that share its measured bits."""
     import stim
 
     writer, settings = StimWriter(), job.settings

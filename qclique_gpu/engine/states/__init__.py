@@ -1,1 +1,5 @@
-"""Pure states as products of dense and sparse factors, and the branches that measurements make of them."""
+"""Pure states. They take gates and measurements, and give probabilities, expectations, samples and reduced states.
+
+A `State` is a product of `dense` and `sparse` factors. `branches` follows one for each outcome of a circuit's
+measurements, and `batch` holds the dense states of a parametric program.
+"""

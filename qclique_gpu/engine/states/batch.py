@@ -1,4 +1,7 @@
-"""The dense states of circuits that share a recipe: narrow ones side by side, and any other by itself."""
+"""Takes a parametric program and a batch of parameters, and gives the final dense states and their adjoint gradients.
+
+Narrow states are stacked in one array, and any other is held by itself.
+"""
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
@@ -26,25 +29,25 @@ _MAX_CONTROLS_AS_WORDS = 4
 
 
 class StateBatch(Protocol):
-    """Final states, or others on the same wires. The first axis of every array runs over the members."""
+    """Final states, or others on the same wires. The first axis of every array runs over the batch's elements."""
 
     def zeros(self) -> Self: ...
 
     def overlaps(self, kets: Self, words: tuple[PauliString, ...]) -> HostArray: ...
 
     def add(self, kets: Self, weights: HostArray, words: tuple[PauliString, ...] = ((),)) -> None:
-        """Add the sum of weights[member, word] × word|ket⟩. One row of weights may serve all the members."""
+        """Add the sum of weights[element, word] × word|ket⟩. One row of weights may serve all the elements."""
 
     def columns(self, wires: Sequence[Wire]) -> HostArray:
-        """amplitudes[member, value of these wires, value of the others]."""
+        """amplitudes[element, value of these wires, value of the others]."""
 
     def mapped(self, wires: Sequence[Wire], change: Callable[[HostArray], HostArray]) -> Self:
         """The states whose columns are change(columns)."""
 
     def adjoint_sweep(self, bras: Self, wanted: HostArray) -> HostArray:
-        """Take final states and bras back to just after the preparations.
+        """Take final states and bras back to just after the preparations, and return gradients[element, rotation].
 
-        For the turns where `wanted` is true, slopes[member, turn] is the derivative of 2 Re ⟨bra|ket⟩ in its angle.
+        Where `wanted` is true, that is the derivative of 2 Re ⟨bra|ket⟩ in the rotation's angle.
         """
 
 
@@ -76,7 +79,7 @@ class StackedBatch:
         self._kernels.add(self._states, kets._states, factors, masks)
 
     def _tensor(self, states: HostArray, wires: Sequence[Wire]) -> HostArray:
-        """A view with an axis for the members, and then for each wire, these first."""
+        """A view with an axis for the elements, and then one for each wire, these first."""
         every = self._bytecode.wires
         order = [every.index(wire) + 1 for wire in dict.fromkeys((*wires, *every))]
         return states.reshape(-1, *(2,) * len(every)).transpose(0, *order)
@@ -96,7 +99,7 @@ class StackedBatch:
 
 
 class SingleState:
-    """Implements `StateBatch` for one member, as a dense factor on any backend."""
+    """Implements `StateBatch` for one element, as a dense factor on any backend."""
 
     def __init__(
         self, parametric: ParametricProgram, wires: Sequence[Wire], inputs: BatchParameters, hardware: Hardware
@@ -143,9 +146,9 @@ class SingleState:
         return gradients
 
     def _layers_from_the_end(self, wanted: HostArray) -> Iterator[tuple[list[PauliRotation], list[Gate]]]:
-        """Wanted turns that are read from one pair of states, and the gates to undo next.
+        """For each layer, the wanted rotations that are read from one pair of states, and the gates to undo next.
 
-        A turn commutes with its generator, so it is read just before it is undone, or just after. A wire's level is
+        A rotation commutes with its generator, so it is read just before it is undone, or just after. A wire's level is
         twice its layer, and one more once a gate of that layer has been undone on it.
         """
         levels: dict[Wire, int] = defaultdict(int)
@@ -162,7 +165,7 @@ class SingleState:
 
 
 def _generator_overlaps(bra: DenseFactor, rotations: list[PauliRotation], ket: DenseFactor) -> HostArray:
-    """⟨bra|G|ket⟩ for each turn's generator G."""
+    """⟨bra|G|ket⟩ for each rotation's generator G."""
     values = np.zeros(len(rotations), complex)
     terms: list[tuple[int, Any, float]] = []
     for place, rotation in enumerate(rotations):

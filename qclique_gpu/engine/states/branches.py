@@ -1,4 +1,4 @@
-"""Running a program through its measurements and its noise, one branch for each history that still matters."""
+"""Takes steps with measurements and noise, and gives a weighted final state for each history that still matters."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -22,25 +22,29 @@ from qclique_kernels.gates import FLIP, FLOOR, SINGLE_FLOOR, Gate, Wire
 MAX_BRANCHES = 2**14
 #: Once the branches may hold this many amplitudes together, half of them wait for the other half to finish.
 _MAX_AMPLITUDES = 2**24
-#: A factor this large is worth a look at what the rest of the circuit will make of it.
+#: Once a factor is this large, the rest of the circuit's memory is estimated.
 _MIN_ESTIMATED_SIZE = 2**15
 
 
 @dataclass
 class Branch:
+    """One history's state. Its `weight` is its probability or, with shots, how many of them took it.
+
+    `memory` holds the parities that are still to be used, each at its bit in `places`.
+    """
+
     state: State
-    #: The branch's probability or, with shots, how many of them took it.
     weight: Any
-    #: The parities that are still to be used, each at its bit in `places`.
     memory: int
     places: dict[Parity, int]
 
     def read(self, parities: Iterable[Parity]) -> list[int]:
+        """The parities' bits."""
         return [self.memory >> self.places[parity] & 1 for parity in parities]
 
 
 def outcome_distribution(state: State, probabilities: Any, wires: Sequence[Wire]) -> Any:
-    """Rounding leaves an impossible outcome on these wires with a chance near the floor's square. It gets none."""
+    """The probabilities, normalised, with 0 for any that is only the rounding error of these wires' factors."""
     single = any(factor.floor == SINGLE_FLOOR for factor in state.split(wires)[0])
     least = (16 * SINGLE_FLOOR) ** 2 if single else (64 * FLOOR) ** 2
     distribution = np.where(probabilities > least, probabilities, 0)
@@ -48,20 +52,22 @@ def outcome_distribution(state: State, probabilities: Any, wires: Sequence[Wire]
 
 
 class BranchTree:
-    """All the branches of one run. `kept` has the wires and the parities that are read at the end."""
+    """All the branches of one run. `outputs` are the wires and the parities that are read at the end.
+
+    Each measurement splits a branch's shots or, if `random` is None, its probability. Consecutive gates are one stage.
+    """
 
     def __init__(self, steps: Sequence[Step], outputs: Iterable[Item], random: np.random.Generator | None) -> None:
-        #: Gates that follow each other are one list.
         self._stages: list[Any] = []
         for kind, group in groupby(steps, type):
             alike = list(group)
             self._stages += [alike] if kind is Gate else alike
-        #: Shots are dealt out at each measurement. Without a generator, probabilities are.
         self._random = random
         self._live = Liveness(self._stages, outputs)
         self._next_estimate_at = _MIN_ESTIMATED_SIZE
 
     def leaves(self, hardware: Hardware, weight: Any) -> Iterator[Branch]:
+        """The final branches of a run that starts with this weight."""
         return self._run([Branch(State(hardware), weight, 0, self._live.places)], 0)
 
     def _run(self, branches: list[Branch], start: int) -> Iterator[Branch]:
@@ -112,7 +118,7 @@ class BranchTree:
             yield Branch(state, weights[bit], branch.memory ^ bit * self._live.fed_by[step.number], branch.places)
 
     def _apply_channel(self, branch: Branch, step: Any) -> Iterator[Branch]:
-        """A trajectory for each of a channel's operators."""
+        """A branch for each of the channel's operators that gets any weight."""
         if type(step) is Conditioned and not step.condition(branch.read(step.condition.parities)):
             yield branch
             return
@@ -135,7 +141,7 @@ class BranchTree:
         return branches
 
     def _merged(self, branches: list[Branch], index: int) -> list[Branch]:
-        """Histories that left the same state behind become one. This is what keeps teleportation cheap."""
+        """The branches, with those merged that have the same state and memory. This keeps teleportation cheap."""
         self._live.now = index
         by_memory = defaultdict(list)
         for branch in branches:

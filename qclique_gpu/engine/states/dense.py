@@ -1,4 +1,7 @@
-"""A factor held as a full vector. Gates wait until it is read, so that the planner sees as many as it can."""
+"""A factor held as a full vector. It takes gates, and gives probabilities, overlaps and samples.
+
+Gates are queued until it is read, so that the planner sees as many as it can.
+"""
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -22,32 +25,38 @@ from qclique_kernels.words import IDENTITY, Words
 
 @lru_cache(maxsize=64)
 def _probe(wires: tuple[Wire, ...]) -> HostArray:
+    """The signature's product state on these wires."""
     return np.exp(1j * subset_sums(map(probe_angle, wires), np.float64))
 
 
 class DenseFactor:
+    """Some wires' amplitudes. wires[b] is bit b of an index, and running the gates may change that order.
+
+    The gates in `_waiting` are on bits, and `_bits` caches each wire's bit while they wait.
+    """
+
     def __init__(self, wires: Iterable[Wire], vector: StateVector, hardware: Hardware) -> None:
-        #: wires[b] is bit b of an index. Running gates may change the order.
         self.wires = list(wires)
         self._vector, self._hardware = vector, hardware
-        #: The gates that wait, on bits, and each wire's bit while they do.
         self._waiting: list[Gate] = []
         self._bits: dict[Wire, int] = {}
         self._signature: float | None = None
 
     @classmethod
     def of_amplitudes(cls, wires: Sequence[Wire], amplitudes: HostArray, hardware: Hardware) -> "DenseFactor":
-        """The first wire is the most significant, as in PennyLane. The factor takes the array over."""
+        """The factor with this array, which it takes over. The first wire is the most significant."""
         amplitudes = np.ascontiguousarray(amplitudes, hardware.dtype(len(wires)))
         return cls(wires[::-1], hardware.dense_backend(len(wires)).statevector(amplitudes), hardware)
 
     @classmethod
     def of_entries(cls, wires: Sequence[Wire], indices: Any, values: Any, hardware: Hardware) -> "DenseFactor":
+        """The factor with these values at these indices. The first wire is the most significant."""
         entries = np.asarray(indices, np.int64), np.asarray(values, hardware.dtype(len(wires)))
         return cls(wires[::-1], hardware.dense_backend(len(wires)).scattered(len(wires), *entries), hardware)
 
     @classmethod
     def of(cls, factor: "SparseFactor | DenseFactor", hardware: Hardware) -> "DenseFactor":
+        """The factor itself if it is dense, and else a dense copy."""
         if isinstance(factor, DenseFactor):
             return factor
         hardware.require_dense(factor.width)
@@ -66,7 +75,10 @@ class DenseFactor:
         return self._vector
 
     def _with_memory_checked(self, step: Pass | Gate) -> Pass | Gate:
-        """The GPU applies a matrix that fits no tile from a copy of the state, and hands a sparse one to the host."""
+        """The step, once it is known to fit.
+
+        The GPU applies a matrix that fits no tile from a copy of the state, and hands a sparse one to the host.
+        """
         if isinstance(step, Gate) and step.kind is MATRIX and self._hardware.dense_backend(self.width).name == "cuda":
             is_dense = isinstance(step.data, np.ndarray)
             (self._hardware.require_dense if is_dense else self._hardware.require_on_host)(self.width)
@@ -90,12 +102,14 @@ class DenseFactor:
         return FLOOR if self._vector.dtype == np.complex128 else SINGLE_FLOOR
 
     def _read(self, wires: Iterable[Wire]) -> tuple[StateVector, list[int]]:
+        """The vector after every gate so far, and these wires' bits in it."""
         return self.vector, [self.wires.index(wire) for wire in wires]
 
     def _like(self, vector: StateVector) -> "DenseFactor":
         return DenseFactor(self.wires, vector, self._hardware)
 
     def support(self) -> int:
+        """The number of amplitudes above rounding error."""
         return self.vector.support(self.floor)
 
     def copy(self) -> "DenseFactor":
@@ -116,7 +130,7 @@ class DenseFactor:
         self._signature, self._bits = None, {}
 
     def _moved_for_width(self, vector: StateVector, width: int) -> StateVector:
-        """A vector that is kept where this factor is, moved to where one of this width belongs."""
+        """A vector on this factor's backend, moved to the backend for this width."""
         old, new = self._hardware.dense_backend(self.width), self._hardware.dense_backend(width)
         return vector if new is old else new.statevector(vector.amplitudes())
 
@@ -173,6 +187,7 @@ class DenseFactor:
         return self.overlaps(self, words).real
 
     def mean_square(self, terms: PauliSum) -> float:
+        """⟨H²⟩ for a sum of Pauli words."""
         image = self.zeros()
         image.add(self, terms.weights, terms.words)
         return image.overlap(image).real
@@ -183,12 +198,13 @@ class DenseFactor:
         return vector.probabilities(bits)
 
     def sample(self, wires: Sequence[Wire], uniforms: HostArray) -> HostArray:
-        """bits[wire, shot]."""
+        """bits[wire, shot], from a uniform number for each shot."""
         vector, bits = self._read(wires)
         indices = vector.sample(uniforms)
         return np.array([indices >> bit & 1 == 1 for bit in bits])
 
     def collapse(self, wire: Wire, bit: int, scale: float) -> "DenseFactor":
+        """A new factor for the other wires, where this one holds the bit, times `scale`."""
         self._hardware.require_dense(self.width - 1)
         vector, (place,) = self._read([wire])
         rest = self._like(self._moved_for_width(vector.collapse(place, bit, scale), self.width - 1))
@@ -196,6 +212,7 @@ class DenseFactor:
         return rest
 
     def purification(self, wires: Sequence[Wire], compact: bool = False) -> HostArray:
+        """A matrix Ψ whose ΨΨ† is these wires' density matrix: the amplitudes, with a row for each of their values."""
         self._read(())
         order = [*(wire for wire in self.wires if wire not in wires), *reversed(wires)]
         return self._on_host(self._in_order(order)).reshape(2 ** len(wires), -1)
@@ -206,6 +223,7 @@ class DenseFactor:
         return np.asarray(self._on_host(self.vector)[subset_sums(masks)])
 
     def signature(self) -> float:
+        """A number that equal states share; see `equality`."""
         if self._signature is None:
             vector, half = self.vector, max(self.width // 2, min(self.width, 12))
             self._hardware.require_dense(self.width)

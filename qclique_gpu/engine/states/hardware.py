@@ -1,4 +1,4 @@
-"""Where states are kept, in which precision, and whether they fit."""
+"""Takes a state's size, and gives its backend and its precision, or raises `LimitError` if it does not fit."""
 
 from typing import Any, NamedTuple
 
@@ -17,16 +17,17 @@ _ADVICE = "if the state has little entanglement, PennyLane's default.tensor can 
 
 
 class Hardware(NamedTuple):
+    """A run's backend and precision. Dense states of fewer wires than `narrowest_on_gpu` stay on the CPU."""
+
     backend: Backend
     c_dtype: Any = np.complex128
-    #: Narrower dense states stay on the CPU.
     narrowest_on_gpu: int = 0
 
     def dense_backend(self, width: int) -> Backend:
         return cpu_backend() if width < self.narrowest_on_gpu and self.backend.name == "cuda" else self.backend
 
     def stack_home(self, width: int, count: int) -> Backend | None:
-        """Where these members do better side by side than alone, if anywhere. Together they may be worth a GPU."""
+        """The backend where these states do better stacked than alone, if any. Together they may be worth a GPU."""
         backends = self.dense_backend(width + count.bit_length() - 1), self.dense_backend(width)
         return next((b for b in backends if b.batches and b.batches.elements_per_launch(width, count)), None)
 
@@ -34,7 +35,7 @@ class Hardware(NamedTuple):
         return cpu_backend() if rows < MIN_GPU_ROWS and self.backend.name == "cuda" else self.backend
 
     def placed(self, vector: SparseVector) -> SparseVector:
-        """The same state, moved if it has grown or shrunk enough."""
+        """The same state, moved to or from the GPU if it has grown or shrunk enough."""
         backend = self.sparse_backend(len(vector) * (1 if vector.xp is np else 16))
         return vector if backend.xp is vector.xp else moved_to(backend, vector)
 
@@ -42,12 +43,12 @@ class Hardware(NamedTuple):
         return self.c_dtype if width >= MIN_COMPLEX64_WIRES else np.complex128
 
     def dense_bytes(self, width: int) -> int:
-        """The amplitudes, Lightning's copy where it applies the gates, and a little for tables."""
+        """A dense state's bytes: the amplitudes, Lightning's copy if it applies the gates, and a little for tables."""
         copies = 2 if self.backend.name == "lightning" else 1
         return (copies * int(np.dtype(self.dtype(width)).itemsize) + 1) << width
 
     def sparse_bytes(self, width: int, rows: int) -> int:
-        """The rows, with their copy and the hash table while a gate branches."""
+        """A sparse state's bytes: the rows, with their copy and the hash table while a gate branches."""
         return rows * (16 * -(-width // 64) + 48)
 
     def require_dense(self, width: int) -> None:
@@ -61,28 +62,30 @@ class Hardware(NamedTuple):
             _require(self.sparse_backend(rows), self.sparse_bytes(width, rows), what, _ADVICE)
 
     def require_either(self, width: int, rows: int) -> None:
-        """The smaller of a dense and a sparse state."""
+        """Require memory for the smaller of a dense and a sparse state."""
         if self.dense_bytes(width) <= self.sparse_bytes(width, rows):
             self.require_dense(width)
         else:
             self.require_rows(width, rows)
 
     def require_beside(self, width: int, size: int, what: str) -> None:
-        """So many bytes more, both where a dense state of this width is kept and on the host."""
+        """Require `size` more bytes, both where a dense state of this width is kept and on the host."""
         require_memory(size, what)
         if (backend := self.dense_backend(width)).name == "cuda":
             require_gpu_memory(backend, size, what)
 
     def require_on_host(self, width: int) -> None:
-        """A copy of a dense state, if it is not there already."""
+        """Require memory for the host's copy of a dense state, if that is on the GPU."""
         if self.dense_backend(width).name == "cuda":
             require_memory(self.dense_bytes(width), f"the host's copy of a dense state of {width:,} wires")
 
     def require_copies(self, width: int, copies: int, what: str, advice: str) -> None:
+        """Require memory for so many dense states of this width."""
         _require(self.dense_backend(width), copies * self.dense_bytes(width), what, advice)
 
 
 def moved_to(backend: Backend, vector: SparseVector) -> SparseVector:
+    """The same sparse state on this backend."""
     return backend.sparse_vector(vector.to_host(vector.words), vector.to_host(vector.amplitudes))
 
 

@@ -1,4 +1,4 @@
-"""Choosing between the two engines, and multiplying factors together on either."""
+"""Takes factors, and gives their tensor product, or says whether that is better dense or sparse."""
 
 from math import prod
 
@@ -20,13 +20,17 @@ _ALWAYS_DENSE_WIRES = 4
 
 
 def prefers_dense(width: int, support: int, routing: bool) -> bool:
-    """`routing` is a flip onto a new wire. It adds no basis state and seldom comes alone, so it leans to sparse."""
+    """Whether a factor of this width, with `support` basis states, is quicker dense.
+
+    `routing` is a flip onto a new wire. It adds no basis state and seldom comes alone, so it leans to sparse.
+    """
     if routing:
         return width <= _ALWAYS_DENSE_WIRES or (_MAX_CHEAP_SWITCH_WIRES < width < 64 and 1 << width <= 4 * support)
     return width < 64 and 1 << width <= _SPARSE_OVERHEAD * support
 
 
 def is_branching(gate: Gate) -> bool:
+    """Whether the gate may make several basis states of one."""
     return gate.kind is MATRIX or gate.kind is REFLECT
 
 
@@ -41,7 +45,7 @@ def will_be_dense(factors: list[Factor], fresh: int, gate: Gate) -> bool:
 
 
 def dense_product(factors: list[Factor], hardware: Hardware) -> DenseFactor:
-    """The widest grows in place, by the product of the others, so that only the last step is large."""
+    """The tensor product. The widest factor grows in place by the others', so that only the last step is large."""
     hardware.require_dense(sum(factor.width for factor in factors))
     *others, widest = sorted(factors, key=lambda factor: factor.width)
     joined = DenseFactor.of(widest, hardware)
@@ -52,7 +56,7 @@ def dense_product(factors: list[Factor], hardware: Hardware) -> DenseFactor:
 
 
 def sparse_product(factors: list[Factor], hardware: Hardware) -> SparseFactor:
-    """The last factor, which should be the widest, takes the others in."""
+    """The tensor product. The last factor, which should be the widest, absorbs the others."""
     if len(factors) > 1:
         hardware.require_rows(sum(factor.width for factor in factors), prod(factor.support() for factor in factors))
     joined = factors[-1].sparse() if factors else SparseFactor.of_entries([], np.zeros(1), np.ones(1), hardware)

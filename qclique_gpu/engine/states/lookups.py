@@ -1,4 +1,4 @@
-"""Applying a `Lookup`: at one known value, to a sparse state's rows, or as a table on a dense state."""
+"""Takes a `LOOKUP` gate, and gives ordinary gates for a known input or a dense state, or applies it to sparse rows."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,15 +9,17 @@ from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 from qclique_kernels.sparse import SparseVector
 
-#: A value with no more than this chance is rounding error, and the function need not be defined there.
+#: A value with no more than this probability is rounding error, and the function need not be defined there.
 NEGLIGIBLE = 1e-26
 
 
 def registers(gate: Gate) -> tuple[Sequence[Wire], Sequence[Wire]]:
+    """The lookup's input wires and its output wires."""
     return gate.targets[: gate.data.inputs], gate.targets[gate.data.inputs :]
 
 
 def at_value(gate: Gate, x: int) -> list[Gate]:
+    """The lookup's gates where its inputs hold x."""
     y, outputs = gate.data.function(x), registers(gate)[1]
     if not outputs:
         return [Gate(DIAGONAL, (), gate.controls, np.array([-1 + 0j]))] * y
@@ -25,7 +27,7 @@ def at_value(gate: Gate, x: int) -> list[Gate]:
 
 
 def tabulated(gate: Gate, occurs: HostArray | None = None) -> Iterator[Gate]:
-    """As diagonals. A flip is a sign between two Hadamards."""
+    """The lookup as diagonals, evaluated only at the inputs that occur. A flip is a sign between two Hadamards."""
     inputs, outputs = map(tuple, registers(gate))
     values = np.arange(1 << len(inputs)) if occurs is None else np.flatnonzero(occurs)
     table = np.zeros(1 << len(inputs), np.int64)
@@ -39,7 +41,7 @@ def tabulated(gate: Gate, occurs: HostArray | None = None) -> Iterator[Gate]:
 
 
 def apply_to_rows(gate: Gate, vector: SparseVector) -> None:
-    """The gate is on bits, and the vector in the host's memory."""
+    """Apply the lookup in place. The gate is on bits, and the vector in the host's memory."""
     (inputs, outputs), active = registers(gate), vector.matching(gate.controls)
     arguments = vector.moved({bit: place for place, bit in enumerate(reversed(inputs))}, 1 + len(inputs) // 64).words
     labels, firsts = vector.groups(arguments)
@@ -54,6 +56,7 @@ def apply_to_rows(gate: Gate, vector: SparseVector) -> None:
 
 
 def _integers(words: HostArray) -> list[int]:
+    """Each column of 64-bit words as one integer. `_words` is the inverse."""
     return sum(word.astype(object) << 64 * place for place, word in enumerate(words)).tolist()  # type: ignore[no-any-return, union-attr]
 
 

@@ -1,8 +1,8 @@
-"""Seeing early that a state must outgrow memory, instead of filling the memory first.
+"""Takes a state and the steps ahead, and raises `LimitError` early if they are sure to outgrow memory.
 
 It follows a lower bound on each factor's basis states. Flips and phases keep them, and joining factors multiplies them.
-A gate that mixes a wire at least halves them, and doubles them if the other wires determine that one. Where it is not
-certain which factors a step joins, those are followed no further.
+A gate that mixes a wire leaves at least half of them, and doubles them if the other wires determine that one. Where it
+is not certain which factors a step joins, those are followed no further.
 """
 
 from collections.abc import Sequence
@@ -36,6 +36,7 @@ def _binned(amplitudes: HostArray) -> HostArray:
 
 
 def _product(a: HostArray, b: HostArray) -> HostArray:
+    """The binned amplitudes of a tensor product."""
     few, many = sorted((a, b), key=np.count_nonzero)
     total = np.zeros(_ALL_BINS)
     for shift in np.flatnonzero(few).tolist():
@@ -45,29 +46,31 @@ def _product(a: HostArray, b: HostArray) -> HostArray:
 
 @dataclass(eq=False)
 class _Group(WireGroup):
-    """Wires whose state will be within one factor."""
+    """Wires whose state will be within one factor, with bounds on its amplitudes.
+
+    - `counts`: there are at least these binned amplitudes, or larger ones.
+    - `varying`, `determined`: wires that surely take both values, and whose value surely follows from the others'.
+    - `layer`: the sizes of the entries of the latest one-wire matrices, at most one for a wire.
+    - `ceiling`: before the layer, the amplitudes' sizes added up to at most 2**ceiling.
+    - `thinning`: since then, no path leads to an amplitude with more than 2**−thinning of what it started with.
+    """
 
     wires: set[Wire]
-    #: There are at least these amplitudes, or larger ones.
     counts: HostArray
-    #: Wires that surely take both values, and wires whose value surely follows from the others'.
     varying: set[Wire]
     determined: set[Wire]
-    #: The amplitudes' sizes added up to at most 2**this before the `layer`, which has one matrix for some wires.
     ceiling: float
     layer: dict[Wire, HostArray] = field(default_factory=dict)
-    #: Since then, no path leads to an amplitude with more than 2**−this of what it started with.
     thinning: float = 0
 
     @classmethod
     def of(cls, wires: Sequence[Wire], amplitudes: HostArray, varying: set[Wire]) -> "_Group":
-        counts = _binned(amplitudes)
         determined = set(wires) if np.count_nonzero(amplitudes) == 1 else set()
-        return cls(set(wires), counts, varying, determined, log2(max(1, abs(amplitudes).sum())))
+        return cls(set(wires), _binned(amplitudes), varying, determined, log2(max(1, abs(amplitudes).sum())))
 
     @property
     def rows(self) -> float:
-        """The weights add up to 1, so small amplitudes must be many."""
+        """A lower bound on the basis states. The probabilities add up to 1, so small amplitudes must be many."""
         return max(float(self.counts.sum()), 4 ** min(50, self.thinning - self.ceiling))
 
     def absorb(self, other: "_Group") -> None:
@@ -81,13 +84,14 @@ class _Group(WireGroup):
         self.layer, self.thinning = {}, 0
 
     def flip(self, gate: Gate, independent: bool) -> None:
-        """`independent` is whether each of its wires came from a group of its own."""
+        """Follow a flip. It is `independent` if its wires came from separate groups, and its controls vary."""
         self.end_layer()
         self.determined.difference_update(gate.controls)
         if gate.controls:
             (self.varying.update if independent else self.varying.difference_update)(gate.targets)
 
     def mix(self, gate: Gate) -> None:
+        """Follow a gate that makes superpositions."""
         wire, is_lone = gate.targets[0], gate.kind is MATRIX and len(gate.wires) == 1
         if not is_lone or wire in self.layer:
             self.end_layer()
@@ -107,7 +111,7 @@ class _Group(WireGroup):
 
 
 class _Estimator:
-    """A wire is in a group, or alone with a known vector, or else lost from sight."""
+    """The bounds for a whole state. A wire is in a group, or alone with a known vector, or else no longer followed."""
 
     def __init__(self, state: State) -> None:
         self._groups: dict[Wire, _Group] = {}
@@ -127,6 +131,7 @@ class _Estimator:
             self._groups.update(dict.fromkeys(group.wires, group))
 
     def lose(self, wires: Sequence[Wire]) -> None:
+        """Stop following these wires and their groups."""
         for wire in wires:
             for lost in self._groups[wire].wires if wire in self._groups else [wire]:
                 self._groups.pop(lost, None)
@@ -136,7 +141,7 @@ class _Estimator:
         return self._alone.get(wire, np.array([1, 0]))
 
     def _bit(self, wire: Wire) -> int | None:
-        """Its value, if that is certain."""
+        """The wire's value, if that is certain."""
         if wire in self._groups or wire in self._lost or (sizes := abs(self._vector(wire))).min() > FLOOR:
             return None
         return int(sizes.argmax())
@@ -148,6 +153,7 @@ class _Estimator:
         return self._groups[wire]
 
     def apply(self, gate: Gate) -> _Group | None:
+        """Follow a gate, and return the group that it acts on, if there is one."""
         bits = {wire: self._bit(wire) for wire in gate.controls}
         if any(bit not in (None, gate.controls[wire]) for wire, bit in bits.items()):
             return None
@@ -165,7 +171,7 @@ class _Estimator:
         return None
 
     def _surely_joins(self, gate: Gate) -> bool:
-        """The engines let a constant wire go, and it then joins nothing to the factor that it has left."""
+        """Whether the gate must join its wires' groups. A constant wire is released, and so joins nothing."""
         fresh = {wire for wire in gate.targets if gate.kind is not DIAGONAL and self._bit(wire) is not None}
         groups = {wire: self._group(wire) for wire in gate.wires}
         anchored = {group for wire, group in groups.items() if wire in group.varying}

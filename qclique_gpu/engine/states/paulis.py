@@ -1,4 +1,4 @@
-"""Pauli words on labelled wires, and their sums."""
+"""Takes Pauli words on labelled wires, and gives the kernels' masks for them, or the words that ⟨H²⟩ needs."""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping
@@ -24,6 +24,7 @@ class PauliSum(NamedTuple):
 
     @classmethod
     def of(cls, sentence: Mapping[Any, Any]) -> "PauliSum":
+        """The sum for a mapping from words, each {wire: letter}, to their weights."""
         words = tuple([tuple(word.items()) for word in sentence])
         return cls(words, np.array([complex(weight) for weight in sentence.values()]))
 
@@ -34,7 +35,7 @@ class PauliSum(NamedTuple):
 
 @lru_cache(maxsize=64)
 def masks_of(words: tuple[PauliString, ...], bits: tuple[tuple[Wire, int], ...]) -> tuple[Words, HostArray]:
-    """Each word as XᶠZˢ on the wires' bits, and the phase that it has besides, since Y = iXZ."""
+    """Each word as (x_mask, z_mask) on the wires' bits, and the phase that it has besides, since Y = iXZ."""
     masks, places = [], dict(bits)
     for word in words:
         x_mask = sum(1 << places[wire] for wire, letter in word if letter != "Z")
@@ -57,9 +58,9 @@ def _product(left: PauliString, right: PauliString) -> tuple[PauliString, comple
 def second_moment_by_pairs(
     terms: PauliSum, component_of: Callable[[Wire], Hashable]
 ) -> tuple[list[PauliString], Callable[[HostArray], float]]:
-    """Some words, and how ⟨H²⟩ follows from their means: as ⟨H⟩² and the covariances of the terms that share a part.
+    """Some words, and a function from their means to ⟨H²⟩, for components that are too large to be joined.
 
-    This is for independent parts that are too large to be joined.
+    It adds to ⟨H⟩² the covariances of the terms that share a component.
     """
     sharing: dict[Hashable, list[int]] = defaultdict(list)
     for number, word in enumerate(terms.words):

@@ -1,4 +1,7 @@
-"""Reading a factored state: each factor answers for its own wires, and the answers multiply."""
+"""Takes a `State` and some of its wires, and gives probabilities, expectations, reduced states and spectra.
+
+Each factor answers for its own wires, and the answers multiply.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -27,6 +30,7 @@ _CHEAP_JOIN = 2**14
 
 
 def rotated(state: State, gates: Sequence[Gate]) -> State:
+    """A copy of the state after a basis change, or the state itself if there are no gates."""
     if not gates:
         return state
     if len(gates) >= _MIN_ESTIMATED_GATES and any(factor.width > 24 for factor in state.distinct_factors()):
@@ -53,6 +57,7 @@ def basis_column(bit: int) -> HostArray:
 
 
 def probabilities(state: State, wires: Sequence[Wire]) -> HostArray:
+    """The joint distribution of these wires, the first being the most significant."""
     by_factor, basis_wires = state.split(wires)
     pieces = [(subset, factor.probabilities(subset)[:, None]) for factor, subset in by_factor.items()]
     return assemble(wires, pieces + [([wire], basis_column(wire in state.ones)) for wire in basis_wires])[:, 0]
@@ -73,12 +78,13 @@ def purification(state: State, wires: Sequence[Wire]) -> HostArray:
 
 
 def kraus_probabilities(state: State, channel: Channel) -> HostArray:
+    """The probability of each of the channel's Kraus operators."""
     columns = purification(state, channel.wires)
     return np.array([np.linalg.norm(kraus @ columns) ** 2 for kraus in channel.kraus])
 
 
 def _narrowed(matrix: HostArray) -> HostArray:
-    """A square matrix that serves as well as this wide one, found a slab at a time."""
+    """A square matrix with the same ΨΨ† as this wide one, by QR on a slab at a time."""
     square, step = np.zeros((0, len(matrix)), complex), max(len(matrix), 2**18 // len(matrix))
     for first in range(0, matrix.shape[1], step):
         square = np.asarray(np.linalg.qr(np.vstack([square, matrix[:, first : first + step].T]), mode="r"))
@@ -103,7 +109,7 @@ def spectra(state: State, wires: Sequence[Wire]) -> list[HostArray]:
 
 
 def pauli_expectations(state: State, words: Sequence[PauliString]) -> HostArray:
-    """Each factor is asked once, for its shares of all the words."""
+    """The mean of each Pauli word. Each factor is asked once, for its letters of all the words."""
     values = np.ones(len(words))
     by_factor: dict[Factor, dict[int, list[tuple[Wire, str]]]] = defaultdict(lambda: defaultdict(list))
     for number, word in enumerate(words):
@@ -119,7 +125,7 @@ def pauli_expectations(state: State, words: Sequence[PauliString]) -> HostArray:
 
 
 def mean_square(state: State, terms: PauliSum) -> float:
-    """⟨H²⟩ = ‖Hψ‖², unless the factors that H touches are too large to be joined."""
+    """⟨H²⟩: as ‖Hψ‖², or from pairs of terms if the factors that H touches are too large to be joined."""
     wires = terms.wires
     sizes = [factor.size for factor in state.split(wires)[0]]
     if prod(sizes) <= max(_CHEAP_JOIN, len(terms.words) * max(sizes, default=1)):
@@ -130,7 +136,7 @@ def mean_square(state: State, terms: PauliSum) -> float:
 
 
 def basis_probability(state: State, bits: Mapping[Wire, int]) -> float:
-    """The chance of one basis state of any number of wires."""
+    """The probability of one basis state of any number of wires."""
     state, total = state.copy(), 1.0
     for wire, bit in bits.items():
         if not (probability := state.probabilities(wire)[bit]):

@@ -1,4 +1,7 @@
-"""A factor held as the list of its basis states. Gates wait, so that a whole run of them is one call."""
+"""A factor held as a list of basis states, its *rows*. It takes gates, and gives probabilities, means and samples.
+
+Gates are queued, so that a whole run of them is one call.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
@@ -38,24 +41,27 @@ def _word_count(bits: int) -> int:
 
 
 class SparseFactor:
+    """Some wires' state, as rows of bits with amplitudes. `_bits` has each wire's bit, and `_free` bits are reused.
+
+    The queue is either flips and phases, encoded in `waiting`, or one matrix on a few wires, the `_layer`.
+    `known_flips` caches by id the encoding of each flip since a wire last changed its bit. `credit` counts the flips
+    and phases so far, less what `State` has charged for keeping idle wires here.
+    """
+
     floor = FLOOR
 
     def __init__(self, bits: dict[Wire, int], vector: SparseVector, hardware: Hardware) -> None:
-        #: Each wire's bit in a row. Bits that wires gave back are used again.
         self._bits, self._vector, self._hardware = bits, vector, hardware
         self._free: list[int] = []
-        #: What waits: flips and phases as lines of a table, or else one matrix on a few wires.
         self.waiting: list[bytes] = []
         self._layer: Gate | None = None
-        #: By id, the flips met since a wire last changed its bit, and their lines.
         self.known_flips: dict[int, tuple[Gate, bytes]] = {}
-        #: The flips and phases so far, less what `State` has charged for keeping idle wires here.
         self.credit = 0
         self._signature: float | None = None
 
     @classmethod
     def of_entries(cls, wires: Sequence[Wire], indices: Any, amplitudes: Any, hardware: Hardware) -> "SparseFactor":
-        """wires[b] is bit b of an index."""
+        """The factor with these amplitudes at these indices. wires[b] is bit b of an index."""
         hardware.require_rows(len(wires), len(indices))
         rows = indices.astype(np.uint64)[None], amplitudes.astype(np.complex128)
         vector = hardware.sparse_backend(len(indices)).sparse_vector(*rows)
@@ -79,10 +85,11 @@ class SparseFactor:
 
     @property
     def size(self) -> int:
-        """The rows, leaving out what the waiting gates will add."""
+        """The number of rows, leaving out what the queued gates will add."""
         return len(self._vector)
 
     def support(self) -> int:
+        """The number of rows after every gate so far."""
         return len(self.vector)
 
     def copy(self) -> "SparseFactor":
@@ -110,6 +117,7 @@ class SparseFactor:
         self._changed_wires()
 
     def attach(self, wire: Wire, bit: bool) -> None:
+        """Add a wire in a basis state."""
         place = self._bits[wire] = self._free.pop() if self._free else self.width
         self._signature = None
         if place >= 64 * len(self._vector.words):
@@ -178,7 +186,7 @@ class SparseFactor:
                 yield table_line(SIGN if phase == -1 else PHASE, controls + pattern, phase)
 
     def extend_layer(self, gate: Gate) -> bool:
-        """Let a gate wait with others, as one matrix, if there is room."""
+        """Multiply the gate into the queued matrix if there is room, and return whether there was."""
         self._run_waiting()
         if self._layer and self._layer.permutes and set(gate.wires).isdisjoint(self._layer.targets):
             self.run_layer()  # which needs no grouping, unless more is fused into it
@@ -220,21 +228,24 @@ class SparseFactor:
         return self.vector.probabilities(self._places(wires))
 
     def expectations(self, words: tuple[PauliString, ...]) -> HostArray:
+        """The mean of each Pauli word."""
         masks, phases = masks_of(words, tuple(self._bits.items()))
         return np.asarray(phases * self.vector.expectations(masks)).real
 
     def mean_square(self, terms: PauliSum) -> float:
+        """⟨H²⟩ for a sum of Pauli words."""
         masks, phases = masks_of(terms.words, tuple(self._bits.items()))
         self._hardware.require_rows(self.width, self.support() * len(by_x_mask(masks)))
         return self.vector.image_weight(phases * terms.weights, masks)
 
     def sample(self, wires: Sequence[Wire], uniforms: HostArray) -> HostArray:
-        """bits[wire, shot]."""
+        """bits[wire, shot], from a uniform number for each shot."""
         octets = np.ascontiguousarray(self.vector.sample(uniforms).T).view(np.uint8)
         places = np.array(self._places(wires), np.intp)
         return np.asarray(octets.T[places >> 3] >> (places & 7).astype(np.uint8)[:, None] & 1 == 1)
 
     def collapse(self, wire: Wire, bit: int, scale: float) -> "SparseFactor":
+        """A new factor for the other wires, where this one holds the bit, times `scale`."""
         rest = self._with(self.vector.collapse(self._bits[wire], bit, scale))
         rest._free.append(rest._bits.pop(wire))
         return rest
@@ -256,6 +267,7 @@ class SparseFactor:
         return matrix
 
     def signature(self) -> float:
+        """A number that equal states share; see `equality`."""
         if self._signature is None:
             vector, total = self.vector, 0j
             words, amplitudes = vector.to_host(vector.words).T, vector.to_host(vector.amplitudes)

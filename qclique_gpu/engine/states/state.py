@@ -1,4 +1,7 @@
-"""A pure state as a product of factors: wires that have not interacted are kept apart."""
+"""A pure state as a product of factors, which keeps wires apart until they interact.
+
+It takes gates and measured outcomes, and gives a wire's probabilities, or the factors for `readout` to read.
+"""
 
 from collections import defaultdict
 from collections.abc import Container, Hashable, Iterable, Iterator, Sequence
@@ -17,7 +20,7 @@ from qclique_gpu.engine.states.sparse import SparseFactor
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, LOOKUP, MATRIX, PREPARE, SWAP, Gate, Wire
 
-#: Letting a wire go and taking it back costs about as much as one flip in Python. A sparse branching gate costs this
+#: Releasing a wire and attaching it again costs about as much as one flip in Python. A sparse branching gate costs this
 #: many flips, and one more for each so many rows.
 _BRANCHING_COST, _ROWS_PER_FLIP = 48, 64
 #: Fewer rows than this gain nothing by grouping once for several gates.
@@ -25,21 +28,23 @@ _FEWEST_LAYERED = 2**10
 #: After a measurement, a dense factor up to this wide is searched for wires that it left in a basis state.
 _MAX_SEARCHED_WIRES = 10
 
-#: Before a dense factor of this width grows, it takes what it can of so many later gates.
+#: Before a dense factor of this width grows, gates on its wires are hoisted from among so many later ones.
 _MIN_HOIST_WIRES, _MAX_HOIST_GATES = 12, 4000
 
 
 class State:
-    """A wire is in one factor, or else in the basis state 1 if it is among `ones`, or else in 0."""
+    """A product of factors. A wire is in one factor, or else in the basis state 1 if it is among `ones`, or else in 0.
+
+    `peak` is the most amplitudes that one factor has held. Factors that copies may share are in `_shared`, and never
+    change.
+    """
 
     def __init__(self, hardware: Hardware) -> None:
         self.hardware = hardware
         self.factors: dict[Wire, Factor] = {}
         self.ones: set[Wire] = set()
         self.phase = 1 + 0j
-        #: The most amplitudes that one factor has held.
         self.peak = 1
-        #: Factors that this state and its copies may share. They never change.
         self._shared: WeakSet[Factor] | None = None
 
     def copy(self) -> "State":
@@ -62,12 +67,12 @@ class State:
         return factors, basis_wires
 
     def run(self, gates: Iterable[Gate]) -> Iterator[Iterable[Gate]]:
-        """Apply the gates. After each that makes a larger factor than any before, yield those that are left."""
+        """Apply the gates. After each that makes a larger factor than any before, yield the gates that are left."""
         known: dict[int, tuple[Gate, bytes]] = {}
         waiting: list[bytes] = []
         queue, hoisted_width = list(gates), _MIN_HOIST_WIRES - 1
         for after, gate in enumerate(queue, 1):
-            # What large protocols repeat most: a flip that the factor of the last one has met before.
+            # The fast path of large protocols: a flip that the last flip's factor has already encoded.
             if seen := known.get(id(gate)):
                 waiting.append(seen[1])
             elif gate.kind is FLIP and (factor := self._route(gate)):
@@ -88,7 +93,10 @@ class State:
         return next(wide, None) if len(owners) > 1 else None
 
     def _hoist(self, free: set[Wire], first: Gate, later: list[Gate]) -> list[Gate]:
-        """Gates cost less before their factor grows. Apply those on these wires that need not wait for the first."""
+        """Apply now the later gates on `free` wires that need not wait for `first`, and return the rest.
+
+        Gates cost less before their factor grows.
+        """
         free.difference_update(first.wires)
         rest = []
         for gate in later:
@@ -100,6 +108,7 @@ class State:
         return rest
 
     def apply(self, gate: Gate) -> None:
+        """Apply one gate, joining factors if it spans several."""
         if gate.kind is SWAP:
             self._swap(*gate.targets)
         elif gate.kind is PREPARE:
@@ -114,7 +123,7 @@ class State:
                     self._apply_to_factor(step)
 
     def _sole_dense_factor(self, gate: Gate) -> DenseFactor | None:
-        """The factor that has all its wires, if that is dense and this state's own. So it is for most gates."""
+        """The factor that has all the gate's wires, if that is dense and not shared. So it is for most gates."""
         owners = {*map(self.factors.get, gate.targets), *map(self.factors.get, gate.controls)}
         factor = owners.pop() if len(owners) == 1 and gate.kind is not LOOKUP else None
         if type(factor) is not DenseFactor or factor.size > self.peak or factor in (self._shared or ()):
@@ -150,7 +159,7 @@ class State:
         self.peak = max(self.peak, factor.size)
 
     def _joins_layer(self, factor: Factor, gate: Gate) -> bool:
-        """One-wire gates may wait for each other in a large factor that a few of them cannot make dense."""
+        """Try to queue a one-wire gate with others, if the factor is large and a few gates cannot make it dense."""
         if type(factor) is not SparseFactor or factor.size < _FEWEST_LAYERED or len(gate.wires) != 1:
             return False
         if gate.kind is not MATRIX or joining.prefers_dense(factor.width, 16 * factor.size, routing=False):
@@ -158,7 +167,10 @@ class State:
         return factor.extend_layer(gate)
 
     def _keeps_factor(self, factor: Factor, gate: Gate) -> bool:
-        """A sparse factor keeps its idle wires through a branching gate if its recent flips have paid for that."""
+        """Whether the factor takes the gate as it is.
+
+        A sparse one keeps its idle wires through a branching gate only if its recent flips have paid for that.
+        """
         if isinstance(factor, DenseFactor) or not joining.is_branching(gate):
             return True
         cost = _BRANCHING_COST + factor.support() // _ROWS_PER_FLIP
@@ -166,7 +178,7 @@ class State:
         return factor.credit > 0 and not joining.prefers_dense(factor.width, factor.size, routing=False)
 
     def _join(self, factors: list[Factor], fresh: list[Wire], gate: Gate) -> Factor:
-        """One factor with all the gate's wires, in the engine that suits the state after the gate."""
+        """One factor with all the gate's wires, dense or sparse as suits the state after the gate."""
         for factor in factors:
             if isinstance(factor, SparseFactor) and (joining.is_branching(gate) or factor.width < 64):
                 self._release(factor, keep=gate.wires)
@@ -219,9 +231,9 @@ class State:
         self.factors[wire] = factor
 
     def reduced(self, gate: Gate, unknown: Container[Wire] | None = None) -> list[Gate]:
-        """A wire in a basis state decides a control, a diagonal or a lookup at once, and entangles nothing.
+        """The gate, simplified by its wires that are in basis states. Those decide a control, a diagonal or a lookup.
 
-        The wires that are in no basis state are those of the factors, unless others are named.
+        The wires that are in no basis state are those of the factors, unless `unknown` names others.
         """
         is_unknown = (self.factors if unknown is None else unknown).__contains__
         if not all(map(is_unknown, gate.controls)):
@@ -239,10 +251,11 @@ class State:
         return [gate]
 
     def _value(self, wires: Sequence[Wire]) -> int:
-        """Of wires in basis states, the first being the highest."""
+        """The integer that wires in basis states hold, the first being the most significant."""
         return sum((wire in self.ones) << place for place, wire in enumerate(reversed(wires)))
 
     def _unshared(self, factor: Factor) -> Factor:
+        """The factor, copied first if another state may hold it."""
         return self._adopt(factor.copy()) if self._shared is not None and factor in self._shared else factor
 
     def _adopt(self, factor: Factor) -> Factor:
@@ -250,7 +263,7 @@ class State:
         return factor
 
     def _release(self, factor: SparseFactor, keep: Sequence[Wire] = ()) -> None:
-        """Let go of the wires that have returned to a basis state."""
+        """Take the wires that have returned to a basis state out of the factor."""
         for wire, bit in factor.detach_constants(keep).items():
             self.factors.pop(wire, None)
             if bit:
@@ -278,12 +291,13 @@ class State:
                 self.ones ^= {old, new}
 
     def probabilities(self, wire: Wire) -> HostArray:
-        """The chances of measuring 0 and 1."""
+        """The probabilities of measuring 0 and 1."""
         if wire not in self.factors:
             return np.array([wire not in self.ones, wire in self.ones], np.float64)
         return self.factors[wire].probabilities([wire])
 
     def collapse(self, wire: Wire, bit: int, probability: float) -> None:
+        """Project the wire onto an outcome that has this probability, and normalise."""
         if wire not in self.factors:
             return
         rest = self.factors.pop(wire).collapse(wire, bit, probability**-0.5)
@@ -297,13 +311,16 @@ class State:
             self.phase *= rest.purification([])[0, 0]
 
     def forget_all_but(self, live: Container[Wire]) -> None:
-        """Drop what no later step looks at, where it is not entangled with anything that one does."""
+        """Drop the factors and the basis states that have no live wire."""
         self.ones = {wire for wire in self.ones if wire in live}
         needed = {factor for wire, factor in self.factors.items() if wire in live}
         self.factors = {wire: factor for wire, factor in self.factors.items() if factor in needed}
 
     def signature(self, common: Container[Factor]) -> Hashable:
-        """Equal, but for a rare rounding, for states that agree up to a phase. They all have the `common` factors."""
+        """A key that is equal, but for a rare rounding, for states that agree up to a phase.
+
+        It leaves out the `common` factors, which they all have.
+        """
         digits = 6 if self.hardware.c_dtype == np.complex128 else 2
         distinct = (factor for factor in self.distinct_factors() if factor not in common)
         return frozenset(self.ones), frozenset((frozenset(f.wires), round(f.signature(), digits)) for f in distinct)

@@ -1,4 +1,4 @@
-"""The engine that takes any part: a factored state for each branch of its measurements and its noise."""
+"""The engine that takes any job, and gives answers or samples from a factored state for each of its branches."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -12,7 +12,7 @@ from qclique_gpu.engine.measuring.queries import answers_of
 from qclique_gpu.engine.measuring.settings import Samples, sample_state
 from qclique_gpu.engine.states.branches import Branch, BranchTree
 
-#: Putting steps off makes each branch repeat them, which pays only where few of the wires can be dense together.
+#: Delaying steps makes each branch repeat them, which pays only where few of the wires can be dense together.
 _MIN_REORDERED_WIRES = 32
 
 
@@ -26,10 +26,12 @@ def _ordered(job: ExactJob | SampledJob) -> Sequence[Step]:
 
 
 def answer(job: ExactJob) -> Answers:
+    """The job's exact answers."""
     return mean_over(BranchTree(_ordered(job), job.outputs, None).leaves(job.hardware, 1.0), job)
 
 
 def mean_over(branches: Iterable[Branch], job: ExactJob) -> Answers:
+    """The branches' total weight, and each query's weighted mean over them."""
     means: list[Any] = []
     total = 0.0
     for branch in branches:
@@ -47,6 +49,7 @@ def mean_over(branches: Iterable[Branch], job: ExactJob) -> Answers:
 
 
 def sample(job: SampledJob) -> Samples:
+    """The job's samples."""
     if not (job.fill_shots and postselects(job.steps)):
         return samples_of(BranchTree(_ordered(job), job.outputs, job.random).leaves(job.hardware, job.shots), job)
     # No shot is lost, so they are drawn from the branches' exact distribution.

@@ -1,6 +1,7 @@
 """The engine for long circuits of gates on tiny states, whose time would otherwise be Python's.
 
-It holds all the wires as one list of basis states, and gives the circuit up if that grows long.
+It takes a job of gates alone, and holds all the wires as one list of basis states. It gives answers or samples, or None
+if that list grows long.
 """
 
 from collections.abc import Sequence
@@ -21,7 +22,7 @@ from qclique_kernels.cpu.states.few_rows import Script
 from qclique_kernels.gates import DIAGONAL, FLIP, LOOKUP, MATRIX, PREPARE, SWAP, Gate, Wire
 from qclique_kernels.jit_threshold import JIT_THRESHOLD
 
-#: It takes this many gates at once. With no shots, whose samples must not depend on the past, it takes fewer in time.
+#: The fewest gates for a job with shots, and for an exact one, which must also reach the JIT threshold.
 FEWEST_GATES, FEWEST_IN_TIME = 128, 24
 _SECONDS_PER_GATE = 5e-5
 #: Each wire that is read in another basis may double the rows.
@@ -32,13 +33,15 @@ _MAX_TARGETS = {MATRIX: 5, DIAGONAL: 12, PREPARE: -1, LOOKUP: -1}
 
 
 class _Compiled(NamedTuple):
-    #: They are kept so that their ids stay theirs.
+    """A circuit's script, or None if a gate does not suit one. Holding the `gates` stops their ids being reused."""
+
     gates: Sequence[Gate]
     bits: dict[Wire, int]
     script: Script | None
 
 
 def takes(job: ExactJob | SampledJob) -> bool:
+    """Whether the job suits this engine. With shots that depends on the job alone, so one seed gives one result."""
     count = len(job.steps)
     if count < FEWEST_IN_TIME or job.hardware.backend.name == "lightning" or job.basis_changes > _MAX_BASIS_CHANGES:
         return False
@@ -78,6 +81,7 @@ def _without_swaps(gate: Gate) -> list[Gate]:
 
 
 def _final_branches(job: ExactJob | SampledJob, weight: float) -> list[Branch] | None:
+    """The one final branch, or None if there is no script or the rows grow too many."""
     _, bits, script = _compiled(job.steps)
     if not script or not bits or not (rows := script.run(_MAX_ROWS if len(bits) > _FEW_WIRES else _MAX_ROWS_ON_FEW)):
         return None
@@ -87,8 +91,10 @@ def _final_branches(job: ExactJob | SampledJob, weight: float) -> list[Branch] |
 
 
 def answer(job: ExactJob) -> Answers | None:
+    """The job's exact answers, or None if it gives up."""
     return mean_over(branches, job) if (branches := _final_branches(job, 1.0)) else None
 
 
 def sample(job: SampledJob) -> Samples | None:
+    """The job's samples, or None if it gives up."""
     return samples_of(branches, job) if (branches := _final_branches(job, job.shots)) else None
