@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
+from contextlib import suppress
 from itertools import product
 
 from qclique_gpu.engine.ir.conditions import Parity
@@ -27,7 +28,7 @@ class Components:
         touched = {key: self._touched(step) for key, step in {id(step): step for step in steps}.items()}
         for wires in (*touched.values(), *map(self._wires, ties)):
             join(self._groups, wires, WireGroup)
-        self._keys = {wire: id(group) for wire, group in self._groups.items()}
+        self._keys: dict[Wire, int | None] = {wire: id(group) for wire, group in self._groups.items()}
         self.widths: dict[int | None, int] = {id(group): len(group) for group in self._groups.values()}
         self.steps: dict[int | None, list[Step]] = defaultdict(list)
         keys = {key: self._keys[wires[0]] if wires else None for key, wires in touched.items()}
@@ -57,8 +58,7 @@ class Components:
         gathered = set(keys) - {None}
         for key in [key for key in self.steps if key in gathered]:
             self.steps[None] += self.steps.pop(key)
-        self._keys = {wire: key for wire, key in self._keys.items() if key not in gathered}
-        self._keys.update(dict.fromkeys(self._groups.keys() - self._keys.keys()))
+        self._keys = {wire: None if key in gathered else key for wire, key in self._keys.items()}
 
 
 def structure_key(steps: Sequence[Step], settings: Sequence[Setting], parities: Sequence[Parity]) -> Hashable:
@@ -96,9 +96,7 @@ def structure_key(steps: Sequence[Step], settings: Sequence[Setting], parities: 
 
 def _truth_table(step: Conditioned) -> Hashable:
     count = len(step.condition.parities)
-    try:
+    with suppress(ArithmeticError):  # in a case that may never occur
         if count <= _MAX_TRUTH_TABLE_BITS:
             return tuple([bool(step.condition(bits)) for bits in product((0, 1), repeat=count)])
-    except ArithmeticError:  # in a case that may never occur
-        pass
     return object()

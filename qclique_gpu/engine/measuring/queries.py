@@ -24,14 +24,18 @@ Pieces = list[tuple[list[Item], Any]]
 
 @dataclass(eq=False)
 class Query:
-    """The mean, over the branches, of some function of these wires or parities."""
+    """The mean, over the branches, of some function of these wires or parities.
+
+    If it `is_divisible`, each component can answer for its own items.
+    """
 
     items: Sequence[Item]
+    is_divisible = True
 
     @property
     def ties(self) -> Sequence[Sequence[Item]]:
         """Groups of items that must each be in one component."""
-        return [[item] for item in self.items if type(item) is Parity]
+        return [[item] for item in self.items if type(item) is Parity] if self.is_divisible else [self.items]
 
     @property
     def coherent(self) -> Iterable[Item]:
@@ -154,10 +158,7 @@ class CustomQuery(Query):
 
     read: Callable[[Branch], Any]
     needs_pure_state: bool = False
-
-    @property
-    def ties(self) -> Sequence[Sequence[Item]]:
-        return [self.items]
+    is_divisible = False
 
     def of_branch(self, branch: Branch) -> Any:
         return self.read(branch)
@@ -170,10 +171,7 @@ class Entanglement(Query):
     subsystems: Sequence[Sequence[Wire]]
     metric: Callable[[Sequence[Sequence[Any]]], Any]
     needs_pure_state = True
-
-    @property
-    def ties(self) -> Sequence[Sequence[Item]]:
-        return [self.items]
+    is_divisible = False
 
     def of_branch(self, branch: Branch) -> Any:
         return self.metric([readout.spectra(branch.state, wires) for wires in self.subsystems])

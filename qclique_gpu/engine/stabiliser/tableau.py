@@ -40,9 +40,8 @@ def _is_suited(job: ExactJob | SampledJob) -> bool:
     if channels(steps):
         return is_clifford(steps)
     measurements = sum(type(step) is Measure for step in steps)
-    if measurements <= MAX_VECTOR_MEASUREMENTS and job.width <= MAX_VECTOR_WIRES:
-        return False
-    if not is_clifford(steps):
+    is_small = measurements <= MAX_VECTOR_MEASUREMENTS and job.width <= MAX_VECTOR_WIRES
+    if is_small or not is_clifford(steps):
         return False
     superposed = sum(len(step.targets) for step in steps if type(step) is Gate and step.kind in (MATRIX, REFLECT))
     conditioned = len(steps) - measurements - sum(type(step) is Gate for step in steps)
