@@ -14,11 +14,13 @@ import qclique_gpu as qc
 from circuits import WIRES, random_gate
 from qclique_gpu import limits
 from qclique_gpu.backends import cpu_backend
-from qclique_gpu.engine.states import branches, hardware, joining, state
+from qclique_gpu.engine.states import branches, hardware, joining, memory_estimate, state
 from qclique_gpu.engine.states.batch import StackedBatch
 from qclique_gpu.engine.states.dense import DenseFactor
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.sparse import SparseFactor
+from qclique_gpu.engine.vectors import few_rows
+from qclique_gpu.frontend.lowering import gates_of
 from qclique_gpu.frontend.programs import Program
 from qclique_kernels.cpu.states import passes, rows, statevector
 from qclique_kernels.cpu.states.few_rows import Script
@@ -37,6 +39,12 @@ def random_tape(seed):
         qp.density_matrix([2, 0]),
     ]
     return qp.tape.QuantumScript([*start, *gates], asked)
+
+
+def use_factored_states(monkeypatch):
+    """Keep small circuits from the stacked and the few-rows engines, which take them once the JIT threshold is met."""
+    monkeypatch.setattr(Hardware, "stack_home", lambda *sizes: None)
+    monkeypatch.setattr(few_rows, "takes", lambda job: False)
 
 
 def assert_matches_default_qubit(tape, atol=1e-10, **options):
@@ -134,6 +142,8 @@ def test_random_circuits_on_cuda(request, monkeypatch, even_tiny_states, gpu, se
         monkeypatch.setattr(joining, "prefers_dense", lambda *sizes, **routing: False)
     assert_matches_default_qubit(random_tape(seed), backend="cuda")
     assert_adaptive_circuit_matches(seed, backend="cuda")
+    use_factored_states(monkeypatch)
+    assert_matches_default_qubit(random_tape(seed), backend="cuda")
 
 
 def assert_adaptive_circuit_matches(seed, **options):
@@ -258,12 +268,17 @@ def test_a_state_just_beyond_memory_is_refused_too(monkeypatch):
         run(dense_circuit(21), qp.expval(qp.Z(0)))
 
 
-def test_the_memory_estimate_lets_a_large_state_with_many_ancillas_through():
+def test_the_memory_estimate_lets_a_large_state_with_many_ancillas_through(mocker):
     copies = [gate for wire in range(100, 160) for gate in (qp.H(wire), qp.CZ([0, wire]), qp.H(wire))]
     spread = [qp.GroverOperator(range(20)), *copies[:6], *(qp.CNOT([0, wire]) for wire in range(200, 260))]
     current = state.State(Hardware(cpu_backend()))
     current.apply(Program(spread).steps[0])
     branches.require_memory_ahead(current, Program(copies).steps)
+    # Fused, the copies are only flips, and need no estimate. As written, each might double the state.
+    followed, smaller = mocker.spy(memory_estimate._Estimator, "_joined"), state.State(Hardware(cpu_backend()))
+    smaller.apply(Program([qp.GroverOperator(range(16))]).steps[0])
+    branches.require_memory_ahead(smaller, [gate for op in copies for gate in gates_of(op)])
+    assert followed.called
     assert np.isclose(run(spread, qp.expval(qp.Z(101) @ qp.Z(259))), 1)
 
 
@@ -282,13 +297,16 @@ def test_too_many_exact_histories_call_for_shots(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_gates_fused_in_a_sparse_factor(monkeypatch, seed):
+def test_gates_fused_in_a_sparse_factor(mocker, monkeypatch, seed):
     """One-wire gates with phases between them, of which some undo each other's branching."""
     monkeypatch.setattr("qclique_gpu.engine.states.joining.prefers_dense", lambda *sizes, **routing: False)
     monkeypatch.setattr("qclique_gpu.engine.states.state._FEWEST_LAYERED", 1)
+    use_factored_states(monkeypatch)
+    layered = mocker.spy(SparseFactor, "extend_layer")
     random, operations = np.random.default_rng(seed), [qp.RY(1.0, 0), *(qp.CNOT([0, wire]) for wire in range(1, 7))]
     for a, b, c in (random.permutation(7)[:3].tolist() for _ in range(12)):
         between = [qp.CZ([a, b]), qp.CCZ([c, a, b]), qp.CRZ(0.4, [b, a]), qp.CNOT([a, c]), qp.S(a)][random.integers(5)]
         operations += [qp.H(a), between, qp.H(a) if random.random() < 0.7 else qp.RX(0.3, b)]
     tape = qp.tape.QuantumScript(operations, [qp.state()])
     assert np.allclose(*(qp.execute([tape], qp.device(name, wires=7)) for name in ("qclique.gpu", "default.qubit")))
+    assert layered.called

@@ -150,4 +150,5 @@ def test_entanglement_and_variance_on_stim(monkeypatch, seed):
     monkeypatch.setattr("qclique_gpu.frontend.measurements.exact._WIDEST_MIXTURE", 0)
     monkeypatch.setattr("qclique_gpu.engine.stabiliser.tableau._is_suited", lambda job: True)
     monkeypatch.setattr("qclique_gpu.engine.vectors.branching.answer", None)
+    monkeypatch.setattr("qclique_gpu.engine.vectors.few_rows.takes", lambda job: False)
     assert all(np.allclose(*pair, atol=1e-12) for pair in zip(run(gates, *asked, wires=7), expected, strict=True))
