@@ -67,21 +67,7 @@ def apsp(
     >>> result.distance(0, 2), result.path(0, 2)
     (1.0, [0, 1, 2])
     """
-    options = Options(
-        method,
-        constants,
-        failure,
-        attempts,
-        bandwidth,
-        device,
-        backend,
-        audit,
-        decimals,
-        seed,
-        progress,
-        literal,
-        noise,
-    )
+    options = Options.from_arguments(locals())
     require_room(options, vertex_count(graph), apsp=True, paths=paths)
     return solve_apsp(options, weighted_graph(graph, weight, options.decimals), paths)
 
@@ -124,28 +110,14 @@ def distance_product(
     >>> distance_product([[0, 5]], [[4], [-3]], seed=1).matrix
     array([[2.]])
     """
-    options = Options(
-        method,
-        constants,
-        failure,
-        attempts,
-        bandwidth,
-        device,
-        backend,
-        audit,
-        decimals,
-        seed,
-        progress,
-        literal,
-        noise,
-    )
+    options = Options.from_arguments(locals())
     (rows, inner), (depth, columns) = shape_of(a, "a"), shape_of(b, "b")
     if inner != depth:
         raise ValueError(f"a is {rows} × {inner} and b is {depth} × {columns}, so they cannot be multiplied")
     n = max(rows, inner, columns)
-    require_room(
-        options, n if options.uses_network(n) else int(max(rows * inner, inner * columns, rows * columns) ** 0.5)
-    )
+    # With no network nothing is padded to n × n, so a square as large as the largest matrix is enough.
+    side = n if options.uses_network(n) else int(max(rows * inner, inner * columns, rows * columns) ** 0.5)
+    require_room(options, side)
     return solve_product(options, operands(a, b, options.decimals))
 
 
@@ -184,20 +156,6 @@ def negative_triangles(
     >>> negative_triangles([[0, 1, 1], [1, 0, -3], [1, -3, 0]], seed=1).edges
     [(0, 1), (0, 2), (1, 2)]
     """
-    options = Options(
-        method,
-        constants,
-        failure,
-        attempts,
-        bandwidth,
-        device,
-        backend,
-        audit,
-        decimals,
-        seed,
-        progress,
-        literal,
-        noise,
-    )
+    options = Options.from_arguments(locals())
     require_room(options, vertex_count(graph), tripartite=False)
     return solve_triangles(options, weighted_graph(graph, weight, options.decimals))

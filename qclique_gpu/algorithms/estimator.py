@@ -4,14 +4,14 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from itertools import combinations, pairwise
 from numbers import Integral, Real
 from typing import Any, Literal
 
 from qclique_gpu.algorithms.common.beginning import charge_beginning
 from qclique_gpu.algorithms.common.options import Options
-from qclique_gpu.algorithms.common.terms import Constants, PaperConstants
+from qclique_gpu.algorithms.common.terms import PaperConstants
 from qclique_gpu.algorithms.methods import CHAMPION, CONTENDERS, RIVAL
 from qclique_gpu.algorithms.tasks import charge_apsp, plan_closure
 from qclique_gpu.algorithms.traffic.meter import CountingMeter, Meter
@@ -104,15 +104,11 @@ def curves(
 
     A plot's curves count small networks exactly, and include `ONE_CLASS`.
     """
-    choices: dict[str, tuple[str, str | Constants]] = {
-        name: (each.name, each.constants or "paper") for name, each in CONTENDERS.items()
-    }
+    choices = {label: method.arguments for label, method in CONTENDERS.items()}
     if for_plot:
-        choices[ONE_CLASS] = "quantum", PaperConstants(one_class=True)
-    return {
-        name: _curve(Options(*choice, failure, bandwidth=bandwidth, backend="cpu"), max_weight, for_plot)
-        for name, choice in choices.items()
-    }
+        choices[ONE_CLASS] = {"method": "quantum", "constants": PaperConstants(one_class=True)}
+    options = partial(Options, failure=failure, bandwidth=bandwidth, backend="cpu")
+    return {label: _curve(options(**choice), max_weight, for_plot) for label, choice in choices.items()}
 
 
 @dataclass(frozen=True)

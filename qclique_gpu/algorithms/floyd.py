@@ -3,7 +3,7 @@
 docs/race.md has the protocol and its cost.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache, cached_property
 
 import numpy as np
@@ -40,12 +40,12 @@ class LateReduction(Way):
         self.padded = padded = block * steps
         tiles, pivots = Partition(padded, side), Partition(block, side)
         workers = Partition(block, min(block, n // side**2))
-        whole, rows, columns, corner = (
+        everything, rows, columns, corner = (
             Bricks(down, workers, across).pairs(n)
             for down, across in ((tiles, tiles), (pivots, tiles), (tiles, pivots), (pivots, pivots))
         )
-        self._whole = whole
-        self._deal = Exchange("spread blocks", Move(n, size, size, Owners(size), Dealt(whole)), span)
+        self._whole = everything
+        self._deal = Exchange("spread blocks", Move(n, size, size, Owners(size), Dealt(everything)), span)
         self._reduce_rows, self._reduce_columns, self._reduce_corner = (
             Exchange("reduce pivots", fan, span, backwards=True) for fan in (rows, columns, corner)
         )
@@ -53,18 +53,18 @@ class LateReduction(Way):
         self._corner = cheapest_way(OneHopProduct(problem, block))
         self._pivot_rows = RectangularProduct(problem, (block, block, padded), Owners(block), rows.homes)
         self._update = BrickLoading(problem, Bricks(tiles, workers, tiles), columns.homes, self._pivot_rows.result)
-        self._reduce_all = Exchange("reduce all", whole, span, backwards=True)
-        self._collect = Exchange("collect rows", Move(n, size, size, whole.homes, Owners(size)), span)
-        self.rounds = rounds_of(problem.terms, self._exchanges(iter(()))) + steps * self._corner.rounds
+        self._reduce_all = Exchange("reduce all", everything, span, backwards=True)
+        self._collect = Exchange("collect rows", Move(n, size, size, everything.homes, Owners(size)), span)
+        self.rounds = rounds_of(problem.terms, self._exchanges(())) + steps * self._corner.rounds
 
     def exchanges(self) -> Iterator[Repeated]:
         return self._exchanges(self._corner.exchanges())
 
-    def _exchanges(self, closing: Iterator[Repeated]) -> Iterator[Repeated]:
+    def _exchanges(self, corner: Iterable[Repeated]) -> Iterator[Repeated]:
         yield self._deal, 1
         for exchange in (self._reduce_rows, self._reduce_columns, self._reduce_corner, self._gather_corner):
             yield exchange, self.steps
-        for exchange, times in (*closing, *self._pivot_rows.exchanges(), *self._update.exchanges()):
+        for exchange, times in (*corner, *self._pivot_rows.exchanges(), *self._update.exchanges()):
             yield exchange, times * self.steps
         yield self._reduce_all, 1
         yield self._collect, 1

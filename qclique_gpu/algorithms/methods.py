@@ -19,7 +19,6 @@ class Method(NamedTuple):
     quantum: bool = False
     #: Up to this n those come from 64 bits in all, and beyond it from 64 bits for each node.
     short_seed_up_to: int = 10**26
-
     #: The most vertices on which its searches can run as circuits on the network device.
     literal_up_to: int = 0
 

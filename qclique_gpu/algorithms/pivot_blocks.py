@@ -72,9 +72,8 @@ def _best_count(lead: float) -> tuple[float, int]:
 
     def cost(count: int) -> float:
         inner = lead / math.sqrt(count)
-        return _products(count) + (
-            min(inner, _best_count(inner)[0]) if inner > _WORTH_SPLITTING else inner
-        ) / math.sqrt(count)
+        corner = min(inner, _best_count(inner)[0]) if inner > _WORTH_SPLITTING else inner
+        return _products(count) + corner / math.sqrt(count)
 
     return min((cost(count), count) for count in _BLOCK_COUNTS)
 

@@ -1,10 +1,10 @@
 """What every network has: nodes, the wires that each starts with, and a way to ask about links."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import cached_property
-from itertools import accumulate
 from numbers import Number, Real
 from typing import Any, NamedTuple, TypeAlias
 
@@ -62,19 +62,15 @@ class Nodes(ABC):
     ) -> None:
         self.nodes, self.noise = _labels(nodes), checked_noise("noise", noise)
         self.loss, self.idle = checked_loss("loss", loss), checked_noise("idle", idle)
-        self.bandwidth = (
-            default_bandwidth(len(self.nodes)) if bandwidth is None else whole_number("bandwidth", bandwidth, 1)
-        )
+        self.bandwidth = default_bandwidth(len(self)) if bandwidth is None else whole_number("bandwidth", bandwidth, 1)
         sizes = dict.fromkeys(self.nodes, 0)
         for node, size in (qubits if isinstance(qubits, Mapping) else dict.fromkeys(self.nodes, qubits)).items():
             if node not in sizes:
                 raise ValueError(f"qubits names {node!r}, which is not a node of the network")
             sizes[node] = whole_number(f"qubits (of node {node!r})", size, 0)
         require_memory(_BYTES_PER_NODE * sum(sizes.values()), f"a network of {sum(sizes.values()):,} qubits")
-        ends = accumulate(sizes.values())
-        self._registers = {
-            node: tuple(range(end - size, end)) for (node, size), end in zip(sizes.items(), ends, strict=True)
-        }
+        wires = itertools.count()
+        self._registers = {node: tuple(itertools.islice(wires, size)) for node, size in sizes.items()}
         self._owners = tuple(node for node, register in self._registers.items() for _ in register)
 
     @cached_property

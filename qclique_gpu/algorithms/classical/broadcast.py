@@ -53,10 +53,8 @@ class WholeGraph(Closure):
     def solve(self, run: Run, adjacency: Array) -> tuple[Array, Array | None]:
         if not self.paths:
             return super().solve(run, adjacency)
-        solved = self._rows.solve_locally(
-            run, adjacency, lambda copy: run.xp.stack(close_with_paths(run.backend, copy))
-        )
-        return solved[0].astype(adjacency.dtype), solved[1]
+        both = self._rows.solve_locally(run, adjacency, lambda copy: run.xp.stack(close_with_paths(run.backend, copy)))
+        return both[0].astype(adjacency.dtype), both[1]
 
     def charge(self, meter: Meter) -> None:
         self._rows.charge(meter)

@@ -1,8 +1,8 @@
 """The options that the entry points share, checked once."""
 
 import secrets
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
 
@@ -34,6 +34,11 @@ class Options:
     literal: bool = False
     noise: Callable[[Any], Any] | None = None
     chosen_seed: int = field(init=False)
+
+    @classmethod
+    def from_arguments(cls, arguments: Mapping[str, Any]) -> "Options":
+        """The options among an entry point's arguments, which must include them all."""
+        return cls(**{option.name: arguments[option.name] for option in fields(cls) if option.init})
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
@@ -85,6 +90,5 @@ class Options:
         constants = self.constants
         if isinstance(constants, str):
             constants = PaperConstants() if constants == "paper" else TunedConstants()
-        return Terms(
-            n, self.link_bits(n), constants, log_risk(self.failure, bounds), self.attempts, max(bounds), self.failure
-        )
+        per_call = log_risk(self.failure, bounds)
+        return Terms(n, self.link_bits(n), constants, per_call, self.attempts, max(bounds), self.failure)

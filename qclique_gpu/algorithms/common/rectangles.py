@@ -76,10 +76,8 @@ def lightest_bricks(n: int, *sizes: int) -> Bricks:
 
     order = sorted(range(3), key=sizes.__getitem__)
     shapes = sorted(counts([sizes[axis] for axis in order], n))
-    return min(
-        (Bricks(*(Partition(sizes[axis], shape[order.index(axis)]) for axis in range(3))) for shape in shapes),
-        key=words,
-    )
+    cuts = ([Partition(sizes[axis], shape[order.index(axis)]) for axis in range(3)] for shape in shapes)
+    return min(starmap(Bricks, cuts), key=words)
 
 
 class RectangularProduct:

@@ -74,9 +74,8 @@ class GroupSearch:
             yield (live := Items.where((done ^ before) & (self._values < self.best), self._values))
             for iterations in stage.attempts:
                 self.nodes = plan.deal(random, len(self.best))
-                live.only(measured(self._circuits, random, self.buckets(live), stage.addresses, iterations)).lower(
-                    self.best
-                )
+                found = measured(self._circuits, random, self.buckets(live), stage.addresses, iterations)
+                live.only(found).lower(self.best)
                 yield (live := live.only(live.values < self.best[live.pairs]))
 
     def _send_first_stage(self, items: Items) -> None:
@@ -85,7 +84,6 @@ class GroupSearch:
         sent = np.bincount(buckets, minlength=1)[buckets] <= self._plan.first_room
         crowded = np.flatnonzero(~sent)
         crowded = crowded[np.argsort(buckets[crowded], kind="stable")]
-        sent[crowded] = (
-            np.arange(len(crowded)) - buckets[crowded].searchsorted(buckets[crowded]) < self._plan.first_room
-        )
+        rank_in_bucket = np.arange(len(crowded)) - buckets[crowded].searchsorted(buckets[crowded])
+        sent[crowded] = rank_in_bucket < self._plan.first_room
         items.only(sent).lower(self.best)

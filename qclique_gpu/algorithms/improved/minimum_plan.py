@@ -41,9 +41,8 @@ class MinimumPlan:
         # A product's share of the failure follows its area. Half is for misses, and a quarter each for tails.
         log_risk = math.log(terms.failure) + 2 * (math.log(grid.vertices) - math.log(n)) - math.log(8)
         self.schedule = plan_minimum(grid.fine.blocks, log_risk - math.log(2 * grid.vertices**2), terms.attempts)
-        self._log_overflow = 2 * (log_risk - math.log(8 * self.schedule.evaluations)) - math.log(
-            grid.labels * grid.seats
-        )
+        log_per_evaluation = log_risk - math.log(8 * self.schedule.evaluations)
+        self._log_overflow = 2 * log_per_evaluation - math.log(grid.labels * grid.seats)
         self.sampling_risk = math.exp(log_risk) / 4
         self._log_tail = log_risk - math.log(4 * grid.labels * (2 * n + 1))
 

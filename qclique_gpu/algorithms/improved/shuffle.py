@@ -46,9 +46,8 @@ def multiply(run: Run, plan: ShufflePlan, a: Array, b: Array) -> Array:
 def _load(run: Run, plan: ShufflePlan, a: Array, b: Array, blocks: HostArray) -> tuple[Array, Array]:
     run.network.send_all_buffers(plan.shuffles())
     order, far = run.backend.to_device(blocks), infinity(a.dtype)
-    return plan.loading.load(
-        run, run.xp.where(order >= 0, a[:, order], far), run.xp.where(order[:, None] >= 0, b[order], far)
-    )
+    left, right = run.xp.where(order >= 0, a[:, order], far), run.xp.where(order[:, None] >= 0, b[order], far)
+    return plan.loading.load(run, left, right)
 
 
 def _first_thresholds(run: Run, plan: ShufflePlan, left: Array, right: Array, random: np.random.Generator) -> HostArray:

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -114,8 +114,7 @@ class ShufflePlan(ABC):
         """Those of the committee, or of the closing."""
 
     def exchanges(self) -> Iterator[Repeated]:
-        for part in (self.shuffles(), self.loading.exchanges(), self.searching(), self.own_exchanges()):
-            yield from part
+        return chain(self.shuffles(), self.loading.exchanges(), self.searching(), self.own_exchanges())
 
 
 class ClosingPlan(ShufflePlan):
@@ -134,9 +133,8 @@ class ClosingPlan(ShufflePlan):
         self.stages = [Stage(2**wires, attempts)] * (len(self.shares) - 1)
         #: How often a schedule may meet a bucket with a live item. Each find kills one, so `bucket` schedules suffice.
         self.searches = n * self.groups * self.workers * self.bucket
-        self.closing = plan_searches(
-            wires, math.floor(log_share(problem, sizes) - math.log(self.searches)), most_attempts
-        )
+        log_miss = math.floor(log_share(problem, sizes) - math.log(self.searches))
+        self.closing = plan_searches(wires, log_miss, most_attempts)
         self.verdicts = announcement("agree to stop", n)
 
     def blocks(self, random: np.random.Generator) -> HostArray:
@@ -206,10 +204,8 @@ class ProvedPlan(ShufflePlan):
 
     def own_exchanges(self) -> Iterator[Repeated]:
         problem, phase, n, (rows, middle, columns) = self.problem, "choose committee", self.problem.n, self.bricks
-        minima = Exchange(
-            phase, Within(n, self.groups, self.workers, ceil_div(self.sample, self.workers)), problem.sum_span
-        )
-        yield minima, 2 * self.polls
+        minima = Within(n, self.groups, self.workers, ceil_div(self.sample, self.workers))
+        yield Exchange(phase, minima, problem.sum_span), 2 * self.polls
         yield Exchange(phase, Within(n, self.groups, self.workers, 1), Span(0, middle.largest)), self.polls
         side = math.isqrt(self.workers)
         down, across = ceil_div(rows.largest, side), ceil_div(columns.largest, self.workers // side)

@@ -44,8 +44,7 @@ def find_edges(run: Run, plan: TunedPlan, product: _Product, closing: Array) -> 
         means = loads(wanted, product.searchers, plan.grid.labels)
         room = np.repeat(copies, plan.grid.seats, axis=0) * plan.capacity
         run.risk(truncation_bound(plan.schedule, tail_bound(means, room)[room < plan.list_length].sum()))
-    for exchange, times in plan.search_exchanges():
-        run.network.send_buffers(exchange, times)
+    run.network.send_all_buffers(plan.search_exchanges())
     return measure_searches(run, searches, domain[None], [plan.schedule])
 
 
@@ -53,8 +52,7 @@ def find_edges_literally(run: Run, plan: TunedPlan, product: _Product, closing: 
     """The same with whole lists, where each attempt is a real circuit, and its outcomes are checked classically."""
     assert run.literal is not None
     before = run.network.ledger.phases.get("grover iterations", Cost())
-    for exchange, times in plan.search_exchanges():
-        run.network.send_buffers(exchange, times)
+    run.network.send_all_buffers(plan.search_exchanges())
     after = run.network.ledger.phases.get("grover iterations", Cost())
     charged = Cost(after.rounds - before.rounds, qubits=after.qubits - before.qubits)
     weights, searchers, minima = map(run.backend.to_host, (closing, product.searchers, product.minima))
@@ -71,8 +69,7 @@ def _sample_pairs(run: Run, plan: TunedPlan, product: _Product) -> Array:
     """A public sample, which all the workers of a group evaluate."""
     sample = run.flip_coins(product.groups.shape, plan.sample_chance)
     longest = int(run.backend.histogram(product.searchers, sample, plan.grid.labels).max())
-    for exchange, times in plan.balancing_exchanges(longest):
-        run.network.send_buffers(exchange, times)
+    run.network.send_all_buffers(plan.balancing_exchanges(longest))
     return sample
 
 
@@ -88,8 +85,7 @@ class TunedFinder(Finder):
     def start(self, run: Run, legs: TriangleLegs) -> Oracle:
         plan, grid, upload = self.plan, self.plan.grid, run.backend.to_device
         minima = load_minima(run, plan.workers, legs)
-        for exchange, times in plan.start_exchanges():
-            run.network.send_buffers(exchange, times)
+        run.network.send_all_buffers(plan.start_exchanges())
         seats, groups = upload(partition_pairs(run.random, grid)), upload(plan.workers.groups)
         product = _Product(minima, groups, groups * grid.seats + seats)
 

@@ -42,9 +42,8 @@ class TunedPlan:
         self.sample_limit = min(length, tail_limit(self.sample_chance * length, log_tail))
         self.capacity = length
         if seats > blocks:
-            listed = (
-                length if self.sample_chance == 1 else self.sample_limit / self.sample_chance / (1 - _SAMPLING_SLACK)
-            )
+            estimated = self.sample_limit / self.sample_chance / (1 - _SAMPLING_SLACK)
+            listed = length if self.sample_chance == 1 else estimated
             mean = _ROUNDING * 2 * listed / (seats - blocks)
             # Once for the random partition of the pairs, and once for the superposition.
             beta = tail_limit(tail_limit(mean, log_tail), log_tail)
@@ -79,11 +78,10 @@ class TunedPlan:
 
     def charge(self, meter: Meter, calls: int) -> None:
         self.workers.charge(meter)
-        for exchange, times in self.start_exchanges():
-            meter.charge(exchange, times)
-        balancing = self.balancing_exchanges(self.sample_limit) if self.balanced else ()
-        for exchange, times in (*balancing, *self.search_exchanges()):
-            meter.charge(exchange, times * calls)
+        meter.charge_all(self.start_exchanges())
+        if self.balanced:
+            meter.charge_all(self.balancing_exchanges(self.sample_limit), calls)
+        meter.charge_all(self.search_exchanges(), calls)
         meter.charge(self.deal.reply("report pairs", self.problem.sum_span))
 
 

@@ -59,9 +59,8 @@ def _by_searches(backend: Backend, graph: WeightedGraph, rival: np.dtype[Any]) -
     if weights.has_negative and not exact:
         return None
     tails, heads, values = weights.edges()
-    distances = backend.sparse_distances(
-        n, tails, heads, np.rint(values * weights.scale) if exact else values, rival.itemsize
-    )
+    lengths = np.rint(values * weights.scale) if exact else values
+    distances = backend.sparse_distances(n, tails, heads, lengths, rival.itemsize)
     return distances if distances is None or not weights.places else np.divide(distances, weights.scale, out=distances)
 
 

@@ -44,6 +44,5 @@ def charge_compute_pairs(meter: Meter, plan: PaperPlan, calls: int, recorded: Re
     else:
         kinds, repeats = [kind for _ in range(calls) for kind in load_classes(plan, next(recorded))], 1
     for kind in kinds:
-        for exchange, times in class_exchanges(plan, kind):
-            meter.charge(exchange, times * repeats)
+        meter.charge_all(class_exchanges(plan, kind), repeats)
     meter.charge(plan.report, calls)

@@ -107,8 +107,7 @@ def search_classes(run: Run, plan: PaperPlan, searches: Searches, cover: Array |
     domains, schedules = [], []
     for kind in kinds:
         assert kind.members is not None
-        for exchange, times in class_exchanges(plan, kind):
-            run.network.send_buffers(exchange, times)
+        run.network.send_all_buffers(class_exchanges(plan, kind))
         domains.append(plan.workers.domain_masks(kind.members))
         schedules.append(plan_searches(kind.wires, plan.log_miss, plan.problem.terms.attempts))
         if kind.capacity < plan.list_length:

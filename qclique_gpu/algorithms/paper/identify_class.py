@@ -24,5 +24,4 @@ def identify_classes(run: Run, plan: PaperPlan, searches: Searches) -> HostArray
     hits = run.backend.tally(searches, workers.whole_domain, heard < top, searches.groups, ones, plan.grid.groups)
     thresholds = plan.class_unit * 2.0 ** np.arange(plan.top_class + 1)
     classes = np.searchsorted(thresholds, workers.spread(hits), side="right")
-    announced = run.announce(plan.classes, classes.ravel())
-    return announced.reshape(classes.shape).astype(np.int8)
+    return run.announce(plan.classes, classes.ravel()).reshape(classes.shape).astype(np.int8)

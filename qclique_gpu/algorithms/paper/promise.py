@@ -1,6 +1,7 @@
 """Proposition 1: FindEdges from a few calls of FindEdgesWithPromise, on ever larger samples of the legs."""
 
-from functools import partial
+from functools import partial, reduce
+from operator import or_
 
 from qclique_gpu.algorithms.common.finder import Finder, Oracle, RecordedClasses, TriangleLegs
 from qclique_gpu.algorithms.common.load_blocks import block_minima
@@ -25,10 +26,7 @@ def find_edges(run: Run, plan: PaperPlan, legs: TriangleLegs, groups: Array, clo
         solutions = backend.recheck(possible, closing, left, right, plan.workers.bounds)
         finds.append(compute_pairs(run, plan, TriangleLegs(left, right), closing, groups, solutions))
         closing = backend.choose(finds[-1], run.xp.full(closing.shape, infinity(closing.dtype), closing.dtype), closing)
-    found = compute_pairs(run, plan, legs, closing, groups, possible)
-    for earlier in finds:
-        found = found | earlier
-    return found
+    return reduce(or_, finds, compute_pairs(run, plan, legs, closing, groups, possible))
 
 
 class PaperFinder(Finder):

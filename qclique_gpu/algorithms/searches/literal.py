@@ -28,9 +28,8 @@ def write_query(address: Wires, block: int, register: Wires, code: int) -> Itera
     import pennylane as qp
 
     if code:
-        yield qp.ctrl(
-            qp.BasisState(np.array(_bits(code, len(register))), register), address, _bits(block, len(address))
-        )
+        write = qp.BasisState(np.array(_bits(code, len(register))), register)
+        yield qp.ctrl(write, address, _bits(block, len(address)))
 
 
 def mark_above(register: Wires, limit: int) -> Iterator[Any]:

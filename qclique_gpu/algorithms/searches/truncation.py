@@ -44,9 +44,8 @@ def query_loads(
     with probability at most 1/t or 1/(M − t).
     """
     t = np.arange(2**wires + 1)
-    on_solution, on_other = (
-        np.where(items > 0, ceil_div(UNIT, np.maximum(items, 1)), 0) for items in (t, 2**wires - t)
-    )
+    on_solution = np.where(t > 0, ceil_div(UNIT, np.maximum(t, 1)), 0)
+    on_other = on_solution[::-1]
     totals = run.backend.tally(searches, domain, listed, lists, np.array([on_solution - on_other, on_other]), size)
     return np.asarray((workers.spread(totals) + totals[:, -1:]) / UNIT)
 

@@ -67,9 +67,8 @@ class Tiles(Even):
     def _cuts(self) -> tuple[Partition, Partition, Partition]:
         """The blocks of the copies, of the rows and of the columns."""
         coarse, fine = self.grid.coarse, self.grid.fine
-        return {"left": (coarse, coarse, fine), "right": (coarse, fine, coarse), "pairs": (fine, coarse, coarse)}[
-            self.side
-        ]
+        by_side = {"left": (coarse, coarse, fine), "right": (coarse, fine, coarse), "pairs": (fine, coarse, coarse)}
+        return by_side[self.side]
 
     @property
     def stride(self) -> int:

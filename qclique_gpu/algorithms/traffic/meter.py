@@ -33,9 +33,10 @@ class Meter:
             totals[2 if exchange.quantum else 1] += times * load.total * width
         return rounds
 
-    def charge_all(self, exchanges: Iterable[Repeated]) -> int:
-        """Charge each so many times, and return the rounds of them all."""
-        return sum(times * self.charge(exchange, times) for exchange, times in exchanges)
+    def charge_all(self, exchanges: Iterable[Repeated], repeats: int = 1) -> None:
+        """Charge each exchange its number of times, and all of that `repeats` times over."""
+        for exchange, times in exchanges:
+            self.charge(exchange, times * repeats)
 
     @property
     def ledger(self) -> Ledger:

@@ -68,9 +68,8 @@ class Pattern(ABC):
         if _FEW_FLOWS * len(links) < size:
             used, links = np.unique(links, return_inverse=True)
             size = len(used)
-        return Load(
-            int(histogram(links, words, size).max()), max(int(sent.max()), int(received.max())), int(sent.sum())
-        )
+        heaviest_link = int(histogram(links, words, size).max())
+        return Load(heaviest_link, max(int(sent.max()), int(received.max())), int(sent.sum()))
 
     def _hosted(self, players: int) -> int:
         """The most of these vertices or labels that one real node plays."""
