@@ -14,28 +14,28 @@ from qclique_gpu.backends import FEWEST_VERTICES_ON_GPU, run_on_backend
 from qclique_gpu.waiting import with_detour
 from qclique_kernels.backend import Backend
 
-Outcome = TypeVar("Outcome")
+Output = TypeVar("Output")
 
 
 def execute(
-    options: Options, n: int, products: int, protocol: Callable[[Run], Outcome]
-) -> tuple[Outcome, dict[str, Any]]:
+    options: Options, n: int, products: int, protocol: Callable[[Run], Output]
+) -> tuple[Output, dict[str, Any]]:
     """The protocol's outcome, and the fields of `Result`. It may need up to so many products."""
     with _reporter(options.progress, options.record.label) as report:
 
-        def attempt(backend: Backend) -> tuple[Outcome, Run]:
+        def attempt(backend: Backend) -> tuple[Output, Run]:
             done = 0.0
 
-            def tick(share: float) -> None:
+            def add_progress(share: float) -> None:
                 nonlocal done
                 done += share
                 report(min(done / products, 1.0))
 
-            return _run(options, n, backend, protocol, tick)
+            return _run(options, n, backend, protocol, add_progress)
 
-        outcome, run = run_on_backend(options.backend, attempt, n >= FEWEST_VERTICES_ON_GPU)
+        output, run = run_on_backend(options.backend, attempt, n >= FEWEST_VERTICES_ON_GPU)
         report(1.0)
-    return outcome, {
+    return output, {
         "method": options.method,
         "ledger": run.network.ledger,
         "failure_bound": run.failure_bound,
@@ -45,29 +45,31 @@ def execute(
 
 
 def _run(
-    options: Options, n: int, backend: Backend, protocol: Callable[[Run], Outcome], tick: Callable[[float], None]
-) -> tuple[Outcome, Run]:
+    options: Options, n: int, backend: Backend, protocol: Callable[[Run], Output], add_progress: Callable[[float], None]
+) -> tuple[Output, Run]:
     # The circuits are narrow, so beside a GPU they go wherever `auto` puts them.
-    inner, bandwidth = "auto" if backend.name == "cuda" else backend.name, options.link_bits(n)
-    new_run = partial(Run, n, bandwidth, backend, options.chosen_seed, CompactCircuits(options.device, inner))
-    literal = NetworkCircuits(bandwidth, options.noise, inner, options.chosen_seed) if options.literal else None
-    run = new_run(literal=literal, audit=options.audit, tick=tick)
-    outcome = protocol(run)
+    circuit_backend, bandwidth = "auto" if backend.name == "cuda" else backend.name, options.link_bits(n)
+    new_run = partial(Run, n, bandwidth, backend, options.chosen_seed, CompactCircuits(options.device, circuit_backend))
+    literal = (
+        NetworkCircuits(bandwidth, options.noise, circuit_backend, options.chosen_seed) if options.literal else None
+    )
+    run = new_run(literal=literal, audit=options.audit, add_progress=add_progress)
+    output = protocol(run)
     if options.noise is not None:
         run.failure_bound = 1.0
-    elif run.strayed or options.literal:
-        run.failure_bound = _risk_of(protocol, new_run(flawless=True))
-    return outcome, run
+    elif run.has_missed or options.literal:
+        run.failure_bound = _error_free_bound(protocol, new_run(error_free=True))
+    return output, run
 
 
-def _risk_of(protocol: Callable[[Run], Any], flawless: Run) -> float:
+def _error_free_bound(protocol: Callable[[Run], Any], error_free: Run) -> float:
     """A run goes wrong only if it misses somewhere on the path of a run with no misses, so that path's risk bounds it.
 
     The risks after a miss say nothing: a miss that ends the squaring early would make a wrong run look the safest.
     """
     with suppress(CycleDetected):
-        protocol(flawless)
-    return flawless.failure_bound
+        protocol(error_free)
+    return error_free.failure_bound
 
 
 @contextmanager

@@ -21,7 +21,7 @@ from qclique_kernels.semiring import infinity
 
 def solve_apsp(options: Options, graph: WeightedGraph, paths: bool) -> ApspResult:
     try:
-        (distances, successors, squarings), record = _run_apsp(options, graph, paths)
+        (distances, successors, squarings), fields = _run_apsp(options, graph, paths)
     except CycleDetected:
         pass
     else:
@@ -29,7 +29,7 @@ def solve_apsp(options: Options, graph: WeightedGraph, paths: bool) -> ApspResul
             successors = successors.astype(np.int32)
             np.fill_diagonal(successors, -1)
         nodes = list(graph.nodes)
-        return ApspResult(nodes=nodes, distances=distances, successors=successors, squarings=squarings, **record)
+        return ApspResult(nodes=nodes, distances=distances, successors=successors, squarings=squarings, **fields)
     bellman_ford(graph)
     raise AssertionError("a negative cycle was detected, but the graph has none")
 
@@ -66,8 +66,8 @@ def solve_product(options: Options, pair: Operands) -> ProductResult:
         dtype = fastest_type(backend, pair.larger, 1 if pair.bottom is None else 5)
         return backend.to_host(backend.min_plus(*map(backend.to_device, pair.encode(dtype))))
 
-    codes, record = execute(options, n, 1, protocol)
-    return ProductResult(matrix=pair.decode(codes), **record)
+    codes, fields = execute(options, n, 1, protocol)
+    return ProductResult(matrix=pair.decode(codes), **fields)
 
 
 def solve_triangles(options: Options, graph: WeightedGraph) -> TrianglesResult:
@@ -89,5 +89,5 @@ def solve_triangles(options: Options, graph: WeightedGraph) -> TrianglesResult:
             return run.backend.to_host(run.backend.min_plus(edges, edges) + edges < 0)
         return run.backend.to_host(network_triangles(run, options, edges))
 
-    found, record = execute(options, n, 1, protocol)
-    return TrianglesResult(edges=[(nodes[u], nodes[v]) for u, v in np.argwhere(np.triu(found))], **record)
+    on_triangle, fields = execute(options, n, 1, protocol)
+    return TrianglesResult(edges=[(nodes[u], nodes[v]) for u, v in np.argwhere(np.triu(on_triangle))], **fields)

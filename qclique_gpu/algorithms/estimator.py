@@ -9,7 +9,7 @@ from itertools import combinations, pairwise
 from numbers import Integral, Real
 from typing import Any, Literal
 
-from qclique_gpu.algorithms.common.beginning import charge_beginning
+from qclique_gpu.algorithms.common.beginning import charge_setup
 from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.terms import PaperConstants
 from qclique_gpu.algorithms.methods import CHAMPION, CONTENDERS, RIVAL
@@ -28,7 +28,7 @@ LARGEST_EXPONENT = 100
 #: The paper's algorithm at its best, with every worker in class 0.
 ONE_CLASS = "one class"
 #: Up to here loads are counted link by link, as in a run. Beyond, the patterns' closed forms bound them.
-_LARGEST_COUNTED = 1024
+_MAX_COUNTED_NODES = 1024
 #: Where crossings are first looked for, as powers of ten.
 _SCANNED_EXPONENTS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50, 64, 80, LARGEST_EXPONENT)
 #: Crossings are then narrowed to this many decades, about 5%.
@@ -70,7 +70,7 @@ def estimate(
     size, bound = _integer("n", n), _integer("max_weight", n if max_weight == "n" else max_weight)
     if size > 10**LARGEST_EXPONENT:
         raise LimitError(f"estimates reach n = 10^{LARGEST_EXPONENT}, and n is about 10^{math.log10(size):.0f}")
-    meter = (CountingMeter if size <= _LARGEST_COUNTED else Meter)(size, options.link_bits(size))
+    meter = (CountingMeter if size <= _MAX_COUNTED_NODES else Meter)(size, options.link_bits(size))
     if options.uses_network(size):
         charge_apsp(meter, options, bound, paths)
     return meter.ledger
@@ -89,10 +89,10 @@ def _curve(options: Options, max_weight: MaxWeight, counted: bool) -> Curve:
     @cache
     def rounds(exponent: float) -> float:
         n = round(10**exponent)
-        meter = (CountingMeter if counted and n <= _LARGEST_COUNTED else Meter)(n, options.link_bits(n))
+        meter = (CountingMeter if counted and n <= _MAX_COUNTED_NODES else Meter)(n, options.link_bits(n))
         bound = n if max_weight == "n" else max_weight
-        charge_beginning(meter, options.record, bound)
-        return plan_closure(options, n, bound).rough_rounds(meter)
+        charge_setup(meter, options.record, bound)
+        return plan_closure(options, n, bound).approx_rounds(meter)
 
     return rounds
 
@@ -144,9 +144,9 @@ def advantage(curves: Mapping[str, Curve]) -> Crossing:
 
     sides, bests = ("quantum", "classical"), {"quantum": best(True), "classical": best(False)}
     # The two leaders are quick to scan. Their crossing stands unless another method is ahead of its leader there.
-    found = last_crossing(sides, leaders := {"quantum": curves[CHAMPION], "classical": curves[RIVAL]})
-    at = math.log10(found.n) if found.n else LARGEST_EXPONENT
-    return found if all(bests[side](at) == leaders[side](at) for side in sides) else last_crossing(sides, bests)
+    crossing = last_crossing(sides, leaders := {"quantum": curves[CHAMPION], "classical": curves[RIVAL]})
+    at = math.log10(crossing.n) if crossing.n else LARGEST_EXPONENT
+    return crossing if all(bests[side](at) == leaders[side](at) for side in sides) else last_crossing(sides, bests)
 
 
 def last_crossing(pair: Iterable[str], curves: Mapping[str, Curve]) -> Crossing:

@@ -9,24 +9,24 @@ from functools import cache, cached_property
 import numpy as np
 
 from qclique_gpu.algorithms.classical.one_hop import OneHopProduct
-from qclique_gpu.algorithms.common.one_hop import rounds_of
-from qclique_gpu.algorithms.common.rectangles import BrickLoading, RectangularProduct, reduced
+from qclique_gpu.algorithms.common.one_hop import model_rounds
+from qclique_gpu.algorithms.common.rectangles import RectangularProduct, TileLoading, min_reduce
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.algorithms.divide_and_conquer import DivideAndConquer, Gather, Way, cheapest_way
+from qclique_gpu.algorithms.divide_and_conquer import BlockSolver, DivideAndConquer, Gather, cheapest_solver
 from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated
 from qclique_gpu.algorithms.traffic.layout import Partition, ceil_div
-from qclique_gpu.algorithms.traffic.tiling import Bricks, Dealt, Move, Owners
+from qclique_gpu.algorithms.traffic.tiling import DealtToWorkers, Partition3D, Redistribute, RowOwners
 from qclique_kernels.arrays import Array
 from qclique_kernels.semiring import infinity
 
 #: The sides that are tried, around the ideal one.
-_NEARBY = range(-3, 4)
+_SIDE_OFFSETS = range(-3, 4)
 #: A first guess at what one more step costs, in words on a link.
 _STEP_WORDS = 400
 
 
-class LateReduction(Way):
+class BlockedFloydWarshall(BlockSolver):
     """The matrix is cut into side × side tiles, each with its own workers.
 
     Each of the `steps` pivot blocks takes as many vertices from every row of tiles, so all the workers share in
@@ -41,21 +41,25 @@ class LateReduction(Way):
         tiles, pivots = Partition(padded, side), Partition(block, side)
         workers = Partition(block, min(block, n // side**2))
         everything, rows, columns, corner = (
-            Bricks(down, workers, across).pairs(n)
+            Partition3D(down, workers, across).pairs(n)
             for down, across in ((tiles, tiles), (pivots, tiles), (tiles, pivots), (pivots, pivots))
         )
-        self._whole = everything
-        self._deal = Exchange("spread blocks", Move(n, size, size, Owners(size), Dealt(everything)), span)
-        self._reduce_rows, self._reduce_columns, self._reduce_corner = (
-            Exchange("reduce pivots", fan, span, backwards=True) for fan in (rows, columns, corner)
+        self._all_tiles = everything
+        self._deal = Exchange(
+            "spread blocks", Redistribute(n, size, size, RowOwners(size), DealtToWorkers(everything)), span
         )
-        self._gather_corner = Exchange("collect rows", Move(n, block, block, corner.homes, Owners(block)), span)
-        self._corner = cheapest_way(OneHopProduct(problem, block))
-        self._pivot_rows = RectangularProduct(problem, (block, block, padded), Owners(block), rows.homes)
-        self._update = BrickLoading(problem, Bricks(tiles, workers, tiles), columns.homes, self._pivot_rows.result)
+        self._reduce_rows, self._reduce_columns, self._reduce_corner = (
+            Exchange("reduce pivots", multicast, span, backwards=True) for multicast in (rows, columns, corner)
+        )
+        self._gather_corner = Exchange(
+            "collect rows", Redistribute(n, block, block, corner.homes, RowOwners(block)), span
+        )
+        self._corner = cheapest_solver(OneHopProduct(problem, block))
+        self._pivot_rows = RectangularProduct(problem, (block, block, padded), RowOwners(block), rows.homes)
+        self._update = TileLoading(problem, Partition3D(tiles, workers, tiles), columns.homes, self._pivot_rows.result)
         self._reduce_all = Exchange("reduce all", everything, span, backwards=True)
-        self._collect = Exchange("collect rows", Move(n, size, size, everything.homes, Owners(size)), span)
-        self.rounds = rounds_of(problem.terms, self._exchanges(())) + steps * self._corner.rounds
+        self._collect = Exchange("collect rows", Redistribute(n, size, size, everything.homes, RowOwners(size)), span)
+        self.rounds = model_rounds(problem.terms, self._exchanges(())) + steps * self._corner.rounds
 
     def exchanges(self) -> Iterator[Repeated]:
         return self._exchanges(self._corner.exchanges())
@@ -70,48 +74,48 @@ class LateReduction(Way):
         yield self._collect, 1
 
     def close(self, run: Run, block: Array) -> Array:
-        minima = self._dealt(run, block)
+        minima = self._deal_entries(run, block)
         for pivots in np.arange(self.padded).reshape(self.side, self.steps, -1).swapaxes(0, 1):
             self._eliminate(run, minima, run.backend.to_device(pivots.ravel()))
-            run.tick((self.size / run.n) ** 3 / self.steps)
-        least = reduced(run, self._reduce_all, self.in_range(run, minima))
+            run.add_progress((self.size / run.n) ** 3 / self.steps)
+        least = min_reduce(run, self._reduce_all, self.clamp(run, minima))
         return run.network.send(self._collect, least[: self.size, : self.size])
 
-    def _dealt(self, run: Run, block: Array) -> Array:
+    def _deal_entries(self, run: Run, block: Array) -> Array:
         """minima[w, row, column] is what the tile's worker w has. Unless audited, one layer has their least."""
-        xp, matrix = run.xp, self.filled_up(run, run.network.send(self._deal, block), self.padded)
+        xp, matrix = run.xp, self.pad(run, run.network.send(self._deal, block), self.padded)
         if not run.network.audited:
             return matrix[None]
-        fan, index = self._whole, xp.arange(self.padded)
-        holders = fan.homes.node(index[:, None], index) % fan.copies
-        return xp.where(holders == xp.arange(fan.copies)[:, None, None], matrix, infinity(block.dtype))
+        multicast, index = self._all_tiles, xp.arange(self.padded)
+        holders = multicast.homes.node(index[:, None], index) % multicast.copies
+        return xp.where(holders == xp.arange(multicast.copies)[:, None, None], matrix, infinity(block.dtype))
 
     def _eliminate(self, run: Run, minima: Array, pivots: Array) -> None:
         """Let every walk pass through these vertices."""
-        own_rows = self.in_range(run, minima[:, pivots])
-        rows = reduced(run, self._reduce_rows, own_rows)
-        columns = reduced(run, self._reduce_columns, self.in_range(run, minima[:, :, pivots]))
-        corner = run.network.send(self._gather_corner, reduced(run, self._reduce_corner, own_rows[:, :, pivots]))
-        rows = self.in_range(run, self._pivot_rows.multiply(run, self._corner.close(run, corner), rows))
+        local_rows = self.clamp(run, minima[:, pivots])
+        rows = min_reduce(run, self._reduce_rows, local_rows)
+        columns = min_reduce(run, self._reduce_columns, self.clamp(run, minima[:, :, pivots]))
+        corner = run.network.send(self._gather_corner, min_reduce(run, self._reduce_corner, local_rows[:, :, pivots]))
+        rows = self.clamp(run, self._pivot_rows.multiply(run, self._corner.close(run, corner), rows))
         minima[...] = run.xp.minimum(minima, self._update.products(run, columns, rows))
 
 
-def _lightest_side(n: int, size: int) -> int:
+def _cheapest_side(n: int, size: int) -> int:
     """Reductions put 3/q² of the matrix on a node's links, and updates 2/(qc), where c = ⌊n/q²⌋."""
     ideal = min(round((3 * n) ** (1 / 3)), size // 2)
-    sides = [ideal + step for step in _NEARBY if 0 < ideal + step <= size // 2 and (ideal + step) ** 2 <= n]
+    sides = [ideal + step for step in _SIDE_OFFSETS if 0 < ideal + step <= size // 2 and (ideal + step) ** 2 <= n]
     return min(sides, key=lambda side: 3 / side**2 + 2 / (side * (n // side**2)))
 
 
-def cheapest_reduction(problem: Problem, size: int) -> Way:
+def cheapest_floyd(problem: Problem, size: int) -> BlockSolver:
     """More steps make each pivot block's product cheaper, and add rounds of their own. There are at least two."""
     if size < 2:
         return Gather(problem, size)
-    side = _lightest_side(problem.n, size)
+    side = _cheapest_side(problem.n, size)
 
     @cache
-    def plan(steps: int) -> LateReduction:
-        return LateReduction(problem, size, side, steps)
+    def plan(steps: int) -> BlockedFloydWarshall:
+        return BlockedFloydWarshall(problem, size, side, steps)
 
     # The pivot rows' products cost 3·words / steps^⅓ in all.
     words = size**2 / problem.n ** (5 / 3)
@@ -124,5 +128,5 @@ def cheapest_reduction(problem: Problem, size: int) -> Way:
 
 class Floyd(DivideAndConquer):
     @cached_property
-    def way(self) -> Way:
-        return cheapest_reduction(self._problem, self.n)
+    def way(self) -> BlockSolver:
+        return cheapest_floyd(self._problem, self.n)

@@ -18,7 +18,7 @@ class Method(NamedTuple):
     #: Quantum methods, and no others, make public random choices.
     quantum: bool = False
     #: Up to this n those come from 64 bits in all, and beyond it from 64 bits for each node.
-    short_seed_up_to: int = 10**26
+    max_short_seed_nodes: int = 10**26
     #: The most vertices on which its searches can run as circuits on the network device.
     literal_up_to: int = 0
 
@@ -32,21 +32,23 @@ class Method(NamedTuple):
         return {"method": self.name, "constants": self.constants or "paper"}
 
 
-_DIVIDED = "divide_and_conquer:DivideAndConquer"
+_KLEENE = "divide_and_conquer:DivideAndConquer"
 #: By the names that `compare` and `sweep` use.
 RUNNABLE = {
     "quantum": Method("quantum", "paper", finder="paper.promise:PaperFinder", quantum=True),
     # From 16 vertices its lists go by Lemma 1's relay, which a circuit's `Send`s do not take.
-    "tuned": Method("quantum", "tuned", finder="improved.tuned:TunedFinder", quantum=True, literal_up_to=15),
-    "scan": Method("scan", finder="classical.scan:ScanFinder"),
-    "listing": Method("listing", finder="classical.listing:ListingFinder"),
+    "tuned": Method("quantum", "tuned", finder="improved.tuned:TunedFindEdges", quantum=True, literal_up_to=15),
+    "scan": Method("scan", finder="classical.scan:ScanFindEdges"),
+    "listing": Method("listing", finder="classical.listing:ListingFindEdges"),
     "semiring": Method("semiring", product="classical.semiring:SemiringProduct"),
     "broadcast": Method("broadcast", None, "classical.broadcast:WholeGraph", "classical.broadcast:BroadcastProduct"),
-    "minimum": Method("minimum", None, _DIVIDED, "improved.minimum:MinimumProduct", quantum=True, short_seed_up_to=0),
-    "kleene": Method("kleene", None, _DIVIDED, "classical.one_hop:OneHopProduct"),
+    "minimum": Method(
+        "minimum", None, _KLEENE, "improved.minimum:MinimumProduct", quantum=True, max_short_seed_nodes=0
+    ),
+    "kleene": Method("kleene", None, _KLEENE, "classical.one_hop:OneHopProduct"),
     "floyd": Method("floyd", None, "floyd:Floyd", "classical.one_hop:OneHopProduct"),
     "shuffle": Method(
-        "shuffle", None, "pivot_blocks:Shuffle", "improved.shuffle:ShuffleProduct", quantum=True, short_seed_up_to=0
+        "shuffle", None, "pivot_blocks:Shuffle", "improved.shuffle:ShuffleProduct", quantum=True, max_short_seed_nodes=0
     ),
     "direct": Method("direct", closure=None),
 }
@@ -58,8 +60,8 @@ METHODS = tuple(dict.fromkeys(method.name for method in RUNNABLE.values()))
 
 
 def find_method(name: str, constants: str) -> Method:
-    return next(each for each in RUNNABLE.values() if each.name == name and each.constants in (None, constants))
+    return next(method for method in RUNNABLE.values() if method.name == name and method.constants in (None, constants))
 
 
-def part(name: str | None) -> Any:
+def resolve_class(name: str | None) -> Any:
     return resolve_name(f"{__package__}.{name}")

@@ -24,7 +24,7 @@ class Squaring(Closure):
         return doubling_ranges(self.n, weight)
 
     @property
-    def _verdicts(self) -> Exchange:
+    def _stop_flags(self) -> Exchange:
         return announcement("agree to stop", self.n, Span(_SETTLED, _NEGATIVE))
 
     def _close(self, run: Run, weights: Array) -> tuple[Array, int]:
@@ -35,7 +35,7 @@ class Squaring(Closure):
             square = xp.minimum(retype(run, square, weights.dtype), distances)
             changed = (square < distances).any(axis=1).astype(np.int32)
             findings = run.backend.to_host(xp.where(square.diagonal() < 0, _NEGATIVE, changed))
-            verdict = run.announce(self._verdicts, findings).max()
+            verdict = run.announce(self._stop_flags, findings).max()
             distances = square
             run.squarings += 1
             if verdict == _NEGATIVE:
@@ -48,11 +48,11 @@ class Squaring(Closure):
         """By default every squaring is needed; otherwise those with these numbers."""
         for entries in self.ranges if squarings is None else [self.ranges[i] for i in squarings]:
             plan_product(self.method, Problem(self.terms, entries)).charge(meter, recorded)
-            meter.charge(self._verdicts)
+            meter.charge(self._stop_flags)
         if self.paths:
             plan_product(self.method, self._witness_problem(entries)).charge(meter, recorded)
 
-    def rough_rounds(self, meter: Meter) -> float:
+    def approx_rounds(self, meter: Meter) -> float:
         total = len(self.ranges)
         count = total if total <= 4 * _CURVE_SQUARINGS else _CURVE_SQUARINGS
         self.charge(meter, [(2 * i + 1) * total // (2 * count) for i in range(count)])

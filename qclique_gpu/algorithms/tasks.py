@@ -1,13 +1,13 @@
 """The three tasks on a network, for any method: APSP, a distance product, and FindEdges on a user's own graph."""
 
-from qclique_gpu.algorithms.common.beginning import begin, charge_beginning
+from qclique_gpu.algorithms.common.beginning import charge_setup, run_setup
 from qclique_gpu.algorithms.common.closure import Closure
 from qclique_gpu.algorithms.common.finder import TriangleLegs
 from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.product import multiply
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.algorithms.methods import part
+from qclique_gpu.algorithms.methods import resolve_class
 from qclique_gpu.algorithms.traffic.exchange import BIT, Exchange
 from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_gpu.algorithms.traffic.patterns import Transpose
@@ -16,35 +16,35 @@ from qclique_kernels.semiring import infinity
 
 
 def plan_closure(options: Options, n: int, bound: int, paths: bool = False) -> Closure:
-    closure: type[Closure] = part(options.record.closure)
+    closure: type[Closure] = resolve_class(options.record.closure)
     return closure(options, n, bound, paths)
 
 
 def network_apsp(run: Run, options: Options, adjacency: Array, paths: bool) -> tuple[Array, Array | None]:
-    bound = begin(run, options.record, adjacency)
+    bound = run_setup(run, options.record, adjacency)
     return plan_closure(options, run.n, bound, paths).solve(run, adjacency)
 
 
 def charge_apsp(meter: Meter, options: Options, bound: int, paths: bool = False) -> None:
-    charge_beginning(meter, options.record, bound)
+    charge_setup(meter, options.record, bound)
     plan_closure(options, meter.n, bound, paths).charge(meter)
 
 
 def network_product(run: Run, options: Options, a: Array, b: Array) -> Array:
-    bound = begin(run, options.record, a, b)
+    bound = run_setup(run, options.record, a, b)
     return multiply(run, options.record, Problem(options.terms(run.n, [bound]), bound), a, b)
 
 
 def network_triangles(run: Run, options: Options, weights: Array) -> Array:
     """Mark the edges that lie on a negative triangle. The diagonal must be ∞, so a triangle's vertices differ."""
     method = options.record
-    bound = begin(run, method, weights)
+    bound = run_setup(run, method, weights)
     problem = Problem(options.terms(run.n, [bound]), bound, tripartite=False)
     if method.finder:
         # Each pair is examined once, for its lower end, which then tells the other.
         index = run.xp.arange(run.n)
-        closing = run.xp.where(index[:, None] < index, weights, infinity(weights.dtype))
-        oracle = part(method.finder)(problem).start(run, TriangleLegs(weights, weights))
-        found = oracle.collect(oracle.find_edges(oracle.deal(closing)), BIT)
+        pair_weights = run.xp.where(index[:, None] < index, weights, infinity(weights.dtype))
+        oracle = resolve_class(method.finder)(problem).start(run, TriangleLegs(weights, weights))
+        found = oracle.collect(oracle.find_edges(oracle.deal(pair_weights)), BIT)
         return found | run.network.send(Exchange("report pairs", Transpose(run.n), BIT), found).T
     return multiply(run, method, problem, weights, weights) + weights < 0

@@ -51,7 +51,7 @@ class Clique(Nodes):
     def _every_link(self) -> Link:
         return Link(self.bandwidth, self.noise, self.loss)
 
-    def _kinds_of_link(self) -> list[Link]:
+    def _link_types(self) -> list[Link]:
         return [self._every_link]
 
     def neighbours(self, node: Hashable) -> tuple[Hashable, ...]:

@@ -45,13 +45,15 @@ class Network(Nodes):
             raise TypeError(f"Network takes a NetworkX graph, not {graph!r}; to link all the nodes, use qc.Clique")
         super().__init__(graph, qubits, bandwidth, noise, loss, idle)
         self._links: dict[tuple[Hashable, Hashable], Link] = {}
-        for u, v, given in graph.edges(data=True):
+        for u, v, attributes in graph.edges(data=True):
             if (u, v) in self._links and u != v:
                 raise ValueError(f"there are parallel edges from {u!r} to {v!r}; give one edge their total `bandwidth`")
             link = self._links[u, v] = Link(
-                whole_number(f"the bandwidth of the link ({u!r}, {v!r})", given.get("bandwidth", self.bandwidth), 1),
-                checked_noise(f"the noise of the link ({u!r}, {v!r})", given.get("noise", noise)),
-                checked_loss(f"the loss of the link ({u!r}, {v!r})", given.get("loss", loss)),
+                whole_number(
+                    f"the bandwidth of the link ({u!r}, {v!r})", attributes.get("bandwidth", self.bandwidth), 1
+                ),
+                checked_noise(f"the noise of the link ({u!r}, {v!r})", attributes.get("noise", noise)),
+                checked_loss(f"the loss of the link ({u!r}, {v!r})", attributes.get("loss", loss)),
             )
             if not graph.is_directed():
                 self._links[v, u] = link
@@ -60,17 +62,17 @@ class Network(Nodes):
         nx.freeze(self.graph)
         self._trees: dict[tuple[Hashable, bool], dict[Hashable, Hashable]] = {}
 
-    def _kinds_of_link(self) -> Iterable[Link]:
+    def _link_types(self) -> Iterable[Link]:
         return (link for (u, v), link in self._links.items() if u != v)
 
     @cached_property
     def _outgoing(self) -> dict[Hashable, dict[Hashable, Link]]:
         """Each node's links, in the network's order. They lie together in memory, which a large network needs."""
         places = {node: place for place, node in enumerate(self.nodes)}
-        alike: dict[tuple[int, int, float], Link] = {}
+        interned: dict[tuple[int, int, float], Link] = {}
         outgoing: dict[Hashable, dict[Hashable, Link]] = {node: {} for node in self.nodes}
         for (u, v), link in sorted(self._links.items(), key=lambda entry: places[entry[0][1]]):
-            outgoing[u][self.nodes[places[v]]] = alike.setdefault((link.bandwidth, id(link.noise), link.loss), link)
+            outgoing[u][self.nodes[places[v]]] = interned.setdefault((link.bandwidth, id(link.noise), link.loss), link)
         return outgoing
 
     def neighbours(self, node: Hashable) -> tuple[Hashable, ...]:

@@ -102,19 +102,19 @@ class Nodes(ABC):
         """The other nodes that it has a link to, in the network's order."""
 
     @abstractmethod
-    def _kinds_of_link(self) -> Iterable[Link]: ...
+    def _link_types(self) -> Iterable[Link]: ...
 
     @cached_property
     def is_noisy(self) -> bool:
-        return self.idle is not None or any(link.noise is not None for link in self._kinds_of_link())
+        return self.idle is not None or any(link.noise is not None for link in self._link_types())
 
     @cached_property
     def is_lossy(self) -> bool:
-        return any(link.loss for link in self._kinds_of_link())
+        return any(link.loss for link in self._link_types())
 
     @cached_property
     def least_bandwidth(self) -> int:
-        return min((link.bandwidth for link in self._kinds_of_link()), default=self.bandwidth)
+        return min((link.bandwidth for link in self._link_types()), default=self.bandwidth)
 
     def __contains__(self, node: Hashable) -> bool:
         return node in self._registers

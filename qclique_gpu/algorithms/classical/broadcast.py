@@ -6,7 +6,7 @@ from qclique_gpu.algorithms.common.closure import Closure
 from qclique_gpu.algorithms.common.finder import RecordedClasses
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem, doubling_ranges
-from qclique_gpu.algorithms.local.floyd_warshall import close, close_with_paths
+from qclique_gpu.algorithms.local.floyd_warshall import floyd_warshall, floyd_warshall_with_paths
 from qclique_gpu.algorithms.traffic.carrier import are_views
 from qclique_gpu.algorithms.traffic.exchange import Exchange
 from qclique_gpu.algorithms.traffic.meter import Meter
@@ -14,7 +14,7 @@ from qclique_gpu.algorithms.traffic.patterns import Broadcast
 from qclique_kernels.arrays import Array
 
 
-def own_rows(run: Run, copies: Array, solve: Callable[[Array], Array]) -> Array:
+def solve_per_node(run: Run, copies: Array, solve: Callable[[Array], Array]) -> Array:
     """Row u of solve(matrix), computed by node u from its own copy. Rows run along the second-last axis."""
     if are_views(copies):
         return solve(copies[0])
@@ -28,7 +28,7 @@ class BroadcastProduct:
         self.rows = Exchange("broadcast rows", Broadcast(problem.n, problem.n, problem.n), problem.leg_span)
 
     def solve_locally(self, run: Run, matrix: Array, solve: Callable[[Array], Array]) -> Array:
-        return own_rows(run, run.network.share(self.rows, matrix), solve)
+        return solve_per_node(run, run.network.share(self.rows, matrix), solve)
 
     def multiply(self, run: Run, a: Array, b: Array) -> Array:
         return self.solve_locally(run, b, lambda copy: run.backend.min_plus(a, copy))
@@ -48,12 +48,16 @@ class WholeGraph(Closure):
         return BroadcastProduct(Problem(self.terms, self.bound))
 
     def _close(self, run: Run, weights: Array) -> tuple[Array, int]:
-        return self._rows.solve_locally(run, weights, lambda copy: close(run.backend, copy.copy())), self.ranges[-1]
+        return self._rows.solve_locally(
+            run, weights, lambda copy: floyd_warshall(run.backend, copy.copy())
+        ), self.ranges[-1]
 
     def solve(self, run: Run, adjacency: Array) -> tuple[Array, Array | None]:
         if not self.paths:
             return super().solve(run, adjacency)
-        both = self._rows.solve_locally(run, adjacency, lambda copy: run.xp.stack(close_with_paths(run.backend, copy)))
+        both = self._rows.solve_locally(
+            run, adjacency, lambda copy: run.xp.stack(floyd_warshall_with_paths(run.backend, copy))
+        )
         return both[0].astype(adjacency.dtype), both[1]
 
     def charge(self, meter: Meter) -> None:

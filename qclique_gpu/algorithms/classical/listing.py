@@ -5,33 +5,33 @@ in each of I, J and K are handed out, and the legs stay in place for the whole b
 """
 
 from qclique_gpu.algorithms.classical.semiring import cube_grid
-from qclique_gpu.algorithms.common.finder import Finder, Oracle, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.common.finder import FindEdges, FindEdgesOracle, RecordedClasses, TriangleLegs
 from qclique_gpu.algorithms.common.load_blocks import Workers, load_minima
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.traffic.exchange import BIT, Exchange
 from qclique_gpu.algorithms.traffic.meter import Meter
-from qclique_gpu.algorithms.traffic.patterns import Pairs
+from qclique_gpu.algorithms.traffic.patterns import PairsToSearchers
 from qclique_kernels.arrays import Array
 
 
-class ListingFinder(Finder):
+class ListingFindEdges(FindEdges):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         grid = cube_grid(problem.n)
         self.workers = Workers(problem, grid)
-        self.deal = Exchange("deal pairs", Pairs(problem.n, grid, grid.coarse.largest), problem.closing_span)
+        self.deal = Exchange("deal pairs", PairsToSearchers(problem.n, grid, grid.coarse.largest), problem.pair_span)
         self.report = self.deal.reply("report pairs", BIT)
-        self.matrices = 3 * grid.seats
+        self.matrices = 3 * grid.group_size
 
-    def start(self, run: Run, legs: TriangleLegs) -> Oracle:
+    def start(self, run: Run, legs: TriangleLegs) -> FindEdgesOracle:
         minima = load_minima(run, self.workers, legs)
 
-        def find_edges(closing: Array) -> Array:
-            dealt = run.network.share(self.deal, closing)
+        def find_edges(pair_weights: Array) -> Array:
+            dealt = run.network.share(self.deal, pair_weights)
             return run.network.send(self.report, minima + dealt < 0).any(axis=0)
 
-        return Oracle(find_edges)
+        return FindEdgesOracle(find_edges)
 
     def charge(self, meter: Meter, calls: int, recorded: RecordedClasses = None) -> None:
         self.workers.charge(meter)

@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator
 
-from qclique_gpu.algorithms.common.one_hop import BlockProduct, Loading
+from qclique_gpu.algorithms.common.one_hop import BlockProduct, OneHopLoading
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated
-from qclique_gpu.algorithms.traffic.homes import Spread, Tiles
+from qclique_gpu.algorithms.traffic.homes import HomesToWorkers, RowsToHomes
 from qclique_gpu.algorithms.traffic.layout import Grid, Partition, ceil_div
 from qclique_kernels.arrays import Array
 
 #: The sides that are tried, around n^⅓.
-_NEARBY = range(-2, 3)
+_SIDE_OFFSETS = range(-2, 3)
 
 
-def _lightest_grid(n: int, size: int) -> Grid:
+def _cheapest_grid(n: int, size: int) -> Grid:
     """About n^⅓ blocks along each axis: of the nearby shapes, the one that puts the fewest words on a link."""
 
     def words(grid: Grid) -> tuple[int, int]:
@@ -22,7 +22,7 @@ def _lightest_grid(n: int, size: int) -> Grid:
         return 2 * ceil_div(leg, n) + ceil_div(pairs, n), 2 * leg + pairs
 
     root = min(size, round(n ** (1 / 3)))
-    sides = [root + step for step in _NEARBY if 0 < root + step <= size and (root + step) ** 2 <= n]
+    sides = [root + step for step in _SIDE_OFFSETS if 0 < root + step <= size and (root + step) ** 2 <= n]
     shapes = [(side, min(size, n // side**2)) for side in sides]
     return min((Grid(Partition(size, side), Partition(size, depth), depth) for side, depth in shapes), key=words)
 
@@ -34,13 +34,13 @@ class OneHopProduct(BlockProduct):
 
     def __init__(self, problem: Problem, size: int | None = None) -> None:
         super().__init__(problem, size)
-        n, span, grid = problem.n, problem.sum_span, _lightest_grid(problem.n, self.size)
-        self.loading, pairs = Loading(problem, grid), Tiles(n, grid, "pairs")
+        n, span, grid = problem.n, problem.sum_span, _cheapest_grid(problem.n, self.size)
+        self.loading, pairs = OneHopLoading(problem, grid), HomesToWorkers(n, grid, "pairs")
         self.partial_products = Exchange("partial products", pairs, span, backwards=True)
-        self.collect = Exchange("collect rows", Spread(n, self.size, pairs.stride), span, backwards=True)
+        self.collect = Exchange("collect rows", RowsToHomes(n, self.size, pairs.stride), span, backwards=True)
 
     def exchanges(self, shift: int = 0) -> Iterator[Repeated]:
-        for exchange in (*self.loading.spreads(shift), *self.loading.fans, self.partial_products, self.collect):
+        for exchange in (*self.loading.spreads(shift), *self.loading.multicasts, self.partial_products, self.collect):
             yield exchange, 1
 
     def multiply(self, run: Run, a: Array, b: Array, shift: int = 0) -> Array:
@@ -53,5 +53,5 @@ class OneHopProduct(BlockProduct):
             # Nothing looks at the partial products on their way, so they need not be stored.
             network.charge(self.partial_products)
             least = run.backend.min_plus(left[0], right[0])
-        run.tick((self.size / run.n) ** 3)
+        run.add_progress((self.size / run.n) ** 3)
         return network.send(self.collect, least)

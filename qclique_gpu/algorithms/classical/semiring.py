@@ -10,7 +10,7 @@ from qclique_gpu.algorithms.traffic.carrier import least_copy
 from qclique_gpu.algorithms.traffic.exchange import Exchange
 from qclique_gpu.algorithms.traffic.layout import Grid, Partition
 from qclique_gpu.algorithms.traffic.meter import Meter
-from qclique_gpu.algorithms.traffic.patterns import Pairs
+from qclique_gpu.algorithms.traffic.patterns import PairsToSearchers
 from qclique_kernels.arrays import Array
 
 
@@ -29,13 +29,13 @@ class SemiringProduct:
     def __init__(self, problem: Problem) -> None:
         grid = cube_grid(problem.n)
         self.workers = Workers(problem, grid)
-        pairs = Pairs(problem.n, grid, grid.coarse.largest)
+        pairs = PairsToSearchers(problem.n, grid, grid.coarse.largest)
         self.partial_products = Exchange("partial products", pairs, problem.sum_span, backwards=True)
-        self.matrices = grid.seats
+        self.matrices = grid.group_size
 
     def multiply(self, run: Run, a: Array, b: Array) -> Array:
         minima = load_minima(run, self.workers, TriangleLegs(a, b))
-        run.tick(1)
+        run.add_progress(1)
         return least_copy(run.network.send(self.partial_products, minima))
 
     def charge(self, meter: Meter, recorded: RecordedClasses = None) -> None:

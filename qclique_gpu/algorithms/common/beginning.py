@@ -13,7 +13,7 @@ from qclique_kernels.semiring import infinity
 
 def _seed_broadcast(n: int, method: Method) -> Exchange:
     """Node 0, or every node, tells everyone 64 bits. Public random choices are drawn from them."""
-    return Exchange("share seed", Broadcast(n, 1 if n <= method.short_seed_up_to else n, 2), Span(0, 2**32 - 1))
+    return Exchange("share seed", Broadcast(n, 1 if n <= method.max_short_seed_nodes else n, 2), Span(0, 2**32 - 1))
 
 
 def _share_seed(run: Run, method: Method) -> None:
@@ -28,19 +28,19 @@ def _bound_exchanges(n: int, digits: int) -> tuple[Exchange, Exchange]:
     return announcement("learn W", n, Span(0, max(63, digits))), announcement("learn W", n, Span(0, 2**digits - 1))
 
 
-def begin(run: Run, method: Method, *matrices: Array) -> int:
+def run_setup(run: Run, method: Method, *matrices: Array) -> int:
     """Share the public seed if the method has one, and learn W, the largest finite magnitude."""
     if method.quantum:
         _share_seed(run, method)
     xp = run.xp
     magnitudes = [xp.where(matrix < infinity(matrix.dtype), abs(matrix), 0).max(axis=1) for matrix in matrices]
-    largest = np.max([run.backend.to_host(each) for each in magnitudes], axis=0)
+    largest = np.max([run.backend.to_host(row_maxima) for row_maxima in magnitudes], axis=0)
     lengths = np.array([value.bit_length() for value in largest.tolist()])
     digits = int(run.announce(_bound_exchanges(run.n, 0)[0], lengths).max())
     return int(run.announce(_bound_exchanges(run.n, digits)[1], largest).max())
 
 
-def charge_beginning(meter: Meter, method: Method, bound: int) -> None:
+def charge_setup(meter: Meter, method: Method, bound: int) -> None:
     meter.charge(_seed_broadcast(meter.n, method), method.quantum)
     for exchange in _bound_exchanges(meter.n, bound.bit_length()):
         meter.charge(exchange)

@@ -1,6 +1,6 @@
 """Proposition 2: a distance product by a binary search on every entry at once."""
 
-from qclique_gpu.algorithms.common.finder import Finder, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.common.finder import FindEdges, RecordedClasses, TriangleLegs
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import search_steps
 from qclique_gpu.algorithms.traffic.meter import Meter
@@ -14,7 +14,7 @@ class BinarySearchProduct:
     An entry stays low only when a triangle was really found, so a missed one can only leave it too high.
     """
 
-    def __init__(self, finder: Finder) -> None:
+    def __init__(self, finder: FindEdges) -> None:
         self.finder = finder
         self.matrices = finder.matrices
         self.steps = search_steps(finder.problem.bound)
@@ -22,14 +22,14 @@ class BinarySearchProduct:
     def multiply(self, run: Run, a: Array, b: Array) -> Array:
         xp, problem = run.xp, self.finder.problem
         oracle = self.finder.start(run, TriangleLegs(a, b))
-        beyond = 2 * problem.bound + 1
+        limit = 2 * problem.bound + 1
         # −D is kept, which is what FindEdges takes. D starts at the least possible sum and only rises.
-        settled = xp.full(a.shape, 2 * problem.bound, a.dtype)
+        minus_d = xp.full(a.shape, 2 * problem.bound, a.dtype)
         for step in reversed(range(self.steps)):
-            closing = xp.maximum(settled - 2**step, -beyond)
-            settled = run.backend.choose(oracle.find_edges(closing), settled, closing)
-            run.tick(1 / self.steps)
-        return oracle.collect(xp.where(settled > -beyond, -settled, infinity(a.dtype)), problem.sum_span)
+            pair_weights = xp.maximum(minus_d - 2**step, -limit)
+            minus_d = run.backend.choose(oracle.find_edges(pair_weights), minus_d, pair_weights)
+            run.add_progress(1 / self.steps)
+        return oracle.collect(xp.where(minus_d > -limit, -minus_d, infinity(a.dtype)), problem.sum_span)
 
     def charge(self, meter: Meter, recorded: RecordedClasses = None) -> None:
         self.finder.charge(meter, self.steps, recorded)

@@ -6,7 +6,13 @@ from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.product import multiply
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.algorithms.local.paths import bound_with_hops, true_steps, with_hops, without_hops, witness_operands
+from qclique_gpu.algorithms.local.paths import (
+    bound_with_hops,
+    valid_successors,
+    with_hops,
+    without_hops,
+    witness_operands,
+)
 from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_kernels.arrays import Array
 from qclique_kernels.semiring import infinity
@@ -33,7 +39,7 @@ class Closure(ABC):
     @abstractmethod
     def charge(self, meter: Meter) -> None: ...
 
-    def rough_rounds(self, meter: Meter) -> float:
+    def approx_rounds(self, meter: Meter) -> float:
         """The rounds of `charge`, or near enough to draw a curve."""
         self.charge(meter)
         return meter.ledger.rounds
@@ -46,7 +52,9 @@ class Closure(ABC):
         distances, last = self._close(run, weights)
         witnesses = multiply(run, self.method, self._witness_problem(last), *witness_operands(xp, weights, distances))
         steps = xp.where(witnesses < infinity(witnesses.dtype), witnesses % self.n, -1)
-        return without_hops(xp, distances), true_steps(xp, weights, distances, steps) if self.method.quantum else steps
+        return without_hops(xp, distances), valid_successors(
+            xp, weights, distances, steps
+        ) if self.method.quantum else steps
 
     def _witness_bound(self, last: int) -> int:
         return 2 * last * self.n + self.n

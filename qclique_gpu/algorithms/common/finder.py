@@ -25,17 +25,17 @@ class TriangleLegs:
     minima: Array | None = None
 
 
-class Oracle(NamedTuple):
+class FindEdgesOracle(NamedTuple):
     """FindEdges on fixed legs."""
 
     #: Takes the matrix of f(u, v), with ∞ where a pair is not wanted, and marks the pairs on a negative triangle.
     find_edges: Callable[[Array], Array]
     #: The way from the rows' owners to the nodes that ask and learn, and back, where those are other nodes.
-    deal: Callable[[Array], Array] = lambda closing: closing
+    deal: Callable[[Array], Array] = lambda pair_weights: pair_weights
     collect: Callable[[Array, Span], Array] = lambda values, span: values
 
 
-class Finder(ABC):
+class FindEdges(ABC):
     """A plan for FindEdges: its exchanges, which `start` sends and `charge` only bills."""
 
     #: How many n × n matrices of weights the simulation holds at once, for the memory check.
@@ -45,7 +45,7 @@ class Finder(ABC):
         self.problem = problem
 
     @abstractmethod
-    def start(self, run: Run, legs: TriangleLegs) -> Oracle: ...
+    def start(self, run: Run, legs: TriangleLegs) -> FindEdgesOracle: ...
 
     @abstractmethod
     def charge(self, meter: Meter, calls: int, recorded: RecordedClasses = None) -> None:

@@ -13,7 +13,7 @@ from qclique_gpu.algorithms.traffic.carrier import are_views
 from qclique_gpu.algorithms.traffic.exchange import Exchange
 from qclique_gpu.algorithms.traffic.layout import Grid, Partition, ceil_div
 from qclique_gpu.algorithms.traffic.meter import Meter
-from qclique_gpu.algorithms.traffic.patterns import Legs
+from qclique_gpu.algorithms.traffic.patterns import LegsToWorkers
 from qclique_kernels.arrays import Array, HostArray
 
 
@@ -34,8 +34,8 @@ class Workers:
     def __init__(self, problem: Problem, grid: Grid, offsets: tuple[int, int, int] = (0, 0, 0)) -> None:
         self.n, self.grid = problem.n, grid
         self.u, self.v, self.w = offsets
-        self.left = Exchange("load blocks", Legs(problem.n, grid, "left"), problem.leg_span)
-        self.right = Exchange("load blocks", Legs(problem.n, grid, "right"), problem.leg_span)
+        self.left = Exchange("load blocks", LegsToWorkers(problem.n, grid, "left"), problem.leg_span)
+        self.right = Exchange("load blocks", LegsToWorkers(problem.n, grid, "right"), problem.leg_span)
         self.first_layer: int = grid.fine.block_of(self.w)
         self.layers: int = grid.fine.block_of(self.w + self.n - 1) + 1 - self.first_layer
 
@@ -55,7 +55,7 @@ class Workers:
     def whole_domain(self) -> HostArray:
         return self.domain_masks(np.ones((self.grid.groups, self.grid.fine.blocks), np.bool_))
 
-    def spread(self, by_layer: HostArray) -> HostArray:
+    def pad_layers(self, by_layer: HostArray) -> HostArray:
         """A table over the layers as a table over all fine blocks."""
         table = np.zeros((len(by_layer), self.grid.fine.blocks), by_layer.dtype)
         table[:, self.first_layer : self.first_layer + self.layers] = by_layer[:, : self.layers]

@@ -7,19 +7,19 @@ from itertools import pairwise
 
 from qclique_gpu.algorithms.common.finder import RecordedClasses
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import Problem, Terms
+from qclique_gpu.algorithms.common.terms import Problem, PublicParams
 from qclique_gpu.algorithms.traffic.carrier import are_views
 from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated, cheaper_rounds
-from qclique_gpu.algorithms.traffic.homes import Spread, Tiles
+from qclique_gpu.algorithms.traffic.homes import HomesToWorkers, RowsToHomes
 from qclique_gpu.algorithms.traffic.layout import Grid
 from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_kernels.arrays import Array
 
 
-def rounds_of(terms: Terms, exchanges: Iterable[Repeated]) -> int:
+def model_rounds(terms: PublicParams, exchanges: Iterable[Repeated]) -> int:
     """The public cost model, by which every node makes the same choices."""
     n, bandwidth = terms.n, terms.bandwidth
-    return sum(times * cheaper_rounds(each.pattern.ceiling(), each.width, bandwidth, n) for each, times in exchanges)
+    return sum(times * cheaper_rounds(step.pattern.load_bound(), step.width, bandwidth, n) for step, times in exchanges)
 
 
 class BlockProduct(ABC):
@@ -41,34 +41,34 @@ class BlockProduct(ABC):
 
     @cached_property
     def rounds(self) -> int:
-        return rounds_of(self.problem.terms, self.exchanges())
+        return model_rounds(self.problem.terms, self.exchanges())
 
 
-class Loading:
+class OneHopLoading:
     """Each entry goes home once, and from there straight to every worker that needs it."""
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self.problem, self.grid = problem, grid
-        self.patterns = Tiles(problem.n, grid, "left"), Tiles(problem.n, grid, "right")
-        self.fans = [Exchange("load blocks", pattern, problem.leg_span) for pattern in self.patterns]
+        self.patterns = HomesToWorkers(problem.n, grid, "left"), HomesToWorkers(problem.n, grid, "right")
+        self.multicasts = [Exchange("load blocks", pattern, problem.leg_span) for pattern in self.patterns]
 
     def spreads(self, shift: int) -> list[Exchange]:
         n, size, span = self.problem.n, self.grid.vertices, self.problem.leg_span
         return [
-            Exchange("spread blocks", Spread(n, size, pattern.stride, own_shift), span)
-            for pattern, own_shift in zip(self.patterns, (0, shift), strict=True)
+            Exchange("spread blocks", RowsToHomes(n, size, pattern.stride, row_shift), span)
+            for pattern, row_shift in zip(self.patterns, (0, shift), strict=True)
         ]
 
     def spread(self, run: Run, a: Array, b: Array, shift: int) -> list[Array]:
-        return [run.network.send(*each) for each in zip(self.spreads(shift), (a, b), strict=True)]
+        return list(map(run.network.send, self.spreads(shift), (a, b)))
 
     def fan_out(self, run: Run, at_home: list[Array]) -> list[Array]:
-        return [run.network.share(*each) for each in zip(self.fans, at_home, strict=True)]
+        return list(map(run.network.share, self.multicasts, at_home))
 
     def strips(self, run: Run, left: Array, right: Array) -> Iterator[tuple[slice, Array]]:
         """For each coarse block of rows, minima[w, row, column] as the workers compute them from their copies."""
         minima_of, bounds, sides = run.backend.block_minima, self.grid.fine.bounds, self.grid.coarse.bounds
-        blocks = [slice(*ends) for ends in pairwise(sides)]
+        blocks = [slice(*endpoints) for endpoints in pairwise(sides)]
         for u, rows in enumerate(blocks):
             if are_views(left) and are_views(right):
                 yield rows, minima_of(left[0, rows], right[0], bounds)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
 
-from qclique_gpu.algorithms.common.terms import Constants, PaperConstants, Terms, TunedConstants, log_risk
+from qclique_gpu.algorithms.common.terms import Constants, PaperConstants, PublicParams, TunedConstants, log_failure
 from qclique_gpu.algorithms.methods import METHODS, Method, find_method
 from qclique_gpu.backends import requested_backend
 from qclique_gpu.limits import require_choice, whole_number
@@ -15,7 +15,7 @@ from qclique_gpu.network.nodes import default_bandwidth
 
 #: True shows a bar on standard error. A function is called with the share of the work done, up to 1.
 Progress = bool | Callable[[float], None]
-_MOST_ATTEMPTS = 100_000
+_MAX_ATTEMPTS = 100_000
 
 
 @dataclass
@@ -51,8 +51,8 @@ class Options:
         for name, least in (("attempts", 1), ("bandwidth", 1), ("decimals", 0), ("seed", 0)):
             if getattr(self, name) is not None:
                 setattr(self, name, whole_number(name, getattr(self, name), least))
-        if self.attempts is not None and self.attempts > _MOST_ATTEMPTS:
-            raise ValueError(f"attempts must be at most {_MOST_ATTEMPTS:,}, not {self.attempts:,}")
+        if self.attempts is not None and self.attempts > _MAX_ATTEMPTS:
+            raise ValueError(f"attempts must be at most {_MAX_ATTEMPTS:,}, not {self.attempts:,}")
         if self.device is not None and not (hasattr(self.device, "execute") and hasattr(self.device, "wires")):
             raise TypeError(
                 f"device must be a PennyLane device, such as qp.device('default.qubit'), not {self.device!r}"
@@ -67,9 +67,9 @@ class Options:
         if self.noise is not None and not callable(self.noise):
             raise TypeError(f"noise must be a function of a wire, as for Clique, not {self.noise!r}")
         if self.literal and not (self.record.literal_up_to and isinstance(self.constants, str)):
-            most = find_method("quantum", "tuned").literal_up_to
+            limit = find_method("quantum", "tuned").literal_up_to
             raise ValueError(
-                f"a literal run needs the method 'quantum' with the constants 'tuned', and at most {most} vertices"
+                f"a literal run needs the method 'quantum' with the constants 'tuned', and at most {limit} vertices"
             )
         if self.literal and self.device is not None:
             raise ValueError("a literal run makes its own qclique.gpu device, with a Clique; leave out the device")
@@ -85,10 +85,10 @@ class Options:
     def link_bits(self, n: int) -> int:
         return self.bandwidth or default_bandwidth(n)
 
-    def terms(self, n: int, bounds: list[int]) -> Terms:
+    def terms(self, n: int, bounds: list[int]) -> PublicParams:
         """The public terms of a run that may need products with these bounds."""
         constants = self.constants
         if isinstance(constants, str):
             constants = PaperConstants() if constants == "paper" else TunedConstants()
-        per_call = log_risk(self.failure, bounds)
-        return Terms(n, self.link_bits(n), constants, per_call, self.attempts, max(bounds), self.failure)
+        per_call = log_failure(self.failure, bounds)
+        return PublicParams(n, self.link_bits(n), constants, per_call, self.attempts, max(bounds), self.failure)

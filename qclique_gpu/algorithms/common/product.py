@@ -8,7 +8,7 @@ from qclique_gpu.algorithms.common.binary_search import BinarySearchProduct
 from qclique_gpu.algorithms.common.finder import RecordedClasses
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.algorithms.methods import Method, part
+from qclique_gpu.algorithms.methods import Method, resolve_class
 from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_kernels.arrays import Array
 from qclique_kernels.semiring import infinity, integer_type
@@ -26,7 +26,11 @@ class Product(Protocol):
 
 
 def plan_product(method: Method, problem: Problem) -> Product:
-    return BinarySearchProduct(part(method.finder)(problem)) if method.finder else part(method.product)(problem)
+    return (
+        BinarySearchProduct(resolve_class(method.finder)(problem))
+        if method.finder
+        else resolve_class(method.product)(problem)
+    )
 
 
 def product_type(bound: int) -> np.dtype[Any]:

@@ -8,29 +8,33 @@ from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated
 from qclique_gpu.algorithms.traffic.layout import Partition, ceil_div
-from qclique_gpu.algorithms.traffic.tiling import Bricks, Move, Placement
+from qclique_gpu.algorithms.traffic.tiling import Partition3D, Placement, Redistribute
 from qclique_kernels.arrays import Array
 
 
-class BrickLoading:
+class TileLoading:
     """Both operands go to their tiles' homes, and from there in one hop to every worker that needs them."""
 
-    def __init__(self, problem: Problem, bricks: Bricks, left: Placement, right: Placement) -> None:
-        n, span, self.bricks = problem.n, problem.leg_span, bricks
-        fans = bricks.left(n), bricks.right(n)
+    def __init__(self, problem: Problem, tiling: Partition3D, left: Placement, right: Placement) -> None:
+        n, span, self.tiling = problem.n, problem.leg_span, tiling
+        multicasts = tiling.left(n), tiling.right(n)
         self._moves = [
-            Exchange("spread blocks", Move(n, fan.homes.rows.size, fan.homes.columns.size, source, fan.homes), span)
-            for fan, source in zip(fans, (left, right), strict=True)
+            Exchange(
+                "spread blocks",
+                Redistribute(n, multicast.homes.rows.size, multicast.homes.columns.size, source, multicast.homes),
+                span,
+            )
+            for multicast, source in zip(multicasts, (left, right), strict=True)
         ]
-        self._fans = [Exchange("load blocks", fan, span) for fan in fans]
+        self._multicasts = [Exchange("load blocks", multicast, span) for multicast in multicasts]
 
     def exchanges(self) -> Iterator[Repeated]:
-        return ((exchange, 1) for exchange in (*self._moves, *self._fans))
+        return ((exchange, 1) for exchange in (*self._moves, *self._multicasts))
 
     def load(self, run: Run, a: Array, b: Array) -> tuple[Array, Array]:
         """The workers' copies: left[v] for the tiles of column v, and right[u] for those of row u."""
-        at_home = (run.network.send(*each) for each in zip(self._moves, (a, b), strict=True))
-        left, right = (run.network.share(*each) for each in zip(self._fans, at_home, strict=True))
+        at_home = map(run.network.send, self._moves, (a, b))
+        left, right = map(run.network.share, self._multicasts, at_home)
         return left, right
 
     def products(self, run: Run, a: Array, b: Array) -> Array:
@@ -41,7 +45,7 @@ class BrickLoading:
         left, right = self.load(run, a, b)
         if not run.network.audited:
             return run.backend.min_plus(left[0], right[0])[None]
-        middle = self.bricks.middle
+        middle = self.tiling.middle
         partial = run.xp.empty((middle.blocks, len(a), b.shape[1]), a.dtype)
         for tile, legs in self.groups(left, right):
             partial[:, *tile] = run.backend.block_minima(*legs, middle.bounds)
@@ -49,17 +53,17 @@ class BrickLoading:
 
     def groups(self, left: Array, right: Array) -> Iterator[tuple[tuple[slice, slice], tuple[Array, Array]]]:
         """Each tile of the product, with the legs that its workers have."""
-        cuts = (enumerate(starmap(slice, pairwise(cut.bounds))) for cut in (self.bricks.rows, self.bricks.columns))
+        cuts = (enumerate(starmap(slice, pairwise(cut.bounds))) for cut in (self.tiling.rows, self.tiling.columns))
         for (u, down), (v, across) in product(*cuts):
             yield (down, across), (left[v, down], right[u, :, across])
 
 
-def reduced(run: Run, exchange: Exchange, partial: Array) -> Array:
+def min_reduce(run: Run, exchange: Exchange, partial: Array) -> Array:
     """Each entry's home takes the least of what its workers send."""
     return run.network.send(exchange, partial).min(axis=0)
 
 
-def lightest_bricks(n: int, *sizes: int) -> Bricks:
+def cheapest_tiling(n: int, *sizes: int) -> Partition3D:
     """At most n bricks that are as near to cubes as the sizes allow."""
 
     def counts(sizes: list[int], workers: int) -> Iterator[tuple[int, ...]]:
@@ -70,23 +74,23 @@ def lightest_bricks(n: int, *sizes: int) -> Bricks:
         for count in {min(max(1, int(sizes[0] / side) + step), sizes[0], workers) for step in (0, 1)}:
             yield from ((count, *rest) for rest in counts(sizes[1:], workers // count))
 
-    def words(bricks: Bricks) -> tuple[int, int]:
-        x, y, z = (cut.largest for cut in bricks)
+    def words(tiling: Partition3D) -> tuple[int, int]:
+        x, y, z = (cut.largest for cut in tiling)
         return sum(ceil_div(tile, n) for tile in (x * y, y * z, x * z)), x * y + y * z + x * z
 
     order = sorted(range(3), key=sizes.__getitem__)
     shapes = sorted(counts([sizes[axis] for axis in order], n))
     cuts = ([Partition(sizes[axis], shape[order.index(axis)]) for axis in range(3)] for shape in shapes)
-    return min(starmap(Bricks, cuts), key=words)
+    return min(starmap(Partition3D, cuts), key=words)
 
 
 class RectangularProduct:
     """The three-dimensional product of an x × y matrix by a y × z one. It ends up in the placement `result`."""
 
     def __init__(self, problem: Problem, sizes: tuple[int, int, int], left: Placement, right: Placement) -> None:
-        bricks = lightest_bricks(problem.n, *sizes)
-        pairs = bricks.pairs(problem.n)
-        self._loading, self.result = BrickLoading(problem, bricks, left, right), pairs.homes
+        tiling = cheapest_tiling(problem.n, *sizes)
+        pairs = tiling.pairs(problem.n)
+        self._loading, self.result = TileLoading(problem, tiling, left, right), pairs.homes
         self._partial_products = Exchange("partial products", pairs, problem.sum_span, backwards=True)
 
     def exchanges(self) -> Iterator[Repeated]:
@@ -94,4 +98,4 @@ class RectangularProduct:
         yield self._partial_products, 1
 
     def multiply(self, run: Run, a: Array, b: Array) -> Array:
-        return reduced(run, self._partial_products, self._loading.products(run, a, b))
+        return min_reduce(run, self._partial_products, self._loading.products(run, a, b))

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from qclique_gpu.algorithms.traffic.carrier import Carrier
+from qclique_gpu.algorithms.traffic.carrier import Transport
 from qclique_gpu.algorithms.traffic.exchange import BIT, Exchange, Span
 from qclique_gpu.algorithms.traffic.patterns import Broadcast
 from qclique_gpu.network.ledger import Cost
@@ -19,7 +19,7 @@ def announcement(phase: str, n: int, span: Span = BIT) -> Exchange:
     return Exchange(phase, Broadcast(n, n), span)
 
 
-class Circuits(Protocol):
+class SearchCircuits(Protocol):
     """Where the searches' chances come from."""
 
     def misses(self, wires: int, cases: Sequence[tuple[int, int]]) -> HostArray:
@@ -33,7 +33,7 @@ class Queries(NamedTuple):
     """One lock-step search for every pair, with whole lists. Workers are the nodes 0, 1, …"""
 
     #: f(u, v), which lies in `span`, and the node that has it and searches for it.
-    closing: HostArray
+    pair_weights: HostArray
     span: Span
     searchers: HostArray
     #: minima[w] is what worker w knows.
@@ -55,26 +55,26 @@ class Run:
         bandwidth: int,
         backend: Backend,
         seed: int,
-        circuits: Circuits,
+        circuits: SearchCircuits,
         *,
         literal: LiteralCircuits | None = None,
         audit: bool = False,
-        flawless: bool = False,
-        tick: Callable[[float], None] = lambda products: None,
+        error_free: bool = False,
+        add_progress: Callable[[float], None] = lambda products: None,
     ) -> None:
         self.n = n
         self.backend = backend
         self.xp = backend.xp
-        self.network = Carrier(n, bandwidth, backend, audit)
+        self.network = Transport(n, bandwidth, backend, audit)
         self.circuits = circuits
         self.literal = literal
         #: Told of each piece of work done, as a share of one product.
-        self.tick = tick
+        self.add_progress = add_progress
         self.random = np.random.default_rng(seed)
         #: A flawless run adds up the searches' risks, but none of them misses.
-        self.flawless = flawless
+        self.error_free = error_free
         self.failure_bound = 0.0
-        self.strayed = False
+        self.has_missed = False
         self.squarings = 0
         #: The workers' classes in each call of ComputePairs.
         self.classes: list[HostArray] = []
@@ -86,21 +86,21 @@ class Run:
             return values
         return self.backend.to_host(self.network.share(exchange, self.backend.to_device(values[:, None]))[-1, :, 0])
 
-    def key(self) -> int:
+    def new_key(self) -> int:
         """The key of a fresh set of coins."""
         return int(self.random.integers(2**63))
 
-    def flip_coins(self, shape: tuple[int, ...], chance: float) -> Array:
-        return self.backend.flip_coins(shape, min(chance, 1.0), self.key())
+    def flip_coins(self, shape: tuple[int, ...], probability: float) -> Array:
+        return self.backend.flip_coins(shape, min(probability, 1.0), self.new_key())
 
-    def thin(self, matrix: Array, chance: float) -> tuple[Array, Array]:
+    def sample_entries(self, matrix: Array, probability: float) -> tuple[Array, Array]:
         """A sample of the matrix, with ∞ elsewhere, and the sample's length in each row."""
-        return self.backend.thin(matrix, min(chance, 1.0), self.key())
+        return self.backend.thin(matrix, min(probability, 1.0), self.new_key())
 
     def note_miss(self) -> None:
         """From here on the run has left the path that its input lays down, and its risks are no longer the input's."""
-        self.strayed |= self.failure_bound < 1
+        self.has_missed |= self.failure_bound < 1
 
-    def risk(self, chance: float) -> None:
+    def add_failure(self, probability: float) -> None:
         """Add a way of going wrong to the union bound. One that underflows still counts."""
-        self.failure_bound = min(1.0, self.failure_bound + max(chance, sys.float_info.min))
+        self.failure_bound = min(1.0, self.failure_bound + max(probability, sys.float_info.min))

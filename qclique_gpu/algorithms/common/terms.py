@@ -41,12 +41,12 @@ Constants = PaperConstants | TunedConstants
 
 
 @dataclass(frozen=True)
-class Terms:
+class PublicParams:
     n: int
     bandwidth: int
     constants: Constants
     #: The logarithm of the failure probability that one FindEdges call may spend.
-    log_risk: float
+    log_failure: float
     attempts: int | None
     #: The largest `Problem.bound` of the run.
     widest: int
@@ -61,7 +61,7 @@ class Problem:
     The graph is Proposition 2's tripartite one, on I, J and K, or else the user's own.
     """
 
-    terms: Terms
+    terms: PublicParams
     bound: int
     tripartite: bool = True
 
@@ -87,7 +87,7 @@ class Problem:
         return weight_span(2 * self.bound)
 
     @property
-    def closing_span(self) -> Span:
+    def pair_span(self) -> Span:
         """The range of f(u, v): in a product, minus the binary search's threshold."""
         return Span(-2 * self.bound - 1, 2 * self.bound, infinite=True) if self.tripartite else self.leg_span
 
@@ -102,6 +102,6 @@ def search_steps(bound: int) -> int:
     return (4 * bound + 1).bit_length()
 
 
-def log_risk(failure: float, bounds: list[int]) -> float:
+def log_failure(failure: float, bounds: list[int]) -> float:
     """Share the failure probability evenly among the FindEdges calls of products with these bounds."""
     return math.log(failure) - math.log(sum(map(search_steps, bounds)))

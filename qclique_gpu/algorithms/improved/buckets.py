@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qclique_gpu.algorithms.common.run import Circuits
+from qclique_gpu.algorithms.common.run import SearchCircuits
 from qclique_gpu.algorithms.improved.shuffle_plan import ShufflePlan
 from qclique_kernels.arrays import HostArray
 
@@ -21,17 +21,17 @@ class Items(NamedTuple):
         workers, pairs = np.divmod(places, values.shape[1])
         return cls(workers, pairs, values.ravel()[places])
 
-    def only(self, chosen: HostArray) -> "Items":
+    def select(self, chosen: HostArray) -> "Items":
         places = np.flatnonzero(chosen)
         return Items(*(column[places] for column in self))
 
-    def lower(self, best: HostArray) -> None:
+    def lower_thresholds(self, best: HostArray) -> None:
         """Their workers tell their values, and each pair's T falls."""
         np.minimum.at(best, self.pairs, self.values)
 
 
-def measured(
-    circuits: Circuits, random: np.random.Generator, buckets: HostArray, addresses: int, iterations: int
+def measure_buckets(
+    circuits: SearchCircuits, random: np.random.Generator, buckets: HostArray, addresses: int, iterations: int
 ) -> HostArray:
     """Which live items an attempt finds: in each bucket, by the device's chance, one of them at random."""
     if not len(buckets):
@@ -50,7 +50,12 @@ class GroupSearch:
     """values[worker, pair] are a group's items, and best[pair] is T, which falls as the stages go by."""
 
     def __init__(
-        self, plan: ShufflePlan, circuits: Circuits, random: np.random.Generator, values: HostArray, best: HostArray
+        self,
+        plan: ShufflePlan,
+        circuits: SearchCircuits,
+        random: np.random.Generator,
+        values: HostArray,
+        best: HostArray,
     ) -> None:
         self._plan, self._circuits, self._random, self._values, self.best = plan, circuits, random, values, best
         #: The node that has each pair.
@@ -66,24 +71,24 @@ class GroupSearch:
     def stages(self) -> Iterator[Items]:
         """Run them, and yield each one's live items at its start and after each attempt."""
         plan, random = self._plan, self._random
-        turns = random.random(self._values.shape, np.float32)
-        done = turns < plan.shares[0]
+        draws = random.random(self._values.shape, np.float32)
+        done = draws < plan.shares[0]
         self._send_first_stage(Items.where(done, self._values))
         for stage, share in zip(plan.stages, plan.shares[1:], strict=True):
-            before, done = done, turns < share
+            before, done = done, draws < share
             yield (live := Items.where((done ^ before) & (self._values < self.best), self._values))
             for iterations in stage.attempts:
                 self.nodes = plan.deal(random, len(self.best))
-                found = measured(self._circuits, random, self.buckets(live), stage.addresses, iterations)
-                live.only(found).lower(self.best)
-                yield (live := live.only(live.values < self.best[live.pairs]))
+                found = measure_buckets(self._circuits, random, self.buckets(live), stage.addresses, iterations)
+                live.select(found).lower_thresholds(self.best)
+                yield (live := live.select(live.values < self.best[live.pairs]))
 
     def _send_first_stage(self, items: Items) -> None:
         """Each link takes its first items, as far as its room goes."""
         buckets = self.buckets(items)
-        sent = np.bincount(buckets, minlength=1)[buckets] <= self._plan.first_room
+        sent = np.bincount(buckets, minlength=1)[buckets] <= self._plan.first_capacity
         crowded = np.flatnonzero(~sent)
         crowded = crowded[np.argsort(buckets[crowded], kind="stable")]
         rank_in_bucket = np.arange(len(crowded)) - buckets[crowded].searchsorted(buckets[crowded])
-        sent[crowded] = rank_in_bucket < self._plan.first_room
-        items.only(sent).lower(self.best)
+        sent[crowded] = rank_in_bucket < self._plan.first_capacity
+        items.select(sent).lower_thresholds(self.best)

@@ -8,7 +8,7 @@ from qclique_gpu.algorithms.common.one_hop import BlockProduct
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.improved.minimum_plan import ROUNDING, MinimumPlan, cheapest_plan
-from qclique_gpu.algorithms.improved.seating import partition_pairs, share_seats
+from qclique_gpu.algorithms.improved.seating import allocate_copies, partition_pairs
 from qclique_gpu.algorithms.searches.chain import final_ranks
 from qclique_gpu.algorithms.searches.schedule import ideal_miss
 from qclique_gpu.algorithms.searches.truncation import tail_bound, truncation_bound
@@ -32,17 +32,17 @@ class MinimumProduct(BlockProduct):
         plan = self.plan
         left, right = load(run, plan, a, b, shift)
         run.network.send_all_buffers(plan.search_exchanges())
-        places, ranks = unsettled_pairs(run, plan)
+        places, ranks = draw_misses(run, plan)
         product = run.xp.empty(a.shape, a.dtype)
         overflows = np.zeros(len(plan.schedule.stages))
         for rows, minima in plan.loading.strips(run, left, right):
             if plan.balanced:
-                overflows += overflow_chances(plan, *weigh_blocks(run, plan, minima))
-            own = slice(*np.searchsorted(places, (rows.start * self.size, rows.stop * self.size)))
-            product[rows] = at_ranks(run, minima, places[own] - rows.start * self.size, ranks[own])
-            run.tick((rows.stop - rows.start) * self.size**2 / run.n**3)
+                overflows += overflow_bounds(plan, *weigh_blocks(run, plan, minima))
+            in_strip = slice(*np.searchsorted(places, (rows.start * self.size, rows.stop * self.size)))
+            product[rows] = minima_at_ranks(run, minima, places[in_strip] - rows.start * self.size, ranks[in_strip])
+            run.add_progress((rows.stop - rows.start) * self.size**2 / run.n**3)
         if plan.balanced:
-            run.risk(plan.sampling_risk + sum(map(truncation_bound, plan.schedule.stages, overflows)))
+            run.add_failure(plan.sampling_failure + sum(map(truncation_bound, plan.schedule.stages, overflows)))
         if len(places):
             run.note_miss()
         return report(run, plan, product)
@@ -56,7 +56,7 @@ def load(run: Run, plan: MinimumPlan, a: Array, b: Array, shift: int) -> list[Ar
     return [matrix[None] for matrix in at_home]
 
 
-def unsettled_pairs(run: Run, plan: MinimumPlan) -> tuple[HostArray, HostArray]:
+def draw_misses(run: Run, plan: MinimumPlan) -> tuple[HostArray, HostArray]:
     """The flat places, in order, of the pairs whose attempts do not end at their best block, and where they do end.
 
     The device gives each attempt's chance for every t. Composed along the chain, they give a pair's final rank.
@@ -67,14 +67,14 @@ def unsettled_pairs(run: Run, plan: MinimumPlan) -> tuple[HostArray, HostArray]:
     measured = final_ranks(attempts, on_device, blocks)
     ideal = final_ranks(attempts, {j: ideal_miss(wires, j, better) for j in on_device}, blocks)
     # The proof needs the closed form, and a device that does worse than it counts against the run.
-    run.risk(pairs * float(max(measured.sum(), ideal.sum())))
-    random = np.random.default_rng(run.key())
-    count = 0 if run.flawless else random.binomial(pairs, min(measured.sum(), 1))
+    run.add_failure(pairs * float(max(measured.sum(), ideal.sum())))
+    random = np.random.default_rng(run.new_key())
+    count = 0 if run.error_free else random.binomial(pairs, min(measured.sum(), 1))
     ranks = random.choice(better, count, p=measured / measured.sum()) if count else better[:0]
     return np.sort(random.choice(pairs, count, replace=False)), ranks
 
 
-def at_ranks(run: Run, minima: Array, places: HostArray, ranks: HostArray) -> Array:
+def minima_at_ranks(run: Run, minima: Array, places: HostArray, ranks: HostArray) -> Array:
     """Each pair's least block minimum, except at these places. Rank M means that no block was ever found."""
     backend, least = run.backend, minima.min(axis=0)
     if len(places):
@@ -93,30 +93,34 @@ def weigh_blocks(run: Run, plan: MinimumPlan, minima: Array) -> tuple[HostArray,
     (blocks, rows, size), coarse, upload = minima.shape, plan.grid.coarse, run.backend.to_device
     group = np.arange(coarse.blocks)[:, None]
     pairs = rows * coarse.length(group)
-    drawn = run.random.integers(pairs, size=(coarse.blocks, plan.samples_per_seat * plan.grid.seats))
+    drawn = run.random.integers(pairs, size=(coarse.blocks, plan.samples_per_node * plan.grid.group_size))
     column, row = np.divmod(drawn, rows)
     times = np.bincount((row * size + coarse.start(group) + column).ravel(), minlength=rows * size)
     groups = np.tile(coarse.block_of(np.arange(size, dtype=np.int32)), rows)
     weights = plan.unit // np.arange(1, blocks + 1)
-    true, sampled = run.backend.weigh_ranks(minima, upload(groups), upload(times.astype(np.int32)), weights, len(group))
-    return pairs, ROUNDING * true / plan.unit, share_seats(sampled, plan.grid.seats)
+    exact, sampled = run.backend.weigh_ranks(
+        minima, upload(groups), upload(times.astype(np.int32)), weights, len(group)
+    )
+    return pairs, ROUNDING * exact / plan.unit, allocate_copies(sampled, plan.grid.group_size)
 
 
-def overflow_chances(plan: MinimumPlan, pairs: HostArray, weights: HostArray, copies: HostArray) -> list[float]:
+def overflow_bounds(plan: MinimumPlan, pairs: HostArray, weights: HostArray, copies: HostArray) -> list[float]:
     """For each stage, a bound on the chance that an evaluation overflows some list of these groups."""
-    chances, seats = [], plan.grid.seats
+    probs, group_size = [], plan.grid.group_size
     for stage in plan.schedule.stages:
-        means = (pairs * stage.uniform / plan.grid.fine.blocks + stage.ranked * weights) / seats
-        room = copies * plan.capacity(stage)
-        chances.append(seats * float(tail_bound(means, room)[room < plan.list_length].sum()))
-    return chances
+        means = (pairs * stage.uniform / plan.grid.fine.blocks + stage.ranked * weights) / group_size
+        capacity = copies * plan.capacity(stage)
+        probs.append(group_size * float(tail_bound(means, capacity)[capacity < plan.list_length].sum()))
+    return probs
 
 
 def report(run: Run, plan: MinimumPlan, product: Array) -> Array:
     """Each pair's one searcher tells its row's owner. Only an audit needs to know which searcher that was."""
-    random = np.random.default_rng(run.key())
+    random = np.random.default_rng(run.new_key())
 
     def searchers() -> Array:
-        return run.backend.to_device(partition_pairs(random, plan.grid) == np.arange(plan.grid.seats)[:, None, None])
+        return run.backend.to_device(
+            partition_pairs(random, plan.grid) == np.arange(plan.grid.group_size)[:, None, None]
+        )
 
     return least_copy(run.network.share(plan.report, product, keep=searchers))

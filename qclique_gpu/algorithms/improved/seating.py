@@ -7,15 +7,15 @@ from qclique_kernels.arrays import HostArray
 
 
 def partition_pairs(random: np.random.Generator, grid: Grid) -> HostArray:
-    """Each pair's seat. Every run of `seats` pairs in a row is dealt round the table from a random seat."""
-    size, coarse, seats = grid.vertices, grid.coarse, grid.seats
-    block, runs = coarse.block_of(np.arange(size)), ceil_div(coarse.largest, seats)
-    chunk, place = np.divmod(np.arange(size) - coarse.start(block), seats)
-    shifts = random.integers(seats, size=(size, coarse.blocks * runs), dtype=np.int32)
-    return np.asarray((shifts[:, block * runs + chunk] + place) % seats, np.int32)
+    """Each pair's seat. Every run of `group_size` pairs in a row is dealt round the table from a random seat."""
+    size, coarse, group_size = grid.vertices, grid.coarse, grid.group_size
+    block, runs = coarse.block_of(np.arange(size)), ceil_div(coarse.largest, group_size)
+    chunk, place = np.divmod(np.arange(size) - coarse.start(block), group_size)
+    shifts = random.integers(group_size, size=(size, coarse.blocks * runs), dtype=np.int32)
+    return np.asarray((shifts[:, block * runs + chunk] + place) % group_size, np.int32)
 
 
-def share_seats(loads: HostArray, seats: int) -> HostArray:
+def allocate_copies(loads: HostArray, group_size: int) -> HostArray:
     """copies[group, w]: a seat for every block, and the spare seats in proportion to the sampled loads."""
     totals = np.maximum(loads.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-    return np.asarray(1 + (seats - loads.shape[1]) * (loads / totals), np.int64)
+    return np.asarray(1 + (group_size - loads.shape[1]) * (loads / totals), np.int64)

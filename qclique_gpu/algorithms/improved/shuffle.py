@@ -9,10 +9,16 @@ import numpy as np
 from qclique_gpu.algorithms.common.one_hop import BlockProduct
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.algorithms.improved.buckets import GroupSearch, Items, measured
+from qclique_gpu.algorithms.improved.buckets import GroupSearch, Items, measure_buckets
 from qclique_gpu.algorithms.improved.committee import choose_committee
-from qclique_gpu.algorithms.improved.shuffle_plan import ClosingPlan, ProvedPlan, ShufflePlan, cheapest_plan, log_share
-from qclique_gpu.algorithms.searches.outcomes import ideal_misses, miss_chances
+from qclique_gpu.algorithms.improved.shuffle_plan import (
+    AdaptivePlan,
+    ProvedPlan,
+    ShufflePlan,
+    cheapest_plan,
+    log_failure_share,
+)
+from qclique_gpu.algorithms.searches.outcomes import ideal_misses, miss_probabilities
 from qclique_gpu.algorithms.traffic.exchange import Repeated
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.semiring import infinity
@@ -20,33 +26,33 @@ from qclique_kernels.semiring import infinity
 
 def multiply(run: Run, plan: ShufflePlan, a: Array, b: Array) -> Array:
     """Row i of each operand, and of the product, may be with any one node."""
-    random, host = np.random.default_rng(run.key()), run.backend.to_host
+    random, host = np.random.default_rng(run.new_key()), run.backend.to_host
     left, right = _load(run, plan, a, b, plan.blocks(random))
     best = np.full((len(a), b.shape[1]), infinity(a.dtype), a.dtype)
     places = np.arange(best.size).reshape(best.shape)
     leftovers: list[Items] = []
     for tile, legs in plan.loading.groups(left, right):
-        values = host(run.backend.block_minima(*legs, plan.bricks.middle.bounds)).reshape(plan.workers, -1)
+        values = host(run.backend.block_minima(*legs, plan.tiling.middle.bounds)).reshape(plan.workers, -1)
         search = GroupSearch(plan, run.circuits, random, values, _first_thresholds(run, plan, *legs, random))
         deque(search.stages(), maxlen=0)
         best[tile] = search.best.reshape(best[tile].shape)
         live, group = search.live(), len(leftovers)
         links = search.buckets(live) + group * run.n * plan.workers
         leftovers.append(Items(links, places[tile].ravel()[live.pairs], live.values))
-        run.tick(math.prod(plan.sizes) / run.n**3 / plan.groups)
-    run.network.send_all_buffers(plan.searching())
-    if isinstance(plan, ClosingPlan):
-        _close(run, plan, random, Items(*map(np.concatenate, zip(*leftovers, strict=True))), best.ravel())
+        run.add_progress(math.prod(plan.sizes) / run.n**3 / plan.groups)
+    run.network.send_all_buffers(plan.search_exchanges())
+    if isinstance(plan, AdaptivePlan):
+        _search_until_done(run, plan, random, Items(*map(np.concatenate, zip(*leftovers, strict=True))), best.ravel())
     else:
-        run.network.send_all_buffers(plan.own_exchanges())
-        run.risk(math.exp(log_share(plan.problem, plan.sizes)))
+        run.network.send_all_buffers(plan.extra_exchanges())
+        run.add_failure(math.exp(log_failure_share(plan.problem, plan.sizes)))
     return run.backend.to_device(best)
 
 
 def _load(run: Run, plan: ShufflePlan, a: Array, b: Array, blocks: HostArray) -> tuple[Array, Array]:
-    run.network.send_all_buffers(plan.shuffles())
-    order, far = run.backend.to_device(blocks), infinity(a.dtype)
-    left, right = run.xp.where(order >= 0, a[:, order], far), run.xp.where(order[:, None] >= 0, b[order], far)
+    run.network.send_all_buffers(plan.shuffle_exchanges())
+    order, inf = run.backend.to_device(blocks), infinity(a.dtype)
+    left, right = run.xp.where(order >= 0, a[:, order], inf), run.xp.where(order[:, None] >= 0, b[order], inf)
     return plan.loading.load(run, left, right)
 
 
@@ -58,27 +64,27 @@ def _first_thresholds(run: Run, plan: ShufflePlan, left: Array, right: Array, ra
     return backend.to_host(backend.min_plus(left[:, members], right[members])).ravel()
 
 
-def _close(run: Run, plan: ClosingPlan, random: np.random.Generator, live: Items, best: HostArray) -> None:
+def _search_until_done(run: Run, plan: AdaptivePlan, random: np.random.Generator, live: Items, best: HostArray) -> None:
     """Search every bucket of the last deal, until a whole schedule finds nothing. `live.workers` names the links.
 
     A schedule keeps the thresholds that it starts with, so that each bucket's chance of a miss is that of one search.
     """
-    schedule, n = plan.closing, run.n
+    schedule, n = plan.final_schedule, run.n
     # The proof needs the closed form, and a device that does worse than it counts against the run.
-    misses = np.maximum(miss_chances(run.circuits, schedule, plan.bucket), ideal_misses(schedule, plan.bucket))
+    misses = np.maximum(miss_probabilities(run.circuits, schedule, plan.bucket), ideal_misses(schedule, plan.bucket))
     # Rounded up, since the backends' devices differ in their last bits.
-    run.risk(plan.searches * float(f"{1.0001 * misses[1:].max():.5g}"))
+    run.add_failure(plan.searches * float(f"{1.0001 * misses[1:].max():.5g}"))
     for _ in range(plan.bucket):
         buckets, found = np.unique(live.workers, return_inverse=True)[1], np.zeros(len(live.pairs), np.bool_)
         for iterations, times in schedule.attempts:
             for _ in range(times):
-                found |= measured(run.circuits, random, buckets, 2**schedule.wires, iterations)
-        run.network.send_all_buffers(plan.one_closing())
-        live.only(found).lower(best)
-        finders = np.bincount(live.workers[found] // plan.workers % n, minlength=n) > 0
-        if not run.announce(plan.verdicts, finders).any():
+                found |= measure_buckets(run.circuits, random, buckets, 2**schedule.wires, iterations)
+        run.network.send_all_buffers(plan.final_exchanges())
+        live.select(found).lower_thresholds(best)
+        has_found = np.bincount(live.workers[found] // plan.workers % n, minlength=n) > 0
+        if not run.announce(plan.stop_flags, has_found).any():
             return
-        live = live.only(live.values < best[live.pairs])
+        live = live.select(live.values < best[live.pairs])
 
 
 class ShuffleProduct(BlockProduct):

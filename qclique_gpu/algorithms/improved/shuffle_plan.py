@@ -1,6 +1,6 @@
 """The sizes and exchanges of a product by `shuffle`. docs/race.md has the argument.
 
-A `ProvedPlan` follows the three lemmas. Where their tails are too wide, a `ClosingPlan` searches until none is left.
+A `ProvedPlan` follows the three lemmas. Where their tails are too wide, a `AdaptivePlan` searches until none is left.
 """
 
 import math
@@ -13,44 +13,44 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qclique_gpu.algorithms.common.rectangles import BrickLoading
+from qclique_gpu.algorithms.common.rectangles import TileLoading
 from qclique_gpu.algorithms.common.run import announcement
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.algorithms.searches.live import Stage, iterations_for, plan_stage
+from qclique_gpu.algorithms.searches.live import BucketStage, iterations_for, plan_stage
 from qclique_gpu.algorithms.searches.schedule import plan_searches, wires_for
 from qclique_gpu.algorithms.searches.truncation import tail_limit
 from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated, Span, index_width
-from qclique_gpu.algorithms.traffic.homes import Deliveries
-from qclique_gpu.algorithms.traffic.layout import Grid, Partition, ceil_div, whole
-from qclique_gpu.algorithms.traffic.patterns import Scatter, Within
-from qclique_gpu.algorithms.traffic.tiling import Bricks, Owners
+from qclique_gpu.algorithms.traffic.homes import AllToGroups
+from qclique_gpu.algorithms.traffic.layout import Grid, Partition, ceil_div, one_block
+from qclique_gpu.algorithms.traffic.patterns import GroupAllToAll, HRelation
+from qclique_gpu.algorithms.traffic.tiling import Partition3D, RowOwners
 from qclique_kernels.arrays import HostArray
 
 #: An x × y by y × z product.
 Sizes = tuple[int, int, int]
 
 #: A run's buckets have at least so many pairs, where the sizes allow.
-FEWEST_ADDRESSES = 16
+MIN_ADDRESSES = 16
 #: In a run, the first stage has about so many items of a pair, and the stages grow by this factor.
 _FIRST_ITEMS, _RUN_GROWTH = 2, 4
 #: In a run, a stage's attempts are sized for so many live items in a bucket.
-_RUN_AIMS = (4, 2, 1, 1, 1)
+_RUN_LIVE_ITEMS = (4, 2, 1, 1, 1)
 #: A suspect is cleared below this part of η.
-CLEARED = 7 / 8
+REJECTION_FACTOR = 7 / 8
 #: No product has more tails to bound than this times n².
-_TAILS_A_LINK = 2**20
+_TAILS_PER_LINK = 2**20
 #: The cost model's guess at the Grover iterations of all the stages, over √B.
 _ITERATIONS = 14
 #: The rest only tune the cost, and the proofs hold for any values. K lies between these, where the committee's legs
 #: cost about six times this share of the blocks'.
 _FINENESS, _COMMITTEE_COST = (4, 300), 0.01
 #: The least r. A small product's is raised until a stage has about so many live items to a bucket.
-_GROWTH, _CROWD = 9, 0.5
+_GROWTH, _TARGET_LOAD = 9, 0.5
 #: Up to this many items of a bucket, a stage is cheaper to send than to search, if a query were one word.
 _FIRST_STAGE = 100
 
 
-def log_share(problem: Problem, sizes: Sizes) -> float:
+def log_failure_share(problem: Problem, sizes: Sizes) -> float:
     """A product's share of the failure probability. Those of a whole run add up to less than 1."""
     return math.log(problem.terms.failure / 8) + 2 / 3 * (sum(map(math.log, sizes)) - 3 * math.log(problem.n))
 
@@ -61,19 +61,21 @@ class ShufflePlan(ABC):
     #: The share of the items that have had their stage, after the first and after each later one.
     shares: list[float]
     #: The first stage's most items in a bucket, and the most pairs that a deal gives one node.
-    first_room: int
-    hand: int
-    stages: list[Stage]
+    first_capacity: int
+    max_pairs: int
+    stages: list[BucketStage]
 
     def __init__(self, problem: Problem, sizes: Sizes, workers: int, middle: int) -> None:
         """`middle` is y with the blocks' padding."""
         self.problem, self.sizes, self.workers, (x, _, z) = problem, sizes, workers, sizes
-        most = problem.n // workers
-        down = min(x, most, max(1, round(math.sqrt(most * (x / z)))))
-        self.bricks = Bricks(Partition(x, down), Partition(middle, workers), Partition(z, min(z, most // down)))
-        self.groups = down * self.bricks.columns.blocks
-        self.pairs = self.bricks.rows.largest * self.bricks.columns.largest
-        self.loading = BrickLoading(problem, self.bricks, Owners(middle), Owners(z * ceil_div(middle, problem.n)))
+        max_groups = problem.n // workers
+        down = min(x, max_groups, max(1, round(math.sqrt(max_groups * (x / z)))))
+        self.tiling = Partition3D(
+            Partition(x, down), Partition(middle, workers), Partition(z, min(z, max_groups // down))
+        )
+        self.groups = down * self.tiling.columns.blocks
+        self.pairs = self.tiling.rows.largest * self.tiling.columns.largest
+        self.loading = TileLoading(problem, self.tiling, RowOwners(middle), RowOwners(z * ceil_div(middle, problem.n)))
 
     @abstractmethod
     def blocks(self, random: np.random.Generator) -> HostArray:
@@ -83,9 +85,9 @@ class ShufflePlan(ABC):
     def deal(self, random: np.random.Generator, pairs: int) -> HostArray:
         """The node that each of a group's pairs goes to."""
 
-    def _to_workers(self, length: int = 1) -> Deliveries:
+    def _to_workers(self, length: int = 1) -> AllToGroups:
         everyone = self.groups * self.workers
-        return Deliveries(self.problem.n, Grid(whole(1), whole(1), everyone), everyone, length)
+        return AllToGroups(self.problem.n, Grid(one_block(1), one_block(1), everyone), everyone, length)
 
     def attempts(self, addresses: int, iterations: int, count: int) -> Iterator[Repeated]:
         """An address and its T go out and come back in each iteration. A check is an address out, and a value back."""
@@ -95,47 +97,52 @@ class ShufflePlan(ABC):
         yield Exchange("check outcomes", links, Span(0, addresses - 1)), count
         yield Exchange("check outcomes", links, sums, backwards=True), count
 
-    def shuffles(self) -> Iterator[Repeated]:
+    def shuffle_exchanges(self) -> Iterator[Repeated]:
         """The operands' rows go to the first nodes, those of the right one in the blocks' order."""
         (x, y, z), n = self.sizes, self.problem.n
-        for rows, length in ((x, y), (y, z * ceil_div(self.bricks.middle.size, n))):
-            yield Exchange("spread blocks", Scatter(n, rows, length), self.problem.leg_span), 1
+        for rows, length in ((x, y), (y, z * ceil_div(self.tiling.middle.size, n))):
+            yield Exchange("spread blocks", HRelation(n, rows, length), self.problem.leg_span), 1
 
-    def searching(self) -> Iterator[Repeated]:
+    def search_exchanges(self) -> Iterator[Repeated]:
         n, sums = self.problem.n, self.problem.sum_span
-        yield Exchange("first stage", self._to_workers(self.first_room), sums, backwards=True), 1
+        yield Exchange("first stage", self._to_workers(self.first_capacity), sums, backwards=True), 1
         for stage in self.stages:
             yield from self.attempts(stage.addresses, sum(stage.attempts), len(stage.attempts))
-        yield Exchange("deal pairs", Scatter(n, n, self.hand), sums), sum(len(stage.attempts) for stage in self.stages)
-        yield Exchange("report pairs", Scatter(n, n, max(self.hand, self.sizes[2])), sums), 1
+        yield (
+            Exchange("deal pairs", HRelation(n, n, self.max_pairs), sums),
+            sum(len(stage.attempts) for stage in self.stages),
+        )
+        yield Exchange("report pairs", HRelation(n, n, max(self.max_pairs, self.sizes[2])), sums), 1
 
     @abstractmethod
-    def own_exchanges(self) -> Iterator[Repeated]:
+    def extra_exchanges(self) -> Iterator[Repeated]:
         """Those of the committee, or of the closing."""
 
     def exchanges(self) -> Iterator[Repeated]:
-        return chain(self.shuffles(), self.loading.exchanges(), self.searching(), self.own_exchanges())
+        return chain(
+            self.shuffle_exchanges(), self.loading.exchanges(), self.search_exchanges(), self.extra_exchanges()
+        )
 
 
-class ClosingPlan(ShufflePlan):
+class AdaptivePlan(ShufflePlan):
     """Blocks and deals are even, so none overflows. The stages are then only a head start on the closing schedules."""
 
     def __init__(self, problem: Problem, sizes: Sizes) -> None:
-        (x, y, z), n, most_attempts = sizes, problem.n, problem.terms.attempts
-        super().__init__(problem, sizes, min(y, ceil_div(FEWEST_ADDRESSES * n * n, x * z)), y)
+        (x, y, z), n, max_attempts = sizes, problem.n, problem.terms.attempts
+        super().__init__(problem, sizes, min(y, ceil_div(MIN_ADDRESSES * n * n, x * z)), y)
         self.bucket: int = ceil_div(self.pairs, n)
-        self.hand, wires = self.groups * self.bucket, wires_for(self.bucket)
+        self.max_pairs, wires = self.groups * self.bucket, wires_for(self.bucket)
         self.shares = [min(_FIRST_ITEMS / self.workers, 1 / _RUN_GROWTH)]
         while self.shares[-1] < 1:
             self.shares.append(min(1, _RUN_GROWTH * self.shares[-1]))
-        self.first_room = math.ceil(2 * self.bucket * self.shares[0])
-        attempts = tuple(iterations_for(2**wires, aim) for aim in _RUN_AIMS)[:most_attempts]
-        self.stages = [Stage(2**wires, attempts)] * (len(self.shares) - 1)
+        self.first_capacity = math.ceil(2 * self.bucket * self.shares[0])
+        attempts = tuple(iterations_for(2**wires, live) for live in _RUN_LIVE_ITEMS)[:max_attempts]
+        self.stages = [BucketStage(2**wires, attempts)] * (len(self.shares) - 1)
         #: How often a schedule may meet a bucket with a live item. Each find kills one, so `bucket` schedules suffice.
         self.searches = n * self.groups * self.workers * self.bucket
-        log_miss = math.floor(log_share(problem, sizes) - math.log(self.searches))
-        self.closing = plan_searches(wires, log_miss, most_attempts)
-        self.verdicts = announcement("agree to stop", n)
+        log_miss = math.floor(log_failure_share(problem, sizes) - math.log(self.searches))
+        self.final_schedule = plan_searches(wires, log_miss, max_attempts)
+        self.stop_flags = announcement("agree to stop", n)
 
     def blocks(self, random: np.random.Generator) -> HostArray:
         return random.permutation(self.sizes[1])
@@ -143,15 +150,15 @@ class ClosingPlan(ShufflePlan):
     def deal(self, random: np.random.Generator, pairs: int) -> HostArray:
         return np.asarray(random.permutation(pairs) % self.problem.n)
 
-    def one_closing(self) -> Iterator[Repeated]:
-        return self.attempts(2**self.closing.wires, self.closing.iterations, self.closing.checks)
+    def final_exchanges(self) -> Iterator[Repeated]:
+        return self.attempts(2**self.final_schedule.wires, self.final_schedule.iterations, self.final_schedule.checks)
 
-    def own_exchanges(self) -> Iterator[Repeated]:
-        yield from ((exchange, times * self.bucket) for exchange, times in self.one_closing())
-        yield self.verdicts, self.bucket
+    def extra_exchanges(self) -> Iterator[Repeated]:
+        yield from ((exchange, times * self.bucket) for exchange, times in self.final_exchanges())
+        yield self.stop_flags, self.bucket
 
 
-class Choices(NamedTuple):
+class ShuffleParams(NamedTuple):
     #: M, K and r.
     workers: int
     fineness: float
@@ -168,23 +175,23 @@ class Unprovable(Exception):
 
 
 class ProvedPlan(ShufflePlan):
-    def __init__(self, problem: Problem, sizes: Sizes, choices: Choices) -> None:
+    def __init__(self, problem: Problem, sizes: Sizes, choices: ShuffleParams) -> None:
         workers, fineness, growth, first_items, log_tail, log_end = choices
         n, y = problem.n, sizes[1]
         super().__init__(problem, sizes, workers, workers * tail_limit(y / workers, log_tail))
         #: No vertex will beat a group's committee on more than this share, η, of its pairs.
         self.hub_share = 1 / (fineness * workers)
-        self.polls = math.ceil(math.log(self.bricks.middle.size) - log_tail)
-        self.sample = math.ceil(-2 * log_tail / ((1 - CLEARED) ** 2 * self.hub_share))
+        self.passes = math.ceil(math.log(self.tiling.middle.size) - log_tail)
+        self.sample = math.ceil(-2 * log_tail / ((1 - REJECTION_FACTOR) ** 2 * self.hub_share))
         #: The suspects that join in a poll, on average, and each worker's slots for all that do.
-        self.recruits = math.e / (CLEARED * self.hub_share)
-        self.slots = tail_limit(tail_limit(self.polls * self.recruits, log_tail) / workers, log_tail)
+        self.new_members = math.e / (REJECTION_FACTOR * self.hub_share)
+        self.slots = tail_limit(tail_limit(self.passes * self.new_members, log_tail) / workers, log_tail)
 
         bucket, self.shares = self.pairs / n, [1.0]
         while self.shares[0] * bucket > first_items:
             self.shares.insert(0, self.shares[0] / growth)
-        self.first_room = tail_limit(self.shares[0] * bucket, log_tail)
-        self.hand = tail_limit(self.groups * bucket, log_tail)
+        self.first_capacity = tail_limit(self.shares[0] * bucket, log_tail)
+        self.max_pairs = tail_limit(self.groups * bucket, log_tail)
         live = max(1, self.hub_share * self.pairs) * tail_limit(fineness * (growth - 1), log_tail)
         rooms = (tail_limit((after - before) * bucket, log_tail) for before, after in pairwise(self.shares))
         stages = [plan_stage(n, room, live, log_tail, log_end - math.log(len(self.shares))) for room in rooms]
@@ -193,49 +200,49 @@ class ProvedPlan(ShufflePlan):
             raise Unprovable
 
     def blocks(self, random: np.random.Generator) -> HostArray:
-        chosen, places = random.integers(self.workers, size=self.sizes[1]), np.full(self.bricks.middle.size, -1)
-        for worker, own in enumerate(places.reshape(self.workers, -1)):
-            vertices = np.flatnonzero(chosen == worker)[: len(own)]
-            own[: len(vertices)] = vertices
+        chosen, places = random.integers(self.workers, size=self.sizes[1]), np.full(self.tiling.middle.size, -1)
+        for worker, block in enumerate(places.reshape(self.workers, -1)):
+            vertices = np.flatnonzero(chosen == worker)[: len(block)]
+            block[: len(vertices)] = vertices
         return places
 
     def deal(self, random: np.random.Generator, pairs: int) -> HostArray:
         return random.integers(self.problem.n, size=pairs)
 
-    def own_exchanges(self) -> Iterator[Repeated]:
-        problem, phase, n, (rows, middle, columns) = self.problem, "choose committee", self.problem.n, self.bricks
-        minima = Within(n, self.groups, self.workers, ceil_div(self.sample, self.workers))
-        yield Exchange(phase, minima, problem.sum_span), 2 * self.polls
-        yield Exchange(phase, Within(n, self.groups, self.workers, 1), Span(0, middle.largest)), self.polls
+    def extra_exchanges(self) -> Iterator[Repeated]:
+        problem, phase, n, (rows, middle, columns) = self.problem, "choose committee", self.problem.n, self.tiling
+        minima = GroupAllToAll(n, self.groups, self.workers, ceil_div(self.sample, self.workers))
+        yield Exchange(phase, minima, problem.sum_span), 2 * self.passes
+        yield Exchange(phase, GroupAllToAll(n, self.groups, self.workers, 1), Span(0, middle.largest)), self.passes
         side = math.isqrt(self.workers)
         down, across = ceil_div(rows.largest, side), ceil_div(columns.largest, self.workers // side)
-        legs = Within(n, self.groups, self.workers, self.slots * (down + across))
+        legs = GroupAllToAll(n, self.groups, self.workers, self.slots * (down + across))
         yield Exchange("load committee", legs, problem.leg_span), 1
-        yield Exchange("deal pairs", Scatter(n, n, max(self.hand, down * across)), problem.sum_span), 1
+        yield Exchange("deal pairs", HRelation(n, n, max(self.max_pairs, down * across)), problem.sum_span), 1
 
 
-def _rounds_of_a_word(problem: Problem) -> tuple[float, int]:
+def _rounds_per_word(problem: Problem) -> tuple[float, int]:
     """On average in a long exchange, and by itself with an address, out and back."""
     bandwidth, address = problem.terms.bandwidth, problem.n.bit_length() // 2
     return problem.leg_span.width / bandwidth, 2 * ceil_div(problem.sum_span.width + address, bandwidth)
 
 
-def rough_rounds(problem: Problem) -> float:
+def approx_rounds(problem: Problem) -> float:
     """Of an n × n by n × n product. That of any other goes as √(xyz)."""
-    loading, iteration = _rounds_of_a_word(problem)
+    loading, iteration = _rounds_per_word(problem)
     return 2 * math.sqrt(2 * loading * _ITERATIONS * iteration) * math.sqrt(math.sqrt(problem.n))
 
 
-def choices_for(problem: Problem, sizes: Sizes) -> Choices:
+def shuffle_params(problem: Problem, sizes: Sizes) -> ShuffleParams:
     """Loading falls as 1/√M and searching grows as √M, and they should be equal. The committee should cost little."""
-    (x, y, z), n, share = sizes, problem.n, log_share(problem, sizes) - math.log(2)
-    loading, iteration = _rounds_of_a_word(problem)
+    (x, y, z), n, share = sizes, problem.n, log_failure_share(problem, sizes) - math.log(2)
+    loading, iteration = _rounds_per_word(problem)
     workers = min(y, max(2, round(2 * loading * y / (_ITERATIONS * iteration * math.sqrt(n)))))
-    log_tail = share - math.log(_TAILS_A_LINK) - 2 * math.log(n)
+    log_tail = share - math.log(_TAILS_PER_LINK) - 2 * math.log(n)
     fineness = min(max(_COMMITTEE_COST * y / (math.log(y) - log_tail) / workers**1.5, _FINENESS[0]), _FINENESS[1])
-    growth = max(_GROWTH, _CROWD * (n / x) * (n / z))
+    growth = max(_GROWTH, _TARGET_LOAD * (n / x) * (n / z))
     first_items = _FIRST_STAGE * (iteration / loading) ** 2
-    return Choices(workers, fineness, growth, first_items, log_tail, share - math.log(n))
+    return ShuffleParams(workers, fineness, growth, first_items, log_tail, share - math.log(n))
 
 
 @lru_cache(maxsize=1024)
@@ -243,5 +250,5 @@ def cheapest_plan(problem: Problem, sizes: Sizes) -> ShufflePlan:
     """A proved plan needs buckets of thousands, which no size that can be run has."""
     if problem.terms.attempts is None and problem.n > 1:
         with suppress(Unprovable):
-            return ProvedPlan(problem, sizes, choices_for(problem, sizes))
-    return ClosingPlan(problem, sizes)
+            return ProvedPlan(problem, sizes, shuffle_params(problem, sizes))
+    return AdaptivePlan(problem, sizes)

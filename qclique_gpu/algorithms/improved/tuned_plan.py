@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from qclique_gpu.algorithms.common.load_blocks import Workers
-from qclique_gpu.algorithms.common.terms import Problem, Terms, search_steps
-from qclique_gpu.algorithms.searches.queries import evaluations, stripes
+from qclique_gpu.algorithms.common.terms import Problem, PublicParams, search_steps
+from qclique_gpu.algorithms.searches.queries import evaluation_exchanges, stripes
 from qclique_gpu.algorithms.searches.schedule import plan_searches, wires_for
 from qclique_gpu.algorithms.searches.truncation import tail_limit
 from qclique_gpu.algorithms.traffic.exchange import BIT, Exchange, Repeated, Span, index_width
 from qclique_gpu.algorithms.traffic.layout import Grid, Partition, ceil_div
 from qclique_gpu.algorithms.traffic.meter import Meter
-from qclique_gpu.algorithms.traffic.patterns import Groups, Pairs
+from qclique_gpu.algorithms.traffic.patterns import GroupLists, PairsToSearchers
 
 #: A heavy block's sampled load may fall this far short of its expectation.
 _SAMPLING_SLACK = 1 / 8
@@ -25,29 +25,29 @@ class TunedPlan:
     """Each group searches its pairs over M blocks, with seats to spare for copies of the busiest blocks."""
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
-        n, blocks, seats = problem.n, grid.fine.blocks, grid.seats
+        n, blocks, group_size = problem.n, grid.fine.blocks, grid.group_size
         self.problem, self.grid = problem, grid
         self.workers = Workers(problem, grid)
-        self.row_limit = ceil_div(grid.coarse.largest, seats)
+        self.row_limit = ceil_div(grid.coarse.largest, group_size)
         self.list_length = length = grid.coarse.largest * self.row_limit
-        self.deal = Exchange("deal pairs", Pairs(n, grid, self.row_limit), problem.closing_span)
+        self.deal = Exchange("deal pairs", PairsToSearchers(n, grid, self.row_limit), problem.pair_span)
 
         # Half the risk goes to missed solutions, and half to Theorem 3.
-        log_half = problem.terms.log_risk - math.log(2)
+        log_half = problem.terms.log_failure - math.log(2)
         self.schedule = plan_searches(wires_for(blocks), log_half - 2 * math.log(n), problem.terms.attempts)
         self._evaluations = self.schedule.iterations, self.schedule.checks
-        log_tail = 2 * (log_half - math.log(2 * sum(self._evaluations))) - math.log(grid.labels * seats)
+        log_tail = 2 * (log_half - math.log(2 * sum(self._evaluations))) - math.log(grid.labels * group_size)
 
-        self.sample_chance = min(1.0, -log_tail / (_SAMPLING_SLACK**2 * length))
-        self.sample_limit = min(length, tail_limit(self.sample_chance * length, log_tail))
+        self.sample_probability = min(1.0, -log_tail / (_SAMPLING_SLACK**2 * length))
+        self.sample_limit = min(length, tail_limit(self.sample_probability * length, log_tail))
         self.capacity = length
-        if seats > blocks:
-            estimated = self.sample_limit / self.sample_chance / (1 - _SAMPLING_SLACK)
-            listed = length if self.sample_chance == 1 else estimated
-            mean = _ROUNDING * 2 * listed / (seats - blocks)
+        if group_size > blocks:
+            estimated = self.sample_limit / self.sample_probability / (1 - _SAMPLING_SLACK)
+            listed = length if self.sample_probability == 1 else estimated
+            mean = _ROUNDING * 2 * listed / (group_size - blocks)
             # Once for the random partition of the pairs, and once for the superposition.
             beta = tail_limit(tail_limit(mean, log_tail), log_tail)
-            if beta * seats < length * blocks:
+            if beta * group_size < length * blocks:
                 self.capacity = beta
         #: Otherwise whole lists go to the workers themselves: nothing is sampled, copied or dropped.
         self.balanced = self.capacity < length
@@ -59,22 +59,22 @@ class TunedPlan:
     def balancing_exchanges(self, longest_sample: int) -> Iterator[Repeated]:
         """Sampled pairs out; answers back; solution counts out; loads to the whole group; legs to the copies."""
         n, grid, phase = self.problem.n, self.grid, "weigh blocks"
-        samples = Groups(n, grid, grid.fine.blocks, max(1, longest_sample))
-        asked = Exchange(phase, samples, self.problem.closing_span, index_width(self.list_length))
+        samples = GroupLists(n, grid, grid.fine.blocks, max(1, longest_sample))
+        asked = Exchange(phase, samples, self.problem.pair_span, index_width(self.list_length))
         yield asked, 1
         yield asked.reply(phase, BIT), 1
         yield Exchange(phase, samples, Span(0, grid.fine.blocks)), 1
-        load = Span(0, grid.seats * self.list_length)
+        load = Span(0, grid.group_size * self.list_length)
         fraction = max(_FIXED_POINT_BITS, self.schedule.wires + 12)
-        yield Exchange(phase, Groups(n, grid, grid.fine.blocks, 1), load, fraction, backwards=True), 1
-        yield stripes(self.problem, grid, grid.seats), 1
+        yield Exchange(phase, GroupLists(n, grid, grid.fine.blocks, 1), load, fraction, backwards=True), 1
+        yield stripes(self.problem, grid, grid.group_size), 1
 
     def search_exchanges(self) -> Iterator[Repeated]:
         grid = self.grid
         # In a whole list, a pair's place names it.
-        receivers, tag = (grid.seats, index_width(self.list_length)) if self.balanced else (grid.fine.blocks, 0)
-        lists = Groups(self.problem.n, grid, receivers, self.capacity)
-        return evaluations(self.problem.closing_span, lists, tag, *self._evaluations)
+        receivers, tag = (grid.group_size, index_width(self.list_length)) if self.balanced else (grid.fine.blocks, 0)
+        lists = GroupLists(self.problem.n, grid, receivers, self.capacity)
+        return evaluation_exchanges(self.problem.pair_span, lists, tag, *self._evaluations)
 
     def charge(self, meter: Meter, calls: int) -> None:
         self.workers.charge(meter)
@@ -85,13 +85,13 @@ class TunedPlan:
         meter.charge(self.deal.reply("report pairs", self.problem.sum_span))
 
 
-def tuned_grid(n: int, blocks: int, seats_per_block: int) -> Grid:
-    coarse = max(1, math.isqrt(n // (blocks * seats_per_block)))
+def tuned_grid(n: int, blocks: int, nodes_per_block: int) -> Grid:
+    coarse = max(1, math.isqrt(n // (blocks * nodes_per_block)))
     return Grid(Partition(n, coarse), Partition(n, blocks), n // coarse**2)
 
 
 @lru_cache(maxsize=256)
-def cheapest_grid(terms: Terms) -> Grid:
+def cheapest_grid(terms: PublicParams) -> Grid:
     """The grid on which the run's widest product costs least. The search always has four blocks or more."""
 
     def rounds(grid: Grid) -> int:

@@ -1,6 +1,6 @@
 """APSP on one machine that has the whole matrix: for `direct`, and for each node of `broadcast`."""
 
-from qclique_gpu.algorithms.local.paths import first_steps, with_hops, without_hops
+from qclique_gpu.algorithms.local.paths import with_hops, without_hops, without_loops
 from qclique_kernels.arrays import Array
 from qclique_kernels.backend import Backend
 
@@ -9,16 +9,16 @@ class CycleDetected(Exception):
     """Some vertex is at a negative distance from itself. `cycles` finds out which."""
 
 
-def close(backend: Backend, adjacency: Array) -> Array:
+def floyd_warshall(backend: Backend, adjacency: Array) -> Array:
     """Floyd–Warshall, in place."""
     if not backend.floyd_warshall(adjacency):
         raise CycleDetected
     return adjacency
 
 
-def close_with_paths(backend: Backend, adjacency: Array) -> tuple[Array, Array]:
+def floyd_warshall_with_paths(backend: Backend, adjacency: Array) -> tuple[Array, Array]:
     """Distances and successors, in an integer type with room for n × `bound_with_hops`."""
     weights = with_hops(backend.xp, adjacency)
-    steps = first_steps(backend.xp, weights)
-    distances = close(backend, weights)
+    steps = without_loops(backend.xp, weights)
+    distances = floyd_warshall(backend, weights)
     return without_hops(backend.xp, distances), backend.min_plus_witness(steps, distances)[1]

@@ -15,42 +15,42 @@ def bound_with_hops(n: int, bound: int) -> int:
 
 def with_hops(xp: Any, adjacency: Array) -> Array:
     """Weights (n + 1)·w + 1. Ties now go to the fewest hops, so following successors can never loop."""
-    top = infinity(adjacency.dtype)
-    edge = adjacency < top
+    inf = infinity(adjacency.dtype)
+    edge = adjacency < inf
     hops = xp.where(edge, adjacency, 0) * (len(adjacency) + 1) + 1
     hops = xp.where(xp.eye(len(adjacency), dtype=np.bool_), xp.minimum(hops, 0), hops)
-    return xp.where(edge, hops, top)
+    return xp.where(edge, hops, inf)
 
 
 def without_hops(xp: Any, distances: Array) -> Array:
-    top = infinity(distances.dtype)
-    return xp.where(distances < top, distances // (len(distances) + 1), top)
+    inf = infinity(distances.dtype)
+    return xp.where(distances < inf, distances // (len(distances) + 1), inf)
 
 
-def first_steps(xp: Any, adjacency: Array) -> Array:
+def without_loops(xp: Any, adjacency: Array) -> Array:
     """The edges proper: staying put is no step."""
     return xp.where(xp.eye(len(adjacency), dtype=np.bool_), infinity(adjacency.dtype), adjacency)
 
 
 def witness_operands(xp: Any, adjacency: Array, distances: Array) -> tuple[Array, Array]:
     """Two matrices whose product holds, modulo n, the k that minimises w(i, k) + d(k, j)."""
-    n, top = len(adjacency), infinity(adjacency.dtype)
+    n, inf = len(adjacency), infinity(adjacency.dtype)
 
     def shifted(matrix: Array, low_digit: Array) -> Array:
-        return xp.where(matrix < top, xp.where(matrix < top, matrix, 0) * n + low_digit, top)
+        return xp.where(matrix < inf, xp.where(matrix < inf, matrix, 0) * n + low_digit, inf)
 
-    return shifted(first_steps(xp, adjacency), xp.arange(n, dtype=adjacency.dtype)), shifted(distances, 0)
+    return shifted(without_loops(xp, adjacency), xp.arange(n, dtype=adjacency.dtype)), shifted(distances, 0)
 
 
-def true_steps(xp: Any, adjacency: Array, distances: Array, steps: Array) -> Array:
+def valid_successors(xp: Any, adjacency: Array, distances: Array, steps: Array) -> Array:
     """The steps, with −1 for any that is no edge or does not lead on within the distance.
 
     A search that misses leaves its entry too high, and so its lowest digit may name any vertex. This check is of
     the output, after the protocol has ended.
     """
-    index, top = xp.arange(len(steps)), infinity(adjacency.dtype)
-    edge, rest = first_steps(xp, adjacency)[index[:, None], steps], distances[steps, index]
-    return xp.where((steps >= 0) & (edge < top) & (rest < top) & (edge + rest <= distances), steps, -1)
+    index, inf = xp.arange(len(steps)), infinity(adjacency.dtype)
+    edge, rest = without_loops(xp, adjacency)[index[:, None], steps], distances[steps, index]
+    return xp.where((steps >= 0) & (edge < inf) & (rest < inf) & (edge + rest <= distances), steps, -1)
 
 
 def repair_loops(backend: Backend, adjacency: HostArray, distances: HostArray) -> HostArray:
@@ -61,14 +61,14 @@ def repair_loops(backend: Backend, adjacency: HostArray, distances: HostArray) -
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
-    n, steps = len(adjacency), first_steps(np, adjacency)
+    n, steps = len(adjacency), without_loops(np, adjacency)
     witness = backend.min_plus_witness(backend.to_device(steps), backend.to_device(distances))[1]
     successors, targets = backend.to_host(witness), np.arange(n, dtype=np.int32)
-    ends = np.where((successors < 0) | np.eye(n, dtype=np.bool_), targets, successors)
+    endpoints = np.where((successors < 0) | np.eye(n, dtype=np.bool_), targets, successors)
     for _ in range(n.bit_length()):
-        ends = np.take_along_axis(ends, ends, axis=0)
+        endpoints = np.take_along_axis(endpoints, endpoints, axis=0)
     tails, heads = np.nonzero(np.isfinite(steps))
-    for target in np.flatnonzero((ends != targets).any(axis=0)):
+    for target in np.flatnonzero((endpoints != targets).any(axis=0)):
         remaining = distances[:, target]
         u, v = tails[useful := np.isfinite(remaining[heads])], heads[useful]
         detours = np.maximum(steps[u, v] + remaining[v] - remaining[u], 0)

@@ -4,8 +4,8 @@ from qclique_gpu.algorithms.common.finder import RecordedClasses, TriangleLegs
 from qclique_gpu.algorithms.common.load_blocks import load_blocks, minima_of_copies
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.paper.cover import deal_pairs, report_pairs
-from qclique_gpu.algorithms.paper.evaluation import class_exchanges, load_classes, search_classes, worst_classes
-from qclique_gpu.algorithms.paper.identify_class import identify_classes
+from qclique_gpu.algorithms.paper.evaluation import class_exchanges, plan_classes, search_classes, worst_classes
+from qclique_gpu.algorithms.paper.identify_class import identify_class
 from qclique_gpu.algorithms.paper.plan import PaperPlan
 from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_kernels.arrays import Array
@@ -13,7 +13,7 @@ from qclique_kernels.backend import Searches
 
 
 def compute_pairs(
-    run: Run, plan: PaperPlan, legs: TriangleLegs, closing: Array, groups: Array, solutions: Array | None = None
+    run: Run, plan: PaperPlan, legs: TriangleLegs, pair_weights: Array, groups: Array, solutions: Array | None = None
 ) -> Array:
     """Find the wanted pairs that lie on a negative triangle.
 
@@ -21,13 +21,13 @@ def compute_pairs(
     They may be given, to spare the simulator their computation, which an audit repeats from the workers' inboxes.
     """
     copies = load_blocks(run, plan.workers, legs)
-    searchers = deal_pairs(run, plan, closing)
+    searchers = deal_pairs(run, plan, pair_weights)
     if solutions is None or run.network.audited:
-        solutions = run.backend.threshold_test(minima_of_copies(run, plan.workers, *copies), searchers.closing)
-    searches = Searches(solutions, searchers.closing, groups, searchers.holders)
-    classes = identify_classes(run, plan, searches)
+        solutions = run.backend.threshold_test(minima_of_copies(run, plan.workers, *copies), searchers.pair_weights)
+    searches = Searches(solutions, searchers.pair_weights, groups, searchers.holders)
+    classes = identify_class(run, plan, searches)
     run.classes.append(classes)
-    found = search_classes(run, plan, searches, searchers.cover, load_classes(plan, classes))
+    found = search_classes(run, plan, searches, searchers.cover, plan_classes(plan, classes))
     return report_pairs(run, plan, searchers, found)
 
 
@@ -40,9 +40,9 @@ def charge_compute_pairs(meter: Meter, plan: PaperPlan, calls: int, recorded: Re
     meter.charge(plan.sample, calls)
     meter.charge(plan.classes, calls)
     if recorded is None:
-        kinds, repeats = worst_classes(plan.problem.terms, plan.constants, plan.problem.tripartite), calls
+        class_plans, repeats = worst_classes(plan.problem.terms, plan.constants, plan.problem.tripartite), calls
     else:
-        kinds, repeats = [kind for _ in range(calls) for kind in load_classes(plan, next(recorded))], 1
-    for kind in kinds:
-        meter.charge_all(class_exchanges(plan, kind), repeats)
+        class_plans, repeats = [t_alpha for _ in range(calls) for t_alpha in plan_classes(plan, next(recorded))], 1
+    for t_alpha in class_plans:
+        meter.charge_all(class_exchanges(plan, t_alpha), repeats)
     meter.charge(plan.report, calls)

@@ -14,25 +14,25 @@ from qclique_kernels.arrays import Array, HostArray
 @dataclass(frozen=True)
 class Searchers:
     #: f(u, v) as the searchers have it, with ∞ for a pair that is not wanted.
-    closing: Array
+    pair_weights: Array
     #: How many searchers have each pair, unless all of its group do.
     holders: Array | None
     #: cover[x, u, v] says whether Λ_x has the pair. None means that every Λ_x has every pair.
     cover: Array | None
 
 
-def deal_pairs(run: Run, plan: PaperPlan, closing: Array) -> Searchers:
+def deal_pairs(run: Run, plan: PaperPlan, pair_weights: Array) -> Searchers:
     at = plan.workers.u, plan.workers.v
-    if plan.cover_chance == 1:
-        return Searchers(least_copy(run.network.share(plan.deal, closing, at)), None, None)
+    if plan.cover_probability == 1:
+        return Searchers(least_copy(run.network.share(plan.deal, pair_weights, at)), None, None)
     for _ in tries("the cover"):
-        cover = run.flip_coins((plan.grid.seats, *closing.shape), plan.cover_chance)
+        cover = run.flip_coins((plan.grid.group_size, *pair_weights.shape), plan.cover_probability)
         if not (plan.cover_may_abort and run.announce(plan.cover_abort, _unbalanced_rows(run, plan, cover)).any()):
             break
-    dealt = run.network.share(plan.deal, closing, at, keep=lambda: cover)
+    dealt = run.network.share(plan.deal, pair_weights, at, keep=lambda: cover)
     holders = cover.sum(axis=0, dtype=np.int32)
     # A pair with no holder is never found. It keeps its weight so that the failure bound counts its loss.
-    return Searchers(run.xp.where(holders > 0, least_copy(dealt), closing), holders, cover)
+    return Searchers(run.xp.where(holders > 0, least_copy(dealt), pair_weights), holders, cover)
 
 
 def _unbalanced_rows(run: Run, plan: PaperPlan, cover: Array) -> HostArray:

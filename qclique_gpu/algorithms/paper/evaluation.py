@@ -8,22 +8,22 @@ from functools import lru_cache
 import numpy as np
 
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import PaperConstants, Problem, Terms
+from qclique_gpu.algorithms.common.terms import PaperConstants, Problem, PublicParams
 from qclique_gpu.algorithms.paper.plan import PaperPlan
 from qclique_gpu.algorithms.searches.outcomes import measure_searches
-from qclique_gpu.algorithms.searches.queries import evaluations, stripes
-from qclique_gpu.algorithms.searches.schedule import most_evaluations, plan_searches, wires_for
+from qclique_gpu.algorithms.searches.queries import evaluation_exchanges, stripes
+from qclique_gpu.algorithms.searches.schedule import max_evaluations, plan_searches, wires_for
 from qclique_gpu.algorithms.searches.truncation import query_loads, tail_bound, truncation_bound
 from qclique_gpu.algorithms.traffic.exchange import Repeated
 from qclique_gpu.algorithms.traffic.layout import ceil_div
-from qclique_gpu.algorithms.traffic.patterns import Groups
+from qclique_gpu.algorithms.traffic.patterns import GroupLists
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.backend import Searches
 from qclique_kernels.semiring import infinity
 
 
 @dataclass(frozen=True)
-class LoadClass:
+class ClassPlan:
     """T_α, and the links that its searches use."""
 
     #: members[group, w], or None in the worst case, where any worker may belong.
@@ -33,98 +33,107 @@ class LoadClass:
     capacity: int
     #: 1 in Figure 4, more in Figure 5.
     copies: int
-    lists: Groups
+    lists: GroupLists
     iterations: int
     checks: int
     #: How often Step 0 of Figure 5 runs: once if there are copies, and more where an estimate merges classes.
     copyings: int
 
 
-def load_class(plan: PaperPlan, alpha: int, members: HostArray | None = None) -> LoadClass:
+def plan_class(plan: PaperPlan, alpha: int, members: HostArray | None = None) -> ClassPlan:
     grid, constants = plan.grid, plan.constants
     ideal_copies = 2**alpha / (constants.copies * plan.log)
     if members is None:
-        domain = max(1, min(grid.seats, int(grid.seats / ideal_copies)))  # Lemma 4
+        domain = max(1, min(grid.group_size, int(grid.group_size / ideal_copies)))  # Lemma 4
     else:
         domain = int(members.sum(axis=1).max())
-    copies = max(1, min(int(ideal_copies), grid.seats // domain))
+    copies = max(1, min(int(ideal_copies), grid.group_size // domain))
     beta = int(constants.beta * 2**alpha * math.sqrt(grid.vertices) * plan.log)
     capacity, wires = max(1, min(beta, plan.list_length)), wires_for(domain)
     length = ceil_div(capacity, copies)
     if members is None:
-        active, counts = None, most_evaluations(wires, plan.log_miss)
+        active, counts = None, max_evaluations(wires, plan.log_miss)
     else:
-        # Copies take a group's first seats.
-        seats = members if copies == 1 else np.arange(grid.seats) < copies * members.sum(axis=1, keepdims=True)
+        # Copies take a group's first nodes.
+        first_nodes = np.arange(grid.group_size) < copies * members.sum(axis=1, keepdims=True)
+        receivers = members if copies == 1 else first_nodes
         schedule = plan_searches(wires, plan.log_miss, plan.problem.terms.attempts)
-        active, counts = seats.tobytes(), (schedule.iterations, schedule.checks)
-    lists = Groups(plan.problem.n, grid, grid.seats, length, active)
-    return LoadClass(members, wires, capacity, copies, lists, *counts, copyings=int(copies > 1))
+        active, counts = receivers.tobytes(), (schedule.iterations, schedule.checks)
+    lists = GroupLists(plan.problem.n, grid, grid.group_size, length, active)
+    return ClassPlan(members, wires, capacity, copies, lists, *counts, copyings=int(copies > 1))
 
 
-def load_classes(plan: PaperPlan, classes: HostArray) -> list[LoadClass]:
+def plan_classes(plan: PaperPlan, classes: HostArray) -> list[ClassPlan]:
     """The classes that are not empty."""
-    return [load_class(plan, int(alpha), classes == alpha) for alpha in np.unique(classes)]
+    return [plan_class(plan, int(alpha), classes == alpha) for alpha in np.unique(classes)]
 
 
 @lru_cache(maxsize=8)
-def worst_classes(terms: Terms, constants: PaperConstants, tripartite: bool) -> list[LoadClass]:
+def worst_classes(terms: PublicParams, constants: PaperConstants, tripartite: bool) -> list[ClassPlan]:
     """Every class, as large as Lemma 4 allows. They do not depend on W, so all products share them.
 
     A huge n has hundreds, so they are billed as two: all their iterations, and all their checks.
     """
     plan = PaperPlan(Problem(terms, terms.widest, tripartite), constants)
-    kinds = [load_class(plan, alpha) for alpha in range(plan.likely_top_class + 1)]
-    lengths = [kind.lists.length for kind in kinds]
+    class_plans = [plan_class(plan, alpha) for alpha in range(plan.likely_top_class + 1)]
+    lengths = [t_alpha.lists.length for t_alpha in class_plans]
     # Lists of the mean length cost the same, but for rounding up to whole rounds, which this makes up for.
-    slack = ceil_div(terms.n * terms.bandwidth, plan.grid.seats * plan.query_tag) * (len(set(lengths)) > 1)
+    slack = ceil_div(terms.n * terms.bandwidth, plan.grid.group_size * plan.query_tag) * (len(set(lengths)) > 1)
     if 1000 * slack > min(lengths):
-        return kinds
+        return class_plans
 
-    def mean_lists(counts: list[int]) -> Groups:
+    def mean_lists(counts: list[int]) -> GroupLists:
         total = sum(count * length for count, length in zip(counts, lengths, strict=True))
-        return replace(kinds[0].lists, length=ceil_div(total, max(1, sum(counts))) + slack)
+        return replace(class_plans[0].lists, length=ceil_div(total, max(1, sum(counts))) + slack)
 
-    iterations, checks = [kind.iterations for kind in kinds], [kind.checks for kind in kinds]
-    copyings = sum(kind.copyings for kind in kinds)
+    iterations, checks = [t_alpha.iterations for t_alpha in class_plans], [t_alpha.checks for t_alpha in class_plans]
+    copyings = sum(t_alpha.copyings for t_alpha in class_plans)
     return [
-        replace(kinds[0], lists=mean_lists(iterations), iterations=sum(iterations), checks=0, copyings=copyings),
-        replace(kinds[0], lists=mean_lists(checks), iterations=0, checks=sum(checks), copyings=0),
+        replace(class_plans[0], lists=mean_lists(iterations), iterations=sum(iterations), checks=0, copyings=copyings),
+        replace(class_plans[0], lists=mean_lists(checks), iterations=0, checks=sum(checks), copyings=0),
     ]
 
 
-def class_exchanges(plan: PaperPlan, kind: LoadClass) -> Iterator[Repeated]:
+def class_exchanges(plan: PaperPlan, t_alpha: ClassPlan) -> Iterator[Repeated]:
     problem, grid = plan.problem, plan.grid
-    if kind.copyings:
-        members = None if kind.members is None else kind.members.tobytes()
-        yield stripes(problem, grid, grid.seats, members)._replace(backwards=True), kind.copyings
-        yield stripes(problem, grid, grid.seats, kind.lists.active), kind.copyings
-    yield from evaluations(problem.closing_span, kind.lists, plan.query_tag, kind.iterations, kind.checks)
+    if t_alpha.copyings:
+        members = None if t_alpha.members is None else t_alpha.members.tobytes()
+        yield stripes(problem, grid, grid.group_size, members)._replace(backwards=True), t_alpha.copyings
+        yield stripes(problem, grid, grid.group_size, t_alpha.lists.active), t_alpha.copyings
+    yield from evaluation_exchanges(
+        problem.pair_span, t_alpha.lists, plan.query_tag, t_alpha.iterations, t_alpha.checks
+    )
 
 
-def search_classes(run: Run, plan: PaperPlan, searches: Searches, cover: Array | None, kinds: list[LoadClass]) -> Array:
+def search_classes(
+    run: Run, plan: PaperPlan, searches: Searches, cover: Array | None, class_plans: list[ClassPlan]
+) -> Array:
     """Class by class, every searcher looks, for each of its pairs at once, for a worker that closes a triangle."""
     domains, schedules = [], []
-    for kind in kinds:
-        assert kind.members is not None
-        run.network.send_all_buffers(class_exchanges(plan, kind))
-        domains.append(plan.workers.domain_masks(kind.members))
-        schedules.append(plan_searches(kind.wires, plan.log_miss, plan.problem.terms.attempts))
-        if kind.capacity < plan.list_length:
-            run.risk(truncation_bound(schedules[-1], _overflow(run, plan, searches, cover, kind, domains[-1])))
-    return measure_searches(run, searches, np.array(domains), schedules, plan.grid.seats)
+    for t_alpha in class_plans:
+        assert t_alpha.members is not None
+        run.network.send_all_buffers(class_exchanges(plan, t_alpha))
+        domains.append(plan.workers.domain_masks(t_alpha.members))
+        schedules.append(plan_searches(t_alpha.wires, plan.log_miss, plan.problem.terms.attempts))
+        if t_alpha.capacity < plan.list_length:
+            run.add_failure(
+                truncation_bound(schedules[-1], _overflow(run, plan, searches, cover, t_alpha, domains[-1]))
+            )
+    return measure_searches(run, searches, np.array(domains), schedules, plan.grid.group_size)
 
 
 def _overflow(
-    run: Run, plan: PaperPlan, searches: Searches, cover: Array | None, kind: LoadClass, domain: HostArray
+    run: Run, plan: PaperPlan, searches: Searches, cover: Array | None, t_alpha: ClassPlan, domain: HostArray
 ) -> float:
     """A bound on the chance that one evaluation has some list longer than β."""
     wanted = searches.closing < infinity(searches.closing.dtype)
 
-    def for_one_seat(listed: Array) -> float:
-        loads = query_loads(run, plan.workers, searches, domain, kind.wires, listed, searches.groups, plan.grid.groups)
-        return float(tail_bound(loads[np.logical_and(loads > 0, np.asarray(kind.members))], kind.capacity).sum())
+    def for_one_searcher(listed: Array) -> float:
+        loads = query_loads(
+            run, plan.workers, searches, domain, t_alpha.wires, listed, searches.groups, plan.grid.groups
+        )
+        return float(tail_bound(loads[np.logical_and(loads > 0, np.asarray(t_alpha.members))], t_alpha.capacity).sum())
 
     if cover is None:
-        return plan.grid.seats * for_one_seat(wanted)
-    return sum(for_one_seat(wanted & cover[x]) for x in range(plan.grid.seats))
+        return plan.grid.group_size * for_one_searcher(wanted)
+    return sum(for_one_searcher(wanted & cover[x]) for x in range(plan.grid.group_size))

@@ -9,19 +9,19 @@ from qclique_kernels.backend import Searches
 from qclique_kernels.semiring import infinity
 
 
-def identify_classes(run: Run, plan: PaperPlan, searches: Searches) -> HostArray:
+def identify_class(run: Run, plan: PaperPlan, searches: Searches) -> HostArray:
     """Return classes[group, w], which every node then knows."""
-    workers, top = plan.workers, infinity(searches.closing.dtype)
+    workers, inf = plan.workers, infinity(searches.closing.dtype)
     for _ in tries("IdentifyClass"):
-        sample, lengths = run.thin(searches.closing, plan.sample_chance)
+        sample, lengths = run.sample_entries(searches.closing, plan.sample_probability)
         if not plan.sample_may_abort:
             break
         if not run.announce(plan.sample_abort, run.backend.to_host(lengths) > plan.sample_limit).any():
             break
-    heard = run.network.share(plan.sample, sample, (workers.u, workers.v), keep=lambda: sample < top)[-1]
+    heard = run.network.share(plan.sample, sample, (workers.u, workers.v), keep=lambda: sample < inf)[-1]
 
     ones = np.outer([1, 0], np.ones(workers.layers + 1, np.int64))
-    hits = run.backend.tally(searches, workers.whole_domain, heard < top, searches.groups, ones, plan.grid.groups)
+    hits = run.backend.tally(searches, workers.whole_domain, heard < inf, searches.groups, ones, plan.grid.groups)
     thresholds = plan.class_unit * 2.0 ** np.arange(plan.top_class + 1)
-    classes = np.searchsorted(thresholds, workers.spread(hits), side="right")
+    classes = np.searchsorted(thresholds, workers.pad_layers(hits), side="right")
     return run.announce(plan.classes, classes.ravel()).reshape(classes.shape).astype(np.int8)

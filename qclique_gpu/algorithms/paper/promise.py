@@ -3,7 +3,7 @@
 from functools import partial, reduce
 from operator import or_
 
-from qclique_gpu.algorithms.common.finder import Finder, Oracle, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.common.finder import FindEdges, FindEdgesOracle, RecordedClasses, TriangleLegs
 from qclique_gpu.algorithms.common.load_blocks import block_minima
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import PaperConstants, Problem
@@ -14,22 +14,24 @@ from qclique_kernels.arrays import Array
 from qclique_kernels.semiring import infinity
 
 
-def find_edges(run: Run, plan: PaperPlan, legs: TriangleLegs, groups: Array, closing: Array) -> Array:
+def find_edges(run: Run, plan: PaperPlan, legs: TriangleLegs, groups: Array, pair_weights: Array) -> Array:
     """Pairs on many triangles show up in a sparse sample and leave S, so the promise holds for the rest."""
     backend = run.backend
     # A shortcut of the simulator's: a block that has no solution among all the legs has none in a sample of them.
-    possible = backend.threshold_test(block_minima(run, plan.workers, legs), closing)
+    possible = backend.threshold_test(block_minima(run, plan.workers, legs), pair_weights)
     finds = []
-    for chance in map(plan.leg_chance, range(plan.sampled_calls)):
+    for probability in map(plan.leg_probability, range(plan.sampled_calls)):
         # Only the legs are sampled: a pair whose own edge were dropped would never be examined.
-        left, right = (run.thin(leg, chance)[0] for leg in (legs.left, legs.right))
-        solutions = backend.recheck(possible, closing, left, right, plan.workers.bounds)
-        finds.append(compute_pairs(run, plan, TriangleLegs(left, right), closing, groups, solutions))
-        closing = backend.choose(finds[-1], run.xp.full(closing.shape, infinity(closing.dtype), closing.dtype), closing)
-    return reduce(or_, finds, compute_pairs(run, plan, legs, closing, groups, possible))
+        left, right = (run.sample_entries(leg, probability)[0] for leg in (legs.left, legs.right))
+        solutions = backend.recheck(possible, pair_weights, left, right, plan.workers.bounds)
+        finds.append(compute_pairs(run, plan, TriangleLegs(left, right), pair_weights, groups, solutions))
+        pair_weights = backend.choose(
+            finds[-1], run.xp.full(pair_weights.shape, infinity(pair_weights.dtype), pair_weights.dtype), pair_weights
+        )
+    return reduce(or_, finds, compute_pairs(run, plan, legs, pair_weights, groups, possible))
 
 
-class PaperFinder(Finder):
+class PaperFinder(FindEdges):
     """FindEdges as the paper has it."""
 
     def __init__(self, problem: Problem) -> None:
@@ -37,10 +39,12 @@ class PaperFinder(Finder):
         assert isinstance(problem.terms.constants, PaperConstants)
         self.plan = plan = PaperPlan(problem, problem.terms.constants)
         # A random cover takes a byte for each pair and seat.
-        self.matrices = plan.workers.layers + 10 + (0 if plan.cover_chance == 1 else plan.grid.seats)
+        self.matrices = plan.workers.layers + 10 + (0 if plan.cover_probability == 1 else plan.grid.group_size)
 
-    def start(self, run: Run, legs: TriangleLegs) -> Oracle:
-        return Oracle(partial(find_edges, run, self.plan, legs, run.backend.to_device(self.plan.workers.groups)))
+    def start(self, run: Run, legs: TriangleLegs) -> FindEdgesOracle:
+        return FindEdgesOracle(
+            partial(find_edges, run, self.plan, legs, run.backend.to_device(self.plan.workers.groups))
+        )
 
     def charge(self, meter: Meter, calls: int, recorded: RecordedClasses = None) -> None:
         charge_compute_pairs(meter, self.plan, calls * (self.plan.sampled_calls + 1), recorded)

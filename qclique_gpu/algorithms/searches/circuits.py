@@ -67,8 +67,8 @@ class CompactCircuits:
         shots = getattr(self._device.shots, "total_shots", self._device.shots)
         tapes = [search_circuit(wires, t, j, shots, items) for _, t, j in circuits]
         for circuit, result in zip(circuits, qp.execute(tapes, self._device, diff_method=None), strict=True):
-            chances = np.asarray(result, np.float64)
-            if chances.shape != (2**width,) or not (chances.min() > -1e-6 and abs(chances.sum() - 1) < 1e-3):
+            probs = np.asarray(result, np.float64)
+            if probs.shape != (2**width,) or not (probs.min() > -1e-6 and abs(probs.sum() - 1) < 1e-3):
                 raise BackendError(f"the device returned {result!r}, which is no distribution over {2**width} items")
-            chances = chances.clip(0)
-            self._misses[circuit] = chances[~marked_items(items, circuit[1])].sum() / chances.sum()
+            probs = probs.clip(0)
+            self._misses[circuit] = probs[~marked_items(items, circuit[1])].sum() / probs.sum()

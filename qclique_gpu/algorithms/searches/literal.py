@@ -68,13 +68,15 @@ def grover_iteration(queries: Queries, layout: _Layout) -> list[Any]:
 
     from qclique_gpu.quantum.send import Send
 
-    span, top = queries.span, infinity(queries.closing.dtype)
+    span, inf = queries.span, infinity(queries.pair_weights.dtype)
     writes: list[Any] = []
     marks: list[Any] = []
     for (worker, u, v), register in layout.registers.items():
-        closing, least = int(queries.closing[u, v]), int(queries.minima[worker, u, v])
-        writes += write_query(layout.addresses[u, v], worker, register, span.high + 1 - closing if closing < top else 0)
-        if least < top and (limit := max(0, span.high + 1 + least)) < 2**span.width:
+        pair_weights, least = int(queries.pair_weights[u, v]), int(queries.minima[worker, u, v])
+        writes += write_query(
+            layout.addresses[u, v], worker, register, span.high + 1 - pair_weights if pair_weights < inf else 0
+        )
+        if least < inf and (limit := max(0, span.high + 1 + least)) < 2**span.width:
             marks += mark_above(register, limit)
     links = list(product(range(len(queries.searchers)), range(len(queries.minima))))
     out = [Send(layout.list_of(searcher, worker), to=worker) for searcher, worker in links]

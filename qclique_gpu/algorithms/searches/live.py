@@ -10,12 +10,12 @@ from qclique_gpu.algorithms.searches.truncation import tail_limit
 
 #: With fewer live items than this to a bucket, an attempt is a full one. Otherwise it is sized for this many times as
 #: many as an item has neighbours.
-_CROWDED, _AIM = 0.25, 1.2
+_MAX_FULL_LOAD, _SIZING_FACTOR = 0.25, 1.2
 #: A schedule that needs more attempts is given up.
-MOST_ATTEMPTS = 2**10
+MAX_STAGE_ATTEMPTS = 2**10
 
 
-class Stage(NamedTuple):
+class BucketStage(NamedTuple):
     addresses: int
     #: The Grover iterations of each attempt.
     attempts: tuple[int, ...]
@@ -36,18 +36,18 @@ def iterations_for(addresses: int, live: float) -> int:
 
 def surviving_share(addresses: int, iterations: int, neighbours: float) -> float:
     """1 − E f(1 + X), for a Poisson X with this mean. f(t) is the least chance to be the one found, among up to t."""
-    found, chance, share, live = 1.0, math.exp(-neighbours), 0.0, 1
-    while live <= 2 * neighbours + 1 or chance > 1e-4 * share:
+    success, probability, share, live = 1.0, math.exp(-neighbours), 0.0, 1
+    while live <= 2 * neighbours + 1 or probability > 1e-4 * share:
         angle = (2 * iterations + 1) * math.asin(math.sqrt(min(live / addresses, 1)))
-        found = min(found, math.sin(angle) ** 2 / live)
+        success = min(success, math.sin(angle) ** 2 / live)
         # A lone item's chance to be missed is too small for 1 − found to hold it.
-        share += chance * (1 - found if live > 1 else max(math.cos(angle) ** 2, addresses**-2.0))
-        chance, live = chance * neighbours / live, live + 1
+        share += probability * (1 - success if live > 1 else max(math.cos(angle) ** 2, addresses**-2.0))
+        probability, live = probability * neighbours / live, live + 1
     # The terms that are left fall by half or more each.
-    return share + 2 * chance
+    return share + 2 * probability
 
 
-def plan_stage(n: int, bucket: int, live: float, log_tail: float, log_end: float) -> Stage | None:
+def plan_stage(n: int, bucket: int, live: float, log_tail: float, log_end: float) -> BucketStage | None:
     """For a worker with at most `live` items, in buckets of at most `bucket`. None if the bounds make no headway.
 
     Each limit fails with chance at most e^log_tail. If none does, an item is left with chance at most e^log_end.
@@ -56,15 +56,19 @@ def plan_stage(n: int, bucket: int, live: float, log_tail: float, log_end: float
     attempts: list[int] = []
     log_expected = math.log(live)
     while log_expected > log_end:
-        crowd = live / (n - 1)
-        if len(attempts) == MOST_ATTEMPTS or crowd > addresses:
+        load_factor = live / (n - 1)
+        if len(attempts) == MAX_STAGE_ATTEMPTS or load_factor > addresses:
             return None
-        iterations = full if crowd < _CROWDED else min(full, iterations_for(addresses, 1 + _AIM * crowd))
-        share = surviving_share(addresses, iterations, crowd)
+        iterations = (
+            full
+            if load_factor < _MAX_FULL_LOAD
+            else min(full, iterations_for(addresses, 1 + _SIZING_FACTOR * load_factor))
+        )
+        share = surviving_share(addresses, iterations, load_factor)
         unlucky = live / n + addresses**-2.0 if iterations == full else 1
         by_differences = live * share + math.sqrt(-2 * live * log_tail)
         live = min(live, by_differences, 2 * tail_limit(live * unlucky, log_tail))
         log_expected = min(log_expected + math.log(min(share, 1)), math.log(live))
         attempts.append(iterations)
         limits.append(live)
-    return Stage(addresses, tuple(attempts), tuple(limits))
+    return BucketStage(addresses, tuple(attempts), tuple(limits))

@@ -5,22 +5,22 @@ from functools import lru_cache
 
 import numpy as np
 
-from qclique_gpu.algorithms.common.run import Circuits, Run
+from qclique_gpu.algorithms.common.run import Run, SearchCircuits
 from qclique_gpu.algorithms.searches.schedule import SearchSchedule, ideal_miss
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.backend import Searches
 
 
-def miss_chances(circuits: Circuits, schedule: SearchSchedule, most_solutions: int) -> HostArray:
+def miss_probabilities(circuits: SearchCircuits, schedule: SearchSchedule, max_solutions: int) -> HostArray:
     """For t = 0 … most_solutions, the device's chance that no attempt measures one of t solutions."""
     counts, times = zip(*schedule.attempts, strict=True)
-    misses = circuits.misses(schedule.wires, [(t, j) for t in range(1, most_solutions + 1) for j in counts])
+    misses = circuits.misses(schedule.wires, [(t, j) for t in range(1, max_solutions + 1) for j in counts])
     return np.array([1.0, *np.prod(misses.reshape(-1, len(counts)) ** times, axis=1)])
 
 
 @lru_cache(maxsize=256)
-def ideal_misses(schedule: SearchSchedule, most_solutions: int) -> HostArray:
-    solutions = np.arange(most_solutions + 1)
+def ideal_misses(schedule: SearchSchedule, max_solutions: int) -> HostArray:
+    solutions = np.arange(max_solutions + 1)
     return np.asarray(np.prod([ideal_miss(schedule.wires, j, solutions) ** k for j, k in schedule.attempts], axis=0))
 
 
@@ -34,15 +34,15 @@ def measure_searches(
     """
     sizes = np.bitwise_count(domains).sum(axis=1).max(axis=1).tolist()
     measured, ideal = np.ones((2, len(domains), 1, max(sizes) + 1))
-    for kind, (schedule, size) in enumerate(zip(schedules, sizes, strict=True)):
-        measured[kind, 0, : size + 1] = miss_chances(run.circuits, schedule, size)
-        ideal[kind, 0, : size + 1] = ideal_misses(schedule, size)
+    for domain, (schedule, size) in enumerate(zip(schedules, sizes, strict=True)):
+        measured[domain, 0, : size + 1] = miss_probabilities(run.circuits, schedule, size)
+        ideal[domain, 0, : size + 1] = ideal_misses(schedule, size)
     powers = holders if searches.holders is None else np.arange(holders + 1)[:, None]
-    keys = np.array([run.key() for _ in schedules], np.uint64)
-    found, census = run.backend.search(searches, domains, measured**powers * (not run.flawless), keys)
+    keys = np.array([run.new_key() for _ in schedules], np.uint64)
+    found, census = run.backend.search(searches, domains, measured**powers * (not run.error_free), keys)
     if census[:, :, 1:].any():
         # The proof needs the closed form, and a device that does worse than it counts against the run.
-        run.risk(float((census * np.maximum(measured, ideal) ** powers)[:, :, 1:].sum()))
+        run.add_failure(float((census * np.maximum(measured, ideal) ** powers)[:, :, 1:].sum()))
     if census[:, 0, 0].any():
         run.note_miss()
     return found

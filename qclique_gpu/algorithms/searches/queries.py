@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated, Span
 from qclique_gpu.algorithms.traffic.layout import Grid, ceil_div
-from qclique_gpu.algorithms.traffic.patterns import Groups
+from qclique_gpu.algorithms.traffic.patterns import GroupLists
 
 
-def evaluations(span: Span, lists: Groups, tag: int, iterations: int, checks: int) -> Iterator[Repeated]:
+def evaluation_exchanges(span: Span, lists: GroupLists, tag: int, iterations: int, checks: int) -> Iterator[Repeated]:
     """Full buffers go out and come back, in each Grover iteration and in the check after each measurement."""
     for backwards in (False, True):
         yield Exchange("grover iterations", lists, span, tag, True, backwards), iterations
@@ -21,5 +21,5 @@ def stripes(problem: Problem, grid: Grid, receivers: int, active: bytes | None =
     A worker with many copies cannot send them all itself. It stripes its legs over its group (this exchange,
     backwards), and the group rebuilds them at the copies.
     """
-    length = ceil_div(2 * grid.coarse.largest * grid.fine.largest, grid.seats)
-    return Exchange("copy workers", Groups(problem.n, grid, receivers, length, active), problem.leg_span)
+    length = ceil_div(2 * grid.coarse.largest * grid.fine.largest, grid.group_size)
+    return Exchange("copy workers", GroupLists(problem.n, grid, receivers, length, active), problem.leg_span)

@@ -16,12 +16,12 @@ import numpy as np
 from qclique_kernels.arrays import HostArray
 
 #: On one wire no iteration count beats guessing.
-_FEWEST_WIRES = 2
+_MIN_WIRES = 2
 #: The greedy planner looks at every number of solutions, so it stops at this many wires.
-_MOST_GREEDY_WIRES = 12
+_MAX_GREEDY_WIRES = 12
 #: Below this a chance is rounding error, and plans do not rely on it.
-_SMALLEST_MISS = 1e-24
-_PLANNING = threading.Lock()
+_MIN_MISS = 1e-24
+_PLANNING_LOCK = threading.Lock()
 
 
 class SearchSchedule(NamedTuple):
@@ -48,7 +48,7 @@ class SearchSchedule(NamedTuple):
 
 
 def wires_for(domain: int) -> int:
-    return max(_FEWEST_WIRES, (domain - 1).bit_length())
+    return max(_MIN_WIRES, (domain - 1).bit_length())
 
 
 def ideal_miss(wires: int, iterations: int | HostArray, solutions: HostArray) -> HostArray:
@@ -61,16 +61,16 @@ def plan_searches(wires: int, log_miss: float, attempts: int | None = None) -> S
     """A schedule that misses with probability at most e^log_miss, or the best one of so many attempts."""
     if attempts is not None:
         return SearchSchedule.of(wires, Counter(islice(_minimax_attempts(wires), attempts)))
-    if wires > _MOST_GREEDY_WIRES:
+    if wires > _MAX_GREEDY_WIRES:
         return ladder(wires).repeated(math.ceil(log_miss / math.log(1 / 4)))
     return SearchSchedule.of(wires, _greedy_attempts(wires, math.ceil(-log_miss / math.log(2))))
 
 
 @lru_cache(maxsize=4096)
-def most_evaluations(wires: int, log_miss: float) -> tuple[int, int]:
+def max_evaluations(wires: int, log_miss: float) -> tuple[int, int]:
     """The most iterations, and the most checks, of any schedule on at most this many wires."""
     # A ladder outgrows every smaller schedule, but greedy ones are not quite in order.
-    sizes = [wires] if wires > _MOST_GREEDY_WIRES else range(_FEWEST_WIRES, wires + 1)
+    sizes = [wires] if wires > _MAX_GREEDY_WIRES else range(_MIN_WIRES, wires + 1)
     schedules = [plan_searches(size, log_miss) for size in sizes]
     return max(plan.iterations for plan in schedules), max(plan.checks for plan in schedules)
 
@@ -80,14 +80,14 @@ def _miss_table(wires: int) -> HostArray:
     """table[j, t − 1] for every useful iteration count j and every number of solutions t."""
     solutions = np.arange(1, 2**wires + 1)
     longest = math.ceil(math.pi / 4 * 2 ** (wires / 2))
-    return np.maximum(ideal_miss(wires, np.arange(longest + 1)[:, None], solutions), _SMALLEST_MISS)
+    return np.maximum(ideal_miss(wires, np.arange(longest + 1)[:, None], solutions), _MIN_MISS)
 
 
 def _greedy_attempts(wires: int, bits: int) -> Counter[int]:
     """Take the attempt that shrinks the total chance of a miss most for each evaluation, until none exceeds 2^-bits."""
     table = _miss_table(wires)
     steps, misses = _greedy_progress(wires)
-    with _PLANNING:
+    with _PLANNING_LOCK:
         while not steps or steps[-1][1] > -bits:
             j = int((np.log(table @ misses / misses.sum()) / np.arange(1, len(table) + 1)).argmin())
             misses *= table[j]
@@ -113,13 +113,13 @@ def _minimax_attempts(wires: int) -> Iterator[int]:
 
 
 @cache
-def ladder(wires: int, fewest: int = 1) -> SearchSchedule:
-    """One pass that misses with probability at most ¼ whenever there are at least `fewest` solutions.
+def ladder(wires: int, min_solutions: int = 1) -> SearchSchedule:
+    """One pass that misses with probability at most ¼ whenever there are at least `min_solutions` solutions.
 
     The odd multiplier k = 2j + 1 serves the angles with π/3 ≤ kθ ≤ 2π/3, so halving k from the top covers
     every θ up to 2π/9. Three plain guesses cover the rest, since cos⁶(2π/9) < ¼.
     """
-    k = math.ceil(math.pi / 3 / math.asin(math.sqrt(fewest) * 2 ** (-wires / 2))) | 1
+    k = math.ceil(math.pi / 3 / math.asin(math.sqrt(min_solutions) * 2 ** (-wires / 2))) | 1
     rungs = Counter({0: 3, 1: 1})
     while k > 3:
         rungs[k // 2] = 1

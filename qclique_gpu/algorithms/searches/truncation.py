@@ -7,7 +7,7 @@ import numpy as np
 
 from qclique_gpu.algorithms.common.load_blocks import Workers
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.searches.chain import Stage
+from qclique_gpu.algorithms.searches.chain import MinimumStage
 from qclique_gpu.algorithms.searches.schedule import SearchSchedule
 from qclique_gpu.algorithms.traffic.layout import ceil_div
 from qclique_kernels.arrays import Array, HostArray
@@ -23,9 +23,9 @@ def tail_bound(mean: Any, limit: Any) -> Any:
     return np.exp(-(excess**2) / (2 * mean + 2 * excess / 3))
 
 
-def tail_limit(mean: float, log_chance: float) -> int:
+def tail_limit(mean: float, log_tail: float) -> int:
     """A limit whose `tail_bound` is at most e^log_chance."""
-    return math.ceil(mean - log_chance / 3 + math.sqrt(log_chance**2 / 9 - 2 * mean * log_chance))
+    return math.ceil(mean - log_tail / 3 + math.sqrt(log_tail**2 / 9 - 2 * mean * log_tail))
 
 
 def query_loads(
@@ -47,9 +47,9 @@ def query_loads(
     on_solution = np.where(t > 0, ceil_div(UNIT, np.maximum(t, 1)), 0)
     on_other = on_solution[::-1]
     totals = run.backend.tally(searches, domain, listed, lists, np.array([on_solution - on_other, on_other]), size)
-    return np.asarray((workers.spread(totals) + totals[:, -1:]) / UNIT)
+    return np.asarray((workers.pad_layers(totals) + totals[:, -1:]) / UNIT)
 
 
-def truncation_bound(schedule: SearchSchedule | Stage, overflow: float) -> float:
+def truncation_bound(schedule: SearchSchedule | MinimumStage, overflow: float) -> float:
     """2 Σₖ ‖ΠΦₖ‖ over all evaluations, when each overflows some list with probability at most `overflow`."""
     return min(1.0, 2 * (schedule.iterations + schedule.checks) * math.sqrt(overflow))

@@ -17,7 +17,7 @@ from qclique_kernels.semiring import infinity
 #: Memory for each cell of an exchange: its schedule and the arrays that build it.
 BYTES_PER_CELL = 500
 #: Checked schedules kept for reuse. One product needs fewer, and the next has other widths.
-_SCHEDULES_KEPT = 8
+_MAX_CACHED_SCHEDULES = 8
 
 
 class AuditError(QCliqueError):
@@ -25,7 +25,7 @@ class AuditError(QCliqueError):
 
 
 @dataclass(frozen=True)
-class _Trip:
+class _CheckedSchedule:
     """A checked schedule: each piece's bit address at each stop, and each stop's size in 64-bit words."""
 
     stops: list[tuple[Array, int]]
@@ -35,8 +35,8 @@ class _Trip:
 class Audit:
     def __init__(self, n: int, bandwidth: int, backend: Backend) -> None:
         self.n, self.bandwidth, self.backend = n, bandwidth, backend
-        self._manifests: dict[tuple[Pattern, bool], tuple[HostArray, HostArray]] = {}
-        self._trips: dict[Exchange, _Trip] = {}
+        self._sorted_cells: dict[tuple[Pattern, bool], tuple[HostArray, HostArray]] = {}
+        self._schedules: dict[Exchange, _CheckedSchedule] = {}
         self._buffers_checked: set[Exchange] = set()
 
     def carry(
@@ -47,7 +47,7 @@ class Audit:
         at: tuple[int, ...] | None = None,
         keep: HostArray | None = None,
     ) -> HostArray:
-        """The cells, rebuilt from what reached the inboxes. See `Carrier.send`."""
+        """The cells, rebuilt from what reached the inboxes. See `Transport.send`."""
         pattern, span = exchange.pattern, exchange.span
         shape = tuple(axis.size for axis in pattern.axes)
         window = tuple(slice(a, a + size) for a, size in zip(at or (0,) * len(shape), cells.shape, strict=True))
@@ -61,13 +61,13 @@ class Audit:
 
         if keep is None:
             key = pattern, exchange.backwards
-            if key not in self._manifests:
-                self._manifests[key] = _manifest(exchange, None)
-            local, travelling = self._manifests[key]
+            if key not in self._sorted_cells:
+                self._sorted_cells[key] = _sort_cells(exchange, None)
+            local, travelling = self._sorted_cells[key]
         else:
-            kept = np.zeros(shape, np.bool_)
-            kept[window] = keep
-            local, travelling = _manifest(exchange, kept)
+            required = np.zeros(shape, np.bool_)
+            required[window] = keep
+            local, travelling = _sort_cells(exchange, required)
         inboxes = np.full(shape, blank, np.int64)
         inboxes.flat[local] = codes.flat[local]
         inboxes.ravel()[travelling] = self._deliver(exchange, rounds, codes.ravel()[travelling], travelling)
@@ -82,24 +82,24 @@ class Audit:
         if route not in self._buffers_checked:
             places = np.arange(_traffic(exchange).sum())
             self._deliver(exchange, rounds, ~places & (2**exchange.span.width - 1), places)
-            self._trips.pop(exchange, None)
+            self._schedules.pop(exchange, None)
             self._buffers_checked.add(route)
 
     def _deliver(self, exchange: Exchange, rounds: int, codes: HostArray, places: HostArray) -> HostArray:
         if not len(codes):
             return codes
-        if exchange not in self._trips:
-            if len(self._trips) == _SCHEDULES_KEPT:
-                del self._trips[next(iter(self._trips))]
-            self._trips[exchange] = self._check(exchange, self._schedule(exchange, rounds))
-        trip = self._trips[exchange] = self._trips.pop(exchange)
+        if exchange not in self._schedules:
+            if len(self._schedules) == _MAX_CACHED_SCHEDULES:
+                del self._schedules[next(iter(self._schedules))]
+            self._schedules[exchange] = self._check(exchange, self._schedule(exchange, rounds))
+        checked = self._schedules[exchange] = self._schedules.pop(exchange)
         sent = np.stack([codes, places & (2**exchange.tag - 1)], axis=1) if exchange.tag else codes[:, None]
         words = self.backend.to_device(sent.astype(np.uint64).ravel())
-        starts = trip.stops[-1][0]
-        for ends, size in trip.stops:
+        starts = checked.stops[-1][0]
+        for targets, size in checked.stops:
             target = self.backend.xp.zeros(max(size, sent.size), np.uint64)
-            self.backend.scatter_bits(words, starts, target, ends, trip.lengths)
-            words, starts = target, ends
+            self.backend.scatter_bits(words, starts, target, targets, checked.lengths)
+            words, starts = target, targets
         arrived = self.backend.to_host(words)[: sent.size].view(np.int64).reshape(sent.shape)
         self._confirm(exchange, sent, arrived)
         return arrived[:, 0]
@@ -119,7 +119,7 @@ class Audit:
             raise AuditError(f"{exchange.phase}: the schedule drops a word")
         return schedule
 
-    def _check(self, exchange: Exchange, schedule: Schedule) -> _Trip:
+    def _check(self, exchange: Exchange, schedule: Schedule) -> _CheckedSchedule:
         """No link is overloaded if every piece has bits of its lane to itself, within the rounds charged."""
         stops = []
         for hop, (links, firsts) in enumerate(schedule.hops):
@@ -127,10 +127,10 @@ class Audit:
             lane = int(lasts.max())
             addresses = links * lane + firsts
             order = np.argsort(addresses, kind="stable")
-            faulty = lasts > schedule.rounds_per_hop * self.bandwidth
-            faulty[order[1:]] |= np.diff(addresses[order]) < schedule.lengths[order[:-1]]
-            if faulty.any():
-                piece = faulty.argmax()
+            overloaded = lasts > schedule.rounds_per_hop * self.bandwidth
+            overloaded[order[1:]] |= np.diff(addresses[order]) < schedule.lengths[order[:-1]]
+            if overloaded.any():
+                piece = overloaded.argmax()
                 sender, receiver = divmod(links[piece], self.n)
                 when = hop * schedule.rounds_per_hop + min(firsts[piece] // self.bandwidth + 1, schedule.rounds_per_hop)
                 raise AuditError(
@@ -138,13 +138,13 @@ class Audit:
                 )
             stops.append((self.backend.to_device(addresses), ceil_div(self.n**2 * lane, 64)))
         stops.append((self.backend.to_device(schedule.starts), 0))
-        return _Trip(stops, self.backend.to_device(schedule.lengths))
+        return _CheckedSchedule(stops, self.backend.to_device(schedule.lengths))
 
 
 def _flows(exchange: Exchange) -> tuple[Any, ...]:
     """The sender, receiver and words of each block of the pattern."""
     shape = tuple(axis.blocks for axis in exchange.pattern.axes)
-    sender, receiver, words = (np.broadcast_to(part, shape).ravel() for part in exchange.pattern.flows())
+    sender, receiver, words = (np.broadcast_to(array, shape).ravel() for array in exchange.pattern.flows())
     return (receiver, sender, words) if exchange.backwards else (sender, receiver, words)
 
 
@@ -157,18 +157,18 @@ def _traffic(exchange: Exchange) -> HostArray:
     return traffic
 
 
-def _manifest(exchange: Exchange, kept: HostArray | None) -> tuple[HostArray, HostArray]:
+def _sort_cells(exchange: Exchange, required: HostArray | None) -> tuple[HostArray, HostArray]:
     """The cells that stay at their node, and those that travel, in the order of their links."""
     axes = exchange.pattern.axes
     sender, receiver, words = _flows(exchange)
     blocks = np.ix_(*(axis.block_of(np.arange(axis.size)) for axis in axes))
     flow = np.ravel_multi_index(blocks, tuple(axis.blocks for axis in axes)).ravel()
     # A flow takes the cells that it must keep first, and fills up with the others.
-    cells = np.argsort(flow if kept is None else 2 * flow + ~kept.ravel(), kind="stable")
+    cells = np.argsort(flow if required is None else 2 * flow + ~required.ravel(), kind="stable")
     flow = flow[cells]
     sizes = np.bincount(flow)
     fits = np.arange(len(flow)) - (np.cumsum(sizes) - sizes)[flow] < words[flow]
-    if kept is not None and kept.ravel()[cells[~fits]].any():
+    if required is not None and required.ravel()[cells[~fits]].any():
         raise AuditError(f"{exchange.phase}: a list is longer than the room that was charged for it")
     cells, flow = cells[fits], flow[fits]
     local = sender[flow] == receiver[flow]

@@ -10,10 +10,10 @@ from qclique_kernels.arrays import Array
 from qclique_kernels.backend import Backend
 
 #: Fewer flows are counted on the host in less time than a GPU takes to answer.
-_FEWEST_FOR_A_KERNEL = 2**15
+_MIN_KERNEL_FLOWS = 2**15
 
 
-class Carrier(CountingMeter):
+class Transport(CountingMeter):
     """Charges each exchange, and delivers it: as a view when only counting, word by word under audit."""
 
     def __init__(self, n: int, bandwidth: int, backend: Backend, audit: bool = False) -> None:
@@ -59,7 +59,7 @@ class Carrier(CountingMeter):
             self.send_buffers(exchange, times)
 
     def _histogram(self, keys: Any, amounts: Any, size: int) -> Any:
-        if len(keys) < _FEWEST_FOR_A_KERNEL:
+        if len(keys) < _MIN_KERNEL_FLOWS:
             return super()._histogram(keys, amounts, size)
         return self.backend.histogram(self.backend.to_device(keys), self.backend.to_device(amounts), size)
 

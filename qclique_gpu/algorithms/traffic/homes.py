@@ -13,24 +13,24 @@ from typing import Any, Literal
 
 import numpy as np
 
-from qclique_gpu.algorithms.traffic.layout import Grid, Partition, ceil_div, singles, whole
+from qclique_gpu.algorithms.traffic.layout import Grid, Partition, ceil_div, one_block, singletons
 from qclique_gpu.algorithms.traffic.patterns import Load, Pattern, Route
 
 
 @dataclass(frozen=True)
-class Even(Pattern):
+class ClosedFormPattern(Pattern):
     @abstractmethod
-    def staying(self) -> int:
+    def local_words(self) -> int:
         """The words whose sender is their receiver."""
 
     def count(self, histogram: Callable[[Any, Any, int], Any]) -> Load:
-        link, node, total = self.ceiling()
-        total -= self.staying()
+        link, node, total = self.load_bound()
+        total -= self.local_words()
         return Load(link, node, total) if total else Load(0, 0, 0)
 
 
 @dataclass(frozen=True)
-class Spread(Even):
+class RowsToHomes(ClosedFormPattern):
     """Cells (i, j) of a square matrix: node i + shift sends each entry of its row home."""
 
     size: int
@@ -39,22 +39,22 @@ class Spread(Even):
 
     @property
     def axes(self) -> tuple[Partition, ...]:
-        return singles(self.size), singles(self.size)
+        return singletons(self.size), singletons(self.size)
 
     def route(self, *blocks: Any) -> Route:
         row, column = blocks
         return row + self.shift, row * self.stride + column
 
-    def ceiling(self) -> Load:
+    def load_bound(self) -> Load:
         return Load(1, self.size, self.size**2)
 
-    def staying(self) -> int:
+    def local_words(self) -> int:
         owners, first_homes = self.route(np.arange(self.size), 0)
         return int(((owners - first_homes) % self.n < self.size).sum())
 
 
 @dataclass(frozen=True)
-class Tiles(Even):
+class HomesToWorkers(ClosedFormPattern):
     """Cells (copy, i, j): the homes give each worker (u, v, w) one block of a matrix.
 
     That is its left leg (u, w), its right leg (w, v), or its pairs (u, v). The copies are along the third axis.
@@ -75,7 +75,7 @@ class Tiles(Even):
         return self._cuts[2].largest
 
     @property
-    def crowding(self) -> int:
+    def congestion(self) -> int:
         """The most entries on one home, of those that one pair needs from a leg.
 
         A row's entries have different homes. A column's are `stride` apart, and so have only n / gcd(n, stride).
@@ -84,7 +84,7 @@ class Tiles(Even):
 
     @property
     def axes(self) -> tuple[Partition, ...]:
-        return singles(self._cuts[0].blocks), singles(self.grid.vertices), singles(self.grid.vertices)
+        return singletons(self._cuts[0].blocks), singletons(self.grid.vertices), singletons(self.grid.vertices)
 
     def route(self, *blocks: Any) -> Route:
         copy, row, column = blocks
@@ -92,14 +92,14 @@ class Tiles(Even):
         worker = {"left": (down, copy, across), "right": (copy, across, down), "pairs": (down, across, copy)}[self.side]
         return row * self.stride + column, self.grid.label(*worker)
 
-    def ceiling(self) -> Load:
+    def load_bound(self) -> Load:
         (copies, rows, columns), size = self._cuts, self.grid.vertices
         stride = columns.largest
         block = rows.largest * stride
         at_one_home = min(size, ceil_div(size, stride) * ceil_div((size - 1) * stride + size, self.n))
         return Load(ceil_div(block, self.n), max(block, at_one_home * copies.blocks), copies.blocks * size**2)
 
-    def staying(self) -> int:
+    def local_words(self) -> int:
         copies, rows, columns = self._cuts
         copy, row, across = np.ix_(np.arange(copies.blocks), np.arange(rows.size), np.arange(columns.blocks))
         first_homes, workers = self.route(copy, row, columns.start(across))
@@ -107,10 +107,10 @@ class Tiles(Even):
 
 
 @dataclass(frozen=True)
-class Deliveries(Even):
+class AllToGroups(ClosedFormPattern):
     """Cells (group, seat, home, i): every node sends `length` values to the first `receivers` seats of each group.
 
-    This is `Tiles`, padded, for when the blocks that a seat needs are not known beforehand.
+    This is `HomesToWorkers`, padded, for when the blocks that a seat needs are not known beforehand.
     """
 
     grid: Grid
@@ -119,14 +119,14 @@ class Deliveries(Even):
 
     @property
     def axes(self) -> tuple[Partition, ...]:
-        return singles(self.grid.groups), singles(self.receivers), singles(self.n), whole(self.length)
+        return singletons(self.grid.groups), singletons(self.receivers), singletons(self.n), one_block(self.length)
 
     def route(self, *blocks: Any) -> Route:
-        group, seat, home, _ = blocks
-        return home, group * self.grid.seats + seat
+        group, x, home, _ = blocks
+        return home, group * self.grid.group_size + x
 
-    def ceiling(self) -> Load:
-        return Load(self.length, self.n * self.length, self.n * self.staying())
+    def load_bound(self) -> Load:
+        return Load(self.length, self.n * self.length, self.n * self.local_words())
 
-    def staying(self) -> int:
+    def local_words(self) -> int:
         return self.grid.groups * self.receivers * self.length

@@ -42,17 +42,17 @@ class Partition:
         return first, [0, *(self.start(block) - offset for block in range(first + 1, last + 1)), length]
 
 
-def singles(size: int) -> Partition:
+def singletons(size: int) -> Partition:
     return Partition(size, size)
 
 
-def whole(size: int) -> Partition:
+def one_block(size: int) -> Partition:
     return Partition(size, 1)
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Labels (u, v, x) on the nodes: a group of `seats` labels for each pair (u, v) of coarse blocks.
+    """Labels (u, v, x) on the nodes: a group of `group_size` labels for each pair (u, v) of coarse blocks.
 
     The first `fine.blocks` seats of a group are also its workers (u, v, w), one for each fine block w.
     Vertices and labels alike are played by the real node with their number modulo n.
@@ -60,7 +60,7 @@ class Grid:
 
     coarse: Partition
     fine: Partition
-    seats: int
+    group_size: int
 
     @property
     def vertices(self) -> int:
@@ -72,7 +72,7 @@ class Grid:
 
     @cached_property
     def labels(self) -> int:
-        return self.groups * self.seats
+        return self.groups * self.group_size
 
-    def label(self, u: Any, v: Any, seat: Any) -> Any:
-        return (u * self.coarse.blocks + v) * self.seats + seat
+    def label(self, u: Any, v: Any, x: Any) -> Any:
+        return (u * self.coarse.blocks + v) * self.group_size + x

@@ -19,7 +19,7 @@ class Meter:
         self._phases: dict[str, list[int]] = {}
 
     def load(self, pattern: Pattern) -> Load:
-        return pattern.ceiling()
+        return pattern.load_bound()
 
     def charge(self, exchange: Exchange, times: int = 1) -> int:
         """Charge the cheaper of the two routes, and return the rounds of one time."""

@@ -2,7 +2,7 @@
 
 A pattern describes an array of cells, each a value on its way from one vertex or label to another. Its axes
 are cut into blocks, and all the cells of a block share one route. From that one description come the exact
-load (`count`) and the audit's word-by-word schedule. `ceiling` bounds the load for an n too large to count.
+load (`count`) and the audit's word-by-word schedule. `load_bound` bounds the load for an n too large to count.
 """
 
 from abc import ABC, abstractmethod
@@ -13,7 +13,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from qclique_gpu.algorithms.traffic.layout import Grid, Partition, ceil_div, singles, whole
+from qclique_gpu.algorithms.traffic.layout import Grid, Partition, ceil_div, one_block, singletons
 
 Route = tuple[Any, Any]
 #: With this many times more links than flows, numbering the links in use beats a table of them all.
@@ -41,7 +41,7 @@ class Pattern(ABC):
         """The sender and the receiver of the cells in these blocks."""
 
     @abstractmethod
-    def ceiling(self) -> Load:
+    def load_bound(self) -> Load:
         """A closed-form bound on the load, which overlooks that messages to oneself are free."""
 
     def words(self, *blocks: Any) -> Any:
@@ -62,7 +62,7 @@ class Pattern(ABC):
         """The exact load, given a function that sums amounts under keys."""
         sender, receiver, words = self.flows()
         words = np.where(sender == receiver, 0, words)
-        sender, receiver, words = (part.ravel() for part in np.broadcast_arrays(sender, receiver, words))
+        sender, receiver, words = (array.ravel() for array in np.broadcast_arrays(sender, receiver, words))
         sent, received = (histogram(nodes, words, self.n) for nodes in (sender, receiver))
         links, size = sender * self.n + receiver, self.n**2
         if _FEW_FLOWS * len(links) < size:
@@ -71,22 +71,22 @@ class Pattern(ABC):
         heaviest_link = int(histogram(links, words, size).max())
         return Load(heaviest_link, max(int(sent.max()), int(received.max())), int(sent.sum()))
 
-    def _hosted(self, players: int) -> int:
+    def _per_node(self, players: int) -> int:
         """The most of these vertices or labels that one real node plays."""
         return int(ceil_div(players, self.n))
 
 
 @dataclass(frozen=True)
-class _Exact(Pattern):
+class _ExactPattern(Pattern):
     """Its closed form leaves out what stays at a node, so there is nothing to count."""
 
     def count(self, histogram: Callable[[Any, Any, int], Any]) -> Load:
-        load = Load(*map(int, self.ceiling()))
+        load = Load(*map(int, self.load_bound()))
         return load if load.total else Load(0, 0, 0)
 
 
 @dataclass(frozen=True)
-class Broadcast(_Exact):
+class Broadcast(_ExactPattern):
     """Cells (listener, speaker, i): each speaker tells every node `length` values, or `limit` of them."""
 
     speakers: int
@@ -95,7 +95,7 @@ class Broadcast(_Exact):
 
     @property
     def axes(self) -> tuple[Partition, ...]:
-        return singles(self.n), singles(self.speakers), whole(self.length)
+        return singletons(self.n), singletons(self.speakers), one_block(self.length)
 
     def route(self, *blocks: Any) -> Route:
         return blocks[1], blocks[0]
@@ -103,28 +103,28 @@ class Broadcast(_Exact):
     def words(self, *blocks: Any) -> Any:
         return self.length if self.limit is None else min(self.length, self.limit)
 
-    def ceiling(self) -> Load:
-        link = self._hosted(self.speakers) * self.words()
+    def load_bound(self) -> Load:
+        link = self._per_node(self.speakers) * self.words()
         return Load(link, link * (self.n - 1), self.speakers * self.words() * (self.n - 1))
 
 
 @dataclass(frozen=True)
-class Transpose(_Exact):
+class Transpose(_ExactPattern):
     """Cells (u, v): node u tells node v one value."""
 
     @property
     def axes(self) -> tuple[Partition, ...]:
-        return singles(self.n), singles(self.n)
+        return singletons(self.n), singletons(self.n)
 
     def route(self, *blocks: Any) -> Route:
         return blocks[0], blocks[1]
 
-    def ceiling(self) -> Load:
+    def load_bound(self) -> Load:
         return Load(1, self.n - 1, self.n * (self.n - 1))
 
 
 @dataclass(frozen=True)
-class Legs(Pattern):
+class LegsToWorkers(Pattern):
     """Cells (copy, row, column): each row's owner gives the workers (u, v, w) one leg of their triangles.
 
     The left leg is f(u, w), with a copy for each v. The right leg is f(w, v), with a copy for each u.
@@ -137,7 +137,7 @@ class Legs(Pattern):
     def axes(self) -> tuple[Partition, ...]:
         grid = self.grid
         columns = grid.fine if self.side == "left" else grid.coarse
-        return singles(grid.coarse.blocks), singles(grid.vertices), columns
+        return singletons(grid.coarse.blocks), singletons(grid.vertices), columns
 
     def route(self, *blocks: Any) -> Route:
         copy, row, columns = blocks
@@ -145,16 +145,16 @@ class Legs(Pattern):
             return row, self.grid.label(self.grid.coarse.block_of(row), copy, columns)
         return row, self.grid.label(copy, columns, self.grid.fine.block_of(row))
 
-    def ceiling(self) -> Load:
+    def load_bound(self) -> Load:
         grid = self.grid
-        rows, labels = self._hosted(grid.vertices), self._hosted(grid.labels)
+        rows, labels = self._per_node(grid.vertices), self._per_node(grid.labels)
         per_row = grid.coarse.blocks * grid.vertices
         node = max(rows * per_row, labels * grid.coarse.largest * grid.fine.largest)
         return Load(rows * labels * self.axes[2].largest, node, grid.vertices * per_row)
 
 
 @dataclass(frozen=True)
-class Pairs(Pattern):
+class PairsToSearchers(Pattern):
     """Cells (x, u, v): the owner of row u gives each searcher (u, v, x) at most `limit` of its pairs."""
 
     grid: Grid
@@ -162,25 +162,25 @@ class Pairs(Pattern):
 
     @property
     def axes(self) -> tuple[Partition, ...]:
-        return singles(self.grid.seats), singles(self.grid.vertices), self.grid.coarse
+        return singletons(self.grid.group_size), singletons(self.grid.vertices), self.grid.coarse
 
     def route(self, *blocks: Any) -> Route:
-        seat, row, columns = blocks
-        return row, self.grid.label(self.grid.coarse.block_of(row), columns, seat)
+        x, row, columns = blocks
+        return row, self.grid.label(self.grid.coarse.block_of(row), columns, x)
 
     def words(self, *blocks: Any) -> Any:
         return np.minimum(self.grid.coarse.length(blocks[2]), self.limit)
 
-    def ceiling(self) -> Load:
+    def load_bound(self) -> Load:
         grid = self.grid
-        rows, labels = self._hosted(grid.vertices), self._hosted(grid.labels)
-        per_row = grid.seats * min(grid.vertices, grid.coarse.blocks * self.limit)
+        rows, labels = self._per_node(grid.vertices), self._per_node(grid.labels)
+        per_row = grid.group_size * min(grid.vertices, grid.coarse.blocks * self.limit)
         node = max(rows * per_row, labels * grid.coarse.largest * self.limit)
         return Load(rows * labels * self.limit, node, grid.vertices * per_row)
 
 
 @dataclass(frozen=True)
-class Lists(Pattern):
+class RowLists(Pattern):
     """Cells (copy, u, v) of pairs that are dealt row by row: searcher (u, v, x) has the rows ≡ x mod seats.
 
     They go from the row's owner to that searcher or, if `onward`, from the searcher to all its workers.
@@ -191,25 +191,25 @@ class Lists(Pattern):
 
     @property
     def axes(self) -> tuple[Partition, ...]:
-        return singles(self.grid.seats if self.onward else 1), singles(self.grid.vertices), self.grid.coarse
+        return singletons(self.grid.group_size if self.onward else 1), singletons(self.grid.vertices), self.grid.coarse
 
     def route(self, *blocks: Any) -> Route:
         worker, row, columns = blocks
         rows = self.grid.coarse.block_of(row)
-        searcher = self.grid.label(rows, columns, row % self.grid.seats)
+        searcher = self.grid.label(rows, columns, row % self.grid.group_size)
         return (searcher, self.grid.label(rows, columns, worker)) if self.onward else (row, searcher)
 
-    def ceiling(self) -> Load:
+    def load_bound(self) -> Load:
         grid, side = self.grid, self.grid.coarse.largest
-        length = side * ceil_div(side, grid.seats)
+        length = side * ceil_div(side, grid.group_size)
         if self.onward:
-            return Groups(self.n, grid, grid.seats, length).ceiling()
-        rows, labels = self._hosted(grid.vertices), self._hosted(grid.labels)
+            return GroupLists(self.n, grid, grid.group_size, length).load_bound()
+        rows, labels = self._per_node(grid.vertices), self._per_node(grid.labels)
         return Load(rows * labels * side, max(rows * grid.vertices, labels * length), grid.vertices**2)
 
 
 @dataclass(frozen=True)
-class Groups(Pattern):
+class GroupLists(Pattern):
     """Cells (group, x, y, i): in each group, every seat x sends `length` values to the first `receivers` seats.
 
     `active`, if given, has a byte for each group and receiver, and 0 there leaves that receiver out.
@@ -222,11 +222,16 @@ class Groups(Pattern):
 
     @property
     def axes(self) -> tuple[Partition, ...]:
-        return (singles(self.grid.groups), singles(self.grid.seats), singles(self.receivers), whole(self.length))
+        return (
+            singletons(self.grid.groups),
+            singletons(self.grid.group_size),
+            singletons(self.receivers),
+            one_block(self.length),
+        )
 
     def route(self, *blocks: Any) -> Route:
         group, sender, receiver, _ = blocks
-        return group * self.grid.seats + sender, group * self.grid.seats + receiver
+        return group * self.grid.group_size + sender, group * self.grid.group_size + receiver
 
     def words(self, *blocks: Any) -> Any:
         if self.active is None:
@@ -237,34 +242,34 @@ class Groups(Pattern):
     def as_multiple(self) -> tuple[Pattern, int]:
         return replace(self, length=1), self.length
 
-    def ceiling(self) -> Load:
-        grid, labels = self.grid, self._hosted(self.grid.labels)
-        link = labels * self._hosted(grid.seats) * self.length
-        return Load(link, labels * grid.seats * self.length, grid.labels * self.receivers * self.length)
+    def load_bound(self) -> Load:
+        grid, labels = self.grid, self._per_node(self.grid.labels)
+        link = labels * self._per_node(grid.group_size) * self.length
+        return Load(link, labels * grid.group_size * self.length, grid.labels * self.receivers * self.length)
 
 
 @dataclass(frozen=True)
-class Within(Pattern):
+class GroupAllToAll(Pattern):
     """Cells (group, x, y, i): in each group of consecutive nodes, every seat sends every other `length` values."""
 
     groups: int
-    seats: int
+    group_size: int
     length: int
 
     @property
     def axes(self) -> tuple[Partition, ...]:
-        return singles(self.groups), singles(self.seats), singles(self.seats), whole(self.length)
+        return singletons(self.groups), singletons(self.group_size), singletons(self.group_size), one_block(self.length)
 
     def route(self, *blocks: Any) -> Route:
         group, sender, receiver, _ = blocks
-        return group * self.seats + sender, group * self.seats + receiver
+        return group * self.group_size + sender, group * self.group_size + receiver
 
-    def ceiling(self) -> Load:
-        return Load(self.length, self.seats * self.length, self.groups * self.seats**2 * self.length)
+    def load_bound(self) -> Load:
+        return Load(self.length, self.group_size * self.length, self.groups * self.group_size**2 * self.length)
 
 
 @dataclass(frozen=True)
-class Scatter(Pattern):
+class HRelation(Pattern):
     """Cells (sender, i): the worst of the public patterns in which no node sends or receives over `length` values.
 
     It bills a pattern that is drawn from the seed. By Lemma 1, none of those costs more.
@@ -275,10 +280,10 @@ class Scatter(Pattern):
 
     @property
     def axes(self) -> tuple[Partition, ...]:
-        return singles(self.senders), whole(self.length)
+        return singletons(self.senders), one_block(self.length)
 
     def route(self, *blocks: Any) -> Route:
         return blocks[0], blocks[0] + 1
 
-    def ceiling(self) -> Load:
+    def load_bound(self) -> Load:
         return Load(self.length, self.length, self.senders * self.length)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from qclique_gpu.algorithms.traffic.homes import Even
-from qclique_gpu.algorithms.traffic.layout import Partition, ceil_div, singles
+from qclique_gpu.algorithms.traffic.homes import ClosedFormPattern
+from qclique_gpu.algorithms.traffic.layout import Partition, ceil_div, singletons
 from qclique_gpu.algorithms.traffic.patterns import Load, Route
 
 _ENTRIES_AT_ONCE = 2**16
@@ -23,12 +23,12 @@ class Placement(Protocol):
     def node(self, row: Any, column: Any) -> Any:
         """Modulo n."""
 
-    def most(self, n: int) -> int:
+    def max_entries(self, n: int) -> int:
         """The most entries at one node."""
 
 
 @dataclass(frozen=True)
-class Owners:
+class RowOwners:
     """Node i has row i."""
 
     columns: int
@@ -36,12 +36,12 @@ class Owners:
     def node(self, row: Any, column: Any) -> Any:
         return row
 
-    def most(self, n: int) -> int:
+    def max_entries(self, n: int) -> int:
         return self.columns
 
 
 @dataclass(frozen=True)
-class Homes:
+class TileHomes:
     rows: Partition
     columns: Partition
 
@@ -59,12 +59,12 @@ class Homes:
         within = (row - top) * self.columns.length(across) + (column - left)
         return self.first(down, across) + within
 
-    def most(self, n: int) -> int:
+    def max_entries(self, n: int) -> int:
         return int(ceil_div(self.rows.size * self.columns.size, n))
 
 
 @dataclass(frozen=True)
-class Move(Even):
+class Redistribute(ClosedFormPattern):
     """Cells (i, j): each entry goes from one placement to another."""
 
     rows: int
@@ -74,16 +74,16 @@ class Move(Even):
 
     @property
     def axes(self) -> tuple[Partition, ...]:
-        return singles(self.rows), singles(self.columns)
+        return singletons(self.rows), singletons(self.columns)
 
     def route(self, *blocks: Any) -> Route:
         return self.source.node(*blocks), self.target.node(*blocks)
 
-    def ceiling(self) -> Load:
-        sent, received = self.source.most(self.n), self.target.most(self.n)
+    def load_bound(self) -> Load:
+        sent, received = self.source.max_entries(self.n), self.target.max_entries(self.n)
         return Load(min(sent, received), max(sent, received), self.rows * self.columns)
 
-    def staying(self) -> int:
+    def local_words(self) -> int:
         columns, step, count = np.arange(self.columns), ceil_div(_ENTRIES_AT_ONCE, self.columns), 0
         for first in range(0, self.rows, step):
             rows = np.arange(first, min(first + step, self.rows))[:, None]
@@ -93,17 +93,17 @@ class Move(Even):
 
 
 @dataclass(frozen=True)
-class Fan(Even):
+class Multicast(ClosedFormPattern):
     """Cells (copy, i, j): the homes give each tile to so many workers, none of whom gets another tile."""
 
-    homes: Homes
+    homes: TileHomes
     copies: int
     #: A worker's number is the sum of these times its copy, its tile's row and its tile's column.
     strides: tuple[int, int, int]
 
     @property
     def axes(self) -> tuple[Partition, ...]:
-        return singles(self.copies), singles(self.homes.rows.size), singles(self.homes.columns.size)
+        return singletons(self.copies), singletons(self.homes.rows.size), singletons(self.homes.columns.size)
 
     def worker(self, copy: Any, down: Any, across: Any) -> Any:
         return copy * self.strides[0] + down * self.strides[1] + across * self.strides[2]
@@ -112,12 +112,12 @@ class Fan(Even):
         (copy, row, column), homes = blocks, self.homes
         return homes.node(row, column), self.worker(copy, homes.rows.block_of(row), homes.columns.block_of(column))
 
-    def ceiling(self) -> Load:
+    def load_bound(self) -> Load:
         homes, tile = self.homes, self.homes.largest_tile
         total = self.copies * homes.rows.size * homes.columns.size
-        return Load(ceil_div(tile, self.n), max(tile, self.copies * homes.most(self.n)), total)
+        return Load(ceil_div(tile, self.n), max(tile, self.copies * homes.max_entries(self.n)), total)
 
-    def staying(self) -> int:
+    def local_words(self) -> int:
         rows, columns = self.homes.rows, self.homes.columns
         copy, down, across = np.ix_(np.arange(self.copies), np.arange(rows.blocks), np.arange(columns.blocks))
         passed = (self.worker(copy, down, across) - self.homes.first(down, across)) % self.n
@@ -125,19 +125,19 @@ class Fan(Even):
 
 
 @dataclass(frozen=True)
-class Dealt:
+class DealtToWorkers:
     """Each entry is with one of the workers that a fan gives its tile to."""
 
-    fan: Fan
+    multicast: Multicast
 
     def node(self, row: Any, column: Any) -> Any:
-        return self.fan.route(self.fan.homes.node(row, column) % self.fan.copies, row, column)[1]
+        return self.multicast.route(self.multicast.homes.node(row, column) % self.multicast.copies, row, column)[1]
 
-    def most(self, n: int) -> int:
-        return int(ceil_div(self.fan.homes.largest_tile, self.fan.copies))
+    def max_entries(self, n: int) -> int:
+        return int(ceil_div(self.multicast.homes.largest_tile, self.multicast.copies))
 
 
-class Bricks(NamedTuple):
+class Partition3D(NamedTuple):
     """A product cut along its three axes. Worker (u, v, w) multiplies tile (u, w) by tile (w, v)."""
 
     rows: Partition
@@ -148,14 +148,14 @@ class Bricks(NamedTuple):
     def _strides(self) -> tuple[int, int, int]:
         return self.columns.blocks * self.middle.blocks, self.middle.blocks, 1
 
-    def left(self, n: int) -> Fan:
+    def left(self, n: int) -> Multicast:
         u, v, w = self._strides
-        return Fan(n, Homes(self.rows, self.middle), self.columns.blocks, (v, u, w))
+        return Multicast(n, TileHomes(self.rows, self.middle), self.columns.blocks, (v, u, w))
 
-    def right(self, n: int) -> Fan:
+    def right(self, n: int) -> Multicast:
         u, v, w = self._strides
-        return Fan(n, Homes(self.middle, self.columns), self.rows.blocks, (u, w, v))
+        return Multicast(n, TileHomes(self.middle, self.columns), self.rows.blocks, (u, w, v))
 
-    def pairs(self, n: int) -> Fan:
+    def pairs(self, n: int) -> Multicast:
         u, v, w = self._strides
-        return Fan(n, Homes(self.rows, self.columns), self.middle.blocks, (w, u, v))
+        return Multicast(n, TileHomes(self.rows, self.columns), self.middle.blocks, (w, u, v))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import qclique_gpu as qc
-from qclique_gpu.algorithms.common.beginning import charge_beginning
+from qclique_gpu.algorithms.common.beginning import charge_setup
 from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.terms import PaperConstants, Problem
 from qclique_gpu.algorithms.estimator import ONE_CLASS, crossings, curves
@@ -39,7 +39,7 @@ def test_the_formulas_reproduce_a_quantum_run_from_its_record(n):
     run = new_run(n)
     network_apsp(run, options, graph, paths=False)
     meter, record = CountingMeter(n, options.link_bits(n)), iter(run.classes)
-    charge_beginning(meter, options.record, 3)
+    charge_setup(meter, options.record, 3)
     plan_closure(options, n, 3).charge(meter, range(run.squarings), record)
     assert meter.ledger == run.network.ledger
     assert next(record, None) is None
@@ -65,14 +65,14 @@ def test_billing_the_worst_classes_together_costs_no_less_than_one_by_one(n, ban
     terms = plan_closure(Options(bandwidth=bandwidth), n, 100).terms
     plan = PaperPlan(Problem(terms, 100), PaperConstants())
 
-    def rounds(kinds):
+    def rounds(class_plans):
         meter = Meter(n, terms.bandwidth)
-        for kind in kinds:
-            for exchange, times in evaluation.class_exchanges(plan, kind):
+        for t_alpha in class_plans:
+            for exchange, times in evaluation.class_exchanges(plan, t_alpha):
                 meter.charge(exchange, times)
         return meter.ledger.rounds
 
-    apart = rounds(evaluation.load_class(plan, alpha) for alpha in range(plan.likely_top_class + 1))
+    apart = rounds(evaluation.plan_class(plan, alpha) for alpha in range(plan.likely_top_class + 1))
     assert apart <= rounds(evaluation.worst_classes(terms, PaperConstants(), True)) <= 1.001 * apart
 
 

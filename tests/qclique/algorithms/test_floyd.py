@@ -9,30 +9,30 @@ import qclique_gpu as qc
 import reference
 from qclique_gpu.algorithms import floyd
 from qclique_gpu.algorithms.common.options import Options
-from qclique_gpu.algorithms.common.rectangles import lightest_bricks
+from qclique_gpu.algorithms.common.rectangles import cheapest_tiling
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.improved.minimum_plan import MinimumPlan, minimum_grid
 from qclique_gpu.algorithms.tasks import plan_closure
-from qclique_gpu.algorithms.traffic.homes import Deliveries, Spread, Tiles
+from qclique_gpu.algorithms.traffic.homes import AllToGroups, HomesToWorkers, RowsToHomes
 from qclique_gpu.algorithms.traffic.layout import Grid, Partition
 from qclique_gpu.algorithms.traffic.patterns import (
     Broadcast,
-    Groups,
-    Legs,
-    Lists,
-    Pairs,
+    GroupAllToAll,
+    GroupLists,
+    HRelation,
+    LegsToWorkers,
+    PairsToSearchers,
     Pattern,
-    Scatter,
+    RowLists,
     Transpose,
-    Within,
 )
-from qclique_gpu.algorithms.traffic.tiling import Dealt, Move, Owners
+from qclique_gpu.algorithms.traffic.tiling import DealtToWorkers, Redistribute, RowOwners
 
 
 @pytest.mark.parametrize(("side", "steps"), [(1, 2), (2, 3), (3, 2), (4, 5), (2, 11)])
 @pytest.mark.parametrize("audit", [False, True])
 def test_any_tiles_and_pivot_blocks(monkeypatch, side, steps, audit):
-    monkeypatch.setattr(floyd, "cheapest_reduction", lambda *given: floyd.LateReduction(*given, side, steps))
+    monkeypatch.setattr(floyd, "cheapest_floyd", lambda *given: floyd.BlockedFloydWarshall(*given, side, steps))
     weights = reference.random_weights(np.random.default_rng(steps), 22, density=0.15)
     result = qc.apsp(weights, method="floyd", audit=audit, paths=True)
     reference.assert_shortest_paths(result, weights)
@@ -54,22 +54,31 @@ def test_it_takes_half_of_kleene_s_rounds():
 @pytest.mark.parametrize("n", [10**9, 10**14, 10**20])
 def test_no_other_number_of_steps_is_much_cheaper(n):
     way = plan_closure(Options("floyd"), n, n).way
-    others = (floyd.LateReduction(way.problem, n, way.side, round(1.3**power)) for power in range(3, 45))
+    others = (floyd.BlockedFloydWarshall(way.problem, n, way.side, round(1.3**power)) for power in range(3, 45))
     assert way.rounds <= 1.03 * min(other.rounds for other in others)
 
 
 def every_pattern(n, size, coarse):
     grid = Grid(Partition(size, coarse), Partition(size, min(size, n // coarse**2)), n // coarse**2)
-    tiles = [Tiles(n, grid, side) for side in ("left", "right", "pairs")]
-    yield from (*tiles, *(Spread(n, size, each.stride, coarse) for each in tiles), Deliveries(n, grid, 1, 3))
-    yield from (Legs(n, grid, "left"), Legs(n, grid, "right"), Lists(n, grid, False), Lists(n, grid, True))
-    yield from (Pairs(n, grid, 2), Groups(n, grid, 1, 5), Broadcast(n, size), Transpose(n))
-    yield from (Within(n, coarse, n // coarse, 3), Scatter(n, size, 7))
+    tiles = [HomesToWorkers(n, grid, side) for side in ("left", "right", "pairs")]
+    yield from (*tiles, *(RowsToHomes(n, size, each.stride, coarse) for each in tiles), AllToGroups(n, grid, 1, 3))
+    yield from (
+        LegsToWorkers(n, grid, "left"),
+        LegsToWorkers(n, grid, "right"),
+        RowLists(n, grid, False),
+        RowLists(n, grid, True),
+    )
+    yield from (PairsToSearchers(n, grid, 2), GroupLists(n, grid, 1, 5), Broadcast(n, size), Transpose(n))
+    yield from (GroupAllToAll(n, coarse, n // coarse, 3), HRelation(n, size, 7))
     for sizes in ((size, size, size), (coarse, size, n), (n, 2 * coarse, size)):
-        bricks = lightest_bricks(n, *sizes)
-        for fan in (bricks.left(n), bricks.right(n), bricks.pairs(n)):
-            shape = fan.homes.rows.size, fan.homes.columns.size
-            yield from (fan, Move(n, *shape, Owners(shape[1]), fan.homes), Move(n, *shape, fan.homes, Dealt(fan)))
+        tiling = cheapest_tiling(n, *sizes)
+        for multicast in (tiling.left(n), tiling.right(n), tiling.pairs(n)):
+            shape = multicast.homes.rows.size, multicast.homes.columns.size
+            yield from (
+                multicast,
+                Redistribute(n, *shape, RowOwners(shape[1]), multicast.homes),
+                Redistribute(n, *shape, multicast.homes, DealtToWorkers(multicast)),
+            )
 
 
 @pytest.mark.parametrize("n", [16, 32, 64, 128, 25, 36, 81, 100, 17, 61, 127])
@@ -77,7 +86,7 @@ def test_closed_forms_at_powers_of_two_squares_and_primes(n):
     for size, coarse in product((n, n // 2, n // 2 + 1), (1, 2, 4)):
         for pattern in every_pattern(n, size, coarse):
             counted = Pattern.count(pattern, np.bincount)
-            assert all(np.less_equal(counted, pattern.ceiling())), pattern
+            assert all(np.less_equal(counted, pattern.load_bound())), pattern
             assert pattern.count(np.bincount).total == counted.total, pattern
 
 
@@ -88,7 +97,7 @@ def test_a_column_s_words_on_one_home(n, coarse):
     left, right = plan.loading.patterns
     along = np.arange(grid.fine.largest)
     homes = left.route(0, 0, along)[0] % n, right.route(0, along, 0)[0] % n
-    assert [np.bincount(each).max() for each in homes] == [left.crowding, right.crowding]
+    assert [np.bincount(each).max() for each in homes] == [left.congestion, right.congestion]
 
 
 def test_the_sample_s_legs_are_padded_for_a_crowded_home():
@@ -96,4 +105,4 @@ def test_the_sample_s_legs_are_padded_for_a_crowded_home():
     problem = Problem(plan_closure(Options("minimum"), n, n).terms, n * n)
     plan = MinimumPlan(problem, minimum_grid(n, n // 4, 2**32, 2**33), balanced=True)
     left, right = (exchange.pattern.length for exchange, _ in list(plan.loading_exchanges())[:2])
-    assert left < 1000 < 16_000_000 < plan.loading.patterns[1].crowding <= right
+    assert left < 1000 < 16_000_000 < plan.loading.patterns[1].congestion <= right

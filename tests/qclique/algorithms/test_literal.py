@@ -25,7 +25,7 @@ def test_a_literal_run_has_exact_distances_and_the_ordinary_ledger(n):
 
 
 def test_products_and_triangles_with_nobody_counting_solutions(monkeypatch):
-    monkeypatch.setattr("qclique_gpu.execution._risk_of", lambda protocol, run: 0.5)
+    monkeypatch.setattr("qclique_gpu.execution._error_free_bound", lambda protocol, run: 0.5)
     monkeypatch.setattr("qclique_kernels.cpu.CpuBackend.threshold_test", None)
     a, graph = (
         np.where(WEIGHTS == 3, -np.inf, WEIGHTS)[:2],

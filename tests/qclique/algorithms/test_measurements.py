@@ -10,8 +10,8 @@ from scipy.stats import binom
 import qclique_gpu as qc
 import reference
 from qclique_gpu.algorithms.searches.circuits import CompactCircuits, marked_items, search_circuit
-from qclique_gpu.algorithms.searches.outcomes import miss_chances
-from qclique_gpu.algorithms.searches.schedule import ideal_miss, most_evaluations, plan_searches
+from qclique_gpu.algorithms.searches.outcomes import miss_probabilities
+from qclique_gpu.algorithms.searches.schedule import ideal_miss, max_evaluations, plan_searches
 
 WEIGHTS = reference.random_weights(np.random.default_rng(1), 12, density=0.25)
 EXACT = reference.distances(WEIGHTS)
@@ -69,9 +69,9 @@ def test_the_default_device_is_ours_and_a_narrow_one_is_refused(monkeypatch):
 def test_the_circuits_match_the_closed_form(wires):
     cases = [(t, j) for t in range(0, 2**wires + 1, max(1, wires - 3)) for j in range(5)]
     results = qp.execute([search_circuit(list(range(wires)), t, j) for t, j in cases], qp.device("qclique.gpu"))
-    for (t, j), chances in zip(cases, results, strict=True):
+    for (t, j), probs in zip(cases, results, strict=True):
         expected = math.sin((2 * j + 1) * math.asin(math.sqrt(t / 2**wires))) ** 2
-        assert chances[marked_items(2**wires, t)].sum() == pytest.approx(expected, abs=1e-12)
+        assert probs[marked_items(2**wires, t)].sum() == pytest.approx(expected, abs=1e-12)
 
 
 def total_miss(schedule, solutions):
@@ -90,7 +90,7 @@ def test_schedules_are_short_and_the_estimator_s_bound_covers_them():
     for wires, published in {4: 67, 6: 97, 8: 187, 12: 646}.items():
         assert plans[wires].iterations + plans[wires].checks <= 1.03 * published
     for wires in plans:
-        iterations, checks = most_evaluations(wires, math.log(1e-12))
+        iterations, checks = max_evaluations(wires, math.log(1e-12))
         assert all(plans[w].iterations <= iterations and plans[w].checks <= checks for w in range(2, wires + 1))
 
 
@@ -99,7 +99,7 @@ def test_the_device_s_misses_multiply_over_the_attempts():
     assert schedule.checks == 5
     assert schedule.iterations > 0
     expected = np.exp(total_miss(schedule, np.arange(17)))
-    assert np.allclose(miss_chances(CompactCircuits(None, "cpu"), schedule, 16), expected, atol=1e-12)
+    assert np.allclose(miss_probabilities(CompactCircuits(None, "cpu"), schedule, 16), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("constants", ["paper", "tuned"])

@@ -19,7 +19,7 @@ from qclique_gpu.algorithms.improved.minimum_plan import MinimumPlan
 from qclique_gpu.algorithms.searches import chain
 from qclique_gpu.algorithms.searches.schedule import ideal_miss, ladder
 from qclique_gpu.algorithms.tasks import plan_closure
-from qclique_gpu.algorithms.traffic.homes import Deliveries, Spread, Tiles
+from qclique_gpu.algorithms.traffic.homes import AllToGroups, HomesToWorkers, RowsToHomes
 from qclique_gpu.algorithms.traffic.layout import Grid, Partition
 from qclique_gpu.algorithms.traffic.patterns import Pattern
 from qclique_gpu.graphs.families import directed_path
@@ -56,15 +56,15 @@ def test_a_schedule_meets_its_failure(blocks, log_miss):
     assert exact_ranks(chain.plan_minimum(blocks, log_miss), blocks).sum() <= math.exp(log_miss)
 
 
-def asked(chances, wires, j):
+def asked(probs, wires, j):
     """The most that any iteration asks each rank, given the chances of t = 1 … M."""
     items, t = 2**wires, np.arange(1, 2**wires + 1)
     for k in range(j + 1):
         miss = ideal_miss(wires, k, t)
-        on_solutions = (chances * (1 - miss) / t)[::-1].cumsum()[::-1]
+        on_solutions = (probs * (1 - miss) / t)[::-1].cumsum()[::-1]
         yield (
             on_solutions
-            + np.append(1 - chances.sum(), chances * miss * items / np.maximum(items - t, 1))[:-1].cumsum() / items
+            + np.append(1 - probs.sum(), probs * miss * items / np.maximum(items - t, 1))[:-1].cumsum() / items
         )
 
 
@@ -82,18 +82,18 @@ def test_each_attempt_s_loads_are_within_the_planner_s_bound():
 
 @pytest.mark.parametrize("wires", [11, 14])
 def test_a_wide_search_s_proved_bounds_hold_on_the_exact_chain(wires):
-    t, rungs = np.arange(1, 2**wires + 1), ladder(wires, chain.TRACKED + 1).attempts
+    t, rungs = np.arange(1, 2**wires + 1), ladder(wires, chain.MAX_TRACKED + 1).attempts
     descent = [j for j, times in rungs for _ in range(times)] * chain.descent_passes(wires, -30)
     finish = [attempt.iterations for attempt in chain._greedy(wires, 2**wires).until(-30)]
     misses = {j: ideal_miss(wires, j, t) for j in {*descent, *finish}}
-    assert chain.final_ranks(descent, misses, len(t))[chain.TRACKED :].sum() <= math.exp(-30)
+    assert chain.final_ranks(descent, misses, len(t))[chain.MAX_TRACKED :].sum() <= math.exp(-30)
     assert chain.final_ranks(descent + finish, misses, len(t)).sum() <= 2 * math.exp(-30)
     assert chain.plan_minimum(len(t), -30).evaluations > sum(descent + finish)
 
 
 def test_scaling_the_widest_plan_moves_no_angle_by_the_slack():
     counts = np.array([attempt.iterations for attempt in chain._greedy(32, 2**32).until(-30)])[:, None]
-    t = np.arange(1, chain.TRACKED + 1)
+    t = np.arange(1, chain.MAX_TRACKED + 1)
     for wires in (33, 47, 90):
         scaled = np.floor((2 * counts + 1) * 2 ** ((wires - 32) / 2) / 2)
         assert abs(ideal_miss(wires, scaled, t + 0.0) - ideal_miss(32, counts, t)).max() < chain._SLACK
@@ -144,7 +144,7 @@ def test_hubs_and_ties_with_truncated_lists(truncated, adversary):
 
 
 def test_without_copies_a_hub_overflows_its_lists(truncated, monkeypatch):
-    monkeypatch.setattr(minimum, "share_seats", lambda loads, seats: np.ones(loads.shape, int))
+    monkeypatch.setattr(minimum, "allocate_copies", lambda loads, group_size: np.ones(loads.shape, int))
     hub = ADVERSARIES["hub"](400)
     assert qc.distance_product(hub, hub, method="minimum", seed=0).failure_bound == 1
 
@@ -200,8 +200,8 @@ def test_the_closed_forms_of_the_one_hop_patterns_against_a_count(seed):
     n = int(random.integers(9, 60))
     size, coarse = int(random.integers(3, n + 1)), int(random.integers(1, 4))
     grid = Grid(Partition(size, coarse), Partition(size, min(size, n // coarse**2)), n // coarse**2)
-    patterns = [Tiles(n, grid, side) for side in ("left", "right", "pairs")] + [Deliveries(n, grid, 1, 3)]
-    for pattern in [*patterns, Spread(n, size, patterns[0].stride, int(random.integers(-n, n)))]:
+    patterns = [HomesToWorkers(n, grid, side) for side in ("left", "right", "pairs")] + [AllToGroups(n, grid, 1, 3)]
+    for pattern in [*patterns, RowsToHomes(n, size, patterns[0].stride, int(random.integers(-n, n)))]:
         closed, counted = pattern.count(None), Pattern.count(pattern, np.bincount)
         assert (closed.link, closed.total) == (counted.link, counted.total)
         assert counted.node <= closed.node

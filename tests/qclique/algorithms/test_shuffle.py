@@ -14,9 +14,9 @@ from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.estimator import advantage, curves, last_crossing
 from qclique_gpu.algorithms.improved import shuffle
-from qclique_gpu.algorithms.improved.buckets import GroupSearch, measured
+from qclique_gpu.algorithms.improved.buckets import GroupSearch, measure_buckets
 from qclique_gpu.algorithms.improved.committee import choose_committee
-from qclique_gpu.algorithms.improved.shuffle_plan import Choices, ProvedPlan, cheapest_plan, log_share
+from qclique_gpu.algorithms.improved.shuffle_plan import ProvedPlan, ShuffleParams, cheapest_plan, log_failure_share
 from qclique_gpu.algorithms.methods import CONTENDERS
 from qclique_gpu.algorithms.searches.circuits import CompactCircuits
 from qclique_gpu.algorithms.searches.live import fitting_addresses, surviving_share
@@ -28,7 +28,7 @@ from qclique_kernels.semiring import infinity
 CIRCUITS, FAR = CompactCircuits(None, "cpu"), infinity(np.int32)
 #: 16 groups, each with 64 workers and 256 × 256 pairs.
 N, SIZES, SIDE = 1024, (1024, 8192, 1024), 256
-SMALL = Choices(workers=64, fineness=4, growth=4, first_items=4, log_tail=-9, log_end=-14)
+SMALL = ShuffleParams(workers=64, fineness=4, growth=4, first_items=4, log_tail=-9, log_end=-14)
 
 
 def problem_of(n, bound=10**6):
@@ -61,7 +61,7 @@ def one_group(kind, seed, with_committee=True):
         backend.min_plus(left[:, members], right[members]) if with_committee else np.full((SIDE, SIDE), FAR, np.int32)
     )
     beaten = max(np.count_nonzero(a[:, [k]] + b[k] < first) for k in range(SIZES[1]))
-    values = backend.block_minima(left, right, plan.bricks.middle.bounds).reshape(plan.workers, -1)
+    values = backend.block_minima(left, right, plan.tiling.middle.bounds).reshape(plan.workers, -1)
     search = GroupSearch(plan, CIRCUITS, random, values, first.ravel())
     most = [np.bincount(live.workers, minlength=1).max() for live in search.stages()]
     return most, beaten, np.array_equal(search.best, backend.min_plus(a, b).ravel())
@@ -88,7 +88,7 @@ def test_without_the_committee_a_hub_breaks_the_lemmas(kind):
 
 def test_the_billed_protocol_runs_whole_and_costs_its_bill():
     n, random = 256, np.random.default_rng(0)
-    plan = ProvedPlan(problem_of(n, 99), (n, n, n), Choices(32, 1, 4, 4, -6, -12))
+    plan = ProvedPlan(problem_of(n, 99), (n, n, n), ShuffleParams(32, 1, 4, 4, -6, -12))
     a, b = random.integers(100, size=(2, n, n), dtype=np.int32)
     run, meter = reference.new_run(n), reference.new_run(n).network
     assert np.array_equal(shuffle.multiply(run, plan, a, b), reference.min_plus(a, b))
@@ -108,10 +108,10 @@ def test_fitted_addresses_hardly_miss_a_lone_item(least):
 
 
 @pytest.mark.parametrize(("crowd", "iterations"), [(0.05, 6), (0.5, 4), (3, 2), (3, 6)])
-def test_the_surviving_share_bounds_real_attempts(crowd, iterations):
+def test_the_surviving_share_bounds_real_attempts(load_factor, iterations):
     random, buckets = np.random.default_rng(0), 200_000
-    found = measured(CIRCUITS, random, random.integers(buckets, size=int(crowd * buckets)), 64, iterations)
-    bound = surviving_share(64, iterations, crowd)
+    found = measure_buckets(CIRCUITS, random, random.integers(buckets, size=int(load_factor * buckets)), 64, iterations)
+    bound = surviving_share(64, iterations, load_factor)
     assert 0.7 * bound < 1 - found.mean() < bound + 0.005
 
 
@@ -155,7 +155,7 @@ def test_the_products_shares_of_the_failure_add_up_to_less_than_the_whole(n):
     way, times, total = plan_closure(Options("shuffle"), n, n).way, 1, 1e-9 / 8
     while isinstance(way, pivot_blocks.PivotBlocks):
         times *= way.count
-        total += times * sum(math.exp(log_share(way.problem, plan.sizes)) for plan in way.plans)
+        total += times * sum(math.exp(log_failure_share(way.problem, plan.sizes)) for plan in way.plans)
         way = way.corner
     assert 1e-9 / 8 < total < 1e-9
 
@@ -164,7 +164,7 @@ def test_the_products_shares_of_the_failure_add_up_to_less_than_the_whole(n):
 def test_no_plan_has_more_tails_than_it_shares_its_failure_among(n):
     plan = cheapest_plan(problem_of(n, n * n), (n, n, n))
     attempts = sum(len(stage.attempts) + 1 for stage in plan.stages)
-    assert plan.polls + 4 * attempts + 8 < 2**20
+    assert plan.passes + 4 * attempts + 8 < 2**20
 
 
 def test_the_race_at_weights_up_to_n():

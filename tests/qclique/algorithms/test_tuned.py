@@ -8,7 +8,7 @@ import reference
 from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.terms import Problem, TunedConstants, search_steps
 from qclique_gpu.algorithms.improved import tuned
-from qclique_gpu.algorithms.improved.seating import partition_pairs, share_seats
+from qclique_gpu.algorithms.improved.seating import allocate_copies, partition_pairs
 from qclique_gpu.algorithms.improved.tuned_plan import TunedPlan, cheapest_grid, tuned_grid
 from qclique_gpu.algorithms.tasks import charge_apsp, plan_closure
 from qclique_gpu.algorithms.traffic.layout import Grid, Partition
@@ -34,7 +34,7 @@ def test_adversarial_graphs(adversary, constants):
 
 
 def test_without_copies_a_hub_overflows_its_lists(monkeypatch):
-    monkeypatch.setattr(tuned, "share_seats", lambda loads, seats: np.ones(loads.shape, int))
+    monkeypatch.setattr(tuned, "allocate_copies", lambda loads, group_size: np.ones(loads.shape, int))
     assert qc.apsp(hub(600), constants=BALANCED, seed=0).failure_bound == 1
 
 
@@ -43,7 +43,7 @@ def test_loads_are_estimated_from_a_sample_when_lists_are_long():
     options = Options(constants=constants)
     plan = TunedPlan(Problem(plan_closure(options, 600, 9).terms, 9), constants.grid)
     assert plan.balanced
-    assert plan.sample_chance < 0.5
+    assert plan.sample_probability < 0.5
     result = qc.apsp(hub(600), constants=constants, seed=0)
     assert np.array_equal(result.distances, reference.distances(hub(600)))
     assert result.failure_bound <= 1e-9
@@ -61,14 +61,14 @@ def test_a_balanced_run_passes_an_audit():
 
 def test_the_partition_gives_each_searcher_an_even_share_of_each_row():
     plan = TunedPlan(Problem(Options().terms(50, [1]), 1), Grid(Partition(50, 3), Partition(50, 4), 5))
-    seats = partition_pairs(np.random.default_rng(0), plan.grid)
+    searchers = partition_pairs(np.random.default_rng(0), plan.grid)
     for low, high in ((0, 16), (16, 33), (33, 50)):
-        assert max(np.bincount(row).max() for row in seats[:, low:high]) == plan.row_limit == 4
-    assert len({tuple(row) for row in seats}) == 50
+        assert max(np.bincount(row).max() for row in searchers[:, low:high]) == plan.row_limit == 4
+    assert len({tuple(row) for row in searchers}) == 50
 
 
 def test_seats_are_shared_by_load():
-    copies = share_seats(np.array([[0, 0, 0, 0], [9, 0, 0, 0], [1, 1, 1, 1], [6, 2, 0, 0]], float), 12)
+    copies = allocate_copies(np.array([[0, 0, 0, 0], [9, 0, 0, 0], [1, 1, 1, 1], [6, 2, 0, 0]], float), 12)
     assert copies.tolist() == [[1, 1, 1, 1], [9, 1, 1, 1], [3, 3, 3, 3], [7, 3, 1, 1]]
 
 

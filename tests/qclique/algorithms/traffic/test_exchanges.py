@@ -11,10 +11,17 @@ import qclique_gpu as qc
 import reference
 from qclique_gpu.algorithms.traffic import audit, meter
 from qclique_gpu.algorithms.traffic.audit import Audit, AuditError
-from qclique_gpu.algorithms.traffic.carrier import Carrier
+from qclique_gpu.algorithms.traffic.carrier import Transport
 from qclique_gpu.algorithms.traffic.exchange import BIT, Exchange, Span, weight_span
 from qclique_gpu.algorithms.traffic.layout import Grid, Partition
-from qclique_gpu.algorithms.traffic.patterns import Broadcast, Groups, Legs, Lists, Pairs, Transpose
+from qclique_gpu.algorithms.traffic.patterns import (
+    Broadcast,
+    GroupLists,
+    LegsToWorkers,
+    PairsToSearchers,
+    RowLists,
+    Transpose,
+)
 from qclique_gpu.backends import cpu_backend
 from qclique_kernels.semiring import infinity
 
@@ -31,9 +38,15 @@ def test_partitions(size, blocks):
 def patterns(n):
     grid = Grid(Partition(3 * n, 2), Partition(3 * n, 3), 4)
     active = np.random.default_rng(n).random((4, 4)) < 0.5
-    yield from (Broadcast(n, 3 * n, 2), Broadcast(n, 1), Transpose(n), Legs(n, grid, "left"), Legs(n, grid, "right"))
-    yield from (Pairs(n, grid, grid.coarse.largest), Lists(n, grid, False), Lists(n, grid, True))
-    yield from (Groups(n, grid, 3, 50), Groups(n, grid, 4, 7, active.tobytes()))
+    yield from (
+        Broadcast(n, 3 * n, 2),
+        Broadcast(n, 1),
+        Transpose(n),
+        LegsToWorkers(n, grid, "left"),
+        LegsToWorkers(n, grid, "right"),
+    )
+    yield from (PairsToSearchers(n, grid, grid.coarse.largest), RowLists(n, grid, False), RowLists(n, grid, True))
+    yield from (GroupLists(n, grid, 3, 50), GroupLists(n, grid, 4, 7, active.tobytes()))
 
 
 def cell_by_cell(pattern):
@@ -53,16 +66,16 @@ def cell_by_cell(pattern):
 @pytest.mark.parametrize("n", [1, 2, 5, 6, 11, 17])
 def test_loads_are_counted_exactly_and_bounded_by_their_ceilings(n):
     for pattern in patterns(n):
-        load = Carrier(n, 1, cpu_backend()).load(pattern)
+        load = Transport(n, 1, cpu_backend()).load(pattern)
         assert load == cell_by_cell(pattern) == meter.CountingMeter(n, 1).load(pattern)
-        assert all(counted <= bound for counted, bound in zip(load, pattern.ceiling(), strict=True))
+        assert all(counted <= bound for counted, bound in zip(load, pattern.load_bound(), strict=True))
 
 
 def test_the_cheaper_route_is_charged():
     pairs = Grid(Partition(10, 1), Partition(10, 1), 2)
-    network = Carrier(10, 4, cpu_backend())
+    network = Transport(10, 4, cpu_backend())
     # Two nodes swap 100 bytes: 200 rounds on their link, but 2·⌈200/10⌉ by the relay.
-    assert network.charge(Exchange("relayed", Groups(10, pairs, 2, 100), Span(0, 255)), times=3) == 40
+    assert network.charge(Exchange("relayed", GroupLists(10, pairs, 2, 100), Span(0, 255)), times=3) == 40
     assert network.charge(Exchange("direct", Broadcast(10, 10), Span(0, 255), quantum=True)) == 2
     assert network.ledger.phases == {"relayed": qc.Cost(120, 3 * 1600, 0), "direct": qc.Cost(2, 0, 90 * 8)}
     assert (network.ledger.rounds, network.ledger.bits, network.ledger.qubits) == (122, 4800, 720)
@@ -80,7 +93,7 @@ def test_a_width_comes_from_the_range():
 
 @pytest.mark.parametrize(("n", "bandwidth", "bound"), [(2, 1, 3), (5, 3, 100), (11, 4, 2**59), (6, 1000, 9)])
 def test_an_audit_delivers_every_cell(n, bandwidth, bound):
-    random, network = np.random.default_rng(n), Carrier(n, bandwidth, cpu_backend(), audit=True)
+    random, network = np.random.default_rng(n), Transport(n, bandwidth, cpu_backend(), audit=True)
     for pattern, backwards in itertools.product(list(patterns(n))[:-1], (False, True)):
         cells = random.choice([-bound, 0, 1, bound, infinity(np.int64)], [axis.size for axis in pattern.axes])
         arrived = network.send(Exchange("test", pattern, weight_span(bound), tag=5, backwards=backwards), cells)
@@ -156,14 +169,14 @@ def test_nodes_compute_on_what_arrives(monkeypatch, name):
 
 def test_the_audit_refuses_a_value_outside_its_range():
     with pytest.raises(AuditError, match="outside its announced range"):
-        Carrier(2, 1, cpu_backend(), audit=True).send(Exchange("test", Transpose(2), Span(0, 3)), np.full((2, 2), 4))
+        Transport(2, 1, cpu_backend(), audit=True).send(Exchange("test", Transpose(2), Span(0, 3)), np.full((2, 2), 4))
 
 
 def test_padded_buffers_travel_once_and_are_charged_every_time(monkeypatch):
     moved, scatter = [], cpu_backend().scatter_bits
     monkeypatch.setattr(cpu_backend(), "scatter_bits", lambda *parts: (moved.append(parts[-1].sum()), scatter(*parts)))
-    network = Carrier(4, 2, cpu_backend(), audit=True)
-    query = Exchange("queries", Groups(4, Grid(Partition(4, 1), Partition(4, 4), 4), 4, 10), Span(0, 7), 2, True)
+    network = Transport(4, 2, cpu_backend(), audit=True)
+    query = Exchange("queries", GroupLists(4, Grid(Partition(4, 1), Partition(4, 4), 4), 4, 10), Span(0, 7), 2, True)
     network.send_buffers(query, 5)
     network.send_buffers(query, 2)
     assert moved == [12 * 10 * 5] * 2  # onto the links, and into the inboxes
