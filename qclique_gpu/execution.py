@@ -20,19 +20,12 @@ Output = TypeVar("Output")
 def execute(
     options: Options, n: int, products: int, protocol: Callable[[Run], Output]
 ) -> tuple[Output, dict[str, Any]]:
-    """The protocol's outcome, and the fields of `Result`. It may need up to so many products."""
+    """Run a protocol on n nodes, and return its output and the fields of `Result`.
+
+    `products` is the most distance products that it may need, which is the length of the progress bar.
+    """
     with _reporter(options.progress, options.record.label) as report:
-
-        def attempt(backend: Backend) -> tuple[Output, Run]:
-            done = 0.0
-
-            def add_progress(share: float) -> None:
-                nonlocal done
-                done += share
-                report(min(done / products, 1.0))
-
-            return _run(options, n, backend, protocol, add_progress)
-
+        attempt = partial(_run, options, n, protocol, lambda done: report(min(done / products, 1.0)))
         output, run = run_on_backend(options.backend, attempt, n >= FEWEST_VERTICES_ON_GPU)
         report(1.0)
     return output, {
@@ -45,15 +38,15 @@ def execute(
 
 
 def _run(
-    options: Options, n: int, backend: Backend, protocol: Callable[[Run], Output], add_progress: Callable[[float], None]
+    options: Options, n: int, protocol: Callable[[Run], Output], report: Callable[[float], None], backend: Backend
 ) -> tuple[Output, Run]:
+    """One run on one backend, with its failure bound worked out. `report` is told how many products are done."""
     # The circuits are narrow, so beside a GPU they go wherever `auto` puts them.
-    circuit_backend, bandwidth = "auto" if backend.name == "cuda" else backend.name, options.link_bits(n)
-    new_run = partial(Run, n, bandwidth, backend, options.chosen_seed, CompactCircuits(options.device, circuit_backend))
-    literal = (
-        NetworkCircuits(bandwidth, options.noise, circuit_backend, options.chosen_seed) if options.literal else None
-    )
-    run = new_run(literal=literal, audit=options.audit, add_progress=add_progress)
+    circuit_backend = "auto" if backend.name == "cuda" else backend.name
+    bandwidth, seed = options.link_bits(n), options.chosen_seed
+    new_run = partial(Run, n, bandwidth, backend, seed, CompactCircuits(options.device, circuit_backend))
+    literal = NetworkCircuits(bandwidth, options.noise, circuit_backend, seed) if options.literal else None
+    run = new_run(literal=literal, audit=options.audit, report=report)
     output = protocol(run)
     if options.noise is not None:
         run.failure_bound = 1.0
@@ -63,9 +56,10 @@ def _run(
 
 
 def _error_free_bound(protocol: Callable[[Run], Any], error_free: Run) -> float:
-    """A run goes wrong only if it misses somewhere on the path of a run with no misses, so that path's risk bounds it.
+    """The failure bound of the same protocol when no search is allowed to miss.
 
-    The risks after a miss say nothing: a miss that ends the squaring early would make a wrong run look the safest.
+    A wrong run first misses one of that run's searches, so their union bound covers it. The terms after a miss say
+    nothing: a miss that ends the squaring early would make a wrong run look the safest.
     """
     with suppress(CycleDetected):
         protocol(error_free)
@@ -74,6 +68,7 @@ def _error_free_bound(protocol: Callable[[Run], Any], error_free: Run) -> float:
 
 @contextmanager
 def _reporter(progress: Progress, label: str) -> Iterator[Callable[[float], None]]:
+    """A function to call with the share done: the user's own, one that moves a bar, or one that does nothing."""
     if callable(progress) or not progress:
         yield progress if callable(progress) else lambda share: None
         return

@@ -11,13 +11,18 @@ from qclique_kernels.arrays import HostArray
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
+    """What every result records about its run.
+
+    Attributes:
+        failure_bound: a proven bound on the probability that a run on this input is wrong; 0 for the exact methods.
+            What the searches happened to measure has no part in it, so a small bound is as good as it looks.
+        seed: pass this as `seed` to repeat the run.
+    """
+
     method: str
     ledger: Ledger
-    #: A proven bound on the chance that a run on this input is wrong; 0 for the exact methods. What the searches
-    #: happened to measure has no part in it, so a small bound is as good as it looks.
     failure_bound: float
     backend: str
-    #: Pass this as `seed` to repeat the run.
     seed: int
 
 
@@ -36,7 +41,7 @@ class ProductResult(Result):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TrianglesResult(Result):
-    """The `edges` that `negative_triangles` found, each once, as a pair of vertices.
+    """The `edges` that `negative_triangles` found, each once, as (u, v) with u before v in the graph's order.
 
     It also has the `method`, `ledger`, `failure_bound`, `backend` and `seed` of its run.
 
@@ -44,7 +49,6 @@ class TrianglesResult(Result):
     []
     """
 
-    #: Each edge that lies on a negative triangle, once, as (u, v) with u before v in the graph's order.
     edges: list[tuple[Hashable, Hashable]]
 
 
@@ -57,8 +61,8 @@ class ApspResult(Result):
     Attributes:
         nodes: the vertices, in the order of the matrices' rows.
         distances: a float64 matrix, with `inf` where there is no path.
-        successors: with `paths=True`, the index of each path's next step, or −1.
-        squarings: how many distance products the method squared, or 0 if it makes none.
+        successors: with `paths=True`, the index of the vertex after u on a shortest path to v, or −1 if there is none.
+        squarings: how many times the matrix was squared before it settled; 0 for the methods that do not square it.
 
     >>> result = qc.apsp(nx.path_graph("abc"), paths=True, seed=1)
     >>> result.distance("a", "c"), result.path("a", "c")
@@ -66,14 +70,12 @@ class ApspResult(Result):
     """
 
     nodes: list[Hashable] = field(repr=False)
-    #: float64, in the order of `nodes`, with inf where there is no path.
     distances: HostArray = field(repr=False)
-    #: With `paths=True`, the index of the vertex after u on a shortest path to v; -1 if there is none.
     successors: HostArray | None = field(repr=False)
-    #: How many times the matrix was squared before it settled; 0 for the methods that do not square it.
     squarings: int
 
     def distance(self, u: Hashable, v: Hashable) -> float:
+        """The length of a shortest path from u to v, or inf if there is none."""
         return float(self.distances[self._position(u), self._position(v)])
 
     def path(self, u: Hashable, v: Hashable) -> list[Hashable] | None:

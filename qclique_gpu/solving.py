@@ -1,4 +1,4 @@
-"""Each task from checked input to a decoded answer: on a network or, for `direct`, with none."""
+"""The three tasks, from checked input to a decoded result: on a network or, for `direct`, with none."""
 
 from typing import Any
 
@@ -20,6 +20,7 @@ from qclique_kernels.semiring import infinity
 
 
 def solve_apsp(options: Options, graph: WeightedGraph, paths: bool) -> ApspResult:
+    """`apsp` on a checked graph. If the method detects a negative cycle, Bellman–Ford names one in the error."""
     try:
         (distances, successors, squarings), fields = _run_apsp(options, graph, paths)
     except CycleDetected:
@@ -37,6 +38,7 @@ def solve_apsp(options: Options, graph: WeightedGraph, paths: bool) -> ApspResul
 def _run_apsp(
     options: Options, graph: WeightedGraph, paths: bool
 ) -> tuple[tuple[HostArray, HostArray | None, int], dict[str, Any]]:
+    """The distances, the successors and the number of squarings; and the fields of `Result`."""
     n, weights = len(graph.nodes), graph.weights
     if not options.uses_network(n):
         return execute(options, n, 1, lambda run: (*direct_apsp(run.backend, graph, paths), 0))
@@ -53,6 +55,7 @@ def _run_apsp(
 
 
 def solve_product(options: Options, pair: Operands) -> ProductResult:
+    """`distance_product` on checked operands."""
     (rows, inner), columns = pair.left.matrix.shape, pair.right.matrix.shape[1]
     n = max(rows, inner, columns)
     if options.uses_network(n):
@@ -71,6 +74,7 @@ def solve_product(options: Options, pair: Operands) -> ProductResult:
 
 
 def solve_triangles(options: Options, graph: WeightedGraph) -> TrianglesResult:
+    """`negative_triangles` on a graph whose weights are checked, but which may still be directed."""
     nodes, weights, n = graph.nodes, graph.weights, len(graph.nodes)
     for u, v in np.argwhere(weights.matrix != weights.matrix.T)[:1]:
         raise ValueError(

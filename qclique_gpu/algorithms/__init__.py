@@ -1,4 +1,5 @@
-"""The protocols, and the estimator. `methods` is the table of them, and `paper` has the index to the paper's steps.
+"""The APSP protocols, and the estimator. `methods` lists them, and `paper` has the index to the paper's steps.
 
-Beside each protocol stands a `charge` function, which bills the same exchanges with nothing simulated.
+A protocol is a *plan*: an object that holds its exchanges, and depends only on what every node knows beforehand. The
+plan can be run on data, or its `charge` method can bill the same exchanges with nothing simulated.
 """

@@ -1,7 +1,8 @@
 """Kleene's closure: APSP for the cost of about three products, where squaring needs ⌈log n⌉ of them.
 
-A block is closed by whichever of three ways the public cost model finds cheapest. Gathering alone would not do at the
-bottom: n/m blocks of m²/n rounds each, and the products above them, cost at least √n rounds.
+To *close* a diagonal block is to solve APSP among its vertices. Each block gets whichever of `Gather`, `Square` and
+`Split` the public cost model finds cheapest. Gathering alone would not do at the bottom: n/m blocks of m²/n rounds
+each, and the products above them, cost at least √n rounds.
 """
 
 import math
@@ -28,12 +29,12 @@ from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_kernels.arrays import Array
 from qclique_kernels.semiring import infinity
 
-#: Below the top, the method's own product is considered only for blocks that it can cut into this many.
+#: Below the top, the quantum product is considered only for blocks of at least this many vertices.
 _MIN_QUANTUM_SIZE = 16
 
 
 class BlockSolver(ABC):
-    """A way to close a block of `size` vertices, whose rows are with consecutive nodes.
+    """A plan for closing a block of `size` vertices, whose rows are with consecutive nodes, in `rounds` rounds.
 
     A node that sees a negative cycle keeps in step and says so at the end. The simulation just stops there.
     """
@@ -47,7 +48,8 @@ class BlockSolver(ABC):
     def exchanges(self) -> Iterator[Repeated]: ...
 
     @abstractmethod
-    def close(self, run: Run, block: Array) -> Array: ...
+    def close(self, run: Run, block: Array) -> Array:
+        """The distances among the block's vertices."""
 
     def pad(self, run: Run, block: Array, size: int) -> Array:
         """The block with isolated vertices added, up to this size."""
@@ -57,34 +59,35 @@ class BlockSolver(ABC):
         return matrix
 
     def clamp(self, run: Run, walks: Array) -> Array:
-        """No shortest path lies outside ±nW, and raising a walk to −nW hides no negative cycle."""
+        """The walks' weights, with ∞ above nW and raised to at least −nW.
+
+        No shortest path lies outside ±nW, and raising a walk to −nW hides no negative cycle.
+        """
         bound = self.problem.bound
         return run.xp.where(walks > bound, infinity(walks.dtype), run.xp.maximum(walks, -bound))
 
 
 class Gather(BlockSolver):
-    """The owners of the block's rows all learn the whole of it."""
+    """The base case: the owners of the block's rows all learn the whole of it, and solve it locally."""
 
     def __init__(self, problem: Problem, size: int) -> None:
         super().__init__(problem, size)
-        patterns = (
-            RowsToHomes(problem.n, size, size),
-            HomesToWorkers(problem.n, Grid(one_block(size), singletons(size), size), "pairs"),
-        )
-        self.spread, self.multicast = (Exchange("gather blocks", pattern, problem.leg_span) for pattern in patterns)
+        n, span, grid = problem.n, problem.leg_span, Grid(one_block(size), singletons(size), size)
+        self.spread = Exchange("gather blocks", RowsToHomes(n, size, size), span)
+        self.share = Exchange("gather blocks", HomesToWorkers(n, grid, "pairs"), span)
         self.rounds = model_rounds(problem.terms, self.exchanges())
 
     def exchanges(self) -> Iterator[Repeated]:
-        return iter([(self.spread, 1), (self.multicast, 1)] if self.size > 1 else [])
+        return iter([(self.spread, 1), (self.share, 1)] if self.size > 1 else [])
 
     def close(self, run: Run, block: Array) -> Array:
-        copies = (
-            run.network.share(self.multicast, run.network.send(self.spread, block)) if self.size > 1 else block[None]
-        )
+        copies = run.network.share(self.share, run.network.send(self.spread, block)) if self.size > 1 else block[None]
         return self.clamp(run, solve_per_node(run, copies, lambda copy: floyd_warshall(run.backend, copy.copy())))
 
 
 class Square(BlockSolver):
+    """Repeated squaring of the block, ⌈log size⌉ times with no early stop."""
+
     def __init__(self, product: BlockProduct) -> None:
         super().__init__(product.problem, product.size)
         self.product, self.squarings = product, (product.size - 1).bit_length()
@@ -102,7 +105,7 @@ class Square(BlockSolver):
 
 
 class Split(BlockSolver):
-    """Close the first half, let the second half's paths through it, close the second half, and do the same back."""
+    """Kleene's recursion on the block's two halves: two closures and six products."""
 
     def __init__(self, size: int, product: BlockProduct, half: BlockSolver) -> None:
         super().__init__(product.problem, size)
@@ -117,7 +120,7 @@ class Split(BlockSolver):
         xp, h = run.xp, self.half.size
 
         def relax(known: Array, left: Array, right: Array, shift: int) -> Array:
-            """`shift` leads from the owners of the left matrix's rows to those of the right's."""
+            """min(known, left ⋆ right). `shift` leads from the owners of `left`'s rows to those of `right`'s."""
             return xp.minimum(known, self.clamp(run, self.product.multiply(run, left, right, shift)))
 
         # A block of odd size gains an isolated vertex, so that the halves are alike.
@@ -137,10 +140,10 @@ class Split(BlockSolver):
 def cheapest_solver(
     product: OneHopProduct, quantum: type[BlockProduct] | None = None, budget: float = math.inf
 ) -> BlockSolver:
-    """For a block of this classical product's size. Its halves may be multiplied by the method's `quantum` product too.
+    """The cheapest solver for a block of this classical product's size. Its halves may use the `quantum` product.
 
-    A way that costs more than the budget will not be used, so it need not be the best. Halving a block halves a quantum
-    product's cost and quarters a classical one's, so once behind it stays behind.
+    A solver that costs more than the budget will not be used, so it need not be the best. Halving a block halves a
+    quantum product's cost and quarters a classical one's, so once behind it stays behind.
     """
     problem, size = product.problem, product.size
     if size == 1:
@@ -159,7 +162,10 @@ def cheapest_solver(
 
 
 class DivideAndConquer(Closure):
-    """A quantum method always splits the whole matrix with its own product. Below that, the cheaper product is used."""
+    """The closure of `kleene` and `minimum`: one `BlockSolver` for the whole matrix, then a check for negative cycles.
+
+    A quantum method always splits the whole matrix with its own product. Below that, the cheaper product is used.
+    """
 
     def _ranges(self, weight: int) -> list[int]:
         return [self.n * weight]
@@ -174,9 +180,8 @@ class DivideAndConquer(Closure):
             return cheapest_solver(OneHopProduct(self._problem))
         half = ceil_div(self.n, 2)
         quantum, classical = resolve_class(self.method.product)(self._problem, half), OneHopProduct(self._problem, half)
-        return Split(
-            self.n, quantum, cheapest_solver(classical, type(quantum) if quantum.rounds < classical.rounds else None)
-        )
+        for_halves = type(quantum) if quantum.rounds < classical.rounds else None
+        return Split(self.n, quantum, cheapest_solver(classical, for_halves))
 
     @property
     def _stop_flags(self) -> Exchange:

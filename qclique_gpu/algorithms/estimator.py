@@ -77,7 +77,7 @@ def estimate(
 
 
 def _integer(name: str, value: Any) -> int:
-    """Floats such as 1e100 are welcome, and mean what they say."""
+    """The argument as an int. A float such as 1e100 is read as its decimal text, so it is exactly 10^100."""
     if isinstance(value, Real) and not isinstance(value, Integral):
         if not float(value).is_integer():
             raise ValueError(f"{name} must be a whole number, not {value}")
@@ -86,6 +86,8 @@ def _integer(name: str, value: Any) -> int:
 
 
 def _curve(options: Options, max_weight: MaxWeight, counted: bool) -> Curve:
+    """One method's approximate worst-case rounds, as a function of log₁₀ n."""
+
     @cache
     def rounds(exponent: float) -> float:
         n = round(10**exponent)
@@ -100,7 +102,7 @@ def _curve(options: Options, max_weight: MaxWeight, counted: bool) -> Curve:
 def curves(
     max_weight: MaxWeight, failure: float = DEFAULT_FAILURE, bandwidth: int | None = None, *, for_plot: bool = False
 ) -> dict[str, Curve]:
-    """Each contender's worst-case rounds against log₁₀ n: `estimate`, approximated so that it is quick to scan.
+    """Each network method's worst-case rounds against log₁₀ n: `estimate`, approximated so that it is quick to scan.
 
     A plot's curves count small networks exactly, and include `ONE_CLASS`.
     """
@@ -126,6 +128,7 @@ class Crossing:
 
     @property
     def size(self) -> str:
+        """`n` as text, such as 47,000 or 4.3e13."""
         assert self.n is not None
         return f"{self.n:,.0f}" if self.n < 1e6 else f"{self.n:.1e}".replace("e+0", "e").replace("e+", "e")
 
@@ -150,6 +153,7 @@ def advantage(curves: Mapping[str, Curve]) -> Crossing:
 
 
 def last_crossing(pair: Iterable[str], curves: Mapping[str, Curve]) -> Crossing:
+    """The last place from n = 10 to 10^100 where the two named curves change order."""
     winner, loser = sorted(pair, key=lambda name: curves[name](LARGEST_EXPONENT))
 
     def wins(exponent: float) -> bool:

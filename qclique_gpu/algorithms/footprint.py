@@ -24,6 +24,8 @@ _NO_MATRIX = "NetworkX's diameters and centralities with backend='qclique' need 
 
 
 class _LargestExchange(Meter):
+    """A meter that also notes the most cells of any exchange, which decide an audit's memory."""
+
     cells = 0
 
     def load(self, pattern: Pattern) -> Load:
@@ -36,24 +38,18 @@ def require_room(
 ) -> None:
     """Raise `LimitError` unless a run on n vertices fits, with weights of `itemsize` bytes."""
     what, extra = f"the method {options.method!r} on {n:,} vertices", _PATH_BYTES * paths
-    direct_bytes = (_DIRECT_BYTES + extra) * n**2
+    least = (_DIRECT_BYTES + extra) * n**2
     if not options.uses_network(n):
-        require_memory(direct_bytes, what, _NO_MATRIX)
+        require_memory(least, what, _NO_MATRIX)
         return
-    if options.literal and n > (limit := options.record.literal_up_to):
-        raise LimitError(
-            f"a literal run takes at most {limit} vertices, not {n:,}; an ordinary run has the same ledger"
-        )
+    if options.literal and n > (most := options.record.literal_up_to):
+        raise LimitError(f"a literal run takes at most {most} vertices, not {n:,}; an ordinary run has the same ledger")
     product = plan_product(options.record, Problem(options.terms(n, [1]), 1, tripartite))
     halved = apsp and not paths and issubclass(resolve_class(options.record.closure), DivideAndConquer)
     size = ((_HALVED_BYTES if halved else _NETWORK_BYTES) + extra + product.matrices * itemsize) * n**2
     if size > SMALL:
-        direct = f"the method 'direct' needs {describe_size(direct_bytes)}"
-        advice = (
-            f"{direct} for the same answer"
-            if direct_bytes <= available_memory()
-            else f"even {direct}, but {_NO_MATRIX}"
-        )
+        direct = f"the method 'direct' needs {describe_size(least)}"
+        advice = f"{direct} for the same answer" if least <= available_memory() else f"even {direct}, but {_NO_MATRIX}"
         require_memory(size, what, f"{advice}; `estimate` gives rounds for any size")
     if options.audit:
         meter = _LargestExchange(n, options.link_bits(n))

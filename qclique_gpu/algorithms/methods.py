@@ -1,25 +1,29 @@
-"""The table of methods. It names their parts and imports none, so that `--help` stays quick."""
+"""The registry of methods. It names their classes and imports none, so that `--help` stays quick."""
 
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 
 class Method(NamedTuple):
-    """One way to run. Its parts are given as module:class, within this package."""
+    """A method's entry in the registry. Its classes are given as "module:class", within this package.
 
-    #: The `method` and the `constants` that ask for it. The constants matter only where two records share a name.
+    Attributes:
+        name, constants: the `method` and `constants` that select it. The latter matter only where names are shared.
+        closure: the `Closure` that builds APSP from distance products; None if there is no network.
+        product: its `Product`.
+        finder: or else its `FindEdges`, which Proposition 2's binary search turns into a product.
+        quantum: whether it runs Grover searches. Those methods, and no others, make public random choices.
+        short_seed_up_to: up to this n the public seed has 64 bits in all, and beyond it 64 for each node.
+        literal_up_to: the most vertices on which its searches can run as circuits on the network device.
+    """
+
     name: str
     constants: str | None = None
-    #: How APSP is built from products; None if there is no network.
     closure: str | None = "squaring:Squaring"
-    #: Its distance product, or else the FindEdges that a binary search turns into one.
     product: str | None = None
     finder: str | None = None
-    #: Quantum methods, and no others, make public random choices.
     quantum: bool = False
-    #: Up to this n those come from 64 bits in all, and beyond it from 64 bits for each node.
-    max_short_seed_nodes: int = 10**26
-    #: The most vertices on which its searches can run as circuits on the network device.
+    short_seed_up_to: int = 10**26
     literal_up_to: int = 0
 
     @property
@@ -29,6 +33,7 @@ class Method(NamedTuple):
 
     @property
     def arguments(self) -> dict[str, Any]:
+        """The keyword arguments of `apsp` that select it."""
         return {"method": self.name, "constants": self.constants or "paper"}
 
 
@@ -42,13 +47,11 @@ RUNNABLE = {
     "listing": Method("listing", finder="classical.listing:ListingFindEdges"),
     "semiring": Method("semiring", product="classical.semiring:SemiringProduct"),
     "broadcast": Method("broadcast", None, "classical.broadcast:WholeGraph", "classical.broadcast:BroadcastProduct"),
-    "minimum": Method(
-        "minimum", None, _KLEENE, "improved.minimum:MinimumProduct", quantum=True, max_short_seed_nodes=0
-    ),
+    "minimum": Method("minimum", None, _KLEENE, "improved.minimum:MinimumProduct", quantum=True, short_seed_up_to=0),
     "kleene": Method("kleene", None, _KLEENE, "classical.one_hop:OneHopProduct"),
     "floyd": Method("floyd", None, "floyd:Floyd", "classical.one_hop:OneHopProduct"),
     "shuffle": Method(
-        "shuffle", None, "pivot_blocks:Shuffle", "improved.shuffle:ShuffleProduct", quantum=True, max_short_seed_nodes=0
+        "shuffle", None, "pivot_blocks:Shuffle", "improved.shuffle:ShuffleProduct", quantum=True, short_seed_up_to=0
     ),
     "direct": Method("direct", closure=None),
 }
@@ -60,8 +63,10 @@ METHODS = tuple(dict.fromkeys(method.name for method in RUNNABLE.values()))
 
 
 def find_method(name: str, constants: str) -> Method:
+    """The entry that these arguments of `apsp` select."""
     return next(method for method in RUNNABLE.values() if method.name == name and method.constants in (None, constants))
 
 
 def resolve_class(name: str | None) -> Any:
+    """Import and return a class that a `Method` names."""
     return resolve_name(f"{__package__}.{name}")

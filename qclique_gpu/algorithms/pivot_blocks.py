@@ -10,7 +10,7 @@ from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.divide_and_conquer import BlockSolver, DivideAndConquer, Gather
 from qclique_gpu.algorithms.floyd import cheapest_floyd
 from qclique_gpu.algorithms.improved import shuffle
-from qclique_gpu.algorithms.improved.shuffle_plan import approx_rounds, cheapest_plan
+from qclique_gpu.algorithms.improved.shuffle_plan import approx_rounds, plan_shuffle
 from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated
 from qclique_gpu.algorithms.traffic.layout import ceil_div
 from qclique_gpu.algorithms.traffic.meter import Meter
@@ -18,25 +18,29 @@ from qclique_gpu.algorithms.traffic.patterns import HRelation
 from qclique_kernels.arrays import Array
 
 _BLOCK_COUNTS = (2, 3, 4)
-#: Where `floyd` takes this many times a whole product's rounds, pivot blocks may win; and at the next, the most do.
+#: Values of `_floyd_ratio`: above the first, pivot blocks may beat `floyd`; above the second, the most blocks win.
 _MIN_SPLIT_RATIO, _MAX_BLOCKS_RATIO = 3, 30
-#: Where it takes this many times, the levels' costs are near enough to a geometric series for a curve.
+#: From this ratio on, the levels' costs are near enough to a geometric series for a curve.
 _SERIES_RATIO = 100
 
 
 class PivotBlocks(BlockSolver):
-    """Isolated vertices fill the matrix up to equal blocks."""
+    """Floyd–Warshall over `count` equal pivot blocks, each a closed corner and two of `shuffle`'s products.
+
+    The matrix is padded with isolated vertices. `close_corner` gives the solver for a corner of a given size.
+    """
 
     def __init__(self, problem: Problem, size: int, count: int, close_corner: Callable[[int], BlockSolver]) -> None:
         super().__init__(problem, size)
         self.count, self.block = count, ceil_div(size, count)
         block, rest = self.block, min(self.block * (count - 1), size)
-        self.plans = cheapest_plan(problem, (block, block, rest)), cheapest_plan(problem, (rest, block, size))
+        self.plans = plan_shuffle(problem, (block, block, rest)), plan_shuffle(problem, (rest, block, size))
         self._move_corner = Exchange("collect rows", HRelation(problem.n, block, block), problem.leg_span)
         self.corner = close_corner(block)
         self.rounds = model_rounds(problem.terms, self._level_exchanges()) + count * self.corner.rounds
 
     def _level_exchanges(self) -> Iterator[Repeated]:
+        """The exchanges of this level of the recursion, without those that close the corners."""
         yield self._move_corner, 2 * self.count
         yield from ((exchange, times * self.count) for plan in self.plans for exchange, times in plan.exchanges())
 
@@ -59,13 +63,8 @@ class PivotBlocks(BlockSolver):
         return matrix[:size, :size]
 
 
-def _products_cost(count: int) -> float:
-    """What the products of so many pivot blocks cost, in whole products."""
-    return math.sqrt((count - 1) / count) + math.sqrt(count - 1)
-
-
 def _best_count(ratio: float) -> tuple[float, int]:
-    """The cost in whole products, and the pivot blocks, where `floyd` would cost `ratio` whole products.
+    """The least cost, in whole products, and its number of pivot blocks, where `floyd` would cost `ratio` products.
 
     A k-th of the block makes a product k^1.5 times cheaper, and `floyd` k² times.
     """
@@ -73,7 +72,8 @@ def _best_count(ratio: float) -> tuple[float, int]:
     def cost(count: int) -> float:
         inner = ratio / math.sqrt(count)
         corner = min(inner, _best_count(inner)[0]) if inner > _MIN_SPLIT_RATIO else inner
-        return _products_cost(count) + corner / math.sqrt(count)
+        products = math.sqrt((count - 1) / count) + math.sqrt(count - 1)
+        return products + corner / math.sqrt(count)
 
     return min((cost(count), count) for count in _BLOCK_COUNTS)
 
@@ -85,6 +85,8 @@ def _floyd_ratio(problem: Problem, size: int) -> float:
 
 
 def cheapest_blocks(problem: Problem, size: int) -> BlockSolver:
+    """`shuffle`'s solver for a block. Its corners are split again or closed by `floyd`, whichever is cheaper."""
+
     def close_corner(size: int) -> BlockSolver:
         ratio = _floyd_ratio(problem, size)
         may_split = ratio > _MIN_SPLIT_RATIO and size > _BLOCK_COUNTS[-1] ** 2
@@ -97,7 +99,7 @@ def cheapest_blocks(problem: Problem, size: int) -> BlockSolver:
 
 
 class Shuffle(DivideAndConquer):
-    """The whole matrix is always cut into pivot blocks, so that its products are quantum."""
+    """The closure of `shuffle`. The whole matrix is always cut into pivot blocks, so that its products are quantum."""
 
     @cached_property
     def way(self) -> BlockSolver:

@@ -20,6 +20,8 @@ _CURVE_SQUARINGS = 3
 
 
 class Squaring(Closure):
+    """Square the matrix up to ⌈log n⌉ times, and stop when no row changes or the diagonal shows a negative cycle."""
+
     def _ranges(self, weight: int) -> list[int]:
         return doubling_ranges(self.n, weight)
 
@@ -45,7 +47,7 @@ class Squaring(Closure):
         return distances, entries
 
     def charge(self, meter: Meter, squarings: Iterable[int] | None = None, recorded: RecordedClasses = None) -> None:
-        """By default every squaring is needed; otherwise those with these numbers."""
+        """Bill every squaring, or only those with these indices."""
         for entries in self.ranges if squarings is None else [self.ranges[i] for i in squarings]:
             plan_product(self.method, Problem(self.terms, entries)).charge(meter, recorded)
             meter.charge(self._stop_flags)

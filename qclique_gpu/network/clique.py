@@ -19,7 +19,7 @@ class Clique(Nodes):
         qubits: the size of every register, or a mapping from node to size; a node left out has none.
         bandwidth: the bits or qubits that an ordered link carries in a round; ⌈log₂ n⌉ by default.
         noise: a function that is called with a wire each time it crosses a link, and applies a channel to it.
-        loss: the chance that a link loses a qubit. Only `run` takes such a network.
+        loss: the probability that a link loses a qubit. Only `run` takes such a network.
         idle: like `noise`, but called once a round with each wire that holds a state.
 
     Wires are numbered from 0, register after register.

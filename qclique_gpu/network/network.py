@@ -20,7 +20,7 @@ class Network(Nodes):
         qubits: the size of every register, or a mapping from node to size; a node left out has none.
         bandwidth: the bits or qubits that a link carries each way in a round; ⌈log₂ n⌉ by default.
         noise: a function that is called with a wire each time it crosses a link, and applies a channel to it.
-        loss: the chance that a link loses a qubit. Only `run` takes such a network.
+        loss: the probability that a link loses a qubit. Only `run` takes such a network.
         idle: like `noise`, but called once a round with each wire that holds a state.
 
     Raises:
@@ -45,15 +45,13 @@ class Network(Nodes):
             raise TypeError(f"Network takes a NetworkX graph, not {graph!r}; to link all the nodes, use qc.Clique")
         super().__init__(graph, qubits, bandwidth, noise, loss, idle)
         self._links: dict[tuple[Hashable, Hashable], Link] = {}
-        for u, v, attributes in graph.edges(data=True):
+        for u, v, edge in graph.edges(data=True):
             if (u, v) in self._links and u != v:
                 raise ValueError(f"there are parallel edges from {u!r} to {v!r}; give one edge their total `bandwidth`")
             link = self._links[u, v] = Link(
-                whole_number(
-                    f"the bandwidth of the link ({u!r}, {v!r})", attributes.get("bandwidth", self.bandwidth), 1
-                ),
-                checked_noise(f"the noise of the link ({u!r}, {v!r})", attributes.get("noise", noise)),
-                checked_loss(f"the loss of the link ({u!r}, {v!r})", attributes.get("loss", loss)),
+                whole_number(f"the bandwidth of the link ({u!r}, {v!r})", edge.get("bandwidth", self.bandwidth), 1),
+                checked_noise(f"the noise of the link ({u!r}, {v!r})", edge.get("noise", noise)),
+                checked_loss(f"the loss of the link ({u!r}, {v!r})", edge.get("loss", loss)),
             )
             if not graph.is_directed():
                 self._links[v, u] = link
@@ -67,7 +65,7 @@ class Network(Nodes):
 
     @cached_property
     def _outgoing(self) -> dict[Hashable, dict[Hashable, Link]]:
-        """Each node's links, in the network's order. They lie together in memory, which a large network needs."""
+        """Each node's links, in the network's order. Equal links share one object, for locality in a large network."""
         places = {node: place for place, node in enumerate(self.nodes)}
         interned: dict[tuple[int, int, float], Link] = {}
         outgoing: dict[Hashable, dict[Hashable, Link]] = {node: {} for node in self.nodes}

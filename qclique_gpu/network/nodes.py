@@ -17,6 +17,8 @@ Noise: TypeAlias = Callable[[Any], Any]
 
 
 class Link(NamedTuple):
+    """One direction of a connection: its bits or qubits a round, its noise, and its probability of losing a qubit."""
+
     bandwidth: int
     noise: Noise | None
     loss: float = 0
@@ -28,6 +30,7 @@ def default_bandwidth(n: int) -> int:
 
 
 def checked_noise(name: str, noise: Any) -> Noise | None:
+    """The noise, if it is a function or None. Otherwise raise an error about `name`."""
     if noise is not None and not callable(noise):
         raise TypeError(
             f"{name} must be a function of a wire, such as lambda wire: qp.BitFlip(0.1, wire), not {noise!r}"
@@ -36,6 +39,7 @@ def checked_noise(name: str, noise: Any) -> Noise | None:
 
 
 def checked_loss(name: str, loss: Any) -> float:
+    """The loss as a float, if it is a probability. Otherwise raise an error about `name`."""
     if isinstance(loss, bool) or not isinstance(loss, Real):
         raise TypeError(f"{name} must be a probability, not {loss!r}")
     if not 0 <= float(loss) <= 1:
@@ -44,7 +48,10 @@ def checked_loss(name: str, loss: Any) -> float:
 
 
 class Nodes(ABC):
-    """Wires are numbered from 0, register after register."""
+    """The base class of `Clique` and `Network`: the nodes, their registers, and the links' defaults.
+
+    Wires are numbered from 0, register after register.
+    """
 
     # For the networks that were pickled before these existed.
     noise: Noise | None = None
@@ -95,14 +102,18 @@ class Nodes(ABC):
 
     @abstractmethod
     def shortest_route(self, sender: Hashable, receiver: Hashable, root: Hashable = None) -> list[Hashable] | None:
-        """The nodes on the way, ends included. If `root` is an end, the way follows its breadth-first tree."""
+        """A shortest route's nodes, endpoints included, or None if there is no route.
+
+        If `root` is an endpoint, the route follows that node's breadth-first tree.
+        """
 
     @abstractmethod
     def neighbours(self, node: Hashable) -> tuple[Hashable, ...]:
         """The other nodes that it has a link to, in the network's order."""
 
     @abstractmethod
-    def _link_types(self) -> Iterable[Link]: ...
+    def _link_types(self) -> Iterable[Link]:
+        """Every distinct `Link` between different nodes, at least once."""
 
     @cached_property
     def is_noisy(self) -> bool:

@@ -1,1 +1,1 @@
-"""The classical rivals, under the same rules."""
+"""The classical baselines, under the same rules as the quantum methods."""

@@ -6,7 +6,7 @@ from qclique_gpu.algorithms.common.closure import Closure
 from qclique_gpu.algorithms.common.finder import RecordedClasses
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem, doubling_ranges
-from qclique_gpu.algorithms.local.floyd_warshall import floyd_warshall, floyd_warshall_with_paths
+from qclique_gpu.algorithms.local.floyd_warshall import floyd_warshall, shortest_paths
 from qclique_gpu.algorithms.traffic.carrier import are_views
 from qclique_gpu.algorithms.traffic.exchange import Exchange
 from qclique_gpu.algorithms.traffic.meter import Meter
@@ -22,6 +22,8 @@ def solve_per_node(run: Run, copies: Array, solve: Callable[[Array], Array]) -> 
 
 
 class BroadcastProduct:
+    """The product in which every node broadcasts its row of `b`, and then multiplies locally."""
+
     matrices = 2
 
     def __init__(self, problem: Problem) -> None:
@@ -38,7 +40,7 @@ class BroadcastProduct:
 
 
 class WholeGraph(Closure):
-    """With the whole graph at every node, one broadcast gives the distances and the paths."""
+    """The closure of `broadcast`. With the whole graph at every node, one broadcast gives distances and paths."""
 
     def _ranges(self, weight: int) -> list[int]:
         return doubling_ranges(self.n, weight)
@@ -48,16 +50,13 @@ class WholeGraph(Closure):
         return BroadcastProduct(Problem(self.terms, self.bound))
 
     def _close(self, run: Run, weights: Array) -> tuple[Array, int]:
-        return self._rows.solve_locally(
-            run, weights, lambda copy: floyd_warshall(run.backend, copy.copy())
-        ), self.ranges[-1]
+        distances = self._rows.solve_locally(run, weights, lambda copy: floyd_warshall(run.backend, copy.copy()))
+        return distances, self.ranges[-1]
 
     def solve(self, run: Run, adjacency: Array) -> tuple[Array, Array | None]:
         if not self.paths:
             return super().solve(run, adjacency)
-        both = self._rows.solve_locally(
-            run, adjacency, lambda copy: run.xp.stack(floyd_warshall_with_paths(run.backend, copy))
-        )
+        both = self._rows.solve_locally(run, adjacency, lambda copy: run.xp.stack(shortest_paths(run.backend, copy)))
         return both[0].astype(adjacency.dtype), both[1]
 
     def charge(self, meter: Meter) -> None:

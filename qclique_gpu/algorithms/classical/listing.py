@@ -16,6 +16,8 @@ from qclique_kernels.arrays import Array
 
 
 class ListingFindEdges(FindEdges):
+    """FindEdges in which each worker gets its pairs' weights too, and reports which close a negative triangle."""
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         grid = cube_grid(problem.n)

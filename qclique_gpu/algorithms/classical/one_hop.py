@@ -28,7 +28,7 @@ def _cheapest_grid(n: int, size: int) -> Grid:
 
 
 class OneHopProduct(BlockProduct):
-    """Node (u, v, w) multiplies two blocks. Each entry's home takes the least of its partial products."""
+    """The product in which node (u, v, w) multiplies two blocks, and home nodes take the least partial product."""
 
     matrices = 6
 

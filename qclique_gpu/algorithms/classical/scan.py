@@ -15,6 +15,8 @@ from qclique_kernels.arrays import Array
 
 
 class ScanFindEdges(FindEdges):
+    """FindEdges in which each searcher asks every worker of its group about each of its pairs."""
+
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         grid = paper_grid(problem.vertices)

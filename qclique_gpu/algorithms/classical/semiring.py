@@ -18,13 +18,13 @@ from qclique_kernels.arrays import Array
 def cube_grid(n: int) -> Grid:
     """About n^⅓ blocks along each axis: of the nearby shapes, the one that loads a node least."""
     root = round(n ** (1 / 3))
-    sides = [side for side in (root - 1, root, root + 1) if 1 <= side * side <= n and side > 0]
+    sides = [side for side in (root - 1, root, root + 1) if side > 0 and side**2 <= n]
     grids = (Grid(Partition(n, side), Partition(n, n // side**2), n // side**2) for side in sides)
     return min(grids, key=lambda grid: grid.coarse.largest * (2 * grid.fine.largest + grid.coarse.largest))
 
 
 class SemiringProduct:
-    """Node (u, v, w) multiplies two blocks, and each row's owner takes the least of the partial products."""
+    """The product in which node (u, v, w) multiplies two blocks, and rows' owners take the least partial product."""
 
     def __init__(self, problem: Problem) -> None:
         grid = cube_grid(problem.n)

@@ -1,4 +1,4 @@
-"""The steps that every network method begins with."""
+"""The set-up that every network method begins with: sharing the public seed, and learning W."""
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from qclique_kernels.semiring import infinity
 
 
 def _seed_broadcast(n: int, method: Method) -> Exchange:
-    """Node 0, or every node, tells everyone 64 bits. Public random choices are drawn from them."""
-    return Exchange("share seed", Broadcast(n, 1 if n <= method.max_short_seed_nodes else n, 2), Span(0, 2**32 - 1))
+    """The exchange in which node 0, or every node, tells everyone 64 bits of the public seed."""
+    return Exchange("share seed", Broadcast(n, 1 if n <= method.short_seed_up_to else n, 2), Span(0, 2**32 - 1))
 
 
 def _share_seed(run: Run, method: Method) -> None:
@@ -24,7 +24,10 @@ def _share_seed(run: Run, method: Method) -> None:
 
 
 def _bound_exchanges(n: int, digits: int) -> tuple[Exchange, Exchange]:
-    """No range is known yet, so each node first says how many bits its largest weight has."""
+    """The two announcements that give W: the bit length of each node's largest weight, and then that weight.
+
+    The length comes first because no range is known yet.
+    """
     return announcement("learn W", n, Span(0, max(63, digits))), announcement("learn W", n, Span(0, 2**digits - 1))
 
 
@@ -41,6 +44,7 @@ def run_setup(run: Run, method: Method, *matrices: Array) -> int:
 
 
 def charge_setup(meter: Meter, method: Method, bound: int) -> None:
+    """Bill `run_setup` for W = bound."""
     meter.charge(_seed_broadcast(meter.n, method), method.quantum)
     for exchange in _bound_exchanges(meter.n, bound.bit_length()):
         meter.charge(exchange)

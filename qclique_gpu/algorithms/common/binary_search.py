@@ -9,9 +9,10 @@ from qclique_kernels.semiring import infinity
 
 
 class BinarySearchProduct:
-    """With f(i, j) = −D[i, j], the pair (i, j) lies on a negative triangle exactly if (a ⋆ b)[i, j] < D[i, j].
+    """A `Product` made of calls of FindEdges, one for each step of a binary search over thresholds D.
 
-    An entry stays low only when a triangle was really found, so a missed one can only leave it too high.
+    With f(i, j) = −D[i, j], the pair (i, j) lies on a negative triangle exactly if (a ⋆ b)[i, j] < D[i, j]. An entry
+    stays low only when a triangle was really found, so a missed one can only leave it too high.
     """
 
     def __init__(self, finder: FindEdges) -> None:
@@ -23,7 +24,7 @@ class BinarySearchProduct:
         xp, problem = run.xp, self.finder.problem
         oracle = self.finder.start(run, TriangleLegs(a, b))
         limit = 2 * problem.bound + 1
-        # −D is kept, which is what FindEdges takes. D starts at the least possible sum and only rises.
+        # −D is stored, which is what FindEdges takes. D starts at the least possible sum and only rises.
         minus_d = xp.full(a.shape, 2 * problem.bound, a.dtype)
         for step in reversed(range(self.steps)):
             pair_weights = xp.maximum(minus_d - 2**step, -limit)

@@ -1,4 +1,4 @@
-"""All-pairs shortest paths from distance products: what the ways of doing it share."""
+"""The base class of the protocols that build all-pairs shortest paths, the min-plus closure, from products."""
 
 from abc import ABC, abstractmethod
 
@@ -6,31 +6,29 @@ from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.product import multiply
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.algorithms.local.paths import (
-    bound_with_hops,
-    valid_successors,
-    with_hops,
-    without_hops,
-    witness_operands,
-)
+from qclique_gpu.algorithms.local.paths import bound_with_hops, valid_steps, with_hops, without_hops, witness_operands
 from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_kernels.arrays import Array
 from qclique_kernels.semiring import infinity
 
 
 class Closure(ABC):
-    """A plan for APSP on n vertices with weights in ±bound: `solve` runs it, and `charge` bills its worst case."""
+    """A plan for APSP on n vertices with weights in ±bound: `solve` runs it, and `charge` bills its worst case.
+
+    Attributes:
+        ranges: the bounds on the operands of the products that find the distances.
+        bounds: the same, with the product that finds the paths.
+    """
 
     def __init__(self, options: Options, n: int, bound: int, paths: bool) -> None:
         self.method, self.n, self.bound, self.paths = options.record, n, bound, paths
-        #: The ranges of the operands of the products that find the distances.
         self.ranges = self._ranges(bound_with_hops(n, bound) if paths else bound)
-        #: The same, with the product that finds the paths.
         self.bounds = [*self.ranges, self._witness_bound(self.ranges[-1])] if paths else self.ranges
         self.terms = options.terms(n, self.bounds)
 
     @abstractmethod
-    def _ranges(self, weight: int) -> list[int]: ...
+    def _ranges(self, weight: int) -> list[int]:
+        """`ranges`, for edges whose weights lie in ±weight."""
 
     @abstractmethod
     def _close(self, run: Run, weights: Array) -> tuple[Array, int]:
@@ -52,11 +50,10 @@ class Closure(ABC):
         distances, last = self._close(run, weights)
         witnesses = multiply(run, self.method, self._witness_problem(last), *witness_operands(xp, weights, distances))
         steps = xp.where(witnesses < infinity(witnesses.dtype), witnesses % self.n, -1)
-        return without_hops(xp, distances), valid_successors(
-            xp, weights, distances, steps
-        ) if self.method.quantum else steps
+        return without_hops(xp, distances), valid_steps(xp, weights, distances, steps) if self.method.quantum else steps
 
     def _witness_bound(self, last: int) -> int:
+        """The bound on the operands of the product that finds the paths, which hold a vertex in their lowest digit."""
         return 2 * last * self.n + self.n
 
     def _witness_problem(self, last: int) -> Problem:

@@ -1,4 +1,7 @@
-"""FindEdges, as every method that reduces to it sees it."""
+"""The interface of FindEdges: which pairs (u, v) lie on a negative triangle?
+
+A triangle (u, v, w) has the *pair weight* f(u, v) and the two *legs* f(u, w) and f(w, v).
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -17,35 +20,44 @@ RecordedClasses = Iterator[HostArray] | None
 
 @dataclass
 class TriangleLegs:
-    """left[u, w] = f(u, w) and right[w, v] = f(w, v), each held by the node of its row."""
+    """The legs, left[u, w] = f(u, w) and right[w, v] = f(w, v), each held by the node of its row.
+
+    `minima` caches the workers' block minima, because a binary search asks about the same legs again and again.
+    """
 
     left: Array
     right: Array
-    #: The workers' block minima, kept because a binary search asks about the same legs again and again.
     minima: Array | None = None
 
 
 class FindEdgesOracle(NamedTuple):
-    """FindEdges on fixed legs."""
+    """FindEdges on fixed legs, to be called with one matrix of pair weights after another.
 
-    #: Takes the matrix of f(u, v), with ∞ where a pair is not wanted, and marks the pairs on a negative triangle.
+    Attributes:
+        find_edges: marks the pairs on a negative triangle, given f(u, v), with ∞ for a pair outside the paper's S.
+        deal: moves the weights from the rows' owners to the nodes that call it, where those are other nodes.
+        collect: moves the results back to the rows' owners.
+    """
+
     find_edges: Callable[[Array], Array]
-    #: The way from the rows' owners to the nodes that ask and learn, and back, where those are other nodes.
     deal: Callable[[Array], Array] = lambda pair_weights: pair_weights
     collect: Callable[[Array, Span], Array] = lambda values, span: values
 
 
 class FindEdges(ABC):
-    """A plan for FindEdges: its exchanges, which `start` sends and `charge` only bills."""
+    """A plan for FindEdges: its exchanges, which `start` sends and `charge` only bills.
 
-    #: How many n × n matrices of weights the simulation holds at once, for the memory check.
+    `matrices` is how many n × n matrices of weights the simulation holds at once, for the memory check.
+    """
+
     matrices: int
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
 
     @abstractmethod
-    def start(self, run: Run, legs: TriangleLegs) -> FindEdgesOracle: ...
+    def start(self, run: Run, legs: TriangleLegs) -> FindEdgesOracle:
+        """Do the work that depends on the legs alone, and return the oracle for them."""
 
     @abstractmethod
     def charge(self, meter: Meter, calls: int, recorded: RecordedClasses = None) -> None:

@@ -19,16 +19,16 @@ from qclique_kernels.arrays import Array, HostArray
 
 @lru_cache(maxsize=8)
 def paper_grid(vertices: int) -> Grid:
-    """⌊N^¼⌋ coarse blocks and ⌊√N⌋ fine ones, so there are at most N labels."""
+    """The partitions of Section 5.1: ⌊N^¼⌋ coarse blocks and ⌊√N⌋ fine ones, so there are at most N labels."""
     root = isqrt(vertices)
     return Grid(Partition(vertices, isqrt(root)), Partition(vertices, root), root)
 
 
 class Workers:
-    """Which worker has which triangles, and the exchanges that load them.
+    """The nodes (u, v, w) of the paper's second labelling scheme, and the exchanges that load their legs.
 
-    The simulator stores only the n × n pairs that can be wanted, and the fine blocks that can hold their
-    third vertex: its *layers*. The other workers are charged for all the same, and hold ∞.
+    The simulator stores only the n × n pairs that can be wanted, and the fine blocks that can hold their third vertex:
+    its *layers*. The other workers are charged for all the same, and hold ∞.
     """
 
     def __init__(self, problem: Problem, grid: Grid, offsets: tuple[int, int, int] = (0, 0, 0)) -> None:
@@ -53,16 +53,17 @@ class Workers:
 
     @cached_property
     def whole_domain(self) -> HostArray:
+        """The `domain_masks` of a search over every fine block."""
         return self.domain_masks(np.ones((self.grid.groups, self.grid.fine.blocks), np.bool_))
 
     def pad_layers(self, by_layer: HostArray) -> HostArray:
-        """A table over the layers as a table over all fine blocks."""
+        """A table over the layers, padded with zeros to a table over all fine blocks."""
         table = np.zeros((len(by_layer), self.grid.fine.blocks), by_layer.dtype)
         table[:, self.first_layer : self.first_layer + self.layers] = by_layer[:, : self.layers]
         return table
 
     def domain_masks(self, members: HostArray) -> HostArray:
-        """members[group, fine block] in the packed form of `Backend.threshold_test`."""
+        """The search domains members[group, fine block], as bit masks in the form of `Backend.threshold_test`."""
         bits = np.zeros((len(members), 32 * ceil_div(self.layers, 32)), np.bool_)
         bits[:, : self.layers] = members[:, self.first_layer : self.first_layer + self.layers]
         return np.ascontiguousarray(np.packbits(bits, axis=1, bitorder="little").view("<u4").T)
@@ -91,6 +92,7 @@ def load_minima(run: Run, workers: Workers, legs: TriangleLegs) -> Array:
 
 
 def minima_of_copies(run: Run, workers: Workers, left: Array, right: Array) -> Array:
+    """The `block_minima`, each group's from its own copies of the legs."""
     n, coarse, bounds = workers.n, workers.grid.coarse, workers.bounds
     if are_views(left) and are_views(right):
         return run.backend.block_minima(left[0], right[0], bounds)

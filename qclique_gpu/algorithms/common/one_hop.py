@@ -17,13 +17,16 @@ from qclique_kernels.arrays import Array
 
 
 def model_rounds(terms: PublicParams, exchanges: Iterable[Repeated]) -> int:
-    """The public cost model, by which every node makes the same choices."""
+    """The rounds of these exchanges under the public cost model, by which every node makes the same choices."""
     n, bandwidth = terms.n, terms.bandwidth
     return sum(times * cheaper_rounds(step.pattern.load_bound(), step.width, bandwidth, n) for step, times in exchanges)
 
 
 class BlockProduct(ABC):
-    """A product of two size × size matrices. Row i of `a` and of the product is node i's; of `b`, node i + shift's."""
+    """A `Product` of two size × size blocks, on which all n nodes work.
+
+    Row i of `a` and of the product is with node i, and row i of `b` with node i + shift.
+    """
 
     matrices: int
 
@@ -45,7 +48,7 @@ class BlockProduct(ABC):
 
 
 class OneHopLoading:
-    """Each entry goes home once, and from there straight to every worker that needs it."""
+    """The loading of a product's operands: each entry goes to its home node, then straight to every worker for it."""
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self.problem, self.grid = problem, grid
@@ -53,6 +56,7 @@ class OneHopLoading:
         self.multicasts = [Exchange("load blocks", pattern, problem.leg_span) for pattern in self.patterns]
 
     def spreads(self, shift: int) -> list[Exchange]:
+        """The exchanges of `spread`."""
         n, size, span = self.problem.n, self.grid.vertices, self.problem.leg_span
         return [
             Exchange("spread blocks", RowsToHomes(n, size, pattern.stride, row_shift), span)
@@ -60,9 +64,11 @@ class OneHopLoading:
         ]
 
     def spread(self, run: Run, a: Array, b: Array, shift: int) -> list[Array]:
+        """Send both operands from their rows' owners to their home nodes."""
         return list(map(run.network.send, self.spreads(shift), (a, b)))
 
     def fan_out(self, run: Run, at_home: list[Array]) -> list[Array]:
+        """Send both operands from their home nodes to the workers, and return the copies."""
         return list(map(run.network.share, self.multicasts, at_home))
 
     def strips(self, run: Run, left: Array, right: Array) -> Iterator[tuple[slice, Array]]:

@@ -20,6 +20,8 @@ _MAX_ATTEMPTS = 100_000
 
 @dataclass
 class Options:
+    """The keyword arguments that `apsp` documents. `chosen_seed` is `seed`, or a random one if that is None."""
+
     method: str = "quantum"
     constants: str | Constants = "paper"
     failure: float = DEFAULT_FAILURE
@@ -76,6 +78,7 @@ class Options:
 
     @property
     def record(self) -> Method:
+        """The chosen method's entry in the registry."""
         tuned = self.constants == "tuned" or isinstance(self.constants, TunedConstants)
         return find_method(self.method, "tuned" if tuned else "paper")
 
@@ -83,10 +86,11 @@ class Options:
         return self.record.closure is not None and n > 0
 
     def link_bits(self, n: int) -> int:
+        """The bandwidth on n nodes."""
         return self.bandwidth or default_bandwidth(n)
 
     def terms(self, n: int, bounds: list[int]) -> PublicParams:
-        """The public terms of a run that may need products with these bounds."""
+        """The public parameters of a run that may need products with these bounds."""
         constants = self.constants
         if isinstance(constants, str):
             constants = PaperConstants() if constants == "paper" else TunedConstants()

@@ -1,4 +1,4 @@
-"""Distance products, as every method that builds on them sees them."""
+"""The interface of a distance (min-plus) product, and running a method's own."""
 
 from typing import Any, Protocol
 
@@ -15,9 +15,11 @@ from qclique_kernels.semiring import infinity, integer_type
 
 
 class Product(Protocol):
-    """A plan for one distance product: its exchanges, which `multiply` sends and `charge` only bills."""
+    """A plan for one distance product: its exchanges, which `multiply` sends and `charge` only bills.
 
-    #: How many n × n matrices of weights the simulation holds at once.
+    `matrices` is how many n × n matrices of weights the simulation holds at once, for the memory check.
+    """
+
     matrices: int
 
     def multiply(self, run: Run, a: Array, b: Array) -> Array: ...
@@ -26,11 +28,9 @@ class Product(Protocol):
 
 
 def plan_product(method: Method, problem: Problem) -> Product:
-    return (
-        BinarySearchProduct(resolve_class(method.finder)(problem))
-        if method.finder
-        else resolve_class(method.product)(problem)
-    )
+    """The method's plan for a product: its own, or a binary search over its FindEdges."""
+    plan = resolve_class(method.finder or method.product)(problem)
+    return BinarySearchProduct(plan) if method.finder else plan
 
 
 def product_type(bound: int) -> np.dtype[Any]:
@@ -39,11 +39,13 @@ def product_type(bound: int) -> np.dtype[Any]:
 
 
 def retype(run: Run, matrix: Array, dtype: np.dtype[Any]) -> Array:
+    """The matrix in another integer type, with ∞ still ∞."""
     if matrix.dtype == dtype:
         return matrix
     return run.xp.where(matrix < infinity(matrix.dtype), matrix.astype(dtype), infinity(dtype))
 
 
 def multiply(run: Run, method: Method, problem: Problem, a: Array, b: Array) -> Array:
+    """The distance product of a and b by this method, in the narrowest type that is safe."""
     dtype = product_type(problem.bound)
     return plan_product(method, problem).multiply(run, retype(run, a, dtype), retype(run, b, dtype))

@@ -8,24 +8,18 @@ from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated
 from qclique_gpu.algorithms.traffic.layout import Partition, ceil_div
-from qclique_gpu.algorithms.traffic.tiling import Partition3D, Placement, Redistribute
+from qclique_gpu.algorithms.traffic.tiling import Partition3D, Placement
 from qclique_kernels.arrays import Array
 
 
 class TileLoading:
-    """Both operands go to their tiles' homes, and from there in one hop to every worker that needs them."""
+    """The loading of a rectangular product: both operands go to their home nodes, then in one hop to the workers."""
 
     def __init__(self, problem: Problem, tiling: Partition3D, left: Placement, right: Placement) -> None:
         n, span, self.tiling = problem.n, problem.leg_span, tiling
         multicasts = tiling.left(n), tiling.right(n)
-        self._moves = [
-            Exchange(
-                "spread blocks",
-                Redistribute(n, multicast.homes.rows.size, multicast.homes.columns.size, source, multicast.homes),
-                span,
-            )
-            for multicast, source in zip(multicasts, (left, right), strict=True)
-        ]
+        moves = multicasts[0].gather_from(left), multicasts[1].gather_from(right)
+        self._moves = [Exchange("spread blocks", move, span) for move in moves]
         self._multicasts = [Exchange("load blocks", multicast, span) for multicast in multicasts]
 
     def exchanges(self) -> Iterator[Repeated]:
@@ -38,7 +32,7 @@ class TileLoading:
         return left, right
 
     def products(self, run: Run, a: Array, b: Array) -> Array:
-        """partial[w, row, column], as the workers compute it from their copies.
+        """The partial products, partial[w, row, column], as the workers compute them from their copies.
 
         Only an audit looks at those. Otherwise there is one layer, with their least.
         """
@@ -59,12 +53,12 @@ class TileLoading:
 
 
 def min_reduce(run: Run, exchange: Exchange, partial: Array) -> Array:
-    """Each entry's home takes the least of what its workers send."""
+    """The least of the workers' partial minima, which each entry's home node takes."""
     return run.network.send(exchange, partial).min(axis=0)
 
 
 def cheapest_tiling(n: int, *sizes: int) -> Partition3D:
-    """At most n bricks that are as near to cubes as the sizes allow."""
+    """A product of these three sizes, cut into at most n boxes that are as near to cubes as the sizes allow."""
 
     def counts(sizes: list[int], workers: int) -> Iterator[tuple[int, ...]]:
         if len(sizes) == 1:

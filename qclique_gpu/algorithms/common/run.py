@@ -1,4 +1,4 @@
-"""The state of one execution: its network, its randomness, and what it has risked so far."""
+"""The state of one execution: its network, its randomness, and its failure bound so far."""
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -15,40 +15,51 @@ from qclique_kernels.backend import Backend
 
 
 def announcement(phase: str, n: int, span: Span = BIT) -> Exchange:
-    """Every node tells every other one value."""
+    """The exchange in which every node tells every other one value."""
     return Exchange(phase, Broadcast(n, n), span)
 
 
 class SearchCircuits(Protocol):
-    """Where the searches' chances come from."""
+    """A source of the searches' probabilities of missing."""
 
-    def misses(self, wires: int, cases: Sequence[tuple[int, int]]) -> HostArray:
-        """For each (t, j), a device's chance that j iterations on 2^wires items find none of t solutions."""
-
-    def misses_among(self, items: int, cases: Sequence[tuple[int, int]]) -> HostArray:
-        """The same for any number of items."""
+    def misses(self, items: int, cases: Sequence[tuple[int, int]]) -> HostArray:
+        """For each (t, j), a device's probability that j iterations on so many items find none of t solutions."""
 
 
 class Queries(NamedTuple):
-    """One lock-step search for every pair, with whole lists. Workers are the nodes 0, 1, …"""
+    """The input of a literal run's lock-step search for every pair, with whole lists. Workers are the nodes 0, 1, …
 
-    #: f(u, v), which lies in `span`, and the node that has it and searches for it.
+    Attributes:
+        pair_weights: f(u, v), which lies in `span`.
+        searchers: the node that has each pair and searches for it.
+        minima: minima[w] is what worker w knows.
+    """
+
     pair_weights: HostArray
     span: Span
     searchers: HostArray
-    #: minima[w] is what worker w knows.
     minima: HostArray
     wires: int
 
 
 class LiteralCircuits(Protocol):
-    """Where a literal run's outcomes come from."""
+    """A source of a literal run's measurement outcomes."""
 
     def attempts(self, queries: Queries, counts: list[int], charged: Cost) -> Iterator[HostArray]:
         """For each count of iterations, the block that each pair measures. They must cost what was charged."""
 
 
 class Run:
+    """One execution of a protocol on n nodes.
+
+    Attributes:
+        network: carries the exchanges, and keeps the ledger.
+        random: the source of the public random choices.
+        error_free: no search misses, but each still adds its term to `failure_bound`.
+        has_missed: a search has missed, so `failure_bound` no longer describes the input.
+        classes: the workers' classes in each call of ComputePairs.
+    """
+
     def __init__(
         self,
         n: int,
@@ -60,7 +71,7 @@ class Run:
         literal: LiteralCircuits | None = None,
         audit: bool = False,
         error_free: bool = False,
-        add_progress: Callable[[float], None] = lambda products: None,
+        report: Callable[[float], None] = lambda products: None,
     ) -> None:
         self.n = n
         self.backend = backend
@@ -68,15 +79,12 @@ class Run:
         self.network = Transport(n, bandwidth, backend, audit)
         self.circuits = circuits
         self.literal = literal
-        #: Told of each piece of work done, as a share of one product.
-        self.add_progress = add_progress
+        self._report, self._products_done = report, 0.0
         self.random = np.random.default_rng(seed)
-        #: A flawless run adds up the searches' risks, but none of them misses.
         self.error_free = error_free
         self.failure_bound = 0.0
         self.has_missed = False
         self.squarings = 0
-        #: The workers' classes in each call of ComputePairs.
         self.classes: list[HostArray] = []
 
     def announce(self, exchange: Exchange, values: HostArray) -> HostArray:
@@ -86,11 +94,17 @@ class Run:
             return values
         return self.backend.to_host(self.network.share(exchange, self.backend.to_device(values[:, None]))[-1, :, 0])
 
+    def add_progress(self, share: float) -> None:
+        """Count a piece of work as done, as a share of one product, and report the total."""
+        self._products_done += share
+        self._report(self._products_done)
+
     def new_key(self) -> int:
-        """The key of a fresh set of coins."""
+        """A fresh key for a kernel's random numbers."""
         return int(self.random.integers(2**63))
 
     def flip_coins(self, shape: tuple[int, ...], probability: float) -> Array:
+        """An array of independent bits, each set with this probability."""
         return self.backend.flip_coins(shape, min(probability, 1.0), self.new_key())
 
     def sample_entries(self, matrix: Array, probability: float) -> tuple[Array, Array]:
@@ -98,9 +112,9 @@ class Run:
         return self.backend.thin(matrix, min(probability, 1.0), self.new_key())
 
     def note_miss(self) -> None:
-        """From here on the run has left the path that its input lays down, and its risks are no longer the input's."""
+        """Record that a search missed. The run now departs from the error-free one, and so does its failure bound."""
         self.has_missed |= self.failure_bound < 1
 
     def add_failure(self, probability: float) -> None:
-        """Add a way of going wrong to the union bound. One that underflows still counts."""
+        """Add a term to the union bound `failure_bound`. One that underflows still counts."""
         self.failure_bound = min(1.0, self.failure_bound + max(probability, sys.float_info.min))

@@ -1,4 +1,4 @@
-"""What every node knows beforehand. Costs are functions of these alone."""
+"""The public parameters, which every node knows beforehand. Costs are functions of these alone."""
 
 import math
 from dataclasses import dataclass
@@ -33,7 +33,8 @@ class PaperConstants:
 
 @dataclass(frozen=True)
 class TunedConstants:
-    #: The cost model chooses the grid unless a test fixes one.
+    """What `constants="tuned"` stands for. The cost model chooses the `grid` unless a test fixes one."""
+
     grid: Grid | None = None
 
 
@@ -42,21 +43,26 @@ Constants = PaperConstants | TunedConstants
 
 @dataclass(frozen=True)
 class PublicParams:
+    """The parameters of a whole run.
+
+    Attributes:
+        log_failure: the logarithm of the failure probability that one FindEdges call may spend.
+        widest: the largest `Problem.bound` of the run.
+        failure: the failure probability that the whole run may spend.
+    """
+
     n: int
     bandwidth: int
     constants: Constants
-    #: The logarithm of the failure probability that one FindEdges call may spend.
     log_failure: float
     attempts: int | None
-    #: The largest `Problem.bound` of the run.
     widest: int
-    #: The failure probability that the whole run may spend.
     failure: float
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Negative triangles whose legs lie in [-bound, bound] ∪ {∞}.
+    """The public description of one product, or of FindEdges, on legs that lie in [-bound, bound] ∪ {∞}.
 
     The graph is Proposition 2's tripartite one, on I, J and K, or else the user's own.
     """
@@ -71,6 +77,7 @@ class Problem:
 
     @property
     def vertices(self) -> int:
+        """N, the size of the graph in which triangles are sought."""
         return 3 * self.n if self.tripartite else self.n
 
     @property
@@ -103,5 +110,5 @@ def search_steps(bound: int) -> int:
 
 
 def log_failure(failure: float, bounds: list[int]) -> float:
-    """Share the failure probability evenly among the FindEdges calls of products with these bounds."""
+    """The logarithm of an even share of `failure`, among the FindEdges calls of products with these bounds."""
     return math.log(failure) - math.log(sum(map(search_steps, bounds)))

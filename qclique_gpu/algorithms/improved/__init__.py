@@ -1,1 +1,1 @@
-"""Our own quantum protocols: the tuned search, and minimum finding."""
+"""Our own quantum protocols: `tuned`, and the products of `minimum` and `shuffle`."""

@@ -11,12 +11,18 @@ from qclique_kernels.arrays import HostArray
 
 
 class Items(NamedTuple):
+    """Some of a group's items, in columns. An item is a worker and a pair, with that worker's least sum for it.
+
+    It is *live* while that value is below the pair's threshold T.
+    """
+
     workers: HostArray
     pairs: HostArray
     values: HostArray
 
     @classmethod
     def where(cls, chosen: HostArray, values: HostArray) -> "Items":
+        """The items at the `chosen` places of values[worker, pair]."""
         places = np.flatnonzero(chosen)
         workers, pairs = np.divmod(places, values.shape[1])
         return cls(workers, pairs, values.ravel()[places])
@@ -26,14 +32,14 @@ class Items(NamedTuple):
         return Items(*(column[places] for column in self))
 
     def lower_thresholds(self, best: HostArray) -> None:
-        """Their workers tell their values, and each pair's T falls."""
+        """Lower each pair's T, in `best`, to these items' values."""
         np.minimum.at(best, self.pairs, self.values)
 
 
 def measure_buckets(
     circuits: SearchCircuits, random: np.random.Generator, buckets: HostArray, addresses: int, iterations: int
 ) -> HostArray:
-    """Which live items an attempt finds: in each bucket, by the device's chance, one of them at random."""
+    """Which live items an attempt finds: in each bucket, with the device's probability, one of them at random."""
     if not len(buckets):
         return np.zeros(0, np.bool_)
     counts, coins = np.bincount(buckets), random.random(len(buckets))
@@ -42,12 +48,16 @@ def measure_buckets(
     found = coins == highest[buckets]
     live = np.minimum(counts[buckets[found]], addresses)
     cases = [(t, iterations) for t in range(1, live.max() + 1)]
-    found[found] = random.random(len(live)) >= circuits.misses_among(addresses, cases)[live - 1]
+    found[found] = random.random(len(live)) >= circuits.misses(addresses, cases)[live - 1]
     return np.asarray(found)
 
 
 class GroupSearch:
-    """values[worker, pair] are a group's items, and best[pair] is T, which falls as the stages go by."""
+    """One group's searches, stage by stage.
+
+    values[worker, pair] are its items, and best[pair] is T, which falls as the stages go by. nodes[pair] is the node
+    that has the pair.
+    """
 
     def __init__(
         self,
@@ -58,18 +68,18 @@ class GroupSearch:
         best: HostArray,
     ) -> None:
         self._plan, self._circuits, self._random, self._values, self.best = plan, circuits, random, values, best
-        #: The node that has each pair.
         self.nodes = plan.deal(random, len(best))
 
     def buckets(self, items: Items) -> HostArray:
+        """Each item's bucket: the number of the link from its pair's node to its worker."""
         return np.asarray(self.nodes[items.pairs] * self._plan.workers + items.workers)
 
     def live(self) -> Items:
-        """Of every stage."""
+        """The live items, whatever their stage."""
         return Items.where(self._values < self.best, self._values)
 
     def stages(self) -> Iterator[Items]:
-        """Run them, and yield each one's live items at its start and after each attempt."""
+        """Run the stages, and yield each one's live items at its start and after each attempt."""
         plan, random = self._plan, self._random
         draws = random.random(self._values.shape, np.float32)
         done = draws < plan.shares[0]
@@ -84,7 +94,7 @@ class GroupSearch:
                 yield (live := live.select(live.values < self.best[live.pairs]))
 
     def _send_first_stage(self, items: Items) -> None:
-        """Each link takes its first items, as far as its room goes."""
+        """Send the first stage's values with no search, as far as each link's capacity goes."""
         buckets = self.buckets(items)
         sent = np.bincount(buckets, minlength=1)[buckets] <= self._plan.first_capacity
         crowded = np.flatnonzero(~sent)

@@ -19,6 +19,8 @@ from qclique_kernels.semiring import infinity
 
 
 class MinimumProduct(BlockProduct):
+    """A `BlockProduct` in which each pair's searcher finds the fine block with the least sum."""
+
     matrices = 8
 
     def __init__(self, problem: Problem, size: int | None = None) -> None:
@@ -49,6 +51,7 @@ class MinimumProduct(BlockProduct):
 
 
 def load(run: Run, plan: MinimumPlan, a: Array, b: Array, shift: int) -> list[Array]:
+    """Send both operands to the workers, and return their copies."""
     at_home = plan.loading.spread(run, a, b, shift)
     if not plan.balanced:
         return plan.loading.fan_out(run, at_home)
@@ -59,11 +62,11 @@ def load(run: Run, plan: MinimumPlan, a: Array, b: Array, shift: int) -> list[Ar
 def draw_misses(run: Run, plan: MinimumPlan) -> tuple[HostArray, HostArray]:
     """The flat places, in order, of the pairs whose attempts do not end at their best block, and where they do end.
 
-    The device gives each attempt's chance for every t. Composed along the chain, they give a pair's final rank.
+    The device gives each attempt's probability for every t. Composed along the chain, they give a pair's final rank.
     """
     (wires, _, attempts), blocks, pairs = plan.schedule, plan.grid.fine.blocks, plan.grid.vertices**2
     better = np.arange(1, blocks + 1)
-    on_device = {j: run.circuits.misses(wires, [(t, j) for t in better.tolist()]) for j in set(attempts)}
+    on_device = {j: run.circuits.misses(2**wires, [(t, j) for t in better.tolist()]) for j in set(attempts)}
     measured = final_ranks(attempts, on_device, blocks)
     ideal = final_ranks(attempts, {j: ideal_miss(wires, j, better) for j in on_device}, blocks)
     # The proof needs the closed form, and a device that does worse than it counts against the run.
@@ -75,7 +78,7 @@ def draw_misses(run: Run, plan: MinimumPlan) -> tuple[HostArray, HostArray]:
 
 
 def minima_at_ranks(run: Run, minima: Array, places: HostArray, ranks: HostArray) -> Array:
-    """Each pair's least block minimum, except at these places. Rank M means that no block was ever found."""
+    """Each pair's least block minimum, except that these places get that of the given rank. Rank M gives ∞."""
     backend, least = run.backend, minima.min(axis=0)
     if len(places):
         index = backend.to_device(places)
@@ -86,9 +89,9 @@ def minima_at_ranks(run: Run, minima: Array, places: HostArray, ranks: HostArray
 
 
 def weigh_blocks(run: Run, plan: MinimumPlan, minima: Array) -> tuple[HostArray, HostArray, HostArray]:
-    """For a strip's groups: their numbers of pairs, each block's weight over them, and its seats from a public sample.
+    """For a strip's groups: their numbers of pairs, each block's weight over them, and its copies from a sample.
 
-    No node knows the true weights. They serve only to bound the failure.
+    The sample is public. No node knows the true weights, which serve only to bound the failure.
     """
     (blocks, rows, size), coarse, upload = minima.shape, plan.grid.coarse, run.backend.to_device
     group = np.arange(coarse.blocks)[:, None]
@@ -96,16 +99,14 @@ def weigh_blocks(run: Run, plan: MinimumPlan, minima: Array) -> tuple[HostArray,
     drawn = run.random.integers(pairs, size=(coarse.blocks, plan.samples_per_node * plan.grid.group_size))
     column, row = np.divmod(drawn, rows)
     times = np.bincount((row * size + coarse.start(group) + column).ravel(), minlength=rows * size)
-    groups = np.tile(coarse.block_of(np.arange(size, dtype=np.int32)), rows)
+    groups = upload(np.tile(coarse.block_of(np.arange(size, dtype=np.int32)), rows))
     weights = plan.unit // np.arange(1, blocks + 1)
-    exact, sampled = run.backend.weigh_ranks(
-        minima, upload(groups), upload(times.astype(np.int32)), weights, len(group)
-    )
+    exact, sampled = run.backend.weigh_ranks(minima, groups, upload(times.astype(np.int32)), weights, len(group))
     return pairs, ROUNDING * exact / plan.unit, allocate_copies(sampled, plan.grid.group_size)
 
 
 def overflow_bounds(plan: MinimumPlan, pairs: HostArray, weights: HostArray, copies: HostArray) -> list[float]:
-    """For each stage, a bound on the chance that an evaluation overflows some list of these groups."""
+    """For each stage, a bound on the probability that an evaluation overflows some list of these groups."""
     probs, group_size = [], plan.grid.group_size
     for stage in plan.schedule.stages:
         means = (pairs * stage.uniform / plan.grid.fine.blocks + stage.ranked * weights) / group_size
@@ -115,12 +116,10 @@ def overflow_bounds(plan: MinimumPlan, pairs: HostArray, weights: HostArray, cop
 
 
 def report(run: Run, plan: MinimumPlan, product: Array) -> Array:
-    """Each pair's one searcher tells its row's owner. Only an audit needs to know which searcher that was."""
-    random = np.random.default_rng(run.new_key())
+    """Send each entry from its one searcher to its row's owner. Only an audit needs to know which searcher."""
+    random, grid = np.random.default_rng(run.new_key()), plan.grid
 
     def searchers() -> Array:
-        return run.backend.to_device(
-            partition_pairs(random, plan.grid) == np.arange(plan.grid.group_size)[:, None, None]
-        )
+        return run.backend.to_device(partition_pairs(random, grid) == np.arange(grid.group_size)[:, None, None])
 
     return least_copy(run.network.share(plan.report, product, keep=searchers))

@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 from qclique_gpu.algorithms.common.one_hop import OneHopLoading, model_rounds
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.searches.chain import MinimumStage, plan_minimum
-from qclique_gpu.algorithms.searches.queries import evaluation_exchanges
+from qclique_gpu.algorithms.searches.queries import query_exchanges
 from qclique_gpu.algorithms.searches.truncation import tail_limit
 from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated, Span, index_width
 from qclique_gpu.algorithms.traffic.homes import AllToGroups
@@ -23,22 +23,23 @@ _SAMPLING_SLACK = 1 / 8
 #: Weights are whole numbers with this many bits to spare, and `ROUNDING` covers what that loses.
 _SPARE_BITS = 12
 ROUNDING = 1.001
-#: The seats for each block that the cost model tries, in twentieths.
+#: A group's nodes for each block that the cost model tries, in twentieths.
 _NODES_PER_BLOCK = (28, 40)
 
 
 class MinimumPlan:
-    """Each group finds its pairs' best of M blocks. If `balanced`, its spare seats copy the best-ranked blocks."""
+    """The plan of a product in which each group finds its pairs' best of M blocks.
+
+    If `balanced`, a group's spare nodes hold copies of the best-ranked blocks.
+    """
 
     def __init__(self, problem: Problem, grid: Grid, balanced: bool) -> None:
-        n, terms, side = problem.n, problem.terms, grid.coarse.largest
+        n, terms, sums, side = problem.n, problem.terms, problem.sum_span, grid.coarse.largest
         self.problem, self.grid, self.balanced = problem, grid, balanced
         self.loading = OneHopLoading(problem, grid)
         self.row_limit: int = ceil_div(side, grid.group_size)
         self.list_length: int = side * self.row_limit
-        self.report = Exchange(
-            "report pairs", PairsToSearchers(n, grid, self.row_limit), problem.sum_span, backwards=True
-        )
+        self.report = Exchange("report pairs", PairsToSearchers(n, grid, self.row_limit), sums, backwards=True)
 
         # A product's share of the failure follows its area. Half is for misses, and a quarter each for tails.
         log_failure = math.log(terms.failure) + 2 * (math.log(grid.vertices) - math.log(n)) - math.log(8)
@@ -56,13 +57,15 @@ class MinimumPlan:
 
     @cached_property
     def samples_per_node(self) -> int:
-        """By Chernoff's bound, enough that no block which needs a spare seat is underrated by more than the slack."""
-        return math.ceil(
-            -2 * self._log_tail * self._spare / (_SAMPLING_SLACK**2 * self._min_total * self.grid.group_size)
-        )
+        """The sampled pairs for each node of a group.
+
+        By Chernoff's bound they are enough that no block which needs a copy is underrated by more than the slack.
+        """
+        denominator = _SAMPLING_SLACK**2 * self._min_total * self.grid.group_size
+        return math.ceil(-2 * self._log_tail * self._spare / denominator)
 
     def capacity(self, stage: MinimumStage) -> int:
-        """β: the longest list that one searcher sends to one seat."""
+        """β: the longest list that one searcher sends to one node."""
         if not self.balanced:
             return self.list_length
         ranked = ROUNDING * stage.ranked * self._max_total / (self._spare * (1 - _SAMPLING_SLACK))
@@ -70,7 +73,7 @@ class MinimumPlan:
         return min(self.list_length, tail_limit(mean, self._log_overflow))
 
     def _balanced_loading(self) -> Iterator[Exchange]:
-        """The sample's legs; its minima to the seats that rank them; the ranks back; the weights; and then all legs."""
+        """The sample's legs; its minima to the nodes that rank them; the ranks back; the weights; and then all legs."""
         problem, grid, phase = self.problem, self.grid, "weigh blocks"
         n, blocks, samples = problem.n, grid.fine.blocks, self.samples_per_node * grid.group_size
         at_one_home = self.loading.patterns[0].load_bound().link
@@ -97,7 +100,7 @@ class MinimumPlan:
             # In a whole list a pair's place names it. A shorter, sorted one takes Elias and Fano's code.
             tag = 0 if capacity == self.list_length else index_width(ceil_div(self.list_length, capacity)) + 2
             lists = GroupLists(self.problem.n, grid, receivers, capacity)
-            yield from evaluation_exchanges(span, lists, tag, stage.iterations, stage.checks)
+            yield from query_exchanges(span, lists, tag, stage.iterations, stage.checks)
 
     def exchanges(self, shift: int = 0) -> Iterator[Repeated]:
         yield from ((exchange, 1) for exchange in self.loading.spreads(shift))
@@ -107,13 +110,14 @@ class MinimumPlan:
 
 
 def minimum_grid(n: int, size: int, blocks: int, group_size: int) -> Grid:
-    """As many groups as fit, each of at least so many seats."""
+    """A grid of as many groups as fit, each of at least `group_size` nodes."""
     coarse = max(1, min(size, math.isqrt(n // group_size)))
     return Grid(Partition(size, coarse), Partition(size, blocks), n // coarse**2)
 
 
 @lru_cache(maxsize=1024)
 def cheapest_plan(problem: Problem, size: int) -> MinimumPlan:
+    """The cheapest of a few plans for a size × size product: one with whole lists, and some balanced ones."""
     n, min_blocks = problem.n, min(size, MIN_BLOCKS)
     plans = [MinimumPlan(problem, minimum_grid(n, size, min_blocks, min_blocks), balanced=False)]
     # Loading costs about size² / √(n³ · M) rounds and searching about 100 √M, so the best M is near their ratio.

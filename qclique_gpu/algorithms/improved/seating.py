@@ -1,4 +1,4 @@
-"""Who sits where in a group: which seat searches for each pair, and how many seats hold each block."""
+"""Load balancing within a group: which node searches for each pair, and how many nodes hold each block."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from qclique_kernels.arrays import HostArray
 
 
 def partition_pairs(random: np.random.Generator, grid: Grid) -> HostArray:
-    """Each pair's seat. Every run of `group_size` pairs in a row is dealt round the table from a random seat."""
+    """Each pair's searcher x. Every run of `group_size` pairs in a row is dealt round-robin from a random start."""
     size, coarse, group_size = grid.vertices, grid.coarse, grid.group_size
     block, runs = coarse.block_of(np.arange(size)), ceil_div(coarse.largest, group_size)
     chunk, place = np.divmod(np.arange(size) - coarse.start(block), group_size)
@@ -16,6 +16,6 @@ def partition_pairs(random: np.random.Generator, grid: Grid) -> HostArray:
 
 
 def allocate_copies(loads: HostArray, group_size: int) -> HostArray:
-    """copies[group, w]: a seat for every block, and the spare seats in proportion to the sampled loads."""
+    """copies[group, w]: one node for every block, and the spare nodes in proportion to the sampled loads."""
     totals = np.maximum(loads.sum(axis=1, keepdims=True), np.finfo(float).tiny)
     return np.asarray(1 + (group_size - loads.shape[1]) * (loads / totals), np.int64)

@@ -11,13 +11,7 @@ from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.improved.buckets import GroupSearch, Items, measure_buckets
 from qclique_gpu.algorithms.improved.committee import choose_committee
-from qclique_gpu.algorithms.improved.shuffle_plan import (
-    AdaptivePlan,
-    ProvedPlan,
-    ShufflePlan,
-    cheapest_plan,
-    log_failure_share,
-)
+from qclique_gpu.algorithms.improved.shuffle_plan import AdaptivePlan, ProvedPlan, ShufflePlan, log_budget, plan_shuffle
 from qclique_gpu.algorithms.searches.outcomes import ideal_misses, miss_probabilities
 from qclique_gpu.algorithms.traffic.exchange import Repeated
 from qclique_kernels.arrays import Array, HostArray
@@ -25,7 +19,7 @@ from qclique_kernels.semiring import infinity
 
 
 def multiply(run: Run, plan: ShufflePlan, a: Array, b: Array) -> Array:
-    """Row i of each operand, and of the product, may be with any one node."""
+    """The product of a and b by this plan. Row i of each operand, and of the product, may be with any one node."""
     random, host = np.random.default_rng(run.new_key()), run.backend.to_host
     left, right = _load(run, plan, a, b, plan.blocks(random))
     best = np.full((len(a), b.shape[1]), infinity(a.dtype), a.dtype)
@@ -45,18 +39,20 @@ def multiply(run: Run, plan: ShufflePlan, a: Array, b: Array) -> Array:
         _search_until_done(run, plan, random, Items(*map(np.concatenate, zip(*leftovers, strict=True))), best.ravel())
     else:
         run.network.send_all_buffers(plan.extra_exchanges())
-        run.add_failure(math.exp(log_failure_share(plan.problem, plan.sizes)))
+        run.add_failure(math.exp(log_budget(plan.problem, plan.sizes)))
     return run.backend.to_device(best)
 
 
 def _load(run: Run, plan: ShufflePlan, a: Array, b: Array, blocks: HostArray) -> tuple[Array, Array]:
-    run.network.send_all_buffers(plan.shuffle_exchanges())
+    """Step 1: put the middle vertices in the order of `blocks`, and return the workers' copies of both operands."""
+    run.network.send_all_buffers(plan.row_exchanges())
     order, inf = run.backend.to_device(blocks), infinity(a.dtype)
     left, right = run.xp.where(order >= 0, a[:, order], inf), run.xp.where(order[:, None] >= 0, b[order], inf)
     return plan.loading.load(run, left, right)
 
 
 def _first_thresholds(run: Run, plan: ShufflePlan, left: Array, right: Array, random: np.random.Generator) -> HostArray:
+    """Step 2: each pair's first T, which is the committee's least sum, or ∞ if the plan has no committee."""
     if not isinstance(plan, ProvedPlan):
         return np.full(len(left) * right.shape[1], infinity(left.dtype), left.dtype)
     backend = run.backend
@@ -67,7 +63,7 @@ def _first_thresholds(run: Run, plan: ShufflePlan, left: Array, right: Array, ra
 def _search_until_done(run: Run, plan: AdaptivePlan, random: np.random.Generator, live: Items, best: HostArray) -> None:
     """Search every bucket of the last deal, until a whole schedule finds nothing. `live.workers` names the links.
 
-    A schedule keeps the thresholds that it starts with, so that each bucket's chance of a miss is that of one search.
+    A schedule keeps the thresholds that it starts with, so that each bucket is as likely to miss as one search.
     """
     schedule, n = plan.final_schedule, run.n
     # The proof needs the closed form, and a device that does worse than it counts against the run.
@@ -88,11 +84,13 @@ def _search_until_done(run: Run, plan: AdaptivePlan, random: np.random.Generator
 
 
 class ShuffleProduct(BlockProduct):
+    """`multiply` on square matrices, for a lone product and for the one that finds paths."""
+
     matrices = 8
 
     def __init__(self, problem: Problem, size: int | None = None) -> None:
         super().__init__(problem, size)
-        self.plan = cheapest_plan(problem, (self.size,) * 3)
+        self.plan = plan_shuffle(problem, (self.size,) * 3)
 
     def exchanges(self, shift: int = 0) -> Iterator[Repeated]:
         return self.plan.exchanges()

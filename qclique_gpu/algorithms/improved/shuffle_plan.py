@@ -1,6 +1,6 @@
 """The sizes and exchanges of a product by `shuffle`. docs/race.md has the argument.
 
-A `ProvedPlan` follows the three lemmas. Where their tails are too wide, a `AdaptivePlan` searches until none is left.
+A `ProvedPlan` follows the three lemmas. Where their tails are too wide, an `AdaptivePlan` searches until none is left.
 """
 
 import math
@@ -35,7 +35,7 @@ MIN_ADDRESSES = 16
 _FIRST_ITEMS, _RUN_GROWTH = 2, 4
 #: In a run, a stage's attempts are sized for so many live items in a bucket.
 _RUN_LIVE_ITEMS = (4, 2, 1, 1, 1)
-#: A suspect is cleared below this part of η.
+#: A candidate is rejected if it beats the committee on no more than this times η of the sample.
 REJECTION_FACTOR = 7 / 8
 #: No product has more tails to bound than this times n².
 _TAILS_PER_LINK = 2**20
@@ -50,17 +50,22 @@ _GROWTH, _TARGET_LOAD = 9, 0.5
 _FIRST_STAGE = 100
 
 
-def log_failure_share(problem: Problem, sizes: Sizes) -> float:
-    """A product's share of the failure probability. Those of a whole run add up to less than 1."""
+def log_budget(problem: Problem, sizes: Sizes) -> float:
+    """The logarithm of a product's share of the failure probability. A run's shares add up to less than 1."""
     return math.log(problem.terms.failure / 8) + 2 / 3 * (sum(map(math.log, sizes)) - 3 * math.log(problem.n))
 
 
 class ShufflePlan(ABC):
-    """Each group has a tile of the pairs and M workers. Each worker has a block of the middle vertices."""
+    """The plan of one product. Each group has a tile of the pairs and M workers, each with a block of middle vertices.
 
-    #: The share of the items that have had their stage, after the first and after each later one.
+    Attributes:
+        shares: the share of the items that have had their stage, after the first and after each later one.
+        first_capacity: the most items that a bucket sends in the first stage.
+        max_pairs: the most pairs that a deal gives one node.
+        stages: the stages after the first.
+    """
+
     shares: list[float]
-    #: The first stage's most items in a bucket, and the most pairs that a deal gives one node.
     first_capacity: int
     max_pairs: int
     stages: list[BucketStage]
@@ -70,10 +75,9 @@ class ShufflePlan(ABC):
         self.problem, self.sizes, self.workers, (x, _, z) = problem, sizes, workers, sizes
         max_groups = problem.n // workers
         down = min(x, max_groups, max(1, round(math.sqrt(max_groups * (x / z)))))
-        self.tiling = Partition3D(
-            Partition(x, down), Partition(middle, workers), Partition(z, min(z, max_groups // down))
-        )
-        self.groups = down * self.tiling.columns.blocks
+        across = min(z, max_groups // down)
+        self.tiling = Partition3D(Partition(x, down), Partition(middle, workers), Partition(z, across))
+        self.groups = down * across
         self.pairs = self.tiling.rows.largest * self.tiling.columns.largest
         self.loading = TileLoading(problem, self.tiling, RowOwners(middle), RowOwners(z * ceil_div(middle, problem.n)))
 
@@ -90,15 +94,18 @@ class ShufflePlan(ABC):
         return AllToGroups(self.problem.n, Grid(one_block(1), one_block(1), everyone), everyone, length)
 
     def attempts(self, addresses: int, iterations: int, count: int) -> Iterator[Repeated]:
-        """An address and its T go out and come back in each iteration. A check is an address out, and a value back."""
+        """The exchanges of `count` attempts that make so many iterations in all.
+
+        An address and its T go out and come back in each iteration. A check is an address out, and a value back.
+        """
         links, sums = self._to_workers(), self.problem.sum_span
         for backwards in (False, True):
             yield Exchange("grover iterations", links, sums, index_width(addresses), True, backwards), iterations
         yield Exchange("check outcomes", links, Span(0, addresses - 1)), count
         yield Exchange("check outcomes", links, sums, backwards=True), count
 
-    def shuffle_exchanges(self) -> Iterator[Repeated]:
-        """The operands' rows go to the first nodes, those of the right one in the blocks' order."""
+    def row_exchanges(self) -> Iterator[Repeated]:
+        """The exchanges that take the operands' rows to the first nodes, the right one's in the blocks' order."""
         (x, y, z), n = self.sizes, self.problem.n
         for rows, length in ((x, y), (y, z * ceil_div(self.tiling.middle.size, n))):
             yield Exchange("spread blocks", HRelation(n, rows, length), self.problem.leg_span), 1
@@ -108,24 +115,23 @@ class ShufflePlan(ABC):
         yield Exchange("first stage", self._to_workers(self.first_capacity), sums, backwards=True), 1
         for stage in self.stages:
             yield from self.attempts(stage.addresses, sum(stage.attempts), len(stage.attempts))
-        yield (
-            Exchange("deal pairs", HRelation(n, n, self.max_pairs), sums),
-            sum(len(stage.attempts) for stage in self.stages),
-        )
+        deals = sum(len(stage.attempts) for stage in self.stages)
+        yield Exchange("deal pairs", HRelation(n, n, self.max_pairs), sums), deals
         yield Exchange("report pairs", HRelation(n, n, max(self.max_pairs, self.sizes[2])), sums), 1
 
     @abstractmethod
     def extra_exchanges(self) -> Iterator[Repeated]:
-        """Those of the committee, or of the closing."""
+        """The exchanges that only this kind of plan has: the committee's, or the final schedules'."""
 
     def exchanges(self) -> Iterator[Repeated]:
-        return chain(
-            self.shuffle_exchanges(), self.loading.exchanges(), self.search_exchanges(), self.extra_exchanges()
-        )
+        return chain(self.row_exchanges(), self.loading.exchanges(), self.search_exchanges(), self.extra_exchanges())
 
 
 class AdaptivePlan(ShufflePlan):
-    """Blocks and deals are even, so none overflows. The stages are then only a head start on the closing schedules."""
+    """The plan that runs use: no committee, and a final schedule that is repeated until it finds nothing.
+
+    Blocks and deals are even, so none overflows. The stages are only a head start on the final schedules.
+    """
 
     def __init__(self, problem: Problem, sizes: Sizes) -> None:
         (x, y, z), n, max_attempts = sizes, problem.n, problem.terms.attempts
@@ -140,7 +146,7 @@ class AdaptivePlan(ShufflePlan):
         self.stages = [BucketStage(2**wires, attempts)] * (len(self.shares) - 1)
         #: How often a schedule may meet a bucket with a live item. Each find kills one, so `bucket` schedules suffice.
         self.searches = n * self.groups * self.workers * self.bucket
-        log_miss = math.floor(log_failure_share(problem, sizes) - math.log(self.searches))
+        log_miss = math.floor(log_budget(problem, sizes) - math.log(self.searches))
         self.final_schedule = plan_searches(wires, log_miss, max_attempts)
         self.stop_flags = announcement("agree to stop", n)
 
@@ -151,6 +157,7 @@ class AdaptivePlan(ShufflePlan):
         return np.asarray(random.permutation(pairs) % self.problem.n)
 
     def final_exchanges(self) -> Iterator[Repeated]:
+        """The exchanges of one final schedule."""
         return self.attempts(2**self.final_schedule.wires, self.final_schedule.iterations, self.final_schedule.checks)
 
     def extra_exchanges(self) -> Iterator[Repeated]:
@@ -159,13 +166,19 @@ class AdaptivePlan(ShufflePlan):
 
 
 class ShuffleParams(NamedTuple):
-    #: M, K and r.
+    """The free parameters of a `ProvedPlan`.
+
+    Attributes:
+        workers, fineness, growth: M, K and r.
+        first_items: the most items of the first stage that a bucket has on average.
+        log_tail: the logarithm of δ, the probability allowed for each tail.
+        log_end: the logarithm of the probability that a worker's stage ends with a live item.
+    """
+
     workers: int
     fineness: float
     growth: float
-    #: The most items of the first stage that a bucket has on average.
     first_items: float
-    #: The logarithms of δ for each tail, and of the chance that a worker's stage ends with a live item.
     log_tail: float
     log_end: float
 
@@ -175,15 +188,22 @@ class Unprovable(Exception):
 
 
 class ProvedPlan(ShufflePlan):
+    """The plan that the three lemmas prove correct: a committee, and then a schedule that is fixed beforehand.
+
+    Attributes:
+        hub_share: η. No vertex will beat a group's committee on more than this share of its pairs.
+        passes, sample: the rounds of sampling that choose the committee, and the pairs that each one tests.
+        new_members: the candidates that join in a pass, on average.
+        slots: each worker's room for all of its candidates that join.
+    """
+
     def __init__(self, problem: Problem, sizes: Sizes, choices: ShuffleParams) -> None:
         workers, fineness, growth, first_items, log_tail, log_end = choices
         n, y = problem.n, sizes[1]
         super().__init__(problem, sizes, workers, workers * tail_limit(y / workers, log_tail))
-        #: No vertex will beat a group's committee on more than this share, η, of its pairs.
         self.hub_share = 1 / (fineness * workers)
         self.passes = math.ceil(math.log(self.tiling.middle.size) - log_tail)
         self.sample = math.ceil(-2 * log_tail / ((1 - REJECTION_FACTOR) ** 2 * self.hub_share))
-        #: The suspects that join in a poll, on average, and each worker's slots for all that do.
         self.new_members = math.e / (REJECTION_FACTOR * self.hub_share)
         self.slots = tail_limit(tail_limit(self.passes * self.new_members, log_tail) / workers, log_tail)
 
@@ -222,20 +242,23 @@ class ProvedPlan(ShufflePlan):
 
 
 def _rounds_per_word(problem: Problem) -> tuple[float, int]:
-    """On average in a long exchange, and by itself with an address, out and back."""
+    """The rounds of a word: on average in a long exchange, and by itself with an address, out and back."""
     bandwidth, address = problem.terms.bandwidth, problem.n.bit_length() // 2
     return problem.leg_span.width / bandwidth, 2 * ceil_div(problem.sum_span.width + address, bandwidth)
 
 
 def approx_rounds(problem: Problem) -> float:
-    """Of an n × n by n × n product. That of any other goes as √(xyz)."""
+    """Roughly, the rounds of an n × n by n × n product. Those of any other go as √(xyz)."""
     loading, iteration = _rounds_per_word(problem)
     return 2 * math.sqrt(2 * loading * _ITERATIONS * iteration) * math.sqrt(math.sqrt(problem.n))
 
 
 def shuffle_params(problem: Problem, sizes: Sizes) -> ShuffleParams:
-    """Loading falls as 1/√M and searching grows as √M, and they should be equal. The committee should cost little."""
-    (x, y, z), n, share = sizes, problem.n, log_failure_share(problem, sizes) - math.log(2)
+    """The parameters for a product of these sizes.
+
+    Loading falls as 1/√M and searching grows as √M, and they should be equal. The committee should cost little.
+    """
+    (x, y, z), n, share = sizes, problem.n, log_budget(problem, sizes) - math.log(2)
     loading, iteration = _rounds_per_word(problem)
     workers = min(y, max(2, round(2 * loading * y / (_ITERATIONS * iteration * math.sqrt(n)))))
     log_tail = share - math.log(_TAILS_PER_LINK) - 2 * math.log(n)
@@ -246,8 +269,11 @@ def shuffle_params(problem: Problem, sizes: Sizes) -> ShuffleParams:
 
 
 @lru_cache(maxsize=1024)
-def cheapest_plan(problem: Problem, sizes: Sizes) -> ShufflePlan:
-    """A proved plan needs buckets of thousands, which no size that can be run has."""
+def plan_shuffle(problem: Problem, sizes: Sizes) -> ShufflePlan:
+    """A `ProvedPlan` where there is one, or else an `AdaptivePlan`.
+
+    The former needs buckets of thousands, which no size that can be run has.
+    """
     if problem.terms.attempts is None and problem.n > 1:
         with suppress(Unprovable):
             return ProvedPlan(problem, sizes, shuffle_params(problem, sizes))

@@ -33,6 +33,7 @@ class _ProductState:
 
 
 def find_edges(run: Run, plan: TunedPlan, state: _ProductState, pair_weights: Array) -> Array:
+    """The wanted pairs on a negative triangle, by one Grover search for each pair over all the fine blocks."""
     solutions = run.backend.threshold_test(state.minima, pair_weights)
     searches, domain = Searches(solutions, pair_weights, state.groups), plan.workers.whole_domain
     if plan.balanced:
@@ -49,7 +50,7 @@ def find_edges(run: Run, plan: TunedPlan, state: _ProductState, pair_weights: Ar
 
 
 def find_edges_literally(run: Run, plan: TunedPlan, state: _ProductState, pair_weights: Array) -> Array:
-    """The same with whole lists, where each attempt is a real circuit, and its outcomes are checked classically."""
+    """`find_edges` with whole lists, where each attempt is a real circuit whose outcomes are checked classically."""
     assert run.literal is not None
     before = run.network.ledger.phases.get("grover iterations", Cost())
     run.network.send_all_buffers(plan.search_exchanges())
@@ -74,7 +75,7 @@ def _sample_pairs(run: Run, plan: TunedPlan, state: _ProductState) -> Array:
 
 
 class TunedFindEdges(FindEdges):
-    """The searchers keep the binary search's state, so thresholds never travel except in queries."""
+    """The tuned FindEdges. The searchers keep the binary search's state, so thresholds travel only in queries."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -89,10 +90,11 @@ class TunedFindEdges(FindEdges):
         x, groups = upload(partition_pairs(run.random, grid)), upload(plan.workers.groups)
         state = _ProductState(minima, groups, groups * grid.group_size + x)
 
+        def searcher_mask() -> Array:
+            return x == run.xp.arange(grid.group_size)[:, None, None]
+
         def move(exchange: Exchange, values: Array) -> Array:
-            copies = run.network.share(
-                exchange, values, keep=lambda: x == run.xp.arange(grid.group_size)[:, None, None]
-            )
+            copies = run.network.share(exchange, values, keep=searcher_mask)
             return least_copy(copies) if exchange.span.infinite else any_copy(copies)
 
         def collect(values: Array, span: Span) -> Array:

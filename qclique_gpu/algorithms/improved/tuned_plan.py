@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from qclique_gpu.algorithms.common.load_blocks import Workers
 from qclique_gpu.algorithms.common.terms import Problem, PublicParams, search_steps
-from qclique_gpu.algorithms.searches.queries import evaluation_exchanges, stripes
+from qclique_gpu.algorithms.searches.queries import query_exchanges, stripes
 from qclique_gpu.algorithms.searches.schedule import plan_searches, wires_for
 from qclique_gpu.algorithms.searches.truncation import tail_limit
 from qclique_gpu.algorithms.traffic.exchange import BIT, Exchange, Repeated, Span, index_width
@@ -22,7 +22,10 @@ _FIXED_POINT_BITS = 32
 
 
 class TunedPlan:
-    """Each group searches its pairs over M blocks, with seats to spare for copies of the busiest blocks."""
+    """The plan in which each group searches its pairs over M blocks, and spare nodes copy the busiest blocks.
+
+    Unless it is `balanced`, whole lists go to the workers themselves: nothing is sampled, copied or dropped.
+    """
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
         n, blocks, group_size = problem.n, grid.fine.blocks, grid.group_size
@@ -32,7 +35,7 @@ class TunedPlan:
         self.list_length = length = grid.coarse.largest * self.row_limit
         self.deal = Exchange("deal pairs", PairsToSearchers(n, grid, self.row_limit), problem.pair_span)
 
-        # Half the risk goes to missed solutions, and half to Theorem 3.
+        # Half the failure budget goes to missed solutions, and half to Theorem 3.
         log_half = problem.terms.log_failure - math.log(2)
         self.schedule = plan_searches(wires_for(blocks), log_half - 2 * math.log(n), problem.terms.attempts)
         self._evaluations = self.schedule.iterations, self.schedule.checks
@@ -49,10 +52,10 @@ class TunedPlan:
             beta = tail_limit(tail_limit(mean, log_tail), log_tail)
             if beta * group_size < length * blocks:
                 self.capacity = beta
-        #: Otherwise whole lists go to the workers themselves: nothing is sampled, copied or dropped.
         self.balanced = self.capacity < length
 
     def start_exchanges(self) -> Iterator[Repeated]:
+        """The exchanges made once a product, after loading: if balanced, the workers stripe their legs."""
         if self.balanced:
             yield stripes(self.problem, self.grid, self.grid.fine.blocks)._replace(backwards=True), 1
 
@@ -74,7 +77,7 @@ class TunedPlan:
         # In a whole list, a pair's place names it.
         receivers, tag = (grid.group_size, index_width(self.list_length)) if self.balanced else (grid.fine.blocks, 0)
         lists = GroupLists(self.problem.n, grid, receivers, self.capacity)
-        return evaluation_exchanges(self.problem.pair_span, lists, tag, *self._evaluations)
+        return query_exchanges(self.problem.pair_span, lists, tag, *self._evaluations)
 
     def charge(self, meter: Meter, calls: int) -> None:
         self.workers.charge(meter)
@@ -86,6 +89,7 @@ class TunedPlan:
 
 
 def tuned_grid(n: int, blocks: int, nodes_per_block: int) -> Grid:
+    """A grid with so many fine blocks, and as many groups as leave about `nodes_per_block` nodes for each."""
     coarse = max(1, math.isqrt(n // (blocks * nodes_per_block)))
     return Grid(Partition(n, coarse), Partition(n, blocks), n // coarse**2)
 

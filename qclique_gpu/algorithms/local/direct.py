@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.algorithms.local.cycles import bellman_ford
-from qclique_gpu.algorithms.local.floyd_warshall import CycleDetected, floyd_warshall, floyd_warshall_with_paths
+from qclique_gpu.algorithms.local.floyd_warshall import CycleDetected, floyd_warshall, shortest_paths
 from qclique_gpu.algorithms.local.paths import bound_with_hops, repair_loops
 from qclique_gpu.errors import LimitError
 from qclique_gpu.graphs.weights import WeightedGraph, Weights
@@ -33,10 +33,11 @@ def fastest_type(backend: Backend, weights: Weights, summands: int) -> np.dtype[
 
 
 def direct_apsp(backend: Backend, graph: WeightedGraph, paths: bool) -> tuple[HostArray, HostArray | None]:
+    """The distances, and the successors if `paths`, by the quickest route that the graph allows."""
     n, weights = len(graph.nodes), graph.weights
     safe, limit = fastest_type(backend, weights, n), n * bound_with_hops(n, weights.bound)
     if paths and weights.places is not None and limit <= largest_operand(np.int64):
-        codes, successors = floyd_warshall_with_paths(backend, backend.to_device(graph.adjacency(integer_type(limit))))
+        codes, successors = shortest_paths(backend, backend.to_device(graph.adjacency(integer_type(limit))))
         return weights.decode(backend.to_host(codes)), backend.to_host(successors)
     narrow = next((np.dtype(kind) for kind in (np.int16, np.int32) if _may_fit(weights, kind)), safe)
     narrow = min(safe, narrow, key=lambda dtype: dtype.itemsize)
@@ -52,6 +53,7 @@ def _may_fit(weights: Weights, dtype: Any) -> bool:
 
 
 def _sparse_distances(backend: Backend, graph: WeightedGraph, dense_type: np.dtype[Any]) -> HostArray | None:
+    """The distances by a search from each source, or None where Floyd–Warshall in `dense_type` should be used."""
     n, weights = len(graph.nodes), graph.weights
     exact = weights.places is not None and 4 * n * weights.bound < EXACT_INTEGERS
     if not 0 < _SPARSENESS * weights.finite_entries < n**2 or not (exact or weights.places is None):
@@ -65,10 +67,11 @@ def _sparse_distances(backend: Backend, graph: WeightedGraph, dense_type: np.dty
 
 
 def _in_narrow_type(backend: Backend, graph: WeightedGraph, dtype: np.dtype[Any]) -> HostArray | None:
-    """Real distances are far below n·W, so try a type half as wide, which is twice as fast.
+    """Floyd–Warshall in a type narrower than is safe, or None if the distances may not have fitted.
 
-    Of the pairs that come out wrong, the one with the fewest hops is one edge beyond a right one. So if
-    every distance found leaves room for one more edge, none is wrong.
+    Real distances are far below n·W, and a type half as wide is twice as fast. Of the pairs that come out wrong, the
+    one with the fewest hops is one edge beyond a right one. So if every distance found leaves room for one more edge,
+    none is wrong.
     """
     weights, xp = graph.weights, backend.xp
     adjacency, limit = graph.adjacency(dtype), largest_operand(dtype)

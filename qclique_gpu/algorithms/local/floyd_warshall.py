@@ -10,13 +10,13 @@ class CycleDetected(Exception):
 
 
 def floyd_warshall(backend: Backend, adjacency: Array) -> Array:
-    """Floyd–Warshall, in place."""
+    """The distances, computed in place. A negative cycle raises `CycleDetected`."""
     if not backend.floyd_warshall(adjacency):
         raise CycleDetected
     return adjacency
 
 
-def floyd_warshall_with_paths(backend: Backend, adjacency: Array) -> tuple[Array, Array]:
+def shortest_paths(backend: Backend, adjacency: Array) -> tuple[Array, Array]:
     """Distances and successors, in an integer type with room for n × `bound_with_hops`."""
     weights = with_hops(backend.xp, adjacency)
     steps = without_loops(backend.xp, weights)

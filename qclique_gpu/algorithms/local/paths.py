@@ -10,6 +10,7 @@ from qclique_kernels.semiring import infinity
 
 
 def bound_with_hops(n: int, bound: int) -> int:
+    """The bound on the weights of `with_hops`, for edges in ±bound."""
     return bound * (n + 1) + 1
 
 
@@ -23,12 +24,13 @@ def with_hops(xp: Any, adjacency: Array) -> Array:
 
 
 def without_hops(xp: Any, distances: Array) -> Array:
+    """The true distances, from those under `with_hops`."""
     inf = infinity(distances.dtype)
     return xp.where(distances < inf, distances // (len(distances) + 1), inf)
 
 
 def without_loops(xp: Any, adjacency: Array) -> Array:
-    """The edges proper: staying put is no step."""
+    """The matrix with ∞ on its diagonal, so that no vertex is its own successor."""
     return xp.where(xp.eye(len(adjacency), dtype=np.bool_), infinity(adjacency.dtype), adjacency)
 
 
@@ -42,11 +44,11 @@ def witness_operands(xp: Any, adjacency: Array, distances: Array) -> tuple[Array
     return shifted(without_loops(xp, adjacency), xp.arange(n, dtype=adjacency.dtype)), shifted(distances, 0)
 
 
-def valid_successors(xp: Any, adjacency: Array, distances: Array, steps: Array) -> Array:
-    """The steps, with −1 for any that is no edge or does not lead on within the distance.
+def valid_steps(xp: Any, adjacency: Array, distances: Array, steps: Array) -> Array:
+    """The successors `steps`, with −1 for any that is no edge or does not lead on within the distance.
 
-    A search that misses leaves its entry too high, and so its lowest digit may name any vertex. This check is of
-    the output, after the protocol has ended.
+    A search that misses leaves its entry too high, and so its lowest digit may name any vertex. This check is of the
+    output, after the protocol has ended.
     """
     index, inf = xp.arange(len(steps)), infinity(adjacency.dtype)
     edge, rest = without_loops(xp, adjacency)[index[:, None], steps], distances[steps, index]

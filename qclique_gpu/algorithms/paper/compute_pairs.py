@@ -20,14 +20,14 @@ def compute_pairs(
     The `solutions` are the oracle: what each worker would answer about each pair. Only the searches get to see them.
     They may be given, to spare the simulator their computation, which an audit repeats from the workers' inboxes.
     """
-    copies = load_blocks(run, plan.workers, legs)
-    searchers = deal_pairs(run, plan, pair_weights)
+    copies = load_blocks(run, plan.workers, legs)  # Step 1
+    searchers = deal_pairs(run, plan, pair_weights)  # Step 2
     if solutions is None or run.network.audited:
         solutions = run.backend.threshold_test(minima_of_copies(run, plan.workers, *copies), searchers.pair_weights)
     searches = Searches(solutions, searchers.pair_weights, groups, searchers.holders)
-    classes = identify_class(run, plan, searches)
+    classes = identify_class(run, plan, searches)  # Step 3.1
     run.classes.append(classes)
-    found = search_classes(run, plan, searches, searchers.cover, plan_classes(plan, classes))
+    found = search_classes(run, plan, searches, searchers.cover, plan_classes(plan, classes))  # Step 3.2
     return report_pairs(run, plan, searchers, found)
 
 

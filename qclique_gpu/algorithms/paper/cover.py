@@ -13,15 +13,21 @@ from qclique_kernels.arrays import Array, HostArray
 
 @dataclass(frozen=True)
 class Searchers:
-    #: f(u, v) as the searchers have it, with ∞ for a pair that is not wanted.
+    """What the searchers hold after Step 2.
+
+    Attributes:
+        pair_weights: f(u, v) as they have it, with ∞ for a pair that is not wanted.
+        holders: how many searchers have each pair, or None if all of its group do.
+        cover: cover[x, u, v] says whether Λ_x has the pair. None means that every Λ_x has every pair.
+    """
+
     pair_weights: Array
-    #: How many searchers have each pair, unless all of its group do.
     holders: Array | None
-    #: cover[x, u, v] says whether Λ_x has the pair. None means that every Λ_x has every pair.
     cover: Array | None
 
 
 def deal_pairs(run: Run, plan: PaperPlan, pair_weights: Array) -> Searchers:
+    """Draw the cover until every Λ_x is well balanced, and send each searcher the weights of its pairs."""
     at = plan.workers.u, plan.workers.v
     if plan.cover_probability == 1:
         return Searchers(least_copy(run.network.share(plan.deal, pair_weights, at)), None, None)
@@ -36,7 +42,7 @@ def deal_pairs(run: Run, plan: PaperPlan, pair_weights: Array) -> Searchers:
 
 
 def _unbalanced_rows(run: Run, plan: PaperPlan, cover: Array) -> HostArray:
-    """The cover comes from the public seed, so each row's owner can tell whether its row is too long in some Λ_x."""
+    """Which rows are too long in some Λ_x. The cover comes from the public seed, so each row's owner can tell."""
     _, bounds = plan.grid.coarse.window(plan.workers.v, plan.workers.n)
     lengths = run.xp.concatenate([cover[:, :, low:high].sum(axis=2) for low, high in pairwise(bounds)])
     return run.backend.to_host((lengths > plan.row_limit).any(axis=0))

@@ -11,7 +11,7 @@ from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.common.terms import PaperConstants, Problem, PublicParams
 from qclique_gpu.algorithms.paper.plan import PaperPlan
 from qclique_gpu.algorithms.searches.outcomes import measure_searches
-from qclique_gpu.algorithms.searches.queries import evaluation_exchanges, stripes
+from qclique_gpu.algorithms.searches.queries import query_exchanges, stripes
 from qclique_gpu.algorithms.searches.schedule import max_evaluations, plan_searches, wires_for
 from qclique_gpu.algorithms.searches.truncation import query_loads, tail_bound, truncation_bound
 from qclique_gpu.algorithms.traffic.exchange import Repeated
@@ -24,23 +24,27 @@ from qclique_kernels.semiring import infinity
 
 @dataclass(frozen=True)
 class ClassPlan:
-    """T_α, and the links that its searches use."""
+    """A class T_α of workers, and the links that its searches use.
 
-    #: members[group, w], or None in the worst case, where any worker may belong.
+    Attributes:
+        members: members[group, w], or None in the worst case, where any worker may belong.
+        capacity: the longest list that is evaluated: β, unless the whole list is shorter.
+        copies: the copies of each worker: 1 in Figure 4, more in Figure 5.
+        copyings: how often Step 0 of Figure 5 runs: once with copies, and more where an estimate merges classes.
+    """
+
     members: HostArray | None
     wires: int
-    #: The longest list that is evaluated: β, unless the whole list is shorter.
     capacity: int
-    #: 1 in Figure 4, more in Figure 5.
     copies: int
     lists: GroupLists
     iterations: int
     checks: int
-    #: How often Step 0 of Figure 5 runs: once if there are copies, and more where an estimate merges classes.
     copyings: int
 
 
 def plan_class(plan: PaperPlan, alpha: int, members: HostArray | None = None) -> ClassPlan:
+    """The plan for T_α with these members or, with none given, for the largest T_α that Lemma 4 allows."""
     grid, constants = plan.grid, plan.constants
     ideal_copies = 2**alpha / (constants.copies * plan.log)
     if members is None:
@@ -64,7 +68,7 @@ def plan_class(plan: PaperPlan, alpha: int, members: HostArray | None = None) ->
 
 
 def plan_classes(plan: PaperPlan, classes: HostArray) -> list[ClassPlan]:
-    """The classes that are not empty."""
+    """The plans for the classes that are not empty, given IdentifyClass's result."""
     return [plan_class(plan, int(alpha), classes == alpha) for alpha in np.unique(classes)]
 
 
@@ -75,63 +79,59 @@ def worst_classes(terms: PublicParams, constants: PaperConstants, tripartite: bo
     A huge n has hundreds, so they are billed as two: all their iterations, and all their checks.
     """
     plan = PaperPlan(Problem(terms, terms.widest, tripartite), constants)
-    class_plans = [plan_class(plan, alpha) for alpha in range(plan.likely_top_class + 1)]
-    lengths = [t_alpha.lists.length for t_alpha in class_plans]
+    classes = [plan_class(plan, alpha) for alpha in range(plan.likely_top_class + 1)]
+    lengths = [t_alpha.lists.length for t_alpha in classes]
     # Lists of the mean length cost the same, but for rounding up to whole rounds, which this makes up for.
     slack = ceil_div(terms.n * terms.bandwidth, plan.grid.group_size * plan.query_tag) * (len(set(lengths)) > 1)
     if 1000 * slack > min(lengths):
-        return class_plans
+        return classes
 
     def mean_lists(counts: list[int]) -> GroupLists:
         total = sum(count * length for count, length in zip(counts, lengths, strict=True))
-        return replace(class_plans[0].lists, length=ceil_div(total, max(1, sum(counts))) + slack)
+        return replace(classes[0].lists, length=ceil_div(total, max(1, sum(counts))) + slack)
 
-    iterations, checks = [t_alpha.iterations for t_alpha in class_plans], [t_alpha.checks for t_alpha in class_plans]
-    copyings = sum(t_alpha.copyings for t_alpha in class_plans)
+    iterations, checks = [t_alpha.iterations for t_alpha in classes], [t_alpha.checks for t_alpha in classes]
+    copyings = sum(t_alpha.copyings for t_alpha in classes)
     return [
-        replace(class_plans[0], lists=mean_lists(iterations), iterations=sum(iterations), checks=0, copyings=copyings),
-        replace(class_plans[0], lists=mean_lists(checks), iterations=0, checks=sum(checks), copyings=0),
+        replace(classes[0], lists=mean_lists(iterations), iterations=sum(iterations), checks=0, copyings=copyings),
+        replace(classes[0], lists=mean_lists(checks), iterations=0, checks=sum(checks), copyings=0),
     ]
 
 
 def class_exchanges(plan: PaperPlan, t_alpha: ClassPlan) -> Iterator[Repeated]:
+    """The exchanges of one class: Step 0 of Figure 5 if it has copies, and then every evaluation."""
     problem, grid = plan.problem, plan.grid
     if t_alpha.copyings:
         members = None if t_alpha.members is None else t_alpha.members.tobytes()
         yield stripes(problem, grid, grid.group_size, members)._replace(backwards=True), t_alpha.copyings
         yield stripes(problem, grid, grid.group_size, t_alpha.lists.active), t_alpha.copyings
-    yield from evaluation_exchanges(
-        problem.pair_span, t_alpha.lists, plan.query_tag, t_alpha.iterations, t_alpha.checks
-    )
+    yield from query_exchanges(problem.pair_span, t_alpha.lists, plan.query_tag, t_alpha.iterations, t_alpha.checks)
 
 
 def search_classes(
-    run: Run, plan: PaperPlan, searches: Searches, cover: Array | None, class_plans: list[ClassPlan]
+    run: Run, plan: PaperPlan, searches: Searches, cover: Array | None, classes: list[ClassPlan]
 ) -> Array:
-    """Class by class, every searcher looks, for each of its pairs at once, for a worker that closes a triangle."""
+    """Step 3.2: the pairs for which a Grover search, over each class in turn, finds a worker with a triangle."""
     domains, schedules = [], []
-    for t_alpha in class_plans:
+    for t_alpha in classes:
         assert t_alpha.members is not None
         run.network.send_all_buffers(class_exchanges(plan, t_alpha))
         domains.append(plan.workers.domain_masks(t_alpha.members))
         schedules.append(plan_searches(t_alpha.wires, plan.log_miss, plan.problem.terms.attempts))
         if t_alpha.capacity < plan.list_length:
-            run.add_failure(
-                truncation_bound(schedules[-1], _overflow(run, plan, searches, cover, t_alpha, domains[-1]))
-            )
+            overflow = _overflow(run, plan, searches, cover, t_alpha, domains[-1])
+            run.add_failure(truncation_bound(schedules[-1], overflow))
     return measure_searches(run, searches, np.array(domains), schedules, plan.grid.group_size)
 
 
 def _overflow(
     run: Run, plan: PaperPlan, searches: Searches, cover: Array | None, t_alpha: ClassPlan, domain: HostArray
 ) -> float:
-    """A bound on the chance that one evaluation has some list longer than β."""
-    wanted = searches.closing < infinity(searches.closing.dtype)
+    """A bound on the probability that one evaluation has some list longer than β."""
+    wanted, groups = searches.closing < infinity(searches.closing.dtype), plan.grid.groups
 
     def for_one_searcher(listed: Array) -> float:
-        loads = query_loads(
-            run, plan.workers, searches, domain, t_alpha.wires, listed, searches.groups, plan.grid.groups
-        )
+        loads = query_loads(run, plan.workers, searches, domain, t_alpha.wires, listed, searches.groups, groups)
         return float(tail_bound(loads[np.logical_and(loads > 0, np.asarray(t_alpha.members))], t_alpha.capacity).sum())
 
     if cover is None:

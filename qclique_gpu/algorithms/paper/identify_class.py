@@ -10,13 +10,11 @@ from qclique_kernels.semiring import infinity
 
 
 def identify_class(run: Run, plan: PaperPlan, searches: Searches) -> HostArray:
-    """Return classes[group, w], which every node then knows."""
-    workers, inf = plan.workers, infinity(searches.closing.dtype)
+    """Each worker's class α, as classes[group, w], which every node then knows."""
+    workers, to_host, inf = plan.workers, run.backend.to_host, infinity(searches.closing.dtype)
     for _ in tries("IdentifyClass"):
         sample, lengths = run.sample_entries(searches.closing, plan.sample_probability)
-        if not plan.sample_may_abort:
-            break
-        if not run.announce(plan.sample_abort, run.backend.to_host(lengths) > plan.sample_limit).any():
+        if not (plan.sample_may_abort and run.announce(plan.sample_abort, to_host(lengths) > plan.sample_limit).any()):
             break
     heard = run.network.share(plan.sample, sample, (workers.u, workers.v), keep=lambda: sample < inf)[-1]
 

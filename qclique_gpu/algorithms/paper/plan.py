@@ -14,6 +14,8 @@ _MAX_RETRIES = 1000
 
 
 class PaperPlan:
+    """The plan of ComputePairs for one problem. `log` is log N, and the other names follow `PaperConstants`."""
+
     def __init__(self, problem: Problem, constants: PaperConstants) -> None:
         n, size = problem.n, problem.vertices
         self.problem, self.constants = problem, constants
@@ -25,7 +27,7 @@ class PaperPlan:
         # Proposition 1 makes a sampled call for each i with 2^i ≤ N / (promise · log N).
         self.sampled_calls = int(size / (constants.promise * log)).bit_length()
 
-        # Step 2. Where the chance is clamped to 1, every searcher of a group has all its pairs.
+        # Step 2. Where the probability is clamped to 1, every searcher of a group has all its pairs.
         self.cover_probability = min(1.0, constants.cover * log / math.sqrt(size))
         balanced = max(1, int(constants.balance * size**0.25 * log))
         self.row_limit = side if self.cover_probability == 1 else min(side, balanced)
@@ -49,18 +51,18 @@ class PaperPlan:
         self.likely_top_class = 0 if constants.one_class else min(self.top_class, likely)
         self.classes = Exchange("identify classes", Broadcast(n, grid.labels), Span(0, self.top_class))
 
-        # Half the risk goes to missed solutions, over every call, class and pair; half is left for Theorem 3.
+        # Half the failure budget is for missed solutions, over every call, class and pair, and half for Theorem 3.
         searches = (self.sampled_calls + 1) * (self.top_class + 1) * n**2
         self.log_miss = problem.terms.log_failure - math.log(2 * searches)
         # A query names its pair, carries f(u, v), and has room for the answer.
         self.query_tag = index_width(side**2) + 1
 
     def leg_probability(self, i: int) -> float:
-        """The chance that a leg is kept in Proposition 1's i-th sampled call."""
+        """The probability that a leg is kept in Proposition 1's i-th sampled call."""
         return math.sqrt(self.constants.promise * 2**i * self.log / self.problem.vertices)
 
 
 def tries(step: str) -> Iterator[int]:
-    """Count the tries of a step that may abort."""
+    """The tries of a step that may abort. Running out of them is a `LimitError`."""
     yield from range(_MAX_RETRIES)
     raise LimitError(f"{step} aborted {_MAX_RETRIES} times in a row: its constants are too small")

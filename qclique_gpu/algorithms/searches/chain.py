@@ -1,6 +1,6 @@
 """Schedules for minimum finding in lock step, from the Markov chain of t, the number of blocks that beat a pair's best.
 
-An attempt of j iterations succeeds with chance sin²((2j + 1)θₜ), and t is then uniform on 0 … t − 1. That does not
+An attempt of j iterations succeeds with probability sin²((2j + 1)θₜ), and t is then uniform on 0 … t − 1. That does not
 depend on the input, so a schedule's failure and its loads are public. docs/minimum.md has the argument.
 """
 
@@ -19,14 +19,14 @@ from qclique_kernels.arrays import HostArray
 MAX_TRACKED = 1024
 #: Wider searches take this one's plan, with the iterations scaled up. No angle then moves by as much as `_SLACK`.
 _MAX_PLANNED_WIRES = 32
-#: Added to the chances of both staying and leaving, which keeps the planner's distribution an upper bound.
+#: Added to the probabilities of both staying and leaving, which keeps the planner's distribution an upper bound.
 _SLACK = 1e-3
 #: The planner chooses among this many iteration counts, and values a pair at t to this power. A high one
 #: puts the short attempts first, and so leaves the long ones fewer values of t to serve.
 _ITERATION_CHOICES, _POWER = 64, 8.0
 #: After so many guesses, E[M / (M − t)] ≤ 1 + 1 / (guesses − 1).
 _GUESSES = 64
-#: A quick first search leaves so few pairs unsettled that the careful one asks all blocks almost evenly.
+#: A quick first search leaves so few pairs without their best block that the careful one asks all blocks almost evenly.
 _UNSETTLED = 2.0**-10
 #: Attempts share a stage, and so their padding, if their `ranked` terms lie within this ratio.
 _STAGE_RATIO = 2**0.5
@@ -34,7 +34,10 @@ _PLANNING_LOCK = threading.Lock()
 
 
 class MinimumStage(NamedTuple):
-    """Evaluations in each of which a pair asks its block of rank r with chance at most uniform/M + ranked/(r + 1)."""
+    """Evaluations that share their padding.
+
+    In each, a pair asks its block of rank r with probability at most uniform/M + ranked/(r + 1).
+    """
 
     uniform: float
     ranked: float
@@ -43,9 +46,14 @@ class MinimumStage(NamedTuple):
 
 
 class MinimumSchedule(NamedTuple):
+    """The attempts of one minimum finding, in stages.
+
+    `attempts` has each one's iterations, in order. Only searches over at most `MAX_TRACKED` blocks, which runs make,
+    list them.
+    """
+
     wires: int
     stages: tuple[MinimumStage, ...]
-    #: Each attempt's iterations, in order. Only searches over at most `MAX_TRACKED` blocks, which runs make, list them.
     attempts: tuple[int, ...] = ()
 
     @property
@@ -54,13 +62,13 @@ class MinimumSchedule(NamedTuple):
 
 
 def advance(probs: HostArray, stay: HostArray, leave: HostArray) -> HostArray:
-    """The chances of t = 1, 2, … after one attempt. What is missing from them has reached 0."""
+    """The probabilities of t = 1, 2, … after one attempt. What is missing from them has reached 0."""
     landing = (probs * leave / np.arange(1, len(probs) + 1))[::-1].cumsum()[::-1]
     return np.asarray(probs * stay + np.append(landing[1:], 0))
 
 
 def final_ranks(attempts: Iterable[int], misses: dict[int, HostArray], blocks: int) -> HostArray:
-    """The chance that a pair ends with t = 1 … blocks, if j iterations miss with chance misses[j][t − 1]."""
+    """The probability that a pair ends with t = 1 … blocks, if j iterations miss with probability misses[j][t − 1]."""
     probs: HostArray = np.eye(1, blocks, blocks - 1)[0]
     for j in attempts:
         probs = advance(probs, misses[j], 1 - misses[j])
@@ -68,15 +76,16 @@ def final_ranks(attempts: Iterable[int], misses: dict[int, HostArray], blocks: i
 
 
 class _Attempt(NamedTuple):
+    """One planned attempt. `log_failure` is the logarithm of a bound on the probability that t > 0 afterwards."""
+
     iterations: int
     uniform: float
     ranked: float
-    #: The logarithm of a bound on the chance that t > 0 afterwards.
     log_failure: float
 
 
 class _GreedyPlanner:
-    """Takes the attempt that shrinks E[t^power] most for each evaluation. Its plan grows on demand.
+    """A plan that grows on demand, by the attempt that shrinks E[t^power] most for each evaluation.
 
     Where attempts are `rationed` and iterations are not, it takes the one that shrinks E[t] most.
     """
@@ -89,7 +98,7 @@ class _GreedyPlanner:
         self.stay, self.leave = np.minimum(misses + _SLACK, 1), np.minimum(1 - misses + _SLACK, 1)
         self.values, self.costs = self.t ** (1.0 if rationed else _POWER), self.counts * (not rationed) + 1
         self.expected_values = self.stay * self.values + self.leave * (self.values.cumsum() - self.values) / self.t
-        # Whatever came before, the chain lands on t at some time with chance at most 1 / (t + 1).
+        # Whatever came before, the chain lands on t at some time with probability at most 1 / (t + 1).
         start = np.eye(1, blocks, blocks - 1)[0] if blocks <= MAX_TRACKED else 1 / (self.t + 1)
         self.distribution, self.log_total = start / start.sum(), math.log(start.sum())
         self.attempts: list[_Attempt] = []
@@ -117,15 +126,15 @@ class _GreedyPlanner:
         with _PLANNING_LOCK:
             while not self.attempts or self.log_total > log_failure:
                 self._extend()
-        return self.attempts[
-            : 1 + next(i for i, attempt in enumerate(self.attempts) if attempt.log_failure <= log_failure)
-        ]
+        last = next(i for i, attempt in enumerate(self.attempts) if attempt.log_failure <= log_failure)
+        return self.attempts[: last + 1]
 
 
 _greedy = cache(_GreedyPlanner)
 
 
 def _merged(pieces: Iterable[MinimumStage]) -> tuple[MinimumStage, ...]:
+    """The stages, with those of similar `ranked` terms joined."""
     stages: dict[int, MinimumStage] = {}
     for piece in pieces:
         level = math.ceil(math.log(max(piece.ranked / _UNSETTLED, 1), _STAGE_RATIO))
@@ -136,14 +145,20 @@ def _merged(pieces: Iterable[MinimumStage]) -> tuple[MinimumStage, ...]:
 
 
 def descent_passes(wires: int, log_failure: float) -> int:
-    """Ladder passes after which t > TRACKED has at most this chance. Each shrinks E[t^λ] there by ¼ + ¾/(1 + λ)."""
+    """The ladder passes after which t > MAX_TRACKED has probability at most e^log_failure.
+
+    Each shrinks E[t^λ] there by ¼ + ¾/(1 + λ).
+    """
     height = wires * math.log(2) - math.log(MAX_TRACKED)
     powers = (0.5, 1, 2, 3, 5, 8)
     return min(math.ceil((power * height - log_failure) / -math.log(0.25 + 0.75 / (1 + power))) for power in powers)
 
 
 def _wide_stages(wires: int, log_miss: float) -> tuple[MinimumStage, ...]:
-    """Guesses; then a quick search and a careful one, each a descent followed by the planner's attempts."""
+    """The stages of a search over more than `MAX_TRACKED` blocks.
+
+    Guesses come first; then a quick search and a careful one, each a descent followed by the planner's attempts.
+    """
     planned, uniform = min(wires, _MAX_PLANNED_WIRES), _GUESSES / (_GUESSES - 1)
     greedy, scale = _greedy(planned, 2**planned), 2 ** ((wires - planned) / 2)
 
@@ -172,5 +187,8 @@ def _plan(blocks: int, nats: int, attempts: int | None) -> MinimumSchedule:
 
 
 def plan_minimum(blocks: int, log_miss: float, attempts: int | None = None) -> MinimumSchedule:
-    """A schedule after which a pair lacks its best block with chance at most e^log_miss, or one of so many attempts."""
+    """A schedule that leaves a pair without its best block with probability at most e^log_miss.
+
+    With `attempts`, it has that many attempts instead.
+    """
     return _plan(blocks, math.ceil(-log_miss), attempts)

@@ -1,4 +1,4 @@
-"""The search circuits, and the chances that a PennyLane device gives them (Section 4.1).
+"""The search circuits, and the probabilities that a PennyLane device gives them (Section 4.1).
 
 With an exact oracle, a search's outcome depends only on the domain's size, its number of solutions and the
 iteration count. So each distinct circuit runs once, and every search draws from what the device returned.
@@ -14,14 +14,14 @@ from qclique_kernels.arrays import HostArray
 
 
 def marked_items(items: int, solutions: int) -> HostArray:
-    """Items 1 … t. Not item 0, or a device that never leaves |0…0⟩ would seem to succeed."""
+    """The mask of the solutions, items 1 … t. Not item 0, or a device that never leaves |0…0⟩ would seem to succeed."""
     return np.pad(np.roll(np.arange(items) < solutions, 1), (0, 2 ** (items - 1).bit_length() - items))
 
 
 def search_circuit(
     wires: list[Any], solutions: int, iterations: int, shots: Any = None, items: int | None = None
 ) -> Any:
-    """The search is over the wires' first so many basis states, or over all."""
+    """The tape of Grover's search over the wires' first `items` basis states, or over all."""
     import pennylane as qp
 
     from qclique_gpu.compat.recording import unrecorded
@@ -40,16 +40,13 @@ def search_circuit(
 
 
 class CompactCircuits:
-    """Runs the searches' circuits on the caller's device, or on `qclique.gpu`, and remembers the results."""
+    """`SearchCircuits` that runs each distinct circuit once, on the caller's device or on `qclique.gpu`."""
 
     def __init__(self, device: Any, backend: str) -> None:
         self._device, self._backend = device, backend
         self._misses: dict[tuple[int, int, int], float] = {}
 
-    def misses(self, wires: int, cases: Sequence[tuple[int, int]]) -> HostArray:
-        return self.misses_among(2**wires, cases)
-
-    def misses_among(self, items: int, cases: Sequence[tuple[int, int]]) -> HostArray:
+    def misses(self, items: int, cases: Sequence[tuple[int, int]]) -> HostArray:
         wanted = [(items, *case) for case in cases]
         if new := [circuit for circuit in wanted if circuit not in self._misses]:
             self._execute(new)

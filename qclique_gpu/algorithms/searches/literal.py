@@ -59,11 +59,15 @@ class _Layout:
         }
 
     def list_of(self, searcher: int, worker: int) -> list[Any]:
+        """The wires of the query registers that a searcher sends to a worker."""
         return [wire for pair, node in self.pairs if node == searcher for wire in self.registers[worker, *pair]]
 
 
 def grover_iteration(queries: Queries, layout: _Layout) -> list[Any]:
-    """A code is 0 for no query, and otherwise counts down from the highest f(u, v). So solutions are the high codes."""
+    """The operations of one iteration for every pair: write the queries, send, mark, send back, uncompute, reflect.
+
+    A code is 0 for no query, and otherwise counts down from the highest f(u, v). So solutions are the high codes.
+    """
     import pennylane as qp
 
     from qclique_gpu.quantum.send import Send
@@ -72,10 +76,9 @@ def grover_iteration(queries: Queries, layout: _Layout) -> list[Any]:
     writes: list[Any] = []
     marks: list[Any] = []
     for (worker, u, v), register in layout.registers.items():
-        pair_weights, least = int(queries.pair_weights[u, v]), int(queries.minima[worker, u, v])
-        writes += write_query(
-            layout.addresses[u, v], worker, register, span.high + 1 - pair_weights if pair_weights < inf else 0
-        )
+        weight, least = int(queries.pair_weights[u, v]), int(queries.minima[worker, u, v])
+        code = span.high + 1 - weight if weight < inf else 0
+        writes += write_query(layout.addresses[u, v], worker, register, code)
         if least < inf and (limit := max(0, span.high + 1 + least)) < 2**span.width:
             marks += mark_above(register, limit)
     links = list(product(range(len(queries.searchers)), range(len(queries.minima))))
@@ -85,11 +88,11 @@ def grover_iteration(queries: Queries, layout: _Layout) -> list[Any]:
 
 
 class NetworkCircuits:
-    """Runs the attempts on `qclique.gpu`, with a `Clique` whose links have this noise."""
+    """`LiteralCircuits` that runs the attempts on `qclique.gpu`, with a `Clique` whose links have this noise."""
 
     def __init__(self, bandwidth: int, noise: Callable[[Any], Any] | None, backend: str, seed: int) -> None:
         self._bandwidth, self._noise, self._backend = bandwidth, noise, backend
-        # Measurements are nature's coins, which have nothing to do with the public ones.
+        # Measurement outcomes must be independent of the public random choices.
         self._random = np.random.default_rng([seed, 1])
 
     def attempts(self, queries: Queries, counts: list[int], charged: Cost) -> Iterator[HostArray]:

@@ -12,14 +12,15 @@ from qclique_kernels.backend import Searches
 
 
 def miss_probabilities(circuits: SearchCircuits, schedule: SearchSchedule, max_solutions: int) -> HostArray:
-    """For t = 0 … most_solutions, the device's chance that no attempt measures one of t solutions."""
+    """For t = 0 … most_solutions, the device's probability that no attempt measures one of t solutions."""
     counts, times = zip(*schedule.attempts, strict=True)
-    misses = circuits.misses(schedule.wires, [(t, j) for t in range(1, max_solutions + 1) for j in counts])
+    misses = circuits.misses(2**schedule.wires, [(t, j) for t in range(1, max_solutions + 1) for j in counts])
     return np.array([1.0, *np.prod(misses.reshape(-1, len(counts)) ** times, axis=1)])
 
 
 @lru_cache(maxsize=256)
 def ideal_misses(schedule: SearchSchedule, max_solutions: int) -> HostArray:
+    """`miss_probabilities` for a perfect device, from the closed form."""
     solutions = np.arange(max_solutions + 1)
     return np.asarray(np.prod([ideal_miss(schedule.wires, j, solutions) ** k for j, k in schedule.attempts], axis=0))
 

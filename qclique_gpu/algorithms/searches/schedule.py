@@ -19,16 +19,18 @@ from qclique_kernels.arrays import HostArray
 _MIN_WIRES = 2
 #: The greedy planner looks at every number of solutions, so it stops at this many wires.
 _MAX_GREEDY_WIRES = 12
-#: Below this a chance is rounding error, and plans do not rely on it.
+#: Below this a probability is rounding error, and plans do not rely on it.
 _MIN_MISS = 1e-24
 _PLANNING_LOCK = threading.Lock()
 
 
 class SearchSchedule(NamedTuple):
-    """Attempts on 2^wires items. Each attempt is j Grover iterations, a measurement and a check."""
+    """Attempts on 2^wires items. Each attempt is j Grover iterations, a measurement and a check.
+
+    `one_pass` lists (j, how many attempts of one pass make j iterations). `iterations` and `checks` count all passes.
+    """
 
     wires: int
-    #: (j, how many attempts of one pass make j iterations)
     one_pass: tuple[tuple[int, int], ...]
     passes: int
     iterations: int
@@ -48,11 +50,12 @@ class SearchSchedule(NamedTuple):
 
 
 def wires_for(domain: int) -> int:
+    """The wires of a search over so many items."""
     return max(_MIN_WIRES, (domain - 1).bit_length())
 
 
 def ideal_miss(wires: int, iterations: int | HostArray, solutions: HostArray) -> HostArray:
-    """cos²((2j + 1)θ), where sin²θ is the share of solutions."""
+    """The probability that j iterations miss: cos²((2j + 1)θ), where sin²θ is the share of solutions."""
     return np.asarray(np.cos((2 * iterations + 1) * np.arcsin(np.sqrt(solutions / 2**wires))) ** 2)
 
 
@@ -77,14 +80,17 @@ def max_evaluations(wires: int, log_miss: float) -> tuple[int, int]:
 
 @cache
 def _miss_table(wires: int) -> HostArray:
-    """table[j, t − 1] for every useful iteration count j and every number of solutions t."""
+    """The miss probabilities table[j, t − 1], for every useful iteration count j and number of solutions t."""
     solutions = np.arange(1, 2**wires + 1)
     longest = math.ceil(math.pi / 4 * 2 ** (wires / 2))
     return np.maximum(ideal_miss(wires, np.arange(longest + 1)[:, None], solutions), _MIN_MISS)
 
 
 def _greedy_attempts(wires: int, bits: int) -> Counter[int]:
-    """Take the attempt that shrinks the total chance of a miss most for each evaluation, until none exceeds 2^-bits."""
+    """The attempts, counted by their iterations, after which no miss probability exceeds 2^-bits.
+
+    Each in turn is the one that shrinks the total probability of a miss most for each evaluation.
+    """
     table = _miss_table(wires)
     steps, misses = _greedy_progress(wires)
     with _PLANNING_LOCK:
@@ -105,6 +111,7 @@ def _greedy_progress(wires: int) -> tuple[list[tuple[int, float]], HostArray]:
 
 
 def _minimax_attempts(wires: int) -> Iterator[int]:
+    """Iteration counts without end, each of which minimises the worst miss probability so far."""
     table, log_misses = np.log(_miss_table(wires)), np.zeros(2**wires)
     while True:
         j = int((table + log_misses).max(axis=1).round(9).argmin())

@@ -13,12 +13,12 @@ from qclique_gpu.algorithms.traffic.layout import ceil_div
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.backend import Searches
 
-#: Chances are summed as whole multiples of 1 / UNIT, rounded up, so every backend gets the same sum.
+#: Probabilities are summed as whole multiples of 1 / UNIT, rounded up, so every backend gets the same sum.
 UNIT = 2**32
 
 
 def tail_bound(mean: Any, limit: Any) -> Any:
-    """Bernstein's bound on the chance that a sum of independent coins with this mean exceeds `limit`."""
+    """Bernstein's bound on the probability that a sum of independent coins with this mean exceeds `limit`."""
     excess = np.maximum(limit + 1 - mean, 0)
     return np.exp(-(excess**2) / (2 * mean + 2 * excess / 3))
 
@@ -51,5 +51,5 @@ def query_loads(
 
 
 def truncation_bound(schedule: SearchSchedule | MinimumStage, overflow: float) -> float:
-    """2 Σₖ ‖ΠΦₖ‖ over all evaluations, when each overflows some list with probability at most `overflow`."""
+    """Theorem 3's term 2 Σₖ ‖ΠΦₖ‖, when each evaluation overflows some list with probability at most `overflow`."""
     return min(1.0, 2 * (schedule.iterations + schedule.checks) * math.sqrt(overflow))

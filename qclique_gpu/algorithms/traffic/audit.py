@@ -16,12 +16,12 @@ from qclique_kernels.semiring import infinity
 
 #: Memory for each cell of an exchange: its schedule and the arrays that build it.
 BYTES_PER_CELL = 500
-#: Checked schedules kept for reuse. One product needs fewer, and the next has other widths.
+#: One product needs fewer, and the next has other widths.
 _MAX_CACHED_SCHEDULES = 8
 
 
 class AuditError(QCliqueError):
-    """The network broke the model. This is a fault in the library, never in the input."""
+    """The network broke the model. This is a bug in the library, never in the input."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,8 @@ class _CheckedSchedule:
 
 
 class Audit:
+    """The carrier of real bits: it schedules each exchange, checks the schedule, and delivers the words by it."""
+
     def __init__(self, n: int, bandwidth: int, backend: Backend) -> None:
         self.n, self.bandwidth, self.backend = n, bandwidth, backend
         self._sorted_cells: dict[tuple[Pattern, bool], tuple[HostArray, HostArray]] = {}
@@ -120,7 +122,10 @@ class Audit:
         return schedule
 
     def _check(self, exchange: Exchange, schedule: Schedule) -> _CheckedSchedule:
-        """No link is overloaded if every piece has bits of its lane to itself, within the rounds charged."""
+        """The schedule as bit addresses, unless it overloads a link.
+
+        None is overloaded if every piece has bits of its lane to itself, within the rounds charged.
+        """
         stops = []
         for hop, (links, firsts) in enumerate(schedule.hops):
             lasts = firsts + schedule.lengths

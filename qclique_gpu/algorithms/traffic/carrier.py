@@ -1,4 +1,4 @@
-"""What carries an APSP protocol's exchanges."""
+"""The simulated network of a run, which charges each exchange and delivers it."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -14,7 +14,7 @@ _MIN_KERNEL_FLOWS = 2**15
 
 
 class Transport(CountingMeter):
-    """Charges each exchange, and delivers it: as a view when only counting, word by word under audit."""
+    """A meter that also delivers each exchange: as a view when only counting, word by word under audit."""
 
     def __init__(self, n: int, bandwidth: int, backend: Backend, audit: bool = False) -> None:
         super().__init__(n, bandwidth)
@@ -75,4 +75,5 @@ def least_copy(copies: Array) -> Array:
 
 
 def any_copy(copies: Array) -> Array:
+    """Whether each cell is true at any of its receivers."""
     return copies[0] if are_views(copies) else copies.any(axis=0)

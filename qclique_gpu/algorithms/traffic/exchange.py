@@ -22,6 +22,7 @@ BIT = Span(0, 1)
 
 
 def weight_span(bound: int) -> Span:
+    """The range −bound … bound, and ∞."""
     return Span(-bound, bound, infinite=True)
 
 
@@ -54,14 +55,15 @@ Repeated = tuple[Exchange, int]
 
 
 def direct_rounds(load: Load, width: int, bandwidth: int) -> int:
-    """Every value takes its own link, so the heaviest link decides."""
+    """The rounds when every value takes its own link, so that the heaviest link decides."""
     return -(-load.link * width // bandwidth)
 
 
 def relay_rounds(load: Load, width: int, bandwidth: int, n: int) -> int:
-    """Lemma 1: two hops, each spread evenly over the n links of the heaviest sender or receiver."""
+    """The rounds by Lemma 1: two hops, each spread evenly over the n links of the heaviest sender or receiver."""
     return 2 * -(-load.node * width // (bandwidth * n))
 
 
 def cheaper_rounds(load: Load, width: int, bandwidth: int, n: int) -> int:
+    """What an exchange costs: the lesser of the direct route and Lemma 1's relay."""
     return min(direct_rounds(load, width, bandwidth), relay_rounds(load, width, bandwidth, n))

@@ -1,8 +1,7 @@
-"""Patterns that go through *homes*, so that every copy of a block takes one hop where Lemma 1 would take two.
+"""Patterns that go through *home nodes*, so that every copy of a block takes one hop where Lemma 1 would take two.
 
 Entry (i, j) of a matrix has the home (i · stride + j) mod n. A row's entries then have different homes, and a block
-that is `stride` wide lies evenly over all the nodes. These patterns have too many cells to count one by one, so their
-heaviest link and node are closed forms, and only the words that stay at their node are counted.
+that is `stride` wide lies evenly over all the nodes.
 """
 
 from abc import abstractmethod
@@ -17,8 +16,12 @@ from qclique_gpu.algorithms.traffic.layout import Grid, Partition, ceil_div, one
 from qclique_gpu.algorithms.traffic.patterns import Load, Pattern, Route
 
 
-@dataclass(frozen=True)
 class ClosedFormPattern(Pattern):
+    """A pattern with too many cells to count one by one.
+
+    Its heaviest link and node are closed forms, and only the words that stay at their node are counted.
+    """
+
     @abstractmethod
     def local_words(self) -> int:
         """The words whose sender is their receiver."""
@@ -108,9 +111,9 @@ class HomesToWorkers(ClosedFormPattern):
 
 @dataclass(frozen=True)
 class AllToGroups(ClosedFormPattern):
-    """Cells (group, seat, home, i): every node sends `length` values to the first `receivers` seats of each group.
+    """Cells (group, x, home, i): every node sends `length` values to the first `receivers` nodes of each group.
 
-    This is `HomesToWorkers`, padded, for when the blocks that a seat needs are not known beforehand.
+    This is `HomesToWorkers`, padded, for when the blocks that a node needs are not known beforehand.
     """
 
     grid: Grid

@@ -6,6 +6,7 @@ from typing import Any
 
 
 def ceil_div(a: Any, b: Any) -> Any:
+    """⌈a / b⌉, for ints of any size or arrays."""
     return -(-a // b)
 
 
@@ -43,19 +44,22 @@ class Partition:
 
 
 def singletons(size: int) -> Partition:
+    """The partition with a block for each element."""
     return Partition(size, size)
 
 
 def one_block(size: int) -> Partition:
+    """The partition with a single block."""
     return Partition(size, 1)
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Labels (u, v, x) on the nodes: a group of `group_size` labels for each pair (u, v) of coarse blocks.
+    """The paper's labelling schemes: a *group* of `group_size` labels (u, v, x) for each pair (u, v) of coarse blocks.
 
-    The first `fine.blocks` seats of a group are also its workers (u, v, w), one for each fine block w.
-    Vertices and labels alike are played by the real node with their number modulo n.
+    Every label is a *searcher*, which runs Grover searches (the third scheme). The first `fine.blocks` of a group are
+    also its *workers* (u, v, w), which answer for the fine block w (the second scheme). Vertices and labels alike are
+    played by the real node with their number modulo n.
     """
 
     coarse: Partition

@@ -11,7 +11,7 @@ from qclique_gpu.network.ledger import Cost, Ledger
 
 
 class Meter:
-    """Charges each exchange by its pattern's closed-form ceiling, for any n."""
+    """A ledger in the making, which charges each exchange by its pattern's closed-form `load_bound`, for any n."""
 
     def __init__(self, n: int, bandwidth: int) -> None:
         self.n = n
@@ -44,7 +44,7 @@ class Meter:
 
 
 class CountingMeter(Meter):
-    """Charges each exchange by counting its traffic, link by link."""
+    """A meter that counts each pattern's traffic link by link, and caches the count."""
 
     def __init__(self, n: int, bandwidth: int) -> None:
         super().__init__(n, bandwidth)

@@ -30,11 +30,14 @@ class Load(NamedTuple):
 
 @dataclass(frozen=True)
 class Pattern(ABC):
+    """A communication pattern on n nodes."""
+
     n: int
 
     @property
     @abstractmethod
-    def axes(self) -> tuple[Partition, ...]: ...
+    def axes(self) -> tuple[Partition, ...]:
+        """The axes of the array of cells, each cut into blocks."""
 
     @abstractmethod
     def route(self, *blocks: Any) -> Route:
@@ -76,9 +79,8 @@ class Pattern(ABC):
         return int(ceil_div(players, self.n))
 
 
-@dataclass(frozen=True)
 class _ExactPattern(Pattern):
-    """Its closed form leaves out what stays at a node, so there is nothing to count."""
+    """A pattern whose `load_bound` already leaves out what stays at a node, so there is nothing to count."""
 
     def count(self, histogram: Callable[[Any, Any, int], Any]) -> Load:
         load = Load(*map(int, self.load_bound()))
@@ -181,7 +183,7 @@ class PairsToSearchers(Pattern):
 
 @dataclass(frozen=True)
 class RowLists(Pattern):
-    """Cells (copy, u, v) of pairs that are dealt row by row: searcher (u, v, x) has the rows ≡ x mod seats.
+    """Cells (copy, u, v) of pairs that are dealt row by row: searcher (u, v, x) has the rows ≡ x mod group_size.
 
     They go from the row's owner to that searcher or, if `onward`, from the searcher to all its workers.
     """
@@ -210,7 +212,7 @@ class RowLists(Pattern):
 
 @dataclass(frozen=True)
 class GroupLists(Pattern):
-    """Cells (group, x, y, i): in each group, every seat x sends `length` values to the first `receivers` seats.
+    """Cells (group, x, y, i): in each group, every node x sends `length` values to the first `receivers` nodes.
 
     `active`, if given, has a byte for each group and receiver, and 0 there leaves that receiver out.
     """
@@ -222,12 +224,8 @@ class GroupLists(Pattern):
 
     @property
     def axes(self) -> tuple[Partition, ...]:
-        return (
-            singletons(self.grid.groups),
-            singletons(self.grid.group_size),
-            singletons(self.receivers),
-            one_block(self.length),
-        )
+        grid = self.grid
+        return singletons(grid.groups), singletons(grid.group_size), singletons(self.receivers), one_block(self.length)
 
     def route(self, *blocks: Any) -> Route:
         group, sender, receiver, _ = blocks
@@ -250,7 +248,7 @@ class GroupLists(Pattern):
 
 @dataclass(frozen=True)
 class GroupAllToAll(Pattern):
-    """Cells (group, x, y, i): in each group of consecutive nodes, every seat sends every other `length` values."""
+    """Cells (group, x, y, i): in each group of consecutive nodes, every node sends every other `length` values."""
 
     groups: int
     group_size: int
@@ -270,7 +268,7 @@ class GroupAllToAll(Pattern):
 
 @dataclass(frozen=True)
 class HRelation(Pattern):
-    """Cells (sender, i): the worst of the public patterns in which no node sends or receives over `length` values.
+    """Cells (sender, i): the worst public h-relation, in which no node sends or receives over `length` values.
 
     It bills a pattern that is drawn from the seed. By Lemma 1, none of those costs more.
     """

@@ -29,7 +29,7 @@ class Placement(Protocol):
 
 @dataclass(frozen=True)
 class RowOwners:
-    """Node i has row i."""
+    """The placement in which node i has row i."""
 
     columns: int
 
@@ -42,6 +42,8 @@ class RowOwners:
 
 @dataclass(frozen=True)
 class TileHomes:
+    """The placement in which each entry is at its home node, for these tiles."""
+
     rows: Partition
     columns: Partition
 
@@ -94,16 +96,22 @@ class Redistribute(ClosedFormPattern):
 
 @dataclass(frozen=True)
 class Multicast(ClosedFormPattern):
-    """Cells (copy, i, j): the homes give each tile to so many workers, none of whom gets another tile."""
+    """Cells (copy, i, j): the homes give each tile to so many workers, none of whom gets another tile.
+
+    A worker's number is the sum of the `strides` times its copy, its tile's row and its tile's column.
+    """
 
     homes: TileHomes
     copies: int
-    #: A worker's number is the sum of these times its copy, its tile's row and its tile's column.
     strides: tuple[int, int, int]
 
     @property
     def axes(self) -> tuple[Partition, ...]:
         return singletons(self.copies), singletons(self.homes.rows.size), singletons(self.homes.columns.size)
+
+    def gather_from(self, source: Placement) -> Redistribute:
+        """The pattern that first brings the matrix from another placement to these homes."""
+        return Redistribute(self.n, self.homes.rows.size, self.homes.columns.size, source, self.homes)
 
     def worker(self, copy: Any, down: Any, across: Any) -> Any:
         return copy * self.strides[0] + down * self.strides[1] + across * self.strides[2]
@@ -126,7 +134,7 @@ class Multicast(ClosedFormPattern):
 
 @dataclass(frozen=True)
 class DealtToWorkers:
-    """Each entry is with one of the workers that a fan gives its tile to."""
+    """The placement in which each entry is with one of the workers that a multicast gives its tile to."""
 
     multicast: Multicast
 
@@ -138,7 +146,10 @@ class DealtToWorkers:
 
 
 class Partition3D(NamedTuple):
-    """A product cut along its three axes. Worker (u, v, w) multiplies tile (u, w) by tile (w, v)."""
+    """A product cut along its three axes. Worker (u, v, w) multiplies tile (u, w) by tile (w, v).
+
+    `left`, `right` and `pairs` are the multicasts of the two operands' tiles and of the product's.
+    """
 
     rows: Partition
     middle: Partition

@@ -77,9 +77,11 @@ def test_billing_the_worst_classes_together_costs_no_less_than_one_by_one(n, ban
 
 
 def test_the_crossings_are_where_the_estimates_cross():
-    found = crossings(curves(100))
-    assert {frozenset((c.winner, c.loser)) for c in found} == set(map(frozenset, itertools.combinations(NETWORK, 2)))
-    for crossing in found:
+    all_crossings = crossings(curves(100))
+    assert {frozenset((c.winner, c.loser)) for c in all_crossings} == set(
+        map(frozenset, itertools.combinations(NETWORK, 2))
+    )
+    for crossing in all_crossings:
 
         def wins(n, crossing=crossing):
             winner, loser = (
@@ -91,7 +93,7 @@ def test_the_crossings_are_where_the_estimates_cross():
             assert all(wins(n) for n in (30, 1e5, 1e40))
         else:
             assert (wins(crossing.n / 10), wins(crossing.n * 10)) == (False, True), crossing
-    assert next(c.n for c in found if (c.winner, c.loser) == ("tuned", "broadcast")) < 1e12
+    assert next(c.n for c in all_crossings if (c.winner, c.loser) == ("tuned", "broadcast")) < 1e12
     assert qc.estimate(1e12, constants="tuned").rounds < qc.estimate(1e12, method="broadcast").rounds
 
 

@@ -32,17 +32,17 @@ from qclique_gpu.algorithms.traffic.tiling import DealtToWorkers, Redistribute, 
 @pytest.mark.parametrize(("side", "steps"), [(1, 2), (2, 3), (3, 2), (4, 5), (2, 11)])
 @pytest.mark.parametrize("audit", [False, True])
 def test_any_tiles_and_pivot_blocks(monkeypatch, side, steps, audit):
-    monkeypatch.setattr(floyd, "cheapest_floyd", lambda *given: floyd.BlockedFloydWarshall(*given, side, steps))
+    monkeypatch.setattr(floyd, "cheapest_floyd", lambda *arguments: floyd.BlockedFloydWarshall(*arguments, side, steps))
     weights = reference.random_weights(np.random.default_rng(steps), 22, density=0.15)
     result = qc.apsp(weights, method="floyd", audit=audit, paths=True)
     reference.assert_shortest_paths(result, weights)
     assert np.array_equal(result.distances, reference.distances(weights))
     assert result.ledger == qc.estimate(22, int(abs(weights[np.isfinite(weights)]).max()), "floyd", paths=True)
     for cycle in ([21], [0, 1], [3, 19, 7], list(range(22))):
-        spoilt = np.where(np.isfinite(weights), -30 if len(cycle) == 22 else 99, np.inf)
-        spoilt[cycle, np.roll(cycle, -1)] = [-len(cycle), *[1] * (len(cycle) - 1)]
+        cyclic = np.where(np.isfinite(weights), -30 if len(cycle) == 22 else 99, np.inf)
+        cyclic[cycle, np.roll(cycle, -1)] = [-len(cycle), *[1] * (len(cycle) - 1)]
         with pytest.raises(qc.NegativeCycleError):
-            qc.apsp(spoilt, method="floyd", audit=audit)
+            qc.apsp(cyclic, method="floyd", audit=audit)
 
 
 def test_it_takes_half_of_kleene_s_rounds():
@@ -61,7 +61,7 @@ def test_no_other_number_of_steps_is_much_cheaper(n):
 def every_pattern(n, size, coarse):
     grid = Grid(Partition(size, coarse), Partition(size, min(size, n // coarse**2)), n // coarse**2)
     tiles = [HomesToWorkers(n, grid, side) for side in ("left", "right", "pairs")]
-    yield from (*tiles, *(RowsToHomes(n, size, each.stride, coarse) for each in tiles), AllToGroups(n, grid, 1, 3))
+    yield from (*tiles, *(RowsToHomes(n, size, tile.stride, coarse) for tile in tiles), AllToGroups(n, grid, 1, 3))
     yield from (
         LegsToWorkers(n, grid, "left"),
         LegsToWorkers(n, grid, "right"),
@@ -97,10 +97,10 @@ def test_a_column_s_words_on_one_home(n, coarse):
     left, right = plan.loading.patterns
     along = np.arange(grid.fine.largest)
     homes = left.route(0, 0, along)[0] % n, right.route(0, along, 0)[0] % n
-    assert [np.bincount(each).max() for each in homes] == [left.congestion, right.congestion]
+    assert [np.bincount(nodes).max() for nodes in homes] == [left.congestion, right.congestion]
 
 
-def test_the_sample_s_legs_are_padded_for_a_crowded_home():
+def test_the_sample_s_legs_are_padded_for_a_congested_home():
     n = 2**89
     problem = Problem(plan_closure(Options("minimum"), n, n).terms, n * n)
     plan = MinimumPlan(problem, minimum_grid(n, n // 4, 2**32, 2**33), balanced=True)

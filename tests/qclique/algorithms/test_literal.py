@@ -19,7 +19,9 @@ TUNED = {"constants": "tuned", "seed": 1, "failure": 1e-3}
 
 @pytest.mark.parametrize("n", [1, 2, 3, 4])
 def test_a_literal_run_has_exact_distances_and_the_ordinary_ledger(n):
-    real, ordinary = (qc.apsp(WEIGHTS[:n, :n], literal=each, paths=n == 3, audit=n == 2, **TUNED) for each in (1, 0))
+    real, ordinary = (
+        qc.apsp(WEIGHTS[:n, :n], literal=is_literal, paths=n == 3, audit=n == 2, **TUNED) for is_literal in (1, 0)
+    )
     assert np.array_equal(real.distances, reference.distances(WEIGHTS[:n, :n]))
     assert (real.ledger, real.failure_bound) == (ordinary.ledger, ordinary.failure_bound)
 
@@ -51,8 +53,8 @@ def test_a_planted_wrong_oracle_spoils_it(monkeypatch):
 
 @pytest.mark.parametrize("dropped", [1, -2], ids=["out", "back"])
 def test_a_dropped_send_is_refused(monkeypatch, dropped):
-    def without_one_send(*arguments, whole=literal.grover_iteration):
-        steps = whole(*arguments)
+    def without_one_send(*arguments, original=literal.grover_iteration):
+        steps = original(*arguments)
         del steps[[place for place, op in enumerate(steps) if op.name == "Send"][dropped]]
         return steps
 
@@ -65,8 +67,8 @@ def test_a_worker_s_gates_act_at_that_worker(monkeypatch):
     """Marks commute with `Send`s, so a dropped one that leaves all the gates local must still show in the count."""
     seen = []
 
-    def watched(*arguments, whole=literal.grover_iteration):
-        seen.append(whole(*arguments))
+    def watched(*arguments, original=literal.grover_iteration):
+        seen.append(original(*arguments))
         return seen[-1]
 
     monkeypatch.setattr(literal, "grover_iteration", watched)

@@ -57,7 +57,7 @@ def test_a_schedule_meets_its_failure(blocks, log_miss):
 
 
 def asked(probs, wires, j):
-    """The most that any iteration asks each rank, given the chances of t = 1 … M."""
+    """The most that any iteration asks each rank, given the probabilities of t = 1 … M."""
     items, t = 2**wires, np.arange(1, 2**wires + 1)
     for k in range(j + 1):
         miss = ideal_miss(wires, k, t)
@@ -125,7 +125,7 @@ def test_it_searches_sixteen_blocks_on_the_device():
 
 @pytest.fixture
 def truncated(monkeypatch):
-    """Long lists on few seats, whatever the cost model would choose."""
+    """Long lists on few nodes, whatever the cost model would choose."""
 
     def plan(problem, size):
         chosen = MinimumPlan(problem, Grid(Partition(size, 1), Partition(size, 16), 32), balanced=True)
@@ -170,7 +170,7 @@ def test_whole_runs_on_grids_of_the_cost_model_s_choosing(method, adversary):
 
 @pytest.mark.parametrize("audit", [False, True])
 @pytest.mark.parametrize("bottom", ["gather", "square"])
-def test_every_way_to_close_a_block(monkeypatch, bottom, audit):
+def test_every_block_solver(monkeypatch, bottom, audit):
     """Sizes 21, 11, 6 and 3, so that odd blocks are padded at two levels."""
 
     def way(closure, size=21):
@@ -188,10 +188,10 @@ def test_every_way_to_close_a_block(monkeypatch, bottom, audit):
     assert np.array_equal(result.distances, reference.distances(weights))
     assert result.ledger == qc.estimate(21, int(abs(weights[np.isfinite(weights)]).max()), "kleene", paths=True)
     for cycle in ([20], [0, 1], [3, 19, 7], list(range(21))):
-        spoilt = np.where(np.isfinite(weights), -30 if len(cycle) == 21 else 99, np.inf)
-        spoilt[cycle, np.roll(cycle, -1)] = [-len(cycle), *[1] * (len(cycle) - 1)]
+        cyclic = np.where(np.isfinite(weights), -30 if len(cycle) == 21 else 99, np.inf)
+        cyclic[cycle, np.roll(cycle, -1)] = [-len(cycle), *[1] * (len(cycle) - 1)]
         with pytest.raises(qc.NegativeCycleError):
-            qc.apsp(spoilt, method="kleene", audit=audit)
+            qc.apsp(cyclic, method="kleene", audit=audit)
 
 
 @pytest.mark.parametrize("seed", range(20))

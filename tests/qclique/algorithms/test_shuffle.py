@@ -16,7 +16,7 @@ from qclique_gpu.algorithms.estimator import advantage, curves, last_crossing
 from qclique_gpu.algorithms.improved import shuffle
 from qclique_gpu.algorithms.improved.buckets import GroupSearch, measure_buckets
 from qclique_gpu.algorithms.improved.committee import choose_committee
-from qclique_gpu.algorithms.improved.shuffle_plan import ProvedPlan, ShuffleParams, cheapest_plan, log_failure_share
+from qclique_gpu.algorithms.improved.shuffle_plan import ProvedPlan, ShuffleParams, log_budget, plan_shuffle
 from qclique_gpu.algorithms.methods import CONTENDERS
 from qclique_gpu.algorithms.searches.circuits import CompactCircuits
 from qclique_gpu.algorithms.searches.live import fitting_addresses, surviving_share
@@ -25,7 +25,7 @@ from qclique_gpu.backends import cpu_backend
 from qclique_gpu.graphs.families import random_digraph
 from qclique_kernels.semiring import infinity
 
-CIRCUITS, FAR = CompactCircuits(None, "cpu"), infinity(np.int32)
+CIRCUITS, INF = CompactCircuits(None, "cpu"), infinity(np.int32)
 #: 16 groups, each with 64 workers and 256 × 256 pairs.
 N, SIZES, SIDE = 1024, (1024, 8192, 1024), 256
 SMALL = ShuffleParams(workers=64, fineness=4, growth=4, first_items=4, log_tail=-9, log_end=-14)
@@ -55,10 +55,10 @@ def one_group(kind, seed, with_committee=True):
     """The most live items of a worker at each step, Lemma 1's figure, and whether the product is right."""
     plan, random, backend = proved_plan(), np.random.default_rng(seed), cpu_backend()
     (a, b), order = legs(kind, random), plan.blocks(random)
-    left, right = np.where(order >= 0, a[:, order], FAR), np.where(order[:, None] >= 0, b[order], FAR)
+    left, right = np.where(order >= 0, a[:, order], INF), np.where(order[:, None] >= 0, b[order], INF)
     members = choose_committee(plan, left, right, random) if with_committee else []
     first = (
-        backend.min_plus(left[:, members], right[members]) if with_committee else np.full((SIDE, SIDE), FAR, np.int32)
+        backend.min_plus(left[:, members], right[members]) if with_committee else np.full((SIDE, SIDE), INF, np.int32)
     )
     beaten = max(np.count_nonzero(a[:, [k]] + b[k] < first) for k in range(SIZES[1]))
     values = backend.block_minima(left, right, plan.tiling.middle.bounds).reshape(plan.workers, -1)
@@ -104,7 +104,7 @@ def test_fitted_addresses_hardly_miss_a_lone_item(least):
     assert math.cos((2 * iterations + 1) * math.asin(addresses**-0.5)) ** 2 < addresses**-2
     if addresses < 200:
         ideal = np.cos((2 * iterations + 1) * np.arcsin(np.sqrt(np.array([1, 3]) / addresses))) ** 2
-        assert CIRCUITS.misses_among(addresses, [(1, iterations), (3, iterations)]) == pytest.approx(ideal, abs=1e-12)
+        assert CIRCUITS.misses(addresses, [(1, iterations), (3, iterations)]) == pytest.approx(ideal, abs=1e-12)
 
 
 @pytest.mark.parametrize(("crowd", "iterations"), [(0.05, 6), (0.5, 4), (3, 2), (3, 6)])
@@ -155,33 +155,33 @@ def test_the_products_shares_of_the_failure_add_up_to_less_than_the_whole(n):
     way, times, total = plan_closure(Options("shuffle"), n, n).way, 1, 1e-9 / 8
     while isinstance(way, pivot_blocks.PivotBlocks):
         times *= way.count
-        total += times * sum(math.exp(log_failure_share(way.problem, plan.sizes)) for plan in way.plans)
+        total += times * sum(math.exp(log_budget(way.problem, plan.sizes)) for plan in way.plans)
         way = way.corner
     assert 1e-9 / 8 < total < 1e-9
 
 
 @pytest.mark.parametrize("n", [10**12, 10**20, 10**100])
 def test_no_plan_has_more_tails_than_it_shares_its_failure_among(n):
-    plan = cheapest_plan(problem_of(n, n * n), (n, n, n))
+    plan = plan_shuffle(problem_of(n, n * n), (n, n, n))
     attempts = sum(len(stage.attempts) + 1 for stage in plan.stages)
     assert plan.passes + 4 * attempts + 8 < 2**20
 
 
 def test_the_race_at_weights_up_to_n():
-    def lead(n):
+    def ratio(n):
         return qc.estimate(n, "n", "floyd").rounds / qc.estimate(n, "n", "shuffle").rounds
 
-    assert all(lead(round(10 ** (quarter / 4))) > 1 for quarter in range(56, 72))
-    assert lead(10**24) >= 4
-    assert lead(10**12) < 1
+    assert all(ratio(round(10 ** (quarter / 4))) > 1 for quarter in range(56, 72))
+    assert ratio(10**24) >= 4
+    assert ratio(10**12) < 1
 
 
 @pytest.mark.parametrize(("weights", "bandwidth"), [("n", None), (100, None), ("n", 1)])
-def test_the_leaders_crossing_is_that_of_the_best_methods(weights, bandwidth):
+def test_the_two_leading_methods_cross_where_the_best_of_each_side_do(weights, bandwidth):
     lines = curves(weights, bandwidth=bandwidth)
     bests = {
         side: lambda at, side=side: min(
-            lines[name](at) for name, each in CONTENDERS.items() if each.quantum == (side == "quantum")
+            lines[name](at) for name, method in CONTENDERS.items() if method.quantum == (side == "quantum")
         )
         for side in ("quantum", "classical")
     }

@@ -25,7 +25,7 @@ from qclique_gpu.graphs.families import directed_path
 from qclique_kernels.backend import Searches
 from qclique_kernels.semiring import infinity
 
-TOP = infinity(np.int32)
+INF = infinity(np.int32)
 
 
 class Instance:
@@ -34,7 +34,7 @@ class Instance:
     def __init__(self, n, tripartite=True, audit=False, seed=0, pair_weights=(-25, 0), **constants):
         random = np.random.default_rng(seed)
         self.left, self.right, self.pair_weights = (
-            np.where(random.random((n, n)) < 0.8, random.integers(*span, (n, n)), TOP).astype(np.int32)
+            np.where(random.random((n, n)) < 0.8, random.integers(*span, (n, n)), INF).astype(np.int32)
             for span in ((0, 41), (0, 41), pair_weights)
         )
         options = Options(constants=PaperConstants(**constants))
@@ -42,7 +42,7 @@ class Instance:
         self.run = reference.new_run(n, seed, audit)
         self.legs, self.groups = TriangleLegs(self.left, self.right), self.plan.workers.groups
         self.sums = np.where(
-            (self.left[:, :, None] < TOP) & (self.right[None] < TOP), self.left[:, :, None] + self.right[None], TOP
+            (self.left[:, :, None] < INF) & (self.right[None] < INF), self.left[:, :, None] + self.right[None], INF
         )
         self.triangles = self.sums + self.pair_weights[:, None] < 0  # [u, w, v]
         block = self.plan.grid.fine.block_of(self.plan.workers.w + np.arange(n))
@@ -186,7 +186,7 @@ def test_a_shorter_beta_saves_rounds_and_raises_the_failure_bound():
 
 def test_query_loads_bound_every_iteration_s_true_loads():
     case = Instance(30)
-    workers, wanted, counts = case.plan.workers, case.pair_weights < TOP, case.in_block.sum(axis=0).astype(np.int32)
+    workers, wanted, counts = case.plan.workers, case.pair_weights < INF, case.in_block.sum(axis=0).astype(np.int32)
     loads = query_loads(case.run, workers, case.searches(), workers.whole_domain, 4, wanted, case.groups, 9)
     for j in range(5):
         success = np.sin((2 * j + 1) * np.arcsin(np.sqrt(counts / 16))) ** 2
@@ -195,7 +195,7 @@ def test_query_loads_bound_every_iteration_s_true_loads():
     assert loads.sum() <= 2 * wanted.sum()
 
 
-@pytest.mark.parametrize(("coins", "chance"), [(50, 0.1), (1000, 0.01), (10**5, 0.3)])
+@pytest.mark.parametrize(("coins", "probability"), [(50, 0.1), (1000, 0.01), (10**5, 0.3)])
 def test_the_tail_bound_holds(coins, probability):
     from scipy.stats import binom
 
@@ -209,7 +209,7 @@ def test_the_promise_reduction_keeps_its_promise(monkeypatch):
     case, calls = Instance(200, pair_weights=(-81, 0)), []
 
     def watched(run, plan, legs, pair_weights, *others):
-        calls.append(((legs.left < TOP).sum() / (case.left < TOP).sum(), pair_weights.copy()))
+        calls.append(((legs.left < INF).sum() / (case.left < INF).sum(), pair_weights.copy()))
         return compute_pairs(run, plan, legs, pair_weights, *others)
 
     monkeypatch.setattr(promise, "compute_pairs", watched)
@@ -219,7 +219,7 @@ def test_the_promise_reduction_keeps_its_promise(monkeypatch):
     assert (sampled, whole) == (pytest.approx(math.sqrt(60 * math.log2(600) / 600), abs=0.01), 1)
     assert np.array_equal(first, case.pair_weights)  # the pairs' own edges are not sampled
     gamma = case.triangles.sum(axis=1)
-    assert gamma[last < TOP].max() <= 5 < 100 < gamma.max()
+    assert gamma[last < INF].max() <= 5 < 100 < gamma.max()
 
 
 def test_many_sampled_calls_with_a_smaller_constant():
@@ -242,7 +242,7 @@ def test_the_binary_search_needs_only_find_edges():
             )
 
     case = Instance(12)
-    case.sums[0], case.sums[1], case.sums[2] = TOP, -80, 80
+    case.sums[0], case.sums[1], case.sums[2] = INF, -80, 80
     product = BinarySearchProduct(BruteForce(case.plan.problem)).multiply(case.run, case.left, case.right)
     assert np.array_equal(product, case.sums.min(axis=1))
     assert len(asked) == math.ceil(math.log2(162))

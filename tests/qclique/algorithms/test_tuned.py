@@ -16,7 +16,7 @@ from qclique_gpu.algorithms.traffic.meter import CountingMeter, Meter
 from qclique_gpu.graphs.families import random_digraph
 from reference import ADVERSARIES, hub
 
-#: Long lists on few seats, which is where balancing pays. The cost model gets there only at a huge n.
+#: Long lists on few nodes, which is where balancing pays. The cost model gets there only at a huge n.
 BALANCED = TunedConstants(Grid(Partition(600, 1), Partition(600, 16), 48))
 
 
@@ -67,7 +67,7 @@ def test_the_partition_gives_each_searcher_an_even_share_of_each_row():
     assert len({tuple(row) for row in searchers}) == 50
 
 
-def test_seats_are_shared_by_load():
+def test_copies_are_allocated_by_load():
     copies = allocate_copies(np.array([[0, 0, 0, 0], [9, 0, 0, 0], [1, 1, 1, 1], [6, 2, 0, 0]], float), 12)
     assert copies.tolist() == [[1, 1, 1, 1], [9, 1, 1, 1], [3, 3, 3, 3], [7, 3, 1, 1]]
 

@@ -53,18 +53,18 @@ def cell_by_cell(pattern):
     links = Counter()
     for cell in itertools.product(*(range(axis.size) for axis in pattern.axes)):
         blocks = [axis.block_of(index) for axis, index in zip(pattern.axes, cell, strict=True)]
-        sender, receiver = (end % pattern.n for end in pattern.route(*blocks))
+        sender, receiver = (endpoint % pattern.n for endpoint in pattern.route(*blocks))
         links[sender, receiver] += int(sender != receiver and pattern.words(*blocks) > 0)
-    ends = [
+    node_loads = [
         sum(words for link, words in links.items() if link[side] == node)
         for side in (0, 1)
         for node in range(pattern.n)
     ]
-    return max(links.values()), max(ends), links.total()
+    return max(links.values()), max(node_loads), links.total()
 
 
 @pytest.mark.parametrize("n", [1, 2, 5, 6, 11, 17])
-def test_loads_are_counted_exactly_and_bounded_by_their_ceilings(n):
+def test_loads_are_counted_exactly_and_bounded_by_their_closed_forms(n):
     for pattern in patterns(n):
         load = Transport(n, 1, cpu_backend()).load(pattern)
         assert load == cell_by_cell(pattern) == meter.CountingMeter(n, 1).load(pattern)
@@ -143,9 +143,9 @@ def make_links_lossy(monkeypatch, n):
     """The routing kernel loses the later half of every transfer of more than n² words."""
     scatter = cpu_backend().scatter_bits
 
-    def lossy(source, starts, target, ends, lengths):
+    def lossy(source, starts, target, node_loads, lengths):
         kept = slice(len(lengths) // 2 if len(lengths) > n**2 else None)
-        scatter(source, starts[kept], target, ends[kept], lengths[kept])
+        scatter(source, starts[kept], target, node_loads[kept], lengths[kept])
 
     monkeypatch.setattr(cpu_backend(), "scatter_bits", lossy)
 
