@@ -227,9 +227,11 @@ def test_bad_arguments():
 
 def test_progress_rises_to_one(solve):
     shares = []
-    solve(nx.path_graph(9), progress=shares.append)
+    result = solve(nx.path_graph(9), progress=shares.append)
     assert shares == sorted(shares)
     assert 0 < shares[0] <= shares[-1] == 1
+    # These multiply nothing at this size, so they report only the end.
+    assert shares[0] < 1 or result.method in ("broadcast", "kleene", "direct")
 
 
 def test_heavy_imports_wait_until_they_are_needed():

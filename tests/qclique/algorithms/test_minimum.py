@@ -220,7 +220,9 @@ def test_the_race_at_weights_up_to_n():
 def test_the_products_shares_of_the_failure_add_up_to_less_than_the_whole(n):
     way, products, total = plan_closure(Options("minimum"), n, n).way, 6, 1 / 8
     while isinstance(getattr(way, "product", None), minimum.MinimumProduct):
-        way, products, total = way.half, 2 * products, total + products * (way.product.size / n) ** 2 / 8
+        share = 4 * way.product.plan.sampling_failure / 1e-9  # the sample's tails get a quarter
+        assert share == pytest.approx((way.product.size / n) ** 2 / 8, rel=1e-9, abs=0)
+        way, products, total = way.half, 2 * products, total + products * share
     assert 1 / 8 < total < 1
 
 

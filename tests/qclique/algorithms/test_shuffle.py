@@ -13,7 +13,7 @@ from qclique_gpu.algorithms import pivot_blocks
 from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.estimator import advantage, curves, last_crossing
-from qclique_gpu.algorithms.improved import shuffle
+from qclique_gpu.algorithms.improved import shuffle, shuffle_plan
 from qclique_gpu.algorithms.improved.buckets import GroupSearch, measure_buckets
 from qclique_gpu.algorithms.improved.committee import choose_committee
 from qclique_gpu.algorithms.improved.shuffle_plan import ProvedPlan, ShuffleParams, log_budget, plan_shuffle
@@ -164,7 +164,7 @@ def test_the_products_shares_of_the_failure_add_up_to_less_than_the_whole(n):
 def test_no_plan_has_more_tails_than_it_shares_its_failure_among(n):
     plan = plan_shuffle(problem_of(n, n * n), (n, n, n))
     attempts = sum(len(stage.attempts) + 1 for stage in plan.stages)
-    assert plan.passes + 4 * attempts + 8 < 2**20
+    assert plan.passes + 4 * attempts + 8 < shuffle_plan._TAILS_PER_LINK == 2**20
 
 
 def test_the_race_at_weights_up_to_n():
