@@ -107,7 +107,7 @@ def test_fitted_addresses_hardly_miss_a_lone_item(least):
         assert CIRCUITS.misses(addresses, [(1, iterations), (3, iterations)]) == pytest.approx(ideal, abs=1e-12)
 
 
-@pytest.mark.parametrize(("crowd", "iterations"), [(0.05, 6), (0.5, 4), (3, 2), (3, 6)])
+@pytest.mark.parametrize(("load_factor", "iterations"), [(0.05, 6), (0.5, 4), (3, 2), (3, 6)])
 def test_the_surviving_share_bounds_real_attempts(load_factor, iterations):
     random, buckets = np.random.default_rng(0), 200_000
     found = measure_buckets(CIRCUITS, random, random.integers(buckets, size=int(load_factor * buckets)), 64, iterations)
