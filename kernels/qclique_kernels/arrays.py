@@ -7,3 +7,4 @@ import numpy.typing as npt
 #: An array in the backend's own memory: NumPy's on the CPU, CuPy's on a GPU.
 Array: TypeAlias = Any
 HostArray: TypeAlias = npt.NDArray[Any]
+HostArrays: TypeAlias = tuple[HostArray, ...]

@@ -52,11 +52,8 @@ def _products(backend: Backend, dtype: Any) -> Answers:
     for columns in (69, 72):  # rows of whole runs are stored in another way
         right = scaled.up(_operand(random, (70, columns)))
         product, witness = backend.min_plus_witness(left, right)
-        answers += [
-            scaled.down(backend.block_minima(left, right, _BOUNDS)),
-            scaled.down(product),
-            backend.to_host(witness),
-        ]
+        minima = backend.block_minima(left, right, _BOUNDS)
+        answers += [scaled.down(minima), scaled.down(product), backend.to_host(witness)]
     closed = scaled.up(np.where(np.eye(70), 0, abs(_operand(random, (70, 70))) / 64).round())
     return [*answers, np.array(backend.floyd_warshall(closed)), scaled.down(closed)]
 
@@ -64,10 +61,8 @@ def _products(backend: Backend, dtype: Any) -> Answers:
 def _searches(backend: Backend, dtype: Any) -> Answers:
     random, scaled = np.random.default_rng(0), _Scaled(backend, dtype)
     matrix, closing = (scaled.up(_operand(random, (70, 70))) for _ in range(2))
-    minima, groups = (
-        backend.block_minima(matrix, matrix, _BOUNDS),
-        backend.to_device(random.integers(0, 2, (70, 70), np.int32)),
-    )
+    minima = backend.block_minima(matrix, matrix, _BOUNDS)
+    groups = backend.to_device(random.integers(0, 2, (70, 70), np.int32))
     thinned, lengths = backend.thin(matrix, 0.7, 7)
     solutions = backend.recheck(backend.threshold_test(minima, closing), closing, thinned, matrix, _BOUNDS)
     searches, domain = Searches(solutions, closing, groups), np.array([[3, 1]], np.uint32)
@@ -80,9 +75,8 @@ def _searches(backend: Backend, dtype: Any) -> Answers:
 def _routing(backend: Backend, dtype: Any) -> Answers:
     up = backend.to_device
     inbox, keys = up(np.zeros(2, np.uint64)), up(np.random.default_rng(0).integers(0, 3, 999).astype(dtype))
-    backend.scatter_bits(
-        up(np.array([2**63 + 5], np.uint64)), up(np.array([0])), inbox, up(np.array([9])), up(np.array([64]))
-    )
+    source = up(np.array([2**63 + 5], np.uint64))
+    backend.scatter_bits(source, up(np.array([0])), inbox, up(np.array([9])), up(np.array([64])))
     return [backend.to_host(backend.histogram(keys, None, 3)), backend.to_host(inbox).view(np.uint8)]
 
 
@@ -92,9 +86,8 @@ def _complex(random: np.random.Generator, *shape: int) -> HostArray:
 
 
 def _turn(angle: float, factor: complex) -> HostArray:
-    return np.array(
-        [[np.cos(angle), -np.conj(factor) * np.sin(angle)], [factor * np.sin(angle), np.cos(angle)]], complex
-    )
+    cos, sin = np.cos(angle), np.sin(angle)
+    return np.array([[cos, -np.conj(factor) * sin], [factor * sin, cos]], complex)
 
 
 def _gates(random: np.random.Generator) -> Iterator[Gate]:
@@ -137,24 +130,15 @@ def _batches(backend: Backend, dtype: Any) -> Answers:
         Gate(MATRIX, (6,), {}, _turn(angle, 1j)),
     ]
     if backend.name != "cuda":
-        state, start = backend.statevector(kets[0].copy()), kets
+        state = backend.statevector(kets[0].copy())
         state.run(gates)
         slope = -2 * backend.statevector(bras[0]).overlaps(state, ((64, 0),)).imag
-        return [state.amplitudes()[None], slope, start]
+        return [state.amplitudes()[None], slope, kets]
     assert backend.batches is not None
     fixed = [(Opcode.MATRIX, 0, 0, 9, 0, 3), (Opcode.PAIR, 258, 2, 256, 0, 19), (Opcode.DIAGONAL, 0, 0, 4, 0, 23)]
-    table = np.array(
-        [
-            *fixed,
-            (Opcode.ROTATE_Z, 0, 0, 0, 16, 0),
-            (Opcode.ROTATE_Y, 32, 0, 32, 0, 1),
-            (Opcode.ROTATE_X, 64, 0, 64, 0, 2),
-        ]
-    )
-    numbers, states = (
-        Operands(np.full((1, 3), phase), np.concatenate([gate.data.ravel() for gate in gates[:3]])),
-        up(kets),
-    )
+    varied = [(Opcode.ROTATE_Z, 0, 0, 0, 16, 0), (Opcode.ROTATE_Y, 32, 0, 32, 0, 1), (Opcode.ROTATE_X, 64, 0, 64, 0, 2)]
+    table, states = np.array(fixed + varied), up(kets)
+    numbers = Operands(np.full((1, 3), phase), np.concatenate([gate.data.ravel() for gate in gates[:3]]))
     backend.batches.evolve(states, table, numbers)
     final = backend.to_host(states)
     return [final, backend.batches.adjoint_sweep(states, up(bras), table, numbers)[:, 2], backend.to_host(states)]

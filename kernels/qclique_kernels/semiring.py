@@ -17,6 +17,10 @@ def infinity(dtype: Any) -> Any:
     return _INFINITY.get(np.dtype(dtype), math.inf)
 
 
+def infinity_like(array: Any) -> Any:
+    return array.dtype.type(infinity(array.dtype))
+
+
 def largest_operand(dtype: Any) -> int:
     return _INFINITY[np.dtype(dtype)] // 4
 

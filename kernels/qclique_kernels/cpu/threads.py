@@ -13,9 +13,9 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 import numpy as np
 from numba.core.caching import FunctionCache
-from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,6 +25,8 @@ THREADS: int = numba.config.NUMBA_NUM_THREADS
 _WORTH_A_THREAD = 200_000
 #: Ctrl-C is noticed only between kernels, so long work returns to Python after this many.
 _BETWEEN_PAUSES = 300_000_000
+#: Numba's decorator for a function that is written in LLVM's IR, with a type that mypy accepts.
+intrinsic: Callable[[Any], Any] = numba.extending.intrinsic
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
@@ -89,16 +91,13 @@ def parallel_for(function: Callable[..., Any], count: int, work: int, *arguments
     return results
 
 
-def _emit_take(_: Any, counter: Any) -> Any:
+@intrinsic
+def take(_: Any, counter: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = context.make_array(counter)(context, builder, arguments[0]).data
         return builder.atomic_rmw("add", pointer, pointer.type.pointee(1), "monotonic")
 
     return numba.int64(counter), emit
-
-
-#: take(counter) gives counter[0] and adds 1 to it, so no two threads get the same number.
-take: Any = intrinsic(_emit_take)
 
 
 @contextmanager

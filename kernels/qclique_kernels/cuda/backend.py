@@ -64,9 +64,8 @@ class CudaBackend(Products):
         pairs = self._packed(solutions, closing, groups, xp.empty(0, np.int32) if holders is None else holders)
         arrays = *pairs, *map(self.to_device, (domains, misses, keys)), found, census
         sizes = found.size, *domains.shape, *misses.shape[1:], holders is not None
-        self.launch(
-            f"search<{c_type(closing.dtype)}>", blocks_for(found.size), *arrays, *sizes, infinity(closing.dtype)
-        )
+        instance = f"search<{c_type(closing.dtype)}>"
+        self.launch(instance, blocks_for(found.size), *arrays, *sizes, infinity(closing.dtype))
         return found, self.to_host(census)
 
     def tally(
@@ -81,9 +80,8 @@ class CudaBackend(Products):
     def weigh_ranks(self, minima: Array, groups: Array, times: Array, weights: HostArray, size: int) -> HostArray:
         totals, pairs = self.xp.zeros((2, size, len(minima)), np.int64), groups.size
         inputs = self._packed(minima, groups, times, self.to_device(weights))
-        self.launch(
-            f"weigh_ranks<{c_type(minima.dtype)}>", blocks_for(pairs), *inputs, totals, pairs, len(minima), size
-        )
+        instance = f"weigh_ranks<{c_type(minima.dtype)}>"
+        self.launch(instance, blocks_for(pairs), *inputs, totals, pairs, len(minima), size)
         return self.to_host(totals)
 
     def flip_coins(self, shape: tuple[int, ...], chance: float, key: int) -> Array:

@@ -8,6 +8,7 @@ import re
 import warnings
 from functools import cache
 from importlib.resources import files
+from itertools import product
 from numbers import Complex, Integral, Real
 from typing import Any, NamedTuple
 
@@ -24,15 +25,12 @@ OPTIONS = ("--std=c++17",)
 MOST_BLOCKS = 4096
 _GRID_LIMITS = (2**31 - 1, 65_535)
 
-C_TYPES: dict[str, np.dtype[Any]] = {
-    name: np.dtype(code)
-    for name, code in (
-        *(("bool", "?"), ("i16", "i2"), ("i32", "i4"), ("i64", "i8")),
-        *(("u32", "u4"), ("u64", "u8"), ("double", "f8"), ("c64", "c8"), ("c128", "c16")),
-    )
-}
+_C_INTEGERS = {"bool": "?", "i16": "i2", "i32": "i4", "i64": "i8", "u32": "u4", "u64": "u8"}
+_C_FLOATS = {"double": "f8", "c64": "c8", "c128": "c16"}
+C_TYPES: dict[str, np.dtype[Any]] = {name: np.dtype(code) for name, code in (_C_INTEGERS | _C_FLOATS).items()}
 _SCALARS = {"b": (bool, np.bool_), "i": Integral, "u": Integral, "f": Real, "c": Complex}
 _SEMIRINGS = ("i16", "i32", "i64", "double")
+_BOOLS = ("false", "true")
 _AMPLITUDES = ("c64", "c128")
 #: Only the network methods use these, and they work on integers.
 _SEARCH = ("thin", "threshold_test", "recheck", "search", "weigh_ranks")
@@ -41,12 +39,7 @@ _READOUT = ("support", "weigh_runs", "locate", "collapse", "permute", "kron")
 #: Every kernel instance, by source file.
 INSTANCES = {
     "minplus": (
-        *(
-            f"{name}<{kind}, {witness}>"
-            for name in ("pack", "min_plus")
-            for kind in _SEMIRINGS
-            for witness in ("false", "true")
-        ),
+        *(f"{name}<{kind}, {witness}>" for name, kind, witness in product(("pack", "min_plus"), _SEMIRINGS, _BOOLS)),
         *(f"close_pivots<{kind}>" for kind in _SEMIRINGS),
     ),
     "search": (*(f"{name}<{kind}>" for name in _SEARCH for kind in _SEMIRINGS[:3]), "tally", "flip_coins"),
@@ -73,9 +66,9 @@ def source(unit: str) -> str:
     """After what it shares with Python. The prelude is pasted in, since CuPy's cache ignores included files."""
     numbers = {"TILE_BYTES": TILE_BYTES, "MOST_WORDS": MOST_WORDS, "LIMBS": LIMBS, "SLOT_BITS": SLOT_BITS}
     lines = [f"#define {name} {value}" for name, value in numbers.items()]
-    for table in (Form, Opcode):
-        entries = ", ".join(f"{each.name} = {each.value}" for each in table)
-        lines.append(f"namespace {table.__name__} {{ enum {{ {entries} }}; }}")
+    for enum in (Form, Opcode):
+        entries = ", ".join(f"{member.name} = {member.value}" for member in enum)
+        lines.append(f"namespace {enum.__name__} {{ enum {{ {entries} }}; }}")
     lines += [files(__package__).joinpath(name).read_text("ascii") for name in ("prelude.cuh", f"{unit}.cu")]
     return "\n".join(lines)
 
@@ -129,9 +122,7 @@ class Launcher:
 
     def __call__(self, instance: str, grid: int | tuple[int, int], *arguments: Any) -> None:
         array_type = self.xp.ndarray
-        kinds = [
-            (each.dtype, each.flags.c_contiguous) if type(each) is array_type else type(each) for each in arguments
-        ]
+        kinds = [(arg.dtype, arg.flags.c_contiguous) if type(arg) is array_type else type(arg) for arg in arguments]
         key, values = (instance, *kinds), list(arguments)
         if (scalars := self._passed.get(key)) is None:
             scalars = self._passed[key] = self._check(instance, arguments)
@@ -156,13 +147,12 @@ class Launcher:
         if len(arguments) != len(parameters):
             raise TypeError(f"{instance} takes {len(parameters)} arguments, not {len(arguments)}")
         for (name, dtype, pointer), value in zip(parameters, arguments, strict=True):
+            actual = type(value).__name__
             if not pointer:
                 if not isinstance(value, _SCALARS[dtype.kind]):  # type: ignore[arg-type]
-                    raise TypeError(
-                        f"{instance}: {name} must be a scalar that fits {dtype}, not {type(value).__name__}"
-                    )
+                    raise TypeError(f"{instance}: {name} must be a scalar that fits {dtype}, not {actual}")
             elif type(value) is not self.xp.ndarray:
-                raise TypeError(f"{instance}: {name} must be an array on the GPU, not {type(value).__name__}")
+                raise TypeError(f"{instance}: {name} must be an array on the GPU, not {actual}")
             elif value.dtype != dtype:
                 raise TypeError(f"{instance}: {name} must hold {dtype}, not {value.dtype}")
             elif not value.flags.c_contiguous:

@@ -51,9 +51,8 @@ class Products:
         packed = xp.empty(((down + across) * steps + 1) * _STEP_WORDS, np.uint32)
         words = (down + across) * steps * height * depth
         operands = xp.ascontiguousarray(a), xp.ascontiguousarray(b), packed, spans
-        self._launch(
-            f"pack{kind}", blocks_for(words), *operands, steps, rows, columns, first_k or 0, a.shape[1], words, top
-        )
+        sizes = steps, rows, columns, first_k or 0, a.shape[1], words
+        self._launch(f"pack{kind}", blocks_for(words), *operands, *sizes, top)
         outputs = out, xp.empty(0, np.int32) if witness is None else witness
         grid = down * across, len(bounds) - 1
         self._launch(f"min_plus{kind}", grid, packed, *outputs, firsts, steps, rows, columns, top, first_k is not None)

@@ -50,9 +50,8 @@ def _tables(words: Words, width: int, tiling: Tiling) -> tuple[HostArray, HostAr
         for number in numbers.tolist():
             flips, signs = words[number]
             # The sign is that of the ket's index, before the flips.
-            lines.append(
-                [number, parities(flips, pivots[::-1]), signs, parities(signs, [flips ^ each for each in rounds])]
-            )
+            odd_rounds = parities(signs, [flips ^ offset for offset in rounds])
+            lines.append([number, parities(flips, pivots[::-1]), signs, odd_rounds])
     return np.array(covers, np.int64), np.array(lines, np.int64)
 
 
@@ -70,18 +69,8 @@ def overlaps(launch: Launcher, bras: Array, kets: Array, words: Words) -> HostAr
     jobs = len(tables[0]) * members
     shares = min(tiles, -(-launcher.MOST_BLOCKS // jobs))
     partial = launch.xp.empty((members, len(words), shares), np.complex128)
-    launch(
-        f"overlaps<{c_type(kets.dtype)}>",
-        jobs * shares,
-        bras,
-        kets,
-        partial,
-        *tables,
-        size,
-        members,
-        len(words),
-        shares,
-    )
+    sizes = size, members, len(words), shares
+    launch(f"overlaps<{c_type(kets.dtype)}>", jobs * shares, bras, kets, partial, *tables, *sizes)
     if shares > 1 and partial.size > _MOST_DOWNLOADED:
         return np.asarray(launch.xp.asnumpy(partial.sum(axis=2)))
     return np.asarray(launch.xp.asnumpy(partial).sum(axis=2))

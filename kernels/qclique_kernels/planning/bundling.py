@@ -104,9 +104,8 @@ class _DiagonalTable:
                 entries = 2 * entries + (np.bitwise_count(indices & mask) & 1)
             controls, factors = move.mask ^ self.mask, move.numbers[:, 0][entries]
             table *= np.where(indices & controls == move.on & controls, factors, 1) if controls else factors
-        return KernelOp(
-            Form.DIAGONAL, (), self.mask, self.moves[0].on & self.mask, tuple(self.span.rows.values()), table[:, None]
-        )
+        on, selectors = self.moves[0].on & self.mask, tuple(self.span.rows.values())
+        return KernelOp(Form.DIAGONAL, (), self.mask, on, selectors, table[:, None])
 
 
 def _tables(diagonals: Iterable[KernelOp]) -> Iterator[KernelOp]:

@@ -82,9 +82,8 @@ def _of_entries(spelt: bytes, span: int, controlled: bool) -> list[KernelOp]:
         return _diagonal(bits, entries[:: 1 if len(entries) == span else span + 1])
     pivot = flips & -flips
     firsts = [index for index in range(span) if not index & pivot]
-    squares = [
-        [entries[i * span + j] for i in (first, first ^ flips) for j in (first, first ^ flips)] for first in firsts
-    ]
+    pairs = [(first, first ^ flips) for first in firsts]
+    squares = [[entries[i * span + j] for i in pair for j in pair] for pair in pairs]
     active = [place for place, square in enumerate(squares) if square != _NOTHING]
     if len(active) == 1 and span > 2:
         return [KernelOp(Form.PAIR, (flips,), span - 1, firsts[active[0]], (), np.array([squares[active[0]]]))]

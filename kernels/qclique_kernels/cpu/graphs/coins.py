@@ -6,7 +6,7 @@ import numpy as np
 
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.cpu.threads import kernel, parallel_for
-from qclique_kernels.semiring import infinity
+from qclique_kernels.semiring import infinity_like
 
 
 def limits_of(chances: Any) -> Any:
@@ -54,6 +54,6 @@ def flip_coins(shape: tuple[int, ...], chance: float, key: int) -> HostArray:
 
 def thin(matrix: HostArray, chance: float, key: int) -> tuple[HostArray, HostArray]:
     out, lengths = np.empty(matrix.shape, matrix.dtype), np.empty(len(matrix), np.int32)
-    settings = limits_of(chance)[()], np.uint64(key), matrix.dtype.type(infinity(matrix.dtype))
+    settings = limits_of(chance)[()], np.uint64(key), infinity_like(matrix)
     parallel_for(_thin, len(matrix), matrix.size, out, lengths, np.ascontiguousarray(matrix), *settings)
     return out, lengths

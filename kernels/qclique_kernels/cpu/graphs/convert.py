@@ -6,7 +6,7 @@ import numpy as np
 
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.cpu.threads import kernel, parallel_for
-from qclique_kernels.semiring import infinity
+from qclique_kernels.semiring import infinity_like
 
 _INFINITY_BITS = 0x7FF0_0000_0000_0000
 _MAGNITUDE_BITS = 0x7FFF_FFFF_FFFF_FFFF
@@ -79,13 +79,11 @@ def survey(matrix: HostArray, scale: float, loops: bool) -> Survey:
 def encode(matrix: HostArray, scale: float, dtype: Any) -> HostArray:
     """The whole numbers matrix × scale, with the type's ∞ for whatever it cannot hold."""
     out = np.empty(matrix.shape, dtype)
-    parallel_for(_encode, out.size, out.size, out.ravel(), matrix.ravel(), scale, out.dtype.type(infinity(dtype)))
+    parallel_for(_encode, out.size, out.size, out.ravel(), matrix.ravel(), scale, infinity_like(out))
     return out
 
 
 def decode(codes: HostArray, scale: float) -> HostArray:
     out = np.empty(codes.shape)
-    parallel_for(
-        _decode, out.size, out.size, out.ravel(), codes.ravel(), scale, codes.dtype.type(infinity(codes.dtype))
-    )
+    parallel_for(_decode, out.size, out.size, out.ravel(), codes.ravel(), scale, infinity_like(codes))
     return out

@@ -123,10 +123,8 @@ def sparse_distances(n: int, tails: HostArray, heads: HostArray, lengths: HostAr
         if not _settle(potentials, tails, heads, lengths):
             return None
         lengths = lengths + potentials[tails] - potentials[heads]  # Johnson's reweighting
-    out, graph = (
-        np.empty((n, n)),
-        (np.searchsorted(tails, np.arange(n + 1)).astype(np.uint64), heads.astype(np.uint32), lengths),
-    )
+    starts = np.searchsorted(tails, np.arange(n + 1)).astype(np.uint64)
+    out, graph = np.empty((n, n)), (starts, heads.astype(np.uint32), lengths)
     probes = min(n, _PROBES)
     steps = n * _search(0, probes, out, np.arange(probes) * (n // probes), *graph) // probes
     if steps * _BYTES_PER_STEP > n**3 * itemsize:

@@ -10,7 +10,7 @@ from qclique_kernels.arrays import HostArray
 from qclique_kernels.cpu.graphs.tile import ROW_BYTES, ROWS, tile, witness_tile
 from qclique_kernels.cpu.threads import kernel, parallel_for
 from qclique_kernels.cpu.vectors import aligned_empty
-from qclique_kernels.semiring import infinity
+from qclique_kernels.semiring import infinity_like
 
 #: Steps of k in one run of the tile: a panel of b then takes 16 KiB of the L1 cache.
 _DEPTH = 16_384 // ROW_BYTES
@@ -101,10 +101,6 @@ def _close(block: HostArray, top: Any) -> bool:
     return True
 
 
-def _top(array: HostArray) -> Any:
-    return array.dtype.type(infinity(array.dtype))
-
-
 def _pack(a: HostArray, b: HostArray, first_k: int = 0) -> tuple[HostArray, HostArray]:
     """Copy b, and the columns of a from `first_k` on, into the order in which the tile reads them."""
     a, b = np.ascontiguousarray(a), np.ascontiguousarray(b)
@@ -112,7 +108,7 @@ def _pack(a: HostArray, b: HostArray, first_k: int = 0) -> tuple[HostArray, Host
     left = np.empty((-(-len(a) // ROWS), len(b), ROWS), a.dtype)
     right = aligned_empty((-(-b.shape[1] // width), len(b), width), b.dtype)
     parallel_for(_pack_rows, len(left), left.size, left, a, first_k)
-    parallel_for(_pack_columns, len(right), right.size, right, b, _top(b))
+    parallel_for(_pack_columns, len(right), right.size, right, b, infinity_like(b))
     return left, right
 
 
@@ -123,7 +119,9 @@ def _accumulate(out: HostArray, left: HostArray, right: HostArray, bounds: Seque
         for k in range(low, max(high, low + 1), _DEPTH)
     ]
     work = len(left) * right.size
-    parallel_for(_multiply, len(left), work, out, left, right, np.array(runs, np.int64).reshape(-1, 4), _top(out))
+    parallel_for(
+        _multiply, len(left), work, out, left, right, np.array(runs, np.int64).reshape(-1, 4), infinity_like(out)
+    )
 
 
 def block_minima(a: HostArray, b: HostArray, bounds: Sequence[int]) -> HostArray:
@@ -137,10 +135,10 @@ def min_plus(a: HostArray, b: HostArray) -> HostArray:
 
 
 def min_plus_witness(a: HostArray, b: HostArray) -> tuple[HostArray, HostArray]:
-    out = np.full((len(a), b.shape[1]), _top(a))
+    out = np.full((len(a), b.shape[1]), infinity_like(a))
     witness = np.full(out.shape, -1, np.int32)
     left, right = _pack(a, b)
-    parallel_for(_multiply_with_witness, len(left), len(left) * right.size, out, witness, left, right, _top(a))
+    parallel_for(_multiply_with_witness, len(left), len(left) * right.size, out, witness, left, right, infinity_like(a))
     return out, witness
 
 
@@ -148,7 +146,7 @@ def floyd_warshall(matrix: HostArray) -> bool:
     for low in range(0, len(matrix), _PIVOTS):
         pivots = slice(low, low + _PIVOTS)
         block = matrix[pivots, pivots].copy()
-        if not _close(block, _top(matrix)):
+        if not _close(block, infinity_like(matrix)):
             return False
         # With the pivots' rows final, one product updates everything else, their columns included.
         rows = min_plus(block, matrix[pivots])

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from qclique_kernels.arrays import HostArray
+from qclique_kernels.arrays import HostArray, HostArrays
 from qclique_kernels.backend import Searches
 from qclique_kernels.cpu.graphs.coins import limits_of, uniform_bits
 from qclique_kernels.cpu.graphs.triangles import flat_layers
 from qclique_kernels.cpu.threads import kernel, parallel_for
 from qclique_kernels.cpu.vectors import popcount
-from qclique_kernels.semiring import infinity
+from qclique_kernels.semiring import infinity_like
 
 _STRIP = 2048
 
@@ -35,7 +35,7 @@ def _search(
     start: int,
     stop: int,
     found: HostArray,
-    pairs: tuple[HostArray, HostArray, HostArray, HostArray],
+    pairs: HostArrays,
     domains: HostArray,
     limits: HostArray,
     keys: HostArray,
@@ -71,20 +71,13 @@ def search(searches: Searches, domains: HostArray, misses: HostArray, keys: Host
     found, limits = np.zeros(closing.shape, np.bool_), limits_of(misses)
     limits[:, :, 0] = 0
     held = np.empty(0, np.int32) if holders is None else holders.ravel()
-    pairs, top = (flat_layers(solutions), closing.ravel(), groups.ravel(), held), infinity(closing.dtype)
-    arguments = found.ravel(), pairs, domains, limits, keys, closing.dtype.type(top)
+    pairs = flat_layers(solutions), closing.ravel(), groups.ravel(), held
+    arguments = found.ravel(), pairs, domains, limits, keys, infinity_like(closing)
     return found, np.sum(parallel_for(_search, found.size, solutions.size * len(domains), *arguments), axis=0)
 
 
 @kernel
-def _tally(
-    start: int,
-    stop: int,
-    pairs: tuple[HostArray, HostArray, HostArray, HostArray],
-    domain: HostArray,
-    shares: HostArray,
-    size: int,
-) -> HostArray:
+def _tally(start: int, stop: int, pairs: HostArrays, domain: HostArray, shares: HostArray, size: int) -> HostArray:
     solutions, groups, listed, lists = pairs
     totals = np.zeros((size, 32 * len(solutions) + 1), np.int64)
     places = np.empty(_STRIP, np.uint64)

@@ -8,8 +8,8 @@ from typing import Any
 
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
+from qclique_kernels.cpu.threads import intrinsic
 from qclique_kernels.cpu.vectors import REGISTERS, VECTOR_BYTES, Vectors
 
 ROWS = 6
@@ -52,7 +52,8 @@ def addresses(context: Any, builder: Any, signature: Any, arguments: Any, count:
     return [builder.gep(start, [arguments[2 * i + 1]]) for i, start in enumerate(starts)]
 
 
-def _tile(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, c: Any, c_at: Any, options: Any) -> Any:
+@intrinsic
+def tile(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, c: Any, c_at: Any, options: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         emit = MinPlus(context, builder, c.dtype)
         left, right, out = addresses(context, builder, signature, arguments, 3)
@@ -73,7 +74,8 @@ def _tile(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, c: Any, c_at: Any, optio
     return types.void(a, types.intp, b, types.intp, c, types.intp, options), generate
 
 
-def _witness_tile(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, c: Any, c_at: Any, options: Any) -> Any:
+@intrinsic
+def witness_tile(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, c: Any, c_at: Any, options: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         emit = MinPlus(context, builder, c.dtype)
         left, right, out = addresses(context, builder, signature, arguments, 3)
@@ -98,10 +100,3 @@ def _witness_tile(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, c: Any, c_at: An
 
     options = types.Tuple((types.intp, c.dtype))
     return types.void(a, types.intp, b, types.intp, c, types.intp, options), generate
-
-
-#: tile(a, a_at, b, b_at, c, c_at, (stride, depth, merge, ∞)) multiplies two packed panels into c, taking
-#: the minimum with what c holds if `merge`. Offsets count elements.
-tile: Any = intrinsic(_tile)
-#: witness_tile(a, a_at, b, b_at, c, c_at, (depth, ∞)) writes a tile of minima, then a tile of their k.
-witness_tile: Any = intrinsic(_witness_tile)

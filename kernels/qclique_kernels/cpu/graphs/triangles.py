@@ -7,14 +7,13 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
 
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.cpu.graphs.minplus import block_minima
 from qclique_kernels.cpu.graphs.tile import MinPlus, addresses
-from qclique_kernels.cpu.threads import kernel, parallel_for
+from qclique_kernels.cpu.threads import intrinsic, kernel, parallel_for
 from qclique_kernels.cpu.vectors import VECTOR_BYTES, aligned_empty
-from qclique_kernels.semiring import infinity
+from qclique_kernels.semiring import infinity_like
 
 #: Pairs that pass all the blocks together, so that their masks stay in the L1 cache.
 _STRIP = 2048
@@ -50,7 +49,8 @@ def threshold_test(minima: HostArray, closing: HostArray) -> HostArray:
     return out
 
 
-def _emit_lanes_below(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, limit: Any) -> Any:
+@intrinsic
+def _lanes_below(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, limit: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         emit = MinPlus(context, builder, a.dtype)
         left, right = (emit.load(address, 0) for address in addresses(context, builder, signature, arguments, 2))
@@ -58,10 +58,6 @@ def _emit_lanes_below(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, limit: Any) 
         return builder.zext(builder.bitcast(below, ir.IntType(emit.lanes)), ir.IntType(64))
 
     return types.int64(a, types.intp, b, types.intp, a.dtype), generate
-
-
-#: lanes_below(a, a_at, b, b_at, limit) has a bit for each lane of one vector in which a + b < limit.
-_lanes_below: Any = intrinsic(_emit_lanes_below)
 
 
 @kernel
@@ -122,7 +118,7 @@ def _packed(legs: HostArray, bounds: Sequence[int], top: Any) -> HostArray:
 def recheck(
     solutions: HostArray, closing: HostArray, left: HostArray, right: HostArray, bounds: Sequence[int]
 ) -> HostArray:
-    out, top = np.zeros(solutions.shape, np.uint32), left.dtype.type(infinity(left.dtype))
+    out, top = np.zeros(solutions.shape, np.uint32), infinity_like(left)
     probed = np.s_[..., ::_PROBED_ROW, :]
     candidates = (np.bitwise_count(solutions[probed]) * (closing[probed] < top)).sum()
     if candidates * _DEARER_ONE_BY_ONE > closing[probed].size * (len(bounds) - 1):

@@ -13,9 +13,9 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from qclique_kernels.bits import singles
+from qclique_kernels.cpu.threads import intrinsic
 from qclique_kernels.cpu.vectors import REGISTERS, Vectors
 from qclique_kernels.forms import MOST_AT_ONCE, ROTATIONS, SLOT_BITS, Form, Sweep
 
@@ -39,9 +39,8 @@ class _Rows(Vectors):
 
     def __init__(self, context: Any, builder: Any, dtype: Any, arguments: Sequence[Any]) -> None:
         super().__init__(context, builder, dtype)
-        self.tile, self.state, self.numbers, self.line, self.coming, self.first_word, self.spare, self.next_base = (
-            arguments
-        )
+        self.tile, self.state, self.numbers, self.line, self.coming = arguments[:5]
+        self.first_word, self.spare, self.next_base = arguments[5:]
 
     def field(self, at: Any) -> Any:
         return self.builder.load(self.offset(self.line, at))
@@ -53,8 +52,7 @@ class _Rows(Vectors):
     @contextmanager
     def words(self) -> Iterator[tuple[Any, Any, Any]]:
         """A loop over the walk, which gives each word's row in reals, its place, and its number."""
-        build = self.builder
-        first = self.first_word
+        build, first = self.builder, self.first_word
         queue = [cgutils.alloca_once_value(build, each) for each in (first, build.xor(first, self.field(CARRIES)))]
         with cgutils.for_range(build, self.field(COUNT)) as loop:
             word, following = map(build.load, queue)

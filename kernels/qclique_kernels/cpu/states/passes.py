@@ -79,9 +79,8 @@ def _run(counter: HostArray, tiles: int, most: int, state: HostArray, tables: _T
             if not loaded:
                 lanes.load(tile, state, numbers, lines[0], indices[0], _first_word(lines[0], number), size, 0)
                 loaded = True
-            lanes.follow(
-                tile, state, numbers, line, indices[1] if at == last else indices[0, asked:], word, size, ahead
-            )
+            coming = indices[1] if at == last else indices[0, asked:]
+            lanes.follow(tile, state, numbers, line, coming, word, size, ahead)
             asked = min(rows, asked + line[lanes.COUNT] * (line[lanes.OFFSETS + 1] > 0))
 
 

@@ -4,20 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from qclique_kernels.arrays import HostArray
-from qclique_kernels.cpu.states.simd import (
-    LANE_BITS,
-    LANES,
-    conjugate,
-    exchanged,
-    imaginary_times,
-    load,
-    real_times,
-    sign,
-    store,
-    total,
-    zero,
-)
+from qclique_kernels.arrays import HostArray, HostArrays
+from qclique_kernels.cpu.states import simd
+from qclique_kernels.cpu.states.simd import LANE_BITS, LANES, conjugate, exchanged, load, sign, store, zero
 from qclique_kernels.cpu.threads import kernel, parallel_for, step
 from qclique_kernels.words import Groups, Words, grouped, sign_table
 
@@ -30,24 +19,22 @@ _LANE_SIGNS = sign_table(np.arange(LANES), LANES) + 0j
 @step
 def _lone_word(bras: HostArray, kets: HostArray, first: int, size: int, flips: int, row_signs: HostArray) -> Any:
     """No other word needs these products, so they are not kept. Σ bra* × ket is put together from two plain sums."""
-    by_real, by_imaginary = zero(), zero()
+    by_real, by_imag = zero(), zero()
     for row in range(size):
         bra = exchanged(load(bras, (first + row) ^ flips >> LANE_BITS), flips)
         ket = row_signs[row] * load(kets, first + row)
-        by_real, by_imaginary = by_real + real_times(bra, ket), by_imaginary + imaginary_times(bra, ket)
-    return by_real + -1.0 * by_imaginary
+        by_real, by_imag = by_real + simd.real_times(bra, ket), by_imag + simd.imaginary_times(bra, ket)
+    return by_real + -1.0 * by_imag
 
 
 @step
 def _signed_total(sums: Any, first: int, signs: int, lane_signs: HostArray) -> complex:
-    value: complex = total(sign(first & signs >> LANE_BITS) * load(lane_signs, signs & (LANES - 1)) * sums)
+    value: complex = simd.total(sign(first & signs >> LANE_BITS) * load(lane_signs, signs & (LANES - 1)) * sums)
     return value
 
 
 @kernel
-def _overlaps(
-    start: int, stop: int, bras: HostArray, kets: HostArray, groups: Groups, tables: tuple[HostArray, HostArray]
-) -> HostArray:
+def _overlaps(start: int, stop: int, bras: HostArray, kets: HostArray, groups: Groups, tables: HostArrays) -> HostArray:
     (row_signs, lane_signs), rows = tables, kets.shape[1] >> LANE_BITS
     size = min(rows, _RUN)
     values, products = np.zeros((len(kets), len(groups.signs)), np.complex128), np.empty(LANES * size, np.complex128)
@@ -78,13 +65,7 @@ def _overlaps(
 
 @kernel
 def _add(
-    start: int,
-    stop: int,
-    totals: HostArray,
-    kets: HostArray,
-    factors: HostArray,
-    groups: Groups,
-    tables: tuple[HostArray, HostArray],
+    start: int, stop: int, totals: HostArray, kets: HostArray, factors: HostArray, groups: Groups, tables: HostArrays
 ) -> None:
     (row_signs, lane_signs), rows = tables, kets.shape[1] >> LANE_BITS
     size = min(rows, _RUN)

@@ -62,9 +62,8 @@ def _permute(start: int, stop: int, state: HostArray, blocks: HostArray, members
 
 def permuted(state: HostArray, bits: Sequence[int]) -> HostArray:
     out, (blocks, members) = aligned_empty(state.shape, state.dtype), _walk(len(bits), bits)
-    parallel_for(
-        _permute, blocks.shape[1], 4 * len(state), state, blocks, members[:, np.argsort(members[1])].copy(), out
-    )
+    in_output_order = members[:, np.argsort(members[1])].copy()
+    parallel_for(_permute, blocks.shape[1], 4 * len(state), state, blocks, in_output_order, out)
     return out
 
 

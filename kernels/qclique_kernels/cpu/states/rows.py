@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qclique_kernels.arrays import HostArray
+from qclique_kernels.arrays import HostArray, HostArrays
 from qclique_kernels.cpu.threads import THREADS, kernel, parallel_for
 from qclique_kernels.gates import FLOOR
 
@@ -82,8 +82,8 @@ def _chain(leaders: HostArray) -> HostArray:
 def _mix(
     start: int,
     stop: int,
-    old: tuple[HostArray, HostArray, HostArray, HostArray],
-    gate: tuple[HostArray, HostArray, HostArray, HostArray, HostArray],
+    old: HostArrays,
+    gate: HostArrays,
     ends: HostArray,
     new_words: HostArray,
     new_amplitudes: HostArray,

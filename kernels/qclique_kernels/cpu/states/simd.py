@@ -10,7 +10,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from qclique_kernels.cpu.threads import intrinsic
 
 LANE_BITS = 2
 LANES = 1 << LANE_BITS
@@ -71,7 +73,8 @@ def _place(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> tuple
     return builder.gep(start, [row]), real.bitwidth // 8
 
 
-def _load(_: Any, array: Any, row: Any) -> Any:
+@intrinsic
+def load(_: Any, array: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address, alignment = _place(context, builder, array, *arguments)
         quad = builder.load(address, align=alignment)
@@ -80,7 +83,8 @@ def _load(_: Any, array: Any, row: Any) -> Any:
     return _QUAD(array, types.intp), emit
 
 
-def _store(_: Any, array: Any, row: Any, quad: Any) -> Any:
+@intrinsic
+def store(_: Any, array: Any, row: Any, quad: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address, alignment = _place(context, builder, array, *arguments[:2])
         stored = address.type.pointee
@@ -89,7 +93,8 @@ def _store(_: Any, array: Any, row: Any, quad: Any) -> Any:
     return types.void(array, types.intp, _QUAD), emit
 
 
-def _exchanged(_: Any, quad: Any, flips: Any) -> Any:
+@intrinsic
+def exchanged(_: Any, quad: Any, flips: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         result, mask = arguments
         for bit in (1 << shift for shift in range(LANE_BITS)):
@@ -100,16 +105,19 @@ def _exchanged(_: Any, quad: Any, flips: Any) -> Any:
     return _QUAD(_QUAD, types.intp), emit
 
 
-def _conjugate(_: Any, quad: Any) -> Any:
+@intrinsic
+def conjugate(_: Any, quad: Any) -> Any:
     signs = _VECTOR([1.0, -1.0] * LANES)
     return _QUAD(_QUAD), lambda context, builder, signature, arguments: builder.fmul(arguments[0], signs)
 
 
-def _zero(_: Any) -> Any:
+@intrinsic
+def zero(_: Any) -> Any:
     return _QUAD(), lambda *arguments: _VECTOR(None)
 
 
-def _total(_: Any, quad: Any) -> Any:
+@intrinsic
+def total(_: Any, quad: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         sums, number = arguments[0], context.make_complex(builder, types.complex128)
         for shift in range(1, LANE_BITS + 1):
@@ -120,7 +128,8 @@ def _total(_: Any, quad: Any) -> Any:
     return types.complex128(_QUAD), emit
 
 
-def _sign(_: Any, bits: Any) -> Any:
+@intrinsic
+def sign(_: Any, bits: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         word = arguments[0].type
         one = builder.or_(builder.shl(builder.ctpop(arguments[0]), word(63)), word(0x3FF << 52))
@@ -129,17 +138,6 @@ def _sign(_: Any, bits: Any) -> Any:
     return types.float64(types.int64), emit
 
 
-#: load(array, row) is the numbers from 4 × row on, and store(array, row, quad) puts them back.
-load: Any = intrinsic(_load)
-store: Any = intrinsic(_store)
-#: exchanged(quad, flips) has lane i ^ flips in lane i.
-exchanged: Any = intrinsic(_exchanged)
-conjugate: Any = intrinsic(_conjugate)
-zero: Any = intrinsic(_zero)
-#: The sum of the lanes.
-total: Any = intrinsic(_total)
-#: sign(bits) is −1.0 if an odd number of them are set, and else 1.0.
-sign: Any = intrinsic(_sign)
 #: The product a × b, where a is known to be real, or imaginary. Each takes half the work.
 real_times: Any = _binary(_real_product)
 imaginary_times: Any = _binary(_imaginary_product)

@@ -125,6 +125,5 @@ class CpuSparseVector(SparseVector):
         count = len(self.words)
         patterns = np.stack([words_of(offset, count) for offset in offsets_of(gate.targets)], axis=1)
         mask, on = (words_of(number, count) for number in pattern_of(gate.controls))
-        self.words, self.amplitudes = rows.branch(
-            self.words, self.amplitudes, gate.block(), np.array(gate.targets), patterns, (mask, on), reserve
-        )
+        packed_gate = gate.block(), np.array(gate.targets), patterns, (mask, on)
+        self.words, self.amplitudes = rows.branch(self.words, self.amplitudes, *packed_gate, reserve)

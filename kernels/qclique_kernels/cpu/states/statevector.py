@@ -22,6 +22,33 @@ NARROWEST_COMPILED = 16
 _SLAB_BITS = 20
 
 
+def _tensor(state: HostArray, bits: Sequence[int]) -> HostArray:
+    """A view with an axis for each of the state's bits, in this order."""
+    return state.reshape((2,) * len(bits)).transpose([len(bits) - 1 - bit for bit in bits])
+
+
+def _run_in_numpy(state: HostArray, gates: Iterable[Gate]) -> None:
+    """Apply gates of any width in place, a slab at a time."""
+    for gate in gates:
+        others = [bit for bit in reversed(range(len(state).bit_length() - 1)) if bit not in gate.wires]
+        cut = max(0, min(len(others), len(others) + len(gate.targets) - _SLAB_BITS))
+        inner = sorted([*others[cut:], *gate.targets], reverse=True)
+        active: Any = (*gate.controls.values(), ...)
+        view = _tensor(state, [*gate.controls, *others[:cut], *inner])[active]
+        axes = tuple(map(inner.index, gate.targets))
+        for index in np.ndindex((2,) * cut):
+            slab = view[(*index, ...)]
+            if gate.kind is REFLECT:
+                np.subtract(np.add.reduce(slab, axis=axes, keepdims=True) * 2.0 ** (1 - len(axes)), slab, out=slab)
+            elif gate.kind is DIAGONAL:
+                factors = gate.data.reshape((2,) * len(axes)).transpose(np.argsort(axes))
+                slab *= factors.reshape([1 + (bit in gate.targets) for bit in inner])
+            else:
+                slab = np.moveaxis(slab, axes, range(len(axes)))
+                matrix = gate.block() if gate.data is None else gate.data
+                slab[...] = (matrix @ slab.reshape(matrix.shape[0], -1)).reshape(slab.shape)
+
+
 class CpuStateVector:
     """Implements `StateVector`."""
 
@@ -48,23 +75,13 @@ class CpuStateVector:
         return passes.tiling_for(self.width, self.dtype) if self._compiled and not self._lightning_only else None
 
     def run(self, plan: Iterable[Pass | Gate]) -> None:
-        for way, steps in groupby(plan, self._way):
-            way(steps)
+        for runner, steps in groupby(plan, self._runner):
+            runner(self._array, steps)
 
-    def _way(self, step: Pass | Gate) -> Callable[[Any], None]:
+    def _runner(self, step: Pass | Gate) -> Callable[[HostArray, Any], None]:
         if isinstance(step, Pass):
-            return self._run_passes
-        return self._run_in_numpy if self._suits_numpy(step) else self._run_on_lightning
-
-    def _run_passes(self, plan: Iterable[Pass]) -> None:
-        passes.run_passes(self._array, plan)
-
-    def _run_on_lightning(self, gates: Iterable[Gate]) -> None:
-        lightning.run_gates(self._array, gates)
-
-    def _run_in_numpy(self, gates: Iterable[Gate]) -> None:
-        for gate in gates:
-            self._apply_wide(gate)
+            return passes.run_passes
+        return _run_in_numpy if self._suits_numpy(step) else lightning.run_gates
 
     def _suits_numpy(self, gate: Gate) -> bool:
         """Lightning would take many steps over the gate, or fill its matrix in, or copy a wide state."""
@@ -74,46 +91,18 @@ class CpuStateVector:
             return not isinstance(gate.data, np.ndarray) or self.tiling is not None
         return not self._lightning_only
 
-    def _apply_wide(self, gate: Gate) -> None:
-        others = [bit for bit in reversed(range(self.width)) if bit not in gate.wires]
-        cut = max(0, min(len(others), len(others) + len(gate.targets) - _SLAB_BITS))
-        inner = sorted([*others[cut:], *gate.targets], reverse=True)
-        active: Any = (*gate.controls.values(), ...)
-        view = self._tensor([*gate.controls, *others[:cut], *inner])[active]
-        axes = tuple(map(inner.index, gate.targets))
-        for index in np.ndindex((2,) * cut):
-            slab = view[(*index, ...)]
-            if gate.kind is REFLECT:
-                np.subtract(np.add.reduce(slab, axis=axes, keepdims=True) * 2.0 ** (1 - len(axes)), slab, out=slab)
-            elif gate.kind is DIAGONAL:
-                factors = gate.data.reshape((2,) * len(axes)).transpose(np.argsort(axes))
-                slab *= factors.reshape([1 + (bit in gate.targets) for bit in inner])
-            else:
-                slab, matrix = (
-                    np.moveaxis(slab, axes, range(len(axes))),
-                    gate.block() if gate.data is None else gate.data,
-                )
-                slab[...] = (matrix @ slab.reshape(matrix.shape[0], -1)).reshape(slab.shape)
-
-    def _tensor(self, bits: Sequence[int]) -> HostArray:
-        """A view with an axis for each bit, in this order."""
-        top = self.width - 1
-        return self._array.reshape((2,) * self.width).transpose([top - bit for bit in bits])
-
     def amplitudes(self) -> HostArray:
         return self._array
 
     def permuted(self, bits: Sequence[int]) -> Self:
-        return self._like(readout.permuted(self._array, bits) if self._compiled else self._tensor(bits).flatten())
-
-    def _weights(self) -> HostArray:
-        return np.square(np.abs(self._array), dtype=np.float64)
+        state = self._array
+        return self._like(readout.permuted(state, bits) if self._compiled else _tensor(state, bits).flatten())
 
     def probabilities(self, bits: Sequence[int]) -> HostArray:
         if self._compiled:
             return readout.marginal(self._array, bits)
         rest = [bit for bit in reversed(range(self.width)) if bit not in bits]
-        weights = np.square(np.abs(self._tensor([*bits, *rest])), dtype=np.float64)
+        weights = np.square(np.abs(_tensor(self._array, [*bits, *rest])), dtype=np.float64)
         return np.asarray(weights.reshape(1 << len(bits), -1).sum(axis=1))
 
     def overlaps(self, ket: Self, words: Words) -> HostArray:
@@ -130,7 +119,7 @@ class CpuStateVector:
     def sample(self, uniforms: HostArray) -> HostArray:
         if self._compiled:
             return readout.sample(self._array, uniforms)
-        cumulative = np.cumsum(self._weights())
+        cumulative = np.cumsum(np.square(np.abs(self._array), dtype=np.float64))
         return np.asarray(np.searchsorted(cumulative, uniforms * cumulative[-1], side="right"))
 
     def support(self, floor: float) -> int:

@@ -11,18 +11,8 @@ import numpy as np
 
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.bytecode import Opcode, Operands
-from qclique_kernels.cpu.states.simd import (
-    LANE_BITS,
-    LANES,
-    conjugate,
-    exchanged,
-    imaginary_times,
-    load,
-    real_times,
-    sign,
-    store,
-    zero,
-)
+from qclique_kernels.cpu.states import simd
+from qclique_kernels.cpu.states.simd import LANE_BITS, LANES, conjugate, exchanged, load, sign, store, zero
 from qclique_kernels.cpu.threads import kernel, step
 
 #: A line with its masks on a block's indices.
@@ -60,7 +50,7 @@ def _gathered(index: int, mask: int) -> int:
 def _times(factor: Any, quad: Any, form: int) -> Any:
     if form == _COMPLEX:
         return factor * quad
-    return real_times(factor, quad) if form == _REAL else imaginary_times(factor, quad)
+    return simd.real_times(factor, quad) if form == _REAL else simd.imaginary_times(factor, quad)
 
 
 @step
@@ -123,11 +113,11 @@ def _phase(
     for lane in range(LANES):
         phase = _number(numbers, members[lane], slot, inverse) if lane & mask == on & _LOW else 1 + 0j
         work[0, lane], work[1, lane] = phase.real, complex(0, phase.imag * sign(lane & signs))
-    cosine, sine, free = load(work, 0), load(work, 1), 0
+    cos, sin, free = load(work, 0), load(work, 1), 0
     while free < len(block) >> LANE_BITS:
         row = free | on >> LANE_BITS
         quad = load(block, row)
-        store(block, row, real_times(cosine, quad) + sign(row & signs >> LANE_BITS) * imaginary_times(sine, quad))
+        store(block, row, simd.real_times(cos, quad) + sign(row & signs >> LANE_BITS) * simd.imaginary_times(sin, quad))
         free = _after(free, mask >> LANE_BITS)
 
 
@@ -206,7 +196,6 @@ def slopes_by_lane(ket: HostArray, bra: HostArray, line: Shifted, work: HostArra
     store(work, 0, there)
     store(work, 1, back)
     for lane in range(LANES):
-        share = (
-            (work[0, lane] - work[1, lane]).real if code == Opcode.ROTATE_Y else (work[0, lane] + work[1, lane]).imag
-        )
+        a, b = work[0, lane], work[1, lane]
+        share = (a - b).real if code == Opcode.ROTATE_Y else (a + b).imag
         gradients[lane] = -2 * sign(lane & signs) * share if lane & mask == on & _LOW else 0
