@@ -142,10 +142,10 @@ class Backend(Protocol):
         A pair ranks its blocks by their minima, from 0, and ties go to the lower block.
         """
 
-    def flip_coins(self, shape: tuple[int, ...], chance: float, key: int) -> Array:
+    def flip_coins(self, shape: tuple[int, ...], probability: float, key: int) -> Array:
         """True with this chance. A coin depends on the key and its place alone, so every backend gives the same."""
 
-    def thin(self, matrix: Array, chance: float, key: int) -> tuple[Array, Array]:
+    def thin(self, matrix: Array, probability: float, key: int) -> tuple[Array, Array]:
         """The matrix with ∞ wherever `flip_coins` gives False, and how many finite entries each row keeps."""
 
     def choose(self, mask: Array, yes: Array, no: Array) -> Array:
@@ -154,8 +154,8 @@ class Backend(Protocol):
     def histogram(self, keys: Array, amounts: Array | None, size: int) -> Array:
         """The sum (int64) of the amounts, or of ones, under each key in range(size)."""
 
-    def scatter_bits(self, source: Array, starts: Array, target: Array, ends: Array, lengths: Array) -> None:
-        """OR runs of 1 to 64 bits, at bit addresses `starts`, into `target` at `ends` (both uint64)."""
+    def scatter_bits(self, source: Array, starts: Array, target: Array, dests: Array, lengths: Array) -> None:
+        """OR runs of 1 to 64 bits, at bit addresses `starts`, into `target` at `dests` (both uint64)."""
 
     def statevector(self, amplitudes: HostArray) -> StateVector:
         """A state that takes over these amplitudes, which are complex64 or complex128."""

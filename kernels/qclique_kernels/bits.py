@@ -38,11 +38,11 @@ def offsets_of(targets: Iterable[int]) -> list[int]:
 
 def singles(mask: int) -> list[int]:
     """A mask for each of its bits, the lowest first."""
-    found = []
+    bits = []
     while mask:
-        found.append(mask & -mask)
+        bits.append(mask & -mask)
         mask &= mask - 1
-    return found
+    return bits
 
 
 def parities(index: int, masks: Iterable[int]) -> int:
@@ -60,5 +60,5 @@ def subset_xors(words: Sequence[int]) -> HostArray:
         return (subset_xors(words[half:])[:, None] ^ subset_xors(words[:half])).ravel()
     xors = [0]
     for word in words:
-        xors += [each ^ word for each in xors]
+        xors += [xor ^ word for xor in xors]
     return np.array(xors, np.int64)

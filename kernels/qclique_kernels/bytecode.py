@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.words import Words
 
-#: The kernels take no narrower states, and no wider matrices.
+#: The fewest wires of a batch element's state, and the most targets of a matrix.
 MIN_ELEMENT_WIDTH, WIDEST_MATRIX = 4, 5
 
 
@@ -23,7 +23,7 @@ class Opcode(IntEnum):
     ROTATE_Z = 2
     #: A 2 × 2 matrix on |i⟩ and |i ^ flips⟩.
     PAIR = 3
-    #: These have their targets in `flips`, the highest bit being the most significant. Matrices go by rows.
+    #: These have their targets in `x_mask`, the highest bit being the most significant. Matrices go by rows.
     DIAGONAL = 4
     MATRIX = 5
 
@@ -32,15 +32,15 @@ class Instruction(NamedTuple):
     code: Opcode
     mask: int
     on: int
-    flips: int
-    signs: int
+    x_mask: int
+    z_mask: int
     slot: int
 
 
 class Operands(NamedTuple):
     """The complex numbers in the slots: first own[member], and then those that the members share."""
 
-    own: HostArray
+    per_element: HostArray
     shared: HostArray
 
 
@@ -50,9 +50,9 @@ class BatchKernels(Protocol):
     def elements_per_launch(self, width: int, count: int) -> int:
         """How many of these members to stack, or 0 if each does better alone."""
 
-    def evolve(self, states: Array, table: HostArray, numbers: Operands) -> None: ...
+    def evolve(self, states: Array, bytecode: HostArray, operands: Operands) -> None: ...
 
-    def adjoint_sweep(self, kets: Array, bras: Array, table: HostArray, numbers: Operands) -> HostArray:
+    def adjoint_sweep(self, kets: Array, bras: Array, bytecode: HostArray, operands: Operands) -> HostArray:
         """Undo the table on both. For each turn, slopes[member, slot] is 2 Re ⟨bra|iG|ket⟩ at its place."""
 
     def overlaps(self, bras: Array, kets: Array, words: Words) -> HostArray:

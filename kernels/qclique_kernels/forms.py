@@ -14,11 +14,11 @@ from qclique_kernels.arrays import HostArray
 class Form(IntEnum):
     """Each has a number, which the kernels go by, and a price: about the cycles that a vector of amplitudes takes."""
 
-    price: float
+    cost: float
 
-    def __new__(cls, number: int, price: float = 0) -> Self:
+    def __new__(cls, number: int, cost: float = 0) -> Self:
         form = int.__new__(cls, number)
-        form._value_, form.price = number, price
+        form._value_, form.cost = number, cost
         return form
 
     #: With at most one control. It only renames slots, so no kernel meets it.
@@ -39,8 +39,8 @@ class Form(IntEnum):
 
 ROTATIONS = Form.REAL_ROTATION, Form.IMAGINARY_ROTATION
 #: A sweep applies up to this many rotations or exchanges, while their amplitudes are in registers.
-MOST_AT_ONCE = 3
-#: A word has a slot in this many bits, and above them a *place*.
+MAX_BUNDLE_OPS = 3
+#: A word of an index map has a slot in its lowest so many bits, and an entry above them.
 SLOT_BITS = 16
 
 
@@ -56,7 +56,7 @@ class Tiling(NamedTuple):
     #: Slots that agree in this many of their lowest bits compete for one bank, or one set of a cache.
     banks: int
     #: The most targets of a block.
-    widest: int
+    max_block_wires: int
 
 
 class AffineIndexMap(NamedTuple):
@@ -75,9 +75,9 @@ class Sweep(NamedTuple):
     """
 
     form: Form
-    walk: AffineIndexMap
+    index_map: AffineIndexMap
     offsets: list[int]
-    numbers: HostArray
+    coeffs: HostArray
 
 
 class Pass(NamedTuple):

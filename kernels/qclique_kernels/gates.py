@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-#: Any label above the kernels. In a kernel, a bit of a basis state's index.
+#: Outside the kernels, any label. In a kernel, a bit of a basis state's index.
 Wire: TypeAlias = Any
 
 #: An amplitude this small, in a state of norm 1, is rounding error.
@@ -68,17 +68,17 @@ class Gate(NamedTuple):
         """Whether it is a plain matrix that takes each basis state to one other, so that nothing is mixed."""
         if self.kind is not MATRIX or self.controls or not isinstance(self.data, np.ndarray):
             return False
-        filled = abs(self.data) > FLOOR
-        return bool(filled.sum() == len(filled) and filled.any(axis=0).all() and filled.any(axis=1).all())
+        nonzero = abs(self.data) > FLOOR
+        return bool(nonzero.sum() == len(nonzero) and nonzero.any(axis=0).all() and nonzero.any(axis=1).all())
 
     def inverse(self) -> "Gate":
         if self.kind not in (DIAGONAL, MATRIX):
             return self
         return Gate(self.kind, self.targets, self.controls, self.data.conj().T)
 
-    def on(self, places: Mapping[Hashable, Wire]) -> "Gate":
+    def on(self, wire_map: Mapping[Hashable, Wire]) -> "Gate":
         """The same gate on other wires."""
-        find = places.__getitem__
+        find = wire_map.__getitem__
         controls = {find(wire): bit for wire, bit in self.controls.items()}
         named = self.named and (self.named[0], self.named[1], tuple(map(find, self.named[2])))
         return Gate(self.kind, tuple(map(find, self.targets)), controls, self.data, named)
@@ -102,9 +102,9 @@ class Gate(NamedTuple):
         start = 0
         for bit in self.controls.values():
             start = 2 * start + bit * len(block)
-        whole = np.eye(len(block) << len(self.controls), dtype=complex)
-        whole[start : start + len(block), start : start + len(block)] = block
-        return whole
+        matrix = np.eye(len(block) << len(self.controls), dtype=complex)
+        matrix[start : start + len(block), start : start + len(block)] = block
+        return matrix
 
 
 def matrix_gate(matrix: Any, targets: tuple[Wire, ...], controls: Mapping[Wire, int]) -> Gate:

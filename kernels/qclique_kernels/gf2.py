@@ -41,7 +41,7 @@ class Span(Echelon):
         for mask in masks:
             if rest := span.rest(mask):
                 pivot = rest & -rest
-                span = Span({own: row ^ rest if row & pivot else row for own, row in span.rows.items()} | {pivot: rest})
+                span = Span({bit: row ^ rest if row & pivot else row for bit, row in span.rows.items()} | {pivot: rest})
         return span
 
     def filled(self, size: int, masks: Iterable[int]) -> "Span":

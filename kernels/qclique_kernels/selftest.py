@@ -26,16 +26,16 @@ class _Scaled:
         self._backend, self._dtype = backend, dtype
         self._factor = 1 if dtype is np.float64 else largest_operand(dtype) // largest_operand(np.int16)
 
-    def up(self, values: HostArray) -> Array:
+    def upload(self, values: HostArray) -> Array:
         codes = np.where(np.isinf(values), 0, values).astype(self._dtype) * self._dtype(self._factor)
         codes[np.isinf(values)] = infinity(self._dtype)
         return self._backend.to_device(codes)
 
-    def down(self, array: Array) -> HostArray:
+    def download(self, array: Array) -> HostArray:
         codes = self._backend.to_host(array)
         is_finite = codes != infinity(self._dtype)
-        whole, rest = np.divmod(np.where(is_finite, codes, 0), self._dtype(self._factor))
-        return np.where(is_finite, whole + (rest != 0) / 2, np.inf)
+        quotient, remainder = np.divmod(np.where(is_finite, codes, 0), self._dtype(self._factor))
+        return np.where(is_finite, quotient + (remainder != 0) / 2, np.inf)
 
 
 def _operand(random: np.random.Generator, shape: tuple[int, int]) -> HostArray:
@@ -48,19 +48,19 @@ def _operand(random: np.random.Generator, shape: tuple[int, int]) -> HostArray:
 
 def _products(backend: Backend, dtype: Any) -> Answers:
     random, scaled = np.random.default_rng(0), _Scaled(backend, dtype)
-    left, answers = scaled.up(_operand(random, (70, 70))), []
+    left, answers = scaled.upload(_operand(random, (70, 70))), []
     for columns in (69, 72):  # rows of whole runs are stored in another way
-        right = scaled.up(_operand(random, (70, columns)))
+        right = scaled.upload(_operand(random, (70, columns)))
         product, witness = backend.min_plus_witness(left, right)
         minima = backend.block_minima(left, right, _BOUNDS)
-        answers += [scaled.down(minima), scaled.down(product), backend.to_host(witness)]
-    closed = scaled.up(np.where(np.eye(70), 0, abs(_operand(random, (70, 70))) / 64).round())
-    return [*answers, np.array(backend.floyd_warshall(closed)), scaled.down(closed)]
+        answers += [scaled.download(minima), scaled.download(product), backend.to_host(witness)]
+    closed = scaled.upload(np.where(np.eye(70), 0, abs(_operand(random, (70, 70))) / 64).round())
+    return [*answers, np.array(backend.floyd_warshall(closed)), scaled.download(closed)]
 
 
 def _searches(backend: Backend, dtype: Any) -> Answers:
     random, scaled = np.random.default_rng(0), _Scaled(backend, dtype)
-    matrix, closing = (scaled.up(_operand(random, (70, 70))) for _ in range(2))
+    matrix, closing = (scaled.upload(_operand(random, (70, 70))) for _ in range(2))
     minima = backend.block_minima(matrix, matrix, _BOUNDS)
     groups = backend.to_device(random.integers(0, 2, (70, 70), np.int32))
     thinned, lengths = backend.thin(matrix, 0.7, 7)
@@ -73,19 +73,19 @@ def _searches(backend: Backend, dtype: Any) -> Answers:
 
 
 def _routing(backend: Backend, dtype: Any) -> Answers:
-    up = backend.to_device
-    inbox, keys = up(np.zeros(2, np.uint64)), up(np.random.default_rng(0).integers(0, 3, 999).astype(dtype))
-    source = up(np.array([2**63 + 5], np.uint64))
-    backend.scatter_bits(source, up(np.array([0])), inbox, up(np.array([9])), up(np.array([64])))
+    upload = backend.to_device
+    inbox, keys = upload(np.zeros(2, np.uint64)), upload(np.random.default_rng(0).integers(0, 3, 999).astype(dtype))
+    source = upload(np.array([2**63 + 5], np.uint64))
+    backend.scatter_bits(source, upload(np.array([0])), inbox, upload(np.array([9])), upload(np.array([64])))
     return [backend.to_host(backend.histogram(keys, None, 3)), backend.to_host(inbox).view(np.uint8)]
 
 
-def _complex(random: np.random.Generator, *shape: int) -> HostArray:
+def _random_complex(random: np.random.Generator, *shape: int) -> HostArray:
     """A matrix like this about keeps a vector's length."""
     return np.asarray(random.normal(size=(*shape, 2)) @ [1, 1j] / (2 * shape[-1]) ** 0.5)
 
 
-def _turn(angle: float, factor: complex) -> HostArray:
+def _rotation(angle: float, factor: complex) -> HostArray:
     cos, sin = np.cos(angle), np.sin(angle)
     return np.array([[cos, -np.conj(factor) * sin], [factor * sin, cos]], complex)
 
@@ -94,17 +94,17 @@ def _gates(random: np.random.Generator) -> Iterator[Gate]:
     """Of every form, with rotations in threes, twos and ones."""
     for factor in (1, 1j):
         for count in (3, 2, 1):
-            yield from (Gate(MATRIX, (4 * place + 1,), {}, _turn(place + 0.4, factor)) for place in range(count))
+            yield from (Gate(MATRIX, (4 * place + 1,), {}, _rotation(place + 0.4, factor)) for place in range(count))
             yield Gate(DIAGONAL, (1, 5, 9, 12), {}, np.exp(1j * random.normal(size=16)))
     yield Gate(FLIP, (4,), {12: 0})
     for targets in ((3,), (12, 2), (7, 11, 4), tuple(range(1, 9))):
-        yield Gate(MATRIX, targets, {0: 1}, _complex(random, 1 << len(targets), 1 << len(targets)))
+        yield Gate(MATRIX, targets, {0: 1}, _random_complex(random, 1 << len(targets), 1 << len(targets)))
     yield Gate(REFLECT, tuple(range(3, 11)), {})
 
 
 def _dense(backend: Backend, dtype: Any) -> Answers:
     random = np.random.default_rng(0)
-    state = backend.statevector(_complex(random, 2 ** (_WIDTH - 1)).astype(dtype))
+    state = backend.statevector(_random_complex(random, 2 ** (_WIDTH - 1)).astype(dtype))
     state.grow(backend.scattered(1, np.arange(2), np.array([0.6, 0.8j], dtype)), dtype)
     picked, gates = state.sample(np.array([0.1, 0.5, 0.8])), list(_gates(random))
     planner = state.tiling and Planner(_WIDTH, state.tiling)
@@ -119,35 +119,36 @@ def _dense(backend: Backend, dtype: Any) -> Answers:
 
 def _batches(backend: Backend, dtype: Any) -> Answers:
     """The CPU's own kernels would take long to compile, so it applies the same as gates."""
-    random, angle, up = np.random.default_rng(0), 0.4, backend.to_device
-    (kets, bras), phase = _complex(random, 2, 1, 512), np.exp(1j * angle)
+    random, angle, upload = np.random.default_rng(0), 0.4, backend.to_device
+    (kets, bras), phase = _random_complex(random, 2, 1, 512), np.exp(1j * angle)
     gates = [
-        Gate(MATRIX, (3, 0), {}, np.linalg.qr(_complex(random, 4, 4))[0]),
-        Gate(MATRIX, (8,), {1: 1}, _turn(1, 1j)),
+        Gate(MATRIX, (3, 0), {}, np.linalg.qr(_random_complex(random, 4, 4))[0]),
+        Gate(MATRIX, (8,), {1: 1}, _rotation(1, 1j)),
         Gate(DIAGONAL, (2,), {}, np.array([1j, -1])),
         Gate(DIAGONAL, (4,), {}, np.array([phase, phase.conjugate()])),
-        Gate(MATRIX, (5,), {}, _turn(angle, -1)),
-        Gate(MATRIX, (6,), {}, _turn(angle, 1j)),
+        Gate(MATRIX, (5,), {}, _rotation(angle, -1)),
+        Gate(MATRIX, (6,), {}, _rotation(angle, 1j)),
     ]
     if backend.name != "cuda":
         state = backend.statevector(kets[0].copy())
         state.run(gates)
-        slope = -2 * backend.statevector(bras[0]).overlaps(state, ((64, 0),)).imag
-        return [state.amplitudes()[None], slope, kets]
+        gradient = -2 * backend.statevector(bras[0]).overlaps(state, ((64, 0),)).imag
+        return [state.amplitudes()[None], gradient, kets]
     assert backend.batches is not None
     fixed = [(Opcode.MATRIX, 0, 0, 9, 0, 3), (Opcode.PAIR, 258, 2, 256, 0, 19), (Opcode.DIAGONAL, 0, 0, 4, 0, 23)]
     varied = [(Opcode.ROTATE_Z, 0, 0, 0, 16, 0), (Opcode.ROTATE_Y, 32, 0, 32, 0, 1), (Opcode.ROTATE_X, 64, 0, 64, 0, 2)]
-    table, states = np.array(fixed + varied), up(kets)
-    numbers = Operands(np.full((1, 3), phase), np.concatenate([gate.data.ravel() for gate in gates[:3]]))
-    backend.batches.evolve(states, table, numbers)
+    bytecode, states = np.array(fixed + varied), upload(kets)
+    operands = Operands(np.full((1, 3), phase), np.concatenate([gate.data.ravel() for gate in gates[:3]]))
+    backend.batches.evolve(states, bytecode, operands)
     final = backend.to_host(states)
-    return [final, backend.batches.adjoint_sweep(states, up(bras), table, numbers)[:, 2], backend.to_host(states)]
+    gradients = backend.batches.adjoint_sweep(states, upload(bras), bytecode, operands)
+    return [final, gradients[:, 2], backend.to_host(states)]
 
 
 def _sparse(backend: Backend, dtype: Any) -> Answers:
     state = backend.sparse_vector(np.arange(8, dtype=np.uint64)[None], np.arange(8) / 12 + 0.01j)
     state.run(np.frombuffer(table_line(40, [1, 2]) + table_line(PHASE, [81], 1j), np.int64), 2)
-    state.apply(Gate(MATRIX, (1,), {}, _turn(1, 1)), lambda rows: None)
+    state.apply(Gate(MATRIX, (1,), {}, _rotation(1, 1)), lambda rows: None)
     return [state.probabilities([40, 1]), np.array(state.occurring())]
 
 
@@ -165,9 +166,9 @@ _CHECKS: dict[str, tuple[Any, ...]] = {
 def disagreements(backend: Backend, trusted: Backend) -> list[str]:
     """The kinds of kernel on which the two differ."""
 
-    def agrees(ours: Answers, theirs: Answers, dtype: Any) -> bool:
+    def agrees(actual: Answers, expected: Answers, dtype: Any) -> bool:
         tolerance = 2e-6 if dtype is np.complex64 else 1e-12
-        return all(np.allclose(a, b, rtol=0, atol=tolerance) for a, b in zip(ours, theirs, strict=True))
+        return all(np.allclose(a, b, rtol=0, atol=tolerance) for a, b in zip(actual, expected, strict=True))
 
     wrong = []
     for name, (check, *types) in _CHECKS.items():

@@ -16,7 +16,7 @@ from qclique_kernels.bits import mask_of, offsets_of
 from qclique_kernels.gates import DIAGONAL, FLOOR, REFLECT, Gate
 from qclique_kernels.words import Words, by_x_mask
 
-#: In a table of gates, the target of a phase, and that of the phase −1.
+#: What stands for the target in an instruction that applies a phase: any phase, or −1.
 PHASE, SIGN = -1, -2
 
 
@@ -25,8 +25,8 @@ def table_line(target: int, controls: Sequence[int], phase: complex = 1) -> byte
     return struct.pack(f"2q2d{len(controls)}q", target, len(controls), phase.real, phase.imag, *controls)
 
 
-def table_lines(table: HostArray) -> Iterator[tuple[int, dict[int, int], complex]]:
-    numbers, reals, at = table.tolist(), table.view(np.float64), 0
+def decode_instructions(bytecode: HostArray) -> Iterator[tuple[int, dict[int, int], complex]]:
+    numbers, reals, at = bytecode.tolist(), bytecode.view(np.float64), 0
     while at < len(numbers):
         target, end = numbers[at], at + 4 + numbers[at + 1]
         phase = complex(reals[at + 2], reals[at + 3]) if target < 0 else 1
@@ -68,16 +68,16 @@ class SparseVector:
             words[: len(self.words)] = self.words
             self.words = words
 
-    def _spelt(self, mask: int) -> Array:
+    def _mask_words(self, mask: int) -> Array:
         return self.to_device(words_of(mask, len(self.words)))[:, None]
 
     def _moved(self, words: Array, moves: Mapping[int, int], count: int) -> Array:
         """`count` words, in which bit moves[b] is bit b of these words. Bits that go the same way go together."""
-        ways: dict[tuple[int, int, int], int] = defaultdict(int)
+        shifts: dict[tuple[int, int, int], int] = defaultdict(int)
         for old, new in moves.items():
-            ways[old >> 6, new >> 6, (new & 63) - (old & 63)] |= 1 << (old & 63)
+            shifts[old >> 6, new >> 6, (new & 63) - (old & 63)] |= 1 << (old & 63)
         out = self.xp.zeros((count, words.shape[1]), np.uint64)
-        for (source, target, shift), mask in ways.items():
+        for (source, target, shift), mask in shifts.items():
             picked = words[source] & np.uint64(mask)
             out[target] |= picked << np.uint64(shift) if shift >= 0 else picked >> np.uint64(-shift)
         return out
@@ -100,16 +100,16 @@ class SparseVector:
             rows &= other
         return rows
 
-    def run(self, table: HostArray, lines: int) -> None:
+    def run(self, bytecode: HostArray, instructions: int) -> None:
         """Apply a table of so many flips and phases."""
-        for target, controls, phase in table_lines(table):
+        for target, controls, phase in decode_instructions(bytecode):
             if target >= 0:
                 word = self.words[target >> 6]
                 np.bitwise_xor(word, np.uint64(1 << (target & 63)), out=word, where=self.matching(controls))
             else:
                 np.multiply(self.amplitudes, phase, out=self.amplitudes, where=self.matching(controls))
 
-    def _leaders(self, words: Array) -> Array:
+    def _first_rows(self, words: Array) -> Array:
         """For each row, the first row that has the same words."""
         if len(words) > 1:
             words = words[(words != words[:, :1]).any(axis=1) | (np.arange(len(words)) == 0)]
@@ -119,9 +119,9 @@ class SparseVector:
 
     def groups(self, words: Array) -> tuple[Array, Array]:
         """Number these words' distinct rows in order of appearance: each row's number, each number's first row."""
-        leaders = self._leaders(words)
-        leads = leaders == self.xp.arange(len(leaders))
-        return (leads.cumsum() - 1)[leaders], self.xp.flatnonzero(leads)
+        first_rows = self._first_rows(words)
+        is_first = first_rows == self.xp.arange(len(first_rows))
+        return (is_first.cumsum() - 1)[first_rows], self.xp.flatnonzero(is_first)
 
     def apply(self, gate: Gate, reserve: Callable[[int], None]) -> None:
         """A wide diagonal, or a gate that branches: rows that differ only in the targets are mixed.
@@ -138,9 +138,9 @@ class SparseVector:
         idle = None
         if gate.controls:
             active = self.matching(gate.controls)
-            idle, columns = self._taken(xp.flatnonzero(~active)), columns[active]
-            self._become(self._taken(xp.flatnonzero(active)))
-        rests = self.words & ~self._spelt(mask_of(gate.targets))
+            idle, columns = self._take_rows(xp.flatnonzero(~active)), columns[active]
+            self._assign(self._take_rows(xp.flatnonzero(active)))
+        rests = self.words & ~self._mask_words(mask_of(gate.targets))
         if len(self):
             labels, firsts = self.groups(rests)
             reserve(min(len(firsts) * span, len(self) * gate.spread))
@@ -168,49 +168,49 @@ class SparseVector:
 
             places = self.to_host(labels), self.to_host(columns)
             image = (csr_array((self.to_host(self.amplitudes), places), shape) @ gate.data.T).tocoo()
-            alive = abs(image.data) > FLOOR
-            groups, columns = (self.to_device(array[alive].astype(np.int64)) for array in (image.row, image.col))
-            return groups, columns, self.to_device(image.data[alive])
+            nonzero = abs(image.data) > FLOOR
+            groups, columns = (self.to_device(array[nonzero].astype(np.int64)) for array in (image.row, image.col))
+            return groups, columns, self.to_device(image.data[nonzero])
         block = self.xp.zeros(shape, np.complex128)
         block[labels, columns] = self.amplitudes
         if gate.kind is REFLECT:
             block = block.sum(axis=1)[:, None] * (2 / shape[1]) - block
         else:
-            block = self._times(block, gate.data)
-        alive = self.xp.flatnonzero(abs(block) > FLOOR)
-        return alive // shape[1], alive % shape[1], block.ravel()[alive]
+            block = self._multiply(block, gate.data)
+        nonzero = self.xp.flatnonzero(abs(block) > FLOOR)
+        return nonzero // shape[1], nonzero % shape[1], block.ravel()[nonzero]
 
-    def _times(self, block: Array, matrix: HostArray) -> Array:
+    def _multiply(self, block: Array, matrix: HostArray) -> Array:
         return block @ matrix.T
 
-    def _taken(self, rows: Array) -> Self:
+    def _take_rows(self, rows: Array) -> Self:
         return self._like(self.xp.ascontiguousarray(self.words[:, rows]), self.amplitudes[rows])
 
-    def _become(self, other: Self) -> None:
+    def _assign(self, other: Self) -> None:
         self.words, self.amplitudes = other.words, other.amplitudes
 
     def kron(self, other: Self) -> None:
         """Become the product with a state that has as many words, and uses other bits."""
-        words, amplitudes = self._local(other)
+        words, amplitudes = self._local_arrays(other)
         self.words = self.xp.ascontiguousarray(words[:, :, None] | self.words[:, None, :]).reshape(len(words), -1)
         self.amplitudes = (amplitudes[:, None] * self.amplitudes).ravel()
 
-    def _local(self, other: "SparseVector") -> tuple[Array, Array]:
+    def _local_arrays(self, other: "SparseVector") -> tuple[Array, Array]:
         """Another state's words and amplitudes, in this one's memory."""
         if other.xp is self.xp:
             return other.words, other.amplitudes
         return self.to_device(other.to_host(other.words)), self.to_device(other.to_host(other.amplitudes))
 
-    def _extremes(self) -> tuple[HostArray, HostArray]:
+    def _or_and(self) -> tuple[HostArray, HostArray]:
         return np.bitwise_or.reduce(self.words, axis=1), np.bitwise_and.reduce(self.words, axis=1)
 
     def occurring(self) -> tuple[int, int]:
         """The masks of the bits that are 1 in some row, and in every row."""
-        some, every = (int.from_bytes(words.tobytes(), "little") for words in self._extremes())
+        some, every = (int.from_bytes(words.tobytes(), "little") for words in self._or_and())
         return some, every
 
     def clear(self, bits: Sequence[int]) -> None:
-        self.words &= ~self._spelt(mask_of(bits))
+        self.words &= ~self._mask_words(mask_of(bits))
 
     def _weights(self) -> Array:
         return self.amplitudes.real * self.amplitudes.real + self.amplitudes.imag * self.amplitudes.imag
@@ -228,24 +228,25 @@ class SparseVector:
 
     def aligned(self, other: Self) -> tuple[Array, Array]:
         """Both states' amplitudes, over the basis states that either has."""
-        words, amplitudes = self._local(other)
+        words, amplitudes = self._local_arrays(other)
         labels, firsts = self.groups(self.xp.concatenate([self.words, words], axis=1))
         mine, theirs = (self.xp.zeros(len(firsts), np.complex128) for _ in range(2))
         mine[labels[: len(self)]], theirs[labels[len(self) :]] = self.amplitudes, amplitudes
         return mine, theirs
 
-    def _signed(self, amplitudes: Array, signs: int) -> Array:
-        if not signs:
+    def _signed(self, amplitudes: Array, z_mask: int) -> Array:
+        if not z_mask:
             return amplitudes
-        return self.xp.where(self._parities(self.words & self._spelt(signs)), -amplitudes, amplitudes)
+        return self.xp.where(self._parities(self.words & self._mask_words(z_mask)), -amplitudes, amplitudes)
 
     def expectations(self, words: Words) -> HostArray:
         """⟨word⟩ for each word. Those that flip the same bits share one matching of the rows."""
         values = np.empty(len(words), np.complex128)
-        for flips, numbers in by_x_mask(words).items():
+        for x_mask, numbers in by_x_mask(words).items():
             partners = self.amplitudes
-            if flips:
-                labels, firsts = self.groups(self.xp.concatenate([self.words, self.words ^ self._spelt(flips)], axis=1))
+            if x_mask:
+                mask = self._mask_words(x_mask)
+                labels, firsts = self.groups(self.xp.concatenate([self.words, self.words ^ mask], axis=1))
                 known = self.xp.zeros(len(firsts), np.complex128)
                 known[labels[: len(self)]] = self.amplitudes
                 partners = known[labels[len(self) :]]
@@ -256,24 +257,25 @@ class SparseVector:
     def image_weight(self, factors: HostArray, words: Words) -> float:
         """The squared norm of the sum of factor × word|self⟩."""
         groups = by_x_mask(words)
-        labels, firsts = self.groups(self.xp.concatenate([self.words ^ self._spelt(each) for each in groups], axis=1))
+        masks = map(self._mask_words, groups)
+        labels, firsts = self.groups(self.xp.concatenate([self.words ^ mask for mask in masks], axis=1))
         image = np.zeros(len(firsts), np.complex128)
         for rows, numbers in zip(self.to_host(labels).reshape(len(groups), -1), groups.values(), strict=True):
             for number in numbers:
                 image[rows] += factors[number] * self.to_host(self._signed(self.amplitudes, words[number][1]))
         return float(np.vdot(image, image).real)
 
-    def _choose(self, uniforms: HostArray) -> Array:
+    def _sample_rows(self, uniforms: HostArray) -> Array:
         cumulative = np.cumsum(self._weights())
         return np.searchsorted(cumulative, uniforms * cumulative[-1], side="right")
 
     def sample(self, uniforms: HostArray) -> HostArray:
         """The words of the rows at these points, each in [0, 1), of the cumulative distribution."""
-        return self.to_host(self.words[:, self._choose(uniforms)])
+        return self.to_host(self.words[:, self._sample_rows(uniforms)])
 
     def collapse(self, bit: int, value: int, scale: float) -> Self:
         """The rows where the bit has this value, times `scale`, with the bit cleared."""
-        rest = self._taken(self.xp.flatnonzero(self.matching({bit: value})))
+        rest = self._take_rows(self.xp.flatnonzero(self.matching({bit: value})))
         rest.amplitudes *= float(scale)
         if value:
             rest.words[bit >> 6] ^= np.uint64(1 << (bit & 63))

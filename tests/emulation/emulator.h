@@ -20,14 +20,14 @@ namespace emulator {
 
 enum Status { OK, OUT_OF_BOUNDS, DIVERGENT_BARRIER, WRONG_MASK };
 enum Wait { RUNNABLE, BARRIER, DONE };
-constexpr int MOST_THREADS = 1024, WARP = 32;
+constexpr int MAX_THREADS = 1024, WARP = 32;
 
 // Switching contexts takes a system call, so that only starts a fiber. It then lives on, and jumps do the rest.
-static jmp_buf scheduler, fibers[MOST_THREADS];
-static bool alive[MOST_THREADS];
-static char stacks[MOST_THREADS][32768];
-static Wait waits[MOST_THREADS];
-static double lanes[MOST_THREADS];
+static jmp_buf scheduler, fibers[MAX_THREADS];
+static bool alive[MAX_THREADS];
+static char stacks[MAX_THREADS][32768];
+static Wait waits[MAX_THREADS];
+static double lanes[MAX_THREADS];
 static bool in_fiber;
 static sigjmp_buf escape;
 static void (*body)(void**);
@@ -94,14 +94,14 @@ void call(void (*kernel)(Parameters...), void** values) {
 }
 
 static int launch(void (*kernel)(void**), void** values, unsigned x, unsigned y, int threads, bool backwards,
-                  unsigned most_blocks) {
+                  unsigned max_blocks) {
     struct sigaction ours = {}, theirs;
     ours.sa_handler = [](int) { siglongjmp(escape, OUT_OF_BOUNDS); };
     sigaction(SIGSEGV, &ours, &theirs);
     const int status = sigsetjmp(escape, 1);
     if (status == OK) {
         body = kernel, arguments = values, gridDim = {x, y, 1};
-        for (unsigned i = 0; i < x * y && i < most_blocks; ++i) {
+        for (unsigned i = 0; i < x * y && i < max_blocks; ++i) {
             block_number = backwards ? x * y - 1 - i : i;
             blockIdx = {block_number % x, block_number / x, 0};
             run_block(threads, backwards);

@@ -107,7 +107,7 @@ def _guarded(arrays, low):
     return [GuardedCopy(start, end, low) for start, end in ranges]
 
 
-def launch(library, index, grid, block, arguments, backwards, most_blocks=2**32 - 1):
+def launch(library, index, grid, block, arguments, backwards, max_blocks=2**32 - 1):
     """`arguments` are NumPy arrays, which stand for device memory, and scalars."""
     x, y = (max(1, size) for size in (*grid, 1)[:2])
     copies = _guarded([each for each in arguments if isinstance(each, np.ndarray) and each.nbytes < HUGE], backwards)
@@ -125,7 +125,7 @@ def launch(library, index, grid, block, arguments, backwards, most_blocks=2**32 
         watch.restype = ctypes.c_bool
         watch((ctypes.c_size_t * len(ends))(*ends), len(ends))
     function = getattr(library, f"kernel_{index}")
-    if status := function(pointers, x, y, block[0], ctypes.c_bool(backwards), ctypes.c_uint(most_blocks)):
+    if status := function(pointers, x, y, block[0], ctypes.c_bool(backwards), ctypes.c_uint(max_blocks)):
         raise KernelFault(FAULTS[status])
     if watch and watch(None, 0):
         raise KernelFault("one thread writes an address and another uses it, with no atomic and no barrier")

@@ -133,7 +133,7 @@ class StandIn:
         self.architecture = architecture
         self.edit, self.backwards, self.find_races, self.memory = edit, backwards, find_races, memory
         #: A launch runs only so many of its blocks.
-        self.most_blocks = 2**32 - 1
+        self.max_blocks = 2**32 - 1
         self.card = 0
         #: The free bytes that the memory pool claims to hold.
         self.pooled = 0
@@ -207,7 +207,7 @@ class StandIn:
                 calls.add(("RawKernel.__call__", 3, ()))
                 counts["launches"] += 1
                 operands = list(map(_operand, arguments))
-                launch(library, names.index(name), grid, block, operands, self.backwards, self.most_blocks)
+                launch(library, names.index(name), grid, block, operands, self.backwards, self.max_blocks)
 
             return kernel
 

@@ -21,5 +21,5 @@ def backend(request, monkeypatch):
         return choose_backend(request.param)
     request.getfixturevalue("compiler")
     if request.param == "races":
-        monkeypatch.setattr(launcher, "MOST_BLOCKS", 2)
+        monkeypatch.setattr(launcher, "MAX_BLOCKS", 2)
     return emulated(request.param)

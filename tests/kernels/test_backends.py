@@ -185,9 +185,9 @@ def check_search_kernels(backend, dtype, blocks, n):
 
     shares = random.integers(-(2**40), 2**40, (2, blocks + 1))
     totals = backend.tally(searches, domains[0], up(wanted), up(holders), shares, 3)
-    for line, pairs in enumerate(wanted & (holders == line) for line in range(3)):
-        assert totals[line, :blocks].tolist() == [shares[0, counts[0]][pairs & (hit > 0)].sum() for hit in inside[0]]
-        assert totals[line, -1] == shares[1, counts[0]][pairs].sum()
+    for row, pairs in enumerate(wanted & (holders == row) for row in range(3)):
+        assert totals[row, :blocks].tolist() == [shares[0, counts[0]][pairs & (hit > 0)].sum() for hit in inside[0]]
+        assert totals[row, -1] == shares[1, counts[0]][pairs].sum()
     assert not totals[:, blocks:-1].any()
 
     weights = shares[0, np.argsort(np.argsort(minima, axis=0, kind="stable"), axis=0)]
@@ -203,9 +203,9 @@ def test_search_kernels(backend, dtype, blocks, n):
 
 @pytest.mark.parametrize("bounds", [(0, 1), (0, 32, 33, 97, 170), range(0, 71, 2)], ids=len)
 @pytest.mark.parametrize("dtype", INTEGERS)
-@pytest.mark.parametrize("dearer", [0, 10**6], ids=["one by one", "whole"])
-def test_rechecking_equals_fresh_block_minima(backend, dtype, bounds, dearer, monkeypatch):
-    monkeypatch.setattr("qclique_kernels.cpu.graphs.triangles._DEARER_ONE_BY_ONE", dearer)
+@pytest.mark.parametrize("ratio", [0, 10**6], ids=["one by one", "whole"])
+def test_rechecking_equals_fresh_block_minima(backend, dtype, bounds, ratio, monkeypatch):
+    monkeypatch.setattr("qclique_kernels.cpu.graphs.triangles._RECHECK_COST_RATIO", ratio)
     monkeypatch.setattr("qclique_kernels.cpu.graphs.triangles._TILE_ROWS", 10)
     random, up = np.random.default_rng(0), backend.to_device
     shapes = (23, bounds[-1]), (bounds[-1], 41), (23, 41)
@@ -221,14 +221,14 @@ def test_rechecking_equals_fresh_block_minima(backend, dtype, bounds, dearer, mo
 
 
 @pytest.mark.parametrize("shape", [(0, 0), (1, 1), (5, 600)])
-@pytest.mark.parametrize("chance", [0, 1e-30, 0.3, 1])
-def test_coins_thinning_and_choosing(backend, shape, chance):
+@pytest.mark.parametrize("probability", [0, 1e-30, 0.3, 1])
+def test_coins_thinning_and_choosing(backend, shape, probability):
     key, matrix = 2**63 - 5, np.random.default_rng(0).choice([-3, 4, np.inf], shape)
-    heads = np.reshape([reference.split_mix(key, i) < chance for i in range(matrix.size)], shape).astype(bool)
-    assert np.array_equal(backend.to_host(coins := backend.flip_coins(shape, chance, key)), heads)
+    heads = np.reshape([reference.split_mix(key, i) < probability for i in range(matrix.size)], shape).astype(bool)
+    assert np.array_equal(backend.to_host(coins := backend.flip_coins(shape, probability, key)), heads)
     for dtype in INTEGERS:
         codes, blank = (backend.to_device(coded(each, dtype)) for each in (matrix, matrix + np.inf))
-        thinned, lengths = map(backend.to_host, backend.thin(codes, chance, key))
+        thinned, lengths = map(backend.to_host, backend.thin(codes, probability, key))
         assert np.array_equal(thinned, coded(np.where(heads, matrix, np.inf), dtype))
         assert np.array_equal(thinned, backend.to_host(backend.choose(coins, codes, blank)))
         assert np.array_equal(lengths, (heads & (matrix < np.inf)).sum(axis=1))
@@ -253,12 +253,12 @@ def test_histogram(backend, key_type, count, size):
 def test_scatter_bits(backend, count):
     random, up = np.random.default_rng(count), backend.to_device
     source, lengths = random.integers(0, 2**64, 40, np.uint64), np.resize([64, *range(1, 64)], count)
-    starts, ends = random.integers(0, 40 * 64 - lengths + 1), np.cumsum(lengths) - lengths + 3
+    starts, dests = random.integers(0, 40 * 64 - lengths + 1), np.cumsum(lengths) - lengths + 3
     target = up(np.zeros(-(-(lengths.sum() + 3) // 64), np.uint64))
-    backend.scatter_bits(up(source), up(starts), target, up(ends), up(lengths))
+    backend.scatter_bits(up(source), up(starts), target, up(dests), up(lengths))
     bits, runs = (
         int.from_bytes(source.tobytes(), "little"),
-        zip(starts.tolist(), ends.tolist(), lengths.tolist(), strict=True),
+        zip(starts.tolist(), dests.tolist(), lengths.tolist(), strict=True),
     )
     expected = sum((bits >> start) % 2**length << end for start, end, length in runs)
     assert int.from_bytes(backend.to_host(target).tobytes(), "little") == expected
@@ -285,7 +285,7 @@ def check_the_last_of_over_two_billion_outputs(backend):
     backend.xp.backwards, launch = True, backend._launch
 
     def last_block_only(instance, *arguments):
-        backend.xp.most_blocks = 1 if instance.startswith("min_plus") else 2**32 - 1
+        backend.xp.max_blocks = 1 if instance.startswith("min_plus") else 2**32 - 1
         launch(instance, *arguments)
 
     backend._launch = last_block_only
@@ -345,7 +345,7 @@ MUTANTS = {
 @pytest.mark.parametrize("mutant", MUTANTS)
 def test_a_planted_bug_fails_these_tests(compiler, monkeypatch, mutant):
     kernel, edit, check = MUTANTS[mutant]
-    monkeypatch.setattr(launcher, "MOST_BLOCKS", 2)
+    monkeypatch.setattr(launcher, "MAX_BLOCKS", 2)
     cupy = StandIn(edit=lambda code: edit(code) if f"KERNEL {kernel}(" in code else code, find_races="atomic" in mutant)
     with pytest.raises((KernelFault, AssertionError)):
         check(CudaBackend(cupy))

@@ -11,66 +11,74 @@ from qclique_gpu.engine.ir.rotations import PauliRotation
 from qclique_kernels.cpu.states.few_rows import Script
 from qclique_kernels.gates import FLIP, MATRIX, Gate
 
-TURNS = 20
+ROTATIONS = 20
 
 
-def random_turn(random, width, number):
+def random_rotation(random, width, number):
     bits = random.permutation(width).tolist()
-    flips = bits[: random.integers(4)]
-    controls = {bit: int(random.integers(2)) for bit in flips[:1] + bits[1 : random.integers(4)]}
-    signs = tuple(bit for bit in bits if bit not in controls and random.random() < 0.4)
-    return PauliRotation(controls, tuple(flips), signs, bool(flips and random.integers(2)), variables(number, ()))
+    x_wires = bits[: random.integers(4)]
+    controls = {bit: int(random.integers(2)) for bit in x_wires[:1] + bits[1 : random.integers(4)]}
+    z_wires = tuple(bit for bit in bits if bit not in controls and random.random() < 0.4)
+    return PauliRotation(controls, tuple(x_wires), z_wires, bool(x_wires and random.integers(2)), variables(number, ()))
 
 
-def turned(state, turn, angle):
-    """From the definition of a turn, one pair of amplitudes at a time."""
-    out, flips = state.copy(), sum(1 << bit for bit in turn.x_wires)
+def rotated(state, rotation, angle):
+    """From the definition of a Pauli rotation, one pair of amplitudes at a time."""
+    out, x_mask = state.copy(), sum(1 << bit for bit in rotation.x_wires)
     for index in range(len(state)):
-        if all(index >> bit & 1 == value for bit, value in turn.controls.items()):
-            entry, other = (-1) ** sum(index >> bit & 1 for bit in turn.z_wires) * 1j**turn.imaginary, index ^ flips
+        if all(index >> bit & 1 == value for bit, value in rotation.controls.items()):
+            entry, other = (
+                (-1) ** sum(index >> bit & 1 for bit in rotation.z_wires) * 1j**rotation.imaginary,
+                index ^ x_mask,
+            )
             out[index] = np.cos(angle) * state[index] + 1j * np.sin(angle) * np.conj(entry) * state[other]
             out[other] = np.cos(angle) * state[other] + 1j * np.sin(angle) * entry * state[index]
     return out
 
 
-def plainly(steps, state, angles):
+def apply_plainly(steps, state, angles):
     remaining = iter(angles)
     for step in steps:
         state = (
-            turned(state, step, next(remaining)) if type(step) is PauliRotation else reference.apply_gate(state, step)
+            rotated(state, step, next(remaining)) if type(step) is PauliRotation else reference.apply_gate(state, step)
         )
     return state
 
 
 @pytest.mark.parametrize(("width", "count"), [(4, 1), (4, 7), (6, 2), (6, 4), (10, 3)])
-def test_tables_forwards_and_backwards(backend, width, count):
+def test_bytecode_forwards_and_backwards(backend, width, count):
     random = np.random.default_rng([width, count])
-    gates = reference.random_gates(random, width, TURNS)
-    steps = [step for number, gate in enumerate(gates) for step in (gate, random_turn(random, width, number))]
-    parametric = ParametricProgram(steps, TURNS)
-    table, inputs = Bytecode(parametric, range(width)[::-1]), BatchParameters(random.uniform(-4, 4, (count, TURNS)), {})
+    gates = reference.random_gates(random, width, ROTATIONS)
+    steps = [step for number, gate in enumerate(gates) for step in (gate, random_rotation(random, width, number))]
+    parametric = ParametricProgram(steps, ROTATIONS)
+    bytecode, inputs = (
+        Bytecode(parametric, range(width)[::-1]),
+        BatchParameters(random.uniform(-4, 4, (count, ROTATIONS)), {}),
+    )
     start, bras = random.normal(size=(2, count, 2**width, 2)) @ [1, 1j]
-    states, numbers = backend.to_device(start.copy()), table.numbers(inputs)
-    backend.batches.evolve(states, table.lines, numbers)
+    states, operands = backend.to_device(start.copy()), bytecode.numbers(inputs)
+    backend.batches.evolve(states, bytecode.lines, operands)
     kets = backend.to_host(states)
-    assert np.allclose(kets, [plainly(steps, *each) for each in zip(start, inputs.reals, strict=True)], atol=1e-12)
+    assert np.allclose(
+        kets, [apply_plainly(steps, *each) for each in zip(start, inputs.reals, strict=True)], atol=1e-12
+    )
     by_gates = start[-1]
-    for gate in (gate for _, own in parametric.bound(inputs.part(slice(-1, None))) for gate in own):
+    for gate in (gate for _, bound in parametric.bound(inputs.part(slice(-1, None))) for gate in bound):
         by_gates = reference.apply_gate(by_gates, gate)
     assert np.allclose(kets[-1], by_gates, atol=1e-12)
-    direction = random.normal(size=TURNS)
-    ends = [plainly(steps, start[-1], inputs.reals[-1] + step * direction) for step in (1e-6, -1e-6)]
-    expected = 2 * np.vdot(bras[-1], ends[0] - ends[1]).real / 2e-6
-    gradients = backend.batches.adjoint_sweep(states, backend.to_device(bras), table.lines, numbers)
+    direction = random.normal(size=ROTATIONS)
+    shifted = [apply_plainly(steps, start[-1], inputs.reals[-1] + step * direction) for step in (1e-6, -1e-6)]
+    expected = 2 * np.vdot(bras[-1], shifted[0] - shifted[1]).real / 2e-6
+    gradients = backend.batches.adjoint_sweep(states, backend.to_device(bras), bytecode.lines, operands)
     assert gradients[-1] @ direction == pytest.approx(expected, abs=1e-5)
     assert np.allclose(backend.to_host(states), start, atol=1e-12)
 
 
 @pytest.mark.parametrize("width", [4, 7, 12])
-def test_words_on_several_members(backend, width):
+def test_pauli_words_on_several_batch_elements(backend, width):
     random, indices = np.random.default_rng(width), np.arange(2**width)
     bras, kets = random.normal(size=(2, 3, 2**width, 2)) @ [1, 1j]
-    words = tuple((flips, int(random.integers(2**width))) for flips in random.integers(2**width, size=5).tolist() * 3)
+    words = tuple((x_mask, int(random.integers(2**width))) for x_mask in random.integers(2**width, size=5).tolist() * 3)
     images = np.array([(kets * (-1.0) ** np.bitwise_count(indices & s))[:, indices ^ f] for f, s in words])
     totals, others = backend.to_device(bras.copy()), backend.to_device(kets)
     assert np.allclose(backend.batches.overlaps(totals, others, words), np.einsum("mi,wmi->mw", bras.conj(), images))
@@ -83,7 +91,7 @@ def test_words_on_several_members(backend, width):
 def test_a_script_on_few_rows(seed):
     random, bits = np.random.default_rng(seed), [0, 5, 63, 64, 127, 128, 191]
     gates, order = reference.random_gates(random, 7, 20), random.integers(20, size=60)
-    expected = plainly([gates[number] for number in order], np.eye(128, dtype=complex)[0], [])
+    expected = apply_plainly([gates[number] for number in order], np.eye(128, dtype=complex)[0], [])
     words, amplitudes = Script([gate.on(dict(enumerate(bits))) for gate in gates], order, 192).run(128)
     indices = sum((words[bit >> 6] >> np.uint64(bit & 63) & np.uint64(1)) << np.uint64(i) for i, bit in enumerate(bits))
     assert np.allclose(expected[indices], amplitudes, atol=1e-13)

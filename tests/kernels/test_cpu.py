@@ -20,8 +20,8 @@ def test_edge_colouring_is_proper_and_minimal(seed):
     random = np.random.default_rng(seed)
     traffic = random.integers(0, 9, (seed + 1,) * 2) * (random.random((seed + 1,) * 2) < 0.6)
     colours = colour_edges(traffic)
-    for ends in np.divmod(np.repeat(np.arange(traffic.size), traffic.ravel()), len(traffic)):
-        assert len(set(zip(ends, colours, strict=True))) == traffic.sum()
+    for endpoints in np.divmod(np.repeat(np.arange(traffic.size), traffic.ravel()), len(traffic)):
+        assert len(set(zip(endpoints, colours, strict=True))) == traffic.sum()
     assert colours.max(initial=-1) + 1 == max(traffic.sum(axis=0).max(), traffic.sum(axis=1).max())
 
 
@@ -34,9 +34,9 @@ def test_sparse_distances(seed):
 
 
 def test_sparse_distances_decline_a_negative_cycle_and_a_losing_race():
-    ends = np.array([0, 1]), np.array([1, 0])
-    assert CpuBackend.sparse_distances(2, *ends, np.array([1.0, -2.0]), itemsize=10**6) is None
-    assert CpuBackend.sparse_distances(2, *ends, np.array([1.0, 2.0]), itemsize=2) is None
+    endpoints = np.array([0, 1]), np.array([1, 0])
+    assert CpuBackend.sparse_distances(2, *endpoints, np.array([1.0, -2.0]), itemsize=10**6) is None
+    assert CpuBackend.sparse_distances(2, *endpoints, np.array([1.0, 2.0]), itemsize=2) is None
 
 
 def test_survey():
@@ -46,7 +46,7 @@ def test_survey():
 
 
 def test_threads_share_large_work_correctly(monkeypatch):
-    monkeypatch.setattr(threads, "_BETWEEN_PAUSES", 300_000)
+    monkeypatch.setattr(threads, "_MAX_WORK_PER_CALL", 300_000)
     random = np.random.default_rng(0)
     a, b = random.integers(-99, 99, (2, 500, 500), np.int32)
     rows = [0, 249, 250, 251, 252, 253, 499]

@@ -109,7 +109,7 @@ def test_every_call_fits_the_real_cupy(real_cupy, emulated_gpu, even_tiny_states
 
 
 def test_half_floats_order_the_packed_sums():
-    """Emulation runs the plain form of the packed minimum, so what `min.f16x2` relies on is checked here."""
+    """What `min.f16x2` relies on, in NumPy's own half floats and not the emulator's."""
     top = int(re.search(r"PAIR_TOP = (\d+)", source("minplus"))[1])
     halves = np.arange(2 * top + 1, dtype=np.uint16).view(np.float16)
     numbers = halves[: np.isnan(halves).argmax()]

@@ -55,22 +55,22 @@ OPERATIONS = {
     "four wires": (lambda x, w: unitary(x, w[:4]), [Form.BLOCK]),
 }
 #: The wires of a gate, and then of two controls.
-PLACES = [[0, 1, 2, 3, 4, 5, TOP, 6], [TOP, TOP - 1, 0, 8, 1, 7, 2, 9], [1, TOP, 5, 9, 10, 3, 0, TOP - 1]]
+WIRES = [[0, 1, 2, 3, 4, 5, TOP, 6], [TOP, TOP - 1, 0, 8, 1, 7, 2, 9], [1, TOP, 5, 9, 10, 3, 0, TOP - 1]]
 
 
 def sweeps(backend, operations):
     planner = Planner(WIDTH, backend.statevector(random_state(WIDTH)).tiling)
     plan = list(planner.passes([gate for op in operations for gate in gates_of(op)]))
-    assert all(isinstance(each, Pass) for each in plan)
-    found = [sweep for each in plan for sweep in each.sweeps if sweep.form is not Form.EXCHANGE]
+    assert all(isinstance(step, Pass) for step in plan)
+    applied = [sweep for step in plan for sweep in step.sweeps if sweep.form is not Form.EXCHANGE]
     # The rotations' cosines come last, as one number.
-    return found[:-1] if found and found[-1].form is Form.DIAGONAL and found[-1].numbers.size == 1 else found
+    return applied[:-1] if applied and applied[-1].form is Form.DIAGONAL and applied[-1].coeffs.size == 1 else applied
 
 
 @pytest.mark.parametrize("name", OPERATIONS)
 def test_the_form_that_each_gate_takes(backend, name):
     make, forms = OPERATIONS[name]
-    assert [sweep.form for sweep in sweeps(backend, [make(0.7, PLACES[1][:6])])] == forms
+    assert [sweep.form for sweep in sweeps(backend, [make(0.7, WIRES[1][:6])])] == forms
 
 
 @pytest.mark.parametrize("dtype", PRECISIONS)
@@ -78,10 +78,10 @@ def test_the_form_that_each_gate_takes(backend, name):
 def test_each_form_at_the_edges_of_the_wires_and_the_angles(backend, name, dtype):
     """The reference takes PennyLane's own matrices, so it checks the lowering too."""
     lowered, plain = [], []
-    for turn, angle in enumerate(ANGLES):
-        *wires, first, second = PLACES[turn % 3]
+    for number, angle in enumerate(ANGLES):
+        *wires, first, second = WIRES[number % 3]
         op = OPERATIONS[name][0](angle, wires)
-        for controls in ({}, {first: turn % 2}, {first: 1, second: 0})[: 2 + (turn < 3)]:
+        for controls in ({}, {first: number % 2}, {first: 1, second: 0})[: 2 + (number < 3)]:
             lowered += gates_of(qp.ctrl(op, list(controls), list(controls.values())) if controls else op)
             plain.append(Gate(MATRIX, op.wires.labels, controls, op.matrix()))
         # Otherwise they would fuse.
@@ -112,19 +112,19 @@ def random_gate(random, width):
     if kind == 0:
         return [Gate(FLIP, (bits[0],), {bit: int(random.integers(2)) for bit in bits[1 : random.integers(1, 3)]})]
     if kind == 1:
-        flips = bits[: random.integers(size + 1)]
-        controls = {bit: int(random.integers(2)) for bit in flips[:1] + bits[1 : random.choice([1, 1, 3])]}
-        signs = tuple(bit for bit in bits[:size] if bit not in controls and random.random() < 0.5)
-        return PauliRotation(controls, tuple(flips), signs, bool(flips and random.integers(2)), 0).gates(angle)
-    if kind == 2:  # links that undo each other, whether or not they make one move
+        x_wires = bits[: random.integers(size + 1)]
+        controls = {bit: int(random.integers(2)) for bit in x_wires[:1] + bits[1 : random.choice([1, 1, 3])]}
+        z_wires = tuple(bit for bit in bits[:size] if bit not in controls and random.random() < 0.5)
+        return PauliRotation(controls, tuple(x_wires), z_wires, bool(x_wires and random.integers(2)), 0).gates(angle)
+    if kind == 2:  # CNOTs and CZs that undo each other, whether or not they make one kernel op
         links = [(FLIP, None), (DIAGONAL, np.array([1, -1 + 0j]))]
         around = [
             Gate(link, (bits[random.integers(2, 5)],), {bits[random.random() < 0.2]: int(random.random() < 0.6)}, data)
             for link, data in (links[i] for i in random.integers(2, size=3))
         ]
-        turn = Gate(MATRIX, (bits[0],), {}, unitary_group.rvs(2, random_state=random))
+        matrix = Gate(MATRIX, (bits[0],), {}, unitary_group.rvs(2, random_state=random))
         phases = Gate(DIAGONAL, (bits[2], bits[0]), {}, np.exp(1j * random.normal(size=4)))
-        return [*around, turn if random.random() < 0.7 else phases, *around[::-1]]
+        return [*around, matrix if random.random() < 0.7 else phases, *around[::-1]]
     if kind == 3:  # as a channel's operators are, it is not unitary
         return [Gate(MATRIX, (bits[0],), {}, np.eye(2) + random.normal(size=(2, 2)) / 8 + 0j)]
     make = list(OPERATIONS.values())[random.integers(len(OPERATIONS))][0]
@@ -139,7 +139,7 @@ def test_random_circuits_of_every_form(backend, seed):
 
 
 @pytest.mark.parametrize("entries", [[1, 1j], [1j, -1], [[0.6, -0.8], [0.8, 0.6]]], ids=["phase", "diagonal", "matrix"])
-def test_a_controlled_gate_between_two_links(backend, entries):
+def test_a_controlled_gate_between_two_cnots_or_czs(backend, entries):
     """On every pair of wires that a CNOT or a CZ can have, with the gate's own among them."""
     data, gates = np.array(entries, complex), []
     centre = Gate(DIAGONAL if data.ndim == 1 else MATRIX, (0,), {TOP: 1}, data)

@@ -40,7 +40,7 @@ def test_gates(backend, width, dtype):
 
 def check_readout(backend, width, dtype=np.complex128):
     amplitudes, other = random_state(width, 0, dtype), random_state(width, 1, dtype)
-    state, twin = backend.statevector(amplitudes.copy()), backend.statevector(other.copy())
+    state, second = backend.statevector(amplitudes.copy()), backend.statevector(other.copy())
 
     def close(a, b):
         return np.allclose(a, b, atol=PRECISIONS[dtype], rtol=0)
@@ -49,9 +49,9 @@ def check_readout(backend, width, dtype=np.complex128):
     outcomes = sum((indices >> bit & 1) << place for place, bit in enumerate(reversed(bits)))
     assert close(state.probabilities(bits), np.bincount(outcomes, abs(amplitudes) ** 2))
     masks = [mask % 2**width for mask in (0, 0b1000000001011, 0b1110000000111, 0b1000110000, 2**12)]
-    words = [(flips, signs) for flips in [*masks, 0b10100000 % 2**width, 2] for signs in masks if flips < 2**width]
-    images = [(other * (-1.0) ** np.bitwise_count(indices & signs))[indices ^ flips] for flips, signs in words]
-    assert close(state.overlaps(twin, tuple(words)), [np.vdot(amplitudes, image) for image in images])
+    words = [(x_mask, z_mask) for x_mask in [*masks, 0b10100000 % 2**width, 2] for z_mask in masks if x_mask < 2**width]
+    images = [(other * (-1.0) ** np.bitwise_count(indices & z_mask))[indices ^ x_mask] for x_mask, z_mask in words]
+    assert close(state.overlaps(second, tuple(words)), [np.vdot(amplitudes, image) for image in images])
     assert close(state.collapse(0, 1, 2.0).amplitudes(), 2 * amplitudes[1::2])
     assert close(state.collapse(width - 1, 0, 1.0).amplitudes(), amplitudes[: len(indices) // 2])
     uniforms, cumulative = np.random.default_rng(0).random(50), np.cumsum(abs(amplitudes.astype(complex)) ** 2)
@@ -59,7 +59,7 @@ def check_readout(backend, width, dtype=np.complex128):
     assert state.support(2 ** (-width / 2)) == np.count_nonzero(abs(amplitudes) > 2 ** (-width / 2))
     total = state.zeros()
     factors = np.exp(1j * np.arange(len(words))) / 4
-    total.add(twin, factors, tuple(words))
+    total.add(second, factors, tuple(words))
     total.add(state, np.array([2j]), IDENTITY)
     assert close(total.amplitudes(), factors @ images + 2j * amplitudes)
     grown = state.copy()
@@ -76,15 +76,15 @@ def test_readout(backend, width, dtype):
 
 @pytest.mark.parametrize("width", [6, 13])
 def test_many_words(backend, width):
-    """Light and heavy ones, and more with the same flips than share a tile on the GPU."""
+    """Light and heavy ones, and more with one x_mask than share a tile on the GPU."""
     random, indices = np.random.default_rng(0), np.arange(2**width)
-    flips = [0] * 70 + [int(random.integers(2**width) & random.integers(2**width)) for _ in range(40)]
-    words = tuple((mask, int(random.integers(2**width))) for mask in random.permutation(flips).tolist())
+    x_masks = [0] * 70 + [int(random.integers(2**width) & random.integers(2**width)) for _ in range(40)]
+    words = tuple((mask, int(random.integers(2**width))) for mask in random.permutation(x_masks).tolist())
     bra, ket, factors = random_state(width, 0), random_state(width, 1), np.exp(1j * np.arange(len(words)))
-    images = np.array([(ket * (-1.0) ** np.bitwise_count(indices & signs))[indices ^ mask] for mask, signs in words])
-    state, twin = backend.statevector(bra.copy()), backend.statevector(ket)
-    assert np.allclose(state.overlaps(twin, words), images @ bra.conj(), atol=1e-14, rtol=0)
-    state.add(twin, factors, words)
+    images = np.array([(ket * (-1.0) ** np.bitwise_count(indices & z_mask))[indices ^ mask] for mask, z_mask in words])
+    state, second = backend.statevector(bra.copy()), backend.statevector(ket)
+    assert np.allclose(state.overlaps(second, words), images @ bra.conj(), atol=1e-14, rtol=0)
+    state.add(second, factors, words)
     assert np.allclose(state.amplitudes(), bra + factors @ images, atol=1e-13, rtol=0)
 
 
@@ -130,7 +130,11 @@ def check_sparse(backend, rows):
     pair = SparseVector(words.copy(), amplitudes.copy()), backend.sparse_vector(words, amplitudes)
     for _ in range(4):
         a, b, c, d = random.permutation(bits)[:4].tolist()
-        lines = [table_line(a, [2 * b + 1, 2 * c]), table_line(SIGN, [2 * a], -1), table_line(PHASE, [2 * d + 1], 1j)]
+        instructions = [
+            table_line(a, [2 * b + 1, 2 * c]),
+            table_line(SIGN, [2 * a], -1),
+            table_line(PHASE, [2 * d + 1], 1j),
+        ]
         gates = [
             Gate(MATRIX, (b, c), {d: 1}, unitary_group.rvs(4, random_state=random)),
             Gate(MATRIX, (d, a), {}, np.diag(np.exp(1j * np.arange(4)))[[2, 0, 1, 3]]),
@@ -138,7 +142,7 @@ def check_sparse(backend, rows):
             Gate(DIAGONAL, (a, b, c), {}, np.exp(1j * np.arange(8))),
         ]
         for state in pair:
-            state.run(np.frombuffer(b"".join(lines), np.int64), len(lines))
+            state.run(np.frombuffer(b"".join(instructions), np.int64), len(instructions))
             for gate in gates:
                 state.apply(gate, lambda rows: None)
     plain, fast = pair
@@ -165,15 +169,15 @@ def test_the_least_amplitudes_keep_their_probabilities(backend):
     assert np.allclose(state.probabilities([2, 1, 0])[:5], sizes**2, atol=0, rtol=1e-14)
 
 
-def check_leaders(backend):
-    """A group is led by its first row, in whatever order the threads come."""
+def check_first_rows(backend):
+    """Equal rows are known by the first of them, in whatever order the threads come."""
     words = np.random.default_rng(0).integers(9, size=(1, 600), dtype=np.uint64)
     state = backend.sparse_vector(words, np.ones(600, complex))
-    assert state.to_host(state._leaders(state.words)).tolist() == [list(words[0]).index(word) for word in words[0]]
+    assert state.to_host(state._first_rows(state.words)).tolist() == [list(words[0]).index(word) for word in words[0]]
 
 
-def test_leaders(backend):
-    check_leaders(backend)
+def test_first_rows(backend):
+    check_first_rows(backend)
 
 
 def check_the_last_tile_of_33_wires(backend):
@@ -181,7 +185,7 @@ def check_the_last_tile_of_33_wires(backend):
     flags, top = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | 0x4000, 2**32  # MAP_NORESERVE
     ket, total = (np.frombuffer(mmap.mmap(-1, 8 << 33, flags), np.complex64) for _ in range(2))
     states = [CudaStateVector(ndarray(each), backend.launch) for each in (ket, total)]
-    backend.xp.backwards, backend.xp.most_blocks, ket[-1] = True, 1, 1
+    backend.xp.backwards, backend.xp.max_blocks, ket[-1] = True, 1, 1
     states[0].run(Planner(33, states[0].tiling).passes([Gate(MATRIX, (0,), {32: 1}, np.array([[0, 2], [1, 0j]]))]))
     assert ket[-2:].tolist() == [2, 0]
     states[1].add(states[0], np.ones(1), ((1, top),))
@@ -203,14 +207,14 @@ MUTANTS = {
         "u32 start = step.start",
         check_the_last_tile_of_33_wires,
     ),
-    "32-bit tile base for words": ("add", "const u64 own =", "const u32 own =", check_the_last_tile_of_33_wires),
+    "32-bit tile base for words": ("add", "const u64 base =", "const u32 base =", check_the_last_tile_of_33_wires),
     "32-bit parity": ("add", "__popcll", "__popc", check_the_last_tile_of_33_wires),
     "barrier in a block's sum": ("locate", "= sum;\n    __syncthreads();", "= sum;", lambda b: check_readout(b, 13)),
     "barrier after a tile's load": ("add", "__syncthreads();  // this one", "//", lambda b: check_readout(b, 13)),
     "shuffle mask": ("add", "__shfl_down_sync(~0u", "__shfl_down_sync(0xFFFFu", lambda b: check_readout(b, 4)),
     "comparison of equal hashes": ("claim_slots", "if (!different) break;", "break;", lambda b: check_sparse(b, 70)),
-    "atomic claim": ("claim_slots", CLAIM, "slots[slot] ? slots[slot] : (slots[slot] = row + 1, 0)", check_leaders),
-    "least row of a group": ("claim_slots", "while (held > (u64)row + 1)", "while (false)", check_leaders),
+    "atomic claim": ("claim_slots", CLAIM, "slots[slot] ? slots[slot] : (slots[slot] = row + 1, 0)", check_first_rows),
+    "least row of a group": ("claim_slots", "while (held > (u64)row + 1)", "while (false)", check_first_rows),
 }
 
 

@@ -22,9 +22,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 #: All the cores that this process may use, unless NUMBA_NUM_THREADS says otherwise.
 THREADS: int = numba.config.NUMBA_NUM_THREADS
 #: Waking a thread takes about as long as this many simple operations.
-_WORTH_A_THREAD = 200_000
+_MIN_WORK_PER_THREAD = 200_000
 #: Ctrl-C is noticed only between kernels, so long work returns to Python after this many.
-_BETWEEN_PAUSES = 300_000_000
+_MAX_WORK_PER_CALL = 300_000_000
 #: Numba's decorator for a function that is written in LLVM's IR, with a type that mypy accepts.
 intrinsic: Callable[[Any], Any] = numba.extending.intrinsic
 
@@ -60,7 +60,7 @@ def kernel(function: Function, **options: Any) -> Function:
     return cast(Function, compiled)
 
 
-def step(function: Function) -> Function:
+def inlined(function: Function) -> Function:
     """A part of a kernel, whose code is put in the place of each call."""
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
 
@@ -81,18 +81,18 @@ if hasattr(os, "register_at_fork"):
 
 def parallel_for(function: Callable[..., Any], count: int, work: int, *arguments: Any) -> list[Any]:
     """Call function(start, stop, *arguments) on slices of range(count), which is `work` operations in all."""
-    shares = max(1, min(THREADS, count, work // _WORTH_A_THREAD))
-    slices = shares * max(1, min(count // shares, work // _BETWEEN_PAUSES))
+    threads = max(1, min(THREADS, count, work // _MIN_WORK_PER_THREAD))
+    slices = threads * max(1, min(count // threads, work // _MAX_WORK_PER_CALL))
     cuts = [count * i // slices for i in range(slices + 1)]
     results = []
-    for first in range(0, slices, shares):
-        others = [_pool().submit(function, cuts[i], cuts[i + 1], *arguments) for i in range(first + 1, first + shares)]
+    for first in range(0, slices, threads):
+        others = [_pool().submit(function, cuts[i], cuts[i + 1], *arguments) for i in range(first + 1, first + threads)]
         results += [function(cuts[first], cuts[first + 1], *arguments), *(other.result() for other in others)]
     return results
 
 
 @intrinsic
-def take(_: Any, counter: Any) -> Any:
+def take_next(_: Any, counter: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = context.make_array(counter)(context, builder, arguments[0]).data
         return builder.atomic_rmw("add", pointer, pointer.type.pointee(1), "monotonic")
@@ -101,10 +101,10 @@ def take(_: Any, counter: Any) -> Any:
 
 
 @contextmanager
-def meanwhile(function: Callable[..., None], count: int, work: int, *arguments: Any) -> Iterator[None]:
+def in_background(function: Callable[..., None], count: int, work: int, *arguments: Any) -> Iterator[None]:
     """The other threads begin on some work at once, and this one joins them after the block.
 
-    function(counter, count, most, *arguments) must `take` items until it has done `most`, or none is left.
+    function(counter, count, most, *arguments) must `take_next` items until it has done `max_items`, or none is left.
     """
     counter, started = np.zeros(1, np.int64), threading.Event()
 
@@ -112,14 +112,14 @@ def meanwhile(function: Callable[..., None], count: int, work: int, *arguments: 
         started.set()
         function(counter, count, count, *arguments)
 
-    others = [_pool().submit(help_out) for _ in range(min(THREADS, count, work // _WORTH_A_THREAD) - 1)]
+    others = [_pool().submit(help_out) for _ in range(min(THREADS, count, work // _MIN_WORK_PER_THREAD) - 1)]
     try:
         # The block would keep the interpreter from a thread that has yet to start.
         if others:
             started.wait()
         yield
         while counter[0] < count:
-            function(counter, count, max(1, count * _BETWEEN_PAUSES // work), *arguments)
+            function(counter, count, max(1, count * _MAX_WORK_PER_CALL // work), *arguments)
     finally:
         counter[0] = count
         for other in others:

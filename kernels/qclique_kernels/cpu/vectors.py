@@ -78,7 +78,7 @@ class Vectors:
         first = self.builder.insert_element(empty, scalar, ir.IntType(32)(0))
         return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), self.lanes)(None))
 
-    def settled(self, vector: Any) -> Any:
+    def pinned(self, vector: Any) -> Any:
         """The same, computed before any later load. With sixteen registers, LLVM's own order would spill."""
         if not _IS_AVX2 or VECTOR_BYTES != 32:
             return vector

@@ -34,7 +34,7 @@ class CudaBackend(Products):
     def to_host(self, array: Array) -> HostArray:
         return np.asarray(self.xp.asnumpy(array))
 
-    def _packed(self, *arrays: Array) -> list[Array]:
+    def _contiguous(self, *arrays: Array) -> list[Array]:
         return [self.xp.ascontiguousarray(array) for array in arrays]
 
     def sparse_distances(
@@ -46,12 +46,12 @@ class CudaBackend(Products):
     def threshold_test(self, minima: Array, closing: Array) -> Array:
         out = self.xp.empty((-(-len(minima) // 32), *closing.shape), np.uint32)
         instance, pairs = f"threshold_test<{c_type(minima.dtype)}>", closing.size
-        self.launch(instance, blocks_for(pairs), *self._packed(minima, closing), out, pairs, len(minima))
+        self.launch(instance, blocks_for(pairs), *self._contiguous(minima, closing), out, pairs, len(minima))
         return out
 
     def recheck(self, solutions: Array, closing: Array, left: Array, right: Array, bounds: Sequence[int]) -> Array:
         out, pairs = self.xp.empty(solutions.shape, np.uint32), closing.size
-        inputs = *self._packed(solutions, closing, left, right), self.to_device(np.array(bounds, np.int64))
+        inputs = *self._contiguous(solutions, closing, left, right), self.to_device(np.array(bounds, np.int64))
         sizes = pairs, right.shape[1], len(right), len(solutions)
         self.launch(f"recheck<{c_type(left.dtype)}>", blocks_for(pairs), *inputs, out, *sizes, infinity(left.dtype))
         return out
@@ -61,7 +61,7 @@ class CudaBackend(Products):
     ) -> tuple[Array, HostArray]:
         xp, (solutions, closing, groups, holders) = self.xp, searches
         found, census = xp.empty(closing.shape, np.bool_), xp.zeros(misses.shape, np.int64)
-        pairs = self._packed(solutions, closing, groups, xp.empty(0, np.int32) if holders is None else holders)
+        pairs = self._contiguous(solutions, closing, groups, xp.empty(0, np.int32) if holders is None else holders)
         arrays = *pairs, *map(self.to_device, (domains, misses, keys)), found, census
         sizes = found.size, *domains.shape, *misses.shape[1:], holders is not None
         instance = f"search<{c_type(closing.dtype)}>"
@@ -74,26 +74,26 @@ class CudaBackend(Products):
         totals = self.xp.zeros((size, 32 * len(domain) + 1), np.int64)
         inputs = searches.solutions, searches.groups, self.to_device(domain), listed, lists, self.to_device(shares)
         sizes = lists.size, *domain.shape, shares.shape[1]
-        self.launch("tally", blocks_for(lists.size), *self._packed(*inputs), totals, *sizes)
+        self.launch("tally", blocks_for(lists.size), *self._contiguous(*inputs), totals, *sizes)
         return self.to_host(totals)
 
     def weigh_ranks(self, minima: Array, groups: Array, times: Array, weights: HostArray, size: int) -> HostArray:
         totals, pairs = self.xp.zeros((2, size, len(minima)), np.int64), groups.size
-        inputs = self._packed(minima, groups, times, self.to_device(weights))
+        inputs = self._contiguous(minima, groups, times, self.to_device(weights))
         instance = f"weigh_ranks<{c_type(minima.dtype)}>"
         self.launch(instance, blocks_for(pairs), *inputs, totals, pairs, len(minima), size)
         return self.to_host(totals)
 
-    def flip_coins(self, shape: tuple[int, ...], chance: float, key: int) -> Array:
+    def flip_coins(self, shape: tuple[int, ...], probability: float, key: int) -> Array:
         heads = self.xp.empty(shape, np.bool_)
-        self.launch("flip_coins", blocks_for(heads.size), heads, heads.size, chance, key)
+        self.launch("flip_coins", blocks_for(heads.size), heads, heads.size, probability, key)
         return heads
 
-    def thin(self, matrix: Array, chance: float, key: int) -> tuple[Array, Array]:
+    def thin(self, matrix: Array, probability: float, key: int) -> tuple[Array, Array]:
         out, lengths = self.xp.empty(matrix.shape, matrix.dtype), self.xp.zeros(len(matrix), np.int32)
         instance, grid = f"thin<{c_type(matrix.dtype)}>", blocks_for(len(matrix) * THREADS)
-        settings = chance, key, infinity(matrix.dtype)
-        self.launch(instance, grid, *self._packed(matrix), out, lengths, *matrix.shape, *settings)
+        settings = probability, key, infinity(matrix.dtype)
+        self.launch(instance, grid, *self._contiguous(matrix), out, lengths, *matrix.shape, *settings)
         return out, lengths
 
     def choose(self, mask: Array, yes: Array, no: Array) -> Array:
@@ -102,12 +102,12 @@ class CudaBackend(Products):
     def histogram(self, keys: Array, amounts: Array | None, size: int) -> Array:
         totals = self.xp.zeros(size, np.int64)
         weights = self.xp.empty(0, np.int64) if amounts is None else amounts.astype(np.int64, copy=False)
-        instance, inputs = f"histogram<{c_type(keys.dtype)}>", self._packed(keys, weights)
+        instance, inputs = f"histogram<{c_type(keys.dtype)}>", self._contiguous(keys, weights)
         self.launch(instance, blocks_for(keys.size), *inputs, totals, keys.size, size, amounts is not None)
         return totals
 
-    def scatter_bits(self, source: Array, starts: Array, target: Array, ends: Array, lengths: Array) -> None:
-        self.launch("scatter_bits", blocks_for(len(lengths)), source, starts, target, ends, lengths, len(lengths))
+    def scatter_bits(self, source: Array, starts: Array, target: Array, dests: Array, lengths: Array) -> None:
+        self.launch("scatter_bits", blocks_for(len(lengths)), source, starts, target, dests, lengths, len(lengths))
 
     def statevector(self, amplitudes: HostArray) -> StateVector:
         return CudaStateVector(self.to_device(amplitudes), self.launch)

@@ -8,7 +8,7 @@ from qclique_kernels.cuda import words as word_kernels
 from qclique_kernels.cuda.launcher import TILE_BYTES, Launcher
 from qclique_kernels.words import Words
 
-#: A stack has about this many amplitudes.
+#: The batch elements of one launch have about this many amplitudes in all.
 _STACK_SIZE = 2**22
 
 
@@ -18,19 +18,19 @@ class CudaBatches:
 
     def elements_per_launch(self, width: int, count: int) -> int:
         """A member has one block here, and one for each tile if it goes alone. Whichever makes more blocks wins."""
-        members = min(count, _STACK_SIZE >> width)
-        return members if members * TILE_BYTES >= 16 << width else 0
+        elements = min(count, _STACK_SIZE >> width)
+        return elements if elements * TILE_BYTES >= 16 << width else 0
 
-    def _arguments(self, states: Array, table: HostArray, numbers: Operands) -> tuple[Array | int, ...]:
-        arrays = (self._xp.asarray(np.ascontiguousarray(each)) for each in (table, *numbers))
-        return *arrays, states.shape[1], len(table), numbers.own.shape[1]
+    def _arguments(self, states: Array, bytecode: HostArray, operands: Operands) -> tuple[Array | int, ...]:
+        arrays = (self._xp.asarray(np.ascontiguousarray(array)) for array in (bytecode, *operands))
+        return *arrays, states.shape[1], len(bytecode), operands.per_element.shape[1]
 
-    def evolve(self, states: Array, table: HostArray, numbers: Operands) -> None:
-        self._launch("evolve", len(states), states, *self._arguments(states, table, numbers))
+    def evolve(self, states: Array, bytecode: HostArray, operands: Operands) -> None:
+        self._launch("evolve", len(states), states, *self._arguments(states, bytecode, operands))
 
-    def adjoint_sweep(self, kets: Array, bras: Array, table: HostArray, numbers: Operands) -> HostArray:
-        gradients = self._xp.zeros(numbers.own.shape, np.float64)
-        self._launch("adjoint_sweep", len(kets), kets, bras, gradients, *self._arguments(kets, table, numbers))
+    def adjoint_sweep(self, kets: Array, bras: Array, bytecode: HostArray, operands: Operands) -> HostArray:
+        gradients = self._xp.zeros(operands.per_element.shape, np.float64)
+        self._launch("adjoint_sweep", len(kets), kets, bras, gradients, *self._arguments(kets, bytecode, operands))
         return np.asarray(self._xp.asnumpy(gradients))
 
     def overlaps(self, bras: Array, kets: Array, words: Words) -> HostArray:

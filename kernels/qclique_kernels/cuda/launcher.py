@@ -18,11 +18,11 @@ from qclique_kernels.bytecode import Opcode
 from qclique_kernels.forms import SLOT_BITS, Form
 
 THREADS = 256
-#: A block's tile of amplitudes; the Pauli words that share one; and the integers in a sparse state's probability.
-TILE_BYTES, MOST_WORDS, LIMBS = 2**15, 64, 4
+#: The size of a block's tile; the Pauli words that may share one; the integers in a fixed-point probability.
+TILE_BYTES, MAX_TILE_WORDS, LIMBS = 2**15, 64, 4
 OPTIONS = ("--std=c++17",)
 #: Enough blocks to fill any current GPU. Grid-stride loops take care of the rest.
-MOST_BLOCKS = 4096
+MAX_BLOCKS = 4096
 _GRID_LIMITS = (2**31 - 1, 65_535)
 
 _C_INTEGERS = {"bool": "?", "i16": "i2", "i32": "i4", "i64": "i8", "u32": "u4", "u64": "u8"}
@@ -64,7 +64,7 @@ class Parameter(NamedTuple):
 @cache
 def source(unit: str) -> str:
     """After what it shares with Python. The prelude is pasted in, since CuPy's cache ignores included files."""
-    numbers = {"TILE_BYTES": TILE_BYTES, "MOST_WORDS": MOST_WORDS, "LIMBS": LIMBS, "SLOT_BITS": SLOT_BITS}
+    numbers = {"TILE_BYTES": TILE_BYTES, "MAX_TILE_WORDS": MAX_TILE_WORDS, "LIMBS": LIMBS, "SLOT_BITS": SLOT_BITS}
     lines = [f"#define {name} {value}" for name, value in numbers.items()]
     for enum in (Form, Opcode):
         entries = ", ".join(f"{member.name} = {member.value}" for member in enum)
@@ -89,7 +89,7 @@ def c_type(dtype: Any) -> str:
 
 def blocks_for(items: int) -> int:
     """The grid for a grid-stride loop over so many items."""
-    return min(-(-items // THREADS), MOST_BLOCKS)
+    return min(-(-items // THREADS), MAX_BLOCKS)
 
 
 class Launcher:
@@ -101,8 +101,8 @@ class Launcher:
     def __init__(self, cupy: Any) -> None:
         self.xp = cupy
         self._kernels: dict[str, tuple[Any, list[Parameter]]] = {}
-        #: For each instance and the types of arguments that passed its check: its scalars' places and types.
-        self._passed: dict[tuple[Any, ...], list[tuple[int, Any]]] = {}
+        #: For each instance and the types of arguments that passed its check: its scalars' positions and types.
+        self._checked: dict[tuple[Any, ...], list[tuple[int, Any]]] = {}
         for unit in INSTANCES:
             try:
                 self._load(unit, source(unit))
@@ -124,8 +124,8 @@ class Launcher:
         array_type = self.xp.ndarray
         kinds = [(arg.dtype, arg.flags.c_contiguous) if type(arg) is array_type else type(arg) for arg in arguments]
         key, values = (instance, *kinds), list(arguments)
-        if (scalars := self._passed.get(key)) is None:
-            scalars = self._passed[key] = self._check(instance, arguments)
+        if (scalars := self._checked.get(key)) is None:
+            scalars = self._checked[key] = self._check(instance, arguments)
         kernel, parameters = self._kernels[instance]
         for place, kind in scalars:
             try:
@@ -157,4 +157,4 @@ class Launcher:
                 raise TypeError(f"{instance}: {name} must hold {dtype}, not {value.dtype}")
             elif not value.flags.c_contiguous:
                 raise ValueError(f"{instance}: {name} must be contiguous")
-        return [(place, each.dtype.type) for place, each in enumerate(parameters) if not each.pointer]
+        return [(place, parameter.dtype.type) for place, parameter in enumerate(parameters) if not parameter.pointer]

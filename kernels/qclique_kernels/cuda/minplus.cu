@@ -1,5 +1,5 @@
-// The min-plus product, and Floyd-Warshall's pivot block. Infinity follows semiring.py: integer sums above top / 2
-// are stored as top.
+// Takes two matrices and gives their min-plus product; takes Floyd-Warshall's pivot block and gives its closure.
+// Infinity follows semiring.py: integer sums above inf / 2 are stored as inf.
 //
 // `pack` lays both operands out tile by tile, padded with infinity. So the product's loop checks no bounds, and
 // each thread brings in 16 bytes of each operand for a whole step of k.
@@ -15,8 +15,8 @@ template <typename Word> __device__ inline Word add_min(Word a, Word b, Word bes
 
 __device__ inline Pair add_min(Pair a, Pair b, Pair best) {
 #if defined(PLAIN_PAIRS) || __CUDA_ARCH__ < 800
-    const u32 sum = a.halves + b.halves, low = sum & 0xFFFF, kept = best.halves & 0xFFFF;
-    return {((sum < best.halves ? sum : best.halves) & 0xFFFF0000) | (low < kept ? low : kept)};
+    const u32 sum = a.halves + b.halves, low = sum & 0xFFFF, best_low = best.halves & 0xFFFF;
+    return {((sum < best.halves ? sum : best.halves) & 0xFFFF0000) | (low < best_low ? low : best_low)};
 #elif __CUDA_ARCH__ >= 900 && __CUDA_ARCH__ < 1200
     return {__viaddmin_s16x2(a.halves, b.halves, best.halves)};
 #else
@@ -59,14 +59,14 @@ template <typename T, bool WITNESS> struct Shape {
 // + k, and step s has the k from spans[2 s] up to spans[2 s + 1].
 template <typename T, bool WITNESS>
 KERNEL pack(const T* __restrict__ a, const T* __restrict__ b, u32* __restrict__ packed, const i64* __restrict__ spans,
-            i64 steps, i64 rows, i64 columns, i64 a_first, i64 a_stride, i64 words, T top) {
+            i64 steps, i64 rows, i64 columns, i64 a_first, i64 a_stride, i64 words, T inf) {
     typedef Shape<T, WITNESS> S;
     const i64 row_tiles = (rows + S::SIDE - 1) / S::SIDE;
     FOR_EACH(i, words) {
         const i64 x = i % S::SIDE, step = i / (S::SIDE * S::DEPTH) % steps, tile = i / (S::SIDE * S::DEPTH) / steps;
         const i64 k = spans[2 * step] + i / S::SIDE % S::DEPTH;
         const bool inside = k < spans[2 * step + 1];
-        T first = top, second = top;
+        T first = inf, second = inf;
         if (tile < row_tiles) {
             const i64 row = tile * S::SIDE + x;
             if (inside && row < rows) first = second = a[a_first + row * a_stride + k];
@@ -87,7 +87,7 @@ KERNEL pack(const T* __restrict__ a, const T* __restrict__ b, u32* __restrict__ 
 // With `merge`, the minimum with what out holds. With WITNESS, also the least k that attains each entry.
 template <typename T, bool WITNESS>
 KERNEL min_plus(const u32* __restrict__ packed, T* __restrict__ out, i32* __restrict__ witness,
-                const i64* __restrict__ firsts, i64 steps, i64 rows, i64 columns, T top, bool merge) {
+                const i64* __restrict__ firsts, i64 steps, i64 rows, i64 columns, T inf, bool merge) {
     typedef Shape<T, WITNESS> S;
     typedef typename S::Word Word;
     typedef typename S::Load Load;
@@ -105,7 +105,7 @@ KERNEL min_plus(const u32* __restrict__ packed, T* __restrict__ out, i32* __rest
 #pragma unroll
     for (int i = 0; i < S::OWN; ++i)
 #pragma unroll
-        for (int j = 0; j < S::OWN; ++j) best[i][j] = S::encode(top, top), where[i][j] = -1;
+        for (int j = 0; j < S::OWN; ++j) best[i][j] = S::encode(inf, inf), where[i][j] = -1;
 
     // Every layer has a step, and one spare step ends the array, so the loop may always read ahead.
     Load a_ahead = *a_next, b_ahead = *b_next;
@@ -152,7 +152,7 @@ KERNEL min_plus(const u32* __restrict__ packed, T* __restrict__ out, i32* __rest
 #pragma unroll
             for (int j = 0; j < RUN; ++j) {
                 const auto sum = S::decode(best[i][word + j / S::VALUES], j % S::VALUES);
-                run.values[j] = sum <= top / 2 ? (T)sum : top;
+                run.values[j] = sum <= inf / 2 ? (T)sum : inf;
             }
             if (aligned) {
                 const Run old = merge ? *(Run*)(out + at) : run;
@@ -165,7 +165,7 @@ KERNEL min_plus(const u32* __restrict__ packed, T* __restrict__ out, i32* __rest
             for (int j = 0; j < RUN; ++j) {
                 if (j >= inside) break;
                 if (!merge || run.values[j] < out[at + j]) out[at + j] = run.values[j];
-                if constexpr (WITNESS) witness[at + j] = run.values[j] < top ? where[i][word + j] : -1;
+                if constexpr (WITNESS) witness[at + j] = run.values[j] < inf ? where[i][word + j] : -1;
             }
         }
 }
@@ -180,24 +180,24 @@ constexpr int PIVOTS = 64;
 // and the host need not look until the end.
 template <typename T>
 KERNEL close_pivots(const T* __restrict__ matrix, T* __restrict__ block, i32* __restrict__ negative, i64 n,
-                    i64 first, i32 size, T top) {
+                    i64 first, i32 size, T inf) {
     __shared__ T d[PIVOTS][PIVOTS];
-    bool spoilt = *negative;
+    bool has_cycle = *negative;
     for (int slot = threadIdx.x; slot < PIVOTS * PIVOTS; slot += THREADS) {
         const int i = slot / PIVOTS, j = slot % PIVOTS;
-        d[i][j] = i < size && j < size ? matrix[(first + i) * n + first + j] : top;
+        d[i][j] = i < size && j < size ? matrix[(first + i) * n + first + j] : inf;
     }
     __syncthreads();
     // Step k never changes row k or column k, so it needs no barrier inside.
-    for (int k = 0; k < size && !(spoilt = spoilt || d[k][k] < 0); ++k) {
+    for (int k = 0; k < size && !(has_cycle = has_cycle || d[k][k] < 0); ++k) {
         for (int slot = threadIdx.x; slot < PIVOTS * PIVOTS; slot += THREADS) {
             const int i = slot / PIVOTS, j = slot % PIVOTS;
             const T left = d[i][k], right = d[k][j];
-            if (left < top && right < top && left + right < d[i][j]) d[i][j] = left + right;
+            if (left < inf && right < inf && left + right < d[i][j]) d[i][j] = left + right;
         }
         __syncthreads();
     }
     for (int slot = threadIdx.x; slot < size * size; slot += THREADS)
-        block[slot] = spoilt ? top : d[slot / size][slot % size];
-    if (spoilt && threadIdx.x == 0) *negative = 1;
+        block[slot] = has_cycle ? inf : d[slot / size][slot % size];
+    if (has_cycle && threadIdx.x == 0) *negative = 1;
 }

@@ -15,13 +15,13 @@ from qclique_kernels.gf2 import Span
 _RUN_BYTES = 256
 #: Shared memory serves this many neighbouring bytes at once.
 _BANK_BYTES = 128
-_WIDEST_BLOCK = 7
-_MOST_SWEEPS = THREADS - 2
+_MAX_BLOCK_WIRES = 7
+_MAX_SWEEPS = THREADS - 2
 _STEP = np.dtype(
     [
         ("header", "i4", 4),
         ("offsets", "u4", 4),
-        ("places", "i8"),
+        ("entries", "i8"),
         ("start", "i8"),
         ("outer", "i8", 32),
         ("inner", "i8", THREADS + 16),
@@ -30,9 +30,9 @@ _STEP = np.dtype(
 
 
 def tiling_for(width: int, dtype: Any) -> Tiling:
-    sizes = (each // np.dtype(dtype).itemsize for each in (TILE_BYTES, _RUN_BYTES, _BANK_BYTES))
-    size, low, banks = (each.bit_length() - 1 for each in sizes)
-    return Tiling(min(width, size), min(width, low), 0, banks, _WIDEST_BLOCK)
+    sizes = (nbytes // np.dtype(dtype).itemsize for nbytes in (TILE_BYTES, _RUN_BYTES, _BANK_BYTES))
+    size, low, banks = (count.bit_length() - 1 for count in sizes)
+    return Tiling(min(width, size), min(width, low), 0, banks, _MAX_BLOCK_WIRES)
 
 
 def xors(words: Sequence[int]) -> HostArray:
@@ -52,14 +52,14 @@ def _across_banks(words: list[int], banks: int) -> list[int]:
 
 
 def _step(
-    header: Sequence[int], walk: AffineIndexMap, offsets: list[int], places: int, coded: Callable[[int], int]
+    header: Sequence[int], index_map: AffineIndexMap, offsets: list[int], entries: int, encode: Callable[[int], int]
 ) -> Any:
     def padded(words: Sequence[int], count: int) -> list[int]:
-        return [*map(coded, words), *[0] * (count - len(words))]
+        return [*map(encode, words), *[0] * (count - len(words))]
 
-    form, flips, numbers = header
-    words = coded(walk.start), padded(walk.outer, 32), xors(padded(walk.inner, 0))
-    return (form, flips, 1 << len(walk.inner), numbers), padded(offsets, 4), places, *words
+    form, offset_count, coeffs = header
+    words = encode(index_map.start), padded(index_map.outer, 32), xors(padded(index_map.inner, 0))
+    return (form, offset_count, 1 << len(index_map.inner), coeffs), padded(offsets, 4), entries, *words
 
 
 def _tables(
@@ -72,22 +72,22 @@ def _tables(
         index, slot = divmod(word, 1 << SLOT_BITS)
         return (slot << 64 - SLOT_BITS | index) * dtype.itemsize
 
-    first, last = (_step((0, 0, 0), walk, [], 1 << 62, for_transfer) for walk in (load, store))
-    steps, numbers, filled, banks = [], [np.zeros(1)], 1, tiling_for(0, dtype).banks
-    for form, walk, offsets, own in sweeps:
-        header, places, inner = (form, len(offsets), filled), len(own), _across_banks(walk.inner, banks)
+    first, last = (_step((0, 0, 0), index_map, [], 1 << 62, for_transfer) for index_map in (load, store))
+    steps, coeffs, filled, banks = [], [np.zeros(1)], 1, tiling_for(0, dtype).banks
+    for form, index_map, offsets, values in sweeps:
+        header, entries, inner = (form, len(offsets), filled), len(values), _across_banks(index_map.inner, banks)
         if form is Form.BLOCK and len(offsets) > 2:
-            inner, offsets, own = [*offsets[::-1], *inner], [], own.reshape(1 << len(offsets), -1).T
-        steps.append(_step(header, walk._replace(inner=inner), offsets, places, for_sweep))
-        numbers.append(own.ravel())
-        filled += own.size
-    return np.array([first, *steps, last], _STEP).view(np.int64), np.concatenate(numbers, dtype=dtype)
+            inner, offsets, values = [*offsets[::-1], *inner], [], values.reshape(1 << len(offsets), -1).T
+        steps.append(_step(header, index_map._replace(inner=inner), offsets, entries, for_sweep))
+        coeffs.append(values.ravel())
+        filled += values.size
+    return np.array([first, *steps, last], _STEP).view(np.int64), np.concatenate(coeffs, dtype=dtype)
 
 
 def run_pass(launch: Launcher, state: Array, plan: Pass) -> None:
     """A long pass takes several launches, between which each slot goes back to where it was loaded from."""
-    for first in range(0, max(1, len(plan.sweeps)), _MOST_SWEEPS):
-        sweeps, is_last = plan.sweeps[first : first + _MOST_SWEEPS], first + _MOST_SWEEPS >= len(plan.sweeps)
+    for first in range(0, max(1, len(plan.sweeps)), _MAX_SWEEPS):
+        sweeps, is_last = plan.sweeps[first : first + _MAX_SWEEPS], first + _MAX_SWEEPS >= len(plan.sweeps)
         store = plan.store if is_last else plan.load
         tables = map(launch.xp.asarray, _tables(plan.load, sweeps, store, state.dtype))
         tiles = 1 << len(plan.load.outer)

@@ -1,4 +1,5 @@
-// Put before every .cu source. NVRTC has no standard headers, so the types are spelt out here.
+// Put before every .cu source. It takes the constants that launcher.py defines, and gives the number types (NVRTC has
+// no standard headers), the macros for kernels, and helpers for indices and sums.
 
 typedef short i16;
 typedef int i32;
@@ -80,5 +81,5 @@ __device__ inline c128 block_sum(c128 sum) {
 // A block keeps a tile of amplitudes in shared memory. Its threads go through it in rounds.
 template <typename C> constexpr int ROUNDS = TILE_BYTES / sizeof(C) / THREADS;
 
-// The XORs of up to twelve words, of which a thread's number picks among eight, and the round among the rest.
+// All XORs of up to twelve words, in two tables: a thread picks among the first eight, a round among the rest.
 struct Xors { u64 threads[THREADS], rounds[16]; };

@@ -43,7 +43,7 @@ class Products:
         """With `first_k`, a's columns from there on are used, and the product is merged into `out`."""
         if not out.size:
             return out
-        xp, rows, columns, top = self._xp, len(a), b.shape[1], infinity(a.dtype)
+        xp, rows, columns, inf = self._xp, len(a), b.shape[1], infinity(a.dtype)
         kind = f"<{c_type(a.dtype)}, {'false' if witness is None else 'true'}>"
         height, width, depth = shape(a.dtype, witness is not None)
         spans, firsts = self._upload_steps(bounds, depth)
@@ -52,10 +52,10 @@ class Products:
         words = (down + across) * steps * height * depth
         operands = xp.ascontiguousarray(a), xp.ascontiguousarray(b), packed, spans
         sizes = steps, rows, columns, first_k or 0, a.shape[1], words
-        self._launch(f"pack{kind}", blocks_for(words), *operands, *sizes, top)
+        self._launch(f"pack{kind}", blocks_for(words), *operands, *sizes, inf)
         outputs = out, xp.empty(0, np.int32) if witness is None else witness
         grid = down * across, len(bounds) - 1
-        self._launch(f"min_plus{kind}", grid, packed, *outputs, firsts, steps, rows, columns, top, first_k is not None)
+        self._launch(f"min_plus{kind}", grid, packed, *outputs, firsts, steps, rows, columns, inf, first_k is not None)
         return out
 
     def block_minima(self, a: Array, b: Array, bounds: Sequence[int]) -> Array:

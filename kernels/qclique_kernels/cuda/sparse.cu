@@ -1,18 +1,18 @@
-// A sparse state: bit b of basis state `row` is bit b % 64 of words[b / 64, row]. A thread takes a row, so every
-// access is coalesced.
+// Takes a sparse state, and gives it after gates, or gives its equal rows, constant bits or marginals. Bit b of basis
+// state `row` is bit b % 64 of words[b / 64, row]. A thread takes a row, so every access is coalesced.
 
-// A run of flips and phases, in the lines of `table_line` in sparse.py.
-KERNEL run_table(u64* __restrict__ words, c128* __restrict__ amplitudes, const i64* __restrict__ table, i64 length,
+// A run of flips and phases, in the instructions that `table_line` in sparse.py encodes.
+KERNEL run_table(u64* __restrict__ words, c128* __restrict__ amplitudes, const i64* __restrict__ bytecode, i64 length,
                  i64 rows) {
     FOR_EACH(row, rows) {
         c128 phase = {1, 0};
-        for (i64 at = 0; at < length; at += 4 + table[at + 1]) {
+        for (i64 at = 0; at < length; at += 4 + bytecode[at + 1]) {
             bool active = true;
-            for (i64 c = at + 4; active && c < at + 4 + table[at + 1]; ++c)
-                active = (words[(table[c] >> 7) * rows + row] >> (table[c] >> 1 & 63) & 1) == (table[c] & 1);
+            for (i64 c = at + 4; active && c < at + 4 + bytecode[at + 1]; ++c)
+                active = (words[(bytecode[c] >> 7) * rows + row] >> (bytecode[c] >> 1 & 63) & 1) == (bytecode[c] & 1);
             if (!active) continue;
-            if (table[at] >= 0) words[(table[at] >> 6) * rows + row] ^= 1ull << (table[at] & 63);
-            else phase = phase * c128{((const double*)table)[at + 2], ((const double*)table)[at + 3]};
+            if (bytecode[at] >= 0) words[(bytecode[at] >> 6) * rows + row] ^= 1ull << (bytecode[at] & 63);
+            else phase = phase * c128{((const double*)bytecode)[at + 2], ((const double*)bytecode)[at + 3]};
         }
         amplitudes[row] = amplitudes[row] * phase;
     }
@@ -69,9 +69,9 @@ KERNEL weigh_outcomes(const c128* __restrict__ amplitudes, const i64* __restrict
     FOR_EACH(row, rows) {
         double rest = amplitudes[row].weight() * 4611686018427387904.0;
         for (int limb = 0; limb < LIMBS && rest > 0; ++limb) {
-            const u64 whole = (u64)rest;
-            if (whole) atomicAdd(totals + LIMBS * outcomes[row] + limb, whole);
-            rest = (rest - (double)whole) * 4294967296.0;
+            const u64 digits = (u64)rest;
+            if (digits) atomicAdd(totals + LIMBS * outcomes[row] + limb, digits);
+            rest = (rest - (double)digits) * 4294967296.0;
         }
     }
 }

@@ -7,7 +7,7 @@ import numpy as np
 
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.cuda.launcher import LIMBS, Launcher, blocks_for
-from qclique_kernels.cuda.statevector import choose
+from qclique_kernels.cuda.statevector import sample_indices
 from qclique_kernels.sparse import SparseVector
 
 
@@ -25,11 +25,11 @@ class CudaSparseVector(SparseVector):
     def to_host(self, array: Array) -> HostArray:
         return np.asarray(self.xp.asnumpy(array))
 
-    def run(self, table: HostArray, lines: int) -> None:
+    def run(self, bytecode: HostArray, instructions: int) -> None:
         state = self.words, self.amplitudes
-        self._launch("run_table", blocks_for(len(self)), *state, self.to_device(table), len(table), len(self))
+        self._launch("run_table", blocks_for(len(self)), *state, self.to_device(bytecode), len(bytecode), len(self))
 
-    def _leaders(self, words: Array) -> Array:
+    def _first_rows(self, words: Array) -> Array:
         count, rows = words.shape
         slot_bits = rows.bit_length() + 1
         slots, places = self.xp.zeros(1 << slot_bits, np.uint64), self.xp.empty(rows, np.int64)
@@ -37,12 +37,12 @@ class CudaSparseVector(SparseVector):
         self._launch("claim_slots", blocks_for(rows), words, slots, places, rows, count, slot_bits)
         return slots.view(np.int64)[places] - 1
 
-    def _times(self, block: Array, matrix: HostArray) -> Array:
+    def _multiply(self, block: Array, matrix: HostArray) -> Array:
         out, entries = self.xp.empty(block.shape, np.complex128), self.to_device(matrix.astype(np.complex128))
         self._launch("multiply_rows", blocks_for(out.size), block, entries, out, out.size, len(matrix))
         return out
 
-    def _extremes(self) -> tuple[HostArray, HostArray]:
+    def _or_and(self) -> tuple[HostArray, HostArray]:
         seen = self.xp.zeros((2, len(self.words)), np.uint64)
         # A thread reads many rows for its atomics.
         self._launch("occurring", blocks_for(-(-len(self) // 64)), self.words, seen, len(self), len(self.words))
@@ -54,5 +54,5 @@ class CudaSparseVector(SparseVector):
         self._launch("weigh_outcomes", blocks_for(len(self)), self.amplitudes, self.indices(bits), totals, len(self))
         return np.asarray(self.to_host(totals) @ 2.0 ** (-62 - 32 * np.arange(LIMBS)))
 
-    def _choose(self, uniforms: HostArray) -> Array:
-        return choose(self._launch, self.amplitudes, uniforms)
+    def _sample_rows(self, uniforms: HostArray) -> Array:
+        return sample_indices(self._launch, self.amplitudes, uniforms)

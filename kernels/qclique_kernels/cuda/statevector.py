@@ -10,7 +10,7 @@ from qclique_kernels.backend import StateVector
 from qclique_kernels.bits import mask_of, offsets_of, pattern_of
 from qclique_kernels.cuda import passes
 from qclique_kernels.cuda import words as word_kernels
-from qclique_kernels.cuda.launcher import MOST_BLOCKS, THREADS, Launcher, blocks_for, c_type
+from qclique_kernels.cuda.launcher import MAX_BLOCKS, THREADS, Launcher, blocks_for, c_type
 from qclique_kernels.forms import Pass, Tiling
 from qclique_kernels.gates import REFLECT, Gate
 from qclique_kernels.words import Words
@@ -19,17 +19,17 @@ from qclique_kernels.words import Words
 _SAMPLING_RUN = 4096
 
 
-def choose(launch: Launcher, amplitudes: Array, uniforms: HostArray) -> Array:
+def sample_indices(launch: Launcher, amplitudes: Array, uniforms: HostArray) -> Array:
     """The places at these points of the cumulative weight. The host adds the runs up, so the order is fixed."""
     xp, kind, count = launch.xp, c_type(amplitudes.dtype), len(amplitudes)
     weights = xp.empty(-(-count // _SAMPLING_RUN), np.float64)
     launch(f"weigh_runs<{kind}>", len(weights), amplitudes, weights, count, _SAMPLING_RUN)
     before = np.concatenate([[0], xp.asnumpy(weights).cumsum()])
     points = uniforms * before[-1]
-    runs, found = np.searchsorted(before, points, side="right") - 1, xp.empty(len(points), np.int64)
+    runs, picked = np.searchsorted(before, points, side="right") - 1, xp.empty(len(points), np.int64)
     tables = xp.asarray(runs.astype(np.int64)), xp.asarray(points - before[runs])
-    launch(f"locate<{kind}>", blocks_for(len(found)), amplitudes, *tables, found, count, _SAMPLING_RUN, len(found))
-    return found
+    launch(f"locate<{kind}>", blocks_for(len(picked)), amplitudes, *tables, picked, count, _SAMPLING_RUN, len(picked))
+    return picked
 
 
 class CudaStateVector:
@@ -71,9 +71,10 @@ class CudaStateVector:
         controls, on = pattern_of(gate.controls)
         count, span = len(self._state) >> len(gate.controls), 1 << len(gate.targets)
         if gate.kind is REFLECT:
-            kept = [bit for bit in reversed(range(self.width)) if bit not in gate.wires]
-            tables = self._sum_groups(mask_of(kept), mask_of(gate.targets), on, np.complex128), self._upload(kept)
-            self._launch("reflect", count, self._state, *tables, len(kept), 2 / span, count, controls, on)
+            grouping = [bit for bit in reversed(range(self.width)) if bit not in gate.wires]
+            sums = self._sum_groups(mask_of(grouping), mask_of(gate.targets), on, np.complex128)
+            tables = sums, self._upload(grouping)
+            self._launch("reflect", count, self._state, *tables, len(grouping), 2 / span, count, controls, on)
         elif isinstance(gate.data, np.ndarray):
             tables = self._upload(gate.data, self.dtype), self._upload(offsets_of(gate.targets))
             old, fixed = self._state.copy(), controls | mask_of(gate.targets)
@@ -87,13 +88,13 @@ class CudaStateVector:
             self._state = None  # so that the card never holds both
             self._state = self._xp.asarray(on_host.amplitudes())
 
-    def _sum_groups(self, kept: int, summed: int, on: int, dtype: Any) -> Array:
-        """For each value of the bits under `kept`, a sum of amplitudes or, in a real type, of their weights."""
-        groups, members = 1 << kept.bit_count(), 1 << summed.bit_count()
-        lanes = min(members, max(1, MOST_BLOCKS * THREADS // 4 // groups))
+    def _sum_groups(self, grouping: int, summed: int, on: int, dtype: Any) -> Array:
+        """For each value of the bits under `grouping`, a sum of amplitudes or, in a real type, of their weights."""
+        groups, members = 1 << grouping.bit_count(), 1 << summed.bit_count()
+        lanes = min(members, max(1, MAX_BLOCKS * THREADS // 4 // groups))
         partial = self._xp.empty((lanes, groups), dtype)
         instance, sizes = f"sum_groups<{c_type(self.dtype)}, {c_type(dtype)}>", (groups, lanes, members // lanes)
-        self._launcher(instance, blocks_for(partial.size), self._state, partial, *sizes, kept, summed, on)
+        self._launcher(instance, blocks_for(partial.size), self._state, partial, *sizes, grouping, summed, on)
         return partial[0] if lanes == 1 else partial.sum(axis=0)
 
     def probabilities(self, bits: Sequence[int]) -> HostArray:
@@ -108,7 +109,7 @@ class CudaStateVector:
         word_kernels.add(self._launcher, self._state[None], ket._state[None], factors[None], words)
 
     def sample(self, uniforms: HostArray) -> HostArray:
-        return np.asarray(self._xp.asnumpy(choose(self._launcher, self._state, uniforms)))
+        return np.asarray(self._xp.asnumpy(sample_indices(self._launcher, self._state, uniforms)))
 
     def collapse(self, bit: int, value: int, scale: float) -> Self:
         rest = self._xp.empty(len(self._state) // 2, self.dtype)

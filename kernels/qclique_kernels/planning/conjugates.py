@@ -11,7 +11,7 @@ import numpy as np
 from qclique_kernels.bits import pattern_of
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 from qclique_kernels.planning.kernel_ops import KernelOp
-from qclique_kernels.planning.recognising import moves_of, pair_moves
+from qclique_kernels.planning.recognising import ops_of, pair_ops
 
 
 class Conjugate(NamedTuple):
@@ -20,13 +20,13 @@ class Conjugate(NamedTuple):
     centre: Gate
     around: tuple[Gate, ...] = ()
     #: The wires that are flipped along with a matrix's target.
-    flips: int = 0
+    x_mask: int = 0
 
     @property
     def wires(self) -> tuple[Wire, ...]:
         return tuple(wire for gate in (self.centre, *self.around) for wire in gate.wires)
 
-    def widened(self, gate: Gate, most_flips: int) -> "Conjugate | None":
+    def widened(self, gate: Gate, max_flips: int) -> "Conjugate | None":
         ((control, value),), (target,) = gate.controls.items(), gate.targets
         if target in self.centre.controls:
             return None
@@ -36,15 +36,15 @@ class Conjugate(NamedTuple):
         if (control,) != self.centre.targets or (self.around and gate.controls != self.around[0].controls):
             return None
         # A sign on a flipped wire would depend on the order of the two.
-        if self.flips >> target & 1 or (gate.kind is FLIP and self.flips.bit_count() + 1 >= most_flips):
+        if self.x_mask >> target & 1 or (gate.kind is FLIP and self.x_mask.bit_count() + 1 >= max_flips):
             return None
-        return Conjugate(self.centre, (*self.around, gate), self.flips | (gate.kind is FLIP) << target)
+        return Conjugate(self.centre, (*self.around, gate), self.x_mask | (gate.kind is FLIP) << target)
 
-    def moves(self) -> list[KernelOp]:
+    def ops(self) -> list[KernelOp]:
         """The centre's controls come last, since no gate around it changes them."""
         mask, on = pattern_of(self.centre.controls)
-        moves = self._diagonals() if self.centre.kind is DIAGONAL else self._pairs()
-        return [move._replace(mask=move.mask | mask, on=move.on | on) for move in moves]
+        ops = self._diagonals() if self.centre.kind is DIAGONAL else self._pairs()
+        return [op._replace(mask=op.mask | mask, on=op.on | on) for op in ops]
 
     def _diagonals(self) -> list[KernelOp]:
         def outside(mask: int) -> int:
@@ -52,26 +52,26 @@ class Conjugate(NamedTuple):
                 mask ^= pattern_of(flip.controls)[0] * (mask >> flip.targets[0] & 1)
             return mask
 
-        moves = moves_of(self.centre._replace(controls={}))
-        return [move._replace(selectors=tuple(map(outside, move.selectors))) for move in moves]
+        ops = ops_of(self.centre._replace(controls={}))
+        return [op._replace(selectors=tuple(map(outside, op.selectors))) for op in ops]
 
     def _pairs(self) -> list[KernelOp]:
         """The gates around it leave one member of each pair alone. The signs are read from that one."""
         pivot, acting = pattern_of(self.around[0].controls)
-        signs = 0
+        z_mask = 0
         for gate in self.around:
-            signs ^= (gate.kind is DIAGONAL) << gate.targets[0]
+            z_mask ^= (gate.kind is DIAGONAL) << gate.targets[0]
         a, b, c, d = self.centre.data.ravel().tolist()
-        flips = self.flips | pivot
-        selector = signs ^ pivot * ((signs & flips).bit_count() & 1)
-        squares = [(a, b, c, d), (a, -b, -c, d)][: 1 + bool(signs)]
+        x_mask = self.x_mask | pivot
+        selector = z_mask ^ pivot * ((z_mask & x_mask).bit_count() & 1)
+        squares = [(a, b, c, d), (a, -b, -c, d)][: 1 + bool(z_mask)]
         # The selector is the same for both members, and gives the signs of the one whose pivot is 0.
         if selector & pivot and not acting:
             squares.reverse()
-        return pair_moves(flips, pivot, [selector] * bool(signs), squares, bool(self.centre.controls))
+        return pair_ops(x_mask, pivot, [selector] * bool(z_mask), squares, bool(self.centre.controls))
 
 
-def _is_link(gate: Gate) -> bool:
+def _is_cnot_or_cz(gate: Gate) -> bool:
     """Whether it is a CNOT or a CZ."""
     if len(gate.controls) != 1 or len(gate.targets) != 1:
         return False
@@ -79,21 +79,21 @@ def _is_link(gate: Gate) -> bool:
 
 
 def _undoes(gate: Gate, earlier: Gate | Conjugate) -> bool:
-    return isinstance(earlier, Gate) and earlier[:3] == gate[:3] and _is_link(gate) and _is_link(earlier)
+    return isinstance(earlier, Gate) and earlier[:3] == gate[:3] and _is_cnot_or_cz(gate) and _is_cnot_or_cz(earlier)
 
 
 def _is_centre(gate: Gate) -> bool:
     return gate.kind is DIAGONAL or (gate.kind is MATRIX and len(gate.targets) == 1 and type(gate.data) is np.ndarray)
 
 
-def gather_conjugates(gates: Iterable[Gate], most_flips: int) -> list[Gate | Conjugate]:
+def gather_conjugates(gates: Iterable[Gate], max_flips: int) -> list[Gate | Conjugate]:
     done: list[Gate | Conjugate] = []
     for gate in gates:
         if len(done) > 1 and _undoes(gate, done[-2]):
             inner = done[-1]
             if isinstance(inner, Gate) and _is_centre(inner):
                 inner = Conjugate(inner)
-            if isinstance(inner, Conjugate) and (wider := inner.widened(gate, most_flips)):
+            if isinstance(inner, Conjugate) and (wider := inner.widened(gate, max_flips)):
                 done[-2:] = [wider]
                 continue
         done.append(gate)

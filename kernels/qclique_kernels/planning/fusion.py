@@ -9,7 +9,7 @@ import numpy as np
 from qclique_kernels.forms import Form
 from qclique_kernels.gates import DIAGONAL, FLIP, Gate, Wire, matrix_gate
 from qclique_kernels.planning.conjugates import Conjugate
-from qclique_kernels.planning.recognising import flips_of
+from qclique_kernels.planning.recognising import x_mask_of
 
 _IDENTITY = np.eye(2)
 _OTHER_ORDER = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
@@ -27,10 +27,10 @@ def _product(gates: Sequence[Gate], wires: tuple[Wire, ...]) -> Gate:
         if product is not None and gate.kind is DIAGONAL and gate.targets == wires:
             product = gate.data[:, None] * product
             continue
-        matrix, own = gate.matrix(), gate.wires
-        if len(own) < len(wires):
-            matrix = _kron(matrix, _IDENTITY) if own[0] == wires[0] else _kron(_IDENTITY, matrix)
-        elif own != wires:
+        matrix, gate_wires = gate.matrix(), gate.wires
+        if len(gate_wires) < len(wires):
+            matrix = _kron(matrix, _IDENTITY) if gate_wires[0] == wires[0] else _kron(_IDENTITY, matrix)
+        elif gate_wires != wires:
             matrix = matrix[_OTHER_ORDER]
         product = matrix if product is None else matrix.dot(product)
     return matrix_gate(product, wires, {})
@@ -42,23 +42,23 @@ class _GateSequence:
 
     wires: tuple[Wire, ...]
     gates: list[Gate]
-    flips: int | None
+    x_mask: int | None
 
     @property
-    def price(self) -> float:
-        if self.flips is None:
-            return Form.BLOCK.price
+    def cost(self) -> float:
+        if self.x_mask is None:
+            return Form.BLOCK.cost
         if self.gates[0].kind is FLIP:
-            return Form.FLIP.price
-        if self.flips and self.gates[0].controls:
-            return Form.PAIR.price / 2
-        return Form.DIAGONAL.price + Form.REAL_ROTATION.price * bool(self.flips)
+            return Form.FLIP.cost
+        if self.x_mask and self.gates[0].controls:
+            return Form.PAIR.cost / 2
+        return Form.DIAGONAL.cost + Form.REAL_ROTATION.cost * bool(self.x_mask)
 
-    def takes(self, later: "_GateSequence") -> bool:
+    def absorbs(self, later: "_GateSequence") -> bool:
         """A flip is free by itself, and so is a diagonal among others."""
-        if not self.flips or FLIP in (self.gates[0].kind, later.gates[0].kind):
+        if not self.x_mask or FLIP in (self.gates[0].kind, later.gates[0].kind):
             return False
-        return later.flips in (0, self.flips) and {*later.wires} == {*self.wires}
+        return later.x_mask in (0, self.x_mask) and {*later.wires} == {*self.wires}
 
 
 @dataclass(eq=False)
@@ -67,18 +67,18 @@ class _Group:
 
     wires: tuple[Wire, ...]
     runs: list[_GateSequence] = field(default_factory=list)
-    price: float = 0
+    cost: float = 0
 
     @property
     def is_block(self) -> bool:
-        return len(self.wires) == 2 and self.price >= Form.BLOCK.price
+        return len(self.wires) == 2 and self.cost >= Form.BLOCK.cost
 
     def add(self, run: _GateSequence) -> None:
-        if self.runs and self.runs[-1].takes(run):
+        if self.runs and self.runs[-1].absorbs(run):
             self.runs[-1].gates += run.gates
         else:
             self.runs.append(run)
-            self.price += run.price
+            self.cost += run.cost
 
     def gates(self) -> Iterator[Gate]:
         if self.is_block:
@@ -89,29 +89,29 @@ class _Group:
 
 def fuse(steps: Iterable[Gate | Conjugate]) -> Iterator[Gate | Conjugate]:
     """The same product. One-wire gates wait for the next group on two, unless the last is a block, which takes them."""
-    written: list[_Group | Gate | Conjugate] = []
+    output: list[_Group | Gate | Conjugate] = []
     pairs: dict[Wire, _Group] = {}
-    waiting: dict[Wire, _Group] = {}
+    pending: dict[Wire, _Group] = {}
     for step in steps:
         wires = step.wires
         if isinstance(step, Conjugate) or not 0 < len(wires) <= 2:
             for wire in wires:
                 pairs.pop(wire, None)
-                waiting.pop(wire, None)
-            written.append(step)
+                pending.pop(wire, None)
+            output.append(step)
             continue
         group = pairs.get(wires[0])
         if len(wires) == 1 and not (group and group.is_block):
-            if (group := waiting.get(wires[0])) is None:
-                written.append(group := waiting.setdefault(wires[0], _Group(wires)))
+            if (group := pending.get(wires[0])) is None:
+                output.append(group := pending.setdefault(wires[0], _Group(wires)))
         elif len(wires) == 2:
             if group is None or group is not pairs.get(wires[1]):
-                written.append(group := _Group(wires))
+                output.append(group := _Group(wires))
                 pairs.update(dict.fromkeys(wires, group))
-            for lone in filter(None, (waiting.pop(wire, None) for wire in wires)):
+            for lone in filter(None, (pending.pop(wire, None) for wire in wires)):
                 while lone.runs:
                     group.add(lone.runs.pop(0))
         assert group is not None
-        group.add(_GateSequence(wires, [step], flips_of(step)))
-    for each in written:
-        yield from each.gates() if isinstance(each, _Group) else [each]
+        group.add(_GateSequence(wires, [step], x_mask_of(step)))
+    for item in output:
+        yield from item.gates() if isinstance(item, _Group) else [item]

@@ -12,29 +12,29 @@ from qclique_kernels.forms import Form
 class KernelOp(NamedTuple):
     """Masks have a bit for each wire.
 
-    A group begins at each index i with i & mask == on, and the `flips` lead to its other members. So `mask` has the
-    controls, and a *pivot* for each of the flips. The parities of i under the `selectors` pick a row of `numbers`.
+    A group begins at each index i with i & mask == on, and the `x_masks` lead to its other members. So `mask` has the
+    controls, and a *pivot* for each of the flips. The parities of i under the `selectors` pick a row of `coeffs`.
     """
 
     form: Form
     #: They share no wire.
-    flips: tuple[int, ...]
+    x_masks: tuple[int, ...]
     mask: int
     on: int
     #: The first is the most significant.
     selectors: tuple[int, ...]
-    numbers: HostArray
+    coeffs: HostArray
     #: A factor of the whole state, besides.
     scale: complex = 1
 
     @property
     def changes(self) -> int:
-        return sum(self.flips)
+        return sum(self.x_masks)
 
     @property
     def uses(self) -> int:
         """The wires that it changes or reads."""
-        return reduce(or_, self.flips + self.selectors, self.mask)
+        return reduce(or_, self.x_masks + self.selectors, self.mask)
 
     @property
     def off_lanes(self) -> int:
@@ -43,6 +43,7 @@ class KernelOp(NamedTuple):
 
     def on_wires(self, images: Sequence[int], mask: int, on: int) -> "KernelOp":
         """The same with each of its masks m changed to images[m], and with these controls too."""
-        flips, selectors = tuple(map(images.__getitem__, self.flips)), tuple(map(images.__getitem__, self.selectors))
+        x_masks = tuple(map(images.__getitem__, self.x_masks))
+        selectors = tuple(map(images.__getitem__, self.selectors))
         pattern = images[self.mask] | mask, images[self.on] | on
-        return KernelOp(self.form, flips, *pattern, selectors, self.numbers, self.scale)
+        return KernelOp(self.form, x_masks, *pattern, selectors, self.coeffs, self.scale)

@@ -10,17 +10,17 @@ import numpy as np
 
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.bits import mask_of, parities, singles, subset_xors
-from qclique_kernels.forms import MOST_AT_ONCE, SLOT_BITS, AffineIndexMap, Form, Sweep, Tiling
+from qclique_kernels.forms import MAX_BUNDLE_OPS, SLOT_BITS, AffineIndexMap, Form, Sweep, Tiling
 from qclique_kernels.gf2 import Span
 from qclique_kernels.planning.kernel_ops import KernelOp
 
 #: Rotations leave their cosines out until their product is this small, so that single precision cannot overflow.
-_LEAST_SCALE = 2.0**-32
-_NO_NUMBERS = np.zeros((1, 0, 1))
+_MIN_SCALE = 2.0**-32
+_NO_COEFFS = np.zeros((1, 0, 1))
 
 
 @dataclass(slots=True)
-class _Direction:
+class _Axis:
     """Flipping these `wires` changes an amplitude's slot and its index in the state by these masks."""
 
     pivot: int
@@ -37,41 +37,41 @@ class Layout:
         bits = {wire: 1 << bit for bit, wire in enumerate(order)}
         pivots = [wire for wire in order[tiling.lanes :] if wire in tile.rows]
         self._inner = [
-            _Direction(pivot, tile.rows[pivot], slot, sum(map(bits.__getitem__, singles(tile.rows[pivot]))))
+            _Axis(pivot, tile.rows[pivot], slot, sum(map(bits.__getitem__, singles(tile.rows[pivot]))))
             for pivot, slot in zip(pivots, _first_slots(tiling), strict=True)
         ]
-        self._outer = [_Direction(wire, wire, 0, bits[wire]) for wire in order if wire not in tile.rows]
+        self._outer = [_Axis(wire, wire, 0, bits[wire]) for wire in order if wire not in tile.rows]
         #: The slot of the amplitude whose index is 0.
         self._origin = 0
 
     @property
-    def _units(self) -> list[_Direction]:
+    def _units(self) -> list[_Axis]:
         """Those of the tile that are one wire each."""
-        return [each for each in self._inner if each.wires == each.pivot]
+        return [axis for axis in self._inner if axis.wires == axis.pivot]
 
     @property
     def movable(self) -> int:
         """The wires that may change places as the tile is stored."""
-        return sum(each.wires for each in self._units)
+        return sum(axis.wires for axis in self._units)
 
-    def sweeps(self, moves: Sequence[KernelOp], scale: complex) -> tuple[list[Sweep], complex]:
+    def sweeps(self, ops: Sequence[KernelOp], scale: complex) -> tuple[list[Sweep], complex]:
         """The state lacks a factor, `scale`. They come with the one that it lacks after them."""
         sweeps: list[Sweep] = []
-        needs: dict[int, list[int]] = defaultdict(lambda: [len(moves)])
-        for time, move in reversed(list(enumerate(moves if self._lanes else ()))):
-            for wire in singles(move.off_lanes):
+        needs: dict[int, list[int]] = defaultdict(lambda: [len(ops)])
+        for time, op in reversed(list(enumerate(ops if self._lanes else ()))):
+            for wire in singles(op.off_lanes):
                 needs[wire].append(time)
-        for move in moves:
+        for op in ops:
             if self._lanes:
-                sweeps += self._clear_lanes(move.off_lanes, needs)
-            scale *= move.scale
-            if move.form is Form.FLIP:
-                self._fold(move)
-            elif move.uses:
-                sweeps.append(self._sweep(move))
+                sweeps += self._evict_from_lanes(op.off_lanes, needs)
+            scale *= op.scale
+            if op.form is Form.FLIP:
+                self._relabel(op)
+            elif op.uses:
+                sweeps.append(self._sweep(op))
             else:
-                scale *= move.numbers.item()
-            if abs(scale) < _LEAST_SCALE:
+                scale *= op.coeffs.item()
+            if abs(scale) < _MIN_SCALE:
                 sweeps.append(self.scaling(scale))
                 scale = 1
         return sweeps, scale
@@ -79,61 +79,65 @@ class Layout:
     def scaling(self, scale: complex) -> Sweep:
         return self._sweep(KernelOp(Form.DIAGONAL, (), 0, 0, (), np.array([[scale]])))
 
-    def lower(self, wires: int, low: int) -> None:
+    def move_to_low_bits(self, wires: int, low: int) -> None:
         """Fill the `low` bits above the lanes with some of these movable wires."""
-        order, by_wire = self._order, {each.wires: each for each in self._inner}
+        order, by_wire = self._order, {axis.wires: axis for axis in self._inner}
         leaving = [bit for bit in range(self._lanes, low) if not order[bit] & wires]
         coming = [bit for bit in range(low, len(order)) if order[bit] & wires]
         for a, b in zip(leaving, coming, strict=False):
             by_wire[order[a]].index, by_wire[order[b]].index = 1 << b, 1 << a
             order[a], order[b] = order[b], order[a]
 
-    def in_memory(self) -> AffineIndexMap:
-        ascending = sorted(self._inner, key=lambda each: each.index)
-        inner, outer = ([each.slot | each.index << SLOT_BITS for each in some] for some in (ascending, self._outer))
+    def memory_map(self) -> AffineIndexMap:
+        ascending = sorted(self._inner, key=lambda axis: axis.index)
+        inner, outer = ([axis.slot | axis.index << SLOT_BITS for axis in axes] for axes in (ascending, self._outer))
         return AffineIndexMap(self._origin, inner, outer)
 
-    def _offset(self, flips: int) -> int:
+    def _offset(self, x_mask: int) -> int:
         offset = 0
-        for each in self._inner:
-            offset ^= each.slot if flips & each.pivot else 0
+        for axis in self._inner:
+            offset ^= axis.slot if x_mask & axis.pivot else 0
         return offset
 
-    def _fold(self, flip: KernelOp) -> None:
+    def _relabel(self, flip: KernelOp) -> None:
         """The amplitudes stay where they are, under new names."""
-        offset, control = self._offset(flip.flips[0]), flip.mask ^ flip.flips[0]
+        offset, control = self._offset(flip.x_masks[0]), flip.mask ^ flip.x_masks[0]
         self._origin ^= 0 if flip.on else offset
-        for each in (*self._inner, *self._outer):
-            if each.wires & control:
-                each.slot ^= offset
+        for axis in (*self._inner, *self._outer):
+            if axis.wires & control:
+                axis.slot ^= offset
 
-    def _clear_lanes(self, wanted: int, needs: dict[int, list[int]]) -> Iterator[Sweep]:
+    def _evict_from_lanes(self, wanted: int, needs: dict[int, list[int]]) -> Iterator[Sweep]:
         """These wires make way for those that are needed last. So do any others that are needed before their heirs."""
         order = self._order
         while wanted & sum(order[: self._lanes]):
             next_need = {wire: needs[wire][-1] for wire in order}
-            urgent = sorted(range(self._lanes), key=lambda lane: next_need[order[lane]])[:MOST_AT_ONCE]
-            idle = sorted(self._units, key=lambda each: -next_need[each.wires])
+            urgent = sorted(range(self._lanes), key=lambda lane: next_need[order[lane]])[:MAX_BUNDLE_OPS]
+            idle = sorted(self._units, key=lambda axis: -next_need[axis.wires])
             pairs = sorted(zip(urgent, idle, strict=False), key=lambda pair: pair[0])
-            heirs = {lane: heir for lane, heir in pairs if next_need[order[lane]] < next_need[heir.wires]}
-            offsets = [*(heir.slot for heir in heirs.values()), mask_of(heirs)]
-            walk = self._walk((), sum(heir.wires for heir in heirs.values()), 0)
-            yield Sweep(Form.EXCHANGE, walk, offsets, _NO_NUMBERS)
-            for lane, heir in heirs.items():
-                bit = order.index(heir.wires)
+            replacements = {
+                lane: replacement
+                for lane, replacement in pairs
+                if next_need[order[lane]] < next_need[replacement.wires]
+            }
+            offsets = [*(replacement.slot for replacement in replacements.values()), mask_of(replacements)]
+            index_map = self._index_map((), sum(replacement.wires for replacement in replacements.values()), 0)
+            yield Sweep(Form.EXCHANGE, index_map, offsets, _NO_COEFFS)
+            for lane, replacement in replacements.items():
+                bit = order.index(replacement.wires)
                 order[lane], order[bit] = order[bit], order[lane]
-                heir.pivot = heir.wires = order[bit]
+                replacement.pivot = replacement.wires = order[bit]
         for wire in singles(wanted):
             needs[wire].pop()
 
-    def _walk(self, selectors: Sequence[int], mask: int, on: int) -> AffineIndexMap:
+    def _index_map(self, selectors: Sequence[int], mask: int, on: int) -> AffineIndexMap:
         """The controls count as the highest selectors, and are then cleared from every word that stays in the tile."""
         controls = singles(mask)
         features = [*controls, *selectors]
         reach = reduce(or_, features, 0)
         words = [
-            each.slot | parities(each.wires, features) << SLOT_BITS if each.wires & reach else each.slot
-            for each in (*self._inner, *self._outer)
+            axis.slot | parities(axis.wires, features) << SLOT_BITS if axis.wires & reach else axis.slot
+            for axis in (*self._inner, *self._outer)
         ]
         words.append(self._origin | parities(on, controls) << len(selectors) + SLOT_BITS)
         count = len(self._inner)
@@ -143,14 +147,14 @@ class Layout:
                 words = [word ^ solved if word >> bit & 1 else word for word in words]
         return AffineIndexMap(words[-1], words[:count], words[count:-1])
 
-    def _sweep(self, move: KernelOp) -> Sweep:
+    def _sweep(self, op: KernelOp) -> Sweep:
         lanes = self._order[: self._lanes]
-        in_lanes, offsets = sum(lanes), list(map(self._offset, move.flips))
-        if not move.uses & in_lanes:
-            return Sweep(move.form, self._walk(move.selectors, move.mask, move.on), offsets, move.numbers[:, :, None])
-        selectors = [mask for mask in move.selectors if mask & ~in_lanes]
-        walk = self._walk(selectors, move.mask & ~in_lanes, move.on & ~in_lanes)
-        return Sweep(move.form, walk, offsets, _by_lane(move, lanes))
+        in_lanes, offsets = sum(lanes), list(map(self._offset, op.x_masks))
+        if not op.uses & in_lanes:
+            return Sweep(op.form, self._index_map(op.selectors, op.mask, op.on), offsets, op.coeffs[:, :, None])
+        selectors = [mask for mask in op.selectors if mask & ~in_lanes]
+        index_map = self._index_map(selectors, op.mask & ~in_lanes, op.on & ~in_lanes)
+        return Sweep(op.form, index_map, offsets, _by_lane(op, lanes))
 
 
 def _first_slots(tiling: Tiling) -> list[int]:
@@ -159,12 +163,12 @@ def _first_slots(tiling: Tiling) -> list[int]:
     return [1 << bit | 1 << low[(bit - low.start) % len(low)] for bit in range(tiling.lanes, tiling.size)]
 
 
-def _by_lane(move: KernelOp, lanes: list[int]) -> HostArray:
+def _by_lane(op: KernelOp, lanes: list[int]) -> HostArray:
     """numbers[place, :, lane], where a place leaves out the selectors that only the lanes decide."""
     in_lanes = sum(lanes)
-    places = subset_xors([1 << bit for bit, mask in enumerate(move.selectors[::-1]) if mask & ~in_lanes])
-    numbers = move.numbers[places[:, None] ^ subset_xors([parities(wire, move.selectors) for wire in lanes])]
-    if move.mask & in_lanes:
-        idle = subset_xors(lanes) & move.mask != move.on & in_lanes
-        numbers[:, idle] = np.eye(1 << len(move.flips)).ravel()
-    return np.asarray(numbers.transpose(0, 2, 1))
+    entries = subset_xors([1 << bit for bit, mask in enumerate(op.selectors[::-1]) if mask & ~in_lanes])
+    coeffs = op.coeffs[entries[:, None] ^ subset_xors([parities(wire, op.selectors) for wire in lanes])]
+    if op.mask & in_lanes:
+        idle = subset_xors(lanes) & op.mask != op.on & in_lanes
+        coeffs[:, idle] = np.eye(1 << len(op.x_masks)).ravel()
+    return np.asarray(coeffs.transpose(0, 2, 1))

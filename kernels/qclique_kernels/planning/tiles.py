@@ -12,11 +12,11 @@ from qclique_kernels.gates import Gate
 from qclique_kernels.gf2 import Span
 from qclique_kernels.planning.kernel_ops import KernelOp
 
-#: Each cone is weighed against each other, so only the first ones are looked at.
-_MOST_CONES = 256
+#: Comparing cones takes quadratic time, so only the first so many are candidates.
+_MAX_CONES = 256
 
 
-class Waiting(NamedTuple):
+class Pending(NamedTuple):
     """A move, or a gate that no tile can take, with the masks of the wires that it changes and that it uses."""
 
     step: KernelOp | Gate
@@ -24,50 +24,50 @@ class Waiting(NamedTuple):
     uses: int
 
 
-class Choice(NamedTuple):
+class TileChoice(NamedTuple):
     tile: Span
-    moves: list[KernelOp]
-    rest: list[Waiting]
+    ops: list[KernelOp]
+    rest: list[Pending]
 
 
-class Chooser(NamedTuple):
+class TileChooser(NamedTuple):
     """order[b] is the mask of the wire at bit b. The low bits above the lanes may go to any `movable` wires."""
 
     tiling: Tiling
     order: list[int]
     movable: int
 
-    def choose(self, waiting: list[Waiting]) -> Choice:
+    def choose(self, pending: list[Pending]) -> TileChoice:
         """Most circuits do best with a tile of whole wires. Wide flips may do better if each adds only itself."""
-        starts = [self._best_wires(waiting)]
-        if any(isinstance(step, KernelOp) and len(step.flips) < changes.bit_count() for step, changes, _ in waiting):
+        starts = [self._best_wires(pending)]
+        if any(isinstance(step, KernelOp) and len(step.x_masks) < changes.bit_count() for step, changes, _ in pending):
             starts.append(sum(self.order[: self.tiling.lanes]))
-        choices = (self._greedily(waiting, Span.of(singles(wires))) for wires in starts)
-        tile, moves, rest = min(choices, key=lambda choice: len(choice.rest))
-        low = [wire for wire in self.order if wire & self.movable & ~tile.units][: self._lacking(tile)]
-        return Choice(tile.including(low).filled(self.tiling.size, self.order), moves, rest)
+        choices = (self._greedily(pending, Span.of(singles(wires))) for wires in starts)
+        tile, ops, rest = min(choices, key=lambda choice: len(choice.rest))
+        low = [wire for wire in self.order if wire & self.movable & ~tile.units][: self._missing_low_wires(tile)]
+        return TileChoice(tile.including(low).filled(self.tiling.size, self.order), ops, rest)
 
-    def _best_wires(self, waiting: list[Waiting]) -> int:
+    def _best_wires(self, pending: list[Pending]) -> int:
         """Cones join one at a time, each the one that lets the most moves through for each wire that it adds."""
         size, low, lanes = self.tiling[:3]
-        wires, counts = sum(self.order[:lanes]), Counter(_cones(waiting, size))
-        cones, moves = np.array(list(counts), np.int64), np.array(list(counts.values()))
+        wires, counts = sum(self.order[:lanes]), Counter(_cones(pending, size))
+        cones, ops = np.array(list(counts), np.int64), np.array(list(counts.values()))
         while len(cones):
             grown = cones | wires
             lacking = np.maximum(0, low - lanes - np.bitwise_count(grown & self.movable).astype(int))
             is_open = (grown != wires) & (np.bitwise_count(grown) + lacking <= size)
-            cones, moves, grown = (each[is_open][:_MOST_CONES] for each in (cones, moves, grown))
+            cones, ops, grown = (item[is_open][:_MAX_CONES] for item in (cones, ops, grown))
             if len(cones):
-                gains = (cones & ~grown[:, None] == 0) @ moves / np.bitwise_count(grown ^ wires)
+                gains = (cones & ~grown[:, None] == 0) @ ops / np.bitwise_count(grown ^ wires)
                 wires = int(grown[gains.argmax()])
         return wires
 
-    def _greedily(self, waiting: list[Waiting], tile: Span) -> Choice:
+    def _greedily(self, pending: list[Pending], tile: Span) -> TileChoice:
         """The tile grows as moves need it. One may overtake those left behind if they only read the same wires."""
         chosen, rest = [], []
         changed_later = used_later = 0
-        for each in waiting:
-            step, changes, uses = each
+        for item in pending:
+            step, changes, uses = item
             is_free = not (changes & used_later or uses & changed_later)
             if is_free and isinstance(step, KernelOp) and (grown := self._grown(tile, step)) is not None:
                 tile = grown
@@ -75,21 +75,21 @@ class Chooser(NamedTuple):
             else:
                 changed_later |= changes
                 used_later |= uses
-                rest.append(each)
-        return Choice(tile, chosen, rest)
+                rest.append(item)
+        return TileChoice(tile, chosen, rest)
 
-    def _grown(self, tile: Span, move: KernelOp) -> Span | None:
+    def _grown(self, tile: Span, op: KernelOp) -> Span | None:
         """With the move's flips, and with wires that can take the place of its own in the lanes."""
-        wanted = move.off_lanes
-        if not move.changes & ~tile.units and self.can_leave_lanes(tile, wanted):
+        wanted = op.off_lanes
+        if not op.changes & ~tile.units and self.can_leave_lanes(tile, wanted):
             return tile
-        tile = tile.including(move.flips)
+        tile = tile.including(op.x_masks)
         while not self.can_leave_lanes(tile, wanted):
             others = [wire for wire in self.order if not wire & (wanted | tile.units)]
             tile = tile.including([max(others, key=lambda wire: bool(wire & self.movable))])
-        return tile if len(tile) + self._lacking(tile) <= self.tiling.size else None
+        return tile if len(tile) + self._missing_low_wires(tile) <= self.tiling.size else None
 
-    def _lacking(self, tile: Span) -> int:
+    def _missing_low_wires(self, tile: Span) -> int:
         """How many more wires it needs for its low bits."""
         return max(0, self.tiling.low - self.tiling.lanes - (tile.units & self.movable).bit_count())
 
@@ -97,17 +97,17 @@ class Chooser(NamedTuple):
         return (tile.units & ~wires).bit_count() >= self.tiling.lanes
 
 
-def _cones(waiting: list[Waiting], most: int) -> Iterator[int]:
+def _cones(pending: list[Pending], max_wires: int) -> Iterator[int]:
     """For each move that a tile of whole wires could take, the wires that it and all that it waits for change."""
     changed: dict[int, int] = defaultdict(int)
     used: dict[int, int] = defaultdict(int)
     changed_later = used_later = 0
-    for step, changes, uses in waiting:
+    for step, changes, uses in pending:
         if not (changes & used_later or uses & changed_later) and isinstance(step, KernelOp):
             cone, wires = changes, singles(uses)
             for wire in wires:
                 cone |= used[wire] if wire & changes else changed[wire]
-            if cone.bit_count() <= most:
+            if cone.bit_count() <= max_wires:
                 for wire in wires:
                     used[wire] |= cone
                     changed[wire] = cone if wire & changes else changed[wire]

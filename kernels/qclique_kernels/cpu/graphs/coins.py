@@ -9,8 +9,8 @@ from qclique_kernels.cpu.threads import kernel, parallel_for
 from qclique_kernels.semiring import infinity_like
 
 
-def limits_of(chances: Any) -> Any:
-    return np.asarray(chances * 2.0**53).astype(np.uint64)
+def thresholds_of(probabilities: Any) -> Any:
+    return np.asarray(probabilities * 2.0**53).astype(np.uint64)
 
 
 @kernel
@@ -31,7 +31,7 @@ def _flip_coins(start: int, stop: int, out: HostArray, limit: Any, key: Any) -> 
 
 @kernel
 def _thin(
-    start: int, stop: int, out: HostArray, lengths: HostArray, matrix: HostArray, limit: Any, key: Any, top: Any
+    start: int, stop: int, out: HostArray, lengths: HostArray, matrix: HostArray, limit: Any, key: Any, inf: Any
 ) -> None:
     heads = np.empty(matrix.shape[1], np.bool_)
     for row in range(start, stop):
@@ -41,19 +41,19 @@ def _thin(
         source, target, length = matrix[row], out[row], np.int32(0)
         for i in range(len(heads)):
             weight = source[i]
-            target[i] = weight if heads[i] else top
-            length = np.int32(length + (heads[i] & (weight < top)))
+            target[i] = weight if heads[i] else inf
+            length = np.int32(length + (heads[i] & (weight < inf)))
         lengths[row] = length
 
 
-def flip_coins(shape: tuple[int, ...], chance: float, key: int) -> HostArray:
+def flip_coins(shape: tuple[int, ...], probability: float, key: int) -> HostArray:
     out = np.empty(shape, np.bool_)
-    parallel_for(_flip_coins, out.size, out.size, out.ravel(), limits_of(chance)[()], np.uint64(key))
+    parallel_for(_flip_coins, out.size, out.size, out.ravel(), thresholds_of(probability)[()], np.uint64(key))
     return out
 
 
-def thin(matrix: HostArray, chance: float, key: int) -> tuple[HostArray, HostArray]:
+def thin(matrix: HostArray, probability: float, key: int) -> tuple[HostArray, HostArray]:
     out, lengths = np.empty(matrix.shape, matrix.dtype), np.empty(len(matrix), np.int32)
-    settings = limits_of(chance)[()], np.uint64(key), infinity_like(matrix)
+    settings = thresholds_of(probability)[()], np.uint64(key), infinity_like(matrix)
     parallel_for(_thin, len(matrix), matrix.size, out, lengths, np.ascontiguousarray(matrix), *settings)
     return out, lengths

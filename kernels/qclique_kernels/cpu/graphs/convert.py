@@ -49,21 +49,21 @@ def _survey(start: int, stop: int, rows: HostArray, matrix: HostArray, scale: fl
 
 
 @kernel
-def _encode(start: int, stop: int, out: HostArray, values: HostArray, scale: float, top: Any) -> None:
-    codes, part = out[start:stop], values[start:stop]
-    for i in range(len(part)):
-        scaled = np.rint(part[i] * scale)
-        if abs(scaled) < top:
+def _encode(start: int, stop: int, out: HostArray, values: HostArray, scale: float, inf: Any) -> None:
+    codes, inputs = out[start:stop], values[start:stop]
+    for i in range(len(inputs)):
+        scaled = np.rint(inputs[i] * scale)
+        if abs(scaled) < inf:
             codes[i] = scaled
         else:  # apart, since a float cannot hold the ∞ of int64
-            codes[i] = top
+            codes[i] = inf
 
 
 @kernel
-def _decode(start: int, stop: int, out: HostArray, codes: HostArray, scale: float, top: Any) -> None:
-    values, part = out[start:stop], codes[start:stop]
-    for i in range(len(part)):
-        values[i] = part[i] / scale if part[i] < top else np.inf
+def _decode(start: int, stop: int, out: HostArray, codes: HostArray, scale: float, inf: Any) -> None:
+    values, inputs = out[start:stop], codes[start:stop]
+    for i in range(len(inputs)):
+        values[i] = inputs[i] / scale if inputs[i] < inf else np.inf
 
 
 def survey(matrix: HostArray, scale: float, loops: bool) -> Survey:

@@ -89,23 +89,23 @@ def distance_strips(
     """
     n, graph, counts_hops = len(starts) - 1, (starts.astype(np.uint64), heads.astype(np.uint32)), (lengths == 1).all()
 
-    def search(first: int, stop: int, own: HostArray) -> None:
+    def search(first: int, stop: int, batch: HostArray) -> None:
         if counts_hops:
-            _count_hops(first, stop, strip, own, *graph, ascending)
+            _count_hops(first, stop, strip, batch, *graph, ascending)
         else:
-            _search(first, stop, strip, own, *graph, lengths)
+            _search(first, stop, strip, batch, *graph, lengths)
             if ascending:
                 strip[first:stop].sort()
 
     strip = np.empty((min(len(sources), max(_STRIP_ENTRIES // max(1, n), 4 * THREADS)), n))
     for first in range(0, len(sources), len(strip) or 1):
-        own = sources[first : first + len(strip)]
-        parallel_for(search, len(own), len(own) * (8 * n + len(heads)), own)
-        yield strip[: len(own)]
+        batch = sources[first : first + len(strip)]
+        parallel_for(search, len(batch), len(batch) * (8 * n + len(heads)), batch)
+        yield strip[: len(batch)]
 
 
 @kernel
-def _settle(potentials: HostArray, tails: HostArray, heads: HostArray, lengths: HostArray) -> bool:
+def _bellman_ford(potentials: HostArray, tails: HostArray, heads: HostArray, lengths: HostArray) -> bool:
     """Bellman–Ford from every vertex at once. False means a negative cycle."""
     for _ in range(len(potentials) + 1):
         changed = False
@@ -120,7 +120,7 @@ def _settle(potentials: HostArray, tails: HostArray, heads: HostArray, lengths: 
 def sparse_distances(n: int, tails: HostArray, heads: HostArray, lengths: HostArray, itemsize: int) -> HostArray | None:
     potentials = np.zeros(n)
     if lengths.min(initial=0) < 0:
-        if not _settle(potentials, tails, heads, lengths):
+        if not _bellman_ford(potentials, tails, heads, lengths):
             return None
         lengths = lengths + potentials[tails] - potentials[heads]  # Johnson's reweighting
     starts = np.searchsorted(tails, np.arange(n + 1)).astype(np.uint64)

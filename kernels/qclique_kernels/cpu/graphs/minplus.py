@@ -31,11 +31,11 @@ def _pack_rows(start: int, stop: int, packed: HostArray, a: HostArray, first_k: 
 
 
 @kernel
-def _pack_columns(start: int, stop: int, packed: HostArray, b: HostArray, top: Any) -> None:
+def _pack_columns(start: int, stop: int, packed: HostArray, b: HostArray, inf: Any) -> None:
     width = packed.shape[2]
     for panel in range(start, stop):
         present = min(width, b.shape[1] - panel * width)
-        packed[panel, :, present:] = top
+        packed[panel, :, present:] = inf
         for k in range(len(b)):
             row, out = b[k, panel * width :], packed[panel, k]
             for j in range(present):
@@ -43,7 +43,7 @@ def _pack_columns(start: int, stop: int, packed: HostArray, b: HostArray, top: A
 
 
 @kernel
-def _multiply(start: int, stop: int, out: HostArray, a: HostArray, b: HostArray, runs: HostArray, top: Any) -> None:
+def _multiply(start: int, stop: int, out: HostArray, a: HostArray, b: HostArray, runs: HostArray, inf: Any) -> None:
     """Fill the panels of rows in [start, stop). Each run is (first k, last k + 1, layer, merge)."""
     _, rows, columns = out.shape
     depth, width = b.shape[1:]
@@ -57,37 +57,37 @@ def _multiply(start: int, stop: int, out: HostArray, a: HostArray, b: HostArray,
                     i, a_at, b_at = p * ROWS, (p * depth + k) * ROWS, (q * depth + k) * width
                     if i + ROWS <= rows and j + width <= columns:
                         at = (layer * rows + i) * columns + j
-                        tile(a, a_at, b, b_at, out, at, (columns, steps, merge, top))
+                        tile(a, a_at, b, b_at, out, at, (columns, steps, merge, inf))
                         continue
-                    tile(a, a_at, b, b_at, edge, 0, (width, steps, False, top))
+                    tile(a, a_at, b, b_at, edge, 0, (width, steps, False, inf))
                     for r in range(min(ROWS, rows - i)):
                         for c in range(min(width, columns - j)):
-                            old = out[layer, i + r, j + c] if merge else top
+                            old = out[layer, i + r, j + c] if merge else inf
                             out[layer, i + r, j + c] = min(old, edge[r, c])
 
 
 @kernel
 def _multiply_with_witness(
-    start: int, stop: int, out: HostArray, witness: HostArray, a: HostArray, b: HostArray, top: Any
+    start: int, stop: int, out: HostArray, witness: HostArray, a: HostArray, b: HostArray, inf: Any
 ) -> None:
     rows, columns = out.shape
     depth, width = b.shape[1:]
-    found = np.empty((2, ROWS, width), out.dtype)
+    minima = np.empty((2, ROWS, width), out.dtype)
     for first in range(start, stop, _PANELS):
         for k in range(0, depth, _DEPTH):
             for q in range(len(b)):
                 for p in range(first, min(first + _PANELS, stop)):
                     a_at, b_at = (p * depth + k) * ROWS, (q * depth + k) * width
-                    witness_tile(a, a_at, b, b_at, found, 0, (min(_DEPTH, depth - k), top))
+                    witness_tile(a, a_at, b, b_at, minima, 0, (min(_DEPTH, depth - k), inf))
                     for r in range(min(ROWS, rows - p * ROWS)):
                         for c in range(min(width, columns - q * width)):
                             i, j = p * ROWS + r, q * width + c
-                            if found[0, r, c] < out[i, j]:
-                                out[i, j], witness[i, j] = found[0, r, c], k + found[1, r, c]
+                            if minima[0, r, c] < out[i, j]:
+                                out[i, j], witness[i, j] = minima[0, r, c], k + minima[1, r, c]
 
 
 @kernel
-def _close(block: HostArray, top: Any) -> bool:
+def _close(block: HostArray, inf: Any) -> bool:
     """Plain Floyd–Warshall, which stops at a negative cycle before any entry can run away."""
     for k in range(len(block)):
         if block[k, k] < 0:
@@ -95,9 +95,9 @@ def _close(block: HostArray, top: Any) -> bool:
         pivot = block[k].copy()
         for i in range(len(block)):
             row, via = block[i], block[i, k]
-            if via < top:
+            if via < inf:
                 for j in range(len(row)):
-                    row[j] = min(row[j], via + pivot[j] if pivot[j] < top else top)
+                    row[j] = min(row[j], via + pivot[j] if pivot[j] < inf else inf)
     return True
 
 

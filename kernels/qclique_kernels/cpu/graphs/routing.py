@@ -19,14 +19,14 @@ def histogram(keys: HostArray, amounts: HostArray | None, size: int) -> HostArra
 
 
 @kernel
-def scatter_bits(source: HostArray, starts: HostArray, target: HostArray, ends: HostArray, lengths: HostArray) -> None:
+def scatter_bits(source: HostArray, starts: HostArray, target: HostArray, dests: HostArray, lengths: HostArray) -> None:
     for i in range(len(lengths)):
         length, word, shift = lengths[i], starts[i] >> 6, starts[i] & 63
         bits = source[word] >> np.uint64(shift)
         if shift + length > 64:
             bits |= source[word + 1] << np.uint64(64 - shift)
         bits &= ~np.uint64(0) >> np.uint64(64 - length)
-        word, shift = ends[i] >> 6, ends[i] & 63
+        word, shift = dests[i] >> 6, dests[i] & 63
         target[word] |= bits << np.uint64(shift)
         if shift + length > 64:
             target[word + 1] |= bits >> np.uint64(64 - shift)

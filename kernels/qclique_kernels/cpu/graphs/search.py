@@ -7,7 +7,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from qclique_kernels.arrays import HostArray, HostArrays
 from qclique_kernels.backend import Searches
-from qclique_kernels.cpu.graphs.coins import limits_of, uniform_bits
+from qclique_kernels.cpu.graphs.coins import thresholds_of, uniform_bits
 from qclique_kernels.cpu.graphs.triangles import flat_layers
 from qclique_kernels.cpu.threads import kernel, parallel_for
 from qclique_kernels.cpu.vectors import popcount
@@ -17,15 +17,15 @@ _STRIP = 2048
 
 
 @kernel
-def _list_places(places: HostArray, low: int, high: int, solutions: HostArray, closing: HostArray, top: Any) -> int:
+def _open_pairs(indices: HostArray, low: int, high: int, solutions: HostArray, closing: HostArray, inf: Any) -> int:
     """The wanted pairs that have some solution. No predictor can tell which, so nothing branches on it."""
     weights, open_pairs, count = closing[low:high], np.zeros(high - low, np.uint8), np.uint64(0)
     for word in range(len(solutions)):
         masks = solutions[word, low:high]
         for i in range(len(masks)):
-            open_pairs[i] |= (masks[i] != 0) & (weights[i] < top)
+            open_pairs[i] |= (masks[i] != 0) & (weights[i] < inf)
     for i in range(len(open_pairs)):
-        places[count] = low + i
+        indices[count] = low + i
         count += np.uint64(open_pairs[i])
     return int(np.int64(count))
 
@@ -39,22 +39,22 @@ def _search(
     domains: HostArray,
     limits: HostArray,
     keys: HostArray,
-    top: Any,
+    inf: Any,
 ) -> HostArray:
     solutions, closing, groups, holders = pairs
     census, misses = np.zeros(limits.shape, np.int64), np.zeros(len(limits), np.int64)
-    places, counts = np.empty(_STRIP, np.uint64), np.empty(_STRIP, np.uint32)
+    indices, counts = np.empty(_STRIP, np.uint64), np.empty(_STRIP, np.uint32)
     for low in range(start, stop, _STRIP):
-        listed = _list_places(places, low, min(low + _STRIP, stop), solutions, closing, top)
+        listed = _open_pairs(indices, low, min(low + _STRIP, stop), solutions, closing, inf)
         for kind in range(len(domains)):
             counts[:listed] = 0
             for word in range(len(solutions)):
                 masks, domain = solutions[word], domains[kind, word]
                 for k in range(listed):
-                    counts[k] += popcount(masks[places[k]] & domain[np.uint32(groups[places[k]])])
+                    counts[k] += popcount(masks[indices[k]] & domain[np.uint32(groups[indices[k]])])
             limit, tally, key = limits[kind], census[kind], keys[kind]
             for k in range(listed):
-                i, t = places[k], counts[k]
+                i, t = indices[k], counts[k]
                 held = np.uint32(holders[i] if len(holders) else 0)
                 tally[held, t] += 1
                 if limit[held, t] and uniform_bits(key, np.int64(i)) < limit[held, t]:
@@ -68,7 +68,7 @@ def _search(
 
 def search(searches: Searches, domains: HostArray, misses: HostArray, keys: HostArray) -> tuple[HostArray, HostArray]:
     solutions, closing, groups, holders = searches
-    found, limits = np.zeros(closing.shape, np.bool_), limits_of(misses)
+    found, limits = np.zeros(closing.shape, np.bool_), thresholds_of(misses)
     limits[:, :, 0] = 0
     held = np.empty(0, np.int32) if holders is None else holders.ravel()
     pairs = flat_layers(solutions), closing.ravel(), groups.ravel(), held
@@ -80,13 +80,13 @@ def search(searches: Searches, domains: HostArray, misses: HostArray, keys: Host
 def _tally(start: int, stop: int, pairs: HostArrays, domain: HostArray, shares: HostArray, size: int) -> HostArray:
     solutions, groups, listed, lists = pairs
     totals = np.zeros((size, 32 * len(solutions) + 1), np.int64)
-    places = np.empty(_STRIP, np.uint64)
+    indices = np.empty(_STRIP, np.uint64)
     for low in range(start, stop, _STRIP):
         count = np.uint64(0)
         for i in range(np.uint64(low), np.uint64(min(low + _STRIP, stop))):
-            places[count] = i
+            indices[count] = i
             count += np.uint64(listed[i])
-        for i in places[:count]:
+        for i in indices[:count]:
             t, group, row = np.uint64(0), np.uint32(groups[i]), np.uint32(lists[i])
             for word in range(len(solutions)):
                 t += popcount(solutions[word, i] & domain[word, group])
@@ -115,13 +115,13 @@ def _weigh_ranks(
         high = min(low + _STRIP, stop)
         group, repeats = groups[low:high], times[low:high]
         for block in range(len(minima)):
-            own = minima[block, low:high]
+            minimum = minima[block, low:high]
             ranks[:] = 0
             for other in range(len(minima)):
-                theirs, wins_ties = minima[other, low:high], other < block
-                for i in range(len(own)):
-                    ranks[i] += (theirs[i] < own[i]) | (wins_ties & (theirs[i] == own[i]))
-            for i in range(len(own)):
+                rival, wins_ties = minima[other, low:high], other < block
+                for i in range(len(minimum)):
+                    ranks[i] += (rival[i] < minimum[i]) | (wins_ties & (rival[i] == minimum[i]))
+            for i in range(len(minimum)):
                 weight = weights[ranks[i]]
                 totals[0, np.uint32(group[i]), block] += weight
                 totals[1, np.uint32(group[i]), block] += weight * repeats[i]

@@ -21,9 +21,9 @@ _STRIP = 2048
 _PANEL_BYTES = 2**18
 _ROWS_TOGETHER = 32
 #: A block costs about this many times more when it is rechecked alone than in a whole product.
-_DEARER_ONE_BY_ONE = 3
-#: The candidates are counted in every so many rows.
-_PROBED_ROW = 17
+_RECHECK_COST_RATIO = 3
+#: The number of candidates is estimated from every so many rows.
+_PROBE_STRIDE = 17
 #: A whole product's block minima exist for only so many rows at once.
 _TILE_ROWS = 240
 
@@ -61,7 +61,7 @@ def _lanes_below(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, limit: Any) -> An
 
 
 @kernel
-def _pack_blocks(start: int, stop: int, packed: HostArray, legs: HostArray, bounds: HostArray, top: Any) -> None:
+def _pack_blocks(start: int, stop: int, packed: HostArray, legs: HostArray, bounds: HostArray, inf: Any) -> None:
     """packed[i, w] holds block w of legs[i], and then ∞. A few rows go together, since `legs` may be transposed."""
     for first in range(start, stop, _ROWS_TOGETHER):
         for block in range(len(bounds) - 1):
@@ -70,7 +70,7 @@ def _pack_blocks(start: int, stop: int, packed: HostArray, legs: HostArray, boun
                 for k in range(len(source)):
                     target[k] = source[k]
                 for k in range(len(source), len(target)):
-                    target[k] = top
+                    target[k] = inf
 
 
 @kernel
@@ -82,7 +82,7 @@ def _recheck(
     closing: HostArray,
     left: HostArray,
     right: HostArray,
-    top: Any,
+    inf: Any,
 ) -> None:
     (columns, blocks, width), lanes = right.shape, VECTOR_BYTES // left.itemsize
     panel = max(1, _PANEL_BYTES // (blocks * width * left.itemsize))
@@ -94,40 +94,40 @@ def _recheck(
                 # Listed without a branch, since no predictor can tell which pairs are open.
                 for v in range(np.uint64(first), np.uint64(min(first + panel, columns))):
                     open_pairs[count] = v
-                    count += np.uint64((solutions[word, u, v] != 0) & (closing[u, v] < top))
+                    count += np.uint64((solutions[word, u, v] != 0) & (closing[u, v] < inf))
                 for i in range(count):
                     v = open_pairs[i]
-                    mask, limit, kept = np.int64(solutions[word, u, v]), -closing[u, v], np.int64(0)
+                    mask, limit, confirmed = np.int64(solutions[word, u, v]), -closing[u, v], np.int64(0)
                     b_at = (np.int64(v) * blocks + 32 * word) * width
                     while mask:
                         bit, hits = trailing_zeros(mask), 0
                         for w in range(bit * width, (bit + 1) * width, lanes):
                             hits |= _lanes_below(left, a_at + w, right, b_at + w, limit)
-                        kept |= np.int64(hits != 0) << bit
+                        confirmed |= np.int64(hits != 0) << bit
                         mask &= mask - 1
-                    out[word, u, v] = kept
+                    out[word, u, v] = confirmed
 
 
-def _packed(legs: HostArray, bounds: Sequence[int], top: Any) -> HostArray:
+def _packed(legs: HostArray, bounds: Sequence[int], inf: Any) -> HostArray:
     lanes = VECTOR_BYTES // legs.itemsize
     packed = aligned_empty((len(legs), len(bounds) - 1, -(-int(max(np.diff(bounds))) // lanes) * lanes), legs.dtype)
-    parallel_for(_pack_blocks, len(legs), legs.size, packed, legs, np.array(bounds), top)
+    parallel_for(_pack_blocks, len(legs), legs.size, packed, legs, np.array(bounds), inf)
     return packed
 
 
 def recheck(
     solutions: HostArray, closing: HostArray, left: HostArray, right: HostArray, bounds: Sequence[int]
 ) -> HostArray:
-    out, top = np.zeros(solutions.shape, np.uint32), infinity_like(left)
-    probed = np.s_[..., ::_PROBED_ROW, :]
-    candidates = (np.bitwise_count(solutions[probed]) * (closing[probed] < top)).sum()
-    if candidates * _DEARER_ONE_BY_ONE > closing[probed].size * (len(bounds) - 1):
+    out, inf = np.zeros(solutions.shape, np.uint32), infinity_like(left)
+    probed = np.s_[..., ::_PROBE_STRIDE, :]
+    candidates = (np.bitwise_count(solutions[probed]) * (closing[probed] < inf)).sum()
+    if candidates * _RECHECK_COST_RATIO > closing[probed].size * (len(bounds) - 1):
         for first in range(0, len(left), _TILE_ROWS):
             rows = slice(first, first + _TILE_ROWS)
             out[:, rows] = solutions[:, rows] & threshold_test(block_minima(left[rows], right, bounds), closing[rows])
     else:
-        legs = _packed(left, bounds, top), _packed(right.T, bounds, top)
-        parallel_for(_recheck, len(left), 4 * closing.size, out, solutions, np.ascontiguousarray(closing), *legs, top)
+        legs = _packed(left, bounds, inf), _packed(right.T, bounds, inf)
+        parallel_for(_recheck, len(left), 4 * closing.size, out, solutions, np.ascontiguousarray(closing), *legs, inf)
     return out
 
 

@@ -6,14 +6,14 @@ from typing import Any
 from numba.core import event
 
 
-class _Notice(event.Listener):  # type: ignore[misc]
+class _CompileNotice(event.Listener):  # type: ignore[misc]
     """Says once why a circuit pauses. Numba tells of no kernel that it finds on disk."""
 
-    given = False
+    logged = False
 
     def on_start(self, compilation: Any) -> None:
-        if not self.given and compilation.data["dispatcher"].py_func.__module__.startswith(__name__):
-            self.given = True
+        if not self.logged and compilation.data["dispatcher"].py_func.__module__.startswith(__name__):
+            self.logged = True
             message = "qclique.gpu is compiling kernels for this processor, which takes some seconds, once"
             logging.getLogger("qclique_gpu").warning(message)
 
@@ -21,4 +21,4 @@ class _Notice(event.Listener):  # type: ignore[misc]
         pass
 
 
-event.register("numba:compile", _Notice())
+event.register("numba:compile", _CompileNotice())

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.cpu.threads import kernel, step
+from qclique_kernels.cpu.threads import inlined, kernel
 from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, MATRIX, REFLECT, Gate
 
 _FLIP, _DIAGONAL, _MATRIX, _REFLECT = range(4)
 _CODES = {FLIP: _FLIP, DIAGONAL: _DIAGONAL, MATRIX: _MATRIX, REFLECT: _REFLECT}
-_ODD = np.uint64(0x9E3779B97F4A7C15)
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 #: Ctrl-C is noticed after this many gates.
-_BETWEEN_PAUSES = 2**14
+_MAX_GATES_PER_CALL = 2**14
 
 
 class Script:
@@ -26,7 +26,7 @@ class Script:
 
     def __init__(self, gates: Sequence[Gate], order: HostArray, width: int) -> None:
         records: list[int] = []
-        starts, numbers, used = [], [np.zeros(0, np.complex128)], 0
+        starts, coeffs, used = [], [np.zeros(0, np.complex128)], 0
         for gate in gates:
             patterns: dict[int, list[int]] = defaultdict(lambda: [0, 0])
             for bit, value in gate.controls.items():
@@ -38,24 +38,24 @@ class Script:
             records += (number for word, pattern in patterns.items() for number in (word, *pattern))
             records += gate.targets
             if gate.data is not None:
-                numbers.append((gate.data if gate.kind is DIAGONAL else gate.block()).ravel())
-                used += len(numbers[-1])
-        self._records, self._numbers = np.array(records, np.uint64).view(np.int64), np.concatenate(numbers)
+                coeffs.append((gate.data if gate.kind is DIAGONAL else gate.block()).ravel())
+                used += len(coeffs[-1])
+        self._records, self._coeffs = np.array(records, np.uint64).view(np.int64), np.concatenate(coeffs)
         self._starts, self._words = np.array(starts, np.int64)[order], max(1, -(-width // 64))
-        self.size = len(self._starts) + len(self._records) + len(self._numbers)
+        self.size = len(self._starts) + len(self._records) + len(self._coeffs)
 
-    def run(self, most: int) -> tuple[HostArray, HostArray] | None:
-        """The words and the amplitudes that |0…0⟩ becomes. None if the rows ever number more than `most`."""
-        words, amplitudes, rows = np.empty((self._words, most), np.int64), np.empty(most, np.complex128), 1
+    def run(self, max_rows: int) -> tuple[HostArray, HostArray] | None:
+        """The words and the amplitudes that |0…0⟩ becomes. None if the rows ever number more than `max_rows`."""
+        words, amplitudes, rows = np.empty((self._words, max_rows), np.int64), np.empty(max_rows, np.complex128), 1
         words[:, 0], amplitudes[0] = 0, 1
-        for first in range(0, len(self._starts), _BETWEEN_PAUSES):
-            starts = self._starts[first : first + _BETWEEN_PAUSES]
-            if (rows := _run(starts, self._records, self._numbers, words, amplitudes, rows)) < 0:
+        for first in range(0, len(self._starts), _MAX_GATES_PER_CALL):
+            starts = self._starts[first : first + _MAX_GATES_PER_CALL]
+            if (rows := _run(starts, self._records, self._coeffs, words, amplitudes, rows)) < 0:
                 return None
         return words[:, :rows].copy().view(np.uint64), amplitudes[:rows].copy()
 
 
-@step
+@inlined
 def _match(words: HostArray, rows: int, patterns: HostArray, active: HostArray) -> None:
     """All ones in each row where the controls hold, and else 0."""
     for row in range(rows):
@@ -66,7 +66,7 @@ def _match(words: HostArray, rows: int, patterns: HostArray, active: HostArray) 
             active[row] &= -np.int64(column[row] & mask == on)
 
 
-@step
+@inlined
 def _read(words: HostArray, rows: int, targets: HostArray, values: HostArray) -> None:
     for row in range(rows):
         values[row] = 0
@@ -76,7 +76,7 @@ def _read(words: HostArray, rows: int, targets: HostArray, values: HostArray) ->
             values[row] = 2 * values[row] + (column[row] >> (bit & 63) & 1)
 
 
-@step
+@inlined
 def _group(words: HostArray, rows: int, labels: HostArray, firsts: HostArray, slots: HostArray) -> int:
     """Number the distinct rows in `labels`, put each number's first row in `firsts`, and return how many there are."""
     hashes, size, groups = labels.view(np.uint64), 4, 0
@@ -85,14 +85,14 @@ def _group(words: HostArray, rows: int, labels: HostArray, firsts: HostArray, sl
     for word in range(len(words)):
         column = words[word]
         for row in range(rows):
-            mixed = (hashes[row] ^ np.uint64(column[row])) * _ODD
+            mixed = (hashes[row] ^ np.uint64(column[row])) * _HASH_MULTIPLIER
             hashes[row] = mixed ^ mixed >> np.uint64(32)
     while size < 4 * rows:
         size *= 2
     for place in range(size):
         slots[place] = -1
     for row in range(rows):
-        slot: Any = np.int64(hashes[row] * _ODD >> np.uint64(40)) & size - 1
+        slot: Any = np.int64(hashes[row] * _HASH_MULTIPLIER >> np.uint64(40)) & size - 1
         while slots[slot] >= 0:
             different, first = 0, firsts[slots[slot]]
             for word in range(len(words)):
@@ -106,7 +106,7 @@ def _group(words: HostArray, rows: int, labels: HostArray, firsts: HostArray, sl
     return groups
 
 
-@step
+@inlined
 def _multiply(
     block: HostArray, span: int, matrix: HostArray, active: HostArray, firsts: HostArray, old: HostArray
 ) -> None:
@@ -133,14 +133,14 @@ def _mix(
     words: HostArray, amplitudes: HostArray, rows: int, targets: HostArray, matrix: HostArray, work: HostArray
 ) -> int:
     """A matrix, or with none a reflection, on the rows that are active in work[0]. Returns the new rows, or −1."""
-    active, values, labels, firsts, spare, slots = work[0], work[1], work[2], work[3], work[4], work[5:].ravel()
-    most, span = len(amplitudes), 1 << len(targets)
+    active, values, labels, firsts, scratch, slots = work[0], work[1], work[2], work[3], work[4], work[5:].ravel()
+    max_rows, span = len(amplitudes), 1 << len(targets)
     _read(words, rows, targets, values)
     for bit in targets:
         for row in range(rows):
             words[bit >> 6, row] &= ~(1 << (bit & 63))
     groups = _group(words, rows, labels, firsts, slots)
-    if groups * span > 8 * most:
+    if groups * span > 8 * max_rows:
         return -1
     block = np.zeros(groups * span, np.complex128)
     for row in range(rows):
@@ -153,15 +153,15 @@ def _mix(
     count = 0
     for place in range(len(block)):
         if not block[place].real ** 2 + block[place].imag ** 2 <= FLOOR**2:
-            if count == most:
+            if count == max_rows:
                 return -1
             labels[count], values[count], amplitudes[count] = firsts[place >> len(targets)], place, block[place]
             count += 1
     for word in range(len(words)):
         for row in range(count):
-            spare[row] = words[word, labels[row]]
+            scratch[row] = words[word, labels[row]]
         for row in range(count):
-            words[word, row] = spare[row]
+            words[word, row] = scratch[row]
     for place, bit in enumerate(targets):
         for row in range(count):
             words[bit >> 6, row] |= (values[row] >> len(targets) - 1 - place & 1) << (bit & 63)
@@ -170,7 +170,7 @@ def _mix(
 
 @kernel
 def _run(
-    starts: HostArray, records: HostArray, numbers: HostArray, words: HostArray, amplitudes: HostArray, rows: int
+    starts: HostArray, records: HostArray, coeffs: HostArray, words: HostArray, amplitudes: HostArray, rows: int
 ) -> int:
     # Five rows of work, and room for a hash table of up to eight slots a row.
     work = np.empty((13, len(amplitudes)), np.int64)
@@ -196,10 +196,10 @@ def _run(
         elif code == _DIAGONAL:
             _read(words, rows, targets, values)
             for row in range(rows):
-                amplitudes[row] *= numbers[slot + values[row]] if active[row] else 1
+                amplitudes[row] *= coeffs[slot + values[row]] if active[row] else 1
         else:
             entries = (code == _MATRIX) << 2 * len(targets)
-            rows = _mix(words, amplitudes, rows, targets, numbers[slot : slot + entries], work)
+            rows = _mix(words, amplitudes, rows, targets, coeffs[slot : slot + entries], work)
             if rows < 0:
                 break
     return rows

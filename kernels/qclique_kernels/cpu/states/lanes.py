@@ -17,33 +17,33 @@ from numba.core import cgutils
 from qclique_kernels.bits import singles
 from qclique_kernels.cpu.threads import intrinsic
 from qclique_kernels.cpu.vectors import REGISTERS, Vectors
-from qclique_kernels.forms import MOST_AT_ONCE, ROTATIONS, SLOT_BITS, Form, Sweep
+from qclique_kernels.forms import MAX_BUNDLE_OPS, ROTATIONS, SLOT_BITS, Form, Sweep
 
 Row = tuple[Any, Any]
 _INT, _LONG = ir.IntType(32), ir.IntType(64)
 
-WIDEST_BLOCK = 6
-#: Where a line has its fields. The last three are lists.
-ROUTINE, START, COUNT, PLACES, NUMBERS, OFFSETS = range(6)
-CARRIES = OFFSETS + WIDEST_BLOCK
+MAX_BLOCK_WIRES = 6
+#: Where a record has its fields. OFFSETS, CARRIES and OUTER begin lists.
+ROUTINE, START, COUNT, ENTRIES, COEFFS, OFFSETS = range(6)
+CARRIES = OFFSETS + MAX_BLOCK_WIRES
 OUTER = CARRIES + SLOT_BITS + 1
-LINE = OUTER + 64 - SLOT_BITS
-#: Memory is asked for this many rows ahead.
+RECORD_SIZE = OUTER + 64 - SLOT_BITS
+#: The prefetch distance, in rows.
 AHEAD = 16
 #: Gauss's product has three multiplications for four, but three numbers to load for two. Few registers make loads dear.
 _GAUSS_COLUMNS = 4 if REGISTERS > 16 else 2
 
 
 class _Rows(Vectors):
-    """`spare` is the number of reals in the tile, after which it has room for a block's group."""
+    """`tile_size` is the number of reals in the tile, after which it has room for a block's group."""
 
     def __init__(self, context: Any, builder: Any, dtype: Any, arguments: Sequence[Any]) -> None:
         super().__init__(context, builder, dtype)
-        self.tile, self.state, self.numbers, self.line, self.coming = arguments[:5]
-        self.first_word, self.spare, self.next_base = arguments[5:]
+        self.tile, self.state, self.coeffs, self.record, self.prefetches = arguments[:5]
+        self.first_word, self.tile_size, self.next_base = arguments[5:]
 
     def field(self, at: Any) -> Any:
-        return self.builder.load(self.offset(self.line, at))
+        return self.builder.load(self.offset(self.record, at))
 
     def _carry(self, count: Any) -> Any:
         """What takes the walk to its word of this number from the one before."""
@@ -53,7 +53,7 @@ class _Rows(Vectors):
     def words(self) -> Iterator[tuple[Any, Any, Any]]:
         """A loop over the walk, which gives each word's row in reals, its place, and its number."""
         build, first = self.builder, self.first_word
-        queue = [cgutils.alloca_once_value(build, each) for each in (first, build.xor(first, self.field(CARRIES)))]
+        queue = [cgutils.alloca_once_value(build, word) for word in (first, build.xor(first, self.field(CARRIES)))]
         with cgutils.for_range(build, self.field(COUNT)) as loop:
             word, following = map(build.load, queue)
             build.store(following, queue[0])
@@ -63,20 +63,20 @@ class _Rows(Vectors):
 
     @contextmanager
     def groups(
-        self, flips: int, numbers: int, by_lane: bool = True
+        self, offset_count: int, coeffs: int, by_lane: bool = True
     ) -> Iterator[tuple[list[Any], Callable[[int], Any]]]:
-        """A loop that gives each group's rows, and what reads the `numbers` reals at its place."""
+        """A loop that gives each group's rows, and what reads the `coeffs` reals at its place."""
         build, offsets = self.builder, [_LONG(0)]
-        for offset in (build.shl(self.field(OFFSETS + i), _LONG(1)) for i in range(flips)):
-            offsets = [each for old in offsets for each in (old, build.xor(old, offset))]
-        first, stride = self.offset(self.numbers, self.field(NUMBERS)), numbers * (self.lanes if by_lane else 1)
-        with self.words() as (row, place, number):
-            if flips > 1:
-                self.prefetch(build.xor(self.next_base, build.load(self.offset(self.coming, number))))
-            own = self.offset(first, build.mul(place, _LONG(stride)))
-            yield [build.xor(row, offset) for offset in offsets], partial(self.number, own, by_lane)
+        for offset in (build.shl(self.field(OFFSETS + i), _LONG(1)) for i in range(offset_count)):
+            offsets = [new for old in offsets for new in (old, build.xor(old, offset))]
+        first, stride = self.offset(self.coeffs, self.field(COEFFS)), coeffs * (self.lanes if by_lane else 1)
+        with self.words() as (row, entry, count):
+            if offset_count > 1:
+                self.prefetch(build.xor(self.next_base, build.load(self.offset(self.prefetches, count))))
+            at_entry = self.offset(first, build.mul(entry, _LONG(stride)))
+            yield [build.xor(row, offset) for offset in offsets], partial(self.coeff, at_entry, by_lane)
 
-    def number(self, first: Any, by_lane: bool, index: int) -> Any:
+    def coeff(self, first: Any, by_lane: bool, index: int) -> Any:
         return self.load(first, index) if by_lane else self.splat(self.builder.load(self.offset(first, index)))
 
     def read(self, row: Any) -> Row:
@@ -94,24 +94,24 @@ class _Rows(Vectors):
         real = self.multiply_add(self.builder.fneg(a[1]), b[1], self.multiply_add(a[0], b[0], total[0]))
         return real, self.multiply_add(a[1], b[0], self.multiply_add(a[0], b[1], total[1]))
 
-    def product(self, number: Callable[[int], Any], rows: list[Any], totals: list[Row] | None = None) -> list[Row]:
+    def product(self, coeff: Callable[[int], Any], rows: list[Any], totals: list[Row] | None = None) -> list[Row]:
         """A 4 × 4 matrix times these rows. Its entries a + ib are stored by column, as (a, b, −a − b, b − a)."""
         add, old = self.builder.fadd, []
         shared: list[Any] = [None] * 4
         for column, row in enumerate(rows[:_GAUSS_COLUMNS]):
             old.append(self.read(row))
             both = add(*old[-1])
-            shared = [self.settled(self.multiply_add(number(16 * column + 4 * i), both, shared[i])) for i in range(4)]
+            shared = [self.pinned(self.multiply_add(coeff(16 * column + 4 * i), both, shared[i])) for i in range(4)]
         new = [(s, s) if totals is None else (add(s, totals[i][0]), add(s, totals[i][1])) for i, s in enumerate(shared)]
         for column in range(4):
             real, imaginary = old[column] if column < len(old) else self.read(rows[column])
             for i, entry in enumerate(range(16 * column, 16 * column + 16, 4)):
                 if column < len(old):
-                    first = self.multiply_add(number(entry + 2), imaginary, new[i][0])
-                    second = self.multiply_add(number(entry + 3), real, new[i][1])
+                    first = self.multiply_add(coeff(entry + 2), imaginary, new[i][0])
+                    second = self.multiply_add(coeff(entry + 3), real, new[i][1])
                 else:
-                    first, second = self.times((number(entry), number(entry + 1)), (real, imaginary), new[i])
-                new[i] = self.settled(first), self.settled(second)
+                    first, second = self.times((coeff(entry), coeff(entry + 1)), (real, imaginary), new[i])
+                new[i] = self.pinned(first), self.pinned(second)
         return new
 
     def shuffle(self, a: Any, b: Any, lanes: Sequence[int]) -> Any:
@@ -133,7 +133,8 @@ class _Rows(Vectors):
         base = build.lshr(self.first_word, _LONG(SLOT_BITS))
         with self.words() as (row, index, number):
             if ahead:
-                self.prefetch(build.xor(base, build.load(self.offset(self.coming, build.add(number, _LONG(AHEAD))))))
+                later = build.load(self.offset(self.prefetches, build.add(number, _LONG(AHEAD))))
+                self.prefetch(build.xor(base, later))
             yield row, self.offset(self.state, build.shl(index, _LONG(1)))
 
 
@@ -148,21 +149,21 @@ def _store(emit: _Rows, streaming: bool) -> None:
     with emit.in_memory(ahead=not streaming) as (row, amplitudes):
         real, imaginary = emit.read(row)
         for half in (0, 1):
-            numbers = emit.shuffle(real, imaginary, order[half * emit.lanes :][: emit.lanes])
-            (emit.stream if streaming else emit.store)(numbers, amplitudes, half)
+            interleaved = emit.shuffle(real, imaginary, order[half * emit.lanes :][: emit.lanes])
+            (emit.stream if streaming else emit.store)(interleaved, amplitudes, half)
     if streaming:
         emit.builder.fence("seq_cst")
 
 
 def _diagonal(emit: _Rows, by_lane: bool) -> None:
-    with emit.groups(0, 2, by_lane) as ((row,), number):
-        emit.write(row, emit.times((number(0), number(1)), emit.read(row)))
+    with emit.groups(0, 2, by_lane) as ((row,), coeff):
+        emit.write(row, emit.times((coeff(0), coeff(1)), emit.read(row)))
 
 
 def _rotations(emit: _Rows, imaginary: bool, count: int) -> None:
     """Half of a group's vectors never meet the other half, so eight registers serve three rotations."""
-    with emit.groups(count, count) as (rows, number):
-        tangents, vectors = list(map(number, range(count))), [emit.offset(emit.tile, row) for row in rows]
+    with emit.groups(count, count) as (rows, coeff):
+        tangents, vectors = list(map(coeff, range(count))), [emit.offset(emit.tile, row) for row in rows]
         for half in (0, 1):
             parts = [half ^ (imaginary and member.bit_count() & 1) for member in range(len(rows))]
             values = list(map(emit.load, vectors, parts))
@@ -175,25 +176,25 @@ def _rotations(emit: _Rows, imaginary: bool, count: int) -> None:
 
 
 def _pair(emit: _Rows) -> None:
-    with emit.groups(1, 8) as (rows, number):
-        (x, y), (a, b, c, d) = map(emit.read, rows), [(number(i), number(i + 4)) for i in range(4)]
+    with emit.groups(1, 8) as (rows, coeff):
+        (x, y), (a, b, c, d) = map(emit.read, rows), [(coeff(i), coeff(i + 4)) for i in range(4)]
         emit.write(rows[0], emit.times(b, y, emit.times(a, x)))
         emit.write(rows[1], emit.times(d, y, emit.times(c, x)))
 
 
 def _small_block(emit: _Rows) -> None:
-    with emit.groups(2, 64) as (rows, number):
-        for row, new in zip(rows, emit.product(number, rows), strict=True):
+    with emit.groups(2, 64) as (rows, coeff):
+        for row, new in zip(rows, emit.product(coeff, rows), strict=True):
             emit.write(row, new)
 
 
 def _wide_block(emit: _Rows, by_lane: bool) -> None:
     """A group is copied aside. Each four of its new rows are then a strip of 4 × 4 matrices times that copy."""
     build, width = emit.builder, _LONG(2 * emit.lanes)
-    offsets = cgutils.alloca_once(build, _LONG, 2**WIDEST_BLOCK)
+    offsets = cgutils.alloca_once(build, _LONG, 2**MAX_BLOCK_WIRES)
     span = cgutils.alloca_once_value(build, _LONG(1))
     build.store(_LONG(0), offsets)
-    for at in reversed(range(WIDEST_BLOCK)):
+    for at in reversed(range(MAX_BLOCK_WIRES)):
         offset, known = build.shl(emit.field(OFFSETS + at), _LONG(1)), build.load(span)
         with build.if_then(cgutils.is_true(build, offset)):
             with cgutils.for_range(build, known) as loop:
@@ -205,20 +206,20 @@ def _wide_block(emit: _Rows, by_lane: bool) -> None:
     def member(first: Any, index: Any) -> Any:
         return build.xor(first, build.load(emit.offset(offsets, index)))
 
-    def aside(index: Any) -> Any:
-        return build.add(emit.spare, build.mul(index, width))
+    def scratch_row(index: Any) -> Any:
+        return build.add(emit.tile_size, build.mul(index, width))
 
-    matrices, stride = emit.offset(emit.numbers, emit.field(NUMBERS)), _LONG(16 * (emit.lanes if by_lane else 1))
+    matrices, stride = emit.offset(emit.coeffs, emit.field(COEFFS)), _LONG(16 * (emit.lanes if by_lane else 1))
     with emit.words() as (first, _, _):
         with cgutils.for_range(build, span) as loop:
-            emit.write(aside(loop.index), emit.read(member(first, loop.index)))
+            emit.write(scratch_row(loop.index), emit.read(member(first, loop.index)))
         with cgutils.for_range_slice(build, _LONG(0), span, _LONG(4)) as (top, strip):
             totals = [[cgutils.alloca_once_value(build, emit.type(None)) for _ in (0, 1)] for _ in range(4)]
             with cgutils.for_range_slice(build, _LONG(0), span, _LONG(4)) as (column, _):
                 matrix = emit.offset(matrices, build.mul(build.add(build.mul(strip, span), column), stride))
-                old = [aside(build.add(column, _LONG(i))) for i in range(4)]
+                old = [scratch_row(build.add(column, _LONG(i))) for i in range(4)]
                 so_far = [(build.load(real), build.load(imaginary)) for real, imaginary in totals]
-                new = emit.product(partial(emit.number, matrix, by_lane), old, so_far)
+                new = emit.product(partial(emit.coeff, matrix, by_lane), old, so_far)
                 for value, total in zip(chain(*new), chain(*totals), strict=True):
                     build.store(value, total)
             for i, total in enumerate(totals):
@@ -236,24 +237,24 @@ def _exchange(emit: _Rows, count: int) -> None:
                 for bit, step in zip(bits, singles(len(rows) - 1)[::-1], strict=True):
                     first = [lane & ~bit | emit.lanes * bool(lane & bit) for lane in range(emit.lanes)]
                     orders = [[lane | bit * bool(i & step) for lane in first] for i in range(len(rows))]
-                    values = [emit.shuffle(values[i & ~step], values[i | step], own) for i, own in enumerate(orders)]
+                    values = [emit.shuffle(values[i & ~step], values[i | step], orders[i]) for i in range(len(rows))]
                 for value, vector in zip(values, vectors, strict=True):
                     emit.store(value, vector, part)
 
 
-#: By the form, the number of its offsets (a block's up to three), and whether its numbers are given for each lane.
+#: By the form, the number of its offsets (a block's up to three), and whether its coefficients vary by lane.
 _ROUTINES: dict[tuple[Form, int, bool] | str, Callable[[_Rows], None]] = {
     "store": partial(_store, streaming=False),
     "stream": partial(_store, streaming=True),
-    **{(Form.EXCHANGE, count + 1, True): partial(_exchange, count=count) for count in range(1, MOST_AT_ONCE + 1)},
+    **{(Form.EXCHANGE, count + 1, True): partial(_exchange, count=count) for count in range(1, MAX_BUNDLE_OPS + 1)},
     (Form.PAIR, 1, True): _pair,
     (Form.BLOCK, 2, True): _small_block,
     **{
         (form, count, True): partial(_rotations, imaginary=form is Form.IMAGINARY_ROTATION, count=count)
         for form in ROTATIONS
-        for count in range(1, MOST_AT_ONCE + 1)
+        for count in range(1, MAX_BUNDLE_OPS + 1)
     },
-    # These may have too many numbers to repeat.
+    # These may have too many coefficients to repeat for each lane.
     **{(Form.DIAGONAL, 0, by_lane): partial(_diagonal, by_lane=by_lane) for by_lane in (False, True)},
     **{(Form.BLOCK, 3, by_lane): partial(_wide_block, by_lane=by_lane) for by_lane in (False, True)},
 }
@@ -264,11 +265,11 @@ STORE, STREAM = _NUMBERED["store"], _NUMBERED["stream"]
 def routine_for(sweep: Sweep) -> tuple[int, bool]:
     """Its number, and whether it reads a vector for each of the sweep's numbers."""
     key = sweep.form, min(len(sweep.offsets), 3 if sweep.form is Form.BLOCK else 4)
-    by_lane = sweep.numbers.shape[2] > 1 or (*key, False) not in _NUMBERED
+    by_lane = sweep.coeffs.shape[2] > 1 or (*key, False) not in _NUMBERED
     return _NUMBERED[*key, by_lane], by_lane
 
 
-def _follow(emit: _Rows) -> None:
+def _dispatch(emit: _Rows) -> None:
     build = emit.builder
     done = build.append_basic_block()
     choice = build.switch(emit.field(ROUTINE), done)
@@ -282,16 +283,16 @@ def _follow(emit: _Rows) -> None:
 
 def _on_rows(body: Callable[[_Rows], None]) -> Any:
     def typed(
-        _: Any, tile: Any, state: Any, numbers: Any, line: Any, coming: Any, word: Any, spare: Any, base: Any
+        _: Any, tile: Any, state: Any, coeffs: Any, record: Any, prefetches: Any, word: Any, tile_size: Any, base: Any
     ) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
             arrays = [context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in range(5)]
             body(_Rows(context, builder, tile.dtype, [*arrays, *arguments[5:]]))
 
-        return types.void(tile, state, numbers, line, coming, *[types.int64] * 3), generate
+        return types.void(tile, state, coeffs, record, prefetches, *[types.int64] * 3), generate
 
     return intrinsic(typed)
 
 
-#: Both take the tile, the state, the numbers, a line, its first word in this tile, and the tile's size.
-load, follow = _on_rows(_load), _on_rows(_follow)
+#: Both take the tile, the state, and the other arguments of `_Rows`.
+load, run_record = _on_rows(_load), _on_rows(_dispatch)

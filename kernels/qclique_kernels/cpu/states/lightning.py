@@ -10,8 +10,8 @@ from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import DIAGONAL, FLIP, REFLECT, Gate
 
 _FLIPS = {0: "PauliX", 1: "CNOT", 2: "Toffoli"}
-#: A diagonal or a reflection on more wires than this is not filled in as a matrix.
-WIDEST_FILLED = 4
+#: A diagonal or a reflection on more wires than this is not expanded into a dense matrix.
+MAX_DENSE_WIRES = 4
 
 
 def run_gates(state: HostArray, gates: Iterable[Gate]) -> None:
@@ -37,13 +37,13 @@ def _apply(engine: Any, gate: Gate, targets: list[int], controls: dict[int, int]
             engine.PauliX(list(controls), list(map(bool, controls.values())), targets, False, [])
     elif gate.kind is DIAGONAL and not targets:
         _phase(engine, gate.data[0], controls)
-    elif gate.kind is DIAGONAL and len(targets) > WIDEST_FILLED:
+    elif gate.kind is DIAGONAL and len(targets) > MAX_DENSE_WIRES:
         # Each piece touches only its own share of the state, so together they make one pass.
         pairs = gate.data.reshape((2,) * len(targets))
         for pattern in np.argwhere((pairs != 1).any(axis=-1)).tolist():
             chosen = controls | dict(zip(targets, pattern, strict=False))
             _multiply(engine, np.diag(pairs[tuple(pattern)]), targets[-1:], chosen)
-    elif gate.kind is REFLECT and len(targets) > WIDEST_FILLED:
+    elif gate.kind is REFLECT and len(targets) > MAX_DENSE_WIRES:
         for wire in targets:
             engine.Hadamard([wire], False, [])
         _phase(engine, -1, controls)

@@ -10,7 +10,7 @@ import numpy as np
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.bits import subset_xors
 from qclique_kernels.cpu.states import lanes
-from qclique_kernels.cpu.threads import THREADS, kernel, meanwhile, step, take
+from qclique_kernels.cpu.threads import THREADS, in_background, inlined, kernel, take_next
 from qclique_kernels.cpu.vectors import VECTOR_BYTES, aligned_empty
 from qclique_kernels.forms import ROTATIONS, SLOT_BITS, AffineIndexMap, Form, Pass, Sweep, Tiling
 
@@ -34,23 +34,23 @@ def tiling_for(width: int, dtype: Any) -> Tiling:
     low = max(bits(RUN_BYTES), lane_bits)
     # Each thread needs a tile of its own. A flip may need as many wires to fill the lanes as it takes out of them.
     size = min(width, max(low + lane_bits + 2, min(bits(TILE_BYTES), width - (THREADS - 1).bit_length())))
-    return Tiling(size, low, lane_bits, bits(_SET_BYTES), min(lanes.WIDEST_BLOCK, size - low))
+    return Tiling(size, low, lane_bits, bits(_SET_BYTES), min(lanes.MAX_BLOCK_WIRES, size - low))
 
 
-@step
-def _first_word(line: HostArray, tile: int) -> int:
-    word: int = line[lanes.START]
+@inlined
+def _first_word(record: HostArray, tile: int) -> int:
+    word: int = record[lanes.START]
     at = lanes.OUTER
     while tile:
-        word ^= line[at] * (tile & 1)
+        word ^= record[at] * (tile & 1)
         tile, at = tile >> 1, at + 1
     return word
 
 
 class _Tables(NamedTuple):
     #: The load, the sweeps and the store.
-    lines: HostArray
-    numbers: HostArray
+    records: HostArray
+    coeffs: HostArray
     #: Where each row lies from its tile's first, as it is loaded and as it is stored. Zeros follow.
     indices: HostArray
     #: Whether a tile that all the sweeps skip may stay where it is.
@@ -58,77 +58,77 @@ class _Tables(NamedTuple):
 
 
 @kernel
-def _run(counter: HostArray, tiles: int, most: int, state: HostArray, tables: _Tables) -> None:
+def _run(counter: HostArray, tiles: int, max_items: int, state: HostArray, tables: _Tables) -> None:
     """From a third of the way through a tile, its sweeps ask memory for the next."""
-    (lines, numbers, indices, lazy), size = tables, len(state) // tiles
-    raw = np.empty(size + (2 * VECTOR_BYTES << lanes.WIDEST_BLOCK) // state.itemsize + 64, state.dtype)
+    (records, coeffs, indices, lazy), size = tables, len(state) // tiles
+    raw = np.empty(size + (2 * VECTOR_BYTES << lanes.MAX_BLOCK_WIRES) // state.itemsize + 64, state.dtype)
     tile = raw[-np.int64(raw.ctypes.data) % 64 // state.itemsize :]
-    rows, last, following = lines[0, lanes.COUNT], len(lines) - 1, take(counter)
-    for turn in range(most):
+    rows, last, following = records[0, lanes.COUNT], len(records) - 1, take_next(counter)
+    for done in range(max_items):
         number, following, ahead, asked, loaded = following, tiles, 0, rows, False
         if number >= tiles:
             break
         for at in range(1, last + 1):
-            if at == 1 + last // 3 and turn + 1 < most:
-                following = take(counter)
-                ahead, asked = _first_word(lines[0], min(following, tiles - 1)) >> SLOT_BITS, 0
-            line, word = lines[at], _first_word(lines[at], number)
-            is_skipped = lazy and not loaded if at == last else word >> SLOT_BITS >= line[lanes.PLACES]
+            if at == 1 + last // 3 and done + 1 < max_items:
+                following = take_next(counter)
+                ahead, asked = _first_word(records[0], min(following, tiles - 1)) >> SLOT_BITS, 0
+            record, word = records[at], _first_word(records[at], number)
+            is_skipped = lazy and not loaded if at == last else word >> SLOT_BITS >= record[lanes.ENTRIES]
             if is_skipped:
                 continue
             if not loaded:
-                lanes.load(tile, state, numbers, lines[0], indices[0], _first_word(lines[0], number), size, 0)
+                lanes.load(tile, state, coeffs, records[0], indices[0], _first_word(records[0], number), size, 0)
                 loaded = True
-            coming = indices[1] if at == last else indices[0, asked:]
-            lanes.follow(tile, state, numbers, line, coming, word, size, ahead)
-            asked = min(rows, asked + line[lanes.COUNT] * (line[lanes.OFFSETS + 1] > 0))
+            prefetches = indices[1] if at == last else indices[0, asked:]
+            lanes.run_record(tile, state, coeffs, record, prefetches, word, size, ahead)
+            asked = min(rows, asked + record[lanes.COUNT] * (record[lanes.OFFSETS + 1] > 0))
 
 
-def _line(routine: int, walk: AffineIndexMap, offsets: list[int], places: int, numbers: int) -> list[int]:
+def _record(routine: int, index_map: AffineIndexMap, offsets: list[int], entries: int, coeffs: int) -> list[int]:
     """Counting through the inner words, a carry that ends at bit b changes the word by carries[b]."""
-    line = [0] * lanes.LINE
-    line[: lanes.OFFSETS + len(offsets)] = routine, walk.start, 1 << len(walk.inner), places, numbers, *offsets
-    line[lanes.CARRIES : lanes.CARRIES + len(walk.inner)] = accumulate(walk.inner, xor)
-    line[lanes.OUTER : lanes.OUTER + len(walk.outer)] = walk.outer
-    return line
+    record, (start, inner, outer) = [0] * lanes.RECORD_SIZE, index_map
+    record[: lanes.OFFSETS + len(offsets)] = routine, start, 1 << len(inner), entries, coeffs, *offsets
+    record[lanes.CARRIES : lanes.CARRIES + len(inner)] = accumulate(inner, xor)
+    record[lanes.OUTER : lanes.OUTER + len(outer)] = outer
+    return record
 
 
-def _reals(sweep: Sweep) -> HostArray:
+def _real_coeffs(sweep: Sweep) -> HostArray:
     """The numbers as `lanes` reads them."""
-    numbers = sweep.numbers
+    coeffs = sweep.coeffs
     if sweep.form is Form.BLOCK:
-        strips = numbers.reshape(-1, 4, 1 << len(sweep.offsets), 1, numbers.shape[2])
-        numbers = (strips.swapaxes(1, 2) * _PARTS).real
+        strips = coeffs.reshape(-1, 4, 1 << len(sweep.offsets), 1, coeffs.shape[2])
+        coeffs = (strips.swapaxes(1, 2) * _PARTS).real
     elif sweep.form not in ROTATIONS:
-        numbers = np.concatenate([numbers.real, numbers.imag], axis=1)
-    return numbers.reshape(-1, numbers.shape[-1])
+        coeffs = np.concatenate([coeffs.real, coeffs.imag], axis=1)
+    return coeffs.reshape(-1, coeffs.shape[-1])
 
 
 def _arguments(reals: HostArray, plan: Pass) -> tuple[Any, ...]:
     """Each sweep's numbers begin a vector, so that no load straddles two lines of the cache."""
     width = VECTOR_BYTES // reals.itemsize
-    table, parts, filled = [_line(0, plan.load, [], 0, 0)], [], 0
+    records, parts, filled = [_record(0, plan.load, [], 0, 0)], [], 0
     for sweep in plan.sweeps:
-        (routine, by_lane), own = lanes.routine_for(sweep), _reals(sweep)
-        table.append(_line(routine, sweep.walk, sweep.offsets, len(sweep.numbers), filled * width))
-        parts.append((filled, own, width if by_lane else 1))
-        filled += len(own) if by_lane else -(-len(own) // width)
+        (routine, by_lane), values = lanes.routine_for(sweep), _real_coeffs(sweep)
+        records.append(_record(routine, sweep.index_map, sweep.offsets, len(sweep.coeffs), filled * width))
+        parts.append((filled, values, width if by_lane else 1))
+        filled += len(values) if by_lane else -(-len(values) // width)
     streams = reals.nbytes >= STREAMED_BYTES and reals.ctypes.data % 64 == 0
-    table.append(_line(lanes.STREAM if streams else lanes.STORE, plan.store, [], 0, 0))
-    numbers = aligned_empty((filled * width,), reals.dtype)
-    for first, own, copies in parts:
-        numbers[first * width :].reshape(-1, copies)[: len(own)] = own
+    records.append(_record(lanes.STREAM if streams else lanes.STORE, plan.store, [], 0, 0))
+    coeffs = aligned_empty((filled * width,), reals.dtype)
+    for first, values, copies in parts:
+        coeffs[first * width :].reshape(-1, copies)[: len(values)] = values
     indices = np.zeros((2, (2 << len(plan.load.inner)) + lanes.AHEAD), np.int64)
-    for own, walk in zip(indices, (plan.load, plan.store), strict=True):
-        own[: 1 << len(walk.inner)] = subset_xors([word >> SLOT_BITS for word in walk.inner])
+    for row, index_map in zip(indices, (plan.load, plan.store), strict=True):
+        row[: 1 << len(index_map.inner)] = subset_xors([word >> SLOT_BITS for word in index_map.inner])
     lazy, work = plan.store == plan.load, len(reals) * (len(plan.sweeps) + 4) // 4
-    return 1 << len(plan.load.outer), work, reals, _Tables(np.array(table, np.int64), numbers, indices, lazy)
+    return 1 << len(plan.load.outer), work, reals, _Tables(np.array(records, np.int64), coeffs, indices, lazy)
 
 
 def run_passes(state: HostArray, plan: Iterable[Pass]) -> None:
     """Each pass is planned while the one before it runs."""
-    upcoming = (_arguments(state.view(state.real.dtype), each) for each in plan)
+    upcoming = (_arguments(state.view(state.real.dtype), planned) for planned in plan)
     arguments = next(upcoming, None)
     while arguments:
-        with meanwhile(_run, *arguments):
+        with in_background(_run, *arguments):
             arguments = next(upcoming, None)

@@ -12,10 +12,10 @@ from qclique_kernels.cpu.vectors import aligned_empty
 #: Sums are taken over runs of this many bits, so that rounding error grows with the root of the size.
 _RUN_BITS = 10
 #: Up to this many outcomes, each thread adds into a table of its own.
-_MOST_PRIVATE = 2**16
+_MAX_PRIVATE_OUTCOMES = 2**16
 
 
-def _walk(width: int, bits: Sequence[int]) -> tuple[HostArray, HostArray]:
+def _blocked_indices(width: int, bits: Sequence[int]) -> tuple[HostArray, HostArray]:
     """Blocks and their members, each as (index in the state, index over `bits`). A block is compact in both."""
     strides = {bit: 1 << place for place, bit in enumerate(reversed(bits))}
     inner = {*range(min(width, _RUN_BITS - 4)), *bits[-4:]}
@@ -38,14 +38,14 @@ def _marginal(start: int, stop: int, state: HostArray, blocks: HostArray, member
 
 def marginal(state: HostArray, bits: Sequence[int]) -> HostArray:
     width, outcomes = len(state).bit_length() - 1, 1 << len(bits)
-    blocks, members = _walk(width, bits)
+    blocks, members = _blocked_indices(width, bits)
 
     def partial(start: int, stop: int, out: HostArray | None = None) -> HostArray:
         out = np.zeros(outcomes) if out is None else out
         _marginal(start, stop, state, blocks, members, out)
         return out
 
-    if outcomes <= _MOST_PRIVATE:
+    if outcomes <= _MAX_PRIVATE_OUTCOMES:
         return np.asarray(sum(parallel_for(partial, blocks.shape[1], 4 * len(state))))
     # Threads may share the table only if no two blocks add into one entry.
     apart = len(np.unique(blocks[1])) == blocks.shape[1]
@@ -61,7 +61,7 @@ def _permute(start: int, stop: int, state: HostArray, blocks: HostArray, members
 
 
 def permuted(state: HostArray, bits: Sequence[int]) -> HostArray:
-    out, (blocks, members) = aligned_empty(state.shape, state.dtype), _walk(len(bits), bits)
+    out, (blocks, members) = aligned_empty(state.shape, state.dtype), _blocked_indices(len(bits), bits)
     in_output_order = members[:, np.argsort(members[1])].copy()
     parallel_for(_permute, blocks.shape[1], 4 * len(state), state, blocks, in_output_order, out)
     return out
@@ -91,16 +91,16 @@ def _weigh(start: int, stop: int, runs: HostArray, weights: HostArray) -> None:
 @kernel
 def _locate(start: int, stop: int, runs: HostArray, chosen: HostArray, points: HostArray, out: HostArray) -> None:
     """The points ascend, so each run is read once."""
-    run, place, passed, found = -1, 0, 0.0, 0
+    run, place, passed, picked = -1, 0, 0.0, 0
     for shot in range(start, stop):
         if chosen[shot] != run:
             run, place, passed = chosen[shot], 0, 0.0
         while place < runs.shape[1] and passed <= points[shot]:
             weight = runs[run, place].real ** 2 + runs[run, place].imag ** 2
             if weight:  # rounding must not lead to an impossible state
-                found = run * runs.shape[1] + place
+                picked = run * runs.shape[1] + place
             place, passed = place + 1, passed + weight
-        out[shot] = found
+        out[shot] = picked
 
 
 def sample(state: HostArray, uniforms: HostArray) -> HostArray:
@@ -110,8 +110,8 @@ def sample(state: HostArray, uniforms: HostArray) -> HostArray:
     before, order = before.cumsum(), np.argsort(uniforms)
     points = uniforms[order] * before[-1]
     chosen = np.searchsorted(before, points, side="right") - 1
-    found, indices = np.empty(len(points), np.int64), np.empty(len(points), np.int64)
+    picked, indices = np.empty(len(points), np.int64), np.empty(len(points), np.int64)
     work = min(len(state), len(points) << _RUN_BITS)
-    parallel_for(_locate, len(points), work, runs, chosen, points - before[chosen], found)
-    indices[order] = found
+    parallel_for(_locate, len(points), work, runs, chosen, points - before[chosen], picked)
+    indices[order] = picked
     return indices

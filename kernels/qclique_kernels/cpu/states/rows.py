@@ -10,43 +10,43 @@ from qclique_kernels.gates import FLOOR
 
 #: Work is counted and then written in chunks of this many rows, so the order does not depend on the threads.
 _CHUNK = 2048
-_ODD = np.uint64(0x9E3779B97F4A7C15)
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
 @kernel
-def _hash(start: int, stop: int, words: HostArray, kept: HostArray, hashes: HostArray) -> None:
+def _hash(start: int, stop: int, words: HostArray, masks: HostArray, hashes: HostArray) -> None:
     for first in range(start, stop, _CHUNK):
         out = hashes[first : min(first + _CHUNK, stop)]
         out[:] = 0
         for word in range(len(words)):
-            column, mask = words[word, first:], kept[word]
+            column, mask = words[word, first:], masks[word]
             for i in range(len(out)):
-                mixed = (out[i] ^ column[i] & mask) * _ODD
+                mixed = (out[i] ^ column[i] & mask) * _HASH_MULTIPLIER
                 out[i] = mixed ^ mixed >> np.uint64(32)
         for i in range(len(out)):
-            out[i] *= _ODD
+            out[i] *= _HASH_MULTIPLIER
 
 
 @kernel
 def _link(
-    start: int, stop: int, shares: int, words: HostArray, kept: HostArray, hashes: HostArray, leaders: HostArray
+    start: int, stop: int, shares: int, words: HostArray, masks: HostArray, hashes: HostArray, leaders: HostArray
 ) -> None:
     """Each share of the hashes has a table of its own. An entry holds part of a hash, and 1 + its first row."""
-    low, mine = np.uint64(2**32 - 1), np.empty(len(hashes) + 1, np.uint32)
+    low, share_rows = np.uint64(2**32 - 1), np.empty(len(hashes) + 1, np.uint32)
     for share in range(start, stop):
         count = 0
         for row in range(len(hashes)):
-            mine[count] = row
+            share_rows[count] = row
             count += (hashes[row] >> np.uint64(16) & np.uint64(0xFFFF)) * np.uint64(shares) >> np.uint64(16) == share
         size = np.uint64(2 * count + 1)
         table = np.zeros(size, np.uint64)
-        for row in mine[:count]:
+        for row in share_rows[:count]:
             tag, slot = hashes[row] << np.uint64(32), (hashes[row] >> np.uint64(32)) * size >> np.uint64(32)
             while table[slot]:
                 if table[slot] & ~low == tag:
                     leader, different = np.int64(table[slot] & low) - 1, np.uint64(0)
                     for word in range(len(words)):
-                        different |= (words[word, row] ^ words[word, leader]) & kept[word]
+                        different |= (words[word, row] ^ words[word, leader]) & masks[word]
                     if not different:
                         leaders[row] = leader
                         break
@@ -55,14 +55,14 @@ def _link(
                 table[slot] = tag | np.uint64(row + 1)
 
 
-def leaders_of(words: HostArray, kept: HostArray) -> HostArray:
-    """For each row, the first row that agrees with it under the masks `kept`."""
+def first_rows_of(words: HostArray, masks: HostArray) -> HostArray:
+    """For each row, the first row that agrees with it under the masks `masks`."""
     count = words.shape[1]
     hashes, leaders = np.empty(count, np.uint64), np.arange(count, dtype=np.int32)
-    parallel_for(_hash, count, 2 * words.size, words, kept, hashes)
+    parallel_for(_hash, count, 2 * words.size, words, masks, hashes)
     # Smaller tables stay in the cache, but each reads all the hashes.
     shares = THREADS * max(1, min(4, (count >> 16) // THREADS))
-    parallel_for(_link, shares, 20 * count, shares, words, kept, hashes, leaders)
+    parallel_for(_link, shares, 20 * count, shares, words, masks, hashes, leaders)
     return leaders
 
 
@@ -145,7 +145,7 @@ def branch(
     reserve: Callable[[int], None],
 ) -> tuple[HostArray, HostArray]:
     """The rows after a matrix. patterns[word, value] has the targets' bits, and `controls` is (mask, on) by word."""
-    leaders = leaders_of(words, ~patterns[:, -1])
+    leaders = first_rows_of(words, ~patterns[:, -1])
     old = words, amplitudes, leaders, _chain(leaders)
     gate = np.ascontiguousarray(matrix.T, np.complex128), targets, patterns, *controls
     ends, work = np.empty(-(-len(amplitudes) // _CHUNK), np.int64), 10 * len(amplitudes) * len(matrix)
@@ -162,14 +162,14 @@ def branch(
 def _marginal(start: int, stop: int, words: HostArray, amplitudes: HostArray, bits: HostArray) -> HostArray:
     totals, outcomes = np.zeros(1 << len(bits)), np.empty(_CHUNK, np.uint64)
     for first in range(start, stop, _CHUNK):
-        own = amplitudes[first : min(first + _CHUNK, stop)]
+        chunk_amplitudes = amplitudes[first : min(first + _CHUNK, stop)]
         outcomes[:] = 0
         for bit in bits:
             column, shift = words[bit >> 6, first:], np.uint64(bit & 63)
-            for i in range(len(own)):
+            for i in range(len(chunk_amplitudes)):
                 outcomes[i] = outcomes[i] << np.uint64(1) | column[i] >> shift & np.uint64(1)
-        for i in range(len(own)):
-            totals[outcomes[i]] += own[i].real ** 2 + own[i].imag ** 2
+        for i in range(len(chunk_amplitudes)):
+            totals[outcomes[i]] += chunk_amplitudes[i].real ** 2 + chunk_amplitudes[i].imag ** 2
     return totals
 
 

@@ -21,16 +21,16 @@ _VECTOR = ir.VectorType(ir.DoubleType(), len(_REALS))
 _FUSED = ("contract",)
 
 
-class _QuadType(types.Type):  # type: ignore[misc]
+class _SimdType(types.Type):  # type: ignore[misc]
     pass
 
 
-_QUAD = _QuadType("quad")
-register_model(_QuadType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_SIMD = _SimdType("complex_simd")
+register_model(_SimdType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
-def _shuffled(builder: Any, quad: Any, order: Iterable[int]) -> Any:
-    return builder.shuffle_vector(quad, quad, ir.VectorType(ir.IntType(32), len(_REALS))(list(order)))
+def _shuffled(builder: Any, vector: Any, order: Iterable[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(_REALS))(list(order)))
 
 
 def _splat(builder: Any, real: Any) -> Any:
@@ -38,12 +38,12 @@ def _splat(builder: Any, real: Any) -> Any:
 
 
 def _real_product(builder: Any, a: Any, b: Any) -> Any:
-    return builder.fmul(_shuffled(builder, a, (place & ~1 for place in _REALS)), b, flags=_FUSED)
+    return builder.fmul(_shuffled(builder, a, (i & ~1 for i in _REALS)), b, flags=_FUSED)
 
 
 def _imaginary_product(builder: Any, a: Any, b: Any) -> Any:
-    signed = builder.fmul(_shuffled(builder, a, (place | 1 for place in _REALS)), _VECTOR([-1.0, 1.0] * LANES))
-    return builder.fmul(signed, _shuffled(builder, b, (place ^ 1 for place in _REALS)), flags=_FUSED)
+    signed = builder.fmul(_shuffled(builder, a, (i | 1 for i in _REALS)), _VECTOR([-1.0, 1.0] * LANES))
+    return builder.fmul(signed, _shuffled(builder, b, (i ^ 1 for i in _REALS)), flags=_FUSED)
 
 
 def _product(builder: Any, a: Any, b: Any) -> Any:
@@ -52,20 +52,20 @@ def _product(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
-    return intrinsic(lambda _, a, b: (_QUAD(_QUAD, _QUAD), lambda context, builder, _, both: emit(builder, *both)))
+    return intrinsic(lambda _, a, b: (_SIMD(_SIMD, _SIMD), lambda context, builder, _, both: emit(builder, *both)))
 
 
 def _define(symbol: Any, left: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
-    type_callable(symbol)(lambda _: lambda a, b: _QUAD if (a, b) == (left, _QUAD) else None)
-    lower_builtin(symbol, left, _QUAD)(lambda context, builder, signature, operands: emit(builder, *operands))
+    type_callable(symbol)(lambda _: lambda a, b: _SIMD if (a, b) == (left, _SIMD) else None)
+    lower_builtin(symbol, left, _SIMD)(lambda context, builder, signature, operands: emit(builder, *operands))
 
 
-_define(operator.add, _QUAD, lambda builder, a, b: builder.fadd(a, b, flags=_FUSED))
-_define(operator.mul, _QUAD, _product)
+_define(operator.add, _SIMD, lambda builder, a, b: builder.fadd(a, b, flags=_FUSED))
+_define(operator.mul, _SIMD, _product)
 _define(operator.mul, types.float64, lambda builder, a, b: builder.fmul(_splat(builder, a), b, flags=_FUSED))
 
 
-def _place(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> tuple[Any, int]:
+def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> tuple[Any, int]:
     """The address of a contiguous complex array's row, and its alignment."""
     real = kind.dtype.underlying_float
     rows = ir.VectorType(context.get_value_type(real), len(_REALS)).as_pointer()
@@ -76,56 +76,56 @@ def _place(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> tuple
 @intrinsic
 def load(_: Any, array: Any, row: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address, alignment = _place(context, builder, array, *arguments)
-        quad = builder.load(address, align=alignment)
-        return quad if quad.type == _VECTOR else builder.fpext(quad, _VECTOR)
+        address, alignment = _address(context, builder, array, *arguments)
+        vector = builder.load(address, align=alignment)
+        return vector if vector.type == _VECTOR else builder.fpext(vector, _VECTOR)
 
-    return _QUAD(array, types.intp), emit
+    return _SIMD(array, types.intp), emit
 
 
 @intrinsic
-def store(_: Any, array: Any, row: Any, quad: Any) -> Any:
+def store(_: Any, array: Any, row: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address, alignment = _place(context, builder, array, *arguments[:2])
+        address, alignment = _address(context, builder, array, *arguments[:2])
         stored = address.type.pointee
         builder.store(arguments[2] if stored == _VECTOR else builder.fptrunc(arguments[2], stored), address, alignment)
 
-    return types.void(array, types.intp, _QUAD), emit
+    return types.void(array, types.intp, _SIMD), emit
 
 
 @intrinsic
-def exchanged(_: Any, quad: Any, flips: Any) -> Any:
+def exchanged(_: Any, vector: Any, x_mask: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         result, mask = arguments
         for bit in (1 << shift for shift in range(LANE_BITS)):
             wanted = builder.icmp_signed("!=", builder.and_(mask, mask.type(bit)), mask.type(0))
-            result = builder.select(wanted, _shuffled(builder, result, (place ^ 2 * bit for place in _REALS)), result)
+            result = builder.select(wanted, _shuffled(builder, result, (i ^ 2 * bit for i in _REALS)), result)
         return result
 
-    return _QUAD(_QUAD, types.intp), emit
+    return _SIMD(_SIMD, types.intp), emit
 
 
 @intrinsic
-def conjugate(_: Any, quad: Any) -> Any:
+def conjugate(_: Any, vector: Any) -> Any:
     signs = _VECTOR([1.0, -1.0] * LANES)
-    return _QUAD(_QUAD), lambda context, builder, signature, arguments: builder.fmul(arguments[0], signs)
+    return _SIMD(_SIMD), lambda context, builder, signature, arguments: builder.fmul(arguments[0], signs)
 
 
 @intrinsic
 def zero(_: Any) -> Any:
-    return _QUAD(), lambda *arguments: _VECTOR(None)
+    return _SIMD(), lambda *arguments: _VECTOR(None)
 
 
 @intrinsic
-def total(_: Any, quad: Any) -> Any:
+def total(_: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         sums, number = arguments[0], context.make_complex(builder, types.complex128)
         for shift in range(1, LANE_BITS + 1):
-            sums = builder.fadd(sums, _shuffled(builder, sums, (place ^ 1 << shift for place in _REALS)))
+            sums = builder.fadd(sums, _shuffled(builder, sums, (i ^ 1 << shift for i in _REALS)))
         number.real, number.imag = (builder.extract_element(sums, ir.IntType(32)(part)) for part in (0, 1))
         return number._getvalue()
 
-    return types.complex128(_QUAD), emit
+    return types.complex128(_SIMD), emit
 
 
 @intrinsic

@@ -16,10 +16,10 @@ from qclique_kernels.sparse import SIGN, SparseVector, words_of
 #: Fewer rows than this are grouped by NumPy.
 FEWEST_COMPILED = 2**12
 #: What NumPy takes to flip a row.
-_SECONDS_A_FLIP = 2e-9
+_SECONDS_PER_FLIP = 2e-9
 #: A NumPy call's fixed cost in rows, and what grouping costs in flips.
-_CALL, _GROUPING = 2048, 64
-_WIDEST_COMPILED = 5
+_CALL_ROWS, _GROUPING_FLIPS = 2048, 64
+_MAX_COMPILED_WIRES = 5
 #: A slice has 64 × this many rows.
 _LANES = 32
 _HALVES = np.array([(2**64 - 1) // (2 ** (32 >> step) + 1) for step in range(6)], np.uint64)
@@ -40,32 +40,32 @@ def _transpose(block: HostArray) -> None:
 
 
 @kernel
-def _run(start: int, stop: int, words: HostArray, amplitudes: HostArray, table: HostArray) -> None:
+def _run(start: int, stop: int, words: HostArray, amplitudes: HostArray, bytecode: HostArray) -> None:
     """A slice at a time, turn the rows into columns of 64 rows to a word, walk the table, and turn them back."""
-    size, reals = 64 * _LANES, table.view(np.float64)
+    size, reals = 64 * _LANES, bytecode.view(np.float64)
     used, changed, at = np.zeros(len(words), np.bool_), np.zeros(len(words), np.bool_), 0
-    while at < len(table):
-        if table[at] >= 0:
-            used[table[at] >> 6] = changed[table[at] >> 6] = True
-        for place in range(at + 4, at + 4 + table[at + 1]):
-            used[table[place] >> 7] = True
-        at += 4 + table[at + 1]
+    while at < len(bytecode):
+        if bytecode[at] >= 0:
+            used[bytecode[at] >> 6] = changed[bytecode[at] >> 6] = True
+        for place in range(at + 4, at + 4 + bytecode[at + 1]):
+            used[bytecode[place] >> 7] = True
+        at += 4 + bytecode[at + 1]
     blocks = np.zeros((len(words), size), np.uint64)
     columns, active, signs = blocks.reshape(-1, _LANES), np.empty(_LANES, np.uint64), np.empty(_LANES, np.uint64)
     for first in range(start * size, stop * size, size):
-        own = amplitudes[first : first + size]
+        in_slice = amplitudes[first : first + size]
         for word in np.flatnonzero(used):
             block, source = blocks[word], words[word, first:]
-            for i in range(len(own)):
+            for i in range(len(in_slice)):
                 block[i] = source[i]
             _transpose(block)
         at, signs[:] = 0, 0
-        while at < len(table):
-            target, end = table[at], at + 4 + table[at + 1]
+        while at < len(bytecode):
+            target, end = bytecode[at], at + 4 + bytecode[at + 1]
             for lane in range(_LANES):
                 active[lane] = ~np.uint64(0)
             for place in range(at + 4, end):
-                bit, inverted = np.uint64(table[place] >> 1), np.uint64((table[place] & 1) - 1)
+                bit, inverted = np.uint64(bytecode[place] >> 1), np.uint64((bytecode[place] & 1) - 1)
                 for lane in range(_LANES):
                     active[lane] &= columns[bit, lane] ^ inverted
             if target >= 0:
@@ -75,13 +75,13 @@ def _run(start: int, stop: int, words: HostArray, amplitudes: HostArray, table: 
                 for lane in range(_LANES):
                     signs[lane] ^= active[lane]
             else:
-                _scale(own, active, complex(reals[at + 2], reals[at + 3]))
+                _scale(in_slice, active, complex(reals[at + 2], reals[at + 3]))
             at = end
-        _scale(own, signs, -1 + 0j)
+        _scale(in_slice, signs, -1 + 0j)
         for word in np.flatnonzero(changed):
             block, source = blocks[word], words[word, first:]
             _transpose(block)
-            for i in range(len(own)):
+            for i in range(len(in_slice)):
                 source[i] = block[i]
 
 
@@ -98,19 +98,19 @@ def _scale(amplitudes: HostArray, column: HostArray, phase: complex) -> None:
 
 class CpuSparseVector(SparseVector):
     def _worth_compiling(self, flips: int) -> bool:
-        return JIT_THRESHOLD.is_reached("rows", flips * (len(self) + _CALL) * _SECONDS_A_FLIP)
+        return JIT_THRESHOLD.is_reached("rows", flips * (len(self) + _CALL_ROWS) * _SECONDS_PER_FLIP)
 
-    def run(self, table: HostArray, lines: int) -> None:
-        if not self._worth_compiling(lines) or lines < 3:
-            super().run(table, lines)
+    def run(self, bytecode: HostArray, instructions: int) -> None:
+        if not self._worth_compiling(instructions) or instructions < 3:
+            super().run(bytecode, instructions)
             return
-        work = len(self) * (4 * len(self.words) + len(table) // 64)
-        parallel_for(_run, -(-len(self) // (64 * _LANES)), work, self.words, self.amplitudes, table)
+        work = len(self) * (4 * len(self.words) + len(bytecode) // 64)
+        parallel_for(_run, -(-len(self) // (64 * _LANES)), work, self.words, self.amplitudes, bytecode)
 
-    def _leaders(self, words: HostArray) -> HostArray:
-        if words.shape[1] < FEWEST_COMPILED or not self._worth_compiling(_GROUPING):
-            return np.asarray(super()._leaders(words))
-        return rows.leaders_of(np.ascontiguousarray(words), ~np.zeros(len(words), np.uint64))
+    def _first_rows(self, words: HostArray) -> HostArray:
+        if words.shape[1] < FEWEST_COMPILED or not self._worth_compiling(_GROUPING_FLIPS):
+            return np.asarray(super()._first_rows(words))
+        return rows.first_rows_of(np.ascontiguousarray(words), ~np.zeros(len(words), np.uint64))
 
     def probabilities(self, bits: Sequence[int]) -> HostArray:
         if len(self) < max(FEWEST_COMPILED, 1 << len(bits)) or not self._worth_compiling(len(bits)):
@@ -118,8 +118,8 @@ class CpuSparseVector(SparseVector):
         return rows.marginal(self.words, self.amplitudes, np.array(bits, np.int64))
 
     def apply(self, gate: Gate, reserve: Callable[[int], None]) -> None:
-        has_kernel = gate.kind is MATRIX and not gate.permutes and len(gate.targets) <= _WIDEST_COMPILED
-        if not (has_kernel and len(self) >= FEWEST_COMPILED and self._worth_compiling(_GROUPING)):
+        has_kernel = gate.kind is MATRIX and not gate.permutes and len(gate.targets) <= _MAX_COMPILED_WIRES
+        if not (has_kernel and len(self) >= FEWEST_COMPILED and self._worth_compiling(_GROUPING_FLIPS)):
             super().apply(gate, reserve)
             return
         count = len(self.words)

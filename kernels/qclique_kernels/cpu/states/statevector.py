@@ -85,7 +85,7 @@ class CpuStateVector:
 
     def _suits_numpy(self, gate: Gate) -> bool:
         """Lightning would take many steps over the gate, or fill its matrix in, or copy a wide state."""
-        if len(gate.targets) <= lightning.WIDEST_FILLED:
+        if len(gate.targets) <= lightning.MAX_DENSE_WIRES:
             return len(self._array) == 1 or self.tiling is not None
         if gate.kind is MATRIX:
             return not isinstance(gate.data, np.ndarray) or self.tiling is not None
@@ -153,9 +153,9 @@ class CpuStateVector:
     def copy(self) -> Self:
         if not self._compiled:
             return self._like(self._array.copy())
-        twin = aligned_empty(self._array.shape, self.dtype)
-        twin[:] = self._array
-        return self._like(twin)
+        clone = aligned_empty(self._array.shape, self.dtype)
+        clone[:] = self._array
+        return self._like(clone)
 
     def zeros(self) -> Self:
         return self._like(aligned_zeros(len(self._array), self.dtype))
