@@ -1,4 +1,6 @@
-"""Array kernels behind one `Backend` protocol, for the CPU (`cpu`) and for CUDA (`cuda`).
+"""Array kernels for the CPU (`cpu`) and for CUDA (`cuda`), behind one `Backend` protocol.
 
-This package is internal to qclique-gpu: it knows arrays only, and promises no stable interface.
+They take matrices of weights, quantum states and gates, all as plain arrays. They give min-plus products, the outcomes
+of searches, and states with their measurements. This package is internal to qclique-gpu, and promises no stable
+interface.
 """

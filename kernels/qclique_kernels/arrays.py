@@ -1,4 +1,4 @@
-"""The names of the arrays that kernels take."""
+"""Type aliases for the arrays that kernels take and give: on the host, or in a backend's own memory."""
 
 from typing import Any, TypeAlias
 

@@ -1,4 +1,8 @@
-"""What a backend provides. `tests/reference.py` holds a plain version of every kernel."""
+"""The protocols that a backend implements: what each kernel takes, and what it gives.
+
+`Backend` takes matrices and gives products, searches' outcomes and states. `StateVector` takes gates and gives
+measurements. `tests/reference.py` holds the plain versions that they are tested against.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Protocol, Self
@@ -14,15 +18,18 @@ from qclique_kernels.words import Words
 
 
 class Searches(NamedTuple):
-    """One search for each pair (u, v). All four are on the device."""
+    """The inputs of one search for each pair (u, v), all on the device.
 
-    #: The blocks that close a negative triangle, as `threshold_test` packs them.
+    Attributes:
+        solutions: The blocks that close a negative triangle, as `threshold_test` packs them.
+        closing: The weight f(u, v). Where it is ∞ nothing is searched for, whatever `solutions` says.
+        groups: Each pair's group (int32), which decides its domain.
+        holders: How many searchers have each pair (int32), or None if that is the same for all.
+    """
+
     solutions: Array
-    #: f(u, v). Where it is ∞ nothing is searched for, whatever `solutions` says.
     closing: Array
-    #: Each pair's group (int32), which decides its domain.
     groups: Array
-    #: How many searchers have each pair (int32), unless that is the same for all.
     holders: Array | None = None
 
 
@@ -37,18 +44,22 @@ class StateVector(Protocol):
 
     @property
     def tiling(self) -> Tiling | None:
-        """What its passes must fit. None asks for the gates as they are."""
+        """The sizes that its passes must fit, or None if it takes gates one at a time."""
 
     def run(self, plan: Iterable[Pass | Gate]) -> None:
-        """With a tiling, the only gates are reflections and matrices that are too wide for a tile."""
+        """Apply passes and gates in place.
 
-    def probabilities(self, bits: Sequence[int]) -> HostArray: ...
+        With a tiling, the only gates are reflections and matrices that are too wide for a tile.
+        """
+
+    def probabilities(self, bits: Sequence[int]) -> HostArray:
+        """The marginal distribution of these bits."""
 
     def overlaps(self, ket: Self, words: Words) -> HostArray:
         """⟨self|word|ket⟩ for each word."""
 
     def add(self, ket: Self, factors: HostArray, words: Words) -> None:
-        """Add the sum of factor × word|ket⟩ to this state, which is another than `ket`."""
+        """Add the sum of factor × word|ket⟩ to this state, which must not be `ket`."""
 
     def sample(self, uniforms: HostArray) -> HostArray:
         """The basis states at these points, each in [0, 1), of the cumulative distribution."""
@@ -57,14 +68,15 @@ class StateVector(Protocol):
         """The other bits' amplitudes where this bit has this value, times `scale`."""
 
     def grow(self, high: "StateVector", dtype: Any) -> None:
-        """Become the product with another state, which takes the new, high bits."""
+        """Become the tensor product with another state, which takes the new, high bits."""
 
     def permuted(self, bits: Sequence[int]) -> Self:
         """A copy whose index is made of all the bits, in this order."""
 
     def copy(self) -> Self: ...
 
-    def zeros(self) -> Self: ...
+    def zeros(self) -> Self:
+        """A vector of zeros, of the same width and type."""
 
     def support(self, floor: float) -> int:
         """How many amplitudes exceed `floor` in magnitude."""
@@ -73,17 +85,20 @@ class StateVector(Protocol):
 
 
 class Backend(Protocol):
-    """The kernels. Min-plus operands share one type, and follow `semiring`'s convention for ∞."""
+    """The kernels of one device. Min-plus operands share one type, and follow `semiring`'s convention for ∞.
+
+    Attributes:
+        xp: The array module, NumPy or CuPy, for elementwise work on this backend's arrays.
+        wide_type: The faster of int64 and float64, for sums that both hold exactly.
+    """
 
     name: str
-    #: The array module for elementwise work on this backend's arrays.
     xp: Any
-    #: The faster of int64 and float64, for sums that both hold exactly.
     wide_type: Any
 
     @property
     def batches(self) -> BatchKernels | None:
-        """None if narrow states must take their turns, like wide ones."""
+        """The kernels for batches of narrow states, or None if each state must run by itself."""
 
     def to_device(self, array: HostArray) -> Array: ...
 
@@ -117,33 +132,36 @@ class Backend(Protocol):
         """Pack minima[w] + closing < 0 into bit w % 32 of layer w // 32 (uint32)."""
 
     def recheck(self, solutions: Array, closing: Array, left: Array, right: Array, bounds: Sequence[int]) -> Array:
-        """Of the solutions, those that `threshold_test` finds with the `block_minima` of these legs."""
+        """The subset of `solutions` that `threshold_test` also finds in the `block_minima` of `left` and `right`."""
 
     def search(
         self, searches: Searches, domains: HostArray, misses: HostArray, keys: HostArray
     ) -> tuple[Array, HostArray]:
-        """Whether each pair is found in some class c, whose blocks are packed in domains[c, :, group].
+        """Whether each pair's search succeeds in some class c, and a histogram of the searches (the census).
 
-        With t > 0 solutions there, it is missed with chance misses[c, holders or 0, t], by a coin of keys[c].
-        The census, of the same shape, counts the pairs with each t > 0. At [c, 0, 0] it counts the misses.
+        Class c's blocks are packed in domains[c, :, group]. A pair with t > 0 solutions there is missed with
+        probability misses[c, holders or 0, t], by a coin of keys[c]. The census has the shape of `misses`, and counts
+        the pairs with each t > 0. At [c, 0, 0] it counts the misses.
         """
 
     def tally(
         self, searches: Searches, domain: HostArray, listed: Array, lists: Array, shares: HostArray, size: int
     ) -> HostArray:
-        """totals[l, w], from the `listed` pairs of each list l, of which one has t solutions in domain[:, group].
+        """totals[l, w], the load that the `listed` pairs of list l put on block w. There are `size` lists.
 
-        It adds shares[0, t] at each of them, and shares[1, t] in an extra last column.
+        A pair with t solutions in domain[:, group] adds shares[0, t] at each of them, and shares[1, t] in an extra last
+        column.
         """
 
     def weigh_ranks(self, minima: Array, groups: Array, times: Array, weights: HostArray, size: int) -> HostArray:
-        """totals[0, g, w] sums weights[the rank of block w] over group g's pairs; totals[1] takes each so many `times`.
+        """totals[0, g, w], the sum of weights[the rank of block w] over group g's pairs.
 
-        A pair ranks its blocks by their minima, from 0, and ties go to the lower block.
+        totals[1] is the same with each pair counted so many `times`. A pair ranks its blocks by their minima, from 0,
+        and ties go to the lower block.
         """
 
     def flip_coins(self, shape: tuple[int, ...], probability: float, key: int) -> Array:
-        """True with this chance. A coin depends on the key and its place alone, so every backend gives the same."""
+        """Booleans that are True with this probability, each fixed by the key and its index on every backend."""
 
     def thin(self, matrix: Array, probability: float, key: int) -> tuple[Array, Array]:
         """The matrix with ∞ wherever `flip_coins` gives False, and how many finite entries each row keeps."""
@@ -155,13 +173,13 @@ class Backend(Protocol):
         """The sum (int64) of the amounts, or of ones, under each key in range(size)."""
 
     def scatter_bits(self, source: Array, starts: Array, target: Array, dests: Array, lengths: Array) -> None:
-        """OR runs of 1 to 64 bits, at bit addresses `starts`, into `target` at `dests` (both uint64)."""
+        """OR runs of 1 to 64 bits from `source` into `target` (both uint64), from bit addresses `starts` to `dests`."""
 
     def statevector(self, amplitudes: HostArray) -> StateVector:
-        """A state that takes over these amplitudes, which are complex64 or complex128."""
+        """A dense state that takes ownership of these amplitudes, which are complex64 or complex128."""
 
     def scattered(self, width: int, indices: HostArray, values: HostArray) -> StateVector:
-        """A state that is 0 but at these indices. It is never whole on the host, unless it lives there."""
+        """A dense state that is 0 except at these indices. A GPU's is never built on the host."""
 
     def sparse_vector(self, words: HostArray, amplitudes: HostArray) -> SparseVector:
-        """A state that takes over these basis states and their complex128 amplitudes."""
+        """A sparse state that takes ownership of these basis states and their complex128 amplitudes."""

@@ -1,4 +1,4 @@
-"""Index arithmetic that the backends share."""
+"""Index arithmetic that the backends share: takes bit positions and controls, and gives masks and tables of offsets."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -8,6 +8,7 @@ from qclique_kernels.arrays import HostArray
 
 
 def mask_of(bits: Iterable[int]) -> int:
+    """The integer with these bits set."""
     return sum(1 << bit for bit in bits)
 
 
@@ -37,7 +38,7 @@ def offsets_of(targets: Iterable[int]) -> list[int]:
 
 
 def singles(mask: int) -> list[int]:
-    """A mask for each of its bits, the lowest first."""
+    """The mask's set bits, each as a mask of its own, the lowest first."""
     bits = []
     while mask:
         bits.append(mask & -mask)

@@ -1,7 +1,7 @@
-"""A circuit with its numbers left out, as a table that any backend can run on many members at once.
+"""The bytecode of a parametric circuit, and the protocol of the kernels that run it on a batch of states.
 
-A line of the table has a code, four masks on the bits of an index, and the slot of its first number. It acts on the
-indices i with i & mask == on. σ is −1 where i & signs has an odd number of ones.
+The kernels take states, an array with one `Instruction` in each row, and the `Operands` that the instructions refer to.
+They give the final states, Pauli overlaps, and gradients.
 """
 
 from enum import IntEnum
@@ -15,20 +15,28 @@ MIN_ELEMENT_WIDTH, WIDEST_MATRIX = 4, 5
 
 
 class Opcode(IntEnum):
-    #: exp(iθG), from the number exp(iθ). G takes |i⟩ to σ|i ^ flips⟩, and that back to |i⟩.
+    """What an instruction does to each index i that it acts on. σ is −1 if i & z_mask has odd parity, and else 1.
+
+    Attributes:
+        ROTATE_X: exp(iθG), from the operand exp(iθ). G takes |i⟩ to σ|i ^ x_mask⟩, and that back to |i⟩.
+        ROTATE_Y: The same with iσ|i ^ x_mask⟩.
+        ROTATE_Z: Multiplies by exp(iσθ), from the operand exp(iθ).
+        PAIR: A 2 × 2 matrix on |i⟩ and |i ^ x_mask⟩.
+        DIAGONAL: A diagonal on the bits of x_mask, the highest being the most significant.
+        MATRIX: A matrix on those bits. Matrices are stored by rows.
+    """
+
     ROTATE_X = 0
-    #: The same with iσ|i ^ flips⟩.
     ROTATE_Y = 1
-    #: Multiplies by exp(iσθ), from the number exp(iθ).
     ROTATE_Z = 2
-    #: A 2 × 2 matrix on |i⟩ and |i ^ flips⟩.
     PAIR = 3
-    #: These have their targets in `x_mask`, the highest bit being the most significant. Matrices go by rows.
     DIAGONAL = 4
     MATRIX = 5
 
 
 class Instruction(NamedTuple):
+    """One gate. It acts on the indices i with i & mask == on, and its operands begin at `slot`."""
+
     code: Opcode
     mask: int
     on: int
@@ -38,25 +46,26 @@ class Instruction(NamedTuple):
 
 
 class Operands(NamedTuple):
-    """The complex numbers in the slots: first own[member], and then those that the members share."""
+    """The complex numbers in the slots: first per_element[element], and then those that the whole batch shares."""
 
     per_element: HostArray
     shared: HostArray
 
 
 class BatchKernels(Protocol):
-    """Kernels on states[member, index], which is complex128 and on the backend's device."""
+    """Kernels on states[element, index], which is complex128 and on the backend's device."""
 
     def elements_per_launch(self, width: int, count: int) -> int:
-        """How many of these members to stack, or 0 if each does better alone."""
+        """How many of `count` batch elements to run in one call, or 0 if each is faster by itself."""
 
-    def evolve(self, states: Array, bytecode: HostArray, operands: Operands) -> None: ...
+    def evolve(self, states: Array, bytecode: HostArray, operands: Operands) -> None:
+        """Apply the bytecode to each state, in place."""
 
     def adjoint_sweep(self, kets: Array, bras: Array, bytecode: HostArray, operands: Operands) -> HostArray:
-        """Undo the table on both. For each turn, slopes[member, slot] is 2 Re ⟨bra|iG|ket⟩ at its place."""
+        """Undo the bytecode on both states, and give gradients[element, slot]: 2 Re ⟨bra|iG|ket⟩ at each rotation."""
 
     def overlaps(self, bras: Array, kets: Array, words: Words) -> HostArray:
-        """values[member, word] = ⟨bra|XᶠZˢ|ket⟩."""
+        """values[element, word] = ⟨bra|word|ket⟩."""
 
     def add(self, totals: Array, kets: Array, factors: HostArray, words: Words) -> None:
-        """Add the sum over the words of factors[member, word] × XᶠZˢ|ket⟩."""
+        """Add the sum over the words of factors[element, word] × word|ket⟩ to `totals`."""

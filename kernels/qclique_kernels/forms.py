@@ -1,8 +1,9 @@
-"""The forms in which a dense engine gets its gates, and the passes that hold them.
+"""The plan of a dense simulation: the planner takes a `Tiling` and gives `Pass`es, which a backend's kernels run.
 
-A *tile* is a set of amplitudes that is closed under the flips of a pass's gates. It is brought close to the processor,
-where each amplitude has a *slot*. Which slots a gate pairs, and which of its numbers they take, are both linear over
-GF(2). So the planner works all that out, and a kernel only follows a `AffineIndexMap`.
+A *tile* is a set of amplitudes that a pass's gates mix only with each other. It is copied into the cache or shared
+memory, where each amplitude's position is its *slot*. Which slots a gate pairs, and which *entry* of its table of
+coefficients they take, are both affine over GF(2). So the planner works that out, and a kernel only follows an
+`AffineIndexMap`.
 """
 
 from enum import IntEnum
@@ -12,7 +13,18 @@ from qclique_kernels.arrays import HostArray
 
 
 class Form(IntEnum):
-    """Each has a number, which the kernels go by, and a price: about the cycles that a vector of amplitudes takes."""
+    """The kinds of kernel op. Each has a number, for the kernels, and a cost: about the cycles for one SIMD vector.
+
+    Attributes:
+        FLIP: An X with at most one control. It only relabels slots, so no kernel meets it.
+        DIAGONAL: One factor. The cost is that of a gate's share in a table of several.
+        REAL_ROTATION: (x, y) becomes (x − ty, y + tx), for a pair that differs by any x_mask. The cosine comes later.
+        IMAGINARY_ROTATION: The same, to (x + ity, y + itx). With a sign in t, these two rotate about any Pauli word.
+        PAIR: Any 2 × 2 matrix on such a pair. Each control halves the subspace, and the cost.
+        BLOCK: A matrix on several wires. The cost is for two.
+        EXCHANGE: Swaps bits of a SIMD lane's number with those in which a group's members differ. No gate has this
+            form.
+    """
 
     cost: float
 
@@ -21,19 +33,12 @@ class Form(IntEnum):
         form._value_, form.cost = number, cost
         return form
 
-    #: With at most one control. It only renames slots, so no kernel meets it.
     FLIP = 0, 0
-    #: One factor. The price is that of a gate's share in a table of several.
     DIAGONAL = 1, 0.6
-    #: (x, y) becomes (x − ty, y + tx), for a pair that differs by any flips. The cosine is left for later.
     REAL_ROTATION = 2, 2
-    #: The same, to (x + ity, y + itx). With a sign in t, these two turn about any Pauli word.
     IMAGINARY_ROTATION = 3, 2
-    #: Any 2 × 2 matrix on such a pair. Each control halves the subspace, and the price.
     PAIR = 4, 4.5
-    #: A matrix on several wires. The price is for two.
     BLOCK = 5, 7
-    #: Bits of a lane's number change places with those in which a group's members differ. No gate has this form.
     EXCHANGE = 6
 
 
@@ -45,22 +50,29 @@ SLOT_BITS = 16
 
 
 class Tiling(NamedTuple):
-    """What a dense engine can hold close at hand, in bits of an index."""
+    """The shape of a backend's tiles, in bits of an index.
 
-    #: A tile has 2**size amplitudes.
+    Attributes:
+        size: A tile has 2**size amplitudes.
+        low: The lowest so many bits are in every tile, so that memory is read in runs.
+        lanes: The lowest so many of those number a SIMD vector's lanes. No gate flips them.
+        banks: Slots that agree in this many of their lowest bits compete for one bank, or one set of a cache.
+        max_block_wires: The most targets of a `Form.BLOCK`.
+    """
+
     size: int
-    #: The lowest bits are in every tile, so that memory is read in runs.
     low: int
-    #: The lowest of those number a vector's lanes. No gate flips them.
     lanes: int
-    #: Slots that agree in this many of their lowest bits compete for one bank, or one set of a cache.
     banks: int
-    #: The most targets of a block.
     max_block_wires: int
 
 
 class AffineIndexMap(NamedTuple):
-    """In each tile, `start` XOR the `outer` words that the tile's number picks, XOR any of the `inner` words."""
+    """The words that a kernel visits in each tile, as an affine map over GF(2). A word packs a slot and an entry.
+
+    They are `start`, XOR the `outer` words that the bits of the tile's number pick, XOR any subset of the `inner`
+    words.
+    """
 
     start: int
     inner: list[int]
@@ -68,10 +80,11 @@ class AffineIndexMap(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    """One trip through a tile. Each word's slot begins a group, whose others lie at any XOR of the `offsets`.
+    """One kernel op, applied across a tile.
 
-    Its place picks numbers[place, :, lane], where one lane may stand for all. A place past the end skips the tile.
-    Matrices go by rows, with the first offset the most significant. An exchange has its lanes' bits as a last offset.
+    Each word's slot begins a group of amplitudes, whose other members lie at any XOR of the `offsets`. Its entry picks
+    coeffs[entry, :, lane], where one lane may stand for all. An entry past the end skips the tile. Matrices are stored
+    by rows, with the first offset the most significant. An exchange has its lanes' bits as a last offset.
     """
 
     form: Form
@@ -81,7 +94,7 @@ class Sweep(NamedTuple):
 
 
 class Pass(NamedTuple):
-    """One trip through memory. In `load` and `store`, a place is an index into the state."""
+    """One trip through memory, to load, sweep and store each tile. In `load` and `store`, entries index the state."""
 
     load: AffineIndexMap
     sweeps: list[Sweep]

@@ -1,4 +1,4 @@
-"""The few kinds of gate that the engines apply."""
+"""`Gate`, the engines' common form of a gate: takes a kind, wires and data, and gives its matrix and its inverse."""
 
 from collections.abc import Callable, Hashable, Mapping
 from enum import Enum, auto
@@ -16,18 +16,24 @@ SINGLE_FLOOR = 2.0**-24
 
 
 class Kind(Enum):
+    """The kinds of gate, and what a gate's `data` is for each.
+
+    Attributes:
+        FLIP: Pauli X, with any controls.
+        SWAP: Never controlled, so the two wires just change places.
+        DIAGONAL: `data` is the diagonal. With no targets it is one phase, on the subspace that the controls pick.
+        MATRIX: `data` is an array or a SciPy sparse matrix.
+        REFLECT: Grover's 2|s⟩⟨s| − 1.
+        PREPARE: `data` is the state of the targets, which nothing has touched yet.
+        LOOKUP: `data` is a `Lookup`. No kernel is given one.
+    """
+
     FLIP = auto()
-    #: Never controlled, so the two wires just change places.
     SWAP = auto()
-    #: `data` is the diagonal. With no targets it is one phase, on the subspace that the controls pick.
     DIAGONAL = auto()
-    #: `data` is an array or a SciPy sparse matrix.
     MATRIX = auto()
-    #: Grover's 2|s⟩⟨s| − 1.
     REFLECT = auto()
-    #: `data` is the state of the targets, which nothing has touched yet.
     PREPARE = auto()
-    #: `data` is a `Lookup`. No kernel is given one.
     LOOKUP = auto()
 
 
@@ -43,13 +49,16 @@ class Lookup(NamedTuple):
 
 
 class Gate(NamedTuple):
-    """The first target is the most significant bit of an index into `data`."""
+    """A gate on `targets`, applied where each of the `controls` has its value.
+
+    The first target is the most significant bit of an index into `data`. A standard gate also has `named`, its (name,
+    parameters, wires), for engines with a kernel for it.
+    """
 
     kind: Kind
     targets: tuple[Wire, ...]
     controls: Mapping[Wire, int]
     data: Any = None
-    #: (name, parameters, wires) if this is one of the standard gates, for engines with a kernel for it.
     named: tuple[str, list[float], tuple[Wire, ...]] | None = None
 
     @property
@@ -65,7 +74,7 @@ class Gate(NamedTuple):
 
     @property
     def permutes(self) -> bool:
-        """Whether it is a plain matrix that takes each basis state to one other, so that nothing is mixed."""
+        """Whether it is an uncontrolled dense matrix that permutes the basis states, with any phases."""
         if self.kind is not MATRIX or self.controls or not isinstance(self.data, np.ndarray):
             return False
         nonzero = abs(self.data) > FLOOR
@@ -108,6 +117,7 @@ class Gate(NamedTuple):
 
 
 def matrix_gate(matrix: Any, targets: tuple[Wire, ...], controls: Mapping[Wire, int]) -> Gate:
+    """The gate with this matrix, which is a `DIAGONAL` if it can be."""
     diagonal = matrix.diagonal()
     entries = np.count_nonzero(matrix) if isinstance(matrix, np.ndarray) else matrix.count_nonzero()
     if entries == np.count_nonzero(diagonal):

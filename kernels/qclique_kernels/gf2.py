@@ -1,4 +1,4 @@
-"""Linear algebra over GF(2), on vectors that are given as the bits of integers."""
+"""Linear algebra over GF(2): takes vectors as the bits of integers, and gives bases and tests of membership."""
 
 from collections.abc import Iterable
 
@@ -17,16 +17,19 @@ class Echelon:
         return mask
 
     def insert(self, rest: int) -> None:
+        """Add a row, which must be a non-zero result of `rest`."""
         self.rows[pivot := 1 << rest.bit_length() - 1] = rest
         self._pivots |= pivot
 
 
 class Span(Echelon):
-    """A subspace that never changes. Its basis is reduced: each row's pivot is its lowest bit, and in no other row."""
+    """An immutable subspace. Its basis is reduced: each row's pivot is its lowest bit, and is in no other row.
+
+    `units` is the mask of the unit vectors that it contains.
+    """
 
     def __init__(self, rows: dict[int, int]) -> None:
         self.rows, self._pivots = rows, sum(rows)
-        #: The bits that are in the span by themselves.
         self.units = sum([pivot for pivot, row in rows.items() if row == pivot])
 
     @classmethod
@@ -37,6 +40,7 @@ class Span(Echelon):
         return len(self.rows)
 
     def including(self, masks: Iterable[int]) -> "Span":
+        """The span of this and the masks."""
         span = self
         for mask in masks:
             if rest := span.rest(mask):
@@ -45,7 +49,7 @@ class Span(Echelon):
         return span
 
     def filled(self, size: int, masks: Iterable[int]) -> "Span":
-        """With as many of the masks as bring it to this size."""
+        """The span of this and as many of the first masks as bring it to the dimension `size`."""
         span = self
         for mask in masks:
             span = span.including([mask]) if len(span) < size else span

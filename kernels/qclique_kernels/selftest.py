@@ -1,4 +1,7 @@
-"""A short run through every kernel in every type, against the CPU."""
+"""The self-test: takes a backend and a trusted one, and gives the kinds of kernel on which they differ.
+
+It runs every kernel in every type, on small inputs.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -20,7 +23,7 @@ _WIDTH = 13
 
 
 class _Scaled:
-    """Numbers of int16's range, stretched to fill a type's. So the CPU's one answer serves for every type."""
+    """Converts numbers in int16's range to fill a wider type's, and back. So one CPU answer serves for every type."""
 
     def __init__(self, backend: Backend, dtype: Any) -> None:
         self._backend, self._dtype = backend, dtype
@@ -39,7 +42,7 @@ class _Scaled:
 
 
 def _operand(random: np.random.Generator, shape: tuple[int, int]) -> HostArray:
-    """Over the whole range, with sums at both its ends, and with ∞."""
+    """A random matrix over int16's whole range of operands, with ∞, and with sums at both ends of the range."""
     largest = largest_operand(np.int16)
     values = random.integers(-largest, largest, shape, endpoint=True).astype(float)
     values[::3] = np.copysign(largest - abs(values[::3]) // 8, values[::3])
@@ -81,7 +84,7 @@ def _routing(backend: Backend, dtype: Any) -> Answers:
 
 
 def _random_complex(random: np.random.Generator, *shape: int) -> HostArray:
-    """A matrix like this about keeps a vector's length."""
+    """Random complex numbers, scaled so that a matrix of them about keeps a vector's length."""
     return np.asarray(random.normal(size=(*shape, 2)) @ [1, 1j] / (2 * shape[-1]) ** 0.5)
 
 
@@ -91,7 +94,7 @@ def _rotation(angle: float, factor: complex) -> HostArray:
 
 
 def _gates(random: np.random.Generator) -> Iterator[Gate]:
-    """Of every form, with rotations in threes, twos and ones."""
+    """Gates of every form, with rotations in threes, twos and ones."""
     for factor in (1, 1j):
         for count in (3, 2, 1):
             yield from (Gate(MATRIX, (4 * place + 1,), {}, _rotation(place + 0.4, factor)) for place in range(count))
@@ -118,7 +121,7 @@ def _dense(backend: Backend, dtype: Any) -> Answers:
 
 
 def _batches(backend: Backend, dtype: Any) -> Answers:
-    """The CPU's own kernels would take long to compile, so it applies the same as gates."""
+    """A batch's states and gradient. The CPU applies the same gates one at a time, to spare compiling its kernels."""
     random, angle, upload = np.random.default_rng(0), 0.4, backend.to_device
     (kets, bras), phase = _random_complex(random, 2, 1, 512), np.exp(1j * angle)
     gates = [

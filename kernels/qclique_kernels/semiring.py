@@ -1,7 +1,7 @@
-"""How the min-plus semiring lives in machine numbers.
+"""The min-plus semiring in machine numbers: takes a type and gives its ∞ and its range, or the reverse.
 
-An integer type writes ∞ as half its largest value, so ∞ + ∞ cannot wrap. Finite operands stay within
-a quarter of that, so a sum is above ∞/2 exactly when a term was infinite, and kernels store it as ∞.
+An integer type writes ∞ as half its largest value, so ∞ + ∞ cannot wrap. Finite operands stay within a quarter of that,
+so a sum is above ∞/2 exactly when a term was infinite, and kernels store it as ∞.
 """
 
 import math
@@ -18,10 +18,12 @@ def infinity(dtype: Any) -> Any:
 
 
 def infinity_like(array: Any) -> Any:
+    """The ∞ of an array, as a scalar of its type."""
     return array.dtype.type(infinity(array.dtype))
 
 
 def largest_operand(dtype: Any) -> int:
+    """The largest finite magnitude that an operand of this integer type may have."""
     return _INFINITY[np.dtype(dtype)] // 4
 
 

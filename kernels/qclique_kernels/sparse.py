@@ -1,7 +1,7 @@
-"""A state as the list of its basis states, in array operations that NumPy and CuPy share.
+"""The sparse state: takes basis states, their amplitudes and gates, and gives marginals, samples and expectations.
 
-Each backend replaces the steps that cost the most with kernels. As it stands, this class serves small states, for
-which a compiler would not pay, and is the kernels' reference.
+Each backend replaces the steps that cost the most with kernels. As it stands, this class serves small states, for which
+a compiler would not pay, and is the kernels' reference.
 """
 
 import struct
@@ -21,11 +21,12 @@ PHASE, SIGN = -1, -2
 
 
 def table_line(target: int, controls: Sequence[int], phase: complex = 1) -> bytes:
-    """One flip or phase as int64 words: the target, the number of controls, the phase, and each 2·bit + value."""
+    """Encode an X or a phase as int64 words: the target, the number of controls, the phase, and each 2·bit + value."""
     return struct.pack(f"2q2d{len(controls)}q", target, len(controls), phase.real, phase.imag, *controls)
 
 
 def decode_instructions(bytecode: HostArray) -> Iterator[tuple[int, dict[int, int], complex]]:
+    """The target, controls and phase of each instruction that `table_line` has encoded."""
     numbers, reals, at = bytecode.tolist(), bytecode.view(np.float64), 0
     while at < len(numbers):
         target, end = numbers[at], at + 4 + numbers[at + 1]
@@ -35,11 +36,15 @@ def decode_instructions(bytecode: HostArray) -> Iterator[tuple[int, dict[int, in
 
 
 def words_of(number: int, count: int) -> HostArray:
+    """An integer as `count` 64-bit words, the lowest first."""
     return np.frombuffer(number.to_bytes(8 * count, "little"), np.uint64).copy()
 
 
 class SparseVector:
-    """Bit b of basis state `row` is bit b % 64 of words[b // 64, row]. Bits that no wire uses are 0."""
+    """A state as rows, each a basis state with its amplitude.
+
+    Bit b of a row is bit b % 64 of words[b // 64, row]. Bits that no wire uses are 0.
+    """
 
     xp: Any = np
 
@@ -72,7 +77,7 @@ class SparseVector:
         return self.to_device(words_of(mask, len(self.words)))[:, None]
 
     def _moved(self, words: Array, moves: Mapping[int, int], count: int) -> Array:
-        """`count` words, in which bit moves[b] is bit b of these words. Bits that go the same way go together."""
+        """`count` words, in which bit moves[b] is bit b of these words. Bits with the same shift are moved together."""
         shifts: dict[tuple[int, int, int], int] = defaultdict(int)
         for old, new in moves.items():
             shifts[old >> 6, new >> 6, (new & 63) - (old & 63)] |= 1 << (old & 63)
@@ -83,6 +88,7 @@ class SparseVector:
         return out
 
     def moved(self, moves: Mapping[int, int], count: int) -> Self:
+        """A copy with `count` words, in which bit b has become bit moves[b]. Other bits are dropped."""
         return self._like(self._moved(self.words, moves, count), self.amplitudes.copy())
 
     def indices(self, bits: Sequence[int]) -> Array:
@@ -90,6 +96,7 @@ class SparseVector:
         return self._moved(self.words, {bit: place for place, bit in enumerate(reversed(bits))}, 1)[0].view(np.int64)
 
     def matching(self, controls: Mapping[int, int]) -> Array:
+        """Whether the controls hold, in each row."""
         patterns: dict[int, list[int]] = {} if controls else {0: [0, 0]}
         for bit, value in controls.items():
             pattern = patterns.setdefault(bit >> 6, [0, 0])
@@ -101,7 +108,7 @@ class SparseVector:
         return rows
 
     def run(self, bytecode: HostArray, instructions: int) -> None:
-        """Apply a table of so many flips and phases."""
+        """Apply so many instructions from `table_line`, in place."""
         for target, controls, phase in decode_instructions(bytecode):
             if target >= 0:
                 word = self.words[target >> 6]
@@ -124,9 +131,9 @@ class SparseVector:
         return (is_first.cumsum() - 1)[first_rows], self.xp.flatnonzero(is_first)
 
     def apply(self, gate: Gate, reserve: Callable[[int], None]) -> None:
-        """A wide diagonal, or a gate that branches: rows that differ only in the targets are mixed.
+        """Apply a diagonal, a matrix or a reflection, in place. Rows that differ only in the targets are mixed.
 
-        `reserve` is told how many rows are about to be made, and may object.
+        `reserve` is told how many rows are about to be made, and may raise.
         """
         xp, span, columns = self.xp, 1 << len(gate.targets), self.indices(gate.targets)
         if gate.kind is DIAGONAL:
@@ -190,7 +197,7 @@ class SparseVector:
         self.words, self.amplitudes = other.words, other.amplitudes
 
     def kron(self, other: Self) -> None:
-        """Become the product with a state that has as many words, and uses other bits."""
+        """Become the tensor product with a state that has as many words, and uses other bits."""
         words, amplitudes = self._local_arrays(other)
         self.words = self.xp.ascontiguousarray(words[:, :, None] | self.words[:, None, :]).reshape(len(words), -1)
         self.amplitudes = (amplitudes[:, None] * self.amplitudes).ravel()
@@ -210,6 +217,7 @@ class SparseVector:
         return some, every
 
     def clear(self, bits: Sequence[int]) -> None:
+        """Set these bits to 0 in every row."""
         self.words &= ~self._mask_words(mask_of(bits))
 
     def _weights(self) -> Array:
@@ -240,7 +248,7 @@ class SparseVector:
         return self.xp.where(self._parities(self.words & self._mask_words(z_mask)), -amplitudes, amplitudes)
 
     def expectations(self, words: Words) -> HostArray:
-        """⟨word⟩ for each word. Those that flip the same bits share one matching of the rows."""
+        """⟨word⟩ for each Pauli word. Those with the same x_mask share one matching of the rows."""
         values = np.empty(len(words), np.complex128)
         for x_mask, numbers in by_x_mask(words).items():
             partners = self.amplitudes

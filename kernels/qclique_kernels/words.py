@@ -1,4 +1,7 @@
-"""Pauli words as masks, in groups that flip the same bits. A group takes one sweep over a state."""
+"""Pauli words as masks: takes words and dense states, and gives ⟨bra|word|ket⟩ or a sum of word|ket⟩, in NumPy.
+
+Words with the same x_mask form a group, which takes one sweep over a state. The compiled kernels use the same groups.
+"""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -15,17 +18,19 @@ IDENTITY: Words = ((0, 0),)
 
 
 class Groups(NamedTuple):
-    """Group g flips flips[g], and has the words numbered members[starts[g] : starts[g + 1]]."""
+    """Pauli words by x_mask. Group g has x_masks[g], and the words numbers[starts[g] : starts[g + 1]].
+
+    `z_masks` is indexed by a word's number.
+    """
 
     x_masks: HostArray
     starts: HostArray
     numbers: HostArray
-    #: Each word's mask s, by its number.
     z_masks: HostArray
 
 
 def by_x_mask(words: Words) -> dict[int, list[int]]:
-    """The words' numbers, under what they flip."""
+    """The numbers of the words with each x_mask."""
     groups: dict[int, list[int]] = {}
     for number, (x_mask, _) in enumerate(words):
         groups.setdefault(x_mask, []).append(number)
@@ -34,6 +39,7 @@ def by_x_mask(words: Words) -> dict[int, list[int]]:
 
 @lru_cache(maxsize=64)
 def grouped(words: Words) -> Groups:
+    """`by_x_mask` as arrays, for the kernels."""
     groups = by_x_mask(words)
     starts, numbers = np.cumsum([0, *map(len, groups.values())]), list(chain.from_iterable(groups.values()))
     z_masks = [z_mask for _, z_mask in words]
@@ -41,12 +47,12 @@ def grouped(words: Words) -> Groups:
 
 
 def sign_table(z_masks: HostArray, size: int) -> HostArray:
-    """table[k] is the diagonal of Z to the power signs[k]."""
+    """table[k, i] is −1 if i & z_masks[k] has odd parity, and else 1."""
     return np.asarray(1.0 - 2 * (np.bitwise_count(z_masks[:, None] & np.arange(size)) & 1))
 
 
 def _by_halves(words: Words, size: int) -> Iterator[tuple[HostArray, HostArray, HostArray, HostArray]]:
-    """For each group, its words, where it takes each index, and their signs on the high and the low half of one."""
+    """For each group: its words, each index's image, and the words' signs on an index's high and low halves."""
     groups, cut, indices = grouped(words), size.bit_length() // 2, np.arange(size)
     for x_mask, start, stop in zip(groups.x_masks, groups.starts, groups.starts[1:], strict=False):
         in_group = groups.numbers[start:stop]
@@ -65,6 +71,7 @@ def overlaps(bra: HostArray, ket: HostArray, words: Words) -> HostArray:
 
 
 def add(total: HostArray, ket: HostArray, factors: HostArray, words: Words) -> None:
+    """Add the sum of factor × word|ket⟩ to `total`, in NumPy."""
     if words == IDENTITY:
         total += factors[0] * ket
         return

@@ -1,4 +1,4 @@
-"""Compiling a .cu source with g++, and launching its kernels between guard pages."""
+"""Takes a .cu source, and gives its kernels compiled by g++. They are launched on arrays between guard pages."""
 
 import atexit
 import ctypes

@@ -1,4 +1,4 @@
-"""Compiling the kernels for real GPUs, which needs none."""
+"""Takes a .cu source, and gives NVRTC's machine code and each kernel's resources. It needs no GPU."""
 
 import re
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The CPU backend: Numba kernels, and Lightning for narrow dense states."""
+"""The CPU backend: takes and gives NumPy arrays, through Numba's kernels, and Lightning for narrow dense states."""
 
 from typing import Any
 

@@ -1,7 +1,7 @@
-"""Compilation and threads for the CPU kernels.
+"""Compilation and threads: takes Python functions, and gives compiled kernels and their results from every core.
 
-Kernels release the GIL and run on a plain thread pool. Unlike Numba's own parallel loops, that compiles
-quickly, survives a fork, and is safe when the caller has threads too.
+Kernels release the GIL and run on a plain thread pool. Unlike Numba's own parallel loops, that compiles quickly,
+survives a fork, and is safe when the caller has threads too.
 """
 
 import os
@@ -61,7 +61,7 @@ def kernel(function: Function, **options: Any) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A part of a kernel, whose code is put in the place of each call."""
+    """Compile a helper that is inlined into the kernels that call it. Python cannot call it."""
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
 
 
@@ -93,6 +93,8 @@ def parallel_for(function: Callable[..., Any], count: int, work: int, *arguments
 
 @intrinsic
 def take_next(_: Any, counter: Any) -> Any:
+    """take_next(counter) gives counter[0] and atomically adds 1 to it, so no two threads get the same number."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointer = context.make_array(counter)(context, builder, arguments[0]).data
         return builder.atomic_rmw("add", pointer, pointer.type.pointee(1), "monotonic")
@@ -102,9 +104,10 @@ def take_next(_: Any, counter: Any) -> Any:
 
 @contextmanager
 def in_background(function: Callable[..., None], count: int, work: int, *arguments: Any) -> Iterator[None]:
-    """The other threads begin on some work at once, and this one joins them after the block.
+    """Start work on the other threads, run the `with` block meanwhile, and then join in until the work is done.
 
-    function(counter, count, most, *arguments) must `take_next` items until it has done `max_items`, or none is left.
+    function(counter, count, max_items, *arguments) must claim items by `take_next` until it has done `max_items`, or
+    none is left.
     """
     counter, started = np.zeros(1, np.int64), threading.Event()
 

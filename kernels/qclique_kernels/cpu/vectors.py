@@ -1,4 +1,7 @@
-"""The processor's vector unit, as LLVM vector types. One description serves AVX-512, AVX2 and NEON."""
+"""The processor's SIMD unit: takes an element type, and gives LLVM vector instructions for it, and aligned arrays.
+
+One description serves AVX-512, AVX2 and NEON.
+"""
 
 from math import prod
 from typing import Any
@@ -69,7 +72,7 @@ class Vectors:
         self.builder.store(value, self._slot(pointer, vector), align=self.size)
 
     def stream(self, value: Any, pointer: Any, vector: int) -> None:
-        """Store past the caches, which then need not fetch the line first. The address must be a vector's."""
+        """A non-temporal store, for which the caches need not fetch the line first. The address must be aligned."""
         store = self.builder.store(value, self._slot(pointer, vector), align=VECTOR_BYTES)
         store.set_metadata("nontemporal", self.builder.module.add_metadata([ir.IntType(32)(1)]))
 
@@ -79,7 +82,7 @@ class Vectors:
         return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), self.lanes)(None))
 
     def pinned(self, vector: Any) -> Any:
-        """The same, computed before any later load. With sixteen registers, LLVM's own order would spill."""
+        """The same vector, computed before any later load. With sixteen registers, LLVM's own order would spill."""
         if not _IS_AVX2 or VECTOR_BYTES != 32:
             return vector
         return self.builder.asm(ir.FunctionType(self.type, [self.type]), "", "=x,0,~{memory}", [vector], True)

@@ -1,1 +1,1 @@
-"""The CUDA backend: hand-written kernels, loaded with CuPy. `probe.open_cuda` is the way in."""
+"""The CUDA backend: takes and gives CuPy arrays, through the .cu files' kernels. `probe.open_cuda` is the way in."""

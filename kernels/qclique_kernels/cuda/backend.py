@@ -1,4 +1,7 @@
-"""The host side of the search and routing kernels, and the way to the others."""
+"""`Backend` on a GPU: takes CuPy arrays, launches the search and routing kernels, and gives their results.
+
+Products come from `products`, and states from `statevector`, `sparse` and `batches`.
+"""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""Implements `BatchKernels`, with the members along the grid."""
+"""The host side of batches.cu: takes a batch of states and bytecode, and gives the final states or their gradients."""
 
 import numpy as np
 
@@ -13,11 +13,13 @@ _STACK_SIZE = 2**22
 
 
 class CudaBatches:
+    """Implements `BatchKernels`, with a thread block for each batch element."""
+
     def __init__(self, launch: Launcher) -> None:
         self._launch, self._xp = launch, launch.xp
 
     def elements_per_launch(self, width: int, count: int) -> int:
-        """A member has one block here, and one for each tile if it goes alone. Whichever makes more blocks wins."""
+        """As many as fit, or 0 if one element by itself, with a block for each tile, makes more blocks."""
         elements = min(count, _STACK_SIZE >> width)
         return elements if elements * TILE_BYTES >= 16 << width else 0
 

@@ -1,7 +1,7 @@
-"""Loading the .cu sources, and the one place that launches a kernel.
+"""Compiles the .cu sources. Takes a kernel's name, a grid and arguments, and gives a checked launch.
 
-CuPy checks neither the number nor the types of a kernel's arguments, and it ignores strides. So launches
-are checked here, against the signature that the source itself declares.
+CuPy checks neither the number nor the types of a kernel's arguments, and it ignores strides. So launches are checked
+here, against the signature that the source itself declares.
 """
 
 import re
@@ -56,6 +56,8 @@ INSTANCES = {
 
 
 class Parameter(NamedTuple):
+    """One parameter of a kernel's declaration."""
+
     name: str
     dtype: np.dtype[Any]
     pointer: bool
@@ -63,7 +65,10 @@ class Parameter(NamedTuple):
 
 @cache
 def source(unit: str) -> str:
-    """After what it shares with Python. The prelude is pasted in, since CuPy's cache ignores included files."""
+    """A .cu file's code, after the constants that it shares with Python, and the prelude.
+
+    The prelude is pasted in, since CuPy's cache ignores included files.
+    """
     numbers = {"TILE_BYTES": TILE_BYTES, "MAX_TILE_WORDS": MAX_TILE_WORDS, "LIMBS": LIMBS, "SLOT_BITS": SLOT_BITS}
     lines = [f"#define {name} {value}" for name, value in numbers.items()]
     for enum in (Form, Opcode):
@@ -74,6 +79,7 @@ def source(unit: str) -> str:
 
 
 def signature(code: str, instance: str) -> list[Parameter]:
+    """The parameters that the code declares for a kernel instance, such as "pack<i16, false>"."""
     name, *arguments = re.findall(r"\w+", instance)
     declaration = re.search(rf"(?:template <([^>]*)>\s*)?KERNEL {name}\(([^)]*)\)", code)
     assert declaration is not None, f"no kernel is called {name}"
@@ -84,6 +90,7 @@ def signature(code: str, instance: str) -> list[Parameter]:
 
 @cache
 def c_type(dtype: Any) -> str:
+    """The name that the .cu sources give to a NumPy type."""
     return next(name for name, known in C_TYPES.items() if known == dtype)
 
 

@@ -76,7 +76,7 @@ __device__ inline void rotations(C* tile, const Step& step, Step::Header header,
     else rotate<1, IMAGINARY>(tile, step, header.groups, base, coeffs);
 }
 
-// Here the index map goes through each group's members first, so a thread makes one amplitude. The matrix is by columns.
+// The index map goes through each group's members first, so a thread makes one amplitude. The matrix is by columns.
 template <typename C>
 __device__ inline void wide_block(C* tile, const Step& step, Step::Header header, u64 base, const C* __restrict__ matrix) {
     const int span = 1 << header.offset_count, row = threadIdx.x & (span - 1);

@@ -1,4 +1,4 @@
-"""A pass as the tables of `run_pass` in passes.cu."""
+"""The host side of passes.cu: takes a dense state and one planned pass, and gives the new state in place."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -30,13 +30,14 @@ _STEP = np.dtype(
 
 
 def tiling_for(width: int, dtype: Any) -> Tiling:
+    """The tiling that fits a block's shared memory, for a state of so many wires."""
     sizes = (nbytes // np.dtype(dtype).itemsize for nbytes in (TILE_BYTES, _RUN_BYTES, _BANK_BYTES))
     size, low, banks = (count.bit_length() - 1 for count in sizes)
     return Tiling(min(width, size), min(width, low), 0, banks, _MAX_BLOCK_WIRES)
 
 
 def xors(words: Sequence[int]) -> HostArray:
-    """`Xors` in prelude.cuh."""
+    """The two tables of `Xors` in prelude.cuh, for up to twelve words."""
     padded = [*words, *[0] * 12]
     return np.concatenate([subset_xors(padded[:8]), subset_xors(padded[8:12])])
 
@@ -65,6 +66,8 @@ def _step(
 def _tables(
     load: AffineIndexMap, sweeps: list[Sweep], store: AffineIndexMap, dtype: np.dtype[Any]
 ) -> tuple[HostArray, HostArray]:
+    """The `Step`s of one launch, and their coefficients."""
+
     def for_sweep(word: int) -> int:
         return word + word % (1 << SLOT_BITS) * (dtype.itemsize - 1)
 
@@ -85,7 +88,7 @@ def _tables(
 
 
 def run_pass(launch: Launcher, state: Array, plan: Pass) -> None:
-    """A long pass takes several launches, between which each slot goes back to where it was loaded from."""
+    """Apply a pass. A long one takes several launches, between which each slot goes back to where it came from."""
     for first in range(0, max(1, len(plan.sweeps)), _MAX_SWEEPS):
         sweeps, is_last = plan.sweeps[first : first + _MAX_SWEEPS], first + _MAX_SWEEPS >= len(plan.sweeps)
         store = plan.store if is_last else plan.load

@@ -1,4 +1,7 @@
-"""Finding out whether CUDA works here. Only compiling, launching and checking the answers can tell."""
+"""Finds out whether CUDA works here: takes nothing, and gives a tested backend, or an error with the cause and the fix.
+
+Only compiling, launching and checking the answers can tell.
+"""
 
 import ctypes
 import logging
@@ -15,7 +18,7 @@ _INSTALL = "install the extra that fits the driver: pip install '.[cuda13]' or '
 
 
 class CudaUnavailable(Exception):
-    """Says why, and what to do about it."""
+    """CUDA cannot be used. The message says why, and what to do about it."""
 
     def __init__(self, reason: str, gpu_present: bool) -> None:
         super().__init__(reason)
@@ -23,7 +26,7 @@ class CudaUnavailable(Exception):
 
 
 def gpu_count() -> int:
-    """By the driver alone, which makes no context on any card."""
+    """The number of GPUs, by the driver alone, which makes no context on any card."""
     try:
         driver = ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
     except OSError:
@@ -37,7 +40,7 @@ def driver_sees_gpu() -> bool:
 
 
 def current_card() -> int:
-    """The one that CuPy has been told to use, which is the first until it is imported."""
+    """The number of the GPU that CuPy has been told to use, which is the first until it is imported."""
     try:
         return int(sys.modules["cupy"].cuda.runtime.getDevice())
     except Exception:  # the probe says what is wrong

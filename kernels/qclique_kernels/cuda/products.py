@@ -1,4 +1,4 @@
-"""The host side of the min-plus kernels."""
+"""The host side of minplus.cu: takes matrices on the GPU, and gives their min-plus products or their distances."""
 
 from collections.abc import Sequence
 from itertools import accumulate, chain, pairwise
@@ -27,11 +27,13 @@ def shape(dtype: Any, witness: bool) -> tuple[int, int, int]:
 
 
 class Products:
+    """The min-plus kernels of `Backend`."""
+
     def __init__(self, cupy: Any, launch: Launcher) -> None:
         self._xp, self._launch = cupy, launch
 
     def _upload_steps(self, bounds: Sequence[int], depth: int) -> tuple[Array, Array]:
-        """Each step's range of k, and each layer's first step. They belong to the card and the stream of the moment."""
+        """Each step's range of k, and each layer's first step. Not cached, since the card or the stream may change."""
         layers = [[(k, high) for k in range(low, max(high, low + 1), depth)] for low, high in pairwise(bounds)]
         spans, firsts = [span for layer in layers for span in layer], [0, *accumulate(map(len, layers))]
         both = self._xp.asarray(np.array([*chain(*spans), *firsts], np.int64))
@@ -40,7 +42,7 @@ class Products:
     def _multiply(
         self, a: Array, b: Array, out: Array, bounds: Sequence[int], witness: Array = None, first_k: int | None = None
     ) -> Array:
-        """With `first_k`, a's columns from there on are used, and the product is merged into `out`."""
+        """Write the product into `out`. With `first_k`, use a's columns from there on, and merge by minimum."""
         if not out.size:
             return out
         xp, rows, columns, inf = self._xp, len(a), b.shape[1], infinity(a.dtype)

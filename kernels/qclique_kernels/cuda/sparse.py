@@ -1,4 +1,7 @@
-"""The sparse state on the GPU. Its rows stay there through flips, phases, branching, marginals and sampling."""
+"""The host side of sparse.cu: takes and gives what `SparseVector` does, with the rows on the GPU.
+
+They stay there through flips, phases, branching, marginals and sampling.
+"""
 
 from collections.abc import Sequence
 from typing import Self
@@ -12,6 +15,8 @@ from qclique_kernels.sparse import SparseVector
 
 
 class CudaSparseVector(SparseVector):
+    """A `SparseVector` on CuPy arrays, whose costliest steps are kernels."""
+
     def __init__(self, words: Array, amplitudes: Array, launch: Launcher) -> None:
         super().__init__(words, amplitudes)
         self.xp, self._launch = launch.xp, launch

@@ -1,4 +1,7 @@
-"""The dense state on the GPU. Amplitudes leave it only through `amplitudes`."""
+"""The dense state on the GPU: takes amplitudes, passes and gates, and gives marginals, overlaps and samples.
+
+The amplitudes leave the GPU only through `amplitudes`.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, Self
@@ -20,7 +23,7 @@ _SAMPLING_RUN = 4096
 
 
 def sample_indices(launch: Launcher, amplitudes: Array, uniforms: HostArray) -> Array:
-    """The places at these points of the cumulative weight. The host adds the runs up, so the order is fixed."""
+    """The indices at these points of the cumulative distribution. The host adds the runs up, so the order is fixed."""
     xp, kind, count = launch.xp, c_type(amplitudes.dtype), len(amplitudes)
     weights = xp.empty(-(-count // _SAMPLING_RUN), np.float64)
     launch(f"weigh_runs<{kind}>", len(weights), amplitudes, weights, count, _SAMPLING_RUN)

@@ -1,4 +1,7 @@
-"""The host side of words.cu: many Pauli words to each trip through the states[member, index]."""
+"""The host side of words.cu: takes states[element, index] and Pauli words, and gives overlaps or sums of word|ket⟩.
+
+Many words share each trip through the states.
+"""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -22,7 +25,7 @@ _THREAD_BITS = THREADS.bit_length() - 1
 
 
 def _covers(x_masks: HostArray, width: int, tiling: Tiling) -> Iterator[tuple[Span, HostArray]]:
-    """Tiles, with the numbers of their words. A tile grows by the commonest of the lightest flips that it lacks."""
+    """Tiles, with the numbers of their words. A tile grows by the commonest of the lightest x_masks that it lacks."""
     pending, bits = np.arange(len(x_masks)), singles((1 << width) - 1)
     while len(pending):
         tile, rests = Span.of(bits[: tiling.low]), x_masks[pending[:_WINDOW]] >> tiling.low << tiling.low
@@ -39,7 +42,7 @@ def _covers(x_masks: HostArray, width: int, tiling: Tiling) -> Iterator[tuple[Sp
 
 @lru_cache(maxsize=64)
 def _tables(words: Words, width: int, tiling: Tiling) -> tuple[HostArray, HostArray]:
-    """A line for each `Cover`, and one for each `Word`."""
+    """A record for each `Cover` of words.cu, and one for each `Word`."""
     covers: list[HostArray] = []
     records: list[list[int]] = []
     for tile, numbers in _covers(np.array([x_mask for x_mask, _ in words], np.int64), width, tiling):
@@ -56,13 +59,14 @@ def _tables(words: Words, width: int, tiling: Tiling) -> tuple[HostArray, HostAr
 
 
 def _uploaded(launch: Launcher, kets: Array, words: Words) -> tuple[list[Array], int]:
-    """The two tables, and the tiles in one member."""
+    """The two tables on the GPU, and the number of tiles in one state."""
     width = kets.shape[1].bit_length() - 1
     tiling = tiling_for(width, kets.dtype)
     return list(map(launch.xp.asarray, _tables(words, width, tiling))), 1 << width - tiling.size
 
 
 def overlaps(launch: Launcher, bras: Array, kets: Array, words: Words) -> HostArray:
+    """values[element, word] = ⟨bra|word|ket⟩."""
     if not words:
         return np.zeros((len(kets), 0), np.complex128)
     (tables, tiles), (elements, size) = _uploaded(launch, kets, words), kets.shape
@@ -77,6 +81,7 @@ def overlaps(launch: Launcher, bras: Array, kets: Array, words: Words) -> HostAr
 
 
 def add(launch: Launcher, totals: Array, kets: Array, factors: HostArray, words: Words) -> None:
+    """Add the sum over the words of factors[element, word] × word|ket⟩ to `totals`."""
     (tables, tiles), (elements, size) = _uploaded(launch, kets, words), kets.shape
     arrays = totals, kets, launch.xp.asarray(np.ascontiguousarray(factors, kets.dtype)), *tables
     for cover in range(len(tables[0])):

@@ -1,4 +1,4 @@
-"""Putting a pass's moves into layers, so that rotations share sweeps, and diagonals share tables."""
+"""Takes the kernel ops of one pass, and gives fewer: rotations bundled into one sweep, and diagonals into one table."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -22,12 +22,15 @@ _FLIPS, _MIXERS, _DIAGONALS = _KINDS = range(3)
 
 @dataclass
 class _Layer:
+    """Ops of one kind, with the masks of the wires that they change and use."""
+
     ops: list[KernelOp] = field(default_factory=list)
     changes: int = 0
     uses: int = 0
 
 
 def bundle_ops(ops: Iterable[KernelOp], can_leave_lanes: Callable[[int], bool]) -> Iterator[KernelOp]:
+    """The same product in fewer ops. `can_leave_lanes` says whether some wires can all be out of the SIMD lanes."""
     for number, layer in enumerate(_layers(ops)):
         if number % len(_KINDS) == _DIAGONALS:
             yield from _tables(layer.ops)
@@ -38,7 +41,7 @@ def bundle_ops(ops: Iterable[KernelOp], can_leave_lanes: Callable[[int], bool]) 
 
 
 def _layers(ops: Iterable[KernelOp]) -> list[_Layer]:
-    """Each move goes as early as it can. Those of one layer commute, but for flips, which keep their order."""
+    """The ops in layers, each as early as it can go. A layer's ops commute, except flips, which keep their order."""
     layers: list[_Layer] = []
     for op in ops:
         kind = _FLIPS if op.form is Form.FLIP else _MIXERS if op.x_masks else _DIAGONALS
@@ -55,6 +58,7 @@ def _layers(ops: Iterable[KernelOp]) -> list[_Layer]:
 
 
 def _bundles(rotations: list[KernelOp], can_leave_lanes: Callable[[int], bool]) -> Iterator[KernelOp]:
+    """Commuting rotations of one form, merged as far as a sweep's limits allow."""
     bundle: list[KernelOp] = []
     for op in rotations:
         selectors = sum(len(other.selectors) for other in (*bundle, op))
@@ -82,6 +86,7 @@ class _DiagonalTable:
         self.ops, self.mask, self.span = [op], op.mask, Span.of(op.selectors)
 
     def try_add(self, op: KernelOp) -> bool:
+        """Add a diagonal unless the table would grow too large, and say whether it was added."""
         shared = self.mask & op.mask & ~(self.ops[0].on ^ op.on)
         new = [mask for mask in (*singles((self.mask | op.mask) ^ shared), *op.selectors) if self.span.rest(mask)]
         if len(self.span) + bool(new) > _MAX_DIAGONAL_SELECTORS:
@@ -110,6 +115,7 @@ class _DiagonalTable:
 
 
 def _tables(diagonals: Iterable[KernelOp]) -> Iterator[KernelOp]:
+    """The diagonals, merged into tables by first fit, from the latest table back."""
     tables: list[_DiagonalTable] = []
     for op in diagonals:
         if not any(table.try_add(op) for table in reversed(tables[-32:])):

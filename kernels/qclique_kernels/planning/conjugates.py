@@ -1,6 +1,7 @@
-"""A gate between CNOTs and CZs that undo each other is one move, however many wires they reach.
+"""Takes gates, and gives them with each gate between CNOTs and CZs that undo each other gathered into a `Conjugate`.
 
-That is how a rotation about a wide Pauli word, or an excitation's turn, arrives.
+That is how a rotation about a wide Pauli word, or an excitation, arrives. It then costs as much as its central gate,
+however many wires it reaches.
 """
 
 from collections.abc import Iterable
@@ -15,11 +16,13 @@ from qclique_kernels.planning.recognising import ops_of, pair_ops
 
 
 class Conjugate(NamedTuple):
-    """A diagonal or a one-wire matrix, and the gates on each side of it, from the inside out."""
+    """A diagonal or a one-wire matrix, and the gates on each side of it, from the inside out.
+
+    `x_mask` has the wires that are flipped along with a matrix's target.
+    """
 
     centre: Gate
     around: tuple[Gate, ...] = ()
-    #: The wires that are flipped along with a matrix's target.
     x_mask: int = 0
 
     @property
@@ -27,6 +30,7 @@ class Conjugate(NamedTuple):
         return tuple(wire for gate in (self.centre, *self.around) for wire in gate.wires)
 
     def widened(self, gate: Gate, max_flips: int) -> "Conjugate | None":
+        """This between one more CNOT or CZ and its inverse, or None if no kernel op could express that."""
         ((control, value),), (target,) = gate.controls.items(), gate.targets
         if target in self.centre.controls:
             return None
@@ -41,7 +45,7 @@ class Conjugate(NamedTuple):
         return Conjugate(self.centre, (*self.around, gate), self.x_mask | (gate.kind is FLIP) << target)
 
     def ops(self) -> list[KernelOp]:
-        """The centre's controls come last, since no gate around it changes them."""
+        """Its kernel ops. The centre's controls are added last, since no gate around it changes them."""
         mask, on = pattern_of(self.centre.controls)
         ops = self._diagonals() if self.centre.kind is DIAGONAL else self._pairs()
         return [op._replace(mask=op.mask | mask, on=op.on | on) for op in ops]
@@ -56,7 +60,7 @@ class Conjugate(NamedTuple):
         return [op._replace(selectors=tuple(map(outside, op.selectors))) for op in ops]
 
     def _pairs(self) -> list[KernelOp]:
-        """The gates around it leave one member of each pair alone. The signs are read from that one."""
+        """The ops of a matrix. The outer gates leave one member of each pair alone, and the signs are read from it."""
         pivot, acting = pattern_of(self.around[0].controls)
         z_mask = 0
         for gate in self.around:
@@ -87,6 +91,7 @@ def _is_centre(gate: Gate) -> bool:
 
 
 def gather_conjugates(gates: Iterable[Gate], max_flips: int) -> list[Gate | Conjugate]:
+    """The gates, with a `Conjugate` wherever one fits. None flips more than `max_flips` wires."""
     done: list[Gate | Conjugate] = []
     for gate in gates:
         if len(done) > 1 and _undoes(gate, done[-2]):

@@ -1,4 +1,4 @@
-"""Multiplying neighbouring gates on one or two wires together, where that is cheaper than applying each."""
+"""Gate fusion: takes gates, and gives them with neighbours on one or two wires multiplied, where that is cheaper."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -38,7 +38,7 @@ def _product(gates: Sequence[Gate], wires: tuple[Wire, ...]) -> Gate:
 
 @dataclass
 class _GateSequence:
-    """Gates that all pair amplitudes in one way, as their product then does."""
+    """Gates that all pair amplitudes by one x_mask, as their product then does."""
 
     wires: tuple[Wire, ...]
     gates: list[Gate]
@@ -55,7 +55,7 @@ class _GateSequence:
         return Form.DIAGONAL.cost + Form.REAL_ROTATION.cost * bool(self.x_mask)
 
     def absorbs(self, later: "_GateSequence") -> bool:
-        """A flip is free by itself, and so is a diagonal among others."""
+        """Whether to multiply a later gate into this. An X is free by itself, and so is a diagonal among others."""
         if not self.x_mask or FLIP in (self.gates[0].kind, later.gates[0].kind):
             return False
         return later.x_mask in (0, self.x_mask) and {*later.wires} == {*self.wires}
@@ -63,7 +63,7 @@ class _GateSequence:
 
 @dataclass(eq=False)
 class _Group:
-    """Runs that follow each other on one or two wires."""
+    """Consecutive gate sequences on one or two wires. They become one block if they cost as much as a block."""
 
     wires: tuple[Wire, ...]
     runs: list[_GateSequence] = field(default_factory=list)
@@ -88,7 +88,10 @@ class _Group:
 
 
 def fuse(steps: Iterable[Gate | Conjugate]) -> Iterator[Gate | Conjugate]:
-    """The same product. One-wire gates wait for the next group on two, unless the last is a block, which takes them."""
+    """The same product in fewer gates.
+
+    One-wire gates join the next two-wire group on their wire, or the previous one if that is already a block.
+    """
     output: list[_Group | Gate | Conjugate] = []
     pairs: dict[Wire, _Group] = {}
     pending: dict[Wire, _Group] = {}

@@ -1,4 +1,4 @@
-"""A gate by its action: which amplitudes it pairs, and what decides the numbers that it applies to them."""
+"""The planner's form of a gate: `KernelOp` takes masks and coefficients, and gives the wires that it touches."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -10,25 +10,24 @@ from qclique_kernels.forms import Form
 
 
 class KernelOp(NamedTuple):
-    """Masks have a bit for each wire.
+    """A gate as the groups of amplitudes that it mixes, and its coefficients. Masks have a bit for each wire.
 
-    A group begins at each index i with i & mask == on, and the `x_masks` lead to its other members. So `mask` has the
-    controls, and a *pivot* for each of the flips. The parities of i under the `selectors` pick a row of `coeffs`.
+    A group begins at each index i with i & mask == on, and the `x_masks`, which share no wire, lead to its other
+    members. So `mask` has the controls, and a *pivot* bit for each x_mask. The parities of i under the `selectors`, the
+    first being the most significant, pick a row of `coeffs`. The whole state is also multiplied by `scale`.
     """
 
     form: Form
-    #: They share no wire.
     x_masks: tuple[int, ...]
     mask: int
     on: int
-    #: The first is the most significant.
     selectors: tuple[int, ...]
     coeffs: HostArray
-    #: A factor of the whole state, besides.
     scale: complex = 1
 
     @property
     def changes(self) -> int:
+        """The wires that it flips."""
         return sum(self.x_masks)
 
     @property
@@ -42,7 +41,7 @@ class KernelOp(NamedTuple):
         return self.mask if self.form is Form.FLIP else self.changes
 
     def on_wires(self, images: Sequence[int], mask: int, on: int) -> "KernelOp":
-        """The same with each of its masks m changed to images[m], and with these controls too."""
+        """The same op with each of its masks m changed to images[m], and with the controls (mask, on) too."""
         x_masks = tuple(map(images.__getitem__, self.x_masks))
         selectors = tuple(map(images.__getitem__, self.selectors))
         pattern = images[self.mask] | mask, images[self.on] | on

@@ -1,4 +1,7 @@
-"""Following the slots of a tile through a pass, so that each move becomes a sweep, or no work at all."""
+"""Takes a tile and its kernel ops, and gives the index maps of the load, the sweeps and the store.
+
+It tracks each amplitude's slot through the pass, so an X or a CNOT only relabels slots, and needs no sweep.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -21,7 +24,7 @@ _NO_COEFFS = np.zeros((1, 0, 1))
 
 @dataclass(slots=True)
 class _Axis:
-    """Flipping these `wires` changes an amplitude's slot and its index in the state by these masks."""
+    """A basis vector of the indices. Flipping its `wires` XORs an amplitude's slot and its index with these masks."""
 
     pivot: int
     wires: int
@@ -30,7 +33,10 @@ class _Axis:
 
 
 class Layout:
-    """order[b] is the mask of the wire at bit b of an index. Exchanges with the lanes change it."""
+    """Where a tile's amplitudes lie, in its slots and in the state, as one pass goes on.
+
+    order[b] is the mask of the wire at bit b of an index. Exchanges with the lanes change that list in place.
+    """
 
     def __init__(self, tile: Span, order: list[int], tiling: Tiling) -> None:
         self._order, self._lanes = order, tiling.lanes
@@ -46,7 +52,7 @@ class Layout:
 
     @property
     def _units(self) -> list[_Axis]:
-        """Those of the tile that are one wire each."""
+        """The tile's axes that are one wire each."""
         return [axis for axis in self._inner if axis.wires == axis.pivot]
 
     @property
@@ -55,7 +61,7 @@ class Layout:
         return sum(axis.wires for axis in self._units)
 
     def sweeps(self, ops: Sequence[KernelOp], scale: complex) -> tuple[list[Sweep], complex]:
-        """The state lacks a factor, `scale`. They come with the one that it lacks after them."""
+        """The sweeps of these ops, and the factor that the state lacks after them. Before them it lacks `scale`."""
         sweeps: list[Sweep] = []
         needs: dict[int, list[int]] = defaultdict(lambda: [len(ops)])
         for time, op in reversed(list(enumerate(ops if self._lanes else ()))):
@@ -77,10 +83,11 @@ class Layout:
         return sweeps, scale
 
     def scaling(self, scale: complex) -> Sweep:
+        """The sweep that multiplies every amplitude by `scale`."""
         return self._sweep(KernelOp(Form.DIAGONAL, (), 0, 0, (), np.array([[scale]])))
 
     def move_to_low_bits(self, wires: int, low: int) -> None:
-        """Fill the `low` bits above the lanes with some of these movable wires."""
+        """Arrange for the store to fill the `low` bits above the lanes with some of these movable wires."""
         order, by_wire = self._order, {axis.wires: axis for axis in self._inner}
         leaving = [bit for bit in range(self._lanes, low) if not order[bit] & wires]
         coming = [bit for bit in range(low, len(order)) if order[bit] & wires]
@@ -89,6 +96,7 @@ class Layout:
             order[a], order[b] = order[b], order[a]
 
     def memory_map(self) -> AffineIndexMap:
+        """The map between the slots and the state's indices, for a load or a store."""
         ascending = sorted(self._inner, key=lambda axis: axis.index)
         inner, outer = ([axis.slot | axis.index << SLOT_BITS for axis in axes] for axes in (ascending, self._outer))
         return AffineIndexMap(self._origin, inner, outer)
@@ -100,7 +108,7 @@ class Layout:
         return offset
 
     def _relabel(self, flip: KernelOp) -> None:
-        """The amplitudes stay where they are, under new names."""
+        """Apply an X or a CNOT by relabelling the slots. No amplitude moves."""
         offset, control = self._offset(flip.x_masks[0]), flip.mask ^ flip.x_masks[0]
         self._origin ^= 0 if flip.on else offset
         for axis in (*self._inner, *self._outer):
@@ -108,7 +116,12 @@ class Layout:
                 axis.slot ^= offset
 
     def _evict_from_lanes(self, wanted: int, needs: dict[int, list[int]]) -> Iterator[Sweep]:
-        """These wires make way for those that are needed last. So do any others that are needed before their heirs."""
+        """The exchanges that take the `wanted` wires out of the SIMD lanes.
+
+        As in Belady's algorithm, their replacements are the wires whose next use is furthest off. An exchange also
+        evicts other wires that are needed sooner than their replacements. needs[wire] lists the times of its uses, the
+        next last.
+        """
         order = self._order
         while wanted & sum(order[: self._lanes]):
             next_need = {wire: needs[wire][-1] for wire in order}
@@ -131,7 +144,10 @@ class Layout:
             needs[wire].pop()
 
     def _index_map(self, selectors: Sequence[int], mask: int, on: int) -> AffineIndexMap:
-        """The controls count as the highest selectors, and are then cleared from every word that stays in the tile."""
+        """The map of the slots where index & mask == on, whose entries are the parities under the selectors.
+
+        The controls count as the highest selectors, and are then eliminated from every word that stays in the tile.
+        """
         controls = singles(mask)
         features = [*controls, *selectors]
         reach = reduce(or_, features, 0)
@@ -158,13 +174,13 @@ class Layout:
 
 
 def _first_slots(tiling: Tiling) -> list[int]:
-    """A high bit moves a slot to another bank too, so that the members of a group seldom share one."""
+    """Each inner axis's slot at the load. High bits change the bank too, so a group's members seldom share one."""
     low = range(tiling.lanes, tiling.banks)
     return [1 << bit | 1 << low[(bit - low.start) % len(low)] for bit in range(tiling.lanes, tiling.size)]
 
 
 def _by_lane(op: KernelOp, lanes: list[int]) -> HostArray:
-    """numbers[place, :, lane], where a place leaves out the selectors that only the lanes decide."""
+    """coeffs[entry, :, lane], where an entry leaves out the selectors that only the lanes decide."""
     in_lanes = sum(lanes)
     entries = subset_xors([1 << bit for bit, mask in enumerate(op.selectors[::-1]) if mask & ~in_lanes])
     coeffs = op.coeffs[entries[:, None] ^ subset_xors([parities(wire, op.selectors) for wire in lanes])]

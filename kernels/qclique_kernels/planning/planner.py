@@ -1,4 +1,8 @@
-"""Gates are recognised, fused and dealt to tiles. Each tile's share is then bundled, and laid out as a pass."""
+"""The planner's driver: takes a list of gates, and gives the passes that apply them to a dense state.
+
+Gates are fused, recognised as kernel ops, and assigned to tiles. Each tile's ops are then bundled, and laid out as a
+pass.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -20,7 +24,7 @@ _MAX_REFLECTION_WIRES = 5
 
 
 class Planner:
-    """Wires are numbered by the bits at which they start. Passes move some, and order[b] is the wire at bit b."""
+    """Plans the passes over one state. Wires are numbered by the bits at which they start, and passes move some."""
 
     def __init__(self, width: int, tiling: Tiling) -> None:
         self._order, self._tiling = singles((1 << width) - 1), tiling
@@ -28,9 +32,11 @@ class Planner:
 
     @property
     def order(self) -> list[int]:
+        """The wire at each bit of an index, after the passes so far."""
         return [wire.bit_length() - 1 for wire in self._order]
 
     def passes(self, gates: list[Gate]) -> Iterator[Pass | Gate]:
+        """The passes that apply these gates. A gate too wide for a tile comes by itself, on its wires' present bits."""
         pending = [item for step in fuse(gather_conjugates(gates, self._max_flips)) for item in self._recognised(step)]
         while pending:
             if isinstance(gate := pending[0].step, Gate):
@@ -40,7 +46,7 @@ class Planner:
                 yield from self._tiled(pending)
 
     def _tiled(self, pending: list[Pending]) -> Iterator[Pass]:
-        """Takes moves until a gate is first. Each pass stores the wires that the next one needs in the low bits."""
+        """Passes for the pending ops, until a gate is first. Each stores wires that the next needs in the low bits."""
         tiling, scale = self._tiling, 1 + 0j
         chooser = TileChooser(tiling, self._order, sum(self._order[tiling.lanes : tiling.low]))
         tile, ops, pending[:_WINDOW] = chooser.choose(pending[:_WINDOW])

@@ -1,4 +1,4 @@
-"""Finding the cheapest forms of a gate, from its entries alone."""
+"""Takes a gate, and gives the cheapest kernel ops that apply it, found from its matrix's entries alone."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -24,7 +24,7 @@ _PAULI_X = np.array([[0, 1, 1, 0j]])
 
 
 def x_mask_of(gate: Gate) -> int | None:
-    """The wires in which the amplitudes that it pairs differ: 0 if it pairs none, and None if it mixes more."""
+    """The wires in which the amplitudes that a gate pairs differ: 0 if it pairs none, and None if it mixes more."""
     if gate.kind is DIAGONAL:
         return 0
     if len(gate.targets) == 1:
@@ -52,12 +52,13 @@ def _x_mask_in(entries: bytes, span: int) -> int | None:
 
 
 def block_of(gate: Gate) -> KernelOp:
+    """Any gate as one dense matrix on its targets."""
     (mask, on), x_masks = pattern_of(gate.controls), tuple(1 << wire for wire in gate.targets)
     return KernelOp(Form.BLOCK, x_masks, mask | sum(x_masks), on, (), gate.block().reshape(1, -1))
 
 
 def ops_of(gate: Gate) -> list[KernelOp]:
-    """For a gate that pairs amplitudes in one way at most."""
+    """The kernel ops of a gate whose `x_mask_of` is not None."""
     mask, on = pattern_of(gate.controls)
     if gate.kind is FLIP:
         form, target = Form.FLIP if len(gate.controls) <= 1 else Form.PAIR, 1 << gate.targets[0]
@@ -74,7 +75,7 @@ def ops_of(gate: Gate) -> list[KernelOp]:
 
 @lru_cache(maxsize=256)
 def _ops_of_entries(key: bytes, span: int, controlled: bool) -> list[KernelOp]:
-    """On the bits of an index into the entries. Circuits repeat their gates on many wires."""
+    """A matrix's or diagonal's ops, on the bits of its own index. Cached, since circuits repeat gates on many wires."""
     entries, bits = np.frombuffer(key, np.complex128).tolist(), singles(span - 1)[::-1]
     x_mask = 0 if len(entries) == span else 1 if span == 2 else _x_mask_in(key, span)
     if not x_mask:
@@ -94,7 +95,10 @@ def _ops_of_entries(key: bytes, span: int, controlled: bool) -> list[KernelOp]:
 def pair_ops(
     x_mask: int, pivot: int, selectors: list[int], squares: Sequence[Square], controlled: bool
 ) -> list[KernelOp]:
-    """A rotation between diagonals, where the squares allow that. Its cosine must scale the whole state."""
+    """The ops of a 2 × 2 matrix for each value of the selectors: a rotation between diagonals if possible, else a PAIR.
+
+    A controlled gate is never a rotation, since the cosine must scale the whole state.
+    """
     if controlled or not all(map(_is_rotation, squares)):
         return [KernelOp(Form.PAIR, (x_mask,), pivot, 0, tuple(selectors), np.array(squares, np.complex128))]
     ratios, phases = [c / d for _, _, c, d in squares], [1 + 0j] * len(squares)
@@ -128,7 +132,7 @@ def _diagonal(selectors: Sequence[int], factors: list[complex]) -> list[KernelOp
 
 
 def _reduce_selectors(selectors: Sequence[int], values: Sequence[complex]) -> tuple[tuple[int, ...], Sequence[complex]]:
-    """The same table under fewer selectors: one goes wherever some change of them all changes no value."""
+    """The same table under fewer selectors. One goes wherever flipping some set of them changes no value."""
     for change in range(1, len(values)):
         if all(abs(value - values[i ^ change]) <= _ROUNDING / 8 * abs(value) for i, value in enumerate(values)):
             top, by_bit = change.bit_length() - 1, selectors[::-1]

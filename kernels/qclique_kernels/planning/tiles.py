@@ -1,4 +1,4 @@
-"""Choosing the next tile, and the moves that it takes."""
+"""Takes the pending kernel ops, and gives the next tile, the ops that it can apply, and those that must wait."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ _MAX_CONES = 256
 
 
 class Pending(NamedTuple):
-    """A move, or a gate that no tile can take, with the masks of the wires that it changes and that it uses."""
+    """An op, or a gate that no tile can take, with the masks of the wires that it changes and that it uses."""
 
     step: KernelOp | Gate
     changes: int
@@ -25,20 +25,25 @@ class Pending(NamedTuple):
 
 
 class TileChoice(NamedTuple):
+    """A tile, as a subspace of the wires' masks, with its ops and those that are left."""
+
     tile: Span
     ops: list[KernelOp]
     rest: list[Pending]
 
 
 class TileChooser(NamedTuple):
-    """order[b] is the mask of the wire at bit b. The low bits above the lanes may go to any `movable` wires."""
+    """Chooses one pass's tile.
+
+    order[b] is the mask of the wire at bit b. The low bits above the lanes may go to any `movable` wires.
+    """
 
     tiling: Tiling
     order: list[int]
     movable: int
 
     def choose(self, pending: list[Pending]) -> TileChoice:
-        """Most circuits do best with a tile of whole wires. Wide flips may do better if each adds only itself."""
+        """The better of two greedy choices: a tile of whole wires, which suits most circuits, or of wide x_masks."""
         starts = [self._best_wires(pending)]
         if any(isinstance(step, KernelOp) and len(step.x_masks) < changes.bit_count() for step, changes, _ in pending):
             starts.append(sum(self.order[: self.tiling.lanes]))
@@ -48,7 +53,7 @@ class TileChooser(NamedTuple):
         return TileChoice(tile.including(low).filled(self.tiling.size, self.order), ops, rest)
 
     def _best_wires(self, pending: list[Pending]) -> int:
-        """Cones join one at a time, each the one that lets the most moves through for each wire that it adds."""
+        """The wires of a tile. Light cones join one at a time, each the one that admits the most ops per new wire."""
         size, low, lanes = self.tiling[:3]
         wires, counts = sum(self.order[:lanes]), Counter(_cones(pending, size))
         cones, ops = np.array(list(counts), np.int64), np.array(list(counts.values()))
@@ -63,7 +68,7 @@ class TileChooser(NamedTuple):
         return wires
 
     def _greedily(self, pending: list[Pending], tile: Span) -> TileChoice:
-        """The tile grows as moves need it. One may overtake those left behind if they only read the same wires."""
+        """Grow the tile as ops need it. An op may overtake those left behind if their shared wires are only read."""
         chosen, rest = [], []
         changed_later = used_later = 0
         for item in pending:
@@ -79,7 +84,7 @@ class TileChooser(NamedTuple):
         return TileChoice(tile, chosen, rest)
 
     def _grown(self, tile: Span, op: KernelOp) -> Span | None:
-        """With the move's flips, and with wires that can take the place of its own in the lanes."""
+        """The tile with the op's x_masks, and with wires to replace the op's in the lanes. None if it is too large."""
         wanted = op.off_lanes
         if not op.changes & ~tile.units and self.can_leave_lanes(tile, wanted):
             return tile
@@ -90,15 +95,16 @@ class TileChooser(NamedTuple):
         return tile if len(tile) + self._missing_low_wires(tile) <= self.tiling.size else None
 
     def _missing_low_wires(self, tile: Span) -> int:
-        """How many more wires it needs for its low bits."""
+        """How many more wires the tile needs for its low bits."""
         return max(0, self.tiling.low - self.tiling.lanes - (tile.units & self.movable).bit_count())
 
     def can_leave_lanes(self, tile: Span, wires: int) -> bool:
+        """Whether the tile has enough other wires to fill the SIMD lanes."""
         return (tile.units & ~wires).bit_count() >= self.tiling.lanes
 
 
 def _cones(pending: list[Pending], max_wires: int) -> Iterator[int]:
-    """For each move that a tile of whole wires could take, the wires that it and all that it waits for change."""
+    """The light cone of each op that a tile of whole wires could take: the wires that it and its ancestors change."""
     changed: dict[int, int] = defaultdict(int)
     used: dict[int, int] = defaultdict(int)
     changed_later = used_later = 0

@@ -1,1 +1,1 @@
-"""The kernels of the shortest-path methods: min-plus products, searches and routing."""
+"""The CPU kernels of the shortest-path methods: they take weights, and give products, distances, searches and loads."""

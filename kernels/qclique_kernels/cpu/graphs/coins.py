@@ -1,4 +1,7 @@
-"""Random draws that depend on a key and a place alone, so that every backend and every thread count agrees."""
+"""Counter-based random draws: takes a key and a probability, and gives booleans, or a randomly thinned matrix.
+
+A draw depends on the key and its index alone, so every backend and every number of threads agrees.
+"""
 
 from typing import Any
 
@@ -10,6 +13,7 @@ from qclique_kernels.semiring import infinity_like
 
 
 def thresholds_of(probabilities: Any) -> Any:
+    """The integers below which `uniform_bits` falls with these probabilities."""
     return np.asarray(probabilities * 2.0**53).astype(np.uint64)
 
 

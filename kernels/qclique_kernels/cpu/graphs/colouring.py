@@ -1,4 +1,7 @@
-"""Edge colouring of a bipartite multigraph, for Lemma 1's relay. Planning is host work on either backend."""
+"""Edge colouring of a bipartite multigraph: takes each link's number of messages, and gives each message's colour.
+
+Lemma 1's relay is planned with it, on the host whatever the backend.
+"""
 
 import numpy as np
 

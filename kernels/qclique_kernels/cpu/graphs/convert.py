@@ -1,4 +1,7 @@
-"""Single passes between users' float64 matrices and the semiring's types. Host work on either backend."""
+"""Takes users' float64 matrices and gives their statistics, or their codes in the semiring's types; and decodes those.
+
+Each is a single pass, on the host whatever the backend.
+"""
 
 from typing import Any, NamedTuple
 
@@ -13,13 +16,20 @@ _MAGNITUDE_BITS = 0x7FFF_FFFF_FFFF_FFFF
 
 
 class Survey(NamedTuple):
-    #: The largest finite magnitude.
+    """The statistics of a matrix that decide whether it is valid, and which type holds it.
+
+    Attributes:
+        largest: The largest finite magnitude.
+        finite: The number of finite entries.
+        negative: The number of negative entries.
+        invalid: The number of entries that are NaN or −∞.
+        fractional_row: A row with an entry that is no whole multiple of 1 / scale, or -1.
+    """
+
     largest: float
     finite: int
     negative: int
-    #: Entries that are NaN or −∞.
     invalid: int
-    #: A row with an entry that is no whole multiple of 1 / scale, or -1.
     fractional_row: int
 
 
@@ -84,6 +94,7 @@ def encode(matrix: HostArray, scale: float, dtype: Any) -> HostArray:
 
 
 def decode(codes: HostArray, scale: float) -> HostArray:
+    """The floats codes / scale, with ∞ for the type's ∞."""
     out = np.empty(codes.shape)
     parallel_for(_decode, out.size, out.size, out.ravel(), codes.ravel(), scale, infinity_like(codes))
     return out

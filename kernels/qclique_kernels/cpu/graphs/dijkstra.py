@@ -1,4 +1,7 @@
-"""Searches from many sources, for graphs so sparse that they beat the cubic kernels, or too large for a matrix."""
+"""Dijkstra's and breadth-first search from many sources: takes a graph's edges, and gives rows of distances.
+
+They serve graphs so sparse that they beat the cubic kernels, or too large for a matrix.
+"""
 
 from collections.abc import Iterator
 
@@ -60,7 +63,7 @@ def _search(
 def _count_hops(
     first: int, stop: int, out: HostArray, sources: HostArray, starts: HostArray, heads: HostArray, ascending: bool
 ) -> None:
-    """The same for lengths of 1, breadth first. Each head is queued, and stays only if it is new: no branch waits."""
+    """`_search` for lengths of 1, breadth first. To spare a branch, each head is queued, and stays only if new."""
     n, one = np.uint64(out.shape[1]), np.uint64(1)
     queue, is_new = np.empty(out.shape[1] + 1, np.uint32), np.empty(out.shape[1], np.uint8)
     for place in range(first, stop):

@@ -1,4 +1,4 @@
-"""The min-plus product over packed panels, and blocked Floyd–Warshall on top of it."""
+"""Takes matrices, and gives their min-plus product over packed panels, or their distances by blocked Floyd–Warshall."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -113,6 +113,7 @@ def _pack(a: HostArray, b: HostArray, first_k: int = 0) -> tuple[HostArray, Host
 
 
 def _accumulate(out: HostArray, left: HostArray, right: HostArray, bounds: Sequence[int], merge: bool = False) -> None:
+    """Multiply packed panels into out[w], for each range w of k. With `merge`, keep the minimum with what it holds."""
     runs = [
         (k, min(k + _DEPTH, high), layer, merge or k > low)
         for layer, (low, high) in enumerate(pairwise(bounds))

@@ -1,4 +1,4 @@
-"""Message routing: load histograms, and the scatter of words onto links and into inboxes."""
+"""Takes messages' keys and sizes, and gives their loads; takes runs of bits, and gives them at new addresses."""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""The searches' outcomes, and the loads that their queries put on each block."""
+"""Takes each pair's solutions, and gives its search's outcome, and the loads that the queries put on each block.
+
+`Backend.search`, `Backend.tally` and `Backend.weigh_ranks` have the details.
+"""
 
 from typing import Any
 
@@ -18,7 +21,7 @@ _STRIP = 2048
 
 @kernel
 def _open_pairs(indices: HostArray, low: int, high: int, solutions: HostArray, closing: HostArray, inf: Any) -> int:
-    """The wanted pairs that have some solution. No predictor can tell which, so nothing branches on it."""
+    """List the pairs in [low, high) with a finite weight and some solution, without a branch, and give their number."""
     weights, open_pairs, count = closing[low:high], np.zeros(high - low, np.uint8), np.uint64(0)
     for word in range(len(solutions)):
         masks = solutions[word, low:high]

@@ -1,4 +1,4 @@
-"""The order in which Dijkstra's search settles the vertices, recovered from the distances."""
+"""Takes a graph and one source's distances, and gives the order in which Dijkstra's search settles the vertices."""
 
 import heapq
 

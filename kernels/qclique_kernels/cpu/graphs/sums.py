@@ -1,4 +1,4 @@
-"""Sums of distances that are rounded just as a Python loop over them would be."""
+"""Takes rows of distances, and gives sums of them or of their reciprocals, rounded just as in a Python loop."""
 
 import numpy as np
 

@@ -1,7 +1,7 @@
-"""The register tile of the min-plus product, written in LLVM vector types.
+"""The min-plus product's micro-kernel: takes two packed panels, and gives one register tile of their product.
 
-Left to itself, LLVM keeps a min-plus loop's accumulators in memory. Here a tile of ROWS × VECTORS
-accumulators stays in registers for a whole run of k, and each step loads only its operands.
+Left to itself, LLVM keeps a min-plus loop's accumulators in memory. Written in LLVM's vector types, a tile of ROWS ×
+VECTORS accumulators stays in registers for a whole run of k, and each step loads only its operands.
 """
 
 from typing import Any
@@ -19,6 +19,8 @@ ROW_BYTES = VECTORS * VECTOR_BYTES
 
 
 class MinPlus(Vectors):
+    """Emits the min-plus semiring's vector instructions."""
+
     def add(self, a: Any, b: Any) -> Any:
         return self.builder.fadd(a, b) if self.real else self.builder.add(a, b)
 
@@ -54,6 +56,11 @@ def addresses(context: Any, builder: Any, signature: Any, arguments: Any, count:
 
 @intrinsic
 def tile(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, c: Any, c_at: Any, options: Any) -> Any:
+    """Multiply two packed panels into c. The offsets count elements.
+
+    `options` is (stride, depth, merge, ∞). With `merge`, the result is the minimum with what c holds.
+    """
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         emit = MinPlus(context, builder, c.dtype)
         left, right, out = addresses(context, builder, signature, arguments, 3)
@@ -76,6 +83,8 @@ def tile(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, c: Any, c_at: Any, option
 
 @intrinsic
 def witness_tile(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, c: Any, c_at: Any, options: Any) -> Any:
+    """Like `tile`, but write a tile of minima, and then a tile of the k that attain them. `options` is (depth, ∞)."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         emit = MinPlus(context, builder, c.dtype)
         left, right, out = addresses(context, builder, signature, arguments, 3)

@@ -1,4 +1,4 @@
-"""The workers' test: which blocks close a negative triangle with each pair."""
+"""Takes block minima and each pair's closing weight, and gives masks of the blocks that hold a negative triangle."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -29,6 +29,7 @@ _TILE_ROWS = 240
 
 
 def flat_layers(array: HostArray) -> HostArray:
+    """A stack of matrices with each one flattened."""
     return np.ascontiguousarray(array).reshape(len(array), array.shape[1] * array.shape[2])
 
 
@@ -51,6 +52,8 @@ def threshold_test(minima: HostArray, closing: HostArray) -> HostArray:
 
 @intrinsic
 def _lanes_below(_: Any, a: Any, a_at: Any, b: Any, b_at: Any, limit: Any) -> Any:
+    """A bit for each lane of one vector in which a + b < limit."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         emit = MinPlus(context, builder, a.dtype)
         left, right = (emit.load(address, 0) for address in addresses(context, builder, signature, arguments, 2))
@@ -118,6 +121,7 @@ def _packed(legs: HostArray, bounds: Sequence[int], inf: Any) -> HostArray:
 def recheck(
     solutions: HostArray, closing: HostArray, left: HostArray, right: HostArray, bounds: Sequence[int]
 ) -> HostArray:
+    """`Backend.recheck`: by a whole product if there are many candidates, and else one block at a time."""
     out, inf = np.zeros(solutions.shape, np.uint32), infinity_like(left)
     probed = np.s_[..., ::_PROBE_STRIDE, :]
     candidates = (np.bitwise_count(solutions[probed]) * (closing[probed] < inf)).sum()

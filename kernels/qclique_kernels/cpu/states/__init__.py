@@ -1,4 +1,4 @@
-"""The kernels of dense and sparse quantum states."""
+"""The CPU kernels of dense and sparse quantum states: they take states and gates, and give states and measurements."""
 
 import logging
 from typing import Any
@@ -7,7 +7,7 @@ from numba.core import event
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]
-    """Says once why a circuit pauses. Numba tells of no kernel that it finds on disk."""
+    """Logs once why a circuit pauses. Numba sends no event for a kernel that it finds on disk."""
 
     logged = False
 

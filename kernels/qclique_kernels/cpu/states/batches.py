@@ -1,4 +1,7 @@
-"""Implements `BatchKernels`. Each thread takes whole members, and keeps them in its cache through all the gates."""
+"""`BatchKernels` on the CPU: takes a batch of states and bytecode, and gives the final states or their gradients.
+
+Each thread takes whole batch elements, and keeps them in its cache through all the gates.
+"""
 
 import numpy as np
 
@@ -27,7 +30,7 @@ def _aligned(size: int) -> HostArray:
 
 @inlined
 def _lane_elements(block: int, shift: int, count: int) -> sweeps.Ids:
-    """The last member fills any lanes that are left over."""
+    """The batch element in each lane of a block. The last element fills any lanes that are left over."""
     first, apart, last = block << shift, min(shift, 1), count - 1
     return first, min(first + apart, last), min(first + 2 * apart, last), min(first + 3 * apart, last)
 
@@ -40,6 +43,7 @@ def _shifted(bytecode: HostArray, at: int, shift: int) -> sweeps.Instr:
 
 @inlined
 def _gather(states: HostArray, ids: sweeps.Ids, shift: int, scratch: HostArray) -> HostArray:
+    """A block's amplitudes: its elements interleaved in `scratch`, or a view of its only one."""
     for index in range(len(scratch) if shift else 0):
         scratch[index] = states[ids[index & (LANES - 1)], index >> LANE_BITS]
     return scratch if shift else states[ids[0]]
@@ -92,7 +96,7 @@ def _adjoint_sweep(
 
 
 def _blocks(states: HostArray, sweep_count: int) -> tuple[int, int, int]:
-    """How many there are, the work in all, and the bits of an index that number a block's members."""
+    """The number of blocks, the work in all, and how many bits of an index number a block's elements."""
     shift = LANE_BITS if len(states) > LANES // 2 and states.shape[1] <= _MAX_INTERLEAVED_AMPLITUDES else 0
     return -(-len(states) >> shift), sweep_count * (states.size + 64 * len(states)) // 2, shift
 

@@ -1,4 +1,7 @@
-"""A whole circuit on a state of few basis states, in one call. The state is words[word, row], as in `SparseVector`."""
+"""Takes a whole circuit, and gives its final sparse state, with no return to Python for each gate.
+
+It suits states of few basis states. They are words[word, row], as in `SparseVector`.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -18,10 +21,10 @@ _MAX_GATES_PER_CALL = 2**14
 
 
 class Script:
-    """Flips, diagonals, matrices and reflections on `width` bits: gates[i] for each i in `order`.
+    """A circuit packed into arrays: gates[i] for each i in `order`, on `width` bits.
 
-    A gate's record has its code, its first number, and how many controls and targets follow. Controls go by words, as
-    (word, mask, on).
+    The gates are flips, diagonals, matrices and reflections. Each one's record has its code, the position of its first
+    coefficient, and how many controls and targets follow. Controls are grouped by word, as (word, mask, on).
     """
 
     def __init__(self, gates: Sequence[Gate], order: HostArray, width: int) -> None:
@@ -57,7 +60,7 @@ class Script:
 
 @inlined
 def _match(words: HostArray, rows: int, patterns: HostArray, active: HostArray) -> None:
-    """All ones in each row where the controls hold, and else 0."""
+    """Set `active` to all ones in each row where the controls hold, and else to 0."""
     for row in range(rows):
         active[row] = -1
     for at in range(0, len(patterns), 3):
@@ -68,6 +71,7 @@ def _match(words: HostArray, rows: int, patterns: HostArray, active: HostArray) 
 
 @inlined
 def _read(words: HostArray, rows: int, targets: HostArray, values: HostArray) -> None:
+    """Put each row's value of the target bits in `values`."""
     for row in range(rows):
         values[row] = 0
     for bit in targets:
@@ -110,7 +114,7 @@ def _group(words: HostArray, rows: int, labels: HostArray, firsts: HostArray, sl
 def _multiply(
     block: HostArray, span: int, matrix: HostArray, active: HostArray, firsts: HostArray, old: HostArray
 ) -> None:
-    """Each active group's `span` amplitudes, in place. With no matrix, they are reflected about their mean."""
+    """Multiply each active group's `span` amplitudes in place. With no matrix, reflect them about their mean."""
     for group in range(len(block) // span):
         if not active[firsts[group]]:
             continue
@@ -132,7 +136,7 @@ def _multiply(
 def _mix(
     words: HostArray, amplitudes: HostArray, rows: int, targets: HostArray, matrix: HostArray, work: HostArray
 ) -> int:
-    """A matrix, or with none a reflection, on the rows that are active in work[0]. Returns the new rows, or −1."""
+    """Apply a matrix, or else a reflection, to the rows active in work[0]. Gives the new count, or −1 if too many."""
     active, values, labels, firsts, scratch, slots = work[0], work[1], work[2], work[3], work[4], work[5:].ravel()
     max_rows, span = len(amplitudes), 1 << len(targets)
     _read(words, rows, targets, values)

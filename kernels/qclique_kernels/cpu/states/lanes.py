@@ -1,7 +1,7 @@
-"""The dense engine's arithmetic on the rows of a tile.
+"""The SIMD routines of a pass: each takes a tile and a record of integers, and gives the tile loaded, swept or stored.
 
-A row is a vector of real parts and then a vector of imaginary parts, so a complex product needs no shuffle. Each
-routine follows one walk, which is a line of integers, and keeps a group of rows in registers.
+A row of a tile is a vector of real parts and then a vector of imaginary parts, so a complex product needs no shuffle.
+Each routine follows the index map in its record, and keeps a group of rows in registers.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -35,7 +35,15 @@ _GAUSS_COLUMNS = 4 if REGISTERS > 16 else 2
 
 
 class _Rows(Vectors):
-    """`tile_size` is the number of reals in the tile, after which it has room for a block's group."""
+    """Emits the loops and the arithmetic on a tile's rows.
+
+    Attributes:
+        tile, state, coeffs, record: Pointers to those arrays.
+        prefetches: Where the rows to prefetch lie, from the first of their tile.
+        first_word: The index map's first word in this tile.
+        tile_size: The number of reals in the tile, after which it has room for a block's group.
+        next_base: The index of the next tile's first row.
+    """
 
     def __init__(self, context: Any, builder: Any, dtype: Any, arguments: Sequence[Any]) -> None:
         super().__init__(context, builder, dtype)
@@ -46,12 +54,12 @@ class _Rows(Vectors):
         return self.builder.load(self.offset(self.record, at))
 
     def _carry(self, count: Any) -> Any:
-        """What takes the walk to its word of this number from the one before."""
+        """The XOR that takes the index map from its word count − 1 to its word `count`."""
         return self.field(self.builder.add(self.builder.cttz(count, ir.IntType(1)(1)), _LONG(CARRIES)))
 
     @contextmanager
     def words(self) -> Iterator[tuple[Any, Any, Any]]:
-        """A loop over the walk, which gives each word's row in reals, its place, and its number."""
+        """A loop over the index map, which gives each word's row in reals, its entry, and its number."""
         build, first = self.builder, self.first_word
         queue = [cgutils.alloca_once_value(build, word) for word in (first, build.xor(first, self.field(CARRIES)))]
         with cgutils.for_range(build, self.field(COUNT)) as loop:
@@ -65,7 +73,7 @@ class _Rows(Vectors):
     def groups(
         self, offset_count: int, coeffs: int, by_lane: bool = True
     ) -> Iterator[tuple[list[Any], Callable[[int], Any]]]:
-        """A loop that gives each group's rows, and what reads the `coeffs` reals at its place."""
+        """A loop that gives each group's rows, and a function that reads the `coeffs` reals of its entry."""
         build, offsets = self.builder, [_LONG(0)]
         for offset in (build.shl(self.field(OFFSETS + i), _LONG(1)) for i in range(offset_count)):
             offsets = [new for old in offsets for new in (old, build.xor(old, offset))]
@@ -161,7 +169,7 @@ def _diagonal(emit: _Rows, by_lane: bool) -> None:
 
 
 def _rotations(emit: _Rows, imaginary: bool, count: int) -> None:
-    """Half of a group's vectors never meet the other half, so eight registers serve three rotations."""
+    """Up to three rotations at once. Half of a group's vectors never meet the other half, so eight registers serve."""
     with emit.groups(count, count) as (rows, coeff):
         tangents, vectors = list(map(coeff, range(count))), [emit.offset(emit.tile, row) for row in rows]
         for half in (0, 1):
@@ -189,7 +197,7 @@ def _small_block(emit: _Rows) -> None:
 
 
 def _wide_block(emit: _Rows, by_lane: bool) -> None:
-    """A group is copied aside. Each four of its new rows are then a strip of 4 × 4 matrices times that copy."""
+    """A matrix on three or more wires. Each four new rows are a strip of 4 × 4 matrices times a copy of the group."""
     build, width = emit.builder, _LONG(2 * emit.lanes)
     offsets = cgutils.alloca_once(build, _LONG, 2**MAX_BLOCK_WIRES)
     span = cgutils.alloca_once_value(build, _LONG(1))
@@ -263,13 +271,14 @@ STORE, STREAM = _NUMBERED["store"], _NUMBERED["stream"]
 
 
 def routine_for(sweep: Sweep) -> tuple[int, bool]:
-    """Its number, and whether it reads a vector for each of the sweep's numbers."""
+    """The number of a sweep's routine, and whether that reads a whole vector for each coefficient."""
     key = sweep.form, min(len(sweep.offsets), 3 if sweep.form is Form.BLOCK else 4)
     by_lane = sweep.coeffs.shape[2] > 1 or (*key, False) not in _NUMBERED
     return _NUMBERED[*key, by_lane], by_lane
 
 
 def _dispatch(emit: _Rows) -> None:
+    """A switch to the routine that the record names."""
     build = emit.builder
     done = build.append_basic_block()
     choice = build.switch(emit.field(ROUTINE), done)

@@ -1,4 +1,4 @@
-"""Dense gates one at a time, on Lightning, which needs no compiler."""
+"""Takes a dense state and gates, and gives the new state in place, by Lightning, which needs no compiler."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -15,7 +15,7 @@ MAX_DENSE_WIRES = 4
 
 
 def run_gates(state: HostArray, gates: Iterable[Gate]) -> None:
-    """Lightning does not share its memory, so the amplitudes are copied in and out."""
+    """Apply the gates one at a time. Lightning does not share its memory, so the amplitudes are copied in and out."""
     top = len(state).bit_length() - 2
     engine = (StateVectorC64 if state.dtype == np.complex64 else StateVectorC128)(top + 1)
     engine.updateData(state)

@@ -1,4 +1,7 @@
-"""A pass over a dense state: each tile is copied into the cache, takes all the pass's sweeps, and is copied back."""
+"""Takes a dense state and the planner's passes, and gives the new state in place.
+
+In a pass, each tile is copied into the cache, takes all the pass's sweeps, and is copied back.
+"""
 
 from collections.abc import Iterable
 from itertools import accumulate
@@ -27,6 +30,8 @@ _PARTS = np.array([[1], [-1j], [-1 + 1j], [-1 - 1j]])
 
 
 def tiling_for(width: int, dtype: Any) -> Tiling:
+    """The tiling that suits this processor, for a state of so many wires."""
+
     def bits(size: int) -> int:
         return int(size // np.dtype(dtype).itemsize).bit_length() - 1
 
@@ -48,18 +53,24 @@ def _first_word(record: HostArray, tile: int) -> int:
 
 
 class _Tables(NamedTuple):
-    #: The load, the sweeps and the store.
+    """One pass, as the arrays that `_run` reads.
+
+    Attributes:
+        records: The load, the sweeps and the store.
+        coeffs: All the sweeps' coefficients.
+        indices: Where each row lies from its tile's first, as it is loaded and as it is stored. Zeros follow.
+        lazy: Whether a tile that all the sweeps skip may stay where it is.
+    """
+
     records: HostArray
     coeffs: HostArray
-    #: Where each row lies from its tile's first, as it is loaded and as it is stored. Zeros follow.
     indices: HostArray
-    #: Whether a tile that all the sweeps skip may stay where it is.
     lazy: bool
 
 
 @kernel
 def _run(counter: HostArray, tiles: int, max_items: int, state: HostArray, tables: _Tables) -> None:
-    """From a third of the way through a tile, its sweeps ask memory for the next."""
+    """Claim tiles and run the pass on each. From a third of the way through a tile, its sweeps prefetch the next."""
     (records, coeffs, indices, lazy), size = tables, len(state) // tiles
     raw = np.empty(size + (2 * VECTOR_BYTES << lanes.MAX_BLOCK_WIRES) // state.itemsize + 64, state.dtype)
     tile = raw[-np.int64(raw.ctypes.data) % 64 // state.itemsize :]
@@ -85,7 +96,7 @@ def _run(counter: HostArray, tiles: int, max_items: int, state: HostArray, table
 
 
 def _record(routine: int, index_map: AffineIndexMap, offsets: list[int], entries: int, coeffs: int) -> list[int]:
-    """Counting through the inner words, a carry that ends at bit b changes the word by carries[b]."""
+    """The record that `lanes` reads. Counting through the inner words, a carry that ends at bit b XORs carries[b]."""
     record, (start, inner, outer) = [0] * lanes.RECORD_SIZE, index_map
     record[: lanes.OFFSETS + len(offsets)] = routine, start, 1 << len(inner), entries, coeffs, *offsets
     record[lanes.CARRIES : lanes.CARRIES + len(inner)] = accumulate(inner, xor)
@@ -94,7 +105,7 @@ def _record(routine: int, index_map: AffineIndexMap, offsets: list[int], entries
 
 
 def _real_coeffs(sweep: Sweep) -> HostArray:
-    """The numbers as `lanes` reads them."""
+    """A sweep's coefficients, as `lanes` reads them."""
     coeffs = sweep.coeffs
     if sweep.form is Form.BLOCK:
         strips = coeffs.reshape(-1, 4, 1 << len(sweep.offsets), 1, coeffs.shape[2])
@@ -105,7 +116,7 @@ def _real_coeffs(sweep: Sweep) -> HostArray:
 
 
 def _arguments(reals: HostArray, plan: Pass) -> tuple[Any, ...]:
-    """Each sweep's numbers begin a vector, so that no load straddles two lines of the cache."""
+    """`in_background`'s arguments for a pass. Each sweep's coefficients are aligned, so no load spans cache lines."""
     width = VECTOR_BYTES // reals.itemsize
     records, parts, filled = [_record(0, plan.load, [], 0, 0)], [], 0
     for sweep in plan.sweeps:
@@ -126,7 +137,7 @@ def _arguments(reals: HostArray, plan: Pass) -> tuple[Any, ...]:
 
 
 def run_passes(state: HostArray, plan: Iterable[Pass]) -> None:
-    """Each pass is planned while the one before it runs."""
+    """Apply the passes in place. Each is planned while the one before it runs."""
     upcoming = (_arguments(state.view(state.real.dtype), planned) for planned in plan)
     arguments = next(upcoming, None)
     while arguments:

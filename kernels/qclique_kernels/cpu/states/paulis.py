@@ -1,4 +1,7 @@
-"""Sums of Pauli words on states[member, index]. A run of amplitudes meets every word while it is in the cache."""
+"""Takes states[element, index] and Pauli words. Gives each ⟨bra|word|ket⟩, or adds a weighted sum of word|ket⟩.
+
+A run of amplitudes meets every word while it is in the cache.
+"""
 
 from typing import Any
 
@@ -18,7 +21,7 @@ _LANE_SIGNS = sign_table(np.arange(LANES), LANES) + 0j
 
 @inlined
 def _lone_word(bras: HostArray, kets: HostArray, first: int, size: int, x_mask: int, row_signs: HostArray) -> Any:
-    """No other word needs these products, so they are not kept. Σ bra* × ket is put together from two plain sums."""
+    """Σ bra* × ket over a run, for a word that shares its x_mask with no other, so that no product need be stored."""
     by_real, by_imag = zero(), zero()
     for row in range(size):
         bra = exchanged(load(bras, (first + row) ^ x_mask >> LANE_BITS), x_mask)

@@ -1,4 +1,7 @@
-"""Reading a wide dense state on every core, with no temporary of its size."""
+"""Takes a wide dense state, and gives its marginals, samples, support or a permuted copy.
+
+The work is spread over every core, with no temporary of the state's size.
+"""
 
 from collections.abc import Sequence
 
@@ -90,7 +93,7 @@ def _weigh(start: int, stop: int, runs: HostArray, weights: HostArray) -> None:
 
 @kernel
 def _locate(start: int, stop: int, runs: HostArray, chosen: HostArray, points: HostArray, out: HostArray) -> None:
-    """The points ascend, so each run is read once."""
+    """Find each shot's basis state within its run. The points ascend, so each run is read once."""
     run, place, passed, picked = -1, 0, 0.0, 0
     for shot in range(start, stop):
         if chosen[shot] != run:

@@ -1,4 +1,4 @@
-"""Grouping a sparse state's rows by hash, and mixing each group."""
+"""Takes a sparse state's rows, and gives the equal ones (by hashing), the rows after a matrix, or a marginal."""
 
 from collections.abc import Callable
 
@@ -31,7 +31,7 @@ def _hash(start: int, stop: int, words: HostArray, masks: HostArray, hashes: Hos
 def _link(
     start: int, stop: int, shares: int, words: HostArray, masks: HostArray, hashes: HostArray, leaders: HostArray
 ) -> None:
-    """Each share of the hashes has a table of its own. An entry holds part of a hash, and 1 + its first row."""
+    """Find each row's first equal row. Each share of the hashes has a table, of part of a hash and 1 + a first row."""
     low, share_rows = np.uint64(2**32 - 1), np.empty(len(hashes) + 1, np.uint32)
     for share in range(start, stop):
         count = 0
@@ -56,7 +56,7 @@ def _link(
 
 
 def first_rows_of(words: HostArray, masks: HostArray) -> HostArray:
-    """For each row, the first row that agrees with it under the masks `masks`."""
+    """For each row, the first row that agrees with it under the `masks`, which are one for each word."""
     count = words.shape[1]
     hashes, leaders = np.empty(count, np.uint64), np.arange(count, dtype=np.int32)
     parallel_for(_hash, count, 2 * words.size, words, masks, hashes)

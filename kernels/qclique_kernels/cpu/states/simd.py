@@ -1,7 +1,8 @@
-"""Four complex numbers as one value, for kernels that are written in plain Python.
+"""A Numba type for four complex numbers: takes rows of complex arrays, and gives SIMD vectors and their arithmetic.
 
-A quad is an LLVM vector of eight doubles: one register on AVX-512, two on AVX2 and four on NEON. Its *lanes* are the
-four numbers. Quads add and multiply lane by lane, and a real number multiplies them all.
+With it, kernels in plain Python use the vector unit. A vector is eight doubles: one register on AVX-512, two on AVX2
+and four on NEON. Its *lanes* are the four numbers. Vectors add and multiply lane by lane, and a real number multiplies
+them all.
 """
 
 import operator
@@ -47,7 +48,7 @@ def _imaginary_product(builder: Any, a: Any, b: Any) -> Any:
 
 
 def _product(builder: Any, a: Any, b: Any) -> Any:
-    """Most of the shuffling falls on `a`, so a factor that a loop does not change should come first."""
+    """The complex product. Most of the shuffling falls on `a`, so a loop-invariant factor should come first."""
     return builder.fadd(_real_product(builder, a, b), _imaginary_product(builder, a, b), flags=_FUSED)
 
 
@@ -75,6 +76,8 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> tup
 
 @intrinsic
 def load(_: Any, array: Any, row: Any) -> Any:
+    """The vector of the array's numbers from 4 × row on."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address, alignment = _address(context, builder, array, *arguments)
         vector = builder.load(address, align=alignment)
@@ -85,6 +88,8 @@ def load(_: Any, array: Any, row: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, vector: Any) -> Any:
+    """Put a vector where `load` would read it."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address, alignment = _address(context, builder, array, *arguments[:2])
         stored = address.type.pointee
@@ -95,6 +100,8 @@ def store(_: Any, array: Any, row: Any, vector: Any) -> Any:
 
 @intrinsic
 def exchanged(_: Any, vector: Any, x_mask: Any) -> Any:
+    """The vector whose lane i is this one's lane i ^ x_mask."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         result, mask = arguments
         for bit in (1 << shift for shift in range(LANE_BITS)):
@@ -118,6 +125,8 @@ def zero(_: Any) -> Any:
 
 @intrinsic
 def total(_: Any, vector: Any) -> Any:
+    """The sum of the lanes."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         sums, number = arguments[0], context.make_complex(builder, types.complex128)
         for shift in range(1, LANE_BITS + 1):
@@ -130,6 +139,8 @@ def total(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def sign(_: Any, bits: Any) -> Any:
+    """−1.0 if an odd number of the bits are set, and else 1.0."""
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         word = arguments[0].type
         one = builder.or_(builder.shl(builder.ctpop(arguments[0]), word(63)), word(0x3FF << 52))

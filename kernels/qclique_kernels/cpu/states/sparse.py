@@ -1,4 +1,4 @@
-"""The sparse state on the CPU, with compiled kernels wherever the work repays compiling them."""
+"""The sparse state on the CPU: takes and gives what `SparseVector` does, by kernels where they repay compiling."""
 
 from collections.abc import Callable, Sequence
 
@@ -27,7 +27,7 @@ _HALVES = np.array([(2**64 - 1) // (2 ** (32 >> step) + 1) for step in range(6)]
 
 @kernel
 def _transpose(block: HostArray) -> None:
-    """In each lane, exchange the 64 words' numbers with their bits' numbers."""
+    """Transpose the 64 × 64 matrix of bits in each lane."""
     for step in range(6):
         distance, mask = 32 >> step, _HALVES[step]
         shift, size = np.uint64(distance), distance * _LANES
@@ -41,7 +41,7 @@ def _transpose(block: HostArray) -> None:
 
 @kernel
 def _run(start: int, stop: int, words: HostArray, amplitudes: HostArray, bytecode: HostArray) -> None:
-    """A slice at a time, turn the rows into columns of 64 rows to a word, walk the table, and turn them back."""
+    """Apply the bytecode by bit slicing: transpose a slice's rows so that a word has one bit of 64 rows, and back."""
     size, reals = 64 * _LANES, bytecode.view(np.float64)
     used, changed, at = np.zeros(len(words), np.bool_), np.zeros(len(words), np.bool_), 0
     while at < len(bytecode):
@@ -87,6 +87,7 @@ def _run(start: int, stop: int, words: HostArray, amplitudes: HostArray, bytecod
 
 @kernel
 def _scale(amplitudes: HostArray, column: HostArray, phase: complex) -> None:
+    """Multiply the amplitudes whose bits are set in a bit-sliced column by a phase."""
     for lane in range(_LANES):
         remaining = column[lane]
         while remaining:
@@ -97,6 +98,8 @@ def _scale(amplitudes: HostArray, column: HostArray, phase: complex) -> None:
 
 
 class CpuSparseVector(SparseVector):
+    """A `SparseVector` whose costliest steps are Numba kernels, once the JIT threshold is reached."""
+
     def _worth_compiling(self, flips: int) -> bool:
         return JIT_THRESHOLD.is_reached("rows", flips * (len(self) + _CALL_ROWS) * _SECONDS_PER_FLIP)
 

@@ -1,4 +1,7 @@
-"""The dense state on the CPU. A wide one uses compiled kernels, and a narrow one Lightning and NumPy."""
+"""The dense state on the CPU: takes amplitudes, passes and gates, and gives marginals, overlaps and samples.
+
+A wide state uses compiled kernels, and a narrow one Lightning and NumPy.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import groupby
@@ -84,7 +87,7 @@ class CpuStateVector:
         return _run_in_numpy if self._suits_numpy(step) else lightning.run_gates
 
     def _suits_numpy(self, gate: Gate) -> bool:
-        """Lightning would take many steps over the gate, or fill its matrix in, or copy a wide state."""
+        """Whether Lightning would take many steps over the gate, or make its matrix dense, or copy a wide state."""
         if len(gate.targets) <= lightning.MAX_DENSE_WIRES:
             return len(self._array) == 1 or self.tiling is not None
         if gate.kind is MATRIX:

@@ -1,8 +1,9 @@
-"""One line of a recipe on a *block*: one member's state, or four members' side by side.
+"""Takes one bytecode instruction and a block of amplitudes, and gives the block after it, or its gradient.
 
-Four members take the two lowest bits of an index, and so one lane each. A lone member's lowest wires are in the lanes
-instead. Either way a line's masks part into a share for the rows, which the loops follow, and a share for the lanes,
-which goes into the factors that multiply each row.
+A *block* is one batch element's state, or four elements' interleaved. Four take the two lowest bits of an index, and so
+one SIMD lane each. A lone element's lowest wires are in the lanes instead. Either way an instruction's masks split into
+a part for the rows, which the loops follow, and a part for the lanes, which goes into the factors that multiply each
+row.
 """
 
 from typing import Any
@@ -38,7 +39,7 @@ def _next_row(row: int, fixed: int) -> int:
 
 @inlined
 def _extract_bits(index: int, mask: int) -> int:
-    """The index's bits under the mask, moved together."""
+    """The index's bits under the mask, packed into the lowest bits."""
     value, place = 0, 1
     while mask:
         value |= place if index & mask & -mask else 0
@@ -55,7 +56,7 @@ def _times(factor: Any, vector: Any, form: int) -> Any:
 
 @inlined
 def _mix_pairs(block: HostArray, instr: Instr, factors: HostArray, exchange: int, form: int) -> None:
-    """`form` is that of the entries off the diagonal. Unless it is complex, those on the diagonal are real."""
+    """Apply a 2 × 2 matrix. `form` is that of its off-diagonal entries. Unless it is complex, the diagonal is real."""
     fixed, on = instr[1] >> LANE_BITS, instr[2] >> LANE_BITS
     x_mask, z_mask = instr[3] >> LANE_BITS, instr[4] >> LANE_BITS
     a, b, c, d, free = load(factors, 0), load(factors, 1), load(factors, 2), load(factors, 3), 0
@@ -136,7 +137,7 @@ def _diagonal(block: HostArray, instr: Instr, operands: Operands, ids: Ids, inve
 
 @inlined
 def _matrix(block: HostArray, instr: Instr, operands: Operands, ids: Ids, inverse: bool, work: HostArray) -> None:
-    """A new row is a sum over the columns, each of which is an old row with its lanes exchanged."""
+    """Apply a dense matrix. A new row is a sum over the columns, each an old row with its lanes exchanged."""
     _, mask, on, targets, _, slot = instr
     span, stride = _extract_bits(targets, targets) + 1, _extract_bits(_LOW, targets) + 1
     offsets = np.zeros(span, np.int64)
@@ -164,6 +165,7 @@ def _matrix(block: HostArray, instr: Instr, operands: Operands, ids: Ids, invers
 
 @kernel
 def apply(block: HostArray, instr: Instr, operands: Operands, ids: Ids, inverse: Any, work: HostArray) -> None:
+    """Apply an instruction, or its inverse, to a block in place."""
     if instr[0] == Opcode.ROTATE_Z:
         _phase(block, instr, operands, ids, inverse, work)
     elif instr[0] == Opcode.DIAGONAL:
@@ -176,7 +178,7 @@ def apply(block: HostArray, instr: Instr, operands: Operands, ids: Ids, inverse:
 
 @inlined
 def gradients_by_lane(ket: HostArray, bra: HostArray, instr: Instr, work: HostArray, gradients: HostArray) -> None:
-    """Each lane's share of 2 Re ⟨bra|iG|ket⟩, for a turn's generator G."""
+    """Write each lane's share of 2 Re ⟨bra|iG|ket⟩, for a rotation's generator G, into `gradients`."""
     code, mask, on, x_mask, z_mask, _ = instr
     there, back, free = zero(), zero(), 0
     while free < len(ket) >> LANE_BITS:
