@@ -65,13 +65,13 @@ def test_bytecode_forwards_and_backwards(backend, width, count):
     by_gates = start[-1]
     for gate in (gate for _, bound in parametric.bound(inputs.part(slice(-1, None))) for gate in bound):
         by_gates = reference.apply_gate(by_gates, gate)
-    assert np.allclose(kets[-1], by_gates, atol=1e-12)
+    assert np.allclose(kets[-1], by_gates, atol=1e-12, rtol=0)
     direction = random.normal(size=ROTATIONS)
-    shifted = [apply_plainly(steps, start[-1], inputs.reals[-1] + step * direction) for step in (1e-6, -1e-6)]
-    expected = 2 * np.vdot(bras[-1], shifted[0] - shifted[1]).real / 2e-6
-    gradients = backend.batches.adjoint_sweep(states, backend.to_device(bras), bytecode.lines, operands)
-    assert gradients[-1] @ direction == pytest.approx(expected, abs=1e-5)
-    assert np.allclose(backend.to_host(states), start, atol=1e-12)
+    gradients = backend.batches.adjoint_sweep(states, backend.to_device(bras.copy()), bytecode.lines, operands)
+    for ket, bra, angles, gradient in zip(start, bras, inputs.reals, gradients, strict=True):
+        above, below = (apply_plainly(steps, ket, angles + step * direction) for step in (1e-6, -1e-6))
+        assert gradient @ direction == pytest.approx(2 * np.vdot(bra, above - below).real / 2e-6, abs=1e-5)
+    assert np.allclose(backend.to_host(states), start, atol=1e-12, rtol=0)
 
 
 @pytest.mark.parametrize("width", [4, 7, 12])
@@ -94,7 +94,7 @@ def test_a_script_on_few_rows(seed):
     expected = apply_plainly([gates[number] for number in order], np.eye(128, dtype=complex)[0], [])
     words, amplitudes = Script([gate.on(dict(enumerate(bits))) for gate in gates], order, 192).run(128)
     indices = sum((words[bit >> 6] >> np.uint64(bit & 63) & np.uint64(1)) << np.uint64(i) for i, bit in enumerate(bits))
-    assert np.allclose(expected[indices], amplitudes, atol=1e-13)
+    assert np.allclose(expected[indices], amplitudes, atol=1e-13, rtol=0)
     assert len(set(indices)) == len(indices) == np.count_nonzero(abs(expected) > 1e-15)
 
 

@@ -119,6 +119,13 @@ def test_sampling_never_picks_an_impossible_state(backend, size):
     assert (len(state.sample(np.zeros(0))), state.support(1e-9)) == (0, 2)
 
 
+def test_rounding_does_not_carry_a_sample_past_the_last_possible_state(backend):
+    """A run's total and its running sum are added in different orders, so the last point may lie beyond the latter."""
+    for seed in range(20):
+        state = backend.statevector(np.pad(random_state(9, seed), (0, 2**13 - 2**9)))
+        assert state.sample(np.array([1 - 2**-53])).tolist() == [2**9 - 1]
+
+
 def check_sparse(backend, rows):
     """Against the NumPy class, which the circuit tests hold to `default.qubit`."""
     random, bits = np.random.default_rng(rows), [0, 3, 63, 64, 70, 129, 130, 5, 6, 7, 8, 9, 100]
