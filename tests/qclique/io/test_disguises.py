@@ -389,7 +389,7 @@ LIMITS = {
 
 @pytest.mark.parametrize("case", LIMITS)
 def test_the_limits_hold(read, case):
-    with pytest.raises(qc.LimitError, match="limit"):
+    with pytest.raises(qc.LimitError, match=r"graph\.graph: .*limit"):
         read(LIMITS[case](), "graph.graph")
 
 

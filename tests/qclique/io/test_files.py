@@ -403,7 +403,7 @@ def test_what_is_beyond_a_limit_is_refused_in_little_memory(read, case):
     read("a b 1")  # imports
     tracemalloc.start()
     try:
-        with pytest.raises(qc.LimitError, match="limit"):
+        with pytest.raises(qc.LimitError, match=r"graph\.txt: .*limit"):
             read(content)
         assert tracemalloc.get_traced_memory()[1] < 2**24
     finally:
