@@ -2,69 +2,19 @@
 
 import math
 import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any, Literal
 
 import numpy as np
 
-from qclique_gpu.errors import GraphFormatError, LimitError
-from qclique_gpu.limits import require_memory
+from qclique_gpu.errors import GraphFormatError
+from qclique_gpu.io.parsing import is_count, parse_error, quoted, require_vertices
 from qclique_kernels.arrays import HostArray
 
-MOST_VERTICES = 2_000_000
-MOST_NESTING = 100
-#: The limit on a file's size allows a matrix of about this side.
-_MOST_COMPLETE = 11_585
 SYMMETRIC = "symmetric matrix"
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
-
-
-def parse_error(line: int, message: str) -> GraphFormatError:
-    return GraphFormatError(f"line {line}: {message}")
-
-
-def quoted(value: Any) -> str:
-    """A value from a file, short and safe to print."""
-    text = repr(value)
-    return text if len(text) <= 60 else f"{text[:57]}..."
-
-
-def require_vertices(count: int, line: int | None = None, advice: str = "") -> None:
-    if count > MOST_VERTICES:
-        where = "" if line is None else f"line {line}: "
-        message = f"{where}the graph has {count:,} vertices, and the limit for files is {MOST_VERTICES:,}"
-        raise LimitError(f"{message}; {advice}" if advice else message)
-
-
-def require_entries(n: int, line: int) -> None:
-    """For a complete graph, which a short file can describe."""
-    if n > _MOST_COMPLETE:
-        raise LimitError(
-            f"line {line}: the limit for a complete graph is {_MOST_COMPLETE:,} vertices, and this has {n:,}"
-        )
-    require_memory(120 * n * n, f"a complete graph of {n:,} vertices")
-
-
-def data_lines(text: str) -> Iterator[tuple[int, str]]:
-    """The lines that are neither blank nor comments, trimmed, with their numbers."""
-    lines = enumerate(map(str.strip, text.split("\n")), 1)
-    return ((number, line) for number, line in lines if line and not line.startswith(("#", "%", "//")))
-
-
-def without_remark(line: str) -> str:
-    """Cut a trailing `# remark` from a line of words. A # that begins a word may be part of a label."""
-    return re.sub(r"\s+#(\s.*)?$", "", line) if "#" in line and '"' not in line else line
-
-
-def require_nesting(depth: int, line: int) -> None:
-    if depth > MOST_NESTING:
-        raise LimitError(f"line {line}: the nesting is deeper than the limit of {MOST_NESTING}")
-
-
-def is_count(text: str) -> bool:
-    return text.isascii() and text.isdigit() and len(text) < 19
 
 
 @dataclass
@@ -166,12 +116,6 @@ def numbered_vertices(
     if reading is not None and first == 0:
         reading.notes.append("vertices numbered from 0")
     return range(first, first + count), numbers[ends[0]] - first, numbers[ends[1]] - first
-
-
-def require_count(announced: int, found: int, line: int, last_line: int) -> None:
-    if found != announced:
-        verdict = f"the file seems truncated after line {last_line}" if found < announced else "correct the count"
-        raise parse_error(line, f"{announced:,} entries are announced, but {found:,} follow; {verdict}")
 
 
 def matrix_edges(nodes: Sequence[Hashable], matrix: HostArray, zero_is_edge: bool) -> EdgeTable:

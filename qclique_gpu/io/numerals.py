@@ -8,7 +8,8 @@ from itertools import compress
 import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.io.edge_table import Reading, quoted
+from qclique_gpu.io.edge_table import Reading
+from qclique_gpu.io.parsing import quoted
 from qclique_kernels.arrays import HostArray
 
 _EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"

@@ -12,9 +12,10 @@ import numpy as np
 from qclique_gpu.errors import GraphFormatError, LimitError
 from qclique_gpu.graphs.edges import Edges
 from qclique_gpu.graphs.graph_file import GraphFile
-from qclique_gpu.io.edge_table import EdgeTable, Reading, quoted
+from qclique_gpu.io.edge_table import EdgeTable, Reading
 from qclique_gpu.io.formats import FORMATS, TABLE
 from qclique_gpu.io.formats.detection import shape_of_rows, shape_of_text
+from qclique_gpu.io.parsing import quoted
 from qclique_gpu.io.source import Content, decode, is_workbook, read_content
 from qclique_gpu.io.tables.rows import split_rows
 from qclique_gpu.limits import collector_paused, require_choice, require_memory

@@ -16,7 +16,8 @@ from typing import IO, Any, NamedTuple
 from unicodedata import normalize
 
 from qclique_gpu.errors import GraphFormatError, LimitError, QCliqueError
-from qclique_gpu.io.edge_table import Reading, parse_error, quoted
+from qclique_gpu.io.edge_table import Reading
+from qclique_gpu.io.parsing import parse_error, quoted
 from qclique_gpu.limits import describe_size
 
 #: The limit on a file, before decompression and after.

@@ -4,17 +4,9 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from qclique_gpu.io.edge_table import (
-    EdgeTable,
-    Reading,
-    data_lines,
-    is_count,
-    labelled_vertices,
-    parse_error,
-    quoted,
-    without_remark,
-)
+from qclique_gpu.io.edge_table import EdgeTable, Reading, labelled_vertices
 from qclique_gpu.io.numerals import on_lines, parse_weights
+from qclique_gpu.io.parsing import data_lines, is_count, parse_error, quoted, without_remark
 from qclique_gpu.io.tables.labels import warn_of_slips
 from qclique_gpu.io.tables.rows import split_line, words
 

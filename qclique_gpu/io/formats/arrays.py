@@ -10,7 +10,8 @@ import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
 from qclique_gpu.graphs.matrices import from_matrix, stored_entries
-from qclique_gpu.io.edge_table import EdgeTable, Reading, matrix_edges, require_vertices
+from qclique_gpu.io.edge_table import EdgeTable, Reading, matrix_edges
+from qclique_gpu.io.parsing import require_vertices
 from qclique_gpu.io.source import damage_reported, members_within_limits, read_member
 from qclique_kernels.arrays import HostArray
 

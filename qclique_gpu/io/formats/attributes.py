@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.io.edge_table import EdgeTable, Reading, index_labels, natural_labels, quoted
+from qclique_gpu.io.edge_table import EdgeTable, Reading, index_labels, natural_labels
 from qclique_gpu.io.numerals import is_number, parse_weights, share_a_unit, without_units
+from qclique_gpu.io.parsing import quoted
 
 #: The names that mean a weight without being asked for. GML files and D3 say "value".
 _USUAL_NAMES = ("weight", "value")

@@ -4,10 +4,11 @@ import re
 from itertools import islice
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.io.edge_table import Reading, data_lines, is_count
+from qclique_gpu.io.edge_table import Reading
 from qclique_gpu.io.formats import adjlist, metis
 from qclique_gpu.io.formats.matrix import looks_like_matrix
 from qclique_gpu.io.numerals import is_number
+from qclique_gpu.io.parsing import data_lines, is_count
 from qclique_gpu.io.tables.columns import is_heading
 from qclique_gpu.io.tables.endpoints import RELATIONS
 from qclique_gpu.io.tables.heading import TOP

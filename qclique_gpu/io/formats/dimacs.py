@@ -2,17 +2,9 @@
 
 import numpy as np
 
-from qclique_gpu.io.edge_table import (
-    EdgeTable,
-    Reading,
-    is_count,
-    numbered_vertices,
-    parse_error,
-    quoted,
-    require_count,
-    require_vertices,
-)
+from qclique_gpu.io.edge_table import EdgeTable, Reading, numbered_vertices
 from qclique_gpu.io.numerals import on_lines, parse_weights
+from qclique_gpu.io.parsing import is_count, parse_error, quoted, require_count, require_vertices
 
 #: Comments, and lines about nodes, sources, targets and titles.
 _PASSED_OVER = {"c", "n", "s", "t", "v", "d", "x"}

@@ -7,8 +7,9 @@ from itertools import pairwise, product
 from typing import NamedTuple
 
 from qclique_gpu.errors import LimitError
-from qclique_gpu.io.edge_table import EdgeTable, Reading, parse_error, quoted, require_nesting
+from qclique_gpu.io.edge_table import EdgeTable, Reading
 from qclique_gpu.io.formats.attributes import Edge, attributed_edges, renamed, weigh_by_labels
+from qclique_gpu.io.parsing import parse_error, quoted, require_nesting
 
 _TOKEN = re.compile(
     r"""(?P<skip>\s+|//[^\n]*|/\*.*?\*/|\#[^\n]*)

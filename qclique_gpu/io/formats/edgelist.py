@@ -11,18 +11,9 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.io.edge_table import (
-    EdgeTable,
-    Reading,
-    index_labels,
-    is_count,
-    numbered_vertices,
-    parse_error,
-    quoted,
-    require_count,
-    require_vertices,
-)
+from qclique_gpu.io.edge_table import EdgeTable, Reading, index_labels, numbered_vertices
 from qclique_gpu.io.numerals import is_number, on_lines, parse_weights, without_units
+from qclique_gpu.io.parsing import is_count, parse_error, quoted, require_count, require_vertices
 from qclique_gpu.io.tables import columns as roles
 from qclique_gpu.io.tables.endpoints import Ends, choose_ends, has_ends, with_arrows_apart
 from qclique_gpu.io.tables.heading import TOP, take_header, take_size_line

@@ -4,8 +4,9 @@ import html
 import re
 from typing import Any, NamedTuple
 
-from qclique_gpu.io.edge_table import EdgeTable, Reading, parse_error, quoted, require_nesting
+from qclique_gpu.io.edge_table import EdgeTable, Reading
 from qclique_gpu.io.formats.attributes import Edge, attributed_edges, renamed
+from qclique_gpu.io.parsing import parse_error, quoted, require_nesting
 
 _TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
 

@@ -2,16 +2,9 @@
 
 import re
 
-from qclique_gpu.io.edge_table import (
-    EdgeTable,
-    Reading,
-    data_lines,
-    is_count,
-    parse_error,
-    require_count,
-    require_vertices,
-)
+from qclique_gpu.io.edge_table import EdgeTable, Reading
 from qclique_gpu.io.formats.attributes import attributed_edges, labelled_edge, renamed, weigh_by_labels
+from qclique_gpu.io.parsing import data_lines, is_count, parse_error, require_count, require_vertices
 
 _EDGE = re.compile(r"(\d+)\s+(\d+)\s+(?:\d+\s+)?\|\{(.*)\}\|")
 

@@ -1,7 +1,8 @@
 """The Large Graph Layout format: a line `# vertex`, and then a line `neighbour [weight]` for each of its edges."""
 
-from qclique_gpu.io.edge_table import EdgeTable, Reading, parse_error
+from qclique_gpu.io.edge_table import EdgeTable, Reading
 from qclique_gpu.io.formats.attributes import Edge, attributed_edges, renamed
+from qclique_gpu.io.parsing import parse_error
 
 
 def read_lgl(text: str, reading: Reading) -> EdgeTable:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.io.edge_table import EdgeTable, Reading, is_count, matrix_edges, natural_labels, parse_error, quoted
+from qclique_gpu.io.edge_table import EdgeTable, Reading, matrix_edges, natural_labels
 from qclique_gpu.io.formats.edgelist import KONECT
 from qclique_gpu.io.numerals import is_number, parse_weights, without_units
+from qclique_gpu.io.parsing import is_count, parse_error, quoted
 from qclique_gpu.io.tables.columns import names_columns
 from qclique_gpu.io.tables.labelled import (
     NO_EDGE,

@@ -2,18 +2,10 @@
 
 import numpy as np
 
-from qclique_gpu.io.edge_table import (
-    SYMMETRIC,
-    EdgeTable,
-    Reading,
-    is_count,
-    numbered_vertices,
-    parse_error,
-    require_count,
-    require_vertices,
-)
+from qclique_gpu.io.edge_table import SYMMETRIC, EdgeTable, Reading, numbered_vertices
 from qclique_gpu.io.formats.matrix import dense_edges
 from qclique_gpu.io.numerals import on_lines, parse_weights
+from qclique_gpu.io.parsing import is_count, parse_error, require_count, require_vertices
 
 _BANNER = (
     ("coordinate", "array"),

@@ -4,15 +4,9 @@ import re
 
 import numpy as np
 
-from qclique_gpu.io.edge_table import (
-    EdgeTable,
-    Reading,
-    numbered_vertices,
-    parse_error,
-    require_count,
-    require_vertices,
-)
+from qclique_gpu.io.edge_table import EdgeTable, Reading, numbered_vertices
 from qclique_gpu.io.numerals import on_lines, parse_weights
+from qclique_gpu.io.parsing import parse_error, require_count, require_vertices
 
 #: The groups are n, m, the format's digits and the number of vertex weights.
 HEADER = re.compile(

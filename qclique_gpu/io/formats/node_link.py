@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.io.edge_table import MOST_NESTING, EdgeTable, Reading, parse_error, quoted, require_nesting
+from qclique_gpu.io.edge_table import EdgeTable, Reading
 from qclique_gpu.io.formats.attributes import Edge, attributed_edges, renamed
+from qclique_gpu.io.parsing import MOST_NESTING, parse_error, quoted, require_nesting
 
 _END_KEYS = (("source", "target"), ("from", "to"))
 

@@ -2,19 +2,9 @@
 
 import numpy as np
 
-from qclique_gpu.io.edge_table import (
-    EdgeTable,
-    Reading,
-    is_count,
-    labelled_vertices,
-    natural_labels,
-    numbered_vertices,
-    parse_error,
-    quoted,
-    require_count,
-    require_vertices,
-)
+from qclique_gpu.io.edge_table import EdgeTable, Reading, labelled_vertices, natural_labels, numbered_vertices
 from qclique_gpu.io.numerals import on_lines, parse_weights
+from qclique_gpu.io.parsing import is_count, parse_error, quoted, require_count, require_vertices
 from qclique_gpu.io.tables.rows import words
 
 _EDGE_SECTIONS = ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix")

@@ -1,6 +1,7 @@
 """Cytoscape's SIF: a vertex, a relation and any number of targets. If the file has a tab, names may have spaces."""
 
-from qclique_gpu.io.edge_table import EdgeTable, Reading, data_lines, labelled_vertices, parse_error, without_remark
+from qclique_gpu.io.edge_table import EdgeTable, Reading, labelled_vertices
+from qclique_gpu.io.parsing import data_lines, parse_error, without_remark
 from qclique_gpu.io.tables.rows import words
 
 

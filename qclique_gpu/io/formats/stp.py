@@ -2,19 +2,17 @@
 
 import numpy as np
 
-from qclique_gpu.io.edge_table import (
-    EdgeTable,
-    Reading,
+from qclique_gpu.io.edge_table import EdgeTable, Reading, numbered_vertices
+from qclique_gpu.io.numerals import on_lines, parse_weights
+from qclique_gpu.io.parsing import (
     data_lines,
     is_count,
-    numbered_vertices,
     parse_error,
     quoted,
     require_count,
     require_vertices,
     without_remark,
 )
-from qclique_gpu.io.numerals import on_lines, parse_weights
 
 _FIELDS = {"e": (2, 3), "a": (2, 3, 4), "aa": (4,)}
 

@@ -1,7 +1,8 @@
 """The Trivial Graph Format: lines `id label`, a line `#`, and lines `id id label`."""
 
-from qclique_gpu.io.edge_table import EdgeTable, Reading, parse_error
+from qclique_gpu.io.edge_table import EdgeTable, Reading
 from qclique_gpu.io.formats.attributes import Edge, attributed_edges, labelled_edge, renamed, weigh_by_labels
+from qclique_gpu.io.parsing import parse_error
 
 
 def read_tgf(text: str, reading: Reading) -> EdgeTable:

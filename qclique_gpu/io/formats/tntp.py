@@ -2,16 +2,9 @@
 
 import re
 
-from qclique_gpu.io.edge_table import (
-    EdgeTable,
-    Reading,
-    data_lines,
-    numbered_vertices,
-    parse_error,
-    require_count,
-    require_vertices,
-)
+from qclique_gpu.io.edge_table import EdgeTable, Reading, numbered_vertices
 from qclique_gpu.io.numerals import on_lines, parse_weights
+from qclique_gpu.io.parsing import data_lines, parse_error, require_count, require_vertices
 from qclique_gpu.io.tables.columns import column_name, ends_name, weight_column
 from qclique_gpu.io.tables.endpoints import asked_ends
 

@@ -6,20 +6,17 @@ from itertools import takewhile
 
 import numpy as np
 
-from qclique_gpu.io.edge_table import (
-    EdgeTable,
-    Reading,
+from qclique_gpu.io.edge_table import EdgeTable, Reading, matrix_edges, numbered_vertices
+from qclique_gpu.io.numerals import on_lines, parse_weights
+from qclique_gpu.io.parsing import (
     data_lines,
     is_count,
-    matrix_edges,
-    numbered_vertices,
     parse_error,
     quoted,
     require_count,
     require_entries,
     require_vertices,
 )
-from qclique_gpu.io.numerals import on_lines, parse_weights
 from qclique_kernels.arrays import HostArray
 
 #: A section's numbers, each with its line.

@@ -17,12 +17,13 @@ from openpyxl import load_workbook
 from openpyxl.utils import get_column_letter
 
 from qclique_gpu.errors import GraphFormatError, LimitError
-from qclique_gpu.io.edge_table import EdgeTable, Reading, is_count, quoted
+from qclique_gpu.io.edge_table import EdgeTable, Reading
 from qclique_gpu.io.formats import TABLE
 from qclique_gpu.io.formats.detection import shape_of_rows
 from qclique_gpu.io.formats.edgelist import lists_edges
 from qclique_gpu.io.formats.matrix import looks_like_matrix
 from qclique_gpu.io.numerals import Numeral
+from qclique_gpu.io.parsing import is_count, quoted
 from qclique_gpu.io.source import MOST_BYTES, damage_reported, members_within_limits, read_member
 from qclique_gpu.io.tables.rows import Rows
 

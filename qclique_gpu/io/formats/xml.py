@@ -6,8 +6,9 @@ from typing import Any
 from xml.parsers import expat
 
 from qclique_gpu.errors import LimitError
-from qclique_gpu.io.edge_table import EdgeTable, Reading, parse_error, quoted, require_nesting
+from qclique_gpu.io.edge_table import EdgeTable, Reading
 from qclique_gpu.io.formats.attributes import Edge, attributed_edges, renamed
+from qclique_gpu.io.parsing import parse_error, quoted, require_nesting
 
 
 @dataclass(slots=True)

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from itertools import compress, product
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.io.edge_table import Reading, is_count, quoted
+from qclique_gpu.io.edge_table import Reading
 from qclique_gpu.io.numerals import is_clock, is_number
+from qclique_gpu.io.parsing import is_count, quoted
 
 _SUFFIX = "(?P<suffix>(node|vertex|airport|station|city)?(id|name|label)?)"
 _FROM = "source|src|from|origin|orig|start|tail|sender|origen|origem|origine|von|quelle"

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.io.edge_table import Reading, quoted
+from qclique_gpu.io.edge_table import Reading
 from qclique_gpu.io.numerals import is_number
+from qclique_gpu.io.parsing import quoted
 from qclique_gpu.io.tables.columns import (
     MEASURE,
     ROW_NAME,

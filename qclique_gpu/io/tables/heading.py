@@ -4,8 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from qclique_gpu.io.edge_table import Reading, is_count, parse_error, quoted, require_count, require_vertices
+from qclique_gpu.io.edge_table import Reading
 from qclique_gpu.io.numerals import is_clock, is_number
+from qclique_gpu.io.parsing import is_count, parse_error, quoted, require_count, require_vertices
 from qclique_gpu.io.tables.columns import MEASURE, is_heading, names_columns, paired_ends
 from qclique_gpu.io.tables.rows import Rows, filled, split_line
 

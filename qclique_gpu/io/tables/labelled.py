@@ -1,8 +1,9 @@
 """A matrix with the same labels across its top and down its side, which shows even when its shape is damaged."""
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.io.edge_table import Reading, parse_error, quoted
+from qclique_gpu.io.edge_table import Reading
 from qclique_gpu.io.numerals import is_clock, is_number
+from qclique_gpu.io.parsing import parse_error, quoted
 from qclique_gpu.io.tables.columns import names_columns
 from qclique_gpu.io.tables.rows import Rows, filled
 

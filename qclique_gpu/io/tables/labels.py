@@ -4,7 +4,8 @@ import re
 from typing import Any
 from unicodedata import normalize
 
-from qclique_gpu.io.edge_table import Reading, is_count, natural_labels, quoted
+from qclique_gpu.io.edge_table import Reading, natural_labels
+from qclique_gpu.io.parsing import is_count, quoted
 
 #: Spreadsheets and NumPy write the vertex 3 as 3.0, 3,00E+00 or 3.000000000000000000e+00. A float holds 15 digits.
 _WHOLE_FLOAT = re.compile(

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from itertools import chain, repeat
 from typing import Any
 
-from qclique_gpu.io.edge_table import Reading, parse_error, without_remark
+from qclique_gpu.io.edge_table import Reading
 from qclique_gpu.io.numerals import is_number
+from qclique_gpu.io.parsing import parse_error, without_remark
 
 _SEPARATORS = "\t;|,"
 _COMMENT_MARKS = ("#", "%", "//", "```")
