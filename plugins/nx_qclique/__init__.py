@@ -2,7 +2,7 @@
 
 import re
 
-#: These give all the distances.
+#: The functions in `algorithms`, which compute the whole matrix of distances.
 TABLES = (
     "all_pairs_bellman_ford_path_length",
     "all_pairs_dijkstra_path_length",
@@ -12,7 +12,7 @@ TABLES = (
     "floyd_warshall_predecessor_and_distance",
     "negative_edge_cycle",
 )
-#: These need only a few rows of them at a time.
+#: The functions in `measures`, which need only a few of its rows at a time.
 MEASURES = (
     "average_shortest_path_length",
     "barycenter",

@@ -37,7 +37,6 @@ class Arcs(NamedTuple):
 
     starts: Any
     heads: Any
-    #: As the graph has them, with 1 for none, and the first lightest of parallel ones. None if all are 1.
     weights: list[Any] | None
 
     @classmethod

@@ -12,7 +12,7 @@ from nx_qclique import FUNCTIONS, MEASURES, algorithms, dispatched
 from nx_qclique.graph import EdgeWeights, Graph, unwrapped
 from qclique_gpu import LimitError
 
-# Rough seconds, of which only the ratios matter.
+#: Our cost for a call, an edge, a triple of vertices and a returned distance: rough seconds, whose ratios matter.
 _OUR_CALL, _OUR_EDGE, _OUR_TRIPLE, _OUR_RESULT = 1e-3, 1e-6, 6e-11, 1.5e-7
 #: NetworkX's cost for each triple of vertices, and for each vertex or edge that a search scans.
 _THEIR_TRIPLE = {"floyd_warshall_numpy": 1e-9, "floyd_warshall": 8e-8, "floyd_warshall_predecessor_and_distance": 8e-8}
@@ -21,7 +21,7 @@ _THEIR_SCAN = {
     "all_pairs_bellman_ford_path_length": 3e-7,
     "all_pairs_shortest_path_length": 1.5e-8,
 }
-#: A measure is worth loading the compiled searches only if NetworkX would take this long. Each row then has a cost.
+#: A measure is worth loading the compiled searches only if NetworkX would take this long, plus our cost per distance.
 _WORTH_LOADING, _OUR_ENTRY = 0.02, 5e-9
 _PROBES, _FEWEST_SEARCHED = 4, 50
 
@@ -55,9 +55,7 @@ def _arguments(name: str, args: Any, kwargs: Any) -> dict[str, Any] | None:
 def _known(name: str, arguments: dict[str, Any] | None) -> dict[str, Any] | None:
     """The arguments that our function takes. None if any other is not at its default, and so may change the result."""
     ours, theirs = _signature(_ours(name)).parameters, _signature(_theirs(name)).parameters
-    if arguments is None or any(
-        value is not theirs[key].default for key, value in arguments.items() if key not in ours
-    ):
+    if arguments is None or any(arguments[key] is not theirs[key].default for key in arguments if key not in ours):
         return None
     return {key: value for key, value in arguments.items() if key in ours}
 
@@ -86,7 +84,7 @@ def _tables_match() -> bool:
     graphs = (kind([(2, 4), (3, 0), (2, 1), (0, 2), (3, 1), (5, 6)]) for kind in (nx.Graph, nx.DiGraph))
     theirs = _theirs("floyd_warshall_predecessor_and_distance")
     tables = [(algorithms.floyd_warshall(graph), theirs(graph)[1]) for graph in graphs]
-    return all(len({repr([(u, *row.items()) for u, row in each.items()]) for each in pair}) == 1 for pair in tables)
+    return all(len({repr([(u, *row.items()) for u, row in table.items()]) for table in pair}) == 1 for pair in tables)
 
 
 def _difference(name: str, graph: Any, weight: Any) -> str | None:

@@ -36,7 +36,6 @@ class Searches:
             self._lengths = self._arcs.lengths() if kinds in _KINDS else np.array([np.nan])
         except (TypeError, OverflowError):
             raise LeftToNetworkX from None
-        #: The type of a distance, unless its path has only ints.
         self.kind: Any = float if len(kinds) > 1 else next(iter(kinds))
         self.is_mixed, self.is_integral = len(kinds) > 1, self.kind in (int, np.int64)
         # Integers must add exactly: along a path as floats, and along a row as an int64, or as floats among floats.
@@ -56,10 +55,10 @@ class Searches:
         self, sources: Sequence[Hashable] | None = None, ascending: bool = False
     ) -> Iterator[tuple[HostArray, HostArray]]:
         """Some sources' positions, and their rows of distances, which the caller may change but not keep."""
-        places = np.arange(len(self.nodes)) if sources is None else self.places(sources)
-        for rows in distance_strips(places, self._arcs.starts, self._arcs.heads, self._lengths, ascending):
-            own, places = places[: len(rows)], places[len(rows) :]
-            yield own, rows
+        remaining = np.arange(len(self.nodes)) if sources is None else self.places(sources)
+        for rows in distance_strips(remaining, self._arcs.starts, self._arcs.heads, self._lengths, ascending):
+            yield remaining[: len(rows)], rows
+            remaining = remaining[len(rows) :]
 
     def places(self, nodes: Sequence[Hashable]) -> HostArray:
         return np.fromiter(map(self.positions.__getitem__, nodes), np.int64, len(nodes))

@@ -10,7 +10,7 @@ from typer import Option
 
 from qclique_gpu.algorithms.methods import CHAMPION, RIVAL
 from qclique_gpu.cli import flags
-from qclique_gpu.cli.terminal import complain, count, doing, print_facts, print_json
+from qclique_gpu.cli.terminal import complain, count, doing, print_fact, print_json
 from qclique_gpu.names import DEFAULT_FAILURE
 
 
@@ -58,6 +58,7 @@ def apsp(
 ) -> None:
     """Find all shortest paths in a graph, and the rounds that they cost."""
     from qclique_gpu.cli import summary
+    from qclique_gpu.io.edge_table import Reading
     from qclique_gpu.io.writers import WRITERS, Distances, plain_number, require_writable, write_distances
 
     method, constants = flags.method_and_constants(method, constants)
@@ -65,20 +66,8 @@ def apsp(
         require_writable(out, WRITERS)
         if file != "-" and out.exists() and out.samefile(file):
             raise ValueError(f"--out would overwrite the graph itself, {file}")
-    graph = flags.load_file(
-        file,
-        weight,
-        unweighted,
-        format=kind,
-        sheet=sheet,
-        source=source,
-        target=target,
-        directed=directed,
-        encoding=encoding,
-        header=header,
-        decimal_mark=decimal_mark,
-        zero_is_edge=zero_is_edge,
-    )
+    reading = Reading(weight, directed, encoding, header, decimal_mark, zero_is_edge, source, target, sheet, kind)
+    graph = flags.load_file(file, reading, unweighted)
     ends = [_vertex(graph.nodes, name) for name in path or ()]
     with doing("preparing"):
         from qclique_gpu import api
@@ -118,7 +107,7 @@ def apsp(
     summary.print_result(result, fields)
     if ends:
         route = fields["path"] and f"{' -> '.join(map(str, fields['path']))} (distance {fields['path_distance']:,})"
-        print_facts([("path", route or f"none: {ends[1]} is unreachable from {ends[0]}")])
+        print_fact("path", route or f"none: {ends[1]} is unreachable from {ends[0]}")
 
 
 def _warn_of_a_wait(n: int, method: str, constants: str, paths: bool) -> None:
@@ -183,7 +172,7 @@ def demo(seed: flags.Seed = None, backend: flags.Backend = None, json: flags.Jso
         summary.print_graph(fields)
         summary.print_result(result, fields)
         classical = api.apsp(graph, method=RIVAL, backend=backend, progress=sys.stderr.isatty()).ledger.rounds
-        print_facts([("check", f"the distances {'match' if agrees else 'DO NOT match'} NetworkX's")])
-        print_facts([("for comparison", f"the classical method {RIVAL!r} takes {count(classical)} rounds")])
+        print_fact("check", f"the distances {'match' if agrees else 'DO NOT match'} NetworkX's")
+        print_fact("for comparison", f"the classical method {RIVAL!r} takes {count(classical)} rounds")
     if not agrees:
         raise typer.Exit(1)

@@ -42,33 +42,21 @@ def compare(
     import numpy as np
 
     from qclique_gpu.cli import plots, summary
+    from qclique_gpu.io.edge_table import Reading
 
     names = flags.name_list(methods, RUNNABLE)
     if plot is not None:
         with doing("preparing"):
             plots.require_plottable(plot)
-    graph = flags.load_file(
-        file,
-        weight,
-        unweighted,
-        format=kind,
-        sheet=sheet,
-        source=source,
-        target=target,
-        directed=directed,
-        encoding=encoding,
-        header=header,
-        decimal_mark=decimal_mark,
-        zero_is_edge=zero_is_edge,
-    )
+    reading = Reading(weight, directed, encoding, header, decimal_mark, zero_is_edge, source, target, sheet, kind)
+    graph = flags.load_file(file, reading, unweighted)
     shared: dict[str, Any] = {"decimals": decimals, "failure": failure, "bandwidth": bandwidth, "backend": backend}
     with doing("preparing"):
         from qclique_gpu import api
     reference = api.apsp(graph, method="direct", seed=seed, progress=sys.stderr.isatty(), **shared)
-    if len(graph.nodes) > flags.QUICK_VERTICES and (slow := [name for name in names if RUNNABLE[name].finder]):
-        complain(
-            "note", f"on {len(graph.nodes):,} vertices, {', '.join(slow)} can each take minutes or more; see --methods"
-        )
+    n = len(graph.nodes)
+    if n > flags.QUICK_VERTICES and (slow := [name for name in names if RUNNABLE[name].finder]):
+        complain("note", f"on {n:,} vertices, {', '.join(slow)} can each take minutes or more; see --methods")
     rows: dict[str, dict[str, Any]] = {}
     ledgers = {}
     for name in names:
@@ -78,14 +66,7 @@ def compare(
             api.apsp([[0, 1], [1, 0]], backend=backend, **choice)
         start = time.perf_counter()
         try:
-            result = api.apsp(
-                graph,
-                audit=audit,
-                seed=reference.seed,
-                progress=sys.stderr.isatty(),
-                **choice,
-                **shared,
-            )
+            result = api.apsp(graph, audit=audit, seed=reference.seed, progress=sys.stderr.isatty(), **choice, **shared)
         except qc.LimitError as error:
             complain("warning", f"{name} was not run: {as_flags(str(error))}")
             rows[name] = {"error": str(error)}
@@ -99,23 +80,21 @@ def compare(
         print_json(fields | {"seed": reference.seed, "methods": rows})
     else:
         summary.print_graph(fields)
-        print_table(
-            ("method", "rounds", "bits", "qubits", "failure bound", "seconds", "agrees"), map(_cells, rows.items())
-        )
+        headings = "method", "rounds", "bits", "qubits", "failure bound", "seconds", "agrees"
+        print_table(headings, (_cells(name, row) for name, row in rows.items()))
     if plot is not None:
         from qclique_gpu.graphs.weights import weighted_graph
 
         bound = weighted_graph(graph, None, decimals).weights.bound
-        runs = {name: [(len(graph.nodes), ledger.rounds)] for name, ledger in ledgers.items()}
-        title = f"Rounds by phase, executed on {len(graph.nodes):,} vertices"
+        runs = {name: [(n, ledger.rounds)] for name, ledger in ledgers.items()}
+        title = f"Rounds by phase, executed on {n:,} vertices"
         with doing(f"drawing {plot.name}"):
             plots.draw(plot, bound, {"failure": failure, "bandwidth": bandwidth}, runs, ledgers, title)
     if not all(row.get("agrees", True) for row in rows.values()):
         raise typer.Exit(1)
 
 
-def _cells(item: tuple[str, dict[str, Any]]) -> list[str]:
-    name, row = item
+def _cells(name: str, row: dict[str, Any]) -> list[str]:
     if "error" in row:
         return [name, "not run"]
     figures = [count(row[key]) for key in ("rounds", "bits", "qubits")]

@@ -9,7 +9,7 @@ import typer
 
 import qclique_gpu as qc
 from qclique_gpu.cli import flags
-from qclique_gpu.cli.terminal import doing, print_facts, print_json
+from qclique_gpu.cli.terminal import doing, print_fact, print_json
 
 _PACKAGES = ("numpy", "scipy", "numba", "networkx", "pennylane", "pennylane-lightning")
 _EXTRAS = ("cupy-cuda13x", "cupy-cuda12x", "cupy", "matplotlib", "dask")
@@ -25,12 +25,12 @@ def doctor(backend: flags.Backend = None, json: flags.Json = False) -> None:
     if json:
         print_json(report)
     else:
-        print_facts([("versions", ", ".join(f"{name} {version}" for name, version in versions.items()))])
-        print_facts((name, report[name]) for name in ("cpu", "cuda"))
-        print_facts([("backend", f"{report['backend'] or 'none'} (requested: {requested})")])
-        print_facts(
-            ("self-test", f"{name}: {'ok' if passed else 'FAILED'}") for name, passed in report["self_test"].items()
-        )
+        print_fact("versions", ", ".join(f"{name} {version}" for name, version in versions.items()))
+        print_fact("cpu", report["cpu"])
+        print_fact("cuda", report["cuda"])
+        print_fact("backend", f"{report['backend'] or 'none'} (requested: {requested})")
+        for name, passed in report["self_test"].items():
+            print_fact("self-test", f"{name}: {'ok' if passed else 'FAILED'}")
     choose_backend(requested)  # says why, if `cuda` was demanded in vain
     if not all(report["self_test"].values()):
         raise typer.Exit(1)

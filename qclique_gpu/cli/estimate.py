@@ -68,17 +68,15 @@ def estimate(
         race = advantage(lines if weights == "n" or json else curves("n", **shared))
         if json:
             found = list(crossings(lines))
+        elif asked and record.label in CONTENDERS.keys() - {RIVAL}:
+            found = [last_crossing((record.label, RIVAL), lines)]
         else:
-            found = (
-                [last_crossing((record.label, RIVAL), lines)]
-                if asked and record.label in CONTENDERS.keys() - {RIVAL}
-                else []
-            )
+            found = []
     standing, outlook = _standing(size, "n" if weights == "n" else count(bound), ledgers), _outlook(race)
     if json:
         fields = {"n": size, "max_weight": bound, "method": method, "constants": constants, **ledger_fields(chosen)}
         fields |= {"answer": f"{standing}; it is {outlook}.", "advantage": asdict(race)}
-        fields |= {"extrapolated": False, "methods": {name: ledger_fields(each) for name, each in ledgers.items()}}
+        fields |= {"extrapolated": False, "methods": {name: ledger_fields(ledger) for name, ledger in ledgers.items()}}
         print_json(fields | {"crossings": list(map(asdict, found))})
     else:
         if weights == "n":
@@ -103,7 +101,7 @@ def estimate(
 def _standing(size: int, weights: str, ledgers: dict[str, "Ledger"]) -> str:
     """Is the best quantum method ahead of the best classical one at this n?"""
     (ours, quantum), (theirs, classical) = (
-        min((ledgers[name].rounds, name) for name, each in CONTENDERS.items() if each.quantum == side)
+        min((ledgers[name].rounds, name) for name, method in CONTENDERS.items() if method.quantum == side)
         for side in (True, False)
     )
     standing = "ahead of" if ours < theirs else "level with" if ours == theirs else "behind"

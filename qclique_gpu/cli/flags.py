@@ -1,10 +1,13 @@
 """The arguments and options that several commands share."""
 
+import re
 import sys
 from collections.abc import Collection
 from contextlib import nullcontext
+from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -16,6 +19,7 @@ from qclique_gpu.names import BACKENDS, CONSTANTS
 
 if TYPE_CHECKING:
     from qclique_gpu.graphs.graph_file import GraphFile
+    from qclique_gpu.io.edge_table import Reading
 
 #: The methods that search for triangles take some seconds on this many, and their time grows as n³.
 QUICK_VERTICES = 1000
@@ -55,16 +59,15 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Plot = Annotated[Path | None, Option(help="Draw the rounds into a .png, .svg or .pdf file.")]
 
 
-def load_file(file: str, weight: str | None, unweighted: bool, **choices: Any) -> "GraphFile":
+def load_file(file: str, reading: "Reading", unweighted: bool) -> "GraphFile":
     """The choices are those of a `Reading`."""
-    if weight and unweighted:
+    if reading.weight and unweighted:
         raise ValueError("--weight and --unweighted contradict each other")
     is_typed = file == "-" and sys.stdin.isatty()
     with nullcontext() if is_typed else doing(f"reading {'standard input' if file == '-' else Path(file).name}"):
-        from qclique_gpu.io.edge_table import Reading
         from qclique_gpu.io.reading import load_graph
 
-        return load_graph(file, Reading(False if unweighted else weight, **choices))
+        return load_graph(file, replace(reading, weight=False) if unweighted else reading)
 
 
 def method_and_constants(method: str, constants: str) -> tuple[str, str]:
@@ -85,9 +88,6 @@ def name_list(text: str, choices: Collection[str]) -> list[str]:
 
 def big_integer(name: str, text: str) -> int:
     """Read 1000000, 1,000,000, 1e6 or 10^6."""
-    import re
-    from decimal import Decimal
-
     digits = re.sub(r"_|,(?=\d{3}(?!\d))", "", text.strip())
     if power := re.fullmatch(r"(\d{1,4})(?:\^|\*\*)(\d{1,4})", digits):
         return int(int(power[1]) ** int(power[2]))

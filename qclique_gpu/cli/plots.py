@@ -31,7 +31,7 @@ _COLOURS = {
     "semiring": "#56B4E9",
     "broadcast": "#999999",
 }
-#: The race that the picture is about.
+#: The best quantum and classical methods, which are drawn first and thickest.
 _LEADERS = (CHAMPION, RIVAL)
 _LABELS = {
     "shuffle": "shuffle (quantum)",
@@ -67,7 +67,7 @@ def draw(
     lines = {name: lines[name] for name in (*_LEADERS, *lines)}
     scanned = curves(bound, **terms)
     races = [last_crossing((name, RIVAL), scanned) for name, method in CONTENDERS.items() if method.quantum]
-    found = sorted((each for each in races if each.n), key=lambda each: each.n or 0)
+    found = sorted((race for race in races if race.n), key=lambda race: race.n or 0)
     _draw_growth(axes["near"], lines, runs, found, 1, _NEAR_EXPONENT)
     _draw_growth(axes["far"], lines, {}, found, _NEAR_EXPONENT, LARGEST_EXPONENT)
     axes["near"].set_title(f"Worst-case rounds, weights up to {bound if bound == 'n' else count(bound)}", loc="left")
@@ -83,8 +83,8 @@ def draw(
     captions = "\n".join(f"{number}  {crossing}" for number, crossing in enumerate(found, 1))
     text = f"Crossings\n{captions}\n{_CAVEATS}"
     axes["key"].text(0.02, 0.36, text, fontsize=8, va="top", linespacing=1.5, in_layout=False)
-    for each in axes.values():
-        each.spines[["top", "right"]].set_visible(False)
+    for panel in axes.values():
+        panel.spines[["top", "right"]].set_visible(False)
     with replacing(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=110)
 

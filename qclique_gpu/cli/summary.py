@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qclique_gpu.algorithms.methods import find_method
-from qclique_gpu.cli.terminal import ledger_fields, print_facts, print_ledger
+from qclique_gpu.cli.terminal import ledger_fields, print_fact, print_ledger
 from qclique_gpu.graphs.graph_file import GraphFile
 from qclique_gpu.io.writers import plain_number
 
@@ -24,15 +24,13 @@ def result_fields(result: "ApspResult", constants: str) -> dict[str, Any]:
     np.fill_diagonal(reachable, False)
     pairs = int(reachable.sum())
     total = sum(math.fsum(row[mask].tolist()) for row, mask in zip(result.distances, reachable, strict=True)) + 0.0
+    # Fifteen digits hide the rounding of a sum of decimals.
+    rounded = total if total.is_integer() else float(f"{total:.15g}")
+    largest = float(result.distances.max(where=reachable, initial=-math.inf))
     return {
         "reachable_pairs": pairs,
-        # Fifteen digits hide the rounding of a sum of decimals.
-        "distance_sum": plain_number(total if total.is_integer() else float(f"{total:.15g}"))
-        if math.isfinite(total)
-        else None,
-        "max_distance": plain_number(float(result.distances.max(where=reachable, initial=-math.inf)))
-        if pairs
-        else None,
+        "distance_sum": plain_number(rounded) if math.isfinite(total) else None,
+        "max_distance": plain_number(largest) if pairs else None,
         "method": result.method,
         "constants": find_method(result.method, constants).constants,
         "backend": result.backend,
@@ -44,11 +42,13 @@ def result_fields(result: "ApspResult", constants: str) -> dict[str, Any]:
 
 
 def print_graph(fields: dict[str, Any]) -> None:
-    print_facts([("graph", f"{fields['nodes']:,} vertices, {fields['edges']:,} edges")])
+    print_fact("graph", f"{fields['nodes']:,} vertices, {fields['edges']:,} edges")
     if assumed := fields.get("assumed"):
-        print_facts((name, assumed[name]) for name in ("format", "ends", "direction", "weight"))
-        print_facts([("parallel edges", f"{assumed['parallel_edges_merged']:,} merged, keeping the lightest")])
-        print_facts(("note", note) for note in assumed["notes"])
+        for name in ("format", "ends", "direction", "weight"):
+            print_fact(name, assumed[name])
+        print_fact("parallel edges", f"{assumed['parallel_edges_merged']:,} merged, keeping the lightest")
+        for note in assumed["notes"]:
+            print_fact("note", note)
 
 
 def print_result(result: "ApspResult", fields: dict[str, Any]) -> None:
@@ -56,17 +56,10 @@ def print_result(result: "ApspResult", fields: dict[str, Any]) -> None:
     distances = f"{fields['reachable_pairs']:,} reachable pairs"
     if fields["reachable_pairs"]:
         distances += f", sum {fields['distance_sum'] or 0:,}, largest {fields['max_distance']:,}"
-    print_facts(
-        [
-            ("method", f"{method} (backend {fields['backend']}, seed {fields['seed']})"),
-            ("distances", distances),
-            ("failure bound", f"{fields['failure_bound']:.3g}"),
-            (
-                "rounds",
-                f"{fields['rounds']:,}"
-                + (f", in {result.squarings} squaring{'s' * (result.squarings > 1)}" if result.squarings else ""),
-            ),
-        ]
-    )
+    squarings = f", in {result.squarings} squaring{'s' * (result.squarings > 1)}" if result.squarings else ""
+    print_fact("method", f"{method} (backend {fields['backend']}, seed {fields['seed']})")
+    print_fact("distances", distances)
+    print_fact("failure bound", f"{fields['failure_bound']:.3g}")
+    print_fact("rounds", f"{fields['rounds']:,}{squarings}")
     if result.ledger.phases:
         print_ledger(result.ledger)

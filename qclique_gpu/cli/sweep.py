@@ -61,11 +61,10 @@ def sweep(
                 "After Ctrl-C, the same command resumes.",
                 flush=True,
             )
-        rows = (
-            run_on_processes(waiting, backend, workers)
-            if scheduler is None
-            else run_on_cluster(waiting, backend, scheduler)
-        )
+        if scheduler is None:
+            rows = run_on_processes(waiting, backend, workers)
+        else:
+            rows = run_on_cluster(waiting, backend, scheduler)
         for done in count(1):
             with doing("running"):
                 if (row := next(rows, None)) is None:

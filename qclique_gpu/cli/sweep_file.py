@@ -78,9 +78,8 @@ class SweepFile:
                     self._file.truncate(content.rfind(b"\n") + 1)
                     return
                 if line.strip():
-                    raise ValueError(
-                        f"{self._path}: line {number} is not a row of a version {FORMAT_VERSION} sweep"
-                    ) from None
+                    problem = f"line {number} is not a row of a version {FORMAT_VERSION} sweep"
+                    raise ValueError(f"{self._path}: {problem}") from None
         self._write(b"\n")  # the last row was whole, but for its line end
 
     def _write(self, data: bytes) -> None:

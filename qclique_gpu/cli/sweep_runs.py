@@ -21,7 +21,7 @@ Row = dict[str, Any]
 _CONNECT_SECONDS = 3
 #: How often a sweep that is waiting asks the scheduler whether it has workers.
 _POLL_SECONDS = 1
-#: One can keep a card busy while the other is on the host. More would only share out its memory.
+#: One worker can keep a GPU busy while the other is on the host. More would only share out its memory.
 _WORKERS_PER_CARD = 2
 
 
@@ -49,9 +49,7 @@ def run_task(task: Task, backend: str | None) -> Row:
     from qclique_gpu.algorithms.footprint import require_room
     from qclique_gpu.graphs.families import FAMILIES
 
-    options: dict[str, Any] = {
-        name: getattr(task, name) for name in ("method", "constants", "seed", "failure", "bandwidth")
-    }
+    options = {name: getattr(task, name) for name in ("method", "constants", "seed", "failure", "bandwidth")}
     try:
         require_room(Options(**options), task.n, apsp=True)
         graph = FAMILIES[task.family](task.n, task.max_weight, task.seed)
@@ -136,9 +134,8 @@ def run_on_cluster(tasks: list[Task], backend: str | None, address: str) -> Iter
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError(
-            "--scheduler needs Dask; install the extra with pip install '.[cluster]' in the checkout"
-        ) from None
+        advice = "install the extra with pip install '.[cluster]' in the checkout"
+        raise ValueError(f"--scheduler needs Dask; {advice}") from None
     for library in ("distributed", "distributed.client", "tornado", "asyncio"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
     try:

@@ -27,9 +27,8 @@ def complain(kind: str, message: str) -> None:
 
 def as_flags(message: str) -> str:
     """The library's advice, in the words of the command line."""
-    return re.sub(r"the (method|constants|backend) '(\w+)'", r"--\1 \2", message).replace(
-        "`estimate`", "`qclique estimate`"
-    )
+    message = re.sub(r"the (method|constants|backend) '(\w+)'", r"--\1 \2", message)
+    return message.replace("`estimate`", "`qclique estimate`")
 
 
 def doing(activity: str) -> AbstractContextManager[None]:
@@ -51,9 +50,8 @@ def print_json(document: Any) -> None:
     print(json.dumps(document, allow_nan=False))
 
 
-def print_facts(facts: Iterable[tuple[str, Any]]) -> None:
-    for name, value in facts:
-        print(f"{name:<15}{printable(value)}")
+def print_fact(name: str, value: Any) -> None:
+    print(f"{name:<15}{printable(value)}")
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], total: Sequence[str] | None = None) -> None:

@@ -14,12 +14,10 @@ from qclique_kernels.arrays import HostArray
 @dataclass(frozen=True)
 class GraphFile:
     nodes: Sequence[Hashable]
-    #: Sorted by tail. An undirected edge appears once, with tail ≤ head.
     tails: HostArray
     heads: HostArray
     weights: HostArray
     directed: bool
-    #: What the reader assumed: format, ends, direction, weight, parallel_edges_merged and notes.
     assumed: dict[str, Any]
 
     def to_networkx(self, alias: str | None) -> Any:
@@ -33,9 +31,7 @@ class GraphFile:
         graph.add_nodes_from(self.nodes)
         whole = ((np.rint(self.weights) == self.weights) & (abs(self.weights) < EXACT_INTEGERS)).all()
         values = (self.weights.astype(np.int64) if whole else self.weights).tolist()
-        records = (
-            [{"weight": value, alias: value} for value in values] if alias else [{"weight": value} for value in values]
-        )
+        records = [{"weight": w, alias: w} for w in values] if alias else [{"weight": w} for w in values]
         labels = np.fromiter(self.nodes, object, len(self.nodes))
         data = np.fromiter(records, object, len(records))
         by_head = np.argsort(self.heads * len(labels) + self.tails)

@@ -55,10 +55,10 @@ def vertex_count(graph: Any) -> int:
 def edges_of(graph: Any, weight: Hashable | None) -> Edges | None:
     """The edges of a graph that lists them, and None for a dense matrix."""
     if isinstance(graph, GraphFile):
-        ends = graph.tails, graph.heads, graph.weights
-        return (
-            Edges(*ends) if graph.directed else Edges.lightest(np.r_[ends[:2]], np.r_[ends[1::-1]], np.tile(ends[2], 2))
-        )
+        tails, heads = graph.tails, graph.heads
+        if graph.directed:
+            return Edges(tails, heads, graph.weights)
+        return Edges.lightest(np.r_[tails, heads], np.r_[heads, tails], np.tile(graph.weights, 2))
     if is_networkx(graph):
         return _networkx_edges(graph, weight)
     return _sparse_edges(graph, "the graph") if _is_sparse(graph) else None

@@ -38,9 +38,8 @@ class Operands:
         pair = [self._encode(weights, dtype) for weights in (self.left, self.right)]
         if side is None:
             return pair
-        return [
-            np.pad(each, [(0, side - size) for size in each.shape], constant_values=infinity(dtype)) for each in pair
-        ]
+        fill = infinity(dtype)
+        return [np.pad(codes, [(0, side - size) for size in codes.shape], constant_values=fill) for codes in pair]
 
     def _encode(self, weights: Weights, dtype: Any) -> HostArray:
         codes = weights.encode(dtype)

@@ -22,9 +22,7 @@ MOST_DECIMALS = 22
 
 @dataclass(frozen=True)
 class Weights:
-    #: A dense matrix, which may be the caller's own and so is never written to; or n, and the edges.
     source: HostArray | tuple[int, Edges]
-    #: The decimal places that make every weight an integer, or None if no exact scale exists.
     places: int | None
     largest: float
     finite_entries: int

@@ -13,6 +13,8 @@ from qclique_gpu.errors import GraphFormatError
 from qclique_gpu.io.parsing import is_count, parse_error, quoted, require_vertices
 from qclique_kernels.arrays import HostArray
 
+#: The vertices' labels, and the edges' tails and heads as positions among them.
+Indexed = tuple[Sequence[Any], HostArray, HostArray]
 SYMMETRIC = "symmetric matrix"
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
@@ -31,7 +33,6 @@ class Reading:
     target: str | None = None
     sheet: str | int | None = None
     format: str | None = None
-    #: A likelier cause, if the reading goes on to fail.
     doubt: str = ""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -60,19 +61,13 @@ class Reading:
 @dataclass
 class EdgeTable:
     nodes: Sequence[Hashable]
-    #: Positions in `nodes`.
     tails: HostArray
     heads: HostArray
-    #: float64, with ∞ for no edge; or None if all are 1.
-    weights: HostArray | None
-    #: Where the weights came from.
-    weight_source: str | None
-    #: Whether the file says that edges run both ways: for all, for each, or None if it does not say.
-    both_ways: bool | HostArray | None
-    #: Why each edge is listed in both directions already, if it is.
+    weights: HostArray | None = None
+    weight_source: str | None = None
+    both_ways: bool | HostArray | None = None
     mirrored: str = ""
-    #: Where the ends came from.
-    ends: str = "as the format defines"
+    endpoint_source: str = "as the format defines"
 
 
 def natural_labels(names: Sequence[str]) -> list[Any]:
@@ -80,23 +75,18 @@ def natural_labels(names: Sequence[str]) -> list[Any]:
     return list(map(int, names)) if all(map(_WHOLE.fullmatch, names)) else list(map(str, names))
 
 
-def index_labels(
-    tails: Sequence[Any], heads: Sequence[Any], declared: Sequence[Any] = ()
-) -> tuple[list[Any], HostArray, HostArray]:
+def index_labels(tails: Sequence[Any], heads: Sequence[Any], declared: Sequence[Any] = ()) -> Indexed:
     """The distinct labels, in order of first appearance, and the edges' ends as positions among them."""
     ends = list(chain.from_iterable(zip(tails, heads, strict=True)))
     first_places: dict[Any, int] = {}
-    places = np.fromiter(
-        map(first_places.setdefault, chain(declared, ends), range(len(declared) + len(ends))), np.int64
-    )
+    mentions = range(len(declared) + len(ends))
+    places = np.fromiter(map(first_places.setdefault, chain(declared, ends), mentions), np.int64)
     require_vertices(len(first_places))
     positions = (np.cumsum(places == np.arange(len(places))) - 1)[places[len(declared) :]]
     return list(first_places), positions[::2], positions[1::2]
 
 
-def labelled_vertices(
-    tails: Sequence[Any], heads: Sequence[Any], declared: Sequence[str] = ()
-) -> tuple[list[Any], HostArray, HostArray]:
+def labelled_vertices(tails: Sequence[Any], heads: Sequence[Any], declared: Sequence[str] = ()) -> Indexed:
     names, *ends = index_labels(tails, heads, declared)
     return natural_labels(names), ends[0], ends[1]
 
@@ -119,11 +109,7 @@ def numbered_vertices(
 
 
 def matrix_edges(nodes: Sequence[Hashable], matrix: HostArray, zero_is_edge: bool) -> EdgeTable:
-    present = (matrix < math.inf) & (
-        matrix != 0 if not zero_is_edge else (matrix != 0) | ~np.eye(len(matrix), dtype=np.bool_)
-    )
-    tails, heads = np.nonzero(present)
-    symmetric = bool(np.array_equal(matrix, matrix.T))
-    return EdgeTable(
-        nodes, tails, heads, matrix[tails, heads], "the matrix's entries", symmetric, SYMMETRIC * symmetric
-    )
+    present = (matrix != 0) | ~np.eye(len(matrix), dtype=np.bool_) if zero_is_edge else matrix != 0
+    tails, heads = np.nonzero(present & (matrix < math.inf))
+    weights, symmetric = matrix[tails, heads], bool(np.array_equal(matrix, matrix.T))
+    return EdgeTable(nodes, tails, heads, weights, "the matrix's entries", symmetric, SYMMETRIC * symmetric)

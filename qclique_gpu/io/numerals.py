@@ -85,9 +85,7 @@ def parse_weights(
 
     if Numeral in set(map(type, texts)):
         typed = np.array([type(text) is Numeral for text in texts])
-        values = parse_weights(
-            ["0" if own else text for text, own in zip(texts, typed, strict=True)], place, mark, likely
-        )
+        values = parse_weights(["0" if type(text) is Numeral else text for text in texts], place, mark, likely)
         values[typed] = [float(text) for text in compress(texts, typed)]
         return values
 
@@ -102,17 +100,15 @@ def parse_weights(
         if not marks:
             raise error(text, f"{quoted(text)} is not a number" if text else "is empty")
         if mark is None and ("," in text or ("." in text and likely != ".")):
-            raise error(
-                text, f"{text!r} may have a decimal mark or a thousands separator; say which with --decimal-mark"
-            )
+            problem = "may have a decimal mark or a thousands separator; say which with --decimal-mark"
+            raise error(text, f"{text!r} {problem}")
         if mark is not None and mark not in marks:
             raise error(text, f"{text!r} is not a number with the decimal mark {mark!r}")
     known = {text: _value(text, mark or ".") for text in distinct}
     for text, value in known.items():
         if value == -np.inf or (value == np.inf and text[-1].isdigit()):
-            raise error(
-                text, f"{quoted(text)} is {'too large for a float' if text[-1].isdigit() else 'minus infinity'}"
-            )
+            problem = "too large for a float" if text[-1].isdigit() else "minus infinity"
+            raise error(text, f"{quoted(text)} is {problem}")
     return np.fromiter(map(known.__getitem__, texts), np.float64, len(texts))
 
 

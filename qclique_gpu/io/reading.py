@@ -20,7 +20,7 @@ from qclique_gpu.io.source import Content, decode, is_workbook, read_content
 from qclique_gpu.io.tables.rows import split_rows
 from qclique_gpu.limits import collector_paused, require_choice, require_memory
 
-#: Memory for each byte of a text file, as Python objects.
+#: The bytes of Python objects that each character of a text file becomes.
 _BYTES_PER_BYTE = 50
 _SNIFFED = 2**18
 
@@ -129,10 +129,8 @@ def _read_table(content: Content, reading: Reading) -> tuple[EdgeTable, str]:
 def _binary_format(data: bytes, asked: str | None, hinted: str | None) -> str | None:
     if is_workbook(data) and asked in (None, "csv", "edgelist", "matrix"):
         return "xlsx"
-    signed = (
-        name for name, each in TABLE.items() if isinstance(each.signature, bytes) and data.startswith(each.signature)
-    )
-    kind = asked or next(signed, hinted)
+    magics = {name: each.signature for name, each in TABLE.items() if isinstance(each.signature, bytes)}
+    kind = asked or next((name for name, magic in magics.items() if data.startswith(magic)), hinted)
     return kind if kind in TABLE and TABLE[kind].takes == "bytes" else None
 
 
@@ -186,17 +184,13 @@ def graph_of(table: EdgeTable, kind: str, reading: Reading) -> GraphFile:
         tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
     elif reading.directed is None and both_ways.any():
         back = both_ways & (tails != heads)
-        tails, heads, weights = (
-            np.r_[tails, heads[back]],
-            np.r_[heads, tails[back]],
-            np.r_[weights, weights[back]],
-        )
+        tails, heads, weights = np.r_[tails, heads[back]], np.r_[heads, tails[back]], np.r_[weights, weights[back]]
         why += ", with its undirected edges both ways"
 
     merged = Edges.lightest(tails, heads, np.ones(len(tails)) if unweighted else weights)
     assumed = {
         "format": kind,
-        "ends": table.ends,
+        "ends": table.endpoint_source,
         "direction": f"{'directed' if directed else 'undirected'} ({why})",
         "weight": "none, so every edge weighs 1" if unweighted or not table.weight_source else table.weight_source,
         "parallel_edges_merged": len(tails) - len(merged.tails),

@@ -56,9 +56,7 @@ _CONTROLS = bytes([*range(9), *range(14, 32)])
 
 class Content(NamedTuple):
     data: bytes
-    #: The name of the file, or of the member that was unpacked from it.
     name: str
-    #: The archive's other members, which are prose.
     skipped: tuple[str, ...] = ()
 
     @property
@@ -120,9 +118,8 @@ def members_within_limits(archive: zipfile.ZipFile, packed: int) -> list[zipfile
     """`zipfile` stops at a member's declared size, but only stored and deflated members are read in bounded steps."""
     members = archive.infolist()
     require_expansion(packed, sum(member.file_size for member in members))
-    if any(
-        each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) or each.flag_bits & 1 for each in members
-    ):
+    bounded = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED
+    if any(member.compress_type not in bounded or member.flag_bits & 1 for member in members):
         raise GraphFormatError("the zip archive is encrypted, or not packed by deflating; unpack it first")
     return members
 

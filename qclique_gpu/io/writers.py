@@ -7,7 +7,7 @@ import math
 import os
 import secrets
 import shutil
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -74,9 +74,8 @@ def _write_csv(file: IO[bytes], result: Distances) -> None:
     text = io.TextIOWrapper(file, "utf-8" if "".join(labels).isascii() else "utf-8-sig", "backslashreplace", newline="")
     writer = csv.writer(text)
     writer.writerow([DISTANCE_CORNER, *labels])
-    writer.writerows(
-        [label, *map(plain_number, row.tolist())] for label, row in zip(labels, result.matrix, strict=True)
-    )
+    for label, row in zip(labels, result.matrix, strict=True):
+        writer.writerow([label, *map(plain_number, row.tolist())])
     text.detach()
 
 
@@ -107,11 +106,7 @@ def _write_json(file: IO[bytes], result: Distances) -> None:
     file.write(b"}\n")
 
 
-WRITERS: dict[str, Callable[[IO[bytes], Distances], None]] = {
-    ".csv": _write_csv,
-    ".npz": _write_npz,
-    ".json": _write_json,
-}
+WRITERS = {".csv": _write_csv, ".npz": _write_npz, ".json": _write_json}
 
 
 def write_distances(path: Path, result: Distances) -> None:

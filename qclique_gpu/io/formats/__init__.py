@@ -10,16 +10,11 @@ from typing import Any, Literal, NamedTuple
 
 
 class Format(NamedTuple):
-    #: module:function. It takes the file's bytes, its text, or its rows.
     reader: str
     takes: Literal["bytes", "text", "rows"] = "text"
-    #: What the file begins with. For text, a pattern that is matched once comments are set aside.
     signature: str | bytes | None = None
-    #: Evidence for a file that does not show its format. See `trusts_extension`.
     extensions: tuple[str, ...] = ()
-    #: Whether the columns of its edges' ends can be chosen.
     has_columns: bool = False
-    #: Whether its body would pass for a table, and be misread as one even if the user asks for that.
     deceptive: bool = False
 
     @property
@@ -43,6 +38,9 @@ _DIMACS = (
 _GAP = r"(\s|//[^\n]*|/\*.*?\*/|\#[^\n]*)*+"
 _DOT_NAME = r'("(\\.|[^"\\])*"|<[^>]*>|[^\s{\[,;/]+)'
 _DOT = _GAP.join(["", r"(?!graph \S+ \{['}])(strict\b", r")?(di)?graph\b", f"{_DOT_NAME}?", r"\{"])
+_TNTP = r"(~[^\n]*\n\s*)*+<(number of|first thru) \w+>"
+_STP = r"33D32945|section[ \t]+(comments?|graph)[ \t]*\n"
+_DL = r"dl([\s,]+(n[rcm]?[\s=,]+\d|format\b|n[rcm]?\s*=))"
 _TSPLIB = r"([a-z_]+[ \t]*:[^\n]*\n\s*)*?(dimension|edge_weight_type)[ \t]*:"
 
 #: Signatures are tried in this order.
@@ -62,15 +60,11 @@ TABLE = {
     "gml": Format("gml:read_gml", "text", _GML, ("gml",)),
     "dimacs": Format("dimacs:read_dimacs", "text", _DIMACS, ("gr", "dimacs")),
     "dot": Format("dot:read_dot", "text", _DOT, ("dot", "gv"), deceptive=True),
-    "tntp": Format(
-        "tntp:read_tntp", "text", r"(~[^\n]*\n\s*)*+<(number of|first thru) \w+>", ("tntp",), has_columns=True
-    ),
-    "stp": Format("stp:read_stp", "text", r"33D32945|section[ \t]+(comments?|graph)[ \t]*\n", ("stp",), deceptive=True),
+    "tntp": Format("tntp:read_tntp", "text", _TNTP, ("tntp",), has_columns=True),
+    "stp": Format("stp:read_stp", "text", _STP, ("stp",), deceptive=True),
     "tsplib": Format("tsplib:read_tsplib", "text", _TSPLIB, ("tsp", "atsp", "hcp"), deceptive=True),
     "leda": Format("leda:read_leda", "text", r"LEDA\.GRAPH", ("gw", "leda"), deceptive=True),
-    "dl": Format(
-        "foreign:refuse_dl", "text", r"dl([\s,]+(n[rcm]?[\s=,]+\d|format\b|n[rcm]?\s*=))", ("dl",), deceptive=True
-    ),
+    "dl": Format("foreign:refuse_dl", "text", _DL, ("dl",), deceptive=True),
     "gdf": Format("foreign:refuse_gdf", "text", r"nodedef>", ("gdf",), deceptive=True),
     "npy": Format("arrays:read_npy", "bytes", b"\x93NUMPY", ("npy",)),
     "xlsx": Format("xlsx:read_xlsx", "bytes", has_columns=True),

@@ -19,7 +19,6 @@ class Entry(NamedTuple):
     vertex: str
     neighbours: list[str]
     weights: list[str] | None
-    #: Whether a colon or an arrow follows the vertex.
     marked: bool
 
 
@@ -76,15 +75,14 @@ def read_adjacency_list(text: str, reading: Reading) -> EdgeTable:
         reading.notes.append(f"line {entries.pop(0).line} gives the size")
     if alternates(entries):
         reading.warn("every second number in a row was read as the weight of the edge before it")
-        entries = [each._replace(neighbours=each.neighbours[::2], weights=each.neighbours[1::2]) for each in entries]
+        entries = [row._replace(neighbours=row.neighbours[::2], weights=row.neighbours[1::2]) for row in entries]
     weighted, seen = any(entry.weights for entry in entries), set()
     for entry in entries:
         if any(cell.startswith("{") for cell in entry.neighbours):
             raise parse_error(entry.line, "a multiline adjacency list is not read; save the graph with nx.write_gml")
         if weighted and entry.neighbours and not entry.weights:
-            raise parse_error(
-                entry.line, f"the other rows have neighbour,weight pairs, and this has {quoted(entry.neighbours)}"
-            )
+            problem = f"the other rows have neighbour,weight pairs, and this has {quoted(entry.neighbours)}"
+            raise parse_error(entry.line, problem)
         if entry.vertex in seen and not weighted and not reading.warnings:
             reading.warn(f"line {entry.line} is a second row for {quoted(entry.vertex)}; is this an edge list?")
         seen.add(entry.vertex)
@@ -97,7 +95,7 @@ def read_adjacency_list(text: str, reading: Reading) -> EdgeTable:
         reading.warn(f"line {line}: {label} was read as a vertex; a remark has a space after its #")
     warn_of_slips(ends[0], reading)
     if not weighted:
-        return EdgeTable(*ends, None, None, None)
+        return EdgeTable(*ends)
     texts = [cell for entry in entries for cell in entry.weights or ()]
     weights = parse_weights(texts, on_lines(lines), reading.decimal_mark or ".")
-    return EdgeTable(*ends, weights, "the number after each neighbour", None)
+    return EdgeTable(*ends, weights, "the number after each neighbour")

@@ -70,9 +70,8 @@ def read_npz(data: bytes, reading: Reading) -> EdgeTable:
     matrices = [name for name, array in arrays.items() if array.ndim == 2 and name != "successors"]
     chosen = [name for name in matrices if name == reading.weight] if reading.weight else matrices
     if len(chosen) != 1:
-        raise GraphFormatError(
-            f"choose one of the file's matrices with --weight; they are: {', '.join(matrices) or 'none'}"
-        )
+        listed = ", ".join(matrices) or "none"
+        raise GraphFormatError(f"choose one of the file's matrices with --weight; they are: {listed}")
     matrix, labels = arrays[chosen[0]], arrays.get("nodes")
     if labels is not None and (labels.shape != (len(matrix),) or len(set(labels.tolist())) < len(matrix)):
         raise GraphFormatError("the array 'nodes' must have one distinct label for each row")
@@ -88,9 +87,8 @@ def _sparse(arrays: dict[str, Any]) -> EdgeTable:
     require_vertices(shape[0])
     kind = str(arrays["format"].astype(str))
     if kind == "coo":
-        matrix = sparse.coo_array(
-            (arrays["data"], tuple(arrays.get("coords", (arrays.get("row"), arrays.get("col"))))), shape=shape
-        )
+        coordinates = tuple(arrays.get("coords", (arrays.get("row"), arrays.get("col"))))
+        matrix = sparse.coo_array((arrays["data"], coordinates), shape=shape)
     elif kind == "dia":
         matrix = sparse.dia_array((arrays["data"], arrays["offsets"]), shape=shape)
     else:
@@ -101,11 +99,5 @@ def _sparse(arrays: dict[str, Any]) -> EdgeTable:
         matrix.check_format(full_check=True)  # SciPy's own loader would index with them unchecked
     rows, columns, values = stored_entries(matrix)
     weights = from_matrix(values[None], "the stored data")[0]
-    return EdgeTable(
-        range(shape[0]),
-        rows.astype(np.int64),
-        columns.astype(np.int64),
-        weights,
-        "the matrix's entries",
-        False,
-    )
+    tails, heads = rows.astype(np.int64), columns.astype(np.int64)
+    return EdgeTable(range(shape[0]), tails, heads, weights, "the matrix's entries", both_ways=False)

@@ -23,7 +23,6 @@ class Edge(NamedTuple):
     head: Hashable
     both_ways: bool
     attributes: Mapping[str, Any]
-    #: Where it stands, for an error.
     place: str
 
 
@@ -73,7 +72,7 @@ def attributed_edges(nodes: Sequence[Hashable], edges: Sequence[Edge], both_ways
         raise GraphFormatError(f"{edge.place}: the edge names {quoted(labels[declared])}, which is not among the nodes")
     directions = np.array([edge.both_ways for edge in edges]) if edges else both_ways
     if (name := _weight_name(edges, reading)) is None:
-        return EdgeTable(labels, tails, heads, None, None, directions)
+        return EdgeTable(labels, tails, heads, both_ways=directions)
     if lacking := [edge for edge in edges if name not in edge.attributes]:
         reading.warn(f"{len(lacking):,} edge(s) have no {quoted(name)} and weigh 1, the first at {lacking[0].place}")
     texts = [_text(edge.attributes.get(name, 1)) for edge in edges]

@@ -60,9 +60,8 @@ def _is_tgf(text: str, head: list[str], hinted: bool, reading: Reading) -> bool:
     """Above a lone #, each line declares an id; below it, edges join those ids."""
     if "#" not in text or not (mark := re.search(r"\n[ \t]*#[ \t]*(\n|$)", text)):
         return False
-    above, below = (
-        [line.split() for _, line in data_lines(part)] for part in (text[: mark.start()], text[mark.end() :])
-    )
+    above = [line.split() for _, line in data_lines(text[: mark.start()])]
+    below = [line.split() for _, line in data_lines(text[mark.end() :])]
     ids = {row[0] for row in above}
     labelled = not any(cell in ids and cell != row[0] for row in above for cell in row[1:2])
     declared = len(ids) == len(above) and all(set(row[:2]) <= ids for row in below)
@@ -72,9 +71,8 @@ def _is_tgf(text: str, head: list[str], hinted: bool, reading: Reading) -> bool:
 def _is_lgl(text: str, head: list[str], hinted: bool, reading: Reading) -> bool:
     """Comments of one word stand between the rows, and name vertices."""
     rows = [line.split() for line in head]
-    if not re.match(r"\s*#[ \t]*\S+[ \t]*\n", text) or not all(
-        len(row) == 1 or is_number(" ".join(row[1:])) for row in rows
-    ):
+    starts_with_vertex = re.match(r"\s*#[ \t]*\S+[ \t]*\n", text)
+    if not starts_with_vertex or not all(len(row) == 1 or is_number(" ".join(row[1:])) for row in rows):
         return False
     named = set(re.findall(r"^#[ \t]*(\S+)[ \t]*$", text[:_PROBED_CHARACTERS], re.MULTILINE))
     bare = all(len(row) == 1 and not re.search("[,;|]", row[0]) for row in rows)
@@ -100,9 +98,8 @@ def _is_adjacency_list(text: str, head: list[str], hinted: bool, reading: Readin
         filled = filled[1:]
     vertices, listed = {entry.vertex for entry in entries}, {cell for entry in filled for cell in entry.neighbours}
     if filled and 2 * sum(bool(entry.weights) for entry in filled) > len(filled):
-        return all(map(is_count, vertices | {c for e in filled if e.weights for c in e.neighbours})) or bool(
-            vertices & listed
-        )
+        weighted = {cell for entry in filled if entry.weights for cell in entry.neighbours}
+        return all(map(is_count, vertices | weighted)) or bool(vertices & listed)
     if not filled or not all(entry.marked for entry in filled):
         return False
     # `a -> b 3` is an edge with its weight.

@@ -56,9 +56,8 @@ def read_dimacs(text: str, reading: Reading) -> EdgeTable:
         edge = fields if is_count(kind) else fields[1:]
         least = 5 if problem[1].lower() == "min" else 3 if kind == "a" and problem[1].lower() == "sp" else 2
         if len(edge) < least or (edges and len(edge) != len(edges[0])):
-            raise parse_error(
-                number, f"the edge has {len(edge)} field(s); {len(edges[0]) if edges else max(least, 3)} were expected"
-            )
+            expected = len(edges[0]) if edges else max(least, 3)
+            raise parse_error(number, f"the edge has {len(edge)} field(s); {expected} were expected")
         edges.append(edge)
         lines.append(number)
         both_ways.append(kind == "e" or (kind != "a" and problem[1].lower() != "sp"))
@@ -68,7 +67,7 @@ def read_dimacs(text: str, reading: Reading) -> EdgeTable:
     ends = numbered_vertices(int(problem[-2]), [e[0] for e in edges], [e[1] for e in edges], lines, reading)
     if not edges or len(edges[0]) == 2:
         reading.refuse_named_weight("a DIMACS file")
-        return EdgeTable(*ends, None, None, np.array(both_ways, np.bool_))
+        return EdgeTable(*ends, both_ways=np.array(both_ways, np.bool_))
     field = _weight_field(problem[1].lower(), len(edges[0]), reading)
     weights = parse_weights([edge[field - 1] for edge in edges], on_lines(lines), reading.decimal_mark)
     return EdgeTable(*ends, weights, f"field {field} of each edge's {len(edges[0])}", np.array(both_ways))

@@ -20,8 +20,8 @@ _TOKEN = re.compile(
     |(?P<stray>.)""",
     re.VERBOSE | re.DOTALL,
 )
-#: `{a b} -> {c d}` multiplies edges, and `edge [...]` attributes, so a short file could describe more than fit. It may
-#: imply this many edges, and one more for each of its names. So many attributes take the room of an edge.
+#: `{a b} -> {c d}` multiplies edges, and `edge [...]` attributes, so a short file could exhaust memory. It may imply
+#: this many edges, and one more for each of its names. Each `_ATTRIBUTES_PER_EDGE` attributes count as another edge.
 _MOST_IMPLIED, _ATTRIBUTES_PER_EDGE = 750_000, 8
 
 
@@ -51,7 +51,6 @@ def _room(attributes: int) -> int:
 class _Subgraph:
     """A named one may be opened again, and then has all that it had."""
 
-    #: The edges' default attributes that were set in it.
     defaults: dict[str, str] = field(default_factory=dict)
     nodes: dict[str, None] = field(default_factory=dict)
     named: dict[str, "_Subgraph"] = field(default_factory=dict)
@@ -62,7 +61,7 @@ class _Parser:
         self._tokens, self._allowance = _tokens(text), _MOST_IMPLIED
         self._next = next(self._tokens)
         self.edges: list[Edge] = []
-        #: The places of the edges that a later statement may mean again.
+        #: The indices of the edges that a later statement may mean again.
         self._known: dict[tuple[str | None, ...], int] = {}
         self._strict = self._accept("strict")
         self.directed = self._accept("digraph")
@@ -79,9 +78,9 @@ class _Parser:
         return self._next.kind in ("mark", "word") and self._next.value.lower() in values
 
     def _accept(self, *values: str) -> bool:
-        if found := self._is(*values):
+        if accepted := self._is(*values):
             self._next = next(self._tokens)
-        return found
+        return accepted
 
     def _unexpected(self, wanted: str) -> Exception:
         found = f"not {quoted(self._next.value)}" if self._next.kind else "but the file ends; it seems truncated"
@@ -114,13 +113,13 @@ class _Parser:
             )
 
     def _attributes(self) -> dict[str, str]:
-        found = {}
+        attributes = {}
         while self._accept("["):
             while not self._accept("]"):
                 name = self._name()
-                found[name] = self._name() if self._accept("=") else "true"
+                attributes[name] = self._name() if self._accept("=") else "true"
                 self._accept(",", ";")
-        return found
+        return attributes
 
     def _body(self, graph: _Subgraph, outer: dict[str, str], depth: int) -> list[str]:
         """The vertices that it mentions. `outer` has the default attributes from around it."""
@@ -174,15 +173,15 @@ class _Parser:
 
     def _add(self, edge: Edge, given: dict[str, str]) -> None:
         """In a strict graph, or with the same key, a second edge only changes the first. An empty value is none."""
-        place = len(self.edges)
+        index = len(self.edges)
         if self._strict or "key" in given:
             ends = str(edge.tail), str(edge.head)
             identity = *(ends if self.directed else sorted(ends)), None if self._strict else given["key"]
-            place = self._known.setdefault(identity, place)
-        earlier = self.edges[place].attributes if place < len(self.edges) else edge.attributes
+            index = self._known.setdefault(identity, index)
+        earlier = self.edges[index].attributes if index < len(self.edges) else edge.attributes
         self._spend(len(earlier) + len(given))
         attributes = {name: value for name, value in {**earlier, **given}.items() if value}
-        self.edges[place : place + 1] = [Edge(*edge[:3], attributes, edge.place)]
+        self.edges[index : index + 1] = [Edge(*edge[:3], attributes, edge.place)]
 
 
 def read_dot(text: str, reading: Reading) -> EdgeTable:

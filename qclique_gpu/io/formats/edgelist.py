@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.io.edge_table import EdgeTable, Reading, index_labels, numbered_vertices
+from qclique_gpu.io.edge_table import EdgeTable, Indexed, Reading, index_labels, numbered_vertices
 from qclique_gpu.io.numerals import is_number, on_lines, parse_weights, without_units
 from qclique_gpu.io.parsing import is_count, parse_error, quoted, require_count, require_vertices
 from qclique_gpu.io.tables import columns as roles
@@ -32,14 +32,14 @@ def read_edge_list(rows: Rows, reading: Reading) -> EdgeTable:
     size = None if reading.header is False or konect else take_size_line(rows, reading)
     header = None if size is not None or konect else take_header(rows, reading)
     columns = _columns(rows, header, reading)
-    tail, head, arrows = Ends(0, 1) if konect and not reading.names_ends else choose_ends(header, columns, reading)
+    are_fixed = konect and not reading.names_ends
+    tail, head, arrows = Ends(0, 1) if are_fixed else choose_ends(header, columns, reading)
     ends, tails, heads = (tail, head), columns[tail], columns[head]
     if arrows and all(cell.endswith(":") for cell in heads):
         heads = [cell[:-1] for cell in heads]
     if "" in tails or "" in heads:
-        raise parse_error(
-            rows.lines[min(end.index("") for end in (tails, heads) if "" in end)], "an edge's end is empty"
-        )
+        row = min(column.index("") for column in (tails, heads) if "" in column)
+        raise parse_error(rows.lines[row], "an edge's end is empty")
 
     if konect and reading.weight is None:
         # KONECT's third column is the weight or a multiplicity, and its fourth a time.
@@ -47,9 +47,8 @@ def read_edge_list(rows: Rows, reading: Reading) -> EdgeTable:
     chosen = roles.weight_column(header, columns, ends, reading)
     weights = source = None
     if chosen is not None:
-        weights = parse_weights(
-            without_units(columns[chosen], reading), on_lines(rows.lines), *rows.decimal_marks(reading)
-        )
+        texts = without_units(columns[chosen], reading)
+        weights = parse_weights(texts, on_lines(rows.lines), *rows.decimal_marks(reading))
         source = roles.column_name(header, chosen)
 
     both_ways: Any = arrows or roles.declared_directions(header, columns, ends, reading)
@@ -64,13 +63,8 @@ def read_edge_list(rows: Rows, reading: Reading) -> EdgeTable:
         if konect[1].lower() == "bip":
             reading.notes.append("bipartite: the two sides' vertices are named L1… and R1…")
             size, tails, heads = None, [f"L{tail}" for tail in tails], [f"R{head}" for head in heads]
-    return EdgeTable(
-        *_vertices(size, tails, heads, rows.lines, reading),
-        weights,
-        source,
-        both_ways,
-        ends=roles.ends_name(header, *ends),
-    )
+    indexed = _vertices(size, tails, heads, rows.lines, reading)
+    return EdgeTable(*indexed, weights, source, both_ways, endpoint_source=roles.ends_name(header, *ends))
 
 
 def lists_edges(rows: Rows, reading: Reading) -> bool:
@@ -87,7 +81,7 @@ def lists_edges(rows: Rows, reading: Reading) -> bool:
 
 def _vertices(
     size: int | None, tails: Sequence[str], heads: Sequence[str], lines: Sequence[int], reading: Reading
-) -> tuple[Sequence[Any], HostArray, HostArray]:
+) -> Indexed:
     if size is not None and all(map(is_count, {*tails[:TOP], *heads[:TOP]})):
         return numbered_vertices(size, tails, heads, lines, reading)
     labels, tail_places, head_places = _plain_numbers(tails, heads) or _any_labels(tails, heads, reading)
@@ -96,7 +90,7 @@ def _vertices(
     return labels, tail_places, head_places
 
 
-def _any_labels(tails: Sequence[str], heads: Sequence[str], reading: Reading) -> tuple[list[Any], HostArray, HostArray]:
+def _any_labels(tails: Sequence[str], heads: Sequence[str], reading: Reading) -> Indexed:
     names, tail_places, head_places = index_labels(tails, heads)
     labels = vertex_labels(names, reading)
     if not labels or isinstance(labels[0], str):
@@ -105,7 +99,7 @@ def _any_labels(tails: Sequence[str], heads: Sequence[str], reading: Reading) ->
     return ordered.tolist(), rank[tail_places], rank[head_places]
 
 
-def _plain_numbers(tails: Sequence[str], heads: Sequence[str]) -> tuple[list[Any], HostArray, HostArray] | None:
+def _plain_numbers(tails: Sequence[str], heads: Sequence[str]) -> Indexed | None:
     """The same where the labels are small numbers, plainly written, which spares a hash of each."""
     if not (tails and is_count(tails[0])):
         return None
@@ -140,11 +134,8 @@ def _cut_asides(rows: Rows, header: list[str], reading: Reading) -> None:
         return
 
     def has_aside(row: list[str]) -> bool:
-        return (
-            any(row[width:])
-            and not is_number(row[width])
-            and (is_padded or not row[width] or is_number(row[width - 1]))
-        )
+        has_text_beyond = any(row[width:]) and not is_number(row[width])
+        return has_text_beyond and (is_padded or not row[width] or is_number(row[width - 1]))
 
     if asides := {line for row, line in zip(rows.cells, rows.lines, strict=True) if has_aside(row)}:
         reading.notes.append(f"cells beyond the header's {width} columns were skipped, the first on line {min(asides)}")
@@ -165,11 +156,8 @@ def _columns(rows: Rows, header: list[str] | None, reading: Reading) -> list[Seq
         return [cells.column(i) for i in range(cells.width)]
     # With no header, a column of empty cells at the end is padding, but one empty weight is not.
     usual = Counter(map(len, [*cells[:TOP], *cells[-TOP:]])).most_common(1)[0][0] if cells else 0
-    width = (
-        len(header)
-        if header
-        else next((i + 1 for i in reversed(range(usual)) if any(any(row[i : i + 1]) for row in cells)), 0)
-    )
+    used_widths = (i + 1 for i in reversed(range(usual)) if any(any(row[i : i + 1]) for row in cells))
+    width = len(header) if header else next(used_widths, 0)
     if width < 2 or set(map(len, cells)) != {width}:
         for row, line in zip(cells, rows.lines, strict=True):
             if width < 2 or len(row) < width or filled(row) > width:

@@ -13,7 +13,6 @@ _TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
 
 class Item(NamedTuple):
     key: str
-    #: Text, or a list of items.
     value: Any
     line: int
 
@@ -59,9 +58,9 @@ def _lists(items: list[Item], key: str) -> list[Item]:
 
 def _fields(record: Item, *required: str) -> dict[str, str]:
     """The record's plain values. The format's own keys are put in lower case."""
-    own = (*required, "label", "directed")
+    reserved = (*required, "label", "directed")
     fields = {
-        item.key.lower() if item.key.lower() in own else item.key: item.value
+        item.key.lower() if item.key.lower() in reserved else item.key: item.value
         for item in record.value
         if isinstance(item.value, str)
     }
@@ -74,9 +73,8 @@ def _fields(record: Item, *required: str) -> dict[str, str]:
 def read_gml(text: str, reading: Reading) -> EdgeTable:
     graphs = _lists(_parse(text), "graph")
     if len(graphs) != 1:
-        raise parse_error(
-            graphs[1].line if graphs else 1, f"the file must hold one `graph [ … ]`, and holds {len(graphs)}"
-        )
+        line = graphs[1].line if graphs else 1
+        raise parse_error(line, f"the file must hold one `graph [ … ]`, and holds {len(graphs)}")
     both_ways = _fields(graphs[0]).get("directed", "0").lower() in ("0", "false")
     labels: dict[str, str | None] = {}
     for record in _lists(graphs[0].value, "node"):
@@ -87,8 +85,8 @@ def read_gml(text: str, reading: Reading) -> EdgeTable:
     edges = []
     for record in _lists(graphs[0].value, "edge"):
         data = _fields(record, "source", "target")
-        own = data.pop("directed").lower() in ("0", "false") if "directed" in data else both_ways
-        edges.append(Edge(data.pop("source"), data.pop("target"), own, data, f"line {record.line}"))
+        undirected = data.pop("directed").lower() in ("0", "false") if "directed" in data else both_ways
+        edges.append(Edge(data.pop("source"), data.pop("target"), undirected, data, f"line {record.line}"))
     names = [label or "" for label in labels.values()]
     if len(set(names) - {""}) == len(names) and names != list(labels):
         reading.notes.append("vertices go by label, not id")

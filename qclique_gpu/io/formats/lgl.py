@@ -8,16 +8,13 @@ from qclique_gpu.io.parsing import parse_error
 def read_lgl(text: str, reading: Reading) -> EdgeTable:
     names, edges, vertex = [], [], None
     for number, line in enumerate(text.split("\n"), 1):
-        fields = line.strip().lstrip("#").split()
-        if line.lstrip().startswith("#") and len(fields) == 1:
+        fields, is_vertex = line.strip().lstrip("#").split(), line.lstrip().startswith("#")
+        if is_vertex and len(fields) == 1:
             vertex = fields[0]
-        elif fields and (vertex is None or len(fields) > 2 or line.lstrip().startswith("#")):
-            raise parse_error(
-                number, "an LGL file has only lines `# VERTEX`, and under them `NEIGHBOUR` or `NEIGHBOUR WEIGHT`"
-            )
+        elif fields and (vertex is None or len(fields) > 2 or is_vertex):
+            problem = "an LGL file has only lines `# VERTEX`, and under them `NEIGHBOUR` or `NEIGHBOUR WEIGHT`"
+            raise parse_error(number, problem)
         elif fields:
-            edges.append(
-                Edge(vertex, fields[0], True, dict(zip(["weight"], fields[1:], strict=False)), f"line {number}")
-            )
+            edges.append(Edge(vertex, fields[0], True, {"weight": fields[1]} if fields[1:] else {}, f"line {number}"))
         names += fields[:1]
     return renamed(attributed_edges(list(dict.fromkeys(names)), edges, True, reading))

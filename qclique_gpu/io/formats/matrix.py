@@ -10,18 +10,9 @@ from qclique_gpu.io.edge_table import EdgeTable, Reading, matrix_edges, natural_
 from qclique_gpu.io.formats.edgelist import KONECT
 from qclique_gpu.io.numerals import is_number, parse_weights, without_units
 from qclique_gpu.io.parsing import is_count, parse_error, quoted
+from qclique_gpu.io.tables import labelled
 from qclique_gpu.io.tables.columns import names_columns
-from qclique_gpu.io.tables.labelled import (
-    NO_EDGE,
-    cut_remarks,
-    is_entry,
-    is_nothing,
-    keep_one_label,
-    not_square,
-    put_labels_first,
-    shares_labels,
-    title_rows,
-)
+from qclique_gpu.io.tables.labelled import NO_EDGE, is_entry, is_nothing, shares_labels
 from qclique_gpu.io.tables.rows import Rows, filled
 from qclique_gpu.io.writers import DISTANCE_CORNER, unguarded
 from qclique_kernels.arrays import HostArray
@@ -45,7 +36,7 @@ class _Layout(NamedTuple):
 
 def _layout(rows: Rows, reading: Reading) -> _Layout | None:
     """How the rows make a square, if they do."""
-    titles = title_rows(rows)
+    titles = labelled.title_rows(rows)
     top, count, last = rows.cells[titles], len(rows.cells) - titles, rows.cells[-1]
     if not count - 1 <= len(top) <= count + 2:
         return None
@@ -70,9 +61,9 @@ def _layout(rows: Rows, reading: Reading) -> _Layout | None:
 def looks_like_matrix(rows: Rows, reading: Reading) -> bool:
     if any(map(KONECT.match, rows.preamble)):
         return False
-    put_labels_first(rows)
+    labelled.put_labels_first(rows)
     if not reading.weight:
-        keep_one_label(rows)
+        labelled.keep_one_label(rows)
     if shares_labels(rows):
         return True
     if reading.weight:
@@ -81,16 +72,14 @@ def looks_like_matrix(rows: Rows, reading: Reading) -> bool:
     if layout is None or (not first[0] and not layout.row_labels and not all(map(is_entry, first))):
         # A labelled matrix that is not square, which its own reader explains best.
         return len(rows.cells) > 1 and len(first) > 3 and not first[0] and rows.cells[1][0] == first[1] != ""
-    top, labelled = rows.cells[layout.titles], layout.column_labels and layout.row_labels
-    if labelled and (top[0] in ("", DISTANCE_CORNER) or layout.n > 2):
+    top, has_labels = rows.cells[layout.titles], layout.column_labels and layout.row_labels
+    if has_labels and (top[0] in ("", DISTANCE_CORNER) or layout.n > 2):
         return not names_columns(top) or rows.cells[layout.first_row][0] in top
     body = [row[layout.row_labels :] for row in rows.cells[layout.first_row :]]
     is_serial = layout.n > 3 and len({name.rstrip("0123456789") for name in top}) == 1  # as R's V1, V2, V3, V4 are
-    if (
-        (names_columns(top) and not is_serial)
-        or not all(map(is_entry, body[0] + body[-1]))
-        or min(map(len, body)) < layout.n
-    ):
+    if names_columns(top) and not is_serial:
+        return False
+    if not all(map(is_entry, body[0] + body[-1])) or min(map(len, body)) < layout.n:
         return False
     if layout.n > _WIDEST_EDGE_LIST:
         return True
@@ -127,14 +116,13 @@ def _column_order(down: list[str], across: list[str], line: int, reading: Readin
 
 def read_matrix(rows: Rows, reading: Reading) -> EdgeTable:
     reading.refuse_named_weight("a matrix")
-    put_labels_first(rows)
-    keep_one_label(rows)
-    cut_remarks(rows, reading)
+    labelled.put_labels_first(rows)
+    labelled.keep_one_label(rows)
+    labelled.cut_remarks(rows, reading)
     layout = _layout(rows, reading)
-    if layout is None or (
-        not (layout.column_labels and layout.row_labels) and reading.header is not False and shares_labels(rows)
-    ):
-        raise not_square(rows)
+    has_labels = layout is not None and layout.column_labels and layout.row_labels
+    if layout is None or (not has_labels and reading.header is not False and shares_labels(rows)):
+        raise labelled.not_square(rows)
     n, corner, top_line = layout.n, rows.cells[layout.titles][0], rows.lines[layout.titles]
     rows.drop(layout.first_row)
     entries: list[str] = []
@@ -161,9 +149,8 @@ def read_matrix(rows: Rows, reading: Reading) -> EdgeTable:
     if is_half := not reading.directed and _is_one_triangle(entries, n):
         reading.notes.append("only one triangle is filled in, and it stands for both; --directed changes that")
         matrix = np.minimum(matrix, matrix.T)
-    return dense_edges(
-        nodes, matrix, reading, distances=ours or (is_half and not np.isin(matrix, (0, 1, np.inf)).all())
-    )
+    distances = ours or (is_half and not np.isin(matrix, (0, 1, np.inf)).all())
+    return dense_edges(nodes, matrix, reading, distances)
 
 
 def _is_one_triangle(entries: list[str], n: int) -> bool:

@@ -39,6 +39,15 @@ def _label(value: Any, place: str) -> Hashable:
     return value
 
 
+def _end_keys(record: Any) -> tuple[str, str] | None:
+    """The keys of an edge's endpoints, or None if the record is no edge."""
+    return next((keys for keys in _END_KEYS if isinstance(record, dict) and record.keys() >= set(keys)), None)
+
+
+def _node_id(record: Any, position: int) -> Any:
+    return record.get("id", record.get("name", record.get("key", position))) if isinstance(record, dict) else record
+
+
 def _ends_are_positions(records: list[Any], nodes: list[Hashable], ends: set[Any]) -> bool:
     """Older D3 files give an edge's ends as positions in the list of nodes."""
     if not ends or not all(isinstance(record, dict) for record in records):
@@ -61,16 +70,12 @@ def _read_cytoscape(data: dict[str, Any], reading: Reading) -> EdgeTable:
     elements = data["elements"]
     groups = [elements.get(name, []) for name in ("nodes", "edges")] if isinstance(elements, dict) else [elements]
     if not all(isinstance(group, list) and all(isinstance(each, dict) for each in group) for group in groups):
-        raise parse_error(
-            1, 'the elements of Cytoscape JSON are objects, in one list or in the lists "nodes" and "edges"'
-        )
+        problem = 'the elements of Cytoscape JSON are objects, in one list or in the lists "nodes" and "edges"'
+        raise parse_error(1, problem)
     records = [_flattened(each) for group in groups for each in group]
     for record in records:
         record.update({key: str(record[key]) for key in ("id", "source", "target", "from", "to") if key in record})
-    nodes, links = (
-        [each for each in records if any(each.keys() >= set(keys) for keys in _END_KEYS) == is_edge]
-        for is_edge in (False, True)
-    )
+    nodes, links = [record for record in records if not _end_keys(record)], list(filter(_end_keys, records))
     table = _read_links({"nodes": nodes, "links": links, "directed": data.get("directed", True)}, reading)
     table.both_ways = table.both_ways if "directed" in data else None
     return renamed(table, [str(node.get("name", "")) for node in nodes])
@@ -94,22 +99,14 @@ def _read_links(data: Any, reading: Reading) -> EdgeTable:
         raise parse_error(1, 'node-link JSON is an object with the lists "nodes", and "links" or "edges"')
     if not isinstance(directed := data.get("directed", False), int):
         raise parse_error(1, f'"directed" must be true or false, not {quoted(directed)}')
-    nodes = [
-        _label(
-            record.get("id", record.get("name", record.get("key", i))) if isinstance(record, dict) else record,
-            f"node {i + 1}",
-        )
-        for i, record in enumerate(records)
-    ]
+    nodes = [_label(_node_id(record, i), f"node {i + 1}") for i, record in enumerate(records)]
     edges = []
     for i, link in enumerate(links):
-        keys = next((keys for keys in _END_KEYS if isinstance(link, dict) and link.keys() >= set(keys)), None)
-        if keys is None:
+        if (keys := _end_keys(link)) is None:
             raise GraphFormatError(f'edge {i + 1}: {quoted(link)} has no "source" and "target"')
         tail, head = (_label(link.pop(key), f"edge {i + 1}") for key in keys)
-        edges.append(
-            Edge(tail, head, not directed, _flattened(link), f"edge {i + 1} ({quoted(tail)} to {quoted(head)})")
-        )
+        place = f"edge {i + 1} ({quoted(tail)} to {quoted(head)})"
+        edges.append(Edge(tail, head, not directed, _flattened(link), place))
     if _ends_are_positions(records, nodes, {end for edge in edges for end in edge[:2]}):
         names = dict[Hashable, Hashable](enumerate(nodes if len(set(nodes)) == len(nodes) else range(len(nodes))))
         nodes = list(names.values())

@@ -18,10 +18,8 @@ _OPTIONS = _LINE_OPTIONS | {"l", "lp", "lr", "lphi", "lc", "la", "fos", "font"}
 class _Network:
     def __init__(self) -> None:
         self.count: int | None = None
-        #: The vertices of the first mode, in a two-mode network.
         self.first_mode = 0
         self.labels: dict[int, str] = {}
-        #: (tail, head, weight, both ways, line)
         self.edges: list[tuple[str, str, str | None, bool, int]] = []
 
     def read_section(self, heading: list[str], line: int, rows: list[tuple[int, list[str]]]) -> None:
@@ -58,9 +56,8 @@ class _Network:
         elif len(fields) < 2:
             raise parse_error(line, "an edge needs two ends")
         else:
-            unweighted = (
-                len(fields) == 2 or fields[2].startswith("[") or (fields[2].lower() in _OPTIONS and len(fields) > 3)
-            )
+            has_options = len(fields) > 3 and fields[2].lower() in _OPTIONS
+            unweighted = len(fields) == 2 or fields[2].startswith("[") or has_options
             self.edges.append((fields[0], fields[1], None if unweighted else fields[2], both_ways, line))
 
     def _read_matrix(self, line: int, rows: list[tuple[int, list[str]]]) -> None:

@@ -9,12 +9,10 @@ def read_sif(text: str, reading: Reading) -> EdgeTable:
     reading.refuse_named_weight("a SIF file")
     tabbed, names, tails, heads = "\t" in text, [], [], []
     for number, line in data_lines(text):
-        vertex, *rest = (
-            [cell.strip() for cell in line.split("\t") if cell.strip()] if tabbed else words(without_remark(line))
-        )
+        vertex, *rest = filter(None, map(str.strip, line.split("\t"))) if tabbed else words(without_remark(line))
         if len(rest) == 1:
             raise parse_error(number, "a SIF line has a vertex, a relation and at least one target, or a vertex alone")
         names += [vertex, *rest[1:]]
         tails += [vertex] * len(rest[1:])
         heads += rest[1:]
-    return EdgeTable(*labelled_vertices(tails, heads, names), None, None, None)
+    return EdgeTable(*labelled_vertices(tails, heads, names))

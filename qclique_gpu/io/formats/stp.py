@@ -51,6 +51,6 @@ def read_stp(text: str, reading: Reading) -> EdgeTable:
     ends = numbered_vertices(counts["nodes"][0], [edge[1] for edge in edges], [edge[2] for edge in edges], lines)
     both_ways = np.array([edge[0] == "e" for edge in edges], np.bool_)
     if not edges or len(edges[0]) == 3:
-        return EdgeTable(*ends, None, None, both_ways)
+        return EdgeTable(*ends, both_ways=both_ways)
     weights = parse_weights([edge[3] for edge in edges], on_lines(lines), reading.decimal_mark)
     return EdgeTable(*ends, weights, "each edge's third field", both_ways)

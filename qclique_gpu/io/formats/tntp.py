@@ -44,9 +44,8 @@ def read_tntp(text: str, reading: Reading) -> EdgeTable:
             lines.append(number)
     rows = _fields(links, lines, names := _names(comment))
     if not {"NUMBER OF NODES", "NUMBER OF LINKS"} <= tags.keys():
-        raise parse_error(
-            1, "<NUMBER OF NODES> or <NUMBER OF LINKS> is missing; the links are in the file named …_net.tntp"
-        )
+        problem = "<NUMBER OF NODES> or <NUMBER OF LINKS> is missing; the links are in the file named …_net.tntp"
+        raise parse_error(1, problem)
     require_vertices(*tags["NUMBER OF NODES"])
     require_count(tags["NUMBER OF LINKS"][0], len(rows), tags["NUMBER OF LINKS"][1], number)
     if (through := tags.get("FIRST THRU NODE", (1,))[0]) > 1:
@@ -58,7 +57,7 @@ def read_tntp(text: str, reading: Reading) -> EdgeTable:
     header = next((each for each in names if len(each) == len(columns)), (_USUAL + [""] * len(columns))[: len(columns)])
     tail, head = asked_ends(header, len(columns), reading) or (0, 1)
     ends = numbered_vertices(tags["NUMBER OF NODES"][0], columns[tail], columns[head], lines)
-    table = EdgeTable(*ends, None, None, False, ends=ends_name(header, tail, head))
+    table = EdgeTable(*ends, both_ways=False, endpoint_source=ends_name(header, tail, head))
     if (chosen := weight_column(header, columns, (tail, head), reading)) is not None:
         table.weights = parse_weights(columns[chosen], on_lines(lines), reading.decimal_mark)
         table.weight_source = column_name(header, chosen)

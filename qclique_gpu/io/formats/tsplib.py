@@ -45,7 +45,7 @@ _DISTANCES: dict[str, Callable[[HostArray], HostArray]] = {
 }
 
 
-class _Problem:
+class _Instance:
     def __init__(self, text: str, reading: Reading) -> None:
         self.keys: dict[str, tuple[str, int]] = {}
         self.sections: dict[str, Cells] = {}
@@ -80,9 +80,8 @@ class _Problem:
         if layout == "FULL_MATRIX":
             return self.numbers("EDGE_WEIGHT_SECTION", n * n).reshape(n, n)
         if not (triangle := re.fullmatch("(UPPER|LOWER)(_DIAG)?_(ROW|COL)", layout)):
-            raise parse_error(
-                line, f"the EDGE_WEIGHT_FORMAT {layout!r} is neither FULL_MATRIX nor a triangle such as UPPER_ROW"
-            )
+            problem = f"the EDGE_WEIGHT_FORMAT {layout!r} is neither FULL_MATRIX nor a triangle such as UPPER_ROW"
+            raise parse_error(line, problem)
         offset, matrix = int(not triangle[2]), np.zeros((n, n))
         # One triangle by columns is the other by rows.
         upper = (triangle[1] == "UPPER") == (triangle[3] == "ROW")
@@ -93,9 +92,8 @@ class _Problem:
     def from_coordinates(self) -> HostArray:
         kind, line = self.value("EDGE_WEIGHT_TYPE")
         if not re.fullmatch("(EUC|MAN|MAX)_[23]D|CEIL_2D|ATT|GEO", kind):
-            raise parse_error(
-                line, f"the EDGE_WEIGHT_TYPE {kind!r} is not EXPLICIT, EUC_…, MAN_…, MAX_…, CEIL_2D, ATT or GEO"
-            )
+            problem = f"the EDGE_WEIGHT_TYPE {kind!r} is not EXPLICIT, EUC_…, MAN_…, MAX_…, CEIL_2D, ATT or GEO"
+            raise parse_error(line, problem)
         width = 4 if kind.endswith("3D") else 3
         rows = self.numbers("NODE_COORD_SECTION", width * self.n).reshape(self.n, width)
         rows = rows[rows[:, 0].argsort()]
@@ -113,23 +111,23 @@ class _Problem:
             if cell == "-1" or tail is None or self.value("EDGE_DATA_FORMAT")[0] != "ADJ_LIST":
                 tail = cell if tail is None and cell != "-1" else None
         tails, heads, lines = zip(*edges, strict=True) if edges else ((), (), ())
-        return EdgeTable(*numbered_vertices(self.n, tails, heads, lines), None, None, True)
+        return EdgeTable(*numbered_vertices(self.n, tails, heads, lines), both_ways=True)
 
 
 def read_tsplib(text: str, reading: Reading) -> EdgeTable:
     reading.refuse_named_weight("a TSPLIB file")
-    problem = _Problem(text, reading)
-    if (kind := problem.value("TYPE"))[0] in ("TOUR", "SOP"):
-        raise parse_error(
-            kind[1], f"a TSPLIB file of the type {kind[0]} gives an order of the cities, and is no weighted graph"
-        )
-    if "EDGE_DATA_SECTION" in problem.sections and "EDGE_WEIGHT_TYPE" not in problem.keys:
-        return problem.listed_edges()
-    require_entries(problem.n, problem.size_line)
-    matrix = problem.explicit() if problem.value("EDGE_WEIGHT_TYPE")[0] == "EXPLICIT" else problem.from_coordinates()
+    instance = _Instance(text, reading)
+    kind, line = instance.value("TYPE")
+    if kind in ("TOUR", "SOP"):
+        problem = f"a TSPLIB file of the type {kind} gives an order of the cities, and is no weighted graph"
+        raise parse_error(line, problem)
+    if "EDGE_DATA_SECTION" in instance.sections and "EDGE_WEIGHT_TYPE" not in instance.keys:
+        return instance.listed_edges()
+    require_entries(instance.n, instance.size_line)
+    matrix = instance.explicit() if instance.value("EDGE_WEIGHT_TYPE")[0] == "EXPLICIT" else instance.from_coordinates()
     np.fill_diagonal(matrix, 0)
-    if "EDGE_DATA_SECTION" in problem.sections:
-        table = problem.listed_edges()
+    if "EDGE_DATA_SECTION" in instance.sections:
+        table = instance.listed_edges()
         table.weights, table.weight_source = matrix[table.tails, table.heads], "the matrix's entries"
         return table
-    return matrix_edges(range(1, problem.n + 1), matrix, zero_is_edge=reading.zero_is_edge is not False)
+    return matrix_edges(range(1, instance.n + 1), matrix, zero_is_edge=reading.zero_is_edge is not False)

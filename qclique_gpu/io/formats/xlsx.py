@@ -34,7 +34,7 @@ _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 #: Libraries that write a formula and cannot compute it ask the spreadsheet to.
 _RECALCULATE = re.compile(rb"fullCalcOnLoad=.(1|true)")
 
-#: By the row's number from 1, and the column's from 0.
+#: A sheet's values, by the row's number from 1, and the column's from 0.
 Cells: TypeAlias = dict[int, dict[int, Any]]
 
 
@@ -100,9 +100,8 @@ def _rows(cells: Cells) -> Rows | None:
     _require_cells(len(texts) * len(columns))
     if len(texts) * (len(columns) - len(set().union(*texts.values()))) > _MOST_IN_GAPS:
         raise LimitError(f"the empty columns within the sheet span more than the limit of {_MOST_IN_GAPS:,} cells")
-    return Rows(
-        [list(map(row.get, columns, repeat(""))) for row in texts.values()], list(texts), "\t", [], columns.start
-    )
+    padded = [list(map(row.get, columns, repeat(""))) for row in texts.values()]
+    return Rows(padded, list(texts), "\t", [], columns.start)
 
 
 def _asked_sheet(names: list[str], wanted: str | int) -> str:

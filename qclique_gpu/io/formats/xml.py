@@ -13,7 +13,6 @@ from qclique_gpu.io.parsing import parse_error, quoted, require_nesting
 
 @dataclass(slots=True)
 class Element:
-    #: In lower case, and without its prefix.
     tag: str
     attributes: dict[str, str]
     line: int
@@ -56,10 +55,8 @@ def _parse(text: str, root_tag: str) -> Element:
         open_elements.append(element)
 
     def refuse(*declaration: Any) -> None:
-        line = skipped + parser.CurrentLineNumber
-        raise LimitError(
-            f"line {line}: declaring XML entities or defaults is refused, since they can expand without limit"
-        )
+        problem = "declaring XML entities or defaults is refused, since they can expand without limit"
+        raise LimitError(f"line {skipped + parser.CurrentLineNumber}: {problem}")
 
     parser.buffer_text = True
     parser.StartElementHandler = start
@@ -69,9 +66,8 @@ def _parse(text: str, root_tag: str) -> Element:
     try:
         parser.Parse(body.encode("utf-8", "replace"), True)
     except expat.ExpatError as error:
-        raise parse_error(
-            skipped + error.lineno, f"the XML is malformed or truncated ({expat.ErrorString(error.code)})"
-        ) from None
+        problem = f"the XML is malformed or truncated ({expat.ErrorString(error.code)})"
+        raise parse_error(skipped + error.lineno, problem) from None
     root = open_elements[0].children[0]
     if root.tag != root_tag:
         raise parse_error(root.line, f"the root element is <{root.tag}>, not <{root_tag}>")
@@ -81,9 +77,8 @@ def _parse(text: str, root_tag: str) -> Element:
 def _only_graph(root: Element) -> Element:
     graphs = [child for child in root.children if child.tag == "graph"]
     if len(graphs) != 1:
-        raise parse_error(
-            graphs[1].line if graphs else root.line, f"the file must hold one graph, and holds {len(graphs)}"
-        )
+        line = graphs[1].line if graphs else root.line
+        raise parse_error(line, f"the file must hold one graph, and holds {len(graphs)}")
     return graphs[0]
 
 
@@ -106,8 +101,8 @@ def read_graphml(text: str, reading: Reading) -> EdgeTable:
                 raise parse_error(child.line, "hyperedges have no distances")
             if child.tag == "edge":
                 data = {names.get(item["key"], item["key"]): item.text for item in child.below("data")}
-                own = child.choice("directed", {"false": True, "true": False, "0": True, "1": False}, both_ways)
-                yield Edge(child["source"], child["target"], own, defaults | data, f"line {child.line}")
+                undirected = child.choice("directed", {"false": True, "true": False, "0": True, "1": False}, both_ways)
+                yield Edge(child["source"], child["target"], undirected, defaults | data, f"line {child.line}")
             if child.tag != "data":
                 yield from edges_of(child, child.choice("edgedefault", _DEFAULTS, both_ways))
 
@@ -135,6 +130,6 @@ def read_gexf(text: str, reading: Reading) -> EdgeTable:
             key = item.attributes.get("for") or item["id"]
             if timed.setdefault(name := names.get(key, key), item["value"]) != item["value"]:
                 timed[name] = "a value that changes with time"
-        own = element.choice("type", kinds, both_ways)
-        edges.append(Edge(element["source"], element["target"], own, defaults | timed | data, f"line {element.line}"))
+        undirected, data = element.choice("type", kinds, both_ways), defaults | timed | data
+        edges.append(Edge(element["source"], element["target"], undirected, data, f"line {element.line}"))
     return _finish(graph, edges, both_ways, reading)

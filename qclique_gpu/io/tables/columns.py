@@ -24,14 +24,13 @@ MEASURE = re.compile(
     r"|weight|cost|dist(ance)?|length)(?![a-z])",
     re.IGNORECASE,
 )
-#: Times under such a name say when, and not for how long.
+#: Times under such a name are timestamps, and not durations.
 _MOMENT = re.compile("^dep|^arr|start|^end|stamp|date|when")
 _IDENTIFIER = re.compile(r"(?i:(edge|.*[\W_])?(id|key|index))|.*[a-z]I[dD]")
 ROW_NAME = re.compile(r"(edge|link|arc|row|road|route|line|segment|record|object|[ef])?(id|no|nr|num|number|idx)?")
 #: Names of a column that gives each edge's direction, and what a yes under them means: both ways, or one.
-_FLAGS = dict.fromkeys(("directed", "isdirected", "oneway"), False) | dict.fromkeys(
-    ("undirected", "bidirectional", "twoway"), True
-)
+_FLAGS = dict.fromkeys(("directed", "isdirected", "oneway"), False)
+_FLAGS |= dict.fromkeys(("undirected", "bidirectional", "twoway"), True)
 _YES, _NO = {"1", "true", "t", "yes", "y"}, {"0", "false", "f", "no", "n"}
 _SERIAL = re.compile(r"(\d+|.)$")
 _SAMPLE, _MOST_NAMED = 200, 4
@@ -127,12 +126,9 @@ def weight_column(
             present = ", ".join(column_name(header, i) for i in others) or "none"
             problem = "several columns are" if matches else "no edge has a weight"
             raise GraphFormatError(f"{problem} named {wanted!r}; --weight takes a name or a number, from: {present}")
-    if (
-        header is None
-        and len(others) == 1
-        and (others[0] > max(ends) or (others[0] and _mostly_numbers(columns[others[0]])))
-    ):
-        return others[0]
+    only = others[0] if header is None and len(others) == 1 else None
+    if only is not None and (only > max(ends) or (only > 0 and _mostly_numbers(columns[only]))):
+        return only
     others = [i for i in others if not _IDENTIFIER.fullmatch(names[i]) and plain(names[i]) not in _FLAGS]
     numeric = [i for i in others if _mostly_numbers(columns[i])]
     candidates = (
@@ -148,11 +144,10 @@ def weight_column(
         raise GraphFormatError(
             f"several columns could be the weight: {listed}; choose one with --weight, or use --unweighted"
         )
-    unused = (
-        i
-        for i in others
-        if (not ROW_NAME.fullmatch(plain(names[i])) if header else i > min(ends) or _repeats(columns[i]))
-    )
+    if header:
+        unused = (i for i in others if not ROW_NAME.fullmatch(plain(names[i])))
+    else:
+        unused = (i for i in others if i > min(ends) or _repeats(columns[i]))
     if not candidates and (ignored := [i for i in unused if re.search(r"\d", " ".join(columns[i][:_SAMPLE]))]):
         listed = ", ".join(column_name(header, i) for i in ignored[:12])
         reading.warn(f"every edge weighs 1, and the numbers in {listed} were ignored; choose a weight with --weight")
@@ -172,9 +167,8 @@ def declared_directions(
         if words and words <= {"directed", "undirected"}:
             return [spelt[cell] == "undirected" for cell in column]
         if name in _FLAGS and (unknown := words - {"", *_YES, *_NO}):
-            reading.warn(
-                f"{column_name(header, index)} was ignored, since {quoted(min(unknown))} is neither yes nor no"
-            )
+            cause = f"{quoted(min(unknown))} is neither yes nor no"
+            reading.warn(f"{column_name(header, index)} was ignored, since {cause}")
         elif name in _FLAGS and any(words):
             both_ways = [spelt[cell] in (_YES if _FLAGS[name] else _NO) for cell in column]
             arcs = list(zip(*(columns[end] for end in ends), strict=True))

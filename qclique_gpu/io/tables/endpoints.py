@@ -31,14 +31,12 @@ _ARROW = re.compile(r"\s*(<?--?>|<=>|=>|--|[→↔])\s*")
 #: Cytoscape's usual relations, and the plainest of words.
 RELATIONS = {"pp", "pd", "pr", "rc", "cr", "gl", "pm", "mp", "to", "interacts", "interacts_with", "interacts with"}
 _NEVER_AN_END = {"weight", "cost", "distance", "dist", "length"}
-#: The ends are looked for in this many columns, and so many rivals are shown.
 _MOST_COLUMNS, _MOST_SHOWN = 16, 3
 
 
 class Ends(NamedTuple):
     tail: int
     head: int
-    #: What arrows between them say, if there are any.
     both_ways: list[bool] | None = None
 
 
@@ -70,7 +68,7 @@ def choose_ends(header: Header, columns: Columns, reading: Reading) -> Ends:
         return Ends(*asked)
     table = as_columns(columns)
     if named := [Pair(table[i], table[j]) for i, j in _surely_named(header or ())]:
-        # Of several names for one end, overlap picks the one that goes with the other end.
+        # Of several columns named like one endpoint, overlap picks the one that goes with the other endpoint.
         usual, usable = named[0], [column for column in table if any(column in pair for pair in named)]
         others = [pair for pair in named[1:] if pair.tail.cells and pair.kind is Kind.WORDS and {*pair} & {*usual}]
         return Ends(*_likeliest(header, Contest(usual, usable, False), others, reading).indices)
@@ -184,6 +182,5 @@ def _doubt_a_lone_name(header: Sequence[str], tail: int, head: int, reading: Rea
 def _doubt_joined_names(first: Sequence[str], second: Sequence[str], reading: Reading) -> None:
     joined = (re.fullmatch(r"\(?[^\W_]+[-,;:/ ]\s*[^\W_]+\)?", cell) and not is_number(cell) for cell in first[:200])
     if first and all(joined) and all(map(is_number, second[:200])):
-        reading.warn_of_cause(
-            f"{first[0]!r} was read as one vertex, and {second[0]} as another; give each end a column"
-        )
+        problem = f"{first[0]!r} was read as one vertex, and {second[0]} as another"
+        reading.warn_of_cause(f"{problem}; give each end a column")

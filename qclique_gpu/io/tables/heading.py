@@ -102,11 +102,8 @@ def take_header(rows: Rows, reading: Reading) -> list[str] | None:
     titles = _title_rows(rows)
     reading.notes += [f"title skipped: {quoted(' '.join(row).strip())}" for row in rows.cells[:titles]]
     for row, line in zip(rows.cells[:titles], rows.lines, strict=False):
-        if (
-            _KEYWORD.match(title := " ".join(row).strip())
-            and not reading.names_ends
-            and reading.doubt not in reading.warnings
-        ):
+        title = " ".join(row).strip()
+        if _KEYWORD.match(title) and not reading.names_ends and reading.doubt not in reading.warnings:
             reading.warn_of_cause(
                 f"line {line}, {quoted(title)}, was skipped as a title, but looks like a keyword of a format that is "
                 "not read; if only edges follow, name their ends with --source and --target"
@@ -131,18 +128,13 @@ def _describes_columns(rows: Rows) -> bool:
         return False
     last = rows.cells[-1]
     above_words = [(cell, value) for cell, value in zip(first, last, strict=False) if not is_number(value)]
-    # Beside a unit, one word above both ends is their type.
+    # Beside a unit, one word above both endpoints is their type.
     repeated = {cell for cell in first if first.count(cell) > 1} if any(map(is_number, last)) else set()
-    if not all(
-        cell in repeated or (_NO_VALUE.fullmatch(cell) and not _is_bracketed(value)) for cell, value in above_words
-    ):
-        return False
+    for cell, value in above_words:
+        if cell not in repeated and (not _NO_VALUE.fullmatch(cell) or value.startswith(("(", "[", "<"))):
+            return False
     words = set(first) - {""}
     return all(map(words.isdisjoint, [*rows.cells[2:], last]))
-
-
-def _is_bracketed(cell: str) -> bool:
-    return cell.startswith(("(", "[", "<"))
 
 
 def _title_rows(rows: Rows) -> int:
@@ -180,9 +172,9 @@ def _names_a_pair(row: list[str], below: Sequence[list[str]]) -> bool:
 
 def _is_above_a_series(row: list[str], below: Sequence[list[str]]) -> bool:
     """Two columns have only names such as n1 and n7, all with one stem, and this row's words are not among them."""
-    own, *rest = ([re.sub(r"(?<=\D)\d+$", "#", cell) for cell in each] for each in (row, *below))
+    stems, *rest = ([re.sub(r"(?<=\D)\d+$", "#", cell) for cell in cells] for cells in (row, *below))
     series = [column[0] for column in zip(*rest, strict=False) if len({*column}) == 1 and column[0].endswith("#")]
-    return len({*series}) < len(series) and {*series}.isdisjoint(own) and not _has_quantity(row)
+    return len({*series}) < len(series) and {*series}.isdisjoint(stems) and not _has_quantity(row)
 
 
 def _has_quantity(cells: list[str]) -> bool:
@@ -211,12 +203,8 @@ def _is_header(rows: Rows, reading: Reading) -> bool:
     if rest and not _has_quantity(first) and _has_quantity(rest[0] + rest[-1][2:]):  # words above numbers
         if any(cell.lower() in ("nan", "") for cell in first[2 : filled(rest[0])]):
             return False
-        if (
-            len(first) == 3
-            and not is_number(rest[0][0])
-            and len(rest) < _FEW
-            and not (MEASURE.search(first[2]) or is_clock(rest[0][-1]))
-        ):
+        is_doubtful = len(first) == 3 and not is_number(rest[0][0]) and len(rest) < _FEW
+        if is_doubtful and not (MEASURE.search(first[2]) or is_clock(rest[0][-1])):
             reading.warn(f"line {line} was read as a header; if it is an edge, use --no-header")
         return True
     if len(first) > 3 and not rest:
@@ -224,8 +212,7 @@ def _is_header(rows: Rows, reading: Reading) -> bool:
     words = Counter(cell for row in rows.cells[1:] for cell in row) if len(first) > 2 else mentions
     if rest and (len(first) == 2 or not any(cell in words or not cell for cell in first)):
         if len(rest) >= _FEW and all(words[row[0]] > 1 or words[row[-1]] > 1 for row in rest):
-            raise parse_error(
-                line, f"{quoted(first)} could be a header or an edge; say which with --header or --no-header"
-            )
+            problem = f"{quoted(first)} could be a header or an edge; say which with --header or --no-header"
+            raise parse_error(line, problem)
         reading.warn(f"line {line} was read as an edge; if it is a header, use --header")
     return False

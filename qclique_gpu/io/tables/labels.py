@@ -1,6 +1,7 @@
 """An edge list's vertices. Nothing declares them, so a second spelling or a slip of the hand makes a new one."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 from unicodedata import normalize
 
@@ -13,7 +14,7 @@ _WHOLE_FLOAT = re.compile(
 )
 
 
-def vertex_labels(names: list[str], reading: Reading) -> list[Any]:
+def vertex_labels(names: Sequence[str], reading: Reading) -> list[Any]:
     """A label for each name: integers if all are whole numbers, so that two names may share one; else the names."""
     plain = names
     if not all(map(is_count, names)) and all(map(_in_digits, names)):
@@ -31,7 +32,7 @@ def _in_digits(name: str) -> str:
     return ""
 
 
-def _warn_of_rounding(names: list[str], reading: Reading) -> None:
+def _warn_of_rounding(names: Sequence[str], reading: Reading) -> None:
     for match in filter(None, map(_WHOLE_FLOAT.fullmatch, names)):
         if match["power"] and len(match["decimals"] or "") < int(match["power"]):
             reading.warn(
@@ -41,14 +42,13 @@ def _warn_of_rounding(names: list[str], reading: Reading) -> None:
             break
 
 
-def warn_of_slips(labels: list[Any], reading: Reading) -> None:
+def warn_of_slips(labels: Sequence[Any], reading: Reading) -> None:
     if not labels or not isinstance(labels[0], str):
         return
     seen: dict[str, str] = {}
     for label in labels:
-        twin = seen.setdefault(
-            _in_digits(label) or " ".join(normalize("NFKC", label).casefold().split()).rstrip(".,;"), label
-        )
+        key = _in_digits(label) or " ".join(normalize("NFKC", label).casefold().split()).rstrip(".,;")
+        twin = seen.setdefault(key, label)
         if twin != label and len(label + twin) > 2:
             reading.warn(f"{quoted(twin)} and {quoted(label)} look alike, and were kept as two vertices")
             break

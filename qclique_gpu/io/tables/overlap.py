@@ -11,16 +11,16 @@ from typing import NamedTuple
 
 from qclique_gpu.io.numerals import is_number
 
-#: A rival must overlap by this much more than the usual pair, since it is the custom to put the ends first.
+#: A rival must overlap by this much more than the default pair, since files usually put the endpoints first.
 _CUSTOM = 0.3
-#: Numbers must overlap by this much more again, since small ones meet by chance; and after a column of numbers, where
-#: the weights stand, by this much in all.
+#: Small numbers overlap by accident, so they need `CHANCE` more again. After a column of numbers, where the weights
+#: stand, they need `_AFTER_NUMBERS` in all.
 CHANCE, _AFTER_NUMBERS = 0.2, 0.8
 #: A pair is clearly best if it overlaps over this many times as much as any other.
 _CLEARLY = 2
-#: A column with fewer values may be tags.
+#: A column with fewer distinct values may be tags.
 _MANY = 12
-#: A sample of so many cells has nearly all of a column's values, if each comes this often.
+#: A sample of `_SAMPLE` cells has nearly all of a column's values, if each comes `_REPEATS` times in it on average.
 _SAMPLE, _REPEATS = 4000, 12
 _FRACTION = re.compile(r"[.,]\d*[1-9]\d*$")
 
@@ -134,9 +134,7 @@ class Contest:
     """Other pairs of columns against the usual one."""
 
     usual: Pair
-    #: The columns that could be ends.
     usable: Sequence[Column]
-    #: Whether the first of them may only name the rows.
     has_row_names: bool
 
     def _is_near(self, pair: Pair) -> bool:

@@ -44,11 +44,8 @@ class Table(Sequence[list[str]]):
 class Rows:
     cells: Sequence[list[str]]
     lines: Sequence[int]
-    #: None is white space.
     separator: str | None
-    #: The comments above the first row.
     preamble: list[str]
-    #: How many of the file's columns were dropped on the left.
     margin: int = 0
 
     def drop(self, count: int) -> None:
@@ -85,11 +82,8 @@ def _choose_separator(sample: list[str]) -> str | None:
     spaced = [words(line) for line in sample]
     usual = Counter(map(len, spaced)).most_common(1)[0][0] if sample else 0
     # Rows such as `a b 1,5`, or `a b<tab>3`, are split by white space whatever else they contain.
-    weighted = [
-        row
-        for row in spaced
-        if len(row) == usual >= 3 and is_number(row[-1]) and not re.search("[,;|]", row[0] + row[1])
-    ]
+    wide = (row for row in spaced if len(row) == usual >= 3)
+    weighted = [row for row in wide if is_number(row[-1]) and not re.search("[,;|]", row[0] + row[1])]
     for separator in _SEPARATORS:
         rows = [split_line(line, separator) for line in sample]
         widths = [len(row) for row in rows if len(row) > 1]
@@ -112,9 +106,8 @@ def split_rows(text: str, reading: Reading) -> Rows:
     if any(mark in text for mark in _COMMENT_MARKS):
         comments = {i: line.strip() for i, line in enumerate(lines) if line.lstrip().startswith(_COMMENT_MARKS)}
     stride = max(1, len(lines) // _SAMPLE)
-    sample = [
-        lines[i] for i in sorted({*range(0, len(lines), stride), *range(min(len(lines), 20))}) if i not in comments
-    ]
+    sampled = {*range(0, len(lines), stride), *range(min(len(lines), 20))}
+    sample = [lines[i] for i in sorted(sampled) if i not in comments]
     dictionaries = "}" in text and all(_DICTIONARY.fullmatch(line) for line in sample if line.strip())
     if dictionaries:
         sample = [line.partition("{")[0] for line in sample]
@@ -156,9 +149,8 @@ def _true_comments(
     if any(re.match(r"[#%]\S", row[1]) for row in chain(rows, alike.values()) if len(row) > 1):
         return {i: line for i, line in candidates.items() if i not in alike}
     if doubtful := [i for i, row in alike.items() if is_number(row[-1])]:
-        reading.warn(
-            f"line {doubtful[0] + 1} looks like an edge but was skipped as a comment; quote its label to keep it"
-        )
+        number = doubtful[0] + 1
+        reading.warn(f"line {number} looks like an edge but was skipped as a comment; quote its label to keep it")
     return candidates
 
 
@@ -185,14 +177,14 @@ def _split(lines: list[str], separator: str | None, text: str) -> tuple[Sequence
     else:
         # The reader drops the line break in a quoted cell unless the lines keep theirs.
         reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True, strict=True)
-        cells, ends = [], [0]
+        cells, last_lines = [], [0]
         try:
             for row in reader:
                 cells.append(row)
-                ends.append(reader.line_num)
+                last_lines.append(reader.line_num)
         except csv.Error as error:
-            raise parse_error(ends[-1] + 1, f"the quoting is broken ({error})") from None
-        numbers = [end + 1 for end in ends[:-1]]
+            raise parse_error(last_lines[-1] + 1, f"the quoting is broken ({error})") from None
+        numbers = [last + 1 for last in last_lines[:-1]]
     if not text.isascii() or any(blank in text for blank in " \t" if blank != separator):
         cells = [[cell.strip() for cell in row] for row in cells]
     return cells, numbers
