@@ -3,7 +3,7 @@
 import re
 
 #: The functions in `algorithms`, which compute the whole matrix of distances.
-TABLES = (
+ALL_PAIRS = (
     "all_pairs_bellman_ford_path_length",
     "all_pairs_dijkstra_path_length",
     "all_pairs_shortest_path_length",
@@ -26,7 +26,7 @@ MEASURES = (
     "radius",
     "wiener_index",
 )
-FUNCTIONS = TABLES + MEASURES
+FUNCTIONS = ALL_PAIRS + MEASURES
 
 
 def release() -> tuple[int, ...]:

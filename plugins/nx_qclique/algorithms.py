@@ -28,7 +28,7 @@ def _nearest_first(row: Any, source: int) -> Any:
     return reached[np.lexsort((row[reached], reached != source))]
 
 
-def _as_settled(graph: Any, weight: Hashable | None, distances: Any) -> Callable[[Any, int], Any]:
+def _dijkstra_order(graph: Any, weight: Hashable | None, distances: Any) -> Callable[[Any, int], Any]:
     """NetworkX's own order: that of Dijkstra's search, which with unit weights is the breadth-first one."""
     from qclique_kernels.cpu.graphs.settling import settling_order
 
@@ -45,7 +45,7 @@ def _lengths(graph: Any, weight: Hashable | None, cutoff: float | None = None) -
     result, weights = _solve(graph := unwrapped(graph), weight)
     nodes = np.fromiter(result.nodes, object, len(result.nodes))
     exact = weights.add_exactly and not weights.has_negative
-    order = _as_settled(graph, weight, result.distances) if exact else _nearest_first
+    order = _dijkstra_order(graph, weight, result.distances) if exact else _nearest_first
     for position, (source, row) in enumerate(zip(result.nodes, result.distances, strict=True)):
         reached = order(row, position)[1:]
         reached = reached if cutoff is None else reached[row[reached] <= cutoff]

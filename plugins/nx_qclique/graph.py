@@ -87,11 +87,11 @@ class EdgeWeights:
         fitting = (places for places in range(9) if reach * 10**places < EXACT_INTEGERS)
         return any(not (self._floats * 2**places % 1).any() for places in fitting)
 
-    def are_alike(self, missing: type) -> bool:
+    def have_one_type(self, missing: type) -> bool:
         """Whether all are Python's ints or all its floats, where an edge with no weight has this type."""
         return self._kinds | (set() if self.complete else {missing}) in (set(), {int}, {float})
 
-    def obstacle(self, allow_negative: bool) -> str | None:
+    def why_unsupported(self, allow_negative: bool) -> str | None:
         if not all(issubclass(kind, Integral | float | np.floating) for kind in self._kinds):
             return "weights must be ints or floats"
         try:

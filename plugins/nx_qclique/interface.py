@@ -22,8 +22,8 @@ _THEIR_SCAN = {
     "all_pairs_shortest_path_length": 1.5e-8,
 }
 #: A measure is worth loading the compiled searches only if NetworkX would take this long, plus our cost per distance.
-_WORTH_LOADING, _OUR_ENTRY = 0.02, 5e-9
-_PROBES, _FEWEST_SEARCHED = 4, 50
+_WORTH_LOADING, _OUR_DISTANCE = 0.02, 5e-9
+_PROBED_SOURCES, _MIN_SEARCH_VERTICES = 4, 50
 
 _OUR_NAMES = dispatched()
 _UNKNOWN = "an argument is unknown to this backend"
@@ -42,7 +42,7 @@ def _ours(name: str) -> Any:
     return getattr(measures, name)
 
 
-def _arguments(name: str, args: Any, kwargs: Any) -> dict[str, Any] | None:
+def _bind(name: str, args: Any, kwargs: Any) -> dict[str, Any] | None:
     """A call's arguments by name, with NetworkX's defaults. None if they do not fit NetworkX's own function."""
     try:
         bound = _signature(_theirs(name)).bind(*args, **kwargs)
@@ -52,7 +52,7 @@ def _arguments(name: str, args: Any, kwargs: Any) -> dict[str, Any] | None:
     return bound.arguments
 
 
-def _known(name: str, arguments: dict[str, Any] | None) -> dict[str, Any] | None:
+def _supported(name: str, arguments: dict[str, Any] | None) -> dict[str, Any] | None:
     """The arguments that our function takes. None if any other is not at its default, and so may change the result."""
     ours, theirs = _signature(_ours(name)).parameters, _signature(_theirs(name)).parameters
     if arguments is None or any(arguments[key] is not theirs[key].default for key in arguments if key not in ours):
@@ -62,7 +62,7 @@ def _known(name: str, arguments: dict[str, Any] | None) -> dict[str, Any] | None
 
 def _scanned_per_search(graph: Any) -> float:
     """The vertices and edges that a search meets, on average over a few sources."""
-    sources = list(graph)[:: max(1, len(graph) // _PROBES)]
+    sources = list(graph)[:: max(1, len(graph) // _PROBED_SOURCES)]
     reached = (nx.single_source_shortest_path_length(graph, source, backend="networkx") for source in sources)
     return sum(1 + len(graph[node]) for nodes in reached for node in nodes) / max(1, len(sources))
 
@@ -71,11 +71,11 @@ def _gains_by_searches(graph: Any, arguments: dict[str, Any]) -> bool:
     is_one_search = arguments.get("u") is not None or arguments.get("v") in graph
     is_given = arguments.get("e") is not None or arguments.get("sp") is not None or arguments.get("usebounds")
     # Programs make such calls in loops, where even a probe would show.
-    if is_one_search or is_given or len(graph) < _FEWEST_SEARCHED:
+    if is_one_search or is_given or len(graph) < _MIN_SEARCH_VERTICES:
         return False
     is_weighted = arguments.get("weight", arguments.get("distance")) is not None
     rate = _THEIR_SCAN["all_pairs_dijkstra_path_length" if is_weighted else "all_pairs_shortest_path_length"]
-    return len(graph) * rate * _scanned_per_search(graph) > _WORTH_LOADING + _OUR_ENTRY * len(graph) ** 2
+    return len(graph) * rate * _scanned_per_search(graph) > _WORTH_LOADING + _OUR_DISTANCE * len(graph) ** 2
 
 
 @cache
@@ -92,12 +92,14 @@ def _difference(name: str, graph: Any, weight: Any) -> str | None:
     if "predecessor" in name or "bellman_ford" in name:
         return "the order of the results, or the choice among equal paths, would differ"
     weights = EdgeWeights(graph, None if callable(weight) else weight)
-    if obstacle := weights.obstacle(allow_negative=False):
-        return obstacle
+    if reason := weights.why_unsupported(allow_negative=False):
+        return reason
     if not weights.add_exactly:
         return "sums of these weights would be rounded differently"
     is_table = name == "floyd_warshall"
-    if name != "floyd_warshall_numpy" and not weights.are_alike(algorithms.missing_weight_type() if is_table else int):
+    if name != "floyd_warshall_numpy" and not weights.have_one_type(
+        algorithms.missing_weight_type() if is_table else int
+    ):
         return "the distances would be of other types"
     if is_table and (nx.number_of_selfloops(graph) or not _tables_match()):
         return "the order or the types of the results would differ"
@@ -122,7 +124,7 @@ class BackendInterface:
         if (name := _OUR_NAMES.get(name, name)) not in FUNCTIONS:
             return "it is not implemented"
         # Whatever we cannot do with these is handed to NetworkX's own code.
-        if name in MEASURES or (arguments := _known(name, _arguments(name, args, kwargs))) is None:
+        if name in MEASURES or (arguments := _supported(name, _bind(name, args, kwargs))) is None:
             return True
         graph, weight = unwrapped(arguments["G"]), arguments.get("weight")
         if callable(weight):
@@ -131,19 +133,19 @@ class BackendInterface:
             require_room(Options("direct"), len(graph), paths="predecessor" in name)
         except LimitError as error:
             return str(error)
-        return EdgeWeights(graph, weight).obstacle(allow_negative="dijkstra" not in name) or True
+        return EdgeWeights(graph, weight).why_unsupported(allow_negative="dijkstra" not in name) or True
 
     @staticmethod
     def should_run(name: str, args: Any, kwargs: Any) -> bool | str:
         """True, or the reason why NetworkX is likely to be faster, or would give something else."""
         name = _OUR_NAMES.get(name, name)
-        if (arguments := _arguments(name, args, kwargs)) is None:
+        if (arguments := _bind(name, args, kwargs)) is None:
             return _UNKNOWN
         graph = unwrapped(arguments["G"])
         # This comes first, so that a small call never loads the compiler.
         if name in MEASURES and not _gains_by_searches(graph, arguments):
             return "the work is too small, or the graph too scattered, to gain"
-        if _known(name, arguments) is None:
+        if _supported(name, arguments) is None:
             return _UNKNOWN
         if name in MEASURES:
             return True
@@ -161,9 +163,9 @@ class BackendInterface:
 
 
 def _measure(name: str, **arguments: Any) -> Any:
-    from nx_qclique.searches import LeftToNetworkX
+    from nx_qclique.searches import NetworkXFallback
 
-    with suppress(LeftToNetworkX):
+    with suppress(NetworkXFallback):
         return _ours(name)(**arguments)
     return _theirs(name)(**arguments)
 
@@ -173,7 +175,7 @@ def _entry_point(name: str) -> Callable[..., Any]:
         graph = unwrapped(G)
         # A view is not worth keeping, and NetworkX would warn the next caller that it might be stale.
         (getattr(graph, "__networkx_cache__", None) or {}).get("backends", {}).pop("qclique", None)
-        if (arguments := _known(name, _arguments(name, (graph, *args), kwargs))) is None:
+        if (arguments := _supported(name, _bind(name, (graph, *args), kwargs))) is None:
             return _theirs(name)(graph, *args, **kwargs)
         return _measure(name, **arguments) if name in MEASURES else _ours(name)(**arguments)
 

@@ -8,16 +8,16 @@ import networkx as nx
 import numpy as np
 
 from nx_qclique import release
-from nx_qclique.searches import LeftToNetworkX, Searches, Sums
+from nx_qclique.searches import NetworkXFallback, Searches, Sums
 from qclique_kernels.cpu.graphs.sums import add_reciprocals
 
 _SEARCH_METHODS = None, "unweighted", "dijkstra"
 _OTHER_METHODS = "bellman-ford", "floyd-warshall"
 
 
-def _leave_if(condition: bool) -> None:
+def _fall_back_if(condition: bool) -> None:
     if condition:
-        raise LeftToNetworkX
+        raise NetworkXFallback
 
 
 def _is_plain_tree(G: Any, weight: Any) -> bool:
@@ -27,23 +27,25 @@ def _is_plain_tree(G: Any, weight: Any) -> bool:
 
 def _eccentricities(G: Any, v: Any, weight: Any, typed: bool) -> dict[Hashable, Any]:
     searches = Searches(G, weight)
-    found: dict[Hashable, Any] = {}
+    eccentricities: dict[Hashable, Any] = {}
     for sources, rows in searches.strips(list(G.nbunch_iter(v))):
         nodes, largest = [searches.nodes[source] for source in sources], rows.max(axis=1)
         if largest.max() == math.inf:
             # From this source, NetworkX raises its own error at once.
             nx.eccentricity.orig_func(G, [nodes[largest.argmax()]], weight=weight)
-        found.update(zip(nodes, map(searches.farthest, sources, rows) if typed else largest.tolist(), strict=True))
-    return found
+        eccentricities.update(
+            zip(nodes, map(searches.farthest, sources, rows) if typed else largest.tolist(), strict=True)
+        )
+    return eccentricities
 
 
 def eccentricity(G: Any, v: Any = None, sp: Any = None, weight: Any = None) -> Any:
-    _leave_if(sp is not None or v in G)
+    _fall_back_if(sp is not None or v in G)
     return _eccentricities(G, v, weight, typed=True)
 
 
 def _extreme(name: str, G: Any, e: Any, usebounds: bool, weight: Any) -> Any:
-    _leave_if(e is not None or (usebounds is True and not G.is_directed()))
+    _fall_back_if(e is not None or (usebounds is True and not G.is_directed()))
     known = _eccentricities(G, None, weight, typed=name in ("diameter", "radius"))
     return getattr(nx, name).orig_func(G, e=known)
 
@@ -57,7 +59,7 @@ def radius(G: Any, e: Any = None, usebounds: bool = False, weight: Any = None) -
 
 
 def center(G: Any, e: Any = None, usebounds: bool = False, weight: Any = None) -> Any:
-    _leave_if(_is_plain_tree(G, weight))
+    _fall_back_if(_is_plain_tree(G, weight))
     return _extreme("center", G, e, usebounds, weight)
 
 
@@ -67,12 +69,12 @@ def periphery(G: Any, e: Any = None, usebounds: bool = False, weight: Any = None
 
 def _for_sums(G: Any, weight: Any, backwards: bool = False) -> Searches:
     searches = Searches(G, weight, backwards)
-    _leave_if(searches.sums_by_version)
+    _fall_back_if(searches.sums_by_version)
     return searches
 
 
 def barycenter(G: Any, weight: Any = None, attr: Any = None, sp: Any = None) -> list[Hashable]:
-    _leave_if(sp is not None or (attr is None and _is_plain_tree(G, weight)))
+    _fall_back_if(sp is not None or (attr is None and _is_plain_tree(G, weight)))
     searches, totals = _for_sums(G, weight), {}
     for sources, rows in searches.strips_to_sum():
         for source, row, total, largest in zip(sources, rows, searches.sums(rows), rows.max(axis=1), strict=True):
@@ -90,7 +92,7 @@ def barycenter(G: Any, weight: Any = None, attr: Any = None, sp: Any = None) -> 
 
 
 def closeness_centrality(G: Any, u: Any = None, distance: Any = None, wf_improved: bool = True) -> dict[Hashable, Any]:
-    _leave_if(u is not None)
+    _fall_back_if(u is not None)
     searches, values = _for_sums(G, distance, backwards=True), []
     for _, rows in searches.strips_to_sum():
         for total, reached in zip(searches.sums(rows), np.count_nonzero(rows < math.inf, axis=1).tolist(), strict=True):
@@ -102,28 +104,30 @@ def closeness_centrality(G: Any, u: Any = None, distance: Any = None, wf_improve
 def harmonic_centrality(G: Any, nbunch: Any = None, distance: Any = None, sources: Any = None) -> dict[Hashable, Any]:
     """The sets are made as NetworkX makes them, since their order is that of its sums and of its result."""
     searches = Searches(G, distance)
-    ends, starts = (list(set(G.nodes if some is None else G.nbunch_iter(some))) for some in (nbunch, sources))
-    if len(ends) < len(starts):
+    targets, starts = (list(set(G.nodes if some is None else G.nbunch_iter(some))) for some in (nbunch, sources))
+    if len(targets) < len(starts):
         # NetworkX 3.5 adds these in the order of a set that it makes from each search.
-        _leave_if(release() < (3, 6))
+        _fall_back_if(release() < (3, 6))
         searches = Searches(G, distance, backwards=True) if G.is_directed() else searches
-        columns = searches.places(starts)
-        totals = [add_reciprocals(row, 0.0) for _, rows in searches.strips(ends) for row in np.sort(rows[:, columns])]
+        columns = searches.positions_of(starts)
+        totals = [
+            add_reciprocals(row, 0.0) for _, rows in searches.strips(targets) for row in np.sort(rows[:, columns])
+        ]
     else:
         gathered = np.zeros(len(G))
         for _, rows in searches.strips(starts):
             for row in np.divide(1, rows, out=rows, where=rows > 0):
                 gathered += row
-        totals = gathered[searches.places(ends)].tolist()
+        totals = gathered[searches.positions_of(targets)].tolist()
     kind = float if searches.kind in (int, float) else np.float64
-    return {node: kind(total) if total else 0 for node, total in zip(ends, totals, strict=True)}
+    return {node: kind(total) if total else 0 for node, total in zip(targets, totals, strict=True)}
 
 
 def _total_distance(searches: Searches) -> Any:
     """NetworkX sees for itself that a graph is not connected."""
     total, has_only_ints = Sums(searches, 1), True
     for sources, rows in searches.strips_to_sum():
-        _leave_if(rows.max() == math.inf)
+        _fall_back_if(rows.max() == math.inf)
         has_only_ints = has_only_ints and all(map(searches.has_only_ints, sources, rows))
         total.add(rows, np.zeros(len(rows), np.int64))
     (value,) = total.values()
@@ -133,7 +137,7 @@ def _total_distance(searches: Searches) -> Any:
 def average_shortest_path_length(G: Any, weight: Any = None, method: Any = None) -> Any:
     searches = _for_sums(G, None if method == "unweighted" else weight)
     # The other methods round floats in their own ways.
-    _leave_if(method not in _SEARCH_METHODS and not (method in _OTHER_METHODS and searches.kind is int))
+    _fall_back_if(method not in _SEARCH_METHODS and not (method in _OTHER_METHODS and searches.kind is int))
     return _total_distance(searches) / (len(G) * (len(G) - 1))
 
 

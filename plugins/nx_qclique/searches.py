@@ -16,10 +16,10 @@ from qclique_kernels.cpu.graphs.sums import add_rows
 #: From Python 3.12, `sum` makes up for its rounding errors, though only among Python's own floats.
 SUM_COMPENSATES = sum([1e16, 1.0, -1e16]) == 1
 #: The weights' types that add as a float64 does.
-_KINDS = [{int}, {float}, {int, float}, {np.int64}, {np.float64}]
+_FLOAT64_LIKE = [{int}, {float}, {int, float}, {np.int64}, {np.float64}]
 
 
-class LeftToNetworkX(Exception):
+class NetworkXFallback(Exception):
     """NetworkX's own function does this as quickly, or in a way of its own, or raises the right error."""
 
 
@@ -28,14 +28,14 @@ class Searches:
 
     def __init__(self, graph: Any, weight: Hashable | None, backwards: bool = False) -> None:
         if callable(weight) or len(graph) < 2:
-            raise LeftToNetworkX
+            raise NetworkXFallback
         self.nodes = list(graph)
         try:
             self._arcs = Arcs.of(graph, weight, backwards)
             kinds = set(map(type, self._arcs.weights or [1]))
-            self._lengths = self._arcs.lengths() if kinds in _KINDS else np.array([np.nan])
+            self._lengths = self._arcs.lengths() if kinds in _FLOAT64_LIKE else np.array([np.nan])
         except (TypeError, OverflowError):
-            raise LeftToNetworkX from None
+            raise NetworkXFallback from None
         self.kind: Any = float if len(kinds) > 1 else next(iter(kinds))
         self.is_mixed, self.is_integral = len(kinds) > 1, self.kind in (int, np.int64)
         # Integers must add exactly: along a path as floats, and along a row as an int64, or as floats among floats.
@@ -45,7 +45,7 @@ class Searches:
         else:
             largest = EXACT_INTEGERS / n**2 if self.is_mixed else 1e280
         if not ((self._lengths >= 0) & (self._lengths < largest)).all():
-            raise LeftToNetworkX
+            raise NetworkXFallback
 
     @cached_property
     def positions(self) -> dict[Hashable, int]:
@@ -55,12 +55,12 @@ class Searches:
         self, sources: Sequence[Hashable] | None = None, ascending: bool = False
     ) -> Iterator[tuple[HostArray, HostArray]]:
         """Some sources' positions, and their rows of distances, which the caller may change but not keep."""
-        remaining = np.arange(len(self.nodes)) if sources is None else self.places(sources)
+        remaining = np.arange(len(self.nodes)) if sources is None else self.positions_of(sources)
         for rows in distance_strips(remaining, self._arcs.starts, self._arcs.heads, self._lengths, ascending):
             yield remaining[: len(rows)], rows
             remaining = remaining[len(rows) :]
 
-    def places(self, nodes: Sequence[Hashable]) -> HostArray:
+    def positions_of(self, nodes: Sequence[Hashable]) -> HostArray:
         return np.fromiter(map(self.positions.__getitem__, nodes), np.int64, len(nodes))
 
     def strips_to_sum(self) -> Iterator[tuple[HostArray, HostArray]]:
@@ -130,5 +130,5 @@ class Sums:
     def values(self) -> list[Any]:
         totals = self._totals + self._errors if self._searches.compensates else self._totals
         if self._searches.kind is np.int64 and totals.max(initial=0) >= 2**63:
-            raise LeftToNetworkX
+            raise NetworkXFallback
         return list(map(self._searches.kind, totals.tolist()))

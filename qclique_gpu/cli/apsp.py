@@ -58,7 +58,7 @@ def apsp(
 ) -> None:
     """Find all shortest paths in a graph, and the rounds that they cost."""
     from qclique_gpu.cli import summary
-    from qclique_gpu.io.edge_table import Reading
+    from qclique_gpu.io.edge_table import ReadContext
     from qclique_gpu.io.writers import WRITERS, Distances, plain_number, require_writable, write_distances
 
     method, constants = flags.method_and_constants(method, constants)
@@ -66,19 +66,19 @@ def apsp(
         require_writable(out, WRITERS)
         if file != "-" and out.exists() and out.samefile(file):
             raise ValueError(f"--out would overwrite the graph itself, {file}")
-    reading = Reading(weight, directed, encoding, header, decimal_mark, zero_is_edge, source, target, sheet, kind)
-    graph = flags.load_file(file, reading, unweighted)
-    ends = [_vertex(graph.nodes, name) for name in path or ()]
+    context = ReadContext(weight, directed, encoding, header, decimal_mark, zero_is_edge, source, target, sheet, kind)
+    graph = flags.load_file(file, context, unweighted)
+    endpoints = [_vertex(graph.nodes, name) for name in path or ()]
     with doing("preparing"):
         from qclique_gpu import api
 
-        _warn_of_a_wait(len(graph.nodes), method, constants, paths or bool(ends))
+        _warn_of_a_wait(len(graph.nodes), method, constants, paths or bool(endpoints))
         simulator = None if device is None else _device(device)
         noise = None if link_error is None else _depolarising(link_error)
     result = api.apsp(
         graph,
         method=method,
-        paths=paths or bool(ends),
+        paths=paths or bool(endpoints),
         constants=constants,
         failure=failure,
         attempts=attempts,
@@ -94,9 +94,9 @@ def apsp(
     )
     with doing("summing up"):
         fields = summary.graph_fields(graph) | summary.result_fields(result, constants)
-    if ends:
-        fields["path"] = result.path(*ends)
-        fields["path_distance"] = fields["path"] and plain_number(result.distance(*ends))
+    if endpoints:
+        fields["path"] = result.path(*endpoints)
+        fields["path_distance"] = fields["path"] and plain_number(result.distance(*endpoints))
     if out is not None:
         with doing(f"writing {out.name}"):
             write_distances(out, Distances(result.nodes, result.distances, result.successors, fields))
@@ -105,9 +105,9 @@ def apsp(
         return
     summary.print_graph(fields)
     summary.print_result(result, fields)
-    if ends:
+    if endpoints:
         route = fields["path"] and f"{' -> '.join(map(str, fields['path']))} (distance {fields['path_distance']:,})"
-        print_fact("path", route or f"none: {ends[1]} is unreachable from {ends[0]}")
+        print_fact("path", route or f"none: {endpoints[1]} is unreachable from {endpoints[0]}")
 
 
 def _warn_of_a_wait(n: int, method: str, constants: str, paths: bool) -> None:
@@ -134,12 +134,12 @@ def _vertex(nodes: Sequence[Hashable], name: str) -> Hashable:
     return names[name]
 
 
-def _depolarising(chance: float) -> Callable[[Any], Any]:
-    if not 0 <= chance <= 1:
-        raise ValueError(f"--link-error must be a probability from 0 to 1, not {chance}")
+def _depolarising(probability: float) -> Callable[[Any], Any]:
+    if not 0 <= probability <= 1:
+        raise ValueError(f"--link-error must be a probability from 0 to 1, not {probability}")
     import pennylane as qp
 
-    return lambda wire: qp.DepolarizingChannel(chance, wire)
+    return lambda wire: qp.DepolarizingChannel(probability, wire)
 
 
 def _device(name: str) -> Any:

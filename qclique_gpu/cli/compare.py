@@ -42,18 +42,18 @@ def compare(
     import numpy as np
 
     from qclique_gpu.cli import plots, summary
-    from qclique_gpu.io.edge_table import Reading
+    from qclique_gpu.io.edge_table import ReadContext
 
-    names = flags.name_list(methods, RUNNABLE)
+    names = flags.parse_methods(methods, RUNNABLE)
     if plot is not None:
         with doing("preparing"):
             plots.require_plottable(plot)
-    reading = Reading(weight, directed, encoding, header, decimal_mark, zero_is_edge, source, target, sheet, kind)
-    graph = flags.load_file(file, reading, unweighted)
-    shared: dict[str, Any] = {"decimals": decimals, "failure": failure, "bandwidth": bandwidth, "backend": backend}
+    context = ReadContext(weight, directed, encoding, header, decimal_mark, zero_is_edge, source, target, sheet, kind)
+    graph = flags.load_file(file, context, unweighted)
+    options: dict[str, Any] = {"decimals": decimals, "failure": failure, "bandwidth": bandwidth, "backend": backend}
     with doing("preparing"):
         from qclique_gpu import api
-    reference = api.apsp(graph, method="direct", seed=seed, progress=sys.stderr.isatty(), **shared)
+    reference = api.apsp(graph, method="direct", seed=seed, progress=sys.stderr.isatty(), **options)
     n = len(graph.nodes)
     if n > flags.QUICK_VERTICES and (slow := [name for name in names if RUNNABLE[name].finder]):
         complain("note", f"on {n:,} vertices, {', '.join(slow)} can each take minutes or more; see --methods")
@@ -66,7 +66,9 @@ def compare(
             api.apsp([[0, 1], [1, 0]], backend=backend, **choice)
         start = time.perf_counter()
         try:
-            result = api.apsp(graph, audit=audit, seed=reference.seed, progress=sys.stderr.isatty(), **choice, **shared)
+            result = api.apsp(
+                graph, audit=audit, seed=reference.seed, progress=sys.stderr.isatty(), **choice, **options
+            )
         except qc.LimitError as error:
             complain("warning", f"{name} was not run: {as_flags(str(error))}")
             rows[name] = {"error": str(error)}

@@ -44,58 +44,58 @@ def estimate(
     json: flags.Json = False,
 ) -> None:
     """Give the worst-case rounds for any size, with nothing simulated, and where the methods cross."""
-    size = flags.big_integer("N", n)
-    weights: MaxWeight = "n" if max_weight.strip().lower() == "n" else flags.big_integer("--max-weight", max_weight)
+    size = flags.parse_integer("N", n)
+    weights: MaxWeight = "n" if max_weight.strip().lower() == "n" else flags.parse_integer("--max-weight", max_weight)
     bound = size if weights == "n" else weights
     if plot is not None:
         from qclique_gpu.cli import plots
 
         with doing("preparing"):
             plots.require_plottable(plot)
-    shared: dict[str, Any] = {"failure": failure, "bandwidth": bandwidth}
+    options: dict[str, Any] = {"failure": failure, "bandwidth": bandwidth}
     asked = method is not None or constants != "paper"
     method, constants = flags.method_and_constants(method or ("quantum" if json or asked else CHAMPION), constants)
     with doing("estimating"):
         from qclique_gpu.algorithms.estimator import advantage, crossings, curves, last_crossing
 
-        chosen = qc.estimate(size, bound, method, constants, paths=paths, **shared)
+        chosen = qc.estimate(size, bound, method, constants, paths=paths, **options)
         record = find_method(method, constants)
         ledgers = {
-            name: chosen if choice == record else qc.estimate(size, bound, **choice.arguments, paths=paths, **shared)
+            name: chosen if choice == record else qc.estimate(size, bound, **choice.arguments, paths=paths, **options)
             for name, choice in CONTENDERS.items()
         }
-        lines = curves(weights, **shared)
-        race = advantage(lines if weights == "n" or json else curves("n", **shared))
+        lines = curves(weights, **options)
+        race = advantage(lines if weights == "n" or json else curves("n", **options))
         if json:
-            found = list(crossings(lines))
+            crossing_list = list(crossings(lines))
         elif asked and record.label in CONTENDERS.keys() - {RIVAL}:
-            found = [last_crossing((record.label, RIVAL), lines)]
+            crossing_list = [last_crossing((record.label, RIVAL), lines)]
         else:
-            found = []
+            crossing_list = []
     standing, outlook = _standing(size, "n" if weights == "n" else count(bound), ledgers), _outlook(race)
     if json:
         fields = {"n": size, "max_weight": bound, "method": method, "constants": constants, **ledger_fields(chosen)}
         fields |= {"answer": f"{standing}; it is {outlook}.", "advantage": asdict(race)}
         fields |= {"extrapolated": False, "methods": {name: ledger_fields(ledger) for name, ledger in ledgers.items()}}
-        print_json(fields | {"crossings": list(map(asdict, found))})
+        print_json(fields | {"crossings": list(map(asdict, crossing_list))})
     else:
         if weights == "n":
             print(f"{standing}; it is {outlook}.")
         else:
             leaders = f"the best quantum method ({CHAMPION}) races the best classical one ({RIVAL})"
             print(f"With weights up to n, {leaders}; it is {outlook}.", f"{standing}.", _SMALL_WEIGHTS, sep="\n")
-        print(*_classical_share(race, shared), _PROVED, sep="\n")
+        print(*_classical_share(race, options), _PROVED, sep="\n")
         rows = ((name, *map(count, (ledger.rounds, ledger.bits, ledger.qubits))) for name, ledger in ledgers.items())
         print_table(("method", "rounds", "bits", "qubits"), rows)
         label = f"{method} with the {constants} constants" if record.constants else method
         print(f"Worst case for n = {count(size)} and weights up to {count(bound)}: {label}")
         print_ledger(chosen)
-        for crossing in found:
+        for crossing in crossing_list:
             print(crossing)
     if plot is not None:
         title = f"Rounds by phase, worst case for n = {count(size)}"
         with doing(f"drawing {plot.name}"):
-            plots.draw(plot, weights, shared, _path_runs(weights, shared), ledgers, title)
+            plots.draw(plot, weights, options, _path_runs(weights, options), ledgers, title)
 
 
 def _standing(size: int, weights: str, ledgers: dict[str, "Ledger"]) -> str:
@@ -117,15 +117,15 @@ def _outlook(crossing: "Crossing") -> str:
     return f"ahead from about n = {crossing.size} on" if crossing.n else "ahead from n = 10 on"
 
 
-def _classical_share(crossing: "Crossing", shared: dict[str, Any]) -> list[str]:
+def _classical_share(crossing: "Crossing", options: dict[str, Any]) -> list[str]:
     if crossing.n is None:
         return []
-    ledger = qc.estimate(round(crossing.n), "n", CHAMPION, **shared)
+    ledger = qc.estimate(round(crossing.n), "n", CHAMPION, **options)
     classical = sum(cost.rounds for cost in ledger.phases.values() if not cost.qubits)
     return [f"At that crossing, {classical / ledger.rounds:.0%} of {CHAMPION}'s rounds carry no qubits."]
 
 
-def _path_runs(weights: "MaxWeight", shared: dict[str, Any]) -> dict[str, list[tuple[int, int]]]:
+def _path_runs(weights: "MaxWeight", options: dict[str, Any]) -> dict[str, list[tuple[int, int]]]:
     """Executed runs on a directed path, which needs every squaring."""
     from qclique_gpu.graphs.families import directed_path
 
@@ -134,5 +134,5 @@ def _path_runs(weights: "MaxWeight", shared: dict[str, Any]) -> dict[str, list[t
         with suppress(qc.LimitError, OverflowError):
             for size in _PLOTTED_SIZES:
                 graph = directed_path(size, size if weights == "n" else weights)
-                runs[name].append((size, qc.apsp(graph, seed=0, **choice.arguments, **shared).ledger.rounds))
+                runs[name].append((size, qc.apsp(graph, seed=0, **choice.arguments, **options).ledger.rounds))
     return runs

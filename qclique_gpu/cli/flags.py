@@ -19,7 +19,7 @@ from qclique_gpu.names import BACKENDS, CONSTANTS
 
 if TYPE_CHECKING:
     from qclique_gpu.graphs.graph_file import GraphFile
-    from qclique_gpu.io.edge_table import Reading
+    from qclique_gpu.io.edge_table import ReadContext
 
 #: The methods that search for triangles take some seconds on this many, and their time grows as n³.
 QUICK_VERTICES = 1000
@@ -59,15 +59,15 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Plot = Annotated[Path | None, Option(help="Draw the rounds into a .png, .svg or .pdf file.")]
 
 
-def load_file(file: str, reading: "Reading", unweighted: bool) -> "GraphFile":
-    """The choices are those of a `Reading`."""
-    if reading.weight and unweighted:
+def load_file(file: str, context: "ReadContext", unweighted: bool) -> "GraphFile":
+    """The choices are those of a `ReadContext`."""
+    if context.weight and unweighted:
         raise ValueError("--weight and --unweighted contradict each other")
     is_typed = file == "-" and sys.stdin.isatty()
     with nullcontext() if is_typed else doing(f"reading {'standard input' if file == '-' else Path(file).name}"):
         from qclique_gpu.io.reading import load_graph
 
-        return load_graph(file, replace(reading, weight=False) if unweighted else reading)
+        return load_graph(file, replace(context, weight=False) if unweighted else context)
 
 
 def method_and_constants(method: str, constants: str) -> tuple[str, str]:
@@ -79,14 +79,14 @@ def method_and_constants(method: str, constants: str) -> tuple[str, str]:
     return method, constants
 
 
-def name_list(text: str, choices: Collection[str]) -> list[str]:
+def parse_methods(text: str, choices: Collection[str]) -> list[str]:
     names = list(dict.fromkeys(name.strip() for name in text.split(",")))
     for name in names:
         require_choice("method", name, choices)
     return names
 
 
-def big_integer(name: str, text: str) -> int:
+def parse_integer(name: str, text: str) -> int:
     """Read 1000000, 1,000,000, 1e6 or 10^6."""
     digits = re.sub(r"_|,(?=\d{3}(?!\d))", "", text.strip())
     if power := re.fullmatch(r"(\d{1,4})(?:\^|\*\*)(\d{1,4})", digits):

@@ -11,7 +11,7 @@ import numpy as np
 from qclique_gpu.algorithms.estimator import LARGEST_EXPONENT, ONE_CLASS, Crossing, MaxWeight, curves, last_crossing
 from qclique_gpu.algorithms.methods import CHAMPION, CONTENDERS, RIVAL
 from qclique_gpu.cli.terminal import count
-from qclique_gpu.io.writers import replacing, require_writable
+from qclique_gpu.io.writers import atomic_write, require_writable
 from qclique_gpu.network.ledger import Ledger
 
 Curves = Mapping[str, Callable[[float], float]]
@@ -55,21 +55,21 @@ def require_plottable(path: Path) -> None:
 
 
 def draw(
-    path: Path, bound: MaxWeight, terms: dict[str, Any], runs: Runs, ledgers: Mapping[str, Ledger], title: str
+    path: Path, bound: MaxWeight, options: dict[str, Any], runs: Runs, ledgers: Mapping[str, Ledger], title: str
 ) -> None:
-    """`terms` are the failure probability and the bandwidth."""
+    """`options` are the failure probability and the bandwidth."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(13.6, 9.2), layout="constrained")
     mosaic: Any = [["near", "far", "key"], ["phases", "phases", "phase key"]]
     axes = figure.subplot_mosaic(mosaic, height_ratios=(3, 2.4), width_ratios=(3, 3, 2.2))
-    lines = curves(bound, **terms, for_plot=True)
+    lines = curves(bound, **options, for_plot=True)
     lines = {name: lines[name] for name in (*_LEADERS, *lines)}
-    scanned = curves(bound, **terms)
+    scanned = curves(bound, **options)
     races = [last_crossing((name, RIVAL), scanned) for name, method in CONTENDERS.items() if method.quantum]
-    found = sorted((race for race in races if race.n), key=lambda race: race.n or 0)
-    _draw_growth(axes["near"], lines, runs, found, 1, _NEAR_EXPONENT)
-    _draw_growth(axes["far"], lines, {}, found, _NEAR_EXPONENT, LARGEST_EXPONENT)
+    marked = sorted((race for race in races if race.n), key=lambda race: race.n or 0)
+    _draw_growth(axes["near"], lines, runs, marked, 1, _NEAR_EXPONENT)
+    _draw_growth(axes["far"], lines, {}, marked, _NEAR_EXPONENT, LARGEST_EXPONENT)
     axes["near"].set_title(f"Worst-case rounds, weights up to {bound if bound == 'n' else count(bound)}", loc="left")
     axes["near"].plot([], [], "o", color="black", label="executed run")
     axes["far"].set_title(f"The same, to n = $10^{{{LARGEST_EXPONENT}}}$", loc="left")
@@ -80,16 +80,16 @@ def draw(
         axes[key].axis("off")
         if (entries := axes[drawn].get_legend_handles_labels())[0]:
             axes[key].legend(*entries, frameon=False, fontsize=9, loc="upper left", borderaxespad=0)
-    captions = "\n".join(f"{number}  {crossing}" for number, crossing in enumerate(found, 1))
+    captions = "\n".join(f"{number}  {crossing}" for number, crossing in enumerate(marked, 1))
     text = f"Crossings\n{captions}\n{_CAVEATS}"
     axes["key"].text(0.02, 0.36, text, fontsize=8, va="top", linespacing=1.5, in_layout=False)
     for panel in axes.values():
         panel.spines[["top", "right"]].set_visible(False)
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         figure.savefig(file, format=path.suffix[1:].lower(), dpi=110)
 
 
-def _draw_growth(axes: Any, lines: Curves, runs: Runs, found: list[Crossing], marked_from: int, top: int) -> None:
+def _draw_growth(axes: Any, lines: Curves, runs: Runs, marked: list[Crossing], marked_from: int, top: int) -> None:
     """Both axes are logarithms, drawn as such by hand since the numbers can outgrow Matplotlib's log scale."""
     executed = {math.log10(n) for points in runs.values() for n, _ in points if n > 1}
     exponents = sorted({*np.linspace(1, top, 45).tolist(), *executed})
@@ -99,7 +99,7 @@ def _draw_growth(axes: Any, lines: Curves, runs: Runs, found: list[Crossing], ma
         axes.plot(exponents, [math.log10(curve(x)) for x in exponents], label=_LABELS.get(name, name), **style)
         if points := [(math.log10(n), math.log10(rounds)) for n, rounds in runs.get(name, ()) if rounds]:
             axes.plot(*zip(*points, strict=True), "o", color=_COLOURS[name], markersize=5)
-    for number, crossing in enumerate(found, 1):
+    for number, crossing in enumerate(marked, 1):
         if marked_from < (x := math.log10(crossing.n or 1)) <= top:
             ring = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "linewidth": 0.8}
             axes.text(x, math.log10(lines[crossing.winner](x)), number, fontsize=7, ha="center", va="center", bbox=ring)

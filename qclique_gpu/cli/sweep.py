@@ -16,7 +16,7 @@ from qclique_gpu.limits import require_choice, whole_number
 from qclique_gpu.names import DEFAULT_FAILURE
 
 _ALL = ",".join(CONTENDERS)
-_MOST_RUNS = 1_000_000
+_MAX_RUNS = 1_000_000
 
 
 def sweep(
@@ -44,10 +44,10 @@ def sweep(
     Options(failure=failure, bandwidth=bandwidth, backend=backend)
     if workers is not None:
         whole_number("--workers", workers, 1)
-    bound, names = flags.big_integer("--max-weight", max_weight), flags.name_list(methods, RUNNABLE)
+    bound, names = flags.parse_integer("--max-weight", max_weight), flags.parse_methods(methods, RUNNABLE)
     all_sizes, all_seeds = _numbers("--sizes", sizes), _numbers("--seeds", seeds)
-    if len(all_sizes) * len(all_seeds) * len(names) > _MOST_RUNS:
-        raise ValueError(f"a sweep may have at most {_MOST_RUNS:,} runs")
+    if len(all_sizes) * len(all_seeds) * len(names) > _MAX_RUNS:
+        raise ValueError(f"a sweep may have at most {_MAX_RUNS:,} runs")
     tasks = [
         Task(family, n, bound, seed, failure=failure, bandwidth=bandwidth, **RUNNABLE[name].arguments)
         for n, seed, name in product(all_sizes, all_seeds, names)
@@ -86,7 +86,7 @@ def _numbers(flag: str, text: str) -> list[int]:
     for part in text.split(","):
         match = re.fullmatch(r"\s*(\d{1,18})(?:-(\d{1,18}))?\s*", part)
         span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
-        if not 0 < len(span) <= _MOST_RUNS:
+        if not 0 < len(span) <= _MAX_RUNS:
             raise ValueError(f"{flag} takes whole numbers and ranges, such as 1,2,10-20; not {part!r}")
         numbers += span
     return list(dict.fromkeys(numbers))

@@ -22,7 +22,7 @@ _CONNECT_SECONDS = 3
 #: How often a sweep that is waiting asks the scheduler whether it has workers.
 _POLL_SECONDS = 1
 #: One worker can keep a GPU busy while the other is on the host. More would only share out its memory.
-_WORKERS_PER_CARD = 2
+_WORKERS_PER_GPU = 2
 
 
 class Task(NamedTuple):
@@ -68,7 +68,7 @@ def run_task(task: Task, backend: str | None) -> Row:
     }
 
 
-def cards_for(backend: str | None, tasks: list[Task]) -> list[str]:
+def usable_gpus(backend: str | None, tasks: list[Task]) -> list[str]:
     """The GPUs that these runs may use, as CUDA_VISIBLE_DEVICES names them."""
     from qclique_gpu.backends import FEWEST_VERTICES_ON_GPU, requested_backend
     from qclique_kernels.cuda.probe import gpu_count
@@ -77,14 +77,14 @@ def cards_for(backend: str | None, tasks: list[Task]) -> list[str]:
     if name != "cuda" and (name != "auto" or largest < FEWEST_VERTICES_ON_GPU):
         return []
     count, visible = gpu_count(), os.environ.get("CUDA_VISIBLE_DEVICES")
-    return [card.strip() for card in visible.split(",")][:count] if visible else list(map(str, range(count)))
+    return [gpu.strip() for gpu in visible.split(",")][:count] if visible else list(map(str, range(count)))
 
 
-def _prepare_worker(threads: int, card: str | None) -> None:
+def _prepare_worker(threads: int, gpu: str | None) -> None:
     """Share the cores and the cards, leave Ctrl-C to the parent, and end when it ends, however it does."""
     os.environ.setdefault("NUMBA_NUM_THREADS", str(threads))
-    if card is not None:
-        os.environ["CUDA_VISIBLE_DEVICES"] = card
+    if gpu is not None:
+        os.environ["CUDA_VISIBLE_DEVICES"] = gpu
     logging.getLogger("qclique_gpu").setLevel(logging.ERROR)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = multiprocessing.parent_process()
@@ -100,17 +100,17 @@ def _prepare_worker(threads: int, card: str | None) -> None:
 def run_on_processes(tasks: list[Task], backend: str | None, workers: int | None) -> Iterator[Row]:
     """Each worker has a pool to itself, so a process that dies takes only its own run with it."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    cards = cards_for(backend, tasks)
-    workers = max(1, min(workers or min(cores, _WORKERS_PER_CARD * len(cards) or cores), len(tasks)))
-    card_of: dict[ProcessPoolExecutor, str | None] = {}
+    gpus = usable_gpus(backend, tasks)
+    workers = max(1, min(workers or min(cores, _WORKERS_PER_GPU * len(gpus) or cores), len(tasks)))
+    gpu_of: dict[ProcessPoolExecutor, str | None] = {}
 
-    def new_pool(card: str | None) -> ProcessPoolExecutor:
-        settings = max(1, cores // workers), card
+    def new_pool(gpu: str | None) -> ProcessPoolExecutor:
+        settings = max(1, cores // workers), gpu
         pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _prepare_worker, settings)
-        card_of[pool] = card
+        gpu_of[pool] = gpu
         return pool
 
-    idle, waiting = [new_pool(card) for card in islice(cycle(cards or [None]), workers)], tasks[::-1]
+    idle, waiting = [new_pool(gpu) for gpu in islice(cycle(gpus or [None]), workers)], tasks[::-1]
     running: dict[Future[Row], tuple[Task, ProcessPoolExecutor]] = {}
     try:
         while waiting or running:
@@ -118,7 +118,7 @@ def run_on_processes(tasks: list[Task], backend: str | None, workers: int | None
                 try:
                     future = idle[-1].submit(run_task, waiting[-1], backend)
                 except BrokenExecutor:
-                    idle[-1] = new_pool(card_of[idle[-1]])
+                    idle[-1] = new_pool(gpu_of[idle[-1]])
                 else:
                     running[future] = waiting.pop(), idle.pop()
             for future in wait(running, return_when=FIRST_COMPLETED).done:

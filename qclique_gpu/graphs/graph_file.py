@@ -29,17 +29,17 @@ class GraphFile:
 
         graph = (nx.DiGraph if self.directed else nx.Graph)(assumed=self.assumed)
         graph.add_nodes_from(self.nodes)
-        whole = ((np.rint(self.weights) == self.weights) & (abs(self.weights) < EXACT_INTEGERS)).all()
-        values = (self.weights.astype(np.int64) if whole else self.weights).tolist()
+        integral = ((np.rint(self.weights) == self.weights) & (abs(self.weights) < EXACT_INTEGERS)).all()
+        values = (self.weights.astype(np.int64) if integral else self.weights).tolist()
         records = [{"weight": w, alias: w} for w in values] if alias else [{"weight": w} for w in values]
         labels = np.fromiter(self.nodes, object, len(self.nodes))
         data = np.fromiter(records, object, len(records))
         by_head = np.argsort(self.heads * len(labels) + self.tails)
-        for rows, ends, others, order in (
+        for rows, endpoints, others, order in (
             (graph._pred if self.directed else graph._adj, self.heads, self.tails, by_head),
             (graph._adj, self.tails, self.heads, slice(None)),
         ):
             pairs = zip(labels[others[order]].tolist(), data[order].tolist(), strict=True)
-            for row, count in zip(rows.values(), np.bincount(ends).tolist(), strict=False):
+            for row, count in zip(rows.values(), np.bincount(endpoints).tolist(), strict=False):
                 row.update(islice(pairs, count))
         return graph

@@ -17,7 +17,7 @@ from qclique_kernels.cpu.graphs import convert
 from qclique_kernels.semiring import integer_type
 
 #: A float64 holds every power of ten up to 10^22.
-MOST_DECIMALS = 22
+MAX_DECIMALS = 22
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Weights:
 
     def with_places(self, places: int | None) -> "Weights":
         """The same weights on a finer scale, or on none if they would outgrow exact integers."""
-        fits = places is not None and places <= MOST_DECIMALS and self.largest * 10**places < EXACT_INTEGERS
+        fits = places is not None and places <= MAX_DECIMALS and self.largest * 10**places < EXACT_INTEGERS
         return replace(self, places=places if fits else None)
 
     def integer_type(self, bound: int, method: str) -> np.dtype[Any]:
@@ -98,7 +98,7 @@ def weighted_graph(graph: Any, weight: Hashable | None, decimals: int | None) ->
         return WeightedGraph(nodes, checked_weights(from_matrix(graph, "the graph"), decimals, describe, loops=False))
     # Listed edges are checked as one row, and stay a list until a method needs the matrix.
     useless = (edges.tails == edges.heads) & (edges.values >= 0)
-    tails, heads, values = (part[~useless] for part in edges)
+    tails, heads, values = (array[~useless] for array in edges)
     row = checked_weights(values[None], decimals, lambda _, edge: describe(tails[edge], heads[edge]), loops=True)
     return WeightedGraph(nodes, replace(row, source=(len(nodes), Edges(tails, heads, row.matrix[0]))))
 

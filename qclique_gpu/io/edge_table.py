@@ -16,11 +16,11 @@ from qclique_kernels.arrays import HostArray
 #: The vertices' labels, and the edges' tails and heads as positions among them.
 Indexed = tuple[Sequence[Any], HostArray, HostArray]
 SYMMETRIC = "symmetric matrix"
-_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
 @dataclass
-class Reading:
+class ReadContext:
     """The user's choices, and what the reader had to assume."""
 
     weight: str | Literal[False] | None = None
@@ -33,7 +33,7 @@ class Reading:
     target: str | None = None
     sheet: str | int | None = None
     format: str | None = None
-    doubt: str = ""
+    likely_cause: str = ""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -41,17 +41,17 @@ class Reading:
         self.warnings.append(message)
 
     @property
-    def names_ends(self) -> bool:
+    def endpoints_given(self) -> bool:
         return self.source is not None or self.target is not None
 
     def warn_of_cause(self, message: str) -> None:
-        self.doubt = message
+        self.likely_cause = message
         self.warn(message)
 
-    def explained(self, problem: str) -> str:
-        if self.doubt in self.warnings:
-            return f"{self.doubt}. As it was read, {problem}"
-        return f"{problem}; {self.doubt}" if self.doubt else problem
+    def with_cause(self, problem: str) -> str:
+        if self.likely_cause in self.warnings:
+            return f"{self.likely_cause}. As it was read, {problem}"
+        return f"{problem}; {self.likely_cause}" if self.likely_cause else problem
 
     def refuse_named_weight(self, kind: str) -> None:
         if self.weight and self.weight.lower() != "weight":
@@ -72,40 +72,40 @@ class EdgeTable:
 
 def natural_labels(names: Sequence[str]) -> list[Any]:
     """Integers if every name is written as one, so that 7 and 007 stay apart; else the names."""
-    return list(map(int, names)) if all(map(_WHOLE.fullmatch, names)) else list(map(str, names))
+    return list(map(int, names)) if all(map(_INTEGER.fullmatch, names)) else list(map(str, names))
 
 
 def index_labels(tails: Sequence[Any], heads: Sequence[Any], declared: Sequence[Any] = ()) -> Indexed:
     """The distinct labels, in order of first appearance, and the edges' ends as positions among them."""
-    ends = list(chain.from_iterable(zip(tails, heads, strict=True)))
-    first_places: dict[Any, int] = {}
-    mentions = range(len(declared) + len(ends))
-    places = np.fromiter(map(first_places.setdefault, chain(declared, ends), mentions), np.int64)
-    require_vertices(len(first_places))
-    positions = (np.cumsum(places == np.arange(len(places))) - 1)[places[len(declared) :]]
-    return list(first_places), positions[::2], positions[1::2]
+    endpoints = list(chain.from_iterable(zip(tails, heads, strict=True)))
+    first_mentions: dict[Any, int] = {}
+    mentions = range(len(declared) + len(endpoints))
+    firsts = np.fromiter(map(first_mentions.setdefault, chain(declared, endpoints), mentions), np.int64)
+    require_vertices(len(first_mentions))
+    positions = (np.cumsum(firsts == np.arange(len(firsts))) - 1)[firsts[len(declared) :]]
+    return list(first_mentions), positions[::2], positions[1::2]
 
 
 def labelled_vertices(tails: Sequence[Any], heads: Sequence[Any], declared: Sequence[str] = ()) -> Indexed:
-    names, *ends = index_labels(tails, heads, declared)
-    return natural_labels(names), ends[0], ends[1]
+    names, tail_indices, head_indices = index_labels(tails, heads, declared)
+    return natural_labels(names), tail_indices, head_indices
 
 
 def numbered_vertices(
-    count: int, tails: Sequence[str], heads: Sequence[str], lines: Sequence[int], reading: Reading | None = None
+    count: int, tails: Sequence[str], heads: Sequence[str], lines: Sequence[int], context: ReadContext | None = None
 ) -> tuple[range, HostArray, HostArray]:
-    """Ends that number `count` vertices from 1; or from 0, where `reading` allows it and a 0 appears."""
-    names, *ends = index_labels(tails, heads)
+    """Ends that number `count` vertices from 1; or from 0, where `context` allows it and a 0 appears."""
+    names, u, v = index_labels(tails, heads)
     numbers = np.array([int(name) if is_count(name) else -1 for name in names], np.int64)
-    first = 0 if reading is not None and 0 in numbers else 1
+    first = 0 if context is not None and 0 in numbers else 1
     wrong = (numbers < first) | (numbers >= first + count)
     if wrong.any():
-        edge = int((wrong[ends[0]] | wrong[ends[1]]).argmax())
-        name = tails[edge] if wrong[ends[0][edge]] else heads[edge]
+        edge = int((wrong[u] | wrong[v]).argmax())
+        name = tails[edge] if wrong[u[edge]] else heads[edge]
         raise parse_error(lines[edge], f"{quoted(name)} is not one of the vertices {first} to {first + count - 1}")
-    if reading is not None and first == 0:
-        reading.notes.append("vertices numbered from 0")
-    return range(first, first + count), numbers[ends[0]] - first, numbers[ends[1]] - first
+    if context is not None and first == 0:
+        context.notes.append("vertices numbered from 0")
+    return range(first, first + count), numbers[u] - first, numbers[v] - first
 
 
 def matrix_edges(nodes: Sequence[Hashable], matrix: HostArray, zero_is_edge: bool) -> EdgeTable:

@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.io.edge_table import Reading
+from qclique_gpu.io.edge_table import ReadContext
 from qclique_gpu.io.parsing import quoted
 from qclique_kernels.arrays import HostArray
 
@@ -16,27 +16,27 @@ _EXPONENT = r"(?:[eEdD][+-]?[0-9]+)?"
 _BLANKS = " '’\xa0\u202f\u2009"
 
 
-def _spelling(point: str, group: str) -> re.Pattern[str]:
+def _number_pattern(point: str, group: str) -> re.Pattern[str]:
     digits = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}{_BLANKS}][0-9]{{3}})+)"
     return re.compile(rf"[+\-−]?(?:(?:{digits}(?:[{point}][0-9]*)?|[{point}][0-9]+){_EXPONENT}|(?i:inf|infinity)|∞)")
 
 
-_SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+_NUMBER_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _PLAIN = b"0123456789.+-eE"
-_CLOCK = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
+_TIME = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _QUANTITY = re.compile(r"(.*\d) ?((?:[^\W\d_]|[%€$£])[^\d]{0,15})")
 
 
-class Numeral(str):
+class NumberCell(str):
     """A spreadsheet's number as Python writes it, which no decimal mark changes."""
 
 
-def is_clock(text: str) -> bool:
-    return bool(_CLOCK.fullmatch(text))
+def is_time(text: str) -> bool:
+    return bool(_TIME.fullmatch(text))
 
 
 def is_number(text: str) -> bool:
-    return any(spelling.fullmatch(text) for spelling in _SPELLINGS.values())
+    return any(pattern.fullmatch(text) for pattern in _NUMBER_PATTERNS.values())
 
 
 def share_a_unit(texts: Sequence[str]) -> bool:
@@ -45,19 +45,19 @@ def share_a_unit(texts: Sequence[str]) -> bool:
     return len(units) == 1 and "" not in units
 
 
-def without_units(texts: Sequence[str], reading: Reading) -> Sequence[str]:
+def without_units(texts: Sequence[str], context: ReadContext) -> Sequence[str]:
     """Weights that are all times such as 1:30, or that all have one unit, as plain numbers. ∞ needs no unit."""
     if not (first := next((text for text in texts if text not in ("inf", "0")), "")) or is_number(first):
         return texts
-    given = list({*texts} - {"inf", "0"})
-    if all(clocks := [_CLOCK.fullmatch(text) for text in given]):
-        seconds = [3600 * int(each[1]) + 60 * int(each[2]) + float(each[3] or 0) for each in clocks if each]
+    distinct = list({*texts} - {"inf", "0"})
+    if all(times := [_TIME.fullmatch(text) for text in distinct]):
+        seconds = [3600 * int(time[1]) + 60 * int(time[2]) + float(time[3] or 0) for time in times if time]
         unit, size = ("seconds", 1) if any(value % 60 for value in seconds) else ("minutes", 60)
-        reading.notes.append(f"times such as {first} were read as hours and minutes, and are counted in {unit}")
-        plain: dict[str, str] = {text: Numeral(value / size) for text, value in zip(given, seconds, strict=True)}
-    elif share_a_unit(given):
-        plain = {text: _QUANTITY.sub(r"\1", text) for text in given}
-        reading.notes.append(f"the weights are in {quoted(first.removeprefix(plain[first]).strip())}")
+        context.notes.append(f"times such as {first} were read as hours and minutes, and are counted in {unit}")
+        plain: dict[str, str] = {text: NumberCell(value / size) for text, value in zip(distinct, seconds, strict=True)}
+    elif share_a_unit(distinct):
+        plain = {text: _QUANTITY.sub(r"\1", text) for text in distinct}
+        context.notes.append(f"the weights are in {quoted(first.removeprefix(plain[first]).strip())}")
     else:
         return texts
     return [plain.get(text, text) for text in texts]
@@ -83,17 +83,19 @@ def parse_weights(
             if np.isfinite(values).all():
                 return values
 
-    if Numeral in set(map(type, texts)):
-        typed = np.array([type(text) is Numeral for text in texts])
-        values = parse_weights(["0" if type(text) is Numeral else text for text in texts], place, mark, likely)
-        values[typed] = [float(text) for text in compress(texts, typed)]
+    if NumberCell in set(map(type, texts)):
+        is_cell = np.array([type(text) is NumberCell for text in texts])
+        values = parse_weights(["0" if type(text) is NumberCell else text for text in texts], place, mark, likely)
+        values[is_cell] = [float(text) for text in compress(texts, is_cell)]
         return values
 
     def error(text: str, problem: str) -> GraphFormatError:
         return GraphFormatError(f"{place(texts.index(text))}: the weight {problem}")
 
     distinct = list(dict.fromkeys(texts))
-    fits = {text: [point for point, spelling in _SPELLINGS.items() if spelling.fullmatch(text)] for text in distinct}
+    fits = {
+        text: [point for point, pattern in _NUMBER_PATTERNS.items() if pattern.fullmatch(text)] for text in distinct
+    }
     if mark is None:
         mark = next((marks[0] for marks in fits.values() if len(marks) == 1), None)
     for text, marks in fits.items():

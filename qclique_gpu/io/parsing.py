@@ -7,10 +7,10 @@ from typing import Any
 from qclique_gpu.errors import GraphFormatError, LimitError
 from qclique_gpu.limits import require_memory
 
-MOST_VERTICES = 2_000_000
-MOST_NESTING = 100
+MAX_VERTICES = 2_000_000
+MAX_NESTING = 100
 #: The limit on a file's size allows a matrix of about this side.
-_MOST_COMPLETE = 11_585
+_MAX_COMPLETE_VERTICES = 11_585
 
 
 def parse_error(line: int, message: str) -> GraphFormatError:
@@ -24,16 +24,16 @@ def quoted(value: Any) -> str:
 
 
 def require_vertices(count: int, line: int | None = None, advice: str = "") -> None:
-    if count > MOST_VERTICES:
+    if count > MAX_VERTICES:
         where = "" if line is None else f"line {line}: "
-        message = f"{where}the graph has {count:,} vertices, and the limit for files is {MOST_VERTICES:,}"
+        message = f"{where}the graph has {count:,} vertices, and the limit for files is {MAX_VERTICES:,}"
         raise LimitError(f"{message}; {advice}" if advice else message)
 
 
-def require_entries(n: int, line: int) -> None:
+def require_complete_fits(n: int, line: int) -> None:
     """For a complete graph, which a short file can describe."""
-    if n > _MOST_COMPLETE:
-        problem = f"the limit for a complete graph is {_MOST_COMPLETE:,} vertices, and this has {n:,}"
+    if n > _MAX_COMPLETE_VERTICES:
+        problem = f"the limit for a complete graph is {_MAX_COMPLETE_VERTICES:,} vertices, and this has {n:,}"
         raise LimitError(f"line {line}: {problem}")
     require_memory(120 * n * n, f"a complete graph of {n:,} vertices")
 
@@ -44,14 +44,14 @@ def data_lines(text: str) -> Iterator[tuple[int, str]]:
     return ((number, line) for number, line in lines if line and not line.startswith(("#", "%", "//")))
 
 
-def without_remark(line: str) -> str:
+def strip_comment(line: str) -> str:
     """Cut a trailing `# remark` from a line of words. A # that begins a word may be part of a label."""
     return re.sub(r"\s+#(\s.*)?$", "", line) if "#" in line and '"' not in line else line
 
 
 def require_nesting(depth: int, line: int) -> None:
-    if depth > MOST_NESTING:
-        raise LimitError(f"line {line}: the nesting is deeper than the limit of {MOST_NESTING}")
+    if depth > MAX_NESTING:
+        raise LimitError(f"line {line}: the nesting is deeper than the limit of {MAX_NESTING}")
 
 
 def is_count(text: str) -> bool:

@@ -12,17 +12,17 @@ import numpy as np
 from qclique_gpu.errors import GraphFormatError, LimitError
 from qclique_gpu.graphs.edges import Edges
 from qclique_gpu.graphs.graph_file import GraphFile
-from qclique_gpu.io.edge_table import EdgeTable, Reading
-from qclique_gpu.io.formats import FORMATS, TABLE
-from qclique_gpu.io.formats.detection import shape_of_rows, shape_of_text
+from qclique_gpu.io.edge_table import EdgeTable, ReadContext
+from qclique_gpu.io.formats import FORMATS, REGISTRY
+from qclique_gpu.io.formats.detection import detect_table_format, detect_text_format
 from qclique_gpu.io.parsing import quoted
 from qclique_gpu.io.source import Content, decode, is_workbook, read_content
 from qclique_gpu.io.tables.rows import split_rows
 from qclique_gpu.limits import collector_paused, require_choice, require_memory
 
 #: The bytes of Python objects that each character of a text file becomes.
-_BYTES_PER_BYTE = 50
-_SNIFFED = 2**18
+_BYTES_PER_CHARACTER = 50
+_SNIFFED_CHARACTERS = 2**18
 
 
 def read_graph(
@@ -72,106 +72,106 @@ def read_graph(
         if isinstance(choice, bool) or not (isinstance(choice, str | None) or hasattr(choice, "__index__")):
             raise TypeError(f"{name} must be a name or a number, not {choice!r}")
     tail, head = (None if column is None else str(column) for column in (source, target))
-    reading = Reading(weight, directed, encoding, header, decimal_mark, zero_is_edge, tail, head, sheet, format)
-    loaded = load_graph(path, reading)
+    context = ReadContext(weight, directed, encoding, header, decimal_mark, zero_is_edge, tail, head, sheet, format)
+    loaded = load_graph(path, context)
     with collector_paused():
         return loaded.to_networkx(weight if weight and weight != "weight" else None)
 
 
-def load_graph(path: str | os.PathLike[str], reading: Reading) -> GraphFile:
+def load_graph(path: str | os.PathLike[str], context: ReadContext) -> GraphFile:
     """`read_graph` without NetworkX, which a large dense graph would not fit in."""
-    if reading.format is not None:
-        require_choice("format", reading.format, FORMATS)
-    if not (isinstance(reading.weight, str | None) or reading.weight is False):
-        raise TypeError(f"weight must be a name, a column's number as text, or False, not {reading.weight!r}")
-    if reading.decimal_mark not in (None, ".", ","):
-        raise ValueError(f"the decimal mark must be '.' or ',', not {reading.decimal_mark!r}")
+    if context.format is not None:
+        require_choice("format", context.format, FORMATS)
+    if not (isinstance(context.weight, str | None) or context.weight is False):
+        raise TypeError(f"weight must be a name, a column's number as text, or False, not {context.weight!r}")
+    if context.decimal_mark not in (None, ".", ","):
+        raise ValueError(f"the decimal mark must be '.' or ',', not {context.decimal_mark!r}")
     name = "standard input" if path == "-" else os.fspath(path)
 
     def preview(beginning: Content) -> None:
         """A header beyond a limit shows at once. That the rest is missing is no fault."""
         with suppress(GraphFormatError):
-            _read_table(beginning, replace(reading, notes=[], warnings=[]))
+            _detect_and_read(beginning, replace(context, notes=[], warnings=[]))
 
     try:
         with collector_paused():
-            loaded = graph_of(*_read_table(read_content(path, preview), reading), reading)
+            loaded = graph_of(*_detect_and_read(read_content(path, preview), context), context)
     except (GraphFormatError, LimitError) as error:
-        raise type(error)(f"{name}: {reading.explained(str(error))}") from None
+        raise type(error)(f"{name}: {context.with_cause(str(error))}") from None
     if not len(loaded.tails):
-        reading.warn("the file has no edges")
-    for message in reading.warnings:
+        context.warn("the file has no edges")
+    for message in context.warnings:
         warnings.warn(f"{name}: {message}", UserWarning, stacklevel=3)
     return loaded
 
 
-def _read_table(content: Content, reading: Reading) -> tuple[EdgeTable, str]:
-    hinted = next((name for name, each in TABLE.items() if content.extension in each.extensions), None)
-    reading.notes += [f"{quoted(name)} in the archive was skipped as prose" for name in content.skipped]
-    kind = _binary_format(content.data, reading.format, hinted)
+def _detect_and_read(content: Content, context: ReadContext) -> tuple[EdgeTable, str]:
+    hinted = next((name for name, spec in REGISTRY.items() if content.extension in spec.extensions), None)
+    context.notes += [f"{quoted(name)} in the archive was skipped as prose" for name in content.skipped]
+    kind = _binary_format(content.data, context.format, hinted)
     if kind is None:
-        kind, body = _text_format(decode(content.data, reading), reading.format, hinted, reading)
+        kind, body = _text_format(decode(content.data, context), context.format, hinted, context)
     else:
         body = content.data
-    if hinted not in (None, kind) and content.extension != "xml" and not (reading.format or reading.names_ends):
+    if hinted not in (None, kind) and content.extension != "xml" and not (context.format or context.endpoints_given):
         check = f", and --format {hinted} shows the fault" if hinted in FORMATS else ""
-        reading.warn_of_cause(
+        context.warn_of_cause(
             f"the file is named like a {hinted} file, but is not a sound one, and was read as {kind}; "
             f"--format {kind} confirms that{check}"
         )
-    if reading.sheet is not None and kind != "xlsx":
+    if context.sheet is not None and kind != "xlsx":
         raise GraphFormatError(f"--sheet chooses a workbook's sheet, and this file is {kind}")
-    if reading.names_ends and not TABLE[kind].has_columns:
+    if context.endpoints_given and not REGISTRY[kind].has_columns:
         raise GraphFormatError(f"--source and --target choose an edge list's columns, and this file is {kind}")
-    return TABLE[kind].read(body, reading), kind
+    return REGISTRY[kind].read(body, context), kind
 
 
 def _binary_format(data: bytes, asked: str | None, hinted: str | None) -> str | None:
     if is_workbook(data) and asked in (None, "csv", "edgelist", "matrix"):
         return "xlsx"
-    magics = {name: each.signature for name, each in TABLE.items() if isinstance(each.signature, bytes)}
+    magics = {name: spec.signature for name, spec in REGISTRY.items() if isinstance(spec.signature, bytes)}
     kind = asked or next((name for name, magic in magics.items() if data.startswith(magic)), hinted)
-    return kind if kind in TABLE and TABLE[kind].takes == "bytes" else None
+    return kind if kind in REGISTRY and REGISTRY[kind].takes == "bytes" else None
 
 
-def _text_format(text: str, asked: str | None, hinted: str | None, reading: Reading) -> tuple[str, Any]:
+def _text_format(text: str, asked: str | None, hinted: str | None, context: ReadContext) -> tuple[str, Any]:
     """The format, and the text or the rows for its reader."""
-    require_memory(_BYTES_PER_BYTE * len(text), "reading the file")
-    signed = _signed_format(text[:_SNIFFED])
+    require_memory(_BYTES_PER_CHARACTER * len(text), "reading the file")
+    signed = _signed_format(text[:_SNIFFED_CHARACTERS])
     # Comments of any length may come before a signature.
-    if not signed and len(text) > _SNIFFED and re.match(r"\s*(/[/*]|[#%<~]|c\b)", text):
+    if not signed and len(text) > _SNIFFED_CHARACTERS and re.match(r"\s*(/[/*]|[#%<~]|c\b)", text):
         signed = _signed_format(text)
-    if signed and asked and asked != signed and TABLE[signed].deceptive:
+    if signed and asked and asked != signed and REGISTRY[signed].table_like:
         if signed not in FORMATS:
             return signed, text
         raise GraphFormatError(f"this file is {signed}, and would be misread as {asked}; leave out --format")
-    kind = asked or signed or (hinted if hinted and TABLE[hinted].trusts_extension else None)
+    kind = asked or signed or (hinted if hinted and REGISTRY[hinted].trusts_extension else None)
     if kind is None:
-        kind, rows = shape_of_text(text, hinted, reading)
+        kind, rows = detect_text_format(text, hinted, context)
         return kind, rows or text
-    if kind == "csv" or TABLE[kind].takes == "rows":
-        rows = split_rows(text, reading)
-        return shape_of_rows(rows, reading), rows
+    if kind == "csv" or REGISTRY[kind].takes == "rows":
+        rows = split_rows(text, context)
+        return detect_table_format(rows, context), rows
     return kind, text
 
 
 def _signed_format(head: str) -> str | None:
     starts = head.lstrip(), re.sub(r"\A(\s*[#%][^\n]*)*+\s*", "", head)
-    for name, each in TABLE.items():
-        if isinstance(each.signature, str) and any(re.match(each.signature, start, re.I | re.S) for start in starts):
+    for name, spec in REGISTRY.items():
+        if isinstance(spec.signature, str) and any(re.match(spec.signature, start, re.I | re.S) for start in starts):
             return name
     return "graphml" if re.match(r"<[?!]|<html", starts[1], re.IGNORECASE) else None
 
 
-def graph_of(table: EdgeTable, kind: str, reading: Reading) -> GraphFile:
+def graph_of(table: EdgeTable, kind: str, context: ReadContext) -> GraphFile:
     """The graph in a reader's table of edges, with its direction settled and its parallel edges merged."""
     tails, heads = table.tails, table.heads
-    unweighted = table.weights is None or reading.weight is False
+    unweighted = table.weights is None or context.weight is False
     weights = np.ones(len(tails)) if table.weights is None else table.weights
     keep = weights < np.inf
     both_ways = np.broadcast_to(False if table.both_ways is None or table.mirrored else table.both_ways, len(tails))
-    if reading.directed is not None:
-        directed, why = reading.directed, "as asked"
+    if context.directed is not None:
+        directed, why = context.directed, "as asked"
     elif table.both_ways is None:
         directed, why = True, "assumed, since the file does not say; --undirected changes it"
     else:
@@ -182,7 +182,7 @@ def graph_of(table: EdgeTable, kind: str, reading: Reading) -> GraphFile:
     tails, heads, weights, both_ways = tails[keep], heads[keep], weights[keep], both_ways[keep]
     if not directed:
         tails, heads = np.minimum(tails, heads), np.maximum(tails, heads)
-    elif reading.directed is None and both_ways.any():
+    elif context.directed is None and both_ways.any():
         back = both_ways & (tails != heads)
         tails, heads, weights = np.r_[tails, heads[back]], np.r_[heads, tails[back]], np.r_[weights, weights[back]]
         why += ", with its undirected edges both ways"
@@ -194,6 +194,6 @@ def graph_of(table: EdgeTable, kind: str, reading: Reading) -> GraphFile:
         "direction": f"{'directed' if directed else 'undirected'} ({why})",
         "weight": "none, so every edge weighs 1" if unweighted or not table.weight_source else table.weight_source,
         "parallel_edges_merged": len(tails) - len(merged.tails),
-        "notes": reading.notes,
+        "notes": context.notes,
     }
     return GraphFile(table.nodes, *merged, bool(directed), assumed)

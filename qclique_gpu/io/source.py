@@ -16,19 +16,19 @@ from typing import IO, Any, NamedTuple
 from unicodedata import normalize
 
 from qclique_gpu.errors import GraphFormatError, LimitError, QCliqueError
-from qclique_gpu.io.edge_table import Reading
+from qclique_gpu.io.edge_table import ReadContext
 from qclique_gpu.io.parsing import parse_error, quoted
 from qclique_gpu.limits import describe_size
 
 #: The limit on a file, before decompression and after.
-MOST_BYTES = 2**28
+MAX_BYTES = 2**28
 #: Past `_SUSPECT_BYTES`, no real graph expands more than this.
-MOST_EXPANSION = 200
+MAX_EXPANSION = 200
 _SUSPECT_BYTES = 2**23
 _CHUNK = 2**20
 _PREVIEW = 2**16
 
-_MARKS = (
+_BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -41,10 +41,12 @@ _STREAMS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
     rb"BZh[1-9](1AY|\x17rE)": ("bzip2", bz2.open),
     rb"\xfd7zXZ": ("xz", lzma.open),
 }
-_MOST_LAYERS = 2
+_MAX_LAYERS = 2
 #: What an archive holds beside its graph.
-_BESIDE = re.compile(r"(^|/)(\.[^/.]|__MACOSX/|(readme|licen[cs]e|citation|thumbs\.db)[^/]*$)|\.(html?|md|pdf)$", re.I)
-_MOST_MEMBERS = 20
+_ANCILLARY = re.compile(
+    r"(^|/)(\.[^/.]|__MACOSX/|(readme|licen[cs]e|citation|thumbs\.db)[^/]*$)|\.(html?|md|pdf)$", re.I
+)
+_MAX_PROBED_MEMBERS = 20
 _FOREIGN = {
     rb"\x28\xb5\x2f\xfd": "zstd",
     rb"\xd0\xcf\x11\xe0": "old Excel",
@@ -73,13 +75,13 @@ def read_content(path: str | os.PathLike[str], preview: Callable[[Content], None
         with Path(path).open("rb") as file:
             data = _read_within_limit(file)
     content = Content(data, os.fspath(path))
-    for _ in range(_MOST_LAYERS + 1):
+    for _ in range(_MAX_LAYERS + 1):
         if (inner := _unpacked(content, len(data), preview)) is None:
             if content.data is data and len(data) > _CHUNK:
                 preview(content._replace(data=data[:_PREVIEW]))
             return content
         content = inner
-    raise LimitError(f"the file is packed more than the limit of {_MOST_LAYERS} times over")
+    raise LimitError(f"the file is packed more than the limit of {_MAX_LAYERS} times over")
 
 
 def _read_within_limit(stream: IO[bytes]) -> bytes:
@@ -90,16 +92,16 @@ def _read_within_limit(stream: IO[bytes]) -> bytes:
 
 
 def _require_size(size: int) -> None:
-    if size > MOST_BYTES:
-        raise LimitError(f"the file is larger than the limit of {describe_size(MOST_BYTES)}")
+    if size > MAX_BYTES:
+        raise LimitError(f"the file is larger than the limit of {describe_size(MAX_BYTES)}")
 
 
 def require_expansion(packed: int, unpacked: int) -> None:
-    if unpacked > MOST_BYTES:
-        raise LimitError(f"the file decompresses to more than the limit of {describe_size(MOST_BYTES)}")
-    if unpacked > max(_SUSPECT_BYTES, MOST_EXPANSION * packed):
+    if unpacked > MAX_BYTES:
+        raise LimitError(f"the file decompresses to more than the limit of {describe_size(MAX_BYTES)}")
+    if unpacked > max(_SUSPECT_BYTES, MAX_EXPANSION * packed):
         raise LimitError(
-            f"the file decompresses to more than the limit of {MOST_EXPANSION} times its size; "
+            f"the file decompresses to more than the limit of {MAX_EXPANSION} times its size; "
             "if you trust it, decompress it first"
         )
 
@@ -155,8 +157,8 @@ def _unpacked(content: Content, packed: int, preview: Callable[[Content], None])
             return None
         if "content.xml" in names and "mimetype" in names:
             raise GraphFormatError("this is an OpenDocument file; save it as .xlsx or CSV")
-        files = [member for member in members if not member.is_dir() and not _BESIDE.search(member.filename)]
-        prose = [member for member in files if 1 < len(files) <= _MOST_MEMBERS and _is_prose(archive, member)]
+        files = [member for member in members if not member.is_dir() and not _ANCILLARY.search(member.filename)]
+        prose = [member for member in files if 1 < len(files) <= _MAX_PROBED_MEMBERS and _is_prose(archive, member)]
         files = [member for member in files if member not in prose] or files
         if len(files) != 1:
             listed = ", ".join(quoted(member.filename) for member in files[:8]) or "none"
@@ -181,7 +183,7 @@ def _is_prose(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bool:
 
 
 def _evident_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BOMS:
         if data.startswith(mark):
             return encoding
     head = data[:400]
@@ -193,11 +195,11 @@ def _evident_encoding(data: bytes) -> str | None:
     return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
 
 
-def decode(data: bytes, reading: Reading) -> str:
+def decode(data: bytes, context: ReadContext) -> str:
     for magic, kind in _FOREIGN.items():
         if re.match(magic, data):
             raise parse_error(1, f"this is {kind} data, which is not read; unpack it, or save it as text or .xlsx")
-    encoding = reading.encoding or _evident_encoding(data)
+    encoding = context.encoding or _evident_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except LookupError:
@@ -211,7 +213,7 @@ def decode(data: bytes, reading: Reading) -> str:
             raise parse_error(line, problem) from None
         text = data.decode("cp1252", "surrogateescape")
         text = re.sub("[\udc80-\udcff]", lambda match: chr(ord(match[0]) - 0xDC00), text)
-        reading.warn(f"line {line} is not UTF-8, so the file was read as Windows-1252; --encoding names another")
+        context.warn(f"line {line} is not UTF-8, so the file was read as Windows-1252; --encoding names another")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     plain = text.encode("utf-8", "replace")
     if len(plain.translate(None, _CONTROLS)) < len(plain):

@@ -29,12 +29,12 @@ class Distances(NamedTuple):
     summary: Mapping[str, Any]
 
 
-def guarded(label: Hashable) -> str:
+def escape_label(label: Hashable) -> str:
     """An apostrophe keeps a spreadsheet from running text as a formula."""
     return f"'{label}" if isinstance(label, str) and label.lstrip(" ").startswith(_FORMULA_STARTS) else str(label)
 
 
-def unguarded(cell: str) -> str:
+def unescape_label(cell: str) -> str:
     return cell.removeprefix("'")
 
 
@@ -53,7 +53,7 @@ def require_writable(path: Path, extensions: Collection[str]) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
+def atomic_write(path: Path) -> Iterator[IO[bytes]]:
     target = path.resolve()
     temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
     try:
@@ -69,7 +69,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 
 def _write_csv(file: IO[bytes], result: Distances) -> None:
-    labels = list(map(guarded, result.nodes))
+    labels = list(map(escape_label, result.nodes))
     # Excel reads UTF-8 as such only after a byte-order mark.
     text = io.TextIOWrapper(file, "utf-8" if "".join(labels).isascii() else "utf-8-sig", "backslashreplace", newline="")
     writer = csv.writer(text)
@@ -110,5 +110,5 @@ WRITERS = {".csv": _write_csv, ".npz": _write_npz, ".json": _write_json}
 
 
 def write_distances(path: Path, result: Distances) -> None:
-    with replacing(path) as file:
+    with atomic_write(path) as file:
         WRITERS[path.suffix.lower()](file, result)

@@ -15,12 +15,12 @@ class Format(NamedTuple):
     signature: str | bytes | None = None
     extensions: tuple[str, ...] = ()
     has_columns: bool = False
-    deceptive: bool = False
+    table_like: bool = False
 
     @property
     def trusts_extension(self) -> bool:
         """Whether a file so named is a damaged one of this format. If not, `detection` may take it for a table."""
-        return self.signature is not None and not (self.deceptive or self.has_columns)
+        return self.signature is not None and not (self.table_like or self.has_columns)
 
     @property
     def read(self) -> Any:
@@ -44,7 +44,7 @@ _DL = r"dl([\s,]+(n[rcm]?[\s=,]+\d|format\b|n[rcm]?\s*=))"
 _TSPLIB = r"([a-z_]+[ \t]*:[^\n]*\n\s*)*?(dimension|edge_weight_type)[ \t]*:"
 
 #: Signatures are tried in this order.
-TABLE = {
+REGISTRY = {
     "edgelist": Format("edgelist:read_edge_list", "rows", has_columns=True),
     "matrix": Format("matrix:read_matrix", "rows"),
     "adjlist": Format("adjlist:read_adjacency_list", extensions=("adjlist", "adj")),
@@ -59,16 +59,16 @@ TABLE = {
     "pajek": Format("pajek:read_pajek", "text", r"\*(network|vertices|(edges|arcs)(list)?)\b", ("paj",)),
     "gml": Format("gml:read_gml", "text", _GML, ("gml",)),
     "dimacs": Format("dimacs:read_dimacs", "text", _DIMACS, ("gr", "dimacs")),
-    "dot": Format("dot:read_dot", "text", _DOT, ("dot", "gv"), deceptive=True),
+    "dot": Format("dot:read_dot", "text", _DOT, ("dot", "gv"), table_like=True),
     "tntp": Format("tntp:read_tntp", "text", _TNTP, ("tntp",), has_columns=True),
-    "stp": Format("stp:read_stp", "text", _STP, ("stp",), deceptive=True),
-    "tsplib": Format("tsplib:read_tsplib", "text", _TSPLIB, ("tsp", "atsp", "hcp"), deceptive=True),
-    "leda": Format("leda:read_leda", "text", r"LEDA\.GRAPH", ("gw", "leda"), deceptive=True),
-    "dl": Format("foreign:refuse_dl", "text", _DL, ("dl",), deceptive=True),
-    "gdf": Format("foreign:refuse_gdf", "text", r"nodedef>", ("gdf",), deceptive=True),
+    "stp": Format("stp:read_stp", "text", _STP, ("stp",), table_like=True),
+    "tsplib": Format("tsplib:read_tsplib", "text", _TSPLIB, ("tsp", "atsp", "hcp"), table_like=True),
+    "leda": Format("leda:read_leda", "text", r"LEDA\.GRAPH", ("gw", "leda"), table_like=True),
+    "dl": Format("foreign:refuse_dl", "text", _DL, ("dl",), table_like=True),
+    "gdf": Format("foreign:refuse_gdf", "text", r"nodedef>", ("gdf",), table_like=True),
     "npy": Format("arrays:read_npy", "bytes", b"\x93NUMPY", ("npy",)),
     "xlsx": Format("xlsx:read_xlsx", "bytes", has_columns=True),
     "npz": Format("arrays:read_npz", "bytes", b"PK\x03\x04", ("npz",)),
 }
 #: What `--format` takes. `csv` is an edge list or a matrix. The foreign ones are only recognised, to be refused.
-FORMATS = (*(name for name, each in TABLE.items() if not each.reader.startswith("foreign:")), "csv")
+FORMATS = (*(name for name, spec in REGISTRY.items() if not spec.reader.startswith("foreign:")), "csv")

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from qclique_gpu.io.edge_table import EdgeTable, Reading, labelled_vertices
+from qclique_gpu.io.edge_table import EdgeTable, ReadContext, labelled_vertices
 from qclique_gpu.io.numerals import on_lines, parse_weights
-from qclique_gpu.io.parsing import data_lines, is_count, parse_error, quoted, without_remark
-from qclique_gpu.io.tables.labels import warn_of_slips
+from qclique_gpu.io.parsing import data_lines, is_count, parse_error, quoted, strip_comment
+from qclique_gpu.io.tables.labels import warn_of_typos
 from qclique_gpu.io.tables.rows import split_line, words
 
 _MARKED_HEAD = re.compile(r'("[^"]*"|[^\s:,]+)\s*(?::(?=\s|$)|->|→)(.*)')
@@ -44,7 +44,7 @@ def _entry(number: int, line: str) -> Entry:
 
 
 def entries_of(lines: Iterable[tuple[int, str]]) -> list[Entry]:
-    rows = ((number, without_remark(line)) for number, line in lines)
+    rows = ((number, strip_comment(line)) for number, line in lines)
     entries = [_entry(number, line) for number, line in rows if not re.fullmatch(r"[,;\s]*|sep=.|```\w*", line)]
     if not any(entry.weights for entry in entries):
         return entries
@@ -66,15 +66,15 @@ def alternates(entries: list[Entry]) -> bool:
     return odd <= vertices and not even <= vertices and all(re.fullmatch(r"-?[\d.]+", cell) for cell in even)
 
 
-def read_adjacency_list(text: str, reading: Reading) -> EdgeTable:
-    reading.refuse_named_weight("an adjacency list")
+def read_adjacency_list(text: str, context: ReadContext) -> EdgeTable:
+    context.refuse_named_weight("an adjacency list")
     entries = entries_of(data_lines(text))
     if entries[1:] and entries[0].vertex == str(len(entries) - 1) in {entry.vertex for entry in entries[1:]}:
         if entries[0].neighbours[1:] or not all(map(is_count, entries[0].neighbours)):
             raise parse_error(entries[0].line, "this line counts the others, as in a METIS file; try --format metis")
-        reading.notes.append(f"line {entries.pop(0).line} gives the size")
+        context.notes.append(f"line {entries.pop(0).line} gives the size")
     if alternates(entries):
-        reading.warn("every second number in a row was read as the weight of the edge before it")
+        context.warn("every second number in a row was read as the weight of the edge before it")
         entries = [row._replace(neighbours=row.neighbours[::2], weights=row.neighbours[1::2]) for row in entries]
     weighted, seen = any(entry.weights for entry in entries), set()
     for entry in entries:
@@ -83,19 +83,19 @@ def read_adjacency_list(text: str, reading: Reading) -> EdgeTable:
         if weighted and entry.neighbours and not entry.weights:
             problem = f"the other rows have neighbour,weight pairs, and this has {quoted(entry.neighbours)}"
             raise parse_error(entry.line, problem)
-        if entry.vertex in seen and not weighted and not reading.warnings:
-            reading.warn(f"line {entry.line} is a second row for {quoted(entry.vertex)}; is this an edge list?")
+        if entry.vertex in seen and not weighted and not context.warnings:
+            context.warn(f"line {entry.line} is a second row for {quoted(entry.vertex)}; is this an edge list?")
         seen.add(entry.vertex)
     owners = [entry for entry in entries for _ in entry.neighbours]
     tails, lines = [entry.vertex for entry in owners], [entry.line for entry in owners]
     heads = [cell for entry in entries for cell in entry.neighbours]
-    ends = labelled_vertices(tails, heads, [entry.vertex for entry in entries])
+    indexed = labelled_vertices(tails, heads, [entry.vertex for entry in entries])
     if tagged := [place for place, cell in enumerate(heads) if cell.startswith("#")]:
         line, label = lines[tagged[0]], quoted(heads[tagged[0]])
-        reading.warn(f"line {line}: {label} was read as a vertex; a remark has a space after its #")
-    warn_of_slips(ends[0], reading)
+        context.warn(f"line {line}: {label} was read as a vertex; a remark has a space after its #")
+    warn_of_typos(indexed[0], context)
     if not weighted:
-        return EdgeTable(*ends)
+        return EdgeTable(*indexed)
     texts = [cell for entry in entries for cell in entry.weights or ()]
-    weights = parse_weights(texts, on_lines(lines), reading.decimal_mark or ".")
-    return EdgeTable(*ends, weights, "the number after each neighbour")
+    weights = parse_weights(texts, on_lines(lines), context.decimal_mark or ".")
+    return EdgeTable(*indexed, weights, "the number after each neighbour")

@@ -10,7 +10,7 @@ import numpy as np
 
 from qclique_gpu.errors import GraphFormatError
 from qclique_gpu.graphs.matrices import from_matrix, stored_entries
-from qclique_gpu.io.edge_table import EdgeTable, Reading, matrix_edges
+from qclique_gpu.io.edge_table import EdgeTable, ReadContext, matrix_edges
 from qclique_gpu.io.parsing import require_vertices
 from qclique_gpu.io.source import damage_reported, members_within_limits, read_member
 from qclique_kernels.arrays import HostArray
@@ -37,45 +37,45 @@ def _require_valid(table: EdgeTable) -> EdgeTable:
     return table
 
 
-def _dense(array: HostArray, nodes: Sequence[Hashable] | None, reading: Reading) -> EdgeTable:
+def _dense(array: HostArray, nodes: Sequence[Hashable] | None, context: ReadContext) -> EdgeTable:
     if array.ndim != 2 or array.shape[0] != array.shape[1]:
         raise GraphFormatError(f"a graph's matrix must be square, and the array's shape is {array.shape}")
     matrix = from_matrix(array, "the array")
     for row, column in np.argwhere(np.isnan(matrix))[:1]:
         raise GraphFormatError(f"entry [{row}, {column}] is nan")
     zeros = np.count_nonzero(matrix == 0) - np.count_nonzero(matrix.diagonal() == 0)
-    zero_is_edge = array.dtype != np.bool_ if reading.zero_is_edge is None else reading.zero_is_edge
-    if zeros and reading.zero_is_edge is None and zero_is_edge and nodes is None and np.isfinite(matrix).all():
-        reading.warn("the array's zeros were read as edges of weight 0; if they mean no edge, use --zero-is-no-edge")
+    zero_is_edge = array.dtype != np.bool_ if context.zero_is_edge is None else context.zero_is_edge
+    if zeros and context.zero_is_edge is None and zero_is_edge and nodes is None and np.isfinite(matrix).all():
+        context.warn("the array's zeros were read as edges of weight 0; if they mean no edge, use --zero-is-no-edge")
     return _require_valid(matrix_edges(nodes or range(len(matrix)), matrix, zero_is_edge))
 
 
-def read_npy(data: bytes, reading: Reading) -> EdgeTable:
-    reading.refuse_named_weight("a .npy file")
+def read_npy(data: bytes, context: ReadContext) -> EdgeTable:
+    context.refuse_named_weight("a .npy file")
     with damage_reported(".npy"):
         array = _load(data)
-    return _dense(array, None, reading)
+    return _dense(array, None, context)
 
 
-def read_npz(data: bytes, reading: Reading) -> EdgeTable:
+def read_npz(data: bytes, context: ReadContext) -> EdgeTable:
     with damage_reported(".npz"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = members_within_limits(archive, len(data))
         if not members or not all(member.filename.endswith(".npy") for member in members):
             raise GraphFormatError("this zip archive is no .npz file; name it .zip, or unpack it")
         arrays = {member.filename[:-4]: _load(read_member(archive, member)) for member in members}
     if {"format", "shape", "data"} <= arrays.keys():
-        reading.refuse_named_weight("a sparse matrix")
+        context.refuse_named_weight("a sparse matrix")
         with damage_reported(".npz"):
             return _require_valid(_sparse(arrays))
     matrices = [name for name, array in arrays.items() if array.ndim == 2 and name != "successors"]
-    chosen = [name for name in matrices if name == reading.weight] if reading.weight else matrices
+    chosen = [name for name in matrices if name == context.weight] if context.weight else matrices
     if len(chosen) != 1:
         listed = ", ".join(matrices) or "none"
         raise GraphFormatError(f"choose one of the file's matrices with --weight; they are: {listed}")
     matrix, labels = arrays[chosen[0]], arrays.get("nodes")
     if labels is not None and (labels.shape != (len(matrix),) or len(set(labels.tolist())) < len(matrix)):
         raise GraphFormatError("the array 'nodes' must have one distinct label for each row")
-    return _dense(matrix, None if labels is None else labels.tolist(), reading)
+    return _dense(matrix, None if labels is None else labels.tolist(), context)
 
 
 def _sparse(arrays: dict[str, Any]) -> EdgeTable:

@@ -4,59 +4,63 @@ import re
 from itertools import islice
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.io.edge_table import Reading
+from qclique_gpu.io.edge_table import ReadContext
 from qclique_gpu.io.formats import adjlist, metis
 from qclique_gpu.io.formats.matrix import looks_like_matrix
 from qclique_gpu.io.numerals import is_number
 from qclique_gpu.io.parsing import data_lines, is_count
 from qclique_gpu.io.tables.columns import is_heading
 from qclique_gpu.io.tables.endpoints import RELATIONS
-from qclique_gpu.io.tables.heading import TOP
+from qclique_gpu.io.tables.heading import TOP_ROWS
 from qclique_gpu.io.tables.rows import Rows, split_rows
 
 #: The lines that are looked at before the whole file is.
-_PROBED = 200
+_PROBED_LINES = 200
 _PROBED_CHARACTERS = 2**18
 
 
-def shape_of_rows(rows: Rows, reading: Reading) -> str:
-    if reading.format in ("edgelist", "matrix"):
-        return reading.format
-    return "matrix" if not reading.names_ends and looks_like_matrix(rows, reading) else "edgelist"
+def detect_table_format(rows: Rows, context: ReadContext) -> str:
+    if context.format in ("edgelist", "matrix"):
+        return context.format
+    return "matrix" if not context.endpoints_given and looks_like_matrix(rows, context) else "edgelist"
 
 
-def shape_of_text(text: str, hinted: str | None, reading: Reading) -> tuple[str, Rows | None]:
+def detect_text_format(text: str, hinted: str | None, context: ReadContext) -> tuple[str, Rows | None]:
     """The format, and the rows if its reader takes them. `hinted` is what the file's extension suggests."""
-    head = [line for _, line in islice(data_lines(text[:_PROBED_CHARACTERS]), _PROBED + 1)]
+    head = [line for _, line in islice(data_lines(text[:_PROBED_CHARACTERS]), _PROBED_LINES + 1)]
     head = head[:-1] if len(text) > _PROBED_CHARACTERS and head[1:] else head
-    top = [re.split(r"[\s,;:|]+", line) for line in head[:TOP]]
-    if head and not reading.names_ends and not is_heading(top[0], top):
-        for kind, fits in _TESTS.items():
-            if fits(text, head, hinted == kind, reading):
+    top = [re.split(r"[\s,;:|]+", line) for line in head[:TOP_ROWS]]
+    if head and not context.endpoints_given and not is_heading(top[0], top):
+        for kind, fits in _DETECTORS.items():
+            if fits(text, head, hinted == kind, context):
                 return kind, None
-    rows = split_rows(text, reading)
-    kind = shape_of_rows(rows, reading)
+    rows = split_rows(text, context)
+    kind = detect_table_format(rows, context)
     has_entries = kind == "matrix" and any(map(is_number, rows.cells[-1]))
-    if not has_entries and head and not reading.names_ends and _lists_bare_neighbours(text, head, reading):
+    if not has_entries and head and not context.endpoints_given and _lists_bare_neighbours(text, head, context):
         return "adjlist", None
     return kind, rows
 
 
-def _is_metis(text: str, head: list[str], hinted: bool, reading: Reading) -> bool:
+def _is_metis(text: str, head: list[str], hinted: bool, context: ReadContext) -> bool:
     """Its counts and its symmetry are checks that a table does not pass by chance."""
     if not (header := metis.HEADER.match(text)) or not all(re.fullmatch(r"[\d\s.eE+-]*", line) for line in head):
         return False
     widths, lines = {len(line.split()) for line in head[1:]}, text.count("\n") - text.count("%")
-    if not hinted and (not widths or lines > int(header[1]) + _PROBED or (widths <= {2} and header[1] == header[2])):
+    if not hinted and (
+        not widths or lines > int(header[1]) + _PROBED_LINES or (widths <= {2} and header[1] == header[2])
+    ):
         return False
     try:
-        metis.read_metis(text, Reading())
+        metis.read_metis(text, ReadContext())
     except GraphFormatError:
-        return len(widths) > 1 and (hinted or (len(widths) > 2 and not _lists_bare_neighbours(text, head, Reading())))
+        return len(widths) > 1 and (
+            hinted or (len(widths) > 2 and not _lists_bare_neighbours(text, head, ReadContext()))
+        )
     return True
 
 
-def _is_tgf(text: str, head: list[str], hinted: bool, reading: Reading) -> bool:
+def _is_tgf(text: str, head: list[str], hinted: bool, context: ReadContext) -> bool:
     """Above a lone #, each line declares an id; below it, edges join those ids."""
     if "#" not in text or not (mark := re.search(r"\n[ \t]*#[ \t]*(\n|$)", text)):
         return False
@@ -68,7 +72,7 @@ def _is_tgf(text: str, head: list[str], hinted: bool, reading: Reading) -> bool:
     return bool(above) and (hinted or (bool(below) and declared and labelled))
 
 
-def _is_lgl(text: str, head: list[str], hinted: bool, reading: Reading) -> bool:
+def _is_lgl(text: str, head: list[str], hinted: bool, context: ReadContext) -> bool:
     """Comments of one word stand between the rows, and name vertices."""
     rows = [line.split() for line in head]
     starts_with_vertex = re.match(r"\s*#[ \t]*\S+[ \t]*\n", text)
@@ -79,7 +83,7 @@ def _is_lgl(text: str, head: list[str], hinted: bool, reading: Reading) -> bool:
     return hinted or (len(named) > 1 and (bare or not named.isdisjoint(row[0] for row in rows)))
 
 
-def _is_sif(text: str, head: list[str], hinted: bool, reading: Reading) -> bool:
+def _is_sif(text: str, head: list[str], hinted: bool, context: ReadContext) -> bool:
     """With three columns throughout and another extension, it is an edge list whose ends are the outer two."""
     separator = "\t" if "\t" in text else None
     rows = [line.split(separator) for line in head]
@@ -88,7 +92,7 @@ def _is_sif(text: str, head: list[str], hinted: bool, reading: Reading) -> bool:
     return len(set(map(len, rows))) > 1 and {row[1] for row in rows if row[1:]} <= RELATIONS and max(map(len, rows)) > 2
 
 
-def _is_adjacency_list(text: str, head: list[str], hinted: bool, reading: Reading) -> bool:
+def _is_adjacency_list(text: str, head: list[str], hinted: bool, context: ReadContext) -> bool:
     """Rows of `neighbour,weight` pairs, or a colon after each vertex."""
     if hinted or re.search(r"^\S+ \d+\n\S+ \{", text[:_PROBED_CHARACTERS], re.MULTILINE):
         return True
@@ -110,11 +114,15 @@ def _is_adjacency_list(text: str, head: list[str], hinted: bool, reading: Readin
     )
 
 
-def _lists_bare_neighbours(text: str, head: list[str], reading: Reading) -> bool:
+def _lists_bare_neighbours(text: str, head: list[str], context: ReadContext) -> bool:
     """Each row begins with a vertex of its own, and goes on with other rows' vertices."""
     probe = adjlist.entries_of(enumerate(head[1:]))
     widths = {len(entry.neighbours) for entry in probe}
-    if len({entry.vertex for entry in probe}) < len(probe) or widths <= {1} or (widths == {2} and len(head) >= _PROBED):
+    if (
+        len({entry.vertex for entry in probe}) < len(probe)
+        or widths <= {1}
+        or (widths == {2} and len(head) >= _PROBED_LINES)
+    ):
         return False
     if len(text) > _PROBED_CHARACTERS:
         probe = adjlist.entries_of(data_lines(text[:_PROBED_CHARACTERS]))[1:-1]
@@ -132,13 +140,13 @@ def _lists_bare_neighbours(text: str, head: list[str], reading: Reading) -> bool
     if widths == {2} and symmetric and not all(map(is_number, listed)):
         return True
     if widths == {2} and symmetric:
-        reading.warn("this was read as an edge list with weights; if the rows list neighbours, use --format adjlist")
+        context.warn("this was read as an edge list with weights; if the rows list neighbours, use --format adjlist")
     if len(widths) == 1:
         return symmetric and min(widths) > 2
     if closed and not symmetric and len(widths) == 2 and 0 not in widths:
-        reading.doubt = "if each row lists a vertex's neighbours, use --format adjlist"
+        context.likely_cause = "if each row lists a vertex's neighbours, use --format adjlist"
         return False
     return closed or (len(widths) > 2 and (adjlist.alternates(entries) or 4 * len(listed - rows.keys()) < len(listed)))
 
 
-_TESTS = {"tgf": _is_tgf, "lgl": _is_lgl, "metis": _is_metis, "sif": _is_sif, "adjlist": _is_adjacency_list}
+_DETECTORS = {"tgf": _is_tgf, "lgl": _is_lgl, "metis": _is_metis, "sif": _is_sif, "adjlist": _is_adjacency_list}

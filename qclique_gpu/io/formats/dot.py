@@ -7,8 +7,8 @@ from itertools import pairwise, product
 from typing import NamedTuple
 
 from qclique_gpu.errors import LimitError
-from qclique_gpu.io.edge_table import EdgeTable, Reading
-from qclique_gpu.io.formats.attributes import Edge, attributed_edges, renamed, weigh_by_labels
+from qclique_gpu.io.edge_table import EdgeTable, ReadContext
+from qclique_gpu.io.formats.attributes import Edge, attributed_edges, relabel, weigh_by_labels
 from qclique_gpu.io.parsing import parse_error, quoted, require_nesting
 
 _TOKEN = re.compile(
@@ -22,7 +22,7 @@ _TOKEN = re.compile(
 )
 #: `{a b} -> {c d}` multiplies edges, and `edge [...]` attributes, so a short file could exhaust memory. It may imply
 #: this many edges, and one more for each of its names. Each `_ATTRIBUTES_PER_EDGE` attributes count as another edge.
-_MOST_IMPLIED, _ATTRIBUTES_PER_EDGE = 750_000, 8
+_MAX_IMPLIED_EDGES, _ATTRIBUTES_PER_EDGE = 750_000, 8
 
 
 class _Token(NamedTuple):
@@ -58,7 +58,7 @@ class _Subgraph:
 
 class _Parser:
     def __init__(self, text: str) -> None:
-        self._tokens, self._allowance = _tokens(text), _MOST_IMPLIED
+        self._tokens, self._allowance = _tokens(text), _MAX_IMPLIED_EDGES
         self._next = next(self._tokens)
         self.edges: list[Edge] = []
         #: The indices of the edges that a later statement may mean again.
@@ -109,7 +109,7 @@ class _Parser:
         if edges > self._allowance:
             raise LimitError(
                 f"line {self._next.line}: the subgraphs and default attributes expand beyond the limit, "
-                f"which is the room of {_MOST_IMPLIED:,} edges more than the file writes out"
+                f"which is the room of {_MAX_IMPLIED_EDGES:,} edges more than the file writes out"
             )
 
     def _attributes(self) -> dict[str, str]:
@@ -130,8 +130,8 @@ class _Parser:
         mentioned: list[str] = []
         while not self._accept("}"):
             if self._accept("edge"):
-                graph.defaults |= (given := self._attributes())
-                defaults |= given
+                graph.defaults |= (explicit := self._attributes())
+                defaults |= explicit
             elif self._accept("node", "graph"):
                 self._attributes()
             else:
@@ -141,7 +141,9 @@ class _Parser:
         graph.nodes.update(dict.fromkeys(fresh))
         return fresh
 
-    def _end(self, graph: _Subgraph, defaults: dict[str, str], depth: int, mentioned: list[str]) -> Collection[str]:
+    def _endpoint(
+        self, graph: _Subgraph, defaults: dict[str, str], depth: int, mentioned: list[str]
+    ) -> Collection[str]:
         if self._accept("subgraph") or self._is("{"):
             inner = _Subgraph() if self._is("{") else graph.named.setdefault(self._name(), _Subgraph())
             mentioned += self._body(inner, defaults, depth + 1) if self._is("{") else []
@@ -156,35 +158,35 @@ class _Parser:
 
     def _statement(self, graph: _Subgraph, defaults: dict[str, str], depth: int, mentioned: list[str]) -> None:
         place, before = f"line {self._next.line}", len(mentioned)
-        ends = [self._end(graph, defaults, depth, mentioned)]
+        endpoints = [self._endpoint(graph, defaults, depth, mentioned)]
         if self._accept("="):
             self._name()
             del mentioned[before:]
             return
         while self._accept("->" if self.directed else "--"):
-            ends.append(self._end(graph, defaults, depth, mentioned))
+            endpoints.append(self._endpoint(graph, defaults, depth, mentioned))
         if self._is("->", "--"):
             raise parse_error(self._next.line, "a digraph's edges are written `->`, and a graph's `--`")
-        given = self._attributes()
-        for tails, heads in filter(all, pairwise(ends)):
-            self._require_room(len(tails) * len(heads) * _room(len(defaults) + len(given)))
+        explicit = self._attributes()
+        for tails, heads in filter(all, pairwise(endpoints)):
+            self._require_room(len(tails) * len(heads) * _room(len(defaults) + len(explicit)))
             for tail, head in product(tails, heads):
-                self._add(Edge(tail, head, not self.directed, defaults, place), given)
+                self._add(Edge(tail, head, not self.directed, defaults, place), explicit)
 
-    def _add(self, edge: Edge, given: dict[str, str]) -> None:
+    def _add(self, edge: Edge, explicit: dict[str, str]) -> None:
         """In a strict graph, or with the same key, a second edge only changes the first. An empty value is none."""
         index = len(self.edges)
-        if self._strict or "key" in given:
-            ends = str(edge.tail), str(edge.head)
-            identity = *(ends if self.directed else sorted(ends)), None if self._strict else given["key"]
+        if self._strict or "key" in explicit:
+            endpoints = str(edge.tail), str(edge.head)
+            identity = *(endpoints if self.directed else sorted(endpoints)), None if self._strict else explicit["key"]
             index = self._known.setdefault(identity, index)
         earlier = self.edges[index].attributes if index < len(self.edges) else edge.attributes
-        self._spend(len(earlier) + len(given))
-        attributes = {name: value for name, value in {**earlier, **given}.items() if value}
+        self._spend(len(earlier) + len(explicit))
+        attributes = {name: value for name, value in {**earlier, **explicit}.items() if value}
         self.edges[index : index + 1] = [Edge(*edge[:3], attributes, edge.place)]
 
 
-def read_dot(text: str, reading: Reading) -> EdgeTable:
+def read_dot(text: str, context: ReadContext) -> EdgeTable:
     graph = _Parser(text)
-    weigh_by_labels(graph.edges, reading)
-    return renamed(attributed_edges(graph.nodes, graph.edges, not graph.directed, reading))
+    weigh_by_labels(graph.edges, context)
+    return relabel(attributed_edges(graph.nodes, graph.edges, not graph.directed, context))

@@ -4,8 +4,8 @@ import html
 import re
 from typing import Any, NamedTuple
 
-from qclique_gpu.io.edge_table import EdgeTable, Reading
-from qclique_gpu.io.formats.attributes import Edge, attributed_edges, renamed
+from qclique_gpu.io.edge_table import EdgeTable, ReadContext
+from qclique_gpu.io.formats.attributes import Edge, attributed_edges, relabel
 from qclique_gpu.io.parsing import parse_error, quoted, require_nesting
 
 _TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
@@ -49,11 +49,11 @@ def _parse(text: str) -> list[Item]:
 
 
 def _lists(items: list[Item], key: str) -> list[Item]:
-    found = [item for item in items if item.key.lower() == key]
-    for item in found:
+    matches = [item for item in items if item.key.lower() == key]
+    for item in matches:
         if not isinstance(item.value, list):
             raise parse_error(item.line, f"{item.key} must be a list in brackets")
-    return found
+    return matches
 
 
 def _fields(record: Item, *required: str) -> dict[str, str]:
@@ -70,7 +70,7 @@ def _fields(record: Item, *required: str) -> dict[str, str]:
     return fields
 
 
-def read_gml(text: str, reading: Reading) -> EdgeTable:
+def read_gml(text: str, context: ReadContext) -> EdgeTable:
     graphs = _lists(_parse(text), "graph")
     if len(graphs) != 1:
         line = graphs[1].line if graphs else 1
@@ -89,5 +89,5 @@ def read_gml(text: str, reading: Reading) -> EdgeTable:
         edges.append(Edge(data.pop("source"), data.pop("target"), undirected, data, f"line {record.line}"))
     names = [label or "" for label in labels.values()]
     if len(set(names) - {""}) == len(names) and names != list(labels):
-        reading.notes.append("vertices go by label, not id")
-    return renamed(attributed_edges(list(labels), edges, both_ways, reading), names)
+        context.notes.append("vertices go by label, not id")
+    return relabel(attributed_edges(list(labels), edges, both_ways, context), names)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qclique_gpu.io.edge_table import SYMMETRIC, EdgeTable, Reading, numbered_vertices
+from qclique_gpu.io.edge_table import SYMMETRIC, EdgeTable, ReadContext, numbered_vertices
 from qclique_gpu.io.formats.matrix import dense_edges
 from qclique_gpu.io.numerals import on_lines, parse_weights
 from qclique_gpu.io.parsing import is_count, parse_error, require_count, require_vertices
@@ -14,8 +14,8 @@ _BANNER = (
 )
 
 
-def read_matrix_market(text: str, reading: Reading) -> EdgeTable:
-    reading.refuse_named_weight("a Matrix Market file")
+def read_matrix_market(text: str, context: ReadContext) -> EdgeTable:
+    context.refuse_named_weight("a Matrix Market file")
     rows = [(number, line.split()) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     line, banner = rows[0][0], [word.lower() for word in rows[0][1]]
     if banner[0].lstrip("%") != "matrixmarket" or len(banner) != 5:
@@ -39,14 +39,14 @@ def read_matrix_market(text: str, reading: Reading) -> EdgeTable:
         if len(fields) != width:
             raise parse_error(number, f"the entry has {len(fields)} field(s); {width} were expected")
     lines, columns = ([number for number, _ in entries], [[fields[i] for _, fields in entries] for i in range(width)])
-    values = np.ones(len(lines)) if width == 2 else parse_weights(columns[-1], on_lines(lines), reading.decimal_mark)
+    values = np.ones(len(lines)) if width == 2 else parse_weights(columns[-1], on_lines(lines), context.decimal_mark)
     mirror = values if symmetry == "symmetric" else np.where(np.isfinite(values), -values, values)
     if storage == "array":
         matrix = values.reshape(n, n).T if symmetry == "general" else np.zeros((n, n))
         if symmetry != "general":
             upper = np.triu_indices(n, symmetry != "symmetric")
             matrix[upper], matrix[upper[::-1]] = mirror, values
-        return dense_edges(range(1, n + 1), matrix, reading)
+        return dense_edges(range(1, n + 1), matrix, context)
     nodes, tails, heads = numbered_vertices(n, columns[0], columns[1], lines)
     if symmetry != "general":
         off = tails != heads

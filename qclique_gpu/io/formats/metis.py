@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from qclique_gpu.io.edge_table import EdgeTable, Reading, numbered_vertices
+from qclique_gpu.io.edge_table import EdgeTable, ReadContext, numbered_vertices
 from qclique_gpu.io.numerals import on_lines, parse_weights
 from qclique_gpu.io.parsing import parse_error, require_count, require_vertices
 
@@ -14,8 +14,8 @@ HEADER = re.compile(
 )
 
 
-def read_metis(text: str, reading: Reading) -> EdgeTable:
-    reading.refuse_named_weight("a METIS file")
+def read_metis(text: str, context: ReadContext) -> EdgeTable:
+    context.refuse_named_weight("a METIS file")
     if not (header := HEADER.match(text)):
         raise parse_error(1, "a METIS file begins with `VERTICES EDGES`, and perhaps a format such as 1 or 011")
     n, m, first_line = int(header[1]), int(header[2]), text.count("\n", 0, header.start(1)) + 1
@@ -35,14 +35,14 @@ def read_metis(text: str, reading: Reading) -> EdgeTable:
         lines += [number] * len(neighbours)
         heads += neighbours
         texts += fields[skipped + 1 :: 2] if has_weights else []
-    nodes, *ends = numbered_vertices(n, tails, heads, lines)
+    nodes, u, v = numbered_vertices(n, tails, heads, lines)
     if m == len(heads) > 0:
-        reading.notes.append(f"line {first_line} counts each edge twice")
+        context.notes.append(f"line {first_line} counts each edge twice")
     else:
         require_count(2 * m, len(heads), first_line, rows[-1][0] if rows else first_line)
-    for edge in np.flatnonzero((ends[0] == ends[1]) | ~np.isin(ends[1] * n + ends[0], ends[0] * n + ends[1]))[:1]:
+    for edge in np.flatnonzero((u == v) | ~np.isin(v * n + u, u * n + v))[:1]:
         problem = "itself" if tails[edge] == heads[edge] else f"{heads[edge]}, which does not list it back"
         raise parse_error(lines[edge], f"vertex {tails[edge]} lists {problem}")
-    weights = parse_weights(texts, on_lines(lines), reading.decimal_mark) if has_weights else None
+    weights = parse_weights(texts, on_lines(lines), context.decimal_mark) if has_weights else None
     source = "the number after each neighbour" if has_weights else None
-    return EdgeTable(nodes, ends[0], ends[1], weights, source, True, "each edge is listed at both its ends")
+    return EdgeTable(nodes, u, v, weights, source, True, "each edge is listed at both its ends")

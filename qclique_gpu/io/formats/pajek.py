@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qclique_gpu.io.edge_table import EdgeTable, Reading, labelled_vertices, natural_labels, numbered_vertices
+from qclique_gpu.io.edge_table import EdgeTable, ReadContext, labelled_vertices, natural_labels, numbered_vertices
 from qclique_gpu.io.numerals import on_lines, parse_weights
 from qclique_gpu.io.parsing import is_count, parse_error, quoted, require_count, require_vertices
 from qclique_gpu.io.tables.rows import words
@@ -71,8 +71,8 @@ class _Network:
                 self.edges.append((str(tail), str(head), entry, bool(self.first_mode), number))
 
 
-def read_pajek(text: str, reading: Reading) -> EdgeTable:
-    reading.refuse_named_weight("a Pajek file")
+def read_pajek(text: str, context: ReadContext) -> EdgeTable:
+    context.refuse_named_weight("a Pajek file")
     sections: list[tuple[list[str], int, list[tuple[int, list[str]]]]] = []
     for number, line in enumerate(text.rstrip().split("\n"), 1):
         if not (fields := words(line)) or line.lstrip().startswith(("%", "#")):
@@ -92,18 +92,18 @@ def read_pajek(text: str, reading: Reading) -> EdgeTable:
         raise parse_error(number, "the file ends before any `*Arcs` or `*Edges` section; it seems truncated")
 
     tails, heads, texts, both_ways, lines = zip(*network.edges, strict=True) if network.edges else [()] * 5
-    weights = parse_weights(["1" if text is None else text for text in texts], on_lines(lines), reading.decimal_mark)
+    weights = parse_weights(["1" if text is None else text for text in texts], on_lines(lines), context.decimal_mark)
     source = "each edge's third field" if any(texts) else None
     if network.count is None:
         return EdgeTable(*labelled_vertices(tails, heads), weights, source, np.array(both_ways, np.bool_))
-    numbers, *ends = numbered_vertices(network.count, tails, heads, lines, reading)
+    numbers, *endpoints = numbered_vertices(network.count, tails, heads, lines, context)
     first = 0 if 0 in network.labels else numbers.start
     names = [network.labels.get(number, str(number)) for number in range(first, first + network.count)]
     if first != numbers.start:
-        if max((end.max() for end in ends if len(end)), default=-1) + 1 >= network.count:
+        if max((end.max() for end in endpoints if len(end)), default=-1) + 1 >= network.count:
             raise parse_error(lines[0], "the vertices are numbered from 0, and the edges from 1")
-        ends = [end + 1 for end in ends]
+        endpoints = [end + 1 for end in endpoints]
     if len(set(names)) < len(names):
-        reading.warn("some vertices share a label, so all go by their numbers")
+        context.warn("some vertices share a label, so all go by their numbers")
         names = [str(number) for number in range(first, first + network.count)]
-    return EdgeTable(natural_labels(names), ends[0], ends[1], weights, source, np.array(both_ways, np.bool_))
+    return EdgeTable(natural_labels(names), endpoints[0], endpoints[1], weights, source, np.array(both_ways, np.bool_))

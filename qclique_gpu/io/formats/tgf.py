@@ -1,11 +1,11 @@
 """The Trivial Graph Format: lines `id label`, a line `#`, and lines `id id label`."""
 
-from qclique_gpu.io.edge_table import EdgeTable, Reading
-from qclique_gpu.io.formats.attributes import Edge, attributed_edges, labelled_edge, renamed, weigh_by_labels
+from qclique_gpu.io.edge_table import EdgeTable, ReadContext
+from qclique_gpu.io.formats.attributes import Edge, attributed_edges, labelled_edge, relabel, weigh_by_labels
 from qclique_gpu.io.parsing import parse_error
 
 
-def read_tgf(text: str, reading: Reading) -> EdgeTable:
+def read_tgf(text: str, context: ReadContext) -> EdgeTable:
     labels: dict[str, str] = {}
     edges: list[Edge] | None = None
     for number, line in enumerate(text.split("\n"), 1):
@@ -20,7 +20,7 @@ def read_tgf(text: str, reading: Reading) -> EdgeTable:
             edges.append(labelled_edge(fields[0], fields[1], False, "".join(fields[2:]), number))
     if edges is None or not labels:
         raise parse_error(number, "a TGF file has its vertices, then a line with only #, and then its edges")
-    weigh_by_labels(edges, reading)
-    table = attributed_edges(list(labels), edges, False, reading)
+    weigh_by_labels(edges, context)
+    table = attributed_edges(list(labels), edges, False, context)
     table.both_ways = None
-    return renamed(table, list(labels.values()))
+    return relabel(table, list(labels.values()))

@@ -2,11 +2,11 @@
 
 import re
 
-from qclique_gpu.io.edge_table import EdgeTable, Reading, numbered_vertices
+from qclique_gpu.io.edge_table import EdgeTable, ReadContext, numbered_vertices
 from qclique_gpu.io.numerals import on_lines, parse_weights
 from qclique_gpu.io.parsing import data_lines, parse_error, require_count, require_vertices
-from qclique_gpu.io.tables.columns import column_name, ends_name, weight_column
-from qclique_gpu.io.tables.endpoints import asked_ends
+from qclique_gpu.io.tables.columns import column_name, describe_endpoints, weight_column
+from qclique_gpu.io.tables.endpoints import requested_endpoints
 
 _USUAL = ["init_node", "term_node", "capacity", "length", "free_flow_time", "b", "power", "speed", "toll", "link_type"]
 
@@ -30,7 +30,7 @@ def _fields(links: list[str], lines: list[int], names: list[list[str]]) -> list[
     return spaced
 
 
-def read_tntp(text: str, reading: Reading) -> EdgeTable:
+def read_tntp(text: str, context: ReadContext) -> EdgeTable:
     tags: dict[str, tuple[int, int]] = {}
     links: list[str] = []
     lines, comment, number = [], "", 1
@@ -49,16 +49,18 @@ def read_tntp(text: str, reading: Reading) -> EdgeTable:
     require_vertices(*tags["NUMBER OF NODES"])
     require_count(tags["NUMBER OF LINKS"][0], len(rows), tags["NUMBER OF LINKS"][1], number)
     if (through := tags.get("FIRST THRU NODE", (1,))[0]) > 1:
-        reading.warn(
+        context.warn(
             f"the file lets no route pass through the vertices below {through}, but these routes may, "
             "so the distances are not the network's own, and can be much shorter"
         )
     columns = list(zip(*rows, strict=True)) or [(), ()]
-    header = next((each for each in names if len(each) == len(columns)), (_USUAL + [""] * len(columns))[: len(columns)])
-    tail, head = asked_ends(header, len(columns), reading) or (0, 1)
-    ends = numbered_vertices(tags["NUMBER OF NODES"][0], columns[tail], columns[head], lines)
-    table = EdgeTable(*ends, both_ways=False, endpoint_source=ends_name(header, tail, head))
-    if (chosen := weight_column(header, columns, (tail, head), reading)) is not None:
-        table.weights = parse_weights(columns[chosen], on_lines(lines), reading.decimal_mark)
+    header = next(
+        (split for split in names if len(split) == len(columns)), (_USUAL + [""] * len(columns))[: len(columns)]
+    )
+    tail, head = requested_endpoints(header, len(columns), context) or (0, 1)
+    indexed = numbered_vertices(tags["NUMBER OF NODES"][0], columns[tail], columns[head], lines)
+    table = EdgeTable(*indexed, both_ways=False, endpoint_source=describe_endpoints(header, tail, head))
+    if (chosen := weight_column(header, columns, (tail, head), context)) is not None:
+        table.weights = parse_weights(columns[chosen], on_lines(lines), context.decimal_mark)
         table.weight_source = column_name(header, chosen)
     return table

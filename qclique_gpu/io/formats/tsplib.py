@@ -6,15 +6,15 @@ from itertools import takewhile
 
 import numpy as np
 
-from qclique_gpu.io.edge_table import EdgeTable, Reading, matrix_edges, numbered_vertices
+from qclique_gpu.io.edge_table import EdgeTable, ReadContext, matrix_edges, numbered_vertices
 from qclique_gpu.io.numerals import on_lines, parse_weights
 from qclique_gpu.io.parsing import (
     data_lines,
     is_count,
     parse_error,
     quoted,
+    require_complete_fits,
     require_count,
-    require_entries,
     require_vertices,
 )
 from qclique_kernels.arrays import HostArray
@@ -46,10 +46,10 @@ _DISTANCES: dict[str, Callable[[HostArray], HostArray]] = {
 
 
 class _Instance:
-    def __init__(self, text: str, reading: Reading) -> None:
+    def __init__(self, text: str, context: ReadContext) -> None:
         self.keys: dict[str, tuple[str, int]] = {}
         self.sections: dict[str, Cells] = {}
-        self.mark, self.last, cells = reading.decimal_mark or ".", 1, None
+        self.mark, self.last, cells = context.decimal_mark or ".", 1, None
         for self.last, line in takewhile(lambda row: row[1].upper() != "EOF", data_lines(text)):
             if section := re.match(r"(\w+_SECTION)\s*:?", line, re.IGNORECASE):
                 cells = self.sections[section[1].upper()] = []
@@ -114,20 +114,20 @@ class _Instance:
         return EdgeTable(*numbered_vertices(self.n, tails, heads, lines), both_ways=True)
 
 
-def read_tsplib(text: str, reading: Reading) -> EdgeTable:
-    reading.refuse_named_weight("a TSPLIB file")
-    instance = _Instance(text, reading)
+def read_tsplib(text: str, context: ReadContext) -> EdgeTable:
+    context.refuse_named_weight("a TSPLIB file")
+    instance = _Instance(text, context)
     kind, line = instance.value("TYPE")
     if kind in ("TOUR", "SOP"):
         problem = f"a TSPLIB file of the type {kind} gives an order of the cities, and is no weighted graph"
         raise parse_error(line, problem)
     if "EDGE_DATA_SECTION" in instance.sections and "EDGE_WEIGHT_TYPE" not in instance.keys:
         return instance.listed_edges()
-    require_entries(instance.n, instance.size_line)
+    require_complete_fits(instance.n, instance.size_line)
     matrix = instance.explicit() if instance.value("EDGE_WEIGHT_TYPE")[0] == "EXPLICIT" else instance.from_coordinates()
     np.fill_diagonal(matrix, 0)
     if "EDGE_DATA_SECTION" in instance.sections:
         table = instance.listed_edges()
         table.weights, table.weight_source = matrix[table.tails, table.heads], "the matrix's entries"
         return table
-    return matrix_edges(range(1, instance.n + 1), matrix, zero_is_edge=reading.zero_is_edge is not False)
+    return matrix_edges(range(1, instance.n + 1), matrix, zero_is_edge=context.zero_is_edge is not False)

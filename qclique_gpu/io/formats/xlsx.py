@@ -17,19 +17,19 @@ from openpyxl import load_workbook
 from openpyxl.utils import get_column_letter
 
 from qclique_gpu.errors import GraphFormatError, LimitError
-from qclique_gpu.io.edge_table import EdgeTable, Reading
-from qclique_gpu.io.formats import TABLE
-from qclique_gpu.io.formats.detection import shape_of_rows
+from qclique_gpu.io.edge_table import EdgeTable, ReadContext
+from qclique_gpu.io.formats import REGISTRY
+from qclique_gpu.io.formats.detection import detect_table_format
 from qclique_gpu.io.formats.edgelist import lists_edges
 from qclique_gpu.io.formats.matrix import looks_like_matrix
-from qclique_gpu.io.numerals import Numeral
+from qclique_gpu.io.numerals import NumberCell
 from qclique_gpu.io.parsing import is_count, quoted
-from qclique_gpu.io.source import MOST_BYTES, damage_reported, members_within_limits, read_member
+from qclique_gpu.io.source import MAX_BYTES, damage_reported, members_within_limits, read_member
 from qclique_gpu.io.tables.rows import Rows
 
 #: Empty cells take no room in the file, and eight bytes each in a table.
-_MOST_CELLS = MOST_BYTES // 8
-_MOST_ROWS, _MOST_IN_GAPS = 2**20, 2**22
+_MAX_CELLS = MAX_BYTES // 8
+_MAX_ROWS, _MAX_GAP_CELLS = 2**20, 2**22
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 #: Libraries that write a formula and cannot compute it ask the spreadsheet to.
 _RECALCULATE = re.compile(rb"fullCalcOnLoad=.(1|true)")
@@ -61,7 +61,7 @@ class _Workbook:
         cells = {}
         for number, values in enumerate(self.sheets[name].iter_rows(values_only=True), 1):
             self._spanned += len(values)
-            _require_cells(self._spanned if number <= _MOST_ROWS else _MOST_CELLS + 1)
+            _require_cells(self._spanned if number <= _MAX_ROWS else _MAX_CELLS + 1)
             cells[number] = dict(compress(enumerate(values), map(is_not, values, repeat(None))))
         return cells
 
@@ -76,13 +76,13 @@ class _Workbook:
 
 
 def _require_cells(count: int) -> None:
-    if count > _MOST_CELLS:
-        raise LimitError(f"the workbook's sheets span more than the limit of {_MOST_CELLS:,} cells")
+    if count > _MAX_CELLS:
+        raise LimitError(f"the workbook's sheets span more than the limit of {_MAX_CELLS:,} cells")
 
 
 def _text(value: Any) -> str:
     if isinstance(value, float):
-        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else Numeral(value)
+        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else NumberCell(value)
     if isinstance(value, time):
         return value.isoformat()
     if isinstance(value, timedelta):
@@ -98,14 +98,14 @@ def _rows(cells: Cells) -> Rows | None:
         return None
     columns = range(min(map(min, texts.values())), max(map(max, texts.values())) + 1)
     _require_cells(len(texts) * len(columns))
-    if len(texts) * (len(columns) - len(set().union(*texts.values()))) > _MOST_IN_GAPS:
-        raise LimitError(f"the empty columns within the sheet span more than the limit of {_MOST_IN_GAPS:,} cells")
+    if len(texts) * (len(columns) - len(set().union(*texts.values()))) > _MAX_GAP_CELLS:
+        raise LimitError(f"the empty columns within the sheet span more than the limit of {_MAX_GAP_CELLS:,} cells")
     padded = [list(map(row.get, columns, repeat(""))) for row in texts.values()]
     return Rows(padded, list(texts), "\t", [], columns.start)
 
 
 def _asked_sheet(names: list[str], wanted: str | int) -> str:
-    named = [name for spelling in (str, str.casefold) for name in names if spelling(name) == spelling(str(wanted))]
+    named = [name for fold in (str, str.casefold) for name in names if fold(name) == fold(str(wanted))]
     if named and isinstance(wanted, str):
         return named[0]
     if is_count(str(wanted)) and 1 <= int(wanted) <= len(names):
@@ -117,15 +117,15 @@ def _listed(names: list[str]) -> str:
     return ", ".join(map(quoted, names[:20])) + (", ..." if names[20:] else "")
 
 
-def _is_graph(rows: Rows, reading: Reading) -> bool:
-    return looks_like_matrix(replace(rows), replace(reading, warnings=[])) or lists_edges(rows, reading)
+def _is_graph(rows: Rows, context: ReadContext) -> bool:
+    return looks_like_matrix(replace(rows), replace(context, warnings=[])) or lists_edges(rows, context)
 
 
-def _the_graph_sheet(sheets: dict[str, Cells], reading: Reading) -> str:
+def _the_graph_sheet(sheets: dict[str, Cells], context: ReadContext) -> str:
     """The only sheet, or else the only one that is a graph, or the only one that could be."""
     tables = [name for name, cells in sheets.items() if max(map(len, cells.values())) > 1] or list(sheets)
     if len(tables) > 1:
-        tables = [name for name in tables if (rows := _rows(sheets[name])) and _is_graph(rows, reading)] or tables
+        tables = [name for name in tables if (rows := _rows(sheets[name])) and _is_graph(rows, context)] or tables
     if len(tables) > 1:
         raise GraphFormatError(f"several sheets could be the graph: {_listed(tables)}; choose one with --sheet")
     return tables[0]
@@ -138,25 +138,25 @@ def _library_calls() -> Iterator[None]:
         yield
 
 
-def read_xlsx(data: bytes, reading: Reading) -> EdgeTable:
+def read_xlsx(data: bytes, context: ReadContext) -> EdgeTable:
     with _library_calls():
         book = _Workbook(data)
-        if reading.sheet is None:
+        if context.sheet is None:
             names = [name for name, sheet in book.sheets.items() if sheet.sheet_state == "visible"]
         else:
-            names = [_asked_sheet(list(book.sheets), reading.sheet)]
+            names = [_asked_sheet(list(book.sheets), context.sheet)]
         sheets = {name: cells for name in names if any((cells := book.cells(name)).values())}
-    name = _the_graph_sheet(sheets, reading) if sheets else ""
+    name = _the_graph_sheet(sheets, context) if sheets else ""
     if not (rows := _rows(sheets.get(name, {}))):
         hidden = [name for name in book.sheets if name not in names]
         advice = f"; --sheet takes another, from: {_listed(hidden)}" if hidden else ""
-        raise GraphFormatError(f"the {'workbook' if reading.sheet is None else 'sheet'} is empty{advice}")
-    reading.notes.append(f"sheet {quoted(name)}")
+        raise GraphFormatError(f"the {'workbook' if context.sheet is None else 'sheet'} is empty{advice}")
+    context.notes.append(f"sheet {quoted(name)}")
     with _library_calls():
         if cell := book.uncomputed(name, sheets[name]):
-            reading.warn_of_cause(
+            context.warn_of_cause(
                 f"the formula in cell {cell} has no computed value, and was read as 0 or as empty; "
                 "open the workbook in a spreadsheet, and save it"
             )
-    table: EdgeTable = TABLE[shape_of_rows(rows, reading)].read(rows, reading)
+    table: EdgeTable = REGISTRY[detect_table_format(rows, context)].read(rows, context)
     return table

@@ -6,8 +6,8 @@ from typing import Any
 from xml.parsers import expat
 
 from qclique_gpu.errors import LimitError
-from qclique_gpu.io.edge_table import EdgeTable, Reading
-from qclique_gpu.io.formats.attributes import Edge, attributed_edges, renamed
+from qclique_gpu.io.edge_table import EdgeTable, ReadContext
+from qclique_gpu.io.formats.attributes import Edge, attributed_edges, relabel
 from qclique_gpu.io.parsing import parse_error, quoted, require_nesting
 
 
@@ -82,14 +82,14 @@ def _only_graph(root: Element) -> Element:
     return graphs[0]
 
 
-def _finish(graph: Element, edges: list[Edge], both_ways: bool, reading: Reading) -> EdgeTable:
-    return renamed(attributed_edges([node["id"] for node in graph.below("node")], edges, both_ways, reading))
+def _finish(graph: Element, edges: list[Edge], both_ways: bool, context: ReadContext) -> EdgeTable:
+    return relabel(attributed_edges([node["id"] for node in graph.below("node")], edges, both_ways, context))
 
 
 _DEFAULTS = {"undirected": True, "directed": False}
 
 
-def read_graphml(text: str, reading: Reading) -> EdgeTable:
+def read_graphml(text: str, context: ReadContext) -> EdgeTable:
     root = _parse(text, "graphml")
     keys = [key for key in root.below("key") if key.attributes.get("for", "all") in ("edge", "all")]
     names = {key["id"]: key.attributes.get("attr.name", key["id"]) for key in keys}
@@ -108,10 +108,10 @@ def read_graphml(text: str, reading: Reading) -> EdgeTable:
 
     graph = _only_graph(root)
     both_ways = graph.choice("edgedefault", _DEFAULTS, True)
-    return _finish(graph, list(edges_of(graph, both_ways)), both_ways, reading)
+    return _finish(graph, list(edges_of(graph, both_ways)), both_ways, context)
 
 
-def read_gexf(text: str, reading: Reading) -> EdgeTable:
+def read_gexf(text: str, context: ReadContext) -> EdgeTable:
     graph = _only_graph(_parse(text, "gexf"))
     groups = [group for group in graph.below("attributes") if group.attributes.get("class") == "edge"]
     keys = [key for group in groups for key in group.below("attribute")]
@@ -132,4 +132,4 @@ def read_gexf(text: str, reading: Reading) -> EdgeTable:
                 timed[name] = "a value that changes with time"
         undirected, data = element.choice("type", kinds, both_ways), defaults | timed | data
         edges.append(Edge(element["source"], element["target"], undirected, data, f"line {element.line}"))
-    return _finish(graph, edges, both_ways, reading)
+    return _finish(graph, edges, both_ways, context)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import compress, product
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.io.edge_table import Reading
-from qclique_gpu.io.numerals import is_clock, is_number
+from qclique_gpu.io.edge_table import ReadContext
+from qclique_gpu.io.numerals import is_number, is_time
 from qclique_gpu.io.parsing import is_count, quoted
 
 _SUFFIX = "(?P<suffix>(node|vertex|airport|station|city)?(id|name|label)?)"
@@ -17,69 +17,74 @@ _HEAD = re.compile(rf"({_TO}){_SUFFIX}|(node|vertex|station|id|v|n)[2b]")
 _PAIRS = [("1", "2"), ("a", "b"), ("u", "v"), ("i", "j"), ("from", "to"), ("source", "target"), ("start", "end")]
 _PAIRS += [("origin", "destination"), ("origin", "dest"), ("src", "dst"), ("", "next")]
 #: Names that mean a weight even if every value under them is wrong.
-_WEIGHTY = {"weight", "w", "cost", "distance", "dist", "length", "value"}
+_WEIGHT_NAMES = {"weight", "w", "cost", "distance", "dist", "length", "value"}
 #: Words for a weight, which count where a column is in an odd place.
-MEASURE = re.compile(
+WEIGHT_WORD = re.compile(
     r"(?<![a-z])(k?m|mi|miles?|(kilo)?met(er|re)s?|min(ute)?s?|hours|seconds|duration|travel.?time|price|fare"
     r"|weight|cost|dist(ance)?|length)(?![a-z])",
     re.IGNORECASE,
 )
 #: Times under such a name are timestamps, and not durations.
-_MOMENT = re.compile("^dep|^arr|start|^end|stamp|date|when")
+_TIMESTAMP_NAME = re.compile("^dep|^arr|start|^end|stamp|date|when")
 _IDENTIFIER = re.compile(r"(?i:(edge|.*[\W_])?(id|key|index))|.*[a-z]I[dD]")
 ROW_NAME = re.compile(r"(edge|link|arc|row|road|route|line|segment|record|object|[ef])?(id|no|nr|num|number|idx)?")
 #: Names of a column that gives each edge's direction, and what a yes under them means: both ways, or one.
-_FLAGS = dict.fromkeys(("directed", "isdirected", "oneway"), False)
-_FLAGS |= dict.fromkeys(("undirected", "bidirectional", "twoway"), True)
+_DIRECTION_NAMES = dict.fromkeys(("directed", "isdirected", "oneway"), False)
+_DIRECTION_NAMES |= dict.fromkeys(("undirected", "bidirectional", "twoway"), True)
 _YES, _NO = {"1", "true", "t", "yes", "y"}, {"0", "false", "f", "no", "n"}
 _SERIAL = re.compile(r"(\d+|.)$")
-_SAMPLE, _MOST_NAMED = 200, 4
+_SAMPLE, _MAX_NAMED_COLUMNS = 200, 4
 
 
-def plain(name: str) -> str:
+def name_key(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
-def named_end(header: Sequence[str], side: int) -> list[int]:
+def named_endpoint(header: Sequence[str], side: int) -> list[int]:
     """The columns whose names mean a tail, for side 0, or a head."""
-    return [i for i, name in enumerate(header) if (_TAIL, _HEAD)[side].fullmatch(plain(name))]
+    return [i for i, name in enumerate(header) if (_TAIL, _HEAD)[side].fullmatch(name_key(name))]
 
 
-def named_ends(header: Sequence[str]) -> list[tuple[int, int]]:
+def named_endpoints(header: Sequence[str]) -> list[tuple[int, int]]:
     """Each tail with each head. Names that end alike come first, and start and end, which may be times, last."""
 
     def rank(pair: tuple[int, int]) -> tuple[bool, bool]:
-        tail, head = (plain(header[index]) for index in pair)
+        tail, head = (name_key(header[index]) for index in pair)
         suffixes = {match["suffix"] or "" for match in (_TAIL.fullmatch(tail), _HEAD.fullmatch(head)) if match}
         return tail == "start" or head == "end", len(suffixes) > 1
 
-    return sorted(product(named_end(header, 0)[:_MOST_NAMED], named_end(header, 1)[:_MOST_NAMED]), key=rank)
+    return sorted(
+        product(named_endpoint(header, 0)[:_MAX_NAMED_COLUMNS], named_endpoint(header, 1)[:_MAX_NAMED_COLUMNS]),
+        key=rank,
+    )
 
 
-def paired_ends(header: Sequence[str]) -> list[tuple[int, int]]:
-    """Names that differ only as city1 and city2 do, or u and v. This is weaker evidence than `named_ends`."""
-    names, pairs = [plain(name) for name in header[:_SAMPLE]], []
+def paired_endpoints(header: Sequence[str]) -> list[tuple[int, int]]:
+    """Names that differ only as city1 and city2 do, or u and v. This is weaker evidence than `named_endpoints`."""
+    names, pairs = [name_key(name) for name in header[:_SAMPLE]], []
     for (i, name), (first, second) in product(enumerate(names), _PAIRS):
-        twins = [name.removesuffix(first) + second] * name.endswith(first)
-        twins += [second + name.removeprefix(first)] * name.startswith(first)
-        pairs += [(i, names.index(twin)) for twin in twins if twin in names and name and not name.isdigit()]
+        partners = [name.removesuffix(first) + second] * name.endswith(first)
+        partners += [second + name.removeprefix(first)] * name.startswith(first)
+        pairs += [
+            (i, names.index(lookalike)) for lookalike in partners if lookalike in names and name and not name.isdigit()
+        ]
     return pairs
 
 
 def names_columns(row: Sequence[str]) -> bool:
     """Whether a row has the words of an edge list's header."""
-    return bool(named_ends(row)) or "weight" in map(plain, row[2:])
+    return bool(named_endpoints(row)) or "weight" in map(name_key, row[2:])
 
 
 def is_heading(row: Sequence[str], others: Sequence[Sequence[str]]) -> bool:
     """Whether it has a header's words, and is not an edge like the other rows, between vertices such as v1 and v2."""
     if not names_columns(row):
         return False
-    stems = {row[i][:-1] for i, j in named_ends(row) if row[i][:-1] == row[j][:-1]}
+    stems = {row[i][:-1] for i, j in named_endpoints(row) if row[i][:-1] == row[j][:-1]}
     cells = {cell for other in others if other != row for cell in other}
     is_serial = any(_SERIAL.sub("", cell) in stems for cell in cells)
     is_above_numbers = any(map(is_number, cells)) and not any(map(is_number, row))
-    return not is_serial or is_above_numbers or "weight" in map(plain, row[2:])
+    return not is_serial or is_above_numbers or "weight" in map(name_key, row[2:])
 
 
 def _mostly_numbers(column: Sequence[str]) -> bool:
@@ -91,34 +96,34 @@ def _repeats(column: Sequence[str]) -> bool:
     return len(set(top := column[:_SAMPLE])) < len(top) and _mostly_numbers(top)
 
 
-def _has_clocks(column: Sequence[str]) -> bool:
-    return bool(column) and all(map(is_clock, column[:_SAMPLE]))
+def _has_times(column: Sequence[str]) -> bool:
+    return bool(column) and all(map(is_time, column[:_SAMPLE]))
 
 
 def column_name(header: Sequence[str] | None, index: int) -> str:
     return f"column {quoted(header[index])}" if header and header[index] else f"column {index + 1}"
 
 
-def ends_name(header: Sequence[str] | None, tail: int, head: int) -> str:
+def describe_endpoints(header: Sequence[str] | None, tail: int, head: int) -> str:
     return f"from {column_name(header, tail)} to {column_name(header, head)}"
 
 
 def find_column(header: Sequence[str] | None, among: Sequence[int], wanted: str) -> list[int]:
     """The columns with this name, as exactly as any has it; or else the one with this number, from 1."""
-    for spelling in (str, str.casefold, plain) if header and plain(wanted) else (str,):
-        if matches := [i for i in among if header and spelling(header[i]) == spelling(wanted)]:
+    for fold in (str, str.casefold, name_key) if header and name_key(wanted) else (str,):
+        if matches := [i for i in among if header and fold(header[i]) == fold(wanted)]:
             return matches
     return [i for i in among if is_count(wanted) and i + 1 == int(wanted)]
 
 
 def weight_column(
-    header: Sequence[str] | None, columns: Sequence[Sequence[str]], ends: Sequence[int], reading: Reading
+    header: Sequence[str] | None, columns: Sequence[Sequence[str]], endpoints: Sequence[int], context: ReadContext
 ) -> int | None:
-    others = [i for i in range(len(columns)) if i not in ends]
+    others = [i for i in range(len(columns)) if i not in endpoints]
     names = {i: header[i] if header else "" for i in others}
-    if reading.weight is False:
+    if context.weight is False:
         return None
-    if wanted := reading.weight:
+    if wanted := context.weight:
         matches = find_column(header, others, wanted)
         if len(matches) == 1:
             return matches[0]
@@ -127,15 +132,15 @@ def weight_column(
             problem = "several columns are" if matches else "no edge has a weight"
             raise GraphFormatError(f"{problem} named {wanted!r}; --weight takes a name or a number, from: {present}")
     only = others[0] if header is None and len(others) == 1 else None
-    if only is not None and (only > max(ends) or (only > 0 and _mostly_numbers(columns[only]))):
+    if only is not None and (only > max(endpoints) or (only > 0 and _mostly_numbers(columns[only]))):
         return only
-    others = [i for i in others if not _IDENTIFIER.fullmatch(names[i]) and plain(names[i]) not in _FLAGS]
+    others = [i for i in others if not _IDENTIFIER.fullmatch(names[i]) and name_key(names[i]) not in _DIRECTION_NAMES]
     numeric = [i for i in others if _mostly_numbers(columns[i])]
     candidates = (
-        [i for i in others if plain(names[i]) == "weight"]
-        or [i for i in others if (i in numeric and i > min(ends)) or plain(names[i]) in _WEIGHTY]
-        or [i for i in numeric if MEASURE.search(names[i])]
-        or [i for i in others if _has_clocks(columns[i]) and not _MOMENT.search(plain(names[i]))]
+        [i for i in others if name_key(names[i]) == "weight"]
+        or [i for i in others if (i in numeric and i > min(endpoints)) or name_key(names[i]) in _WEIGHT_NAMES]
+        or [i for i in numeric if WEIGHT_WORD.search(names[i])]
+        or [i for i in others if _has_times(columns[i]) and not _TIMESTAMP_NAME.search(name_key(names[i]))]
     )
     if len(candidates) > 1:
         listed = ", ".join(column_name(header, i) for i in candidates[:12])
@@ -145,33 +150,33 @@ def weight_column(
             f"several columns could be the weight: {listed}; choose one with --weight, or use --unweighted"
         )
     if header:
-        unused = (i for i in others if not ROW_NAME.fullmatch(plain(names[i])))
+        unused = (i for i in others if not ROW_NAME.fullmatch(name_key(names[i])))
     else:
-        unused = (i for i in others if i > min(ends) or _repeats(columns[i]))
+        unused = (i for i in others if i > min(endpoints) or _repeats(columns[i]))
     if not candidates and (ignored := [i for i in unused if re.search(r"\d", " ".join(columns[i][:_SAMPLE]))]):
         listed = ", ".join(column_name(header, i) for i in ignored[:12])
-        reading.warn(f"every edge weighs 1, and the numbers in {listed} were ignored; choose a weight with --weight")
+        context.warn(f"every edge weighs 1, and the numbers in {listed} were ignored; choose a weight with --weight")
     return candidates[0] if candidates else None
 
 
 def declared_directions(
-    header: Sequence[str] | None, columns: Sequence[Sequence[str]], ends: Sequence[int], reading: Reading
+    header: Sequence[str] | None, columns: Sequence[Sequence[str]], endpoints: Sequence[int], context: ReadContext
 ) -> list[bool] | None:
     """Whether each edge runs both ways, by Gephi's column Type, or by one such as `directed` or `oneway`."""
-    for index, name in enumerate(map(plain, header or ())):
-        if name != "type" and name not in _FLAGS:
+    for index, name in enumerate(map(name_key, header or ())):
+        if name != "type" and name not in _DIRECTION_NAMES:
             continue
         column = columns[index]
-        spelt = {cell: re.sub(r"[.,]0*([eE]\+?0+)?$", "", cell.lower()) for cell in set(column)}
-        words = set(spelt.values())
+        cleaned = {cell: re.sub(r"[.,]0*([eE]\+?0+)?$", "", cell.lower()) for cell in set(column)}
+        words = set(cleaned.values())
         if words and words <= {"directed", "undirected"}:
-            return [spelt[cell] == "undirected" for cell in column]
-        if name in _FLAGS and (unknown := words - {"", *_YES, *_NO}):
+            return [cleaned[cell] == "undirected" for cell in column]
+        if name in _DIRECTION_NAMES and (unknown := words - {"", *_YES, *_NO}):
             cause = f"{quoted(min(unknown))} is neither yes nor no"
-            reading.warn(f"{column_name(header, index)} was ignored, since {cause}")
-        elif name in _FLAGS and any(words):
-            both_ways = [spelt[cell] in (_YES if _FLAGS[name] else _NO) for cell in column]
-            arcs = list(zip(*(columns[end] for end in ends), strict=True))
+            context.warn(f"{column_name(header, index)} was ignored, since {cause}")
+        elif name in _DIRECTION_NAMES and any(words):
+            both_ways = [cleaned[cell] in (_YES if _DIRECTION_NAMES[name] else _NO) for cell in column]
+            arcs = list(zip(*(columns[end] for end in endpoints), strict=True))
             # Street maps mark a two-way street, and list its two arcs as well, each with its own weight.
             backs = {(head, tail) for tail, head in compress(arcs, both_ways)}
             return None if backs and backs <= set(arcs) else both_ways

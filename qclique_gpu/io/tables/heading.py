@@ -4,16 +4,16 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from qclique_gpu.io.edge_table import Reading
-from qclique_gpu.io.numerals import is_clock, is_number
+from qclique_gpu.io.edge_table import ReadContext
+from qclique_gpu.io.numerals import is_number, is_time
 from qclique_gpu.io.parsing import is_count, parse_error, quoted, require_count, require_vertices
-from qclique_gpu.io.tables.columns import MEASURE, is_heading, names_columns, paired_ends
+from qclique_gpu.io.tables.columns import WEIGHT_WORD, is_heading, names_columns, paired_endpoints
 from qclique_gpu.io.tables.rows import Rows, filled, split_line
 
 #: The rows that are looked at, at each end of the file.
-TOP = 20
+TOP_ROWS = 20
 #: With fewer rows than this, a pattern in them is weak evidence.
-_FEW = 5
+_FEW_ROWS = 5
 _KEYWORD = re.compile(
     r"[*@\[<{]|[A-Z]+[_.][A-Z_.]+\b|[A-Z_]{2,} ?:|\w+( \w+)? ?=|\w+:$|(SECTION|BEGIN|DATA|NODES|EDGES|ARCS|VERTICES)\b"
     r"|(?i:nodes|edges|arcs|vertices):? \d+$"
@@ -26,13 +26,13 @@ _NO_VALUE = re.compile(
 )
 
 
-def take_size_line(rows: Rows, reading: Reading) -> int | None:
+def take_size_line(rows: Rows, context: ReadContext) -> int | None:
     """Remove a first row `n`, `n m`, `n n m` or `n m` and more, and return n."""
     first, rest, line = rows.cells[0][: filled(rows.cells[0])], len(rows.cells) - 1, rows.lines[0]
-    if len(first) > 5 or not all(map(is_count, first)) or (rest and is_heading(rows.cells[1], rows.cells[2:TOP])):
+    if len(first) > 5 or not all(map(is_count, first)) or (rest and is_heading(rows.cells[1], rows.cells[2:TOP_ROWS])):
         return None
     n, *others = map(int, first)
-    if others[1:] and others[0] == rest and others != [n, rest] and _goes_on_after_the_size(rows, reading, n):
+    if others[1:] and others[0] == rest and others != [n, rest] and _is_extended_size_line(rows, context, n):
         others = others[:1]
         first = first[:0]
     elif len(first) > 3:
@@ -41,83 +41,83 @@ def take_size_line(rows: Rows, reading: Reading) -> int | None:
     if len(first) == 1 and rest and filled(rows.cells[1]) == 1 and is_count(rows.cells[1][0]):
         rows.drop(1)  # n and m on lines of their own
         others, rest = [int(rows.cells[0][0])], rest - 1
-    elif like_an_edge and not _numbers_tell_a_size(rows, reading, n, others):
+    elif like_an_edge and not _numbers_give_size(rows, context, n, others):
         return None
     require_vertices(n, line)
     if others[-1:] != [rest] and len(first) == 2 < filled(rows.cells[-1]):
-        reading.doubt = "if that line is an edge, its weight is missing"
+        context.likely_cause = "if that line is an edge, its weight is missing"
     if others:
         require_count(others[-1], rest, line, rows.lines[-1])
     elif not rest:
         raise parse_error(line, "an edge needs two ends")
-    reading.notes.append(f"line {line} gives the size")
+    context.notes.append(f"line {line} gives the size")
     rows.drop(1)
     return n
 
 
-def _ends_up_to(rows: Rows, n: int) -> bool:
+def _endpoints_up_to(rows: Rows, n: int) -> bool:
     return all(is_count(end) and int(end) <= n for row in rows.cells[1:] for end in row[:2])
 
 
-def _goes_on_after_the_size(rows: Rows, reading: Reading, n: int) -> bool:
+def _is_extended_size_line(rows: Rows, context: ReadContext, n: int) -> bool:
     """The first row begins `n m`, with m the number of the others. If it has an edge's shape, it may still be one."""
     rest = len(rows.cells) - 1
-    if reading.header or filled(rows.cells[0]) != filled(rows.cells[-1]):
+    if context.header or filled(rows.cells[0]) != filled(rows.cells[-1]):
         return True
-    if not _ends_up_to(rows, n):
+    if not _endpoints_up_to(rows, n):
         return False
-    if rest > max(n, _FEW):
+    if rest > max(n, _FEW_ROWS):
         return True
     if rest > 1:
-        reading.warn(f"line {rows.lines[0]} was read as an edge; if it gives the graph's size, use --header")
+        context.warn(f"line {rows.lines[0]} was read as an edge; if it gives the graph's size, use --header")
     return False
 
 
-def _numbers_tell_a_size(rows: Rows, reading: Reading, n: int, others: list[int]) -> bool:
+def _numbers_give_size(rows: Rows, context: ReadContext, n: int, others: list[int]) -> bool:
     """The first row has the shape of an edge, so only its numbers can tell."""
     line, counts_the_rest = rows.lines[0], others[-1] == len(rows.cells) - 1
-    if reading.header:
+    if context.header:
         return counts_the_rest
     if n == len(rows.cells) - 1 > 2 and others[0] != n and _counts_the_vertices(rows, others[0]):
-        reading.warn(f"line {line} was read as an edge; if it counts the edges and the vertices, use --header")
-    if others[:-1] not in ([], [n]) or not _ends_up_to(rows, n):
+        context.warn(f"line {line} was read as an edge; if it counts the edges and the vertices, use --header")
+    if others[:-1] not in ([], [n]) or not _endpoints_up_to(rows, n):
         return False
     if counts_the_rest:
-        reading.warn(f"line {line} was read as the graph's size; if it is an edge, use --no-header")
+        context.warn(f"line {line} was read as the graph's size; if it is an edge, use --no-header")
     elif others[-1] > n:
         require_vertices(n, line, "if that line is an edge, use --no-header")
-        if len(rows.cells) > _FEW:
-            reading.warn(f"line {line} was read as an edge; if it gives the graph's size, the file is truncated")
+        if len(rows.cells) > _FEW_ROWS:
+            context.warn(f"line {line} was read as an edge; if it gives the graph's size, the file is truncated")
     return counts_the_rest
 
 
 def _counts_the_vertices(rows: Rows, count: int) -> bool:
-    return _ends_up_to(rows, count) and len({end for row in rows.cells[1:] for end in row[:2]}) == count
+    return _endpoints_up_to(rows, count) and len({end for row in rows.cells[1:] for end in row[:2]}) == count
 
 
-def take_header(rows: Rows, reading: Reading) -> list[str] | None:
+def take_header(rows: Rows, context: ReadContext) -> list[str] | None:
     """Remove a title and a header from above the edges, and return the header."""
-    if reading.header is False:
+    if context.header is False:
         return None
     titles = _title_rows(rows)
-    reading.notes += [f"title skipped: {quoted(' '.join(row).strip())}" for row in rows.cells[:titles]]
+    context.notes += [f"title skipped: {quoted(' '.join(row).strip())}" for row in rows.cells[:titles]]
     for row, line in zip(rows.cells[:titles], rows.lines, strict=False):
         title = " ".join(row).strip()
-        if _KEYWORD.match(title) and not reading.names_ends and reading.doubt not in reading.warnings:
-            reading.warn_of_cause(
+        if _KEYWORD.match(title) and not context.endpoints_given and context.likely_cause not in context.warnings:
+            context.warn_of_cause(
                 f"line {line}, {quoted(title)}, was skipped as a title, but looks like a keyword of a format that is "
                 "not read; if only edges follow, name their ends with --source and --target"
             )
     rows.drop(titles)
-    if reading.header or _is_header(rows, reading):
+    if context.header or _is_header(rows, context):
         header = rows.cells[0]
         rows.drop(1)
         while _describes_columns(rows):
-            reading.notes.append(f"line {rows.lines[0]} skipped, as units or types: {quoted(rows.cells[0])}")
+            context.notes.append(f"line {rows.lines[0]} skipped, as units or types: {quoted(rows.cells[0])}")
             rows.drop(1)
         return header
     # SNAP, and NumPy's savetxt, put the header in the last comment.
-    asked = {reading.weight, reading.source, reading.target}
+    asked = {context.weight, context.source, context.target}
     names = split_line(rows.preamble[-1].lstrip("#%/ "), rows.separator) if rows.preamble else []
     return names if len(names) == len(rows.cells[0]) and (names_columns(names) or asked & {*names}) else None
 
@@ -138,7 +138,7 @@ def _describes_columns(rows: Rows) -> bool:
 
 
 def _title_rows(rows: Rows) -> int:
-    top, usual = rows.cells[:TOP], Counter(map(filled, rows.cells[-TOP:])).most_common(1)[0][0]
+    top, usual = rows.cells[:TOP_ROWS], Counter(map(filled, rows.cells[-TOP_ROWS:])).most_common(1)[0][0]
     headers = [i for i, row in enumerate(top) if is_heading(row, top) or _names_a_pair(row, top[i + 1 :])]
     headers = headers or [i for i in range(1, len(top) - 1) if _follows_a_banner(*top[i - 1 : i + 2])]
     if headers:
@@ -165,7 +165,7 @@ def _follows_a_banner(above: list[str], row: list[str], below: list[str]) -> boo
 
 def _names_a_pair(row: list[str], below: Sequence[list[str]]) -> bool:
     """As city1 and city2 do, unless the vertices are named so too."""
-    pairs = paired_ends(row) if len(row) > 2 and not any(map(is_number, row)) else []
+    pairs = paired_endpoints(row) if len(row) > 2 and not any(map(is_number, row)) else []
     stem = row[pairs[0][0]][:-1] if pairs else ""
     return len(stem) > 2 and not any(cell.startswith(stem) for other in below for cell in other)
 
@@ -178,22 +178,22 @@ def _is_above_a_series(row: list[str], below: Sequence[list[str]]) -> bool:
 
 
 def _has_quantity(cells: list[str]) -> bool:
-    return any(is_number(cell) or is_clock(cell) for cell in cells)
+    return any(is_number(cell) or is_time(cell) for cell in cells)
 
 
-def _is_header(rows: Rows, reading: Reading) -> bool:
-    first, rest, line = rows.cells[0], rows.cells[1 : 1 + TOP], rows.lines[0]
-    if any(name in first and not is_count(name) for name in (reading.source, reading.target) if name):
+def _is_header(rows: Rows, context: ReadContext) -> bool:
+    first, rest, line = rows.cells[0], rows.cells[1 : 1 + TOP_ROWS], rows.lines[0]
+    if any(name in first and not is_count(name) for name in (context.source, context.target) if name):
         return True
     if len(first) < 2 or all(map(is_number, first[:2])) or any(map(is_number, first[2:])):
         return False
     is_named = is_heading(first, rest)
-    if reading.weight in first[2:]:
+    if context.weight in first[2:]:
         return True
     if len(first) > 2 and is_named:
         is_mentioned = any(not {*first[:2]}.isdisjoint(row[:2]) for row in rest if row != first)
-        if is_mentioned and not any(map(MEASURE.search, first)):
-            reading.warn_of_cause(f"line {line} was read as a header; if it is an edge, use --no-header")
+        if is_mentioned and not any(map(WEIGHT_WORD.search, first)):
+            context.warn_of_cause(f"line {line} was read as a header; if it is an edge, use --no-header")
         return True
     mentions = Counter(cell for row in rows.cells[1:] for cell in row[:2])
     if first[0] in mentions or first[1] in mentions:
@@ -203,16 +203,16 @@ def _is_header(rows: Rows, reading: Reading) -> bool:
     if rest and not _has_quantity(first) and _has_quantity(rest[0] + rest[-1][2:]):  # words above numbers
         if any(cell.lower() in ("nan", "") for cell in first[2 : filled(rest[0])]):
             return False
-        is_doubtful = len(first) == 3 and not is_number(rest[0][0]) and len(rest) < _FEW
-        if is_doubtful and not (MEASURE.search(first[2]) or is_clock(rest[0][-1])):
-            reading.warn(f"line {line} was read as a header; if it is an edge, use --no-header")
+        is_doubtful = len(first) == 3 and not is_number(rest[0][0]) and len(rest) < _FEW_ROWS
+        if is_doubtful and not (WEIGHT_WORD.search(first[2]) or is_time(rest[0][-1])):
+            context.warn(f"line {line} was read as a header; if it is an edge, use --no-header")
         return True
     if len(first) > 3 and not rest:
-        reading.warn(f"line {line} was read as an edge; if it is a header, the file has no rows of data")
+        context.warn(f"line {line} was read as an edge; if it is a header, the file has no rows of data")
     words = Counter(cell for row in rows.cells[1:] for cell in row) if len(first) > 2 else mentions
     if rest and (len(first) == 2 or not any(cell in words or not cell for cell in first)):
-        if len(rest) >= _FEW and all(words[row[0]] > 1 or words[row[-1]] > 1 for row in rest):
+        if len(rest) >= _FEW_ROWS and all(words[row[0]] > 1 or words[row[-1]] > 1 for row in rest):
             problem = f"{quoted(first)} could be a header or an edge; say which with --header or --no-header"
             raise parse_error(line, problem)
-        reading.warn(f"line {line} was read as an edge; if it is a header, use --header")
+        context.warn(f"line {line} was read as an edge; if it is a header, use --header")
     return False

@@ -1,21 +1,21 @@
 """A matrix with the same labels across its top and down its side, which shows even when its shape is damaged."""
 
 from qclique_gpu.errors import GraphFormatError
-from qclique_gpu.io.edge_table import Reading
-from qclique_gpu.io.numerals import is_clock, is_number
+from qclique_gpu.io.edge_table import ReadContext
+from qclique_gpu.io.numerals import is_number, is_time
 from qclique_gpu.io.parsing import parse_error, quoted
 from qclique_gpu.io.tables.columns import names_columns
 from qclique_gpu.io.tables.rows import Rows, filled
 
 NO_EDGE = {"", "-", "–", "—"}
-_MOST_TITLES = 10
+_MAX_TITLE_ROWS = 10
 
 
 def is_entry(cell: str) -> bool:
-    return cell in NO_EDGE or is_number(cell) or is_clock(cell) or cell.lower() == "nan"
+    return cell in NO_EDGE or is_number(cell) or is_time(cell) or cell.lower() == "nan"
 
 
-def is_nothing(cell: str) -> bool:
+def is_null(cell: str) -> bool:
     """What a diagonal holds."""
     return cell in NO_EDGE or cell.lower() == "inf" or not cell.strip("0.,:e+")
 
@@ -35,7 +35,7 @@ def _repeats_its_labels(rows: Rows, at: int, side: int = 0) -> bool:
 
 
 def title_rows(rows: Rows) -> int:
-    first = range(min(_MOST_TITLES, len(rows.cells)))
+    first = range(min(_MAX_TITLE_ROWS, len(rows.cells)))
     wide = (i for i in first if filled(rows.cells[i]) > 1 or is_entry(rows.cells[i][0]))
     return next((i for i in first if _repeats_its_labels(rows, i)), next(wide, 0))
 
@@ -53,12 +53,12 @@ def put_labels_first(rows: Rows) -> None:
         rows.cells = [[label, *row[1:]] for label, row in zip(top, rows.cells, strict=True)]
 
 
-def keep_one_label(rows: Rows) -> None:
+def drop_extra_labels(rows: Rows) -> None:
     """A table of distances may give a row several labels, such as a name and an address, and stop at the diagonal."""
     last = rows.cells[-1]
     labels = next((i + 1 for i in reversed(range(len(last))) if not is_entry(last[i])), 0)
     for n in {len(last) - labels, filled(last) - labels, filled(last) - labels + 1}:
-        if labels and 3 <= n <= len(rows.cells) <= n + _MOST_TITLES and (body := _distances(rows, labels, n)):
+        if labels and 3 <= n <= len(rows.cells) <= n + _MAX_TITLE_ROWS and (body := _distances(rows, labels, n)):
             above = rows.cells[:-n]
             # The label that the columns repeat, or else the first that tells the rows apart.
             names, across = [{row[side] for row in body} for side in range(labels)], set(above[-1] if above else ())
@@ -79,11 +79,11 @@ def _distances(rows: Rows, labels: int, n: int) -> list[list[str]] | None:
     if min(map(len, body)) < labels + n or any(is_entry(row[labels - 1]) for row in body):
         return None
     outer = body[0][labels + 1 : labels + n], body[-1][labels : labels + n - 1]
-    is_full = any(all(is_entry(cell) and not is_nothing(cell) for cell in row) for row in outer)
-    return body if is_full and all(is_nothing(row[labels + i]) for i, row in enumerate(body)) else None
+    is_full = any(all(is_entry(cell) and not is_null(cell) for cell in row) for row in outer)
+    return body if is_full and all(is_null(row[labels + i]) for i, row in enumerate(body)) else None
 
 
-def cut_remarks(rows: Rows, reading: Reading) -> None:
+def cut_remarks(rows: Rows, context: ReadContext) -> None:
     """Columns on the right that hold no number, and whose headings label no row."""
     if not shares_labels(rows):
         return
@@ -91,7 +91,7 @@ def cut_remarks(rows: Rows, reading: Reading) -> None:
     width, down = len(body) + 1, {row[0] for row in body}
     is_square = {*top[1:width]} == down and down.isdisjoint(top[width:])
     if is_square and any(top[width:]) and not any(is_number(cell) for row in body for cell in row[width:]):
-        reading.notes.append(f"skipped as remarks: {quoted(top[width:])}")
+        context.notes.append(f"skipped as remarks: {quoted(top[width:])}")
         rows.cells = [row[:width] for row in rows.cells]
 
 

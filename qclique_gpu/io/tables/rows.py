@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from itertools import chain, repeat
 from typing import Any
 
-from qclique_gpu.io.edge_table import Reading
+from qclique_gpu.io.edge_table import ReadContext
 from qclique_gpu.io.numerals import is_number
-from qclique_gpu.io.parsing import parse_error, without_remark
+from qclique_gpu.io.parsing import parse_error, strip_comment
 
 _SEPARATORS = "\t;|,"
 _COMMENT_MARKS = ("#", "%", "//", "```")
@@ -21,7 +21,7 @@ _DICTIONARY = re.compile(r"(.*?)[\s,;|]\s*\{((?:['\"].*)?)\}\s*")
 _ITEM = re.compile(r"""(['"])(.*?)\1\s*:\s*(?:np\.\w+\()?('[^']*'|"[^"]*"|[^,)]*)""")
 
 
-class Table(Sequence[list[str]]):
+class FlatRows(Sequence[list[str]]):
     """Rows of one width in one flat list, which spares a large file a list for each row."""
 
     def __init__(self, flat: list[str], width: int, rows: range | None = None) -> None:
@@ -33,7 +33,7 @@ class Table(Sequence[list[str]]):
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
-            return Table(self.flat, self.width, self._starts[index])
+            return FlatRows(self.flat, self.width, self._starts[index])
         return self.flat[self._starts[index] : self._starts[index] + self.width]
 
     def column(self, index: int) -> list[str]:
@@ -51,9 +51,9 @@ class Rows:
     def drop(self, count: int) -> None:
         self.cells, self.lines = self.cells[count:], self.lines[count:]
 
-    def decimal_marks(self, reading: Reading) -> tuple[str | None, str]:
+    def decimal_marks(self, context: ReadContext) -> tuple[str | None, str]:
         """The arguments of `parse_weights`. Spreadsheets save semicolons where the decimal mark is a comma."""
-        return reading.decimal_mark, "," if self.separator == ";" else "."
+        return context.decimal_mark, "," if self.separator == ";" else "."
 
 
 def filled(row: Sequence[str]) -> int:
@@ -97,7 +97,7 @@ def _choose_separator(sample: list[str]) -> str | None:
     return None
 
 
-def split_rows(text: str, reading: Reading) -> Rows:
+def split_rows(text: str, context: ReadContext) -> Rows:
     lines = text.rstrip("\n").split("\n")
     declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE)
     if declared:
@@ -111,14 +111,14 @@ def split_rows(text: str, reading: Reading) -> Rows:
     dictionaries = "}" in text and all(_DICTIONARY.fullmatch(line) for line in sample if line.strip())
     if dictionaries:
         sample = [line.partition("{")[0] for line in sample]
-    separator = declared[1] if declared else _choose_separator([_without_remark(line, None) for line in sample])
+    separator = declared[1] if declared else _choose_separator([_strip_comment(line, None) for line in sample])
     if comments:
-        comments = _true_comments(comments, lines, separator, reading)
+        comments = _true_comments(comments, lines, separator, context)
     if comments or "#" in text:
-        lines = ["" if i in comments else _without_remark(line, separator) for i, line in enumerate(lines)]
+        lines = ["" if i in comments else _strip_comment(line, separator) for i, line in enumerate(lines)]
 
     cells, numbers = _dictionary_rows(lines, separator) if dictionaries else _split(lines, separator, text)
-    if not isinstance(cells, Table) and not all(map(any, cells)):
+    if not isinstance(cells, FlatRows) and not all(map(any, cells)):
         numbers = [number for number, row in zip(numbers, cells, strict=True) if any(row)]
         cells = list(filter(any, cells))
     if not cells:
@@ -126,15 +126,15 @@ def split_rows(text: str, reading: Reading) -> Rows:
     return Rows(cells, numbers, separator, [comment for i, comment in comments.items() if i < numbers[0]])
 
 
-def _without_remark(line: str, separator: str | None) -> str:
+def _strip_comment(line: str, separator: str | None) -> str:
     """Cut a trailing `# remark`. In a CSV file it must follow a number, since a label may contain one."""
     if separator is None:
-        return without_remark(line)
+        return strip_comment(line)
     return re.sub(r"(?<=\d)\s+#\s[^,;|\t]*$", "", line) if "#" in line and '"' not in line else line
 
 
 def _true_comments(
-    candidates: dict[int, str], lines: list[str], separator: str | None, reading: Reading
+    candidates: dict[int, str], lines: list[str], separator: str | None, context: ReadContext
 ) -> dict[int, str]:
     """A row may begin with a label such as #python. It does if such labels also stand in the second column."""
     glued = {i: split_line(line, separator) for i, line in candidates.items() if re.match(r"[#%][^\s#%]", line)}
@@ -150,11 +150,11 @@ def _true_comments(
         return {i: line for i, line in candidates.items() if i not in alike}
     if doubtful := [i for i, row in alike.items() if is_number(row[-1])]:
         number = doubtful[0] + 1
-        reading.warn(f"line {number} looks like an edge but was skipped as a comment; quote its label to keep it")
+        context.warn(f"line {number} looks like an edge but was skipped as a comment; quote its label to keep it")
     return candidates
 
 
-def _regular(lines: list[str], separator: str | None) -> Table | None:
+def _regular(lines: list[str], separator: str | None) -> FlatRows | None:
     """The quick way, for lines that all have the same width and nothing to unquote or trim."""
     mark = separator or " "
     if len(widths := set(map(str.count, lines, repeat(mark)))) > 1:
@@ -163,7 +163,7 @@ def _regular(lines: list[str], separator: str | None) -> Table | None:
     if not joined.isascii() or any(char in joined for char in '" \t\v\f' if char != mark):
         return None
     flat = joined.split(mark)
-    return None if "" in flat else Table(flat, widths.pop() + 1)
+    return None if "" in flat else FlatRows(flat, widths.pop() + 1)
 
 
 def _split(lines: list[str], separator: str | None, text: str) -> tuple[Sequence[list[str]], Sequence[int]]:
@@ -196,10 +196,10 @@ def _dictionary_rows(lines: list[str], separator: str | None) -> tuple[list[list
     for number, line in enumerate(lines, 1):
         if line.strip():
             match = _DICTIONARY.fullmatch(line)
-            if not match or len(ends := split_line(match[1], separator)) != 2:
+            if not match or len(endpoints := split_line(match[1], separator)) != 2:
                 raise parse_error(number, "two vertices and a dictionary of attributes were expected")
-            edges.append((ends, {key: value.strip() for _, key, value in _ITEM.findall(match[2])}))
+            edges.append((endpoints, {key: value.strip() for _, key, value in _ITEM.findall(match[2])}))
             numbers.append(number)
     keys = list(dict.fromkeys(key for _, data in edges for key in data))
-    rows = [[*ends, *(data.get(key, "1" if key == "weight" else "") for key in keys)] for ends, data in edges]
+    rows = [[*endpoints, *(data.get(key, "1" if key == "weight" else "") for key in keys)] for endpoints, data in edges]
     return [["source", "target", *keys], *rows], numbers

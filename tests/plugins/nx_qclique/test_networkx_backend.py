@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import reference
-from nx_qclique import TABLES
+from nx_qclique import ALL_PAIRS
 from nx_qclique.interface import BackendInterface
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -37,7 +37,7 @@ def random_graph(seed, negative):
 
 
 @pytest.mark.parametrize("seed", range(16))
-@pytest.mark.parametrize("name", [name for name in TABLES if "predecessor" not in name])
+@pytest.mark.parametrize("name", [name for name in ALL_PAIRS if "predecessor" not in name])
 def test_results_and_their_types_are_networkx_s(name, seed):
     graph = random_graph(seed, negative="dijkstra" not in name)
     choices = [{}] if "shortest" in name else [{"weight": "cost"}, {"weight": None}, {"weight": "absent"}]
@@ -94,7 +94,7 @@ def test_should_run_declines_where_networkx_is_faster():
     assert not should("all_pairs_dijkstra_path_length", dense, cutoff=1)
     assert not should("all_pairs_dijkstra_path_length", scattered)
     assert not should("negative_edge_cycle", dense)
-    assert not any(should(name, nx.path_graph(5)) for name in TABLES)
+    assert not any(should(name, nx.path_graph(5)) for name in ALL_PAIRS)
 
 
 def as_seen(value):
@@ -130,7 +130,7 @@ def test_automatic_dispatch_changes_nothing_that_a_program_sees(monkeypatch, wei
     for u, v, k in random.integers((24, 24, 4), size=(90, 3)).tolist():
         if u != v:
             graph.add_edge(u, v, **{"weight": WEIGHTS[weights](k)} if WEIGHTS[weights] else {})
-    taken = {name for name in TABLES if BackendInterface.should_run(name, (graph,), {}) is True}
+    taken = {name for name in ALL_PAIRS if BackendInterface.should_run(name, (graph,), {}) is True}
     for name in taken:
         assert BackendInterface.can_run(name, (graph,), {}) is True
         ours, theirs = (getattr(nx, name)(graph, backend=backend) for backend in ("qclique", "networkx"))

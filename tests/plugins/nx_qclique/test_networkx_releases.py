@@ -40,7 +40,7 @@ def add_keyword(monkeypatch, name):
         function = getattr(function, "__wrapped__", None)
 
 
-def whole(result):
+def materialised(result):
     return dict(result) if inspect.isgenerator(result) else result
 
 
@@ -56,13 +56,13 @@ def test_a_new_argument_hands_the_call_to_networkx(monkeypatch, automatic, name,
 def test_a_new_argument_at_its_default_changes_nothing(monkeypatch, name):
     """The dispatcher passes on every default."""
     graph = nx.cycle_graph(5)
-    expected = whole(getattr(nx, name)(graph, backend="qclique"))
+    expected = materialised(getattr(nx, name)(graph, backend="qclique"))
     theirs = getattr(nx, name).orig_func
     add_keyword(monkeypatch, name)
     # Some measures leave their last step to NetworkX.
     if name in ("center", "diameter", "periphery", "radius"):
         monkeypatch.setattr("nx_qclique.measures._extreme", lambda _, G, *rest: theirs(G))
-    np.testing.assert_equal(whole(getattr(nx, name)(graph, backend="qclique")), expected)
+    np.testing.assert_equal(materialised(getattr(nx, name)(graph, backend="qclique")), expected)
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

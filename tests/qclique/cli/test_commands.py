@@ -33,7 +33,7 @@ def qclique(*arguments, status=0, **options):
 
 
 def test_json_has_the_promised_fields():
-    found = json.loads(qclique("apsp", "g.csv", "--json", "--seed", "3", "--path", "z", "[red]", "--audit").stdout)
+    fields = json.loads(qclique("apsp", "g.csv", "--json", "--seed", "3", "--path", "z", "[red]", "--audit").stdout)
     expected = {
         "nodes": 4,
         "edges": 4,
@@ -43,10 +43,10 @@ def test_json_has_the_promised_fields():
         "max_distance": 0.3,
     }
     expected |= {"method": "quantum", "backend": "cpu", "seed": 3, "path": ["z", "=1+1", "[red]"], "path_distance": 0.1}
-    assert {key: found[key] for key in expected} == expected
-    assert found["rounds"] == sum(phase["rounds"] for phase in found["phases"].values())
-    assert found["rounds"] == qc.apsp(qc.read_graph("g.csv"), paths=True, seed=3).ledger.rounds
-    assert 0 < found["failure_bound"] < 1e-9
+    assert {key: fields[key] for key in expected} == expected
+    assert fields["rounds"] == sum(phase["rounds"] for phase in fields["phases"].values())
+    assert fields["rounds"] == qc.apsp(qc.read_graph("g.csv"), paths=True, seed=3).ledger.rounds
+    assert 0 < fields["failure_bound"] < 1e-9
 
 
 def test_the_summary_says_what_was_assumed_and_keeps_labels_as_text():
@@ -183,13 +183,13 @@ def test_a_terminal_shows_progress_and_ctrl_c_ends_the_run():
 
 
 def test_demo():
-    found = json.loads(qclique("demo", "--json").stdout)
-    assert (found["nodes"], found["matches_networkx"], found["method"]) == (77, True, "quantum")
+    fields = json.loads(qclique("demo", "--json").stdout)
+    assert (fields["nodes"], fields["matches_networkx"], fields["method"]) == (77, True, "quantum")
 
 
 def test_compare():
-    found = json.loads(qclique("compare", "g.csv", "--json", "--plot", "compare.png").stdout)["methods"]
-    assert list(found) == [
+    fields = json.loads(qclique("compare", "g.csv", "--json", "--plot", "compare.png").stdout)["methods"]
+    assert list(fields) == [
         "quantum",
         "tuned",
         "scan",
@@ -202,12 +202,12 @@ def test_compare():
         "shuffle",
         "direct",
     ]
-    assert all(row["agrees"] for row in found.values())
+    assert all(row["agrees"] for row in fields.values())
     assert (
-        found["quantum"]["rounds"]
-        > found["tuned"]["rounds"]
-        > found["semiring"]["rounds"]
-        > found["direct"]["rounds"]
+        fields["quantum"]["rounds"]
+        > fields["tuned"]["rounds"]
+        > fields["semiring"]["rounds"]
+        > fields["direct"]["rounds"]
         == 0
     )
     assert Path("compare.png").read_bytes().startswith(b"\x89PNG")
@@ -223,10 +223,12 @@ def test_compare_goes_on_when_a_method_cannot_run():
 
 
 def test_estimate():
-    found = json.loads(qclique("estimate", "10^12", "--max-weight", "1e3", "--constants", "tuned", "--json").stdout)
-    assert found["rounds"] == found["methods"]["tuned"]["rounds"] == qc.estimate(10**12, 1000, constants="tuned").rounds
-    assert len(found["crossings"]) == 45
-    assert found["answer"].startswith("At n = 1.000e12 with weights up to 1,000, the best quantum method (shuffle, ")
+    fields = json.loads(qclique("estimate", "10^12", "--max-weight", "1e3", "--constants", "tuned", "--json").stdout)
+    assert (
+        fields["rounds"] == fields["methods"]["tuned"]["rounds"] == qc.estimate(10**12, 1000, constants="tuned").rounds
+    )
+    assert len(fields["crossings"]) == 45
+    assert fields["answer"].startswith("At n = 1.000e12 with weights up to 1,000, the best quantum method (shuffle, ")
     assert "is ahead of the best classical one (floyd" in qclique("estimate", "1e30", "--max-weight", "n").stdout
     text = qclique("estimate", "1,000", "--max-weight", "n", "--plot", "estimate.svg").stdout
     assert "up to 1,000: shuffle\n" in text

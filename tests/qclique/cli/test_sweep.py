@@ -167,11 +167,11 @@ def test_a_cluster_with_no_workers_left_says_so_and_a_lost_scheduler_gives_one_l
     ("backend", "n", "visible", "cards"),
     [("cuda", 8, None, "0101"), ("auto", 600, "5,3", "5353"), ("auto", 8, None, None), ("cpu", 600, None, None)],
 )
-def test_local_workers_are_spread_over_the_cards(monkeypatch, backend, n, visible, cards):
-    given = []
+def test_local_workers_are_spread_over_the_gpus(monkeypatch, backend, n, visible, gpus):
+    assigned = []
 
     def pool(workers, context, prepare, settings):
-        given.append(settings[1])
+        assigned.append(settings[1])
         return ThreadPoolExecutor(1)
 
     monkeypatch.setattr("qclique_kernels.cuda.probe.gpu_count", lambda: 2)
@@ -181,4 +181,4 @@ def test_local_workers_are_spread_over_the_cards(monkeypatch, backend, n, visibl
     monkeypatch.setattr(sweep_runs, "run_task", lambda task, backend: {})
     tasks = [sweep_runs.Task("path", n, 1, seed, "scan", "paper", 0.1, None) for seed in range(20)]
     assert len(list(sweep_runs.run_on_processes(tasks, backend, None))) == 20
-    assert given == (list(cards) if cards else [None] * 16)
+    assert assigned == (list(gpus) if gpus else [None] * 16)

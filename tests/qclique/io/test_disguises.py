@@ -134,7 +134,7 @@ READ = [
 
 
 @pytest.mark.parametrize(("text", "extension", "expected"), READ, ids=range(len(READ)))
-def test_read_rightly_with_no_help(read, text, extension, expected):
+def test_read_correctly_with_no_help(read, text, extension, expected):
     assert arcs(read(lines(text), f"graph{extension or '.txt'}")) == expected
 
 
@@ -221,7 +221,7 @@ DOUBTED = [
 
 
 @pytest.mark.parametrize(("text", "options", "message", "flags", "expected"), DOUBTED, ids=range(len(DOUBTED)))
-def test_doubt_names_the_flag_that_settles_it(read, text, options, message, flags, expected):
+def test_a_warning_names_the_flag_that_settles_it(read, text, options, message, flags, expected):
     with pytest.warns(UserWarning) as caught:
         read(lines(text), **options)
     assert re.search(message, str(caught[0].message))
@@ -229,8 +229,8 @@ def test_doubt_names_the_flag_that_settles_it(read, text, options, message, flag
 
 
 def test_a_size_line_with_a_third_number_is_taken(read):
-    ends = np.random.default_rng(0).integers(1, 40_000, (20, 2))
-    graph = read("9 20 5\n" + "".join(f"{u % 8 + 1} {v % 8 + 1} 3\n" for u, v in ends[:20]))
+    endpoints = np.random.default_rng(0).integers(1, 40_000, (20, 2))
+    graph = read("9 20 5\n" + "".join(f"{u % 8 + 1} {v % 8 + 1} 3\n" for u, v in endpoints[:20]))
     assert list(graph) == list(range(1, 10))
 
 
@@ -394,7 +394,7 @@ def test_the_limits_hold(read, case):
 
 
 @pytest.mark.parametrize("command", ["apsp --method", "compare --methods"])
-def test_the_summary_names_the_ends(tmp_path, command):
+def test_the_summary_names_the_endpoints(tmp_path, command):
     (tmp_path / "g").write_text(lines("name,x,y/e,1,2/f,2,3"))
     name, flag = command.split()
     done = CliRunner().invoke(app, [name, str(tmp_path / "g"), "--source", "x", "--target", "3", flag, "direct"])

@@ -1,4 +1,4 @@
-"""The rule of overlap, and what a header says of the other columns."""
+"""Choosing an edge list's endpoints by overlap, and what a header says of the other columns."""
 
 import re
 from itertools import permutations
@@ -79,7 +79,7 @@ TAKEN = [
 
 
 @pytest.mark.parametrize(("text", "options", "expected"), TAKEN, ids=range(len(TAKEN)))
-def test_the_ends_and_the_weight_are_found(read, text, options, expected):
+def test_the_endpoints_and_the_weight_are_found(read, text, options, expected):
     assert arcs(read(text.replace("/", "\n"), **options)) == expected
 
 
@@ -114,32 +114,32 @@ def test_where_no_pair_is_clearly_best_the_first_suggestion_is_right(read, text,
     assert arcs(read(text.replace("/", "\n"), **flags[0])) == expected
 
 
-def test_numbers_before_the_ends_are_noticed_in_a_long_file(read):
-    ends = np.random.default_rng(0).integers(1, 20_000, (60_000, 2))
+def test_numbers_before_the_endpoints_are_noticed_in_a_long_file(read):
+    endpoints = np.random.default_rng(0).integers(1, 20_000, (60_000, 2))
     with pytest.raises(qc.GraphFormatError) as refusal:
-        read("".join(f"{row} {u} {v}\n" for row, (u, v) in enumerate(ends)))
+        read("".join(f"{row} {u} {v}\n" for row, (u, v) in enumerate(endpoints)))
     assert suggested(refusal.value)[0] == {"source": "2", "target": "3"}
     # This has the shape of a bipartite graph too, with weights in the range of one side's numbers.
     with pytest.warns(UserWarning, match="choose --source 2 --target 3"):
-        read("".join(f"{10**6 + row // 9} {u % 300} {v % 300}\n" for row, (u, v) in enumerate(ends)))
+        read("".join(f"{10**6 + row // 9} {u % 300} {v % 300}\n" for row, (u, v) in enumerate(endpoints)))
 
 
 @pytest.mark.parametrize("text", ["1 4 5/2 5 6/3 6 4", "a 1 2/b 2 3/c 3 1"])
 def test_a_few_weights_that_overlap_the_heads_stay_weights(read, text):
     with pytest.warns(UserWarning, match="other columns may be their ends"):
-        found = {(str(u), str(v)): w for (u, v), w in arcs(read(text.replace("/", "\n"))).items()}
-    assert found == {(u, v): int(w) for u, v, w in map(str.split, text.split("/"))}
+        weights = {(str(u), str(v)): w for (u, v), w in arcs(read(text.replace("/", "\n"))).items()}
+    assert weights == {(u, v): int(w) for u, v, w in map(str.split, text.split("/"))}
 
 
 @pytest.mark.parametrize("rows", [50, 30_000])
 def test_sampled_shares_and_keys_are_those_of_the_whole_columns(rows):
     random = np.random.default_rng(rows)
     numbers = [random.integers(n, size=rows) for n in (5, 200, rows // 2, 2 * rows)] + [random.permutation(rows)]
-    columns = as_columns([list(map(str, each)) for each in numbers])
-    for own, other in permutations(range(len(numbers)), 2):
-        plain = np.isin(numbers[own], numbers[other]).mean()
-        assert columns[own].share_in(columns[other]) == pytest.approx(plain, abs=0.03 * (rows > 50))
-    assert [column.is_key for column in columns] == [len(set(each)) == rows for each in numbers]
+    columns = as_columns([list(map(str, values)) for values in numbers])
+    for one, other in permutations(range(len(numbers)), 2):
+        plain = np.isin(numbers[one], numbers[other]).mean()
+        assert columns[one].share_in(columns[other]) == pytest.approx(plain, abs=0.03 * (rows > 50))
+    assert [column.is_key for column in columns] == [len(set(values)) == rows for values in numbers]
 
 
 SERIAL = [
@@ -168,17 +168,17 @@ def test_vertices_may_be_named_as_columns_are(read, layout, stem):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_columns_around_named_ends_change_nothing(read, seed):
+def test_columns_around_named_endpoints_change_nothing(read, seed):
     random = np.random.default_rng(seed)
     n = int(random.choice([8, 60, 3000]))
     edges = {(f"s{u}", f"s{v}"): int(w) for u, v, w in random.integers(1, n, (2 * n, 3)) if u != v}
-    asides = [
+    extras = [
         [f"line {line}" for line in random.integers(4, size=len(edges))],
         random.choice(["yes", "no"], len(edges)),
         random.choice(["yes", "no"], len(edges)),
         [f"e{row}" for row in range(len(edges))],
     ]
-    columns = [asides[i] for i in random.permutation(4)[: random.integers(1, 5 if n > 8 else 2)]]
+    columns = [extras[i] for i in random.permutation(4)[: random.integers(1, 5 if n > 8 else 2)]]
     place = random.integers(len(columns) + 1)
     columns[place:place] = zip(*edges, strict=True)
     text = "\n".join(",".join(map(str, row)) for row in zip(*columns, edges.values(), strict=True))

@@ -1,4 +1,4 @@
-"""Files as people really have them: each is read rightly, or refused with its cause."""
+"""Files as people really have them: each is read correctly, or refused with its cause."""
 
 import gzip
 import io
@@ -213,7 +213,7 @@ DOUBTFUL = [
 
 
 @pytest.mark.parametrize(("text", "message", "only_warns", "options", "expected"), DOUBTFUL, ids=range(len(DOUBTFUL)))
-def test_doubt_names_its_cause_and_the_flag_that_settles_it(read, text, message, only_warns, options, expected):
+def test_an_ambiguity_names_its_cause_and_the_flag_that_settles_it(read, text, message, only_warns, options, expected):
     with pytest.warns(UserWarning, match=message) if only_warns else pytest.raises(qc.GraphFormatError, match=message):
         read(text)
     if options:
@@ -287,7 +287,7 @@ MALFORMED = [
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(("content", "message"), MALFORMED, ids=range(len(MALFORMED)))
-def test_a_malformed_file_names_the_line_at_fault(read, content, message):
+def test_a_malformed_file_names_the_line(read, content, message):
     with pytest.raises(qc.GraphFormatError, match=rf"graph\.txt: .*{message}"):
         read(content)
 
@@ -411,7 +411,7 @@ def test_what_is_beyond_a_limit_is_refused_in_little_memory(read, case):
 
 
 def test_the_limits_on_size(read, monkeypatch):
-    monkeypatch.setattr(source, "MOST_BYTES", 1024)
+    monkeypatch.setattr(source, "MAX_BYTES", 1024)
     for content in (b"a b 1\n" * 200, gzip.compress(b"a b 1\n" * 200)):
         with pytest.raises(qc.LimitError, match="limit of 1 KiB"):
             read(content)

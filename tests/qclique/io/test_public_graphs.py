@@ -35,8 +35,8 @@ def test_a_file_gives_its_row(public_graphs, expected, file, name):
         reference.assert_negative_cycle(list(map(int, cycle)), lambda u, v: graph[u][v]["weight"])
         return
     assert (done.exit_code, done.stderr) == (0, "")
-    found, columns = json.loads(done.stdout), ("nodes", "reachable_pairs", "distance_sum", "max_distance")
-    assert [found[column] for column in columns] == [float(row[column]) for column in columns]
+    fields, columns = json.loads(done.stdout), ("nodes", "reachable_pairs", "distance_sum", "max_distance")
+    assert [fields[column] for column in columns] == [float(row[column]) for column in columns]
 
 
 @pytest.mark.parametrize("file", SMALL)
@@ -62,7 +62,7 @@ def test_other_files_give_their_rows(public_graphs, name):
         rows = list(csv.DictReader(file, delimiter="\t"))
     columns = "nodes", "reachable_pairs", "distance_sum", "max_distance"
     for row in rows:
-        # Where the ends are named for want of a header, the rule of overlap finds them too.
+        # Where the endpoints are given for want of a header, their overlap finds them too.
         for flags in {row["flags"], re.sub(r"--source \d --target \d", "", row["flags"])}:
             done = CliRunner().invoke(
                 app, ["apsp", str(folder / row["file"]), *flags.split(), "--method=direct", "--json"]
