@@ -44,6 +44,7 @@ def dispatched() -> dict[str, str]:
 
 
 def get_info() -> dict[str, object]:
+    """The backend's description, for NetworkX's entry point."""
     return {
         "backend_name": "qclique",
         "project": "qclique-gpu",

@@ -16,6 +16,7 @@ Lengths = Iterator[tuple[Any, dict[Any, Any]]]
 
 
 def _solve(graph: Any, weight: Hashable | None, paths: bool = False) -> "tuple[qc.ApspResult, EdgeWeights]":
+    """Run the `direct` method, and raise NetworkX's error for a negative cycle."""
     weights = EdgeWeights(graph, weight)
     try:
         return qc.apsp(graph, method="direct", weight=weight if weights.values else None, paths=paths), weights
@@ -24,12 +25,13 @@ def _solve(graph: Any, weight: Hashable | None, paths: bool = False) -> "tuple[q
 
 
 def _nearest_first(row: Any, source: int) -> Any:
+    """The reachable vertices' positions: the source, and then the others by distance."""
     reached = np.flatnonzero(row < math.inf)
     return reached[np.lexsort((row[reached], reached != source))]
 
 
 def _dijkstra_order(graph: Any, weight: Hashable | None, distances: Any) -> Callable[[Any, int], Any]:
-    """NetworkX's own order: that of Dijkstra's search, which with unit weights is the breadth-first one."""
+    """Like `_nearest_first`, but with ties in the order of NetworkX's Dijkstra or breadth-first search."""
     from qclique_kernels.cpu.graphs.settling import settling_order
 
     arcs = Arcs.of(graph, weight)
@@ -95,7 +97,7 @@ def _their_row() -> Any:
 
 
 def missing_weight_type() -> type:
-    """NetworkX's own Floyd–Warshall gives an edge with no weight 1 or 1.0, depending on the release."""
+    """The type that NetworkX's Floyd–Warshall gives an edge with no weight: int or float, by release."""
     return type(_their_row()[1])
 
 

@@ -29,11 +29,16 @@ class Graph:
 
 
 def unwrapped(graph: Any) -> Any:
+    """The NetworkX graph behind a `Graph`. Anything else is returned as it is."""
     return graph.source if isinstance(graph, Graph) else graph
 
 
 class Arcs(NamedTuple):
-    """In the order in which NetworkX scans them. Vertex u's are starts[u] … starts[u + 1]."""
+    """A graph's arcs in CSR form, in the order in which NetworkX scans them.
+
+    Vertex u's are starts[u] … starts[u + 1]. `weights` are as the graph has them, with 1 for none and the first
+    lightest of parallel ones; or None if the arcs are unweighted.
+    """
 
     starts: Any
     heads: Any
@@ -92,6 +97,7 @@ class EdgeWeights:
         return self._kinds | (set() if self.complete else {missing}) in (set(), {int}, {float})
 
     def why_unsupported(self, allow_negative: bool) -> str | None:
+        """Why the kernels cannot take these weights, or None if they can."""
         if not all(issubclass(kind, Integral | float | np.floating) for kind in self._kinds):
             return "weights must be ints or floats"
         try:

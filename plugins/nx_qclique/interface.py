@@ -31,6 +31,7 @@ _signature = cache(inspect.signature)
 
 
 def _theirs(name: str) -> Any:
+    """NetworkX's own function, past its dispatcher."""
     return getattr(nx, name).orig_func
 
 
@@ -68,6 +69,7 @@ def _scanned_per_search(graph: Any) -> float:
 
 
 def _gains_by_searches(graph: Any, arguments: dict[str, Any]) -> bool:
+    """Whether our compiled searches are likely to beat NetworkX's on this call of a measure."""
     is_one_search = arguments.get("u") is not None or arguments.get("v") in graph
     is_given = arguments.get("e") is not None or arguments.get("sp") is not None or arguments.get("usebounds")
     # Programs make such calls in loops, where even a probe would show.
@@ -80,7 +82,7 @@ def _gains_by_searches(graph: Any, arguments: dict[str, Any]) -> bool:
 
 @cache
 def _tables_match() -> bool:
-    """The order of `floyd_warshall`'s rows is no promise of NetworkX's, so it is checked for this release."""
+    """Whether our `floyd_warshall` orders its rows as this release does, which NetworkX does not promise."""
     graphs = (kind([(2, 4), (3, 0), (2, 1), (0, 2), (3, 1), (5, 6)]) for kind in (nx.Graph, nx.DiGraph))
     theirs = _theirs("floyd_warshall_predecessor_and_distance")
     tables = [(algorithms.floyd_warshall(graph), theirs(graph)[1]) for graph in graphs]
@@ -107,6 +109,8 @@ def _difference(name: str, graph: Any, weight: Any) -> str | None:
 
 
 class BackendInterface:
+    """The backend's entry point. A static method for each function is added below."""
+
     @staticmethod
     def convert_from_nx(graph: Any, *args: Any, **kwargs: Any) -> Graph:
         return Graph(unwrapped(graph))
@@ -163,6 +167,7 @@ class BackendInterface:
 
 
 def _measure(name: str, **arguments: Any) -> Any:
+    """Run our measure, or NetworkX's if ours falls back."""
     from nx_qclique.searches import NetworkXFallback
 
     with suppress(NetworkXFallback):
@@ -171,6 +176,8 @@ def _measure(name: str, **arguments: Any) -> Any:
 
 
 def _entry_point(name: str) -> Callable[..., Any]:
+    """The function that the dispatcher calls, which hands arguments that we do not support to NetworkX."""
+
     def run(G: Any, *args: Any, **kwargs: Any) -> Any:
         graph = unwrapped(G)
         # A view is not worth keeping, and NetworkX would warn the next caller that it might be stale.

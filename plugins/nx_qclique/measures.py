@@ -1,4 +1,4 @@
-"""What people ask of a graph's distances. Each has NetworkX's arguments, and gives its very result."""
+"""Diameters, centralities and other measures of distance. Each has NetworkX's arguments and its exact result."""
 
 import math
 from collections.abc import Hashable
@@ -21,11 +21,12 @@ def _fall_back_if(condition: bool) -> None:
 
 
 def _is_plain_tree(G: Any, weight: Any) -> bool:
-    """NetworkX finds such a graph's middle in linear time."""
+    """Whether the graph is an unweighted, undirected tree, whose centre NetworkX finds in linear time."""
     return weight is None and not G.is_directed() and len(G) > 0 and nx.is_tree(G)
 
 
 def _eccentricities(G: Any, v: Any, weight: Any, typed: bool) -> dict[Hashable, Any]:
+    """The eccentricities of the vertices `v`, or of all. If `typed`, each has the type that NetworkX gives it."""
     searches = Searches(G, weight)
     eccentricities: dict[Hashable, Any] = {}
     for sources, rows in searches.strips(list(G.nbunch_iter(v))):
@@ -45,6 +46,7 @@ def eccentricity(G: Any, v: Any = None, sp: Any = None, weight: Any = None) -> A
 
 
 def _extreme(name: str, G: Any, e: Any, usebounds: bool, weight: Any) -> Any:
+    """NetworkX's diameter, radius, center or periphery, from our eccentricities."""
     _fall_back_if(e is not None or (usebounds is True and not G.is_directed()))
     known = _eccentricities(G, None, weight, typed=name in ("diameter", "radius"))
     return getattr(nx, name).orig_func(G, e=known)
@@ -68,6 +70,7 @@ def periphery(G: Any, e: Any = None, usebounds: bool = False, weight: Any = None
 
 
 def _for_sums(G: Any, weight: Any, backwards: bool = False) -> Searches:
+    """Searches whose distances we can add exactly as Python's `sum` does."""
     searches = Searches(G, weight, backwards)
     _fall_back_if(searches.sums_by_version)
     return searches
@@ -102,7 +105,7 @@ def closeness_centrality(G: Any, u: Any = None, distance: Any = None, wf_improve
 
 
 def harmonic_centrality(G: Any, nbunch: Any = None, distance: Any = None, sources: Any = None) -> dict[Hashable, Any]:
-    """The sets are made as NetworkX makes them, since their order is that of its sums and of its result."""
+    """Harmonic centrality. The sets are made as NetworkX makes them, since they order its sums and its result."""
     searches = Searches(G, distance)
     targets, starts = (list(set(G.nodes if some is None else G.nbunch_iter(some))) for some in (nbunch, sources))
     if len(targets) < len(starts):
@@ -124,7 +127,7 @@ def harmonic_centrality(G: Any, nbunch: Any = None, distance: Any = None, source
 
 
 def _total_distance(searches: Searches) -> Any:
-    """NetworkX sees for itself that a graph is not connected."""
+    """The sum of all distances. A graph that is not connected falls back to NetworkX."""
     total, has_only_ints = Sums(searches, 1), True
     for sources, rows in searches.strips_to_sum():
         _fall_back_if(rows.max() == math.inf)

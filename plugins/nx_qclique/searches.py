@@ -1,4 +1,4 @@
-"""Distances from many sources, in strips, with the very numbers and types that NetworkX's searches give."""
+"""Distances from many sources, a strip of rows at a time, with the exact values and types that NetworkX gives."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from functools import cached_property
@@ -20,11 +20,15 @@ _FLOAT64_LIKE = [{int}, {float}, {int, float}, {np.int64}, {np.float64}]
 
 
 class NetworkXFallback(Exception):
-    """NetworkX's own function does this as quickly, or in a way of its own, or raises the right error."""
+    """Hands a call to NetworkX's own function, which is as quick, or has its own way, or raises the right error."""
 
 
 class Searches:
-    """Vertices go by their positions in `nodes`."""
+    """Single-source searches of one graph, on the compiled kernels. Vertices go by their positions in `nodes`.
+
+    `kind` is the type of a distance, unless its path has only ints. `is_mixed` is whether there are both ints and
+    floats among the weights.
+    """
 
     def __init__(self, graph: Any, weight: Hashable | None, backwards: bool = False) -> None:
         if callable(weight) or len(graph) < 2:
@@ -64,11 +68,11 @@ class Searches:
         return np.fromiter(map(self.positions.__getitem__, nodes), np.int64, len(nodes))
 
     def strips_to_sum(self) -> Iterator[tuple[HostArray, HostArray]]:
-        """Only floats must be added in order, and only a mixture's types need the vertices."""
+        """The strips for `Sums`. Only floats must be added in order, and only a mixture's types need the vertices."""
         return self.strips(ascending=not (self.is_integral or self.is_mixed))
 
     def sums(self, rows: HostArray) -> list[Any]:
-        """sum(lengths.values()) for each row."""
+        """What NetworkX's `sum(lengths.values())` gives, for each row."""
         total = Sums(self, len(rows))
         total.add(rows, np.arange(len(rows)))
         return total.values()
@@ -82,10 +86,11 @@ class Searches:
         return np.asarray(self._arcs.tails())
 
     def _tree(self, source: int, row: HostArray) -> tuple[HostArray, HostArray]:
+        """The vertices in the order in which Dijkstra's search settles them, and the arc that reaches each."""
         return settling_order(source, row, self._arcs.starts, self._arcs.heads, self._lengths)
 
     def farthest(self, source: int, row: HostArray) -> Any:
-        """max(lengths.values()), which is the first of the largest."""
+        """What NetworkX's `max(lengths.values())` gives: the first of the largest, with its type."""
         if not (largest := row.max()):
             return 0
         if not (self.is_mixed and largest.is_integer()):
@@ -110,7 +115,7 @@ class Searches:
 
     @property
     def sums_by_version(self) -> bool:
-        """A `sum` that compensates treats an int among floats differently from one Python to the next."""
+        """Whether the sums depend on Python's version, as a compensated `sum` of ints among floats does."""
         return self.compensates and self.is_mixed and bool((self._lengths * 256 % 1).any())
 
 
@@ -122,6 +127,7 @@ class Sums:
         self._totals, self._errors = np.zeros(count, object if searches.is_integral else np.float64), np.zeros(count)
 
     def add(self, rows: HostArray, slots: HostArray) -> None:
+        """Add each row's finite distances to the total in its slot."""
         if self._searches.is_integral:
             np.add.at(self._totals, slots, np.where(rows < np.inf, rows, 0).sum(axis=1, dtype=np.int64).astype(object))
         else:

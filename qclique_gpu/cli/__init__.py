@@ -24,6 +24,7 @@ def _unraisable(event: Any) -> None:
 
 
 def main() -> None:
+    """The entry point: run a command, and exit at once on Ctrl-C."""
     sys.unraisablehook = _unraisable
     # Collecting the libraries' objects on the way out can take a second, and frees nothing that exiting would not.
     atexit.register(gc.freeze)

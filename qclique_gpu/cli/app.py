@@ -44,6 +44,8 @@ def _describe(error: Exception) -> str:
 
 
 def _reported(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with its warnings and errors printed as one line each, and its errors made exit statuses."""
+
     @wraps(command)
     def run(**arguments: Any) -> None:
         try:

@@ -111,6 +111,7 @@ def apsp(
 
 
 def _warn_of_a_wait(n: int, method: str, constants: str, paths: bool) -> None:
+    """Say that a triangle-finding method will be slow on a large graph, unless it will not even fit in memory."""
     from qclique_gpu.algorithms.common.options import Options
     from qclique_gpu.algorithms.footprint import require_room
 
@@ -125,6 +126,7 @@ def _warn_of_a_wait(n: int, method: str, constants: str, paths: bool) -> None:
 
 
 def _vertex(nodes: Sequence[Hashable], name: str) -> Hashable:
+    """The vertex that prints as this name."""
     from difflib import get_close_matches
 
     names = {str(node): node for node in nodes}

@@ -97,6 +97,7 @@ def compare(
 
 
 def _cells(name: str, row: dict[str, Any]) -> list[str]:
+    """A method's row of the table."""
     if "error" in row:
         return [name, "not run"]
     figures = [count(row[key]) for key in ("rounds", "bits", "qubits")]

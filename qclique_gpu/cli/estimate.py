@@ -99,7 +99,7 @@ def estimate(
 
 
 def _standing(size: int, weights: str, ledgers: dict[str, "Ledger"]) -> str:
-    """Is the best quantum method ahead of the best classical one at this n?"""
+    """A sentence on whether the best quantum method is ahead of the best classical one at this n."""
     (ours, quantum), (theirs, classical) = (
         min((ledgers[name].rounds, name) for name, method in CONTENDERS.items() if method.quantum == side)
         for side in (True, False)
@@ -112,12 +112,14 @@ def _standing(size: int, weights: str, ledgers: dict[str, "Ledger"]) -> str:
 
 
 def _outlook(crossing: "Crossing") -> str:
+    """A phrase on the n from which the best quantum method is ahead."""
     if crossing.winner != "quantum":
         return "not ahead even at n = 1e100"
     return f"ahead from about n = {crossing.size} on" if crossing.n else "ahead from n = 10 on"
 
 
 def _classical_share(crossing: "Crossing", options: dict[str, Any]) -> list[str]:
+    """A sentence on the share of the best quantum method's rounds that are classical at the crossing, if any."""
     if crossing.n is None:
         return []
     ledger = qc.estimate(round(crossing.n), "n", CHAMPION, **options)

@@ -60,7 +60,7 @@ Plot = Annotated[Path | None, Option(help="Draw the rounds into a .png, .svg or 
 
 
 def load_file(file: str, context: "ReadContext", unweighted: bool) -> "GraphFile":
-    """The choices are those of a `ReadContext`."""
+    """Read a command's graph, with a status line unless the user is typing it in."""
     if context.weight and unweighted:
         raise ValueError("--weight and --unweighted contradict each other")
     is_typed = file == "-" and sys.stdin.isatty()
@@ -71,7 +71,7 @@ def load_file(file: str, context: "ReadContext", unweighted: bool) -> "GraphFile
 
 
 def method_and_constants(method: str, constants: str) -> tuple[str, str]:
-    """`--method` takes the names that `compare` and `sweep` print."""
+    """Check `--method` and `--constants`. The method may be a label that `compare` and `sweep` print."""
     require_choice("constants", constants, CONSTANTS)
     if method in RUNNABLE.keys() - METHODS:
         return RUNNABLE[method].name, method
@@ -80,6 +80,7 @@ def method_and_constants(method: str, constants: str) -> tuple[str, str]:
 
 
 def parse_methods(text: str, choices: Collection[str]) -> list[str]:
+    """The distinct names in a list with commas, each of which must be among the choices."""
     names = list(dict.fromkeys(name.strip() for name in text.split(",")))
     for name in names:
         require_choice("method", name, choices)

@@ -49,6 +49,7 @@ _CAVEATS = (
 
 
 def require_plottable(path: Path) -> None:
+    """Check that a plot can be written there, and that Matplotlib is installed."""
     require_writable(path, (".png", ".svg", ".pdf"))
     if find_spec("matplotlib") is None:
         raise ValueError("--plot needs Matplotlib; install the extra with pip install '.[plot]' in the checkout")
@@ -57,7 +58,7 @@ def require_plottable(path: Path) -> None:
 def draw(
     path: Path, bound: MaxWeight, options: dict[str, Any], runs: Runs, ledgers: Mapping[str, Ledger], title: str
 ) -> None:
-    """`options` are the failure probability and the bandwidth."""
+    """Write the plot. `options` are the failure probability and the bandwidth, and `runs` are points (n, rounds)."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(13.6, 9.2), layout="constrained")
@@ -90,7 +91,7 @@ def draw(
 
 
 def _draw_growth(axes: Any, lines: Curves, runs: Runs, marked: list[Crossing], marked_from: int, top: int) -> None:
-    """Both axes are logarithms, drawn as such by hand since the numbers can outgrow Matplotlib's log scale."""
+    """Draw rounds against n, to 10^top. Logarithms are plotted, since the numbers can outgrow a log scale."""
     executed = {math.log10(n) for points in runs.values() for n, _ in points if n > 1}
     exponents = sorted({*np.linspace(1, top, 45).tolist(), *executed})
     for name, curve in lines.items():

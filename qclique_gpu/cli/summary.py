@@ -15,11 +15,12 @@ if TYPE_CHECKING:
 
 
 def graph_fields(graph: GraphFile) -> dict[str, Any]:
+    """The `--json` fields that describe the graph."""
     return {"nodes": len(graph.nodes), "edges": len(graph.tails), "directed": graph.directed, "assumed": graph.assumed}
 
 
 def result_fields(result: "ApspResult", constants: str) -> dict[str, Any]:
-    """The statistics are over reachable ordered pairs of distinct vertices."""
+    """The `--json` fields of a run. The statistics are over reachable ordered pairs of distinct vertices."""
     reachable = np.isfinite(result.distances)
     np.fill_diagonal(reachable, False)
     pairs = int(reachable.sum())
@@ -42,6 +43,7 @@ def result_fields(result: "ApspResult", constants: str) -> dict[str, Any]:
 
 
 def print_graph(fields: dict[str, Any]) -> None:
+    """Print the graph's size, and what its reader assumed."""
     print_fact("graph", f"{fields['nodes']:,} vertices, {fields['edges']:,} edges")
     if assumed := fields.get("assumed"):
         for name in ("format", "ends", "direction", "weight"):
@@ -52,6 +54,7 @@ def print_graph(fields: dict[str, Any]) -> None:
 
 
 def print_result(result: "ApspResult", fields: dict[str, Any]) -> None:
+    """Print a run's summary, and its ledger."""
     method = fields["method"] + (f", {fields['constants']} constants" if fields["constants"] else "")
     distances = f"{fields['reachable_pairs']:,} reachable pairs"
     if fields["reachable_pairs"]:

@@ -82,6 +82,7 @@ def sweep(
 
 
 def _numbers(flag: str, text: str) -> list[int]:
+    """The distinct numbers in a list such as 1,2,10-20."""
     numbers: list[int] = []
     for part in text.split(","):
         match = re.fullmatch(r"\s*(\d{1,18})(?:-(\d{1,18}))?\s*", part)

@@ -30,7 +30,7 @@ def _task(row: dict[str, str]) -> Task:
 
 
 class SweepFile:
-    """Rows are only ever appended, each flushed to the disk whole."""
+    """A sweep's open and locked CSV file. Rows are only ever appended, each flushed to the disk whole."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -59,6 +59,7 @@ class SweepFile:
                 raise ValueError(f"another sweep is writing to {self._path}") from None
 
     def _resume(self) -> None:
+        """Read which runs are done, and complete a header or a last row that was cut short, or drop that row."""
         self._file.seek(0)
         content, header = self._file.read(), _line(COLUMNS)
         if header.startswith(content):

@@ -43,6 +43,7 @@ def _failed(task: Task, cause: str) -> Row:
 
 
 def run_task(task: Task, backend: str | None) -> Row:
+    """Run one task, check it against the `direct` method, and return its row."""
     import numpy as np
 
     from qclique_gpu.algorithms.common.options import Options
@@ -98,7 +99,7 @@ def _prepare_worker(threads: int, gpu: str | None) -> None:
 
 
 def run_on_processes(tasks: list[Task], backend: str | None, workers: int | None) -> Iterator[Row]:
-    """Each worker has a pool to itself, so a process that dies takes only its own run with it."""
+    """Yield each task's row as it ends. Each worker has a pool to itself, so its death loses only its own run."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     gpus = usable_gpus(backend, tasks)
     workers = max(1, min(workers or min(cores, _WORKERS_PER_GPU * len(gpus) or cores), len(tasks)))
@@ -131,6 +132,7 @@ def run_on_processes(tasks: list[Task], backend: str | None, workers: int | None
 
 
 def run_on_cluster(tasks: list[Task], backend: str | None, address: str) -> Iterator[Row]:
+    """Yield each task's row as it ends, from the Dask scheduler at this address."""
     try:
         from distributed import Client
     except ImportError:

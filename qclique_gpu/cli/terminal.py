@@ -17,10 +17,12 @@ if TYPE_CHECKING:
 
 
 def printable(text: Any) -> str:
+    """The text, with its unprintable characters escaped."""
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in str(text))
 
 
 def complain(kind: str, message: str) -> None:
+    """Print one line on standard error. `kind` is "error", "warning" or "note"."""
     wipe = "\r\x1b[K" if sys.stderr.isatty() else ""  # a status line may stand there
     print(f"{wipe}qclique: {kind}: {printable(message)}", file=sys.stderr)
 
@@ -32,7 +34,7 @@ def as_flags(message: str) -> str:
 
 
 def doing(activity: str) -> AbstractContextManager[None]:
-    """On a terminal, say what is going on once it has taken a second."""
+    """A status line on a terminal, which names the activity once it has taken a second."""
     start = time.monotonic()
 
     def describe() -> str:
@@ -43,6 +45,7 @@ def doing(activity: str) -> AbstractContextManager[None]:
 
 
 def count(value: int) -> str:
+    """A count with thousands separators, or from 10^12 in scientific notation."""
     return f"{value:,}" if value < 10**12 else f"{Decimal(value):.3e}".replace("e+", "e")
 
 
@@ -51,6 +54,7 @@ def print_json(document: Any) -> None:
 
 
 def print_fact(name: str, value: Any) -> None:
+    """Print one line of a summary."""
     print(f"{name:<15}{printable(value)}")
 
 
@@ -69,6 +73,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], total: S
 
 
 def print_ledger(ledger: "Ledger") -> None:
+    """Print the rounds, bits and qubits of each phase."""
     rows = [
         (name, count(cost.rounds), f"{cost.rounds / ledger.rounds:.1%}", count(cost.bits), count(cost.qubits))
         for name, cost in ledger.phases.items()
@@ -78,6 +83,7 @@ def print_ledger(ledger: "Ledger") -> None:
 
 
 def ledger_fields(ledger: "Ledger") -> dict[str, Any]:
+    """The `--json` fields of a ledger."""
     phases = {
         name: {"rounds": cost.rounds, "bits": cost.bits, "qubits": cost.qubits} for name, cost in ledger.phases.items()
     }

@@ -25,6 +25,7 @@ class Edges(NamedTuple):
             return cls(tails, heads, np.minimum.reduceat(values[order], firsts))
 
     def dense(self, shape: tuple[int, int]) -> HostArray:
+        """The matrix, with ∞ where there is no edge."""
         matrix = np.full(shape, np.inf)
         matrix[self.tails, self.heads] = self.values
         return matrix

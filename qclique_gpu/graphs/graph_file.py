@@ -13,6 +13,12 @@ from qclique_kernels.arrays import HostArray
 
 @dataclass(frozen=True)
 class GraphFile:
+    """The graph in a file, as arrays of edges.
+
+    `tails` and `heads` are positions in `nodes`, sorted by tail. An undirected edge appears once, with tail ≤ head.
+    `assumed` is what the reader assumed: format, ends, direction, weight, parallel_edges_merged and notes.
+    """
+
     nodes: Sequence[Hashable]
     tails: HostArray
     heads: HostArray

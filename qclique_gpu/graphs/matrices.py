@@ -44,6 +44,7 @@ def shape_of(matrix: Any, name: str) -> tuple[int, int]:
 
 
 def vertex_count(graph: Any) -> int:
+    """The number of vertices in any kind of graph. A matrix must be square."""
     if is_networkx(graph) or isinstance(graph, GraphFile):
         return len(graph.nodes)
     rows, columns = shape_of(graph, "the graph")
@@ -53,7 +54,7 @@ def vertex_count(graph: Any) -> int:
 
 
 def edges_of(graph: Any, weight: Hashable | None) -> Edges | None:
-    """The edges of a graph that lists them, and None for a dense matrix."""
+    """The arcs of a graph that lists them, with an undirected edge both ways; None for a dense matrix."""
     if isinstance(graph, GraphFile):
         tails, heads = graph.tails, graph.heads
         if graph.directed:
@@ -101,7 +102,7 @@ def stored_entries(matrix: Any) -> tuple[HostArray, HostArray, HostArray]:
 
 
 def _networkx_edges(graph: Any, weight: Hashable | None) -> Edges:
-    """As in NetworkX, an edge without the attribute weighs 1, and so does every edge if `weight` is None."""
+    """A NetworkX graph's arcs. An edge without the attribute weighs 1, and so do all if `weight` is None."""
     if callable(weight):
         raise TypeError("weight must name an edge attribute; a function is not supported")
     index = {node: i for i, node in enumerate(graph)}
@@ -125,7 +126,7 @@ def _networkx_edges(graph: Any, weight: Hashable | None) -> Edges:
 
 
 def _reals(values: HostArray, places: Iterable[str]) -> HostArray:
-    """The values as float64. `places` describes each in turn, and is read only to report a fault."""
+    """The values as float64. `places` describes each in turn, and is read only to report an error."""
     if values.dtype in (np.float32, np.float16):
         return _widen(values)
     numbers: Any = Real | Decimal | np.bool_

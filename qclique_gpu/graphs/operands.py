@@ -14,11 +14,14 @@ from qclique_kernels.semiring import infinity
 
 @dataclass(frozen=True)
 class Operands:
+    """The left and right matrices of a distance product, scaled by the same power of ten."""
+
     left: Weights
     right: Weights
 
     @property
     def larger(self) -> Weights:
+        """The operand with the weight of largest magnitude."""
         return max(self.left, self.right, key=lambda weights: weights.largest)
 
     @property
@@ -27,14 +30,15 @@ class Operands:
 
     @cached_property
     def bottom(self) -> float | None:
-        """What −∞ travels as, if there is one: so low that any sum with it lies below every finite sum."""
+        """The code for −∞, if an operand has it: so low that any sum with it lies below every finite sum."""
         return -4 * self._largest - 1 if self.left.has_minus_infinity or self.right.has_minus_infinity else None
 
     def integer_type(self, method: str) -> np.dtype[Any]:
+        """The integer type that holds every sum in the product. `method` is named in the error if none does."""
         return self.larger.integer_type(2 * int(-(self.bottom or -self._largest)) + 1, method)
 
     def encode(self, dtype: Any, side: int | None = None) -> list[HostArray]:
-        """Both matrices, padded with ∞ to squares if a side is given."""
+        """Both matrices as codes of this type, padded with ∞ to squares if a side is given."""
         pair = [self._encode(weights, dtype) for weights in (self.left, self.right)]
         if side is None:
             return pair
@@ -48,6 +52,7 @@ class Operands:
         return codes
 
     def decode(self, codes: HostArray) -> HostArray:
+        """A product's codes as float64, with −∞ restored."""
         matrix = self.larger.decode(codes)
         if self.bottom is not None:
             matrix[codes < -2 * self._largest] = -np.inf
@@ -55,7 +60,7 @@ class Operands:
 
 
 def operands(a: Any, b: Any, decimals: int | None) -> Operands:
-    """Here −∞ and the diagonal are ordinary entries."""
+    """Check two matrices, and put them on one scale. Here −∞ and the diagonal are ordinary entries."""
 
     def checked(matrix: Any, name: str) -> Weights:
         describe = f"{name}[{{}}, {{}}]".format

@@ -22,6 +22,13 @@ MAX_DECIMALS = 22
 
 @dataclass(frozen=True)
 class Weights:
+    """A checked matrix of weights, with its statistics and its exact decimal scale.
+
+    `source` is a dense matrix, which may be the caller's own and so is never written to; or n, and the edges. `places`
+    is the number of decimal places that makes every weight an integer, or None if no exact scale exists. `largest` is
+    the largest finite magnitude, before scaling.
+    """
+
     source: HostArray | tuple[int, Edges]
     places: int | None
     largest: float
@@ -31,7 +38,7 @@ class Weights:
 
     @cached_property
     def matrix(self) -> HostArray:
-        """float64, with ∞ for no edge."""
+        """The dense float64 matrix, with ∞ for no edge."""
         return self.source[1].dense((self.source[0],) * 2) if isinstance(self.source, tuple) else self.source
 
     def edges(self) -> Edges:
@@ -73,22 +80,26 @@ class Weights:
         return self.matrix.copy() if self.places is None else convert.encode(self.matrix, self.scale, dtype)
 
     def decode(self, codes: HostArray) -> HostArray:
+        """Scaled integers as float64 distances."""
         return convert.decode(codes, self.scale)
 
 
 @dataclass(frozen=True)
 class WeightedGraph:
+    """A graph as the algorithms take it: its vertices' labels, and its checked weights."""
+
     nodes: tuple[Hashable, ...]
     weights: Weights
 
     def adjacency(self, dtype: Any) -> HostArray:
-        """The paper's A_G. Only a negative loop beats staying put."""
+        """The paper's A_G: the scaled weights, with 0 on the diagonal unless there is a negative loop."""
         matrix = self.weights.encode(dtype)
         np.fill_diagonal(matrix, np.minimum(matrix.diagonal(), 0))
         return matrix
 
 
 def weighted_graph(graph: Any, weight: Hashable | None, decimals: int | None) -> WeightedGraph:
+    """Check any kind of graph, and find its weights' scale, after rounding them to `decimals` places if given."""
     nodes, edges = tuple(getattr(graph, "nodes", range(vertex_count(graph)))), edges_of(graph, weight)
 
     def describe(u: int, v: int) -> str:
@@ -110,6 +121,11 @@ def checked_weights(
     loops: bool,
     minus_infinity: bool = False,
 ) -> Weights:
+    """Round a matrix if asked, refuse NaN, and find the fewest decimal places that make it integers.
+
+    `describe` names an entry, for an error. Without `loops`, only a negative entry on the diagonal counts. −∞ is
+    refused unless `minus_infinity` is set.
+    """
     if decimals is not None:
         with np.errstate(over="ignore", invalid="ignore"):
             rounded = matrix.round(decimals)

@@ -1,4 +1,4 @@
-"""Weights as people write them: decimal commas, grouped digits, a typographic minus, a unit, a clock."""
+"""Weights as people write them: decimal commas, grouped digits, a typographic minus, a unit, a time."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -17,6 +17,7 @@ _BLANKS = " '’\xa0\u202f\u2009"
 
 
 def _number_pattern(point: str, group: str) -> re.Pattern[str]:
+    """The pattern of a number with this decimal mark and this thousands separator."""
     digits = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}{_BLANKS}][0-9]{{3}})+)"
     return re.compile(rf"[+\-−]?(?:(?:{digits}(?:[{point}][0-9]*)?|[{point}][0-9]+){_EXPONENT}|(?i:inf|infinity)|∞)")
 
@@ -28,19 +29,21 @@ _QUANTITY = re.compile(r"(.*\d) ?((?:[^\W\d_]|[%€$£])[^\d]{0,15})")
 
 
 class NumberCell(str):
-    """A spreadsheet's number as Python writes it, which no decimal mark changes."""
+    """A spreadsheet's numeric cell, as Python prints it. No decimal mark changes its value."""
 
 
 def is_time(text: str) -> bool:
+    """Whether the text is like 1:30 or 1:30:05."""
     return bool(_TIME.fullmatch(text))
 
 
 def is_number(text: str) -> bool:
+    """Whether the text is a number or ∞, with either decimal mark."""
     return any(pattern.fullmatch(text) for pattern in _NUMBER_PATTERNS.values())
 
 
 def share_a_unit(texts: Sequence[str]) -> bool:
-    """Whether all are like `5 km`."""
+    """Whether all are numbers with the same unit, like `5 km`."""
     units = {match[2] if match and is_number(match[1]) else "" for match in map(_QUANTITY.fullmatch, set(texts))}
     return len(units) == 1 and "" not in units
 
@@ -115,4 +118,5 @@ def parse_weights(
 
 
 def on_lines(lines: Sequence[int]) -> Callable[[int], str]:
+    """The `place` for `parse_weights`, where the i-th weight is on line `lines[i]`."""
     return lambda index: f"line {lines[index]}"

@@ -53,7 +53,7 @@ def read_graph(
         header: whether delimited text begins with a header or a size line.
         decimal_mark: "." or ",".
         zero_is_edge: whether a dense matrix's 0 is an edge of weight 0, or no edge.
-        source, target: the columns of an edge's ends, by name or by number from 1.
+        source, target: the columns of an edge's endpoints, by name or by number from 1.
         sheet: a workbook's sheet, by name or by number from 1. By default, the one visible sheet that is a graph.
 
     Returns:
@@ -89,7 +89,7 @@ def load_graph(path: str | os.PathLike[str], context: ReadContext) -> GraphFile:
     name = "standard input" if path == "-" else os.fspath(path)
 
     def preview(beginning: Content) -> None:
-        """A header beyond a limit shows at once. That the rest is missing is no fault."""
+        """Parse a large file's beginning, to refuse a header beyond a limit early. Parse errors are expected."""
         with suppress(GraphFormatError):
             _detect_and_read(beginning, replace(context, notes=[], warnings=[]))
 
@@ -106,6 +106,7 @@ def load_graph(path: str | os.PathLike[str], context: ReadContext) -> GraphFile:
 
 
 def _detect_and_read(content: Content, context: ReadContext) -> tuple[EdgeTable, str]:
+    """Detect the content's format, and run its reader. Returns the edges, and the format's name."""
     hinted = next((name for name, spec in REGISTRY.items() if content.extension in spec.extensions), None)
     context.notes += [f"{quoted(name)} in the archive was skipped as prose" for name in content.skipped]
     kind = _binary_format(content.data, context.format, hinted)
@@ -127,6 +128,7 @@ def _detect_and_read(content: Content, context: ReadContext) -> tuple[EdgeTable,
 
 
 def _binary_format(data: bytes, asked: str | None, hinted: str | None) -> str | None:
+    """The format if it is a binary one, or None for text. `asked` is the user's, and `hinted` the extension's."""
     if is_workbook(data) and asked in (None, "csv", "edgelist", "matrix"):
         return "xlsx"
     magics = {name: spec.signature for name, spec in REGISTRY.items() if isinstance(spec.signature, bytes)}
@@ -156,6 +158,7 @@ def _text_format(text: str, asked: str | None, hinted: str | None, context: Read
 
 
 def _signed_format(head: str) -> str | None:
+    """The text format whose signature begins the file, before or after any comments."""
     starts = head.lstrip(), re.sub(r"\A(\s*[#%][^\n]*)*+\s*", "", head)
     for name, spec in REGISTRY.items():
         if isinstance(spec.signature, str) and any(re.match(spec.signature, start, re.I | re.S) for start in starts):

@@ -1,4 +1,4 @@
-"""A file's bytes and its text, within limits: packing, byte-order marks, code pages and line ends."""
+"""A file's bytes and its text, within limits: decompression, byte-order marks, code pages and line ends."""
 
 import bz2
 import codecs
@@ -57,6 +57,12 @@ _CONTROLS = bytes([*range(9), *range(14, 32)])
 
 
 class Content(NamedTuple):
+    """A file's bytes, unpacked.
+
+    `name` is that of the file, or of the archive's member that was unpacked. `skipped` names the archive's other
+    members, which are prose.
+    """
+
     data: bytes
     name: str
     skipped: tuple[str, ...] = ()
@@ -97,6 +103,7 @@ def _require_size(size: int) -> None:
 
 
 def require_expansion(packed: int, unpacked: int) -> None:
+    """Refuse a decompression bomb, given the sizes in bytes."""
     if unpacked > MAX_BYTES:
         raise LimitError(f"the file decompresses to more than the limit of {describe_size(MAX_BYTES)}")
     if unpacked > max(_SUSPECT_BYTES, MAX_EXPANSION * packed):
@@ -108,6 +115,7 @@ def require_expansion(packed: int, unpacked: int) -> None:
 
 @contextmanager
 def damage_reported(kind: str) -> Iterator[None]:
+    """Turn a library's failure on data of this kind into a `GraphFormatError`."""
     try:
         yield
     except QCliqueError:
@@ -117,7 +125,10 @@ def damage_reported(kind: str) -> Iterator[None]:
 
 
 def members_within_limits(archive: zipfile.ZipFile, packed: int) -> list[zipfile.ZipInfo]:
-    """`zipfile` stops at a member's declared size, but only stored and deflated members are read in bounded steps."""
+    """An archive's members, if their declared sizes are within the limits and none is encrypted.
+
+    `zipfile` stops at a member's declared size, but only stored and deflated members are read in bounded steps.
+    """
     members = archive.infolist()
     require_expansion(packed, sum(member.file_size for member in members))
     bounded = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED
@@ -127,12 +138,13 @@ def members_within_limits(archive: zipfile.ZipFile, packed: int) -> list[zipfile
 
 
 def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
-    """Reading the declared size, and no more, is what makes the limits binding."""
+    """A member's bytes. Reading the declared size, and no more, is what makes the limits binding."""
     with archive.open(member) as stream:
         return stream.read(member.file_size)
 
 
 def is_workbook(data: bytes) -> bool:
+    """Whether the data is an .xlsx file."""
     return data.startswith(_ZIP) and b"xl/workbook.xml" in data
 
 
@@ -167,7 +179,7 @@ def _unpacked(content: Content, packed: int, preview: Callable[[Content], None])
 
 
 def _is_sentence(line: str) -> bool:
-    """Four words or more, mostly of letters, and neither a comment nor a delimited row."""
+    """Whether a line has four words or more, mostly of letters, and is neither a comment nor a delimited row."""
     words = line.split()
     is_wordy = len(words) >= 4 and 2 * sum(word.rstrip(".,:;").isalpha() for word in words) > len(words)
     return is_wordy and not re.search(r"^([#%]|c )|\S[\t;|]\S|[^\W\d],\S", line) and max(map(len, words)) > 3
@@ -183,6 +195,7 @@ def _is_prose(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bool:
 
 
 def _evident_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark, the zeros of UTF-16 or an XML declaration shows."""
     for mark, encoding in _BOMS:
         if data.startswith(mark):
             return encoding
@@ -196,6 +209,7 @@ def _evident_encoding(data: bytes) -> str | None:
 
 
 def decode(data: bytes, context: ReadContext) -> str:
+    """A file's text, in Unicode's NFC form and with Unix line ends. Binary data is refused."""
     for magic, kind in _FOREIGN.items():
         if re.match(magic, data):
             raise parse_error(1, f"this is {kind} data, which is not read; unpack it, or save it as text or .xlsx")

@@ -23,6 +23,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 class Distances(NamedTuple):
+    """What a result file holds."""
+
     nodes: Sequence[Hashable]
     matrix: HostArray
     successors: HostArray | None
@@ -30,20 +32,22 @@ class Distances(NamedTuple):
 
 
 def escape_label(label: Hashable) -> str:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
+    """A label as a CSV cell. A leading apostrophe keeps a spreadsheet from running text as a formula."""
     return f"'{label}" if isinstance(label, str) and label.lstrip(" ").startswith(_FORMULA_STARTS) else str(label)
 
 
 def unescape_label(cell: str) -> str:
+    """The inverse of `escape_label`, for text."""
     return cell.removeprefix("'")
 
 
 def plain_number(value: float) -> int | float:
+    """An int if the value is whole and fits an int64, so that it prints with no decimal point."""
     return int(value) if value.is_integer() and abs(value) < 2**63 else value
 
 
 def require_writable(path: Path, extensions: Collection[str]) -> None:
-    """Fail before a long run, and not after it."""
+    """Check an output's extension and folder, to fail before a long run and not after it."""
     if path.suffix.lower() not in extensions:
         raise ValueError(f"{path} must end in {' or '.join(extensions)}")
     folder = path.resolve().parent
@@ -54,6 +58,7 @@ def require_writable(path: Path, extensions: Collection[str]) -> None:
 
 @contextmanager
 def atomic_write(path: Path) -> Iterator[IO[bytes]]:
+    """A temporary file that replaces `path` only if the block ends without an error."""
     target = path.resolve()
     temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
     try:
@@ -110,5 +115,6 @@ WRITERS = {".csv": _write_csv, ".npz": _write_npz, ".json": _write_json}
 
 
 def write_distances(path: Path, result: Distances) -> None:
+    """Write a result in the format that the path's extension names."""
     with atomic_write(path) as file:
         WRITERS[path.suffix.lower()](file, result)

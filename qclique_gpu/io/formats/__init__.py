@@ -1,7 +1,7 @@
-"""The table of formats. It names their readers and imports none, so that `--help` stays quick.
+"""The registry of formats. It names their readers and imports none, so that `--help` stays quick.
 
-Each reader returns an `EdgeTable`, or names the line at fault. They use the standard library's parsers, and not
-NetworkX's or SciPy's readers, which misread or reject ordinary files (defaults, mixed directions, parallel edges,
+Each reader returns an `EdgeTable`, or raises an error that names the line. They use the standard library's parsers, and
+not NetworkX's or SciPy's readers, which misread or reject ordinary files (defaults, mixed directions, parallel edges,
 decimal commas) and mostly name no line.
 """
 
@@ -10,6 +10,17 @@ from typing import Any, Literal, NamedTuple
 
 
 class Format(NamedTuple):
+    """How to recognise a file format, and where its reader is.
+
+    Attributes:
+        reader: `module:function`, in this package. It is called with the file and a `ReadContext`.
+        takes: the form in which the reader takes the file.
+        signature: what the file begins with. For text, a pattern that is matched once comments are set aside.
+        extensions: evidence for a file that does not show its format. See `trusts_extension`.
+        has_columns: whether the columns of its edges' endpoints can be chosen.
+        table_like: whether its body would pass for a table, so that `--format` may not override its signature.
+    """
+
     reader: str
     takes: Literal["bytes", "text", "rows"] = "text"
     signature: str | bytes | None = None
@@ -19,11 +30,12 @@ class Format(NamedTuple):
 
     @property
     def trusts_extension(self) -> bool:
-        """Whether a file so named is a damaged one of this format. If not, `detection` may take it for a table."""
+        """Whether a file with the extension and no signature is a damaged one. If not, `detection` decides."""
         return self.signature is not None and not (self.table_like or self.has_columns)
 
     @property
     def read(self) -> Any:
+        """The reader, imported on demand."""
         return resolve_name(f"{__name__}.{self.reader}")
 
 

@@ -15,6 +15,8 @@ _PAIR = re.compile(r"\(?([^\s,;:()]+)[,;:(]([-+]?[\d.]+(?:[eE][-+]?\d+)?)\)?[,;]
 
 
 class Entry(NamedTuple):
+    """One line of an adjacency list. `marked` is whether a colon or an arrow follows the vertex."""
+
     line: int
     vertex: str
     neighbours: list[str]
@@ -44,6 +46,7 @@ def _entry(number: int, line: str) -> Entry:
 
 
 def entries_of(lines: Iterable[tuple[int, str]]) -> list[Entry]:
+    """Parse numbered lines, leaving out blank ones, `sep=` and Markdown's fences."""
     rows = ((number, strip_comment(line)) for number, line in lines)
     entries = [_entry(number, line) for number, line in rows if not re.fullmatch(r"[,;\s]*|sep=.|```\w*", line)]
     if not any(entry.weights for entry in entries):

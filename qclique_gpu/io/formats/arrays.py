@@ -17,6 +17,7 @@ from qclique_kernels.arrays import HostArray
 
 
 def _load(data: bytes) -> HostArray:
+    """One .npy array, whose header is checked before any memory is allocated."""
     stream = io.BytesIO(data)
     version = np.lib.format.read_magic(stream)
     read_header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
@@ -31,6 +32,7 @@ def _load(data: bytes) -> HostArray:
 
 
 def _require_valid(table: EdgeTable) -> EdgeTable:
+    """The table, unless a weight is NaN or −∞."""
     assert table.weights is not None
     for edge in np.flatnonzero(~(table.weights > -np.inf))[:1]:
         raise GraphFormatError(f"entry [{table.tails[edge]}, {table.heads[edge]}] is {table.weights[edge]}")
@@ -79,6 +81,7 @@ def read_npz(data: bytes, context: ReadContext) -> EdgeTable:
 
 
 def _sparse(arrays: dict[str, Any]) -> EdgeTable:
+    """The edges in the arrays that `scipy.sparse.save_npz` writes."""
     from scipy import sparse
 
     shape = tuple(arrays["shape"].tolist())

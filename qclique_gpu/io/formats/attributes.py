@@ -19,6 +19,8 @@ _BARE_NUMBER = re.compile(r"(?<!\w)\d")
 
 
 class Edge(NamedTuple):
+    """An edge between two labels, with its attributes. `place` says where it is in the file, for an error."""
+
     tail: Hashable
     head: Hashable
     both_ways: bool
@@ -31,6 +33,7 @@ def _text(value: Any) -> str:
 
 
 def _weight_name(edges: Sequence[Edge], context: ReadContext) -> str | None:
+    """The attribute that holds the weights, or None if the edges are unweighted."""
     names = list(dict.fromkeys(name for edge in edges for name in edge.attributes))
     if context.weight is False or not edges:
         return None
@@ -50,7 +53,7 @@ def _weight_name(edges: Sequence[Edge], context: ReadContext) -> str | None:
 
 
 def weigh_by_labels(edges: Sequence[Edge], context: ReadContext) -> None:
-    """Weights are often written as labels, since those are what is drawn."""
+    """Make "label" the weight if no other is given and every label is a number. Labels are what is drawn."""
     if context.weight is not None or any("weight" in edge.attributes for edge in edges):
         return
     labels = [edge.attributes.get("label", "") for edge in edges]
@@ -61,13 +64,14 @@ def weigh_by_labels(edges: Sequence[Edge], context: ReadContext) -> None:
 
 
 def labelled_edge(tail: str, head: str, both_ways: bool, label: str, line: int) -> Edge:
+    """An edge with one label, which is its weight if it is a number."""
     return Edge(tail, head, both_ways, {"weight" if is_number(label) else "label": label}, f"line {line}")
 
 
 def attributed_edges(
     nodes: Sequence[Hashable], edges: Sequence[Edge], both_ways: bool, context: ReadContext
 ) -> EdgeTable:
-    """`both_ways` is the graph's default, which matters only if it has no edges."""
+    """The table of these edges. `both_ways` is the graph's default, which matters only if it has no edges."""
     labels, tails, heads = index_labels([edge.tail for edge in edges], [edge.head for edge in edges], nodes)
     if nodes and len(labels) > (declared := len(set(nodes))):
         edge = edges[int(((tails >= declared) | (heads >= declared)).argmax())]
@@ -83,7 +87,7 @@ def attributed_edges(
 
 
 def relabel(table: EdgeTable, labels: Sequence[str] = ()) -> EdgeTable:
-    """Vertices with ids of text go by their labels, if each has its own."""
+    """Replace the vertices' ids by their labels, if each has its own. Either become integers if they all can."""
     are_distinct = len(set(labels) - {""}) == len(table.nodes)
     table.nodes = natural_labels(labels if are_distinct else list(map(str, table.nodes)))
     return table

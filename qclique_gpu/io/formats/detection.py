@@ -1,4 +1,7 @@
-"""The one place that decides what a file with no signature is. An edge list is what is left, and `ends` tests that."""
+"""Detecting the format of text that has no signature. What no detector claims is a matrix or an edge list.
+
+A detector is given the text, its first lines of data, whether the extension is its format's, and the context.
+"""
 
 import re
 from itertools import islice
@@ -20,6 +23,7 @@ _PROBED_CHARACTERS = 2**18
 
 
 def detect_table_format(rows: Rows, context: ReadContext) -> str:
+    """Which of "matrix" and "edgelist" the rows are."""
     if context.format in ("edgelist", "matrix"):
         return context.format
     return "matrix" if not context.endpoints_given and looks_like_matrix(rows, context) else "edgelist"
@@ -43,7 +47,7 @@ def detect_text_format(text: str, hinted: str | None, context: ReadContext) -> t
 
 
 def _is_metis(text: str, head: list[str], hinted: bool, context: ReadContext) -> bool:
-    """Its counts and its symmetry are checks that a table does not pass by chance."""
+    """Whether it passes METIS's checks of counts and symmetry, as no table does by accident, or is a damaged one."""
     if not (header := metis.HEADER.match(text)) or not all(re.fullmatch(r"[\d\s.eE+-]*", line) for line in head):
         return False
     widths, lines = {len(line.split()) for line in head[1:]}, text.count("\n") - text.count("%")
@@ -61,7 +65,7 @@ def _is_metis(text: str, head: list[str], hinted: bool, context: ReadContext) ->
 
 
 def _is_tgf(text: str, head: list[str], hinted: bool, context: ReadContext) -> bool:
-    """Above a lone #, each line declares an id; below it, edges join those ids."""
+    """Whether each line above a lone # declares an id, and the edges below it join those ids."""
     if "#" not in text or not (mark := re.search(r"\n[ \t]*#[ \t]*(\n|$)", text)):
         return False
     above = [line.split() for _, line in data_lines(text[: mark.start()])]
@@ -73,7 +77,7 @@ def _is_tgf(text: str, head: list[str], hinted: bool, context: ReadContext) -> b
 
 
 def _is_lgl(text: str, head: list[str], hinted: bool, context: ReadContext) -> bool:
-    """Comments of one word stand between the rows, and name vertices."""
+    """Whether comments of one word stand between the rows, and name vertices."""
     rows = [line.split() for line in head]
     starts_with_vertex = re.match(r"\s*#[ \t]*\S+[ \t]*\n", text)
     if not starts_with_vertex or not all(len(row) == 1 or is_number(" ".join(row[1:])) for row in rows):
@@ -84,7 +88,7 @@ def _is_lgl(text: str, head: list[str], hinted: bool, context: ReadContext) -> b
 
 
 def _is_sif(text: str, head: list[str], hinted: bool, context: ReadContext) -> bool:
-    """With three columns throughout and another extension, it is an edge list whose ends are the outer two."""
+    """Whether it is SIF. With three columns throughout and another extension, it is read as an edge list instead."""
     separator = "\t" if "\t" in text else None
     rows = [line.split(separator) for line in head]
     if hinted:
@@ -93,7 +97,7 @@ def _is_sif(text: str, head: list[str], hinted: bool, context: ReadContext) -> b
 
 
 def _is_adjacency_list(text: str, head: list[str], hinted: bool, context: ReadContext) -> bool:
-    """Rows of `neighbour,weight` pairs, or a colon after each vertex."""
+    """Whether it has rows of `neighbour,weight` pairs, or a colon or an arrow after each vertex."""
     if hinted or re.search(r"^\S+ \d+\n\S+ \{", text[:_PROBED_CHARACTERS], re.MULTILINE):
         return True
     entries = adjlist.entries_of(enumerate(head))
@@ -115,7 +119,7 @@ def _is_adjacency_list(text: str, head: list[str], hinted: bool, context: ReadCo
 
 
 def _lists_bare_neighbours(text: str, head: list[str], context: ReadContext) -> bool:
-    """Each row begins with a vertex of its own, and goes on with other rows' vertices."""
+    """Whether each row begins with a vertex of its own, and goes on with other rows' vertices."""
     probe = adjlist.entries_of(enumerate(head[1:]))
     widths = {len(entry.neighbours) for entry in probe}
     if (

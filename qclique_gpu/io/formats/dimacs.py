@@ -13,7 +13,10 @@ _SKIPPED = {"c", "n", "s", "t", "v", "d", "x"}
 def _check_count(
     announced: int, edges: list[list[str]], undirected: bool, line: int, last_line: int, context: ReadContext
 ) -> None:
-    """Some files list each edge in both directions and count it once. Some colouring files do the opposite."""
+    """Check the announced number of edges.
+
+    Some files list each edge in both directions and count it once. Some colouring files do the opposite.
+    """
     mismatch = f"line {line} announces {announced:,} edges, and {len(edges):,} follow"
     if edges and len(edges) == 2 * announced and {(e[0], e[1]) for e in edges} == {(e[1], e[0]) for e in edges}:
         context.notes.append(f"{mismatch}: each in both directions")
@@ -24,7 +27,7 @@ def _check_count(
 
 
 def _weight_field(problem: str, width: int, context: ReadContext) -> int:
-    """It follows the ends, which are fields 1 and 2. Only a minimum-cost arc has its bounds before its cost."""
+    """The weight's field, where the endpoints are 1 and 2. Only a minimum-cost arc has bounds before its cost."""
     if context.weight and is_count(context.weight) and 3 <= int(context.weight) <= width:
         return int(context.weight)
     context.refuse_named_weight("a DIMACS file")

@@ -44,12 +44,13 @@ def _tokens(text: str) -> Iterator[_Token]:
 
 
 def _room(attributes: int) -> int:
+    """How many edges of the allowance an edge with this many attributes uses."""
     return 1 + attributes // _ATTRIBUTES_PER_EDGE
 
 
 @dataclass
 class _Subgraph:
-    """A named one may be opened again, and then has all that it had."""
+    """A subgraph's default edge attributes, vertices and named subgraphs. A named one keeps them if reopened."""
 
     defaults: dict[str, str] = field(default_factory=dict)
     nodes: dict[str, None] = field(default_factory=dict)
@@ -57,6 +58,8 @@ class _Subgraph:
 
 
 class _Parser:
+    """A recursive-descent parser, which leaves the graph in `nodes`, `edges` and `directed`."""
+
     def __init__(self, text: str) -> None:
         self._tokens, self._allowance = _tokens(text), _MAX_IMPLIED_EDGES
         self._next = next(self._tokens)
@@ -101,7 +104,7 @@ class _Parser:
         return "".join(parts)
 
     def _spend(self, attributes: int) -> None:
-        """For an edge or a subgraph, either of which copies its attributes."""
+        """Charge the allowance for an edge or a subgraph, either of which copies its attributes."""
         self._allowance -= _room(attributes)
         self._require_room(0)
 
@@ -122,7 +125,7 @@ class _Parser:
         return attributes
 
     def _body(self, graph: _Subgraph, outer: dict[str, str], depth: int) -> list[str]:
-        """The vertices that it mentions. `outer` has the default attributes from around it."""
+        """Parse `{ … }`, and return the vertices that are new to `graph`. `outer` has the enclosing defaults."""
         require_nesting(depth, self._next.line)
         self._expect("{")
         self._spend(len(outer) + len(graph.defaults))
@@ -144,6 +147,7 @@ class _Parser:
     def _endpoint(
         self, graph: _Subgraph, defaults: dict[str, str], depth: int, mentioned: list[str]
     ) -> Collection[str]:
+        """Parse one side of an edge, a subgraph or a list of names, and return its vertices."""
         if self._accept("subgraph") or self._is("{"):
             inner = _Subgraph() if self._is("{") else graph.named.setdefault(self._name(), _Subgraph())
             mentioned += self._body(inner, defaults, depth + 1) if self._is("{") else []
@@ -174,7 +178,7 @@ class _Parser:
                 self._add(Edge(tail, head, not self.directed, defaults, place), explicit)
 
     def _add(self, edge: Edge, explicit: dict[str, str]) -> None:
-        """In a strict graph, or with the same key, a second edge only changes the first. An empty value is none."""
+        """Add an edge. In a strict graph, or with the same key, a repeat updates the first. Empty values unset."""
         index = len(self.edges)
         if self._strict or "key" in explicit:
             endpoints = str(edge.tail), str(edge.head)

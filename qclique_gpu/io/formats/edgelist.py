@@ -82,6 +82,7 @@ def lists_edges(rows: Rows, context: ReadContext) -> bool:
 def _vertices(
     size: int | None, tails: Sequence[str], heads: Sequence[str], lines: Sequence[int], context: ReadContext
 ) -> Indexed:
+    """Index the endpoints: as numbers up to `size` if the file gives one, and otherwise as labels."""
     if size is not None and all(map(is_count, {*tails[:TOP_ROWS], *heads[:TOP_ROWS]})):
         return numbered_vertices(size, tails, heads, lines, context)
     labels, tail_indices, head_indices = _plain_numbers(tails, heads) or _any_labels(tails, heads, context)
@@ -91,6 +92,7 @@ def _vertices(
 
 
 def _any_labels(tails: Sequence[str], heads: Sequence[str], context: ReadContext) -> Indexed:
+    """Index any labels: integers in ascending order, and text in order of first appearance."""
     names, tail_indices, head_indices = index_labels(tails, heads)
     labels = vertex_labels(names, context)
     if not labels or isinstance(labels[0], str):
@@ -100,7 +102,7 @@ def _any_labels(tails: Sequence[str], heads: Sequence[str], context: ReadContext
 
 
 def _plain_numbers(tails: Sequence[str], heads: Sequence[str]) -> Indexed | None:
-    """The same where the labels are small numbers, plainly written, which spares a hash of each."""
+    """The fast path of `_any_labels`, with no hashing, for small numbers in plain digits. None for any others."""
     if not (tails and is_count(tails[0])):
         return None
     text = " ".join(chain(tails, heads))
@@ -115,7 +117,7 @@ def _plain_numbers(tails: Sequence[str], heads: Sequence[str]) -> Indexed | None
 
 
 def _konect_size(rows: Rows, weights: HostArray | None) -> int | None:
-    """KONECT's second comment is `% edges vertices vertices`."""
+    """The number of vertices in KONECT's comment `% edges vertices vertices`, whose count of edges is checked."""
     for comment in rows.preamble:
         if len(counts := comment.lstrip("%").split()) == 3 and all(map(is_count, counts)):
             line = rows.lines[0] - 1
@@ -127,7 +129,7 @@ def _konect_size(rows: Rows, weights: HostArray | None) -> int | None:
 
 
 def _cut_notes(rows: Rows, header: list[str], context: ReadContext) -> None:
-    """Notes may stand beyond the header's last name. But a stray separator pushes a row's own cells there too."""
+    """Drop notes beyond the header's last name, but not a row's own cells that a stray separator pushed there."""
     width, is_padded = filled(header), not header[-1]
     del header[width:]
     if isinstance(rows.cells, FlatRows) or max(map(len, rows.cells)) <= width:
@@ -149,6 +151,7 @@ def _cut_notes(rows: Rows, header: list[str], context: ReadContext) -> None:
 
 
 def _columns(rows: Rows, header: list[str] | None, context: ReadContext) -> list[Sequence[str]]:
+    """The rows as columns. A row of another width is an error."""
     cells = rows.cells
     if not cells:
         return [[] for _ in range(max(2, len(header or ())))]

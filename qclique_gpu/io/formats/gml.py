@@ -12,6 +12,8 @@ _TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
 
 
 class Item(NamedTuple):
+    """A key and its value, which is text or a list of items."""
+
     key: str
     value: Any
     line: int
@@ -49,6 +51,7 @@ def _parse(text: str) -> list[Item]:
 
 
 def _lists(items: list[Item], key: str) -> list[Item]:
+    """The items with this key, each of which must be a list."""
     matches = [item for item in items if item.key.lower() == key]
     for item in matches:
         if not isinstance(item.value, list):

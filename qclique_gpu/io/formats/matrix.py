@@ -24,6 +24,8 @@ _MAX_EDGE_LIST_COLUMNS = 10
 
 
 class _Layout(NamedTuple):
+    """Where a matrix's labels and its n × n entries are. `titles` counts the rows of title above them."""
+
     titles: int
     column_labels: list[str] | None
     row_labels: bool
@@ -59,6 +61,7 @@ def _layout(rows: Rows, context: ReadContext) -> _Layout | None:
 
 
 def looks_like_matrix(rows: Rows, context: ReadContext) -> bool:
+    """Whether a table is a matrix, and not an edge list. It may rearrange the rows' labels."""
     if any(map(KONECT.match, rows.preamble)):
         return False
     labelled.put_labels_first(rows)
@@ -85,7 +88,7 @@ def looks_like_matrix(rows: Rows, context: ReadContext) -> bool:
         return True
     if layout.n == 1:
         return body[0][0] == "0" and not layout.row_labels
-    # A small square could be a few edges. But edges have two proper ends, and a matrix an empty diagonal.
+    # A small square could be a few edges. But edges have two proper endpoints, and a matrix an empty diagonal.
     endpoints = [cell for row in body for cell in row[:2]]
     improper = any(cell in NO_EDGE or cell.lower() == "inf" for cell in endpoints)
     if not layout.row_labels and (improper or (layout.n > 3 and not all(map(is_count, endpoints)))):
@@ -157,8 +160,8 @@ def _is_one_triangle(entries: list[str], n: int) -> bool:
     """Whether one side of the diagonal is blank, and the other full."""
     if n < 3 or bool(entries[1]) == bool(entries[n]):
         return False
-    given = np.fromiter(map(bool, entries), np.bool_).reshape(n, n) | np.eye(n, dtype=np.bool_)
-    return any(np.array_equal(half, np.tri(n, dtype=np.bool_)) for half in (given, given.T))
+    is_filled = np.fromiter(map(bool, entries), np.bool_).reshape(n, n) | np.eye(n, dtype=np.bool_)
+    return any(np.array_equal(half, np.tri(n, dtype=np.bool_)) for half in (is_filled, is_filled.T))
 
 
 def dense_edges(

@@ -32,6 +32,7 @@ def _load(text: str) -> Any:
 
 
 def _label(value: Any, place: str) -> Hashable:
+    """A JSON value as a vertex's label. A list becomes a tuple."""
     if isinstance(value, list):
         return tuple(_label(part, place) for part in value)
     if not isinstance(value, str | int | float) or value != value:
@@ -49,7 +50,7 @@ def _node_id(record: Any, position: int) -> Any:
 
 
 def _endpoints_are_positions(records: list[Any], nodes: list[Hashable], endpoints: set[Any]) -> bool:
-    """Older D3 files give an edge's ends as positions in the list of nodes."""
+    """Whether the endpoints are positions in the list of nodes, as in older D3 files."""
     if not endpoints or not all(isinstance(record, dict) for record in records):
         return False
     by_id = any("id" in record for record in records) and not all(isinstance(node, str) for node in nodes)
@@ -66,7 +67,7 @@ def read_node_link(text: str, context: ReadContext) -> EdgeTable:
 
 
 def _read_cytoscape(data: dict[str, Any], context: ReadContext) -> EdgeTable:
-    """Its elements are in two lists or in one, and an id may be a number in one place and text in another."""
+    """Read Cytoscape's elements, in two lists or one. An id may be a number in one place and text in another."""
     elements = data["elements"]
     groups = [elements.get(name, []) for name in ("nodes", "edges")] if isinstance(elements, dict) else [elements]
     if not all(isinstance(group, list) and all(isinstance(element, dict) for element in group) for group in groups):
@@ -82,7 +83,7 @@ def _read_cytoscape(data: dict[str, Any], context: ReadContext) -> EdgeTable:
 
 
 def _flattened(record: dict[str, Any]) -> dict[str, Any]:
-    """Attributes may be in an object of their own, such as "attributes" or "data"."""
+    """A record, with the items of any nested object, such as "attributes" or "data", beside its own."""
     inner = (item for value in record.values() if isinstance(value, dict) for item in value.items())
     return dict(inner) | record
 

@@ -16,6 +16,12 @@ _OPTIONS = _LINE_OPTIONS | {"l", "lp", "lr", "lphi", "lc", "la", "fos", "font"}
 
 
 class _Network:
+    """A Pajek network, read one section at a time.
+
+    `first_mode` counts the vertices of the first mode, in a two-mode network. An edge is its tail, head and weight,
+    whether it is undirected, and its line.
+    """
+
     def __init__(self) -> None:
         self.count: int | None = None
         self.first_mode = 0

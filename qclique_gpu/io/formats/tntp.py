@@ -18,9 +18,9 @@ def _names(comment: str) -> list[list[str]]:
 
 
 def _fields(links: list[str], lines: list[int], names: list[list[str]]) -> list[list[str]]:
-    """A run of tabs may line the columns up, or stand around an empty field."""
+    """Each link's fields. A run of tabs may line the columns up, or stand around an empty field."""
     spaced = [link.split() for link in links]
-    if {len(row) for row in spaced} not in [set(), *({len(each)} for each in names)]:
+    if {len(row) for row in spaced} not in [set(), *({len(split)} for split in names)]:
         tabbed = [[field.strip() for field in re.sub(r"\t *$", "", link).split("\t")] for link in links]
         if len(widths := set(map(len, tabbed))) == 1 and min(widths) in (len(names[0]), max(map(len, spaced))):
             spaced = tabbed if min(widths) > 1 else spaced

@@ -24,7 +24,7 @@ Cells = list[tuple[str, int]]
 
 
 def _geographic(points: HostArray) -> HostArray:
-    """Degrees and minutes on an ideal sphere, with the library's own π."""
+    """GEO distances, from degrees and minutes on an ideal sphere, with TSPLIB's own π."""
     latitude, longitude = (3.141592 * (np.trunc(points) + 5 * (points - np.trunc(points)) / 3) / 180).T
     across, apart = (np.cos(angle[:, None] - angle) for angle in (longitude, latitude))
     cosine = ((1 + across) * apart - (1 - across) * np.cos(latitude[:, None] + latitude)) / 2
@@ -46,6 +46,8 @@ _DISTANCES: dict[str, Callable[[HostArray], HostArray]] = {
 
 
 class _Instance:
+    """A TSPLIB file, split into its `KEY: value` lines and its sections."""
+
     def __init__(self, text: str, context: ReadContext) -> None:
         self.keys: dict[str, tuple[str, int]] = {}
         self.sections: dict[str, Cells] = {}
@@ -67,6 +69,7 @@ class _Instance:
         self.n = int(size)
 
     def value(self, key: str) -> tuple[str, int]:
+        """A key's value, and its line."""
         return self.keys.get(key, ("", 1))
 
     def numbers(self, section: str, count: int) -> HostArray:
@@ -76,6 +79,7 @@ class _Instance:
         return parse_weights([cell for cell, _ in cells], on_lines([line for _, line in cells]), self.mark)
 
     def explicit(self) -> HostArray:
+        """The matrix of weights that the file lists, whole or as a triangle."""
         (layout, line), n = self.value("EDGE_WEIGHT_FORMAT"), self.n
         if layout == "FULL_MATRIX":
             return self.numbers("EDGE_WEIGHT_SECTION", n * n).reshape(n, n)

@@ -39,6 +39,8 @@ Cells: TypeAlias = dict[int, dict[int, Any]]
 
 
 class _Workbook:
+    """A workbook, checked against the limits before openpyxl sees it."""
+
     def __init__(self, data: bytes) -> None:
         self._file, self._spanned = data, 0
         self._has_formulas = self._is_stale = False
@@ -81,6 +83,7 @@ def _require_cells(count: int) -> None:
 
 
 def _text(value: Any) -> str:
+    """A cell's value as the table readers take it."""
     if isinstance(value, float):
         return str(int(value)) if value.is_integer() and abs(value) < 1e15 else NumberCell(value)
     if isinstance(value, time):
@@ -92,6 +95,7 @@ def _text(value: Any) -> str:
 
 
 def _rows(cells: Cells) -> Rows | None:
+    """A sheet as a table, without its comments, empty rows and margins. None if nothing is left."""
     texts = {line: {at: text for at, value in row.items() if (text := _text(value))} for line, row in cells.items()}
     texts = {line: row for line, row in texts.items() if row and not (len(row) == 1 and row.get(0, " ")[0] == "#")}
     if not texts:
@@ -133,6 +137,7 @@ def _the_graph_sheet(sheets: dict[str, Cells], context: ReadContext) -> str:
 
 @contextmanager
 def _library_calls() -> Iterator[None]:
+    """Report openpyxl's failures as damage, and hide its warnings."""
     with damage_reported(".xlsx"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions
         yield

@@ -13,6 +13,8 @@ from qclique_gpu.io.parsing import parse_error, quoted, require_nesting
 
 @dataclass(slots=True)
 class Element:
+    """An XML element and its line. `tag` is in lower case, and without its prefix."""
+
     tag: str
     attributes: dict[str, str]
     line: int
@@ -37,6 +39,7 @@ class Element:
                 yield from child.below(tag)
 
     def choice(self, name: str, choices: dict[str, bool], default: bool) -> bool:
+        """What an attribute's value means in `choices`, or the default if it is absent."""
         value = self.attributes.get(name)
         if value is not None and value.strip().lower() not in choices:
             raise parse_error(self.line, f"{name} is {quoted(value)}, and must be {' or '.join(choices)}")

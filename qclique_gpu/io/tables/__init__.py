@@ -1,1 +1,1 @@
-"""Delimited text: its rows, what stands above them, its shape, and the roles of its columns."""
+"""Delimited text: its rows, its titles and header, and the roles of its columns."""

@@ -37,6 +37,7 @@ _SAMPLE, _MAX_NAMED_COLUMNS = 200, 4
 
 
 def name_key(name: str) -> str:
+    """A column's name without its case, spaces and punctuation, for comparing."""
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
@@ -46,7 +47,10 @@ def named_endpoint(header: Sequence[str], side: int) -> list[int]:
 
 
 def named_endpoints(header: Sequence[str]) -> list[tuple[int, int]]:
-    """Each tail with each head. Names that end alike come first, and start and end, which may be times, last."""
+    """The pairs of columns that are named like a tail and a head, the likeliest first.
+
+    Names with the same suffix come first. `start` and `end`, which may be times, come last.
+    """
 
     def rank(pair: tuple[int, int]) -> tuple[bool, bool]:
         tail, head = (name_key(header[index]) for index in pair)
@@ -60,7 +64,7 @@ def named_endpoints(header: Sequence[str]) -> list[tuple[int, int]]:
 
 
 def paired_endpoints(header: Sequence[str]) -> list[tuple[int, int]]:
-    """Names that differ only as city1 and city2 do, or u and v. This is weaker evidence than `named_endpoints`."""
+    """The pairs of columns named like city1 and city2, or u and v. They are weaker evidence than `named_endpoints`."""
     names, pairs = [name_key(name) for name in header[:_SAMPLE]], []
     for (i, name), (first, second) in product(enumerate(names), _PAIRS):
         partners = [name.removesuffix(first) + second] * name.endswith(first)
@@ -93,6 +97,7 @@ def _mostly_numbers(column: Sequence[str]) -> bool:
 
 
 def _repeats(column: Sequence[str]) -> bool:
+    """Whether a column begins mostly with numbers, and some value repeats, so that it is no row number."""
     return len(set(top := column[:_SAMPLE])) < len(top) and _mostly_numbers(top)
 
 
@@ -101,10 +106,12 @@ def _has_times(column: Sequence[str]) -> bool:
 
 
 def column_name(header: Sequence[str] | None, index: int) -> str:
+    """A column as a message names it: by its heading, or else by its number."""
     return f"column {quoted(header[index])}" if header and header[index] else f"column {index + 1}"
 
 
 def describe_endpoints(header: Sequence[str] | None, tail: int, head: int) -> str:
+    """The endpoints' columns as a message names them."""
     return f"from {column_name(header, tail)} to {column_name(header, head)}"
 
 
@@ -119,6 +126,7 @@ def find_column(header: Sequence[str] | None, among: Sequence[int], wanted: str)
 def weight_column(
     header: Sequence[str] | None, columns: Sequence[Sequence[str]], endpoints: Sequence[int], context: ReadContext
 ) -> int | None:
+    """The index of the weights' column, or None if the edges are unweighted. Several candidates are an error."""
     others = [i for i in range(len(columns)) if i not in endpoints]
     names = {i: header[i] if header else "" for i in others}
     if context.weight is False:

@@ -1,4 +1,4 @@
-"""Which columns hold an edge's ends: those asked for, those around an arrow, or those that overlap most."""
+"""Which columns hold an edge's endpoints: those asked for, those around an arrow, or those that overlap most."""
 
 import re
 from collections.abc import Sequence
@@ -35,12 +35,15 @@ _MAX_COLUMNS, _MAX_RIVALS = 16, 3
 
 
 class Endpoints(NamedTuple):
+    """The columns of the tails and the heads; and, if arrows stand between them, which edges are undirected."""
+
     tail: int
     head: int
     both_ways: list[bool] | None = None
 
 
 def requested_endpoints(header: Header, width: int, context: ReadContext) -> tuple[int, int] | None:
+    """The columns that `--source` and `--target` choose, or None if neither is given."""
     if not context.endpoints_given:
         return None
     chosen = []
@@ -59,13 +62,14 @@ def requested_endpoints(header: Header, width: int, context: ReadContext) -> tup
 
 
 def split_arrows(rows: Sequence[list[str]]) -> Sequence[list[str]]:
-    """If every row begins with a cell such as `a->b`, it becomes three."""
+    """The rows, with a first cell such as `a->b` split into three, if every row has one."""
     if not all(len(parts := _ARROW.split(row[0])) == 3 and all(parts) for row in rows):
         return rows
     return [[*_ARROW.split(row[0]), *row[1:]] for row in rows]
 
 
 def choose_endpoints(header: Header, columns: Columns, context: ReadContext) -> Endpoints:
+    """The endpoints' columns: by the user's choice, the header's names, an arrow between them, or their overlap."""
     if asked := requested_endpoints(header, len(columns), context):
         return Endpoints(*asked)
     table = as_columns(columns)
@@ -88,19 +92,20 @@ def choose_endpoints(header: Header, columns: Columns, context: ReadContext) -> 
 
 
 def _surely_named(header: Sequence[str]) -> list[tuple[int, int]]:
-    """After a pair such as u and v, start and end are times."""
+    """`named_endpoints`, unless they are `start` columns after a pair such as u and v, and so are times."""
     named = named_endpoints(header)
     are_times = all(name_key(header[tail]) == "start" for tail, _ in named) and (0, 1) in paired_endpoints(header)
     return [] if are_times else named
 
 
 def _may_name_the_rows(header: Header, usable: list[Column], table: list[Column]) -> bool:
-    """No value of the first column comes twice, and it is called an id, or two ends and a weight can follow it."""
+    """Whether the first column may be a row id: it is unique, and is named so or has an edge and a weight after it."""
     has_weight = any(column.kind is not Kind.TEXT for column in table[usable[2].index + 1 :])
     return (has_weight or bool(header and ROW_NAME.fullmatch(name_key(header[usable[0].index])))) and usable[0].is_key
 
 
 def _likeliest(header: Header, ranking: Ranking, others: Sequence[Pair], context: ReadContext) -> Pair:
+    """The default pair, unless a rival rules it out. A weaker rival gives a warning, and no clear winner an error."""
     default = ranking.default
     if not (rivals := ranking.rivals(others)):
         return default
@@ -126,6 +131,7 @@ def has_endpoints(header: Header, columns: Columns, context: ReadContext) -> boo
 
 
 def _usable(header: Header, table: list[Column], context: ReadContext) -> list[Column]:
+    """The columns that could be endpoints: not a weight or a data frame's index, so long as two are left."""
     usable = [column for column in table if not header or name_key(header[column.index]) not in _NEVER_ENDPOINTS]
     if len(usable) < 2:
         lacking = "targets" if header and named_endpoint(header, 0) else "sources"
@@ -140,7 +146,7 @@ def _usable(header: Header, table: list[Column], context: ReadContext) -> list[C
 
 
 def _around_a_relation(usable: list[Column]) -> Endpoints | None:
-    """The middle of the first three columns may hold only arrows, or only words such as `pp`."""
+    """The first and third columns, if the second holds only arrows, or only relations such as `pp`."""
     if len(usable) < 3 or not usable[1].cells or usable[1].cells[0] not in _ARROWS | RELATIONS:
         return None
     left, middle, right = usable[:3]
@@ -154,7 +160,10 @@ def _around_a_relation(usable: list[Column]) -> Endpoints | None:
 
 
 def _default_and_others(header: Header, usable: list[Column]) -> tuple[Pair, list[Pair]]:
-    """The first two are the usual ends, unless the header pairs two others, as it may pair two weights."""
+    """The default pair, and the pairs that could rival it.
+
+    The default is the first two columns, unless the header pairs two others that do not look like two weights.
+    """
     first, at = Pair(*usable[:2]), {column.index: column for column in usable}
     for pair in (Pair(at[i], at[j]) for i, j in paired_endpoints(header or ()) if i in at and j in at):
         if not first.tail.cells or {*pair} == {*first}:
@@ -168,6 +177,7 @@ def _default_and_others(header: Header, usable: list[Column]) -> tuple[Pair, lis
 
 
 def _flags(header: Header, pair: Pair) -> str:
+    """The flags that choose a pair, with its first edge as an example."""
     tail, head = pair.indices
     names = f"{describe_endpoints(header, tail, head)}, " if header else ""
     example = " to ".join(quoted(endpoint.cells[0]) for endpoint in pair)
@@ -175,6 +185,7 @@ def _flags(header: Header, pair: Pair) -> str:
 
 
 def _warn_of_lone_name(header: Sequence[str], tail: int, head: int, context: ReadContext) -> None:
+    """Warn if a column is named like an endpoint, and was not read as it."""
     for side, endpoint in enumerate((tail, head)):
         if (named := named_endpoint(header, side)) and endpoint not in named:
             swapped = f"--source {head + 1} --target {tail + 1}"
@@ -186,6 +197,7 @@ def _warn_of_lone_name(header: Sequence[str], tail: int, head: int, context: Rea
 
 
 def _warn_of_joined_names(first: Sequence[str], second: Sequence[str], context: ReadContext) -> None:
+    """Warn if the rows look like `a-b, 3`: both endpoints in one cell, and then a weight."""
     joined = (re.fullmatch(r"\(?[^\W_]+[-,;:/ ]\s*[^\W_]+\)?", cell) and not is_number(cell) for cell in first[:200])
     if first and all(joined) and all(map(is_number, second[:200])):
         problem = f"{first[0]!r} was read as one vertex, and {second[0]} as another"

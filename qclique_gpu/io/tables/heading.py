@@ -27,7 +27,7 @@ _NO_VALUE = re.compile(
 
 
 def take_size_line(rows: Rows, context: ReadContext) -> int | None:
-    """Remove a first row `n`, `n m`, `n n m` or `n m` and more, and return n."""
+    """Remove a first row `n`, `n m`, `n n m` or `n m` and more, and return n; or None if there is no such row."""
     first, rest, line = rows.cells[0][: filled(rows.cells[0])], len(rows.cells) - 1, rows.lines[0]
     if len(first) > 5 or not all(map(is_count, first)) or (rest and is_heading(rows.cells[1], rows.cells[2:TOP_ROWS])):
         return None
@@ -56,11 +56,12 @@ def take_size_line(rows: Rows, context: ReadContext) -> int | None:
 
 
 def _endpoints_up_to(rows: Rows, n: int) -> bool:
+    """Whether every row after the first begins with two vertex numbers of at most n."""
     return all(is_count(end) and int(end) <= n for row in rows.cells[1:] for end in row[:2])
 
 
 def _is_extended_size_line(rows: Rows, context: ReadContext, n: int) -> bool:
-    """The first row begins `n m`, with m the number of the others. If it has an edge's shape, it may still be one."""
+    """Whether a first row of three or more numbers is a size line, given that its second counts the other rows."""
     rest = len(rows.cells) - 1
     if context.header or filled(rows.cells[0]) != filled(rows.cells[-1]):
         return True
@@ -74,7 +75,7 @@ def _is_extended_size_line(rows: Rows, context: ReadContext, n: int) -> bool:
 
 
 def _numbers_give_size(rows: Rows, context: ReadContext, n: int, others: list[int]) -> bool:
-    """The first row has the shape of an edge, so only its numbers can tell."""
+    """Whether a first row that has the shape of an edge is a size line. Only its numbers can tell."""
     line, counts_the_rest = rows.lines[0], others[-1] == len(rows.cells) - 1
     if context.header:
         return counts_the_rest
@@ -123,7 +124,7 @@ def take_header(rows: Rows, context: ReadContext) -> list[str] | None:
 
 
 def _describes_columns(rows: Rows) -> bool:
-    """The first row has a unit above each column of numbers, and nothing or a type above each other one."""
+    """Whether the first row has a unit above each column of numbers, and nothing or a type above the others."""
     if len(rows.cells) < 2 or _has_quantity(first := rows.cells[0]):
         return False
     last = rows.cells[-1]
@@ -138,6 +139,7 @@ def _describes_columns(rows: Rows) -> bool:
 
 
 def _title_rows(rows: Rows) -> int:
+    """The number of rows of title above the header or the first edge."""
     top, usual = rows.cells[:TOP_ROWS], Counter(map(filled, rows.cells[-TOP_ROWS:])).most_common(1)[0][0]
     headers = [i for i, row in enumerate(top) if is_heading(row, top) or _names_a_pair(row, top[i + 1 :])]
     headers = headers or [i for i in range(1, len(top) - 1) if _follows_a_banner(*top[i - 1 : i + 2])]
@@ -158,20 +160,20 @@ def _title_rows(rows: Rows) -> int:
 
 
 def _follows_a_banner(above: list[str], row: list[str], below: list[str]) -> bool:
-    """A full row of words, between one with gaps, as merged cells leave, and one with numbers."""
+    """Whether a row is all words, between one with gaps, as merged cells leave, and one with numbers."""
     has_gaps = "" in above[1 : filled(above)]
     return has_gaps and all(row) and not any(map(is_number, above + row)) and any(map(is_number, below))
 
 
 def _names_a_pair(row: list[str], below: Sequence[list[str]]) -> bool:
-    """As city1 and city2 do, unless the vertices are named so too."""
+    """Whether a row has headings like city1 and city2, and the vertices are not named so too."""
     pairs = paired_endpoints(row) if len(row) > 2 and not any(map(is_number, row)) else []
     stem = row[pairs[0][0]][:-1] if pairs else ""
     return len(stem) > 2 and not any(cell.startswith(stem) for other in below for cell in other)
 
 
 def _is_above_a_series(row: list[str], below: Sequence[list[str]]) -> bool:
-    """Two columns have only names such as n1 and n7, all with one stem, and this row's words are not among them."""
+    """Whether two columns have only names with one stem, such as n1 and n7, and this row has no such name."""
     stems, *rest = ([re.sub(r"(?<=\D)\d+$", "#", cell) for cell in cells] for cells in (row, *below))
     series = [column[0] for column in zip(*rest, strict=False) if len({*column}) == 1 and column[0].endswith("#")]
     return len({*series}) < len(series) and {*series}.isdisjoint(stems) and not _has_quantity(row)
@@ -182,6 +184,7 @@ def _has_quantity(cells: list[str]) -> bool:
 
 
 def _is_header(rows: Rows, context: ReadContext) -> bool:
+    """Whether the first row is a header. Weak evidence gives a warning or an error."""
     first, rest, line = rows.cells[0], rows.cells[1 : 1 + TOP_ROWS], rows.lines[0]
     if any(name in first and not is_count(name) for name in (context.source, context.target) if name):
         return True

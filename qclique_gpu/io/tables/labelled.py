@@ -1,4 +1,4 @@
-"""A matrix with the same labels across its top and down its side, which shows even when its shape is damaged."""
+"""Labelled matrices: the same labels across the top and down the side, which show even if the shape is damaged."""
 
 from qclique_gpu.errors import GraphFormatError
 from qclique_gpu.io.edge_table import ReadContext
@@ -12,16 +12,17 @@ _MAX_TITLE_ROWS = 10
 
 
 def is_entry(cell: str) -> bool:
+    """Whether a cell could be a matrix's entry, and not a label."""
     return cell in NO_EDGE or is_number(cell) or is_time(cell) or cell.lower() == "nan"
 
 
 def is_null(cell: str) -> bool:
-    """What a diagonal holds."""
+    """Whether a cell is blank, a dash, 0 or inf, as a diagonal's cells are."""
     return cell in NO_EDGE or cell.lower() == "inf" or not cell.strip("0.,:e+")
 
 
 def _repeats_its_labels(rows: Rows, at: int, side: int = 0) -> bool:
-    """Most of the words in this row also run down that side of the rows below, and stand above numbers."""
+    """Whether most of the words in row `at` also run down column `side` below it, and stand above numbers."""
     top = rows.cells[at]
     if len(across := {cell for cell in top[1 + side : len(top) + side] if not is_entry(cell)}) < 3:
         return False
@@ -35,17 +36,19 @@ def _repeats_its_labels(rows: Rows, at: int, side: int = 0) -> bool:
 
 
 def title_rows(rows: Rows) -> int:
+    """The number of rows of title above a matrix."""
     first = range(min(_MAX_TITLE_ROWS, len(rows.cells)))
     wide = (i for i in first if filled(rows.cells[i]) > 1 or is_entry(rows.cells[i][0]))
     return next((i for i in first if _repeats_its_labels(rows, i)), next(wide, 0))
 
 
 def shares_labels(rows: Rows) -> bool:
+    """Whether the columns' labels also label the rows."""
     return _repeats_its_labels(rows, title_rows(rows))
 
 
 def put_labels_first(rows: Rows) -> None:
-    """The rows' labels may stand in the last column, or the first column may be empty beneath the corner."""
+    """Put the rows' labels in the first column: from the last one, or from the top row if the first is empty."""
     top, count = rows.cells[0], len(rows.cells)
     if not shares_labels(rows) and _repeats_its_labels(rows, 0, side=-1):
         rows.cells = [[row[-1], *row[:-1]] for row in rows.cells]
@@ -54,7 +57,10 @@ def put_labels_first(rows: Rows) -> None:
 
 
 def drop_extra_labels(rows: Rows) -> None:
-    """A table of distances may give a row several labels, such as a name and an address, and stop at the diagonal."""
+    """Keep one label for each row of a table of distances that has several, such as a name and an address.
+
+    Rows that stop at the diagonal are padded.
+    """
     last = rows.cells[-1]
     labels = next((i + 1 for i in reversed(range(len(last))) if not is_entry(last[i])), 0)
     for n in {len(last) - labels, filled(last) - labels, filled(last) - labels + 1}:
@@ -69,7 +75,7 @@ def drop_extra_labels(rows: Rows) -> None:
 
 
 def _distances(rows: Rows, labels: int, n: int) -> list[list[str]] | None:
-    """The last n rows, padded, if their entries have nothing on the diagonal, and a full first row or last."""
+    """The last n rows, padded, if their diagonal is null and their first or last row is full; else None."""
     above, body = rows.cells[:-n], list(rows.cells[-n:])
     if any(names_columns(row) or (row[0] and any(map(is_number, row[labels:]))) for row in above):
         return None
@@ -84,7 +90,7 @@ def _distances(rows: Rows, labels: int, n: int) -> list[list[str]] | None:
 
 
 def cut_remarks(rows: Rows, context: ReadContext) -> None:
-    """Columns on the right that hold no number, and whose headings label no row."""
+    """Drop the columns on the right that hold no number, and whose headings label no row."""
     if not shares_labels(rows):
         return
     top, *body = rows.cells[title_rows(rows) :]
@@ -96,6 +102,7 @@ def cut_remarks(rows: Rows, context: ReadContext) -> None:
 
 
 def not_square(rows: Rows) -> GraphFormatError:
+    """The error for a matrix that is not square, which names a label that does not match if it can."""
     if not shares_labels(rows):
         shape = f"{len(rows.cells)} rows, the first with {len(rows.cells[0])} fields"
         return parse_error(rows.lines[-1], f"the matrix is not square: {shape}")

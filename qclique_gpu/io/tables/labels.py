@@ -1,4 +1,4 @@
-"""An edge list's vertices. Nothing declares them, so a second spelling or a slip of the hand makes a new one."""
+"""An edge list's vertex labels. Nothing declares them, so a second spelling or a typo makes a new vertex."""
 
 import re
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ def vertex_labels(names: Sequence[str], context: ReadContext) -> list[Any]:
 
 
 def _integer_text(name: str) -> str:
-    """The whole number that the name spells, or nothing if it spells none."""
+    """The integer that a name such as 3.0 stands for, in digits; or "" if it stands for none."""
     if _INTEGER_AS_FLOAT.fullmatch(name) and (number := float(name.replace(",", "."))).is_integer():
         return str(int(number))
     return ""
@@ -43,6 +43,7 @@ def _warn_of_rounding(names: Sequence[str], context: ReadContext) -> None:
 
 
 def warn_of_typos(labels: Sequence[Any], context: ReadContext) -> None:
+    """Warn of two labels that look alike, and of a word among numbered vertices."""
     if not labels or not isinstance(labels[0], str):
         return
     seen: dict[str, str] = {}

@@ -42,6 +42,12 @@ class FlatRows(Sequence[list[str]]):
 
 @dataclass
 class Rows:
+    """A delimited file's rows of cells, and each row's line number.
+
+    A `separator` of None is white space. `preamble` has the comments above the first row. `margin` is how many of the
+    file's columns were dropped on the left.
+    """
+
     cells: Sequence[list[str]]
     lines: Sequence[int]
     separator: str | None
@@ -49,10 +55,11 @@ class Rows:
     margin: int = 0
 
     def drop(self, count: int) -> None:
+        """Remove the first `count` rows."""
         self.cells, self.lines = self.cells[count:], self.lines[count:]
 
     def decimal_marks(self, context: ReadContext) -> tuple[str | None, str]:
-        """The arguments of `parse_weights`. Spreadsheets save semicolons where the decimal mark is a comma."""
+        """`mark` and `likely` for `parse_weights`. Spreadsheets save semicolons where the decimal mark is a comma."""
         return context.decimal_mark, "," if self.separator == ";" else "."
 
 
@@ -69,6 +76,7 @@ def words(line: str) -> list[str]:
 
 
 def split_line(line: str, separator: str | None) -> list[str]:
+    """One line's cells, unquoted and trimmed."""
     if separator is None:
         return words(line)
     try:
@@ -78,6 +86,7 @@ def split_line(line: str, separator: str | None) -> list[str]:
 
 
 def _choose_separator(sample: list[str]) -> str | None:
+    """The first separator that splits most of these lines, or None for white space."""
     sample = [line for line in sample if line.strip(_SEPARATORS + ' "')]
     spaced = [words(line) for line in sample]
     usual = Counter(map(len, spaced)).most_common(1)[0][0] if sample else 0
@@ -98,6 +107,7 @@ def _choose_separator(sample: list[str]) -> str | None:
 
 
 def split_rows(text: str, context: ReadContext) -> Rows:
+    """Split text into rows, detecting its separator, and leaving out its comments and blank rows."""
     lines = text.rstrip("\n").split("\n")
     declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE)
     if declared:
@@ -127,7 +137,7 @@ def split_rows(text: str, context: ReadContext) -> Rows:
 
 
 def _strip_comment(line: str, separator: str | None) -> str:
-    """Cut a trailing `# remark`. In a CSV file it must follow a number, since a label may contain one."""
+    """Cut a trailing `# comment`. In a CSV file it must follow a number, since a label may contain one."""
     if separator is None:
         return strip_comment(line)
     return re.sub(r"(?<=\d)\s+#\s[^,;|\t]*$", "", line) if "#" in line and '"' not in line else line
@@ -136,7 +146,10 @@ def _strip_comment(line: str, separator: str | None) -> str:
 def _true_comments(
     candidates: dict[int, str], lines: list[str], separator: str | None, context: ReadContext
 ) -> dict[int, str]:
-    """A row may begin with a label such as #python. It does if such labels also stand in the second column."""
+    """The candidates that really are comments.
+
+    A row may begin with a label such as #python. It does if such labels also stand in the second column.
+    """
     glued = {i: split_line(line, separator) for i, line in candidates.items() if re.match(r"[#%][^\s#%]", line)}
     if not glued:
         return candidates
@@ -155,7 +168,7 @@ def _true_comments(
 
 
 def _regular(lines: list[str], separator: str | None) -> FlatRows | None:
-    """The quick way, for lines that all have the same width and nothing to unquote or trim."""
+    """The fast path of `_split`, for lines that all have the same width and nothing to unquote or trim."""
     mark = separator or " "
     if len(widths := set(map(str.count, lines, repeat(mark)))) > 1:
         return None
@@ -167,6 +180,7 @@ def _regular(lines: list[str], separator: str | None) -> FlatRows | None:
 
 
 def _split(lines: list[str], separator: str | None, text: str) -> tuple[Sequence[list[str]], Sequence[int]]:
+    """The rows of cells, and the line on which each begins."""
     numbers: Sequence[int] = range(1, len(lines) + 1)
     if table := _regular(lines, separator):
         return table, numbers
