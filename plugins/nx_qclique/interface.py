@@ -99,9 +99,8 @@ def _difference(name: str, graph: Any, weight: Any) -> str | None:
     if not weights.add_exactly:
         return "sums of these weights would be rounded differently"
     is_table = name == "floyd_warshall"
-    if name != "floyd_warshall_numpy" and not weights.have_one_type(
-        algorithms.missing_weight_type() if is_table else int
-    ):
+    missing = algorithms.missing_weight_type() if is_table else int
+    if name != "floyd_warshall_numpy" and not weights.have_one_type(missing):
         return "the distances would be of other types"
     if is_table and (nx.number_of_selfloops(graph) or not _tables_match()):
         return "the order or the types of the results would differ"

@@ -34,9 +34,8 @@ def _eccentricities(G: Any, v: Any, weight: Any, typed: bool) -> dict[Hashable, 
         if largest.max() == math.inf:
             # From this source, NetworkX raises its own error at once.
             nx.eccentricity.orig_func(G, [nodes[largest.argmax()]], weight=weight)
-        eccentricities.update(
-            zip(nodes, map(searches.farthest, sources, rows) if typed else largest.tolist(), strict=True)
-        )
+        values = map(searches.farthest, sources, rows) if typed else largest.tolist()
+        eccentricities.update(zip(nodes, values, strict=True))
     return eccentricities
 
 
@@ -112,10 +111,8 @@ def harmonic_centrality(G: Any, nbunch: Any = None, distance: Any = None, source
         # NetworkX 3.5 adds these in the order of a set that it makes from each search.
         _fall_back_if(release() < (3, 6))
         searches = Searches(G, distance, backwards=True) if G.is_directed() else searches
-        columns = searches.positions_of(starts)
-        totals = [
-            add_reciprocals(row, 0.0) for _, rows in searches.strips(targets) for row in np.sort(rows[:, columns])
-        ]
+        columns, strips = searches.positions_of(starts), searches.strips(targets)
+        totals = [add_reciprocals(row, 0.0) for _, rows in strips for row in np.sort(rows[:, columns])]
     else:
         gathered = np.zeros(len(G))
         for _, rows in searches.strips(starts):

@@ -22,7 +22,7 @@ def _number_pattern(point: str, group: str) -> re.Pattern[str]:
     return re.compile(rf"[+\-−]?(?:(?:{digits}(?:[{point}][0-9]*)?|[{point}][0-9]+){_EXPONENT}|(?i:inf|infinity)|∞)")
 
 
-_NUMBER_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_PATTERNS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _PLAIN = b"0123456789.+-eE"
 _TIME = re.compile(r"(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 _QUANTITY = re.compile(r"(.*\d) ?((?:[^\W\d_]|[%€$£])[^\d]{0,15})")
@@ -39,7 +39,7 @@ def is_time(text: str) -> bool:
 
 def is_number(text: str) -> bool:
     """Whether the text is a number or ∞, with either decimal mark."""
-    return any(pattern.fullmatch(text) for pattern in _NUMBER_PATTERNS.values())
+    return any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
 
 
 def share_a_unit(texts: Sequence[str]) -> bool:
@@ -96,9 +96,7 @@ def parse_weights(
         return GraphFormatError(f"{place(texts.index(text))}: the weight {problem}")
 
     distinct = list(dict.fromkeys(texts))
-    fits = {
-        text: [point for point, pattern in _NUMBER_PATTERNS.items() if pattern.fullmatch(text)] for text in distinct
-    }
+    fits = {text: [point for point, pattern in _PATTERNS.items() if pattern.fullmatch(text)] for text in distinct}
     if mark is None:
         mark = next((marks[0] for marks in fits.values() if len(marks) == 1), None)
     for text, marks in fits.items():

@@ -42,10 +42,8 @@ _STREAMS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
     rb"\xfd7zXZ": ("xz", lzma.open),
 }
 _MAX_LAYERS = 2
-#: What an archive holds beside its graph.
-_ANCILLARY = re.compile(
-    r"(^|/)(\.[^/.]|__MACOSX/|(readme|licen[cs]e|citation|thumbs\.db)[^/]*$)|\.(html?|md|pdf)$", re.I
-)
+#: The files that an archive holds beside its graph.
+_EXTRAS = re.compile(r"(^|/)(\.[^/.]|__MACOSX/|(readme|licen[cs]e|citation|thumbs\.db)[^/]*$)|\.(html?|md|pdf)$", re.I)
 _MAX_PROBED_MEMBERS = 20
 _FOREIGN = {
     rb"\x28\xb5\x2f\xfd": "zstd",
@@ -169,7 +167,7 @@ def _unpacked(content: Content, packed: int, preview: Callable[[Content], None])
             return None
         if "content.xml" in names and "mimetype" in names:
             raise GraphFormatError("this is an OpenDocument file; save it as .xlsx or CSV")
-        files = [member for member in members if not member.is_dir() and not _ANCILLARY.search(member.filename)]
+        files = [member for member in members if not member.is_dir() and not _EXTRAS.search(member.filename)]
         prose = [member for member in files if 1 < len(files) <= _MAX_PROBED_MEMBERS and _is_prose(archive, member)]
         files = [member for member in files if member not in prose] or files
         if len(files) != 1:

@@ -51,16 +51,15 @@ def _is_metis(text: str, head: list[str], hinted: bool, context: ReadContext) ->
     if not (header := metis.HEADER.match(text)) or not all(re.fullmatch(r"[\d\s.eE+-]*", line) for line in head):
         return False
     widths, lines = {len(line.split()) for line in head[1:]}, text.count("\n") - text.count("%")
-    if not hinted and (
-        not widths or lines > int(header[1]) + _PROBED_LINES or (widths <= {2} and header[1] == header[2])
-    ):
+    is_too_long = lines > int(header[1]) + _PROBED_LINES
+    if not hinted and (not widths or is_too_long or (widths <= {2} and header[1] == header[2])):
         return False
     try:
         metis.read_metis(text, ReadContext())
     except GraphFormatError:
-        return len(widths) > 1 and (
-            hinted or (len(widths) > 2 and not _lists_bare_neighbours(text, head, ReadContext()))
-        )
+        if hinted:
+            return len(widths) > 1
+        return len(widths) > 2 and not _lists_bare_neighbours(text, head, ReadContext())
     return True
 
 
@@ -122,11 +121,8 @@ def _lists_bare_neighbours(text: str, head: list[str], context: ReadContext) -> 
     """Whether each row begins with a vertex of its own, and goes on with other rows' vertices."""
     probe = adjlist.entries_of(enumerate(head[1:]))
     widths = {len(entry.neighbours) for entry in probe}
-    if (
-        len({entry.vertex for entry in probe}) < len(probe)
-        or widths <= {1}
-        or (widths == {2} and len(head) >= _PROBED_LINES)
-    ):
+    has_repeats = len({entry.vertex for entry in probe}) < len(probe)
+    if has_repeats or widths <= {1} or (widths == {2} and len(head) >= _PROBED_LINES):
         return False
     if len(text) > _PROBED_CHARACTERS:
         probe = adjlist.entries_of(data_lines(text[:_PROBED_CHARACTERS]))[1:-1]

@@ -139,14 +139,9 @@ def _cut_notes(rows: Rows, header: list[str], context: ReadContext) -> None:
         has_text_beyond = any(row[width:]) and not is_number(row[width])
         return has_text_beyond and (is_padded or not row[width] or is_number(row[width - 1]))
 
-    if noted_lines := {line for row, line in zip(rows.cells, rows.lines, strict=True) if has_note(row)}:
-        context.notes.append(
-            f"cells beyond the header's {width} columns were skipped, the first on line {min(noted_lines)}"
-        )
-        cut = [
-            (row[:width] if line in noted_lines else row, line)
-            for row, line in zip(rows.cells, rows.lines, strict=True)
-        ]
+    if noted := {line for row, line in zip(rows.cells, rows.lines, strict=True) if has_note(row)}:
+        context.notes.append(f"cells beyond the header's {width} columns were skipped, the first on line {min(noted)}")
+        cut = [(row[:width] if line in noted else row, line) for row, line in zip(rows.cells, rows.lines, strict=True)]
         rows.cells, rows.lines = [row for row, _ in cut if any(row)], [line for row, line in cut if any(row)]
 
 

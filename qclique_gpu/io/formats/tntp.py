@@ -54,9 +54,8 @@ def read_tntp(text: str, context: ReadContext) -> EdgeTable:
             "so the distances are not the network's own, and can be much shorter"
         )
     columns = list(zip(*rows, strict=True)) or [(), ()]
-    header = next(
-        (split for split in names if len(split) == len(columns)), (_USUAL + [""] * len(columns))[: len(columns)]
-    )
+    standard = (_USUAL + [""] * len(columns))[: len(columns)]
+    header = next((split for split in names if len(split) == len(columns)), standard)
     tail, head = requested_endpoints(header, len(columns), context) or (0, 1)
     indexed = numbered_vertices(tags["NUMBER OF NODES"][0], columns[tail], columns[head], lines)
     table = EdgeTable(*indexed, both_ways=False, endpoint_source=describe_endpoints(header, tail, head))

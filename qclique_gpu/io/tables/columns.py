@@ -57,10 +57,8 @@ def named_endpoints(header: Sequence[str]) -> list[tuple[int, int]]:
         suffixes = {match["suffix"] or "" for match in (_TAIL.fullmatch(tail), _HEAD.fullmatch(head)) if match}
         return tail == "start" or head == "end", len(suffixes) > 1
 
-    return sorted(
-        product(named_endpoint(header, 0)[:_MAX_NAMED_COLUMNS], named_endpoint(header, 1)[:_MAX_NAMED_COLUMNS]),
-        key=rank,
-    )
+    tails, heads = (named_endpoint(header, side)[:_MAX_NAMED_COLUMNS] for side in (0, 1))
+    return sorted(product(tails, heads), key=rank)
 
 
 def paired_endpoints(header: Sequence[str]) -> list[tuple[int, int]]:
@@ -69,9 +67,7 @@ def paired_endpoints(header: Sequence[str]) -> list[tuple[int, int]]:
     for (i, name), (first, second) in product(enumerate(names), _PAIRS):
         partners = [name.removesuffix(first) + second] * name.endswith(first)
         partners += [second + name.removeprefix(first)] * name.startswith(first)
-        pairs += [
-            (i, names.index(lookalike)) for lookalike in partners if lookalike in names and name and not name.isdigit()
-        ]
+        pairs += [(i, names.index(partner)) for partner in partners if partner in names and name and not name.isdigit()]
     return pairs
 
 

@@ -48,9 +48,10 @@ def requested_endpoints(header: Header, width: int, context: ReadContext) -> tup
         return None
     chosen = []
     for side, (flag, wanted) in enumerate((("--source", context.source), ("--target", context.target))):
-        matches = (
-            named_endpoint(header or (), side)[:1] if wanted is None else find_column(header, range(width), wanted)
-        )
+        if wanted is None:
+            matches = named_endpoint(header or (), side)[:1]
+        else:
+            matches = find_column(header, range(width), wanted)
         if len(matches) != 1:
             present = ", ".join(column_name(header, i) for i in range(min(width, 12)))
             problem = "is needed too" if wanted is None else f"{wanted!r} names {len(matches) or 'no'} columns"
@@ -121,9 +122,8 @@ def _likeliest(header: Header, ranking: Ranking, others: Sequence[Pair], context
 
 def has_endpoints(header: Header, columns: Columns, context: ReadContext) -> bool:
     """Whether anything shows a table to be a list of edges, and not of vertices and their numbers."""
-    if header and (
-        named_endpoints(header) or paired_endpoints(header) or {context.source, context.target} <= {*header}
-    ):
+    requested = {context.source, context.target}
+    if header and (named_endpoints(header) or paired_endpoints(header) or requested <= {*header}):
         return True
     table = [column for column in as_columns(columns[:_MAX_COLUMNS]) if column.cells]
     pairs = (pair for pair in candidate_pairs(table) if pair.kind is Kind.TEXT or not (header and pair.tail.is_key))
@@ -169,9 +169,9 @@ def _default_and_others(header: Header, usable: list[Column]) -> tuple[Pair, lis
         if not first.tail.cells or {*pair} == {*first}:
             return pair, []
         is_early = bool({*pair} & {*first}) or (pair.kind is Kind.TEXT and not first.overlap)
-        if pair.kind is not Kind.OTHER and (
-            is_early or (pair.edge_count > first.edge_count and pair.overlap > first.overlap)
-        ):
+        if pair.kind is Kind.OTHER:
+            continue
+        if is_early or (pair.edge_count > first.edge_count and pair.overlap > first.overlap):
             return pair, []
     return first, [pair for pair in candidate_pairs(usable if first.tail.cells else ()) if pair != first]
 

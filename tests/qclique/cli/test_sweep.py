@@ -164,7 +164,7 @@ def test_a_cluster_with_no_workers_left_says_so_and_a_lost_scheduler_gives_one_l
 
 
 @pytest.mark.parametrize(
-    ("backend", "n", "visible", "cards"),
+    ("backend", "n", "visible", "gpus"),
     [("cuda", 8, None, "0101"), ("auto", 600, "5,3", "5353"), ("auto", 8, None, None), ("cpu", 600, None, None)],
 )
 def test_local_workers_are_spread_over_the_gpus(monkeypatch, backend, n, visible, gpus):
