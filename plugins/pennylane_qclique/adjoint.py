@@ -50,11 +50,10 @@ def plain_obstacle(tape: QuantumScript, network: Nodes | None) -> str | None:
 
 def opened(tape: Tape, wanted: Wanted, network: Nodes | None) -> Tape:
     """With each operation decomposed that has a wanted parameter, and cannot be traced whole. Or else the same tape."""
-    circuit = tape.engine_circuit
-    if not (untraced := set(wanted) - circuit.trace.differentiable):
+    if not (untraced := set(wanted) - tape.engine_circuit.trace.differentiable):
         return tape
     require_real_angles(tape)
-    stuck = [tape.operations[place] for place, numbers in circuit.owners.items() if not untraced.isdisjoint(numbers)]
+    stuck = tape.owners_of(untraced)
     with unrecorded():
         steps = {id(op): list(_traceable_steps(op)) for op in stuck}
     if all(len(steps[id(op)]) == 1 and steps[id(op)][0] is op for op in stuck):
@@ -90,15 +89,12 @@ def obstacle(tape: Tape, wanted: Wanted, network: Nodes | None) -> str | None:
     if not wanted:
         return None
     if untraced := set(wanted) - circuit.trace.differentiable:
-        return next(str(tape.operations[place].name) for place, own in circuit.owners.items() if untraced & set(own))
+        return str(tape.owners_of(untraced)[0].name)
     if circuit.is_abstract:  # the entries will be checked once they are known
         return None
     circuit = circuit if circuit.parametric else Circuit(circuit.element(0))
-    return (
-        None
-        if circuit.parametric and circuit.parametric.is_unitary(circuit.inputs)
-        else "operations that are not unitary"
-    )
+    is_unitary = circuit.parametric and circuit.parametric.is_unitary(circuit.inputs)
+    return None if is_unitary else "operations that are not unitary"
 
 
 def is_worthwhile(task: Task, wanted: Wanted, passes: int, hardware: Hardware) -> bool:

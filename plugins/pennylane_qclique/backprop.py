@@ -35,10 +35,9 @@ from qclique_gpu.quantum.messages import as_written, is_message, operands_of
 from qclique_gpu.quantum.send import SharedPair
 from qclique_gpu.quantum.tell import Message
 
-#: Up to 2**this many amplitudes, or entries of a density matrix, backpropagation is preferred to shifted circuits.
+#: Up to this width, backpropagation is preferred to shifted circuits. A density matrix counts each wire twice.
 WIDEST_PREFERRED = 16
-#: The frameworks keep about this many states for each gate.
-_COPIES = 3
+_COPIES = 3  # about how many the frameworks keep for the backward pass
 #: PennyLane applies most gates as matrices and diagonalises most observables, which takes too long for wider ones.
 _WIDEST_MATRIX = 8
 #: A postselection that is less likely than this is left with nothing but rounding errors.
@@ -65,10 +64,8 @@ def simulate(task: Task, framework: str, debugger: Any) -> Any:
     with unrecorded():
         gates = [op for op in as_written(task.circuit.operations) if _is_gate(op)]
         tape = with_settled_conditions(QuantumScript(gates, [_readable(each, task) for each in task.measurements]))
-        pipeline = qp.CompilePipeline(
-            qp.defer_measurements, decompose(stopping_condition=_is_applied, decomposer=_parts, name="backprop")
-        )
-        tapes, finish = pipeline([tape])
+        decomposition = decompose(stopping_condition=_is_applied, decomposer=_parts, name="backprop")
+        tapes, finish = qp.CompilePipeline(qp.defer_measurements, decomposition)([tape])
         tapes = [each.map_to_standard_wires() for each in tapes]
     return finish([_simulate(each, framework, debugger) for each in tapes])[0]
 
@@ -130,11 +127,8 @@ def _simulate(tape: QuantumScript, framework: str, debugger: Any) -> Any:
         raise _refusal("qp.state() after noise")
     simulator, width = qubit_mixed if is_mixed else qubit, max(1, tape.num_wires)
     size = 16 * _COPIES * (len(operations) + 1) * (tape.batch_size or 1) << width * (1 + is_mixed)
-    require_memory(
-        size,
-        f"backpropagation on {width:,} wires",
-        "other methods need rotations, diff_method='best', and no torch.func",
-    )
+    advice = "other methods need rotations, diff_method='best', and no torch.func"
+    require_memory(size, f"backpropagation on {width:,} wires", advice)
     start = operations.pop(0) if operations and isinstance(operations[0], StatePrepBase) else None
     with unrecorded():
         state = simulator.create_initial_state(list(range(width)), start, like=framework)
@@ -168,27 +162,23 @@ def _measured(measurement: Any, state: Any, simulator: Any, width: int, is_batch
     """
     kind, is_mixed, wires = type(measurement), simulator is qubit_mixed, list(measurement.wires)
     is_moment = kind in (kinds.ExpectationMP, kinds.VarianceMP)
-    if not (
-        (is_moment and (is_mixed or not _is_read_in_terms(measurement))) or (is_mixed and kind is kinds.ProbabilityMP)
-    ):
+    is_mixed_probs = is_mixed and kind is kinds.ProbabilityMP
+    if not (is_mixed_probs or (is_moment and (is_mixed or not _is_read_in_terms(measurement)))):
         return simulator.measure(measurement, state, is_batched)
     for gate in () if is_moment else measurement.diagonalizing_gates():
         state = simulator.apply_operation(gate, state, is_batched)
     flat = qp.math.reshape(state, (-1,) * is_batched + (2**width,) * (1 + is_mixed))
     density = (qp.math.reduce_dm if is_mixed else qp.math.reduce_statevector)(flat, wires)
     if not is_moment:
-        return qp.math.real(
-            qp.math.reshape(density, (-1,) * is_batched + (4 ** len(wires),))[..., :: 2 ** len(wires) + 1]
-        )
+        entries = qp.math.reshape(density, (-1,) * is_batched + (4 ** len(wires),))
+        return qp.math.real(entries[..., :: 2 ** len(wires) + 1])
     observable = measurement.obs
     matrix = np.diag(measurement.eigvals()) if observable is None else observable_matrix(observable)
     matrix = matrix.toarray() if hasattr(matrix, "toarray") else matrix
     mean = trace_of_product(density, qp.math.convert_like(matrix + 0j, density))
-    return (
-        mean
-        if kind is kinds.ExpectationMP
-        else trace_of_product(density, qp.math.convert_like(matrix @ matrix + 0j, density)) - mean**2
-    )
+    if kind is kinds.ExpectationMP:
+        return mean
+    return trace_of_product(density, qp.math.convert_like(matrix @ matrix + 0j, density)) - mean**2
 
 
 def _is_read_in_terms(measurement: Any) -> bool:
@@ -256,9 +246,8 @@ def _normalised(state: Any, width: int, is_mixed: bool) -> Any:
         jax.debug.callback(_require_possible, probabilities)
     elif not is_transformed(probabilities):
         _require_possible(plain(probabilities))
-    return qp.math.reshape(
-        elements / (probabilities if is_mixed else qp.math.sqrt(probabilities))[:, None], qp.math.shape(state)
-    )
+    norms = probabilities if is_mixed else qp.math.sqrt(probabilities)
+    return qp.math.reshape(elements / norms[:, None], qp.math.shape(state))
 
 
 def _require_possible(probabilities: Any) -> None:

@@ -45,11 +45,9 @@ def jacobian(device: SimulatingDevice, tape: QuantumScript) -> Any:
             weights[place][index] = weight
             return pull(tuple(weights))
 
-        return (
-            [a - 1j * b for a, b in zip(along(1), along(1j), strict=True)]
-            if np.iscomplexobj(values[place])
-            else list(along(1))
-        )
+        if np.iscomplexobj(values[place]):
+            return [a - 1j * b for a, b in zip(along(1), along(1j), strict=True)]
+        return list(along(1))
 
     table = []
     for place, shape in enumerate(map(np.shape, values)):

@@ -33,7 +33,6 @@ _SHIFTING = ("best", "parameter-shift", qp.gradients.param_shift)
 
 
 class Request(NamedTuple):
-    #: One of `_OWN_METHODS`, or "parameter-shift" for any gradient that runs circuits of its own.
     method: str = "best"
     products: bool = False
 
@@ -67,9 +66,8 @@ class CliqueDevice(SimulatingDevice):
         max_workers: int | None = None,
     ) -> None:
         if not isinstance(network, Nodes | None):
-            raise TypeError(
-                f"network must be a Clique or a Network, not {type(network).__name__}; try qc.Network(graph)"
-            )
+            kind = type(network).__name__
+            raise TypeError(f"network must be a Clique or a Network, not {kind}; try qc.Network(graph)")
         super().__init__(wires=network.wires if wires is None and network else wires, shots=shots)
         if network and self.wires.labels != network.wires:
             raise ValueError(f"wires must be left out, or be those of {network}")
@@ -167,11 +165,8 @@ class CliqueDevice(SimulatingDevice):
         pipeline.add_transform(validate, self.network, self.wires)
         if self.network is not None:  # each member is a run of the protocol, with a cost of its own
             pipeline.add_transform(expand_broadcasts)
-        if (
-            config.interface != Interface.NUMPY
-            and config.gradient_method != "backprop"
-            and _REQUEST in config.device_options
-        ):
+        crosses_boundary = config.interface != Interface.NUMPY and config.gradient_method != "backprop"
+        if crosses_boundary and _REQUEST in config.device_options:
             pipeline.add_transform(*((prepare, self) if config.use_device_gradient else (convert_to_numpy,)))
         return pipeline
 

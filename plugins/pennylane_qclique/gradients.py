@@ -67,11 +67,10 @@ def _obstacle(expanded: Any) -> str | None:
     for measurement in expanded.measurements:
         if not _pennylane_can_measure(measurement):
             return f"the measurement {type(measurement).__name__.removesuffix('MP')}"
-    owners = (expanded.par_info[index] for index in expanded.trainable_params)
-    stuck = (
-        each for each in owners if each["op_idx"] >= len(expanded.operations) or not pennylane_can_shift(each["op"])
-    )
-    return next((owner["op"].name for owner in stuck), None)
+    for owner in (expanded.par_info[index] for index in expanded.trainable_params):
+        if owner["op_idx"] >= len(expanded.operations) or not pennylane_can_shift(owner["op"]):
+            return str(owner["op"].name)
+    return None
 
 
 def expand(tape: Any, *arguments: Any, **options: Any) -> tuple[Any, Any]:
@@ -130,9 +129,8 @@ def _pennylane_can_expand(op: Any) -> bool:
         (tape,), _ = param_shift.expand_transform(qp.tape.QuantumScript([op]))
     except Exception:  # PennyLane's decompositions fail in many ways
         return False
-    return keeps_derivative(op, tape.operations) and all(
-        map(pennylane_can_shift, filter(is_trainable, tape.operations))
-    )
+    trainable = filter(is_trainable, tape.operations)
+    return keeps_derivative(op, tape.operations) and all(map(pennylane_can_shift, trainable))
 
 
 def shift_obstacle(tape: Any) -> str | None:
@@ -150,8 +148,7 @@ def can_shift(tape: Tape, wanted: Sequence[int]) -> bool:
     known = *_LINEAR, *_SPECTRAL, kinds.VarianceMP, kinds.StateMP, InParts, Success
     if not all(isinstance(each, known) for each in tape.measurements):
         return False
-    owners = tape.engine_circuit.owners
-    trained = [tape.operations[place] for place, numbers in owners.items() if not set(numbers).isdisjoint(wanted)]
+    trained = tape.owners_of(wanted)
     with unrecorded(), suppress(Exception):  # PennyLane's decompositions fail in many ways
         steps = (step for op in trained for step in generator_steps(op) if any(map(is_differentiated, step.data)))
         return all(map(has_rule, steps))
@@ -189,7 +186,6 @@ class _Linearised(NamedTuple):
     measurements: list[Any]
     linear: Callable[..., Any] = lambda result: result
     slope: Callable[[Any, Any], Any] = lambda value, slope: slope
-    #: It is linear once it is multiplied by this power of the chance of postselection.
     power: float = 1
 
 
@@ -242,9 +238,8 @@ def _rules(tape: Any, wanted: Any) -> list[list[Term]]:
         elif index < len(tape.operations):
             rules.append(rule_for(op, place, bool(tape.shots), of_amplitudes))
         else:
-            raise DeviceError(
-                f"qclique.gpu cannot differentiate the eigenbasis of {op.name}; use diff_method='finite-diff'"
-            )
+            advice = "use diff_method='finite-diff'"
+            raise DeviceError(f"qclique.gpu cannot differentiate the eigenbasis of {op.name}; {advice}")
     return rules
 
 

@@ -1,7 +1,7 @@
 """Measurements that no gradient can follow, rewritten as others and a last step that the framework follows."""
 
 from collections.abc import Callable, Sequence
-from itertools import islice, product
+from itertools import combinations_with_replacement, islice, product
 from math import prod
 from typing import Any
 
@@ -31,17 +31,16 @@ _WIDEST_CHECKED, _TAKEN_AS_HERMITIAN = 10, (qp.Hermitian, qp.SparseHamiltonian, 
 #: Fermionic Hamiltonians have imaginary parts of about their rounding errors.
 _NEGLIGIBLE = 1e-7
 
-#: Weights, each with a constant operator.
-Terms = list[tuple[Any, Operator]]
 #: Constant measurements, and a function of their results.
 Rewritten = tuple[list[MeasurementProcess], Callable[..., Any]]
+RewrittenTape = tuple[QuantumScript, Callable[[Any], Any]]
 
 
 def is_trained(observable: Operator | None) -> bool:
     return observable is not None and any(map(is_differentiated, observable.data))
 
 
-def with_constant_observables(tape: QuantumScript) -> tuple[QuantumScript, Callable[[Any], Any]]:
+def with_constant_observables(tape: QuantumScript) -> RewrittenTape:
     """The tape, and the step from its results to those of the original."""
     trained = Tape.of(tape).trained_observables
 
@@ -53,7 +52,7 @@ def with_constant_observables(tape: QuantumScript) -> tuple[QuantumScript, Calla
     return _rewritten(tape, rule)
 
 
-def with_hermitian_observables(tape: QuantumScript) -> tuple[QuantumScript, Callable[[Any], Any]]:
+def with_hermitian_observables(tape: QuantumScript) -> RewrittenTape:
     """The same for constant observables that are not Hermitian. The engine's expectations are real."""
 
     def rule(measurement: MeasurementProcess) -> Rewritten | None:
@@ -68,11 +67,8 @@ def _is_hermitian(observable: Operator) -> bool:
         return all(map(_is_real, sentence.values()))
     if isinstance(observable, Sum | SProd | Prod):
         are_apart = not (isinstance(observable, Prod) and observable.has_overlapping_wires)
-        if (
-            are_apart
-            and _is_real(getattr(observable, "scalar", 1))
-            and all(map(_is_hermitian, operands_of(observable)))
-        ):
+        has_real_scalar = _is_real(getattr(observable, "scalar", 1))
+        if are_apart and has_real_scalar and all(map(_is_hermitian, operands_of(observable))):
             return True
     elif type(observable) in _TAKEN_AS_HERMITIAN or isinstance(observable, qp.Projector):
         return True
@@ -107,16 +103,14 @@ def _in_hermitian_parts(measurement: MeasurementProcess) -> Rewritten | None:
 
 def _means_of_parts(observable: Operator) -> list[MeasurementProcess]:
     if (sentence := observable.pauli_rep) is not None:
-        halves = (
-            PauliSentence({word: part(plain(weight)) for word, weight in sentence.items()})
-            for part in (np.real, np.imag)
-        )
+        weights = {word: plain(weight) for word, weight in sentence.items()}
+        halves = (PauliSentence({word: part(w) for word, w in weights.items()}) for part in (np.real, np.imag))
         return [kinds.ExpectationMP(half.operation(wire_order=observable.wires)) for half in halves]
     matrix = plain(_matrix(observable))
     return [kinds.ExpectationMP(qp.Hermitian((m + m.conj().T) / 2, observable.wires)) for m in (matrix, -1j * matrix)]
 
 
-def with_real_results(tape: QuantumScript) -> tuple[QuantumScript, Callable[[Any], Any]]:
+def with_real_results(tape: QuantumScript) -> RewrittenTape:
     """The same for states, whose complex derivatives PennyLane cannot hand to a framework."""
     return _rewritten(tape, lambda each: ([InParts(each)], joined) if isinstance(each, kinds.StateMP) else None)
 
@@ -125,9 +119,7 @@ def joined(parts: Any) -> Any:
     return parts[..., 0] + 1j * parts[..., 1]
 
 
-def _rewritten(
-    tape: QuantumScript, rule: Callable[[MeasurementProcess], Rewritten | None]
-) -> tuple[QuantumScript, Callable[[Any], Any]]:
+def _rewritten(tape: QuantumScript, rule: Callable[[MeasurementProcess], Rewritten | None]) -> RewrittenTape:
     if not any(new := list(map(rule, tape.measurements))):
         return tape, lambda results: results
     parts = [own or ([each], lambda result: result) for own, each in zip(new, tape.measurements, strict=True)]
@@ -157,13 +149,9 @@ def _with_constants(measurement: MeasurementProcess, sampled: bool) -> Rewritten
     weights = [weight for weight, _ in terms]
     if is_mean:
         return asked, lambda *means: _real_if_hermitian(_dot(weights, means), observable)
-    # The slope in each weight needs its term's covariance with every other.
-    pairs = [
-        (a * b * (1 + (j < k)), _symmetric(p, q))
-        for j, (a, p) in enumerate(terms)
-        for k, (b, q) in enumerate(terms)
-        if j <= k
-    ]
+    # The derivative in each weight needs its term's covariance with every other.
+    term_pairs = combinations_with_replacement(enumerate(terms), 2)
+    pairs = [(a * b * (1 + (j < k)), _symmetric(p, q)) for (j, (a, p)), (k, (b, q)) in term_pairs]
     asked += [kinds.ExpectationMP(op) for _, op in pairs]
     products, cut = [weight for weight, _ in pairs], len(terms)
 
@@ -186,7 +174,7 @@ def _symmetric(a: Operator, b: Operator) -> Operator:
     return qp.simplify(0.5 * (a @ b + b @ a))
 
 
-def terms_of(observable: Operator) -> Terms:
+def terms_of(observable: Operator) -> list[tuple[Any, Operator]]:
     """A trained operator as a sum of trained weights times constant operators."""
     if not is_trained(observable):
         return [(1.0, observable)]
@@ -203,10 +191,8 @@ def terms_of(observable: Operator) -> Terms:
         return [(prod(weights), qp.prod(*factors)) for weights, factors in choices]
     matrix, wires = _matrix(observable), observable.wires
     words = [PauliWord(dict(zip(wires, letters, strict=True))) for letters in product("IXYZ", repeat=len(wires))]
-    return [
-        (trace_of_product(word.to_mat(wires) / 2 ** len(wires), matrix), word.operation(wire_order=wires))
-        for word in words
-    ]
+    weights = (trace_of_product(word.to_mat(wires) / 2 ** len(wires), matrix) for word in words)
+    return [(weight, word.operation(wire_order=wires)) for weight, word in zip(weights, words, strict=True)]
 
 
 def _matrix(observable: Operator) -> Any:

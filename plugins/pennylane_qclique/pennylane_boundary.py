@@ -4,7 +4,7 @@ That boundary takes the results of a gradient's circuits for constants beyond `m
 backward pass, and gives a few operations the wrong parameters. So each tape is made safe for it first.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import pennylane as qp
@@ -91,8 +91,8 @@ def _is_rebound_wrongly(op: Operator) -> bool:
     return isinstance(op, ChangeOpBasis | Evolution) or any(map(_is_rebound_wrongly, operands_of(op)))
 
 
-def _safe_steps(op: Operator) -> Iterator[Operator]:
-    return generator_steps(op) if _is_rebound_wrongly(op) else iter([op])
+def _safe_steps(op: Operator) -> Iterable[Operator]:
+    return generator_steps(op) if _is_rebound_wrongly(op) else [op]
 
 
 #: For `jax.jit` with no gradient.

@@ -109,8 +109,7 @@ def _outruns_generators(tape: Tape) -> bool:
         return False
     if any(not circuit.specs[number].real and not circuit.specs[number].shape for number in untraced):
         return True
-    owners = (tape.operations[place] for place, own in circuit.owners.items() if not untraced.isdisjoint(own))
-    return any(isinstance(bare(op), qp.SpecialUnitary) for op in owners)
+    return any(isinstance(bare(op), qp.SpecialUnitary) for op in tape.owners_of(untraced))
 
 
 def _opened(call: Call, tape: Tape, wanted: Wanted) -> Tape:

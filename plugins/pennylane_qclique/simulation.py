@@ -34,7 +34,6 @@ class SimulatingDevice(DeviceBase):
     c_dtype: Any = np.complex128
     _requested_backend: str
     _random: np.random.Generator
-    #: The numbers of a JAX key, if the seed was one.
     key: Any = None
 
     def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
@@ -94,10 +93,8 @@ class SimulatingDevice(DeviceBase):
             operations, cost = checked_operations(tape, network, timed=self.tracker.active)
             circuit = Circuit(operations) if network.is_noisy else circuit
         else:
-            # A weak reference, or the cache would keep the network.
-            circuit.structure.cached(
-                "checked", weakref.ref(network), lambda: checked_operations(tape, network, timed=False)[1]
-            )
+            key = weakref.ref(network)  # or the cache would keep the network alive
+            circuit.structure.cached("checked", key, lambda: checked_operations(tape, network, timed=False)[1])
         return tape.task_on(network.wires).of(circuit), cost
 
     def on_hardware(self, work: Callable[[Hardware], Result], tasks: Sequence[Task]) -> Result:

@@ -1,6 +1,7 @@
 """Tapes as a function of their differentiated parameters, for a framework to call."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import accumulate, islice, pairwise
 from typing import Any, NamedTuple
 
@@ -25,11 +26,8 @@ class Call(NamedTuple):
 
     device: SimulatingDevice
     config: ExecutionConfig
-    #: "autograd", "torch" or "jax".
     framework: str
-    #: "best", "adjoint", "backprop" or "parameter-shift".
     method: str
-    #: Whether they asked for the device's vector–Jacobian products.
     products: bool
 
     @property
@@ -43,7 +41,7 @@ class Call(NamedTuple):
         if self.method == "adjoint" or not wanted:
             return True
         task = tape.task(self.device.wires)
-        return self.device.on_hardware(lambda hardware: is_worthwhile(task, wanted, passes, hardware), [task])
+        return self.device.on_hardware(partial(is_worthwhile, task, wanted, passes), [task])
 
 
 class TapeFunction(NamedTuple):
@@ -52,12 +50,8 @@ class TapeFunction(NamedTuple):
     call: Call
     tapes: Sequence[Tape]
     wanted: Sequence[Wanted]
-    #: Whether the adjoint method may give the first derivative.
     is_adjoint: bool
-    #: For any other derivative, `derive(run, is_first)` is a function that has the same derivative at the run's
-    #: parameters. The framework can differentiate that in its turn.
     derive: Callable[["TapeFunction", bool], Surrogate]
-    #: The results, if they are known already.
     known: list[HostArray] | None = None
 
     @property
@@ -73,9 +67,9 @@ class TapeFunction(NamedTuple):
 
     def at(self, *points: Sequence[Any]) -> "TapeFunction":
         """The same tapes, once for each of these lists of parameters."""
-        tapes = [
-            tape.at(dict(zip(own, values, strict=False))) for values in map(iter, points) for tape, own in self.each()
-        ]
+        tapes = []
+        for values in map(iter, points):
+            tapes += [tape.at(dict(zip(wanted, values, strict=False))) for tape, wanted in self.each()]
         return self._replace(tapes=tapes, wanted=[*self.wanted] * len(points), known=None)
 
     def apart(self) -> list["TapeFunction"]:
@@ -115,15 +109,13 @@ class TapeFunction(NamedTuple):
                 wanted.append(own)
                 weights.append([each if task.circuit.batch_size else np.asarray(each)[None] for each in given])
         self._note(len(tasks), as_products=self.call.products or self.call.method != "adjoint")
-        found = self.call.device.on_hardware(
-            lambda hardware: adjoint.gradients(tasks, wanted, weights, hardware), tasks
-        )
+        found = self.call.device.on_hardware(partial(adjoint.gradients, tasks, wanted, weights), tasks)
         return [each for own in zip(tasks, wanted, found, strict=True) for each in _by_parameter(*own)]
 
     def jacobians(self) -> list[HostArray]:
         """For each tape, gradients[member, row, entry]."""
         self._note(len(tasks := self.tasks), as_products=False)
-        return self.call.device.on_hardware(lambda hardware: adjoint.jacobians(tasks, self.wanted, hardware), tasks)
+        return self.call.device.on_hardware(partial(adjoint.jacobians, tasks, self.wanted), tasks)
 
     def _note(self, count: int, as_products: bool) -> None:
         name = "vjp" if as_products else "derivative"

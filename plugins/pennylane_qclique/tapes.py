@@ -87,6 +87,11 @@ class Tape(QuantumScript):
         with unrecorded():
             return hash((plain_hash(self), *(each.tobytes() for each in values if has_phase or each.ndim)))
 
+    def owners_of(self, numbers: Iterable[int]) -> list[Operator]:
+        """The operations that hold any of the parameters with these numbers."""
+        wanted, owners = set(numbers), self.engine_circuit.owners
+        return [self.operations[place] for place, held in owners.items() if not wanted.isdisjoint(held)]
+
     def at(self, values: dict[int, Any]) -> "Tape":
         """With other values for some parameters. Only the engine sees them, until the tape is `written`."""
         clone = Tape(self.operations, self.measurements, self.shots)

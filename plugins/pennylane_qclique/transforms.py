@@ -43,10 +43,7 @@ def _validate(tape: Any, network: Nodes | None, wires: Any) -> tuple[Any, Any]:
 
 
 def ready_to_decompose(
-    tape: Any,
-    network: Nodes | None,
-    expand: Callable[[Any], Iterable[Any]],
-    is_opened: Callable[[Any], Any] = is_trainable,
+    tape: Any, network: Nodes | None, expand: Callable[[Any], Any], is_opened: Callable[[Any], Any] = is_trainable
 ) -> Any:
     """Gradients decompose trainable operations. So check locality first, and fix the rounds as they were written.
 
