@@ -1,4 +1,4 @@
-"""Where the adjoint method applies."""
+"""Whether the adjoint method applies to a tape, and the decompositions that let it."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -8,10 +8,10 @@ import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 
-from pennylane_qclique.frameworks import limited_zero
+from pennylane_qclique.frameworks import order_guard
 from pennylane_qclique.shift_rules import generator_steps, has_generator, require_real_angles
 from pennylane_qclique.tapes import Tape
-from pennylane_qclique.transforms import ready_to_decompose
+from pennylane_qclique.transforms import expand_checked
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.engine.states.hardware import Hardware
@@ -32,11 +32,11 @@ _NOT_GATES = {
     qp.ops.Conditional: "conditions",
 }
 #: A shifted circuit's gate costs as much as sweeping this many amplitudes, and a sparse row as much as this many.
-_AMPLITUDES_A_GATE, _AMPLITUDES_A_ROW = 15_000, 2
+_AMPLITUDES_PER_GATE, _AMPLITUDES_PER_ROW = 15_000, 2
 
 
-def plain_obstacle(tape: QuantumScript, network: Nodes | None) -> str | None:
-    """Why the adjoint method does not apply, as far as can be seen without lowering anything."""
+def static_obstacle(tape: QuantumScript, network: Nodes | None) -> str | None:
+    """What rules out the adjoint method, if anything, as far as can be seen without lowering the tape."""
     if tape.shots:
         return "shots"
     if network and network.is_noisy:
@@ -44,25 +44,29 @@ def plain_obstacle(tape: QuantumScript, network: Nodes | None) -> str | None:
     for kind in set(map(type, tape.operations)):
         if name := next((name for base, name in _NOT_GATES.items() if base in kind.__mro__), None):
             return name
-    unread = (each for each in tape.measurements if not can_read(each))
-    return next((f"the measurement {type(each).__name__.removesuffix('MP')}" for each in unread), None)
+    unread = (m for m in tape.measurements if not can_read(m))
+    return next((f"the measurement {type(m).__name__.removesuffix('MP')}" for m in unread), None)
 
 
-def opened(tape: Tape, wanted: Wanted, network: Nodes | None) -> Tape:
-    """With each operation decomposed that has a wanted parameter, and cannot be traced whole. Or else the same tape."""
+def traceable(tape: Tape, wanted: Wanted, network: Nodes | None) -> Tape:
+    """The tape with each untraceable operation that holds a wanted parameter decomposed; the same tape if none is."""
     if not (untraced := set(wanted) - tape.engine_circuit.trace.differentiable):
         return tape
     require_real_angles(tape)
-    stuck = tape.owners_of(untraced)
+    untraceable = tape.owners_of(untraced)
     with unrecorded():
-        steps = {id(op): list(_traceable_steps(op)) for op in stuck}
-    if all(len(steps[id(op)]) == 1 and steps[id(op)][0] is op for op in stuck):
+        steps = {id(op): list(_traceable_steps(op)) for op in untraceable}
+    if all(len(steps[id(op)]) == 1 and steps[id(op)][0] is op for op in untraceable):
         return tape
-    return Tape.of(ready_to_decompose(tape, network, lambda op: steps.get(id(op), [op])))
+    return Tape.of(expand_checked(tape, network, lambda op: steps.get(id(op), [op])))
 
 
 def _traceable_steps(op: Operator) -> Iterator[Operator]:
-    """A gate exp(ixG) that cannot be traced becomes itself at x's value, and then a turn through x − x."""
+    """The operation as steps that the engine can trace, as far as that can be done.
+
+    An untraceable exp(ixG) becomes the gate at x's detached value, and then rotations through an angle of x − x,
+    which is 0 but carries the derivative.
+    """
     for step in generator_steps(op):
         if not (has_generator(step) and is_differentiated(step.data[0])) or Circuit([step]).trace.differentiable:
             yield step
@@ -70,19 +74,19 @@ def _traceable_steps(op: Operator) -> Iterator[Operator]:
         generator, fixed = generator_of(step), qp.math.detach(step.data[0])
         yield with_values(step, [fixed])
         words = generator.pauli_rep or {}
-        parts = [np.real(weight) * word.operation(wire_order=step.wires) for word, weight in words.items()]
-        parts = parts or [generator]
+        terms = [np.real(weight) * word.operation(wire_order=step.wires) for word, weight in words.items()]
+        terms = terms or [generator]
         angle = (fixed - step.data[0]) / 2
         if not all(a.commutes_with(b) for a, b in combinations(words, 2)):
-            # There and back keeps the second derivative right too, but not the third.
-            angle = angle + limited_zero([step.data[0]], 2, "use diff_method='backprop'")
-        yield from (qp.evolve(part, angle) for part in (*parts, *reversed(parts)))
+            # The symmetric Trotter product below has the right second derivative too, but not the third.
+            angle = angle + order_guard([step.data[0]], 2, "use diff_method='backprop'")
+        yield from (qp.evolve(term, angle) for term in (*terms, *reversed(terms)))
 
 
 def obstacle(tape: Tape, wanted: Wanted, network: Nodes | None) -> str | None:
-    """Why the adjoint method cannot give the derivatives in these parameters."""
-    if found := plain_obstacle(tape, network):
-        return found
+    """What keeps the adjoint method from giving the derivatives in the wanted parameters, if anything."""
+    if reason := static_obstacle(tape, network):
+        return reason
     if tape.trained_observables:
         return f"the trained observable {tape.trained_observables[0].name}"
     circuit = tape.engine_circuit
@@ -98,7 +102,7 @@ def obstacle(tape: Tape, wanted: Wanted, network: Nodes | None) -> str | None:
 
 
 def is_worthwhile(task: Task, wanted: Wanted, passes: int, hardware: Hardware) -> bool:
-    """Whether so many backward passes fit, and are quicker than shifted circuits."""
+    """Whether the adjoint method fits the memory, and `passes` backward passes are quicker than shifted circuits."""
     circuit, width = task.circuit, len(task.used)
     entries = sum(adjoint.entries(circuit, wanted))
     if not adjoint.has_room(width, hardware):
@@ -106,4 +110,4 @@ def is_worthwhile(task: Task, wanted: Wanted, passes: int, hardware: Hardware) -
     unknown = width <= WIDEST_ALWAYS_DENSE or (circuit.is_abstract and circuit.trace.opaque)
     parametric = None if unknown else circuit.parametric
     rows = 1 << (parametric.largest_factor if parametric else width)
-    return passes << width <= entries * (_AMPLITUDES_A_GATE + _AMPLITUDES_A_ROW * rows)
+    return passes << width <= entries * (_AMPLITUDES_PER_GATE + _AMPLITUDES_PER_ROW * rows)

@@ -15,10 +15,10 @@ from pennylane.ops import Conditional, Exp, MidMeasure, Pow
 from pennylane.tape import QuantumScript
 from scipy.linalg import schur
 
-from pennylane_qclique.frameworks import limited_zero
+from pennylane_qclique.frameworks import order_guard
 from pennylane_qclique.observables import is_trained, terms_of, trace_of_product
 from pennylane_qclique.shift_rules import keeps_derivative
-from pennylane_qclique.tapes import observing
+from pennylane_qclique.tapes import with_observable_data
 from qclique_gpu.compat import pauli_basis_matrices, stopping_condition
 from qclique_gpu.compat.operators import flattened
 from qclique_gpu.compat.recording import unrecorded
@@ -36,23 +36,26 @@ from qclique_gpu.quantum.send import SharedPair
 from qclique_gpu.quantum.tell import Message
 
 #: Up to this width, backpropagation is preferred to shifted circuits. A density matrix counts each wire twice.
-WIDEST_PREFERRED = 16
-_COPIES = 3  # about how many the frameworks keep for the backward pass
+MAX_PREFERRED_WIRES = 16
+_STATES_PER_GATE = 3  # about how many the frameworks keep for the backward pass
 #: PennyLane applies most gates as matrices and diagonalises most observables, which takes too long for wider ones.
-_WIDEST_MATRIX = 8
+_MAX_MATRIX_WIRES = 8
 #: A postselection that is less likely than this is left with nothing but rounding errors.
-_LEAST_CHANCE = 1e-26
+_MIN_PROBABILITY = 1e-26
 _NOISE = Channel, qp.QubitDensityMatrix
 
 
 def is_narrow(task: Task) -> bool:
-    """A deferred measurement may take a wire, and a condition takes a controlled gate for each value of its bits."""
+    """Whether the task is small enough for backpropagation to be preferred.
+
+    A deferred measurement may take a wire, and a condition takes a controlled gate for each value of its bits.
+    """
     operations = task.circuit.operations
-    if any(len(op.wires) > _WIDEST_MATRIX and op.data and op.has_matrix for op in operations):
+    if any(len(op.wires) > _MAX_MATRIX_WIRES and op.data and op.has_matrix for op in operations):
         return False
     width = len(task.used) + sum(type(op) is MidMeasure for op in operations)
     bits = max((len(op.meas_val.measurements) - 1 for op in operations if type(op) is Conditional), default=0)
-    return width * (2 if _has_noise(operations) else 1) + bits <= WIDEST_PREFERRED
+    return width * (2 if _has_noise(operations) else 1) + bits <= MAX_PREFERRED_WIRES
 
 
 def _has_noise(operations: Sequence[Operator]) -> bool:
@@ -63,8 +66,9 @@ def simulate(task: Task, framework: str, debugger: Any) -> Any:
     """A task's results as the framework's arrays. A `DeviceError` or a `LimitError` says why that cannot be done."""
     with unrecorded():
         gates = [op for op in as_written(task.circuit.operations) if _is_gate(op)]
-        tape = with_settled_conditions(QuantumScript(gates, [_readable(each, task) for each in task.measurements]))
-        decomposition = decompose(stopping_condition=_is_applied, decomposer=_parts, name="backprop")
+        measurements = [_checked_measurement(m, task) for m in task.measurements]
+        tape = with_settled_conditions(QuantumScript(gates, measurements))
+        decomposition = decompose(stopping_condition=_is_supported, decomposer=_decomposition, name="backprop")
         tapes, finish = qp.CompilePipeline(qp.defer_measurements, decomposition)([tape])
         tapes = [each.map_to_standard_wires() for each in tapes]
     return finish([_simulate(each, framework, debugger) for each in tapes])[0]
@@ -75,18 +79,21 @@ def _refusal(what: str) -> DeviceError:
 
 
 def _is_gate(op: Operator) -> bool:
+    """Whether the operation acts on the state, which most messages do not. One that only a run can check is refused."""
     if type(op) is Message and op.letter.overflow is not None and op.letter.told.measurements:
         raise _refusal("a message whose width only a run can check")
     return type(op) is SharedPair or not is_message(op)
 
 
-def _is_applied(op: Operator) -> bool:
+def _is_supported(op: Operator) -> bool:
+    """Whether PennyLane's simulator is to apply the operation without decomposing it."""
     if isinstance(op, Pow) and is_differentiated(op.z):
         return False
     return isinstance(op, (*_NOISE, qp.Projector)) or bool(stopping_condition(op, allow_mcms=False))
 
 
-def _parts(op: Operator) -> list[Operator]:
+def _decomposition(op: Operator) -> list[Operator]:
+    """A decomposition that keeps the derivative. A trained power of a constant normal matrix is diagonalised."""
     if isinstance(op, Pow) and is_differentiated(op.z) and not any(map(is_differentiated, op.base.data)):
         require_matrix(op)
         triangle, vectors = schur(plain(op.base.matrix()), output="complex")
@@ -100,33 +107,33 @@ def _parts(op: Operator) -> list[Operator]:
     return list(parts)
 
 
-def _readable(measurement: Any, task: Task) -> Any:
-    """The measurement with its wires named. PennyLane would drop the derivatives of those that are refused."""
+def _checked_measurement(measurement: Any, task: Task) -> Any:
+    """The measurement with explicit wires and a plain observable, or an error if PennyLane cannot differentiate it."""
     observable = measurement.obs
     if is_trained(observable):
         raise _refusal(f"the eigenbasis of the trained observable {observable.name}")
     if isinstance(measurement.mv, qp.ops.MeasurementValue) and not measurement.mv.measurements:
         raise _refusal("the statistics of a told integer")
     if observable is None:
-        return measurement if measurement.wires else _on(measurement, task.wires)
-    if len(observable.wires) > _WIDEST_MATRIX and not _is_read_in_terms(measurement):
+        return measurement if measurement.wires else _with_wires(measurement, task.wires)
+    if len(observable.wires) > _MAX_MATRIX_WIRES and not _is_pauli_expval(measurement):
         raise _refusal(f"{observable.name} on {len(observable.wires)} wires")
-    return observing(measurement, list(map(plain, observable.data)))
+    return with_observable_data(measurement, list(map(plain, observable.data)))
 
 
-def _on(measurement: Any, wires: Sequence[Any]) -> Any:
-    """Measurements that name no wires read those of the device, in its order."""
+def _with_wires(measurement: Any, wires: Sequence[Any]) -> Any:
+    """A state or probability measurement that names no wires, on those of the device, in its order."""
     is_standard = type(measurement) in (kinds.StateMP, kinds.ProbabilityMP, kinds.DensityMatrixMP)
     return type(measurement)(wires=qp.wires.Wires(wires)) if is_standard else measurement
 
 
 def _simulate(tape: QuantumScript, framework: str, debugger: Any) -> Any:
-    """One gate at a time, since PennyLane may make operations as it applies one."""
+    """The tape's results. Gates are applied one at a time, since PennyLane may make operations as it applies one."""
     operations, is_mixed = list(tape.operations), _has_noise(tape.operations)
-    if is_mixed and any(type(each) is kinds.StateMP for each in tape.measurements):
+    if is_mixed and any(type(m) is kinds.StateMP for m in tape.measurements):
         raise _refusal("qp.state() after noise")
     simulator, width = qubit_mixed if is_mixed else qubit, max(1, tape.num_wires)
-    size = 16 * _COPIES * (len(operations) + 1) * (tape.batch_size or 1) << width * (1 + is_mixed)
+    size = 16 * _STATES_PER_GATE * (len(operations) + 1) * (tape.batch_size or 1) << width * (1 + is_mixed)
     advice = "other methods need rotations, diff_method='best', and no torch.func"
     require_memory(size, f"backpropagation on {width:,} wires", advice)
     start = operations.pop(0) if operations and isinstance(operations[0], StatePrepBase) else None
@@ -142,12 +149,13 @@ def _simulate(tape: QuantumScript, framework: str, debugger: Any) -> Any:
         if isinstance(op, qp.Projector):
             state = _normalised(state, width, is_mixed)
     if detached := [norm for op in tape.operations for norm in _detached_norms(op)]:
-        state = state + limited_zero(detached, 0, "BlockEncode detaches a torch matrix, so use autograd or JAX")
+        state = state + order_guard(detached, 0, "BlockEncode detaches a torch matrix, so use autograd or JAX")
     with unrecorded():
-        return shaped([_measured(each, state, simulator, width, is_batched) for each in tape.measurements])
+        return shaped([_measured(m, state, simulator, width, is_batched) for m in tape.measurements])
 
 
 def _detached_norms(op: Operator) -> list[Any]:
+    """The trained norms of the operation's `BlockEncode`s under torch, whose matrices PennyLane detaches."""
     if isinstance(op, qp.BlockEncode):
         norm = op.hyperparameters["norm"]
         return [norm] if is_differentiated(norm) and qp.math.get_interface(norm) == "torch" else []
@@ -155,15 +163,15 @@ def _detached_norms(op: Operator) -> list[Any]:
 
 
 def _measured(measurement: Any, state: Any, simulator: Any, width: int, is_batched: bool) -> Any:
-    """Moments and a mixture's probabilities come from a density matrix here.
+    """A measurement's result. Most moments, and a mixed state's probabilities, come from a density matrix.
 
-    PennyLane takes the square root of a mixture's probabilities, whose derivative at 0 is NaN. It also diagonalises
+    PennyLane takes the square root of a mixed state's probabilities, whose derivative at 0 is NaN. It also diagonalises
     sums, which goes wrong if eigenvalues repeat.
     """
     kind, is_mixed, wires = type(measurement), simulator is qubit_mixed, list(measurement.wires)
     is_moment = kind in (kinds.ExpectationMP, kinds.VarianceMP)
     is_mixed_probs = is_mixed and kind is kinds.ProbabilityMP
-    if not (is_mixed_probs or (is_moment and (is_mixed or not _is_read_in_terms(measurement)))):
+    if not (is_mixed_probs or (is_moment and (is_mixed or not _is_pauli_expval(measurement)))):
         return simulator.measure(measurement, state, is_batched)
     for gate in () if is_moment else measurement.diagonalizing_gates():
         state = simulator.apply_operation(gate, state, is_batched)
@@ -181,13 +189,13 @@ def _measured(measurement: Any, state: Any, simulator: Any, width: int, is_batch
     return trace_of_product(density, qp.math.convert_like(matrix @ matrix + 0j, density)) - mean**2
 
 
-def _is_read_in_terms(measurement: Any) -> bool:
+def _is_pauli_expval(measurement: Any) -> bool:
     observable = measurement.obs
     return type(measurement) is kinds.ExpectationMP and observable is not None and observable.pauli_rep is not None
 
 
 def _with_exponentials(op: Any) -> Any:
-    """With each traced exponential as its matrix. Under autograd, PennyLane's is wrong if eigenvalues repeat."""
+    """`op` with traced exponentials as matrices. Under autograd, PennyLane's are wrong if eigenvalues repeat."""
     if isinstance(op, Exp) and any(map(is_differentiated, (op.coeff, *op.base.data))):
         require_matrix(op)
         coefficient = qp.math.reshape(op.coeff, (*qp.math.shape(op.coeff), 1, 1))
@@ -198,13 +206,13 @@ def _with_exponentials(op: Any) -> Any:
         return qp.QubitUnitary(_exponential(1j * qp.math.tensordot(op.data[0], words, axes=[[-1], [0]])), op.wires)
     if not isinstance(op, Operator) or not operands_of(op) or type(op) in PLAIN_GATES:
         return op
-    parts, rebuild = flattened(op)
-    new = list(map(_with_exponentials, parts))
-    return op if all(map(operator.is_, new, parts)) else rebuild(new)
+    operands, rebuild = flattened(op)
+    new = list(map(_with_exponentials, operands))
+    return op if all(map(operator.is_, new, operands)) else rebuild(new)
 
 
 def _exponential(matrices: Any) -> Any:
-    """By scaling and squaring, in steps that autograd can differentiate."""
+    """The matrix exponential by scaling and squaring, in steps that autograd can differentiate."""
     squarings = int(np.log2(1 + abs(plain(matrices)).sum(axis=-1).max())) + 2
     total = identity = np.eye(qp.math.shape(matrices)[-1], dtype=complex)
     for power in range(16, 0, -1):
@@ -215,15 +223,15 @@ def _exponential(matrices: Any) -> Any:
 
 
 def require_agreement(results: Any, expected: Any) -> None:
-    """To about what single precision holds, since the parameters may have no more."""
+    """Refuse results that differ from the engine's by more than single precision, which is all a parameter may have."""
     pairs = zip(results, expected, strict=True) if type(expected) is tuple else [(results, expected)]
-    for found, right in ((plain(found), right) for found, right in pairs):
-        if np.shape(found) != np.shape(right) or not np.allclose(found, right, rtol=1e-4, atol=1e-4, equal_nan=True):
+    for actual, right in ((plain(result), right) for result, right in pairs):
+        if np.shape(actual) != np.shape(right) or not np.allclose(actual, right, rtol=1e-4, atol=1e-4, equal_nan=True):
             raise _refusal("this circuit, for which PennyLane's simulator gives wrong values")
 
 
 def _require_differentiable(op: Operator) -> None:
-    """A user's own matrix may be written in NumPy or `math`, and a sparse one is applied by SciPy."""
+    """Refuse a matrix that drops the gradient: a sparse one, or a user's own that is written in NumPy or `math`."""
     if any(hasattr(value, "tocsc") for value in op.data):
         raise _refusal(f"the sparse matrix of {op.name}")
     while isinstance(op, qp.ops.op_math.SymbolicOp) and not isinstance(op, qp.ops.op_math.ScalarSymbolicOp):
@@ -235,7 +243,7 @@ def _require_differentiable(op: Operator) -> None:
 
 
 def _normalised(state: Any, width: int, is_mixed: bool) -> Any:
-    """After a postselection."""
+    """The state, renormalised after a postselection."""
     axes = width * (1 + is_mixed)
     elements = qp.math.reshape(state, (-1, 2**axes))
     weights = elements[:, :: 2**width + 1] if is_mixed else elements * qp.math.conj(elements)
@@ -251,5 +259,5 @@ def _normalised(state: Any, width: int, is_mixed: bool) -> Any:
 
 
 def _require_possible(probabilities: Any) -> None:
-    if (np.asarray(probabilities) < _LEAST_CHANCE).any():
+    if (np.asarray(probabilities) < _MIN_PROBABILITY).any():
         raise QCliqueError("postselection asks for an outcome of probability 0")

@@ -18,25 +18,27 @@ from qclique_gpu.frontend.simulate import shaped
 
 
 def _pullback(device: SimulatingDevice, tape: QuantumScript) -> tuple[Callable[[Any], Any], Any]:
+    """The tape's vector–Jacobian product as a function of the cotangents, and its results. Neither is tracked."""
     untracked = copy(device)
     untracked.tracker = qp.Tracker()
     call = Call(untracked, ExecutionConfig(), "autograd", "adjoint", products=True)
 
     def function(values: Any) -> Any:
-        (found,) = results(call, [Tape.of(tape).bind_new_parameters(list(values), tape.trainable_params)])
-        return autograd.builtins.tuple([found] if len(tape.measurements) == 1 else found)
+        (result,) = results(call, [Tape.of(tape).bind_new_parameters(list(values), tape.trainable_params)])
+        return autograd.builtins.tuple([result] if len(tape.measurements) == 1 else result)
 
     return autograd.make_vjp(function)(tuple(np.asarray(value) + 0.0 for value in tape.get_parameters()))  # type: ignore[no-any-return]
 
 
 def product(device: SimulatingDevice, tape: QuantumScript, cotangents: Any) -> tuple[Any, ...]:
+    """The vector–Jacobian product: a gradient for each trainable parameter."""
     pull, values = _pullback(device, tape)
-    given = [cotangents] if len(values) == 1 else cotangents
-    return tuple(pull(tuple(np.reshape(*pair) for pair in zip(given, map(np.shape, values), strict=True))))
+    weights = [cotangents] if len(values) == 1 else cotangents
+    return tuple(pull(tuple(np.reshape(*pair) for pair in zip(weights, map(np.shape, values), strict=True))))
 
 
 def jacobian(device: SimulatingDevice, tape: QuantumScript) -> Any:
-    """For each measurement and each trainable parameter, an array with the result's axes and then the parameter's."""
+    """The Jacobian by measurement and trainable parameter. Each array has the result's axes, then the parameter's."""
     pull, values = _pullback(device, tape)
 
     def gradients(place: int, index: tuple[int, ...]) -> list[Any]:

@@ -1,4 +1,4 @@
-"""The device: a thin adapter over `qclique_gpu.quantum` and `qclique_gpu.engine`."""
+"""The PennyLane device: it configures each call, and leaves the simulation to `qclique_gpu`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,7 +11,7 @@ from pennylane.math import Interface
 from pennylane.tape import QuantumScript
 
 from pennylane_qclique import derivatives, routing
-from pennylane_qclique.adjoint import plain_obstacle
+from pennylane_qclique.adjoint import static_obstacle
 from pennylane_qclique.frameworks import FRAMEWORKS
 from pennylane_qclique.gradients import can_shift, default_gradient, shift_obstacle
 from pennylane_qclique.observables import with_hermitian_observables
@@ -21,24 +21,32 @@ from pennylane_qclique.seeds import has_many_keys, key_of
 from pennylane_qclique.simulation import SimulatingDevice
 from pennylane_qclique.tape_function import Call
 from pennylane_qclique.tapes import Tape, elements_of
-from pennylane_qclique.transforms import convert_to_numpy, expand_broadcasts, exposed, validate
+from pennylane_qclique.transforms import convert_to_numpy, expand_broadcasts, expose_parameters, validate
 from qclique_gpu.backends import choose_backend, requested_backend
 from qclique_gpu.frontend.parameters import is_abstract
 from qclique_gpu.network.nodes import Nodes
 
-#: The device option of a configuration that is settled. It has the user's `Request`.
+#: The device option that holds the user's `Request`. A configuration that has it is set up already.
 _REQUEST = "request"
-_OWN_METHODS = ("best", "adjoint", "backprop")
-_SHIFTING = ("best", "parameter-shift", qp.gradients.param_shift)
+_DEVICE_METHODS = ("best", "adjoint", "backprop")
+_SHIFT_METHODS = ("best", "parameter-shift", qp.gradients.param_shift)
 
 
 class Request(NamedTuple):
+    """The gradient that the user asked for, before `setup_execution_config` renamed it.
+
+    `method` is one of `_DEVICE_METHODS`, or "parameter-shift" for any gradient that runs circuits of its own.
+    `products` says whether they asked for the device's vector–Jacobian products.
+    """
+
     method: str = "best"
     products: bool = False
 
 
 class CliqueDevice(SimulatingDevice):
     """An exact simulator that holds circuits to the CONGEST or CONGEST-CLIQUE model, and counts their rounds.
+
+    Under `qp.Tracker`, each simulated circuit adds its `rounds`, `qubits_sent`, `bits_sent` and `ebits_used`.
 
     Args:
         wires: as for any device. With a network, they are the network's.
@@ -49,7 +57,23 @@ class CliqueDevice(SimulatingDevice):
         c_dtype: `np.complex128`, or `np.complex64` for dense states of half the size and twice the speed.
         max_workers: ignored, so that code for `default.qubit` runs. The kernels use every core anyway.
 
-    Under `qp.Tracker`, each simulated circuit adds its `rounds`, `qubits_sent`, `bits_sent` and `ebits_used`.
+    Raises:
+        TypeError: `network` is not a `Clique` or a `Network`, or `c_dtype` is neither of those types.
+        ValueError: `wires` are not the network's, or `backend` is unknown.
+        BackendError: the backend that was asked for cannot be used.
+
+    >>> device = qp.device("qclique.gpu", network=qc.Network(nx.path_graph(2)))
+    >>> @qp.qnode(device)
+    ... def bell():
+    ...     qp.H(0)
+    ...     qc.Send(0, to=1)
+    ...     qp.CNOT([0, 1])
+    ...     return qp.probs()
+    >>> with qp.Tracker(device) as tracker:
+    ...     bell().round(2)
+    array([0.5, 0. , 0. , 0.5])
+    >>> tracker.totals["rounds"], tracker.totals["qubits_sent"]
+    (1, 1)
     """
 
     name = "qclique.gpu"
@@ -87,28 +111,29 @@ class CliqueDevice(SimulatingDevice):
         return choose_backend(self._requested_backend).name
 
     def supports_derivatives(self, execution_config: Any = None, circuit: Any = None) -> bool:
-        """The method "best" is always the device's to choose."""
+        """Whether the device takes the configured gradient method itself. It always takes "best"."""
         method = "best" if execution_config is None else execution_config.gradient_method
         if method == "best" or circuit is None:
-            return method in _OWN_METHODS
+            return method in _DEVICE_METHODS
         if method == "backprop":
             return not circuit.shots
-        return method == "adjoint" and not plain_obstacle(circuit, self.network)
+        return method == "adjoint" and not static_obstacle(circuit, self.network)
 
     def supports_vjp(self, execution_config: Any = None, circuit: Any = None) -> bool:
-        """Where the adjoint method does not apply, the products come from another."""
+        """Always true: where the adjoint method does not apply, another gives the vector–Jacobian products."""
         return True
 
     def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
+        """The configuration, settled on who differentiates: the device, or PennyLane with a gradient transform."""
         config = config or ExecutionConfig()
         if _REQUEST in config.device_options:
             return config
         method = config.gradient_method
-        named = "best" if method is None else method if method in _OWN_METHODS else "parameter-shift"
+        named = "best" if method is None else method if method in _DEVICE_METHODS else "parameter-shift"
         request = Request(named, bool(config.use_device_jacobian_product))
         if circuit is not None and self._needs_a_callback(config, circuit):
             config = replace(config, interface=Interface.JAX_JIT)
-        if takes_whole := self._takes_whole(config, circuit):
+        if owns_gradient := self._owns_gradient(config, circuit):
             # Under this name PennyLane hands the tapes over as they were written, whichever method then takes them.
             method = "adjoint" if method == "adjoint" and config.interface == Interface.NUMPY else "backprop"
         elif config.interface == Interface.NUMPY:  # nothing will be differentiated
@@ -120,38 +145,39 @@ class CliqueDevice(SimulatingDevice):
             gradient_method=method,
             device_options={**config.device_options, _REQUEST: request},
             # This puts the device's preprocessing ahead of PennyLane's boundary.
-            use_device_gradient=takes_whole or (method is None and config.interface == Interface.JAX_JIT),
+            use_device_gradient=owns_gradient or (method is None and config.interface == Interface.JAX_JIT),
             grad_on_execution=bool(config.grad_on_execution),
-            use_device_jacobian_product=takes_whole and request.products,
+            use_device_jacobian_product=owns_gradient and request.products,
         )
 
     def _needs_a_callback(self, config: ExecutionConfig, circuit: QuantumScript) -> bool:
-        """PennyLane knows that it does under `jax.jit`, but not for a traced key or under `jax.vmap` alone."""
+        """Whether JAX must call us back. PennyLane sees that under `jit`, but not for a traced key or `vmap` alone."""
         if circuit.shots and is_abstract(self.key):
             return True
         values = circuit.get_parameters(trainable_only=False) if config.interface == Interface.JAX else ()
         return any(map(qp.math.is_abstract, values))
 
-    def _takes_whole(self, config: ExecutionConfig, circuit: QuantumScript | None) -> bool:
-        """Whether the device meets the framework itself. If not, PennyLane runs a gradient transform on it."""
+    def _owns_gradient(self, config: ExecutionConfig, circuit: QuantumScript | None) -> bool:
+        """Whether the device differentiates the tapes itself. If not, PennyLane runs a gradient transform on it."""
         method = config.gradient_method
-        if method not in _SHIFTING or config.gradient_keyword_arguments:
+        if method not in _SHIFT_METHODS or config.gradient_keyword_arguments:
             return method in ("adjoint", "backprop")
         # PennyLane's nested boundaries skip terms that are 0 at the point, and so lose their derivatives. Under
         # `jax.jit` they cannot, and they compile much sooner than ours.
         is_eager = config.interface not in (Interface.NUMPY, Interface.JAX_JIT)
         if config.derivative_order > 1 and circuit is not None and is_eager:
-            return routing.takes(circuit, self)
+            return routing.is_supported(circuit, self)
         if method != "best" or (circuit is not None and circuit.shots):
             return False
         if self.network is None or circuit is None or config.interface == Interface.NUMPY:
             return self.network is None
-        tape = exposed(circuit, self.network)
+        tape = expose_parameters(circuit, self.network)
         return tape.needs_backprop or not (tape.is_abstract or can_shift(tape, tape.differentiated))
 
     def _gradient_transform(self, config: ExecutionConfig, circuit: QuantumScript | None) -> Any:
+        """The gradient for PennyLane to run: a `CheckedGradient`, or the name of one of its own methods."""
         gradient = asked = config.gradient_method
-        if asked in _SHIFTING:
+        if asked in _SHIFT_METHODS:
             by_name = asked != "best" or circuit is None or shift_obstacle(in_arrays(circuit)) is None
             gradient = default_gradient(by_name)
             asked = qp.gradients.param_shift if by_name else gradient
@@ -160,10 +186,11 @@ class CliqueDevice(SimulatingDevice):
         return CheckedGradient(gradient, self, order=config.derivative_order, asked=asked)
 
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
+        """The pipeline that validates tapes, splits batches on a network, and readies tapes for PennyLane."""
         config = execution_config or ExecutionConfig()
         pipeline = qp.CompilePipeline()
         pipeline.add_transform(validate, self.network, self.wires)
-        if self.network is not None:  # each member is a run of the protocol, with a cost of its own
+        if self.network is not None:  # each batch element is a run of the protocol, with a cost of its own
             pipeline.add_transform(expand_broadcasts)
         crosses_boundary = config.interface != Interface.NUMPY and config.gradient_method != "backprop"
         if crosses_boundary and _REQUEST in config.device_options:
@@ -171,16 +198,17 @@ class CliqueDevice(SimulatingDevice):
         return pipeline
 
     def execute(self, circuits: Any, execution_config: Any = None) -> Any:
+        """The results of a tape, or a tuple of them for a sequence of tapes."""
         config = execution_config or ExecutionConfig()
         if isinstance(circuits, QuantumScript):
             return self._execute([circuits], config)[0]
         return self._execute(circuits, config)
 
     def _execute(self, circuits: Sequence[QuantumScript], config: ExecutionConfig) -> tuple[Any, ...]:
-        tapes = [exposed(tape, self.network) for tape in circuits]
+        tapes = [expose_parameters(tape, self.network) for tape in circuits]
         if is_abstract(self.key) and any(map(has_many_keys, tapes)):
             batches = map(elements_of, tapes)
-            return tuple(join([self._execute([each], config)[0] for each in elements]) for elements, join in batches)
+            return tuple(join([self._execute([tape], config)[0] for tape in elements]) for elements, join in batches)
         if (framework := _framework(tapes, config)) in FRAMEWORKS:
             request = config.device_options.get(_REQUEST) or Request()
             return routing.results(Call(self, config, framework, *request), tapes)
@@ -189,12 +217,14 @@ class CliqueDevice(SimulatingDevice):
         return tuple(combine(result) for (_, combine), result in zip(rewritten, results, strict=True))
 
     def compute_derivatives(self, circuits: Any, execution_config: Any = None) -> Any:
+        """Each tape's Jacobian in its `trainable_params`, by the adjoint method."""
         if isinstance(circuits, QuantumScript):
             return self.compute_derivatives([circuits])[0]
         self.note(derivative_batches=1, derivatives=len(circuits))
         return tuple(derivatives.jacobian(self, tape) for tape in circuits)
 
     def compute_vjp(self, circuits: Any, cotangents: Any, execution_config: Any = None) -> Any:
+        """Each tape's vector–Jacobian product in its `trainable_params`, by the adjoint method."""
         if isinstance(circuits, QuantumScript):
             return self.compute_vjp([circuits], [cotangents])[0]
         self.note(vjp_batches=1, vjps=len(circuits))

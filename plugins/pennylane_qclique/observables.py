@@ -1,4 +1,4 @@
-"""Measurements that no gradient can follow, rewritten as others and a last step that the framework follows."""
+"""Rewriting measurements that the engine or a gradient cannot take, as others and a differentiable last step."""
 
 from collections.abc import Callable, Sequence
 from itertools import combinations_with_replacement, islice, product
@@ -16,7 +16,7 @@ from pennylane.ops.op_math import Pow, Prod, SProd, Sum
 from pennylane.pauli import PauliSentence, PauliWord
 from pennylane.tape import QuantumScript
 
-from pennylane_qclique.tapes import Tape, retrained
+from pennylane_qclique.tapes import Tape, mark_trainable
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.frontend.lowering import MOST_REPEATS, require_matrix
 from qclique_gpu.frontend.measurements.exact import InParts
@@ -24,10 +24,10 @@ from qclique_gpu.frontend.parameters import is_differentiated, is_transformed, p
 from qclique_gpu.frontend.simulate import shaped
 from qclique_gpu.quantum.messages import operands_of
 
-#: A trained matrix on more wires has too many Pauli words, and meets the density matrix where there are no shots.
-_WIDEST_IN_WORDS = 2
+#: A trained matrix on more wires has too many Pauli words, so without shots the density matrix is measured instead.
+_MAX_PAULI_WIRES = 2
 #: A wider observable with no Pauli words is taken to be Hermitian, as these are.
-_WIDEST_CHECKED, _TAKEN_AS_HERMITIAN = 10, (qp.Hermitian, qp.SparseHamiltonian, qp.H)
+_MAX_CHECKED_WIRES, _TAKEN_AS_HERMITIAN = 10, (qp.Hermitian, qp.SparseHamiltonian, qp.H)
 #: Fermionic Hamiltonians have imaginary parts of about their rounding errors.
 _NEGLIGIBLE = 1e-7
 
@@ -37,23 +37,27 @@ RewrittenTape = tuple[QuantumScript, Callable[[Any], Any]]
 
 
 def is_trained(observable: Operator | None) -> bool:
+    """Whether the observable has a differentiated parameter."""
     return observable is not None and any(map(is_differentiated, observable.data))
 
 
 def with_constant_observables(tape: QuantumScript) -> RewrittenTape:
-    """The tape, and the step from its results to those of the original."""
+    """The tape with moments of trained observables rewritten in constant ones, and the step back to its results."""
     trained = Tape.of(tape).trained_observables
 
     def rule(measurement: MeasurementProcess) -> Rewritten | None:
         is_moment = type(measurement) in (kinds.ExpectationMP, kinds.VarianceMP)
-        has_to = is_moment and any(measurement.obs is each for each in trained)
-        return _with_constants(measurement, bool(tape.shots)) if has_to else None
+        is_needed = is_moment and any(measurement.obs is each for each in trained)
+        return _with_constants(measurement, bool(tape.shots)) if is_needed else None
 
     return _rewritten(tape, rule)
 
 
 def with_hermitian_observables(tape: QuantumScript) -> RewrittenTape:
-    """The same for constant observables that are not Hermitian. The engine's expectations are real."""
+    """The tape with constant non-Hermitian observables split in Hermitian ones, and the step back to its results.
+
+    The engine's expectations are real.
+    """
 
     def rule(measurement: MeasurementProcess) -> Rewritten | None:
         return None if measurement.obs is None or _is_hermitian(measurement.obs) else _in_hermitian_parts(measurement)
@@ -62,7 +66,7 @@ def with_hermitian_observables(tape: QuantumScript) -> RewrittenTape:
 
 
 def _is_hermitian(observable: Operator) -> bool:
-    """Or trained, and so not known."""
+    """Whether the observable is Hermitian. One that is trained, or cannot be checked, is taken to be."""
     if (sentence := observable.pauli_rep) is not None:
         return all(map(_is_real, sentence.values()))
     if isinstance(observable, Sum | SProd | Prod):
@@ -72,7 +76,7 @@ def _is_hermitian(observable: Operator) -> bool:
             return True
     elif type(observable) in _TAKEN_AS_HERMITIAN or isinstance(observable, qp.Projector):
         return True
-    if is_trained(observable) or not observable.has_matrix or len(observable.wires) > _WIDEST_CHECKED:
+    if is_trained(observable) or not observable.has_matrix or len(observable.wires) > _MAX_CHECKED_WIRES:
         return True
     with unrecorded():
         matrix = plain(_matrix(observable))
@@ -89,19 +93,20 @@ def _is_real(value: Any) -> bool:
 
 @unrecorded()
 def _in_hermitian_parts(measurement: MeasurementProcess) -> Rewritten | None:
-    """O = A + iB. Probabilities need only the eigenvectors."""
+    """A measurement of O = A + iB, in expectations of Hermitian A and B. Probabilities need only O's eigenvectors."""
     observable = measurement.obs
     if type(measurement) is kinds.ProbabilityMP:
         return None
     if type(measurement) is kinds.ExpectationMP:
-        return _means_of_parts(observable), lambda real, imaginary: real + 1j * imaginary
+        return _hermitian_means(observable), lambda real, imaginary: real + 1j * imaginary
     if type(measurement) is kinds.VarianceMP:
-        asked = [*_means_of_parts(observable @ observable), *_means_of_parts(observable)]
+        asked = [*_hermitian_means(observable @ observable), *_hermitian_means(observable)]
         return asked, lambda a, b, real, imaginary: a + 1j * b - (real + 1j * imaginary) ** 2
     raise DeviceError(f"{observable} is not Hermitian, so it cannot be sampled; measure its two Hermitian parts")
 
 
-def _means_of_parts(observable: Operator) -> list[MeasurementProcess]:
+def _hermitian_means(observable: Operator) -> list[MeasurementProcess]:
+    """The expectations of the Hermitian A and B in O = A + iB."""
     if (sentence := observable.pauli_rep) is not None:
         weights = {word: plain(weight) for word, weight in sentence.items()}
         halves = (PauliSentence({word: part(w) for word, w in weights.items()}) for part in (np.real, np.imag))
@@ -111,32 +116,38 @@ def _means_of_parts(observable: Operator) -> list[MeasurementProcess]:
 
 
 def with_real_results(tape: QuantumScript) -> RewrittenTape:
-    """The same for states, whose complex derivatives PennyLane cannot hand to a framework."""
-    return _rewritten(tape, lambda each: ([InParts(each)], joined) if isinstance(each, kinds.StateMP) else None)
+    """The tape with states measured in real and imaginary parts, and the step back to its results.
+
+    PennyLane cannot hand complex derivatives to a framework.
+    """
+    return _rewritten(tape, lambda m: ([InParts(m)], as_complex) if isinstance(m, kinds.StateMP) else None)
 
 
-def joined(parts: Any) -> Any:
+def as_complex(parts: Any) -> Any:
+    """The complex array whose real and imaginary parts lie along the last axis."""
     return parts[..., 0] + 1j * parts[..., 1]
 
 
 def _rewritten(tape: QuantumScript, rule: Callable[[MeasurementProcess], Rewritten | None]) -> RewrittenTape:
+    """The tape with each measurement replaced for which the rule gives a rewrite, and the step back to its results."""
     if not any(new := list(map(rule, tape.measurements))):
         return tape, lambda results: results
-    parts = [own or ([each], lambda result: result) for own, each in zip(new, tape.measurements, strict=True)]
-    asked = [each for own, _ in parts for each in own]
+    rewrites = [rewrite or ([m], lambda result: result) for rewrite, m in zip(new, tape.measurements, strict=True)]
+    measurements = [m for replacement, _ in rewrites for m in replacement]
 
     def finish(results: Any) -> Any:
-        remaining = iter(results if len(asked) != 1 else [results])
-        return shaped([last_step(*islice(remaining, len(own))) for own, last_step in parts])
+        remaining = iter(results if len(measurements) != 1 else [results])
+        return shaped([last_step(*islice(remaining, len(replacement))) for replacement, last_step in rewrites])
 
-    constant = retrained(Tape(tape.operations, asked, tape.shots))
+    constant = mark_trainable(Tape(tape.operations, measurements, tape.shots))
     return constant, (lambda results: tuple(map(finish, results))) if tape.shots.has_partitioned_shots else finish
 
 
 @unrecorded()
 def _with_constants(measurement: MeasurementProcess, sampled: bool) -> Rewritten:
+    """A trained observable's expectation or variance, from the means of constant terms or from a density matrix."""
     observable, is_mean = measurement.obs, type(measurement) is kinds.ExpectationMP
-    if not sampled and len(observable.wires) > _WIDEST_IN_WORDS and not isinstance(observable, Sum | SProd | Prod):
+    if not sampled and len(observable.wires) > _MAX_PAULI_WIRES and not isinstance(observable, Sum | SProd | Prod):
         matrix = _matrix(observable)
 
         def of_density(density: Any) -> Any:
@@ -162,7 +173,7 @@ def _with_constants(measurement: MeasurementProcess, sampled: bool) -> Rewritten
 
 
 def _real_if_hermitian(value: Any, observable: Operator) -> Any:
-    """Where JAX has yet to give the weights, a sum is taken to be Hermitian, as PennyLane takes it."""
+    """The value, made real if it is so. Where it is not known yet, a sum is taken as Hermitian, as by PennyLane."""
     if spec_of(value).real:
         return value
     is_unknown = qp.math.is_abstract(value) or is_transformed(value)
@@ -175,7 +186,7 @@ def _symmetric(a: Operator, b: Operator) -> Operator:
 
 
 def terms_of(observable: Operator) -> list[tuple[Any, Operator]]:
-    """A trained operator as a sum of trained weights times constant operators."""
+    """The operator as a sum: a list of weights, which may be trained, each with a constant operator."""
     if not is_trained(observable):
         return [(1.0, observable)]
     if isinstance(observable, LinearCombination):
@@ -201,7 +212,7 @@ def _matrix(observable: Operator) -> Any:
 
 
 def trace_of_product(density: Any, matrix: Any) -> Any:
-    """For a Hermitian density matrix or a batch of them."""
+    """The real part of Tr(density · matrix), for a Hermitian density matrix or a batch of them."""
     density = qp.math.convert_like(density, matrix) if type(density) is np.ndarray else density
     total = qp.math.sum(qp.math.real(density) * qp.math.real(matrix), axis=(-2, -1))
     if "complex" in str(matrix.dtype):

@@ -22,9 +22,13 @@ from qclique_gpu.quantum.messages import operands_of
 _STATES = qp.StatePrep, qp.AmplitudeEmbedding
 
 
-def in_arrays(given: QuantumScript) -> Tape:
-    """With each list of traced numbers as one array, and with a batch only ever in an operation's parameters."""
-    tape = Tape.of(given)
+def in_arrays(circuit: QuantumScript) -> Tape:
+    """The tape with its parameters as plain or traced arrays.
+
+    A list of traced numbers becomes one array, a trained state is normalised where the framework can see it, and an
+    operation with a batch in its settings becomes a batch of matrices.
+    """
+    tape = Tape.of(circuit)
     wait_for(data := tape.engine_circuit.data)
     kinds = set(map(type, tape.operations))
     has_batches = any(map(_may_have_batched_setting, kinds)) and any(map(_has_batched_setting, tape.operations))
@@ -35,7 +39,7 @@ def in_arrays(given: QuantumScript) -> Tape:
 
 
 def wait_for(values: list[Any]) -> None:
-    """JAX computes in the background. To wait for it while we make operations would keep other threads from that."""
+    """Block until JAX has computed the values. Waiting later, under PennyLane's lock, would hold up other threads."""
     for value in values:
         if hasattr(value, "aval") and not qp.math.is_abstract(value):
             np.asarray(qp.math.to_numpy(value) if qp.math.requires_grad(value) else value)
@@ -53,12 +57,12 @@ def _in_arrays(op: Operator) -> Iterator[Operator]:
 
 
 def _is_to_be_normalised(op: Operator) -> bool:
-    """PennyLane skips that step for a vector of norm 1, and so leaves it out of the gradient."""
+    """Whether we must normalise a trained state. PennyLane skips that at norm 1, so it is missing from the gradient."""
     return type(op) in _STATES and op.hyperparameters["normalize"] and is_differentiated(op.data[0])
 
 
 def _is_list(value: Any) -> bool:
-    """PennyLane turns a list of autograd's numbers into an array of objects."""
+    """Whether the value is an array of objects, which is what PennyLane makes of a list of autograd's numbers."""
     return isinstance(value, np.ndarray) and value.dtype == object
 
 
@@ -72,16 +76,16 @@ def _may_have_batched_setting(kind: type) -> bool:
 
 
 def _has_batched_setting(op: Operator) -> bool:
-    """An array of exponents, or the times at which a pulse is read."""
+    """Whether a batch lies outside the parameters: an array of exponents, or the times at which a pulse is read."""
     if not _may_have_batched_setting(op.__class__):
         return False
     is_batch = np.ndim(op.z) if isinstance(op, Pow) else op.hyperparameters.get("return_intermediate")
     return bool(is_batch) or any(map(_has_batched_setting, operands_of(op)))
 
 
-def in_numpy(given: QuantumScript) -> Tape:
-    """Ahead of PennyLane's own conversion, which gives a few operations the wrong parameters."""
-    values = given.get_parameters(trainable_only=False)
+def in_numpy(circuit: QuantumScript) -> Tape:
+    """The tape with NumPy parameters. PennyLane's own conversion gives a few operations the wrong ones."""
+    values = circuit.get_parameters(trainable_only=False)
     foreign = {n: value for n, value in enumerate(values) if qp.math.get_interface(value) not in ("numpy", "scipy")}
-    tape = Tape.of(given)
+    tape = Tape.of(circuit)
     return tape.bind_new_parameters(qp.math.unwrap(list(foreign.values())), list(foreign)) if foreign else tape

@@ -16,11 +16,12 @@ def key_of(seed: Any) -> Any:
 
 
 def generator_of(key: Any) -> np.random.Generator:
+    """A NumPy generator, seeded by a key's numbers."""
     return np.random.default_rng(np.asarray(key).ravel().tolist())
 
 
 class Seed(Operation):
-    """A traced key, as a tape's last parameter. That takes it into the callback in which the tape runs."""
+    """An operation that does nothing but carry a traced key, as a tape's last parameter, into JAX's callback."""
 
     num_params, ndim_params, grad_method = 1, (1,), None
 
@@ -33,5 +34,5 @@ class Seed(Operation):
 
 
 def has_many_keys(tape: Any) -> bool:
-    """As under `jax.vmap`."""
+    """Whether the tape's `Seed` holds a batch of keys, as under `jax.vmap`."""
     return any(type(op) is Seed and op.batch_size for op in tape.operations[-1:])

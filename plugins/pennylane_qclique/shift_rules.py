@@ -12,7 +12,7 @@ from pennylane.exceptions import DeviceError, OperatorPropertyUndefined
 from pennylane.ops.op_math import Conditional, Evolution, Exp, Pow, Prod
 from scipy.linalg import expm
 
-from pennylane_qclique.frameworks import limited_zero
+from pennylane_qclique.frameworks import order_guard
 from qclique_gpu.compat.modifiers import bare, split_modifiers
 from qclique_gpu.compat.operators import frequencies_of
 from qclique_gpu.compat.rebinding import with_values
@@ -23,8 +23,8 @@ from qclique_gpu.frontend.keys import is_known
 from qclique_gpu.frontend.parameters import broadcast_flags, is_differentiated, plain, spec_of
 
 #: A generator on more wires than this is not diagonalised. A bound on its spectrum serves.
-_WIDEST_GENERATOR = 8
-_MOST_SHIFTS = 20
+_MAX_GENERATOR_WIRES = 8
+_MAX_SHIFTS = 20
 #: Difference quotients, as a step and the weights of its multiples. A channel's is on one side, to stay in its range.
 _CENTRAL = 1e-3, {1: 3 / 4, 2: -3 / 20, 3: 1 / 60, -1: -3 / 4, -2: 3 / 20, -3: -1 / 60}
 _ONE_SIDED = 1e-4, {0: -25 / 12, 1: 4, 2: -3, 3: 4 / 3, 4: -1 / 4}
@@ -33,7 +33,7 @@ _PAULI_CHANNELS = qp.BitFlip, qp.PhaseFlip, qp.DepolarizingChannel, qp.PauliErro
 
 
 class Term(NamedTuple):
-    """The derivative is the sum of weight × f(scale × x + shift)."""
+    """One term of a shift rule. The derivative is the sum of weight × f(scale × x + shift)."""
 
     weight: float
     scale: float
@@ -59,29 +59,30 @@ class GeneratedRotation(qp.operation.Operation):
 
 
 def is_trainable(op: Any) -> bool:
+    """Whether any parameter claims to be trainable, as autograd's arrays do even outside a trace."""
     return any(map(qp.math.requires_grad, op.data))
 
 
-def _is_fragile(op: Any) -> bool:
+def _is_mishandled(op: Any) -> bool:
     """Whether PennyLane's rules mishandle the parameters of this operation, which has no modifier around it."""
     return isinstance(op, Pow | Prod) or type(op) is Exp or (isinstance(op, Exp) and bool(op.base.data))
 
 
-def _takes_numbers(op: Any) -> bool:
-    """And no arrays, other than a batch. Not every operation has `ndim_params`."""
+def _takes_scalars(op: Any) -> bool:
+    """Whether each parameter is a number, or a batch of numbers. Not every operation has `ndim_params`."""
     return all(np.ndim(value) == flag for value, flag in zip(op.data, broadcast_flags(op), strict=True))
 
 
 def has_generator(op: Any) -> bool:
     """Whether the operation is exp(ixG) for its one real parameter x."""
-    if _is_fragile(op := bare(op)) or len(op.data) != 1 or not _takes_numbers(op):
+    if _is_mishandled(op := bare(op)) or len(op.data) != 1 or not _takes_scalars(op):
         return False
     return type(op) is Evolution or (bool(op.has_generator) and not _contradicts_its_generator(op))
 
 
 def _contradicts_its_generator(op: Any) -> bool:
-    """A user's class may inherit a generator, and give another matrix. A global phase does not count."""
-    if is_known(op.__class__) or not (op.has_generator and op.has_matrix) or len(op.wires) > _WIDEST_GENERATOR:
+    """Whether a user's class inherits a generator but gives another matrix. A global phase does not count."""
+    if is_known(op.__class__) or not (op.has_generator and op.has_matrix) or len(op.wires) > _MAX_GENERATOR_WIRES:
         return False
     with unrecorded(), suppress(Exception):  # then the generator is all that there is to go by
         probe = with_values(op, [0.7])
@@ -96,24 +97,25 @@ def generator_steps(op: Any) -> Iterator[Any]:
         yield op
         return
     base, modifiers = split_modifiers(op)
-    parts = None if has_generator(base) else _parts(base)
+    parts = None if has_generator(base) else _decomposition(base)
     steps = [base] if parts is None else [step for part in parts for step in generator_steps(part)]
     yield from modifiers.repeated(map(modifiers.around, steps))
 
 
-def _parts(op: Any) -> list[Any] | None:
+def _decomposition(op: Any) -> list[Any] | None:
+    """A decomposition that keeps the derivative, or None."""
     if isinstance(op, Exp):
         is_unitary = op.base.is_verified_hermitian and _is_imaginary(op.coeff)
-        is_turn = is_unitary and not any(map(is_differentiated, op.base.data))
-        if is_turn or not is_unitary:
-            return [GeneratedRotation(qp.math.imag(op.coeff), op.wires, op.base)] if is_turn else None
+        is_rotation = is_unitary and not any(map(is_differentiated, op.base.data))
+        if is_rotation or not is_unitary:
+            return [GeneratedRotation(qp.math.imag(op.coeff), op.wires, op.base)] if is_rotation else None
     if isinstance(op, qp.QubitUnitary) and len(op.wires) > 1:
         return None  # its decomposition goes through eigenvectors, whose derivatives are not defined
     if _contradicts_its_generator(op):
         return None  # and so would a decomposition that it inherits
     if isinstance(op, qp.SpecialUnitary) and is_differentiated(angles := op.data[0]):
         # Its decomposition is right only to first order.
-        op = with_values(op, [angles + limited_zero([angles], 1, "use diff_method='backprop'")])
+        op = with_values(op, [angles + order_guard([angles], 1, "use diff_method='backprop'")])
     try:
         parts = list(op.decomposition())
     except (OperatorPropertyUndefined, TypeError, NotImplementedError):
@@ -122,18 +124,19 @@ def _parts(op: Any) -> list[Any] | None:
 
 
 def keeps_derivative(op: Any, parts: list[Any]) -> bool:
-    """A decomposition that goes through NumPy loses it in silence. Bits and empty arrays have none to lose."""
+    """Whether `parts` keep the operation's derivative, which NumPy silently drops. Bits and empty arrays have none."""
     if isinstance(op, qp.BasisState) or not any(is_differentiated(each) and 0 not in each.shape for each in op.data):
         return True
     return any(is_differentiated(value) for part in parts for value in part.data) or bool(hidden_values(parts))
 
 
 def _is_imaginary(value: Any) -> bool:
-    """Of a value that JAX has yet to give, only the type is known."""
+    """Whether the value is purely imaginary. For one that JAX has yet to give, a complex type suffices."""
     return not spec_of(value).real and (qp.math.is_abstract(value) or not np.real(plain(value)).any())
 
 
 def refusal(op: Any) -> DeviceError:
+    """The error for an operation that has no shift rule."""
     return DeviceError(f"{op.name} has no shift rule; use diff_method='backprop' with no shots, or 'finite-diff'")
 
 
@@ -145,8 +148,8 @@ def has_rule(op: Any) -> bool:
 
 
 def require_real_angles(tape: Any) -> None:
-    """Generators give an angle's derivative along the real axis, which is not all of a holomorphic Jacobian."""
-    if any(isinstance(each, qp.measurements.StateMP) for each in tape.measurements):
+    """Refuse a trained complex angle if a state is measured: generators differentiate only along the real axis."""
+    if any(isinstance(m, qp.measurements.StateMP) for m in tape.measurements):
         for op in filter(has_generator, filter(is_trainable, tape.operations)):
             if not spec_of(op.data[0]).real:
                 raise DeviceError(f"{op.name} has a complex angle; make it real, or use diff_method='backprop'")
@@ -159,35 +162,35 @@ def _spectrum(op: Any) -> Any:
         return np.append(_spectrum(base), [0.0] * bool(modifiers.controls))
     generator = generator_of(op)
     sentence = generator.pauli_rep
-    if sentence is not None and (len(sentence) == 1 or len(generator.wires) > _WIDEST_GENERATOR):
+    if sentence is not None and (len(sentence) == 1 or len(generator.wires) > _MAX_GENERATOR_WIRES):
         bound = sum(abs(weight) for weight in sentence.values())
-        return np.linspace(-bound, bound, 2 if len(sentence) == 1 else 4 * _MOST_SHIFTS)
+        return np.linspace(-bound, bound, 2 if len(sentence) == 1 else 4 * _MAX_SHIFTS)
     return np.linalg.eigvalsh(qp.math.unwrap([qp.matrix(generator)])[0])
 
 
 def frequencies(op: Any, of_amplitudes: bool = False) -> tuple[float, ...]:
-    """Those with which a probability, or an amplitude too, can depend on the parameter."""
+    """The frequencies with which a probability, or an amplitude too, can depend on the operation's parameter."""
     spectrum = np.unique(_spectrum(op).round(13))
     gaps = np.append(spectrum[:, None] - spectrum, spectrum if of_amplitudes else [])
-    return tuple(each for each in np.unique(abs(gaps).round(12)).tolist() if each)
+    return tuple(gap for gap in np.unique(abs(gaps).round(12)).tolist() if gap)
 
 
 @lru_cache(maxsize=256)
-def shift_rule(occurring: tuple[float, ...]) -> list[Term]:
+def shift_rule(freqs: tuple[float, ...]) -> list[Term]:
     """The fewest symmetric shifts that are exact at these frequencies.
 
     They sample at twice the highest frequency's Nyquist rate, so the error falls exponentially even with very many.
     """
-    if not occurring:
+    if not freqs:
         return []
-    rates = np.array(occurring) / occurring[-1]
-    for count in range(1, _MOST_SHIFTS + 1):
+    rates = np.array(freqs) / freqs[-1]
+    for count in range(1, _MAX_SHIFTS + 1):
         shifts = np.pi / 2 * np.arange(1, count + 1)
         responses = 2 * np.sin(np.outer(rates, shifts))
         weights = np.linalg.lstsq(responses, rates, rcond=1e-14)[0]
         if abs(responses @ weights - rates).max() < 1e-12:
             break
-    pairs = zip((weights * occurring[-1]).tolist(), (shifts / occurring[-1]).tolist(), strict=True)
+    pairs = zip((weights * freqs[-1]).tolist(), (shifts / freqs[-1]).tolist(), strict=True)
     return [Term(sign * weight, 1, sign * shift) for weight, shift in pairs for sign in (1, -1)]
 
 
@@ -218,7 +221,7 @@ def _scale(channel: Any, place: int) -> float:
     return float(np.clip(abs(1 - values[place]), 1e-2, 1))
 
 
-def takes_differences(op: Any) -> bool:
+def uses_finite_differences(op: Any) -> bool:
     """Whether a trained step's rule is a difference quotient, whose rounding errors grow with each derivative."""
     return not has_generator(op) and not isinstance(op.base if isinstance(op, Conditional) else op, _PAULI_CHANNELS)
 
@@ -227,26 +230,26 @@ def pennylane_can_shift(op: Any) -> bool:
     """Whether PennyLane has an exact rule for each of this operation's parameters."""
     if type(op) in _KNOWN_SHIFTABLE:
         return True
-    if _is_fragile(inner := bare(op)) or not _takes_numbers(inner) or _contradicts_its_generator(inner):
+    if _is_mishandled(inner := bare(op)) or not _takes_scalars(inner) or _contradicts_its_generator(inner):
         return False
     try:
         if op.grad_method != "A":
             return False
         recipes = op.grad_recipe or [None] * len(op.data)
-        return all(parametric or _is_exact(frequencies_of(op)[place]) for place, parametric in enumerate(recipes))
+        return all(recipe or _is_exact(frequencies_of(op)[place]) for place, recipe in enumerate(recipes))
     except Exception:  # an operation without a rule fails in many ways
         return False
 
 
-def _is_exact(occurring: tuple[float, ...]) -> bool:
-    """For frequencies that are not evenly spaced, PennyLane solves a system that may be all but singular."""
-    if len(occurring) > 2 * _MOST_SHIFTS:
+def _is_exact(freqs: tuple[float, ...]) -> bool:
+    """Whether PennyLane's rule is accurate. For unevenly spaced frequencies, its system may be all but singular."""
+    if len(freqs) > 2 * _MAX_SHIFTS:
         return False
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        weights, shifts = qp.gradients.generate_shift_rule(tuple(occurring)).T
-    errors = np.sin(np.outer(occurring, shifts)) @ weights - occurring
-    return bool(abs(errors).max() < 1e-7 and abs(weights).sum() < 10 * max(occurring))
+        weights, shifts = qp.gradients.generate_shift_rule(tuple(freqs)).T
+    errors = np.sin(np.outer(freqs, shifts)) @ weights - freqs
+    return bool(abs(errors).max() < 1e-7 and abs(weights).sum() < 10 * max(freqs))
 
 
 _KNOWN_SHIFTABLE = frozenset({qp.RX, qp.RY, qp.RZ, qp.PhaseShift, qp.Rot, qp.CRX, qp.CRY, qp.CRZ, qp.IsingZZ})

@@ -1,4 +1,4 @@
-"""The half of the device that holds its state, checks tapes against its network, and simulates them."""
+"""The device's base class, which checks tapes against the network and simulates them."""
 
 import weakref
 from collections.abc import Callable, Sequence
@@ -30,6 +30,8 @@ BACKPROP = "backprop"
 @simulator_tracking
 @single_tape_support
 class SimulatingDevice(DeviceBase):
+    """A device that only executes tapes. `key` holds the numbers of a JAX key, if the seed was one."""
+
     network: Nodes | None
     c_dtype: Any = np.complex128
     _requested_backend: str
@@ -50,7 +52,7 @@ class SimulatingDevice(DeviceBase):
         return tuple(results)
 
     def _backpropagated(self, tape: Tape, task: Task, framework: str) -> Any:
-        """PennyLane's simulators are silently wrong for a few operations, so the engine checks them where it can."""
+        """PennyLane's results, checked by the engine where it can be: for a few operations they are silently wrong."""
         results = backprop.simulate(task, framework, self._debugger)
         if not (tape.is_abstract or tape.needs_backprop):
             (expected,) = self.on_hardware(lambda hardware: Simulator(hardware, self._random).run([task]), [task])
@@ -58,6 +60,7 @@ class SimulatingDevice(DeviceBase):
         return results
 
     def _generator(self, tapes: Sequence[Tape]) -> np.random.Generator:
+        """The generator for these tapes' shots: a fresh one from the JAX key if there is one, or else the device's."""
         if self.key is None or not any(tape.shots for tape in tapes):
             return self._random
         keys = [op.data[0] for tape in tapes for op in tape.operations[-1:] if type(op) is Seed]
@@ -67,13 +70,13 @@ class SimulatingDevice(DeviceBase):
         starts: list[Any] = []
 
         def attempt(hardware: Hardware) -> tuple[list[Any], list[tuple[Any, Any]]]:
-            # A second one, after the GPU's memory has run out, draws the same numbers.
+            # A retry, after the GPU's memory has run out, draws the same numbers.
             if starts:
                 random.bit_generator.state = starts[0]
             starts.append(random.bit_generator.state)
-            seen: list[tuple[Any, Any]] = []
-            snapshot = (lambda *entry: seen.append(entry)) if self._debugger and self._debugger.active else None
-            return Simulator(hardware, random, mode, snapshot).run(tasks), seen
+            taken: list[tuple[Any, Any]] = []
+            snapshot = (lambda *entry: taken.append(entry)) if self._debugger and self._debugger.active else None
+            return Simulator(hardware, random, mode, snapshot).run(tasks), taken
 
         results, snapshots = self.on_hardware(attempt, tasks)
         for tag, result in snapshots:
@@ -81,14 +84,14 @@ class SimulatingDevice(DeviceBase):
         return results
 
     def _checked(self, tape: Tape) -> tuple[Task, Cost | None]:
-        """What is to run, with the links' noise. A shape that has passed the network's rules passes again."""
+        """The tape's task, with the links' noise, and its cost. A circuit structure's pass of the rules is cached."""
         network, circuit, cost = self.network, tape.engine_circuit, Cost()
         if network is None:  # where messages have no cost, not even 0
             has_no_cost = self.tracker.active and has_messages(
                 circuit.element(0, circuit.data) if circuit.batch_size else tape.operations
             )
             return tape.task(self.wires), None if has_no_cost else cost
-        require_wires((wire for each in tape.measurements for wire in each.wires.labels), network)
+        require_wires((wire for m in tape.measurements for wire in m.wires.labels), network)
         if self.tracker.active or network.is_noisy or not circuit.structure.is_cached:
             operations, cost = checked_operations(tape, network, timed=self.tracker.active)
             circuit = Circuit(operations) if network.is_noisy else circuit
@@ -98,12 +101,14 @@ class SimulatingDevice(DeviceBase):
         return tape.task_on(network.wires).of(circuit), cost
 
     def on_hardware(self, work: Callable[[Hardware], Result], tasks: Sequence[Task]) -> Result:
+        """The result of `work` on the backend that suits the tasks' sizes."""
         name = self._requested_backend
         narrowest, elements = backends.narrowest_on_gpu(name), sum(task.count for task in tasks)
         wide = any(elements << len(task.wires) >> narrowest for task in tasks)
         return backends.run_on_backend(name, lambda backend: work(Hardware(backend, self.c_dtype, narrowest)), wide)
 
     def note(self, **counts: int) -> None:
+        """Record these counts in the tracker, if it is active."""
         if self.tracker.active:
             self.tracker.update(**counts)
             self.tracker.record()

@@ -1,4 +1,4 @@
-"""A tape with its engine's view of itself, so that each step of a call need not work that out again."""
+"""`Tape`, which caches the engine's view of a circuit for the steps of one call, and helpers that rebuild tapes."""
 
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
@@ -26,12 +26,13 @@ from qclique_gpu.lazy import cached_property
 
 
 class Tape(QuantumScript):
-    """It lives for one call, since whoever made the original may change that later."""
+    """A `QuantumScript` with cached analyses. It lives for one call, since the original's owner may change that."""
 
     _task: Task | None = None
 
     @classmethod
     def of(cls, tape: QuantumScript) -> "Tape":
+        """The tape itself if it is a `Tape`, or else a `Tape` with its contents."""
         return tape if isinstance(tape, cls) else cls(tape.operations, tape.measurements, tape.shots, trained_of(tape))
 
     @cached_property
@@ -49,14 +50,14 @@ class Tape(QuantumScript):
         return [] if self.engine_circuit.structure.is_cached else hidden_values(self.operations)
 
     @cached_property
-    def _observed(self) -> list[list[Any]]:
+    def _observable_data(self) -> list[list[Any]]:
         """Each observable's parameters, other than plain numbers. A long sum is slow to list them."""
         return [[value for value in _data_of(each) if type(value) not in NUMBERS] for each in self.measurements]
 
     @cached_property
     def trained_observables(self) -> list[Operator]:
-        pairs = zip(self.measurements, self._observed, strict=True)
-        return [each.obs for each, values in pairs if any(map(is_differentiated, values))]
+        pairs = zip(self.measurements, self._observable_data, strict=True)
+        return [m.obs for m, values in pairs if any(map(is_differentiated, values))]
 
     @cached_property
     def traced(self) -> list[Any]:
@@ -66,7 +67,7 @@ class Tape(QuantumScript):
 
     @property
     def is_abstract(self) -> bool:
-        """Whether JAX has yet to give some of those their values, as under `jit` or `vmap`."""
+        """Whether JAX has yet to give some of the `traced` values, as under `jit` or `vmap`."""
         return any(qp.math.is_abstract(value) for value in self.traced if hasattr(value, "aval"))
 
     @property
@@ -82,10 +83,10 @@ class Tape(QuantumScript):
         """
         if self.traced:
             return hash(uuid4())
-        has_phase = any(isinstance(getattr(each, "whole", each), qp.measurements.StateMP) for each in self.measurements)
+        has_phase = any(isinstance(getattr(m, "whole", m), qp.measurements.StateMP) for m in self.measurements)
         values = (np.asarray(plain(value)) for value in self.get_parameters(trainable_only=False))
         with unrecorded():
-            return hash((plain_hash(self), *(each.tobytes() for each in values if has_phase or each.ndim)))
+            return hash((plain_hash(self), *(array.tobytes() for array in values if has_phase or array.ndim)))
 
     def owners_of(self, numbers: Iterable[int]) -> list[Operator]:
         """The operations that hold any of the parameters with these numbers."""
@@ -93,47 +94,47 @@ class Tape(QuantumScript):
         return [self.operations[place] for place, held in owners.items() if not wanted.isdisjoint(held)]
 
     def at(self, values: dict[int, Any]) -> "Tape":
-        """With other values for some parameters. Only the engine sees them, until the tape is `written`."""
+        """The tape with other values for these parameters. Only the engine sees them, until it is `rebound`."""
         clone = Tape(self.operations, self.measurements, self.shots)
         clone.engine_circuit, clone.hidden = self.engine_circuit.at(values), self.hidden
-        clone._observed, clone._task = self._observed, self._task and self._task.of(clone.engine_circuit)
+        clone._observable_data, clone._task = self._observable_data, self._task and self._task.of(clone.engine_circuit)
         return clone
 
-    def written(self) -> "Tape":
-        """With the engine's parameters in its operations."""
+    def rebound(self) -> "Tape":
+        """The tape with the engine's parameters written into its operations."""
         return Tape(self.engine_circuit.rebound(), self.measurements, self.shots)
 
-    def with_own_arrays(self) -> "Tape":
-        """With copies of the constant arrays, which their owner may refill before the backward pass reads them."""
+    def with_copied_arrays(self) -> "Tape":
+        """The tape with copies of its constant arrays, which their owner may refill before the backward pass."""
         data, trained = self.engine_circuit.data, set(self.differentiated)
         constants = (number for number in range(len(data)) if number not in trained and _may_change(data[number]))
         clone = self.at(copies) if (copies := {number: _copied(data[number]) for number in constants}) else self
-        if not any(np.ndim(value) and _may_change(value) for value in chain.from_iterable(self._observed)):
+        if not any(np.ndim(value) and _may_change(value) for value in chain.from_iterable(self._observable_data)):
             return clone
-        own = ([_copied(value) if _may_change(value) else value for value in _data_of(m)] for m in self.measurements)
-        return Tape(clone.written().operations, list(map(observing, self.measurements, own)), self.shots)
+        copied = ([_copied(value) if _may_change(value) else value for value in _data_of(m)] for m in self.measurements)
+        return Tape(clone.rebound().operations, list(map(with_observable_data, self.measurements, copied)), self.shots)
 
     def bind_new_parameters(self, params: Sequence[Any], indices: Sequence[int]) -> "Tape":
-        """As for any tape, but right for every operation. PennyLane's gradients and boundaries call this."""
+        """PennyLane's method, but right for every operation. Its gradients and boundaries call this."""
         new = dict(zip(sorted(indices), params, strict=True))
         values = iter([new.get(number, old) for number, old in enumerate(self.get_parameters(trainable_only=False))])
         operations = [with_values(op, [next(values) for _ in op.data]) for op in self.operations]
-        measurements = [observing(each, [next(values) for _ in _data_of(each)]) for each in self.measurements]
+        measurements = [with_observable_data(m, [next(values) for _ in _data_of(m)]) for m in self.measurements]
         return Tape(operations, measurements, self.shots, self.trainable_params)
 
     def task(self, available: Wires | None) -> Task:
         """What the engine is to do, on a device with these wires."""
-        return self._task or self.task_on(self._order(available))
+        return self._task or self.task_on(self._wire_order(available))
 
     def task_on(self, wires: Sequence[Any]) -> Task:
-        """The same, for wires that are known to hold all that the tape uses."""
+        """Like `task`, for wires that are known to include all that the tape uses."""
         self._task = self._task or Task(self.engine_circuit, self.measurements, self.shots, wires)
         return self._task
 
-    def _order(self, available: Wires | None) -> tuple[Any, ...]:
+    def _wire_order(self, available: Wires | None) -> tuple[Any, ...]:
         """The device's wires, if it has any. Else as on `default.qubit`: 0, 1, … if the gates use those, or by use."""
         gates = dict.fromkeys(self.engine_circuit.wires)
-        used = gates | dict.fromkeys(chain.from_iterable(each.wires.labels for each in self.measurements))
+        used = gates | dict.fromkeys(chain.from_iterable(m.wires.labels for m in self.measurements))
         require_known_wires(used)
         if available:
             if unknown := used.keys() - available.labels:
@@ -144,6 +145,7 @@ class Tape(QuantumScript):
 
 
 def require_known_wires(wires: Iterable[Any]) -> None:
+    """Refuse a wire that JAX traces."""
     if any(type(wire) is not int and is_abstract(wire) for wire in wires):
         raise qp.exceptions.WireError("a wire cannot be a value that JAX traces; make it a static argument of jax.jit")
 
@@ -152,7 +154,7 @@ def _data_of(measurement: MeasurementProcess) -> Sequence[Any]:
     return () if measurement.obs is None else measurement.obs.data
 
 
-def observing(measurement: MeasurementProcess, values: Sequence[Any]) -> MeasurementProcess:
+def with_observable_data(measurement: MeasurementProcess, values: Sequence[Any]) -> MeasurementProcess:
     """The measurement, with these parameters in its observable."""
     if not values or (observable := with_values(measurement.obs, values)) is measurement.obs:
         return measurement
@@ -172,19 +174,21 @@ def _copied(array: Any) -> Any:
 
 
 def elements_of(tape: Tape) -> tuple[list[QuantumScript], Callable[[Any], Any]]:
-    """A tape for each member of its batch, if it has one, and the step that puts their results together."""
+    """A tape for each batch element, if there is a batch, and the step that stacks their results."""
     if (circuit := tape.engine_circuit).batch_size is None:
         return [tape], null_postprocessing
     elements = [circuit.element(element, circuit.data) for element in range(circuit.batch_size)]
-    return [Tape(own, tape.measurements, tape.shots, trained_of(tape)) for own in elements], stacked
+    return [Tape(operations, tape.measurements, tape.shots, trained_of(tape)) for operations in elements], stacked
 
 
-def retrained(tape: QuantumScript) -> QuantumScript:
+def mark_trainable(tape: QuantumScript) -> QuantumScript:
+    """Set the tape's `trainable_params` from its parameters' own flags, and return it."""
     tape.trainable_params = qp.math.get_trainable_indices(tape.get_parameters(trainable_only=False))
     return tape
 
 
 def with_operations(tape: QuantumScript, expand: Callable[[Operator], Iterable[Operator]]) -> QuantumScript:
+    """The tape with each operation replaced by what `expand` gives for it."""
     with unrecorded():
         operations = [step for op in tape.operations for step in expand(op)]
-    return retrained(Tape(operations, tape.measurements, tape.shots))
+    return mark_trainable(Tape(operations, tape.measurements, tape.shots))

@@ -26,7 +26,10 @@ def _can_be_sampled(measurement: Any) -> bool:
 
 
 def _validate(tape: Any, network: Nodes | None, wires: Any) -> tuple[Any, Any]:
-    """Wires are checked when the circuit runs, since listing a long circuit's takes a while."""
+    """Check operations and measurements, and resolve dynamic wires.
+
+    Wires are checked when the circuit runs, since listing a long circuit's takes a while.
+    """
     kinds = dict(zip(map(type, tape.operations), tape.operations, strict=True))
     if qp.allocation.Allocate in kinds:
         if network is not None:
@@ -42,48 +45,52 @@ def _validate(tape: Any, network: Nodes | None, wires: Any) -> tuple[Any, Any]:
     return (Tape.of(tape),), null_postprocessing
 
 
-def ready_to_decompose(
-    tape: Any, network: Nodes | None, expand: Callable[[Any], Any], is_opened: Callable[[Any], Any] = is_trainable
+def expand_checked(
+    tape: Any, network: Nodes | None, expand: Callable[[Any], Any], is_target: Callable[[Any], Any] = is_trainable
 ) -> Any:
-    """Gradients decompose trainable operations. So check locality first, and fix the rounds as they were written.
+    """The tape with `expand` applied to its operations, if `is_target` holds for any of them.
 
-    A barrier makes an operation's pieces wait for all its wires, as the whole did.
+    On a network, locality is checked first, and the rounds are fixed as they were written: a barrier makes an
+    operation's pieces wait for all its wires, as the whole did.
     """
-    if not any(map(is_opened, tape.operations)):
+    if not any(map(is_target, tape.operations)):
         return tape
     if network is not None:
         tape = Tape(as_written(tape.operations), tape.measurements, tape.shots)
         checked_schedule(tape, network, timed=False)
 
     def steps(op: Any) -> Iterable[Any]:
-        needs_fence = network is not None and is_opened(op) and len(op.wires) > 1
-        return [qp.Barrier(op.wires), *expand(op)] if needs_fence else expand(op)
+        needs_barrier = network is not None and is_target(op) and len(op.wires) > 1
+        return [qp.Barrier(op.wires), *expand(op)] if needs_barrier else expand(op)
 
     return with_operations(tape, steps)
 
 
-def exposed(given: Any, network: Nodes | None) -> Tape:
-    """With its parameters in arrays, and each template decomposed that holds a differentiated value in its settings."""
-    tape = in_arrays(given)
-    return Tape.of(ready_to_decompose(tape, network, _exposing_steps, _is_hiding)) if tape.hidden else tape
+def expose_parameters(circuit: Any, network: Nodes | None) -> Tape:
+    """The tape `in_arrays`, with each template decomposed that hides a differentiated value in its settings."""
+    tape = in_arrays(circuit)
+    return Tape.of(expand_checked(tape, network, _exposing_steps, _hides_parameters)) if tape.hidden else tape
 
 
 @unrecorded()
-def _is_hiding(op: Any) -> bool:
-    """The decompositions of a power and of an exponential hold only for some values."""
+def _hides_parameters(op: Any) -> bool:
+    """Whether decomposing could expose a hidden value.
+
+    The decompositions of a power and of an exponential hold only for some values, so those are left whole.
+    """
     return not isinstance(op, Pow | Exp) and bool(hidden_values([op])) and bool(op.has_decomposition)
 
 
 def _exposing_steps(op: Any) -> list[Any]:
     with suppress(Exception):  # PennyLane's decompositions fail in many ways
-        if _is_hiding(op) and (parts := op.decomposition()) != [op]:
+        if _hides_parameters(op) and (parts := op.decomposition()) != [op]:
             return [step for part in parts for step in _exposing_steps(part)]
     return [op]
 
 
-def fenced(tape: Any, network: Nodes | None) -> Any:
-    """Ready for a gradient's expansion."""
-    return tape if network is None else ready_to_decompose(tape, network, lambda op: [op])
+def with_barriers(tape: Any, network: Nodes | None) -> Any:
+    """The tape checked against the network and given barriers, so that a gradient may decompose it."""
+    return tape if network is None else expand_checked(tape, network, lambda op: [op])
 
 
 validate = qp.transform(_validate)

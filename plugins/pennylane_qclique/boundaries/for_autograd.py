@@ -1,4 +1,4 @@
-"""Autograd, whose cotangents and gradients are the conjugates of the engine's."""
+"""The boundary with autograd, whose cotangents and gradients are the conjugates of the engine's."""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -12,25 +12,26 @@ from autograd.tracer import isbox
 from pennylane_qclique.tape_function import TapeFunction
 
 
-def _results(run: TapeFunction, *parameters: Any) -> tuple[Any, ...]:
-    return tuple(map(np.asarray, run.results()))
+def _results(func: TapeFunction, *parameters: Any) -> tuple[Any, ...]:
+    return tuple(map(np.asarray, func.results()))
 
 
 def _backward(places: Sequence[int], _: Any, arguments: Sequence[Any], keywords: Any) -> Callable[[Any], Any]:
-    run, *parameters = arguments
+    """The vector–Jacobian product in the arguments at `places`. Argument 0 is the `TapeFunction`."""
+    func, *parameters = arguments
 
     @cache
     def by_surrogate() -> Any:
-        narrow = run.at(parameters).only([place in places for place in range(1, len(arguments))])
-        surrogate, boxed = narrow.surrogate(narrow.parameters), autograd.builtins.tuple
-        return autograd.make_vjp(lambda values: boxed(surrogate(*values)))(boxed(narrow.parameters))[0]
+        subset = func.at(parameters).restrict([place in places for place in range(1, len(arguments))])
+        surrogate, boxed = subset.surrogate(subset.parameters), autograd.builtins.tuple
+        return autograd.make_vjp(lambda values: boxed(surrogate(*values)))(boxed(subset.parameters))[0]
 
     def gradients(cotangents: Any) -> list[Any]:
         is_differentiated_again = isbox(cotangents) or any(map(isbox, (*parameters, *cotangents)))
-        if is_differentiated_again or not run.is_adjoint:
+        if is_differentiated_again or not func.is_adjoint:
             return list(by_surrogate()(cotangents))
-        found = run.gradients(list(map(np.conj, cotangents)))
-        return [found[place - 1].conj() for place in places]
+        arrays = func.gradients(list(map(np.conj, cotangents)))
+        return [arrays[place - 1].conj() for place in places]
 
     return gradients
 
@@ -39,11 +40,12 @@ _traced = primitive(_results)
 defvjp_argnums(_traced, _backward)
 
 
-def results(run: TapeFunction) -> list[Any]:
-    return list(_traced(run, *run.parameters))
+def results(func: TapeFunction) -> list[Any]:
+    """The function's results, as values that autograd can differentiate."""
+    return list(_traced(func, *func.parameters))
 
 
-def _slope_of_zero(_: Any, value: Any, order: int, error: Callable[[], Exception]) -> Callable[[Any], Any]:
+def _zero_vjp(_: Any, value: Any, order: int, error: Callable[[], Exception]) -> Callable[[Any], Any]:
     def gradient(cotangent: Any) -> Any:
         if not order:
             raise error()
@@ -53,4 +55,4 @@ def _slope_of_zero(_: Any, value: Any, order: int, error: Callable[[], Exception
 
 
 zero = primitive(lambda value, order, error: 0.0)
-defvjp(zero, _slope_of_zero)
+defvjp(zero, _zero_vjp)

@@ -187,7 +187,7 @@ def test_a_trained_value_that_is_no_parameter(framework, gate):
         return qp.expval(qp.Z(0))
 
     ours, theirs = both(circuit)
-    ours(0.3)  # what is kept from this call must not serve the next
+    ours(0.3)  # what is cached from this call must not serve the next
     assert np.allclose(framework.jacobian(ours, 0.3), differences(theirs, 0.3))
     for refusing in (
         ours.update(diff_method="parameter-shift"),

@@ -73,7 +73,7 @@ CIRCUITS = {
 }
 
 
-def slope(circuit, name, x=X, **options):
+def gradient(circuit, name, x=X, **options):
     qnode = qp.QNode(circuit, qp.device(name), **options)
 
     def flat(x):
@@ -88,14 +88,14 @@ def slope(circuit, name, x=X, **options):
 def fallback(request, monkeypatch):
     """What follows where the adjoint method does not apply. Wide circuits are shifted."""
     if request.param == "shifts":
-        monkeypatch.setattr("pennylane_qclique.backprop.WIDEST_PREFERRED", 0)
+        monkeypatch.setattr("pennylane_qclique.backprop.MAX_PREFERRED_WIRES", 0)
 
 
 @pytest.mark.parametrize("case", CIRCUITS)
 def test_the_default_gradient(fallback, case):
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "the parameter-shift")
-        ours = slope(CIRCUITS[case], "qclique.gpu")
+        ours = gradient(CIRCUITS[case], "qclique.gpu")
     qnode = qp.QNode(CIRCUITS[case], qp.device("default.qubit"))
     difference = np.ravel(qnode(0.9 + 1e-6) - qnode(0.9 - 1e-6)) / 2e-6
     assert abs(difference).max() > 0.01
@@ -103,14 +103,14 @@ def test_the_default_gradient(fallback, case):
 
 
 def test_known_values():
-    assert slope(postselected, "qclique.gpu") == pytest.approx(-1.2542, abs=1e-4)
-    assert slope(lambda x: (entangle(x), qp.purity(0))[-1], "qclique.gpu") == pytest.approx(-0.4869, abs=1e-4)
-    assert slope(CIRCUITS["variance of a bit"], "qclique.gpu") == pytest.approx(0.2435, abs=1e-4)
+    assert gradient(postselected, "qclique.gpu") == pytest.approx(-1.2542, abs=1e-4)
+    assert gradient(lambda x: (entangle(x), qp.purity(0))[-1], "qclique.gpu") == pytest.approx(-0.4869, abs=1e-4)
+    assert gradient(CIRCUITS["variance of a bit"], "qclique.gpu") == pytest.approx(0.2435, abs=1e-4)
 
 
 def test_parameter_shift_by_name_warns_where_it_is_invalid():
     with pytest.warns(UserWarning, match="not valid with postselection"):
-        assert slope(postselected, "qclique.gpu", diff_method="parameter-shift") == pytest.approx(-1.2542, abs=1e-4)
+        assert gradient(postselected, "qclique.gpu", diff_method="parameter-shift") == pytest.approx(-1.2542, abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -134,7 +134,7 @@ def test_postselection_with_shots_and_with_a_batch():
         )
         assert np.allclose(qp.jacobian(lambda x, qnode=qnode: qp.numpy.stack(qnode(x)))(X), -1.2542, atol=0.06)
     batched = after(lambda: qp.purity(1), lambda x: qp.CRX(np.array([0.3, 2.0]), [2, 1]))
-    assert np.allclose(slope(batched, "qclique.gpu"), slope(batched, "default.qubit"))
+    assert np.allclose(gradient(batched, "qclique.gpu"), gradient(batched, "default.qubit"))
 
 
 def test_trainable_coefficients_beside_a_gate_without_a_rule():
@@ -143,7 +143,7 @@ def test_trainable_coefficients_beside_a_gate_without_a_rule():
         qp.ctrl(qp.U3(x, 0.2, x, 1), 0)
         return qp.expval(qp.Hamiltonian([x, x**2], [qp.Z(0), qp.Z(1)]))
 
-    assert np.allclose(slope(circuit, "qclique.gpu"), slope(circuit, "default.qubit"))
+    assert np.allclose(gradient(circuit, "qclique.gpu"), gradient(circuit, "default.qubit"))
 
 
 def test_what_cannot_be_differentiated_names_what_can():
@@ -152,7 +152,7 @@ def test_what_cannot_be_differentiated_names_what_can():
         pytest.warns(UserWarning, match="QubitUnitary"),
         pytest.raises(qp.exceptions.DeviceError, match=r"QubitUnitary.*diff_method='backprop'"),
     ):
-        slope(circuit, "qclique.gpu", diff_method="parameter-shift")
+        gradient(circuit, "qclique.gpu", diff_method="parameter-shift")
 
 
 @pytest.mark.parametrize(
@@ -201,14 +201,14 @@ def differences(circuit, x):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_random_circuits(monkeypatch, engine, seed):
-    monkeypatch.setattr("pennylane_qclique.backprop.WIDEST_PREFERRED", 16 if engine == "automatic" else 0)
+    monkeypatch.setattr("pennylane_qclique.backprop.MAX_PREFERRED_WIRES", 16 if engine == "automatic" else 0)
     seed, x = seed + 8 * sum(map(ord, engine)), qp.numpy.array([0.9, -0.4, 1.7])
     expected = differences(random_circuit(seed), x)
-    assert np.allclose(slope(random_circuit(seed), "qclique.gpu", x), expected, atol=1e-7, rtol=0)
+    assert np.allclose(gradient(random_circuit(seed), "qclique.gpu", x), expected, atol=1e-7, rtol=0)
 
 
 @pytest.mark.parametrize("seed", range(0, 48, 12))
 def test_the_adjoint_method_on_random_circuits(engine, seed):
     x = qp.numpy.array([0.9, -0.4, 1.7])
-    ours = slope(random_circuit(seed), "qclique.gpu", x, diff_method="adjoint")
+    ours = gradient(random_circuit(seed), "qclique.gpu", x, diff_method="adjoint")
     assert np.allclose(ours, differences(random_circuit(seed), x), atol=1e-7, rtol=0)

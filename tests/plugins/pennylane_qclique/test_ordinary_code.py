@@ -28,8 +28,8 @@ def test_the_statistics_of_deferred_measurements(shots):
         return qp.expval(first), qp.var(first + 2 * second), qp.probs(op=[second, first])
 
     ours, exact = qp.QNode(circuit, qp.device("qclique.gpu", seed=0)), both(circuit)[1]
-    found = qp.defer_measurements(qp.set_shots(ours, shots))(0.9)
-    assert np.allclose(flat(found), flat(exact(0.9)), atol=0.03 if shots else 1e-12)
+    deferred = qp.defer_measurements(qp.set_shots(ours, shots))(0.9)
+    assert np.allclose(flat(deferred), flat(exact(0.9)), atol=0.03 if shots else 1e-12)
 
 
 @pytest.mark.parametrize("last", [0, 1])
@@ -157,11 +157,11 @@ def test_a_trained_matrix(framework, kind):
 @pytest.mark.parametrize("options", [{}, {"diff_method": "adjoint"}, {"diff_method": "parameter-shift"}])
 def test_a_subroutine(framework, options):
     @qp.templates.Subroutine
-    def turn(x, wires):
+    def rotate(x, wires):
         qp.RX(x, wires)
         qp.RX(2 * x, wires)
 
-    ours, _ = both(lambda x: (turn(x, 0), qp.expval(qp.Z(0)))[-1], **options)
+    ours, _ = both(lambda x: (rotate(x, 0), qp.expval(qp.Z(0)))[-1], **options)
     assert framework.jacobian(ours, 0.3) == pytest.approx(-3 * np.sin(0.9))
 
 
@@ -193,12 +193,12 @@ def test_a_network_s_rules_noise_and_counts_hold_in_backpropagation(method):
         return qp.expval(qp.Z(1))
 
     device = qp.device("qclique.gpu", network=qc.Clique(2, noise=lambda wire: qp.BitFlip(0.1, wire)))
-    slope = qp.grad(qp.QNode(circuit, device, diff_method=method))
+    gradient = qp.grad(qp.QNode(circuit, device, diff_method=method))
     with qp.Tracker(device) as tracker:
-        assert slope(qp.numpy.array(0.7)) == pytest.approx(-0.64 * np.sin(0.7))
+        assert gradient(qp.numpy.array(0.7)) == pytest.approx(-0.64 * np.sin(0.7))
     assert [tracker.totals[name] for name in ("simulations", "rounds", "qubits_sent")] == [1, 2, 2]
     with pytest.raises(qc.LocalityError):
-        slope(qp.numpy.array(0.7), sends=False)
+        gradient(qp.numpy.array(0.7), sends=False)
 
 
 def test_backpropagation_is_checked_by_the_engine(monkeypatch):

@@ -117,12 +117,12 @@ def random_model(seed):
     return circuit
 
 
-def member_by_member(circuit):
+def element_by_element(circuit):
     """`default.qubit` does not broadcast every measurement."""
 
     def results(x, data):
-        members = [theirs(circuit)(x, data[place : place + 1]) for place in range(len(data))]
-        return tuple(np.concatenate([np.reshape(each, (1, -1)) for each in own]) for own in zip(*members, strict=True))
+        elements = [theirs(circuit)(x, data[place : place + 1]) for place in range(len(data))]
+        return tuple(np.concatenate([np.reshape(each, (1, -1)) for each in own]) for own in zip(*elements, strict=True))
 
     return results
 
@@ -134,13 +134,13 @@ DATA = np.array([0.3, 1.1, -0.8])
 def test_batches(monkeypatch, framework, seed):
     monkeypatch.setattr(JIT_THRESHOLD, "seconds", 0 if seed % 3 else np.inf)
     circuit = random_model(seed)
-    assert_matches(framework, ours(circuit, device_vjp=seed >= 12), member_by_member(circuit), DATA)
+    assert_matches(framework, ours(circuit, device_vjp=seed >= 12), element_by_element(circuit), DATA)
 
 
 @pytest.mark.parametrize(("seed", "framework"), in_turn(range(24, 32), FRAMEWORKS[:2]), indirect=["framework"])
 def test_batches_by_shifts(framework, seed):
     circuit = random_model(seed)
-    assert_matches(framework, ours(circuit, diff_method="parameter-shift"), member_by_member(circuit), DATA)
+    assert_matches(framework, ours(circuit, diff_method="parameter-shift"), element_by_element(circuit), DATA)
 
 
 TRANSFORMS = {
@@ -188,7 +188,7 @@ def test_second_derivatives(framework, seed):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_lists_of_tapes_and_repeated_calls(engine, seed):
-    """Tapes of a few shapes in a random order, twice, so that each may be served what was kept for another."""
+    """Tapes of a few shapes in a random order, twice, so that each may be served what was cached for another."""
     random = np.random.default_rng(seed)
 
     def tape(shape):

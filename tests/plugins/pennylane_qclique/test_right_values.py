@@ -247,7 +247,7 @@ def test_a_parameter_that_is_not_finite(gate, bad):
         qp.set_shots(qnode(circuit), 10)()
 
 
-def test_one_member_s_nan_stays_its_own():
+def test_a_nan_stays_in_its_batch_element():
     circuit, x = qnode(chain(2)), qp.numpy.array([0.5, np.nan])
     assert np.allclose(circuit(x), [np.cos(0.5), np.nan], equal_nan=True)
     assert np.allclose(qp.grad(lambda x: circuit(x).sum())(x), [-np.sin(0.5), np.nan], equal_nan=True)
