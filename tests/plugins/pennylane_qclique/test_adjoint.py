@@ -89,7 +89,7 @@ def test_any_other_narrow_circuit_is_backpropagated(qnode):
 
 
 def test_torch_s_inference_stays_on_the_engine(monkeypatch, torch):
-    monkeypatch.setattr("pennylane_qclique.backprop.simulate", pytest.fail)
+    monkeypatch.setattr("pennylane_qclique.backprop.simulate", lambda *arguments: pytest.fail("it backpropagated"))
     with torch.no_grad():
         assert chain(2, measurement)(torch.tensor(0.3, requires_grad=True))[0] == pytest.approx(np.cos(0.3))
 

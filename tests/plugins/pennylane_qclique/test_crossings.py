@@ -98,7 +98,7 @@ def test_a_drawn_circuit(monkeypatch, framework, order, seed):
     # Shifted circuits are too many for a third derivative, and a trained matrix has none.
     way = random.choice(list(WAYS) if order < 3 else ["best", "products", "backprop"])
     middle = random.choice(list(MIDDLES)[: -1 if way in ("shifts", "network") else None])
-    monkeypatch.setattr("pennylane_qclique.backprop.MAX_PREFERRED_WIRES", 0 if way == "wide" else 16, raising=False)
+    monkeypatch.setattr("pennylane_qclique.backprop.MAX_PREFERRED_WIRES", 0 if way == "wide" else 16)
     circuit, (options, settings) = drawn_circuit(seed, middle), WAYS[way]
     ours = qp.QNode(circuit, qp.device("qclique.gpu", **settings), **options(order))
     ours = TRANSFORMS[random.integers(len(TRANSFORMS))](ours)

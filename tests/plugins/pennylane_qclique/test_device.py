@@ -267,7 +267,7 @@ def test_parameter_shift_works_where_no_dense_state_fits():
 def test_what_the_device_refuses():
     with pytest.raises(qp.exceptions.DeviceError, match="Displacement is not supported"):
         run([qp.Displacement(0.1, 0, 0)], qp.probs())
-    with pytest.raises(qp.exceptions.DeviceError):
+    with pytest.raises(qp.exceptions.DeviceError, match="not accepted for analytic simulation"):
         run([qp.H(0)], qp.sample())
     with pytest.raises(qp.exceptions.WireError, match="not found"):
         run([qp.H(5)], qp.probs(), wires=2)

@@ -86,7 +86,10 @@ def test_another_thread_records_while_we_simulate():
     run_alone("""
     import threading
 
+    calls = []
+
     def meanwhile(x):
+        calls.append(x)
         results = []
         for name in ("default.qubit", "qclique.gpu"):
             circuit = qp.QNode(lambda: (qp.X(0), qp.expval(qp.Z(0)))[-1], qp.device(name))
@@ -101,7 +104,10 @@ def test_another_thread_records_while_we_simulate():
         return node.measure(wire)
 
     qp.QNode(lambda: (qc.Mark(meanwhile, [0]), qp.probs(0))[-1], qp.device("qclique.gpu"))()
+    assert calls
+    calls.clear()
     qc.run(program, qc.Clique(1))
+    assert calls
     """)
 
 
@@ -209,7 +215,7 @@ def test_a_callback_that_must_make_operations_gives_up_and_does_not_hang():
     run_alone(
         JITTED,
         """
-    from qclique_gpu.quantum import recording
+    from qclique_gpu.compat import recording
     recording.CALLBACK_SECONDS = 0.2
     sampled = jax.jit(jitted(3, 10))
     sampled(slow(0.5)).block_until_ready()
