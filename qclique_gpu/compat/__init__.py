@@ -1,5 +1,6 @@
 """Every use of what PennyLane does not promise, and every difference between its releases.
 
+These modules take PennyLane's objects, and give what they hold through functions that stay the same across releases.
 Each use has a test that fails when PennyLane changes it. This module itself gives the names that PennyLane defines
 outside its documented namespaces.
 """

@@ -1,7 +1,8 @@
-"""Modifiers: the controls, inversions, whole powers and conditions that PennyLane wraps around an operation.
+"""Takes a wrapped operation, and gives the bare operation and its *modifiers*.
 
-They all commute, so any nest of them is one `Modifiers`. Whoever can rewrite the bare operation as steps can then
-rewrite the whole: modify each step, and put the steps in order with `repeated`.
+Those are the controls, inversions, integer powers and conditions that PennyLane wraps around it. They all commute, so
+any nest of them is one `Modifiers`. Whoever can rewrite the bare operation as steps can then rewrite the whole: modify
+each step, and put the steps in order with `repeated`.
 """
 
 from collections.abc import Callable, Iterable
@@ -23,10 +24,11 @@ class Modifiers(NamedTuple):
     condition: Any | None
 
     def repeated(self, steps: Iterable[Any]) -> list[Any]:
+        """The steps, repeated |power| times, and in reverse order for an inverse. The caller inverts each."""
         return list(steps)[:: -1 if self.power < 0 else 1] * abs(self.power)
 
     def around(self, op: Operator) -> Operator:
-        """One step, inverted, controlled and conditioned. A condition ends up outermost, and alone."""
+        """The operation, inverted, controlled and conditioned. Its conditions merge into one, outermost."""
         condition = self.condition
         while isinstance(op, Conditional):
             op, condition = op.base, _both(condition, op.meas_val)
@@ -41,11 +43,11 @@ def _both(outer: Any, inner: Any) -> Any:
     return inner if outer is None else outer & inner
 
 
-def split_modifiers(op: Operator, opens: Callable[[Operator], bool] = lambda op: True) -> tuple[Operator, Modifiers]:
-    """The operation inside all the modifiers, or inside those that `opens` allows, and what they add up to."""
+def split_modifiers(op: Operator, unwraps: Callable[[Operator], bool] = lambda _: True) -> tuple[Operator, Modifiers]:
+    """The operation inside all the modifiers, or inside those that `unwraps` accepts, and their net effect."""
     controls: dict[Wire, int] = {}
     power, condition = 1, None
-    while isinstance(op, (Controlled, Adjoint, Conditional, Pow)) and opens(op):
+    while isinstance(op, (Controlled, Adjoint, Conditional, Pow)) and unwraps(op):
         if isinstance(op, Controlled):
             controls |= controls_of(op)
         elif isinstance(op, Adjoint):

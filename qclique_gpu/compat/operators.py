@@ -1,4 +1,4 @@
-"""What an operation holds, read in the way that each release of PennyLane stores it."""
+"""Takes an operation, and gives what it holds (wires, controls, attributes), in any release of PennyLane."""
 
 from collections.abc import Callable
 from copy import copy
@@ -14,7 +14,7 @@ NEW_STYLE: Any = getattr(getattr(qp, "core", None), "Operator2", ())
 
 
 def controlled_parts(op: Operator) -> tuple[tuple[Wire, ...], bytes, tuple[Wire, ...]]:
-    """A standard controlled gate's control wires, their values and its targets. Its properties take much longer."""
+    """A standard controlled gate's control wires, their values and its targets. Its properties are far slower."""
     if NEW_STYLE:
         return op._control_wires._labels, bytes(op._control_values), op._base._wires._labels
     settings = op._hyperparameters
@@ -22,17 +22,17 @@ def controlled_parts(op: Operator) -> tuple[tuple[Wire, ...], bytes, tuple[Wire,
 
 
 def send_parts(op: Operator) -> tuple[tuple[Wire, ...], Any, Any]:
-    """A `Send`'s wires, receiver and route, for the same reason."""
+    """A `Send`'s wires, receiver and route, read without its slower properties."""
     settings = op._hyperparameters
     return op._wires._labels, settings["to"], settings.get("route")
 
 
 def replace_hyperparameters(op: Operator, settings: dict[str, Any]) -> None:
-    """Give an operation a dictionary of its own, where a copy would share its original's."""
+    """Give an operation its own dictionary of hyperparameters, since a copy shares its original's."""
     op._hyperparameters = settings
 
 
-#: An operation's attributes that are known otherwise, or that follow from the rest.
+#: The attributes that `state_of` leaves out, since they are read elsewhere or follow from the rest.
 _DERIVED = frozenset(
     {"data", "_data", "scalar", "_hyperparameters", "_wires", "_name", "_id", "grad_recipe", "_num_params"}
     | {"_pauli_rep", "_batch_size", "_ndim_params", "_hash", "_bound_args", "_is_abstract", "tracer"}
@@ -46,7 +46,7 @@ def state_of(op: Operator) -> dict[str, Any]:
 
 
 def flattened(op: Operator) -> tuple[list[Any], Callable[[list[Any]], Operator]]:
-    """An operation's parts as a pytree, one level deep, and the function that puts such parts together."""
+    """An operation's children as a pytree, one level deep, and the function that rebuilds it from new ones."""
     parts, metadata = op._flatten()
     return list(parts), lambda new: op._unflatten(new, metadata)
 
@@ -55,7 +55,7 @@ _SLOW_WIRES = frozenset({qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli})
 
 
 def wires_of(op: Any) -> tuple[Any, ...]:
-    """`op.wires`, which a controlled operation is slow to build, and builds again at every call."""
+    """The labels of `op.wires`, which a controlled operation is slow to build, and builds again at every call."""
     if type(op) in _SLOW_WIRES:
         controls, _, targets = controlled_parts(op)
         return controls + targets
@@ -68,12 +68,12 @@ def controls_of(op: Any) -> dict[Wire, int]:
 
 
 def with_unchecked_values(op: Operator, *values: Any) -> Operator:
-    """A copy with these parameters, which its constructor has not seen."""
+    """A copy with these parameters, bypassing its constructor's checks."""
     clone = copy(op)
     setattr(clone, "_data" if NEW_STYLE else "data", values)
     return clone
 
 
 def frequencies_of(op: Operator) -> list[tuple[float, ...]]:
-    """For each parameter, the frequencies that PennyLane's shift rule goes by."""
+    """For each parameter, the frequencies that PennyLane's parameter-shift rule uses."""
     return list(qp.gradients.parameter_frequencies(op) if NEW_STYLE else op.parameter_frequencies)

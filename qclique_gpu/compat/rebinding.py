@@ -1,7 +1,7 @@
-"""Giving an operation other parameters, each known by its place in `op.data`.
+"""Takes an operation and new parameters, in the order of `op.data`, and gives the operation with those parameters.
 
-PennyLane's `bind_new_parameters` is wrong for a few kinds, and leaves the old values in the operations that a template
-holds. So an operation is rebuilt from its parts, and the result is checked.
+PennyLane's `bind_new_parameters` is wrong for a few classes, and leaves the old values in the operations that a
+template holds. So an operation is rebuilt from its parts (its children as a pytree), and the result is checked.
 """
 
 import operator
@@ -39,25 +39,26 @@ def _are_same(these: Sequence[Any], those: Sequence[Any]) -> bool:
 
 
 def _rebuilt(op: Operator, values: Sequence[Any]) -> Operator | None:
+    """The operation, rebuilt from its parts with new parameters. None if no order of the parts matches `op.data`."""
     parts, rebuild = flattened(op)
-    for places in _orders(parts):
-        if not _are_same(_parameters([parts[place] for place in places]), op.data):
+    for order in _orders(parts):
+        if not _are_same(_parameters([parts[index] for index in order]), op.data):
             continue
         new, remaining = list(parts), iter(values)
         with suppress(Exception):  # a constructor refuses parameters that are out of order in many ways
-            for place in places:
-                new[place] = _filled(parts[place], remaining)
+            for index in order:
+                new[index] = _filled(parts[index], remaining)
             rebuilt = rebuild(new)
             # Equal literals are one object, so the old parameters may fit several orders. The new ones settle it.
-            if not any(map(_holds_operators, parts)) or _are_same(_parameters([new[p] for p in places]), rebuilt.data):
+            if not any(map(_holds_operators, parts)) or _are_same(_parameters([new[i] for i in order]), rebuilt.data):
                 return rebuilt
     return None
 
 
 def _orders(parts: Sequence[Any]) -> list[list[int]]:
-    """The ways in which operations list their parts' parameters: all of them, or only their own or their operands'."""
-    operands = [place for place, part in enumerate(parts) if _holds_operators(part)]
-    own = [place for place in range(len(parts)) if place not in operands]
+    """The orders in which an operation may list its parts' parameters: all, or only its own or its operands'."""
+    operands = [index for index, part in enumerate(parts) if _holds_operators(part)]
+    own = [index for index in range(len(parts)) if index not in operands]
     return [list(range(len(parts))), own + operands, operands[::-1], operands, own] if operands else [own]
 
 
@@ -72,6 +73,7 @@ def _parameters(part: Any) -> list[Any]:
 
 
 def _filled(part: Any, values: Iterator[Any]) -> Any:
+    """A copy of a part, with its parameters taken from `values`."""
     if isinstance(part, Operator):
         return with_values(part, list(islice(values, len(part.data))))
-    return type(part)(_filled(each, values) for each in part) if isinstance(part, list | tuple) else next(values)
+    return type(part)(_filled(item, values) for item in part) if isinstance(part, list | tuple) else next(values)

@@ -1,7 +1,7 @@
-"""Making PennyLane's operations without recording them, in this thread's circuit or in another's.
+"""Gives `unrecorded`, which takes a block or a function, and keeps the operations it creates out of every circuit.
 
-All threads share one stack of queues, and a thread that records holds its lock. So we hold that lock while we make
-operations, and at no other time.
+All threads share one stack of PennyLane's queues, and a thread that records holds its lock. So we hold that lock while
+we create operations, and at no other time.
 """
 
 import threading
@@ -19,13 +19,13 @@ CALLBACK_SECONDS = 10.0
 
 
 def is_in_callback() -> bool:
-    """Whether Python did not start this thread, as with those that run compiled JAX functions."""
+    """Whether this thread was started outside Python, as are those that run compiled JAX functions."""
     return threading.current_thread().name.startswith("Dummy-")
 
 
 @contextmanager
 def unrecorded() -> Iterator[None]:
-    """Operations that are made in this block go into no queue. It waits for any other thread that is recording."""
+    """A block whose new operations go into no queue. It first waits for any other thread that is recording."""
     if not (QUEUE_LOCK.acquire(False) or QUEUE_LOCK.acquire(timeout=CALLBACK_SECONDS if is_in_callback() else -1)):
         raise DeviceError(
             "a compiled QNode has to make operations while another quantum function is running, and perhaps waiting "

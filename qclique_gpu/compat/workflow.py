@@ -1,4 +1,4 @@
-"""The private parts of PennyLane's tapes, measurements, transforms and devices."""
+"""Takes PennyLane's tapes, measurements, transforms and devices, and gives access to their private parts."""
 
 import inspect
 from collections.abc import Callable, Iterator
@@ -14,7 +14,7 @@ from pennylane.transforms.core import Transform
 
 
 def trained_of(tape: QuantumScript) -> list[int] | None:
-    """A tape's trainable parameters, or None for all of them. Its property would list those, which takes a while."""
+    """A tape's trainable parameters, or None for all of them, which its property would be slow to list."""
     return tape._trainable_params  # type: ignore[no-any-return]
 
 
@@ -24,6 +24,7 @@ def sample_dtype(measurement: SampleMP) -> Any:
 
 
 def has_given_eigenvalues(measurement: MeasurementProcess) -> bool:
+    """Whether the measurement was built from explicit eigenvalues."""
     return measurement._eigvals is not None
 
 
@@ -32,25 +33,23 @@ DEVICE_DECOMPOSITION = decompose.tape_transform
 
 
 def hook_transforms(hook: Callable[[Transform, Any], Any]) -> None:
-    """Let hook(transform, function) give each transform's function of a tape, by whichever way it is applied."""
+    """Replace every transform's tape function with hook(transform, function), however it is applied."""
     Transform.tape_transform = property(lambda transform: hook(transform, transform._tape_transform))
 
 
 def running_transforms() -> Iterator[FrameType]:
-    """The frames of the functions that PennyLane's pipelines and dispatchers have called, in this thread."""
+    """The live frames of the functions that PennyLane's pipelines and dispatchers have called in this thread."""
+    transform_core = "pennylane.transforms.core.", "pennylane.core.transforms."
     frame = inspect.currentframe()
     while frame and (caller := frame.f_back):
-        modules = (each.f_globals.get("__name__", "") for each in (frame, caller))
-        if [module.startswith(("pennylane.transforms.core.", "pennylane.core.transforms.")) for module in modules] == [
-            False,
-            True,
-        ]:
+        module, caller_module = frame.f_globals.get("__name__", ""), caller.f_globals.get("__name__", "")
+        if caller_module.startswith(transform_core) and not module.startswith(transform_core):
             yield frame
         frame = caller
 
 
 def plain_hash(tape: QuantumScript) -> int:
-    """PennyLane's own hash of a tape, past any subclass's."""
+    """PennyLane's own hash of a tape, bypassing any subclass's."""
     return int(QuantumScript.hash.func(tape))
 
 
@@ -71,6 +70,7 @@ class DeviceBase(Device):
     _debugger: Any = None
 
     def _keep_snapshot(self, tag: Any, result: Any) -> None:
+        """Store a snapshot for `qp.snapshots`. A repeated tag collects a list, and no tag gets a number."""
         snapshots = self._debugger.snapshots
         if tag in snapshots:
             result = [*snapshots[tag], result] if isinstance(snapshots[tag], list) else [snapshots[tag], result]

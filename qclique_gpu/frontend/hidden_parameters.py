@@ -1,4 +1,7 @@
-"""Values that are being differentiated, and are not among an operation's parameters. Only backpropagation sees them."""
+"""Takes operations, and gives the values in them that are being differentiated but are not among their parameters.
+
+An exponent is one such *hidden* value. Only backpropagation can differentiate them.
+"""
 
 from collections.abc import Iterable
 from functools import cache
@@ -18,7 +21,7 @@ from qclique_gpu.quantum.network_operation import NetworkOperation
 
 
 def hidden_values(operations: Iterable[Operator]) -> list[Any]:
-    """Those that would stay in the operations if they were given plain parameters."""
+    """The differentiated values that would remain in the operations if their parameters were made plain."""
     return [value for op in operations if _may_hide(op.__class__) for value in _hidden_in(op)]
 
 
@@ -30,17 +33,18 @@ def _may_hide(kind: type) -> bool:
 def _hidden_in(op: Operator) -> list[Any]:
     if isinstance(op, Adjoint | Conditional | Controlled | SProd | CompositeOp):
         return hidden_values(operands_of(op))
-    found = _differentiated_in([op.hyperparameters, state_of(op)])
-    if not (found and _differentiated_in(op.data)):
-        return found
+    hidden = _differentiated_in([op.hyperparameters, state_of(op)])
+    if not (hidden and _differentiated_in(op.data)):
+        return hidden
     try:
         stand_ins = [np.ones(value.shape, value.dtype) if is_abstract(value) else plain(value) for value in op.data]
         return _differentiated_in(with_values(op, stand_ins))
     except Exception:  # a constructor may refuse the stand-ins, and then nothing is proved
-        return found
+        return hidden
 
 
 def _differentiated_in(held: Any) -> list[Any]:
+    """The differentiated arrays anywhere in a nest of operations, dictionaries, lists and tuples."""
     if isinstance(held, Operator):
         held = held.data if type(held) in PLAIN_GATES else [held.data, held.hyperparameters, state_of(held)]
     if isinstance(held, dict | list | tuple):

@@ -1,8 +1,8 @@
-"""Keys that are equal only for operations that differ in nothing but their parameters.
+"""Takes a circuit's operations, and gives a cache key that is equal only if they differ in nothing but parameters.
 
-PennyLane's own hashes round numbers and can collide, so these spell out all that an operation holds. What cannot be
-spelt out has no key: a condition, a function, a user's own class, a template that draws its gates at random, or a
-setting that is being differentiated.
+PennyLane's own hashes round numbers and can collide, so a key lists all that an operation holds. A circuit has no key
+if it holds what cannot be listed: a condition, a function, a user's own class, a template that draws its gates at
+random, or a setting (a hyperparameter or other attribute) that is being differentiated.
 """
 
 from collections.abc import Hashable, Sequence
@@ -30,26 +30,26 @@ _SIMPLE = frozenset(
 )
 #: These always control one kind of gate, and need no work wires.
 _CONTROLLED = frozenset({qp.CNOT, qp.CZ, qp.Toffoli, qp.MultiControlledX, qp.CRX, qp.CRY, qp.CRZ, qp.CPhase})
-#: Their parameters are all in `data`, and lowering them makes no operation.
+#: Their parameters are all in `data`, and lowering them creates no PennyLane operation.
 PLAIN_GATES = _SIMPLE | _CONTROLLED
 #: A larger array inside an operation would make its key a burden.
-MOST_NUMBERS = 2**16
-_LOOKED_AHEAD, _BYTES_A_SETTING = 16, 64
+MAX_KEY_ENTRIES = 2**16
+_LOOKAHEAD, _BYTES_PER_SETTING = 16, 64
 
 
 class _NoKey(Exception):
-    pass
+    """Something in the circuit cannot be put in a key."""
 
 
 def key_of(operations: Sequence[Operator]) -> tuple[tuple[Hashable, ...], int] | None:
-    """The key, and about how many bytes it holds beyond a few for each operation."""
+    """The circuit's key, and about how many bytes it holds beyond a few for each operation. None if it has no key."""
     # A protocol with no key often shows that only near its end.
-    if not all(is_known(op.__class__) or type(op) in (Send, qp.ops.MidMeasure) for op in operations[-_LOOKED_AHEAD:]):
+    if not all(is_known(op.__class__) or type(op) in (Send, qp.ops.MidMeasure) for op in operations[-_LOOKAHEAD:]):
         return None
     keys: list[Any] = []
-    speller = _KeyBuilder()
+    builder = _KeyBuilder()
     try:
-        # Large circuits are mostly the first kinds. Each takes a fixed number of places, which spares it a tuple.
+        # Large circuits are mostly the first kinds. Each takes a fixed number of slots, which saves it a tuple.
         for op in operations:
             kind = type(op)
             keys.append(kind)
@@ -62,26 +62,29 @@ def key_of(operations: Sequence[Operator]) -> tuple[tuple[Hashable, ...], int] |
             elif kind is qp.ops.MidMeasure:
                 keys += op.wires.labels, op.reset, op.postselect
             else:
-                keys.append(speller.shape(op))
+                keys.append(builder.operation_key(op))
     except _NoKey:
         return None
-    return tuple(keys), speller.size
+    return tuple(keys), builder.size
 
 
 @cache
 def is_known(kind: Any) -> bool:
-    unspeakable = qp.ops.MidMeasure, qp.ops.Conditional, qp.Snapshot, qp.QDrift
-    return (kind.__module__.startswith("pennylane.") or kind in _OURS) and not issubclass(kind, unspeakable)
+    """Whether this is a class of PennyLane's or ours whose behaviour is fixed by what its instances hold."""
+    unkeyable = qp.ops.MidMeasure, qp.ops.Conditional, qp.Snapshot, qp.QDrift
+    return (kind.__module__.startswith("pennylane.") or kind in _OURS) and not issubclass(kind, unkeyable)
 
 
 class _KeyBuilder:
+    """Builds keys for arbitrary operations. `size` totals about how many bytes their arrays and settings take."""
+
     def __init__(self) -> None:
         #: By id, since one Hamiltonian is often in many operations. The circuit keeps it alive meanwhile.
-        self._spelt: dict[int, Hashable] = {}
-        #: About how many bytes the arrays and the settings take.
+        self._operator_keys: dict[int, Hashable] = {}
         self.size = 0
 
-    def shape(self, op: Operator) -> Hashable:
+    def operation_key(self, op: Operator) -> Hashable:
+        """The key of an operation, without its parameters."""
         kind: type = type(op)
         if kind in _SIMPLE:
             return kind, op.wires.labels
@@ -90,18 +93,19 @@ class _KeyBuilder:
         if not is_known(kind) or (kind is qp.RandomLayers and op.hyperparameters["seed"] is None):
             raise _NoKey
         if isinstance(op, CompositeOp):
-            return kind, *map(self.shape, op.operands)
+            return kind, *map(self.operation_key, op.operands)
         if isinstance(op, Adjoint | SProd):
-            return kind, self.shape(op.base)
+            return kind, self.operation_key(op.base)
         if isinstance(op, Controlled):
-            return kind, self.shape(op.base), *controls_of(op).items()
+            return kind, self.operation_key(op.base), *controls_of(op).items()
         if isinstance(op, Pow):
-            return kind, self.shape(op.base), self.value(op.z)
+            return kind, self.operation_key(op.base), self.value(op.z)
         return kind, op.wires.labels, self.value(op.hyperparameters), self.value(state_of(op))
 
     def value(self, value: Any) -> Hashable:
+        """The key of a setting. An operation inside a setting is keyed with its parameters."""
         kind = type(value)
-        self.size += _BYTES_A_SETTING
+        self.size += _BYTES_PER_SETTING
         if kind in _ATOMS or (isinstance(value, type) and is_known(value)):
             return value  # type: ignore[no-any-return]
         if kind in (tuple, list):
@@ -111,17 +115,17 @@ class _KeyBuilder:
         if kind is Wires:
             return kind, value.labels
         if isinstance(value, Operator):
-            if id(value) not in self._spelt:
-                self._spelt[id(value)] = self.shape(value), *map(self.value, value.data)
-            return self._spelt[id(value)]
-        if not hasattr(value, "shape") or is_differentiated(value) or (spelt := array_key(plain(value))) is None:
+            if id(value) not in self._operator_keys:
+                self._operator_keys[id(value)] = self.operation_key(value), *map(self.value, value.data)
+            return self._operator_keys[id(value)]
+        if not hasattr(value, "shape") or is_differentiated(value) or (key := array_key(plain(value))) is None:
             raise _NoKey
-        self.size += len(spelt[-1])
-        return spelt
+        self.size += len(key[-1])
+        return key
 
 
 def array_key(value: Any) -> tuple[str, tuple[int, ...], bytes] | None:
-    """A number or an array of numbers, to the last bit. None for any other, or a large one."""
-    if hasattr(value, "tocsc") or (array := np.asarray(value)).dtype == object or array.size > MOST_NUMBERS:
+    """The exact key of a number or a dense array of numbers. None for anything else, or for a large array."""
+    if hasattr(value, "tocsc") or (array := np.asarray(value)).dtype == object or array.size > MAX_KEY_ENTRIES:
         return None
     return array.dtype.str, array.shape, array.tobytes()

@@ -1,4 +1,8 @@
-"""PennyLane's operations as the engine's gates, never through a matrix of a large gate's full size."""
+"""Takes one of PennyLane's operations, with plain parameters, and gives the engine's steps for it.
+
+`lower` dispatches on the operation's class. A wide gate is decomposed, if it can be, so that its full matrix is never
+built. Mid-circuit measurements, snapshots and conditions are left for `programs` to resolve.
+"""
 
 import cmath
 import math
@@ -10,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import pennylane as qp
+from pennylane.exceptions import DecompositionUndefinedError, DeviceError
 from pennylane.ops.op_math import Adjoint, Conditional, Controlled, Pow, Prod
 from pennylane.pauli import PauliSentence, PauliWord
 
@@ -19,7 +24,7 @@ from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.engine.ir.rotations import PauliRotation
 from qclique_gpu.engine.ir.steps import Channel, Conditioned, channels
 from qclique_gpu.frontend.channels import channel_of, preparation_of
-from qclique_gpu.frontend.keys import MOST_NUMBERS, PLAIN_GATES
+from qclique_gpu.frontend.keys import MAX_KEY_ENTRIES, PLAIN_GATES
 from qclique_gpu.frontend.parameters import constant, require_finite
 from qclique_gpu.limits import require_memory
 from qclique_gpu.quantum.messages import hides_message
@@ -32,7 +37,7 @@ from qclique_kernels.gates import DIAGONAL, FLIP, LOOKUP, MATRIX, REFLECT, SWAP,
 Controls = Mapping[Wire, int]
 
 #: A wider operation is decomposed if it can be.
-_WIDEST_MATRIX = 4
+_MAX_MATRIX_WIRES = 4
 #: A higher power is left to PennyLane, which may know a shorter form.
 MOST_REPEATS = 64
 #: Gates for which a dense engine may have a quicker kernel than the general one.
@@ -52,7 +57,10 @@ _ROTATIONS: dict[type, Callable[[Any], Any]] = {
 
 
 def gates_of(op: Any) -> list[Any]:
-    """An operation's gates, with PennyLane's measurements, conditions and snapshots as they are."""
+    """An operation's steps, with PennyLane's measurements, conditions and snapshots left unresolved.
+
+    A standard gate that lowers to one step also carries its name and parameters, for engines with a kernel for it.
+    """
     with nullcontext() if type(op) in PLAIN_GATES else unrecorded():
         gates = list(lower.dispatch(type(op))(op, {}))
     if type(op) in _STANDARD and len(gates) == 1:
@@ -63,30 +71,33 @@ def gates_of(op: Any) -> list[Any]:
 
 
 def diagonalizing_gates(observed: Any) -> list[Gate]:
-    """The gates that lead into the eigenbasis of an observable, or of a measurement's."""
+    """The gates that rotate into the eigenbasis of an observable, or of a measurement's observable."""
     with unrecorded():
         return [gate for op in observed.diagonalizing_gates() for gate in gates_of(op)]
 
 
 def complex_entries(data: Any) -> Any:
-    """A program may be kept, so it has its own copy of any array that is small enough for that."""
+    """An array as complex128, checked to be finite if it is dense.
+
+    A program may be cached, so it gets its own copy of any array that is small enough for that.
+    """
     if hasattr(data, "tocsc"):
         return data.astype(np.complex128)
-    entries = np.array(data := constant(data), np.complex128, copy=np.size(data) <= MOST_NUMBERS or None)
+    entries = np.array(data := constant(data), np.complex128, copy=np.size(data) <= MAX_KEY_ENTRIES or None)
     require_finite(entries)
     return entries
 
 
 @singledispatch
 def lower(op: Any, controls: Controls) -> Iterator[Any]:
-    """The steps of an operation that applies only where the controls hold."""
-    return _by_matrix_or_parts(op, controls)
+    """The steps of an operation, applied only where each control wire holds its bit."""
+    return _by_matrix_or_decomposition(op, controls)
 
 
-def _by_matrix_or_parts(op: Any, controls: Controls) -> Iterator[Any]:
+def _by_matrix_or_decomposition(op: Any, controls: Controls) -> Iterator[Any]:
     require_supported(op)
     # PennyLane's matrix of an operation leaves out any condition inside it.
-    if not op.has_matrix or ((len(op.wires) > _WIDEST_MATRIX or hides_message(op)) and _decomposes(op)):
+    if not op.has_matrix or ((len(op.wires) > _MAX_MATRIX_WIRES or hides_message(op)) and _decomposes(op)):
         yield from _decomposed(op, controls)
     else:
         require_matrix(op)
@@ -94,24 +105,24 @@ def _by_matrix_or_parts(op: Any, controls: Controls) -> Iterator[Any]:
 
 
 def _decomposes(op: Any) -> bool:
-    """A power or an exponential may claim a decomposition that it then cannot give, or fail when asked."""
+    """Whether it has a decomposition. A power or an exponential may claim one and then fail, so it is tried."""
     if not isinstance(op, Pow | qp.ops.Exp):
         return bool(op.has_decomposition)
     try:
         return bool(op.has_decomposition) and op.decomposition() is not None
-    except (qp.exceptions.DecompositionUndefinedError, TypeError):
+    except (DecompositionUndefinedError, TypeError):
         return False
 
 
 def require_matrix(op: Any) -> None:
+    """Raise `LimitError` unless memory can hold the operation's dense matrix."""
     require_memory(48 * 4 ** len(op.wires), f"the matrix of {op.name} on {len(op.wires)} wires")
 
 
 def require_supported(op: Any) -> None:
+    """Raise `DeviceError` if the operation has no lowering rule, no matrix and no decomposition."""
     if lower.dispatch(type(op)) is lower.dispatch(object) and not (op.has_matrix or op.has_decomposition):
-        raise qp.exceptions.DeviceError(
-            f"{op.name} is not supported on qclique.gpu: it has no matrix and no decomposition"
-        )
+        raise DeviceError(f"{op.name} is not supported on qclique.gpu: it has no matrix and no decomposition")
 
 
 @lower.register(Prod)
@@ -132,7 +143,7 @@ def _nothing(op: Any, controls: Controls) -> Iterator[Any]:
 
 @lower.register(Message)
 def _message(op: Any, controls: Controls) -> Iterator[Any]:
-    """One whose width is a promise stays, to be checked."""
+    """A message has no gates. One whose declared width must be checked against its value stays as a step."""
     if op.letter.overflow is not None and op.letter.told.measurements:
         yield op
 
@@ -143,6 +154,7 @@ def _shared_pair(op: Any, controls: Controls) -> Iterator[Any]:
 
 
 def pair_gates(wires: tuple[Wire, ...], controls: Controls) -> Iterator[Gate]:
+    """The gates that take two wires from |00⟩ to a Bell pair."""
     first, second = wires
     yield Gate(MATRIX, (first,), controls, _FIXED[qp.H].data)
     yield Gate(FLIP, (second,), {**controls, first: 1})
@@ -168,24 +180,20 @@ def _search(op: Any, controls: Controls) -> Iterator[Any]:
 
 
 @lower.register(qp.operation.Channel)
+@lower.register(qp.QubitDensityMatrix)
 def _channel(op: Any, controls: Controls) -> Iterator[Any]:
     if controls:
-        raise qp.exceptions.DeviceError(f"{op.name} is a channel, and cannot be controlled")
-    yield channel_of(op)
-
-
-@lower.register(qp.QubitDensityMatrix)
-def _density_matrix(op: Any, controls: Controls) -> Iterator[Any]:
-    if controls:
-        raise qp.exceptions.DeviceError(f"{op.name} is a channel, and cannot be controlled")
-    return preparation_of(complex_entries(op.data[0]), op.wires.labels)
+        raise DeviceError(f"{op.name} is a channel, and cannot be controlled")
+    if isinstance(op, qp.QubitDensityMatrix):
+        return preparation_of(complex_entries(op.data[0]), op.wires.labels)
+    return iter([channel_of(op)])
 
 
 @lower.register(qp.Snapshot)
 @lower.register(qp.ops.MidMeasure)
 def _measurement(op: Any, controls: Controls) -> Iterator[Any]:
     if controls and not isinstance(op, qp.Snapshot):
-        raise qp.exceptions.DeviceError("a measurement cannot be controlled")
+        raise DeviceError("a measurement cannot be controlled")
     yield op
 
 
@@ -194,43 +202,49 @@ def _measurement(op: Any, controls: Controls) -> Iterator[Any]:
 @lower.register(Controlled)
 @lower.register(Pow)
 def _modified(op: Any, controls: Controls) -> Iterator[Any]:
-    base, modifiers = split_modifiers(op, _is_opened)
+    """The steps of a controlled, inverted, repeated or conditioned operation, from those of its base."""
+    base, modifiers = split_modifiers(op, _can_unwrap)
     if base is op:
         return _power(op, controls)
     steps = list(lower(base, {**controls, **modifiers.controls}))
     if modifiers.power < 0 or modifiers.condition is not None:
         steps = [step for step in steps if type(step) not in (qp.Snapshot, Message)]
         if not all(isinstance(step, Gate | Conditioned | Channel) for step in steps):
-            raise qp.exceptions.DeviceError(f"{base.name} measures, so it can be neither inverted nor conditioned")
+            raise DeviceError(f"{base.name} measures, so it can be neither inverted nor conditioned")
     if modifiers.power < 0 and channels(steps):
-        raise qp.exceptions.DeviceError(f"{base.name} has a channel in it, and cannot be inverted")
+        raise DeviceError(f"{base.name} has a channel in it, and cannot be inverted")
     steps = modifiers.repeated(step.inverse() if modifiers.power < 0 else step for step in steps)
     return iter(steps) if modifiers.condition is None else _conditioned(modifiers.condition, steps)
 
 
-def _is_opened(op: Any) -> bool:
-    """A power is repeated unless it is one small matrix, or is high. PennyLane cannot decompose every power."""
+def _can_unwrap(op: Any) -> bool:
+    """Whether to lower a modifier through its base.
+
+    PennyLane cannot decompose every power, so a power is repeated unless it is one small matrix, or is high.
+    """
     return not isinstance(op, Pow) or hides_message(op) or (not _is_small_matrix(op) and abs(op.z) <= MOST_REPEATS)
 
 
 def _is_small_matrix(op: Any) -> bool:
-    return bool(op.has_matrix) and len(op.wires) <= _WIDEST_MATRIX
+    return bool(op.has_matrix) and len(op.wires) <= _MAX_MATRIX_WIRES
 
 
 def _power(op: Any, controls: Controls) -> Iterator[Any]:
+    """The steps of a power that is not lowered by repeating its base."""
     if isinstance(op.base, Controlled) and not _is_small_matrix(op):
         return lower(Pow(op.base.base, op.z), {**controls, **controls_of(op.base)})
-    return _by_matrix_or_parts(op, controls)
+    return _by_matrix_or_decomposition(op, controls)
 
 
 def _conditioned(condition: Any, steps: Iterable[Any]) -> Iterator[Conditioned]:
-    for kind, alike in groupby(steps, type):
+    """The steps under a condition: consecutive gates together, and each channel alone."""
+    for kind, group in groupby(steps, type):
         if kind is Gate:
-            yield Conditioned(condition, list(alike))
+            yield Conditioned(condition, list(group))
         elif kind is Channel:
-            yield from (Conditioned(condition, [channel]) for channel in alike)
+            yield from (Conditioned(condition, [channel]) for channel in group)
         else:
-            yield from (Conditioned(condition & inner.condition, inner.steps) for inner in alike)
+            yield from (Conditioned(condition & inner.condition, inner.steps) for inner in group)
 
 
 @lower.register(qp.X)
@@ -292,14 +306,14 @@ def _diagonal(op: Any, controls: Controls) -> Iterator[Any]:
 @lower.register(qp.PauliRot)
 @lower.register(qp.MultiRZ)
 def _word_rotation(op: Any, controls: Controls) -> Iterator[Any]:
-    """PennyLane would turn each wire of a wide word into the Z basis, and so mix it twice."""
+    """A rotation about a Pauli word. PennyLane's decomposition would mix each wire twice, to change its basis."""
     angle = complex(constant(op.data[0]))
-    if len(op.wires) <= _WIDEST_MATRIX or angle.imag or not cmath.isfinite(angle):
-        yield from _by_matrix_or_parts(op, controls)
+    if len(op.wires) <= _MAX_MATRIX_WIRES or angle.imag or not cmath.isfinite(angle):
+        yield from _by_matrix_or_decomposition(op, controls)
         return
     letters = op.hyperparameters.get("pauli_word", "Z" * len(op.wires))
-    (turn,) = pauli_rotations(PauliSentence({PauliWord(dict(zip(op.wires.labels, letters, strict=True))): -0.5}))
-    yield from turn._replace(controls={**controls, **turn.controls}).gates(turn.angle.real * angle.real)
+    (rotation,) = pauli_rotations(PauliSentence({PauliWord(dict(zip(op.wires.labels, letters, strict=True))): -0.5}))
+    yield from rotation._replace(controls={**controls, **rotation.controls}).gates(rotation.angle.real * angle.real)
 
 
 @lower.register(qp.FlipSign)
@@ -319,14 +333,14 @@ def _qubit_unitary(op: Any, controls: Controls) -> Iterator[Any]:
 
 
 def pauli_rotations(sentence: PauliSentence) -> list[PauliRotation]:
-    turns = []
+    """The rotation exp(i × weight × word) for each term of a sum of Pauli words."""
+    rotations = []
     for word, weight in sentence.items():
-        flips, signs = (tuple(wire for wire, letter in word.items() if letter != other) for other in "ZX")
-        # Y = iXZ. The first flipped wire is 0 on the way there, so its sign never counts.
-        quarters, controls = len(flips) + len(signs) - len(word), dict.fromkeys(flips[:1], 0)
-        rate = complex(constant(weight)) * (-1) ** (quarters // 2)
+        x_wires, z_wires = (tuple(wire for wire, letter in word.items() if letter != other) for other in "ZX")
+        # Y = iXZ. The rotation is defined where its first X wire is 0, so a Z on that wire has no effect.
+        y_count, controls = len(x_wires) + len(z_wires) - len(word), dict.fromkeys(x_wires[:1], 0)
+        rate = complex(constant(weight)) * (-1) ** (y_count // 2)
         require_finite(rate)
-        turns.append(
-            PauliRotation(controls, flips, tuple(w for w in signs if w not in controls), quarters % 2 == 1, rate)
-        )
-    return turns
+        z_wires = tuple(wire for wire in z_wires if wire not in controls)
+        rotations.append(PauliRotation(controls, x_wires, z_wires, y_count % 2 == 1, rate))
+    return rotations

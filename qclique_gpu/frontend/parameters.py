@@ -1,4 +1,7 @@
-"""Operations' parameters, whichever framework holds them, and the members of a broadcast batch."""
+"""Takes parameters from any framework (NumPy, Autograd, torch or JAX), and gives their plain values and specs.
+
+It also tells which are being differentiated, and which are broadcast over a batch.
+"""
 
 import sys
 from functools import cache
@@ -18,9 +21,8 @@ NUMBERS = frozenset({float, int, np.float64, np.float32, np.int64})
 
 
 class ParameterSpec(NamedTuple):
-    """What tracing needs to know of a parameter."""
+    """What tracing needs to know of a parameter, without its value. `shape` is that of one batch element."""
 
-    #: That of one member's value.
     shape: tuple[int, ...] = ()
     broadcast: bool = False
     real: bool = True
@@ -31,7 +33,7 @@ _SCALAR = ParameterSpec()
 
 
 def spec_of(value: Any) -> ParameterSpec:
-    """As if it were not broadcast."""
+    """A value's spec, as if it were not broadcast."""
     if type(value) in NUMBERS or type(value := getval(value)) in NUMBERS:
         return _SCALAR
     dtype: Any = getattr(value, "dtype", type(value))
@@ -47,14 +49,17 @@ def _name_of(dtype: Any) -> str:
 
 
 def plain(value: Any) -> Any:
-    """As a number, a NumPy array or a sparse matrix."""
+    """A value without its framework: a number, a NumPy array or a sparse matrix."""
     if type(value) in NUMBERS or type(value := getval(value)) in NUMBERS or hasattr(value, "tocsc"):
         return value
     return np.asarray(value if isinstance(value, np.ndarray | np.generic | complex | list) else qp.math.to_numpy(value))
 
 
 def is_differentiated(value: Any) -> bool:
-    """Whether a derivative in it can be asked for. Autograd's arrays all claim so, but only those in a trace can."""
+    """Whether a derivative with respect to it can be asked for.
+
+    Autograd's arrays all claim so, but it is true only of those inside a trace.
+    """
     if type(value) in NUMBERS or isinstance(value, np.ndarray):
         return False
     return getval(value) is not value or bool(qp.math.requires_grad(value)) or is_transformed(value)
@@ -69,6 +74,7 @@ def is_transformed(value: Any) -> bool:
 
 
 def hidden_parameter() -> DeviceError:
+    """The error for a differentiated value that is not among an operation's parameters."""
     return DeviceError(
         "only backpropagation can differentiate what is not among an operation's parameters, such as an exponent or "
         "the coefficients in qp.evolve; use diff_method='backprop' with no shots, or write it in rotations"
@@ -76,25 +82,25 @@ def hidden_parameter() -> DeviceError:
 
 
 def constant(value: Any) -> Any:
-    """A plain value, from an operation whose parameters have been made plain already."""
+    """The plain value of a setting or a parameter, once parameters are plain. It raises if that is differentiated."""
     if is_differentiated(value):
         raise hidden_parameter()
     return plain(value)
 
 
 def require_finite(entries: Any) -> None:
-    """The engines drop amplitudes that are not above a floor, so they would drop a NaN."""
+    """Refuse NaN and infinity. The engines drop amplitudes that are not above a floor, so a NaN would vanish."""
     if not np.isfinite(entries).all():
         raise ValueError("an operation has a parameter or an entry that is NaN or infinite")
 
 
 def is_abstract(value: Any) -> bool:
-    """Whether it is JAX's stand-in for a value."""
+    """Whether it is a JAX tracer, which stands in for a value."""
     return hasattr(value, "aval") and bool(qp.math.requires_grad(value))
 
 
 def broadcast_flags(op: Operator) -> list[bool]:
-    """For each parameter, whether its first axis runs over a batch. PennyLane cannot tell for operations in others."""
+    """For each parameter, whether its first axis runs over a batch. PennyLane cannot tell for nested operations."""
     if isinstance(op, CompositeOp):
         return [flag for operand in op.operands for flag in broadcast_flags(operand)]
     if isinstance(op, SymbolicOp):
@@ -109,7 +115,7 @@ def broadcast_flags(op: Operator) -> list[bool]:
 
 
 def _undeclared_flags(op: Operator) -> list[bool]:
-    """Some templates take a batch without saying so, which shows only in their parts."""
+    """The flags of a template that takes a batch without declaring it, read from its decomposition."""
     try:
         with unrecorded():
             parts = op.decomposition()

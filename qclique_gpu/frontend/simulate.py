@@ -1,4 +1,8 @@
-"""Circuits, or batches of them, from PennyLane's operations to their results."""
+"""Takes tasks (circuits with their measurements and shots), and gives their results in PennyLane's shapes.
+
+Narrow circuits of gates alone that are broadcast or cached may run as batches of dense states. Any other is lowered to
+a `Program`, one batch element at a time, and the engine chooses how to simulate it.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -30,7 +34,7 @@ from qclique_kernels.gates import PREPARE, Gate
 
 #: Up to this width, a full vector costs no more than Python would take to follow the state's structure.
 WIDEST_ALWAYS_DENSE = 14
-#: A circuit with no angles and no batch needs this many gates to be worth a table.
+#: A circuit with no angles and no batch needs this many gates to be worth compiling to bytecode.
 _MIN_BYTECODE_GATES = 256
 #: What PennyLane writes for a discarded shot, where the number of shots must not change.
 _DISCARDED = np.iinfo(np.int32).min
@@ -38,11 +42,16 @@ _DISCARDED = np.iinfo(np.int32).min
 
 @dataclass(frozen=True)
 class Simulator:
+    """Runs tasks on some hardware, with one source of randomness.
+
+    Attributes:
+        postselect_mode: PennyLane's name for what becomes of the shots that postselection rejects.
+        snapshot: called with the tag and the result of each `qp.Snapshot`.
+    """
+
     hardware: Hardware
     random: np.random.Generator
-    #: PennyLane's name for what becomes of the shots that postselection rejects.
     postselect_mode: str | None = None
-    #: Is told the tag and the result of each `Snapshot`.
     snapshot: Callable[[Any, Any], None] | None = None
 
     def run(self, tasks: Sequence[Task]) -> list[Any]:
@@ -53,15 +62,18 @@ class Simulator:
             # A batch's results are copied once, as they are put together.
             size = sum(_result_bytes(task) * min(task.count, 2) for task in tasks)
             require_memory(size, f"keeping the results of {elements:,} circuits")
-        for batch in batches_of({at: task for at, task in enumerate(tasks) if self._suits_a_batch(task, elements)}):
-            results |= (self._read_at_once if batch.task.readout else self._read_in_turn)(batch, tasks)
+        for batch in batches_of({index: task for index, task in enumerate(tasks) if self._can_batch(task, elements)}):
+            results |= (self._read_batch if batch.task.readout else self._read_each_state)(batch, tasks)
         try:
-            return [results[place] if place in results else self._run_in_turn(task) for place, task in enumerate(tasks)]
+            return [results[index] if index in results else self._run_task(task) for index, task in enumerate(tasks)]
         except MixedStateError as error:
             raise qp.exceptions.DeviceError(*error.args) from None
 
-    def _suits_a_batch(self, task: Task, elements: int) -> bool:
-        """With shots it depends on the circuit alone, so one seed gives one result. Some `elements` may join it."""
+    def _can_batch(self, task: Task, elements: int) -> bool:
+        """Whether a task should run as dense states in a batch, which may have up to `elements` elements.
+
+        With shots the answer depends on the circuit alone, so that one seed always gives one result.
+        """
         circuit = task.circuit
         if not circuit.is_reused or len(circuit.wires) > WIDEST_STACKED or (width := len(task.used)) > WIDEST_STACKED:
             return False
@@ -69,132 +81,137 @@ class Simulator:
             return False
         if not (circuit.batch_size or circuit.trace.variables or len(circuit.operations) >= _MIN_BYTECODE_GATES):
             return False
-        if (
-            not (parametric := circuit.parametric)
-            or not parametric.has_bytecode
-            or parametric.rest.snapshots
-            or circuit.undefined
-        ):
+        parametric = circuit.parametric
+        if not (parametric and parametric.has_bytecode) or parametric.metadata.snapshots or circuit.undefined:
             return False
         return len(task.batched_wires) <= max(WIDEST_ALWAYS_DENSE, min(parametric.largest_factor + 1, WIDEST_STACKED))
 
-    def _read_at_once(self, batch: Batch, tasks: Sequence[Task]) -> dict[int, Any]:
+    def _read_batch(self, batch: Batch, tasks: Sequence[Task]) -> dict[int, Any]:
+        """A batch's results by task index, read from many states at once."""
         states = batch.states(batch.inputs, self.hardware, len(batch.readout.words))
         values = zip(*(batch.readout.values(kets) for _, kets in states), strict=True)
-        whole = [self._in_precision(np.concatenate(chunks)) for chunks in values]
-        chosen = {place: span if tasks[place].circuit.batch_size else span.start for place, span in batch.spans.items()}
-        return {place: shaped([each[elements] for each in whole]) for place, elements in chosen.items()}
+        results = [self._in_precision(np.concatenate(chunks)) for chunks in values]
+        chosen = {index: span if tasks[index].circuit.batch_size else span.start for index, span in batch.spans.items()}
+        return {index: shaped([result[elements] for result in results]) for index, elements in chosen.items()}
 
-    def _read_in_turn(self, batch: Batch, tasks: Sequence[Task]) -> dict[int, Any]:
+    def _read_each_state(self, batch: Batch, tasks: Sequence[Task]) -> dict[int, Any]:
+        """A batch's results by task index, from measuring each final state as a circuit of its own."""
+
         def elements() -> Iterator[Any]:
             for _, kets in batch.states(batch.inputs, self.hardware):
                 for amplitudes in kets.columns(batch.wires)[:, :, 0]:
                     yield self._results([Gate(PREPARE, batch.wires, {}, amplitudes)], ClassicalRegister(), batch.task)
 
-        whole = list(elements())
-        return {place: _gathered(whole[span], tasks[place]) for place, span in batch.spans.items()}
+        results = list(elements())
+        return {index: _gathered(results[span], tasks[index]) for index, span in batch.spans.items()}
 
-    def _run_in_turn(self, task: Task) -> Any:
-        """One member at a time. Each snapshot of a batch is put together as its results are."""
-        seen: list[tuple[Any, Any]] = []
-        own = replace(self, snapshot=lambda *entry: seen.append(entry)) if self.snapshot else self
-        results = _gathered([own._run_element(task, element) for element in range(task.count)], task)
-        for place in range(count := len(seen) // task.count):
+    def _run_task(self, task: Task) -> Any:
+        """A task's results, one batch element at a time. Its snapshots are stacked as its results are."""
+        snapshots: list[tuple[Any, Any]] = []
+        recorder = replace(self, snapshot=lambda *entry: snapshots.append(entry)) if self.snapshot else self
+        results = _gathered([recorder._run_element(task, element) for element in range(task.count)], task)
+        for index in range(count := len(snapshots) // task.count):
             assert self.snapshot is not None
-            self.snapshot(seen[place][0], _gathered([result for _, result in seen[place::count]], task))
+            self.snapshot(snapshots[index][0], _gathered([result for _, result in snapshots[index::count]], task))
         return results
 
     def _run_element(self, task: Task, element: int) -> Any:
         if element in task.circuit.undefined:
             if task.shots or self.snapshot:
                 raise ValueError("a circuit with a parameter that is NaN or infinite has no samples and no snapshots")
-            return shaped([self._blank(each, task) + np.nan for each in task.measurements])
+            return shaped([_zero_result(m, task) + np.nan for m in task.measurements])
         program = task.circuit.program(element)
-        for place, (op, _) in enumerate(program.snapshots if self.snapshot else ()):
+        for index, (op, _) in enumerate(program.snapshots if self.snapshot else ()):
             shots, wanted = op.hyperparameters["shots"], [op.hyperparameters["measurement"]]
-            look = replace(task, measurements=wanted, shots=task.shots if shots == "workflow" else shots)
+            snapshot_task = replace(task, measurements=wanted, shots=task.shots if shots == "workflow" else shots)
             try:
-                self._look(program, place, look)
+                self._take_snapshot(program, index, snapshot_task)
             except MixedStateError:
-                self._look_at_deferred(task.circuit.element(element), task.measurements, place, look)
-        return self._results(program.steps, program.values, task, program.promises)
+                self._snapshot_deferred(task.circuit.element(element), task.measurements, index, snapshot_task)
+        return self._results(program.steps, program.register, task, program.promises)
 
-    def _look(self, program: Program, place: int, task: Task) -> None:
-        """A snapshot is a run of its own, so that it changes neither the branches nor which of them merge."""
+    def _take_snapshot(self, program: Program, index: int, task: Task) -> None:
+        """Report a snapshot, from a run of its own, so it changes neither the branches nor which of them merge."""
         assert self.snapshot is not None
-        op, before = program.snapshots[place]
-        self.snapshot(op.tag, self._results(before, program.values, task))
+        op, before = program.snapshots[index]
+        self.snapshot(op.tag, self._results(before, program.register, task))
 
-    def _look_at_deferred(self, operations: list[Any], measurements: Sequence[Any], place: int, task: Task) -> None:
-        """As on `default.qubit`, the state after a measurement is that of the circuit with measurements deferred."""
+    def _snapshot_deferred(self, operations: list[Any], measurements: Sequence[Any], index: int, task: Task) -> None:
+        """Report a state after a measurement as `default.qubit` does: with the measurements deferred."""
         with unrecorded():
-            read = [qp.probs(each.wires) for each in measurements if each.wires and each.mv is None]
+            read = [qp.probs(m.wires) for m in measurements if m.wires and m.mv is None]
             (tape,), _ = qp.defer_measurements(qp.tape.QuantumScript(operations, read))
         wires = tuple(dict.fromkeys((*task.wires, *tape.wires)))
-        self._look(Program(tape.operations), place, replace(task, wires=wires))
+        self._take_snapshot(Program(tape.operations), index, replace(task, wires=wires))
 
     def _results(
-        self, steps: list[Step], values: ClassicalRegister, task: Task, promises: Sequence[Letter] = ()
+        self, steps: list[Step], register: ClassicalRegister, task: Task, promises: Sequence[Letter] = ()
     ) -> Any:
+        """Run the steps, check the promised widths of messages, and give the task's results in PennyLane's shape."""
         wants_success = bool(task.measurements) and type(task.measurements[-1]) is Success
         checked = task = replace(task, measurements=task.measurements[:-1]) if wants_success else task
         if promises:
             with unrecorded():
                 checked = replace(task, measurements=[*task.measurements, *(qp.expval(p.overflow) for p in promises)])
-        if bits := [bit for each in task.measurements for bit in measured_bits(each)]:
-            values, deferred = values.with_deferred(bits)
+        if bits := [bit for m in task.measurements for bit in measured_bits(m)]:
+            register, deferred = register.with_deferred(bits)
             steps = [*steps, *(Measure(bit.wires[0], number, False, None) for bit, number in deferred.items())]
         results = []
-        for success, answers in (self._sampled if task.shots else self._exact)(steps, values, checked):
-            found, overflows = answers[: len(task.measurements)], answers[len(task.measurements) :]
+        for success, answers in (self._sampled if task.shots else self._exact)(steps, register, checked):
+            values, overflows = answers[: len(task.measurements)], answers[len(task.measurements) :]
             for letter in compress(promises, overflows):
                 raise letter.too_wide()
             if not success and not wants_success:
-                raise QCliqueError(f"postselection {self._why_nothing_is_left(task)}")
-            found = found if success else [self._blank(each, task) for each in task.measurements]
-            results.append(shaped([*found, np.float64(success)] if wants_success else found))
+                raise QCliqueError(f"postselection {self._postselection_failure(task)}")
+            values = values if success else [_zero_result(m, task) for m in task.measurements]
+            results.append(shaped([*values, np.float64(success)] if wants_success else values))
         return tuple(results) if task.shots and task.shots.has_partitioned_shots else results[0]
 
-    def _why_nothing_is_left(self, task: Task) -> str:
+    def _postselection_failure(self, task: Task) -> str:
+        """The end of the error message for a postselection that left nothing."""
         if task.shots:
             return "discarded all the shots"
         single = self.hardware.dtype(len(task.wires)) == np.complex64
         rare = ", or one too rare for complex64; try complex128" if single else ""
         return f"asks for an outcome of probability 0{rare}"
 
-    def _blank(self, measurement: Any, task: Task) -> Any:
-        shape, is_complex = result_spec(measurement, task.wires)
-        return np.zeros(shape, complex if is_complex else float)[()]
-
-    def _exact(self, steps: list[Step], values: ClassicalRegister, task: Task) -> Iterable[tuple[float, list[Any]]]:
-        of_bits = any(each.mv is not None for each in task.measurements)
-        statistics = task.statistics_of(values) if of_bits else task.statistics
-        success, answers = terminal_measurements.answer(
-            ExactJob(steps, len(task.wires), queries_of(statistics), self.hardware)
-        )
+    def _exact(self, steps: list[Step], register: ClassicalRegister, task: Task) -> Iterable[tuple[float, list[Any]]]:
+        """One pair: the probability that postselection succeeds, and the exact results."""
+        of_bits = any(m.mv is not None for m in task.measurements)
+        statistics = task.statistics_of(register) if of_bits else task.statistics
+        job = ExactJob(steps, len(task.wires), queries_of(statistics), self.hardware)
+        success, answers = terminal_measurements.answer(job)
         yield success, list(map(self._in_precision, finished(statistics, answers))) if success else []
 
     def _in_precision(self, result: Any) -> Any:
+        """The result, cast to the hardware's complex type if it is a complex array."""
         is_state = isinstance(result, np.ndarray) and result.dtype.kind == "c"
         return result.astype(self.hardware.c_dtype, copy=False) if is_state else result
 
-    def _sampled(self, steps: list[Step], values: ClassicalRegister, task: Task) -> Iterable[tuple[float, list[Any]]]:
+    def _sampled(self, steps: list[Step], register: ClassicalRegister, task: Task) -> Iterable[tuple[float, list[Any]]]:
+        """For each bin of the shot vector, the share that postselection accepts, and the results."""
         shots, fill_shots = task.shots.total_shots, self.postselect_mode == "fill-shots"
-        sampler = Sampler(task.measurements, task.wires, values, shots, self.random)
+        sampler = Sampler(task.measurements, task.wires, register, shots, self.random)
         asked = sampler.settings, list(sampler.parities), shots, fill_shots
         samples = terminal_measurements.sample(SampledJob(steps, len(task.wires), *asked, self.random, self.hardware))
         for low, high in task.shots.bins():
             valid = samples.valid[low:high]
             chosen = slice(low, high) if valid.all() else low + np.flatnonzero(valid)
             success = samples.success if fill_shots and valid.any() else valid.mean()
-            found = [read(samples, chosen) for read in sampler.readers] if success else []
+            results = [read(samples, chosen) for read in sampler.readers] if success else []
             if self.postselect_mode == "pad-invalid-samples" and not valid.all():
-                found = [_padded(*pair, valid) for pair in zip(found, task.measurements, strict=False)]
-            yield success, found
+                results = [_padded(*pair, valid) for pair in zip(results, task.measurements, strict=False)]
+            yield success, results
+
+
+def _zero_result(measurement: Any, task: Task) -> Any:
+    """Zeros of the shape and type of a measurement's result."""
+    shape, is_complex = result_spec(measurement, task.wires)
+    return np.zeros(shape, complex if is_complex else float)[()]
 
 
 def _result_bytes(task: Task) -> int:
-    """About what the results take. A measurement that does not know its shape counts for nothing."""
+    """About how many bytes the results take. A measurement that does not know its shape counts for nothing."""
     total = 0
     for measurement in task.measurements:
         with suppress(Exception):
@@ -204,20 +221,21 @@ def _result_bytes(task: Task) -> int:
 
 
 def _padded(result: Any, measurement: Any, valid: Any) -> Any:
+    """Samples with a filler for each discarded shot. Any other result is unchanged."""
     if not isinstance(measurement, qp.measurements.SampleMP):
         return result
-    whole = np.full((len(valid), *result.shape[1:]), _DISCARDED, np.result_type(result, np.int32))
-    whole[valid] = result
-    return whole
+    padded = np.full((len(valid), *result.shape[1:]), _DISCARDED, np.result_type(result, np.int32))
+    padded[valid] = result
+    return padded
 
 
 def shaped(results: Sequence[Any]) -> Any:
-    """PennyLane gives a lone result bare, and several as a tuple."""
+    """Results as PennyLane returns them: a lone result bare, and several as a tuple."""
     return results[0] if len(results) == 1 else tuple(results)
 
 
 def stacked(elements: Sequence[Any]) -> Any:
-    """The members' results, with the batch as each array's first axis."""
+    """The batch elements' results, joined so that the batch is each array's first axis."""
     if isinstance(getval(elements[0]), tuple):
         return tuple(map(stacked, zip(*elements, strict=True)))
     if isinstance(elements[0], dict):

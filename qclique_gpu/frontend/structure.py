@@ -1,4 +1,7 @@
-"""What has been worked out for a circuit's *shape*, which is all of it but its parameters' values."""
+"""Takes a circuit's operations, and gives the cache shared by all circuits of the same *structure*.
+
+A circuit's structure is all of it but its parameters' values. The least recently used structures are evicted first.
+"""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import suppress
@@ -11,19 +14,19 @@ from pennylane.operation import Operator
 from qclique_gpu.frontend.keys import key_of
 from qclique_gpu.limits import collector_paused
 
-Kept = TypeVar("Kept")
+Value = TypeVar("Value")
 
-#: The cache holds about this many steps in all, at a few hundred bytes each. No shape counts for less than a 256th.
+#: The cache holds about this many steps in all, at a few hundred bytes each. Each structure counts for at least 1/256.
 MAX_STEPS = 2**19
-_BYTES_A_STEP = 256
+_BYTES_PER_STEP = 256
 
 
 class _Key:
-    """A long circuit's key takes a while to hash, so a sample of it serves. It is still compared in full."""
+    """A structure's key. A long one is slow to hash, so only a sample is hashed, but it is compared in full."""
 
     def __init__(self, keys: tuple[Hashable, ...], size: int) -> None:
         self.keys, self._hash = keys, hash((len(keys), keys[:: 1 + len(keys) // 500]))
-        self.weight = len(keys) // 3 + size // _BYTES_A_STEP
+        self.weight = len(keys) // 3 + size // _BYTES_PER_STEP
 
     @classmethod
     def of(cls, operations: Sequence[Operator]) -> "_Key | None":
@@ -35,35 +38,40 @@ class _Key:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, _Key) or not (self.keys is other.keys or self.keys == other.keys):
             return False
-        # The cache asks several times for one look-up.
+        # The cache compares several times in one look-up, and sharing the tuple makes the rest instant.
         other.keys = self.keys
         return True
 
 
 class CircuitStructure:
-    """It keeps one thing under each name, with the version that it was made for."""
+    """What is cached for one structure: one value under each name, with the version that it was made for."""
 
     def __init__(self, key: _Key | None) -> None:
         self._key = key
-        self._kept: dict[str, tuple[Any, Any, int]] = {}
+        self._entries: dict[str, tuple[Any, Any, int]] = {}
 
     @property
     def is_cached(self) -> bool:
+        """Whether it has a key, by which later circuits can find it."""
         return self._key is not None
 
     @property
     def weight(self) -> int:
+        """Its size, in steps, as counted towards the cache's bound."""
         steps = self._key.weight if self._key else 0
-        return max(MAX_STEPS // 256, steps + sum(weight for _, _, weight in list(self._kept.values())))
+        return max(MAX_STEPS // 256, steps + sum(weight for _, _, weight in list(self._entries.values())))
 
     def cached(
-        self, name: str, version: Any, make: Callable[[], Kept], steps: Callable[[Kept], Iterable[Any]] = lambda _: ()
-    ) -> Kept:
-        """What `make` gave for an equal version, or gives now. `steps` lists what counts towards the cache's bound."""
-        if (entry := self._kept.get(name)) is None or entry[0] != version:
-            made = make()
-            weight = sum(map(_weight_of, steps(made))) + _bytes_in(version) // _BYTES_A_STEP if self._key else 0
-            entry = self._kept[name] = version, made, weight
+        self, name: str, version: Any, make: Callable[[], Value], steps: Callable[[Value], Iterable[Any]] = lambda _: ()
+    ) -> Value:
+        """The value cached under `name` for an equal version, or else make(), which replaces it.
+
+        steps(value) lists what counts towards the cache's bound.
+        """
+        if (entry := self._entries.get(name)) is None or entry[0] != version:
+            value = make()
+            weight = sum(map(_weight_of, steps(value))) + _bytes_in(version) // _BYTES_PER_STEP if self._key else 0
+            entry = self._entries[name] = version, value, weight
             if weight:
                 _store(self)
         return entry[1]
@@ -71,32 +79,33 @@ class CircuitStructure:
 
 def _weight_of(step: Any) -> int:
     arrays = getattr(step, "kraus", None) or [getattr(step, "data", None)]
-    return 1 + sum(getattr(array, "size", 0) for array in arrays) * 16 // _BYTES_A_STEP
+    return 1 + sum(getattr(array, "size", 0) for array in arrays) * 16 // _BYTES_PER_STEP
 
 
 def _bytes_in(version: Any) -> int:
     return sum(map(_bytes_in, version)) if type(version) is tuple else len(version) if type(version) is bytes else 8
 
 
-_structures: LRUCache[_Key, CircuitStructure] = LRUCache(MAX_STEPS, lambda shape: shape.weight)
+_structures: LRUCache[_Key, CircuitStructure] = LRUCache(MAX_STEPS, lambda structure: structure.weight)
 _lock = Lock()
 
 
-def _store(shape: CircuitStructure) -> None:
-    assert shape._key is not None
+def _store(structure: CircuitStructure) -> None:
+    """Put a structure in the cache, or put it back so that its new weight counts."""
+    assert structure._key is not None
     with _lock, suppress(ValueError):  # larger than the whole cache
-        _structures.pop(shape._key, None)
-        _structures[shape._key] = shape
+        _structures.pop(structure._key, None)
+        _structures[structure._key] = structure
 
 
 def structure_of(operations: Sequence[Operator]) -> CircuitStructure:
-    """A new one if the circuit has no key, or has not been met lately."""
-    # A key that is already there is let go before the collector would look through it.
+    """The operations' structure. It is a new one if they have no key, or if the cache does not hold it."""
+    # A key that is already cached is freed before the garbage collector would scan it.
     with collector_paused():
         if (key := _Key.of(operations)) is None:
             return CircuitStructure(None)
         with _lock:
-            shape: CircuitStructure | None = _structures.get(key)
-    if shape is None:
-        _store(shape := CircuitStructure(key))
-    return shape
+            structure: CircuitStructure | None = _structures.get(key)
+    if structure is None:
+        _store(structure := CircuitStructure(key))
+    return structure

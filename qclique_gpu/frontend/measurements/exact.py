@@ -1,4 +1,4 @@
-"""Measurements without shots. Each is some queries, and a last step on their answers."""
+"""Takes a measurement without shots, and gives a `Statistic`: the engine's queries, and a function of the answers."""
 
 from collections.abc import Callable, Sequence
 from functools import singledispatch
@@ -39,12 +39,15 @@ from qclique_kernels.gates import Wire
 
 #: Entropies of up to this many wires go through their density matrix, which a mixed state has too.
 _WIDEST_MIXTURE = 10
-#: A function of up to this many parities goes through their distribution, which lets their parts stay apart.
-_MOST_TABULATED = 16
+#: A function of up to this many parities goes through their distribution, so components can stay apart.
+_MAX_TABULATED_PARITIES = 16
 
 
 class Success(kinds.SampleMeasurement, kinds.StateMeasurement):
-    """The chance that every postselection succeeds. Beside it, a circuit that cannot gives 0 for the rest."""
+    """Measures the probability that every postselection succeeds.
+
+    If it comes last and that probability is 0, the other measurements give zeros in place of an error.
+    """
 
     numeric_type = float
 
@@ -58,7 +61,7 @@ class Success(kinds.SampleMeasurement, kinds.StateMeasurement):
 
 
 class InParts(kinds.StateMeasurement):
-    """A state or a density matrix as real numbers, with its real and imaginary parts along a last axis."""
+    """Measures a state or a density matrix as real numbers, with real and imaginary parts along a last axis."""
 
     numeric_type = float
 
@@ -89,20 +92,24 @@ def measured_bits(measurement: Any) -> list[Any]:
 
 
 def certain_probabilities(measurement: Any) -> HostArray:
-    """`qp.probs` of a told value with no measurement in it, over all the integers that its bits can hold."""
-    if (ends := possible(measurement.mv)[0].ends) is None or ends[0] < 0:
+    """`qp.probs` of a `Tell`'s value that depends on no measurement: one-hot, over all that its bits can hold."""
+    if (bounds := possible(measurement.mv)[0].ends) is None or bounds[0] < 0:
         raise ValueError("qp.probs takes a value that is never negative or a fraction; use qp.expval or qp.counts")
-    require_table(measurement, width := max(1, ends[1].bit_length()), 8)
+    require_table(measurement, width := max(1, bounds[1].bit_length()), 8)
     return np.eye(1, 2**width, int(constant_of(measurement.mv))).ravel()
 
 
 def require_table(measurement: Any, count: int, entry_bytes: int = 32) -> None:
+    """Raise `LimitError` unless memory can hold an entry for each outcome of `count` wires."""
     require_memory(entry_bytes << count, f"{type(measurement).__name__.removesuffix('MP')} on {count:,} wires")
 
 
 @singledispatch
-def statistic(measurement: Any, wires: Sequence[Wire], values: ClassicalRegister) -> Statistic:
-    """Anything else gets the whole state, as PennyLane's `StateMeasurement` expects."""
+def statistic(measurement: Any, wires: Sequence[Wire], register: ClassicalRegister) -> Statistic:
+    """A measurement's queries, and how to finish it. `wires` is the device's order of wires.
+
+    A class with no rule of its own gets the whole state, as PennyLane's `StateMeasurement` expects.
+    """
     require_table(measurement, len(wires), 32)
     state = CustomQuery(wires, lambda branch: readout.purification(branch.state, wires)[:, 0], needs_pure_state=True)
     if type(measurement) is kinds.StateMP and measurement.wires.labels in ((), wires):
@@ -111,34 +118,35 @@ def statistic(measurement: Any, wires: Sequence[Wire], values: ClassicalRegister
 
 
 @statistic.register(InParts)
-def _parts(measurement: Any, wires: Sequence[Wire], values: ClassicalRegister) -> Statistic:
-    whole = statistic(measurement.whole, wires, values)
-    return Statistic(whole.queries, lambda *answers: _in_parts(whole.finish(*answers)))
+def _parts(measurement: Any, wires: Sequence[Wire], register: ClassicalRegister) -> Statistic:
+    inner = statistic(measurement.whole, wires, register)
+    return Statistic(inner.queries, lambda *answers: _in_parts(inner.finish(*answers)))
 
 
 @statistic.register(kinds.ProbabilityMP)
-def _probabilities(measurement: Any, wires: Sequence[Wire], values: ClassicalRegister) -> Statistic:
-    if bits := [values.bit(each) for each in measured_bits(measurement)]:
+def _probabilities(measurement: Any, wires: Sequence[Wire], register: ClassicalRegister) -> Statistic:
+    if bits := [register.bit(bit) for bit in measured_bits(measurement)]:
         require_table(measurement, len(bits))
         distinct = list(dict.fromkeys(bits))
-        places = subset_sums(sum(1 << i for i, bit in enumerate(bits[::-1]) if bit == each) for each in distinct[::-1])
-        return Statistic([Marginal(distinct)], lambda probabilities: np.bincount(places, probabilities, 2 ** len(bits)))
+        masks = (sum(1 << i for i, bit in enumerate(bits[::-1]) if bit == other) for other in distinct[::-1])
+        outcomes = subset_sums(masks)
+        return Statistic([Marginal(distinct)], lambda marginal: np.bincount(outcomes, marginal, 2 ** len(bits)))
     if measurement.mv is not None:
         return Statistic([], lambda: certain_probabilities(measurement))
-    own = measurement.wires.labels or wires
-    require_table(measurement, len(own), 16)
-    return Statistic([Marginal(own, diagonalizing_gates(measurement))])
+    measured = measurement.wires.labels or wires
+    require_table(measurement, len(measured), 16)
+    return Statistic([Marginal(measured, diagonalizing_gates(measurement))])
 
 
 @statistic.register(kinds.ExpectationMP)
-def _expectation(measurement: Any, wires: Sequence[Wire], values: ClassicalRegister) -> Statistic:
-    mean = _moment(measurement, 1, values)
+def _expectation(measurement: Any, wires: Sequence[Wire], register: ClassicalRegister) -> Statistic:
+    mean = _moment(measurement, 1, register)
     return Statistic(mean.queries, lambda *answers: np.float64(mean.finish(*answers)))
 
 
 @statistic.register(kinds.VarianceMP)
-def _variance(measurement: Any, wires: Sequence[Wire], values: ClassicalRegister) -> Statistic:
-    first, second = _moment(measurement, 1, values), _moment(measurement, 2, values)
+def _variance(measurement: Any, wires: Sequence[Wire], register: ClassicalRegister) -> Statistic:
+    first, second = _moment(measurement, 1, register), _moment(measurement, 2, register)
     cut = len(first.queries)
     return Statistic(
         first.queries + second.queries,
@@ -146,9 +154,10 @@ def _variance(measurement: Any, wires: Sequence[Wire], values: ClassicalRegister
     )
 
 
-def _moment(measurement: Any, power: int, values: ClassicalRegister) -> Statistic:
+def _moment(measurement: Any, power: int, register: ClassicalRegister) -> Statistic:
+    """The mean of the measured quantity (power 1), or of its square (power 2)."""
     if measurement.mv is not None:
-        return _moment_of_bits(values.read(measurement.mv), power)
+        return _moment_of_bits(register.read(measurement.mv), power)
     if measurement.obs is None:
         powers = np.asarray(measurement.eigvals()) ** power
         return Statistic([Marginal(measurement.wires.labels)], lambda probabilities: probabilities @ powers)
@@ -180,8 +189,9 @@ def _weighted(weights: list[float], terms: list[Statistic]) -> Statistic:
 
 
 def _moment_of_bits(value: Expression, power: int) -> Statistic:
+    """The mean of a power of a function of measured bits."""
     parities = value.parities
-    if len(parities) > _MOST_TABULATED:
+    if len(parities) > _MAX_TABULATED_PARITIES:
         return Statistic([CustomQuery(parities, lambda branch: float(value(branch.read(parities))) ** power)])
 
     def finish(probabilities: Any) -> Any:
@@ -193,11 +203,12 @@ def _moment_of_bits(value: Expression, power: int) -> Statistic:
 
 
 def _observed(observable: Any, power: int) -> Callable[[State], float]:
+    """The function from a state to ⟨O⟩ or ⟨O²⟩, through O's eigenbasis or else its matrix."""
     wires = observable.wires.labels
     require_memory(64 << len(wires), f"{observable.name} on {len(wires):,} wires")
     if observable.has_diagonalizing_gates and not isinstance(observable, Sum):
-        turns, powers = diagonalizing_gates(observable), np.asarray(observable.eigvals()) ** power
-        return lambda state: float(np.real(readout.probabilities(readout.rotated(state, turns), wires) @ powers))
+        basis_change, powers = diagonalizing_gates(observable), np.asarray(observable.eigvals()) ** power
+        return lambda state: float(np.real(readout.probabilities(readout.rotated(state, basis_change), wires) @ powers))
     matrix = observable_matrix(observable)
 
     def by_matrix(state: State) -> float:
@@ -209,6 +220,7 @@ def _observed(observable: Any, power: int) -> Callable[[State], float]:
 
 
 def observable_matrix(observable: Any) -> Any:
+    """An observable's matrix, which is sparse where PennyLane offers that, except for `qp.Hermitian`."""
     if type(observable) is qp.SparseHamiltonian:
         return observable.data[0]
     if observable.has_sparse_matrix and type(observable) is not qp.Hermitian:
@@ -218,31 +230,34 @@ def observable_matrix(observable: Any) -> Any:
 
 
 @statistic.register(kinds.DensityMatrixMP)
-def _density_matrix(measurement: Any, wires: Sequence[Wire], values: ClassicalRegister) -> Statistic:
-    own = measurement.wires.labels or wires
-    require_memory(64 * 4 ** len(own), f"the density matrix of {len(own):,} wires")
-    return Statistic([ReducedDensity(own)])
+def _density_matrix(measurement: Any, wires: Sequence[Wire], register: ClassicalRegister) -> Statistic:
+    measured = measurement.wires.labels or wires
+    require_memory(64 * 4 ** len(measured), f"the density matrix of {len(measured):,} wires")
+    return Statistic([ReducedDensity(measured)])
 
 
 @statistic.register(kinds.PurityMP)
 @statistic.register(kinds.VnEntropyMP)
 @statistic.register(kinds.MutualInfoMP)
-def _entanglement(measurement: Any, wires: Sequence[Wire], values: ClassicalRegister) -> Statistic:
-    """These need only eigenvalues. For many wires they come factor by factor, which takes a pure state."""
-    own = measurement.wires.labels
-    parts = [own, *measurement.raw_wires] if isinstance(measurement, kinds.MutualInfoMP) else [own]
+def _entanglement(measurement: Any, wires: Sequence[Wire], register: ClassicalRegister) -> Statistic:
+    """A purity, an entropy or a mutual information.
 
-    def figure(spectra: Sequence[Sequence[Any]]) -> Any:
+    These need only eigenvalues. For many wires they are found factor by factor, which needs a pure state.
+    """
+    measured = measurement.wires.labels
+    subsystems = [measured, *measurement.raw_wires] if isinstance(measurement, kinds.MutualInfoMP) else [measured]
+
+    def quantity(spectra: Sequence[Sequence[Any]]) -> Any:
         if isinstance(measurement, kinds.PurityMP):
             return np.prod([np.sum(weights**2) for weights in spectra[0]])
-        whole, *halves = (np.sum([entr(weights.clip(0)).sum() for weights in spectrum]) for spectrum in spectra)
-        return (sum(halves) - whole if halves else whole) / np.log(measurement.log_base or np.e)
+        joint, *halves = (np.sum([entr(weights.clip(0)).sum() for weights in spectrum]) for spectrum in spectra)
+        return (sum(halves) - joint if halves else joint) / np.log(measurement.log_base or np.e)
 
-    if len(own) > _WIDEST_MIXTURE:
-        return Statistic([Entanglement(own, parts, figure)])
+    if len(measured) > _WIDEST_MIXTURE:
+        return Statistic([Entanglement(measured, subsystems, quantity)])
 
     def of_mixture(density: Any) -> Any:
-        reduced = (qp.math.reduce_dm(density, [own.index(wire) for wire in part]) for part in parts)
-        return figure([[np.linalg.eigvalsh(matrix)] for matrix in reduced])
+        reduced = (qp.math.reduce_dm(density, [measured.index(wire) for wire in subsystem]) for subsystem in subsystems)
+        return quantity([[np.linalg.eigvalsh(matrix)] for matrix in reduced])
 
-    return Statistic([ReducedDensity(own)], of_mixture)
+    return Statistic([ReducedDensity(measured)], of_mixture)

@@ -1,4 +1,7 @@
-"""Measurements with shots. Those that can be read from one run of the circuit share their samples."""
+"""Takes measurements with shots, and gives what the engine must sample, and functions from its samples to results.
+
+Measurements whose bases agree share a `Setting`, and so share their samples.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -19,22 +22,22 @@ from qclique_gpu.limits import require_memory
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import Wire
 
-#: A measurement's result from the samples of some of the shots, which an array or a slice picks.
+#: Takes the samples and an array or a slice that picks some shots, and gives a measurement's result.
 Reader = Callable[[Samples, Any], Any]
 
 
 class Sampler:
-    """Works out the `settings` and the `parities` to sample, and a reader for each measurement."""
+    """A plan for sampling: the `settings` and the `parities` to draw, and one of `readers` for each measurement."""
 
     def __init__(
         self,
         measurements: Sequence[Any],
         wires: Sequence[Wire],
-        values: ClassicalRegister,
+        register: ClassicalRegister,
         shots: int,
         random: np.random.Generator,
     ) -> None:
-        self._wires, self._values, self._shots, self._random = wires, values, shots, random
+        self._wires, self._register, self._shots, self._random = wires, register, shots, random
         self.settings: list[Setting] = []
         self.parities: dict[Parity, int] = {}
         with unrecorded():
@@ -42,9 +45,12 @@ class Sampler:
         self._require(len(self.parities) + sum(len(setting.words) for setting in self.settings))
 
     def _require(self, columns: int) -> None:
+        """Raise `LimitError` unless memory can hold this many bits for every shot."""
         require_memory(self._shots * (12 * columns + 32), f"{self._shots:,} shots of {columns:,} wires")
 
     def _setting(self, bases: dict[Wire, Any], joint: bool) -> int:
+        """The index of the first setting that agrees with these bases, or of a new one. They are added to it."""
+
         def fits(setting: Setting) -> bool:
             return setting.recipes is None and all(setting.bases.get(w, basis) == basis for w, basis in bases.items())
 
@@ -56,6 +62,7 @@ class Sampler:
         return index
 
     def _plan(self, measurement: Any) -> Reader:
+        """Add what a measurement needs to the plan, and give its reader."""
         if isinstance(measurement, kinds.ClassicalShadowMP | kinds.ShadowExpvalMP):
             return self._plan_shadow(measurement)
         listed = isinstance(measurement, kinds.ProbabilityMP) or getattr(measurement, "all_outcomes", False)
@@ -86,7 +93,7 @@ class Sampler:
         return lambda samples, shots: _of_bits(measurement, samples.words[index][rows][:, shots], list(bases))
 
     def _plan_pauli(self, observable: Any, joint: bool) -> Reader | None:
-        """The values of a sum of Pauli words that one setting can read, from parities alone."""
+        """A reader of each shot's value of a sum of Pauli words, from parities. None if no one setting reads it."""
         if (sentence := observable.pauli_rep) is None:
             return None
         bases: dict[Wire, Any] = {}
@@ -104,25 +111,24 @@ class Sampler:
         return values
 
     def _rows(self, parities: Iterable[Parity]) -> list[int]:
+        """The row of each parity in the samples. New parities are added to the plan."""
         return [self.parities.setdefault(parity, len(self.parities)) for parity in parities]
 
     def _plan_measured_bits(self, measurement: Any) -> Reader:
-        listed, of_chances = isinstance(measurement.mv, list), isinstance(measurement, kinds.ProbabilityMP)
-        if of_chances and not measured_bits(measurement):
+        listed, is_probs = isinstance(measurement.mv, list), isinstance(measurement, kinds.ProbabilityMP)
+        if is_probs and not measured_bits(measurement):
             return lambda samples, shots: certain_probabilities(measurement)
-        if of_chances:
-            values = [Expression([self._values.bit(each)], []) for each in measured_bits(measurement)]
+        if is_probs:
+            values = [Expression([self._register.bit(bit)], []) for bit in measured_bits(measurement)]
         else:
-            values = list(map(self._values.read, measurement.mv if listed else [measurement.mv]))
+            values = list(map(self._register.read, measurement.mv if listed else [measurement.mv]))
         rows = [self._rows(value.parities) for value in values]
 
         def read(samples: Samples, shots: Any) -> Any:
             count = len(samples.valid[shots])
-            columns = [
-                value.over([samples.parities[row, shots] for row in own], count)
-                for value, own in zip(values, rows, strict=True)
-            ]
-            if not (listed or of_chances):
+            parities = ([samples.parities[row, shots] for row in value_rows] for value_rows in rows)
+            columns = [value.over(bits, count) for value, bits in zip(values, parities, strict=True)]
+            if not (listed or is_probs):
                 return _SUMMARIES[type(measurement)](measurement, columns[0])
             # As if each value had a wire of its own.
             table, wires = np.stack(columns, axis=1) + 0, qp.wires.Wires(range(len(columns)))
@@ -154,6 +160,7 @@ class Sampler:
 
 
 def _of_bits(measurement: Any, bits: HostArray, wires: Sequence[Wire]) -> Any:
+    """A measurement's result from the sampled bits[wire, shot]."""
     table = np.ascontiguousarray(bits.T).astype(np.int64)
     if type(measurement) is kinds.SampleMP and measurement.obs is None and not has_given_eigenvalues(measurement):
         return table.astype(sample_dtype(measurement) or table.dtype, copy=False)
@@ -162,13 +169,14 @@ def _of_bits(measurement: Any, bits: HostArray, wires: Sequence[Wire]) -> Any:
 
 
 def _counts(measurement: Any, values: HostArray) -> dict[Any, Any]:
+    """`qp.counts` of sampled values."""
     seen = dict(zip(*np.unique(values, return_counts=True), strict=True))
     if not measurement.all_outcomes:
         return seen
     with unrecorded():
         possible = measurement.eigvals()
     # In the order of the eigenvalues, each under the value that was seen if it was.
-    names = (next((value for value in seen if np.isclose(value, each)), each) for each in possible)
+    names = (next((value for value in seen if np.isclose(value, eigenvalue)), eigenvalue) for eigenvalue in possible)
     return dict.fromkeys(names, np.int64(0)) | seen
 
 

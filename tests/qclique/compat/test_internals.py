@@ -29,8 +29,8 @@ def test_send_parts():
 
 def test_replacing_hyperparameters():
     op = qclique_gpu.Send(0, to="a")
-    operators.replace_hyperparameters(twin := copy.copy(op), {"to": "b"})
-    assert (op.hyperparameters, twin.hyperparameters) == ({"to": "a"}, {"to": "b"})
+    operators.replace_hyperparameters(clone := copy.copy(op), {"to": "b"})
+    assert (op.hyperparameters, clone.hyperparameters) == ({"to": "a"}, {"to": "b"})
 
 
 def test_a_sample_s_type_and_eigenvalues():
@@ -50,7 +50,7 @@ def test_the_closures_of_a_measured_value():
     assert closures.last_application(a.processing_fn) is None
 
 
-def test_no_other_room_reads_them():
+def test_no_other_package_reads_pennylane_s_internals():
     attributes = "hyperparameters|dtype|eigvals|pauli_rep|data|bound_args|trainable_params|tape_transform"
     private = re.compile(
         rf"\._({attributes})\b|(?<!self)\._(wires|labels|lock|(un)?flatten)\b|__closure__|__dict__.update\(vars"
@@ -127,7 +127,7 @@ def test_the_operations_that_pennylane_rebinds_wrongly(make):
         lambda a, b, c: qp.QSVT(qp.RY(a, 0), [qp.RZ(b, 0), qp.RZ(c, 0)]),
     ],
 )
-def test_a_parameter_is_known_by_its_place(make):
+def test_a_parameter_is_identified_by_its_position(make):
     """At first all the parameters are one object, which some settings are too."""
     right = make(0.2, 0.7, 1.3)
     assert np.allclose(qp.matrix(with_values(make(0.5, 0.5, 0.5), right.data)), qp.matrix(right))

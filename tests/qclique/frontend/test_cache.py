@@ -15,7 +15,7 @@ def run(operations, *measurements, name="qclique.gpu", shots=None, **options):
 
 
 @pytest.mark.parametrize("noise", [[], [qp.BitFlip(0.1, 0)]])
-def test_a_shape_is_traced_once(monkeypatch, noise):
+def test_a_structure_is_traced_once(monkeypatch, noise):
     calls, decompose = [], qp.BasicEntanglerLayers.compute_decomposition
     monkeypatch.setattr(structure, "_structures", LRUCache(structure.MAX_STEPS, lambda shape: shape.weight))
     monkeypatch.setattr(
@@ -27,7 +27,7 @@ def test_a_shape_is_traced_once(monkeypatch, noise):
     assert len(calls) == 2  # once to find its batch, and once for its gates
 
 
-NEAR_TWINS = [
+NEAR_MISSES = [
     (qp.PauliRot(0.3, "XY", [0, 1]), qp.PauliRot(0.3, "YX", [0, 1])),
     (qp.RX(0.3, 0), qp.RX(0.3, 1)),
     (qp.RX(0.1, 0), qp.RX(np.float32(0.1), 0)),
@@ -46,10 +46,10 @@ NEAR_TWINS = [
 ]
 
 
-@pytest.mark.parametrize("twins", NEAR_TWINS, ids=lambda twins: twins[0].name)
-def test_the_cache_serves_no_circuit_that_differs(engine, twins):
+@pytest.mark.parametrize("pair", NEAR_MISSES, ids=lambda pair: pair[0].name)
+def test_the_cache_serves_no_circuit_that_differs(engine, pair):
     start = [qp.Rot(0.3 + wire, 1.0, 0.2, wire) for wire in range(3)]
-    for op in twins * 2:
+    for op in pair * 2:
         exact = qp.ops.functions.bind_new_parameters(op, [float(op.data[0])]) if type(op) is qp.RX else op
         expected = qp.matrix(qp.tape.QuantumScript([*start, exact]), wire_order=range(3))[:, 0]
         assert np.allclose(run([*start, op], qp.state(), wires=3), expected, atol=1e-13, rtol=0)
@@ -63,7 +63,7 @@ def test_an_array_that_changes_in_place_is_seen(engine):
         assert np.argmax(run(gates, qp.probs(range(3)))) == step
 
 
-def test_a_kept_program_reads_each_call_s_own_measurements():
+def test_a_cached_program_reads_each_call_s_own_measurements():
     @qp.qnode(qp.device("qclique.gpu"))
     def bits(which):
         qp.X(0)
@@ -82,7 +82,7 @@ def test_the_cache_is_bounded(monkeypatch):
     assert not structure._structures
 
 
-def test_a_network_checks_a_kept_shape_for_itself():
+def test_a_network_checks_a_cached_structure_for_itself():
     assert run([qp.CNOT([0, 1])], qp.probs(0), network=qc.Clique(1, qubits=2))[0] == 1
     for _ in range(2):
         with pytest.raises(qc.LocalityError):
