@@ -14,10 +14,15 @@ def run(operations, *measurements, name="qclique.gpu", shots=None, **options):
     return qp.execute([qp.tape.QuantumScript(operations, measurements, shots)], qp.device(name, **options))[0]
 
 
+def use_empty_cache(monkeypatch, size):
+    """It weighs its entries as the real one does."""
+    monkeypatch.setattr(structure, "_structures", LRUCache(size, structure._structures.getsizeof))
+
+
 @pytest.mark.parametrize("noise", [[], [qp.BitFlip(0.1, 0)]])
 def test_a_structure_is_traced_once(monkeypatch, noise):
     calls, decompose = [], qp.BasicEntanglerLayers.compute_decomposition
-    monkeypatch.setattr(structure, "_structures", LRUCache(structure.MAX_STEPS, lambda shape: shape.weight))
+    use_empty_cache(monkeypatch, structure._structures.maxsize)
     monkeypatch.setattr(
         qp.BasicEntanglerLayers, "decomposition", lambda op: calls.append(op) or decompose(op.data[0], op.wires, qp.RX)
     )
@@ -58,6 +63,7 @@ def test_the_cache_serves_no_circuit_that_differs(engine, pair):
 def test_an_array_that_changes_in_place_is_seen(engine):
     matrix, vector, weights = np.eye(2), np.array([1.0, 0]), np.zeros((1, 1))
     gates = [qp.StatePrep(vector, 0), qp.QubitUnitary(matrix, 1), qp.BasicEntanglerLayers(weights, [2])]
+    assert np.argmax(run(gates, qp.probs(range(3)))) == 0
     for step, array, new in ((4, vector, [0, 1]), (6, matrix, matrix[::-1].copy()), (7, weights, np.pi)):
         array[:] = new
         assert np.argmax(run(gates, qp.probs(range(3)))) == step
@@ -73,11 +79,11 @@ def test_a_cached_program_reads_each_call_s_own_measurements():
 
 
 def test_the_cache_is_bounded(monkeypatch):
-    monkeypatch.setattr(structure, "_structures", LRUCache(structure.MAX_STEPS, lambda shape: shape.weight))
+    use_empty_cache(monkeypatch, structure._structures.maxsize)
     for wire in range(300):
         Circuit([qp.RX(0.3, wire)]).program()
     assert len(structure._structures) == 256
-    monkeypatch.setattr(structure, "_structures", LRUCache(3000, lambda shape: shape.weight))
+    use_empty_cache(monkeypatch, 3000)
     assert len(Circuit([qp.CNOT([wire, wire + 1]) for wire in range(2000)]).program().steps) == 2000
     assert not structure._structures
 
