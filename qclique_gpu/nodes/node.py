@@ -119,15 +119,10 @@ class Node:
             bits = whole_number("bits", bits, 1)
         if type(value) is not int:
             value = _as_integer(value)
-        if value < 0:
-            raise ValueError(
-                f"{self._mailbox.where(self._label)} tells {value}, which is negative; add a public offset"
-            )
-        if value >> bits:
-            raise ValueError(
-                f"{self._mailbox.where(self._label)} tells {value}, which is wider than bits={bits}; "
-                f"it needs {value.bit_length()}"
-            )
+        if value < 0 or value >> bits:
+            too_wide = f"wider than bits={bits}; it needs {value.bit_length()}"
+            problem = "negative; add a public offset" if value < 0 else too_wide
+            raise ValueError(f"{self._mailbox.where(self._label)} tells {value}, which is {problem}")
         self._mailbox.book(self._label, other, bits, 0)
         self._mailbox.put(self._label, other, value)
 

@@ -93,10 +93,8 @@ def run(
         raise TypeError(f"network must be a Clique or a Network, not {type(network).__name__}; try qc.Network(graph)")
     programs, inputs = _programs(program, network), _by_label("inputs", {} if inputs is None else inputs, network)
     seed = int(np.random.default_rng().integers(2**63)) if seed is None else whole_number("seed", seed, 0)
-    max_rounds, count = (
-        whole_number("max_rounds", max_rounds, 0),
-        1 if shots is None else whole_number("shots", shots, 1),
-    )
+    max_rounds = whole_number("max_rounds", max_rounds, 0)
+    count = 1 if shots is None else whole_number("shots", shots, 1)
     outcomes: list[Outcome] = []
     current: _RoundLoop | str = "starting"
 
@@ -170,9 +168,8 @@ class _RoundLoop:
                 self._take_turns()
         if mailbox.is_busy:  # the last messages take a round, though nobody waits for them
             mailbox.end_round()
-        return Outcome(
-            self._outputs, Cost(mailbox.round, *mailbox.log.totals(), mailbox.ebits), self._seed, mailbox.log
-        )
+        cost = Cost(mailbox.round, *mailbox.log.totals(), mailbox.ebits)
+        return Outcome(self._outputs, cost, self._seed, mailbox.log)
 
     def _stop_programs(self) -> None:
         """After an error they leave their `with` blocks, and nothing that goes wrong there may hide that error."""

@@ -57,7 +57,7 @@ class Knowledge:
         """
         times: dict[int, float] = {}
         parts: list[tuple[Any, Term]] = []
-        for part, term in bottom_up(value, times, stop=lambda part, term: term.heard is not None):
+        for part, term in bottom_up(value, times, stop_at_messages=True):
             if term.heard:
                 own = min(table.get(node, inf) for table in self._tables(term.heard))
             elif term.operands:

@@ -64,9 +64,7 @@ def hides_message(op: Any) -> bool:
     """Whether a message, a shared pair, a measurement or a condition stands anywhere inside the operation."""
     if type(op) in _COMMON:
         return False
-    return type(op) is DistributedSearch or any(
-        isinstance(part, _MESSAGES) or hides_message(part) for part in _parts(op)
-    )
+    return type(op) is DistributedSearch or any(isinstance(sub, _MESSAGES) or hides_message(sub) for sub in _parts(op))
 
 
 def operands_of(op: Any) -> list[Any]:

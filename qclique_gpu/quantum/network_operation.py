@@ -56,6 +56,10 @@ class NetworkOperation(qp.operation.Operation):
         """The first message may come out of a template while a transform runs, too late to guard that one."""
         return not _guard()()
 
+    @staticmethod
+    def compute_decomposition(wires: Any, **settings: Any) -> list[Any]:
+        return []
+
     def decomposition(self) -> list[Any]:
         notice_message()
         return list(self.compute_decomposition(wires=self.wires, **self.hyperparameters))

@@ -15,9 +15,8 @@ from qclique_kernels.gates import Wire
 
 def link_noise(network: Nodes, sender: Hashable, receiver: Hashable, wire: Wire) -> list[Operator]:
     link = network.link(sender, receiver)
-    return (
-        _applied(link.noise, wire, f"the noise of the link ({sender!r}, {receiver!r})") if link and link.noise else []
-    )
+    noise = link.noise if link else None
+    return _applied(noise, wire, f"the noise of the link ({sender!r}, {receiver!r})") if noise else []
 
 
 def idle_noise(network: Nodes, wire: Wire, rounds: int) -> list[Operator]:
@@ -28,9 +27,8 @@ def idle_noise(network: Nodes, wire: Wire, rounds: int) -> list[Operator]:
 def _applied(noise: Noise, wire: Wire, what: str) -> list[Operator]:
     with qp.queuing.AnnotatedQueue() as queue:
         returned = noise(wire)
-    operations = queue.queue or (
-        returned if isinstance(returned, list | tuple) else [returned] * (returned is not None)
-    )
+    listed = returned if isinstance(returned, list | tuple) else [returned] * (returned is not None)
+    operations = queue.queue or listed
     for op in operations:
         if not isinstance(op, Operator) or type(op) is qp.ops.MidMeasure or _signals(op):
             raise TypeError(f"{what} must apply channels or gates, not {op!r}")

@@ -35,15 +35,14 @@ def _draw_lanes(axes: Any, transfers: list[Transfer], nodes: Sequence[Hashable],
         axes.axvspan(column - 0.5, column + 0.5, color="0.95", linewidth=0, zorder=0)
     for side, (kind, (colour, dashes)) in zip((-1, 1), _STYLES.items(), strict=True):
         axes.plot([], [], color=colour, linestyle=dashes, label=kind)
-        for each in (each for each in transfers if getattr(each, kind)):
-            middle = each.round + (0.14 * side if each.bits and each.qubits else 0)
-            start, end = np.array([middle - 0.32, lanes[each.sender]]), np.array([middle + 0.32, lanes[each.receiver]])
-            common = {"color": colour, "shrinkA": 0, "shrinkB": 0}
-            axes.plot(
-                *np.transpose([start, end]), color=colour, linestyle=dashes, marker="o", markevery=[0], markersize=4
-            )
-            axes.annotate("", end, start + 0.99 * (end - start), arrowprops={"arrowstyle": "-|>", **common})
-            if (count := getattr(each, kind)) > 1:
+        for sent in (each for each in transfers if getattr(each, kind)):
+            middle = sent.round + (0.14 * side if sent.bits and sent.qubits else 0)
+            start, end = np.array([middle - 0.32, lanes[sent.sender]]), np.array([middle + 0.32, lanes[sent.receiver]])
+            xs, ys = np.transpose([start, end])
+            axes.plot(xs, ys, color=colour, linestyle=dashes, marker="o", markevery=[0], markersize=4)
+            arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 0}
+            axes.annotate("", end, start + 0.99 * (end - start), arrowprops=arrow)
+            if (count := getattr(sent, kind)) > 1:
                 box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
                 axes.text(*(start + 0.35 * (end - start)), str(count), color=colour, ha="center", va="center", bbox=box)
     axes.set_yticks(range(len(nodes)), list(map(str, nodes)))

@@ -41,9 +41,8 @@ def hops(
         crossed = [(u, v) for u, v in pairwise([sender, *between, receiver]) if u != v]
         for u, v in crossed:
             if network.link(u, v) is None:
-                raise LocalityError(
-                    f"{what} needs a link from {u!r} to {v!r}, and there is none; {advice(network, u, v)}"
-                )
+                fix = advice(network, u, v)
+                raise LocalityError(f"{what} needs a link from {u!r} to {v!r}, and there is none; {fix}")
         return crossed
     if sender == receiver:
         return []

@@ -168,11 +168,8 @@ def _steps(
             undo = [qp.adjoint(op) for op in reversed(given["procedure"]) if type(op) is not Message]
             oracle = [*given["procedure"], qp.Z(queries[0]), *undo]
         else:
-            tree, owners, marked = (
-                AlongTree(leader),
-                list(zip(queries, given["workers"], strict=True)),
-                set(given["marked"]),
-            )
+            tree, marked = AlongTree(leader), set(given["marked"])
+            owners = list(zip(queries, given["workers"], strict=True))
             flips = select(list(wires), width) if queries else []
             out = [Send(query, worker, tree) for query, worker in owners if sends]
             answer = [qp.Z(query) for query, worker in owners if worker in marked]

@@ -80,9 +80,6 @@ class SharedPair(NetworkOperation):
 
     num_wires = 2
 
-    def __init__(self, wires: Any) -> None:
-        super().__init__(wires=wires)
-
     @staticmethod
     def compute_decomposition(wires: Any) -> list[Any]:
         return [qp.Hadamard(wires[0]), qp.CNOT(wires)]
@@ -125,10 +122,6 @@ class Dropped(NetworkOperation):
     def __init__(self, wires: Any = (), transform: str = "") -> None:
         self.hyperparameters["transform"] = transform
         super().__init__(wires=wires)
-
-    @staticmethod
-    def compute_decomposition(wires: Any, transform: str) -> list[Any]:
-        return []
 
     def refusal(self) -> LocalityError:
         return LocalityError(

@@ -45,10 +45,6 @@ class Message(NetworkOperation):
     def letter(self) -> Letter:
         return self.hyperparameters["letter"]  # type: ignore[no-any-return]
 
-    @staticmethod
-    def compute_decomposition(wires: Any, letter: Letter) -> list[Any]:
-        return []
-
     def label(self, decimals: int | None = None, base_label: str | None = None, cache: Any = None) -> str:
         return base_label or f"Tell {self.letter.sender}→{self.letter.to}"
 
@@ -133,13 +129,11 @@ def _plain(value: Any, sender: Hashable, bits: int | None) -> tuple[MeasurementV
         raise ValueError(
             f"{sender!r} tells a plain integer, so Tell needs bits=: the width must not depend on private data"
         )
-    if int(number) < 0:
+    if (integer := int(number)) < 0:
         raise ValueError(f"{sender!r} tells {number}, but a plain integer cannot be negative; add a public offset")
-    if int(number) >> bits:
-        raise ValueError(
-            f"{sender!r} tells {number}, which is wider than bits={bits}; it needs {int(number).bit_length()}"
-        )
-    return MeasurementValue([], _Constant(int(number))), Possible.between(0, 2**bits - 1)
+    if integer >> bits:
+        raise ValueError(f"{sender!r} tells {number}, which is wider than bits={bits}; it needs {integer.bit_length()}")
+    return MeasurementValue([], _Constant(integer)), Possible.between(0, 2**bits - 1)
 
 
 add_decomposition(Message, {})

@@ -46,9 +46,7 @@ def term_of(value: Any) -> Term:
     return Term(*applied) if applied else Term(whole)
 
 
-def bottom_up(
-    value: Any, done: Container[int], stop: Callable[[Any, Term], bool] | None = None
-) -> Iterator[tuple[Any, Term]]:
+def bottom_up(value: Any, done: Container[int], stop_at_messages: bool = False) -> Iterator[tuple[Any, Term]]:
     """The value and its parts, each after its operands. The caller adds the id of each to `done`.
 
     Where `stop` is true of a part, its operands are left out.
@@ -58,7 +56,7 @@ def bottom_up(
         part, term = stack.pop()
         if id(part) in done:
             continue
-        if term is None and (term := term_of(part)).operands and not (stop and stop(part, term)):
+        if term is None and (term := term_of(part)).operands and not (stop_at_messages and term.heard):
             stack.append((part, term))
             stack += [(operand, None) for operand in term.operands]
         else:
@@ -69,7 +67,7 @@ def bottom_up(
 def constant_of(value: Any) -> Any:
     """A value of no measurements. PennyLane would work a part out again for each use of it."""
     known: dict[int, Any] = {}
-    for part, term in bottom_up(value, known, stop=lambda part, term: term.heard is not None):
+    for part, term in bottom_up(value, known, stop_at_messages=True):
         operands = (known[id(operand)] for operand in term.operands)
         known[id(part)] = term.heard.constant if term.heard else term.function(*operands)
     return known[id(value)]

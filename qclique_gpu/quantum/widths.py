@@ -53,7 +53,7 @@ def possible(value: MeasurementValue) -> tuple[Possible, bool]:
     """What a value can be, and whether each of those is known to come from some measured bits."""
     known: dict[int, Possible] = {}
     heard: dict[int, int] = {}
-    for part, term in bottom_up(value, known, stop=lambda part, term: term.heard is not None):
+    for part, term in bottom_up(value, known, stop_at_messages=True):
         if term.heard:
             known[id(part)] = term.heard.possible
             heard[id(term.heard)] = term.heard.possible.most

@@ -71,10 +71,9 @@ def teleport(
         corrections |= (node.measure(half) + 2 * node.measure(wire)) << 2 * place
     halves = [node.shared_pair(sender) for _ in range(count if node.label == receiver else 0)]
     depth = way.index(node.label) if node.label in way else len(way)
-    path = Tree(
-        way[depth - 1] if 0 < depth < len(way) else None, tuple(way[depth + 1 : depth + 2]), depth, len(way) - 1
-    )
-    corrections = yield from broadcast(node, path, corrections, 2 * count)
+    parent = way[depth - 1] if 0 < depth < len(way) else None
+    tree = Tree(parent, tuple(way[depth + 1 : depth + 2]), depth, len(way) - 1)
+    corrections = yield from broadcast(node, tree, corrections, 2 * count)
     for place, half in enumerate(halves):
         if corrections >> 2 * place & 1:
             qp.X(half)
