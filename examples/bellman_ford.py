@@ -9,7 +9,7 @@ import networkx as nx
 
 import qclique_gpu as qc
 
-SOURCE, LONGEST = 0, 9
+SOURCE, MAX_WEIGHT = 0, 9
 
 
 def bellman_ford(node):
@@ -25,14 +25,14 @@ def bellman_ford(node):
 
 
 def distances(graph):
-    network = qc.Network(graph, bandwidth=(LONGEST * len(graph)).bit_length())
+    network = qc.Network(graph, bandwidth=(MAX_WEIGHT * len(graph)).bit_length())
     lengths = {node: {other: edge["weight"] for other, edge in graph[node].items()} for node in graph}
     return qc.run(bellman_ford, network, inputs=lengths)
 
 
 if __name__ == "__main__":
     path = nx.path_graph(12)
-    nx.set_edge_attributes(path, {(u, v): 1 + u % LONGEST for u, v in path.edges}, "weight")
+    nx.set_edge_attributes(path, {(u, v): 1 + u % MAX_WEIGHT for u, v in path.edges}, "weight")
     for name, graph in (("a path of 12", path), ("the karate club", nx.karate_club_graph())):
         outcome = distances(graph)
         agrees = outcome.outputs == nx.single_source_dijkstra_path_length(graph, SOURCE)

@@ -16,7 +16,7 @@ net = qc.Clique(graph, qubits={leader: width + len(graph)})
 address, queries = net.register(leader)[:width], net.register(leader)[width:]
 device = qp.device("qclique.gpu", network=net, seed=0)
 
-#: The number of solutions is unknown, so the attempts vary in length. Whatever it is, all miss with chance < 1e-6.
+#: The number of solutions is unknown, so the attempts vary in length. For any number, all miss with probability < 1e-6.
 ITERATIONS = (0, 0, 0, 1, 2, 4) * 6
 
 

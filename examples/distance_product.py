@@ -2,7 +2,7 @@
 
 Node i starts with row i of both matrices. Once node j has column j of B, node i finds each of its minima by Dürr and
 Høyer's method, with one Grover search on each of its links. An iteration takes two rounds, as in Le Gall and Magniez's
-distributed search, so the product takes O(√n) rounds for a fixed chance of error. At this size it gains nothing: a
+distributed search, so the product takes O(√n) rounds for a fixed error probability. At this size it gains nothing: a
 whole column would cross a link in 8 rounds.
 """
 
@@ -14,7 +14,7 @@ import qclique_gpu as qc
 #: The bits of an address and of an entry. A limit on an entry needs one more.
 ADDRESS, ENTRY = 3, 4
 LIMIT = ENTRY + 1
-#: The Grover iterations of each attempt. They are public, and leave an entry wrong with a chance below 10⁻⁶.
+#: The Grover iterations of each attempt. They are public, and leave an entry wrong with a probability below 10⁻⁶.
 ITERATIONS = (0, 0, 1, 0, 1, 2) * 4
 
 
@@ -59,9 +59,9 @@ def product(node):
                 qp.Hadamard(wire)
         for _ in range(iterations):
             yield from iterate(node, row, column, best, registers)
-        found = {j: int("".join(str(node.measure(wire)) for wire in own[0]), 2) for j, own in registers.items()}
-        entries = yield from look_up(node, column, {j: k for j, k in found.items() if k < node.size})
-        best |= {j: min(best[j], row[found[j]] + entry) for j, entry in entries.items()}
+        measured = {j: int("".join(str(node.measure(wire)) for wire in pair[0]), 2) for j, pair in registers.items()}
+        entries = yield from look_up(node, column, {j: k for j, k in measured.items() if k < node.size})
+        best |= {j: min(best[j], row[measured[j]] + entry) for j, entry in entries.items()}
     return list(best.values())
 
 

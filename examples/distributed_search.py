@@ -16,6 +16,6 @@ def search(marked):
 
 
 if __name__ == "__main__":
-    chances = search(["worker 77"])
-    print(f"found {workers[chances.argmax()]} with probability {chances.max():.4f}")
+    probabilities = search(["worker 77"])
+    print(f"found {workers[probabilities.argmax()]} with probability {probabilities.max():.4f}")
     print(qc.cost(search)(["worker 77"]))

@@ -49,11 +49,11 @@ def symmetry_breaker(k):
 
     It takes |0…⟩ to Σ a|z⟩ and |1…⟩ to Σ a·ω|z⟩, where each ωᵏ is −1, so the terms in which all agree cancel.
     """
-    turn = np.exp(1j * np.pi / k)
+    phase = np.exp(1j * np.pi / k)
     if k % 2 == 0:
-        return np.array([[1, turn], [1, -turn]]) / np.sqrt(2)
-    zeros = np.sqrt(np.array([1, 1, 2 * turn.real, 0]) / (2 + 2 * turn.real))
-    ones = zeros * [turn, turn.conjugate(), -1, 1]
+        return np.array([[1, phase], [1, -phase]]) / np.sqrt(2)
+    zeros = np.sqrt(np.array([1, 1, 2 * phase.real, 0]) / (2 + 2 * phase.real))
+    ones = zeros * [phase, phase.conjugate(), -1, 1]
     return np.column_stack([zeros, null_space(np.conj([zeros, ones])), ones])
 
 

@@ -1,6 +1,6 @@
 """A repeater between two lossy links, with memories that decay. It saves a plot of rate against fidelity.
 
-Each end tries until its qubit reaches the relay, which then swaps. If a link succeeds with chance p, that takes
+Each end tries until its qubit reaches the relay, which then swaps. If a link succeeds with probability p, that takes
 2/p − 1/(1 − (1 − p)²) tries on average. A relay that gives up on an old qubit makes better pairs, but fewer.
 """
 
@@ -25,7 +25,7 @@ LINE = qc.Network(
 )
 
 
-def end(node, correction):
+def end_node(node, correction):
     order = RETRY
     while order != DONE:
         if order == RETRY:
@@ -40,7 +40,7 @@ def end(node, correction):
     return kept
 
 
-def relay(node, patience):
+def relay(node, cutoff):
     held, waited = {}, 0
     for tries in count(1):
         held |= {sender: wire for sender, (wire,) in (yield).items() if wire is not None}
@@ -52,17 +52,17 @@ def relay(node, patience):
                 node.tell(other, node.measure(wire), bits=1)
             return tries
         waited += len(held)
-        if waited > patience:
+        if waited > cutoff:
             held, waited = {}, 0
         for other in node.neighbours:
             node.tell(other, HOLD if other in held else RETRY, bits=2)
         yield
 
 
-def attempts(patience, shots):
-    """The relay keeps a qubit for `patience` more tries."""
-    ends = {"alice": partial(end, correction=qp.Z), "bob": partial(end, correction=qp.X)}
-    return qc.run(ends | {"relay": partial(relay, patience=patience)}, LINE, shots=shots, seed=1)
+def attempts(cutoff, shots):
+    """The relay keeps a qubit for `cutoff` more tries."""
+    end_nodes = {"alice": partial(end_node, correction=qp.Z), "bob": partial(end_node, correction=qp.X)}
+    return qc.run(end_nodes | {"relay": partial(relay, cutoff=cutoff)}, LINE, shots=shots, seed=1)
 
 
 def fidelity(outcome):
@@ -74,12 +74,12 @@ if __name__ == "__main__":
 
     figure, axes = pyplot.subplots(layout="constrained")
     axes.set(xlabel="fidelity", ylabel="pairs a round", title="A repeater, by how many tries the relay waits")
-    for patience in (0, 1, 3, math.inf):
-        outcomes = attempts(patience, shots=100)
+    for cutoff in (0, 1, 3, math.inf):
+        outcomes = attempts(cutoff, shots=100)
         quality, rate = np.mean(list(map(fidelity, outcomes))), 1 / np.mean([each.cost.rounds for each in outcomes])
-        print(f"patience {patience}: {rate:.3f} pairs a round, at fidelity {quality:.3f}")
+        print(f"patience {cutoff}: {rate:.3f} pairs a round, at fidelity {quality:.3f}")
         axes.plot(quality, rate, "o", color="#0b62a4")
-        axes.annotate(f"{patience}", (quality, rate), xytext=(6, 0), textcoords="offset points")
+        axes.annotate(f"{cutoff}", (quality, rate), xytext=(6, 0), textcoords="offset points")
     tries = np.mean([outcome.outputs["relay"] for outcome in outcomes])
     print(f"{tries:.2f} tries; the closed form gives {2 / SUCCESS - 1 / (1 - (1 - SUCCESS) ** 2):.2f}")
     figure.savefig("repeater.png")

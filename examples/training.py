@@ -18,7 +18,7 @@ def correlation(alice_angle, bob_angle):
     return qp.expval(qp.Z(kept) @ qp.Z(sent))
 
 
-def chance_of_losing(angles):
+def losing_probability(angles):
     score = sum((-1) ** (x * y) * correlation(angles[0, x], angles[1, y]) for x in (0, 1) for y in (0, 1))
     return 1 / 2 - score / 8
 
@@ -27,6 +27,6 @@ if __name__ == "__main__":
     angles = qp.numpy.array([[0.1, 0.9], [0.4, -0.3]], requires_grad=True)
     optimiser = qp.GradientDescentOptimizer(stepsize=3)
     for _ in range(30):
-        angles = optimiser.step(chance_of_losing, angles)
-    print(f"they win with probability {1 - chance_of_losing(angles):.4f}; classical players reach 0.75")
+        angles = optimiser.step(losing_probability, angles)
+    print(f"they win with probability {1 - losing_probability(angles):.4f}; classical players reach 0.75")
     print(qc.cost(correlation)(0, 0))

@@ -14,12 +14,12 @@ from qclique_kernels.backend import Backend
 Result = TypeVar("Result")
 
 #: Under `auto`, smaller work stays on the CPU. docs/cuda.md gives the reasons.
-NARROWEST_DENSE_ON_GPU = 18
+MIN_GPU_WIRES = 18
 FEWEST_VERTICES_ON_GPU = 512
 #: Even under `cuda`, so does a state with fewer amplitudes than one block has threads.
 NARROWEST_FORCED = 8
 #: After work that left more than this in CuPy's pool, the pool is handed back to the driver.
-_POOL_KEPT = 2**28
+_MAX_POOL_BYTES = 2**28
 _FORKED = "a forked child cannot use the GPU that its parent has opened; start workers with the 'spawn' method"
 
 
@@ -29,7 +29,7 @@ class CudaStatus(NamedTuple):
     backend: Backend | None
     gpu_present: bool
     reason: str
-    process: int = 0
+    pid: int = 0
 
 
 def requested_backend(name: str | None) -> str:
@@ -41,7 +41,7 @@ def requested_backend(name: str | None) -> str:
 
 
 def narrowest_on_gpu(name: str) -> int:
-    return NARROWEST_DENSE_ON_GPU if name == "auto" else NARROWEST_FORCED
+    return MIN_GPU_WIRES if name == "auto" else NARROWEST_FORCED
 
 
 @cache
@@ -67,7 +67,7 @@ def cuda_status() -> CudaStatus:
     from qclique_kernels.cuda.probe import current_card
 
     status = _probed(current_card())
-    return CudaStatus(None, True, _FORKED) if status.backend and status.process != os.getpid() else status
+    return CudaStatus(None, True, _FORKED) if status.backend and status.pid != os.getpid() else status
 
 
 @cache
@@ -105,7 +105,7 @@ def run_on_backend(name: str | None, work: Callable[[Backend], Result], worth_a_
     except MemoryError as error:
         cause = str(error)
     finally:
-        _release_pools(backend, _POOL_KEPT)
+        _release_pools(backend, _MAX_POOL_BYTES)
     # Outside the handler, whose traceback would keep the failed attempt's arrays alive.
     if backend.name != "cuda":
         raise LimitError(f"out of memory: {cause}")
@@ -116,7 +116,7 @@ def run_on_backend(name: str | None, work: Callable[[Backend], Result], worth_a_
     return run_on_backend("cpu", work)
 
 
-def _release_pools(backend: Backend, kept: int) -> None:
-    if backend.name == "cuda" and backend.xp.get_default_memory_pool().free_bytes() > kept:
+def _release_pools(backend: Backend, max_bytes: int) -> None:
+    if backend.name == "cuda" and backend.xp.get_default_memory_pool().free_bytes() > max_bytes:
         backend.xp.get_default_memory_pool().free_all_blocks()
         backend.xp.get_default_pinned_memory_pool().free_all_blocks()

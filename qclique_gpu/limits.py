@@ -32,25 +32,25 @@ def available_memory() -> int:
     import psutil
 
     machine, limit = psutil.virtual_memory(), _container_limit()
-    used, room = psutil.Process().memory_info(), [machine.available]
+    used, headroom = psutil.Process().memory_info(), [machine.available]
     if limit is not None and limit < machine.total:
-        room.append(limit - used.rss)
+        headroom.append(limit - used.rss)
     if sys.platform == "linux":
         import resource
 
         # `ulimit -v` and `ulimit -d` count what is mapped, whether it is used or not.
         for kind, mapped in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, used.data)):
-            if (most := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                room.append(most - mapped)
-    return max(int(min(room)), 0)
+            if (soft_limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                headroom.append(soft_limit - mapped)
+    return max(int(min(headroom)), 0)
 
 
 def describe_size(size: int) -> str:
     units = ("bytes", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB")
-    step = max(size.bit_length() - 1, 0) // 10
-    if step >= len(units):
+    unit = max(size.bit_length() - 1, 0) // 10
+    if unit >= len(units):
         return f"2^{math.log2(size):.0f} bytes"
-    return f"{size / 1024**step:.4g} {units[step]}"
+    return f"{size / 1024**unit:.4g} {units[unit]}"
 
 
 def require_memory(size: int, what: str, advice: str = "") -> None:

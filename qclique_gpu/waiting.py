@@ -8,7 +8,7 @@ from traceback import walk_stack
 
 PATIENCE_SECONDS, _REFRESH_SECONDS = 1.0, 0.2
 #: What a thread is doing while it is in one of these modules. The first that fits is told.
-_DETOURS = {
+_SLOW_MODULES = {
     "qclique_kernels.cuda.probe": "testing the GPU",
     "numba.core.compiler": "compiling kernels, once",
     "importlib._bootstrap": "loading libraries",
@@ -19,7 +19,7 @@ def with_detour(activity: str) -> str:
     """The activity, and what holds it up just now."""
     stacks = (walk_stack(frame) for frame in sys._current_frames().values())
     modules = {frame.f_globals.get("__name__") for stack in stacks for frame, _ in stack}
-    return next((f"{activity} ({detour})" for module, detour in _DETOURS.items() if module in modules), activity)
+    return next((f"{activity} ({cause})" for module, cause in _SLOW_MODULES.items() if module in modules), activity)
 
 
 def is_watched() -> bool:

@@ -16,26 +16,26 @@ if TYPE_CHECKING:
 
 
 class RunContext(ExitStack):
-    """PennyLane records operations as they are made. Those of the node whose `turn` it is wait in one queue."""
+    """PennyLane records operations as they are made. Those of the node whose `active_node` it is wait in one queue."""
 
     def __init__(self, network: Nodes, seed: int, shot: int) -> None:
         super().__init__()
         self.mailbox, self._seed, self._shot = Mailbox(network), seed, shot
-        self.turn: Any = None
+        self.active_node: Any = None
         self._qubit_store: QubitStore | None = None
         self._queue: Any = None
         self._manager: Any = None
 
     def __enter__(self) -> "RunContext":
-        self.callback(self._forget)
+        self.callback(self._release)
         if "pennylane" in sys.modules:
-            self._record()
+            self._start_recording()
         return self
 
-    def _forget(self) -> None:
-        self.turn = self._qubit_store = self._queue = None
+    def _release(self) -> None:
+        self.active_node = self._qubit_store = self._queue = None
 
-    def _record(self) -> None:
+    def _start_recording(self) -> None:
         from pennylane.queuing import AnnotatedQueue, QueuingManager
 
         self._queue, self._manager = self.enter_context(AnnotatedQueue()), QueuingManager
@@ -51,10 +51,10 @@ class RunContext(ExitStack):
 
             self._qubit_store = QubitStore(self.mailbox, self.generator(0))
             if self._queue is None:
-                self._record()
+                self._start_recording()
         return self._qubit_store
 
-    def catch_up(self) -> None:
+    def flush(self) -> None:
         """Apply the operations that the node has made."""
         if self._queue is None:
             return
@@ -67,7 +67,7 @@ class RunContext(ExitStack):
             operations = self._queue.queue
             self._queue.clear()
             with self.paused():
-                self.qubit_store.run(self.turn.label, operations)
+                self.qubit_store.run(self.active_node.label, operations)
 
     @contextmanager
     def paused(self) -> Iterator[None]:

@@ -28,9 +28,9 @@ class Node:
     {0: [], 1: [1]}
     """
 
-    def __init__(self, context: RunContext, number: int, given: Any) -> None:
-        self._context, self._mailbox, self._number = context, context.mailbox, number
-        self._label = context.mailbox.network.nodes[number]
+    def __init__(self, world: RunContext, number: int, given: Any) -> None:
+        self._context, self._mailbox, self._number = world, world.mailbox, number
+        self._label = world.mailbox.network.nodes[number]
         #: Its own copy of its entry in `inputs`, or None.
         self.input = given
 
@@ -79,42 +79,42 @@ class Node:
     def __repr__(self) -> str:
         return f"<node {self._label!r}>"
 
-    def _require_turn(self) -> None:
-        if (turn := self._context.turn) is not self:
-            culprit = "something outside its run" if turn is None else self._mailbox.where(turn.label)
-            raise LocalityError(f"{culprit} acts for node {self._label!r}; a program may use only its own node")
+    def _require_active(self) -> None:
+        if (active_node := self._context.active_node) is not self:
+            caller = "something outside its run" if active_node is None else self._mailbox.where(active_node.label)
+            raise LocalityError(f"{caller} acts for node {self._label!r}; a program may use only its own node")
 
     def qubit(self) -> Qubit:
         """A fresh wire in |0⟩."""
-        self._require_turn()
-        return self._context.qubit_store.fresh(self._label)
+        self._require_active()
+        return self._context.qubit_store.new_qubit(self._label)
 
     def shared_pair(self, other: Hashable) -> Qubit:
         """A half of (|00⟩ + |11⟩)/√2 from before the protocol. The k-th call on either side gives the same pair."""
-        self._require_turn()
+        self._require_active()
         if other not in self._mailbox.network or other == self._label:
             raise ValueError(f"a pair is shared with another node of the network, not with {other!r}")
-        return self._context.qubit_store.half(self._label, other)
+        return self._context.qubit_store.pair_half(self._label, other)
 
     def measure(self, wire: Qubit) -> int:
         """The wire's bit. The wire stays, in that basis state."""
-        self._require_turn()
+        self._require_active()
         if isinstance(wire, list | tuple):
             raise TypeError("node.measure takes one wire; for several, use map(node.measure, wires)")
-        self._context.catch_up()
+        self._context.flush()
         with self._context.paused():
             return self._context.qubit_store.measure(self._label, wire)
 
     def send(self, other: Hashable, wires: Qubit | Iterable[Qubit]) -> None:
         """Hand a wire, or several, to a neighbour. They arrive when the round ends."""
-        self._require_turn()
+        self._require_active()
         listed: list[Any] = list(wires) if isinstance(wires, Iterable) else [wires]
-        self._context.catch_up()
+        self._context.flush()
         self._context.qubit_store.send(self._label, other, listed)
 
     def tell(self, other: Hashable, value: int, bits: int) -> None:
         """Send a neighbour an integer from 0 to 2**bits − 1. It arrives when the round ends."""
-        self._require_turn()
+        self._require_active()
         if type(bits) is not int or bits < 1:
             bits = whole_number("bits", bits, 1)
         if type(value) is not int:
@@ -123,13 +123,13 @@ class Node:
             too_wide = f"wider than bits={bits}; it needs {value.bit_length()}"
             problem = "negative; add a public offset" if value < 0 else too_wide
             raise ValueError(f"{self._mailbox.where(self._label)} tells {value}, which is {problem}")
-        self._mailbox.book(self._label, other, bits, 0)
+        self._mailbox.reserve(self._label, other, bits, 0)
         self._mailbox.put(self._label, other, value)
 
 
 def _as_integer(value: Any) -> int:
     if isinstance(value, Integral | np.bool_):
         return int(value)
-    ways = {"Qubit": "node.send takes wires", "MeasurementValue": "node.measure gives one"}
-    way = ways.get(type(value).__name__, "write it in bits, so that the link can be charged for them")
-    raise TypeError(f"node.tell takes an integer, not a {type(value).__name__}; {way}")
+    hints = {"Qubit": "node.send takes wires", "MeasurementValue": "node.measure gives one"}
+    hint = hints.get(type(value).__name__, "write it in bits, so that the link can be charged for them")
+    raise TypeError(f"node.tell takes an integer, not a {type(value).__name__}; {hint}")

@@ -20,7 +20,7 @@ class Log:
     fields: list[Any] = field(default_factory=list)
 
     def transfers(self) -> list[Transfer]:
-        return list(map(Transfer, *(self.fields[place::5] for place in range(5))))
+        return list(map(Transfer, *(self.fields[index::5] for index in range(5))))
 
     def totals(self) -> tuple[int, int]:
         """Bits and qubits."""
@@ -34,19 +34,19 @@ class Mailbox:
         self.round = 0
         self.ebits = 0
         #: For each receiver, senders and items in turn: those of this round, and those of the last.
-        self._travelling: dict[Hashable, list[Any]] = defaultdict(list)
+        self._in_flight: dict[Hashable, list[Any]] = defaultdict(list)
         self._arrived: dict[Hashable, list[Any]] = {}
         #: The bits and the qubits that the node whose turn it is has sent to each neighbour.
         self._loads: dict[Hashable, tuple[int, int]] = {}
 
     @property
-    def is_busy(self) -> bool:
-        return bool(self._travelling)
+    def has_in_flight(self) -> bool:
+        return bool(self._in_flight)
 
     def where(self, label: Hashable) -> str:
         return f"node {label!r} in round {self.round + 1} (node.round is {self.round})"
 
-    def book(self, sender: Hashable, receiver: Hashable, bits: int, qubits: int) -> Link:
+    def reserve(self, sender: Hashable, receiver: Hashable, bits: int, qubits: int) -> Link:
         """Take room on a link in this round."""
         try:
             earlier_bits, earlier_qubits = self._loads.get(receiver, (0, 0))
@@ -65,21 +65,21 @@ class Mailbox:
         return link
 
     def put(self, sender: Hashable, receiver: Hashable, item: Any) -> None:
-        self._travelling[receiver] += sender, item
+        self._in_flight[receiver] += sender, item
 
-    def end_turn(self, sender: Hashable) -> None:
+    def log_loads(self, sender: Hashable) -> None:
         for receiver, (bits, qubits) in self._loads.items():
             self.log.fields += self.round + 1, sender, receiver, bits, qubits
         self._loads.clear()
 
     def end_round(self) -> None:
         self.round += 1
-        self._arrived, self._travelling = self._travelling, defaultdict(list)
+        self._arrived, self._in_flight = self._in_flight, defaultdict(list)
 
     def inbox(self, receiver: Hashable) -> Inbox:
         """It is made only now, so that a large network's messages wait in little memory."""
         inbox: Inbox = {}
         if arrived := self._arrived.pop(receiver, None):
-            for place in range(0, len(arrived), 2):
-                inbox.setdefault(arrived[place], []).append(arrived[place + 1])
+            for index in range(0, len(arrived), 2):
+                inbox.setdefault(arrived[index], []).append(arrived[index + 1])
         return inbox

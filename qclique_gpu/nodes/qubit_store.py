@@ -35,25 +35,25 @@ class QubitStore:
         self._state = LiveState(Hardware(backend, narrowest_on_gpu=narrowest_on_gpu(backend.name)), random)
         self._numbers, self._made = count(), Counter[Hashable]()
         #: The numbers of the halves that a node has yet to ask for, by that node and the other.
-        self._halves: dict[tuple[Hashable, Hashable], deque[int]] = defaultdict(deque)
+        self._unclaimed_halves: dict[tuple[Hashable, Hashable], deque[int]] = defaultdict(deque)
         #: The outcomes of `qp.measure`, by the node and the measurement's name.
         self._bits: dict[tuple[Hashable, Any], int] = {}
 
-    def fresh(self, node: Hashable, number: int | None = None) -> Qubit:
+    def new_qubit(self, node: Hashable, number: int | None = None) -> Qubit:
         wire = Qubit(f"qubit {self._made[node]} of {node!r}", self, next(self._numbers) if number is None else number)
         wire._holder, wire._aged = node, self.mailbox.round
         self._made[node] += 1
         return wire
 
-    def half(self, node: Hashable, other: Hashable) -> Qubit:
-        if not self._halves[node, other]:
+    def pair_half(self, node: Hashable, other: Hashable) -> Qubit:
+        if not self._unclaimed_halves[node, other]:
             numbers = next(self._numbers), next(self._numbers)
             for gate in pair_gates(numbers, {}):
                 self._state.apply(gate)
-            self._halves[node, other].append(numbers[0])
-            self._halves[other, node].append(numbers[1])
+            self._unclaimed_halves[node, other].append(numbers[0])
+            self._unclaimed_halves[other, node].append(numbers[1])
             self.mailbox.ebits += 1
-        return self.fresh(node, self._halves[node, other].popleft())
+        return self.new_qubit(node, self._unclaimed_halves[node, other].popleft())
 
     def require_held(self, node: Hashable, wires: Iterable[Any], what: str) -> None:
         for wire in wires:
@@ -69,22 +69,22 @@ class QubitStore:
         for op in operations:
             _require_local_step(op)
             self.require_held(node, wires := wires_of(op), op.name)
-            self._age(wires)
+            self._apply_idle_noise(wires)
             if isinstance(op, qp.StatePrep) and self._state.is_untouched([wire._number for wire in wires]):
-                self._take(node, [Gate(PREPARE, wires, {}, complex_entries(op.data[0]))], op.name)
+                self._apply_steps(node, [Gate(PREPARE, wires, {}, complex_entries(op.data[0]))], op.name)
             else:
-                self._take(node, gates_of(op), op.name)
+                self._apply_steps(node, gates_of(op), op.name)
 
-    def _take(self, node: Hashable, steps: Iterable[Any], name: str) -> None:
+    def _apply_steps(self, node: Hashable, steps: Iterable[Any], name: str) -> None:
         for step in steps:
             if isinstance(step, Gate | Channel):
                 self.require_held(node, step.wires, name)  # a template's work wires are not among its own
                 if isinstance(step, Gate) and not is_unitary(step.kind, step.data):
                     raise ValueError(f"{name} is not unitary, so a node cannot apply it; use node.measure or a channel")
-                self._age(step.wires)
+                self._apply_idle_noise(step.wires)
                 self._state.apply(step.on({wire: wire._number for wire in step.wires}))
             elif type(step) is Conditioned:
-                self._take(node, step.steps if self._value(node, step.condition) else (), name)
+                self._apply_steps(node, step.steps if self._evaluate(node, step.condition) else (), name)
             elif type(step) is MidMeasure:
                 self._mid_measure(node, step)
 
@@ -95,36 +95,36 @@ class QubitStore:
         if bit and op.reset:
             self._state.apply(Gate(FLIP, (wire._number,), {}))
 
-    def _value(self, node: Hashable, value: MeasurementValue) -> Any:
+    def _evaluate(self, node: Hashable, value: MeasurementValue) -> Any:
         if not all((node, each.meas_uid) in self._bits for each in value.measurements):
             raise LocalityError(f"{self.mailbox.where(node)} conditions a gate on a bit that it did not measure")
         return value.processing_fn(*(self._bits[node, each.meas_uid] for each in value.measurements))
 
     def measure(self, node: Hashable, wire: Qubit) -> int:
         self.require_held(node, [wire], "node.measure")
-        self._age([wire])
+        self._apply_idle_noise([wire])
         return self._state.measure(wire._number)
 
     def send(self, node: Hashable, other: Hashable, wires: Sequence[Qubit]) -> None:
         self.require_held(node, wires, "node.send")
         if len(set(wires)) < len(wires):
             raise ValueError(f"node.send was given the same wire twice, in {list(wires)}")
-        link = self.mailbox.book(node, other, 0, len(wires))
-        self._age(wires)
+        link = self.mailbox.reserve(node, other, 0, len(wires))
+        self._apply_idle_noise(wires)
         for wire in wires:
             if is_lost := link.loss > 0 and self._random.random() < link.loss:
                 self._state.lose(wire._number)
             else:
-                self._disturb(wire, link_noise(self.mailbox.network, node, other, wire))
+                self._apply_noise(wire, link_noise(self.mailbox.network, node, other, wire))
             wire._holder, wire._arrival = NOBODY if is_lost else other, self.mailbox.round + 1
             self.mailbox.put(node, other, None if is_lost else wire)
 
-    def _age(self, wires: Iterable[Qubit]) -> None:
+    def _apply_idle_noise(self, wires: Iterable[Qubit]) -> None:
         for wire in wires if self.mailbox.network.idle else ():
             rounds, wire._aged = self.mailbox.round - wire._aged, self.mailbox.round
-            self._disturb(wire, idle_noise(self.mailbox.network, wire, rounds))
+            self._apply_noise(wire, idle_noise(self.mailbox.network, wire, rounds))
 
-    def _disturb(self, wire: Qubit, noise: Iterable[Operator]) -> None:
+    def _apply_noise(self, wire: Qubit, noise: Iterable[Operator]) -> None:
         for op in noise:
             for step in gates_of(op):
                 self._state.apply(step.on({wire: wire._number}))
@@ -133,7 +133,7 @@ class QubitStore:
         for wire in wires:
             if wire._holder is NOBODY:
                 raise ValueError(f"wire {wire!r} was lost on a link")
-        self._age(wires)
+        self._apply_idle_noise(wires)
         return self._state.density([wire._number for wire in wires])
 
 

@@ -21,9 +21,9 @@ from qclique_gpu.nodes.post import Inbox
 Program = Callable[[Node], Any]
 Programs = Program | Mapping[Any, Program]
 Steps = Generator[None, Inbox, Any]
-_MOST_NAMED = 10
+_MAX_NAMED_NODES = 10
 #: A generous guess at the lists and dictionaries of a node and its inbox.
-_CONTAINERS_A_NODE = 32
+_CONTAINERS_PER_NODE = 32
 
 
 @overload
@@ -108,30 +108,30 @@ def run(
     return outcomes[0] if shots is None else outcomes
 
 
-def _by_label(name: str, given: Any, network: Nodes) -> Mapping[Any, Any]:
-    if not isinstance(given, Mapping):
-        raise TypeError(f"{name} must be a mapping from the nodes' labels, not {type(given).__name__}")
-    for label in given:
+def _by_label(name: str, mapping: Any, network: Nodes) -> Mapping[Any, Any]:
+    if not isinstance(mapping, Mapping):
+        raise TypeError(f"{name} must be a mapping from the nodes' labels, not {type(mapping).__name__}")
+    for label in mapping:
         if label not in network:
             raise ValueError(f"{name} names {label!r}, which is not a node of the network")
-    return given
+    return mapping
 
 
 def _programs(program: Programs, network: Nodes) -> list[Program]:
     if isinstance(program, Mapping):
         _by_label("program", program, network)
         if missing := [label for label in network.nodes if label not in program]:
-            raise ValueError(f"program has no entry for {_named(missing)}; `lambda node: None` does nothing")
+            raise ValueError(f"program has no entry for {_describe_nodes(missing)}; `lambda node: None` does nothing")
     programs = [program[label] if isinstance(program, Mapping) else program for label in network.nodes]
-    for each in {id(each): each for each in programs}.values():
-        if not callable(each) or iscoroutinefunction(each) or isasyncgenfunction(each):
-            raise TypeError(f"a program is a function of a node, which yields and is not async; not {each!r}")
+    for function in {id(function): function for function in programs}.values():
+        if not callable(function) or iscoroutinefunction(function) or isasyncgenfunction(function):
+            raise TypeError(f"a program is a function of a node, which yields and is not async; not {function!r}")
     return programs
 
 
-def _named(labels: list[Hashable]) -> str:
-    more = f" and {len(labels) - _MOST_NAMED:,} more" if len(labels) > _MOST_NAMED else ""
-    return f"node{'s' * (len(labels) > 1)} {', '.join(map(repr, labels[:_MOST_NAMED]))}{more}"
+def _describe_nodes(labels: list[Hashable]) -> str:
+    more = f" and {len(labels) - _MAX_NAMED_NODES:,} more" if len(labels) > _MAX_NAMED_NODES else ""
+    return f"node{'s' * (len(labels) > 1)} {', '.join(map(repr, labels[:_MAX_NAMED_NODES]))}{more}"
 
 
 def _steps(program: Program, node: Node) -> Steps:
@@ -156,17 +156,17 @@ class _RoundLoop:
         for number, (label, program) in enumerate(zip(labels, programs, strict=True)):
             node = Node(self._context, number, inputs.get(label))
             self._running.append((label, node, _steps(program, node)))
-        with self._context, collector_slowed(_CONTAINERS_A_NODE * len(labels)):
+        with self._context, collector_slowed(_CONTAINERS_PER_NODE * len(labels)):
             self._context.callback(self._stop_programs)
-            self._take_turns()
+            self._run_round()
             while self._running:
                 if mailbox.round == self._max_rounds:
-                    still = _named([label for label, _, _ in self._running])
-                    raise LimitError(f"max_rounds={self._max_rounds:,} has passed, with {still} still running")
+                    names = _describe_nodes([label for label, _, _ in self._running])
+                    raise LimitError(f"max_rounds={self._max_rounds:,} has passed, with {names} still running")
                 with self._context.paused():
                     mailbox.end_round()
-                self._take_turns()
-        if mailbox.is_busy:  # the last messages take a round, though nobody waits for them
+                self._run_round()
+        if mailbox.has_in_flight:  # the last messages take a round, though nobody waits for them
             mailbox.end_round()
         cost = Cost(mailbox.round, *mailbox.log.totals(), mailbox.ebits)
         return Outcome(self._outputs, cost, self._seed, mailbox.log)
@@ -177,16 +177,16 @@ class _RoundLoop:
             with suppress(Exception):
                 steps.close()
 
-    def _take_turns(self) -> None:
+    def _run_round(self) -> None:
         """Each node runs up to its next `yield`."""
         context, mailbox, waiting_nodes = self._context, self._mailbox, []
         for entry in self._running:
-            label, context.turn, steps = entry
+            label, context.active_node, steps = entry
             try:
                 if self._resume(label, steps, mailbox.inbox(label) if mailbox.round else None):
                     waiting_nodes.append(entry)
-                context.catch_up()
-                mailbox.end_turn(label)
+                context.flush()
+                mailbox.log_loads(label)
             except Exception as error:
                 if (where := mailbox.where(label)) not in str(error):
                     error.add_note(f"It was raised by {where}.")
@@ -201,6 +201,6 @@ class _RoundLoop:
             self._outputs[label] = end.value
             return False
         if yielded is not None:
-            way = "call a routine with `yield from`" if isinstance(yielded, Generator) else "use node.tell or return"
-            raise TypeError(f"a round is a bare `yield`, but the program yields {yielded!r}; {way}")
+            hint = "call a routine with `yield from`" if isinstance(yielded, Generator) else "use node.tell or return"
+            raise TypeError(f"a round is a bare `yield`, but the program yields {yielded!r}; {hint}")
         return True

@@ -19,7 +19,7 @@ from qclique_gpu.quantum.search import DistributedSearch
 
 
 def checked_schedule(tape: Any, network: Nodes, **options: bool) -> Schedule:
-    require_wires((wire for each in tape.measurements for wire in each.wires.labels), network)
+    require_wires((wire for measurement in tape.measurements for wire in measurement.wires.labels), network)
     with collector_paused():
         return Schedule(list(as_written(tape.operations)), network, **options)
 
@@ -28,12 +28,12 @@ def checked_operations(tape: Any, network: Nodes, timed: bool) -> tuple[Sequence
     """What the device is to run, with the links' noise, and its cost if that is wanted."""
     if timed or network.is_noisy:
         schedule = checked_schedule(tape, network, timed=timed, noisy=True)
-        read = (wire for each in tape.measurements for wire in _wires_read(each, network))
+        read = (wire for measurement in tape.measurements for wire in _wires_read(measurement, network))
         return schedule.operations(read), schedule.cost
     # A search's iterations all start as its second does, so those two are all that need checking.
-    searches = DistributedSearch in map(type, tape.operations)
-    brief = (op.first_iterations(2) if type(op) is DistributedSearch else op for op in tape.operations)
-    checked_schedule(qp.tape.QuantumScript(brief, tape.measurements) if searches else tape, network, timed=False)
+    has_search = DistributedSearch in map(type, tape.operations)
+    shortened = (op.first_iterations(2) if type(op) is DistributedSearch else op for op in tape.operations)
+    checked_schedule(qp.tape.QuantumScript(shortened, tape.measurements) if has_search else tape, network, timed=False)
     return tape.operations, Cost()
 
 
@@ -41,7 +41,7 @@ def _wires_read(measurement: Any, network: Nodes) -> Sequence[Any]:
     return () if measurement.mv is not None else measurement.wires.labels or network.wires
 
 
-def network_of(name: str, qnode: Any, network: Nodes | None) -> Nodes | None:
+def _network_of(name: str, qnode: Any, network: Nodes | None) -> Nodes | None:
     if not isinstance(qnode, qp.QNode):
         raise TypeError(f"{name} takes a QNode, not {type(qnode).__name__}")
     if network is None and not hasattr(qnode.device, "network"):
@@ -54,7 +54,7 @@ def _schedules(qnode: Any, network: Nodes | None, arguments: Any, keywords: Any)
     with unrecorded():
         tapes, _ = qp.workflow.construct_batch(qnode, level="user")(*arguments, **keywords)
     if network is not None:
-        return [each for tape in tapes for each in [checked_schedule(tape, network)] * (tape.batch_size or 1)]
+        return [run for tape in tapes for run in [checked_schedule(tape, network)] * (tape.batch_size or 1)]
     if any(has_messages(tape.operations) for tape in tapes):
         raise ValueError(
             f"the circuit has messages, but the device {qnode.device.name} has no network; pass one as network="
@@ -83,11 +83,11 @@ def cost(qnode: Any, *, network: Nodes | None = None) -> Callable[..., Cost]:
     >>> qc.cost(circuit)()
     Cost(rounds=1, bits=0, qubits=1)
     """
-    chosen = network_of("cost", qnode, network)
+    target = _network_of("cost", qnode, network)
 
     @wraps(qnode.func)
     def count(*args: Any, **kwargs: Any) -> Cost:
-        costs = [astuple(schedule.cost) for schedule in _schedules(qnode, chosen, args, kwargs)]
+        costs = [astuple(schedule.cost) for schedule in _schedules(qnode, target, args, kwargs)]
         return Cost(*map(sum, zip(*costs, strict=True)))
 
     return count
@@ -115,16 +115,16 @@ def trace(qnode: Any, *, network: Nodes | None = None) -> Callable[..., list[Tra
     >>> qc.trace(circuit)()
     [Transfer(round=1, sender=0, receiver=1, bits=0, qubits=1)]
     """
-    chosen = network_of("trace", qnode, network)
+    target = _network_of("trace", qnode, network)
 
     @wraps(qnode.func)
-    def follow(*args: Any, **kwargs: Any) -> list[Transfer]:
+    def transfers_of(*args: Any, **kwargs: Any) -> list[Transfer]:
         transfers: list[Transfer] = []
-        for schedule in _schedules(qnode, chosen, args, kwargs):
+        for schedule in _schedules(qnode, target, args, kwargs):
             transfers += schedule.links.transfers(transfers[-1].round if transfers else 0)
         return transfers
 
-    return follow
+    return transfers_of
 
 
 def draw(qnode: Any, *, network: Nodes | None = None) -> Callable[..., Any]:
@@ -148,12 +148,12 @@ def draw(qnode: Any, *, network: Nodes | None = None) -> Callable[..., Any]:
     >>> circuit = qp.QNode(protocol, qp.device("qclique.gpu", network=qc.Clique(2)))
     >>> qc.draw(circuit)().savefig("protocol.png")
     """
-    chosen = network_of("draw", qnode, network)
-    follow = trace(qnode, network=chosen)
+    target = _network_of("draw", qnode, network)
+    transfers_of = trace(qnode, network=target)
 
     @wraps(qnode.func)
     def picture(*args: Any, **kwargs: Any) -> Any:
-        transfers = follow(*args, **kwargs)
-        return figure_of(transfers, chosen.nodes if chosen else (), transfers[-1].round if transfers else 0)
+        transfers = transfers_of(*args, **kwargs)
+        return figure_of(transfers, target.nodes if target else (), transfers[-1].round if transfers else 0)
 
     return picture

@@ -38,8 +38,8 @@ class SealedMessage(Operation):
     num_params = 0
     grad_method = None
 
-    def __init__(self, opened: Callable[[], Operator], wires: Any) -> None:
-        self.hyperparameters["opened"] = opened
+    def __init__(self, get_op: Callable[[], Operator], wires: Any) -> None:
+        self.hyperparameters["get_op"] = get_op
         super().__init__(wires=wires)
 
     @classmethod
@@ -47,11 +47,11 @@ class SealedMessage(Operation):
         return cls(lambda: op, op.wires)
 
     def unsealed(self) -> Operator:
-        op = self.hyperparameters["opened"]()
+        op = self.hyperparameters["get_op"]()
         return op if op.wires == self.wires else op.map_wires(dict(zip(op.wires, self.wires, strict=True)))
 
 
-class _Hooked:
+class _GuardedTransform:
     """One of PennyLane's functions of a tape. It compares equal to that, so a pipeline still knows what it holds."""
 
     def __init__(self, function: Any) -> None:
@@ -68,8 +68,8 @@ class _Hooked:
         return _hooked, (self._function,)
 
     def __call__(self, tape: QuantumScript, *args: Any, **options: Any) -> Any:
-        def transform(given: QuantumScript) -> Any:
-            return self._function(given, *args, **options)
+        def transform(circuit: QuantumScript) -> Any:
+            return self._function(circuit, *args, **options)
 
         if _IS_GUARDED.get() or not isinstance(tape, QuantumScript):
             return transform(tape)
@@ -84,23 +84,23 @@ class _Hooked:
 
 def _guarded(transform: Callable[[QuantumScript], Any], tape: QuantumScript, name: str) -> Any:
     # A user's own operation is not decomposed to see what it hides, unless it might have cancelled unseen.
-    with watching_for_messages() as surfaced:
-        tapes, finish = transform(tape)
+    with watching_for_messages() as saw_message:
+        tapes, postprocess = transform(tape)
     cancels = name == "cancel_inverses"
-    if not (surfaced or any(map(shows_message, tape.operations)) or (cancels and _might_cancel(tape))):
-        return tapes, finish
+    if not (saw_message or any(map(shows_message, tape.operations)) or (cancels and _might_cancel(tape))):
+        return tapes, postprocess
     with unrecorded(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", f".*{SealedMessage.__name__}")
         with suppress(Exception):  # this may be for another device, where the messages do not matter
             written = list(as_written(tape.operations))
-            if not (lost := _lost(written, tapes)):
-                return tapes, finish
+            if not (lost := _lost_kinds(written, tapes)):
+                return tapes, postprocess
             sealed = [SealedMessage.of(op) if type(op) in lost else op for op in written]
-            again, finish_again = transform(tape.copy(operations=sealed))
-            again = [each.copy(operations=list(map(_unsealed, each.operations))) for each in again]
-            if not _lost(written, again):
-                return again, finish_again
-        return [each.copy(operations=[*each.operations, Dropped(transform=name)]) for each in tapes], finish
+            retried, postprocess_again = transform(tape.copy(operations=sealed))
+            retried = [new.copy(operations=list(map(_unsealed, new.operations))) for new in retried]
+            if not _lost_kinds(written, retried):
+                return retried, postprocess_again
+        return [new.copy(operations=[*new.operations, Dropped(transform=name)]) for new in tapes], postprocess
 
 
 def _might_cancel(tape: QuantumScript) -> bool:
@@ -111,7 +111,7 @@ def _might_cancel(tape: QuantumScript) -> bool:
     return False
 
 
-def _lost(written: Sequence[Operator], results: Iterable[QuantumScript]) -> set[type]:
+def _lost_kinds(written: Sequence[Operator], results: Iterable[QuantumScript]) -> set[type]:
     """The kinds of message of which the results have fewer, or all kinds if they have them in another order."""
     before, after = _messages(written), _messages(op for tape in results for op in as_written(tape.operations))
     if fewer := Counter(kind for kind, _ in before) - Counter(kind for kind, _ in after):
@@ -147,8 +147,8 @@ def _rewrites(module: str) -> bool:
 
 
 @lru_cache(maxsize=256)
-def _hooked(function: Any) -> _Hooked:
-    return _Hooked(function)
+def _hooked(function: Any) -> _GuardedTransform:
+    return _GuardedTransform(function)
 
 
 def _hook(transform: Any, function: Any) -> Any:

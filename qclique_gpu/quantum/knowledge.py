@@ -37,7 +37,7 @@ class Knowledge:
         self._count += 1
         self._bits.record(measurement, Bit(self._count, measurement.wires.labels[0], node, {node: when}))
 
-    def _tables(self, heard: Heard) -> list[Arrivals]:
+    def _arrival_tables(self, heard: Heard) -> list[Arrivals]:
         """Where a message's value is entered, under each of its names. A told bit is that bit."""
         value = heard.origin.value
         tables = [self._told.setdefault(key, {}) for key in (heard.origin.token, id(value))]
@@ -46,7 +46,7 @@ class Knowledge:
         return tables
 
     def hear(self, heard: Heard, arrivals: Arrivals) -> None:
-        for table in self._tables(heard):
+        for table in self._arrival_tables(heard):
             for node, when in arrivals.items():
                 table[node] = min(when, table.get(node, when))
 
@@ -56,35 +56,35 @@ class Knowledge:
         It never works a message out for itself, since the sender may have put its private input in.
         """
         times: dict[int, float] = {}
-        parts: list[tuple[Any, Term]] = []
-        for part, term in bottom_up(value, times, stop_at_messages=True):
+        exprs: list[tuple[Any, Term]] = []
+        for expr, term in bottom_up(value, times, stop_at_messages=True):
             if term.heard:
-                own = min(table.get(node, inf) for table in self._tables(term.heard))
+                arrival = min(table.get(node, inf) for table in self._arrival_tables(term.heard))
             elif term.operands:
-                own = max(times[id(operand)] for operand in term.operands)
+                arrival = max(times[id(operand)] for operand in term.operands)
             else:
-                own = max((self._bits[each].arrivals.get(node, inf) for each in part.measurements), default=0)
-            times[id(part)] = min(own, self._told.get(id(part), {}).get(node, inf))
-            parts.append((part, term))
+                arrival = max((self._bits[each].arrivals.get(node, inf) for each in expr.measurements), default=0)
+            times[id(expr)] = min(arrival, self._told.get(id(expr), {}).get(node, inf))
+            exprs.append((expr, term))
         if times[id(value)] < inf:
             return Needs(int(times[id(value)]), [], False)
-        return self._lacks(parts[::-1], times, node)
+        return self._missing(exprs[::-1], times, node)
 
-    def _lacks(self, parts: list[tuple[Any, Term]], times: dict[int, float], node: Hashable) -> Needs:
+    def _missing(self, exprs: list[tuple[Any, Term]], times: dict[int, float], node: Hashable) -> Needs:
         """Follow the parts that the node lacks, from the whole value down."""
-        wanted, ready, unheard = {id(parts[0][0])}, 0, False
+        wanted, ready, unheard = {id(exprs[0][0])}, 0, False
         missing: dict[int, Bit] = {}
-        for part, term in parts:
-            if id(part) not in wanted:
+        for expr, term in exprs:
+            if id(expr) not in wanted:
                 continue
-            if times[id(part)] < inf:
-                ready = max(ready, int(times[id(part)]))
+            if times[id(expr)] < inf:
+                ready = max(ready, int(times[id(expr)]))
             elif term.heard:
                 unheard = True
             elif term.operands:
                 wanted.update(map(id, term.operands))
             else:
-                bits = [self._bits[each] for each in part.measurements]
+                bits = [self._bits[each] for each in expr.measurements]
                 ready = max([ready, *(bit.arrivals.get(node, 0) for bit in bits)])
                 missing |= {bit.number: bit for bit in bits if node not in bit.arrivals}
         return Needs(ready, [missing[number] for number in sorted(missing)], unheard)

@@ -30,19 +30,19 @@ class Links:
         self._loads: dict[_Slot, int] = {}
         self._bits: Counter[_Slot] = Counter()
         #: For a full round, a later round to try next.
-        self._skips: dict[_Slot, int] = {}
+        self._next_free: dict[_Slot, int] = {}
 
-    def book(self, sender: Hashable, receiver: Hashable, ready: int, quantum: bool) -> int:
+    def reserve(self, sender: Hashable, receiver: Hashable, ready: int, quantum: bool) -> int:
         """The first round after `ready` with room for one more bit or qubit."""
         slot, full = (sender, receiver, ready + 1), []
-        while slot in self._skips:
+        while slot in self._next_free:
             full.append(slot)
-            slot = sender, receiver, self._skips[slot]
+            slot = sender, receiver, self._next_free[slot]
         for passed in full:
-            self._skips[passed] = slot[2]
+            self._next_free[passed] = slot[2]
         load = self._loads[slot] = self._loads.get(slot, 0) + 1
         if load == self._network.link(sender, receiver).bandwidth:  # type: ignore[union-attr]
-            self._skips[slot] = slot[2] + 1
+            self._next_free[slot] = slot[2] + 1
         if not quantum:
             self._bits[slot] += 1
         self.rounds = max(self.rounds, slot[2])

@@ -32,7 +32,7 @@ def as_written(operations: Iterable[Any]) -> Iterator[Any]:
         if type(op) in _COMMON or is_send(op) or not hides_message(op):
             yield op
         else:
-            yield from as_written(_steps(op))
+            yield from as_written(_expand_once(op))
 
 
 def is_send(op: Any) -> bool:
@@ -55,7 +55,9 @@ def shows_message(op: Any) -> bool:
 def has_messages(operations: Iterable[Any]) -> bool:
     """Wherever they hide. Unlike `as_written`, this holds nothing to the network's rules."""
     return any(
-        is_message(op) or type(op) is DistributedSearch or (type(op) not in _COMMON and has_messages(_parts(op)))
+        is_message(op)
+        or type(op) is DistributedSearch
+        or (type(op) not in _COMMON and has_messages(_inner_operations(op)))
         for op in operations
     )
 
@@ -64,7 +66,9 @@ def hides_message(op: Any) -> bool:
     """Whether a message, a shared pair, a measurement or a condition stands anywhere inside the operation."""
     if type(op) in _COMMON:
         return False
-    return type(op) is DistributedSearch or any(isinstance(sub, _MESSAGES) or hides_message(sub) for sub in _parts(op))
+    return type(op) is DistributedSearch or any(
+        isinstance(sub, _MESSAGES) or hides_message(sub) for sub in _inner_operations(op)
+    )
 
 
 def operands_of(op: Any) -> list[Any]:
@@ -82,17 +86,17 @@ def _settings(op: Any) -> list[Any]:
     return [item for value in settings for item in (value if isinstance(value, list | tuple) else [value])]
 
 
-def _parts(op: Any) -> Iterable[Any]:
+def _inner_operations(op: Any) -> Iterable[Any]:
     """PennyLane's own operations can hide only what the user gave them, so most need not be decomposed."""
-    is_pennylane_s = type(op).__module__.startswith("pennylane.")
-    if is_pennylane_s and (isinstance(op, SymbolicOp | CompositeOp) or not any(map(callable, _settings(op)))):
+    is_builtin = type(op).__module__.startswith("pennylane.")
+    if is_builtin and (isinstance(op, SymbolicOp | CompositeOp) or not any(map(callable, _settings(op)))):
         return operands_of(op)
     with unrecorded():
         return list(op.decomposition()) if op.has_decomposition else []
 
 
 @unrecorded()
-def _steps(op: Any) -> list[Any]:
+def _expand_once(op: Any) -> list[Any]:
     """One level of an operation's steps."""
     if type(op) is DistributedSearch:
         return op.steps()

@@ -36,7 +36,7 @@ class Oracle(Operation):
     def adjoint(self) -> Operator:
         return qp.apply(copy(self)) if qp.QueuingManager.recording() else copy(self)
 
-    def _table(self) -> list[int]:
+    def _truth_table(self) -> list[int]:
         return list(map(self.value_at, range(2 ** self.hyperparameters["inputs"])))
 
 
@@ -77,7 +77,7 @@ class Compute(Oracle):
         inputs, outputs = self.wires[:count], self.wires[count:]
         return [
             qp.MultiControlledX([*inputs, wire], control_values=_bits(x, count)) if count else qp.X(wire)
-            for x, y in enumerate(self._table())
+            for x, y in enumerate(self._truth_table())
             for wire, bit in zip(outputs, _bits(y, len(outputs)), strict=True)
             if bit
         ]
@@ -107,7 +107,7 @@ class Mark(Oracle):
         return 1 if self.hyperparameters["f"](x) else 0
 
     def decomposition(self) -> list[Operator]:
-        return [qp.DiagonalQubitUnitary(1.0 - 2 * np.array(self._table()), self.wires)]
+        return [qp.DiagonalQubitUnitary(1.0 - 2 * np.array(self._truth_table()), self.wires)]
 
 
 def _bits(number: int, count: int) -> list[int]:

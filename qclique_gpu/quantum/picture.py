@@ -8,7 +8,7 @@ import numpy as np
 from qclique_gpu.quantum.links import Transfer
 
 #: Beyond any of these, arrows would hide each other.
-_MOST_LANES, _MOST_COLUMNS, _MOST_ARROWS = 32, 48, 300
+_MAX_LANES, _MAX_COLUMNS, _MAX_ARROWS = 32, 48, 300
 _STYLES = {"qubits": ("#0b62a4", "solid"), "bits": ("#d9620a", (0, (3, 2)))}
 
 
@@ -17,7 +17,7 @@ def figure_of(transfers: list[Transfer], nodes: Sequence[Hashable], rounds: int)
         from matplotlib import pyplot
     except ImportError:
         raise ImportError("draw needs Matplotlib; install the extra 'plot'") from None
-    fits = len(nodes) <= _MOST_LANES and rounds <= _MOST_COLUMNS and len(transfers) <= _MOST_ARROWS
+    fits = len(nodes) <= _MAX_LANES and rounds <= _MAX_COLUMNS and len(transfers) <= _MAX_ARROWS
     size = (min(14, max(5.5, 2 + 0.8 * rounds)), min(10, 1.5 + 0.5 * len(nodes))) if fits else (9, 4)
     figure, axes = pyplot.subplots(figsize=size, layout="constrained")
     (_draw_lanes if fits else _draw_loads)(axes, transfers, nodes, rounds)

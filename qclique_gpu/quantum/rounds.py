@@ -22,8 +22,8 @@ from qclique_gpu.quantum.send import Dropped, NextRound, Send, SharedPair
 from qclique_gpu.quantum.tell import Message
 
 #: These do nothing to the state that any node could notice, so they may span nodes.
-_UNPHYSICAL = MARKERS | {qp.GlobalPhase}
-_PLAIN = frozenset({qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli, qp.X, qp.Z, qp.H, qp.FlipSign})
+_MAY_SPAN_NODES = MARKERS | {qp.GlobalPhase}
+_COMMON_GATES = frozenset({qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli, qp.X, qp.Z, qp.H, qp.FlipSign})
 
 
 class Schedule:
@@ -38,22 +38,22 @@ class Schedule:
                 "the network's links have a `loss`, and a circuit cannot see a lost qubit or send it again; "
                 "write the protocol as node programs, for qc.run"
             )
-        self._noisy, self._idles = noisy and network.is_noisy, noisy and network.idle is not None
-        if self._idles:  # its queries wait for different times
+        self._noisy, self._has_idle_noise = noisy and network.is_noisy, noisy and network.idle is not None
+        if self._has_idle_noise:  # its queries wait for different times
             operations = [step for op in operations for step in (op.gates() if type(op) is Demultiplex else [op])]
         self.links, self._written, self._ebits = Links(network), operations, 0
-        self._network, self._timed = network, timed or self._idles
+        self._network, self._timed = network, timed or self._has_idle_noise
         self._holders, self._knowledge = Holders(network, operations), Knowledge()
         self._ready = dict.fromkeys(network.wires, 0)
         #: Nothing starts before this round has ended.
-        self._floor = 0
+        self._earliest = 0
         #: For each wire that holds a state, the rounds whose idle noise it has had.
-        self._aged: dict[Any, int] = {}
+        self._idled_until: dict[Any, int] = {}
         self._with_noise: list[Any] = []
         self._used: set[Any] = set()
         self._scanned = 0
         try:
-            self._follow(operations)
+            self._schedule(operations)
         except KeyError:
             require_wires((wire for op in operations for wire in wires_of(op)), network)
             raise
@@ -64,57 +64,57 @@ class Schedule:
 
     def operations(self, read: Iterable[Any]) -> Sequence[Any]:
         """What is to run. The wires that are `read` at the end wait for the last round."""
-        self._age((wire for wire in read if wire in self._aged), self.links.rounds)
+        self._add_idle_noise((wire for wire in read if wire in self._idled_until), self.links.rounds)
         return self._with_noise if self._noisy else self._written
 
-    def _follow(self, operations: Sequence[Any]) -> None:
-        for place, op in enumerate(operations):
+    def _schedule(self, operations: Sequence[Any]) -> None:
+        for index, op in enumerate(operations):
             kind = type(op)
-            if kind in _PLAIN:
+            if kind in _COMMON_GATES:
                 self._apply(op, wires_of(op))
             elif kind is Send or is_send(op):
                 self._send(op)
             elif kind is Message:
                 self._tell(op)
             elif kind is SharedPair:
-                self._share(op, place)
+                self._share_pair(op, index)
             elif kind is Demultiplex:
                 self._demultiplex(op)
             elif kind is NextRound:
-                self._floor = self.links.rounds
+                self._earliest = self.links.rounds
             elif kind is Dropped:
                 raise op.refusal()
             else:
-                self._other(op)
+                self._apply_general(op)
             if self._noisy:
                 self._with_noise.append(op)
 
-    def _age(self, wires: Iterable[Any], until: int) -> None:
-        for wire in wires if self._idles else ():
-            self._with_noise += idle_noise(self._network, wire, until - self._aged.get(wire, until))
-            self._aged[wire] = until
+    def _add_idle_noise(self, wires: Iterable[Any], until: int) -> None:
+        for wire in wires if self._has_idle_noise else ():
+            self._with_noise += idle_noise(self._network, wire, until - self._idled_until.get(wire, until))
+            self._idled_until[wire] = until
 
     def _apply(self, op: Any, wires: Sequence[Any], condition: Any = None) -> tuple[Hashable, int]:
         """Where and when a gate acts. It makes its wires wait for each other."""
-        node = self._holders.place(op, wires)
+        node = self._holders.locate(op, wires)
         start = 0 if condition is None else self._arrival(condition, node, op)
         if self._timed:
-            start = max(start, self._floor, *map(self._ready.__getitem__, wires))
+            start = max(start, self._earliest, *map(self._ready.__getitem__, wires))
             self._ready.update(dict.fromkeys(wires, start))
-            self._age(() if type(op) is qp.Barrier else wires, start)
+            self._add_idle_noise(() if type(op) is qp.Barrier else wires, start)
         return node, start
 
-    def _other(self, op: Any) -> None:
+    def _apply_general(self, op: Any) -> None:
         gate = op.base if type(op) is Conditional else op
         wires, inner = wires_of(gate), split_modifiers(gate, lambda modifier: isinstance(modifier, Adjoint))[0]
-        if not wires or (type(inner) in _UNPHYSICAL and not self._is_local_barrier(inner)):
+        if not wires or (type(inner) in _MAY_SPAN_NODES and not self._is_local_barrier(inner)):
             require_wires(wires, self._network)
             return
         node, start = self._apply(gate, wires, None if gate is op else op.meas_val)
         if type(op) is MidMeasure:
             self._knowledge.measure(op, node, start)
             if op.reset:
-                self._aged.pop(wires[0], None)
+                self._idled_until.pop(wires[0], None)
 
     def _is_local_barrier(self, op: Any) -> bool:
         """A node's own barrier makes its wires wait for each other."""
@@ -128,7 +128,7 @@ class Schedule:
             for gate in op.gates():
                 self._apply(gate, wires_of(gate))
         elif self._timed:
-            start = max(self._floor, *map(self._ready.__getitem__, address))
+            start = max(self._earliest, *map(self._ready.__getitem__, address))
             for query in queries:
                 start = self._ready[query] = max(start, self._ready[query])
             self._ready.update(dict.fromkeys(address, start))
@@ -137,26 +137,26 @@ class Schedule:
         for wire, crossed in self._holders.move(op):
             for sender, receiver in crossed if self._timed or self._noisy else ():
                 if self._timed:
-                    self._age([wire], start := max(self._ready[wire], self._floor))
-                    self._ready[wire] = self.links.book(sender, receiver, start, quantum=True)
-                    self._age([wire], self._ready[wire] - 1)
+                    self._add_idle_noise([wire], start := max(self._ready[wire], self._earliest))
+                    self._ready[wire] = self.links.reserve(sender, receiver, start, quantum=True)
+                    self._add_idle_noise([wire], self._ready[wire] - 1)
                 if self._noisy:
                     self._with_noise += link_noise(self._network, sender, receiver, wire)
 
-    def _share(self, op: Any, place: int) -> None:
-        for earlier in self._written[self._scanned : place]:
+    def _share_pair(self, op: Any, index: int) -> None:
+        for earlier in self._written[self._scanned : index]:
             if type(earlier) is MidMeasure and earlier.reset:
                 self._used.difference_update(wires_of(earlier))
-            elif type(earlier) not in _UNPHYSICAL:
+            elif type(earlier) not in _MAY_SPAN_NODES:
                 self._used.update(wires_of(earlier))
-        self._scanned = place
+        self._scanned = index
         for wire in op.wires.labels:
             if wire in self._used:
                 raise LocalityError(
                     f"SharedPair needs fresh wires, but wire {wire!r} has been used or sent; "
                     "move it to the start, or first measure the wire with reset=True"
                 )
-            self._age([wire], max(self._ready[wire], self._floor))
+            self._add_idle_noise([wire], max(self._ready[wire], self._earliest))
         self._ebits += len({self._holders.current[wire] for wire in op.wires.labels}) - 1
 
     def _arrival(self, value: Any, node: Hashable, gate: Any) -> int:
@@ -173,8 +173,8 @@ class Schedule:
                     f"and there is no link from {bit.source!r} to {node!r}; "
                     f"use qc.Tell(bit, sender={bit.source!r}, to={node!r}, route='shortest')"
                 )
-            start = max(bit.arrivals[bit.source], self._floor)
-            bit.arrivals[node] = self.links.book(bit.source, node, start, quantum=False)
+            start = max(bit.arrivals[bit.source], self._earliest)
+            bit.arrivals[node] = self.links.reserve(bit.source, node, start, quantum=False)
             ready = max(ready, bit.arrivals[node])
         return ready
 
@@ -190,12 +190,12 @@ class Schedule:
                 f"not know; first use qc.Tell(bit, sender={bit.source!r}, to={letter.sender!r})"
             )
         # For each node that has the message, when each of its bits came. A relay passes each on as it comes.
-        arrived = {letter.sender: [max(start, self._floor)] * letter.bits}
-        is_one = isinstance(letter.to, Hashable) and (letter.to in network or not isinstance(letter.to, Iterable))
-        for node in [letter.to] if is_one or isinstance(letter.to, str) else letter.to:
+        arrived = {letter.sender: [max(start, self._earliest)] * letter.bits}
+        is_one_node = isinstance(letter.to, Hashable) and (letter.to in network or not isinstance(letter.to, Iterable))
+        for node in [letter.to] if is_one_node or isinstance(letter.to, str) else letter.to:
             for sender, receiver in hops(network, letter.sender, node, letter.route, str(op)):
                 if receiver not in arrived:
-                    arrived[receiver] = [self.links.book(sender, receiver, when, False) for when in arrived[sender]]
+                    arrived[receiver] = [self.links.reserve(sender, receiver, when, False) for when in arrived[sender]]
         self._knowledge.hear(letter.heard, {node: max(times) for node, times in arrived.items()})
 
 

@@ -41,22 +41,22 @@ def hops(
         crossed = [(u, v) for u, v in pairwise([sender, *between, receiver]) if u != v]
         for u, v in crossed:
             if network.link(u, v) is None:
-                fix = advice(network, u, v)
+                fix = _advice(network, u, v)
                 raise LocalityError(f"{what} needs a link from {u!r} to {v!r}, and there is none; {fix}")
         return crossed
     if sender == receiver:
         return []
     root = route.root if isinstance(route, AlongTree) else None
-    if back and (there := network.shortest_route(receiver, sender, root)):
-        retraced = list(pairwise(reversed(there)))
+    if back and (forwards := network.shortest_route(receiver, sender, root)):
+        retraced = list(pairwise(reversed(forwards)))
         if all(network.link(*hop) for hop in retraced):
             return retraced
     if (nodes := network.shortest_route(sender, receiver, root)) is None:
-        raise LocalityError(f"{what} cannot reach {receiver!r} from {sender!r}; {advice(network, sender, receiver)}")
+        raise LocalityError(f"{what} cannot reach {receiver!r} from {sender!r}; {_advice(network, sender, receiver)}")
     return list(pairwise(nodes))
 
 
-def advice(network: Nodes, sender: Hashable, receiver: Hashable) -> str:
+def _advice(network: Nodes, sender: Hashable, receiver: Hashable) -> str:
     if network.shortest_route(sender, receiver) is None:
         return f"no route leads from {sender!r} to {receiver!r}, so add an edge to the network's graph"
     return "pass route='shortest', or route=[all the nodes in between]"

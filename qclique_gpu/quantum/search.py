@@ -140,8 +140,8 @@ def _check_workers(width: int, queries: int, workers: tuple[Hashable, ...], mark
         raise ValueError(f"{len(workers)} workers need as many query wires, not {queries}")
     if width < (needed := max(2, (len(workers) - 1).bit_length())):
         raise ValueError(f"{len(workers)} workers need {needed} address wires, not {width}")
-    if strangers := set(marked) - set(workers):
-        raise ValueError(f"{strangers.pop()!r} is marked, but is not a worker")
+    if unknown := set(marked) - set(workers):
+        raise ValueError(f"{unknown.pop()!r} is marked, but is not a worker")
 
 
 def _recorded(evaluate: Callable[[Any, Any], Any], address: Any, queries: Any) -> tuple[Any, ...]:
@@ -158,20 +158,20 @@ def _recorded(evaluate: Callable[[Any, Any], Any], address: Any, queries: Any) -
 
 
 def _steps(
-    wires: Any, select: Callable[[Any, int], list[Any]], sends: bool, leader: Hashable, iterations: int, **given: Any
+    wires: Any, select: Callable[[Any, int], list[Any]], sends: bool, leader: Hashable, iterations: int, **settings: Any
 ) -> list[Any]:
-    width = given["width"] if "procedure" in given else len(wires) - len(given["workers"])
+    width = settings["width"] if "procedure" in settings else len(wires) - len(settings["workers"])
     address, queries = list(wires[:width]), list(wires[width:])
     with unrecorded():
-        if "procedure" in given:
+        if "procedure" in settings:
             # What a node was told, it still knows on the way back.
-            undo = [qp.adjoint(op) for op in reversed(given["procedure"]) if type(op) is not Message]
-            oracle = [*given["procedure"], qp.Z(queries[0]), *undo]
+            undo = [qp.adjoint(op) for op in reversed(settings["procedure"]) if type(op) is not Message]
+            oracle = [*settings["procedure"], qp.Z(queries[0]), *undo]
         else:
-            tree, marked = AlongTree(leader), set(given["marked"])
-            owners = list(zip(queries, given["workers"], strict=True))
-            flips = select(list(wires), width) if queries else []
+            tree, marked = AlongTree(leader), set(settings["marked"])
+            owners = list(zip(queries, settings["workers"], strict=True))
+            selection = select(list(wires), width) if queries else []
             out = [Send(query, worker, tree) for query, worker in owners if sends]
             answer = [qp.Z(query) for query, worker in owners if worker in marked]
-            oracle = [*flips, *out, *answer, Send(queries, leader, tree), *flips]
+            oracle = [*selection, *out, *answer, Send(queries, leader, tree), *selection]
         return [*map(qp.Hadamard, address), *[*oracle, qp.GroverOperator(address)] * iterations]

@@ -83,9 +83,9 @@ def Tell(value: Any, sender: Hashable, to: Any, bits: int | None = None, route: 
     bits = None if bits is None else whole_number("bits", bits, 1)
     to = to if isinstance(to, Hashable) and not isinstance(to, Iterator) else list(to)
     if isinstance(value, MeasurementValue):
-        allowed, is_promise = _allowed(value, bits, f"the value that {sender!r} tells {to!r}")
+        allowed, is_promise = _allowed_values(value, bits, f"the value that {sender!r} tells {to!r}")
     else:
-        (value, allowed), is_promise = _plain(value, sender, bits), False
+        (value, allowed), is_promise = _plain_integer(value, sender, bits), False
     heard, overflow = Heard(value, allowed), None
     if is_promise and allowed.ends:
         overflow = (value < allowed.ends[0]) | (value > allowed.ends[1])
@@ -96,18 +96,18 @@ def Tell(value: Any, sender: Hashable, to: Any, bits: int | None = None, route: 
     return MeasurementValue(value.measurements, heard)
 
 
-def _allowed(value: MeasurementValue, bits: int | None, what: str) -> tuple[Possible, bool]:
+def _allowed_values(value: MeasurementValue, bits: int | None, what: str) -> tuple[Possible, bool]:
     """What the receivers must allow for, and whether that rests on the sender's promise of a narrow value."""
-    found, is_exact = possible(value)
-    if bits is None or bits >= found.bits:
-        return found, False
-    if not found.ends:
-        raise ValueError(f"{what} may have {found.most} cases, so it needs bits={found.bits}")
-    low, high = found.ends
+    bound, is_exact = possible(value)
+    if bits is None or bits >= bound.bits:
+        return bound, False
+    if not bound.ends:
+        raise ValueError(f"{what} may have {bound.most} cases, so it needs bits={bound.bits}")
+    low, high = bound.ends
     if is_exact:
         raise ValueError(
             f"{what} ranges from {low} to {high}, which is wider than bits={bits}; "
-            f"pass bits={found.bits}, or leave it out"
+            f"pass bits={bound.bits}, or leave it out"
         )
     return Possible.between(max(low, 0), max(low, 0) + 2**bits - 1), True
 
@@ -120,7 +120,7 @@ class _Constant:
         return self.value
 
 
-def _plain(value: Any, sender: Hashable, bits: int | None) -> tuple[MeasurementValue, Possible]:
+def _plain_integer(value: Any, sender: Hashable, bits: int | None) -> tuple[MeasurementValue, Possible]:
     """The integer as a value of no measurements, and the values that others must allow for."""
     number = value.item() if isinstance(value, np.ndarray | np.generic) and np.ndim(value) == 0 else value
     if not isinstance(number, Integral):

@@ -39,11 +39,11 @@ class Term(NamedTuple):
 
 
 def term_of(value: Any) -> Term:
-    whole = value.processing_fn
-    if type(whole) is Heard:
-        return Term(lambda told: told, (whole.value,), heard=whole)
-    applied = last_application(whole)
-    return Term(*applied) if applied else Term(whole)
+    function = value.processing_fn
+    if type(function) is Heard:
+        return Term(lambda told: told, (function.value,), heard=function)
+    applied = last_application(function)
+    return Term(*applied) if applied else Term(function)
 
 
 def bottom_up(value: Any, done: Container[int], stop_at_messages: bool = False) -> Iterator[tuple[Any, Term]]:
@@ -53,23 +53,23 @@ def bottom_up(value: Any, done: Container[int], stop_at_messages: bool = False) 
     """
     stack: list[tuple[Any, Term | None]] = [(value, None)]
     while stack:
-        part, term = stack.pop()
-        if id(part) in done:
+        expr, term = stack.pop()
+        if id(expr) in done:
             continue
-        if term is None and (term := term_of(part)).operands and not (stop_at_messages and term.heard):
-            stack.append((part, term))
+        if term is None and (term := term_of(expr)).operands and not (stop_at_messages and term.heard):
+            stack.append((expr, term))
             stack += [(operand, None) for operand in term.operands]
         else:
             assert term is not None
-            yield part, term
+            yield expr, term
 
 
 def constant_of(value: Any) -> Any:
     """A value of no measurements. PennyLane would work a part out again for each use of it."""
     known: dict[int, Any] = {}
-    for part, term in bottom_up(value, known, stop_at_messages=True):
+    for expr, term in bottom_up(value, known, stop_at_messages=True):
         operands = (known[id(operand)] for operand in term.operands)
-        known[id(part)] = term.heard.constant if term.heard else term.function(*operands)
+        known[id(expr)] = term.heard.constant if term.heard else term.function(*operands)
     return known[id(value)]
 
 

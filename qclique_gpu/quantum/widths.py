@@ -13,11 +13,11 @@ from qclique_gpu.compat.closures import operator_of
 from qclique_gpu.quantum.values import Term, bottom_up
 
 #: A value of up to this many measured bits is tried on all of them.
-_MOST_TRIED = 6
+_MAX_ENUMERATED_BITS = 6
 #: An operator is tried on up to this many cases. Beyond that, its rule gives a bound.
-_MOST_CASES = 2**14
-_LONGEST_LISTED = 256
-_LINEAR, _TRUTHS = {"add", "sub", "mul"}, {"eq", "ne", "lt", "le", "gt", "ge", "and_", "or_", "xor", "invert"}
+_MAX_ENUMERATED_CASES = 2**14
+_MAX_LISTED_CASES = 256
+_LINEAR, _BOOLEAN = {"add", "sub", "mul"}, {"eq", "ne", "lt", "le", "gt", "ge", "and_", "or_", "xor", "invert"}
 
 
 class Possible(NamedTuple):
@@ -31,14 +31,14 @@ class Possible(NamedTuple):
 
     @classmethod
     def among(cls, numbers: Iterable[Any]) -> "Possible":
-        cases = frozenset(int(each) if _is_whole(each) else each for each in numbers)
-        whole = cases and all(type(each) is int for each in cases)
-        return cls(len(cases), (min(cases), max(cases)) if whole else None, cases)
+        cases = frozenset(int(each) if _is_integer(each) else each for each in numbers)
+        are_integers = cases and all(type(each) is int for each in cases)
+        return cls(len(cases), (min(cases), max(cases)) if are_integers else None, cases)
 
     @classmethod
     def between(cls, low: int, high: int) -> "Possible":
         count = high - low + 1
-        return cls(count, (low, high), frozenset(range(low, high + 1)) if count <= _LONGEST_LISTED else None)
+        return cls(count, (low, high), frozenset(range(low, high + 1)) if count <= _MAX_LISTED_CASES else None)
 
     @property
     def bits(self) -> int:
@@ -53,22 +53,22 @@ def possible(value: MeasurementValue) -> tuple[Possible, bool]:
     """What a value can be, and whether each of those is known to come from some measured bits."""
     known: dict[int, Possible] = {}
     heard: dict[int, int] = {}
-    for part, term in bottom_up(value, known, stop_at_messages=True):
+    for expr, term in bottom_up(value, known, stop_at_messages=True):
         if term.heard:
-            known[id(part)] = term.heard.possible
+            known[id(expr)] = term.heard.possible
             heard[id(term.heard)] = term.heard.possible.most
         elif term.operands:
-            known[id(part)] = _image(term, [known[id(operand)] for operand in term.operands])
+            known[id(expr)] = _image(term, [known[id(operand)] for operand in term.operands])
         else:
-            known[id(part)] = _image(term, [_BIT] * len(part.measurements)) if part.has_processing else _BIT
-    found, measured = known[id(value)], len(value.measurements)
+            known[id(expr)] = _image(term, [_BIT] * len(expr.measurements)) if expr.has_processing else _BIT
+    bound, measured = known[id(value)], len(value.measurements)
     # Operators take their operands to be independent, though they may share their bits.
-    if not heard and measured <= _MOST_TRIED and found.most > 2:
+    if not heard and measured <= _MAX_ENUMERATED_BITS and bound.most > 2:
         return Possible.among(_results(value.processing_fn, product((0, 1), repeat=measured))), True
-    return found._replace(most=min(found.most, prod(heard.values()) << measured)), False
+    return bound._replace(most=min(bound.most, prod(heard.values()) << measured)), False
 
 
-def _is_whole(number: Any) -> bool:
+def _is_integer(number: Any) -> bool:
     return isinstance(number, int) or float(number).is_integer()
 
 
@@ -80,25 +80,25 @@ def _results(function: Any, cases: Iterable[Sequence[Any]]) -> Iterator[Any]:
 
 def _image(term: Term, operands: list[Possible]) -> Possible:
     most, listed = prod(each.most for each in operands), [each.cases for each in operands if each.cases is not None]
-    if most <= _MOST_CASES and len(listed) == len(operands):
+    if most <= _MAX_ENUMERATED_CASES and len(listed) == len(operands):
         return Possible.among(_results(term.function, product(*listed)))
     operator = operator_of(term.constant[0] if term.constant else term.function)
-    if operator in _TRUTHS:
+    if operator in _BOOLEAN:
         return _BIT
-    ends = [each.ends for each in operands if each.ends]
-    if len(ends) < len(operands) or (span := _span(operator, term, ends)) is None:
+    ranges = [operand.ends for operand in operands if operand.ends]
+    if len(ranges) < len(operands) or (span := _bounds(operator, term, ranges)) is None:
         return Possible(most)
-    whole = Possible.between(*span)
-    return whole if whole.most <= most else Possible(most, span)
+    interval = Possible.between(*span)
+    return interval if interval.most <= most else Possible(most, span)
 
 
-def _span(operator: str | None, term: Term, ends: list[tuple[int, int]]) -> tuple[int, int] | None:
+def _bounds(operator: str | None, term: Term, ranges: list[tuple[int, int]]) -> tuple[int, int] | None:
     """The ends of an operator's results on integers, unless those may be fractions."""
-    if operator in _LINEAR and all(map(_is_whole, _results(term.function, product((0, 1), repeat=len(ends))))):
-        corners = list(map(int, _results(term.function, product(*ends))))
+    if operator in _LINEAR and all(map(_is_integer, _results(term.function, product((0, 1), repeat=len(ranges))))):
+        corners = list(map(int, _results(term.function, product(*ranges))))
         return min(corners), max(corners)
-    if operator == "mod" and (not term.constant or _is_whole(term.constant[1])):
-        least, greatest = [int(term.constant[1])] * 2 if term.constant else ends[1]
+    if operator == "mod" and (not term.constant or _is_integer(term.constant[1])):
+        least, greatest = [int(term.constant[1])] * 2 if term.constant else ranges[1]
         high = max(0, greatest - 1)
-        return min(0, least + 1), min(high, ends[0][1]) if ends[0][0] >= 0 else high
+        return min(0, least + 1), min(high, ranges[0][1]) if ranges[0][0] >= 0 else high
     return None

@@ -18,7 +18,7 @@ from qclique_gpu import backends, limits
 from qclique_gpu.algorithms.common.terms import PaperConstants, TunedConstants
 from qclique_gpu.algorithms.improved.tuned_plan import tuned_grid
 from qclique_gpu.algorithms.local.direct import fastest_type
-from qclique_gpu.backends import NARROWEST_DENSE_ON_GPU
+from qclique_gpu.backends import MIN_GPU_WIRES
 from qclique_gpu.engine.states.dense import DenseFactor
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.engine.states.sparse import SparseFactor
@@ -34,7 +34,7 @@ WEIGHTS = reference.random_weights(np.random.default_rng(0), 9, largest=5)
 @pytest.fixture(autouse=True)
 def small_work_is_worth_a_gpu(monkeypatch):
     monkeypatch.setattr("qclique_gpu.execution.FEWEST_VERTICES_ON_GPU", 0)
-    monkeypatch.setattr(backends, "NARROWEST_DENSE_ON_GPU", 0)
+    monkeypatch.setattr(backends, "MIN_GPU_WIRES", 0)
 
 
 def solve(backend):
@@ -52,7 +52,7 @@ def without_driver():
     return cupy
 
 
-FAULTS = {
+FAILURES = {
     "no CuPy": (lambda: None, False, r"CuPy is not installed; install the extra"),
     "no CuPy beside a GPU": (lambda: None, True, r"CuPy is not installed; install the extra"),
     "no driver": (without_driver, False, r"no usable driver .*InsufficientDriver.*needs an NVIDIA GPU"),
@@ -66,9 +66,9 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("fault", FAULTS)
-def test_auto_falls_back_and_cuda_does_not(compiler, install_cupy, monkeypatch, fault):
-    make_cupy, gpu_present, reason = FAULTS[fault]
+@pytest.mark.parametrize("failure", FAILURES)
+def test_auto_falls_back_and_cuda_does_not(compiler, install_cupy, monkeypatch, failure):
+    make_cupy, gpu_present, reason = FAILURES[failure]
     install_cupy(make_cupy())
     monkeypatch.setattr(probe, "driver_sees_gpu", lambda: gpu_present)
     with warnings.catch_warnings(record=True) as caught:
@@ -111,8 +111,8 @@ def test_running_out_of_gpu_memory(emulated_gpu):
         qc.apsp(WEIGHTS, backend="cuda")
     tape = qp.tape.QuantumScript([qp.GroverOperator(range(8))], [qp.probs([0])])
     with pytest.warns(RuntimeWarning, match="continuing on the CPU"):
-        (chances,) = qp.execute([tape], qp.device("qclique.gpu", backend="auto"))
-    assert np.isclose(chances[1], 128 * (2 / 256) ** 2)
+        (probabilities,) = qp.execute([tape], qp.device("qclique.gpu", backend="auto"))
+    assert np.isclose(probabilities[1], 128 * (2 / 256) ** 2)
 
 
 SMALL = PaperConstants(
@@ -183,7 +183,7 @@ def test_states_stay_on_the_gpu(emulated_gpu, even_tiny_states, wires):
 
 @pytest.mark.parametrize("graph", [random_digraph(64, 100, 0), directed_path(64, 100)], ids=["random", "path"])
 def test_quantum_apsp_makes_few_launches_and_waits_seldom(emulated_gpu, monkeypatch, graph):
-    monkeypatch.setattr(backends, "NARROWEST_DENSE_ON_GPU", NARROWEST_DENSE_ON_GPU)
+    monkeypatch.setattr(backends, "MIN_GPU_WIRES", MIN_GPU_WIRES)
     solve("cuda")
     counts.clear()
     assert np.array_equal(qc.apsp(graph, backend="cuda", seed=0).distances, reference.distances(graph))
@@ -215,7 +215,7 @@ def test_a_marginal_takes_few_launches_and_leaves_the_state_on_the_gpu(emulated_
 @pytest.mark.parametrize("gpu", ["emulated", pytest.param("real", marks=pytest.mark.gpu)])
 def test_device_calls_take_few_launches_and_waits(request, monkeypatch, gpu, work):
     """The emulator counts every operation on an array as a launch. With a real CuPy only the results are checked."""
-    monkeypatch.setattr(backends, "NARROWEST_DENSE_ON_GPU", NARROWEST_DENSE_ON_GPU)
+    monkeypatch.setattr(backends, "MIN_GPU_WIRES", MIN_GPU_WIRES)
     if gpu == "emulated":
         request.getfixturevalue("emulated_gpu")
     device = qp.device("qclique.gpu", backend="cuda")
@@ -228,12 +228,12 @@ def test_device_calls_take_few_launches_and_waits(request, monkeypatch, gpu, wor
 
 
 def test_auto_sends_a_large_batch_of_narrow_states_to_the_gpu(emulated_gpu, monkeypatch):
-    monkeypatch.setattr(backends, "NARROWEST_DENSE_ON_GPU", 12)
+    monkeypatch.setattr(backends, "MIN_GPU_WIRES", 12)
     device = qp.device("qclique.gpu", backend="auto")
     solve("cuda")
-    for members, is_used in ((15, False), (16, True)):
+    for batch_size, is_used in ((15, False), (16, True)):
         counts.clear()
-        gpu_work.batch(device, 8, members)
+        gpu_work.batch(device, 8, batch_size)
         assert (counts["launches"] > 0) == is_used
 
 

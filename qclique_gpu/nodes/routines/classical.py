@@ -29,7 +29,7 @@ def _tell_piece(node: Node, others: Iterable[Any], value: int, piece: range) -> 
         node.tell(other, (value >> piece.start) % 2 ** len(piece), bits=len(piece))
 
 
-def _fitted(value: Any, bits: int, what: str) -> int:
+def _checked_value(value: Any, bits: int, what: str) -> int:
     value = whole_number(what, int(value) if isinstance(value, bool) else value, 0)
     if value >> bits:
         raise ValueError(f"{what} is {value}, which is wider than bits={bits}")
@@ -41,8 +41,8 @@ def _exchange(node: Node, others: Iterable[Any], value: int, bits: int) -> Routi
     heard: dict[Any, int] = {}
     for piece in pieces_of(node, bits):
         _tell_piece(node, others, value, piece)
-        for sender, (part,) in (yield).items():
-            heard[sender] = heard.get(sender, 0) | part << piece.start
+        for sender, (received,) in (yield).items():
+            heard[sender] = heard.get(sender, 0) | received << piece.start
     return heard
 
 
@@ -65,21 +65,21 @@ def leader(node: Node) -> Routine[Any]:
     """
     bits = max(1, (node.size - 1).bit_length())
     best, parent, depth, step, last_step = node.number, None, 0, 0, inf
-    addressed, awaited, has_echoed = list(node.neighbours), set(node.neighbours), False
+    recipients, awaited, has_echoed = list(node.neighbours), set(node.neighbours), False
     while step < last_step:
-        heard = yield from _exchange(node, addressed, best, bits)
-        addressed, step = [], step + 1
+        heard = yield from _exchange(node, recipients, best, bits)
+        recipients, step = [], step + 1
         if max(heard.values(), default=0) > best:
             parent = max(heard, key=heard.__getitem__)
             best, depth, awaited, has_echoed = heard[parent], step, set(node.neighbours), False
-            addressed = [other for other in node.neighbours if other != parent]
+            recipients = [other for other in node.neighbours if other != parent]
         awaited -= {sender for sender, number in heard.items() if number == best}
         if (has_echoed and heard.get(parent) == best) or (parent is None and not has_echoed and not awaited):
             # The echo was back at step − depth, so no node is further away than half of that.
             last_step, has_echoed = 3 * (step - depth) // 2, True
-            addressed = [other for other in node.neighbours if other != parent]
+            recipients = [other for other in node.neighbours if other != parent]
         elif not awaited and not has_echoed:
-            addressed, has_echoed = [*addressed, parent], True
+            recipients, has_echoed = [*recipients, parent], True
     return node.labels[best]
 
 
@@ -156,12 +156,12 @@ def broadcast(node: Node, tree: Tree, value: int | None, bits: int) -> Routine[i
     {0: 5, 1: 5, 2: 5}
     """
     pieces = pieces_of(node, whole_number("bits", bits, 1))
-    known = 0 if tree.depth else _fitted(value, bits, "the root's value")
+    known = 0 if tree.depth else _checked_value(value, bits, "the root's value")
     for step in range(tree.rounds(len(pieces))):
-        if 0 <= (turn := step - tree.depth) < len(pieces):
-            _tell_piece(node, tree.children, known, pieces[turn])
-        for part in (yield).get(tree.parent, ()):
-            known |= part << pieces[turn + 1].start
+        if 0 <= (index := step - tree.depth) < len(pieces):
+            _tell_piece(node, tree.children, known, pieces[index])
+        for received in (yield).get(tree.parent, ()):
+            known |= received << pieces[index + 1].start
     return known
 
 
@@ -194,10 +194,10 @@ def convergecast(
     """
     pieces = pieces_of(node, whole_number("bits", bits, 1))[:: -1 if combine in _HIGH_FIRST else 1]
     lag = 1 if combine in (*_LOW_FIRST, *_HIGH_FIRST) else len(pieces)
-    own, heard = _fitted(value, bits, "the node's value"), dict.fromkeys(tree.children, 0)
+    own_value, heard = _checked_value(value, bits, "the node's value"), dict.fromkeys(tree.children, 0)
     for step in range(tree.rounds(len(pieces)) + max(0, tree.height - 1) * (lag - 1)):
-        if 0 <= (turn := step - (tree.height - tree.depth) * lag) < len(pieces) and tree.depth:
-            _tell_piece(node, [tree.parent], int(reduce(combine, heard.values(), own)), pieces[turn])
-        for child, (part,) in (yield).items():
-            heard[child] |= part << pieces[turn + lag].start
-    return _fitted(reduce(combine, heard.values(), own), bits, "the result for this subtree")
+        if 0 <= (index := step - (tree.height - tree.depth) * lag) < len(pieces) and tree.depth:
+            _tell_piece(node, [tree.parent], int(reduce(combine, heard.values(), own_value)), pieces[index])
+        for child, (received,) in (yield).items():
+            heard[child] |= received << pieces[index + lag].start
+    return _checked_value(reduce(combine, heard.values(), own_value), bits, "the result for this subtree")

@@ -60,24 +60,24 @@ def teleport(
     """
     import pennylane as qp
 
-    way, corrections = [sender, *route, receiver], 0
-    if len(set(way)) < len(way):
-        raise ValueError(f"a teleportation's way must not meet a node twice, as {way} does")
+    path, corrections = [sender, *route, receiver], 0
+    if len(set(path)) < len(path):
+        raise ValueError(f"a teleportation's way must not meet a node twice, as {path} does")
     whole_number("count", count, 1)
-    for place, wire in enumerate(_register(wires, count) if node.label == sender else ()):
+    for position, wire in enumerate(_register(wires, count) if node.label == sender else ()):
         half = node.shared_pair(receiver)
         qp.CNOT([wire, half])
         qp.Hadamard(wire)
-        corrections |= (node.measure(half) + 2 * node.measure(wire)) << 2 * place
+        corrections |= (node.measure(half) + 2 * node.measure(wire)) << 2 * position
     halves = [node.shared_pair(sender) for _ in range(count if node.label == receiver else 0)]
-    depth = way.index(node.label) if node.label in way else len(way)
-    parent = way[depth - 1] if 0 < depth < len(way) else None
-    tree = Tree(parent, tuple(way[depth + 1 : depth + 2]), depth, len(way) - 1)
+    depth = path.index(node.label) if node.label in path else len(path)
+    parent = path[depth - 1] if 0 < depth < len(path) else None
+    tree = Tree(parent, tuple(path[depth + 1 : depth + 2]), depth, len(path) - 1)
     corrections = yield from broadcast(node, tree, corrections, 2 * count)
-    for place, half in enumerate(halves):
-        if corrections >> 2 * place & 1:
+    for position, half in enumerate(halves):
+        if corrections >> 2 * position & 1:
             qp.X(half)
-        if corrections >> 2 * place & 2:
+        if corrections >> 2 * position & 2:
             qp.Z(half)
     return halves
 
@@ -113,14 +113,14 @@ def fan_out(node: Node, tree: Tree, wires: Qubit | Iterable[Qubit] | None, count
     import pennylane as qp
 
     pieces = pieces_of(node, whole_number("count", count, 1))
-    own = [] if tree.depth else _register(wires, count)
+    register = [] if tree.depth else _register(wires, count)
     for step in range(tree.rounds(len(pieces))):
-        for place in pieces[turn] if 0 <= (turn := step - tree.depth) < len(pieces) else ():
+        for position in pieces[index] if 0 <= (index := step - tree.depth) < len(pieces) else ():
             for child in tree.children:
-                qp.CNOT([own[place], copy := node.qubit()])
+                qp.CNOT([register[position], copy := node.qubit()])
                 node.send(child, copy)
-        own += _arrived((yield).get(tree.parent, []))
-    return own
+        register += _arrived((yield).get(tree.parent, []))
+    return register
 
 
 def fan_in(node: Node, tree: Tree, wires: Sequence[Qubit]) -> Routine[list[Qubit]]:
@@ -150,10 +150,10 @@ def fan_in(node: Node, tree: Tree, wires: Sequence[Qubit]) -> Routine[list[Qubit
 
     pieces = pieces_of(node, len(wires))
     for step in range(tree.rounds(len(pieces))):
-        if 0 <= (turn := step - (tree.height - tree.depth)) < len(pieces) and tree.depth:
-            node.send(tree.parent, [wires[place] for place in pieces[turn]])
+        if 0 <= (index := step - (tree.height - tree.depth)) < len(pieces) and tree.depth:
+            node.send(tree.parent, [wires[position] for position in pieces[index]])
         for copies in (yield).values():
-            for place, copy in zip(pieces[turn + 1], _arrived(copies), strict=True):
-                qp.CNOT([wires[place], copy])
+            for position, copy in zip(pieces[index + 1], _arrived(copies), strict=True):
+                qp.CNOT([wires[position], copy])
                 node.measure(copy)  # it is blank again, and this frees it
     return [] if tree.depth else list(wires)

@@ -66,10 +66,10 @@ def test_values_go_down_and_up(seed):
     )
     assert (set(heard.values()), rounds) == ({values[root]}, pipelined)
     for combine in (operator.add, operator.xor, min, max, np.gcd):
-        _, found, rounds = timed(
+        _, results, rounds = timed(
             net, lambda node, tree, f=combine: routines.convergecast(node, tree, node.input, 11, f), root, inputs=values
         )
-        assert found[root] == reduce(combine, values.values())
+        assert results[root] == reduce(combine, values.values())
         assert rounds == (height * pieces if combine is np.gcd else pipelined)
 
 
@@ -84,9 +84,9 @@ PREPARED = qp.QNode(lambda: (prepare(range(3)), qp.state())[1], qp.device("defau
 def test_a_register_spreads_and_returns(seed):
     def routine(node, tree):
         prepare(wires := [node.qubit() for _ in range(3)])
-        own = yield from routines.fan_out(node, tree, wires, 3)
-        qp.PhaseShift(0.2, own[node.number % 2])
-        return (yield from routines.fan_in(node, tree, own))
+        register = yield from routines.fan_out(node, tree, wires, 3)
+        qp.PhaseShift(0.2, register[node.number % 2])
+        return (yield from routines.fan_in(node, tree, register))
 
     net, graph, root = random_network(seed)
     outcome, registers, rounds = timed(net, routine, root)
@@ -158,8 +158,8 @@ def test_the_distance_product(size):
 
 def test_the_distance_product_s_schedule_is_as_good_as_it_claims():
     """By how many addresses are better than the best so far. Ties only help."""
-    chances, better = np.eye(9)[8], np.arange(1, 9)
+    probabilities, better = np.eye(9)[8], np.arange(1, 9)
     for iterations in example("distance_product")["ITERATIONS"]:
-        hits = chances[1:] * (1 - ideal_miss(3, iterations, better))
-        chances = chances - [0, *hits] + [*np.cumsum((hits / better)[::-1])[::-1], 0]
-    assert chances[1:].sum() < 1e-6
+        hits = probabilities[1:] * (1 - ideal_miss(3, iterations, better))
+        probabilities = probabilities - [0, *hits] + [*np.cumsum((hits / better)[::-1])[::-1], 0]
+    assert probabilities[1:].sum() < 1e-6

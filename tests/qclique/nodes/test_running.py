@@ -179,8 +179,8 @@ def test_a_link_must_exist_and_go_that_way():
         on_b(lambda node: node.send("a", node.qubit()), qc.Network(nx.DiGraph(["ab", "bc"])))
 
 
-@pytest.mark.parametrize("loot", ["node", "wire in flight", "bit"])
-def test_a_global_variable_gives_no_way_round(loot):
+@pytest.mark.parametrize("leaked", ["node", "wire in flight", "bit"])
+def test_a_global_variable_does_not_bypass_locality(leaked):
     shared = {}
 
     def first(node):
@@ -193,7 +193,7 @@ def test_a_global_variable_gives_no_way_round(loot):
         "bit": lambda node: qp.cond(shared["bit"], qp.X)(node.qubit()),
     }
     with pytest.raises(qc.LocalityError, match="node 'b' in round 1"):
-        qc.run({"a": first, "b": uses[loot], "c": idle}, LINE)
+        qc.run({"a": first, "b": uses[leaked], "c": idle}, LINE)
     with pytest.raises(qc.LocalityError, match="outside its run"):
         shared["node"].qubit()
     with pytest.raises(qc.LocalityError, match="does not hold"):

@@ -28,23 +28,23 @@ def random_steps(seed, width, kinds):
     return steps
 
 
-def played(steps, width):
+def program_of(steps, width):
     def program(node):
         wires, bits = [node.qubit() for _ in range(width)], []
-        for make, own in steps:
-            make([wires[place] for place in own]) if make else bits.append(node.measure(wires[own[0]]))
+        for make, targets in steps:
+            make([wires[index] for index in targets]) if make else bits.append(node.measure(wires[targets[0]]))
         return wires, bits
 
     return program
 
 
 def plain_density(steps, width, bits):
-    """The state, given these outcomes, and their chance."""
+    """The state, given these outcomes, and their probability."""
     density, bits = np.diag(np.eye(2**width)[0]), iter(bits)
-    for make, own in steps:
-        op = make(own) if make else qp.Projector([next(bits)], own)
+    for make, targets in steps:
+        op = make(targets) if make else qp.Projector([next(bits)], targets)
         matrices = op.kraus_matrices() if isinstance(op, qp.operation.Channel) else [qp.matrix(op)]
-        matrices = [qp.math.expand_matrix(each, own, range(width)) for each in matrices]
+        matrices = [qp.math.expand_matrix(each, targets, range(width)) for each in matrices]
         density = sum(each @ density @ each.conj().T for each in matrices)
     return density / density.trace(), density.trace().real
 
@@ -53,10 +53,10 @@ def plain_density(steps, width, bits):
 def test_against_plain_matrices(seed):
     width, kinds = 3 + seed % 4, (CLIFFORD, OTHERS, OTHERS + CHANNELS)[seed % 3]
     steps = random_steps(seed, width, kinds)
-    outcome = qc.run(played(steps, width), qc.Clique(1), seed=seed)
+    outcome = qc.run(program_of(steps, width), qc.Clique(1), seed=seed)
     wires, bits = outcome.outputs[0]
-    expected, chance = plain_density(steps, width, bits)
-    assert chance > 1e-9
+    expected, probability = plain_density(steps, width, bits)
+    assert probability > 1e-9
     assert np.allclose(outcome.density_matrix(wires), expected, atol=1e-9)
     assert np.allclose(outcome.density_matrix(wires[::-2]), qp.math.reduce_dm(expected, range(width)[::-2]), atol=1e-9)
 
@@ -64,9 +64,9 @@ def test_against_plain_matrices(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_a_seed_gives_the_same_bits_on_stim_and_off_it(seed, monkeypatch):
     steps = [step for part in range(4) for step in random_steps(4 * seed + part, 12, CLIFFORD)]
-    on_stim = qc.run(played(steps, 12), qc.Clique(1), seed=seed).outputs[0][1]
+    on_stim = qc.run(program_of(steps, 12), qc.Clique(1), seed=seed).outputs[0][1]
     monkeypatch.setattr("qclique_gpu.engine.live.state.template", lambda gate: None)
-    assert qc.run(played(steps, 12), qc.Clique(1), seed=seed).outputs[0][1] == on_stim
+    assert qc.run(program_of(steps, 12), qc.Clique(1), seed=seed).outputs[0][1] == on_stim
 
 
 def graph_state(node, last=None):
@@ -136,12 +136,12 @@ def test_states_stay_apart_and_measured_wires_leave(monkeypatch):
             qp.Hadamard(copy)
             node.measure(copy)
 
-    widest, measure = Counter(), LiveState.measure
+    widths, measure = Counter(), LiveState.measure
     monkeypatch.setattr(
-        LiveState, "measure", lambda self, wire: widest.update([len(self._tableaus[wire])]) or measure(self, wire)
+        LiveState, "measure", lambda self, wire: widths.update([len(self._tableaus[wire])]) or measure(self, wire)
     )
     qc.run(program, qc.Clique(5))
-    assert widest == {4: 1500}
+    assert widths == {4: 1500}
 
 
 def carried(node, wait=0):

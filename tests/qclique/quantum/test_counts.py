@@ -67,7 +67,7 @@ OPERATORS = [
 @pytest.mark.parametrize("seed", range(60))
 def test_a_width_is_enough_for_every_input(seed, monkeypatch):
     """With the limits so low, the rules for wide values meet values that can all be tried."""
-    monkeypatch.setattr(widths, "_MOST_CASES", (2, 16, 2**14)[seed % 3])
+    monkeypatch.setattr(widths, "_MAX_ENUMERATED_CASES", (2, 16, 2**14)[seed % 3])
     random = np.random.default_rng(seed)
     steps = [
         (OPERATORS[random.integers(11)], *random.integers(2 + place, size=2), random.integers(4)) for place in range(4)
@@ -188,8 +188,8 @@ def test_statistics_of_a_told_integer(shots):
         one, five = told(1, 1), told(5, 3)
         return qp.probs(op=one), qp.probs(op=five), qp.probs(op=five == 4), qp.expval(five + one), qp.var(five)
 
-    found = qnode(body, shots=shots)()
-    assert [np.ravel(each).tolist() for each in found] == [[0, 1], np.eye(8)[5].tolist(), [1, 0], [6], [0]]
+    results = qnode(body, shots=shots)()
+    assert [np.ravel(each).tolist() for each in results] == [[0, 1], np.eye(8)[5].tolist(), [1, 0], [6], [0]]
     sampled = qnode(lambda: (qp.sample(five := told(5, 3)), qp.counts(five, all_outcomes=True)), shots=3)()
     assert (sampled[0].tolist(), sampled[1]) == ([5, 5, 5], {5: 3})
 
@@ -214,7 +214,7 @@ def noisy_mean(strength, kind):
 
 
 @pytest.mark.parametrize("kind", ["noise", "idle"])
-def test_a_gradient_in_the_network_s_noise_names_the_way(kind):
+def test_a_gradient_in_the_network_s_noise_is_refused_with_advice(kind):
     def written(strength):
         qc.Send(0, 1)
         qp.BitFlip(strength, 0)
@@ -226,7 +226,7 @@ def test_a_gradient_in_the_network_s_noise_names_the_way(kind):
     assert qp.grad(qnode(written))(qp.numpy.array(0.1)) == pytest.approx(-2)
 
 
-def test_nor_do_torch_and_jax_lose_that_gradient(torch, jax):
+def test_torch_and_jax_gradients_in_the_network_s_noise_are_refused(torch, jax):
     strength = torch.tensor(0.1, requires_grad=True)
     for attempt in (lambda: noisy_mean(strength, "noise"), lambda: jax.grad(noisy_mean)(0.1, "noise")):
         with pytest.raises(qp.exceptions.DeviceError, match="write BitFlip in the circuit"):
@@ -249,7 +249,7 @@ def test_rounds_on_plain_integers_follow_each_other():
 
 
 @pytest.mark.parametrize("rounds", [1, 100])
-def test_a_wait_has_a_price(rounds):
+def test_a_waiting_wire_gets_idle_noise(rounds):
     net = qc.Clique(2, qubits=4, bandwidth=1, idle=lambda wire: qp.PhaseFlip(0.01, wire))
 
     def body():
@@ -361,16 +361,16 @@ class Rules:
         self.gate([wire])
         self.source[bit], self.known[bit, self.holder[wire]] = self.holder[wire], self.ready[wire]
 
-    def send(self, wire, way):
-        for u, v in pairwise([self.holder[wire], *way]):
+    def send(self, wire, path):
+        for u, v in pairwise([self.holder[wire], *path]):
             self.ready[wire] = self.ready[wire] if u == v else self.cross(u, v, self.ready[wire], "qubits")
-        self.holder[wire] = way[-1]
+        self.holder[wire] = path[-1]
 
-    def tell(self, value, bits, way):
-        if (start := 0 if value[0] == "input" else self.when(value, way[0])) == np.inf:
+    def tell(self, value, bits, path):
+        if (start := 0 if value[0] == "input" else self.when(value, path[0])) == np.inf:
             raise Illegal
         times = [max(start, self.floor)] * bits
-        for u, v in [(None, way[0]), *pairwise(way)]:
+        for u, v in [(None, path[0]), *pairwise(path)]:
             times = times if u is None else [self.cross(u, v, time, "bits") for time in times]
             self.known[self.name(value), v] = min(max(times), self.known.get((self.name(value), v), np.inf))
 
@@ -394,12 +394,12 @@ def random_program(seed):
             return "measure", wires[0], ("bit", number)
         value = values[-1 - min(len(values) - 1, int(random.exponential(3)))]
         value = ("xor", value, *some(values, 1), number) if random.random() < 0.3 else value
-        way = some(net.nodes, int(random.integers(1, 4)))
+        path = some(net.nodes, int(random.integers(1, 4)))
         if kind < 7:
             value = ("input", number) if kind == 2 else value
-            return "tell", value, 1 if kind == 2 else int(random.integers(1, 4)), way
+            return "tell", value, 1 if kind == 2 else int(random.integers(1, 4)), path
         return [
-            ("send", wires[0], way),
+            ("send", wires[0], path),
             ("gate", wires),
             ("gate", wires, value),
             ("gate", wires[:1], value),
@@ -444,9 +444,9 @@ def written(steps):
         elif name == "send":
             qc.Send(arguments[0], arguments[1][-1], route=arguments[1][:-1])
         elif name == "tell":
-            value, bits, way = arguments
+            value, bits, path = arguments
             made["heard", value] = qc.Tell(
-                1 if value[0] == "input" else value_of(value), way[0], way[-1], bits, way[1:-1]
+                1 if value[0] == "input" else value_of(value), path[0], path[-1], bits, path[1:-1]
             )
         elif name == "gate":
             (qp.cond(value_of(arguments[1]), qp.MultiRZ) if arguments[1:] else qp.MultiRZ)(0.3, arguments[0])

@@ -58,7 +58,7 @@ def test_send_does_nothing_under_graph_decompositions_too():
         qp.decomposition.disable_graph()
 
 
-def test_the_error_names_the_operation_the_nodes_and_the_cure():
+def test_the_error_names_the_operation_the_nodes_and_the_fix():
     with pytest.raises(
         qc.LocalityError, match=r"CNOT .*'alice' holds \[1\], 'bob' holds \[3\].*qc.Send\(1, to='bob'\)"
     ):
@@ -93,7 +93,7 @@ def test_locality_is_checked_as_written(body):
         qp.device("qclique.gpu", network=NET).execute(tape)
 
 
-def test_gradients_neither_hide_a_breach_nor_change_the_rounds():
+def test_gradients_neither_hide_a_locality_error_nor_change_the_rounds():
     angle = qp.numpy.array([0.3, 0.4])
     for method in ("adjoint", "parameter-shift", "best", "finite-diff"):
         with pytest.raises(qc.LocalityError, match="AngleEmbedding"):
@@ -230,16 +230,16 @@ class Correction(qp.operation.Operation):
         return [qp.RX(0.1, wires), qp.ops.Conditional(bit, qp.RX(0.2, wires)), qp.RX(0.4, wires)]
 
 
-def turn(bit):
+def rotate(bit):
     return qp.cond(bit, qp.RX)(0.5, b[0])
 
 
-#: What bob does with alice's bit m and carol's bit n, the angle that he has then turned by, and the bits sent.
+#: What bob does with alice's bit m and carol's bit n, the angle that he has then rotated by, and the bits sent.
 HIDDEN_CONDITIONS = {
-    "nested": (lambda m, n: qp.cond(n, turn)(m), lambda m, n: 0.5 * m * n, 2),
-    "controlled": (lambda m, n: qp.ctrl(turn, b[1], control_values=0)(m), lambda m, n: 0.5 * m, 1),
-    "inverted": (lambda m, n: qp.adjoint(turn)(m), lambda m, n: -0.5 * m, 1),
-    "in a product": (lambda m, n: qp.prod(lambda: (turn(m), turn(n)))(), lambda m, n: 0.5 * (m + n), 2),
+    "nested": (lambda m, n: qp.cond(n, rotate)(m), lambda m, n: 0.5 * m * n, 2),
+    "controlled": (lambda m, n: qp.ctrl(rotate, b[1], control_values=0)(m), lambda m, n: 0.5 * m, 1),
+    "inverted": (lambda m, n: qp.adjoint(rotate)(m), lambda m, n: -0.5 * m, 1),
+    "in a product": (lambda m, n: qp.prod(lambda: (rotate(m), rotate(n)))(), lambda m, n: 0.5 * (m + n), 2),
     "in a power": (lambda m, n: qp.pow(qp.ops.Conditional(m, qp.RX(0.5, b[0])), 3), lambda m, n: 1.5 * m, 1),
     "in a conditioned template": (lambda m, n: qp.cond(n, Correction)(m, b[0]), lambda m, n: n * (0.5 + 0.2 * m), 2),
     "in an inverted template": (lambda m, n: qp.adjoint(Correction(m, b[0])), lambda m, n: -0.5 - 0.2 * m, 1),

@@ -41,8 +41,8 @@ def test_against_their_decompositions(seed):
     ours, theirs = (qp.QNode(circuit, qp.device(name)) for name in ("qclique.gpu", "default.qubit"))
     for x in (0.3, np.array([0.1, 0.7])):
         assert all(np.allclose(*pair, atol=1e-12) for pair in zip(ours(x), theirs(x), strict=True))
-    slopes = [qp.grad(lambda x, each=each: each(x)[0])(qp.numpy.array(0.0)) for each in (ours, theirs)]
-    assert slopes[0] == pytest.approx(slopes[1], abs=1e-10)
+    gradients = [qp.grad(lambda x, each=each: each(x)[0])(qp.numpy.array(0.0)) for each in (ours, theirs)]
+    assert gradients[0] == pytest.approx(gradients[1], abs=1e-10)
     if seed % 3 < 2:
         mixed = qp.QNode(circuit, qp.device("default.mixed"))(0.3, 0.2)
         assert np.allclose(np.hstack(ours(0.3, 0.2)), np.hstack(mixed), atol=1e-7)
@@ -65,9 +65,9 @@ def test_only_the_values_that_occur_are_asked_for(width):
         qc.Mark(lambda x: f(x) > 1, range(width))
         return qp.probs([0, width, 2 * width - 1]), qp.expval(qp.prod(*map(qp.X, range(2 * width))))
 
-    chances, coherence = circuit()
+    probabilities, coherence = circuit()
     assert sorted(calls) == [0, 0, top, top]
-    assert chances[[0b001, 0b110]] == pytest.approx([np.cos(0.5) ** 2, np.sin(0.5) ** 2])
+    assert probabilities[[0b001, 0b110]] == pytest.approx([np.cos(0.5) ** 2, np.sin(0.5) ** 2])
     assert coherence == pytest.approx(-np.sin(1.0))
 
 
@@ -90,8 +90,8 @@ def test_they_are_local_gates():
 
 def test_they_can_be_copied_mapped_and_drawn():
     op = qc.Compute(abs, [0, 1], [2])
-    for twin in (copy.deepcopy(op), qp.pytrees.unflatten(*qp.pytrees.flatten(op)), qp.adjoint(op, lazy=False)):
-        qp.assert_equal(twin, op)
+    for clone in (copy.deepcopy(op), qp.pytrees.unflatten(*qp.pytrees.flatten(op)), qp.adjoint(op, lazy=False)):
+        qp.assert_equal(clone, op)
     assert op.map_wires({0: "a"}).wires.tolist() == ["a", 1, 2]
     assert "Mark" in qp.draw(lambda: qc.Mark(bool, [0, 1]))()
     assert np.array_equal(qp.matrix(qc.Mark(lambda x: x == 2, [0, 1])), np.diag([1, 1, -1, 1]))

@@ -35,9 +35,9 @@ def test_the_literal_search_equals_the_compact_circuit(workers, solutions, itera
         )
         return qp.probs(address), qp.expval(qp.Projector([0] * workers, queries))
 
-    chances, uncomputed = literal()
+    probabilities, uncomputed = literal()
     (compact,) = qp.execute([search_circuit(list(address), solutions, iterations)], qp.device("lightning.qubit"))
-    assert np.allclose(chances, compact, atol=1e-12, rtol=0)
+    assert np.allclose(probabilities, compact, atol=1e-12, rtol=0)
     assert uncomputed == pytest.approx(1, abs=1e-12)
     assert qc.cost(literal)() == qc.Cost(rounds=2 * iterations, qubits=2 * iterations * workers)
 

@@ -132,7 +132,7 @@ ERRORS = {
 
 
 @pytest.mark.parametrize("case", ERRORS)
-def test_errors_name_the_fault_and_the_cure(case):
+def test_errors_name_the_problem_and_the_fix(case):
     body, error, message = ERRORS[case]
     for attempt in (qnode(body), qc.cost(qnode(body))):
         with pytest.raises(error, match=message):

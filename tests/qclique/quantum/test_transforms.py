@@ -32,13 +32,15 @@ ARGUMENTS = {
 
 
 def public_transforms():
-    rooms = qp, qp.transforms, qp.noise, qp.gradients, qp.shadows, qp.qcut, qp.transforms.zx
-    found = {name: each for room in rooms for name, each in inspect.getmembers(room) if isinstance(each, Transform)}
-    found |= {"simplify": qp.simplify, "map_wires": qp.map_wires}
-    for name, transform in sorted(found.items()):
+    modules = qp, qp.transforms, qp.noise, qp.gradients, qp.shadows, qp.qcut, qp.transforms.zx
+    transforms = {
+        name: each for module in modules for name, each in inspect.getmembers(module) if isinstance(each, Transform)
+    }
+    transforms |= {"simplify": qp.simplify, "map_wires": qp.map_wires}
+    for name, transform in sorted(transforms.items()):
         if not name.startswith("_") and not getattr(transform, "is_informative", False):
-            for place, given in enumerate(ARGUMENTS.get(name, [()])):
-                args, options = ((), given) if isinstance(given, dict) else (given, {})
+            for place, arguments in enumerate(ARGUMENTS.get(name, [()])):
+                args, options = ((), arguments) if isinstance(arguments, dict) else (arguments, {})
                 yield pytest.param(
                     lambda target, t=transform, a=args, o=options: t(target, *a, **o), id=f"{name}-{place}"
                 )
@@ -84,14 +86,14 @@ def traffic(circuit, *arguments):
 @pytest.mark.parametrize("apply", list(public_transforms()))
 def test_a_transform_keeps_every_message_or_fails(apply):
     for body, *arguments in ([there_and_back], [all_kinds], [searching], [trained, qp.numpy.ones((1, 2))]):
-        (whole,) = traffic(qp.QNode(body, device()), *arguments)
+        (expected,) = traffic(qp.QNode(body, device()), *arguments)
         for make in (lambda f=body: apply(qp.QNode(f, device())), lambda f=body: qp.QNode(apply(f), device())):
             try:
                 with warnings.catch_warnings(action="ignore"):
                     sent = traffic(make(), *arguments)
             except Exception:  # many need another kind of circuit, and say so
                 continue
-            assert all(np.greater_equal(each, whole).all() for each in sent)
+            assert all(np.greater_equal(each, expected).all() for each in sent)
 
 
 KEEPING = {
