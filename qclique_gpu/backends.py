@@ -16,7 +16,7 @@ Result = TypeVar("Result")
 #: Under `auto`, smaller work stays on the CPU. docs/cuda.md gives the reasons.
 MIN_GPU_WIRES = 18
 FEWEST_VERTICES_ON_GPU = 512
-#: Even under `cuda`, so does a state with fewer amplitudes than one block has threads.
+#: Even under `cuda`, a state with fewer amplitudes than one block has threads stays on the CPU.
 NARROWEST_FORCED = 8
 #: After work that left more than this in CuPy's pool, the pool is handed back to the driver.
 _MAX_POOL_BYTES = 2**28
@@ -24,7 +24,14 @@ _FORKED = "a forked child cannot use the GPU that its parent has opened; start w
 
 
 class CudaStatus(NamedTuple):
-    """A backend that passed its self-test, or why there is none."""
+    """The result of probing a GPU.
+
+    Attributes:
+        backend: the CUDA backend, if it passed its self-test.
+        gpu_present: whether the machine has a GPU, usable or not.
+        reason: what passed, or why there is no backend.
+        pid: the process that opened the GPU, which a forked child cannot use.
+    """
 
     backend: Backend | None
     gpu_present: bool
@@ -33,6 +40,7 @@ class CudaStatus(NamedTuple):
 
 
 def requested_backend(name: str | None) -> str:
+    """The backend's name, checked: the argument, or else `QCLIQUE_BACKEND`, or else "auto"."""
     if name is None:
         name = os.environ.get("QCLIQUE_BACKEND", "").strip().lower() or "auto"
         require_choice("backend in QCLIQUE_BACKEND", name, BACKENDS)
@@ -41,11 +49,13 @@ def requested_backend(name: str | None) -> str:
 
 
 def narrowest_on_gpu(name: str) -> int:
+    """The fewest wires for which a dense state goes to the GPU, under the backend of this name."""
     return MIN_GPU_WIRES if name == "auto" else NARROWEST_FORCED
 
 
 @cache
 def cpu_backend(lightning_only: bool = False) -> Backend:
+    """The process's CPU backend. With `lightning_only`, it is the one that the name "lightning" selects."""
     from qclique_kernels.cpu import CpuBackend  # Numba takes a while to import
 
     return CpuBackend(lightning_only)
@@ -53,7 +63,7 @@ def cpu_backend(lightning_only: bool = False) -> Backend:
 
 @cache
 def _probed(card: int) -> CudaStatus:
-    """Each card has a self-test of its own, since they may differ in their architecture."""
+    """Open and self-test the current card, once. `card` is the cache's key, since cards may differ in architecture."""
     from qclique_kernels.cuda.probe import CudaUnavailable, open_cuda
 
     try:
@@ -64,6 +74,7 @@ def _probed(card: int) -> CudaStatus:
 
 
 def cuda_status() -> CudaStatus:
+    """Whether this process can use the current GPU, and if not, why."""
     from qclique_kernels.cuda.probe import current_card
 
     status = _probed(current_card())
@@ -76,7 +87,10 @@ def _warn_once(reason: str) -> None:
 
 
 def choose_backend(name: str | None, worth_a_gpu: bool = True) -> Backend:
-    """Under `auto`, work that is not worth a GPU does not even look for one."""
+    """The backend for a name. Where the GPU is unusable, "auto" falls back to the CPU and "cuda" raises `BackendError`.
+
+    Under "auto", work that is not `worth_a_gpu` does not even look for one.
+    """
     name = requested_backend(name)
     if name in ("cpu", "lightning") or (name == "auto" and not worth_a_gpu):
         return cpu_backend(True) if name == "lightning" else cpu_backend()
@@ -117,6 +131,7 @@ def run_on_backend(name: str | None, work: Callable[[Backend], Result], worth_a_
 
 
 def _release_pools(backend: Backend, max_bytes: int) -> None:
+    """Return CuPy's unused memory to the driver, if its pool holds more than `max_bytes` of that."""
     if backend.name == "cuda" and backend.xp.get_default_memory_pool().free_bytes() > max_bytes:
         backend.xp.get_default_memory_pool().free_all_blocks()
         backend.xp.get_default_pinned_memory_pool().free_all_blocks()

@@ -14,9 +14,9 @@ class QCliqueError(Exception):
 class NegativeCycleError(QCliqueError):
     """The error for a graph with a cycle of negative weight, in which distances are undefined.
 
-    Attributes:
+    Args:
         cycle: each of its vertices once, in order.
-        weight: its total weight.
+        weight: its total weight. Both are attributes too.
 
     >>> try:
     ...     qc.apsp([[0, 1], [-2, 0]])

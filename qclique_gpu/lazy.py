@@ -7,7 +7,10 @@ Value = TypeVar("Value")
 
 
 class cached_property(functools.cached_property[Value], Generic[Value]):
-    """As in Python 3.12. In 3.11 all instances share a lock, so a getter that waits for another thread can deadlock."""
+    """A `functools.cached_property` with no lock, as in Python 3.12.
+
+    In 3.11 all instances share a lock, so a getter that waits for another thread can deadlock.
+    """
 
     def __get__(self, instance: Any, owner: Any = None) -> Value:  # type: ignore[override]
         if instance is None:

@@ -1,4 +1,4 @@
-"""Refusing work that cannot fit, and arguments that make no sense, before anything starts."""
+"""Checks of memory and of arguments before work starts, and control of the garbage collector."""
 
 import gc
 import math
@@ -21,6 +21,7 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 @cache
 def _container_limit() -> int | None:
+    """The memory limit of this process's cgroup in bytes, if it has one."""
     for path in _CONTAINER_LIMITS:
         with suppress(OSError, ValueError):
             return int(Path(path).read_text())
@@ -46,6 +47,7 @@ def available_memory() -> int:
 
 
 def describe_size(size: int) -> str:
+    """A number of bytes in binary units, such as "1.5 GiB"."""
     units = ("bytes", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB")
     unit = max(size.bit_length() - 1, 0) // 10
     if unit >= len(units):
@@ -61,7 +63,7 @@ def require_memory(size: int, what: str, advice: str = "") -> None:
 
 
 def whole_number(name: str, value: Any, least: int) -> int:
-    """The argument as an int, or the error that says what is wrong with it."""
+    """The argument called `name` as an int. Raises `TypeError` for a non-integer, and `ValueError` below `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}")
     if int(value) < least:
@@ -70,13 +72,14 @@ def whole_number(name: str, value: Any, least: int) -> int:
 
 
 def require_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    """Raise `ValueError` unless the argument called `name` is one of `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")
 
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Many new lists and dictionaries would set off the garbage collector again and again."""
+    """Disable the garbage collector in a block, where many new lists and dictionaries would keep triggering it."""
     enabled = gc.isenabled()
     gc.disable()
     try:
@@ -88,7 +91,10 @@ def collector_paused() -> Iterator[None]:
 
 @contextmanager
 def collector_slowed(containers: int) -> Iterator[None]:
-    """Let so many new containers come and go before the garbage collector looks, and finds them all in use."""
+    """Raise the garbage collector's first threshold to at least `containers` in a block.
+
+    A collection with fewer new containers than that would find them all in use.
+    """
     young, *older = gc.get_threshold()
     gc.set_threshold(young and max(young, containers), *older)
     try:

@@ -1,4 +1,4 @@
-"""Saying what is going on, once it has taken long enough for someone to wonder."""
+"""A progress line on standard error, for work that takes more than a second."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -7,7 +7,7 @@ from threading import Event, Thread
 from traceback import walk_stack
 
 PATIENCE_SECONDS, _REFRESH_SECONDS = 1.0, 0.2
-#: What a thread is doing while it is in one of these modules. The first that fits is told.
+#: What a thread is doing while it is in one of these modules. The first match is shown.
 _SLOW_MODULES = {
     "qclique_kernels.cuda.probe": "testing the GPU",
     "numba.core.compiler": "compiling kernels, once",
@@ -16,7 +16,7 @@ _SLOW_MODULES = {
 
 
 def with_detour(activity: str) -> str:
-    """The activity, and what holds it up just now."""
+    """The activity, with what is delaying it in brackets: a GPU's self-test, a compilation or an import."""
     stacks = (walk_stack(frame) for frame in sys._current_frames().values())
     modules = {frame.f_globals.get("__name__") for stack in stacks for frame, _ in stack}
     return next((f"{activity} ({cause})" for module, cause in _SLOW_MODULES.items() if module in modules), activity)
@@ -29,7 +29,7 @@ def is_watched() -> bool:
 
 @contextmanager
 def status(describe: Callable[[], str]) -> Iterator[None]:
-    """Keep one line on standard error up to date, and wipe it at the end."""
+    """Show `describe()` on one line of standard error, after a delay. It is kept up to date, and erased at the end."""
     done, stream = Event(), sys.stderr
 
     def show() -> None:

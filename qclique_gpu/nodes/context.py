@@ -1,4 +1,4 @@
-"""What the nodes of one run share, none of which they can see."""
+"""The state that the nodes of one run share, and that their programs cannot see."""
 
 import sys
 from collections.abc import Iterator
@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 
 class RunContext(ExitStack):
-    """PennyLane records operations as they are made. Those of the node whose `active_node` it is wait in one queue."""
+    """One run's mailbox, qubits and random streams. It is a context manager, for the length of the run.
+
+    PennyLane records operations as they are made. Those of the `active_node` wait in one queue until `flush`.
+    """
 
     def __init__(self, network: Nodes, seed: int, shot: int) -> None:
         super().__init__()
@@ -33,6 +36,7 @@ class RunContext(ExitStack):
         return self
 
     def _release(self) -> None:
+        """Break the reference cycles, so that a state that no wire refers to is freed at once."""
         self.active_node = self._qubit_store = self._queue = None
 
     def _start_recording(self) -> None:
@@ -41,11 +45,12 @@ class RunContext(ExitStack):
         self._queue, self._manager = self.enter_context(AnnotatedQueue()), QueuingManager
 
     def generator(self, stream: int) -> np.random.Generator:
-        """Stream 0 is nature's, and each node has one of the others."""
+        """A random generator for this seed and shot. Stream 0 is the simulator's, and node i has stream i + 1."""
         return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(self._shot, stream)))
 
     @property
     def qubit_store(self) -> "QubitStore":
+        """The run's qubits. It is made on first use, so a classical run loads neither PennyLane nor an engine."""
         if self._qubit_store is None:
             from qclique_gpu.nodes.qubit_store import QubitStore
 
@@ -55,7 +60,7 @@ class RunContext(ExitStack):
         return self._qubit_store
 
     def flush(self) -> None:
-        """Apply the operations that the node has made."""
+        """Apply the operations that the active node has queued."""
         if self._queue is None:
             return
         if self._manager.active_context() is not self._queue:

@@ -1,4 +1,4 @@
-"""All that a node's program is given."""
+"""`Node`: the interface that a node's program is given."""
 
 from collections.abc import Hashable, Iterable
 from functools import cached_property
@@ -14,9 +14,14 @@ from qclique_gpu.nodes.qubit import Qubit
 
 
 class Node:
-    """One node of a `run`. Its program applies PennyLane's operations to the wires that it holds.
+    """One node of a network, which `run` makes and passes to that node's program.
 
-    `inbox = yield` ends a round, and gives {sender: [the integers and wires that it sent, in order]}.
+    The program applies PennyLane's operations to the wires that the node holds. `inbox = yield` ends a round, and gives
+    {sender: [the integers and wires that it sent, in order]}. If anything but the node's own running program makes,
+    measures or sends through it, that is a `LocalityError`.
+
+    Attributes:
+        input: the node's own copy of its entry in `inputs`, or None.
 
     >>> def program(node):
     ...     if node.label == 0:
@@ -31,16 +36,16 @@ class Node:
     def __init__(self, world: RunContext, number: int, given: Any) -> None:
         self._context, self._mailbox, self._number = world, world.mailbox, number
         self._label = world.mailbox.network.nodes[number]
-        #: Its own copy of its entry in `inputs`, or None.
         self.input = given
 
     @property
     def label(self) -> Any:
+        """This node's name in the network."""
         return self._label
 
     @property
     def number(self) -> int:
-        """Its place in `labels`."""
+        """This node's index in `labels`."""
         return self._number
 
     @property
@@ -50,54 +55,77 @@ class Node:
 
     @cached_property
     def neighbours(self) -> tuple[Any, ...]:
-        """The nodes that it has a link to, in the network's order."""
+        """The labels of the nodes that this one has a link to, in the network's order."""
         return self._mailbox.network.neighbours(self._label)
 
     @property
     def size(self) -> int:
+        """The number of nodes in the network."""
         return len(self._mailbox.network)
 
     @property
     def bandwidth(self) -> int:
-        """The network's default."""
+        """The network's default for the bits and qubits that a link carries in a round. A link may have its own."""
         return self._mailbox.network.bandwidth
 
     @property
     def least_bandwidth(self) -> int:
-        """What every link of the network can carry."""
+        """The bandwidth of the network's narrowest link, which every link can thus carry."""
         return self._mailbox.network.least_bandwidth
 
     @property
     def round(self) -> int:
-        """How many rounds have ended."""
+        """The number of rounds that have ended, which is 0 at the start."""
         return self._mailbox.round
 
     @cached_property
     def random(self) -> np.random.Generator:
+        """This node's private NumPy generator, which the run's seed determines."""
         return self._context.generator(1 + self._number)
 
     def __repr__(self) -> str:
         return f"<node {self._label!r}>"
 
     def _require_active(self) -> None:
+        """Raise `LocalityError` unless it is this node's own program that is running."""
         if (active_node := self._context.active_node) is not self:
             caller = "something outside its run" if active_node is None else self._mailbox.where(active_node.label)
             raise LocalityError(f"{caller} acts for node {self._label!r}; a program may use only its own node")
 
     def qubit(self) -> Qubit:
-        """A fresh wire in |0⟩."""
+        """A fresh wire in |0⟩, which this node holds."""
         self._require_active()
         return self._context.qubit_store.new_qubit(self._label)
 
     def shared_pair(self, other: Hashable) -> Qubit:
-        """A half of (|00⟩ + |11⟩)/√2 from before the protocol. The k-th call on either side gives the same pair."""
+        """This node's half of a Bell pair, (|00⟩ + |11⟩)/√2, from before the protocol.
+
+        The k-th call on either side gives the same pair. It costs one ebit, and needs no link or round.
+
+        Args:
+            other: the label of the node that gets the other half.
+
+        Raises:
+            ValueError: `other` is this node, or is not in the network.
+        """
         self._require_active()
         if other not in self._mailbox.network or other == self._label:
             raise ValueError(f"a pair is shared with another node of the network, not with {other!r}")
         return self._context.qubit_store.pair_half(self._label, other)
 
     def measure(self, wire: Qubit) -> int:
-        """The wire's bit. The wire stays, in that basis state."""
+        """Measure a wire in the computational basis. The node keeps the wire, collapsed.
+
+        Args:
+            wire: one wire that this node holds.
+
+        Returns:
+            The bit, 0 or 1.
+
+        Raises:
+            TypeError: `wire` is a list or a tuple.
+            LocalityError: this node does not hold the wire.
+        """
         self._require_active()
         if isinstance(wire, list | tuple):
             raise TypeError("node.measure takes one wire; for several, use map(node.measure, wires)")
@@ -106,14 +134,34 @@ class Node:
             return self._context.qubit_store.measure(self._label, wire)
 
     def send(self, other: Hashable, wires: Qubit | Iterable[Qubit]) -> None:
-        """Hand a wire, or several, to a neighbour. They arrive when the round ends."""
+        """Send a wire, or several, to a neighbour. They arrive when the round ends.
+
+        Args:
+            other: the neighbour's label.
+            wires: wires that this node holds. One that the link loses arrives as None.
+
+        Raises:
+            ValueError: a wire is given twice.
+            LocalityError: this node does not hold a wire, or the link is missing or full.
+        """
         self._require_active()
         listed: list[Any] = list(wires) if isinstance(wires, Iterable) else [wires]
         self._context.flush()
         self._context.qubit_store.send(self._label, other, listed)
 
     def tell(self, other: Hashable, value: int, bits: int) -> None:
-        """Send a neighbour an integer from 0 to 2**bits − 1. It arrives when the round ends."""
+        """Send an integer to a neighbour. It arrives when the round ends.
+
+        Args:
+            other: the neighbour's label.
+            value: an integer from 0 to 2**bits − 1.
+            bits: the message's width, at least 1, which is what the link is charged.
+
+        Raises:
+            TypeError: `value` or `bits` is not an integer.
+            ValueError: `value` is negative or wider than `bits`, or `bits` is below 1.
+            LocalityError: the link is missing or full.
+        """
         self._require_active()
         if type(bits) is not int or bits < 1:
             bits = whole_number("bits", bits, 1)

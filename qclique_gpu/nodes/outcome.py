@@ -1,4 +1,4 @@
-"""What a run of node programs leaves."""
+"""`Outcome`: the result of a run of node programs."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
@@ -30,24 +30,38 @@ class Outcome:
 
     outputs: dict[Hashable, Any]
     cost: Cost
-    #: The seed that repeats the call.
     seed: int = field(repr=False)
     _log: Log = field(repr=False)
 
     @cached_property
     def trace(self) -> list[Transfer]:
-        """What each link carried in each round, as from `qc.trace`."""
+        """A `Transfer` for what each link carried in each round, in order of round, as from `qc.trace`."""
         return self._log.transfers()
 
     def draw(self) -> Any:
-        """A Matplotlib figure of the trace, as from `qc.draw`."""
+        """A Matplotlib figure of the trace, as from `qc.draw`.
+
+        Raises:
+            ImportError: Matplotlib is not installed.
+        """
         return figure_of(self.trace, list(self.outputs), self.cost.rounds)
 
     def density_matrix(self, wires: Qubit | Iterable[Qubit]) -> HostArray:
-        """The state of some wires that the nodes returned, after the last round and given the measured bits.
+        """The density matrix of some wires that the nodes returned, after the last round and given the measured bits.
 
         It is exact over the noise, unless a noisy group had over 10 wires in use at once. That group is then in the
-        state that this run's own draw of the noise left, which is right on average over runs.
+        state that this run's own sample of the noise left, which is right on average over runs.
+
+        Args:
+            wires: one wire or several. The first is the highest bit of the matrix's indices.
+
+        Returns:
+            A complex array of 2ᵏ × 2ᵏ entries, for k wires.
+
+        Raises:
+            TypeError: something is not a node's wire.
+            ValueError: there are no wires, or one is repeated, lost, pickled or from another run.
+            LimitError: the matrix does not fit in memory.
         """
         listed = list(wires) if isinstance(wires, Iterable) else [wires]
         if not listed:

@@ -15,7 +15,10 @@ Inbox = dict[Any, list[Any]]
 
 @dataclass
 class Log:
-    """What the links have carried: the fields of each `Transfer` in one flat list, to spare the garbage collector."""
+    """The trace of a run, stored compactly.
+
+    The five fields of each `Transfer` follow each other in one flat list, to spare the garbage collector.
+    """
 
     fields: list[Any] = field(default_factory=list)
 
@@ -23,20 +26,27 @@ class Log:
         return list(map(Transfer, *(self.fields[index::5] for index in range(5))))
 
     def totals(self) -> tuple[int, int]:
-        """Bits and qubits."""
+        """The numbers of bits and of qubits that were sent."""
         return sum(self.fields[3::5]), sum(self.fields[4::5])
 
 
 class Mailbox:
+    """The messages of one run, from sending to delivery. It enforces each link's bandwidth.
+
+    Attributes:
+        round: the number of rounds that have ended.
+        ebits: the number of pairs that have been shared.
+        log: what the links have carried.
+    """
+
     def __init__(self, network: Nodes) -> None:
         self.network, self.log = network, Log()
-        #: The rounds that have ended.
         self.round = 0
         self.ebits = 0
-        #: For each receiver, senders and items in turn: those of this round, and those of the last.
+        #: For each receiver, alternating senders and items: those of this round, and those of the last.
         self._in_flight: dict[Hashable, list[Any]] = defaultdict(list)
         self._arrived: dict[Hashable, list[Any]] = {}
-        #: The bits and the qubits that the node whose turn it is has sent to each neighbour.
+        #: The bits and the qubits that the active node has sent to each neighbour.
         self._loads: dict[Hashable, tuple[int, int]] = {}
 
     @property
@@ -44,10 +54,11 @@ class Mailbox:
         return bool(self._in_flight)
 
     def where(self, label: Hashable) -> str:
+        """A node and the current round, in words, for error messages."""
         return f"node {label!r} in round {self.round + 1} (node.round is {self.round})"
 
     def reserve(self, sender: Hashable, receiver: Hashable, bits: int, qubits: int) -> Link:
-        """Take room on a link in this round."""
+        """Reserve room on a link in this round, and return it. Raises `LocalityError` if it is missing or full."""
         try:
             earlier_bits, earlier_qubits = self._loads.get(receiver, (0, 0))
         except TypeError:
@@ -65,9 +76,11 @@ class Mailbox:
         return link
 
     def put(self, sender: Hashable, receiver: Hashable, item: Any) -> None:
+        """Queue an integer or a wire for delivery when the round ends. Its room must have been reserved."""
         self._in_flight[receiver] += sender, item
 
     def log_loads(self, sender: Hashable) -> None:
+        """Log what the active node has sent in this round, before the next node runs."""
         for receiver, (bits, qubits) in self._loads.items():
             self.log.fields += self.round + 1, sender, receiver, bits, qubits
         self._loads.clear()
@@ -77,7 +90,7 @@ class Mailbox:
         self._arrived, self._in_flight = self._in_flight, defaultdict(list)
 
     def inbox(self, receiver: Hashable) -> Inbox:
-        """It is made only now, so that a large network's messages wait in little memory."""
+        """Take a node's messages of the last round. The dictionary is built only now, to save memory."""
         inbox: Inbox = {}
         if arrived := self._arrived.pop(receiver, None):
             for index in range(0, len(arrived), 2):

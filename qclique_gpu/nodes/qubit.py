@@ -6,12 +6,12 @@ from typing import Any, Protocol
 from qclique_gpu.nodes.post import Mailbox
 from qclique_kernels.arrays import HostArray
 
-#: In place of a holder's label.
+#: The holder of a wire that is lost or unpickled.
 NOBODY: Any = object()
 
 
 class FinalState(Protocol):
-    """What a wire's store still offers once its run has ended."""
+    """The part of a `QubitStore` that an `Outcome` uses, once the run has ended."""
 
     mailbox: Mailbox
 
@@ -19,14 +19,18 @@ class FinalState(Protocol):
 
 
 class Qubit:
-    """It keeps its run's state alive, so an outcome that has no wires holds no state."""
+    """A wire of a node program: an opaque label, which PennyLane's operations take as their wire.
+
+    It keeps its run's state alive, so an outcome that has no wires holds no state. The `QubitStore` maintains the rest:
+    `_number` is its wire in the engine, `_holder` has it once round `_arrival` has ended, and its idle noise has been
+    applied up to round `_aged`.
+    """
 
     __slots__ = ("_aged", "_arrival", "_holder", "_name", "_number", "_qubit_store")
 
     def __init__(self, name: str, qubit_store: FinalState | None = None, number: int = 0) -> None:
         self._name, self._qubit_store, self._number = name, qubit_store, number
         self._holder: Hashable = NOBODY
-        #: The round after which its holder has it, and the rounds whose idle noise it has had.
         self._arrival = self._aged = 0
 
     def __repr__(self) -> str:
@@ -39,5 +43,5 @@ class Qubit:
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Only its name is stored."""
+        """Pickle only the name, and no quantum state."""
         return Qubit, (self._name,)

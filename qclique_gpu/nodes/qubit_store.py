@@ -27,25 +27,30 @@ from qclique_kernels.gates import FLIP, PREPARE, Gate
 
 
 class QubitStore:
-    """The engine knows a wire by its number. Idle noise is applied when a wire is next used, which none can tell."""
+    """The qubits of one run, and their state. It checks that a node holds each wire that it uses.
+
+    The engine knows a wire by its number. Idle noise is applied lazily, when a wire is next used; no node can tell.
+    """
 
     def __init__(self, mailbox: Mailbox, random: np.random.Generator) -> None:
         self.mailbox, self._random = mailbox, random
         backend = choose_backend(None, worth_a_gpu=False)
         self._state = LiveState(Hardware(backend, narrowest_on_gpu=narrowest_on_gpu(backend.name)), random)
         self._numbers, self._made = count(), Counter[Hashable]()
-        #: The numbers of the halves that a node has yet to ask for, by that node and the other.
+        #: The numbers of the halves that a node has yet to ask for, keyed by that node and its partner.
         self._unclaimed_halves: dict[tuple[Hashable, Hashable], deque[int]] = defaultdict(deque)
-        #: The outcomes of `qp.measure`, by the node and the measurement's name.
+        #: The outcomes of `qp.measure`, by the node and the measurement's `meas_uid`.
         self._bits: dict[tuple[Hashable, Any], int] = {}
 
     def new_qubit(self, node: Hashable, number: int | None = None) -> Qubit:
+        """A wire that `node` holds: in |0⟩, unless `number` names one that the engine has already."""
         wire = Qubit(f"qubit {self._made[node]} of {node!r}", self, next(self._numbers) if number is None else number)
         wire._holder, wire._aged = node, self.mailbox.round
         self._made[node] += 1
         return wire
 
     def pair_half(self, node: Hashable, other: Hashable) -> Qubit:
+        """The node's half of its next pair with `other`. The first of the two to ask makes the pair."""
         if not self._unclaimed_halves[node, other]:
             numbers = next(self._numbers), next(self._numbers)
             for gate in pair_gates(numbers, {}):
@@ -56,6 +61,7 @@ class QubitStore:
         return self.new_qubit(node, self._unclaimed_halves[node, other].popleft())
 
     def require_held(self, node: Hashable, wires: Iterable[Any], what: str) -> None:
+        """Raise `LocalityError` unless the node holds all the wires. `what` names the step that needs them."""
         for wire in wires:
             is_ours = type(wire) is Qubit and wire._qubit_store is self
             if not (is_ours and wire._holder == node and wire._arrival <= self.mailbox.round):
@@ -66,6 +72,7 @@ class QubitStore:
                 )
 
     def run(self, node: Hashable, operations: Sequence[Any]) -> None:
+        """Check and apply the PennyLane operations that a node has made."""
         for op in operations:
             _require_local_step(op)
             self.require_held(node, wires := wires_of(op), op.name)
@@ -76,6 +83,7 @@ class QubitStore:
                 self._apply_steps(node, gates_of(op), op.name)
 
     def _apply_steps(self, node: Hashable, steps: Iterable[Any], name: str) -> None:
+        """Apply the engine's steps for the operation called `name`."""
         for step in steps:
             if isinstance(step, Gate | Channel):
                 self.require_held(node, step.wires, name)  # a template's work wires are not among its own
@@ -96,16 +104,19 @@ class QubitStore:
             self._state.apply(Gate(FLIP, (wire._number,), {}))
 
     def _evaluate(self, node: Hashable, value: MeasurementValue) -> Any:
+        """The value of a condition, all of whose bits the node must have measured itself."""
         if not all((node, each.meas_uid) in self._bits for each in value.measurements):
             raise LocalityError(f"{self.mailbox.where(node)} conditions a gate on a bit that it did not measure")
         return value.processing_fn(*(self._bits[node, each.meas_uid] for each in value.measurements))
 
     def measure(self, node: Hashable, wire: Qubit) -> int:
+        """Measure a wire that the node holds, and return the bit."""
         self.require_held(node, [wire], "node.measure")
         self._apply_idle_noise([wire])
         return self._state.measure(wire._number)
 
     def send(self, node: Hashable, other: Hashable, wires: Sequence[Qubit]) -> None:
+        """Put wires on the link to `other`, which loses each or applies its noise."""
         self.require_held(node, wires, "node.send")
         if len(set(wires)) < len(wires):
             raise ValueError(f"node.send was given the same wire twice, in {list(wires)}")
@@ -130,6 +141,7 @@ class QubitStore:
                 self._state.apply(step.on({wire: wire._number}))
 
     def density(self, wires: Sequence[Qubit]) -> HostArray:
+        """The density matrix of some wires, with their idle noise up to the current round."""
         for wire in wires:
             if wire._holder is NOBODY:
                 raise ValueError(f"wire {wire!r} was lost on a link")
@@ -138,6 +150,7 @@ class QubitStore:
 
 
 def _require_local_step(op: Any) -> None:
+    """Refuse what only a circuit can have: a terminal measurement, a message operation, or a batch of parameters."""
     if not isinstance(op, Operator):
         raise TypeError(
             f"a node cannot take {op!r}, which is a statistic of many runs; use node.measure, or return the wires "

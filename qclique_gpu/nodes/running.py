@@ -1,4 +1,4 @@
-"""The loop of rounds."""
+"""`run`: the loop that takes all the nodes' programs through their rounds."""
 
 from collections.abc import Callable, Generator, Hashable, Mapping
 from contextlib import nullcontext, suppress
@@ -22,7 +22,7 @@ Program = Callable[[Node], Any]
 Programs = Program | Mapping[Any, Program]
 Steps = Generator[None, Inbox, Any]
 _MAX_NAMED_NODES = 10
-#: A generous guess at the lists and dictionaries of a node and its inbox.
+#: A generous estimate of the lists and dictionaries of a node and its inbox, for the garbage collector's threshold.
 _CONTAINERS_PER_NODE = 32
 
 
@@ -77,6 +77,7 @@ def run(
         An `Outcome`, or with `shots` a list of them.
 
     Raises:
+        TypeError, ValueError: an argument is of the wrong kind, or its labels do not match the network's.
         LocalityError: a node uses a wire that it does not hold, or a link that is missing or full.
         LimitError: the run passes `max_rounds`, or its state does not fit.
 
@@ -109,6 +110,7 @@ def run(
 
 
 def _by_label(name: str, mapping: Any, network: Nodes) -> Mapping[Any, Any]:
+    """The argument called `name`, checked to be a mapping whose keys are nodes of the network."""
     if not isinstance(mapping, Mapping):
         raise TypeError(f"{name} must be a mapping from the nodes' labels, not {type(mapping).__name__}")
     for label in mapping:
@@ -118,6 +120,7 @@ def _by_label(name: str, mapping: Any, network: Nodes) -> Mapping[Any, Any]:
 
 
 def _programs(program: Programs, network: Nodes) -> list[Program]:
+    """Each node's program, checked, in the network's order."""
     if isinstance(program, Mapping):
         _by_label("program", program, network)
         if missing := [label for label in network.nodes if label not in program]:
@@ -135,12 +138,15 @@ def _describe_nodes(labels: list[Hashable]) -> str:
 
 
 def _steps(program: Program, node: Node) -> Steps:
+    """A node's program as a generator, even if it is a plain function. It starts by copying the node's input."""
     node.input = deepcopy(node.input)
     result = program(node)
     return (yield from result) if isinstance(result, Generator) else result
 
 
 class _RoundLoop:
+    """One run, which resumes each node's program once a round. Its `str` is the progress line."""
+
     def __init__(self, context: RunContext, seed: int, max_rounds: int) -> None:
         self._context, self._mailbox, self._seed, self._max_rounds = context, context.mailbox, seed, max_rounds
         self._outputs: dict[Hashable, Any] = {}
@@ -151,6 +157,7 @@ class _RoundLoop:
         return f"round {mailbox.round + 1:,}: {len(self._running):,} of {len(mailbox.network):,} nodes are running"
 
     def outcome(self, programs: list[Program], inputs: Mapping[Any, Any]) -> Outcome:
+        """Run the programs until all have returned."""
         mailbox, labels = self._mailbox, self._mailbox.network.nodes
         self._outputs = dict.fromkeys(labels)
         for number, (label, program) in enumerate(zip(labels, programs, strict=True)):
@@ -172,13 +179,13 @@ class _RoundLoop:
         return Outcome(self._outputs, cost, self._seed, mailbox.log)
 
     def _stop_programs(self) -> None:
-        """After an error they leave their `with` blocks, and nothing that goes wrong there may hide that error."""
+        """Close the programs that an error left running. Errors from their clean-up must not hide that one."""
         for _, _, steps in self._running:
             with suppress(Exception):
                 steps.close()
 
     def _run_round(self) -> None:
-        """Each node runs up to its next `yield`."""
+        """Run each node up to its next `yield`."""
         context, mailbox, waiting_nodes = self._context, self._mailbox, []
         for entry in self._running:
             label, context.active_node, steps = entry
@@ -194,7 +201,7 @@ class _RoundLoop:
         self._running = waiting_nodes
 
     def _resume(self, label: Hashable, steps: Any, inbox: Inbox | None) -> bool:
-        """Whether the node waits for another round."""
+        """Resume a program with its inbox. Returns True if it yields, and False if it returns its output."""
         try:
             yielded = steps.send(inbox)
         except StopIteration as end:

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 
 class Tree(NamedTuple):
-    """What one node knows of a spanning tree. The root's parent is None.
+    """One node's view of a spanning tree, as `bfs_tree` returns it.
 
     Attributes:
-        parent, children: the labels of the node's neighbours in the tree.
+        parent, children: the labels of the node's neighbours in the tree. The root's parent is None.
         depth: its distance from the root.
         height: the greatest depth in the tree.
 
@@ -21,5 +21,5 @@ class Tree(NamedTuple):
     height: int
 
     def rounds(self, pieces: int) -> int:
-        """For so many pieces to follow each other between the root and the deepest node."""
+        """The rounds that so many pipelined pieces take between the root and the deepest node; 0 for a lone root."""
         return self.height + pieces - 1 if self.height else 0

@@ -1,1 +1,1 @@
-"""The rules of a protocol: its operations, locality and rounds."""
+"""Protocols written as one circuit: their operations, the locality checks and the schedule of rounds."""

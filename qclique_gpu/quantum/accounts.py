@@ -1,4 +1,4 @@
-"""What a QNode's run would cost, in all and round by round, with nothing simulated."""
+"""`cost`, `trace` and `draw`: a QNode's communication, in total and round by round, without simulation."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import astuple
@@ -19,13 +19,17 @@ from qclique_gpu.quantum.search import DistributedSearch
 
 
 def checked_schedule(tape: Any, network: Nodes, **options: bool) -> Schedule:
+    """A tape's `Schedule`, once its wires and its locality have been checked. `options` go to `Schedule`."""
     require_wires((wire for measurement in tape.measurements for wire in measurement.wires.labels), network)
     with collector_paused():
         return Schedule(list(as_written(tape.operations)), network, **options)
 
 
 def checked_operations(tape: Any, network: Nodes, timed: bool) -> tuple[Sequence[Any], Cost]:
-    """What the device is to run, with the links' noise, and its cost if that is wanted."""
+    """The operations for the device to run, with the network's noise, and their cost.
+
+    The cost is valid only if `timed`. Locality is checked either way.
+    """
     if timed or network.is_noisy:
         schedule = checked_schedule(tape, network, timed=timed, noisy=True)
         read = (wire for measurement in tape.measurements for wire in _wires_read(measurement, network))
@@ -38,10 +42,12 @@ def checked_operations(tape: Any, network: Nodes, timed: bool) -> tuple[Sequence
 
 
 def _wires_read(measurement: Any, network: Nodes) -> Sequence[Any]:
+    """The wires that a terminal measurement reads: none for a classical value, and all if it names none."""
     return () if measurement.mv is not None else measurement.wires.labels or network.wires
 
 
 def _network_of(name: str, qnode: Any, network: Nodes | None) -> Nodes | None:
+    """The network for the function `name` to count on: the argument, or else that of the QNode's device."""
     if not isinstance(qnode, qp.QNode):
         raise TypeError(f"{name} takes a QNode, not {type(qnode).__name__}")
     if network is None and not hasattr(qnode.device, "network"):
@@ -50,7 +56,7 @@ def _network_of(name: str, qnode: Any, network: Nodes | None) -> Nodes | None:
 
 
 def _schedules(qnode: Any, network: Nodes | None, arguments: Any, keywords: Any) -> list[Schedule]:
-    """One for each circuit that the call runs."""
+    """A schedule for each circuit that a call of the QNode runs, repeated for each batch element."""
     with unrecorded():
         tapes, _ = qp.workflow.construct_batch(qnode, level="user")(*arguments, **keywords)
     if network is not None:
@@ -73,6 +79,7 @@ def cost(qnode: Any, *, network: Nodes | None = None) -> Callable[..., Cost]:
         A function of the QNode's arguments that gives a `Cost`.
 
     Raises:
+        TypeError: `qnode` is not a QNode.
         ValueError: there is no network to count on.
         LocalityError: from that function, if the circuit breaks the network's rules.
 
@@ -105,6 +112,7 @@ def trace(qnode: Any, *, network: Nodes | None = None) -> Callable[..., list[Tra
         `sender`, `receiver`, `bits` and `qubits`.
 
     Raises:
+        TypeError: `qnode` is not a QNode.
         ValueError: there is no network to count on.
         LocalityError: from that function, if the circuit breaks the network's rules.
 
@@ -139,8 +147,10 @@ def draw(qnode: Any, *, network: Nodes | None = None) -> Callable[..., Any]:
         shows each round's load instead.
 
     Raises:
+        TypeError: `qnode` is not a QNode.
         ValueError: there is no network to count on.
         LocalityError: from that function, if the circuit breaks the network's rules.
+        ImportError: from that function, if Matplotlib is not installed.
 
     >>> def protocol():
     ...     qc.Send(0, to=1)

@@ -26,14 +26,14 @@ from qclique_gpu.quantum.network_operation import watching_for_messages
 from qclique_gpu.quantum.send import Dropped
 from qclique_gpu.quantum.values import constant_of
 
-#: These prepare a tape for a device, where messages have to go, or keep its operations as they are.
+#: These modules' transforms either prepare a tape for a device, which must remove messages, or rewrite nothing.
 _EXEMPT = ("pennylane.devices.", "pennylane.workflow.", "pennylane.transforms.convert_to_numpy")
 #: Whether a guarded transform is running. The transforms that it calls are checked with it.
 _IS_GUARDED = ContextVar("is_guarded", default=False)
 
 
 class SealedMessage(Operation):
-    """It has no decomposition, and commutes and cancels with nothing."""
+    """An opaque stand-in for a message during a transform. It does not decompose, commute or cancel."""
 
     num_params = 0
     grad_method = None
@@ -47,12 +47,16 @@ class SealedMessage(Operation):
         return cls(lambda: op, op.wires)
 
     def unsealed(self) -> Operator:
+        """The original message, on the wires that the transform has mapped it to."""
         op = self.hyperparameters["get_op"]()
         return op if op.wires == self.wires else op.map_wires(dict(zip(op.wires, self.wires, strict=True)))
 
 
 class _GuardedTransform:
-    """One of PennyLane's functions of a tape. It compares equal to that, so a pipeline still knows what it holds."""
+    """A wrapper that guards the tape function of one of PennyLane's transforms.
+
+    It compares equal to that function, so `transform in pipeline` still works.
+    """
 
     def __init__(self, function: Any) -> None:
         update_wrapper(self, function, updated=())
@@ -83,7 +87,8 @@ class _GuardedTransform:
 
 
 def _guarded(transform: Callable[[QuantumScript], Any], tape: QuantumScript, name: str) -> Any:
-    # A user's own operation is not decomposed to see what it hides, unless it might have cancelled unseen.
+    """Run a transform, and again with sealed messages if it lost any. If that fails too, append a `Dropped`."""
+    # A user's operation is decomposed in search of messages only if it might have cancelled with its adjoint.
     with watching_for_messages() as saw_message:
         tapes, postprocess = transform(tape)
     cancels = name == "cancel_inverses"
@@ -104,7 +109,7 @@ def _guarded(transform: Callable[[QuantumScript], Any], tape: QuantumScript, nam
 
 
 def _might_cancel(tape: QuantumScript) -> bool:
-    """Whether an operation that hides a message is there with its inverse."""
+    """Whether the tape has the adjoint of an operation that hides a message, and an operation of that type too."""
     kinds = set(map(type, tape.operations))
     with suppress(Exception):
         return has_messages(op for op in tape.operations if isinstance(op, Adjoint) and type(op.base) in kinds)
@@ -112,7 +117,7 @@ def _might_cancel(tape: QuantumScript) -> bool:
 
 
 def _lost_kinds(written: Sequence[Operator], results: Iterable[QuantumScript]) -> set[type]:
-    """The kinds of message of which the results have fewer, or all kinds if they have them in another order."""
+    """The message types of which the results have fewer, or all the types if the order has changed."""
     before, after = _messages(written), _messages(op for tape in results for op in as_written(tape.operations))
     if fewer := Counter(kind for kind, _ in before) - Counter(kind for kind, _ in after):
         return set(fewer)
@@ -121,7 +126,7 @@ def _lost_kinds(written: Sequence[Operator], results: Iterable[QuantumScript]) -
 
 
 def _messages(written: Iterable[Operator]) -> list[tuple[type, Any]]:
-    """A kind and a receiver for each wire that is sent, and for each other message."""
+    """The type and the receiver of each message, in order. A message on several wires counts once for each."""
     sent = (op for op in written if is_message(op) for _ in op.wires.labels or [None])
     return [(type(op), getattr(getattr(op, "letter", op), "to", None)) for op in sent]
 
@@ -131,7 +136,10 @@ def _unsealed(op: Operator) -> Operator:
 
 
 def with_settled_conditions(tape: QuantumScript) -> QuantumScript:
-    """With each condition on a told integer decided. It has no measurement in it, so `default.mixed` ignores it."""
+    """The tape with each condition on a told integer evaluated, and its gate kept or removed.
+
+    Such a condition has no measurement in it, so `default.mixed` would ignore it.
+    """
 
     def is_constant(op: Operator) -> bool:
         return type(op) is Conditional and not op.meas_val.measurements
@@ -143,6 +151,7 @@ def with_settled_conditions(tape: QuantumScript) -> QuantumScript:
 
 
 def _rewrites(module: str) -> bool:
+    """Whether this module's transforms need the guard: they are PennyLane's, and may rewrite operations."""
     return module.startswith("pennylane.") and not module.startswith(_EXEMPT)
 
 
@@ -152,7 +161,10 @@ def _hooked(function: Any) -> _GuardedTransform:
 
 
 def _hook(transform: Any, function: Any) -> Any:
-    """A user's own transform may rewrite messages as it likes, and a final one makes circuits of its own."""
+    """The function that a transform is to use: `function`, wrapped in the guard if it needs that.
+
+    A user's own transform may rewrite messages as it likes, and a final transform makes circuits of its own.
+    """
     if not inspect.isfunction(function) or transform.is_final_transform:
         return function
     is_for_a_device = function is workflow.DEVICE_DECOMPOSITION
@@ -160,7 +172,7 @@ def _hook(transform: Any, function: Any) -> Any:
 
 
 def install() -> Callable[[], bool]:
-    """Put the hook in place. The function tells whether a transform that began without it is still running."""
+    """Install the hook. Returns a function that says whether a transform that began without it is still running."""
     workflow.hook_transforms(_hook)
     running = [frame for frame in workflow.running_transforms() if _rewrites(frame.f_globals.get("__name__", ""))]
 

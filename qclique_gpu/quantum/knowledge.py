@@ -10,7 +10,7 @@ Arrivals = dict[Hashable, int]
 
 
 class Bit(NamedTuple):
-    """A measured bit. Those that are made first have the lower numbers."""
+    """A measured bit: its number in program order, its wire, the node that measured it, and when each node has it."""
 
     number: int
     wire: Any
@@ -19,26 +19,34 @@ class Bit(NamedTuple):
 
 
 class Needs(NamedTuple):
-    """When a node has all that it has of a value's parts, and the measured bits that it lacks."""
+    """What a node still needs before it can evaluate a classical value.
+
+    Attributes:
+        ready: the round after which it has the subexpressions that have reached it.
+        missing: the measured bits that it lacks, in program order.
+        unheard: whether the value depends on a message that the node did not receive.
+    """
 
     ready: int
     missing: list[Bit]
-    #: Whether the value has a message in it that the node did not get.
     unheard: bool
 
 
 class Knowledge:
+    """The round in which each measured bit and each told value reaches each node."""
+
     def __init__(self) -> None:
         self._bits, self._count = MeasurementMap(), 0
-        #: By a message's token, and by the id of the value that it was made from, which its message keeps alive.
+        #: Keyed by a message's token, and by the id of its value. The message keeps that value alive.
         self._told: dict[Hashable, Arrivals] = {}
 
     def measure(self, measurement: Any, node: Hashable, when: int) -> None:
+        """Record a mid-circuit measurement, which `node` makes after round `when`."""
         self._count += 1
         self._bits.record(measurement, Bit(self._count, measurement.wires.labels[0], node, {node: when}))
 
     def _arrival_tables(self, heard: Heard) -> list[Arrivals]:
-        """Where a message's value is entered, under each of its names. A told bit is that bit."""
+        """The tables of a message's arrivals: by its token, by its value, and by its bit if it is a bare bit."""
         value = heard.origin.value
         tables = [self._told.setdefault(key, {}) for key in (heard.origin.token, id(value))]
         if not value.has_processing and len(value.measurements) == 1:
@@ -46,14 +54,15 @@ class Knowledge:
         return tables
 
     def hear(self, heard: Heard, arrivals: Arrivals) -> None:
+        """Record when a message reaches each node. The earliest arrival counts."""
         for table in self._arrival_tables(heard):
             for node, when in arrivals.items():
                 table[node] = min(when, table.get(node, when))
 
     def needs(self, value: Any, node: Hashable) -> Needs:
-        """A node has a part once it is told that part, or has all its operands.
+        """What a node needs for a value. It has a subexpression once it is told it, or has all its operands.
 
-        It never works a message out for itself, since the sender may have put its private input in.
+        It never computes a message's value for itself, since the sender may have put its private input in.
         """
         times: dict[int, float] = {}
         exprs: list[tuple[Any, Term]] = []
@@ -71,7 +80,7 @@ class Knowledge:
         return self._missing(exprs[::-1], times, node)
 
     def _missing(self, exprs: list[tuple[Any, Term]], times: dict[int, float], node: Hashable) -> Needs:
-        """Follow the parts that the node lacks, from the whole value down."""
+        """Collect what the node lacks, from the root of the expression down. `exprs` starts with the root."""
         wanted, ready, unheard = {id(exprs[0][0])}, 0, False
         missing: dict[int, Bit] = {}
         for expr, term in exprs:

@@ -1,4 +1,4 @@
-"""The room left on each link in each round."""
+"""The load on each link in each round of a circuit."""
 
 from collections import Counter
 from collections.abc import Hashable
@@ -11,7 +11,7 @@ _Slot = tuple[Hashable, Hashable, int]
 
 @dataclass(frozen=True)
 class Transfer:
-    """What one link carries in one round. Rounds count from 1."""
+    """One entry of a trace: the bits and qubits that one link carries in one round. Rounds count from 1."""
 
     round: int
     sender: Hashable
@@ -21,11 +21,14 @@ class Transfer:
 
 
 class Links:
-    """Bits and qubits share a link's bandwidth."""
+    """The bandwidth that is reserved on each link in each round. Bits and qubits share it.
+
+    Attributes:
+        rounds: the last round that carries anything.
+    """
 
     def __init__(self, network: Nodes) -> None:
         self._network = network
-        #: The last round that carries anything.
         self.rounds = 0
         self._loads: dict[_Slot, int] = {}
         self._bits: Counter[_Slot] = Counter()
@@ -33,7 +36,7 @@ class Links:
         self._next_free: dict[_Slot, int] = {}
 
     def reserve(self, sender: Hashable, receiver: Hashable, ready: int, quantum: bool) -> int:
-        """The first round after `ready` with room for one more bit or qubit."""
+        """Reserve room for one bit or qubit in the first round after `ready` that has any, and return that round."""
         slot, full = (sender, receiver, ready + 1), []
         while slot in self._next_free:
             full.append(slot)
@@ -49,11 +52,12 @@ class Links:
         return slot[2]
 
     def totals(self) -> tuple[int, int, int]:
-        """Rounds, bits and qubits."""
+        """The numbers of rounds, bits and qubits."""
         bits = self._bits.total()
         return self.rounds, bits, sum(self._loads.values()) - bits
 
     def transfers(self, rounds_before: int = 0) -> list[Transfer]:
+        """The trace, in order of round, with `rounds_before` added to each round."""
         slots = sorted(self._loads, key=lambda slot: slot[2])
         return [
             Transfer(rounds_before + slot[2], slot[0], slot[1], self._bits[slot], self._loads[slot] - self._bits[slot])

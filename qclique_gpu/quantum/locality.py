@@ -1,4 +1,4 @@
-"""Who holds each wire, and whether an operation may act where it does."""
+"""Which node holds each wire of a circuit, and the check that an operation is local."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
@@ -40,9 +40,10 @@ class Holders:
             yield wire, crossed
 
     def _undo_target(self, op: Any, wire: Any) -> Hashable:
-        """Where the wire's next adjoint `Send` starts, if one follows; else where the wire came from.
+        """The node to which an adjoint `Send` returns a wire.
 
-        So a round trip can be inverted even if it never ran forwards.
+        If the wire's next move is an adjoint `Send` too, that is where the latter starts, so a round trip can be
+        inverted even if it never ran forwards. Otherwise it is the wire's previous holder.
         """
         onward, history = self._next_adjoints[wire].pop(), self._history[wire]
         if self.current[wire] != op.base.to or not (onward or history):
@@ -51,7 +52,7 @@ class Holders:
 
     @cached_property
     def _next_adjoints(self) -> dict[Any, list[Send | None]]:
-        """For each of a wire's adjoint `Send`s, last first: the `Send` that its next move inverts, if it does."""
+        """For each of a wire's adjoint `Send`s, last first: the `Send` that the wire's next move inverts, or None."""
         inverted_next: dict[Any, Send | None] = {}
         inverses = defaultdict(list)
         for op in filter(is_send, reversed(self._operations)):
@@ -63,7 +64,7 @@ class Holders:
         return inverses
 
     def locate(self, op: Any, wires: Sequence[Any]) -> Hashable:
-        """The one node that holds all the operation's wires."""
+        """The node that holds all the operation's wires. Raises `LocalityError` if they are at several."""
         nodes = set(map(self.current.__getitem__, wires))
         if len(nodes) == 1:
             return nodes.pop()

@@ -1,4 +1,4 @@
-"""Bringing out the messages that templates and modifiers hide, so that the schedule sees every one."""
+"""Finding and expanding the messages inside templates and modifiers, so that the schedule sees every one."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -16,7 +16,7 @@ from qclique_gpu.quantum.search import Demultiplex, DistributedSearch
 from qclique_gpu.quantum.send import Dropped, NextRound, Send, SharedPair
 from qclique_gpu.quantum.tell import Message
 
-#: Known at a glance to need no opening. Large protocols are mostly these.
+#: A fast path: these types never need expanding, and large protocols are mostly made of them.
 _COMMON = frozenset(
     {Send, Message, SharedPair, NextRound, Demultiplex, MidMeasure, qp.FlipSign, qp.GroverOperator, qp.BasisState}
     | {Compute, Mark, qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli, qp.X, qp.Z, qp.H, qp.RX, qp.RY, qp.RZ}
@@ -27,7 +27,10 @@ MARKERS = frozenset({qp.Barrier, qp.Snapshot, qp.WireCut, NextRound})
 
 
 def as_written(operations: Iterable[Any]) -> Iterator[Any]:
-    """The operations, with only those that hide a message opened up. A condition ends up outermost, and alone."""
+    """The operations, with those that hide a message expanded and the rest left whole.
+
+    An expanded step has at most one condition, as its outermost modifier.
+    """
     for op in operations:
         if type(op) in _COMMON or is_send(op) or not hides_message(op):
             yield op
@@ -36,12 +39,13 @@ def as_written(operations: Iterable[Any]) -> Iterator[Any]:
 
 
 def is_send(op: Any) -> bool:
+    """Whether the operation is a `Send` or the adjoint of one."""
     kind = type(op)
     return kind is Send if kind in _COMMON else isinstance(op.base if isinstance(op, Adjoint) else op, Send)
 
 
 def is_message(op: Any) -> bool:
-    """Whether the operation is there for the network's sake."""
+    """Whether the operation is a `Message`, a `SharedPair`, a `NextRound`, a `Dropped`, or a `Send` or its adjoint."""
     return type(op) in (Message, SharedPair, NextRound, Dropped) or is_send(op)
 
 
@@ -53,7 +57,7 @@ def shows_message(op: Any) -> bool:
 
 
 def has_messages(operations: Iterable[Any]) -> bool:
-    """Wherever they hide. Unlike `as_written`, this holds nothing to the network's rules."""
+    """Whether any operation is or contains a message. Unlike `as_written`, this enforces no rules."""
     return any(
         is_message(op)
         or type(op) is DistributedSearch
@@ -72,7 +76,7 @@ def hides_message(op: Any) -> bool:
 
 
 def operands_of(op: Any) -> list[Any]:
-    """The operations that this one was given."""
+    """The operations nested in this one: a modifier's base, a product's factors, or a template's arguments."""
     if isinstance(op, SymbolicOp | CompositeOp):
         return [op.base] if isinstance(op, SymbolicOp) else list(op.operands)
     if isinstance(op, SubroutineOp):  # its steps were made with it
@@ -82,12 +86,16 @@ def operands_of(op: Any) -> list[Any]:
 
 
 def _settings(op: Any) -> list[Any]:
+    """The values of an operation's hyperparameters, with lists and tuples flattened by one level."""
     settings = getattr(op, "hyperparameters", {}).values()
     return [item for value in settings for item in (value if isinstance(value, list | tuple) else [value])]
 
 
 def _inner_operations(op: Any) -> Iterable[Any]:
-    """PennyLane's own operations can hide only what the user gave them, so most need not be decomposed."""
+    """The operations to search for messages: the operands, or else the decomposition.
+
+    PennyLane's own operations can hide only what the user gave them, so most need not be decomposed.
+    """
     is_builtin = type(op).__module__.startswith("pennylane.")
     if is_builtin and (isinstance(op, SymbolicOp | CompositeOp) or not any(map(callable, _settings(op)))):
         return operands_of(op)
@@ -97,7 +105,7 @@ def _inner_operations(op: Any) -> Iterable[Any]:
 
 @unrecorded()
 def _expand_once(op: Any) -> list[Any]:
-    """One level of an operation's steps."""
+    """An operation's steps, one level down, each with the operation's modifiers."""
     if type(op) is DistributedSearch:
         return op.steps()
     base, modifiers = split_modifiers(op)

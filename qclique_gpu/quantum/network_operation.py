@@ -1,4 +1,4 @@
-"""What the operations that are there for a network's sake have in common: transforms must not lose them."""
+"""The base class of a protocol's operations, which installs the guard against transforms that would drop them."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,6 +15,7 @@ _SEEN: ContextVar[set[bool] | None] = ContextVar("seen", default=None)
 
 @cache
 def _guard() -> Callable[[], bool]:
+    """Install the guard, once. Returns a function that says whether an unguarded transform is still running."""
     from qclique_gpu.quantum import guarding  # which needs the messages' classes
 
     return guarding.install()
@@ -29,7 +30,7 @@ def notice_message() -> None:
 
 @contextmanager
 def watching_for_messages() -> Iterator[set[bool]]:
-    """The set is no longer empty once this thread has made or decomposed a message."""
+    """Yield a set, which becomes non-empty once this thread makes or decomposes a message."""
     token = _SEEN.set(seen := set[bool]())
     try:
         yield seen
@@ -38,7 +39,7 @@ def watching_for_messages() -> Iterator[set[bool]]:
 
 
 class NetworkOperation(qp.operation.Operation):
-    """A message, a shared pair or a wait. Its decomposition is what it does on a device with no network."""
+    """A message, a shared pair or a wait. Its decomposition, empty by default, is its effect with no network."""
 
     num_params = 0
     grad_method = None
@@ -53,7 +54,10 @@ class NetworkOperation(qp.operation.Operation):
 
     @property
     def has_decomposition(self) -> bool:
-        """The first message may come out of a template while a transform runs, too late to guard that one."""
+        """False while a transform that began before the guard is running, since that would drop the message.
+
+        This happens when the process's first message comes out of a template during a transform.
+        """
         return not _guard()()
 
     @staticmethod
@@ -66,7 +70,7 @@ class NetworkOperation(qp.operation.Operation):
 
 
 def add_decomposition(kind: Any, resources: dict[type, int]) -> None:
-    """Give the class's decomposition to PennyLane's graph-based system too."""
+    """Register the class's decomposition with PennyLane's graph-based system too."""
 
     def rule(wires: Any, **settings: Any) -> None:
         notice_message()

@@ -1,4 +1,4 @@
-"""What the links do to the qubits that cross them, and what time does to those that wait."""
+"""A network's noise: on the qubits that cross a link, and on those that wait."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -14,17 +14,20 @@ from qclique_kernels.gates import Wire
 
 
 def link_noise(network: Nodes, sender: Hashable, receiver: Hashable, wire: Wire) -> list[Operator]:
+    """The operations that a link applies to a wire that crosses it."""
     link = network.link(sender, receiver)
     noise = link.noise if link else None
     return _noise_operations(noise, wire, f"the noise of the link ({sender!r}, {receiver!r})") if noise else []
 
 
 def idle_noise(network: Nodes, wire: Wire, rounds: int) -> list[Operator]:
+    """The operations that act on a wire while it waits for so many rounds."""
     idle = network.idle
     return [op for _ in range(rounds) for op in _noise_operations(idle, wire, "the idle noise")] if idle else []
 
 
 def _noise_operations(noise: Noise, wire: Wire, what: str) -> list[Operator]:
+    """Call a user's noise function, and check the operations that it makes or returns. `what` names it in errors."""
     with qp.queuing.AnnotatedQueue() as queue:
         returned = noise(wire)
     listed = returned if isinstance(returned, list | tuple) else [returned] * (returned is not None)
@@ -50,5 +53,8 @@ def _communicates(op: Operator) -> bool:
 
 
 def _is_trainable(value: Any) -> bool:
-    """A product is asked, since that is not trained where a framework has been told to keep no gradients."""
+    """Whether a gradient is being taken in this parameter.
+
+    It tests `value * 1`, which needs no gradient under `torch.no_grad` and the like.
+    """
     return not isinstance(value, float | np.ndarray) and bool(qp.math.requires_grad(value * 1))

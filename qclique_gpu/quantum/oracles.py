@@ -12,7 +12,11 @@ from pennylane.wires import Wires
 
 
 class Oracle(Operation):
-    """The first `inputs` of its wires hold the function's argument, and the rest take its value."""
+    """The base class of `Compute` and `Mark`: a self-inverse gate that is defined by a function of an integer.
+
+    Its hyperparameters are the function `f`, and the number of `inputs`. That many wires, the first, hold the argument,
+    and the rest take the value.
+    """
 
     num_params = 0
     grad_method = None
@@ -31,6 +35,7 @@ class Oracle(Operation):
         return op
 
     def value_at(self, x: int) -> int:
+        """f(x) as an integer, checked to fit the outputs. For `Mark` it is 1 or 0."""
         raise NotImplementedError
 
     def adjoint(self) -> Operator:
@@ -49,7 +54,8 @@ class Compute(Oracle):
         outputs: the wires of y, in the same order.
 
     Raises:
-        ValueError: a wire is in both registers, or, when the circuit runs, a value does not fit the outputs.
+        TypeError: `f` is not callable, or, when the circuit runs, a value is not an integer.
+        ValueError: there are no outputs, a wire is in both registers, or, when the circuit runs, a value does not fit.
 
     >>> gates = [qp.BasisState([1, 1], [0, 1]), qc.Compute(lambda x: x * x, [0, 1], [2, 3, 4, 5])]
     >>> print(qp.device("qclique.gpu").execute(qp.tape.QuantumScript(gates, [qp.probs([2, 3, 4, 5])])).argmax())
@@ -91,6 +97,7 @@ class Mark(Oracle):
         wires: the wires of x, the highest bit first.
 
     Raises:
+        TypeError: `f` is not callable.
         ValueError: there are no wires.
 
     >>> gates = [qp.H(0), qp.H(1), qc.Mark(lambda x: x == 2, [0, 1])]
@@ -111,4 +118,5 @@ class Mark(Oracle):
 
 
 def _bits(number: int, count: int) -> list[int]:
+    """The lowest `count` bits of a number, the highest first."""
     return [number >> shift & 1 for shift in reversed(range(count))]

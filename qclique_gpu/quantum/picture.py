@@ -13,6 +13,7 @@ _STYLES = {"qubits": ("#0b62a4", "solid"), "bits": ("#d9620a", (0, (3, 2)))}
 
 
 def figure_of(transfers: list[Transfer], nodes: Sequence[Hashable], rounds: int) -> Any:
+    """A Matplotlib figure of a trace: arrows between the nodes' lanes, or each round's load if those would not fit."""
     try:
         from matplotlib import pyplot
     except ImportError:
@@ -29,6 +30,7 @@ def figure_of(transfers: list[Transfer], nodes: Sequence[Hashable], rounds: int)
 
 
 def _draw_lanes(axes: Any, transfers: list[Transfer], nodes: Sequence[Hashable], rounds: int) -> None:
+    """Draw a lane for each node, and an arrow for the bits and for the qubits of each transfer."""
     lanes = {node: lane for lane, node in enumerate(nodes)}
     axes.hlines(range(len(nodes)), 0.5, max(rounds, 1) + 0.5, color="0.75", linewidth=1, zorder=1)
     for column in range(2, rounds + 1, 2):
@@ -53,6 +55,7 @@ def _draw_lanes(axes: Any, transfers: list[Transfer], nodes: Sequence[Hashable],
 
 
 def _draw_loads(axes: Any, transfers: list[Transfer], nodes: Sequence[Hashable], rounds: int) -> None:
+    """Draw a stacked histogram of the qubits and bits in each round."""
     below, edges = np.zeros(max(rounds, 1)), np.arange(max(rounds, 1) + 1) + 0.5
     columns = np.array([each.round - 1 for each in transfers], np.intp)
     for kind, (colour, _) in _STYLES.items():

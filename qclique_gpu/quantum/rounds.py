@@ -1,4 +1,4 @@
-"""The rounds of a circuit: everything leaves as soon as what it depends on has arrived and its link has room."""
+"""A circuit's schedule: each message leaves as soon as what it depends on has arrived and its link has room."""
 
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
@@ -21,15 +21,19 @@ from qclique_gpu.quantum.search import Demultiplex
 from qclique_gpu.quantum.send import Dropped, NextRound, Send, SharedPair
 from qclique_gpu.quantum.tell import Message
 
-#: These do nothing to the state that any node could notice, so they may span nodes.
+#: No node could observe any effect of these.
 _MAY_SPAN_NODES = MARKERS | {qp.GlobalPhase}
 _COMMON_GATES = frozenset({qp.MultiControlledX, qp.CNOT, qp.CZ, qp.Toffoli, qp.X, qp.Z, qp.H, qp.FlipSign})
 
 
 class Schedule:
-    """Checks that every operation is local, and counts. The operations must come from `as_written`.
+    """The rounds and the cost of a circuit. Building one checks that every operation is local.
 
-    Unless it is `timed` it only checks, which is quicker. If `noisy`, `operations` gains the network's noise.
+    Args:
+        operations: the circuit, from `as_written`.
+        network: a `Clique` or a `Network`, with no loss.
+        timed: whether to count rounds. Without that it only checks, which is quicker.
+        noisy: whether the method `operations` is to include the network's noise.
     """
 
     def __init__(self, operations: Sequence[Any], network: Nodes, *, timed: bool = True, noisy: bool = False) -> None:
@@ -39,7 +43,7 @@ class Schedule:
                 "write the protocol as node programs, for qc.run"
             )
         self._noisy, self._has_idle_noise = noisy and network.is_noisy, noisy and network.idle is not None
-        if self._has_idle_noise:  # its queries wait for different times
+        if self._has_idle_noise:  # a Demultiplex's queries wait for different times
             operations = [step for op in operations for step in (op.gates() if type(op) is Demultiplex else [op])]
         self.links, self._written, self._ebits = Links(network), operations, 0
         self._network, self._timed = network, timed or self._has_idle_noise
@@ -47,7 +51,7 @@ class Schedule:
         self._ready = dict.fromkeys(network.wires, 0)
         #: Nothing starts before this round has ended.
         self._earliest = 0
-        #: For each wire that holds a state, the rounds whose idle noise it has had.
+        #: For each wire that holds a state, the last round whose idle noise has been added.
         self._idled_until: dict[Any, int] = {}
         self._with_noise: list[Any] = []
         self._used: set[Any] = set()
@@ -63,7 +67,7 @@ class Schedule:
         return Cost(*self.links.totals(), self._ebits)
 
     def operations(self, read: Iterable[Any]) -> Sequence[Any]:
-        """What is to run. The wires that are `read` at the end wait for the last round."""
+        """The operations to simulate. The wires that are `read` at the end get idle noise up to the last round."""
         self._add_idle_noise((wire for wire in read if wire in self._idled_until), self.links.rounds)
         return self._with_noise if self._noisy else self._written
 
@@ -90,12 +94,13 @@ class Schedule:
                 self._with_noise.append(op)
 
     def _add_idle_noise(self, wires: Iterable[Any], until: int) -> None:
+        """Append the idle noise that each wire is due up to round `until`. A fresh wire is due none."""
         for wire in wires if self._has_idle_noise else ():
             self._with_noise += idle_noise(self._network, wire, until - self._idled_until.get(wire, until))
             self._idled_until[wire] = until
 
     def _apply(self, op: Any, wires: Sequence[Any], condition: Any = None) -> tuple[Hashable, int]:
-        """Where and when a gate acts. It makes its wires wait for each other."""
+        """Schedule a gate, and return its node and the round after which it acts. Its wires wait for each other."""
         node = self._holders.locate(op, wires)
         start = 0 if condition is None else self._arrival(condition, node, op)
         if self._timed:
@@ -105,6 +110,7 @@ class Schedule:
         return node, start
 
     def _apply_general(self, op: Any) -> None:
+        """Schedule any other operation: a gate, perhaps conditioned, a measurement or a marker."""
         gate = op.base if type(op) is Conditional else op
         wires, inner = wires_of(gate), split_modifiers(gate, lambda modifier: isinstance(modifier, Adjoint))[0]
         if not wires or (type(inner) in _MAY_SPAN_NODES and not self._is_local_barrier(inner)):
@@ -117,12 +123,12 @@ class Schedule:
                 self._idled_until.pop(wires[0], None)
 
     def _is_local_barrier(self, op: Any) -> bool:
-        """A node's own barrier makes its wires wait for each other."""
+        """Whether this is a real barrier within one node, which makes its wires wait for each other."""
         holders = {self._holders.current[wire] for wire in op.wires}
         return type(op) is qp.Barrier and not op.only_visual and len(holders) == 1
 
     def _demultiplex(self, op: Demultiplex) -> None:
-        """As its gates in turn: each query waits for the address, and so for the queries before it."""
+        """Schedule it as its gates would be: each query waits for the address, and so for the queries before it."""
         address, queries = op.split()
         if len(set(map(self._holders.current.__getitem__, op.wires.labels))) > 1:
             for gate in op.gates():
@@ -144,6 +150,7 @@ class Schedule:
                     self._with_noise += link_noise(self._network, sender, receiver, wire)
 
     def _share_pair(self, op: Any, index: int) -> None:
+        """Check that the `SharedPair` at this index of the circuit has fresh wires, and count its ebit."""
         for earlier in self._written[self._scanned : index]:
             if type(earlier) is MidMeasure and earlier.reset:
                 self._used.difference_update(wires_of(earlier))
@@ -160,7 +167,7 @@ class Schedule:
         self._ebits += len({self._holders.current[wire] for wire in op.wires.labels}) - 1
 
     def _arrival(self, value: Any, node: Hashable, gate: Any) -> int:
-        """When a node can act on a value. A bare measured bit comes by itself from a neighbour, once."""
+        """The round after which a node can act on a value. A neighbour's bare measured bit is sent implicitly, once."""
         ready, missing, unheard = self._knowledge.needs(value, node)
         if unheard:
             raise LocalityError(
@@ -179,6 +186,7 @@ class Schedule:
         return ready
 
     def _tell(self, op: Message) -> None:
+        """Check that the sender knows the value, and reserve its bits along the route to each receiver."""
         letter, network = op.letter, self._network
         network.register(letter.sender)
         start, missing, unheard = self._knowledge.needs(letter.told, letter.sender)
@@ -200,6 +208,7 @@ class Schedule:
 
 
 def require_wires(wires: Iterable[Any], network: Nodes) -> None:
+    """Raise `WireError` unless all the wires are the network's."""
     for wire in wires:
         if wire not in range(len(network.wires)):
             raise qp.exceptions.WireError(f"the circuit uses wire {wire!r}, which is not a wire of {network}") from None

@@ -1,4 +1,4 @@
-"""The ways that a qubit or a message may take."""
+"""Routes: the links that a qubit or a message crosses."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from qclique_gpu.network.nodes import Nodes
 
 @dataclass(frozen=True)
 class AlongTree:
-    """A shortest route to or from the root, within its breadth-first spanning tree."""
+    """The route to or from `root` within its breadth-first spanning tree, which is a shortest route."""
 
     root: Hashable
 
@@ -22,6 +22,7 @@ Hop: TypeAlias = tuple[Hashable, Hashable]
 
 
 def checked_route(route: Any) -> Route:
+    """A user's `route` argument as a `Route`. Raises `ValueError` if it is none."""
     if route is None or isinstance(route, AlongTree) or (isinstance(route, str) and route == "shortest"):
         return route
     if isinstance(route, str) or not isinstance(route, Iterable):
@@ -32,7 +33,10 @@ def checked_route(route: Any) -> Route:
 def hops(
     network: Nodes, sender: Hashable, receiver: Hashable, route: Route, what: str, back: bool = False
 ) -> list[Hop]:
-    """The links that `what` crosses. Going `back`, it retraces the route where the links allow that."""
+    """The links from the sender to the receiver. Raises `LocalityError`, which names `what`, if one is missing.
+
+    With `back`, for an adjoint `Send`, it retraces the forward route where the links allow that.
+    """
     network.register(receiver)
     if route is None or isinstance(route, tuple):
         between = (route or ())[:: -1 if back else 1]
@@ -57,6 +61,7 @@ def hops(
 
 
 def _advice(network: Nodes, sender: Hashable, receiver: Hashable) -> str:
+    """How to fix a missing link, for an error message."""
     if network.shortest_route(sender, receiver) is None:
         return f"no route leads from {sender!r} to {receiver!r}, so add an edge to the network's graph"
     return "pass route='shortest', or route=[all the nodes in between]"

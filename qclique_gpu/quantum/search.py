@@ -16,7 +16,7 @@ from qclique_gpu.quantum.tell import Message
 
 
 class Demultiplex(qp.operation.Operation):
-    """Flip the i-th query wire if the address, which the first `width` wires hold, is i."""
+    """A one-hot decoder: it flips the i-th query wire if the address is i. The first `width` wires hold the address."""
 
     num_params = 0
     grad_method = None
@@ -26,10 +26,12 @@ class Demultiplex(qp.operation.Operation):
         super().__init__(wires=wires)
 
     def split(self) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+        """The address wires and the query wires."""
         width = self.hyperparameters["width"]
         return self.wires.labels[:width], self.wires.labels[width:]
 
     def gates(self) -> list[Any]:
+        """The decomposition, without queuing it."""
         with unrecorded():
             return list(self.decomposition())
 
@@ -42,7 +44,7 @@ class Demultiplex(qp.operation.Operation):
 
 
 class DistributedSearch(qp.operation.Operation):
-    """Grover's search by one leader, over something that takes messages to evaluate. Its cost is theirs.
+    """Grover's search by one leader, with an oracle that sends messages. Its cost is that of the messages.
 
     With `workers` and `marked`, each worker holds one private bit. The leader copies "the address is i" onto worker i's
     query qubit and sends it. A marked worker applies Z and sends the qubit back, and the leader uncomputes it. That is
@@ -121,12 +123,16 @@ class DistributedSearch(qp.operation.Operation):
         return mapped
 
     def first_iterations(self, count: int) -> "DistributedSearch":
+        """A copy of the search with at most `count` iterations."""
         iterations = min(count, self.hyperparameters["iterations"])
         with unrecorded():
             return self._unflatten((), (self.wires, self.hyperparameters | {"iterations": iterations}))
 
     def steps(self, sends: bool = True) -> list[Any]:
-        """The decomposition, with each `Demultiplex` left whole. Its gates take long to build, as do the `sends`."""
+        """The decomposition, with each `Demultiplex` left whole, since its gates take long to build.
+
+        So do the `Send`s to the workers, which `sends=False` leaves out.
+        """
         return _steps(self.wires, lambda wires, width: [Demultiplex(wires, width)], sends, **self.hyperparameters)
 
     @staticmethod
@@ -145,6 +151,7 @@ def _check_workers(width: int, queries: int, workers: tuple[Hashable, ...], mark
 
 
 def _recorded(evaluate: Callable[[Any, Any], Any], address: Any, queries: Any) -> tuple[Any, ...]:
+    """The operations of `evaluate`, checked to be invertible and to have no trainable parameters."""
     if len(address) < 2 or not queries:
         raise ValueError("a search needs at least two address wires, and a query wire for the answer")
     with unrecorded():
@@ -160,6 +167,7 @@ def _recorded(evaluate: Callable[[Any, Any], Any], address: Any, queries: Any) -
 def _steps(
     wires: Any, select: Callable[[Any, int], list[Any]], sends: bool, leader: Hashable, iterations: int, **settings: Any
 ) -> list[Any]:
+    """All the search's operations. `select(wires, width)` gives those that flip the addressed worker's query wire."""
     width = settings["width"] if "procedure" in settings else len(wires) - len(settings["workers"])
     address, queries = list(wires[:width]), list(wires[width:])
     with unrecorded():

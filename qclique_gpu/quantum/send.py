@@ -1,4 +1,4 @@
-"""The operations that put qubits at different nodes, and that wait for them."""
+"""`Send`, `SharedPair` and `NextRound`: the operations that put qubits at different nodes, and wait for them."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -22,6 +22,8 @@ class Send(NetworkOperation):
         route: "shortest", or a list of the nodes in between. The wires then travel link by link.
 
     Raises:
+        TypeError: `to` is not one node's label.
+        ValueError: `route` is neither "shortest" nor a list.
         LocalityError: when the circuit is checked, if there is no such link or route.
 
     >>> @qp.qnode(qp.device("qclique.gpu", network=qc.Network(nx.path_graph(4))))
@@ -42,10 +44,12 @@ class Send(NetworkOperation):
 
     @property
     def to(self) -> Any:
+        """The node that receives the wires."""
         return self.hyperparameters["to"]
 
     @property
     def route(self) -> Route:
+        """The route as it was given, with a list as a tuple; or None for one link."""
         return self.hyperparameters.get("route")  # type: ignore[no-any-return]
 
     @staticmethod
@@ -117,13 +121,14 @@ class NextRound(NetworkOperation):
 
 
 class Dropped(NetworkOperation):
-    """The place of messages that a transform has dropped. A network refuses it, and other devices pass over it."""
+    """A marker that `transform` dropped or reordered messages. A network refuses it, and other devices ignore it."""
 
     def __init__(self, wires: Any = (), transform: str = "") -> None:
         self.hyperparameters["transform"] = transform
         super().__init__(wires=wires)
 
     def refusal(self) -> LocalityError:
+        """The error that a network raises for it."""
         return LocalityError(
             f"the transform {self.hyperparameters['transform']} would drop or reorder some of the circuit's messages; "
             "apply it to the quantum functions between them"

@@ -1,4 +1,4 @@
-"""Classical messages."""
+"""`Tell`: a classical message in a circuit."""
 
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
@@ -17,16 +17,25 @@ from qclique_gpu.quantum.widths import Possible, possible
 
 @dataclass(frozen=True, eq=False)
 class Letter:
+    """The contents of a classical message: its value, its addresses and its width.
+
+    Attributes:
+        told: the value, as a `MeasurementValue`.
+        heard: the processing function of the value that the receivers get.
+        sender, to, bits, route: as for `Tell`, with `bits` always set.
+        overflow: a `MeasurementValue` that is true where the value does not fit `bits`; None if it always fits.
+    """
+
     told: Any = field(repr=False)
     heard: Heard = field(repr=False)
     sender: Hashable
     to: Any
     bits: int
     route: Route
-    #: True where the value does not fit its bits, if only a run can show that it does.
     overflow: Any = field(default=None, repr=False)
 
     def too_wide(self) -> ValueError:
+        """The error to raise when `overflow` is true."""
         low, high = self.heard.possible.ends
         return ValueError(
             f"the value that {self.sender!r} tells {self.to!r} falls outside {low} to {high}, so it is wider than "
@@ -35,7 +44,7 @@ class Letter:
 
 
 class Message(NetworkOperation):
-    """What `Tell` leaves in the circuit."""
+    """The operation that `Tell` puts in the circuit. It has no wires, and its one hyperparameter is a `Letter`."""
 
     def __init__(self, letter: Letter, wires: Any = ()) -> None:
         self.hyperparameters["letter"] = letter
@@ -67,6 +76,7 @@ def Tell(value: Any, sender: Hashable, to: Any, bits: int | None = None, route: 
         The value as the receivers hear it, for `qp.cond` or another `Tell`. With no network, it is just the value.
 
     Raises:
+        TypeError: the value is neither an integer nor a function of measured bits, or `sender` is not one label.
         ValueError: the value is wider than `bits`, or is a plain integer that is negative or has no `bits`.
         LocalityError: when the circuit is checked, if the sender does not know the value, or there is no route.
 
@@ -97,7 +107,7 @@ def Tell(value: Any, sender: Hashable, to: Any, bits: int | None = None, route: 
 
 
 def _allowed_values(value: MeasurementValue, bits: int | None, what: str) -> tuple[Possible, bool]:
-    """What the receivers must allow for, and whether that rests on the sender's promise of a narrow value."""
+    """The values that the receivers must allow for, and whether that rests on the sender's promise to fit `bits`."""
     bound, is_exact = possible(value)
     if bits is None or bits >= bound.bits:
         return bound, False
@@ -114,6 +124,8 @@ def _allowed_values(value: MeasurementValue, bits: int | None, what: str) -> tup
 
 @dataclass(frozen=True)
 class _Constant:
+    """The processing function of a plain integer. Unlike a lambda, it can be pickled."""
+
     value: int
 
     def __call__(self) -> int:
@@ -121,7 +133,7 @@ class _Constant:
 
 
 def _plain_integer(value: Any, sender: Hashable, bits: int | None) -> tuple[MeasurementValue, Possible]:
-    """The integer as a value of no measurements, and the values that others must allow for."""
+    """A plain integer as a `MeasurementValue` with no measurements, and the values that receivers must allow for."""
     number = value.item() if isinstance(value, np.ndarray | np.generic) and np.ndim(value) == 0 else value
     if not isinstance(number, Integral):
         raise TypeError(f"Tell takes an integer or a function of measured bits, not {value!r}")

@@ -1,4 +1,4 @@
-"""How a function of measured bits was put together.
+"""The expression tree of a `MeasurementValue`, which is a function of measured bits.
 
 PennyLane keeps one as nested closures, and takes about n³ steps to evaluate it on n bits. Reading the closures gives
 its operators in n steps. A value whose closures are not recognised stays whole, and PennyLane evaluates it.
@@ -12,15 +12,21 @@ from qclique_gpu.compat.closures import last_application
 
 
 class Heard:
-    """The function of a told value: that of the value itself, marked as having come by message."""
+    """The processing function of the value that `Tell` returns. It computes the told value, and marks it as a message.
+
+    Attributes:
+        origin: the first message, if this one only forwards it; else itself.
+        value: the `MeasurementValue` that the first message carried.
+        possible: the `Possible` values that receivers must allow for.
+        token: a unique key for the message, which survives copying.
+        constant: the number itself, if it depends on no measurement; else None.
+    """
 
     def __init__(self, value: Any, possible: Any) -> None:
         inner = value.processing_fn
-        #: The first message, if this one only passes it on.
         self.origin: Heard = inner.origin if type(inner) is Heard else self
         self.value: Any = value if self.origin is self else self.origin.value
         self.possible, self.token = possible, uuid4().bytes
-        #: The value itself, if no measurement is in it.
         self.constant = None if value.measurements else constant_of(value)
 
     def __call__(self, *bits: Any) -> Any:
@@ -28,17 +34,23 @@ class Heard:
 
 
 class Term(NamedTuple):
-    """value = function(*operands). With no operands, `function` takes the value's measured bits."""
+    """One node of an expression tree: value = function(*operands).
+
+    Attributes:
+        function: the operator. With no operands, it takes the value's measured bits.
+        operands: the `MeasurementValue`s that it is applied to.
+        constant: for an operator between one value and a constant, the operator and the constant.
+        heard: the message, if the value is just its one operand as that message brought it.
+    """
 
     function: Callable[..., Any]
     operands: tuple[Any, ...] = ()
-    #: For an operator between one value and a constant, the operator and the constant.
     constant: tuple[Any, Any] | None = None
-    #: If the value is just its one operand, as a message brought it.
     heard: Heard | None = None
 
 
 def term_of(value: Any) -> Term:
+    """The root of a value's expression tree."""
     function = value.processing_fn
     if type(function) is Heard:
         return Term(lambda told: told, (function.value,), heard=function)
@@ -47,9 +59,9 @@ def term_of(value: Any) -> Term:
 
 
 def bottom_up(value: Any, done: Container[int], stop_at_messages: bool = False) -> Iterator[tuple[Any, Term]]:
-    """The value and its parts, each after its operands. The caller adds the id of each to `done`.
+    """A value's subexpressions with their terms, in post-order. The caller must add the id of each to `done`.
 
-    Where `stop` is true of a part, its operands are left out.
+    With `stop_at_messages`, a told value is a leaf.
     """
     stack: list[tuple[Any, Term | None]] = [(value, None)]
     while stack:
@@ -65,7 +77,7 @@ def bottom_up(value: Any, done: Container[int], stop_at_messages: bool = False) 
 
 
 def constant_of(value: Any) -> Any:
-    """A value of no measurements. PennyLane would work a part out again for each use of it."""
+    """Evaluate a value that has no measurements. Each subexpression is computed once, where PennyLane repeats it."""
     known: dict[int, Any] = {}
     for expr, term in bottom_up(value, known, stop_at_messages=True):
         operands = (known[id(operand)] for operand in term.operands)
@@ -74,7 +86,7 @@ def constant_of(value: Any) -> Any:
 
 
 class MeasurementMap:
-    """Something for each mid-circuit measurement. A measurement is slow to hash, so this goes by its name."""
+    """A mapping from mid-circuit measurements. They are slow to hash, so it is keyed by their `meas_uid`."""
 
     def __init__(self) -> None:
         self._entries: dict[Hashable, Any] = {}
@@ -83,7 +95,7 @@ class MeasurementMap:
         return bool(self._entries)
 
     def record(self, measurement: Any, entry: Any) -> bool:
-        """Returns whether the same measurement was made before."""
+        """Set a measurement's entry, and return whether its `meas_uid` had one already."""
         name = measurement.meas_uid
         repeated = name in self._entries
         self._entries[name] = self._entries[name, measurement.wires.labels] = entry

@@ -12,37 +12,46 @@ from pennylane.ops import MeasurementValue
 from qclique_gpu.compat.closures import operator_of
 from qclique_gpu.quantum.values import Term, bottom_up
 
-#: A value of up to this many measured bits is tried on all of them.
+#: A value of up to this many measured bits is evaluated on every assignment of them.
 _MAX_ENUMERATED_BITS = 6
-#: An operator is tried on up to this many cases. Beyond that, its rule gives a bound.
+#: An operator is evaluated on up to this many cases. Beyond that, interval arithmetic gives a bound.
 _MAX_ENUMERATED_CASES = 2**14
 _MAX_LISTED_CASES = 256
 _LINEAR, _BOOLEAN = {"add", "sub", "mul"}, {"eq", "ne", "lt", "le", "gt", "ge", "and_", "or_", "xor", "invert"}
 
 
 class Possible(NamedTuple):
-    """What a value can be: one of at most `most` numbers."""
+    """A bound on the values that an expression can take.
+
+    Attributes:
+        most: an upper bound on how many there are.
+        ends: the least and the greatest, if all are integers.
+        cases: all of them, if they are few.
+    """
 
     most: int
-    #: The least and the greatest, if all are integers.
     ends: tuple[int, int] | None = None
-    #: All of them, if they are few.
     cases: frozenset[Any] | None = None
 
     @classmethod
     def among(cls, numbers: Iterable[Any]) -> "Possible":
+        """Exactly these numbers."""
         cases = frozenset(int(each) if _is_integer(each) else each for each in numbers)
         are_integers = cases and all(type(each) is int for each in cases)
         return cls(len(cases), (min(cases), max(cases)) if are_integers else None, cases)
 
     @classmethod
     def between(cls, low: int, high: int) -> "Possible":
+        """The integers from `low` to `high`, inclusive."""
         count = high - low + 1
         return cls(count, (low, high), frozenset(range(low, high + 1)) if count <= _MAX_LISTED_CASES else None)
 
     @property
     def bits(self) -> int:
-        """An integer is sent as its distance from the least, and any other number as its place among the cases."""
+        """The width of a message that can carry any of the values.
+
+        An integer is sent as its offset from the least, and any other number as its index among the cases.
+        """
         return max(1, (self.ends[1] - self.ends[0] if self.ends else self.most - 1).bit_length())
 
 
@@ -50,7 +59,7 @@ _BIT = Possible.between(0, 1)
 
 
 def possible(value: MeasurementValue) -> tuple[Possible, bool]:
-    """What a value can be, and whether each of those is known to come from some measured bits."""
+    """A bound on a value, and whether it is known to be exact: some measured bits give each of its cases."""
     known: dict[int, Possible] = {}
     heard: dict[int, int] = {}
     for expr, term in bottom_up(value, known, stop_at_messages=True):
@@ -73,12 +82,14 @@ def _is_integer(number: Any) -> bool:
 
 
 def _results(function: Any, cases: Iterable[Sequence[Any]]) -> Iterator[Any]:
+    """The function's value on each case of its arguments, but for those on which it divides by zero."""
     for case in cases:
         with suppress(ZeroDivisionError):  # which would stop the protocol, if it ever came about
             yield np.asarray(function(*case)).item()
 
 
 def _image(term: Term, operands: list[Possible]) -> Possible:
+    """A bound on an operator's results, from the bounds on its operands."""
     most, listed = prod(each.most for each in operands), [each.cases for each in operands if each.cases is not None]
     if most <= _MAX_ENUMERATED_CASES and len(listed) == len(operands):
         return Possible.among(_results(term.function, product(*listed)))
@@ -93,7 +104,7 @@ def _image(term: Term, operands: list[Possible]) -> Possible:
 
 
 def _bounds(operator: str | None, term: Term, ranges: list[tuple[int, int]]) -> tuple[int, int] | None:
-    """The ends of an operator's results on integers, unless those may be fractions."""
+    """An operator's least and greatest results on these integer ranges; None if unknown, or perhaps fractions."""
     if operator in _LINEAR and all(map(_is_integer, _results(term.function, product((0, 1), repeat=len(ranges))))):
         corners = list(map(int, _results(term.function, product(*ranges))))
         return min(corners), max(corners)

@@ -14,22 +14,24 @@ from qclique_gpu.nodes.trees import Tree
 Result = TypeVar("Result")
 Routine = Generator[None, Inbox, Result]
 
-#: For these, a result's low bits depend only on the operands' low bits; and for the next, the same of the high bits.
+#: These can be pipelined: a result's low (or high) bits depend only on the operands' low (or high) bits.
 _LOW_FIRST = (operator.add, operator.mul, operator.xor, operator.or_, operator.and_)
 _HIGH_FIRST = (min, max)
 
 
 def pieces_of(node: Node, count: int) -> list[range]:
-    """The places of so many bits or wires, in pieces that each fit a link."""
+    """The indices of `count` bits or wires, split into ranges that each fit any link in one round."""
     return [range(count)[first : first + node.least_bandwidth] for first in range(0, count, node.least_bandwidth)]
 
 
 def _tell_piece(node: Node, others: Iterable[Any], value: int, piece: range) -> None:
+    """Tell each of `others` the bits of `value` whose indices are in `piece`."""
     for other in others:
         node.tell(other, (value >> piece.start) % 2 ** len(piece), bits=len(piece))
 
 
 def _checked_value(value: Any, bits: int, what: str) -> int:
+    """The value as an int, checked to be from 0 to 2**bits − 1. `what` names it in errors."""
     value = whole_number(what, int(value) if isinstance(value, bool) else value, 0)
     if value >> bits:
         raise ValueError(f"{what} is {value}, which is wider than bits={bits}")
@@ -37,7 +39,7 @@ def _checked_value(value: Any, bits: int, what: str) -> int:
 
 
 def _exchange(node: Node, others: Iterable[Any], value: int, bits: int) -> Routine[dict[Any, int]]:
-    """Tell some neighbours a value, and hear those who do the same."""
+    """Tell some neighbours a value of any width, and return {sender: value} for those that told this node one."""
     heard: dict[Any, int] = {}
     for piece in pieces_of(node, bits):
         _tell_piece(node, others, value, piece)
@@ -49,8 +51,8 @@ def _exchange(node: Node, others: Iterable[Any], value: int, bits: int) -> Routi
 def leader(node: Node) -> Routine[Any]:
     """A leader election, which the connected node with the highest `number` wins.
 
-    Every node starts a wave, and a higher wave drowns a lower. So only the winner's is echoed back from every side. It
-    then sends a second wave, whose timing tells each node when to stop.
+    It is the echo algorithm with extinction: every node starts a wave, and a higher wave extinguishes a lower. So only
+    the winner's is echoed back from every side. It then sends a second wave, whose timing tells each node when to stop.
 
     Rounds: at most (3e + 1)·⌈⌈log₂ n⌉ / B⌉, where e is the winner's eccentricity.
 
@@ -59,6 +61,9 @@ def leader(node: Node) -> Routine[Any]:
 
     Returns:
         The winner's label.
+
+    Raises:
+        LocalityError: an echo meets a one-way link. With such links, the run may instead last until `max_rounds`.
 
     >>> qc.run(qc.routines.leader, qc.Network(nx.path_graph("abc"))).outputs
     {'a': 'c', 'b': 'c', 'c': 'c'}

@@ -12,6 +12,7 @@ from qclique_gpu.nodes.trees import Tree
 
 
 def _register(wires: Qubit | Iterable[Qubit] | None, count: int) -> list[Qubit]:
+    """The `wires` argument as a list, checked to have `count` wires."""
     listed = list(wires) if isinstance(wires, Iterable) else [] if wires is None else [wires]
     if len(listed) != count:
         raise ValueError(f"the other nodes expect count={count} wires, but this one has {len(listed)}")
@@ -19,6 +20,7 @@ def _register(wires: Qubit | Iterable[Qubit] | None, count: int) -> list[Qubit]:
 
 
 def _arrived(wires: Sequence[Qubit | None]) -> list[Qubit]:
+    """The wires of an inbox, checked that the link has lost none."""
     if None in wires:
         raise QCliqueError("a link has lost a qubit, and this routine cannot send it again")
     return list(filter(None, wires))
@@ -155,5 +157,5 @@ def fan_in(node: Node, tree: Tree, wires: Sequence[Qubit]) -> Routine[list[Qubit
         for copies in (yield).values():
             for position, copy in zip(pieces[index + 1], _arrived(copies), strict=True):
                 qp.CNOT([wires[position], copy])
-                node.measure(copy)  # it is blank again, and this frees it
+                node.measure(copy)  # it is back in |0⟩, and this frees it
     return [] if tree.depth else list(wires)
