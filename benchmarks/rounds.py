@@ -6,7 +6,7 @@ from dataclasses import replace
 import qclique_gpu as qc
 from harness import verdict
 from qclique_gpu.algorithms.common.options import Options
-from qclique_gpu.algorithms.common.terms import PaperConstants, Problem, search_steps
+from qclique_gpu.algorithms.common.params import PaperConstants, Problem, search_steps
 from qclique_gpu.algorithms.estimator import ONE_CLASS, curves, last_crossing
 from qclique_gpu.algorithms.improved.tuned_plan import TunedPlan, cheapest_grid, tuned_grid
 from qclique_gpu.algorithms.methods import CONTENDERS

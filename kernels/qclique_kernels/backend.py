@@ -11,8 +11,8 @@ import numpy as np
 
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.bytecode import BatchKernels
-from qclique_kernels.forms import Pass, Tiling
 from qclique_kernels.gates import Gate
+from qclique_kernels.plan import Pass, Tiling
 from qclique_kernels.sparse import SparseVector
 from qclique_kernels.words import Words
 

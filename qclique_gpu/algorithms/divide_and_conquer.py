@@ -17,9 +17,9 @@ from qclique_gpu.algorithms.classical.broadcast import solve_per_node
 from qclique_gpu.algorithms.classical.one_hop import OneHopProduct
 from qclique_gpu.algorithms.common.closure import Closure
 from qclique_gpu.algorithms.common.one_hop import BlockProduct, model_rounds
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.common.product import plan_product, product_type, retype
 from qclique_gpu.algorithms.common.run import Run, announcement
-from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.local.floyd_warshall import CycleDetected, floyd_warshall
 from qclique_gpu.algorithms.methods import resolve_class
 from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated

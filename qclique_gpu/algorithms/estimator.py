@@ -9,9 +9,9 @@ from itertools import combinations, pairwise
 from numbers import Integral, Real
 from typing import Any, Literal
 
-from qclique_gpu.algorithms.common.beginning import charge_setup
 from qclique_gpu.algorithms.common.options import Options
-from qclique_gpu.algorithms.common.terms import PaperConstants
+from qclique_gpu.algorithms.common.params import PaperConstants
+from qclique_gpu.algorithms.common.setup import charge_setup
 from qclique_gpu.algorithms.methods import CHAMPION, CONTENDERS, RIVAL
 from qclique_gpu.algorithms.tasks import charge_apsp, plan_closure
 from qclique_gpu.algorithms.traffic.meter import CountingMeter, Meter

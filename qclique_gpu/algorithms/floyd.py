@@ -10,9 +10,9 @@ import numpy as np
 
 from qclique_gpu.algorithms.classical.one_hop import OneHopProduct
 from qclique_gpu.algorithms.common.one_hop import model_rounds
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.common.rectangles import RectangularProduct, TileLoading, min_reduce
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.divide_and_conquer import BlockSolver, DivideAndConquer, Gather, cheapest_solver
 from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated
 from qclique_gpu.algorithms.traffic.layout import Partition, ceil_div

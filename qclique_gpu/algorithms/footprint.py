@@ -3,8 +3,8 @@
 from math import prod
 
 from qclique_gpu.algorithms.common.options import Options
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.common.product import plan_product
-from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.divide_and_conquer import DivideAndConquer
 from qclique_gpu.algorithms.methods import resolve_class
 from qclique_gpu.algorithms.traffic.audit import BYTES_PER_CELL

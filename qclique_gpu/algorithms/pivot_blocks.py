@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 
 from qclique_gpu.algorithms.common.one_hop import model_rounds
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.divide_and_conquer import BlockSolver, DivideAndConquer, Gather
 from qclique_gpu.algorithms.floyd import cheapest_floyd
 from qclique_gpu.algorithms.improved import shuffle

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from qclique_gpu.algorithms.common.closure import Closure
-from qclique_gpu.algorithms.common.finder import RecordedClasses
+from qclique_gpu.algorithms.common.find_edges import RecordedClasses
+from qclique_gpu.algorithms.common.params import Problem, doubling_ranges
 from qclique_gpu.algorithms.common.product import multiply, plan_product, retype
 from qclique_gpu.algorithms.common.run import Run, announcement
-from qclique_gpu.algorithms.common.terms import Problem, doubling_ranges
 from qclique_gpu.algorithms.local.floyd_warshall import CycleDetected
 from qclique_gpu.algorithms.traffic.exchange import Exchange, Span
 from qclique_gpu.algorithms.traffic.meter import Meter

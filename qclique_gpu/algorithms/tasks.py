@@ -1,12 +1,12 @@
 """The three tasks on a network, for any method: APSP, a distance product, and FindEdges on a user's own graph."""
 
-from qclique_gpu.algorithms.common.beginning import charge_setup, run_setup
 from qclique_gpu.algorithms.common.closure import Closure
-from qclique_gpu.algorithms.common.finder import TriangleLegs
+from qclique_gpu.algorithms.common.find_edges import TriangleLegs
 from qclique_gpu.algorithms.common.options import Options
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.common.product import multiply
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import Problem
+from qclique_gpu.algorithms.common.setup import charge_setup, run_setup
 from qclique_gpu.algorithms.methods import resolve_class
 from qclique_gpu.algorithms.traffic.exchange import BIT, Exchange
 from qclique_gpu.algorithms.traffic.meter import Meter

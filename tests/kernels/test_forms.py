@@ -12,8 +12,8 @@ from qclique_gpu.frontend.lowering import gates_of
 from qclique_kernels.cpu import CpuBackend
 from qclique_kernels.cpu.states import passes, statevector
 from qclique_kernels.cpu.vectors import aligned_zeros
-from qclique_kernels.forms import Form, Pass
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate
+from qclique_kernels.plan import Form, Pass
 from qclique_kernels.planning.planner import Planner
 from reference import PRECISIONS, check_plan, random_state
 

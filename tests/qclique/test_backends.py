@@ -15,7 +15,7 @@ import qclique_gpu as qc
 import reference
 from emulation.stand_in import StandIn, counts
 from qclique_gpu import backends, limits
-from qclique_gpu.algorithms.common.terms import PaperConstants, TunedConstants
+from qclique_gpu.algorithms.common.params import PaperConstants, TunedConstants
 from qclique_gpu.algorithms.improved.tuned_plan import tuned_grid
 from qclique_gpu.algorithms.local.direct import fastest_type
 from qclique_gpu.backends import MIN_GPU_WIRES

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qclique_kernels.bytecode import Opcode
-from qclique_kernels.forms import SLOT_BITS, Form
+from qclique_kernels.plan import SLOT_BITS, Form
 
 THREADS = 256
 #: The size of a block's tile; the Pauli words that may share one; the integers in a fixed-point probability.

@@ -1,5 +1,5 @@
 // Takes a dense state and a planned pass, or a gate too wide for one, and gives the new state in place. A block copies
-// a tile into shared memory, applies the pass's sweeps, and copies it back. forms.py explains the index maps that they
+// a tile into shared memory, applies the pass's sweeps, and copies it back. plan.py explains the index maps that they
 // follow, but here a slot is counted in bytes.
 
 #undef BOUNDS

@@ -8,8 +8,8 @@ import numpy as np
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.bits import subset_xors
 from qclique_kernels.cuda.launcher import THREADS, TILE_BYTES, Launcher, c_type
-from qclique_kernels.forms import SLOT_BITS, AffineIndexMap, Form, Pass, Sweep, Tiling
 from qclique_kernels.gf2 import Span
+from qclique_kernels.plan import SLOT_BITS, AffineIndexMap, Form, Pass, Sweep, Tiling
 
 #: A warp's reads fill whole cache lines.
 _RUN_BYTES = 256

@@ -14,8 +14,8 @@ from qclique_kernels.bits import mask_of, offsets_of, pattern_of
 from qclique_kernels.cuda import passes
 from qclique_kernels.cuda import words as word_kernels
 from qclique_kernels.cuda.launcher import MAX_BLOCKS, THREADS, Launcher, blocks_for, c_type
-from qclique_kernels.forms import Pass, Tiling
 from qclique_kernels.gates import REFLECT, Gate
+from qclique_kernels.plan import Pass, Tiling
 from qclique_kernels.words import Words
 
 #: Sampling first picks a run of this many amplitudes.

@@ -13,8 +13,8 @@ from qclique_kernels.bits import parities, singles, subset_xors
 from qclique_kernels.cuda import launcher
 from qclique_kernels.cuda.launcher import MAX_TILE_WORDS, THREADS, Launcher, c_type
 from qclique_kernels.cuda.passes import tiling_for, xors
-from qclique_kernels.forms import Tiling
 from qclique_kernels.gf2 import Span
+from qclique_kernels.plan import Tiling
 from qclique_kernels.words import Words
 
 #: A cover is chosen for the first so many pending words.

@@ -8,8 +8,8 @@ from math import prod
 import numpy as np
 
 from qclique_kernels.bits import singles, subset_xors
-from qclique_kernels.forms import MAX_BUNDLE_OPS, ROTATIONS, Form
 from qclique_kernels.gf2 import Span
+from qclique_kernels.plan import MAX_BUNDLE_OPS, ROTATIONS, Form
 from qclique_kernels.planning.kernel_ops import KernelOp
 
 #: Diagonals share a table of at most this many selectors, which stays in the first-level cache.

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from qclique_kernels.forms import Form
 from qclique_kernels.gates import DIAGONAL, FLIP, Gate, Wire, matrix_gate
+from qclique_kernels.plan import Form
 from qclique_kernels.planning.conjugates import Conjugate
 from qclique_kernels.planning.recognising import x_mask_of
 

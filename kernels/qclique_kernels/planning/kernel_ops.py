@@ -6,7 +6,7 @@ from operator import or_
 from typing import NamedTuple
 
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.forms import Form
+from qclique_kernels.plan import Form
 
 
 class KernelOp(NamedTuple):

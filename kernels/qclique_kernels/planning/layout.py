@@ -13,8 +13,8 @@ import numpy as np
 
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.bits import mask_of, parities, singles, subset_xors
-from qclique_kernels.forms import MAX_BUNDLE_OPS, SLOT_BITS, AffineIndexMap, Form, Sweep, Tiling
 from qclique_kernels.gf2 import Span
+from qclique_kernels.plan import MAX_BUNDLE_OPS, SLOT_BITS, AffineIndexMap, Form, Sweep, Tiling
 from qclique_kernels.planning.kernel_ops import KernelOp
 
 #: Rotations leave their cosines out until their product is this small, so that single precision cannot overflow.

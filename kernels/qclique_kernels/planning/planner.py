@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from qclique_kernels.bits import mask_of, singles
-from qclique_kernels.forms import Pass, Tiling
 from qclique_kernels.gates import REFLECT, Gate
+from qclique_kernels.plan import Pass, Tiling
 from qclique_kernels.planning.bundling import bundle_ops
 from qclique_kernels.planning.conjugates import Conjugate, gather_conjugates
 from qclique_kernels.planning.fusion import fuse

@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 
 from qclique_kernels.bits import offsets_of, pattern_of, singles
-from qclique_kernels.forms import Form
 from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, MATRIX, Gate
+from qclique_kernels.plan import Form
 from qclique_kernels.planning.kernel_ops import KernelOp
 
 #: A 2 × 2 matrix, by rows.

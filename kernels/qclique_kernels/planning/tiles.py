@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qclique_kernels.bits import singles
-from qclique_kernels.forms import Tiling
 from qclique_kernels.gates import Gate
 from qclique_kernels.gf2 import Span
+from qclique_kernels.plan import Tiling
 from qclique_kernels.planning.kernel_ops import KernelOp
 
 #: Comparing cones takes quadratic time, so only the first so many are candidates.

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 
 from qclique_gpu.algorithms.common.closure import Closure
-from qclique_gpu.algorithms.common.finder import RecordedClasses
+from qclique_gpu.algorithms.common.find_edges import RecordedClasses
+from qclique_gpu.algorithms.common.params import Problem, doubling_ranges
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import Problem, doubling_ranges
 from qclique_gpu.algorithms.local.floyd_warshall import floyd_warshall, shortest_paths
-from qclique_gpu.algorithms.traffic.carrier import are_views
 from qclique_gpu.algorithms.traffic.exchange import Exchange
 from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_gpu.algorithms.traffic.patterns import Broadcast
+from qclique_gpu.algorithms.traffic.transport import are_views
 from qclique_kernels.arrays import Array
 
 

@@ -5,10 +5,10 @@ in each of I, J and K are handed out, and the legs stay in place for the whole b
 """
 
 from qclique_gpu.algorithms.classical.semiring import cube_grid
-from qclique_gpu.algorithms.common.finder import FindEdges, FindEdgesOracle, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.common.find_edges import FindEdges, FindEdgesOracle, RecordedClasses, TriangleLegs
 from qclique_gpu.algorithms.common.load_blocks import Workers, load_minima
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.traffic.exchange import BIT, Exchange
 from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_gpu.algorithms.traffic.patterns import PairsToSearchers

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from qclique_gpu.algorithms.common.one_hop import BlockProduct, OneHopLoading
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated
 from qclique_gpu.algorithms.traffic.homes import HomesToWorkers, RowsToHomes
 from qclique_gpu.algorithms.traffic.layout import Grid, Partition, ceil_div

@@ -4,10 +4,10 @@ The promise, the classes and the cover exist to keep quantum queries apart. A sc
 every pair, which is balanced by itself, so it goes without them and is exact.
 """
 
-from qclique_gpu.algorithms.common.finder import FindEdges, FindEdgesOracle, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.common.find_edges import FindEdges, FindEdgesOracle, RecordedClasses, TriangleLegs
 from qclique_gpu.algorithms.common.load_blocks import Workers, load_minima, paper_grid
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.traffic.exchange import BIT, Exchange
 from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_gpu.algorithms.traffic.patterns import RowLists

@@ -2,15 +2,15 @@
 
 from functools import lru_cache
 
-from qclique_gpu.algorithms.common.finder import RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.common.find_edges import RecordedClasses, TriangleLegs
 from qclique_gpu.algorithms.common.load_blocks import Workers, load_minima
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.algorithms.traffic.carrier import least_copy
 from qclique_gpu.algorithms.traffic.exchange import Exchange
 from qclique_gpu.algorithms.traffic.layout import Grid, Partition
 from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_gpu.algorithms.traffic.patterns import PairsToSearchers
+from qclique_gpu.algorithms.traffic.transport import least_copy
 from qclique_kernels.arrays import Array
 
 

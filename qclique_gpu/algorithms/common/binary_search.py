@@ -1,8 +1,8 @@
 """Proposition 2: a distance product by a binary search on every entry at once."""
 
-from qclique_gpu.algorithms.common.finder import FindEdges, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.common.find_edges import FindEdges, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.common.params import search_steps
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import search_steps
 from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_kernels.arrays import Array
 from qclique_kernels.semiring import infinity

@@ -3,9 +3,9 @@
 from abc import ABC, abstractmethod
 
 from qclique_gpu.algorithms.common.options import Options
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.common.product import multiply
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.local.paths import bound_with_hops, valid_steps, with_hops, without_hops, witness_operands
 from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_kernels.arrays import Array

@@ -6,14 +6,14 @@ from math import isqrt
 
 import numpy as np
 
-from qclique_gpu.algorithms.common.finder import TriangleLegs
+from qclique_gpu.algorithms.common.find_edges import TriangleLegs
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import Problem
-from qclique_gpu.algorithms.traffic.carrier import are_views
 from qclique_gpu.algorithms.traffic.exchange import Exchange
 from qclique_gpu.algorithms.traffic.layout import Grid, Partition, ceil_div
 from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_gpu.algorithms.traffic.patterns import LegsToWorkers
+from qclique_gpu.algorithms.traffic.transport import are_views
 from qclique_kernels.arrays import Array, HostArray
 
 

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import pairwise
 
-from qclique_gpu.algorithms.common.finder import RecordedClasses
+from qclique_gpu.algorithms.common.find_edges import RecordedClasses
+from qclique_gpu.algorithms.common.params import Problem, PublicParams
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import Problem, PublicParams
-from qclique_gpu.algorithms.traffic.carrier import are_views
 from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated, cheaper_rounds
 from qclique_gpu.algorithms.traffic.homes import HomesToWorkers, RowsToHomes
 from qclique_gpu.algorithms.traffic.layout import Grid
 from qclique_gpu.algorithms.traffic.meter import Meter
+from qclique_gpu.algorithms.traffic.transport import are_views
 from qclique_kernels.arrays import Array
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
 
-from qclique_gpu.algorithms.common.terms import Constants, PaperConstants, PublicParams, TunedConstants, log_failure
+from qclique_gpu.algorithms.common.params import Constants, PaperConstants, PublicParams, TunedConstants, log_failure
 from qclique_gpu.algorithms.methods import METHODS, Method, find_method
 from qclique_gpu.backends import requested_backend
 from qclique_gpu.limits import require_choice, whole_number

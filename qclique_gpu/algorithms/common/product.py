@@ -5,9 +5,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from qclique_gpu.algorithms.common.binary_search import BinarySearchProduct
-from qclique_gpu.algorithms.common.finder import RecordedClasses
+from qclique_gpu.algorithms.common.find_edges import RecordedClasses
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.methods import Method, resolve_class
 from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_kernels.arrays import Array

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 from itertools import pairwise, product, starmap
 
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated
 from qclique_gpu.algorithms.traffic.layout import Partition, ceil_div
 from qclique_gpu.algorithms.traffic.tiling import Partition3D, Placement

@@ -6,9 +6,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from qclique_gpu.algorithms.traffic.carrier import Transport
 from qclique_gpu.algorithms.traffic.exchange import BIT, Exchange, Span
 from qclique_gpu.algorithms.traffic.patterns import Broadcast
+from qclique_gpu.algorithms.traffic.transport import Transport
 from qclique_gpu.network.ledger import Cost
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.backend import Backend

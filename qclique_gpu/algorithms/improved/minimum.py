@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from qclique_gpu.algorithms.common.one_hop import BlockProduct
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import Problem
+from qclique_gpu.algorithms.improved.load_balancing import allocate_copies, partition_pairs
 from qclique_gpu.algorithms.improved.minimum_plan import ROUNDING, MinimumPlan, cheapest_plan
-from qclique_gpu.algorithms.improved.seating import allocate_copies, partition_pairs
 from qclique_gpu.algorithms.searches.chain import final_ranks
 from qclique_gpu.algorithms.searches.schedule import ideal_miss
 from qclique_gpu.algorithms.searches.truncation import tail_bound, truncation_bound
-from qclique_gpu.algorithms.traffic.carrier import least_copy
 from qclique_gpu.algorithms.traffic.exchange import Repeated
+from qclique_gpu.algorithms.traffic.transport import least_copy
 from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.semiring import infinity
 

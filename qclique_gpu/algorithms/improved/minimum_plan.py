@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import cached_property, lru_cache
 
 from qclique_gpu.algorithms.common.one_hop import OneHopLoading, model_rounds
-from qclique_gpu.algorithms.common.terms import Problem
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.searches.chain import MinimumStage, plan_minimum
 from qclique_gpu.algorithms.searches.queries import query_exchanges
 from qclique_gpu.algorithms.searches.truncation import tail_limit

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from qclique_gpu.algorithms.common.one_hop import BlockProduct
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.improved.buckets import GroupSearch, Items, measure_buckets
 from qclique_gpu.algorithms.improved.committee import choose_committee
 from qclique_gpu.algorithms.improved.shuffle_plan import AdaptivePlan, ProvedPlan, ShufflePlan, log_budget, plan_shuffle

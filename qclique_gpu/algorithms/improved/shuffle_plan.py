@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.common.rectangles import TileLoading
 from qclique_gpu.algorithms.common.run import announcement
-from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.searches.live import BucketStage, iterations_for, plan_stage
 from qclique_gpu.algorithms.searches.schedule import plan_searches, wires_for
 from qclique_gpu.algorithms.searches.truncation import tail_limit

@@ -5,17 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from qclique_gpu.algorithms.common.finder import FindEdges, FindEdgesOracle, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.common.find_edges import FindEdges, FindEdgesOracle, RecordedClasses, TriangleLegs
 from qclique_gpu.algorithms.common.load_blocks import load_minima
+from qclique_gpu.algorithms.common.params import Problem, TunedConstants
 from qclique_gpu.algorithms.common.run import Queries, Run
-from qclique_gpu.algorithms.common.terms import Problem, TunedConstants
-from qclique_gpu.algorithms.improved.seating import allocate_copies, partition_pairs
+from qclique_gpu.algorithms.improved.load_balancing import allocate_copies, partition_pairs
 from qclique_gpu.algorithms.improved.tuned_plan import TunedPlan, cheapest_grid
 from qclique_gpu.algorithms.searches.outcomes import measure_searches
 from qclique_gpu.algorithms.searches.truncation import query_loads, tail_bound, truncation_bound
-from qclique_gpu.algorithms.traffic.carrier import any_copy, least_copy
 from qclique_gpu.algorithms.traffic.exchange import Exchange, Span
 from qclique_gpu.algorithms.traffic.meter import Meter
+from qclique_gpu.algorithms.traffic.transport import any_copy, least_copy
 from qclique_gpu.network.ledger import Cost
 from qclique_kernels.arrays import Array
 from qclique_kernels.backend import Searches

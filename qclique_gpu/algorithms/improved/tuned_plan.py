@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from qclique_gpu.algorithms.common.load_blocks import Workers
-from qclique_gpu.algorithms.common.terms import Problem, PublicParams, search_steps
+from qclique_gpu.algorithms.common.params import Problem, PublicParams, search_steps
 from qclique_gpu.algorithms.searches.queries import query_exchanges, stripes
 from qclique_gpu.algorithms.searches.schedule import plan_searches, wires_for
 from qclique_gpu.algorithms.searches.truncation import tail_limit

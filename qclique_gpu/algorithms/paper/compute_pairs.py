@@ -1,6 +1,6 @@
 """ComputePairs (Figure 1), which solves FindEdgesWithPromise."""
 
-from qclique_gpu.algorithms.common.finder import RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.common.find_edges import RecordedClasses, TriangleLegs
 from qclique_gpu.algorithms.common.load_blocks import load_blocks, minima_of_copies
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.paper.cover import deal_pairs, report_pairs

@@ -7,7 +7,7 @@ import numpy as np
 
 from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.paper.plan import PaperPlan, tries
-from qclique_gpu.algorithms.traffic.carrier import any_copy, least_copy
+from qclique_gpu.algorithms.traffic.transport import any_copy, least_copy
 from qclique_kernels.arrays import Array, HostArray
 
 

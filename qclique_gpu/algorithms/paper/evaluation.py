@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from qclique_gpu.algorithms.common.params import PaperConstants, Problem, PublicParams
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import PaperConstants, Problem, PublicParams
 from qclique_gpu.algorithms.paper.plan import PaperPlan
 from qclique_gpu.algorithms.searches.outcomes import measure_searches
 from qclique_gpu.algorithms.searches.queries import query_exchanges, stripes

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator
 
 from qclique_gpu.algorithms.common.load_blocks import Workers, paper_grid
+from qclique_gpu.algorithms.common.params import PaperConstants, Problem
 from qclique_gpu.algorithms.common.run import announcement
-from qclique_gpu.algorithms.common.terms import PaperConstants, Problem
 from qclique_gpu.algorithms.traffic.exchange import BIT, Exchange, Span, index_width
 from qclique_gpu.algorithms.traffic.patterns import Broadcast, PairsToSearchers
 from qclique_gpu.errors import LimitError

@@ -3,10 +3,10 @@
 from functools import partial, reduce
 from operator import or_
 
-from qclique_gpu.algorithms.common.finder import FindEdges, FindEdgesOracle, RecordedClasses, TriangleLegs
+from qclique_gpu.algorithms.common.find_edges import FindEdges, FindEdgesOracle, RecordedClasses, TriangleLegs
 from qclique_gpu.algorithms.common.load_blocks import block_minima
+from qclique_gpu.algorithms.common.params import PaperConstants, Problem
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import PaperConstants, Problem
 from qclique_gpu.algorithms.paper.compute_pairs import charge_compute_pairs, compute_pairs
 from qclique_gpu.algorithms.paper.plan import PaperPlan
 from qclique_gpu.algorithms.traffic.meter import Meter

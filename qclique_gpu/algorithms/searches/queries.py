@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from qclique_gpu.algorithms.common.terms import Problem
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.traffic.exchange import Exchange, Repeated, Span
 from qclique_gpu.algorithms.traffic.layout import Grid, ceil_div
 from qclique_gpu.algorithms.traffic.patterns import GroupLists

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qclique_gpu.engine.density import noise
-from qclique_gpu.engine.dispatch import choice
+from qclique_gpu.engine.dispatch import engines
 from qclique_gpu.engine.dispatch.components import Components, structure_key
 from qclique_gpu.engine.ir.conditions import Parity
 from qclique_gpu.engine.ir.steps import Item, has_only_gates, postselects
@@ -47,7 +47,7 @@ def _subqueries(components: Components, queries: Sequence[Query]) -> dict[Any, d
 def answer(circuit: ExactJob) -> Answers:
     """The circuit's exact answers."""
     if _is_one_job(circuit):
-        return choice.answer(circuit)
+        return engines.answer(circuit)
     if few_rows.takes(circuit) and (result := few_rows.answer(circuit)):  # it is quicker than finding the components
         return result
     components = Components(circuit.steps, (tie for query in circuit.queries for tie in query.ties))
@@ -57,12 +57,12 @@ def answer(circuit: ExactJob) -> Answers:
         return ExactJob(steps, width, list(asked[key].values()), circuit.hardware)
 
     asked = _subqueries(components, circuit.queries)
-    components.gather([key for key in components.widths if choice.can_share_a_state(job_of(key))])
+    components.gather([key for key in components.widths if engines.can_share_a_state(job_of(key))])
     statistics = [_per_component(query, components) for query in circuit.queries]
     asked = _subqueries(components, queries := queries_of(statistics))
     success, pieces = 1.0, defaultdict(list)
     for key in dict.fromkeys([*asked, *(key for key, steps in components.steps.items() if postselects(steps))]):
-        probability, answers = choice.answer(job_of(key))
+        probability, answers = engines.answer(job_of(key))
         if not probability:
             return 0.0, []
         success = max(success * probability, np.finfo(float).tiny)
@@ -128,7 +128,7 @@ def sample(circuit: SampledJob) -> Samples:
     if circuit.shots == 1 and not (circuit.fill_shots and postselects(circuit.steps)):
         circuit = circuit._replace(steps=noise.one_trajectory(circuit.steps, circuit.random))
     if _is_one_job(circuit):
-        return choice.sample(circuit)
+        return engines.sample(circuit)
     if few_rows.takes(circuit) and (drawn := few_rows.sample(circuit)):
         return drawn
     return _merged(circuit, _runs(circuit))
@@ -146,7 +146,7 @@ def _runs(circuit: SampledJob) -> Iterator[tuple[SampledJob, list[_Request]]]:
 
     requests = _requests(components, circuit.settings, circuit.parities)
     identical = _identical_components(components, requests)
-    lone = {key for key, same in identical.items() if not same[1:] and choice.can_share_a_state(job_of(key))}
+    lone = {key for key, same in identical.items() if not same[1:] and engines.can_share_a_state(job_of(key))}
     if len(lone) > 1:
         components.gather(lone)
         requests = _requests(components, circuit.settings, circuit.parities)
@@ -159,7 +159,7 @@ def _merged(circuit: SampledJob, runs: Iterable[tuple[SampledJob, list[_Request]
     words = [np.zeros((len(setting.words), shots), np.bool_) for setting in circuit.settings]
     samples = Samples(np.ones(shots, np.bool_), 1.0, words, np.zeros((len(circuit.parities), shots), np.bool_))
     for job, requests in runs:
-        drawn = choice.sample(job)
+        drawn = engines.sample(job)
         for place, request in enumerate(requests):
             _merge(samples, drawn, request, slice(place * shots, (place + 1) * shots))
         success *= drawn.success ** len(requests)

@@ -17,8 +17,8 @@ from qclique_gpu.engine.states.sparse import SparseFactor
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.backend import StateVector
 from qclique_kernels.bits import mask_of, subset_sums
-from qclique_kernels.forms import Pass
 from qclique_kernels.gates import FLOOR, LOOKUP, MATRIX, SINGLE_FLOOR, SWAP, Gate, Wire
+from qclique_kernels.plan import Pass
 from qclique_kernels.planning.planner import Planner
 from qclique_kernels.words import IDENTITY, Words
 

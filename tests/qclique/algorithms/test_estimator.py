@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import qclique_gpu as qc
-from qclique_gpu.algorithms.common.beginning import charge_setup
 from qclique_gpu.algorithms.common.options import Options
-from qclique_gpu.algorithms.common.terms import PaperConstants, Problem
+from qclique_gpu.algorithms.common.params import PaperConstants, Problem
+from qclique_gpu.algorithms.common.setup import charge_setup
 from qclique_gpu.algorithms.estimator import ONE_CLASS, crossings, curves
 from qclique_gpu.algorithms.paper import evaluation
 from qclique_gpu.algorithms.paper.plan import PaperPlan

@@ -9,8 +9,8 @@ import qclique_gpu as qc
 import reference
 from qclique_gpu.algorithms import floyd
 from qclique_gpu.algorithms.common.options import Options
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.common.rectangles import cheapest_tiling
-from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.improved.minimum_plan import MinimumPlan, minimum_grid
 from qclique_gpu.algorithms.tasks import plan_closure
 from qclique_gpu.algorithms.traffic.homes import AllToGroups, HomesToWorkers, RowsToHomes

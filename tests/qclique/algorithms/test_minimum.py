@@ -13,7 +13,7 @@ import reference
 from qclique_gpu.algorithms import divide_and_conquer
 from qclique_gpu.algorithms.classical.one_hop import OneHopProduct
 from qclique_gpu.algorithms.common.options import Options
-from qclique_gpu.algorithms.common.terms import Problem
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.improved import minimum
 from qclique_gpu.algorithms.improved.minimum_plan import MinimumPlan
 from qclique_gpu.algorithms.searches import chain

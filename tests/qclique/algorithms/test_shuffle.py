@@ -11,7 +11,7 @@ import qclique_gpu as qc
 import reference
 from qclique_gpu.algorithms import pivot_blocks
 from qclique_gpu.algorithms.common.options import Options
-from qclique_gpu.algorithms.common.terms import Problem
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.estimator import advantage, curves, last_crossing
 from qclique_gpu.algorithms.improved import shuffle, shuffle_plan
 from qclique_gpu.algorithms.improved.buckets import GroupSearch, measure_buckets

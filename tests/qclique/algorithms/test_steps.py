@@ -9,10 +9,10 @@ import pytest
 import qclique_gpu as qc
 import reference
 from qclique_gpu.algorithms.common.binary_search import BinarySearchProduct
-from qclique_gpu.algorithms.common.finder import FindEdges, FindEdgesOracle, TriangleLegs
+from qclique_gpu.algorithms.common.find_edges import FindEdges, FindEdgesOracle, TriangleLegs
 from qclique_gpu.algorithms.common.load_blocks import load_minima, paper_grid
 from qclique_gpu.algorithms.common.options import Options
-from qclique_gpu.algorithms.common.terms import PaperConstants, Problem
+from qclique_gpu.algorithms.common.params import PaperConstants, Problem
 from qclique_gpu.algorithms.paper import promise
 from qclique_gpu.algorithms.paper.compute_pairs import compute_pairs
 from qclique_gpu.algorithms.paper.cover import deal_pairs

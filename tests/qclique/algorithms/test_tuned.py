@@ -6,9 +6,9 @@ import pytest
 import qclique_gpu as qc
 import reference
 from qclique_gpu.algorithms.common.options import Options
-from qclique_gpu.algorithms.common.terms import Problem, TunedConstants, search_steps
+from qclique_gpu.algorithms.common.params import Problem, TunedConstants, search_steps
 from qclique_gpu.algorithms.improved import tuned
-from qclique_gpu.algorithms.improved.seating import allocate_copies, partition_pairs
+from qclique_gpu.algorithms.improved.load_balancing import allocate_copies, partition_pairs
 from qclique_gpu.algorithms.improved.tuned_plan import TunedPlan, cheapest_grid, tuned_grid
 from qclique_gpu.algorithms.tasks import charge_apsp, plan_closure
 from qclique_gpu.algorithms.traffic.layout import Grid, Partition

@@ -10,7 +10,7 @@ import pytest
 import qclique_gpu as qc
 from qclique_gpu.algorithms.common.load_blocks import Workers
 from qclique_gpu.algorithms.common.options import Options
-from qclique_gpu.algorithms.common.terms import Problem
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.searches.circuits import marked_items, search_circuit
 from qclique_gpu.algorithms.searches.schedule import SearchSchedule, ideal_miss
 from qclique_gpu.algorithms.searches.truncation import query_loads, tail_bound, truncation_bound

@@ -17,7 +17,7 @@ from numba.core import cgutils
 from qclique_kernels.bits import singles
 from qclique_kernels.cpu.threads import intrinsic
 from qclique_kernels.cpu.vectors import REGISTERS, Vectors
-from qclique_kernels.forms import MAX_BUNDLE_OPS, ROTATIONS, SLOT_BITS, Form, Sweep
+from qclique_kernels.plan import MAX_BUNDLE_OPS, ROTATIONS, SLOT_BITS, Form, Sweep
 
 Row = tuple[Any, Any]
 _INT, _LONG = ir.IntType(32), ir.IntType(64)

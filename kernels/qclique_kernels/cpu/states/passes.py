@@ -15,7 +15,7 @@ from qclique_kernels.bits import subset_xors
 from qclique_kernels.cpu.states import lanes
 from qclique_kernels.cpu.threads import THREADS, in_background, inlined, kernel, take_next
 from qclique_kernels.cpu.vectors import VECTOR_BYTES, aligned_empty
-from qclique_kernels.forms import ROTATIONS, SLOT_BITS, AffineIndexMap, Form, Pass, Sweep, Tiling
+from qclique_kernels.plan import ROTATIONS, SLOT_BITS, AffineIndexMap, Form, Pass, Sweep, Tiling
 
 #: A tile fits the second-level cache of any current processor.
 TILE_BYTES = 2**18

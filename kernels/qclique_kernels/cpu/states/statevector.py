@@ -15,8 +15,8 @@ from qclique_kernels.backend import StateVector
 from qclique_kernels.cpu.states import lightning, passes, paulis, readout
 from qclique_kernels.cpu.threads import parallel_for
 from qclique_kernels.cpu.vectors import aligned_empty, aligned_zeros
-from qclique_kernels.forms import Pass, Tiling
 from qclique_kernels.gates import DIAGONAL, MATRIX, REFLECT, Gate
+from qclique_kernels.plan import Pass, Tiling
 from qclique_kernels.words import Words
 
 #: Planning a gate takes about as long as Lightning takes to apply it to this many wires.

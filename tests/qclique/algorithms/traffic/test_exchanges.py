@@ -11,7 +11,6 @@ import qclique_gpu as qc
 import reference
 from qclique_gpu.algorithms.traffic import audit, meter
 from qclique_gpu.algorithms.traffic.audit import Audit, AuditError
-from qclique_gpu.algorithms.traffic.carrier import Transport
 from qclique_gpu.algorithms.traffic.exchange import BIT, Exchange, Span, weight_span
 from qclique_gpu.algorithms.traffic.layout import Grid, Partition
 from qclique_gpu.algorithms.traffic.patterns import (
@@ -22,6 +21,7 @@ from qclique_gpu.algorithms.traffic.patterns import (
     RowLists,
     Transpose,
 )
+from qclique_gpu.algorithms.traffic.transport import Transport
 from qclique_gpu.backends import cpu_backend
 from qclique_kernels.semiring import infinity
 

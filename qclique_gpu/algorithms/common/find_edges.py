@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from qclique_gpu.algorithms.common.params import Problem
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.common.terms import Problem
 from qclique_gpu.algorithms.traffic.exchange import Span
 from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_kernels.arrays import Array, HostArray
