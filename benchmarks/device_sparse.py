@@ -42,8 +42,8 @@ def for_qblaze(qblaze, gates, asked):
         if type(gate) is qp.MultiControlledX:
             calls.append(("mcx", list(zip(wires, map(bool, gate.control_values), strict=False)), wires[-1]))
         elif type(gate) is qp.GroverOperator:
-            turns = [("h", wire) for wire in wires]
-            calls += [*turns, ("mcphase", [(wire, False) for wire in wires], np.pi), *turns]
+            hadamards = [("h", wire) for wire in wires]
+            calls += [*hadamards, ("mcphase", [(wire, False) for wire in wires], np.pi), *hadamards]
         elif type(gate) is not qc.Send:
             calls.append(
                 (

@@ -17,18 +17,18 @@ def pauli_words(device, wires=16):
     return qp.execute([qp.tape.QuantumScript(layers(wires, depth=3), [qp.expval(hamiltonian)])], device)[0]
 
 
-def batch(device, wires=10, members=100):
+def batch(device, wires=10, batch_size=100):
     @qp.qnode(device, diff_method=None)
     def circuit(angles):
         layers(wires, angles)
         return qp.expval(qp.Z(0) @ qp.X(wires - 1))
 
-    return circuit(np.random.default_rng(0).uniform(0, 6, (4, wires, 2, members)))
+    return circuit(np.random.default_rng(0).uniform(0, 6, (4, wires, 2, batch_size)))
 
 
-def tapes(device, wires=10, members=100):
+def tapes(device, wires=10, batch_size=100):
     """The same as a list of tapes."""
-    each = np.moveaxis(np.random.default_rng(0).uniform(0, 6, (4, wires, 2, members)), -1, 0)
+    each = np.moveaxis(np.random.default_rng(0).uniform(0, 6, (4, wires, 2, batch_size)), -1, 0)
     return qp.execute([qp.tape.QuantumScript(layers(wires, angles), [qp.probs([0, 1])]) for angles in each], device)
 
 

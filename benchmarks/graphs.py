@@ -12,7 +12,7 @@ import numpy as np
 
 import qclique_gpu as qc
 from harness import describe_machine, optional, public_graph, race, report, run_alone, verdict
-from qclique_gpu.algorithms.methods import CONTENDERS
+from qclique_gpu.algorithms.methods import NETWORK_METHODS
 
 
 def write_edges(folder, edges, prefix):
@@ -137,7 +137,7 @@ def start_up():
     for command, seconds in zip(commands[1:], times[1:], strict=True):
         report(f"qclique {command}", seconds, "qclique --help", times[0], at_most=10)
     first_call = "import qclique_gpu as qc, timeit; print(timeit.timeit(lambda: qc.estimate({}, 100, **{}), number=1))"
-    calls = [first_call.format(n, choice.arguments) for n in (1000, 1e12, 1e100) for choice in CONTENDERS.values()]
+    calls = [first_call.format(n, choice.arguments) for n in (1000, 1e12, 1e100) for choice in NETWORK_METHODS.values()]
     show("qc.estimate, the slowest first call of a process", max(float(python("-c", call)) for call in calls), 1)
 
 

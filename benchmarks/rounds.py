@@ -9,8 +9,8 @@ from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.params import PaperConstants, Problem, search_steps
 from qclique_gpu.algorithms.estimator import ONE_CLASS, curves, last_crossing
 from qclique_gpu.algorithms.improved.tuned_plan import TunedPlan, cheapest_grid, tuned_grid
-from qclique_gpu.algorithms.methods import CONTENDERS
-from qclique_gpu.algorithms.paper.promise import PaperFinder
+from qclique_gpu.algorithms.methods import NETWORK_METHODS
+from qclique_gpu.algorithms.paper.promise import PaperFindEdges
 from qclique_gpu.algorithms.pivot_blocks import PivotBlocks
 from qclique_gpu.algorithms.searches.chain import plan_minimum
 from qclique_gpu.algorithms.searches.schedule import _greedy_attempts, ladder
@@ -41,7 +41,7 @@ def race():
         crossing = last_crossing(pair, curves("n"))
         print(f"{crossing} (goal: {latest:g} or less, {verdict(crossing.winner == pair[0] and crossing.n <= latest)})")
     sizes = [10**exponent for exponent in (3, 6, 12, 14, 16, 18, 20, 24, 30, 50)]
-    ways = [plan_closure(Options("shuffle"), n, n).way for n in sizes]
+    ways = [plan_closure(Options("shuffle"), n, n).solver for n in sizes]
     ledgers = [qc.estimate(n, "n", "shuffle") for n in sizes]
     row("n =", sizes)
     row("floyd's rounds", (qc.estimate(n, "n", "floyd").rounds for n in sizes))
@@ -61,17 +61,17 @@ def in_floyd(way):
 def methods():
     sizes, lines, scanned = (256, 10**6, 10**12, 10**20, 10**30, 10**100), curves("n", for_plot=True), curves("n")
     row("worst case at W = n =", sizes)
-    for name, method in CONTENDERS.items():
+    for name, method in NETWORK_METHODS.items():
         low, *rounds = (qc.estimate(n, "n", **method.arguments).rounds for n in (10**80, *sizes))
         row(f"{name} (exponent {math.log10(rounds[-1] / low) / 20:.3f})", rounds)
     row(ONE_CLASS, (lines[ONE_CLASS](math.log10(n)) for n in sizes))
-    for quantum in (name for name, method in CONTENDERS.items() if method.quantum):
+    for quantum in (name for name, method in NETWORK_METHODS.items() if method.quantum):
         print(
             *(last_crossing((quantum, rival), scanned) for rival in ("floyd", "kleene", "semiring", "broadcast")),
             sep="\n",
         )
     graph = random_digraph(256, 256, 0)
-    for name, method in CONTENDERS.items():
+    for name, method in NETWORK_METHODS.items():
         row(f"executed at n = 256: {name}", [qc.apsp(graph, seed=0, **method.arguments).ledger.rounds], ",")
 
 
@@ -88,21 +88,21 @@ def schedules_and_copies():
 
 def savings(n):
     """The rounds of the widest product, as the tuned changes are made one after another."""
-    terms = plan_closure(Options(), n, WEIGHT).terms
-    problem, steps = Problem(terms, terms.widest), search_steps(terms.widest)
+    params = plan_closure(Options(), n, WEIGHT).params
+    problem, steps = Problem(params, params.max_bound), search_steps(params.max_bound)
 
     def rounds(plan, extra=lambda meter: None):
-        meter = Meter(n, terms.bandwidth)
+        meter = Meter(n, params.bandwidth)
         plan.charge(meter, steps)
         extra(meter)
         return meter.ledger.rounds
 
     def paper(constants, tripartite=True):
-        return PaperFinder(Problem(replace(terms, constants=constants), terms.widest, tripartite))
+        return PaperFindEdges(Problem(replace(params, constants=constants), params.max_bound, tripartite))
 
     unpromised = PaperConstants(one_class=True, promise=2.0 * n)
     papers_blocks = TunedPlan(problem, tuned_grid(n, 2 ** (n.bit_length() // 2), 3))
-    tuned = TunedPlan(problem, cheapest_grid(terms))
+    tuned = TunedPlan(problem, cheapest_grid(params))
 
     def travelling_state(meter):
         meter.charge(tuned.deal, steps)

@@ -15,7 +15,7 @@ def layers(wires, angles=None, depth=10):
     angles = np.random.default_rng(0).uniform(0, 6, (depth, wires, 2)) if angles is None else angles
     gates = []
     for layer in angles:
-        gates += [turn(layer[wire, i], wire) for wire in range(wires) for i, turn in enumerate((qp.RY, qp.RZ))]
+        gates += [rotation(layer[wire, i], wire) for wire in range(wires) for i, rotation in enumerate((qp.RY, qp.RZ))]
         gates += [qp.CNOT([wire, wire + 1]) for first in (0, 1) for wire in range(first, wires - 1, 2)]
     return gates
 

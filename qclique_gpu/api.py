@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 from qclique_gpu.algorithms.common.options import Options, Progress
-from qclique_gpu.algorithms.footprint import require_room
+from qclique_gpu.algorithms.footprint import require_run_memory
 from qclique_gpu.graphs.matrices import shape_of, vertex_count
 from qclique_gpu.graphs.operands import operands
 from qclique_gpu.graphs.weights import weighted_graph
@@ -68,7 +68,7 @@ def apsp(
     (1.0, [0, 1, 2])
     """
     options = Options.from_arguments(locals())
-    require_room(options, vertex_count(graph), apsp=True, paths=paths)
+    require_run_memory(options, vertex_count(graph), apsp=True, paths=paths)
     return solve_apsp(options, weighted_graph(graph, weight, options.decimals), paths)
 
 
@@ -117,7 +117,7 @@ def distance_product(
     n = max(rows, inner, columns)
     # With no network nothing is padded to n × n, so a square as large as the largest matrix is enough.
     side = n if options.uses_network(n) else int(max(rows * inner, inner * columns, rows * columns) ** 0.5)
-    require_room(options, side)
+    require_run_memory(options, side)
     return solve_product(options, operands(a, b, options.decimals))
 
 
@@ -157,5 +157,5 @@ def negative_triangles(
     [(0, 1), (0, 2), (1, 2)]
     """
     options = Options.from_arguments(locals())
-    require_room(options, vertex_count(graph), tripartite=False)
+    require_run_memory(options, vertex_count(graph), tripartite=False)
     return solve_triangles(options, weighted_graph(graph, weight, options.decimals))

@@ -7,7 +7,7 @@ from functools import cache
 from typing import NamedTuple, TypeVar
 
 from qclique_gpu.errors import BackendError, LimitError
-from qclique_gpu.limits import SMALL, describe_size, require_choice, require_memory
+from qclique_gpu.limits import MAX_UNCHECKED_BYTES, describe_size, require_choice, require_memory
 from qclique_gpu.names import BACKENDS
 from qclique_kernels.backend import Backend
 
@@ -15,9 +15,9 @@ Result = TypeVar("Result")
 
 #: Under `auto`, smaller work stays on the CPU. docs/cuda.md gives the reasons.
 MIN_GPU_WIRES = 18
-FEWEST_VERTICES_ON_GPU = 512
+MIN_GPU_VERTICES = 512
 #: Even under `cuda`, a state with fewer amplitudes than one block has threads stays on the CPU.
-NARROWEST_FORCED = 8
+MIN_FORCED_GPU_WIRES = 8
 #: After work that left more than this in CuPy's pool, the pool is handed back to the driver.
 _MAX_POOL_BYTES = 2**28
 _FORKED = "a forked child cannot use the GPU that its parent has opened; start workers with the 'spawn' method"
@@ -48,9 +48,9 @@ def requested_backend(name: str | None) -> str:
     return name
 
 
-def narrowest_on_gpu(name: str) -> int:
+def min_gpu_wires(name: str) -> int:
     """The fewest wires for which a dense state goes to the GPU, under the backend of this name."""
-    return MIN_GPU_WIRES if name == "auto" else NARROWEST_FORCED
+    return MIN_GPU_WIRES if name == "auto" else MIN_FORCED_GPU_WIRES
 
 
 @cache
@@ -104,7 +104,7 @@ def choose_backend(name: str | None, worth_a_gpu: bool = True) -> Backend:
 
 def require_gpu_memory(backend: Backend, size: int, what: str, advice: str = "") -> None:
     """Raise `MemoryError` if the work fits only the host, and `LimitError` if it fits nowhere."""
-    if size > SMALL:
+    if size > MAX_UNCHECKED_BYTES:
         free = backend.xp.cuda.runtime.memGetInfo()[0] + backend.xp.get_default_memory_pool().free_bytes()
         if size > free:
             require_memory(size, what, advice)

@@ -10,8 +10,8 @@ from qclique_gpu.algorithms.common.run import Run
 from qclique_gpu.algorithms.local.floyd_warshall import CycleDetected
 from qclique_gpu.algorithms.searches.circuits import CompactCircuits
 from qclique_gpu.algorithms.searches.literal import NetworkCircuits
-from qclique_gpu.backends import FEWEST_VERTICES_ON_GPU, run_on_backend
-from qclique_gpu.waiting import with_detour
+from qclique_gpu.backends import MIN_GPU_VERTICES, run_on_backend
+from qclique_gpu.waiting import with_delay_cause
 from qclique_kernels.backend import Backend
 
 Output = TypeVar("Output")
@@ -24,9 +24,9 @@ def execute(
 
     `products` is the most distance products that it may need, which is the length of the progress bar.
     """
-    with _reporter(options.progress, options.record.label) as report:
+    with _reporter(options.progress, options.method_spec.label) as report:
         attempt = partial(_run, options, n, protocol, lambda done: report(min(done / products, 1.0)))
-        output, run = run_on_backend(options.backend, attempt, n >= FEWEST_VERTICES_ON_GPU)
+        output, run = run_on_backend(options.backend, attempt, n >= MIN_GPU_VERTICES)
         report(1.0)
     return output, {
         "method": options.method,
@@ -77,7 +77,7 @@ def _reporter(progress: Progress, label: str) -> Iterator[Callable[[float], None
 
     class Activity(rich.ProgressColumn):
         def render(self, task: rich.Task) -> str:
-            return with_detour(label)
+            return with_delay_cause(label)
 
     columns = rich.BarColumn(), rich.TaskProgressColumn(), rich.TimeElapsedColumn(), Activity()
     with rich.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:

@@ -13,7 +13,7 @@ from typing import Any
 from qclique_gpu.errors import LimitError
 
 #: Requests below this many bytes are granted without asking the system.
-SMALL = 2**24
+MAX_UNCHECKED_BYTES = 2**24
 #: A float64 holds every integer below this.
 EXACT_INTEGERS = 2**53
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
@@ -57,7 +57,7 @@ def describe_size(size: int) -> str:
 
 def require_memory(size: int, what: str, advice: str = "") -> None:
     """Raise `LimitError` unless `size` more bytes fit."""
-    if size > SMALL and size > (available := available_memory()):
+    if size > MAX_UNCHECKED_BYTES and size > (available := available_memory()):
         message = f"{what} needs about {describe_size(size)} of memory, and {describe_size(available)} is free"
         raise LimitError(f"{message}; {advice}" if advice else message)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.footprint import require_room
+from qclique_gpu.algorithms.footprint import require_run_memory
 from qclique_gpu.algorithms.local.cycles import bellman_ford
 from qclique_gpu.algorithms.local.direct import direct_apsp, fastest_type
 from qclique_gpu.algorithms.local.floyd_warshall import CycleDetected
@@ -44,7 +44,7 @@ def _run_apsp(
         return execute(options, n, 1, lambda run: (*direct_apsp(run.backend, graph, paths), 0))
     bounds = plan_closure(options, n, weights.bound, paths).bounds
     dtype = weights.integer_type(2 * bounds[-1] + 1, options.method)
-    require_room(options, n, itemsize=dtype.itemsize, apsp=True, paths=paths)
+    require_run_memory(options, n, itemsize=dtype.itemsize, apsp=True, paths=paths)
 
     def protocol(run: Run) -> tuple[HostArray, HostArray | None, int]:
         host = run.backend.to_host
@@ -59,14 +59,14 @@ def solve_product(options: Options, pair: Operands) -> ProductResult:
     (rows, inner), columns = pair.left.matrix.shape, pair.right.matrix.shape[1]
     n = max(rows, inner, columns)
     if options.uses_network(n):
-        require_room(options, n, itemsize=pair.integer_type(options.method).itemsize)
+        require_run_memory(options, n, itemsize=pair.integer_type(options.method).itemsize)
 
     def protocol(run: Run) -> HostArray:
         backend = run.backend
         if options.uses_network(n):
             a, b = map(backend.to_device, pair.encode(pair.integer_type(options.method), n))
             return backend.to_host(network_product(run, options, a, b))[:rows, :columns]
-        dtype = fastest_type(backend, pair.larger, 1 if pair.bottom is None else 5)
+        dtype = fastest_type(backend, pair.larger, 1 if pair.minus_infinity_code is None else 5)
         return backend.to_host(backend.min_plus(*map(backend.to_device, pair.encode(dtype))))
 
     codes, fields = execute(options, n, 1, protocol)
@@ -83,7 +83,7 @@ def solve_triangles(options: Options, graph: WeightedGraph) -> TrianglesResult:
         )
     integers = weights.integer_type(2 * weights.bound + 1, options.method) if options.uses_network(n) else None
     if integers is not None:
-        require_room(options, n, itemsize=integers.itemsize, tripartite=False)
+        require_run_memory(options, n, itemsize=integers.itemsize, tripartite=False)
 
     def protocol(run: Run) -> HostArray:
         codes = weights.encode(fastest_type(run.backend, weights, 3) if integers is None else integers)

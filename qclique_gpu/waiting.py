@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from threading import Event, Thread
 from traceback import walk_stack
 
-PATIENCE_SECONDS, _REFRESH_SECONDS = 1.0, 0.2
+DELAY_SECONDS, _REFRESH_SECONDS = 1.0, 0.2
 #: What a thread is doing while it is in one of these modules. The first match is shown.
 _SLOW_MODULES = {
     "qclique_kernels.cuda.probe": "testing the GPU",
@@ -15,7 +15,7 @@ _SLOW_MODULES = {
 }
 
 
-def with_detour(activity: str) -> str:
+def with_delay_cause(activity: str) -> str:
     """The activity, with what is delaying it in brackets: a GPU's self-test, a compilation or an import."""
     stacks = (walk_stack(frame) for frame in sys._current_frames().values())
     modules = {frame.f_globals.get("__name__") for stack in stacks for frame, _ in stack}
@@ -34,7 +34,7 @@ def status(describe: Callable[[], str]) -> Iterator[None]:
 
     def show() -> None:
         width = 0
-        while not done.wait(_REFRESH_SECONDS if width else PATIENCE_SECONDS):
+        while not done.wait(_REFRESH_SECONDS if width else DELAY_SECONDS):
             width = max(width, len(line := describe()))
             print(f"\r{line:{width}}", end="", file=stream, flush=True)
         if width:

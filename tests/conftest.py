@@ -110,7 +110,7 @@ def install_cupy(monkeypatch):
 @pytest.fixture
 def even_tiny_states(monkeypatch):
     """They go to the GPU under `cuda`."""
-    monkeypatch.setattr(backends, "NARROWEST_FORCED", 0)
+    monkeypatch.setattr(backends, "MIN_FORCED_GPU_WIRES", 0)
 
 
 @pytest.fixture
@@ -139,16 +139,16 @@ def engine(request, monkeypatch):
     elif name != "automatic":
         monkeypatch.setattr(joining, "prefers_dense", prefers_dense)
     if name != "automatic":
-        for fewest in ("FEWEST_GATES", "FEWEST_IN_TIME"):
+        for fewest in ("MIN_SAMPLED_GATES", "MIN_GATES"):
             monkeypatch.setattr(few_rows, fewest, 0 if name == "few rows" else np.inf)
         for module in (simulate, batches) if name != "stacked" else ():
-            monkeypatch.setattr(module, "WIDEST_STACKED", -1)
+            monkeypatch.setattr(module, "MAX_STACKED_WIRES", -1)
     if name == "compiled sparse":
-        monkeypatch.setattr(sparse, "FEWEST_COMPILED", 1)
+        monkeypatch.setattr(sparse, "MIN_COMPILED_ROWS", 1)
         monkeypatch.setattr(JIT_THRESHOLD, "seconds", 0)
-        monkeypatch.setattr(state, "_FEWEST_LAYERED", 1)
+        monkeypatch.setattr(state, "_MIN_LAYER_ROWS", 1)
     if name == "tiny tiles":
-        monkeypatch.setattr(statevector, "NARROWEST_COMPILED", 6)
+        monkeypatch.setattr(statevector, "MIN_COMPILED_WIRES", 6)
         monkeypatch.setattr(passes, "TILE_BYTES", 16)
         monkeypatch.setattr(passes, "RUN_BYTES", 16)
     return name

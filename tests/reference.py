@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 from scipy.stats import unitary_group
 
 from qclique_gpu.algorithms.common.run import Run
-from qclique_gpu.algorithms.methods import CONTENDERS, RUNNABLE
+from qclique_gpu.algorithms.methods import NETWORK_METHODS, REGISTRY
 from qclique_gpu.algorithms.searches.circuits import CompactCircuits
 from qclique_gpu.backends import cpu_backend
 from qclique_gpu.engine.states.dense import DenseFactor
@@ -18,8 +18,8 @@ from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, REFLECT, Gate
 
 INF = math.inf
 #: Keyword arguments for each way of running, by name.
-NETWORK = {name: method.arguments for name, method in CONTENDERS.items()}
-EVERY = {name: method.arguments for name, method in RUNNABLE.items()}
+NETWORK = {name: method.arguments for name, method in NETWORK_METHODS.items()}
+EVERY = {name: method.arguments for name, method in REGISTRY.items()}
 
 
 def min_plus(a, b):

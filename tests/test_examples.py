@@ -14,6 +14,7 @@ import pytest
 from typer.testing import CliRunner
 
 import qclique_gpu as qc
+from pennylane_qclique import CliqueDevice
 from qclique_gpu.algorithms.searches.schedule import ideal_miss
 from qclique_gpu.cli.app import app
 
@@ -53,7 +54,7 @@ def test_the_diameter_example_s_schedule_is_as_good_as_it_claims():
 
 
 PUBLIC = {name: getattr(qc, name) for name in qc.__all__ if name != "routines"}
-PUBLIC |= {name: getattr(qc.routines, name) for name in qc.routines.__all__}
+PUBLIC |= {name: getattr(qc.routines, name) for name in qc.routines.__all__} | {"CliqueDevice": CliqueDevice}
 
 
 @pytest.mark.parametrize("name", PUBLIC)

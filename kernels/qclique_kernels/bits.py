@@ -37,7 +37,7 @@ def offsets_of(targets: Iterable[int]) -> list[int]:
     return offsets
 
 
-def singles(mask: int) -> list[int]:
+def single_bits(mask: int) -> list[int]:
     """The mask's set bits, each as a mask of its own, the lowest first."""
     bits = []
     while mask:

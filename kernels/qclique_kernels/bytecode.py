@@ -11,7 +11,7 @@ from qclique_kernels.arrays import Array, HostArray
 from qclique_kernels.words import Words
 
 #: The fewest wires of a batch element's state, and the most targets of a matrix.
-MIN_ELEMENT_WIDTH, WIDEST_MATRIX = 4, 5
+MIN_ELEMENT_WIDTH, MAX_MATRIX_WIRES = 4, 5
 
 
 class Opcode(IntEnum):

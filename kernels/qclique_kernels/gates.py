@@ -66,7 +66,7 @@ class Gate(NamedTuple):
         return (*self.controls, *self.targets)
 
     @property
-    def spread(self) -> int:
+    def fan_out(self) -> int:
         """The most basis states that the gate makes of one."""
         if self.kind is MATRIX:
             return int((abs(self.data) > FLOOR).sum(axis=0).max())

@@ -14,7 +14,7 @@ from qclique_kernels.bytecode import Opcode, Operands
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, REFLECT, Gate
 from qclique_kernels.planning.planner import Planner
 from qclique_kernels.semiring import infinity, largest_operand
-from qclique_kernels.sparse import PHASE, table_line
+from qclique_kernels.sparse import PHASE, encode_instruction
 
 Answers = list[HostArray]
 _BOUNDS = 0, 3, 70
@@ -150,7 +150,7 @@ def _batches(backend: Backend, dtype: Any) -> Answers:
 
 def _sparse(backend: Backend, dtype: Any) -> Answers:
     state = backend.sparse_vector(np.arange(8, dtype=np.uint64)[None], np.arange(8) / 12 + 0.01j)
-    state.run(np.frombuffer(table_line(40, [1, 2]) + table_line(PHASE, [81], 1j), np.int64), 2)
+    state.run(np.frombuffer(encode_instruction(40, [1, 2]) + encode_instruction(PHASE, [81], 1j), np.int64), 2)
     state.apply(Gate(MATRIX, (1,), {}, _rotation(1, 1)), lambda rows: None)
     return [state.probabilities([40, 1]), np.array(state.occurring())]
 

@@ -20,13 +20,13 @@ from qclique_kernels.words import Words, by_x_mask
 PHASE, SIGN = -1, -2
 
 
-def table_line(target: int, controls: Sequence[int], phase: complex = 1) -> bytes:
+def encode_instruction(target: int, controls: Sequence[int], phase: complex = 1) -> bytes:
     """Encode an X or a phase as int64 words: the target, the number of controls, the phase, and each 2·bit + value."""
     return struct.pack(f"2q2d{len(controls)}q", target, len(controls), phase.real, phase.imag, *controls)
 
 
 def decode_instructions(bytecode: HostArray) -> Iterator[tuple[int, dict[int, int], complex]]:
-    """The target, controls and phase of each instruction that `table_line` has encoded."""
+    """The target, controls and phase of each instruction that `encode_instruction` has encoded."""
     numbers, reals, at = bytecode.tolist(), bytecode.view(np.float64), 0
     while at < len(numbers):
         target, end = numbers[at], at + 4 + numbers[at + 1]
@@ -108,7 +108,7 @@ class SparseVector:
         return rows
 
     def run(self, bytecode: HostArray, instructions: int) -> None:
-        """Apply so many instructions from `table_line`, in place."""
+        """Apply so many instructions from `encode_instruction`, in place."""
         for target, controls, phase in decode_instructions(bytecode):
             if target >= 0:
                 word = self.words[target >> 6]
@@ -150,7 +150,7 @@ class SparseVector:
         rests = self.words & ~self._mask_words(mask_of(gate.targets))
         if len(self):
             labels, firsts = self.groups(rests)
-            reserve(min(len(firsts) * span, len(self) * gate.spread))
+            reserve(min(len(firsts) * span, len(self) * gate.fan_out))
             groups, columns, self.amplitudes = self._mixed(gate, labels, columns, (len(firsts), span))
             places = dict(enumerate(reversed(gate.targets)))
             self.words = xp.ascontiguousarray(rests[:, firsts[groups]])

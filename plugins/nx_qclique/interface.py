@@ -122,7 +122,7 @@ class BackendInterface:
     def can_run(name: str, args: Any, kwargs: Any) -> bool | str:
         """True, or the reason why not."""
         from qclique_gpu.algorithms.common.options import Options
-        from qclique_gpu.algorithms.footprint import require_room
+        from qclique_gpu.algorithms.footprint import require_run_memory
 
         if (name := _OUR_NAMES.get(name, name)) not in FUNCTIONS:
             return "it is not implemented"
@@ -133,7 +133,7 @@ class BackendInterface:
         if callable(weight):
             return "weight functions are not supported"
         try:
-            require_room(Options("direct"), len(graph), paths="predecessor" in name)
+            require_run_memory(Options("direct"), len(graph), paths="predecessor" in name)
         except LimitError as error:
             return str(error)
         return EdgeWeights(graph, weight).why_unsupported(allow_negative="dijkstra" not in name) or True

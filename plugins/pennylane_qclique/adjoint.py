@@ -22,8 +22,8 @@ from qclique_gpu.frontend.circuit import Circuit
 from qclique_gpu.frontend.generators import generator_of
 from qclique_gpu.frontend.measurements.batched import can_read
 from qclique_gpu.frontend.parameters import is_differentiated
-from qclique_gpu.frontend.simulate import WIDEST_ALWAYS_DENSE
-from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.frontend.simulate import MAX_ALWAYS_DENSE_WIRES
+from qclique_gpu.network.nodes import BaseNetwork
 
 _NOT_GATES = {
     qp.ops.MidMeasure: "mid-circuit measurements",
@@ -35,7 +35,7 @@ _NOT_GATES = {
 _AMPLITUDES_PER_GATE, _AMPLITUDES_PER_ROW = 15_000, 2
 
 
-def static_obstacle(tape: QuantumScript, network: Nodes | None) -> str | None:
+def static_obstacle(tape: QuantumScript, network: BaseNetwork | None) -> str | None:
     """What rules out the adjoint method, if anything, as far as can be seen without lowering the tape."""
     if tape.shots:
         return "shots"
@@ -48,7 +48,7 @@ def static_obstacle(tape: QuantumScript, network: Nodes | None) -> str | None:
     return next((f"the measurement {type(m).__name__.removesuffix('MP')}" for m in unread), None)
 
 
-def traceable(tape: Tape, wanted: Wanted, network: Nodes | None) -> Tape:
+def traceable(tape: Tape, wanted: Wanted, network: BaseNetwork | None) -> Tape:
     """The tape with each untraceable operation that holds a wanted parameter decomposed; the same tape if none is."""
     if not (untraced := set(wanted) - tape.engine_circuit.trace.differentiable):
         return tape
@@ -83,7 +83,7 @@ def _traceable_steps(op: Operator) -> Iterator[Operator]:
         yield from (qp.evolve(term, angle) for term in (*terms, *reversed(terms)))
 
 
-def obstacle(tape: Tape, wanted: Wanted, network: Nodes | None) -> str | None:
+def obstacle(tape: Tape, wanted: Wanted, network: BaseNetwork | None) -> str | None:
     """What keeps the adjoint method from giving the derivatives in the wanted parameters, if anything."""
     if reason := static_obstacle(tape, network):
         return reason
@@ -105,9 +105,9 @@ def is_worthwhile(task: Task, wanted: Wanted, passes: int, hardware: Hardware) -
     """Whether the adjoint method fits the memory, and `passes` backward passes are quicker than shifted circuits."""
     circuit, width = task.circuit, len(task.used)
     entries = sum(adjoint.entries(circuit, wanted))
-    if not adjoint.has_room(width, hardware):
+    if not adjoint.fits_in_memory(width, hardware):
         return False
-    unknown = width <= WIDEST_ALWAYS_DENSE or (circuit.is_abstract and circuit.trace.opaque)
+    unknown = width <= MAX_ALWAYS_DENSE_WIRES or (circuit.is_abstract and circuit.trace.opaque)
     parametric = None if unknown else circuit.parametric
     rows = 1 << (parametric.largest_factor if parametric else width)
     return passes << width <= entries * (_AMPLITUDES_PER_GATE + _AMPLITUDES_PER_ROW * rows)

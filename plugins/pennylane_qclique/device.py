@@ -24,7 +24,7 @@ from pennylane_qclique.tapes import Tape, elements_of
 from pennylane_qclique.transforms import convert_to_numpy, expand_broadcasts, expose_parameters, validate
 from qclique_gpu.backends import choose_backend, requested_backend
 from qclique_gpu.frontend.parameters import is_abstract
-from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.network.nodes import BaseNetwork
 
 #: The device option that holds the user's `Request`. A configuration that has it is set up already.
 _REQUEST = "request"
@@ -83,13 +83,13 @@ class CliqueDevice(SimulatingDevice):
         wires: Any = None,
         shots: Any = None,
         *,
-        network: Nodes | None = None,
+        network: BaseNetwork | None = None,
         backend: str | None = None,
         seed: Any = "global",
         c_dtype: Any = np.complex128,
         max_workers: int | None = None,
     ) -> None:
-        if not isinstance(network, Nodes | None):
+        if not isinstance(network, BaseNetwork | None):
             kind = type(network).__name__
             raise TypeError(f"network must be a Clique or a Network, not {kind}; try qc.Network(graph)")
         super().__init__(wires=network.wires if wires is None and network else wires, shots=shots)

@@ -35,8 +35,8 @@ from pennylane_qclique.shift_rules import (
 from pennylane_qclique.tapes import Tape, elements_of, mark_trainable, with_observable_data, with_operations
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.frontend.measurements.exact import InParts, Success
-from qclique_gpu.frontend.parameters import broadcast_flags, hidden_parameter, is_differentiated, plain
+from qclique_gpu.frontend.measurements.exact import RealAndImaginary, Success
+from qclique_gpu.frontend.parameters import broadcast_flags, hidden_parameter_error, is_differentiated, plain
 from qclique_gpu.frontend.simulate import shaped, stacked
 
 _LINEAR = (kinds.ExpectationMP, kinds.ProbabilityMP, kinds.ShadowExpvalMP)
@@ -150,7 +150,7 @@ def shift_obstacle(tape: Any) -> str | None:
 
 def can_shift(tape: Tape, wanted: Sequence[int]) -> bool:
     """Whether there are shift rules for these parameters and for the measurements."""
-    known = *_LINEAR, *_SPECTRAL, kinds.VarianceMP, kinds.StateMP, InParts, Success
+    known = *_LINEAR, *_SPECTRAL, kinds.VarianceMP, kinds.StateMP, RealAndImaginary, Success
     if not all(isinstance(m, known) for m in tape.measurements):
         return False
     trained = tape.owners_of(wanted)
@@ -163,7 +163,7 @@ def can_shift(tape: Tape, wanted: Sequence[int]) -> bool:
 def needs_backprop_error(tape: Tape) -> DeviceError:
     """The error for a tape that `needs_backprop`, and cannot have it."""
     advice = "torch.func and torch's forward mode need diff_method='best' or 'backprop', and no shots"
-    return hidden_parameter() if tape.hidden else DeviceError(advice)
+    return hidden_parameter_error() if tape.hidden else DeviceError(advice)
 
 
 def shifted(tape: Any, *arguments: Any, asked_by_name: bool = False, **options: Any) -> tuple[Any, Any]:
@@ -204,7 +204,7 @@ class _Linearised(NamedTuple):
 
 
 def _is_amplitudes(measurement: Any) -> bool:
-    return type(measurement) is InParts and type(measurement.whole) is kinds.StateMP
+    return type(measurement) is RealAndImaginary and type(measurement.whole) is kinds.StateMP
 
 
 def _linearised(measurement: Any) -> _Linearised:
@@ -218,9 +218,9 @@ def _linearised(measurement: Any) -> _Linearised:
             lambda moments, gradients: gradients[1] - 2 * moments[0] * gradients[0],
         )
     if isinstance(measurement, _SPECTRAL):
-        density = InParts(kinds.DensityMatrixMP(measurement.wires))
+        density = RealAndImaginary(kinds.DensityMatrixMP(measurement.wires))
         return _Linearised([density], as_complex, partial(_spectral_derivative, measurement))
-    if isinstance(measurement, (*_LINEAR, InParts)):
+    if isinstance(measurement, (*_LINEAR, RealAndImaginary)):
         return _Linearised([measurement], power=0.5 if _is_amplitudes(measurement) else 1)
     advice = "" if isinstance(measurement, _SAMPLED) else "; use diff_method='finite-diff'"
     raise DeviceError(f"qclique.gpu cannot differentiate {type(measurement).__name__.removesuffix('MP')}{advice}")

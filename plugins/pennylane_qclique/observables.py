@@ -18,8 +18,8 @@ from pennylane.tape import QuantumScript
 
 from pennylane_qclique.tapes import Tape, mark_trainable
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.frontend.lowering import MOST_REPEATS, require_matrix
-from qclique_gpu.frontend.measurements.exact import InParts
+from qclique_gpu.frontend.lowering import MAX_REPEATS, require_matrix
+from qclique_gpu.frontend.measurements.exact import RealAndImaginary
 from qclique_gpu.frontend.parameters import is_differentiated, is_transformed, plain, spec_of
 from qclique_gpu.frontend.simulate import shaped
 from qclique_gpu.quantum.messages import operands_of
@@ -120,7 +120,7 @@ def with_real_results(tape: QuantumScript) -> RewrittenTape:
 
     PennyLane cannot hand complex derivatives to a framework.
     """
-    return _rewritten(tape, lambda m: ([InParts(m)], as_complex) if isinstance(m, kinds.StateMP) else None)
+    return _rewritten(tape, lambda m: ([RealAndImaginary(m)], as_complex) if isinstance(m, kinds.StateMP) else None)
 
 
 def as_complex(parts: Any) -> Any:
@@ -196,7 +196,7 @@ def terms_of(observable: Operator) -> list[tuple[Any, Operator]]:
         return [term for operand in observable.operands for term in terms_of(operand)]
     if isinstance(observable, SProd):
         return [(observable.scalar * weight, op) for weight, op in terms_of(observable.base)]
-    if isinstance(observable, Prod) or (isinstance(observable, Pow) and observable.z in range(1, MOST_REPEATS)):
+    if isinstance(observable, Prod) or (isinstance(observable, Pow) and observable.z in range(1, MAX_REPEATS)):
         operands = observable.operands if isinstance(observable, Prod) else [observable.base] * int(observable.z)
         choices = (zip(*choice, strict=True) for choice in product(*map(terms_of, operands)))
         return [(prod(weights), qp.prod(*factors)) for weights, factors in choices]

@@ -23,7 +23,7 @@ from pennylane_qclique.simulation import SimulatingDevice
 from pennylane_qclique.tapes import Tape, mark_trainable, require_known_wires, with_operations
 from pennylane_qclique.transforms import expose_parameters, with_barriers
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.compat.workflow import TransformCopy, trained_of
+from qclique_gpu.compat.workflow import TransformCopy, trainable_of
 from qclique_gpu.frontend.parameters import is_abstract, is_differentiated
 from qclique_gpu.quantum.messages import operands_of
 
@@ -64,7 +64,7 @@ class CheckedGradient(TransformCopy):
         """The gradient's own expansion, after copying arrays and decomposing what PennyLane would rebind wrongly."""
         if tape.traced:
             copied = tape.with_copied_arrays().rebound()
-            tape = Tape(copied.operations, copied.measurements, tape.shots, trained_of(tape))
+            tape = Tape(copied.operations, copied.measurements, tape.shots, trainable_of(tape))
         if any(map(_is_rebound_wrongly, tape.operations)):
             tape = Tape.of(with_operations(with_barriers(tape, self._device.network), _safe_steps))
         ready = with_barriers(tape, self._device.network)

@@ -17,7 +17,7 @@ from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.frontend.batches import Task
 from qclique_gpu.frontend.circuit import Circuit
 from qclique_gpu.frontend.simulate import Simulator
-from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.network.nodes import BaseNetwork
 from qclique_gpu.quantum.accounts import checked_operations
 from qclique_gpu.quantum.messages import has_messages
 from qclique_gpu.quantum.rounds import require_wires
@@ -32,7 +32,7 @@ BACKPROP = "backprop"
 class SimulatingDevice(DeviceBase):
     """A device that only executes tapes. `key` holds the numbers of a JAX key, if the seed was one."""
 
-    network: Nodes | None
+    network: BaseNetwork | None
     c_dtype: Any = np.complex128
     _requested_backend: str
     _random: np.random.Generator
@@ -103,7 +103,7 @@ class SimulatingDevice(DeviceBase):
     def on_hardware(self, work: Callable[[Hardware], Result], tasks: Sequence[Task]) -> Result:
         """The result of `work` on the backend that suits the tasks' sizes."""
         name = self._requested_backend
-        narrowest, elements = backends.narrowest_on_gpu(name), sum(task.count for task in tasks)
+        narrowest, elements = backends.min_gpu_wires(name), sum(task.count for task in tasks)
         wide = any(elements << len(task.wires) >> narrowest for task in tasks)
         return backends.run_on_backend(name, lambda backend: work(Hardware(backend, self.c_dtype, narrowest)), wide)
 

@@ -16,7 +16,7 @@ from pennylane.wires import Wires
 
 from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import unrecorded
-from qclique_gpu.compat.workflow import plain_hash, trained_of
+from qclique_gpu.compat.workflow import plain_hash, trainable_of
 from qclique_gpu.frontend.batches import Task
 from qclique_gpu.frontend.circuit import Circuit
 from qclique_gpu.frontend.hidden_parameters import hidden_values
@@ -33,7 +33,9 @@ class Tape(QuantumScript):
     @classmethod
     def of(cls, tape: QuantumScript) -> "Tape":
         """The tape itself if it is a `Tape`, or else a `Tape` with its contents."""
-        return tape if isinstance(tape, cls) else cls(tape.operations, tape.measurements, tape.shots, trained_of(tape))
+        return (
+            tape if isinstance(tape, cls) else cls(tape.operations, tape.measurements, tape.shots, trainable_of(tape))
+        )
 
     @cached_property
     def engine_circuit(self) -> Circuit:
@@ -178,7 +180,7 @@ def elements_of(tape: Tape) -> tuple[list[QuantumScript], Callable[[Any], Any]]:
     if (circuit := tape.engine_circuit).batch_size is None:
         return [tape], null_postprocessing
     elements = [circuit.element(element, circuit.data) for element in range(circuit.batch_size)]
-    return [Tape(operations, tape.measurements, tape.shots, trained_of(tape)) for operations in elements], stacked
+    return [Tape(operations, tape.measurements, tape.shots, trainable_of(tape)) for operations in elements], stacked
 
 
 def mark_trainable(tape: QuantumScript) -> QuantumScript:

@@ -15,7 +15,7 @@ from pennylane_qclique.tapes import Tape, elements_of, with_operations
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.frontend.hidden_parameters import hidden_values
 from qclique_gpu.frontend.lowering import require_supported
-from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.network.nodes import BaseNetwork
 from qclique_gpu.quantum.accounts import checked_schedule
 from qclique_gpu.quantum.messages import as_written
 from qclique_gpu.quantum.rounds import require_wires
@@ -25,7 +25,7 @@ def _can_be_sampled(measurement: Any) -> bool:
     return isinstance(measurement, SampleMeasurement | ClassicalShadowMP | ShadowExpvalMP)
 
 
-def _validate(tape: Any, network: Nodes | None, wires: Any) -> tuple[Any, Any]:
+def _validate(tape: Any, network: BaseNetwork | None, wires: Any) -> tuple[Any, Any]:
     """Check operations and measurements, and resolve dynamic wires.
 
     Wires are checked when the circuit runs, since listing a long circuit's takes a while.
@@ -46,7 +46,7 @@ def _validate(tape: Any, network: Nodes | None, wires: Any) -> tuple[Any, Any]:
 
 
 def expand_checked(
-    tape: Any, network: Nodes | None, expand: Callable[[Any], Any], is_target: Callable[[Any], Any] = is_trainable
+    tape: Any, network: BaseNetwork | None, expand: Callable[[Any], Any], is_target: Callable[[Any], Any] = is_trainable
 ) -> Any:
     """The tape with `expand` applied to its operations, if `is_target` holds for any of them.
 
@@ -66,7 +66,7 @@ def expand_checked(
     return with_operations(tape, steps)
 
 
-def expose_parameters(circuit: Any, network: Nodes | None) -> Tape:
+def expose_parameters(circuit: Any, network: BaseNetwork | None) -> Tape:
     """The tape `in_arrays`, with each template decomposed that hides a differentiated value in its settings."""
     tape = in_arrays(circuit)
     return Tape.of(expand_checked(tape, network, _exposing_steps, _hides_parameters)) if tape.hidden else tape
@@ -88,7 +88,7 @@ def _exposing_steps(op: Any) -> list[Any]:
     return [op]
 
 
-def with_barriers(tape: Any, network: Nodes | None) -> Any:
+def with_barriers(tape: Any, network: BaseNetwork | None) -> Any:
     """The tape checked against the network and given barriers, so that a gradient may decompose it."""
     return tape if network is None else expand_checked(tape, network, lambda op: [op])
 

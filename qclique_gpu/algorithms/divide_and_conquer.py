@@ -75,7 +75,7 @@ class Gather(BlockSolver):
         n, span, grid = problem.n, problem.leg_span, Grid(one_block(size), singletons(size), size)
         self.spread = Exchange("gather blocks", RowsToHomes(n, size, size), span)
         self.share = Exchange("gather blocks", HomesToWorkers(n, grid, "pairs"), span)
-        self.rounds = model_rounds(problem.terms, self.exchanges())
+        self.rounds = model_rounds(problem.params, self.exchanges())
 
     def exchanges(self) -> Iterator[Repeated]:
         return iter([(self.spread, 1), (self.share, 1)] if self.size > 1 else [])
@@ -172,10 +172,10 @@ class DivideAndConquer(Closure):
 
     @cached_property
     def _problem(self) -> Problem:
-        return Problem(self.terms, self.ranges[0])
+        return Problem(self.params, self.ranges[0])
 
     @cached_property
-    def way(self) -> BlockSolver:
+    def solver(self) -> BlockSolver:
         if not self.method.quantum or self.n == 1:
             return cheapest_solver(OneHopProduct(self._problem))
         half = ceil_div(self.n, 2)
@@ -188,17 +188,17 @@ class DivideAndConquer(Closure):
         return announcement("agree to stop", self.n)
 
     def _close(self, run: Run, weights: Array) -> tuple[Array, int]:
-        distances = self.way.close(run, retype(run, weights, product_type(self.ranges[0])))
+        distances = self.solver.close(run, retype(run, weights, product_type(self.ranges[0])))
         if run.announce(self._stop_flags, run.backend.to_host(distances.diagonal() < 0)).any():
             raise CycleDetected
         return retype(run, distances, weights.dtype), self.ranges[0]
 
     def charge(self, meter: Meter) -> None:
-        meter.charge_all(self.way.exchanges())
+        meter.charge_all(self.solver.exchanges())
         meter.charge(self._stop_flags)
         if self.paths:
             plan_product(self.method, self._witness_problem(self.ranges[0])).charge(meter)
 
     def approx_rounds(self, meter: Meter) -> float:
         meter.charge(self._stop_flags)
-        return meter.ledger.rounds + self.way.rounds
+        return meter.ledger.rounds + self.solver.rounds

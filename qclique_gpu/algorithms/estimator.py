@@ -12,7 +12,7 @@ from typing import Any, Literal
 from qclique_gpu.algorithms.common.options import Options
 from qclique_gpu.algorithms.common.params import PaperConstants
 from qclique_gpu.algorithms.common.setup import charge_setup
-from qclique_gpu.algorithms.methods import CHAMPION, CONTENDERS, RIVAL
+from qclique_gpu.algorithms.methods import BEST_CLASSICAL, BEST_QUANTUM, NETWORK_METHODS
 from qclique_gpu.algorithms.tasks import charge_apsp, plan_closure
 from qclique_gpu.algorithms.traffic.meter import CountingMeter, Meter
 from qclique_gpu.errors import LimitError
@@ -24,13 +24,13 @@ Curve = Callable[[float], float]
 #: A fixed W, or W = n at every n.
 MaxWeight = int | Literal["n"]
 
-LARGEST_EXPONENT = 100
+MAX_EXPONENT = 100
 #: The paper's algorithm at its best, with every worker in class 0.
 ONE_CLASS = "one class"
 #: Up to here loads are counted link by link, as in a run. Beyond, the patterns' closed forms bound them.
 _MAX_COUNTED_NODES = 1024
 #: Where crossings are first looked for, as powers of ten.
-_SCANNED_EXPONENTS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50, 64, 80, LARGEST_EXPONENT)
+_SCANNED_EXPONENTS = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40, 50, 64, 80, MAX_EXPONENT)
 #: Crossings are then narrowed to this many decades, about 5%.
 _PRECISION = 0.02
 
@@ -68,8 +68,8 @@ def estimate(
     """
     options = Options(method, constants, failure, bandwidth=bandwidth, backend="cpu")
     size, bound = _integer("n", n), _integer("max_weight", n if max_weight == "n" else max_weight)
-    if size > 10**LARGEST_EXPONENT:
-        raise LimitError(f"estimates reach n = 10^{LARGEST_EXPONENT}, and n is about 10^{math.log10(size):.0f}")
+    if size > 10**MAX_EXPONENT:
+        raise LimitError(f"estimates reach n = 10^{MAX_EXPONENT}, and n is about 10^{math.log10(size):.0f}")
     meter = (CountingMeter if size <= _MAX_COUNTED_NODES else Meter)(size, options.link_bits(size))
     if options.uses_network(size):
         charge_apsp(meter, options, bound, paths)
@@ -93,7 +93,7 @@ def _curve(options: Options, max_weight: MaxWeight, counted: bool) -> Curve:
         n = round(10**exponent)
         meter = (CountingMeter if counted and n <= _MAX_COUNTED_NODES else Meter)(n, options.link_bits(n))
         bound = n if max_weight == "n" else max_weight
-        charge_setup(meter, options.record, bound)
+        charge_setup(meter, options.method_spec, bound)
         return plan_closure(options, n, bound).approx_rounds(meter)
 
     return rounds
@@ -106,7 +106,7 @@ def curves(
 
     A plot's curves count small networks exactly, and include `ONE_CLASS`.
     """
-    choices = {label: method.arguments for label, method in CONTENDERS.items()}
+    choices = {label: method.arguments for label, method in NETWORK_METHODS.items()}
     if for_plot:
         choices[ONE_CLASS] = {"method": "quantum", "constants": PaperConstants(one_class=True)}
     options = partial(Options, failure=failure, bandwidth=bandwidth, backend="cpu")
@@ -123,7 +123,7 @@ class Crossing:
 
     def __str__(self) -> str:
         if self.n is None:
-            return f"{self.winner} beats {self.loser} at every n from 10 to 1e{LARGEST_EXPONENT}: they do not cross"
+            return f"{self.winner} beats {self.loser} at every n from 10 to 1e{MAX_EXPONENT}: they do not cross"
         return f"{self.winner} beats {self.loser} from n = {self.size}"
 
     @property
@@ -142,19 +142,19 @@ def advantage(curves: Mapping[str, Curve]) -> Crossing:
     """The crossing of the best "quantum" method, at each n, with the best "classical" one."""
 
     def best(quantum: bool) -> Curve:
-        names = [name for name, method in CONTENDERS.items() if method.quantum == quantum]
+        names = [name for name, method in NETWORK_METHODS.items() if method.quantum == quantum]
         return lambda exponent: min(curves[name](exponent) for name in names)
 
     sides, bests = ("quantum", "classical"), {"quantum": best(True), "classical": best(False)}
     # The two leaders are quick to scan. Their crossing stands unless another method is ahead of its leader there.
-    crossing = last_crossing(sides, leaders := {"quantum": curves[CHAMPION], "classical": curves[RIVAL]})
-    at = math.log10(crossing.n) if crossing.n else LARGEST_EXPONENT
+    crossing = last_crossing(sides, leaders := {"quantum": curves[BEST_QUANTUM], "classical": curves[BEST_CLASSICAL]})
+    at = math.log10(crossing.n) if crossing.n else MAX_EXPONENT
     return crossing if all(bests[side](at) == leaders[side](at) for side in sides) else last_crossing(sides, bests)
 
 
 def last_crossing(pair: Iterable[str], curves: Mapping[str, Curve]) -> Crossing:
     """The last place from n = 10 to 10^100 where the two named curves change order."""
-    winner, loser = sorted(pair, key=lambda name: curves[name](LARGEST_EXPONENT))
+    winner, loser = sorted(pair, key=lambda name: curves[name](MAX_EXPONENT))
 
     def wins(exponent: float) -> bool:
         return curves[winner](exponent) <= curves[loser](exponent)

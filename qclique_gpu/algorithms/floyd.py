@@ -56,7 +56,7 @@ class BlockedFloydWarshall(BlockSolver):
         self._update = TileLoading(problem, Partition3D(tiles, workers, tiles), columns.homes, self._pivot_rows.result)
         self._reduce_all = Exchange("reduce all", full, span, backwards=True)
         self._collect = Exchange("collect rows", Redistribute(n, size, size, full.homes, RowOwners(size)), span)
-        self.rounds = model_rounds(problem.terms, self._exchanges(())) + steps * self._corner.rounds
+        self.rounds = model_rounds(problem.params, self._exchanges(())) + steps * self._corner.rounds
 
     def exchanges(self) -> Iterator[Repeated]:
         return self._exchanges(self._corner.exchanges())
@@ -132,5 +132,5 @@ class Floyd(DivideAndConquer):
     """The closure of `floyd`."""
 
     @cached_property
-    def way(self) -> BlockSolver:
+    def solver(self) -> BlockSolver:
         return cheapest_floyd(self._problem, self.n)

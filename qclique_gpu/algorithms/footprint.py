@@ -11,7 +11,7 @@ from qclique_gpu.algorithms.traffic.audit import BYTES_PER_CELL
 from qclique_gpu.algorithms.traffic.meter import Meter
 from qclique_gpu.algorithms.traffic.patterns import Load, Pattern
 from qclique_gpu.errors import LimitError
-from qclique_gpu.limits import SMALL, available_memory, describe_size, require_memory
+from qclique_gpu.limits import MAX_UNCHECKED_BYTES, available_memory, describe_size, require_memory
 
 #: Bytes for each pair of vertices: the input, the working copies and the result.
 _DIRECT_BYTES = 28
@@ -33,7 +33,7 @@ class _LargestExchange(Meter):
         return super().load(pattern)
 
 
-def require_room(
+def require_run_memory(
     options: Options, n: int, *, itemsize: int = 2, apsp: bool = False, paths: bool = False, tripartite: bool = True
 ) -> None:
     """Raise `LimitError` unless a run on n vertices fits, with weights of `itemsize` bytes."""
@@ -42,12 +42,12 @@ def require_room(
     if not options.uses_network(n):
         require_memory(least, what, _NO_MATRIX)
         return
-    if options.literal and n > (most := options.record.literal_up_to):
+    if options.literal and n > (most := options.method_spec.literal_up_to):
         raise LimitError(f"a literal run takes at most {most} vertices, not {n:,}; an ordinary run has the same ledger")
-    product = plan_product(options.record, Problem(options.terms(n, [1]), 1, tripartite))
-    halved = apsp and not paths and issubclass(resolve_class(options.record.closure), DivideAndConquer)
+    product = plan_product(options.method_spec, Problem(options.params(n, [1]), 1, tripartite))
+    halved = apsp and not paths and issubclass(resolve_class(options.method_spec.closure), DivideAndConquer)
     size = ((_HALVED_BYTES if halved else _NETWORK_BYTES) + extra + product.matrices * itemsize) * n**2
-    if size > SMALL:
+    if size > MAX_UNCHECKED_BYTES:
         direct = f"the method 'direct' needs {describe_size(least)}"
         advice = f"{direct} for the same answer" if least <= available_memory() else f"even {direct}, but {_NO_MATRIX}"
         require_memory(size, what, f"{advice}; `estimate` gives rounds for any size")

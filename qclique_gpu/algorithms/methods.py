@@ -39,8 +39,8 @@ class Method(NamedTuple):
 
 _KLEENE = "divide_and_conquer:DivideAndConquer"
 #: By the names that `compare` and `sweep` use.
-RUNNABLE = {
-    "quantum": Method("quantum", "paper", finder="paper.promise:PaperFinder", quantum=True),
+REGISTRY = {
+    "quantum": Method("quantum", "paper", finder="paper.promise:PaperFindEdges", quantum=True),
     # From 16 vertices its lists go by Lemma 1's relay, which a circuit's `Send`s do not take.
     "tuned": Method("quantum", "tuned", finder="improved.tuned:TunedFindEdges", quantum=True, literal_up_to=15),
     "scan": Method("scan", finder="classical.scan:ScanFindEdges"),
@@ -56,15 +56,15 @@ RUNNABLE = {
     "direct": Method("direct", closure=None),
 }
 #: Those that have a ledger.
-CONTENDERS = {label: method for label, method in RUNNABLE.items() if method.closure}
+NETWORK_METHODS = {label: method for label, method in REGISTRY.items() if method.closure}
 #: The strongest quantum and classical methods here, for weights that grow with n.
-CHAMPION, RIVAL = "shuffle", "floyd"
-METHODS = tuple(dict.fromkeys(method.name for method in RUNNABLE.values()))
+BEST_QUANTUM, BEST_CLASSICAL = "shuffle", "floyd"
+METHODS = tuple(dict.fromkeys(method.name for method in REGISTRY.values()))
 
 
 def find_method(name: str, constants: str) -> Method:
     """The entry that these arguments of `apsp` select."""
-    return next(method for method in RUNNABLE.values() if method.name == name and method.constants in (None, constants))
+    return next(method for method in REGISTRY.values() if method.name == name and method.constants in (None, constants))
 
 
 def resolve_class(name: str | None) -> Any:

@@ -37,7 +37,7 @@ class PivotBlocks(BlockSolver):
         self.plans = plan_shuffle(problem, (block, block, rest)), plan_shuffle(problem, (rest, block, size))
         self._move_corner = Exchange("collect rows", HRelation(problem.n, block, block), problem.leg_span)
         self.corner = close_corner(block)
-        self.rounds = model_rounds(problem.terms, self._level_exchanges()) + count * self.corner.rounds
+        self.rounds = model_rounds(problem.params, self._level_exchanges()) + count * self.corner.rounds
 
     def _level_exchanges(self) -> Iterator[Repeated]:
         """The exchanges of this level of the recursion, without those that close the corners."""
@@ -81,7 +81,7 @@ def _best_count(ratio: float) -> tuple[float, int]:
 def _floyd_ratio(problem: Problem, size: int) -> float:
     """Roughly, `floyd`'s rounds for a block, over those of a quantum product of its size."""
     words = 4.33 * problem.n ** (1 / 3) * math.sqrt(size / problem.n)
-    return float(words * problem.leg_span.width / problem.terms.bandwidth / approx_rounds(problem))
+    return float(words * problem.leg_span.width / problem.params.bandwidth / approx_rounds(problem))
 
 
 def cheapest_blocks(problem: Problem, size: int) -> BlockSolver:
@@ -102,7 +102,7 @@ class Shuffle(DivideAndConquer):
     """The closure of `shuffle`. The whole matrix is always cut into pivot blocks, so that its products are quantum."""
 
     @cached_property
-    def way(self) -> BlockSolver:
+    def solver(self) -> BlockSolver:
         return cheapest_blocks(self._problem, self.n) if self.n > 1 else Gather(self._problem, 1)
 
     def approx_rounds(self, meter: Meter) -> float:

@@ -32,7 +32,7 @@ class Squaring(Closure):
     def _close(self, run: Run, weights: Array) -> tuple[Array, int]:
         xp, distances = run.xp, weights
         for entries in self.ranges:
-            square = multiply(run, self.method, Problem(self.terms, entries), distances, distances)
+            square = multiply(run, self.method, Problem(self.params, entries), distances, distances)
             # A walk that is already known stays known, even if a search has just missed it.
             square = xp.minimum(retype(run, square, weights.dtype), distances)
             changed = (square < distances).any(axis=1).astype(np.int32)
@@ -49,7 +49,7 @@ class Squaring(Closure):
     def charge(self, meter: Meter, squarings: Iterable[int] | None = None, recorded: RecordedClasses = None) -> None:
         """Bill every squaring, or only those with these indices."""
         for entries in self.ranges if squarings is None else [self.ranges[i] for i in squarings]:
-            plan_product(self.method, Problem(self.terms, entries)).charge(meter, recorded)
+            plan_product(self.method, Problem(self.params, entries)).charge(meter, recorded)
             meter.charge(self._stop_flags)
         if self.paths:
             plan_product(self.method, self._witness_problem(entries)).charge(meter, recorded)

@@ -17,33 +17,33 @@ from qclique_kernels.semiring import infinity
 
 def plan_closure(options: Options, n: int, bound: int, paths: bool = False) -> Closure:
     """The method's plan for APSP on n vertices with weights in ±bound."""
-    closure: type[Closure] = resolve_class(options.record.closure)
+    closure: type[Closure] = resolve_class(options.method_spec.closure)
     return closure(options, n, bound, paths)
 
 
 def network_apsp(run: Run, options: Options, adjacency: Array, paths: bool) -> tuple[Array, Array | None]:
     """The whole APSP protocol: the distances, and the successors if `paths`."""
-    bound = run_setup(run, options.record, adjacency)
+    bound = run_setup(run, options.method_spec, adjacency)
     return plan_closure(options, run.n, bound, paths).solve(run, adjacency)
 
 
 def charge_apsp(meter: Meter, options: Options, bound: int, paths: bool = False) -> None:
     """Bill the worst case of `network_apsp`, with nothing simulated."""
-    charge_setup(meter, options.record, bound)
+    charge_setup(meter, options.method_spec, bound)
     plan_closure(options, meter.n, bound, paths).charge(meter)
 
 
 def network_product(run: Run, options: Options, a: Array, b: Array) -> Array:
     """The whole protocol for one distance product of n × n matrices."""
-    bound = run_setup(run, options.record, a, b)
-    return multiply(run, options.record, Problem(options.terms(run.n, [bound]), bound), a, b)
+    bound = run_setup(run, options.method_spec, a, b)
+    return multiply(run, options.method_spec, Problem(options.params(run.n, [bound]), bound), a, b)
 
 
 def network_triangles(run: Run, options: Options, weights: Array) -> Array:
     """Mark the edges that lie on a negative triangle. The diagonal must be ∞, so a triangle's vertices differ."""
-    method = options.record
+    method = options.method_spec
     bound = run_setup(run, method, weights)
-    problem = Problem(options.terms(run.n, [bound]), bound, tripartite=False)
+    problem = Problem(options.params(run.n, [bound]), bound, tripartite=False)
     if method.finder:
         # Each pair is examined once, for its lower end, which then tells the other.
         index = run.xp.arange(run.n)

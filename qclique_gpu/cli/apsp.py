@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from qclique_gpu.algorithms.methods import CHAMPION, RIVAL
+from qclique_gpu.algorithms.methods import BEST_CLASSICAL, BEST_QUANTUM
 from qclique_gpu.cli import flags
 from qclique_gpu.cli.terminal import complain, count, doing, print_fact, print_json
 from qclique_gpu.names import DEFAULT_FAILURE
@@ -113,15 +113,15 @@ def apsp(
 def _warn_of_a_wait(n: int, method: str, constants: str, paths: bool) -> None:
     """Say that a triangle-finding method will be slow on a large graph, unless it will not even fit in memory."""
     from qclique_gpu.algorithms.common.options import Options
-    from qclique_gpu.algorithms.footprint import require_room
+    from qclique_gpu.algorithms.footprint import require_run_memory
 
     options = Options(method, constants)
-    if n > flags.QUICK_VERTICES and options.record.finder:
-        require_room(options, n, apsp=True, paths=paths)
+    if n > flags.QUICK_VERTICES and options.method_spec.finder:
+        require_run_memory(options, n, apsp=True, paths=paths)
         complain(
             "note",
             f"simulating --method {method} on {n:,} vertices can take minutes or more; --method direct gives the same "
-            f"distances far sooner, and --method {CHAMPION} is a quicker quantum protocol",
+            f"distances far sooner, and --method {BEST_QUANTUM} is a quicker quantum protocol",
         )
 
 
@@ -173,8 +173,8 @@ def demo(seed: flags.Seed = None, backend: flags.Backend = None, json: flags.Jso
         print("Les Misérables: characters, weighted by the chapters that they share (Knuth, via NetworkX)\n")
         summary.print_graph(fields)
         summary.print_result(result, fields)
-        classical = api.apsp(graph, method=RIVAL, backend=backend, progress=sys.stderr.isatty()).ledger.rounds
+        classical = api.apsp(graph, method=BEST_CLASSICAL, backend=backend, progress=sys.stderr.isatty()).ledger.rounds
         print_fact("check", f"the distances {'match' if agrees else 'DO NOT match'} NetworkX's")
-        print_fact("for comparison", f"the classical method {RIVAL!r} takes {count(classical)} rounds")
+        print_fact("for comparison", f"the classical method {BEST_CLASSICAL!r} takes {count(classical)} rounds")
     if not agrees:
         raise typer.Exit(1)

@@ -7,12 +7,12 @@ from typing import Any
 import typer
 
 import qclique_gpu as qc
-from qclique_gpu.algorithms.methods import RUNNABLE
+from qclique_gpu.algorithms.methods import REGISTRY
 from qclique_gpu.cli import flags
 from qclique_gpu.cli.terminal import as_flags, complain, count, doing, print_json, print_table
 from qclique_gpu.names import DEFAULT_FAILURE
 
-_ALL = ",".join(RUNNABLE)
+_ALL = ",".join(REGISTRY)
 
 
 def compare(
@@ -44,7 +44,7 @@ def compare(
     from qclique_gpu.cli import plots, summary
     from qclique_gpu.io.edge_table import ReadContext
 
-    names = flags.parse_methods(methods, RUNNABLE)
+    names = flags.parse_methods(methods, REGISTRY)
     if plot is not None:
         with doing("preparing"):
             plots.require_plottable(plot)
@@ -55,12 +55,12 @@ def compare(
         from qclique_gpu import api
     reference = api.apsp(graph, method="direct", seed=seed, progress=sys.stderr.isatty(), **options)
     n = len(graph.nodes)
-    if n > flags.QUICK_VERTICES and (slow := [name for name in names if RUNNABLE[name].finder]):
+    if n > flags.QUICK_VERTICES and (slow := [name for name in names if REGISTRY[name].finder]):
         complain("note", f"on {n:,} vertices, {', '.join(slow)} can each take minutes or more; see --methods")
     rows: dict[str, dict[str, Any]] = {}
     ledgers = {}
     for name in names:
-        choice = RUNNABLE[name].arguments
+        choice = REGISTRY[name].arguments
         # So that the time leaves out PennyLane's import and most compiling.
         with doing(f"preparing {name}"):
             api.apsp([[0, 1], [1, 0]], backend=backend, **choice)

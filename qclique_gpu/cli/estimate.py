@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import qclique_gpu as qc
-from qclique_gpu.algorithms.methods import CHAMPION, CONTENDERS, RIVAL, RUNNABLE, find_method
+from qclique_gpu.algorithms.methods import BEST_CLASSICAL, BEST_QUANTUM, NETWORK_METHODS, REGISTRY, find_method
 from qclique_gpu.cli import flags
 from qclique_gpu.cli.terminal import count, doing, ledger_fields, print_json, print_ledger, print_table
 from qclique_gpu.names import DEFAULT_FAILURE
@@ -22,9 +22,9 @@ _SMALL_WEIGHTS = (
 )
 _PROVED = (
     "The rounds are proved worst-case bounds, and none is extrapolated. Read a crossing to a power of ten.\n"
-    f"The committee and the public schedule of {CHAMPION} are billed from about n = 1e10, where nothing can run; they "
-    "have run only as one small group. The proofs treat the seeded generator as ideal.\n"
-    f"{RIVAL} is no lower bound: back-substitution and randomised comparisons would each make it cheaper."
+    f"The committee and the public schedule of {BEST_QUANTUM} are billed from about n = 1e10, where nothing can run; "
+    "they have run only as one small group. The proofs treat the seeded generator as ideal.\n"
+    f"{BEST_CLASSICAL} is no lower bound: back-substitution and randomised comparisons would each make it cheaper."
 )
 #: The sizes that a plot executes, to set real runs beside the curves.
 _PLOTTED_SIZES = (16, 64, 256)
@@ -33,7 +33,7 @@ _PLOTTED_SIZES = (16, 64, 256)
 def estimate(
     n: Annotated[str, Argument(metavar="N", help="The number of vertices, such as 1000, 1e12 or 10^100.")],
     method: Annotated[
-        str | None, Option(help=f"One of {', '.join(RUNNABLE)}. By default {CHAMPION}, or with --json quantum.")
+        str | None, Option(help=f"One of {', '.join(REGISTRY)}. By default {BEST_QUANTUM}, or with --json quantum.")
     ] = None,
     constants: flags.Constants = "paper",
     max_weight: flags.MaxWeight = "100",
@@ -54,7 +54,7 @@ def estimate(
             plots.require_plottable(plot)
     options: dict[str, Any] = {"failure": failure, "bandwidth": bandwidth}
     asked = method is not None or constants != "paper"
-    method, constants = flags.method_and_constants(method or ("quantum" if json or asked else CHAMPION), constants)
+    method, constants = flags.method_and_constants(method or ("quantum" if json or asked else BEST_QUANTUM), constants)
     with doing("estimating"):
         from qclique_gpu.algorithms.estimator import advantage, crossings, curves, last_crossing
 
@@ -62,14 +62,14 @@ def estimate(
         record = find_method(method, constants)
         ledgers = {
             name: chosen if choice == record else qc.estimate(size, bound, **choice.arguments, paths=paths, **options)
-            for name, choice in CONTENDERS.items()
+            for name, choice in NETWORK_METHODS.items()
         }
         lines = curves(weights, **options)
         race = advantage(lines if weights == "n" or json else curves("n", **options))
         if json:
             crossing_list = list(crossings(lines))
-        elif asked and record.label in CONTENDERS.keys() - {RIVAL}:
-            crossing_list = [last_crossing((record.label, RIVAL), lines)]
+        elif asked and record.label in NETWORK_METHODS.keys() - {BEST_CLASSICAL}:
+            crossing_list = [last_crossing((record.label, BEST_CLASSICAL), lines)]
         else:
             crossing_list = []
     standing, outlook = _standing(size, "n" if weights == "n" else count(bound), ledgers), _outlook(race)
@@ -82,7 +82,7 @@ def estimate(
         if weights == "n":
             print(f"{standing}; it is {outlook}.")
         else:
-            leaders = f"the best quantum method ({CHAMPION}) races the best classical one ({RIVAL})"
+            leaders = f"the best quantum method ({BEST_QUANTUM}) races the best classical one ({BEST_CLASSICAL})"
             print(f"With weights up to n, {leaders}; it is {outlook}.", f"{standing}.", _SMALL_WEIGHTS, sep="\n")
         print(*_classical_share(race, options), _PROVED, sep="\n")
         rows = ((name, *map(count, (ledger.rounds, ledger.bits, ledger.qubits))) for name, ledger in ledgers.items())
@@ -101,7 +101,7 @@ def estimate(
 def _standing(size: int, weights: str, ledgers: dict[str, "Ledger"]) -> str:
     """A sentence on whether the best quantum method is ahead of the best classical one at this n."""
     (ours, quantum), (theirs, classical) = (
-        min((ledgers[name].rounds, name) for name, method in CONTENDERS.items() if method.quantum == side)
+        min((ledgers[name].rounds, name) for name, method in NETWORK_METHODS.items() if method.quantum == side)
         for side in (True, False)
     )
     standing = "ahead of" if ours < theirs else "level with" if ours == theirs else "behind"
@@ -122,17 +122,17 @@ def _classical_share(crossing: "Crossing", options: dict[str, Any]) -> list[str]
     """A sentence on the share of the best quantum method's rounds that are classical at the crossing, if any."""
     if crossing.n is None:
         return []
-    ledger = qc.estimate(round(crossing.n), "n", CHAMPION, **options)
+    ledger = qc.estimate(round(crossing.n), "n", BEST_QUANTUM, **options)
     classical = sum(cost.rounds for cost in ledger.phases.values() if not cost.qubits)
-    return [f"At that crossing, {classical / ledger.rounds:.0%} of {CHAMPION}'s rounds carry no qubits."]
+    return [f"At that crossing, {classical / ledger.rounds:.0%} of {BEST_QUANTUM}'s rounds carry no qubits."]
 
 
 def _path_runs(weights: "MaxWeight", options: dict[str, Any]) -> dict[str, list[tuple[int, int]]]:
     """Executed runs on a directed path, which needs every squaring."""
     from qclique_gpu.graphs.families import directed_path
 
-    runs: dict[str, list[tuple[int, int]]] = {name: [] for name in CONTENDERS}
-    for name, choice in CONTENDERS.items():
+    runs: dict[str, list[tuple[int, int]]] = {name: [] for name in NETWORK_METHODS}
+    for name, choice in NETWORK_METHODS.items():
         with suppress(qc.LimitError, OverflowError):
             for size in _PLOTTED_SIZES:
                 graph = directed_path(size, size if weights == "n" else weights)

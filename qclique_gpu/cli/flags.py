@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from qclique_gpu.algorithms.methods import METHODS, RUNNABLE
+from qclique_gpu.algorithms.methods import METHODS, REGISTRY
 from qclique_gpu.cli.terminal import doing
 from qclique_gpu.io.formats import FORMATS
 from qclique_gpu.limits import require_choice
@@ -43,7 +43,7 @@ Header = Annotated[
 DecimalMark = Annotated[str | None, Option(help="The weights' decimal mark: '.' or ','.")]
 ZeroIsEdge = Annotated[bool | None, Option("--zero-is-edge/--zero-is-no-edge", help="What 0 means in a dense matrix.")]
 
-Method = Annotated[str, Option(help=f"One of {', '.join(RUNNABLE)}.")]
+Method = Annotated[str, Option(help=f"One of {', '.join(REGISTRY)}.")]
 Methods = Annotated[str, Option(help="Separated by commas. 'tuned' is quantum with the tuned constants.")]
 Constants = Annotated[str, Option(help=f"For the quantum method: {' or '.join(CONSTANTS)}.")]
 Failure = Annotated[float, Option(help="The failure probability to aim for.")]
@@ -73,8 +73,8 @@ def load_file(file: str, context: "ReadContext", unweighted: bool) -> "GraphFile
 def method_and_constants(method: str, constants: str) -> tuple[str, str]:
     """Check `--method` and `--constants`. The method may be a label that `compare` and `sweep` print."""
     require_choice("constants", constants, CONSTANTS)
-    if method in RUNNABLE.keys() - METHODS:
-        return RUNNABLE[method].name, method
+    if method in REGISTRY.keys() - METHODS:
+        return REGISTRY[method].name, method
     require_choice("method", method, METHODS)
     return method, constants
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from qclique_gpu.algorithms.estimator import LARGEST_EXPONENT, ONE_CLASS, Crossing, MaxWeight, curves, last_crossing
-from qclique_gpu.algorithms.methods import CHAMPION, CONTENDERS, RIVAL
+from qclique_gpu.algorithms.estimator import MAX_EXPONENT, ONE_CLASS, Crossing, MaxWeight, curves, last_crossing
+from qclique_gpu.algorithms.methods import BEST_CLASSICAL, BEST_QUANTUM, NETWORK_METHODS
 from qclique_gpu.cli.terminal import count
 from qclique_gpu.io.writers import atomic_write, require_writable
 from qclique_gpu.network.ledger import Ledger
@@ -32,7 +32,7 @@ _COLOURS = {
     "broadcast": "#999999",
 }
 #: The best quantum and classical methods, which are drawn first and thickest.
-_LEADERS = (CHAMPION, RIVAL)
+_LEADERS = (BEST_QUANTUM, BEST_CLASSICAL)
 _LABELS = {
     "shuffle": "shuffle (quantum)",
     "minimum": "minimum (quantum)",
@@ -44,7 +44,7 @@ _NEAR_EXPONENT = 32
 _CAVEATS = (
     "Beyond the dots, rounds are billed and not run.\n"
     "The proofs treat the seeded generator as ideal.\n"
-    f"Most of {CHAMPION}'s rounds are classical, and\n{RIVAL} is no lower bound."
+    f"Most of {BEST_QUANTUM}'s rounds are classical, and\n{BEST_CLASSICAL} is no lower bound."
 )
 
 
@@ -67,13 +67,15 @@ def draw(
     lines = curves(bound, **options, for_plot=True)
     lines = {name: lines[name] for name in (*_LEADERS, *lines)}
     scanned = curves(bound, **options)
-    races = [last_crossing((name, RIVAL), scanned) for name, method in CONTENDERS.items() if method.quantum]
+    races = [
+        last_crossing((name, BEST_CLASSICAL), scanned) for name, method in NETWORK_METHODS.items() if method.quantum
+    ]
     marked = sorted((race for race in races if race.n), key=lambda race: race.n or 0)
     _draw_growth(axes["near"], lines, runs, marked, 1, _NEAR_EXPONENT)
-    _draw_growth(axes["far"], lines, {}, marked, _NEAR_EXPONENT, LARGEST_EXPONENT)
+    _draw_growth(axes["far"], lines, {}, marked, _NEAR_EXPONENT, MAX_EXPONENT)
     axes["near"].set_title(f"Worst-case rounds, weights up to {bound if bound == 'n' else count(bound)}", loc="left")
     axes["near"].plot([], [], "o", color="black", label="executed run")
-    axes["far"].set_title(f"The same, to n = $10^{{{LARGEST_EXPONENT}}}$", loc="left")
+    axes["far"].set_title(f"The same, to n = $10^{{{MAX_EXPONENT}}}$", loc="left")
     names = sorted((name for name in ledgers if ledgers[name].rounds), key=lambda name: name not in _LEADERS)
     _draw_phases(axes["phases"], {name: ledgers[name] for name in names}, title)
 

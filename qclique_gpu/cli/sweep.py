@@ -9,13 +9,13 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from qclique_gpu.algorithms.methods import CONTENDERS, RUNNABLE, find_method
+from qclique_gpu.algorithms.methods import NETWORK_METHODS, REGISTRY, find_method
 from qclique_gpu.cli import flags
 from qclique_gpu.cli.terminal import as_flags, complain, doing
 from qclique_gpu.limits import require_choice, whole_number
 from qclique_gpu.names import DEFAULT_FAILURE
 
-_ALL = ",".join(CONTENDERS)
+_ALL = ",".join(NETWORK_METHODS)
 _MAX_RUNS = 1_000_000
 
 
@@ -44,12 +44,12 @@ def sweep(
     Options(failure=failure, bandwidth=bandwidth, backend=backend)
     if workers is not None:
         whole_number("--workers", workers, 1)
-    bound, names = flags.parse_integer("--max-weight", max_weight), flags.parse_methods(methods, RUNNABLE)
+    bound, names = flags.parse_integer("--max-weight", max_weight), flags.parse_methods(methods, REGISTRY)
     all_sizes, all_seeds = _numbers("--sizes", sizes), _numbers("--seeds", seeds)
     if len(all_sizes) * len(all_seeds) * len(names) > _MAX_RUNS:
         raise ValueError(f"a sweep may have at most {_MAX_RUNS:,} runs")
     tasks = [
-        Task(family, n, bound, seed, failure=failure, bandwidth=bandwidth, **RUNNABLE[name].arguments)
+        Task(family, n, bound, seed, failure=failure, bandwidth=bandwidth, **REGISTRY[name].arguments)
         for n, seed, name in product(all_sizes, all_seeds, names)
     ]
     with SweepFile(out) as file:

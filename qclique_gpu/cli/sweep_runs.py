@@ -47,12 +47,12 @@ def run_task(task: Task, backend: str | None) -> Row:
     import numpy as np
 
     from qclique_gpu.algorithms.common.options import Options
-    from qclique_gpu.algorithms.footprint import require_room
+    from qclique_gpu.algorithms.footprint import require_run_memory
     from qclique_gpu.graphs.families import FAMILIES
 
     options = {name: getattr(task, name) for name in ("method", "constants", "seed", "failure", "bandwidth")}
     try:
-        require_room(Options(**options), task.n, apsp=True)
+        require_run_memory(Options(**options), task.n, apsp=True)
         graph = FAMILIES[task.family](task.n, task.max_weight, task.seed)
         start = time.perf_counter()
         result = qc.apsp(graph, backend=backend, **options)
@@ -71,11 +71,11 @@ def run_task(task: Task, backend: str | None) -> Row:
 
 def usable_gpus(backend: str | None, tasks: list[Task]) -> list[str]:
     """The GPUs that these runs may use, as CUDA_VISIBLE_DEVICES names them."""
-    from qclique_gpu.backends import FEWEST_VERTICES_ON_GPU, requested_backend
+    from qclique_gpu.backends import MIN_GPU_VERTICES, requested_backend
     from qclique_kernels.cuda.probe import gpu_count
 
     name, largest = requested_backend(backend), max((task.n for task in tasks), default=0)
-    if name != "cuda" and (name != "auto" or largest < FEWEST_VERTICES_ON_GPU):
+    if name != "cuda" and (name != "auto" or largest < MIN_GPU_VERTICES):
         return []
     count, visible = gpu_count(), os.environ.get("CUDA_VISIBLE_DEVICES")
     return [gpu.strip() for gpu in visible.split(",")][:count] if visible else list(map(str, range(count)))

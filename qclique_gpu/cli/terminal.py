@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, nullcontext
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
-from qclique_gpu.waiting import status, with_detour
+from qclique_gpu.waiting import status, with_delay_cause
 
 if TYPE_CHECKING:
     from qclique_gpu.network.ledger import Ledger
@@ -38,7 +38,7 @@ def doing(activity: str) -> AbstractContextManager[None]:
     start = time.monotonic()
 
     def describe() -> str:
-        line = f"{printable(with_detour(activity))}... {time.monotonic() - start:.0f} s"
+        line = f"{printable(with_delay_cause(activity))}... {time.monotonic() - start:.0f} s"
         return line[1 - shutil.get_terminal_size().columns :]
 
     return status(describe) if sys.stderr.isatty() else nullcontext()

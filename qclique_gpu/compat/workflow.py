@@ -13,7 +13,7 @@ from pennylane.tape import QuantumScript
 from pennylane.transforms.core import Transform
 
 
-def trained_of(tape: QuantumScript) -> list[int] | None:
+def trainable_of(tape: QuantumScript) -> list[int] | None:
     """A tape's trainable parameters, or None for all of them, which its property would be slow to list."""
     return tape._trainable_params  # type: ignore[no-any-return]
 

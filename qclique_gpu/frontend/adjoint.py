@@ -41,7 +41,7 @@ def rows(task: Task) -> list[int]:
     return [prod(shape) * (1 + is_complex) for shape, is_complex in specs]
 
 
-def has_room(width: int, hardware: Hardware) -> bool:
+def fits_in_memory(width: int, hardware: Hardware) -> bool:
     """Whether memory can hold the copies of a state of `width` wires that the adjoint method needs."""
     try:
         _require_room(width, hardware)
@@ -78,7 +78,7 @@ def jacobians(tasks: Sequence[Task], wanted: Sequence[Wanted], hardware: Hardwar
         count, total, blocks = batch.inputs.count, sum(rows(batch.task)), []
         for first in range(0, total, step := max(1, _JACOBIAN_BATCH_SIZE // count)):
             units = np.eye(min(step, total - first), total, first)
-            inputs = batch.inputs.part(np.arange(count).repeat(len(units)))
+            inputs = batch.inputs.select(np.arange(count).repeat(len(units)))
             block = _gradient(batch, inputs, numbers, as_results(np.tile(units, (count, 1)), batch.task), hardware)
             blocks.append(block.reshape(count, len(units), -1))
         gradient = np.concatenate(blocks, axis=1)
@@ -144,7 +144,9 @@ def _gradient(
     is_weighted = np.hstack([cotangent.reshape(inputs.count, -1) for cotangent in cotangents]).any(axis=1)
     is_finite = inputs.are_finite()
     active, gradients[is_weighted & ~is_finite] = np.flatnonzero(is_weighted & is_finite), np.nan
-    for span, kets in batch.states(inputs.part(active), hardware, 3 * len(parametric.steps) + len(batch.readout.words)):
+    for span, kets in batch.states(
+        inputs.select(active), hardware, 3 * len(parametric.steps) + len(batch.readout.words)
+    ):
         elements = active[span]
         bras = batch.readout.bras(kets, [cotangent[elements] for cotangent in cotangents])
         gradients[elements] = kets.adjoint_sweep(bras, wanted_rotations)
@@ -152,7 +154,7 @@ def _gradient(
             gradient[elements] = _of_state(kets, bras, prepared[number].targets, inputs.arrays[number][elements])
     for gradient in of_states.values():
         gradient[is_weighted & ~is_finite] = np.nan
-    of_reals = parametric.angles.pulled_back(inputs.reals, gradients)
+    of_reals = parametric.angles.vjp(inputs.reals, gradients)
     return np.hstack([of_states[n] if n in of_states else of_reals[:, trace.angles[n]] for n in wanted])
 
 

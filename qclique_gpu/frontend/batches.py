@@ -29,7 +29,7 @@ from qclique_kernels.gates import Wire
 from qclique_kernels.jit_threshold import JIT_THRESHOLD
 
 #: Wider states gain more from the planner's tiles and fused gates than they lose to its time.
-WIDEST_STACKED = 17
+MAX_STACKED_WIRES = 17
 #: Roughly what a gate or a Pauli word costs in Python: a fixed time, plus a time for each amplitude.
 _STEP_SECONDS, _AMPLITUDE_SECONDS = 2e-5, 2e-9
 
@@ -98,7 +98,7 @@ class Batch:
         self.task = next(iter(tasks.values()))
         assert self.task.circuit.parametric is not None
         self.parametric, self.wires = self.task.circuit.parametric, self.task.batched_wires
-        self.inputs = BatchParameters.joined([task.circuit.inputs for task in tasks.values()])
+        self.inputs = BatchParameters.concatenated([task.circuit.inputs for task in tasks.values()])
         bounds = pairwise(accumulate((task.count for task in tasks.values()), initial=0))
         self.spans = {index: slice(*span) for index, span in zip(tasks, bounds, strict=True)}
 
@@ -115,18 +115,20 @@ class Batch:
         `other_steps` is how many more steps the caller will run on each state, which counts towards the JIT threshold.
         """
         wires, width, parametric, count = self.wires, len(self.wires), self.parametric, inputs.count
-        backend = hardware.stack_home(width, count) if width <= WIDEST_STACKED and parametric.has_bytecode else None
+        backend = (
+            hardware.stack_backend(width, count) if width <= MAX_STACKED_WIRES and parametric.has_bytecode else None
+        )
         seconds = count * ((len(parametric.steps) + other_steps) * (_STEP_SECONDS + _AMPLITUDE_SECONDS * 2**width))
         kernels = backend.batches if backend else None
         if not (backend and kernels and (backend.name == "cuda" or JIT_THRESHOLD.is_reached("batches", seconds))):
             for element in (slice(first, first + 1) for first in range(count)):
-                yield element, SingleState(parametric, wires, inputs.part(element), hardware)
+                yield element, SingleState(parametric, wires, inputs.select(element), hardware)
             return
         structure, make = self.task.circuit.structure, partial(Bytecode, parametric, wires)
         bytecode = structure.cached("bytecode", (parametric, wires), make, lambda _: parametric.steps)
         size = kernels.elements_per_launch(width, count)
         for elements in (slice(first, first + size) for first in range(0, count, size)):
-            yield elements, StackedBatch(bytecode, inputs.part(elements), backend)
+            yield elements, StackedBatch(bytecode, inputs.select(elements), backend)
 
 
 def batches_of(tasks: Mapping[int, Task]) -> Iterator[Batch]:

@@ -169,7 +169,9 @@ class Circuit:
             # Filling creates no operations, so a compiled function need not wait for a thread that is recording.
             is_better = parametric and (parametric.largest_factor < _MIN_RELOWERED_WIRES or is_in_callback())
             if parametric and is_better and not parametric.metadata.snapshots:
-                return parametric.metadata.with_steps(parametric.filled(self.inputs.part(slice(element, element + 1))))
+                return parametric.metadata.with_steps(
+                    parametric.steps_for(self.inputs.select(slice(element, element + 1)))
+                )
             return Program(self.element(element))
 
     @cached_property

@@ -39,7 +39,7 @@ Controls = Mapping[Wire, int]
 #: A wider operation is decomposed if it can be.
 _MAX_MATRIX_WIRES = 4
 #: A higher power is left to PennyLane, which may know a shorter form.
-MOST_REPEATS = 64
+MAX_REPEATS = 64
 #: Gates for which a dense engine may have a quicker kernel than the general one.
 _STANDARD = (
     {qp.Z, qp.S, qp.T, qp.RZ, qp.PhaseShift, qp.MultiRZ}
@@ -222,7 +222,7 @@ def _can_unwrap(op: Any) -> bool:
 
     PennyLane cannot decompose every power, so a power is repeated unless it is one small matrix, or is high.
     """
-    return not isinstance(op, Pow) or hides_message(op) or (not _is_small_matrix(op) and abs(op.z) <= MOST_REPEATS)
+    return not isinstance(op, Pow) or hides_message(op) or (not _is_small_matrix(op) and abs(op.z) <= MAX_REPEATS)
 
 
 def _is_small_matrix(op: Any) -> bool:

@@ -73,7 +73,7 @@ def is_transformed(value: Any) -> bool:
     return torch.func.debug_unwrap(value) is not value or torch.autograd.forward_ad.unpack_dual(value)[1] is not None
 
 
-def hidden_parameter() -> DeviceError:
+def hidden_parameter_error() -> DeviceError:
     """The error for a differentiated value that is not among an operation's parameters."""
     return DeviceError(
         "only backpropagation can differentiate what is not among an operation's parameters, such as an exponent or "
@@ -84,7 +84,7 @@ def hidden_parameter() -> DeviceError:
 def constant(value: Any) -> Any:
     """The plain value of a setting or a parameter, once parameters are plain. It raises if that is differentiated."""
     if is_differentiated(value):
-        raise hidden_parameter()
+        raise hidden_parameter_error()
     return plain(value)
 
 

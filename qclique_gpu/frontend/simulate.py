@@ -22,7 +22,7 @@ from qclique_gpu.engine.measuring.jobs import ExactJob, MixedStateError, Sampled
 from qclique_gpu.engine.measuring.queries import finished, queries_of
 from qclique_gpu.engine.states.hardware import Hardware
 from qclique_gpu.errors import QCliqueError
-from qclique_gpu.frontend.batches import WIDEST_STACKED, Batch, Task, batches_of
+from qclique_gpu.frontend.batches import MAX_STACKED_WIRES, Batch, Task, batches_of
 from qclique_gpu.frontend.conditions import ClassicalRegister
 from qclique_gpu.frontend.measurements.batched import result_spec
 from qclique_gpu.frontend.measurements.exact import Success, measured_bits
@@ -33,7 +33,7 @@ from qclique_gpu.quantum.tell import Letter
 from qclique_kernels.gates import PREPARE, Gate
 
 #: Up to this width, a full vector costs no more than Python would take to follow the state's structure.
-WIDEST_ALWAYS_DENSE = 14
+MAX_ALWAYS_DENSE_WIRES = 14
 #: A circuit with no angles and no batch needs this many gates to be worth compiling to bytecode.
 _MIN_BYTECODE_GATES = 256
 #: What PennyLane writes for a discarded shot, where the number of shots must not change.
@@ -75,16 +75,22 @@ class Simulator:
         With shots the answer depends on the circuit alone, so that one seed always gives one result.
         """
         circuit = task.circuit
-        if not circuit.is_reused or len(circuit.wires) > WIDEST_STACKED or (width := len(task.used)) > WIDEST_STACKED:
+        if (
+            not circuit.is_reused
+            or len(circuit.wires) > MAX_STACKED_WIRES
+            or (width := len(task.used)) > MAX_STACKED_WIRES
+        ):
             return False
-        if width > WIDEST_ALWAYS_DENSE if task.shots else not self.hardware.stack_home(width, elements):
+        if width > MAX_ALWAYS_DENSE_WIRES if task.shots else not self.hardware.stack_backend(width, elements):
             return False
         if not (circuit.batch_size or circuit.trace.variables or len(circuit.operations) >= _MIN_BYTECODE_GATES):
             return False
         parametric = circuit.parametric
         if not (parametric and parametric.has_bytecode) or parametric.metadata.snapshots or circuit.undefined:
             return False
-        return len(task.batched_wires) <= max(WIDEST_ALWAYS_DENSE, min(parametric.largest_factor + 1, WIDEST_STACKED))
+        return len(task.batched_wires) <= max(
+            MAX_ALWAYS_DENSE_WIRES, min(parametric.largest_factor + 1, MAX_STACKED_WIRES)
+        )
 
     def _read_batch(self, batch: Batch, tasks: Sequence[Task]) -> dict[int, Any]:
         """A batch's results by task index, read from many states at once."""
@@ -241,7 +247,7 @@ def stacked(elements: Sequence[Any]) -> Any:
     if isinstance(elements[0], dict):
         return list(elements)
     if len({*map(np.shape, elements)}) > 1:
-        raise ValueError("postselection left a batch's members with unequal shots; use postselect_mode='fill-shots'")
+        raise ValueError("postselection left a batch's elements with unequal shots; use postselect_mode='fill-shots'")
     return qp.math.stack(elements)
 
 

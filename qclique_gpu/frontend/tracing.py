@@ -26,7 +26,7 @@ from qclique_gpu.engine.ir.rotations import PauliRotation
 from qclique_gpu.engine.ir.steps import PAULIS
 from qclique_gpu.frontend.generators import generator_rotations
 from qclique_gpu.frontend.keys import is_known
-from qclique_gpu.frontend.lowering import MOST_REPEATS, Controls, lower
+from qclique_gpu.frontend.lowering import MAX_REPEATS, Controls, lower
 from qclique_gpu.frontend.parameters import ParameterSpec
 from qclique_gpu.quantum.messages import operands_of
 from qclique_kernels.arrays import HostArray
@@ -110,7 +110,7 @@ def traced(operations: Sequence[Operator], owners: Mapping[int, range], specs: S
     return trace._replace(variables=count)
 
 
-def _can_unwrap(modifier: Operator, max_repeats: int = MOST_REPEATS) -> bool:
+def _can_unwrap(modifier: Operator, max_repeats: int = MAX_REPEATS) -> bool:
     """Whether to trace a modifier through its base."""
     return is_known(modifier.__class__) and not (isinstance(modifier, Pow) and abs(modifier.z) > max_repeats)
 

@@ -29,13 +29,13 @@ class Operands:
         return self.larger.largest if self.larger.places is None else self.larger.bound
 
     @cached_property
-    def bottom(self) -> float | None:
+    def minus_infinity_code(self) -> float | None:
         """The code for −∞, if an operand has it: so low that any sum with it lies below every finite sum."""
         return -4 * self._largest - 1 if self.left.has_minus_infinity or self.right.has_minus_infinity else None
 
     def integer_type(self, method: str) -> np.dtype[Any]:
         """The integer type that holds every sum in the product. `method` is named in the error if none does."""
-        return self.larger.integer_type(2 * int(-(self.bottom or -self._largest)) + 1, method)
+        return self.larger.integer_type(2 * int(-(self.minus_infinity_code or -self._largest)) + 1, method)
 
     def encode(self, dtype: Any, side: int | None = None) -> list[HostArray]:
         """Both matrices as codes of this type, padded with ∞ to squares if a side is given."""
@@ -47,14 +47,14 @@ class Operands:
 
     def _encode(self, weights: Weights, dtype: Any) -> HostArray:
         codes = weights.encode(dtype)
-        if self.bottom is not None:
-            codes[weights.matrix == -np.inf] = self.bottom
+        if self.minus_infinity_code is not None:
+            codes[weights.matrix == -np.inf] = self.minus_infinity_code
         return codes
 
     def decode(self, codes: HostArray) -> HostArray:
         """A product's codes as float64, with −∞ restored."""
         matrix = self.larger.decode(codes)
-        if self.bottom is not None:
+        if self.minus_infinity_code is not None:
             matrix[codes < -2 * self._largest] = -np.inf
         return matrix
 

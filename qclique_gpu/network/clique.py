@@ -5,12 +5,12 @@ from functools import cached_property
 from typing import Any
 
 from qclique_gpu.limits import require_memory
-from qclique_gpu.network.nodes import Link, Nodes, Noise
+from qclique_gpu.network.nodes import BaseNetwork, Link, Noise
 
 _BYTES_PER_LINK = 200
 
 
-class Clique(Nodes):
+class Clique(BaseNetwork):
     """Nodes that are all linked to each other, each with a register of qubits.
 
     Args:

@@ -7,12 +7,12 @@ from typing import Any
 import networkx as nx
 
 from qclique_gpu.limits import whole_number
-from qclique_gpu.network.nodes import Link, Nodes, Noise, checked_loss, checked_noise
+from qclique_gpu.network.nodes import BaseNetwork, Link, Noise, checked_loss, checked_noise
 
 _NO_LINKS: dict[Hashable, Link] = {}
 
 
-class Network(Nodes):
+class Network(BaseNetwork):
     """A NetworkX graph whose vertices are the nodes, and whose edges are the only links.
 
     Args:

@@ -47,7 +47,7 @@ def checked_loss(name: str, loss: Any) -> float:
     return float(loss)
 
 
-class Nodes(ABC):
+class BaseNetwork(ABC):
     """The base class of `Clique` and `Network`: the nodes, their registers, and the links' defaults.
 
     Wires are numbered from 0, register after register.

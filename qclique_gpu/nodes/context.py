@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qclique_gpu.errors import QCliqueError
-from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.network.nodes import BaseNetwork
 from qclique_gpu.nodes.post import Mailbox
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ class RunContext(ExitStack):
     PennyLane records operations as they are made. Those of the `active_node` wait in one queue until `flush`.
     """
 
-    def __init__(self, network: Nodes, seed: int, shot: int) -> None:
+    def __init__(self, network: BaseNetwork, seed: int, shot: int) -> None:
         super().__init__()
         self.mailbox, self._seed, self._shot = Mailbox(network), seed, shot
         self.active_node: Any = None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from qclique_gpu.errors import LocalityError
-from qclique_gpu.network.nodes import Link, Nodes
+from qclique_gpu.network.nodes import BaseNetwork, Link
 from qclique_gpu.quantum.links import Transfer
 
 #: What a node was sent in one round: for each sender, its integers and wires, with None for a lost wire.
@@ -39,7 +39,7 @@ class Mailbox:
         log: what the links have carried.
     """
 
-    def __init__(self, network: Nodes) -> None:
+    def __init__(self, network: BaseNetwork) -> None:
         self.network, self.log = network, Log()
         self.round = 0
         self.ebits = 0

@@ -10,7 +10,7 @@ import pennylane as qp
 from pennylane.operation import Operator
 from pennylane.ops import MeasurementValue, MidMeasure
 
-from qclique_gpu.backends import choose_backend, narrowest_on_gpu
+from qclique_gpu.backends import choose_backend, min_gpu_wires
 from qclique_gpu.compat.operators import wires_of
 from qclique_gpu.engine.ir.steps import Channel, Conditioned, is_unitary
 from qclique_gpu.engine.live.state import LiveState
@@ -35,7 +35,7 @@ class QubitStore:
     def __init__(self, mailbox: Mailbox, random: np.random.Generator) -> None:
         self.mailbox, self._random = mailbox, random
         backend = choose_backend(None, worth_a_gpu=False)
-        self._state = LiveState(Hardware(backend, narrowest_on_gpu=narrowest_on_gpu(backend.name)), random)
+        self._state = LiveState(Hardware(backend, min_gpu_wires=min_gpu_wires(backend.name)), random)
         self._numbers, self._made = count(), Counter[Hashable]()
         #: The numbers of the halves that a node has yet to ask for, keyed by that node and its partner.
         self._unclaimed_halves: dict[tuple[Hashable, Hashable], deque[int]] = defaultdict(deque)

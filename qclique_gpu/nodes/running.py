@@ -12,7 +12,7 @@ from qclique_gpu import waiting
 from qclique_gpu.errors import LimitError
 from qclique_gpu.limits import collector_slowed, whole_number
 from qclique_gpu.network.ledger import Cost
-from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.network.nodes import BaseNetwork
 from qclique_gpu.nodes.context import RunContext
 from qclique_gpu.nodes.node import Node
 from qclique_gpu.nodes.outcome import Outcome
@@ -29,7 +29,7 @@ _CONTAINERS_PER_NODE = 32
 @overload
 def run(
     program: Programs,
-    network: Nodes,
+    network: BaseNetwork,
     inputs: Mapping[Any, Any] | None = None,
     *,
     seed: int | None = None,
@@ -42,7 +42,7 @@ def run(
 @overload
 def run(
     program: Programs,
-    network: Nodes,
+    network: BaseNetwork,
     inputs: Mapping[Any, Any] | None = None,
     *,
     seed: int | None = None,
@@ -54,7 +54,7 @@ def run(
 
 def run(
     program: Programs,
-    network: Nodes,
+    network: BaseNetwork,
     inputs: Mapping[Any, Any] | None = None,
     *,
     seed: int | None = None,
@@ -90,7 +90,7 @@ def run(
     >>> run(greatest, Clique(3, bandwidth=4), inputs={0: 9, 1: 14, 2: 3})
     Outcome(outputs={0: 14, 1: 14, 2: 14}, cost=Cost(rounds=1, bits=24, qubits=0))
     """
-    if not isinstance(network, Nodes):
+    if not isinstance(network, BaseNetwork):
         raise TypeError(f"network must be a Clique or a Network, not {type(network).__name__}; try qc.Network(graph)")
     programs, inputs = _programs(program, network), _by_label("inputs", {} if inputs is None else inputs, network)
     seed = int(np.random.default_rng().integers(2**63)) if seed is None else whole_number("seed", seed, 0)
@@ -109,7 +109,7 @@ def run(
     return outcomes[0] if shots is None else outcomes
 
 
-def _by_label(name: str, mapping: Any, network: Nodes) -> Mapping[Any, Any]:
+def _by_label(name: str, mapping: Any, network: BaseNetwork) -> Mapping[Any, Any]:
     """The argument called `name`, checked to be a mapping whose keys are nodes of the network."""
     if not isinstance(mapping, Mapping):
         raise TypeError(f"{name} must be a mapping from the nodes' labels, not {type(mapping).__name__}")
@@ -119,7 +119,7 @@ def _by_label(name: str, mapping: Any, network: Nodes) -> Mapping[Any, Any]:
     return mapping
 
 
-def _programs(program: Programs, network: Nodes) -> list[Program]:
+def _programs(program: Programs, network: BaseNetwork) -> list[Program]:
     """Each node's program, checked, in the network's order."""
     if isinstance(program, Mapping):
         _by_label("program", program, network)

@@ -10,7 +10,7 @@ import pennylane as qp
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.limits import collector_paused
 from qclique_gpu.network.ledger import Cost
-from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.network.nodes import BaseNetwork
 from qclique_gpu.quantum.links import Transfer
 from qclique_gpu.quantum.messages import as_written, has_messages
 from qclique_gpu.quantum.picture import figure_of
@@ -18,14 +18,14 @@ from qclique_gpu.quantum.rounds import Schedule, require_wires
 from qclique_gpu.quantum.search import DistributedSearch
 
 
-def checked_schedule(tape: Any, network: Nodes, **options: bool) -> Schedule:
+def checked_schedule(tape: Any, network: BaseNetwork, **options: bool) -> Schedule:
     """A tape's `Schedule`, once its wires and its locality have been checked. `options` go to `Schedule`."""
     require_wires((wire for measurement in tape.measurements for wire in measurement.wires.labels), network)
     with collector_paused():
         return Schedule(list(as_written(tape.operations)), network, **options)
 
 
-def checked_operations(tape: Any, network: Nodes, timed: bool) -> tuple[Sequence[Any], Cost]:
+def checked_operations(tape: Any, network: BaseNetwork, timed: bool) -> tuple[Sequence[Any], Cost]:
     """The operations for the device to run, with the network's noise, and their cost.
 
     The cost is valid only if `timed`. Locality is checked either way.
@@ -41,12 +41,12 @@ def checked_operations(tape: Any, network: Nodes, timed: bool) -> tuple[Sequence
     return tape.operations, Cost()
 
 
-def _wires_read(measurement: Any, network: Nodes) -> Sequence[Any]:
+def _wires_read(measurement: Any, network: BaseNetwork) -> Sequence[Any]:
     """The wires that a terminal measurement reads: none for a classical value, and all if it names none."""
     return () if measurement.mv is not None else measurement.wires.labels or network.wires
 
 
-def _network_of(name: str, qnode: Any, network: Nodes | None) -> Nodes | None:
+def _network_of(name: str, qnode: Any, network: BaseNetwork | None) -> BaseNetwork | None:
     """The network for the function `name` to count on: the argument, or else that of the QNode's device."""
     if not isinstance(qnode, qp.QNode):
         raise TypeError(f"{name} takes a QNode, not {type(qnode).__name__}")
@@ -55,7 +55,7 @@ def _network_of(name: str, qnode: Any, network: Nodes | None) -> Nodes | None:
     return qnode.device.network if network is None else network
 
 
-def _schedules(qnode: Any, network: Nodes | None, arguments: Any, keywords: Any) -> list[Schedule]:
+def _schedules(qnode: Any, network: BaseNetwork | None, arguments: Any, keywords: Any) -> list[Schedule]:
     """A schedule for each circuit that a call of the QNode runs, repeated for each batch element."""
     with unrecorded():
         tapes, _ = qp.workflow.construct_batch(qnode, level="user")(*arguments, **keywords)
@@ -68,7 +68,7 @@ def _schedules(qnode: Any, network: Nodes | None, arguments: Any, keywords: Any)
     return []
 
 
-def cost(qnode: Any, *, network: Nodes | None = None) -> Callable[..., Cost]:
+def cost(qnode: Any, *, network: BaseNetwork | None = None) -> Callable[..., Cost]:
     """What one run of a QNode costs, found without simulating it.
 
     Args:
@@ -100,7 +100,7 @@ def cost(qnode: Any, *, network: Nodes | None = None) -> Callable[..., Cost]:
     return count
 
 
-def trace(qnode: Any, *, network: Nodes | None = None) -> Callable[..., list[Transfer]]:
+def trace(qnode: Any, *, network: BaseNetwork | None = None) -> Callable[..., list[Transfer]]:
     """What each link carries in each round of a QNode's run, found without simulating it.
 
     Args:
@@ -135,7 +135,7 @@ def trace(qnode: Any, *, network: Nodes | None = None) -> Callable[..., list[Tra
     return transfers_of
 
 
-def draw(qnode: Any, *, network: Nodes | None = None) -> Callable[..., Any]:
+def draw(qnode: Any, *, network: BaseNetwork | None = None) -> Callable[..., Any]:
     """A picture of a QNode's messages, with a lane for each node and a column for each round.
 
     Args:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
 
-from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.network.nodes import BaseNetwork
 
 _Slot = tuple[Hashable, Hashable, int]
 
@@ -27,7 +27,7 @@ class Links:
         rounds: the last round that carries anything.
     """
 
-    def __init__(self, network: Nodes) -> None:
+    def __init__(self, network: BaseNetwork) -> None:
         self._network = network
         self.rounds = 0
         self._loads: dict[_Slot, int] = {}

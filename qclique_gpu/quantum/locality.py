@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from qclique_gpu.errors import LocalityError
-from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.network.nodes import BaseNetwork
 from qclique_gpu.quantum.messages import is_send
 from qclique_gpu.quantum.routes import Hop, hops
 from qclique_gpu.quantum.send import Send
@@ -15,7 +15,7 @@ from qclique_gpu.quantum.send import Send
 class Holders:
     """The node that holds each wire, and the nodes that held it before."""
 
-    def __init__(self, network: Nodes, operations: Sequence[Any]) -> None:
+    def __init__(self, network: BaseNetwork, operations: Sequence[Any]) -> None:
         self._network, self._operations = network, operations
         self.current: dict[Any, Hashable] = {wire: node for node in network.nodes for wire in network.register(node)}
         self._history: dict[Any, list[Hashable]] = defaultdict(list)

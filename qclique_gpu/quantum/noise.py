@@ -8,19 +8,19 @@ import pennylane as qp
 from pennylane.operation import Channel, Operator
 
 from qclique_gpu.errors import LocalityError
-from qclique_gpu.network.nodes import Nodes, Noise
+from qclique_gpu.network.nodes import BaseNetwork, Noise
 from qclique_gpu.quantum.messages import hides_message, is_message
 from qclique_kernels.gates import Wire
 
 
-def link_noise(network: Nodes, sender: Hashable, receiver: Hashable, wire: Wire) -> list[Operator]:
+def link_noise(network: BaseNetwork, sender: Hashable, receiver: Hashable, wire: Wire) -> list[Operator]:
     """The operations that a link applies to a wire that crosses it."""
     link = network.link(sender, receiver)
     noise = link.noise if link else None
     return _noise_operations(noise, wire, f"the noise of the link ({sender!r}, {receiver!r})") if noise else []
 
 
-def idle_noise(network: Nodes, wire: Wire, rounds: int) -> list[Operator]:
+def idle_noise(network: BaseNetwork, wire: Wire, rounds: int) -> list[Operator]:
     """The operations that act on a wire while it waits for so many rounds."""
     idle = network.idle
     return [op for _ in range(rounds) for op in _noise_operations(idle, wire, "the idle noise")] if idle else []

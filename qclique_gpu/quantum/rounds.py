@@ -10,7 +10,7 @@ from qclique_gpu.compat.modifiers import split_modifiers
 from qclique_gpu.compat.operators import wires_of
 from qclique_gpu.errors import LocalityError
 from qclique_gpu.network.ledger import Cost
-from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.network.nodes import BaseNetwork
 from qclique_gpu.quantum.knowledge import Knowledge
 from qclique_gpu.quantum.links import Links
 from qclique_gpu.quantum.locality import Holders
@@ -36,7 +36,9 @@ class Schedule:
         noisy: whether the method `operations` is to include the network's noise.
     """
 
-    def __init__(self, operations: Sequence[Any], network: Nodes, *, timed: bool = True, noisy: bool = False) -> None:
+    def __init__(
+        self, operations: Sequence[Any], network: BaseNetwork, *, timed: bool = True, noisy: bool = False
+    ) -> None:
         if network.is_lossy:
             raise ValueError(
                 "the network's links have a `loss`, and a circuit cannot see a lost qubit or send it again; "
@@ -207,7 +209,7 @@ class Schedule:
         self._knowledge.hear(letter.heard, {node: max(times) for node, times in arrived.items()})
 
 
-def require_wires(wires: Iterable[Any], network: Nodes) -> None:
+def require_wires(wires: Iterable[Any], network: BaseNetwork) -> None:
     """Raise `WireError` unless all the wires are the network's."""
     for wire in wires:
         if wire not in range(len(network.wires)):

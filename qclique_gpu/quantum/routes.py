@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any, TypeAlias
 
 from qclique_gpu.errors import LocalityError
-from qclique_gpu.network.nodes import Nodes
+from qclique_gpu.network.nodes import BaseNetwork
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def checked_route(route: Any) -> Route:
 
 
 def hops(
-    network: Nodes, sender: Hashable, receiver: Hashable, route: Route, what: str, back: bool = False
+    network: BaseNetwork, sender: Hashable, receiver: Hashable, route: Route, what: str, back: bool = False
 ) -> list[Hop]:
     """The links from the sender to the receiver. Raises `LocalityError`, which names `what`, if one is missing.
 
@@ -60,7 +60,7 @@ def hops(
     return list(pairwise(nodes))
 
 
-def _advice(network: Nodes, sender: Hashable, receiver: Hashable) -> str:
+def _advice(network: BaseNetwork, sender: Hashable, receiver: Hashable) -> str:
     """How to fix a missing link, for an error message."""
     if network.shortest_route(sender, receiver) is None:
         return f"no route leads from {sender!r} to {receiver!r}, so add an edge to the network's graph"

@@ -8,7 +8,7 @@ from qclique_gpu.engine.ir.bytecode import Bytecode
 from qclique_gpu.engine.ir.parametric import BatchParameters, ParametricProgram
 from qclique_gpu.engine.ir.polynomials import variables
 from qclique_gpu.engine.ir.rotations import PauliRotation
-from qclique_kernels.cpu.states.few_rows import Script
+from qclique_kernels.cpu.states.few_rows import PackedCircuit
 from qclique_kernels.gates import FLIP, MATRIX, Gate
 
 ROTATIONS = 20
@@ -56,18 +56,18 @@ def test_bytecode_forwards_and_backwards(backend, width, count):
         BatchParameters(random.uniform(-4, 4, (count, ROTATIONS)), {}),
     )
     start, bras = random.normal(size=(2, count, 2**width, 2)) @ [1, 1j]
-    states, operands = backend.to_device(start.copy()), bytecode.numbers(inputs)
-    backend.batches.evolve(states, bytecode.lines, operands)
+    states, operands = backend.to_device(start.copy()), bytecode.operands(inputs)
+    backend.batches.evolve(states, bytecode.instructions, operands)
     kets = backend.to_host(states)
     assert np.allclose(
         kets, [apply_plainly(steps, *each) for each in zip(start, inputs.reals, strict=True)], atol=1e-12
     )
     by_gates = start[-1]
-    for gate in (gate for _, bound in parametric.bound(inputs.part(slice(-1, None))) for gate in bound):
+    for gate in (gate for _, bound in parametric.bound(inputs.select(slice(-1, None))) for gate in bound):
         by_gates = reference.apply_gate(by_gates, gate)
     assert np.allclose(kets[-1], by_gates, atol=1e-12, rtol=0)
     direction = random.normal(size=ROTATIONS)
-    gradients = backend.batches.adjoint_sweep(states, backend.to_device(bras.copy()), bytecode.lines, operands)
+    gradients = backend.batches.adjoint_sweep(states, backend.to_device(bras.copy()), bytecode.instructions, operands)
     for ket, bra, angles, gradient in zip(start, bras, inputs.reals, gradients, strict=True):
         above, below = (apply_plainly(steps, ket, angles + step * direction) for step in (1e-6, -1e-6))
         assert gradient @ direction == pytest.approx(2 * np.vdot(bra, above - below).real / 2e-6, abs=1e-5)
@@ -92,7 +92,7 @@ def test_a_script_on_few_rows(seed):
     random, bits = np.random.default_rng(seed), [0, 5, 63, 64, 127, 128, 191]
     gates, order = reference.random_gates(random, 7, 20), random.integers(20, size=60)
     expected = apply_plainly([gates[number] for number in order], np.eye(128, dtype=complex)[0], [])
-    words, amplitudes = Script([gate.on(dict(enumerate(bits))) for gate in gates], order, 192).run(128)
+    words, amplitudes = PackedCircuit([gate.on(dict(enumerate(bits))) for gate in gates], order, 192).run(128)
     indices = sum((words[bit >> 6] >> np.uint64(bit & 63) & np.uint64(1)) << np.uint64(i) for i, bit in enumerate(bits))
     assert np.allclose(expected[indices], amplitudes, atol=1e-13, rtol=0)
     assert len(set(indices)) == len(indices) == np.count_nonzero(abs(expected) > 1e-15)
@@ -100,5 +100,5 @@ def test_a_script_on_few_rows(seed):
 
 def test_a_script_gives_up_on_many_rows():
     gates = [Gate(MATRIX, (bit,), {}, np.array([[0.6, -0.8], [0.8, 0.6]])) for bit in range(5)] + [Gate(FLIP, (0,), {})]
-    script = Script(gates, np.arange(6), 5)
+    script = PackedCircuit(gates, np.arange(6), 5)
     assert (len(script.run(32)[1]), script.run(31)) == (32, None)

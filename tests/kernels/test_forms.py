@@ -24,7 +24,7 @@ ANGLES = [2 * (edge + step) for edge in (0, np.pi / 2, np.pi) for step in (-1e-9
 
 @pytest.fixture(autouse=True)
 def small_tiles(monkeypatch):
-    monkeypatch.setattr(statevector, "NARROWEST_COMPILED", 10)
+    monkeypatch.setattr(statevector, "MIN_COMPILED_WIRES", 10)
     monkeypatch.setattr(passes, "TILE_BYTES", 2**14)
 
 

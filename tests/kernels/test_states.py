@@ -15,15 +15,15 @@ from qclique_kernels.cuda.statevector import CudaStateVector
 from qclique_kernels.gates import DIAGONAL, FLOOR, MATRIX, REFLECT, Gate
 from qclique_kernels.jit_threshold import JIT_THRESHOLD
 from qclique_kernels.planning.planner import Planner
-from qclique_kernels.sparse import PHASE, SIGN, SparseVector, table_line
+from qclique_kernels.sparse import PHASE, SIGN, SparseVector, encode_instruction
 from qclique_kernels.words import IDENTITY
 from reference import PRECISIONS, check_plan, random_state
 
 
 @pytest.fixture(autouse=True)
 def compiled_early(monkeypatch):
-    monkeypatch.setattr(statevector, "NARROWEST_COMPILED", 10)
-    monkeypatch.setattr(sparse, "FEWEST_COMPILED", 1)
+    monkeypatch.setattr(statevector, "MIN_COMPILED_WIRES", 10)
+    monkeypatch.setattr(sparse, "MIN_COMPILED_ROWS", 1)
     monkeypatch.setattr(JIT_THRESHOLD, "seconds", 0)
 
 
@@ -138,9 +138,9 @@ def check_sparse(backend, rows):
     for _ in range(4):
         a, b, c, d = random.permutation(bits)[:4].tolist()
         instructions = [
-            table_line(a, [2 * b + 1, 2 * c]),
-            table_line(SIGN, [2 * a], -1),
-            table_line(PHASE, [2 * d + 1], 1j),
+            encode_instruction(a, [2 * b + 1, 2 * c]),
+            encode_instruction(SIGN, [2 * a], -1),
+            encode_instruction(PHASE, [2 * d + 1], 1j),
         ]
         gates = [
             Gate(MATRIX, (b, c), {d: 1}, unitary_group.rvs(4, random_state=random)),

@@ -33,7 +33,7 @@ WEIGHTS = reference.random_weights(np.random.default_rng(0), 9, largest=5)
 
 @pytest.fixture(autouse=True)
 def small_work_is_worth_a_gpu(monkeypatch):
-    monkeypatch.setattr("qclique_gpu.execution.FEWEST_VERTICES_ON_GPU", 0)
+    monkeypatch.setattr("qclique_gpu.execution.MIN_GPU_VERTICES", 0)
     monkeypatch.setattr(backends, "MIN_GPU_WIRES", 0)
 
 
@@ -115,7 +115,7 @@ def test_running_out_of_gpu_memory(emulated_gpu):
     assert np.isclose(probabilities[1], 128 * (2 / 256) ** 2)
 
 
-SMALL = PaperConstants(
+MAX_UNCHECKED_BYTES = PaperConstants(
     promise=2, cover=0.7, balance=0.8, sample=2, sample_limit=2, class_unit=0.3, beta=0.3, copies=0.2
 )
 RUNS = {
@@ -124,7 +124,7 @@ RUNS = {
     "with errors": {"attempts": 1},
     "minimum with errors": {"method": "minimum", "attempts": 2},
     "literal": {"constants": "tuned", "literal": True, "attempts": 1},
-    "small constants": {"constants": SMALL},
+    "small constants": {"constants": MAX_UNCHECKED_BYTES},
     "balanced": {"constants": TunedConstants(tuned_grid(9, 2, 4))},
 }
 
@@ -244,7 +244,7 @@ def test_auto_leaves_small_work_on_the_cpu(emulated_gpu, monkeypatch):
     counts.clear()
     qp.execute([qp.tape.QuantumScript(layers(10, 1), [qp.probs(0)])], qp.device("qclique.gpu", backend="auto"))
     assert counts["launches"] == 0
-    side = backends.FEWEST_VERTICES_ON_GPU
+    side = backends.MIN_GPU_VERTICES
     assert qc.distance_product(np.ones((side, 1)), [[1]], method="direct", backend="auto").backend == "cuda"
 
 
@@ -335,7 +335,7 @@ def test_memory_is_checked_before_each_array_of_a_state_s_size(emulated_gpu, mon
     """On the card and on the host, whichever the array is in."""
     hardware, wires = Hardware(backends.choose_backend("cuda")), range(17)
     for module in (backends, limits):
-        monkeypatch.setattr(module, "SMALL", 2**18)
+        monkeypatch.setattr(module, "MAX_UNCHECKED_BYTES", 2**18)
     room = {"card": 2**22, "host": 2**19}
     monkeypatch.setattr(limits, "available_memory", lambda: room["host"])
     emulated_gpu.cuda.runtime.memGetInfo = lambda: (room["card"], 0)

@@ -18,7 +18,7 @@ import qclique_gpu as qc
 import reference
 from qclique_gpu import limits
 from qclique_gpu.algorithms.common.options import Options
-from qclique_gpu.algorithms.footprint import require_room
+from qclique_gpu.algorithms.footprint import require_run_memory
 from reference import EVERY, INF, NETWORK
 
 ZERO_EDGE = np.array([[INF, 0, 9], [INF, INF, 4], [INF, INF, INF]])
@@ -262,6 +262,6 @@ def test_the_memory_check_heeds_ulimit():
 @pytest.mark.parametrize(("method", "n"), [("minimum", 8192), ("quantum", 4096)])
 def test_the_largest_benchmarked_runs_are_let_into_8_gb(monkeypatch, method, n):
     monkeypatch.setattr(limits, "available_memory", lambda: 8 * 10**9)
-    require_room(Options(method), n, itemsize=4, apsp=True)
+    require_run_memory(Options(method), n, itemsize=4, apsp=True)
     with pytest.raises(qc.LimitError, match="needs about"):
-        require_room(Options(method), 2 * n, itemsize=4, apsp=True)
+        require_run_memory(Options(method), 2 * n, itemsize=4, apsp=True)

@@ -1,7 +1,7 @@
 // Takes a sparse state, and gives it after gates, or gives its equal rows, constant bits or marginals. Bit b of basis
 // state `row` is bit b % 64 of words[b / 64, row]. A thread takes a row, so every access is coalesced.
 
-// A run of flips and phases, in the instructions that `table_line` in sparse.py encodes.
+// A run of flips and phases, in the instructions that `encode_instruction` in sparse.py encodes.
 KERNEL run_table(u64* __restrict__ words, c128* __restrict__ amplitudes, const i64* __restrict__ bytecode, i64 length,
                  i64 rows) {
     FOR_EACH(row, rows) {

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from qclique_kernels.arrays import Array, HostArray
-from qclique_kernels.bits import parities, singles, subset_xors
+from qclique_kernels.bits import parities, single_bits, subset_xors
 from qclique_kernels.cuda import launcher
 from qclique_kernels.cuda.launcher import MAX_TILE_WORDS, THREADS, Launcher, c_type
 from qclique_kernels.cuda.passes import tiling_for, xors
@@ -26,7 +26,7 @@ _THREAD_BITS = THREADS.bit_length() - 1
 
 def _covers(x_masks: HostArray, width: int, tiling: Tiling) -> Iterator[tuple[Span, HostArray]]:
     """Tiles, with the numbers of their words. A tile grows by the commonest of the lightest x_masks that it lacks."""
-    pending, bits = np.arange(len(x_masks)), singles((1 << width) - 1)
+    pending, bits = np.arange(len(x_masks)), single_bits((1 << width) - 1)
     while len(pending):
         tile, rests = Span.of(bits[: tiling.low]), x_masks[pending[:_WINDOW]] >> tiling.low << tiling.low
         while len(tile) < tiling.size and len(lacking := rests[rests != 0]):

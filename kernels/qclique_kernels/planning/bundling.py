@@ -7,7 +7,7 @@ from math import prod
 
 import numpy as np
 
-from qclique_kernels.bits import singles, subset_xors
+from qclique_kernels.bits import single_bits, subset_xors
 from qclique_kernels.gf2 import Span
 from qclique_kernels.plan import MAX_BUNDLE_OPS, ROTATIONS, Form
 from qclique_kernels.planning.kernel_ops import KernelOp
@@ -88,7 +88,7 @@ class _DiagonalTable:
     def try_add(self, op: KernelOp) -> bool:
         """Add a diagonal unless the table would grow too large, and say whether it was added."""
         shared = self.mask & op.mask & ~(self.ops[0].on ^ op.on)
-        new = [mask for mask in (*singles((self.mask | op.mask) ^ shared), *op.selectors) if self.span.rest(mask)]
+        new = [mask for mask in (*single_bits((self.mask | op.mask) ^ shared), *op.selectors) if self.span.rest(mask)]
         if len(self.span) + bool(new) > _MAX_DIAGONAL_SELECTORS:
             return False
         span = self.span.including(new)

@@ -12,7 +12,7 @@ from operator import or_
 import numpy as np
 
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.bits import mask_of, parities, singles, subset_xors
+from qclique_kernels.bits import mask_of, parities, single_bits, subset_xors
 from qclique_kernels.gf2 import Span
 from qclique_kernels.plan import MAX_BUNDLE_OPS, SLOT_BITS, AffineIndexMap, Form, Sweep, Tiling
 from qclique_kernels.planning.kernel_ops import KernelOp
@@ -43,7 +43,7 @@ class Layout:
         bits = {wire: 1 << bit for bit, wire in enumerate(order)}
         pivots = [wire for wire in order[tiling.lanes :] if wire in tile.rows]
         self._inner = [
-            _Axis(pivot, tile.rows[pivot], slot, sum(map(bits.__getitem__, singles(tile.rows[pivot]))))
+            _Axis(pivot, tile.rows[pivot], slot, sum(map(bits.__getitem__, single_bits(tile.rows[pivot]))))
             for pivot, slot in zip(pivots, _first_slots(tiling), strict=True)
         ]
         self._outer = [_Axis(wire, wire, 0, bits[wire]) for wire in order if wire not in tile.rows]
@@ -65,7 +65,7 @@ class Layout:
         sweeps: list[Sweep] = []
         needs: dict[int, list[int]] = defaultdict(lambda: [len(ops)])
         for time, op in reversed(list(enumerate(ops if self._lanes else ()))):
-            for wire in singles(op.off_lanes):
+            for wire in single_bits(op.off_lanes):
                 needs[wire].append(time)
         for op in ops:
             if self._lanes:
@@ -140,7 +140,7 @@ class Layout:
                 bit = order.index(replacement.wires)
                 order[lane], order[bit] = order[bit], order[lane]
                 replacement.pivot = replacement.wires = order[bit]
-        for wire in singles(wanted):
+        for wire in single_bits(wanted):
             needs[wire].pop()
 
     def _index_map(self, selectors: Sequence[int], mask: int, on: int) -> AffineIndexMap:
@@ -148,7 +148,7 @@ class Layout:
 
         The controls count as the highest selectors, and are then eliminated from every word that stays in the tile.
         """
-        controls = singles(mask)
+        controls = single_bits(mask)
         features = [*controls, *selectors]
         reach = reduce(or_, features, 0)
         words = [

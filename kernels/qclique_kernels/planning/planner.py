@@ -7,7 +7,7 @@ pass.
 from collections.abc import Iterator
 from functools import partial
 
-from qclique_kernels.bits import mask_of, singles
+from qclique_kernels.bits import mask_of, single_bits
 from qclique_kernels.gates import REFLECT, Gate
 from qclique_kernels.plan import Pass, Tiling
 from qclique_kernels.planning.bundling import bundle_ops
@@ -27,7 +27,7 @@ class Planner:
     """Plans the passes over one state. Wires are numbered by the bits at which they start, and passes move some."""
 
     def __init__(self, width: int, tiling: Tiling) -> None:
-        self._order, self._tiling = singles((1 << width) - 1), tiling
+        self._order, self._tiling = single_bits((1 << width) - 1), tiling
         self._max_flips = width - tiling.lanes
 
     @property

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from qclique_kernels.bits import offsets_of, pattern_of, singles
+from qclique_kernels.bits import offsets_of, pattern_of, single_bits
 from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, MATRIX, Gate
 from qclique_kernels.plan import Form
 from qclique_kernels.planning.kernel_ops import KernelOp
@@ -76,7 +76,7 @@ def ops_of(gate: Gate) -> list[KernelOp]:
 @lru_cache(maxsize=256)
 def _ops_of_entries(key: bytes, span: int, controlled: bool) -> list[KernelOp]:
     """A matrix's or diagonal's ops, on the bits of its own index. Cached, since circuits repeat gates on many wires."""
-    entries, bits = np.frombuffer(key, np.complex128).tolist(), singles(span - 1)[::-1]
+    entries, bits = np.frombuffer(key, np.complex128).tolist(), single_bits(span - 1)[::-1]
     x_mask = 0 if len(entries) == span else 1 if span == 2 else _x_mask_in(key, span)
     if not x_mask:
         return _diagonal(bits, entries[:: 1 if len(entries) == span else span + 1])

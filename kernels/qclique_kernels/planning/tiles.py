@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qclique_kernels.bits import singles
+from qclique_kernels.bits import single_bits
 from qclique_kernels.gates import Gate
 from qclique_kernels.gf2 import Span
 from qclique_kernels.plan import Tiling
@@ -47,7 +47,7 @@ class TileChooser(NamedTuple):
         starts = [self._best_wires(pending)]
         if any(isinstance(step, KernelOp) and len(step.x_masks) < changes.bit_count() for step, changes, _ in pending):
             starts.append(sum(self.order[: self.tiling.lanes]))
-        choices = (self._greedily(pending, Span.of(singles(wires))) for wires in starts)
+        choices = (self._greedily(pending, Span.of(single_bits(wires))) for wires in starts)
         tile, ops, rest = min(choices, key=lambda choice: len(choice.rest))
         low = [wire for wire in self.order if wire & self.movable & ~tile.units][: self._missing_low_wires(tile)]
         return TileChoice(tile.including(low).filled(self.tiling.size, self.order), ops, rest)
@@ -110,7 +110,7 @@ def _cones(pending: list[Pending], max_wires: int) -> Iterator[int]:
     changed_later = used_later = 0
     for step, changes, uses in pending:
         if not (changes & used_later or uses & changed_later) and isinstance(step, KernelOp):
-            cone, wires = changes, singles(uses)
+            cone, wires = changes, single_bits(uses)
             for wire in wires:
                 cone |= used[wire] if wire & changes else changed[wire]
             if cone.bit_count() <= max_wires:

@@ -47,7 +47,7 @@ class WholeGraph(Closure):
 
     @property
     def _rows(self) -> BroadcastProduct:
-        return BroadcastProduct(Problem(self.terms, self.bound))
+        return BroadcastProduct(Problem(self.params, self.bound))
 
     def _close(self, run: Run, weights: Array) -> tuple[Array, int]:
         distances = self._rows.solve_locally(run, weights, lambda copy: floyd_warshall(run.backend, copy.copy()))

@@ -21,10 +21,10 @@ class Closure(ABC):
     """
 
     def __init__(self, options: Options, n: int, bound: int, paths: bool) -> None:
-        self.method, self.n, self.bound, self.paths = options.record, n, bound, paths
+        self.method, self.n, self.bound, self.paths = options.method_spec, n, bound, paths
         self.ranges = self._ranges(bound_with_hops(n, bound) if paths else bound)
         self.bounds = [*self.ranges, self._witness_bound(self.ranges[-1])] if paths else self.ranges
-        self.terms = options.terms(n, self.bounds)
+        self.params = options.params(n, self.bounds)
 
     @abstractmethod
     def _ranges(self, weight: int) -> list[int]:
@@ -57,4 +57,4 @@ class Closure(ABC):
         return 2 * last * self.n + self.n
 
     def _witness_problem(self, last: int) -> Problem:
-        return Problem(self.terms, self._witness_bound(last))
+        return Problem(self.params, self._witness_bound(last))

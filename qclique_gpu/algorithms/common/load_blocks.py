@@ -52,7 +52,7 @@ class Workers:
         return self.grid.fine.window(self.w, self.n)[1]
 
     @cached_property
-    def whole_domain(self) -> HostArray:
+    def full_domain(self) -> HostArray:
         """The `domain_masks` of a search over every fine block."""
         return self.domain_masks(np.ones((self.grid.groups, self.grid.fine.blocks), np.bool_))
 

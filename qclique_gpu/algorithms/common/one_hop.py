@@ -16,9 +16,9 @@ from qclique_gpu.algorithms.traffic.transport import are_views
 from qclique_kernels.arrays import Array
 
 
-def model_rounds(terms: PublicParams, exchanges: Iterable[Repeated]) -> int:
+def model_rounds(params: PublicParams, exchanges: Iterable[Repeated]) -> int:
     """The rounds of these exchanges under the public cost model, by which every node makes the same choices."""
-    n, bandwidth = terms.n, terms.bandwidth
+    n, bandwidth = params.n, params.bandwidth
     return sum(times * cheaper_rounds(step.pattern.load_bound(), step.width, bandwidth, n) for step, times in exchanges)
 
 
@@ -44,7 +44,7 @@ class BlockProduct(ABC):
 
     @cached_property
     def rounds(self) -> int:
-        return model_rounds(self.problem.terms, self.exchanges())
+        return model_rounds(self.problem.params, self.exchanges())
 
 
 class OneHopLoading:

@@ -68,7 +68,7 @@ class Options:
             raise ValueError("only a literal run has links to be noisy; add literal=True (--literal)")
         if self.noise is not None and not callable(self.noise):
             raise TypeError(f"noise must be a function of a wire, as for Clique, not {self.noise!r}")
-        if self.literal and not (self.record.literal_up_to and isinstance(self.constants, str)):
+        if self.literal and not (self.method_spec.literal_up_to and isinstance(self.constants, str)):
             limit = find_method("quantum", "tuned").literal_up_to
             raise ValueError(
                 f"a literal run needs the method 'quantum' with the constants 'tuned', and at most {limit} vertices"
@@ -77,19 +77,19 @@ class Options:
             raise ValueError("a literal run makes its own qclique.gpu device, with a Clique; leave out the device")
 
     @property
-    def record(self) -> Method:
+    def method_spec(self) -> Method:
         """The chosen method's entry in the registry."""
         tuned = self.constants == "tuned" or isinstance(self.constants, TunedConstants)
         return find_method(self.method, "tuned" if tuned else "paper")
 
     def uses_network(self, n: int) -> bool:
-        return self.record.closure is not None and n > 0
+        return self.method_spec.closure is not None and n > 0
 
     def link_bits(self, n: int) -> int:
         """The bandwidth on n nodes."""
         return self.bandwidth or default_bandwidth(n)
 
-    def terms(self, n: int, bounds: list[int]) -> PublicParams:
+    def params(self, n: int, bounds: list[int]) -> PublicParams:
         """The public parameters of a run that may need products with these bounds."""
         constants = self.constants
         if isinstance(constants, str):

@@ -47,7 +47,7 @@ class PublicParams:
 
     Attributes:
         log_failure: the logarithm of the failure probability that one FindEdges call may spend.
-        widest: the largest `Problem.bound` of the run.
+        max_bound: the largest `Problem.bound` of the run.
         failure: the failure probability that the whole run may spend.
     """
 
@@ -56,7 +56,7 @@ class PublicParams:
     constants: Constants
     log_failure: float
     attempts: int | None
-    widest: int
+    max_bound: int
     failure: float
 
 
@@ -67,13 +67,13 @@ class Problem:
     The graph is Proposition 2's tripartite one, on I, J and K, or else the user's own.
     """
 
-    terms: PublicParams
+    params: PublicParams
     bound: int
     tripartite: bool = True
 
     @property
     def n(self) -> int:
-        return self.terms.n
+        return self.params.n
 
     @property
     def vertices(self) -> int:

@@ -34,7 +34,7 @@ class MinimumPlan:
     """
 
     def __init__(self, problem: Problem, grid: Grid, balanced: bool) -> None:
-        n, terms, sums, side = problem.n, problem.terms, problem.sum_span, grid.coarse.largest
+        n, params, sums, side = problem.n, problem.params, problem.sum_span, grid.coarse.largest
         self.problem, self.grid, self.balanced = problem, grid, balanced
         self.loading = OneHopLoading(problem, grid)
         self.row_limit: int = ceil_div(side, grid.group_size)
@@ -42,8 +42,8 @@ class MinimumPlan:
         self.report = Exchange("report pairs", PairsToSearchers(n, grid, self.row_limit), sums, backwards=True)
 
         # A product's share of the failure follows its area. Half is for misses, and a quarter each for tails.
-        log_failure = math.log(terms.failure) + 2 * (math.log(grid.vertices) - math.log(n)) - math.log(8)
-        self.schedule = plan_minimum(grid.fine.blocks, log_failure - math.log(2 * grid.vertices**2), terms.attempts)
+        log_failure = math.log(params.failure) + 2 * (math.log(grid.vertices) - math.log(n)) - math.log(8)
+        self.schedule = plan_minimum(grid.fine.blocks, log_failure - math.log(2 * grid.vertices**2), params.attempts)
         log_per_evaluation = log_failure - math.log(8 * self.schedule.evaluations)
         self._log_overflow = 2 * log_per_evaluation - math.log(grid.labels * grid.group_size)
         self.sampling_failure = math.exp(log_failure) / 4
@@ -126,4 +126,4 @@ def cheapest_plan(problem: Problem, size: int) -> MinimumPlan:
         if MIN_BLOCKS <= blocks <= size and 2 * blocks <= n:
             grids = (minimum_grid(n, size, blocks, blocks * share // 20) for share in _NODES_PER_BLOCK)
             plans += [MinimumPlan(problem, grid, balanced=True) for grid in grids]
-    return min(plans, key=lambda plan: model_rounds(problem.terms, plan.exchanges()))
+    return min(plans, key=lambda plan: model_rounds(problem.params, plan.exchanges()))

@@ -52,7 +52,7 @@ _FIRST_STAGE = 100
 
 def log_budget(problem: Problem, sizes: Sizes) -> float:
     """The logarithm of a product's share of the failure probability. A run's shares add up to less than 1."""
-    return math.log(problem.terms.failure / 8) + 2 / 3 * (sum(map(math.log, sizes)) - 3 * math.log(problem.n))
+    return math.log(problem.params.failure / 8) + 2 / 3 * (sum(map(math.log, sizes)) - 3 * math.log(problem.n))
 
 
 class ShufflePlan(ABC):
@@ -134,7 +134,7 @@ class AdaptivePlan(ShufflePlan):
     """
 
     def __init__(self, problem: Problem, sizes: Sizes) -> None:
-        (x, y, z), n, max_attempts = sizes, problem.n, problem.terms.attempts
+        (x, y, z), n, max_attempts = sizes, problem.n, problem.params.attempts
         super().__init__(problem, sizes, min(y, ceil_div(MIN_ADDRESSES * n * n, x * z)), y)
         self.bucket: int = ceil_div(self.pairs, n)
         self.max_pairs, wires = self.groups * self.bucket, wires_for(self.bucket)
@@ -243,7 +243,7 @@ class ProvedPlan(ShufflePlan):
 
 def _rounds_per_word(problem: Problem) -> tuple[float, int]:
     """The rounds of a word: on average in a long exchange, and by itself with an address, out and back."""
-    bandwidth, address = problem.terms.bandwidth, problem.n.bit_length() // 2
+    bandwidth, address = problem.params.bandwidth, problem.n.bit_length() // 2
     return problem.leg_span.width / bandwidth, 2 * ceil_div(problem.sum_span.width + address, bandwidth)
 
 
@@ -274,7 +274,7 @@ def plan_shuffle(problem: Problem, sizes: Sizes) -> ShufflePlan:
 
     The former needs buckets of thousands, which no size that can be run has.
     """
-    if problem.terms.attempts is None and problem.n > 1:
+    if problem.params.attempts is None and problem.n > 1:
         with suppress(Unprovable):
             return ProvedPlan(problem, sizes, shuffle_params(problem, sizes))
     return AdaptivePlan(problem, sizes)

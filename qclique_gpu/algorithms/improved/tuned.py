@@ -35,7 +35,7 @@ class _ProductState:
 def find_edges(run: Run, plan: TunedPlan, state: _ProductState, pair_weights: Array) -> Array:
     """The wanted pairs on a negative triangle, by one Grover search for each pair over all the fine blocks."""
     solutions = run.backend.threshold_test(state.minima, pair_weights)
-    searches, domain = Searches(solutions, pair_weights, state.groups), plan.workers.whole_domain
+    searches, domain = Searches(solutions, pair_weights, state.groups), plan.workers.full_domain
     if plan.balanced:
         wanted = pair_weights < infinity(pair_weights.dtype)
         loads = partial(query_loads, run, plan.workers, searches, domain, plan.schedule.wires)
@@ -79,8 +79,8 @@ class TunedFindEdges(FindEdges):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        assert isinstance(problem.terms.constants, TunedConstants)
-        self.plan = TunedPlan(problem, problem.terms.constants.grid or cheapest_grid(problem.terms))
+        assert isinstance(problem.params.constants, TunedConstants)
+        self.plan = TunedPlan(problem, problem.params.constants.grid or cheapest_grid(problem.params))
         self.matrices = self.plan.workers.layers + 4
 
     def start(self, run: Run, legs: TriangleLegs) -> FindEdgesOracle:

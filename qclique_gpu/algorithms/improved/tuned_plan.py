@@ -36,8 +36,8 @@ class TunedPlan:
         self.deal = Exchange("deal pairs", PairsToSearchers(n, grid, self.row_limit), problem.pair_span)
 
         # Half the failure budget goes to missed solutions, and half to Theorem 3.
-        log_half = problem.terms.log_failure - math.log(2)
-        self.schedule = plan_searches(wires_for(blocks), log_half - 2 * math.log(n), problem.terms.attempts)
+        log_half = problem.params.log_failure - math.log(2)
+        self.schedule = plan_searches(wires_for(blocks), log_half - 2 * math.log(n), problem.params.attempts)
         self._evaluations = self.schedule.iterations, self.schedule.checks
         log_tail = 2 * (log_half - math.log(2 * sum(self._evaluations))) - math.log(grid.labels * group_size)
 
@@ -95,17 +95,17 @@ def tuned_grid(n: int, blocks: int, nodes_per_block: int) -> Grid:
 
 
 @lru_cache(maxsize=256)
-def cheapest_grid(terms: PublicParams) -> Grid:
+def cheapest_grid(params: PublicParams) -> Grid:
     """The grid on which the run's widest product costs least. The search always has four blocks or more."""
 
     def rounds(grid: Grid) -> int:
-        meter = Meter(terms.n, terms.bandwidth)
-        TunedPlan(Problem(terms, terms.widest), grid).charge(meter, search_steps(terms.widest))
+        meter = Meter(params.n, params.bandwidth)
+        TunedPlan(Problem(params, params.max_bound), grid).charge(meter, search_steps(params.max_bound))
         return meter.ledger.rounds
 
     # Loading costs √(n/M). Searching costs M^1.5 · polylog n with whole lists, and √M · polylog n with balanced
     # ones. So the best M lies somewhat below n^¼ or √n, and whole lists never win beyond 2^100.
-    n, digits = terms.n, terms.n.bit_length()
+    n, digits = params.n, params.n.bit_length()
     whole = {max(2, digits // 4 - below) for below in range(5, 9)} if digits < 100 else ()
     grids = [tuned_grid(n, min(n, 2**k), 1) for k in sorted(whole)]
     grids += [tuned_grid(n, 2**k, 3) for k in range(max(2, digits // 2 - 12), digits // 2 - 6)]

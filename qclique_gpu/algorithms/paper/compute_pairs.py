@@ -40,7 +40,7 @@ def charge_compute_pairs(meter: Meter, plan: PaperPlan, calls: int, recorded: Re
     meter.charge(plan.sample, calls)
     meter.charge(plan.classes, calls)
     if recorded is None:
-        class_plans, repeats = worst_classes(plan.problem.terms, plan.constants, plan.problem.tripartite), calls
+        class_plans, repeats = worst_classes(plan.problem.params, plan.constants, plan.problem.tripartite), calls
     else:
         class_plans, repeats = [t_alpha for _ in range(calls) for t_alpha in plan_classes(plan, next(recorded))], 1
     for t_alpha in class_plans:

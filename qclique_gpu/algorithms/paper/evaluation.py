@@ -61,7 +61,7 @@ def plan_class(plan: PaperPlan, alpha: int, members: HostArray | None = None) ->
         # Copies take a group's first nodes.
         first_nodes = np.arange(grid.group_size) < copies * members.sum(axis=1, keepdims=True)
         receivers = members if copies == 1 else first_nodes
-        schedule = plan_searches(wires, plan.log_miss, plan.problem.terms.attempts)
+        schedule = plan_searches(wires, plan.log_miss, plan.problem.params.attempts)
         active, counts = receivers.tobytes(), (schedule.iterations, schedule.checks)
     lists = GroupLists(plan.problem.n, grid, grid.group_size, length, active)
     return ClassPlan(members, wires, capacity, copies, lists, *counts, copyings=int(copies > 1))
@@ -73,16 +73,16 @@ def plan_classes(plan: PaperPlan, classes: HostArray) -> list[ClassPlan]:
 
 
 @lru_cache(maxsize=8)
-def worst_classes(terms: PublicParams, constants: PaperConstants, tripartite: bool) -> list[ClassPlan]:
+def worst_classes(params: PublicParams, constants: PaperConstants, tripartite: bool) -> list[ClassPlan]:
     """Every class, as large as Lemma 4 allows. They do not depend on W, so all products share them.
 
     A huge n has hundreds, so they are billed as two: all their iterations, and all their checks.
     """
-    plan = PaperPlan(Problem(terms, terms.widest, tripartite), constants)
+    plan = PaperPlan(Problem(params, params.max_bound, tripartite), constants)
     classes = [plan_class(plan, alpha) for alpha in range(plan.likely_top_class + 1)]
     lengths = [t_alpha.lists.length for t_alpha in classes]
     # Lists of the mean length cost the same, but for rounding up to whole rounds, which this makes up for.
-    slack = ceil_div(terms.n * terms.bandwidth, plan.grid.group_size * plan.query_tag) * (len(set(lengths)) > 1)
+    slack = ceil_div(params.n * params.bandwidth, plan.grid.group_size * plan.query_tag) * (len(set(lengths)) > 1)
     if 1000 * slack > min(lengths):
         return classes
 
@@ -117,7 +117,7 @@ def search_classes(
         assert t_alpha.members is not None
         run.network.send_all_buffers(class_exchanges(plan, t_alpha))
         domains.append(plan.workers.domain_masks(t_alpha.members))
-        schedules.append(plan_searches(t_alpha.wires, plan.log_miss, plan.problem.terms.attempts))
+        schedules.append(plan_searches(t_alpha.wires, plan.log_miss, plan.problem.params.attempts))
         if t_alpha.capacity < plan.list_length:
             overflow = _overflow(run, plan, searches, cover, t_alpha, domains[-1])
             run.add_failure(truncation_bound(schedules[-1], overflow))

@@ -19,7 +19,7 @@ def identify_class(run: Run, plan: PaperPlan, searches: Searches) -> HostArray:
     heard = run.network.share(plan.sample, sample, (workers.u, workers.v), keep=lambda: sample < inf)[-1]
 
     ones = np.outer([1, 0], np.ones(workers.layers + 1, np.int64))
-    hits = run.backend.tally(searches, workers.whole_domain, heard < inf, searches.groups, ones, plan.grid.groups)
+    hits = run.backend.tally(searches, workers.full_domain, heard < inf, searches.groups, ones, plan.grid.groups)
     thresholds = plan.class_unit * 2.0 ** np.arange(plan.top_class + 1)
     classes = np.searchsorted(thresholds, workers.pad_layers(hits), side="right")
     return run.announce(plan.classes, classes.ravel()).reshape(classes.shape).astype(np.int8)

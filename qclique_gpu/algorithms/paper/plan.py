@@ -53,7 +53,7 @@ class PaperPlan:
 
         # Half the failure budget is for missed solutions, over every call, class and pair, and half for Theorem 3.
         searches = (self.sampled_calls + 1) * (self.top_class + 1) * n**2
-        self.log_miss = problem.terms.log_failure - math.log(2 * searches)
+        self.log_miss = problem.params.log_failure - math.log(2 * searches)
         # A query names its pair, carries f(u, v), and has room for the answer.
         self.query_tag = index_width(side**2) + 1
 

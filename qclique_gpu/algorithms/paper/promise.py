@@ -32,13 +32,13 @@ def find_edges(run: Run, plan: PaperPlan, legs: TriangleLegs, groups: Array, pai
     return reduce(or_, finds, compute_pairs(run, plan, legs, pair_weights, groups, possible))
 
 
-class PaperFinder(FindEdges):
+class PaperFindEdges(FindEdges):
     """FindEdges as the paper has it."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        assert isinstance(problem.terms.constants, PaperConstants)
-        self.plan = plan = PaperPlan(problem, problem.terms.constants)
+        assert isinstance(problem.params.constants, PaperConstants)
+        self.plan = plan = PaperPlan(problem, problem.params.constants)
         # A random cover takes a byte for each pair and node.
         self.matrices = plan.workers.layers + 10 + (0 if plan.cover_probability == 1 else plan.grid.group_size)
 

@@ -38,10 +38,10 @@ class Bytecode:
                 instructions.append(_of_gate(step, free_slot))
                 shared.append(_in_order(step, (step.data if step.kind is DIAGONAL else step.block())[None])[0])
                 free_slot += len(shared[-1])
-        self.lines = np.array(instructions, np.int64).reshape(-1, len(Instruction._fields))
+        self.instructions = np.array(instructions, np.int64).reshape(-1, len(Instruction._fields))
         self._shared = np.concatenate(shared, dtype=np.complex128)
 
-    def numbers(self, inputs: BatchParameters) -> Operands:
+    def operands(self, inputs: BatchParameters) -> Operands:
         """The operands: each batch element's rotation phases and array gates' entries, and then the constants."""
         entries = (_in_order(gate, inputs.entries(gate)) for gate in self._array_gates)
         per_element = np.hstack([np.exp(1j * self.parametric.angles.at(inputs.reals)), *entries])

@@ -13,7 +13,7 @@ from qclique_gpu.engine.ir.polynomials import Polynomials
 from qclique_gpu.engine.ir.rotations import PauliRotation
 from qclique_gpu.engine.ir.steps import PAULIS, is_unitary
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.bytecode import WIDEST_MATRIX
+from qclique_kernels.bytecode import MAX_MATRIX_WIRES
 from qclique_kernels.gates import DIAGONAL, FLIP, LOOKUP, MATRIX, PREPARE, REFLECT, Gate, Wire, matrix_gate
 
 
@@ -41,7 +41,7 @@ class BatchParameters(NamedTuple):
     def count(self) -> int:  # type: ignore[override]
         return len(self.reals)
 
-    def part(self, elements: slice | HostArray) -> "BatchParameters":
+    def select(self, elements: slice | HostArray) -> "BatchParameters":
         """The parameters of some of the batch's elements."""
         return BatchParameters(self.reals[elements], {index: array[elements] for index, array in self.arrays.items()})
 
@@ -55,7 +55,7 @@ class BatchParameters(NamedTuple):
         return np.asarray(gate.data.read(self.arrays[gate.data.parameter]), np.complex128)
 
     @staticmethod
-    def joined(batches: Sequence["BatchParameters"]) -> "BatchParameters":
+    def concatenated(batches: Sequence["BatchParameters"]) -> "BatchParameters":
         """The batches, one after another."""
         if len(batches) == 1:
             return batches[0]
@@ -97,7 +97,7 @@ class ParametricProgram:
     def has_bytecode(self) -> bool:
         """Whether `Bytecode` can express every step."""
         mixing = (step for step in self.steps if type(step) is Gate and step.kind is not DIAGONAL)
-        fits = (gate.kind is not LOOKUP and len(gate.targets) <= WIDEST_MATRIX for gate in mixing)
+        fits = (gate.kind is not LOOKUP and len(gate.targets) <= MAX_MATRIX_WIRES for gate in mixing)
         return self.has_only_gates and all(fits)
 
     def bound(self, element: BatchParameters) -> Iterator[tuple[Any, list[Any]]]:
@@ -109,7 +109,7 @@ class ParametricProgram:
             else:
                 yield step, [_filled(step, element.entries(step)[0].copy()) if has_array_parameter(step) else step]
 
-    def filled(self, element: BatchParameters) -> list[Any]:
+    def steps_for(self, element: BatchParameters) -> list[Any]:
         """One batch element's ordinary steps, after the peephole pass."""
         return simplified(step for _, steps in self.bound(element) for step in steps)
 

@@ -124,7 +124,7 @@ class Polynomials:
         """Whether each polynomial has any of the variables that are marked true."""
         return np.logical_or.reduceat(np.append(variables, False)[self._factors].any(axis=0), self._starts)
 
-    def pulled_back(self, x: HostArray, gradients: HostArray) -> HostArray:
+    def vjp(self, x: HostArray, gradients: HostArray) -> HostArray:
         """The chain rule: from gradients[element, polynomial] to gradients[element, variable]."""
         factors, per_term = self._gathered(x), gradients[:, self._owners] * self._coefficients
         totals = np.zeros((x.shape[1] + 1, len(x)))

@@ -16,7 +16,7 @@ from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import FLIP, Gate, Wire
 
 #: The most wires in use at once. A wider matrix would take too long over a run's many steps.
-WIDEST = 10
+MAX_LIVE_WIRES = 10
 
 
 class _Record(WireGroup):
@@ -74,5 +74,5 @@ class History:
                 continue
             subset = [wire for wire in wires if wire in record.wires]
             steps = as_late_as_possible([step for _, step in sorted(record.steps, key=lambda entry: entry[0])])
-            if peak_live_wires(steps, subset) <= WIDEST:
+            if peak_live_wires(steps, subset) <= MAX_LIVE_WIRES:
                 yield subset, Mixture(steps, subset, hardware, limit=1, conditioned=True).density(0, subset)

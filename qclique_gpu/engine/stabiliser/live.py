@@ -14,7 +14,7 @@ import stim
 from qclique_gpu.engine.ir.groups import WireGroup
 from qclique_gpu.engine.ir.steps import HADAMARD, Z_DIAGONAL
 from qclique_gpu.engine.stabiliser.final_state import require_tableau, x_mask_of
-from qclique_kernels.bits import singles
+from qclique_kernels.bits import single_bits
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 from qclique_kernels.gf2 import Echelon
 
@@ -29,7 +29,7 @@ class _Stabilisers:
         """Take the word in and return 0, or, if the others already span its X part, return its sign beside them."""
         # Below its X part, a row has one bit that names it.
         x_mask, used = divmod(self._echelon.rest(x_mask_of(word) << self._width), 1 << self._width)
-        for row in singles(used):
+        for row in single_bits(used):
             word = word * self.words[row.bit_length() - 1]
         if not x_mask:
             return int(word.sign.real)

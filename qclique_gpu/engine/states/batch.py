@@ -56,10 +56,10 @@ class StackedBatch:
 
     def __init__(self, bytecode: Bytecode, inputs: BatchParameters, backend: Backend) -> None:
         assert backend.batches is not None
-        self._bytecode, self._operands = bytecode, bytecode.numbers(inputs)
+        self._bytecode, self._operands = bytecode, bytecode.operands(inputs)
         self._backend, self._kernels = backend, backend.batches
         self._states = backend.to_device(bytecode.prepared(inputs))
-        self._kernels.evolve(self._states, bytecode.lines, self._operands)
+        self._kernels.evolve(self._states, bytecode.instructions, self._operands)
 
     def _like(self, states: Array) -> Self:
         clone = copy(self)
@@ -94,7 +94,7 @@ class StackedBatch:
         return self._like(self._backend.to_device(image))
 
     def adjoint_sweep(self, bras: Self, wanted: HostArray) -> HostArray:
-        gradients = self._kernels.adjoint_sweep(self._states, bras._states, self._bytecode.lines, self._operands)
+        gradients = self._kernels.adjoint_sweep(self._states, bras._states, self._bytecode.instructions, self._operands)
         return gradients[:, : len(wanted)]
 
 

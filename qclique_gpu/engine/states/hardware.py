@@ -17,16 +17,16 @@ _ADVICE = "if the state has little entanglement, PennyLane's default.tensor can 
 
 
 class Hardware(NamedTuple):
-    """A run's backend and precision. Dense states of fewer wires than `narrowest_on_gpu` stay on the CPU."""
+    """A run's backend and precision. Dense states of fewer wires than `min_gpu_wires` stay on the CPU."""
 
     backend: Backend
     c_dtype: Any = np.complex128
-    narrowest_on_gpu: int = 0
+    min_gpu_wires: int = 0
 
     def dense_backend(self, width: int) -> Backend:
-        return cpu_backend() if width < self.narrowest_on_gpu and self.backend.name == "cuda" else self.backend
+        return cpu_backend() if width < self.min_gpu_wires and self.backend.name == "cuda" else self.backend
 
-    def stack_home(self, width: int, count: int) -> Backend | None:
+    def stack_backend(self, width: int, count: int) -> Backend | None:
         """The backend where these states do better stacked than alone, if any. Together they may be worth a GPU."""
         backends = self.dense_backend(width + count.bit_length() - 1), self.dense_backend(width)
         return next((b for b in backends if b.batches and b.batches.elements_per_launch(width, count)), None)

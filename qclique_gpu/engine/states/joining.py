@@ -41,7 +41,7 @@ def will_be_dense(factors: list[Factor], fresh: int, gate: Gate) -> bool:
     if prefers_dense(width, 1, routing):
         return True
     support = prod(factor.size if factor.width == 1 else factor.support() for factor in factors)
-    return prefers_dense(width, min(support * gate.spread, 1 << width), routing)
+    return prefers_dense(width, min(support * gate.fan_out, 1 << width), routing)
 
 
 def dense_product(factors: list[Factor], hardware: Hardware) -> DenseFactor:

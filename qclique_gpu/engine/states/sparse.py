@@ -16,7 +16,7 @@ from qclique_gpu.engine.states.paulis import PauliString, PauliSum, masks_of
 from qclique_gpu.limits import require_memory
 from qclique_kernels.arrays import HostArray
 from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, LOOKUP, MATRIX, Gate, Wire
-from qclique_kernels.sparse import PHASE, SIGN, SparseVector, table_line
+from qclique_kernels.sparse import PHASE, SIGN, SparseVector, encode_instruction
 from qclique_kernels.words import by_x_mask
 
 #: A wider diagonal is looked up row by row, and not listed as phases.
@@ -161,7 +161,7 @@ class SparseFactor:
             if gate.kind is DIAGONAL:
                 self.waiting += self._phases(gate, controls)
                 return
-            self.waiting.append(table_line(self._bits[gate.targets[0]], controls))
+            self.waiting.append(encode_instruction(self._bits[gate.targets[0]], controls))
             self.known_flips[id(gate)] = gate, self.waiting[-1]
             return
         if gate.kind is LOOKUP:
@@ -169,7 +169,7 @@ class SparseFactor:
             lookups.apply_to_rows(gate.on(self._bits), self._vector)
             return
         reserve = partial(self._hardware.require_rows, self.width)
-        reserve(spread := gate.spread)
+        reserve(spread := gate.fan_out)
         if gate.kind is MATRIX and len(gate.targets) > _MAX_DENSE_MATRIX_WIRES and 4 * spread <= gate.data.shape[0]:
             from scipy.sparse import csr_array
 
@@ -183,7 +183,7 @@ class SparseFactor:
         for index, phase in enumerate(diagonal.data.tolist()):
             if phase != 1:
                 pattern = [2 * place + (index >> shift & 1) for shift, place in enumerate(places)]
-                yield table_line(SIGN if phase == -1 else PHASE, controls + pattern, phase)
+                yield encode_instruction(SIGN if phase == -1 else PHASE, controls + pattern, phase)
 
     def extend_layer(self, gate: Gate) -> bool:
         """Multiply the gate into the queued matrix if there is room, and return whether there was."""

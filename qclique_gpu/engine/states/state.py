@@ -24,7 +24,7 @@ from qclique_kernels.gates import DIAGONAL, FLIP, FLOOR, LOOKUP, MATRIX, PREPARE
 #: many flips, and one more for each so many rows.
 _BRANCHING_COST, _ROWS_PER_FLIP = 48, 64
 #: Fewer rows than this gain nothing by grouping once for several gates.
-_FEWEST_LAYERED = 2**10
+_MIN_LAYER_ROWS = 2**10
 #: After a measurement, a dense factor up to this wide is searched for wires that it left in a basis state.
 _MAX_SEARCHED_WIRES = 10
 
@@ -160,7 +160,7 @@ class State:
 
     def _joins_layer(self, factor: Factor, gate: Gate) -> bool:
         """Try to queue a one-wire gate with others, if the factor is large and a few gates cannot make it dense."""
-        if type(factor) is not SparseFactor or factor.size < _FEWEST_LAYERED or len(gate.wires) != 1:
+        if type(factor) is not SparseFactor or factor.size < _MIN_LAYER_ROWS or len(gate.wires) != 1:
             return False
         if gate.kind is not MATRIX or joining.prefers_dense(factor.width, 16 * factor.size, routing=False):
             return False

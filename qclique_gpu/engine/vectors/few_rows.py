@@ -18,12 +18,12 @@ from qclique_gpu.engine.states.branches import Branch
 from qclique_gpu.engine.states.sparse import SparseFactor
 from qclique_gpu.engine.states.state import State
 from qclique_gpu.engine.vectors.branching import mean_over, samples_of
-from qclique_kernels.cpu.states.few_rows import Script
+from qclique_kernels.cpu.states.few_rows import PackedCircuit
 from qclique_kernels.gates import DIAGONAL, FLIP, LOOKUP, MATRIX, PREPARE, SWAP, Gate, Wire
 from qclique_kernels.jit_threshold import JIT_THRESHOLD
 
 #: The fewest gates for a job with shots, and for an exact one, which must also reach the JIT threshold.
-FEWEST_GATES, FEWEST_IN_TIME = 128, 24
+MIN_SAMPLED_GATES, MIN_GATES = 128, 24
 _SECONDS_PER_GATE = 5e-5
 #: Each wire that is read in another basis may double the rows.
 _MAX_BASIS_CHANGES = 8
@@ -37,18 +37,18 @@ class _Compiled(NamedTuple):
 
     gates: Sequence[Gate]
     bits: dict[Wire, int]
-    script: Script | None
+    script: PackedCircuit | None
 
 
 def takes(job: ExactJob | SampledJob) -> bool:
     """Whether the job suits this engine. With shots that depends on the job alone, so one seed gives one result."""
     count = len(job.steps)
-    if count < FEWEST_IN_TIME or job.hardware.backend.name == "lightning" or job.basis_changes > _MAX_BASIS_CHANGES:
+    if count < MIN_GATES or job.hardware.backend.name == "lightning" or job.basis_changes > _MAX_BASIS_CHANGES:
         return False
     if not has_only_gates(job.steps):
         return False
     if isinstance(job, SampledJob):
-        return count >= FEWEST_GATES
+        return count >= MIN_SAMPLED_GATES
     return JIT_THRESHOLD.is_reached("few rows", count * _SECONDS_PER_GATE)
 
 
@@ -70,7 +70,7 @@ def _compiled(gates: Sequence[Any]) -> _Compiled:
         numbers[gate_id] = range(len(placed), len(placed) + len(steps))
         placed += steps
     order = np.array([number for gate in gates for number in numbers[id(gate)]], np.intp)
-    return _Compiled(list(gates), bits, Script(placed, order, len(bits)))
+    return _Compiled(list(gates), bits, PackedCircuit(placed, order, len(bits)))
 
 
 def _without_swaps(gate: Gate) -> list[Gate]:

@@ -38,7 +38,7 @@ from qclique_kernels.bits import subset_sums
 from qclique_kernels.gates import Wire
 
 #: Entropies of up to this many wires go through their density matrix, which a mixed state has too.
-_WIDEST_MIXTURE = 10
+_MAX_DENSITY_WIRES = 10
 #: A function of up to this many parities goes through their distribution, so components can stay apart.
 _MAX_TABULATED_PARITIES = 16
 
@@ -60,7 +60,7 @@ class Success(kinds.SampleMeasurement, kinds.StateMeasurement):
     process_counts = process_state = process_samples
 
 
-class InParts(kinds.StateMeasurement):
+class RealAndImaginary(kinds.StateMeasurement):
     """Measures a state or a density matrix as real numbers, with real and imaginary parts along a last axis."""
 
     numeric_type = float
@@ -70,7 +70,7 @@ class InParts(kinds.StateMeasurement):
         self.whole = whole
 
     def __hash__(self) -> int:
-        return hash((InParts, self.whole))
+        return hash((RealAndImaginary, self.whole))
 
     hash = property(__hash__)
 
@@ -117,7 +117,7 @@ def statistic(measurement: Any, wires: Sequence[Wire], register: ClassicalRegist
     return Statistic([state], unrecorded()(lambda vector: measurement.process_state(vector, qp.wires.Wires(wires))))
 
 
-@statistic.register(InParts)
+@statistic.register(RealAndImaginary)
 def _parts(measurement: Any, wires: Sequence[Wire], register: ClassicalRegister) -> Statistic:
     inner = statistic(measurement.whole, wires, register)
     return Statistic(inner.queries, lambda *answers: _in_parts(inner.finish(*answers)))
@@ -253,7 +253,7 @@ def _entanglement(measurement: Any, wires: Sequence[Wire], register: ClassicalRe
         joint, *halves = (np.sum([entr(weights.clip(0)).sum() for weights in spectrum]) for spectrum in spectra)
         return (sum(halves) - joint if halves else joint) / np.log(measurement.log_base or np.e)
 
-    if len(measured) > _WIDEST_MIXTURE:
+    if len(measured) > _MAX_DENSITY_WIRES:
         return Statistic([Entanglement(measured, subsystems, quantity)])
 
     def of_mixture(density: Any) -> Any:

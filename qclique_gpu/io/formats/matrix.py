@@ -46,8 +46,8 @@ def _layout(rows: Rows, context: ReadContext) -> _Layout | None:
         n, body = count - 1, rows.cells[titles + 1 :]
         down, across = [row[0].casefold() for row in body], top[: filled(top)][-n:]
         unlabelled = all(map(is_number, top)) and len(top) == count and not context.header
-        has_room = filled(top) == count or (filled(top) == n and all(down))  # an empty corner is no label
-        same_labels = sorted(map(str.casefold, across)) == sorted(down) and has_room and not unlabelled
+        fits_in_memory = filled(top) == count or (filled(top) == n and all(down))  # an empty corner is no label
+        same_labels = sorted(map(str.casefold, across)) == sorted(down) and fits_in_memory and not unlabelled
         cornered = not top[0] and filled(top) == count > 2 and all(top[1:count])
         if same_labels or (cornered and all(is_null("".join(row[i : i + 1])) for i, row in enumerate(body, 1))):
             return _Layout(titles, across, True, n)

@@ -39,7 +39,7 @@ def test_the_formulas_reproduce_a_quantum_run_from_its_record(n):
     run = new_run(n)
     network_apsp(run, options, graph, paths=False)
     meter, record = CountingMeter(n, options.link_bits(n)), iter(run.classes)
-    charge_setup(meter, options.record, 3)
+    charge_setup(meter, options.method_spec, 3)
     plan_closure(options, n, 3).charge(meter, range(run.squarings), record)
     assert meter.ledger == run.network.ledger
     assert next(record, None) is None
@@ -62,18 +62,18 @@ def test_the_exponents(name, exponent):
 
 @pytest.mark.parametrize(("n", "bandwidth"), [(5000, None), (10**9, None), (10**30, None), (10**9, 10**12)])
 def test_billing_the_worst_classes_together_costs_no_less_than_one_by_one(n, bandwidth):
-    terms = plan_closure(Options(bandwidth=bandwidth), n, 100).terms
-    plan = PaperPlan(Problem(terms, 100), PaperConstants())
+    params = plan_closure(Options(bandwidth=bandwidth), n, 100).params
+    plan = PaperPlan(Problem(params, 100), PaperConstants())
 
     def rounds(class_plans):
-        meter = Meter(n, terms.bandwidth)
+        meter = Meter(n, params.bandwidth)
         for t_alpha in class_plans:
             for exchange, times in evaluation.class_exchanges(plan, t_alpha):
                 meter.charge(exchange, times)
         return meter.ledger.rounds
 
     apart = rounds(evaluation.plan_class(plan, alpha) for alpha in range(plan.likely_top_class + 1))
-    assert apart <= rounds(evaluation.worst_classes(terms, PaperConstants(), True)) <= 1.001 * apart
+    assert apart <= rounds(evaluation.worst_classes(params, PaperConstants(), True)) <= 1.001 * apart
 
 
 def test_the_crossings_are_where_the_estimates_cross():

@@ -53,7 +53,7 @@ def test_it_takes_half_of_kleene_s_rounds():
 
 @pytest.mark.parametrize("n", [10**9, 10**14, 10**20])
 def test_no_other_number_of_steps_is_much_cheaper(n):
-    way = plan_closure(Options("floyd"), n, n).way
+    way = plan_closure(Options("floyd"), n, n).solver
     others = (floyd.BlockedFloydWarshall(way.problem, n, way.side, round(1.3**power)) for power in range(3, 45))
     assert way.rounds <= 1.03 * min(other.rounds for other in others)
 
@@ -93,7 +93,7 @@ def test_closed_forms_at_powers_of_two_squares_and_primes(n):
 @pytest.mark.parametrize(("n", "coarse"), [(2**12, 2), (2**12, 4), (60**2, 3), (4099, 2)])
 def test_a_column_s_words_on_one_home(n, coarse):
     grid = Grid(Partition(n // 2, coarse), Partition(n // 2, 16), n // coarse**2)
-    plan = MinimumPlan(Problem(plan_closure(Options("minimum"), n, 9).terms, 9), grid, balanced=True)
+    plan = MinimumPlan(Problem(plan_closure(Options("minimum"), n, 9).params, 9), grid, balanced=True)
     left, right = plan.loading.patterns
     along = np.arange(grid.fine.largest)
     homes = left.route(0, 0, along)[0] % n, right.route(0, along, 0)[0] % n
@@ -102,7 +102,7 @@ def test_a_column_s_words_on_one_home(n, coarse):
 
 def test_the_sample_s_legs_are_padded_for_a_congested_home():
     n = 2**89
-    problem = Problem(plan_closure(Options("minimum"), n, n).terms, n * n)
+    problem = Problem(plan_closure(Options("minimum"), n, n).params, n * n)
     plan = MinimumPlan(problem, minimum_grid(n, n // 4, 2**32, 2**33), balanced=True)
     left, right = (exchange.pattern.length for exchange, _ in list(plan.loading_exchanges())[:2])
     assert left < 1000 < 16_000_000 < plan.loading.patterns[1].congestion <= right

@@ -174,14 +174,14 @@ def test_every_block_solver(monkeypatch, bottom, audit):
     """Sizes 21, 11, 6 and 3, so that odd blocks are padded at two levels."""
 
     def way(closure, size=21):
-        problem, half = Problem(closure.terms, closure.ranges[0]), (size + 1) // 2
+        problem, half = Problem(closure.params, closure.ranges[0]), (size + 1) // 2
         if size > 3:
             return divide_and_conquer.Split(size, OneHopProduct(problem, half), way(closure, half))
         if bottom == "gather":
             return divide_and_conquer.Gather(problem, size)
         return divide_and_conquer.Square(OneHopProduct(problem, size))
 
-    monkeypatch.setattr(divide_and_conquer.DivideAndConquer, "way", property(way))
+    monkeypatch.setattr(divide_and_conquer.DivideAndConquer, "solver", property(way))
     weights = reference.random_weights(np.random.default_rng(1), 21, density=0.15)
     result = qc.apsp(weights, method="kleene", audit=audit, paths=True)
     reference.assert_shortest_paths(result, weights)
@@ -218,7 +218,7 @@ def test_the_race_at_weights_up_to_n():
 
 @pytest.mark.parametrize("n", [2, 31, 10**20, 10**40])
 def test_the_products_shares_of_the_failure_add_up_to_less_than_the_whole(n):
-    way, products, total = plan_closure(Options("minimum"), n, n).way, 6, 1 / 8
+    way, products, total = plan_closure(Options("minimum"), n, n).solver, 6, 1 / 8
     while isinstance(getattr(way, "product", None), minimum.MinimumProduct):
         share = 4 * way.product.plan.sampling_failure / 1e-9  # the sample's tails get a quarter
         assert share == pytest.approx((way.product.size / n) ** 2 / 8, rel=1e-9, abs=0)

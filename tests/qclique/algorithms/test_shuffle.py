@@ -17,7 +17,7 @@ from qclique_gpu.algorithms.improved import shuffle, shuffle_plan
 from qclique_gpu.algorithms.improved.buckets import GroupSearch, measure_buckets
 from qclique_gpu.algorithms.improved.committee import choose_committee
 from qclique_gpu.algorithms.improved.shuffle_plan import ProvedPlan, ShuffleParams, log_budget, plan_shuffle
-from qclique_gpu.algorithms.methods import CONTENDERS
+from qclique_gpu.algorithms.methods import NETWORK_METHODS
 from qclique_gpu.algorithms.searches.circuits import CompactCircuits
 from qclique_gpu.algorithms.searches.live import fitting_addresses, surviving_share
 from qclique_gpu.algorithms.tasks import plan_closure
@@ -32,7 +32,7 @@ SMALL = ShuffleParams(workers=64, fineness=4, growth=4, first_items=4, log_tail=
 
 
 def problem_of(n, bound=10**6):
-    return Problem(plan_closure(Options("shuffle"), n, 1).terms, bound)
+    return Problem(plan_closure(Options("shuffle"), n, 1).params, bound)
 
 
 @cache
@@ -117,7 +117,7 @@ def test_the_surviving_share_bounds_real_attempts(load_factor, iterations):
 
 def test_a_run_s_buckets_have_sixteen_addresses():
     for n in (128, 1000, 4096):
-        assert all(plan.bucket >= 16 for plan in plan_closure(Options("shuffle"), n, 9).way.plans)
+        assert all(plan.bucket >= 16 for plan in plan_closure(Options("shuffle"), n, 9).solver.plans)
 
 
 @pytest.mark.parametrize("count", [3, 4])
@@ -152,7 +152,7 @@ def test_a_useless_device_spoils_it():
 
 @pytest.mark.parametrize("n", [2, 31, 10**14, 10**40])
 def test_the_products_shares_of_the_failure_add_up_to_less_than_the_whole(n):
-    way, times, total = plan_closure(Options("shuffle"), n, n).way, 1, 1e-9 / 8
+    way, times, total = plan_closure(Options("shuffle"), n, n).solver, 1, 1e-9 / 8
     while isinstance(way, pivot_blocks.PivotBlocks):
         times *= way.count
         total += times * sum(math.exp(log_budget(way.problem, plan.sizes)) for plan in way.plans)
@@ -181,7 +181,7 @@ def test_the_two_leading_methods_cross_where_the_best_of_each_side_do(weights, b
     lines = curves(weights, bandwidth=bandwidth)
     bests = {
         side: lambda at, side=side: min(
-            lines[name](at) for name, method in CONTENDERS.items() if method.quantum == (side == "quantum")
+            lines[name](at) for name, method in NETWORK_METHODS.items() if method.quantum == (side == "quantum")
         )
         for side in ("quantum", "classical")
     }

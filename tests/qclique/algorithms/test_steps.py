@@ -38,7 +38,7 @@ class Instance:
             for span in ((0, 41), (0, 41), pair_weights)
         )
         options = Options(constants=PaperConstants(**constants))
-        self.plan = PaperPlan(Problem(options.terms(n, [40]), 40, tripartite), options.constants)
+        self.plan = PaperPlan(Problem(options.params(n, [40]), 40, tripartite), options.constants)
         self.run = reference.new_run(n, seed, audit)
         self.legs, self.groups = TriangleLegs(self.left, self.right), self.plan.workers.groups
         self.sums = np.where(
@@ -76,7 +76,7 @@ def test_step_1_gives_each_worker_its_block_s_minimum(tripartite, audit):
 
 def test_the_paper_s_thresholds():
     def plan(size):
-        return PaperPlan(Problem(Options().terms(size, [1]), 1, tripartite=False), PaperConstants())
+        return PaperPlan(Problem(Options().params(size, [1]), 1, tripartite=False), PaperConstants())
 
     assert [plan(size).sampled_calls for size in (545, 546, 3000)] == [0, 1, 3]
     assert [plan(size).cover_probability < 1 for size in (20_519, 20_520)] == [False, True]
@@ -187,7 +187,7 @@ def test_a_shorter_beta_saves_rounds_and_raises_the_failure_bound():
 def test_query_loads_bound_every_iteration_s_true_loads():
     case = Instance(30)
     workers, wanted, counts = case.plan.workers, case.pair_weights < INF, case.in_block.sum(axis=0).astype(np.int32)
-    loads = query_loads(case.run, workers, case.searches(), workers.whole_domain, 4, wanted, case.groups, 9)
+    loads = query_loads(case.run, workers, case.searches(), workers.full_domain, 4, wanted, case.groups, 9)
     for j in range(5):
         success = np.sin((2 * j + 1) * np.arcsin(np.sqrt(counts / 16))) ** 2
         asked = np.where(case.in_block, success / np.maximum(counts, 1), (1 - success) / (16 - counts)) * wanted

@@ -41,7 +41,7 @@ def test_without_copies_a_hub_overflows_its_lists(monkeypatch):
 def test_loads_are_estimated_from_a_sample_when_lists_are_long():
     constants = TunedConstants(Grid(Partition(600, 1), Partition(600, 8), 24))
     options = Options(constants=constants)
-    plan = TunedPlan(Problem(plan_closure(options, 600, 9).terms, 9), constants.grid)
+    plan = TunedPlan(Problem(plan_closure(options, 600, 9).params, 9), constants.grid)
     assert plan.balanced
     assert plan.sample_probability < 0.5
     result = qc.apsp(hub(600), constants=constants, seed=0)
@@ -60,7 +60,7 @@ def test_a_balanced_run_passes_an_audit():
 
 
 def test_the_partition_gives_each_searcher_an_even_share_of_each_row():
-    plan = TunedPlan(Problem(Options().terms(50, [1]), 1), Grid(Partition(50, 3), Partition(50, 4), 5))
+    plan = TunedPlan(Problem(Options().params(50, [1]), 1), Grid(Partition(50, 3), Partition(50, 4), 5))
     searchers = partition_pairs(np.random.default_rng(0), plan.grid)
     for low, high in ((0, 16), (16, 33), (33, 50)):
         assert max(np.bincount(row).max() for row in searchers[:, low:high]) == plan.row_limit == 4
@@ -75,15 +75,15 @@ def test_copies_are_allocated_by_load():
 @pytest.mark.parametrize("exponent", [2, 3, 6, 9, 12, 15, 18, 20, 24, 30, 50, 100])
 def test_the_cost_model_s_short_list_has_nearly_the_best_grid(exponent):
     n = 10**exponent
-    terms = plan_closure(Options(constants="tuned"), n, 100).terms
+    params = plan_closure(Options(constants="tuned"), n, 100).params
 
     def rounds(grid):
-        meter = Meter(n, terms.bandwidth)
-        TunedPlan(Problem(terms, terms.widest), grid).charge(meter, search_steps(terms.widest))
+        meter = Meter(n, params.bandwidth)
+        TunedPlan(Problem(params, params.max_bound), grid).charge(meter, search_steps(params.max_bound))
         return meter.ledger.rounds
 
     grids = [tuned_grid(n, 2**k, spare) for k in range(2, int(math.log2(n) / 2) + 2) for spare in (1, 2, 3, 4, 8)]
-    assert rounds(cheapest_grid(terms)) <= 1.1 * min(map(rounds, grids))
+    assert rounds(cheapest_grid(params)) <= 1.1 * min(map(rounds, grids))
 
 
 def test_tuned_is_a_hundred_times_cheaper_than_the_paper_at_256_vertices():

@@ -291,7 +291,7 @@ def test_a_terminal_is_told_what_is_going_on(tmp_path):
     import pty
 
     def shown(*arguments, **variables):
-        code = "from qclique_gpu import cli, waiting; waiting.PATIENCE_SECONDS = 0; cli.main()"
+        code = "from qclique_gpu import cli, waiting; waiting.DELAY_SECONDS = 0; cli.main()"
         reader, writer = pty.openpty()
         environment = os.environ | {"TERM": "xterm", "COLUMNS": "120"} | variables
         with subprocess.Popen([sys.executable, "-c", code, *arguments], stdout=writer, stderr=writer, env=environment):

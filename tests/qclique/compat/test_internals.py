@@ -81,8 +81,8 @@ def test_an_operation_s_own_state_and_a_tape_s_trainable_parameters():
     assert operators.state_of(qp.StatePrep([1, 0], 0))["is_sparse"] is False
     assert operators.state_of(qp.FlipSign(2, [0, 1])) == operators.state_of(qp.FlipSign(1, [0, 1]))
     tape = qp.tape.QuantumScript([qp.RX(0.3, 0)])
-    assert workflow.trained_of(tape) is None
-    assert workflow.trained_of(tape.copy(trainable_params=[0])) == [0]
+    assert workflow.trainable_of(tape) is None
+    assert workflow.trainable_of(tape.copy(trainable_params=[0])) == [0]
 
 
 def test_nothing_is_recorded_and_no_other_thread_records_meanwhile():

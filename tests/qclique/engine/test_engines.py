@@ -43,7 +43,7 @@ def random_tape(seed):
 
 def use_factored_states(monkeypatch):
     """Keep small circuits from the stacked and the few-rows engines, which take them once the JIT threshold is met."""
-    monkeypatch.setattr(Hardware, "stack_home", lambda *sizes: None)
+    monkeypatch.setattr(Hardware, "stack_backend", lambda *sizes: None)
     monkeypatch.setattr(few_rows, "takes", lambda job: False)
 
 
@@ -116,7 +116,7 @@ def test_random_circuits_in_single_precision(engine, monkeypatch, seed):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_lightning_can_apply_every_dense_gate(monkeypatch, seed):
-    monkeypatch.setattr(statevector, "NARROWEST_COMPILED", 6)
+    monkeypatch.setattr(statevector, "MIN_COMPILED_WIRES", 6)
     monkeypatch.setattr(passes, "run_passes", None)
     assert_matches_default_qubit(random_tape(seed), backend="lightning")
 
@@ -300,7 +300,7 @@ def test_too_many_exact_histories_call_for_shots(monkeypatch):
 def test_gates_fused_in_a_sparse_factor(mocker, monkeypatch, seed):
     """One-wire gates with phases between them, of which some undo each other's branching."""
     monkeypatch.setattr("qclique_gpu.engine.states.joining.prefers_dense", lambda *sizes, **routing: False)
-    monkeypatch.setattr("qclique_gpu.engine.states.state._FEWEST_LAYERED", 1)
+    monkeypatch.setattr("qclique_gpu.engine.states.state._MIN_LAYER_ROWS", 1)
     use_factored_states(monkeypatch)
     layered = mocker.spy(SparseFactor, "extend_layer")
     random, operations = np.random.default_rng(seed), [qp.RY(1.0, 0), *(qp.CNOT([0, wire]) for wire in range(1, 7))]

@@ -147,7 +147,7 @@ def test_entanglement_and_variance_on_stim(monkeypatch, seed):
     )
     expected = run(gates, *asked, wires=7, backend="lightning")
     monkeypatch.setattr("qclique_gpu.engine.stabiliser.tableau.MAX_VECTOR_WIRES", 0)
-    monkeypatch.setattr("qclique_gpu.frontend.measurements.exact._WIDEST_MIXTURE", 0)
+    monkeypatch.setattr("qclique_gpu.frontend.measurements.exact._MAX_DENSITY_WIRES", 0)
     monkeypatch.setattr("qclique_gpu.engine.stabiliser.tableau._is_suited", lambda job: True)
     monkeypatch.setattr("qclique_gpu.engine.vectors.branching.answer", None)
     monkeypatch.setattr("qclique_gpu.engine.vectors.few_rows.takes", lambda job: False)

@@ -320,7 +320,7 @@ def test_a_long_run_shows_progress(capsys, monkeypatch):
             time.sleep(0.01)
             shown.append(capsys.readouterr().err)
 
-    monkeypatch.setattr(waiting, "PATIENCE_SECONDS", 0.05)
+    monkeypatch.setattr(waiting, "DELAY_SECONDS", 0.05)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     shown = []
     qc.run(program, LINE, shots=2)

@@ -176,7 +176,7 @@ def test_noise_and_waiting_are_as_in_a_circuit(wait):
 def test_beyond_a_density_matrix_the_mean_over_runs_is_right(monkeypatch):
     net = qc.Clique(2, noise=partial(qp.AmplitudeDamping, 0.3), idle=partial(qp.BitFlip, 0.1))
     exact = (outcome := qc.run(carried, net)).density_matrix(outcome.outputs.values())
-    monkeypatch.setattr(history, "WIDEST", 0)
+    monkeypatch.setattr(history, "MAX_LIVE_WIRES", 0)
     drawn = [each.density_matrix(each.outputs.values()) for each in qc.run(carried, net, shots=600, seed=0)]
     assert np.trace(drawn[0] @ drawn[0]) == pytest.approx(1)
     assert np.allclose(np.mean(drawn, axis=0), exact, atol=0.04)

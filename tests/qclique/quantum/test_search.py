@@ -61,10 +61,10 @@ def the_library_s_bound(solutions, beta, iterations):
     """What a run adds to `failure_bound` for one searcher with these searches over four blocks."""
     count = len(solutions)
     masks = np.array([[[sum(1 << w for w in blocks) for blocks in solutions]]], np.uint32)
-    workers = Workers(Problem(Options().terms(4, [1]), 1), Grid(Partition(4, 1), Partition(4, 4), 4))
+    workers = Workers(Problem(Options().params(4, [1]), 1), Grid(Partition(4, 1), Partition(4, 4), 4))
     zeros = np.zeros((1, count), np.int32)
     loads = query_loads(
-        new_run(4), workers, Searches(masks, zeros, zeros), workers.whole_domain, 2, zeros == 0, zeros, 1
+        new_run(4), workers, Searches(masks, zeros, zeros), workers.full_domain, 2, zeros == 0, zeros, 1
     )
     return truncation_bound(SearchSchedule(2, (), 1, iterations, 0), tail_bound(loads, beta).sum())
 

@@ -6,7 +6,7 @@ Each thread takes whole batch elements, and keeps them in its cache through all 
 import numpy as np
 
 from qclique_kernels.arrays import HostArray
-from qclique_kernels.bytecode import WIDEST_MATRIX, Opcode, Operands
+from qclique_kernels.bytecode import MAX_MATRIX_WIRES, Opcode, Operands
 from qclique_kernels.cpu.states import sweeps
 from qclique_kernels.cpu.states.paulis import add, overlaps
 from qclique_kernels.cpu.states.simd import LANE_BITS, LANES
@@ -18,7 +18,7 @@ __all__ = ["add", "adjoint_sweep", "elements_per_launch", "evolve", "overlaps"]
 _MAX_INTERLEAVED_AMPLITUDES = 2**9
 #: The batch elements of one call have about this many amplitudes in all, unless one alone has more.
 _STACK_SIZE = 2**20
-_WORK_ROWS = (1 << WIDEST_MATRIX) * (1 + (1 << WIDEST_MATRIX))
+_WORK_ROWS = (1 << MAX_MATRIX_WIRES) * (1 + (1 << MAX_MATRIX_WIRES))
 
 
 @inlined

@@ -20,7 +20,7 @@ _HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 _MAX_GATES_PER_CALL = 2**14
 
 
-class Script:
+class PackedCircuit:
     """A circuit packed into arrays: gates[i] for each i in `order`, on `width` bits.
 
     The gates are flips, diagonals, matrices and reflections. Each one's record has its code, the position of its first

@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from qclique_kernels.bits import singles
+from qclique_kernels.bits import single_bits
 from qclique_kernels.cpu.threads import intrinsic
 from qclique_kernels.cpu.vectors import REGISTERS, Vectors
 from qclique_kernels.plan import MAX_BUNDLE_OPS, ROTATIONS, SLOT_BITS, Form, Sweep
@@ -236,13 +236,13 @@ def _wide_block(emit: _Rows, by_lane: bool) -> None:
 
 def _exchange(emit: _Rows, count: int) -> None:
     """A transposition, of one half of the group's vectors at a time."""
-    for bits in combinations(singles(emit.lanes - 1), count):
+    for bits in combinations(single_bits(emit.lanes - 1), count):
         is_wanted = emit.builder.icmp_signed("==", emit.field(OFFSETS + count), _LONG(sum(bits)))
         with emit.builder.if_then(is_wanted), emit.groups(count, 0) as (rows, _):
             vectors = [emit.offset(emit.tile, row) for row in rows]
             for part in (0, 1):
                 values = [emit.load(vector, part) for vector in vectors]
-                for bit, step in zip(bits, singles(len(rows) - 1)[::-1], strict=True):
+                for bit, step in zip(bits, single_bits(len(rows) - 1)[::-1], strict=True):
                     first = [lane & ~bit | emit.lanes * bool(lane & bit) for lane in range(emit.lanes)]
                     orders = [[lane | bit * bool(i & step) for lane in first] for i in range(len(rows))]
                     values = [emit.shuffle(values[i & ~step], values[i | step], orders[i]) for i in range(len(rows))]

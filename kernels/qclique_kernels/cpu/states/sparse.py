@@ -14,7 +14,7 @@ from qclique_kernels.jit_threshold import JIT_THRESHOLD
 from qclique_kernels.sparse import SIGN, SparseVector, words_of
 
 #: Fewer rows than this are grouped by NumPy.
-FEWEST_COMPILED = 2**12
+MIN_COMPILED_ROWS = 2**12
 #: What NumPy takes to flip a row.
 _SECONDS_PER_FLIP = 2e-9
 #: A NumPy call's fixed cost in rows, and what grouping costs in flips.
@@ -111,18 +111,18 @@ class CpuSparseVector(SparseVector):
         parallel_for(_run, -(-len(self) // (64 * _LANES)), work, self.words, self.amplitudes, bytecode)
 
     def _first_rows(self, words: HostArray) -> HostArray:
-        if words.shape[1] < FEWEST_COMPILED or not self._worth_compiling(_GROUPING_FLIPS):
+        if words.shape[1] < MIN_COMPILED_ROWS or not self._worth_compiling(_GROUPING_FLIPS):
             return np.asarray(super()._first_rows(words))
         return rows.first_rows_of(np.ascontiguousarray(words), ~np.zeros(len(words), np.uint64))
 
     def probabilities(self, bits: Sequence[int]) -> HostArray:
-        if len(self) < max(FEWEST_COMPILED, 1 << len(bits)) or not self._worth_compiling(len(bits)):
+        if len(self) < max(MIN_COMPILED_ROWS, 1 << len(bits)) or not self._worth_compiling(len(bits)):
             return super().probabilities(bits)
         return rows.marginal(self.words, self.amplitudes, np.array(bits, np.int64))
 
     def apply(self, gate: Gate, reserve: Callable[[int], None]) -> None:
         has_kernel = gate.kind is MATRIX and not gate.permutes and len(gate.targets) <= _MAX_COMPILED_WIRES
-        if not (has_kernel and len(self) >= FEWEST_COMPILED and self._worth_compiling(_GROUPING_FLIPS)):
+        if not (has_kernel and len(self) >= MIN_COMPILED_ROWS and self._worth_compiling(_GROUPING_FLIPS)):
             super().apply(gate, reserve)
             return
         count = len(self.words)

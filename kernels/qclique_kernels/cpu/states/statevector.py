@@ -20,7 +20,7 @@ from qclique_kernels.plan import Pass, Tiling
 from qclique_kernels.words import Words
 
 #: Planning a gate takes about as long as Lightning takes to apply it to this many wires.
-NARROWEST_COMPILED = 16
+MIN_COMPILED_WIRES = 16
 #: A wide gate is applied to slabs of about 2**this many amplitudes, so that its temporaries stay small.
 _SLAB_BITS = 20
 
@@ -71,7 +71,7 @@ class CpuStateVector:
 
     @property
     def _compiled(self) -> bool:
-        return len(self._array) >> NARROWEST_COMPILED > 0
+        return len(self._array) >> MIN_COMPILED_WIRES > 0
 
     @property
     def tiling(self) -> Tiling | None:
@@ -135,7 +135,7 @@ class CpuStateVector:
 
     def grow(self, high: StateVector, dtype: Any) -> None:
         size, factors = len(self._array), high.amplitudes()[:, None]
-        if size * len(factors) >> NARROWEST_COMPILED == 0:
+        if size * len(factors) >> MIN_COMPILED_WIRES == 0:
             self._array = (factors * self._array).astype(dtype, copy=False).ravel()
             return
         # Pages count only once they are written, and the old array is let go before most of them are.
