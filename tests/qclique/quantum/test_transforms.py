@@ -85,15 +85,23 @@ def traffic(circuit, *arguments):
 
 @pytest.mark.parametrize("apply", list(public_transforms()))
 def test_a_transform_keeps_every_message_or_fails(apply):
+    errors, has_run = [], False
     for body, *arguments in ([there_and_back], [all_kinds], [searching], [trained, qp.numpy.ones((1, 2))]):
         (expected,) = traffic(qp.QNode(body, device()), *arguments)
         for make in (lambda f=body: apply(qp.QNode(f, device())), lambda f=body: qp.QNode(apply(f), device())):
             try:
                 with warnings.catch_warnings(action="ignore"):
                     sent = traffic(make(), *arguments)
-            except Exception:  # many need another kind of circuit, and say so
+            except Exception as error:  # many need another kind of circuit, and say so
+                errors.append(error)
                 continue
+            has_run = True
+            assert sent
             assert all(np.greater_equal(each, expected).all() for each in sent)
+    # If it never ran, the network refused it, or it has no rule for a Send, or it fails without messages too.
+    if not (has_run or any(isinstance(error, qc.LocalityError) or error.args == ("Send",) for error in errors)):
+        with pytest.raises(tuple(map(type, errors))), warnings.catch_warnings(action="ignore"):
+            apply(qp.QNode(lambda: (qp.H(0), qp.expval(qp.X(0)))[1], device()))()
 
 
 KEEPING = {
