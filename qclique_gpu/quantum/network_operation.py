@@ -61,7 +61,7 @@ class NetworkOperation(qp.operation.Operation):
         return not _guard()()
 
     @staticmethod
-    def compute_decomposition(wires: Any, **settings: Any) -> list[Any]:
+    def compute_decomposition(*args: Any, **settings: Any) -> list[Any]:
         return []
 
     def decomposition(self) -> list[Any]:

@@ -52,10 +52,6 @@ class Send(NetworkOperation):
         """The route as it was given, with a list as a tuple; or None for one link."""
         return self.hyperparameters.get("route")  # type: ignore[no-any-return]
 
-    @staticmethod
-    def compute_decomposition(wires: Any, to: Hashable, route: Route = None) -> list[Any]:
-        return []
-
     def label(self, decimals: int | None = None, base_label: str | None = None, cache: Any = None) -> str:
         return base_label or f"Send→{self.to}"
 
@@ -114,10 +110,6 @@ class NextRound(NetworkOperation):
         if len(qp.wires.Wires(wires)):
             raise ValueError("NextRound holds for the whole network, and takes no wires; qp.Barrier is one node's own")
         super().__init__(wires=())
-
-    @staticmethod
-    def compute_decomposition(wires: Any) -> list[Any]:
-        return []
 
 
 class Dropped(NetworkOperation):
