@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from qclique_gpu.nodes.node import Node
     from qclique_gpu.nodes.outcome import Outcome
     from qclique_gpu.nodes.running import run
-    from qclique_gpu.quantum.accounts import cost, draw, trace
+    from qclique_gpu.quantum.costs import cost, draw, trace
     from qclique_gpu.quantum.oracles import Compute, Mark
     from qclique_gpu.quantum.search import DistributedSearch
     from qclique_gpu.quantum.send import NextRound, Send, SharedPair
@@ -78,7 +78,7 @@ _HOMES = {
     "nodes.node": ["Node"],
     "nodes.outcome": ["Outcome"],
     "nodes.running": ["run"],
-    "quantum.accounts": ["cost", "draw", "trace"],
+    "quantum.costs": ["cost", "draw", "trace"],
     "quantum.oracles": ["Compute", "Mark"],
     "quantum.search": ["DistributedSearch"],
     "quantum.send": ["NextRound", "Send", "SharedPair"],

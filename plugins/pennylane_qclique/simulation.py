@@ -18,7 +18,7 @@ from qclique_gpu.frontend.batches import Task
 from qclique_gpu.frontend.circuit import Circuit
 from qclique_gpu.frontend.simulate import Simulator
 from qclique_gpu.network.nodes import BaseNetwork
-from qclique_gpu.quantum.accounts import checked_operations
+from qclique_gpu.quantum.costs import checked_operations
 from qclique_gpu.quantum.messages import has_messages
 from qclique_gpu.quantum.rounds import require_wires
 

@@ -16,7 +16,7 @@ from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.frontend.hidden_parameters import hidden_values
 from qclique_gpu.frontend.lowering import require_supported
 from qclique_gpu.network.nodes import BaseNetwork
-from qclique_gpu.quantum.accounts import checked_schedule
+from qclique_gpu.quantum.costs import checked_schedule
 from qclique_gpu.quantum.messages import as_written
 from qclique_gpu.quantum.rounds import require_wires
 

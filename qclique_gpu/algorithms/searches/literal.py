@@ -99,7 +99,7 @@ class NetworkCircuits:
         import pennylane as qp
 
         from qclique_gpu.compat.recording import unrecorded
-        from qclique_gpu.quantum.accounts import checked_schedule
+        from qclique_gpu.quantum.costs import checked_schedule
 
         n, blocks = len(queries.searchers), len(queries.minima)
         network = Clique(n, n * (queries.wires + blocks * queries.span.width), self._bandwidth, noise=self._noise)
