@@ -102,3 +102,13 @@ def test_a_page_s_examples(page, tmp_path, monkeypatch):
 def test_a_page_s_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_architecture_names_only_files_and_code_that_exist():
+    sources = [path for top in ("qclique_gpu", "kernels", "plugins") for path in (ROOT / top).rglob("*.[pc][yu]")]
+    words = set(re.findall(r"\w+", " ".join(path.read_text("utf-8") for path in sources)))
+    page = (ROOT / "docs" / "architecture.md").read_text("utf-8").split("## Tests and CI")[0]
+    files, names = re.findall(r"`([\w/]+\.(?:py|cu))`", page), re.findall(r"`(\w+)`", page)
+    assert len(files) > 80
+    assert [file for file in files if not any(path.as_posix().endswith(f"/{file}") for path in sources)] == []
+    assert set(names) - words - {path.parent.name for path in sources} == {"BasicEntanglerLayers"}
