@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet
 SUITE := pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 LOWEST ?= .venv/lowest
 
-.PHONY: demo test test-lowest lint bench cuda-tools frameworks gpu-check
+.PHONY: demo test conformance test-lowest lint bench cuda-tools frameworks gpu-check
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -22,7 +22,11 @@ demo: .venv/runnable
 	$(BIN)/qclique demo
 
 test: .venv/installed
-	$(BIN)/python -m $(SUITE)
+	$(BIN)/python -m $(SUITE) -m "not gpu and not conformance"
+
+# PennyLane's and NetworkX's own suites, NVIDIA's compiler, and public graph files.
+conformance: .venv/installed
+	$(BIN)/python -m $(SUITE) -m conformance
 
 $(LOWEST)/installed: pyproject.toml .ci/lowest.py
 	$(PYTHON) -m venv $(LOWEST)
@@ -30,7 +34,7 @@ $(LOWEST)/installed: pyproject.toml .ci/lowest.py
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable ".[dev,frameworks]"
 	touch $@
 
-# The suite, with each dependency at its lower bound. Those releases need PYTHON to be the oldest that we support.
+# Both of those, with each dependency at its lower bound. Those releases need PYTHON to be the oldest that we support.
 test-lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/python -m $(SUITE)
 

@@ -15,6 +15,7 @@ from qclique_gpu.backends import choose_backend
 from qclique_kernels.cuda.launcher import INSTANCES, Launcher, source
 
 
+@pytest.mark.conformance
 @pytest.mark.parametrize("architecture", nvrtc.ARCHITECTURES)
 @pytest.mark.parametrize("unit", INSTANCES)
 def test_every_instance_compiles_with_no_spills(real_cupy, unit, architecture):

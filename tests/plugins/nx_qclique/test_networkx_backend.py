@@ -145,6 +145,7 @@ def test_importing_networkx_loads_nothing_of_ours():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "['nx_qclique']\n"
 
 
+@pytest.mark.conformance
 def test_networkx_s_own_shortest_path_tests(tmp_path):
     (tmp_path / "spy.py").write_text(
         "from nx_qclique import algorithms\n"

@@ -172,6 +172,7 @@ def test_no_matrix_of_all_the_distances_is_made():
         tracemalloc.stop()
 
 
+@pytest.mark.conformance
 def test_networkx_s_own_tests(tmp_path):
     (tmp_path / "spy.py").write_text(
         "from nx_qclique import interface, searches\n"

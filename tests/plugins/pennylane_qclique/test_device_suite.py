@@ -9,6 +9,7 @@ import pennylane as qp
 import pytest
 
 
+@pytest.mark.conformance
 @pytest.mark.parametrize(
     ("shots", "precision", "lightning_passes"), [(None, 128, 380), (None, 64, 380), (20_000, 128, 365)]
 )

@@ -23,7 +23,7 @@ from qclique_gpu.engine.vectors import few_rows
 from qclique_gpu.frontend.lowering import gates_of
 from qclique_gpu.frontend.programs import Program
 from qclique_kernels.cpu.states import passes, rows, statevector
-from qclique_kernels.cpu.states.few_rows import Script
+from qclique_kernels.cpu.states.few_rows import PackedCircuit
 from qclique_kernels.jit_threshold import JIT_THRESHOLD
 
 
@@ -83,7 +83,7 @@ SIGNS = {
     "dense": (DenseFactor, "__init__"),
     "passes": (passes, "run_passes"),
     "stacked": (StackedBatch, "__init__"),
-    "few rows": (Script, "run"),
+    "few rows": (PackedCircuit, "run"),
 }
 #: Few rows end as a sparse factor.
 EXPECTED = {

@@ -12,6 +12,7 @@ import qclique_gpu as qc
 import reference
 from qclique_gpu.cli.app import app
 
+pytestmark = pytest.mark.conformance
 SMALL = ["Ragusa16.mtx", "GD97_b.mtx", "Rediris.graphml", "Football.net", "germany50.json", "output_200_1000.gr"]
 FILES = [*SMALL, "flights-airport.csv", "london.connections.csv", "celegansneural.gml", "g3.txt", "g1.txt"]
 
