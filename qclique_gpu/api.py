@@ -36,7 +36,7 @@ def apsp(
 
     Args:
         graph: a NetworkX graph, a square array (inf, or masked, is no edge; 0 is an edge), or a SciPy
-            sparse matrix (a stored 0 is an edge).
+            sparse matrix (a stored 0 is an edge). A matrix is directed: [i, j] is the edge from i to j.
         method: the paper's "quantum", or our "shuffle" or "minimum", in Õ(n^¼) rounds; the classical "floyd",
             "kleene", "semiring", "listing", "scan" or "broadcast"; or "direct", which uses no network.
         weight: the edge attribute. An edge without it weighs 1, as all do if this is None.
@@ -61,6 +61,7 @@ def apsp(
         NegativeCycleError: distances are undefined.
         GraphFormatError: a weight is NaN, -inf or no number.
         LimitError: the graph is too large for memory, or its weights for the method.
+        ValueError, TypeError: an option is unknown, out of range or of the wrong kind.
 
     >>> inf = float("inf")
     >>> result = apsp([[0, 2, 9], [inf, 0, -1], [inf, inf, 0]], paths=True, seed=7)

@@ -13,7 +13,7 @@ class JitThreshold:
         self.seconds = seconds
         self._spent: dict[str, float] = defaultdict(float)
 
-    def is_reached(self, kernels: str, seconds: float) -> bool:
+    def add_work(self, kernels: str, seconds: float) -> bool:
         """Add work of about so many seconds to the total of these kernels, and say whether to use them."""
         self._spent[kernels] += seconds
         return self._spent[kernels] >= self.seconds

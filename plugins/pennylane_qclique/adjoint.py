@@ -103,7 +103,7 @@ def obstacle(tape: Tape, wanted: Wanted, network: BaseNetwork | None) -> str | N
 
 def is_worthwhile(task: Task, wanted: Wanted, passes: int, hardware: Hardware) -> bool:
     """Whether the adjoint method fits the memory, and `passes` backward passes are quicker than shifted circuits."""
-    circuit, width = task.circuit, len(task.used)
+    circuit, width = task.circuit, len(task.used_wires)
     entries = sum(adjoint.entries(circuit, wanted))
     if not adjoint.fits_in_memory(width, hardware):
         return False

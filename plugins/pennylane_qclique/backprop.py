@@ -24,7 +24,7 @@ from qclique_gpu.compat.operators import flattened
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.errors import QCliqueError
 from qclique_gpu.frontend.batches import Task
-from qclique_gpu.frontend.keys import PLAIN_GATES, is_known
+from qclique_gpu.frontend.keys import PLAIN_GATES, is_keyable
 from qclique_gpu.frontend.lowering import require_matrix
 from qclique_gpu.frontend.measurements.exact import observable_matrix
 from qclique_gpu.frontend.parameters import is_differentiated, is_transformed, plain
@@ -53,7 +53,7 @@ def is_narrow(task: Task) -> bool:
     operations = task.circuit.operations
     if any(len(op.wires) > _MAX_MATRIX_WIRES and op.data and op.has_matrix for op in operations):
         return False
-    width = len(task.used) + sum(type(op) is MidMeasure for op in operations)
+    width = len(task.used_wires) + sum(type(op) is MidMeasure for op in operations)
     bits = max((len(op.meas_val.measurements) - 1 for op in operations if type(op) is Conditional), default=0)
     return width * (2 if _has_noise(operations) else 1) + bits <= MAX_PREFERRED_WIRES
 
@@ -236,7 +236,7 @@ def _require_differentiable(op: Operator) -> None:
         raise _refusal(f"the sparse matrix of {op.name}")
     while isinstance(op, qp.ops.op_math.SymbolicOp) and not isinstance(op, qp.ops.op_math.ScalarSymbolicOp):
         op = op.base
-    if not is_known(op.__class__) and any(map(is_differentiated, op.data)):
+    if not is_keyable(op.__class__) and any(map(is_differentiated, op.data)):
         matrices = op.kraus_matrices() if isinstance(op, Channel) else [op.matrix()]
         if not any(map(is_differentiated, matrices)):
             raise _refusal(f"{op.name}, whose matrix is not written in qp.math")

@@ -242,5 +242,5 @@ def _framework(tapes: list[Tape], config: ExecutionConfig) -> str | None:
         # even where nobody asks for a gradient.
         data = (tape.engine_circuit.data[number] for tape in tapes for number in tape.differentiated)
         traced = [value for value in data if qp.math.get_interface(value) != "torch"]
-        traced += [value for tape in tapes for value in tape.hidden]
+        traced += [value for tape in tapes for value in tape.hidden_trainables]
     return str(qp.math.get_interface(*traced)) if traced else None

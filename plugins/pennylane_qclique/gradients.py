@@ -163,7 +163,7 @@ def can_shift(tape: Tape, wanted: Sequence[int]) -> bool:
 def needs_backprop_error(tape: Tape) -> DeviceError:
     """The error for a tape that `needs_backprop`, and cannot have it."""
     advice = "torch.func and torch's forward mode need diff_method='best' or 'backprop', and no shots"
-    return hidden_parameter_error() if tape.hidden else DeviceError(advice)
+    return hidden_parameter_error() if tape.hidden_trainables else DeviceError(advice)
 
 
 def shifted(tape: Any, *arguments: Any, asked_by_name: bool = False, **options: Any) -> tuple[Any, Any]:

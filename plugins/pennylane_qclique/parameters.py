@@ -29,7 +29,7 @@ def in_arrays(circuit: QuantumScript) -> Tape:
     operation with a batch in its settings becomes a batch of matrices.
     """
     tape = Tape.of(circuit)
-    wait_for(data := tape.engine_circuit.data)
+    block_until_ready(data := tape.engine_circuit.data)
     kinds = set(map(type, tape.operations))
     has_batches = any(map(_may_have_batched_setting, kinds)) and any(map(_has_batched_setting, tape.operations))
     normalises = not kinds.isdisjoint(_STATES) and any(map(_is_to_be_normalised, tape.operations))
@@ -38,7 +38,7 @@ def in_arrays(circuit: QuantumScript) -> Tape:
     return tape
 
 
-def wait_for(values: list[Any]) -> None:
+def block_until_ready(values: list[Any]) -> None:
     """Block until JAX has computed the values. Waiting later, under PennyLane's lock, would hold up other threads."""
     for value in values:
         if hasattr(value, "aval") and not qp.math.is_abstract(value):

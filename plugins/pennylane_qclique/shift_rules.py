@@ -19,7 +19,7 @@ from qclique_gpu.compat.rebinding import with_values
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.frontend.generators import generator_of
 from qclique_gpu.frontend.hidden_parameters import hidden_values
-from qclique_gpu.frontend.keys import is_known
+from qclique_gpu.frontend.keys import is_keyable
 from qclique_gpu.frontend.parameters import broadcast_flags, is_differentiated, plain, spec_of
 
 #: A generator on more wires than this is not diagonalised. A bound on its spectrum serves.
@@ -82,7 +82,7 @@ def has_generator(op: Any) -> bool:
 
 def _contradicts_its_generator(op: Any) -> bool:
     """Whether a user's class inherits a generator but gives another matrix. A global phase does not count."""
-    if is_known(op.__class__) or not (op.has_generator and op.has_matrix) or len(op.wires) > _MAX_GENERATOR_WIRES:
+    if is_keyable(op.__class__) or not (op.has_generator and op.has_matrix) or len(op.wires) > _MAX_GENERATOR_WIRES:
         return False
     with unrecorded(), suppress(Exception):  # then the generator is all that there is to go by
         probe = with_values(op, [0.7])

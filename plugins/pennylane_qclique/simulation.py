@@ -41,7 +41,7 @@ class SimulatingDevice(DeviceBase):
     def execute(self, circuits: Sequence[Any], execution_config: Any = None) -> tuple[Any, ...]:
         config = execution_config or ExecutionConfig()
         tapes = list(map(Tape.of, circuits))
-        checked = list(map(self._checked, tapes))
+        checked = list(map(self._task_and_cost, tapes))
         tasks = [task for task, _ in checked]
         if framework := config.device_options.get(BACKPROP):
             results = [self._backpropagated(*pair, framework) for pair in zip(tapes, tasks, strict=True)]
@@ -83,7 +83,7 @@ class SimulatingDevice(DeviceBase):
             self._keep_snapshot(tag, result)
         return results
 
-    def _checked(self, tape: Tape) -> tuple[Task, Cost | None]:
+    def _task_and_cost(self, tape: Tape) -> tuple[Task, Cost | None]:
         """The tape's task, with the links' noise, and its cost. A circuit structure's pass of the rules is cached."""
         network, circuit, cost = self.network, tape.engine_circuit, Cost()
         if network is None:  # where messages have no cost, not even 0

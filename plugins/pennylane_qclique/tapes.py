@@ -47,7 +47,7 @@ class Tape(QuantumScript):
         return tuple(number for number, value in enumerate(self.engine_circuit.data) if is_differentiated(value))
 
     @cached_property
-    def hidden(self) -> list[Any]:
+    def hidden_trainables(self) -> list[Any]:
         """The differentiated values in the gates that are not their parameters. A circuit that has any has no key."""
         return [] if self.engine_circuit.structure.is_cached else hidden_values(self.operations)
 
@@ -65,7 +65,7 @@ class Tape(QuantumScript):
     def traced(self) -> list[Any]:
         """Every value in which a derivative may be asked for, in a gate or in an observable."""
         observed = (value for each in self.trained_observables for value in each.data if is_differentiated(value))
-        return [*map(self.engine_circuit.data.__getitem__, self.differentiated), *self.hidden, *observed]
+        return [*map(self.engine_circuit.data.__getitem__, self.differentiated), *self.hidden_trainables, *observed]
 
     @property
     def is_abstract(self) -> bool:
@@ -75,7 +75,7 @@ class Tape(QuantumScript):
     @property
     def needs_backprop(self) -> bool:
         """Whether a derivative can pass only through a simulator that is written in its own framework."""
-        return bool(self.hidden) or any(map(is_transformed, self.traced))
+        return bool(self.hidden_trainables) or any(map(is_transformed, self.traced))
 
     @cached_property
     def hash(self) -> int:
@@ -98,7 +98,7 @@ class Tape(QuantumScript):
     def at(self, values: dict[int, Any]) -> "Tape":
         """The tape with other values for these parameters. Only the engine sees them, until it is `rebound`."""
         clone = Tape(self.operations, self.measurements, self.shots)
-        clone.engine_circuit, clone.hidden = self.engine_circuit.at(values), self.hidden
+        clone.engine_circuit, clone.hidden_trainables = self.engine_circuit.at(values), self.hidden_trainables
         clone._observable_data, clone._task = self._observable_data, self._task and self._task.of(clone.engine_circuit)
         return clone
 

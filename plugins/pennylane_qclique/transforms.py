@@ -69,7 +69,9 @@ def expand_checked(
 def expose_parameters(circuit: Any, network: BaseNetwork | None) -> Tape:
     """The tape `in_arrays`, with each template decomposed that hides a differentiated value in its settings."""
     tape = in_arrays(circuit)
-    return Tape.of(expand_checked(tape, network, _exposing_steps, _hides_parameters)) if tape.hidden else tape
+    return (
+        Tape.of(expand_checked(tape, network, _exposing_steps, _hides_parameters)) if tape.hidden_trainables else tape
+    )
 
 
 @unrecorded()

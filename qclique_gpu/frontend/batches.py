@@ -79,16 +79,16 @@ class Task:
             return [statistic(measurement, self.wires, register) for measurement in self.measurements]
 
     @property
-    def used(self) -> tuple[Wire, ...]:
+    def used_wires(self) -> tuple[Wire, ...]:
         """The wires that are acted on or read."""
         read = (self.wires if m.obs is None and not m.wires else m.wires.labels for m in self.measurements)
         return tuple(dict.fromkeys(chain(self.circuit.wires, *read)))
 
     @property
     def batched_wires(self) -> tuple[Wire, ...]:
-        """The `used` wires, and then any work wires that the parametric program adds."""
+        """The `used_wires` wires, and then any work wires that the parametric program adds."""
         assert self.circuit.parametric is not None
-        return tuple(dict.fromkeys((*self.used, *self.circuit.parametric.wires)))
+        return tuple(dict.fromkeys((*self.used_wires, *self.circuit.parametric.wires)))
 
 
 class Batch:
@@ -120,7 +120,7 @@ class Batch:
         )
         seconds = count * ((len(parametric.steps) + other_steps) * (_STEP_SECONDS + _AMPLITUDE_SECONDS * 2**width))
         kernels = backend.batches if backend else None
-        if not (backend and kernels and (backend.name == "cuda" or JIT_THRESHOLD.is_reached("batches", seconds))):
+        if not (backend and kernels and (backend.name == "cuda" or JIT_THRESHOLD.add_work("batches", seconds))):
             for element in (slice(first, first + 1) for first in range(count)):
                 yield element, SingleState(parametric, wires, inputs.select(element), hardware)
             return
@@ -141,7 +141,7 @@ def batches_of(tasks: Mapping[int, Task]) -> Iterator[Batch]:
     groups: dict[Hashable, dict[int, Task]] = defaultdict(dict)
     for index, task in tasks.items():
         measured = tuple([classes[id(m)] for m in task.measurements])
-        groups[task.circuit.parametric, task.used, tuple(task.wires), task.shots, measured][index] = task
+        groups[task.circuit.parametric, task.used_wires, tuple(task.wires), task.shots, measured][index] = task
     return map(Batch, groups.values())
 
 

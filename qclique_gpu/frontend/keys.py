@@ -44,7 +44,7 @@ class _NoKey(Exception):
 def key_of(operations: Sequence[Operator]) -> tuple[tuple[Hashable, ...], int] | None:
     """The circuit's key, and about how many bytes it holds beyond a few for each operation. None if it has no key."""
     # A protocol with no key often shows that only near its end.
-    if not all(is_known(op.__class__) or type(op) in (Send, qp.ops.MidMeasure) for op in operations[-_LOOKAHEAD:]):
+    if not all(is_keyable(op.__class__) or type(op) in (Send, qp.ops.MidMeasure) for op in operations[-_LOOKAHEAD:]):
         return None
     keys: list[Any] = []
     builder = _KeyBuilder()
@@ -69,7 +69,7 @@ def key_of(operations: Sequence[Operator]) -> tuple[tuple[Hashable, ...], int] |
 
 
 @cache
-def is_known(kind: Any) -> bool:
+def is_keyable(kind: Any) -> bool:
     """Whether this is a class of PennyLane's or ours whose behaviour is fixed by what its instances hold."""
     unkeyable = qp.ops.MidMeasure, qp.ops.Conditional, qp.Snapshot, qp.QDrift
     return (kind.__module__.startswith("pennylane.") or kind in _OURS) and not issubclass(kind, unkeyable)
@@ -90,7 +90,7 @@ class _KeyBuilder:
             return kind, op.wires.labels
         if kind is Send:
             return kind, op.wires.labels, *op.hyperparameters.values()
-        if not is_known(kind) or (kind is qp.RandomLayers and op.hyperparameters["seed"] is None):
+        if not is_keyable(kind) or (kind is qp.RandomLayers and op.hyperparameters["seed"] is None):
             raise _NoKey
         if isinstance(op, CompositeOp):
             return kind, *map(self.operation_key, op.operands)
@@ -106,7 +106,7 @@ class _KeyBuilder:
         """The key of a setting. An operation inside a setting is keyed with its parameters."""
         kind = type(value)
         self.size += _BYTES_PER_SETTING
-        if kind in _ATOMS or (isinstance(value, type) and is_known(value)):
+        if kind in _ATOMS or (isinstance(value, type) and is_keyable(value)):
             return value  # type: ignore[no-any-return]
         if kind in (tuple, list):
             return kind, *map(self.value, value)

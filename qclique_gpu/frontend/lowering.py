@@ -127,7 +127,11 @@ def require_supported(op: Any) -> None:
 
 @lower.register(Prod)
 def _decomposed(op: Any, controls: Controls) -> Iterator[Any]:
-    for part in op.decomposition():
+    try:
+        parts = op.decomposition()
+    except qp.exceptions.DecompositionUndefinedError:
+        raise DeviceError(f"{op.name} is not supported on qclique.gpu: PennyLane cannot decompose it") from None
+    for part in parts:
         yield from lower(part, controls)
 
 
@@ -206,7 +210,7 @@ def _modified(op: Any, controls: Controls) -> Iterator[Any]:
     base, modifiers = split_modifiers(op, _can_unwrap)
     if base is op:
         return _power(op, controls)
-    steps = list(lower(base, {**controls, **modifiers.controls}))
+    steps = list(lower(base, {**controls, **modifiers.controls})) if modifiers.power else []
     if modifiers.power < 0 or modifiers.condition is not None:
         steps = [step for step in steps if type(step) not in (qp.Snapshot, Message)]
         if not all(isinstance(step, Gate | Conditioned | Channel) for step in steps):

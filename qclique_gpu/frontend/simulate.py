@@ -78,7 +78,7 @@ class Simulator:
         if (
             not circuit.is_reused
             or len(circuit.wires) > MAX_STACKED_WIRES
-            or (width := len(task.used)) > MAX_STACKED_WIRES
+            or (width := len(task.used_wires)) > MAX_STACKED_WIRES
         ):
             return False
         if width > MAX_ALWAYS_DENSE_WIRES if task.shots else not self.hardware.stack_backend(width, elements):

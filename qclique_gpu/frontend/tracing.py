@@ -25,7 +25,7 @@ from qclique_gpu.engine.ir.polynomials import Polynomial, variables
 from qclique_gpu.engine.ir.rotations import PauliRotation
 from qclique_gpu.engine.ir.steps import PAULIS
 from qclique_gpu.frontend.generators import generator_rotations
-from qclique_gpu.frontend.keys import is_known
+from qclique_gpu.frontend.keys import is_keyable
 from qclique_gpu.frontend.lowering import MAX_REPEATS, Controls, lower
 from qclique_gpu.frontend.parameters import ParameterSpec
 from qclique_gpu.quantum.messages import operands_of
@@ -91,7 +91,7 @@ def traced(operations: Sequence[Operator], owners: Mapping[int, range], specs: S
         steps: list[Gate | PauliRotation] | None = None
         op_specs = specs[numbers.start : numbers.stop]
         base = split_modifiers(op, partial(_can_unwrap, max_repeats=-1))[0] if numbers else op
-        if not numbers or any(spec.sparse for spec in op_specs) or not is_known(base.__class__):
+        if not numbers or any(spec.sparse for spec in op_specs) or not is_keyable(base.__class__):
             pass
         elif isinstance(op, qp.StatePrep) and touched.isdisjoint(op.wires.labels):
             steps = [Gate(PREPARE, op.wires.labels, {}, ArrayParameter(numbers[0]))]
@@ -112,7 +112,7 @@ def traced(operations: Sequence[Operator], owners: Mapping[int, range], specs: S
 
 def _can_unwrap(modifier: Operator, max_repeats: int = MAX_REPEATS) -> bool:
     """Whether to trace a modifier through its base."""
-    return is_known(modifier.__class__) and not (isinstance(modifier, Pow) and abs(modifier.z) > max_repeats)
+    return is_keyable(modifier.__class__) and not (isinstance(modifier, Pow) and abs(modifier.z) > max_repeats)
 
 
 def _angle_steps(op: Operator, first: int, specs: Sequence[ParameterSpec]) -> list[Gate | PauliRotation] | None:
@@ -136,7 +136,7 @@ def _traced(op: Operator, values: Sequence[Any], controls: Controls) -> Iterator
     """The steps of an operation at these symbolic values. It raises if the operation cannot be traced."""
     if not any(type(value) is ArrayParameter or is_symbolic(value) for value in values):
         yield from _fixed(op, controls)
-    elif not is_known(op.__class__):
+    elif not is_keyable(op.__class__):
         raise ValueError("a user's own operation may do anything with its parameters")
     elif isinstance(op, Controlled | Adjoint | Pow):
         base, modifiers = split_modifiers(op, _can_unwrap)

@@ -110,7 +110,8 @@ def _expand_once(op: Any) -> list[Any]:
         return op.steps()
     base, modifiers = split_modifiers(op)
     if base is not op:
-        return modifiers.repeated(_modified(step, modifiers, op.name) for step in as_written([base]))
+        steps = as_written([base] if modifiers.power else [])
+        return modifiers.repeated(_modified(step, modifiers, op.name) for step in steps)
     if isinstance(op, Pow) or not op.has_decomposition:
         raise LocalityError(f"{op.name} has a message inside it, and no meaning as a sequence of steps")
     return list(op.decomposition())

@@ -50,7 +50,7 @@ def answer(circuit: ExactJob) -> Answers:
         return engines.answer(circuit)
     if few_rows.takes(circuit) and (result := few_rows.answer(circuit)):  # it is quicker than finding the components
         return result
-    components = Components(circuit.steps, (tie for query in circuit.queries for tie in query.ties))
+    components = Components(circuit.steps, (tie for query in circuit.queries for tie in query.inseparable))
 
     def job_of(key: Any) -> ExactJob:
         steps, width = components.steps[key], components.widths.get(key, 0)

@@ -19,14 +19,15 @@ _MAX_TRUTH_TABLE_BITS = 4
 class Components:
     """A circuit's components. `steps[key]` are one's steps, in order, and `widths[key]` counts its wires.
 
-    Each of the `ties` is kept within one component. Whatever touches no wire, or no step touches, has the key None.
+    Each of the `inseparable` is kept within one component. Whatever touches no wire, or no step touches, has the key
+    None.
     """
 
-    def __init__(self, steps: Sequence[Step], ties: Iterable[Sequence[Item]]) -> None:
+    def __init__(self, steps: Sequence[Step], inseparable: Iterable[Sequence[Item]]) -> None:
         self._measured = {step.number: step.wire for step in steps if type(step) is Measure}
         self._groups: dict[Wire, WireGroup] = {}
         touched = {key: self._touched(step) for key, step in {id(step): step for step in steps}.items()}
-        for wires in (*touched.values(), *map(self._wires, ties)):
+        for wires in (*touched.values(), *map(self._wires, inseparable)):
             join(self._groups, wires, WireGroup)
         self._keys: dict[Wire, int | None] = {wire: id(group) for wire, group in self._groups.items()}
         self.widths: dict[int | None, int] = {id(group): len(group) for group in self._groups.values()}

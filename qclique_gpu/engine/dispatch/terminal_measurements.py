@@ -20,10 +20,10 @@ from qclique_kernels.gates import Wire
 _MAX_CHEAP_WIRES = 20
 
 
-def _terminal(job: ExactJob | SampledJob, coherent: Container[Wire]) -> dict[int, Wire]:
+def _terminal(job: ExactJob | SampledJob, off_z_wires: Container[Wire]) -> dict[int, Wire]:
     """By number, the wires of the measurements on which no later step, postselection or readout depends.
 
-    `coherent` wires are read off the Z axis, so a measurement would change their results.
+    `off_z_wires` wires are read off the Z axis, so a measurement would change their results.
     """
     terminal: dict[int, Wire] = {}
     left = sum(map({Measure}.__contains__, map(type, job.steps)))
@@ -36,7 +36,7 @@ def _terminal(job: ExactJob | SampledJob, coherent: Container[Wire]) -> dict[int
         if type(step) is Conditioned:
             in_conditions.update(*step.condition.parities)
         elif type(step) is Measure:
-            observed = step.wire in later or step.wire in coherent or (step.reset and step.wire in read)
+            observed = step.wire in later or step.wire in off_z_wires or (step.reset and step.wire in read)
             if not observed and step.postselect is None and step.number not in in_conditions:
                 terminal[step.number] = step.wire
             left -= 1
@@ -57,7 +57,7 @@ def answer(job: ExactJob) -> Answers:
     """The circuit's exact answers."""
     if Measure not in map(type, job.steps):
         return by_component.answer(job)
-    terminal = _terminal(job, {wire for query in job.queries for wire in query.coherent})
+    terminal = _terminal(job, {wire for query in job.queries for wire in query.off_z_wires})
     if not all(_can_read_wires(query, terminal) for query in job.queries):
         return by_component.answer(job._replace(steps=_without(job.steps, terminal.keys() - _numbers(job.outputs))))
     statistics = [_from_wires(query, terminal) for query in job.queries]
@@ -88,7 +88,7 @@ def sample(job: SampledJob) -> Samples:
     """The circuit's samples."""
     if Measure not in map(type, job.steps):
         return by_component.sample(job)
-    terminal = _terminal(job, {wire for setting in job.settings for wire in setting.coherent})
+    terminal = _terminal(job, {wire for setting in job.settings for wire in setting.off_z_wires})
     (first, *others), read = job.settings or [Setting()], _numbers(job.parities)
     # The bits must agree with every setting's shots, which only one setting can promise.
     if others or first.recipes is not None or read.isdisjoint(terminal):

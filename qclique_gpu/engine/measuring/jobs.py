@@ -62,4 +62,4 @@ class SampledJob(NamedTuple):
     @property
     def basis_changes(self) -> int:
         """The most wires that one setting reads in another basis."""
-        return max((len(list(setting.coherent)) for setting in self.settings), default=0)
+        return max((len(list(setting.off_z_wires)) for setting in self.settings), default=0)

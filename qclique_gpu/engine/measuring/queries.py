@@ -33,12 +33,12 @@ class Query:
     is_divisible = True
 
     @property
-    def ties(self) -> Sequence[Sequence[Item]]:
+    def inseparable(self) -> Sequence[Sequence[Item]]:
         """Groups of items that must each be in one component."""
         return [[item] for item in self.items if type(item) is Parity] if self.is_divisible else [self.items]
 
     @property
-    def coherent(self) -> Iterable[Item]:
+    def off_z_wires(self) -> Iterable[Item]:
         """The wires on which a Z measurement would change the answer."""
         return self.items
 
@@ -62,7 +62,7 @@ class PauliExpectation(Query):
     letters: PauliString
 
     @property
-    def coherent(self) -> Iterable[Item]:
+    def off_z_wires(self) -> Iterable[Item]:
         return (wire for wire, letter in self.letters if letter != "Z")
 
     def restricted(self, items: list[Item]) -> Query:
@@ -82,7 +82,7 @@ class SecondMoment(Query):
     terms: PauliSum
 
     @property
-    def coherent(self) -> Iterable[Item]:
+    def off_z_wires(self) -> Iterable[Item]:
         return (wire for word in self.terms.words for wire, letter in word if letter != "Z")
 
     def of_branch(self, branch: Branch) -> Any:
@@ -99,7 +99,7 @@ class BasisProbability(Query):
     bits: dict[Wire, int]
 
     @property
-    def coherent(self) -> Iterable[Item]:
+    def off_z_wires(self) -> Iterable[Item]:
         return ()
 
     def of_branch(self, branch: Branch) -> Any:
@@ -116,11 +116,11 @@ class Marginal(Query):
     basis_change: Sequence[Gate] = ()
 
     @property
-    def ties(self) -> Sequence[Sequence[Item]]:
-        return [*super().ties, *(gate.wires for gate in self.basis_change)]
+    def inseparable(self) -> Sequence[Sequence[Item]]:
+        return [*super().inseparable, *(gate.wires for gate in self.basis_change)]
 
     @property
-    def coherent(self) -> Iterable[Item]:
+    def off_z_wires(self) -> Iterable[Item]:
         return (wire for gate in self.basis_change for wire in gate.wires)
 
     def of_branch(self, branch: Branch) -> Any:

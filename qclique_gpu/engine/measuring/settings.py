@@ -41,7 +41,7 @@ class Setting:
     recipes: HostArray | None = None
 
     @property
-    def coherent(self) -> Iterable[Wire]:
+    def off_z_wires(self) -> Iterable[Wire]:
         """The wires that some shot reads off the Z axis."""
         return (wire for wire, basis in self.bases.items() if basis != "Z" or self.recipes is not None)
 

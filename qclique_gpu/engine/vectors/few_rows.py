@@ -49,7 +49,7 @@ def takes(job: ExactJob | SampledJob) -> bool:
         return False
     if isinstance(job, SampledJob):
         return count >= MIN_SAMPLED_GATES
-    return JIT_THRESHOLD.is_reached("few rows", count * _SECONDS_PER_GATE)
+    return JIT_THRESHOLD.add_work("few rows", count * _SECONDS_PER_GATE)
 
 
 @cached(

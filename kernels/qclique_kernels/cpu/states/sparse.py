@@ -101,7 +101,7 @@ class CpuSparseVector(SparseVector):
     """A `SparseVector` whose costliest steps are Numba kernels, once the JIT threshold is reached."""
 
     def _worth_compiling(self, flips: int) -> bool:
-        return JIT_THRESHOLD.is_reached("rows", flips * (len(self) + _CALL_ROWS) * _SECONDS_PER_FLIP)
+        return JIT_THRESHOLD.add_work("rows", flips * (len(self) + _CALL_ROWS) * _SECONDS_PER_FLIP)
 
     def run(self, bytecode: HostArray, instructions: int) -> None:
         if not self._worth_compiling(instructions) or instructions < 3:
