@@ -1,28 +1,31 @@
 """Linear algebra over GF(2): takes vectors as the bits of integers, and gives bases and tests of membership."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 
 class Echelon:
-    """Independent vectors in row echelon form. rows[pivot] leads with the bit `pivot`, itself given as a mask."""
+    """Independent vectors in row echelon form, each with a label. `rows` has both, under the vector's leading bit.
 
-    def __init__(self) -> None:
-        self.rows: dict[int, int] = {}
-        self._pivots = 0
+    When two vectors are added, their labels are combined, so a label tells what its vector was made from.
+    """
 
-    def rest(self, mask: int) -> int:
-        """Gaussian elimination: what is left of a mask once the rows have cleared its pivots. 0 if they span it."""
-        while pivots := mask & self._pivots:
-            mask ^= self.rows[1 << pivots.bit_length() - 1]
-        return mask
+    def __init__(self, combine: Callable[[Any, Any], Any]) -> None:
+        self.rows: dict[int, tuple[int, Any]] = {}
+        self._combine = combine
 
-    def insert(self, rest: int) -> None:
-        """Add a row, which must be a non-zero result of `rest`."""
-        self.rows[pivot := 1 << rest.bit_length() - 1] = rest
-        self._pivots |= pivot
+    def reduce(self, mask: int, label: Any) -> tuple[int, Any]:
+        """Gaussian elimination: add rows until no row has the mask's leading bit. It ends as 0 if they span it."""
+        while row := self.rows.get(mask.bit_length() - 1):
+            mask, label = mask ^ row[0], self._combine(label, row[1])
+        return mask, label
+
+    def insert(self, mask: int, label: Any) -> None:
+        """Add a row, which must be a non-zero result of `reduce`."""
+        self.rows[mask.bit_length() - 1] = mask, label
 
 
-class Span(Echelon):
+class Span:
     """An immutable subspace. Its basis is reduced: each row's pivot is its lowest bit, and is in no other row.
 
     `units` is the mask of the unit vectors that it contains.
@@ -38,6 +41,12 @@ class Span(Echelon):
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def rest(self, mask: int) -> int:
+        """What is left of a mask once the rows have cleared its pivots. It is 0 if the mask is in the subspace."""
+        while pivots := mask & self._pivots:
+            mask ^= self.rows[pivots & -pivots]
+        return mask
 
     def including(self, masks: Iterable[int]) -> "Span":
         """The span of this and the masks."""

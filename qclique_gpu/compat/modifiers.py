@@ -6,6 +6,7 @@ each step, and put the steps in order with `repeated`.
 """
 
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,16 +44,22 @@ def _both(outer: Any, inner: Any) -> Any:
     return inner if outer is None else outer & inner
 
 
+@cache
+def modifier_of(cls: type) -> type | None:
+    """The modifier that this class of operation is, if any. `isinstance` is slow on PennyLane's abstract classes."""
+    return next((kind for kind in (Controlled, Adjoint, Conditional, Pow) if issubclass(cls, kind)), None)
+
+
 def split_modifiers(op: Operator, unwraps: Callable[[Operator], bool] = lambda _: True) -> tuple[Operator, Modifiers]:
     """The operation inside all the modifiers, or inside those that `unwraps` accepts, and their net effect."""
     controls: dict[Wire, int] = {}
     power, condition = 1, None
-    while isinstance(op, (Controlled, Adjoint, Conditional, Pow)) and unwraps(op):
-        if isinstance(op, Controlled):
+    while (kind := modifier_of(op.__class__)) and unwraps(op):
+        if kind is Controlled:
             controls |= controls_of(op)
-        elif isinstance(op, Adjoint):
+        elif kind is Adjoint:
             power = -power
-        elif isinstance(op, Conditional):
+        elif kind is Conditional:
             condition = _both(condition, op.meas_val)
         elif np.isreal(op.z) and op.z == int(np.real(op.z)):
             power *= int(np.real(op.z))

@@ -18,7 +18,7 @@ from pennylane.exceptions import DecompositionUndefinedError, DeviceError
 from pennylane.ops.op_math import Adjoint, Conditional, Controlled, Pow, Prod
 from pennylane.pauli import PauliSentence, PauliWord
 
-from qclique_gpu.compat.modifiers import split_modifiers
+from qclique_gpu.compat.modifiers import modifier_of, split_modifiers
 from qclique_gpu.compat.operators import controls_of
 from qclique_gpu.compat.recording import unrecorded
 from qclique_gpu.engine.ir.rotations import PauliRotation
@@ -226,7 +226,9 @@ def _can_unwrap(op: Any) -> bool:
 
     PennyLane cannot decompose every power, so a power is repeated unless it is one small matrix, or is high.
     """
-    return not isinstance(op, Pow) or hides_message(op) or (not _is_small_matrix(op) and abs(op.z) <= MAX_REPEATS)
+    if modifier_of(op.__class__) is not Pow:
+        return True
+    return hides_message(op) or (not _is_small_matrix(op) and abs(op.z) <= MAX_REPEATS)
 
 
 def _is_small_matrix(op: Any) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import pennylane as qp
 from pennylane.ops import Adjoint, Conditional, MidMeasure
 
-from qclique_gpu.compat.modifiers import split_modifiers
+from qclique_gpu.compat.modifiers import modifier_of
 from qclique_gpu.compat.operators import wires_of
 from qclique_gpu.errors import LocalityError
 from qclique_gpu.network.ledger import Cost
@@ -114,7 +114,9 @@ class Schedule:
     def _apply_general(self, op: Any) -> None:
         """Schedule any other operation: a gate, perhaps conditioned, a measurement or a marker."""
         gate = op.base if type(op) is Conditional else op
-        wires, inner = wires_of(gate), split_modifiers(gate, lambda modifier: isinstance(modifier, Adjoint))[0]
+        wires, inner = wires_of(gate), gate
+        while modifier_of(inner.__class__) is Adjoint:
+            inner = inner.base
         if not wires or (type(inner) in _MAY_SPAN_NODES and not self._is_local_barrier(inner)):
             require_wires(wires, self._network)
             return

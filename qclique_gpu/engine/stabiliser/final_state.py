@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from operator import xor
 from typing import Any
 
 import numpy as np
@@ -117,13 +118,14 @@ class StabiliserState:
     def _stabilisers(self, wires: Sequence[Wire]) -> list[PauliString]:
         """Up to sign, generators of the stabilisers within these wires: products that flip nothing at the start."""
         strings = list(self._strings([((wire, letter),) for wire in wires for letter in "XZ"]))
-        # A row's lowest bits say which of the strings are in its product.
-        echelon, generators, count = Echelon(), [], len(strings)
+        # A row's label has a bit for each of the strings that is in its product.
+        echelon, generators = Echelon(xor), []
         for place, string in enumerate(map(self._simulator.current_inverse_tableau(), strings)):
-            if (rest := echelon.rest(x_mask_of(string) << count | 1 << place)) >> count:
-                echelon.insert(rest)
+            x_mask, factors = echelon.reduce(x_mask_of(string), 1 << place)
+            if x_mask:
+                echelon.insert(x_mask, factors)
             else:
-                letters = ((wire, "IXZY"[rest >> 2 * number & 3]) for number, wire in enumerate(wires))
+                letters = ((wire, "IXZY"[factors >> 2 * number & 3]) for number, wire in enumerate(wires))
                 generators.append(tuple(pair for pair in letters if pair[1] != "I"))
         return generators
 

@@ -6,6 +6,7 @@ is needed, and later outcomes are found from the Pauli words that have been meas
 
 from collections.abc import Iterator
 from functools import lru_cache
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -14,28 +15,20 @@ import stim
 from qclique_gpu.engine.ir.groups import WireGroup
 from qclique_gpu.engine.ir.steps import HADAMARD, Z_DIAGONAL
 from qclique_gpu.engine.stabiliser.final_state import require_tableau, x_mask_of
-from qclique_kernels.bits import single_bits
 from qclique_kernels.gates import DIAGONAL, FLIP, MATRIX, Gate, Wire
 from qclique_kernels.gf2 import Echelon
 
 
-class _Stabilisers:
-    """Commuting words on `width` qubits, with independent X parts. Each is known by the highest qubit that it flips."""
+def _add_stabiliser(stabilisers: Echelon, word: Any, negated: int = 0) -> int:
+    """Add a word to commuting words, which are the labels of their X parts, and return 0.
 
-    def __init__(self, width: int) -> None:
-        self._echelon, self._width, self.words = Echelon(), width, dict[int, Any]()
-
-    def add(self, word: Any, negated: int = 0) -> int:
-        """Take the word in and return 0, or, if the others already span its X part, return its sign beside them."""
-        # Below its X part, a row has one bit that names it.
-        x_mask, used = divmod(self._echelon.rest(x_mask_of(word) << self._width), 1 << self._width)
-        for row in single_bits(used):
-            word = word * self.words[row.bit_length() - 1]
-        if not x_mask:
-            return int(word.sign.real)
-        self._echelon.insert(x_mask << self._width | 1 << x_mask.bit_length() - 1)
-        self.words[x_mask.bit_length() - 1] = -word if negated else word
-        return 0
+    If they already span its X part, return its sign beside them instead.
+    """
+    x_mask, word = stabilisers.reduce(x_mask_of(word), word)
+    if not x_mask:
+        return int(word.sign.real)
+    stabilisers.insert(x_mask, -word if negated else word)
+    return 0
 
 
 @lru_cache(maxsize=1024)
@@ -56,7 +49,7 @@ class LiveTableau(WireGroup):
         self._free = [3, 2, 1, 0]
         self._inverse = stim.Tableau(len(self._free))
         self._measured: dict[int, int] = {}
-        self._fixed = _Stabilisers(len(self))
+        self._fixed = Echelon(mul)
 
     def __len__(self) -> int:
         return len(self._inverse)
@@ -82,7 +75,7 @@ class LiveTableau(WireGroup):
     def measure(self, wire: Wire, coin: int) -> int:
         """Measure the wire and remove it. Its bit is the coin's, unless the state decides it."""
         qubit = self.wires.pop(wire)
-        sign = self._fixed.add(self._inverse.z_output(qubit), negated=coin)
+        sign = _add_stabiliser(self._fixed, self._inverse.z_output(qubit), negated=coin)
         bit = self._measured[qubit] = int(sign < 0) if sign else coin
         return bit
 
@@ -108,7 +101,7 @@ class LiveTableau(WireGroup):
         simulator = self._collapsed()
         simulator.set_num_qubits(size)
         self._free += [*self._measured, *range(len(self), size)]
-        self._inverse, self._measured, self._fixed = simulator.current_inverse_tableau(), {}, _Stabilisers(size)
+        self._inverse, self._measured, self._fixed = simulator.current_inverse_tableau(), {}, Echelon(mul)
 
     def preparation(self) -> list[Gate]:
         """Gates that make this state, and that join no wires unless those are entangled.
@@ -116,13 +109,13 @@ class LiveTableau(WireGroup):
         They start from a basis state that occurs, and apply (1 + g)/√2 for each generator g that flips anything.
         """
         simulator = self._collapsed()
-        generators = _Stabilisers(len(self))
+        generators = Echelon(mul)
         for generator in simulator.canonical_stabilizers():
-            generators.add(generator)
-        simulator.postselect_z(list(generators.words), desired_value=False)
+            _add_stabiliser(generators, generator)
+        simulator.postselect_z(list(generators.rows), desired_value=False)
         gates = [Gate(FLIP, (wire,), {}) for wire, qubit in self.wires.items() if simulator.peek_z(qubit) < 0]
         wires = {qubit: wire for wire, qubit in self.wires.items()}
-        return gates + [gate for _, word in sorted(generators.words.items()) for gate in _doubling(word, wires)]
+        return gates + [gate for _, (_, word) in sorted(generators.rows.items()) for gate in _doubling(word, wires)]
 
 
 def _doubling(word: Any, wires: dict[int, Wire]) -> Iterator[Gate]:
