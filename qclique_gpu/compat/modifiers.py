@@ -28,6 +28,10 @@ class Modifiers(NamedTuple):
         """The steps, repeated |power| times, and in reverse order for an inverse. The caller inverts each."""
         return list(steps)[:: -1 if self.power < 0 else 1] * abs(self.power)
 
+    def to_power(self, steps: Iterable[Any]) -> list[Any]:
+        """`repeated`, for the engine's steps, which can invert themselves."""
+        return self.repeated([step.inverse() for step in steps] if self.power < 0 else steps)
+
     def around(self, op: Operator) -> Operator:
         """The operation, inverted, controlled and conditioned. Its conditions merge into one, outermost."""
         condition = self.condition

@@ -129,7 +129,7 @@ def require_supported(op: Any) -> None:
 def _decomposed(op: Any, controls: Controls) -> Iterator[Any]:
     try:
         parts = op.decomposition()
-    except qp.exceptions.DecompositionUndefinedError:
+    except DecompositionUndefinedError:
         raise DeviceError(f"{op.name} is not supported on qclique.gpu: PennyLane cannot decompose it") from None
     for part in parts:
         yield from lower(part, controls)
@@ -213,11 +213,11 @@ def _modified(op: Any, controls: Controls) -> Iterator[Any]:
     steps = list(lower(base, {**controls, **modifiers.controls})) if modifiers.power else []
     if modifiers.power < 0 or modifiers.condition is not None:
         steps = [step for step in steps if type(step) not in (qp.Snapshot, Message)]
-        if not all(isinstance(step, Gate | Conditioned | Channel) for step in steps):
+        if not {*map(type, steps)} <= {Gate, Conditioned, Channel}:
             raise DeviceError(f"{base.name} measures, so it can be neither inverted nor conditioned")
     if modifiers.power < 0 and channels(steps):
         raise DeviceError(f"{base.name} has a channel in it, and cannot be inverted")
-    steps = modifiers.repeated(step.inverse() if modifiers.power < 0 else step for step in steps)
+    steps = modifiers.to_power(steps)
     return iter(steps) if modifiers.condition is None else _conditioned(modifiers.condition, steps)
 
 

@@ -143,7 +143,7 @@ def _traced(op: Operator, values: Sequence[Any], controls: Controls) -> Iterator
         if base is op:
             raise ValueError("only a small whole power is a repetition")
         steps = _traced(base, values[: len(base.data)], {**controls, **modifiers.controls})
-        yield from modifiers.repeated(step.inverse() if modifiers.power < 0 else step for step in steps)
+        yield from modifiers.to_power(steps)
     elif type(values[0]) is ArrayParameter:
         yield from _array_gates(op, values[0], controls)
     elif len(values) == 1 and not np.ndim(values[0]) and _has_generator(op):
